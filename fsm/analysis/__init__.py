@@ -1,0 +1,1 @@
+"""Exact analysis of a machine as a Markov chain."""

@@ -1,0 +1,139 @@
+"""`distribution`: one function over the methods, chosen from the machine."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from fsm import limits
+from fsm.analysis.birth_law import law_of
+from fsm.analysis.evolution import evolve
+from fsm.analysis.rational import evolve_exactly
+from fsm.analysis.results import Distribution
+from fsm.arrays import Floats, Progress, no_progress
+from fsm.errors import LimitError, SmallregError, unknown
+from fsm.machine import INC, Machine
+from fsm.numbers import Number, to_count, to_events
+from fsm.product import AnyMachine, ExactThenApproximate, MedianOfMeans, Product, explicit_if_small
+
+Events = Number | Iterable[tuple[str, Number]]
+_Sequence = list[tuple[str, int]]
+
+_MAX_COPIES = 10**7
+
+
+def _sequence(machine: AnyMachine, events: Events) -> _Sequence:
+    if isinstance(events, str) or not isinstance(events, Iterable):
+        return [(INC, to_events(events))]
+    runs: _Sequence = []
+    for input, count in events.items() if isinstance(events, Mapping) else events:
+        if input not in machine.inputs:
+            raise unknown("input", input, machine.inputs)
+        before = runs.pop()[1] if runs and runs[-1][0] == input else 0
+        runs.append((input, to_events(before + to_events(count))))
+    return runs
+
+
+def after_events(machine: Machine, events: int, work: int = limits.WORK, progress: Progress = no_progress) -> Floats:
+    """The probability of each state after `events` of `inc`."""
+    if machine.birth is None:
+        return evolve(machine.table(), machine.initial, events, work, progress)
+    result = np.zeros(machine.states)
+    result[machine.birth.states] = law_of(machine.birth).probabilities(events)
+    return result
+
+
+def _of_machine(machine: Machine, runs: _Sequence, exact: bool, work: int, progress: Progress) -> Distribution:
+    fractions, vector = None, machine.initial
+    if exact:
+        fractions = machine.exact_initial()
+        for input, count in runs:
+            fractions = evolve_exactly(machine, fractions, input, count)
+        vector = np.zeros(machine.states)
+        vector[list(fractions)] = [float(chance) for chance in fractions.values()]
+    else:
+        for index, (input, count) in enumerate(runs):
+            if index == 0 and input == INC:
+                vector = after_events(machine, count, work, progress)
+            else:
+                vector = evolve(machine.table(input), vector, count, work, progress)
+    events = sum(count for input, count in runs if input == INC)
+    return Distribution(
+        machine=machine,
+        events=events,
+        estimates=machine.estimates,
+        probabilities=vector,
+        states_of=machine,
+        fractions=fractions,
+    )
+
+
+def _joint(product: Product, factors: tuple[Distribution, ...]) -> Distribution:
+    """Multiply the parts' probabilities out over the states of the flattened product."""
+    flat, states = product.flatten(), product.part_states
+    parts = [factor for factor, (_, copies) in zip(factors, product.factors, strict=True) for _ in range(copies)]
+    vector = np.prod([part.probabilities[own] for part, own in zip(parts, states.T, strict=True)], axis=0)
+    fractions = None
+    if factors[0].fractions is not None:
+        exact = [part.fractions or {} for part in parts]
+        possible = np.all([np.isin(own, list(part)) for part, own in zip(exact, states.T, strict=True)], axis=0)
+        fractions = {
+            state: math.prod((part[own] for part, own in zip(exact, states[state], strict=True)), start=Fraction(1))
+            for state in np.flatnonzero(possible).tolist()
+        }
+    return replace(
+        factors[0], machine=product, estimates=flat.estimates, probabilities=vector, states_of=flat, fractions=fractions
+    )
+
+
+def factored(product: Product, factors: tuple[Distribution, ...], grid: int = 2**21) -> Distribution:
+    """The distribution of the estimate alone, without listing the product's states."""
+    from fsm.analysis.sums import Atoms, mean_of, median_of
+
+    base, support = factors[0], factors[0].support
+    atoms = Atoms(base.estimates[support], base.probabilities[support])
+    if isinstance(product, MedianOfMeans):
+        if max(product.copies, product.groups) > _MAX_COPIES:
+            raise LimitError(f"analysis has a limit of {_MAX_COPIES:,} copies or groups; use fewer")
+        mean = mean_of(*atoms[:2], lambda index: product.base.exact_estimate(int(support[index])), product.copies, grid)
+        atoms = median_of(mean, product.groups, grid)
+    elif isinstance(product, ExactThenApproximate) and base.events <= product.cutoff:
+        atoms = Atoms(np.array([float(base.events)]), np.ones(1))
+    return Distribution(
+        machine=product,
+        events=base.events,
+        estimates=atoms.values,
+        probabilities=atoms.mass,
+        dropped=atoms.dropped,
+        resolution=atoms.resolution,
+        factors=factors,
+    )
+
+
+def distribution(
+    machine: AnyMachine,
+    events: Events,
+    *,
+    exact: bool = False,
+    work: int = limits.WORK,
+    progress: Progress = no_progress,
+) -> Distribution:
+    """The state of `machine` after `events`: a count of `inc`, or a list such as [("inc", 1000), ("decay", 3)].
+
+    Probabilities have relative accuracy down to about 1e-300. With `exact`, `by_code()` gives fractions.
+    `work` is the budget for large chains that are not birth chains.
+
+    >>> from fsm import morris
+    >>> distribution(morris(), 3, exact=True).by_code()
+    {1: Fraction(1, 4), 2: Fraction(5, 8), 3: Fraction(1, 8)}
+    """
+    runs, work = _sequence(machine, events), to_count(work, "work", 1, limits.EVENTS)
+    if isinstance(machine, Machine):
+        return _of_machine(machine, runs, exact, work, progress)
+    is_small = explicit_if_small(machine) is not machine
+    if exact and not is_small:
+        raise SmallregError("exact fractions need a product of at most 65,536 states; use fewer copies or bits")
+    factors = tuple(_of_machine(factor, runs, exact, work, progress) for factor, _ in machine.factors)
+    return _joint(machine, factors) if is_small else factored(machine, factors)

@@ -1,0 +1,84 @@
+"""What a counter promises at every count, not just at one."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from fsm import limits
+from fsm.analysis.scan import Scan, WorstCase
+from fsm.analysis.scan_birth import BirthScan
+from fsm.analysis.scan_product import ExactStartScan, MonotoneScan
+from fsm.analysis.scan_stepped import SteppedScan
+from fsm.arrays import Progress, no_progress
+from fsm.numbers import Number, to_count, to_epsilon, to_events, to_positive
+from fsm.product import AnyMachine, ExactThenApproximate, Product, base_of
+
+
+@dataclass(frozen=True)
+class UsefulRange:
+    """Every count from 1 to `max_count` keeps the promise; 0 if the first one breaks it.
+
+    `longest` is the longest unbroken range (first, last) that keeps it, or None. The two differ for
+    counters that are poor at a few small counts.
+    """
+
+    max_count: int
+    longest: tuple[int, int] | None
+
+
+def _scan(machine: AnyMachine, epsilon: Fraction, last: int, work: int, progress: Progress) -> Scan:
+    work = to_count(work, "work", 1, limits.EVENTS)
+    if isinstance(machine, ExactThenApproximate):
+        return ExactStartScan(machine.cutoff, _scan(machine.base, epsilon, last, work, progress))
+    if isinstance(machine, Product):
+        if len(machine.parts) == 1:
+            return _scan(machine.base, epsilon, last, work, progress)
+        return MonotoneScan(machine, epsilon, work, progress)
+    if machine.birth is not None and np.all(np.diff(machine.estimates[machine.birth.states], prepend=0) >= 0):
+        return BirthScan(machine, machine.birth, epsilon, last, progress)
+    return SteppedScan(machine, epsilon, last, work, progress)
+
+
+def worst_case(
+    machine: AnyMachine,
+    *,
+    max_count: Number,
+    epsilon: Number,
+    work: int = limits.WORK,
+    progress: Progress = no_progress,
+) -> WorstCase:
+    """The highest failure over every count from 1 to `max_count`, and where it is.
+
+    >>> from fsm import morris1978
+    >>> worst_case(morris1978(), max_count=130_000, epsilon=0.24).events
+    3
+    """
+    last = to_events(max_count, "max_count", 1)
+    return _scan(machine, to_epsilon(epsilon), last, work, progress).worst(1, last)
+
+
+def highest_estimate(machine: AnyMachine) -> float:
+    top = float(base_of(machine).estimates.max())
+    return max(top, machine.cutoff) if isinstance(machine, ExactThenApproximate) else top
+
+
+def useful_range(
+    machine: AnyMachine,
+    *,
+    epsilon: Number,
+    delta: Number,
+    max_count: Number | None = None,
+    work: int = limits.WORK,
+    progress: Progress = no_progress,
+) -> UsefulRange:
+    """The counts, up to `max_count` if given, at which the failure is at most `delta`."""
+    gap, risk = to_epsilon(epsilon), to_positive(delta, "delta", below=1)
+    last = limits.EVENTS if max_count is None else to_events(max_count, "max_count", 1)
+    if gap < 1:
+        # Beyond this, even the highest estimate is too low.
+        last = max(min(last, math.ceil(Fraction(highest_estimate(machine) * (1 + 1e-12)) / (1 - gap))), 1)
+    runs = _scan(machine, gap, last, work, progress).good_runs(1, last, float(risk) * (1 + 1e-12))
+    longest = max(runs, key=lambda run: run[1] - run[0], default=None)
+    return UsefulRange(runs[0][1] if runs and runs[0][0] == 1 else 0, longest)

@@ -1,0 +1,82 @@
+"""From a reading of the register back to the number of events."""
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+
+import numpy as np
+
+from fsm import limits
+from fsm.analysis.birth_law import law_of
+from fsm.analysis.distributions import distribution
+from fsm.errors import SmallregError, quoted
+from fsm.machine import Machine
+from fsm.numbers import Number, to_positive
+from fsm.product import AnyMachine, ExactThenApproximate, Product
+
+# The chances, after a number of events, of a reading at most and at least as high as the one seen.
+_Tails = Callable[[int], tuple[float, float]]
+
+
+def _first_count(holds: Callable[[int], bool]) -> int | None:
+    """The least count at which a condition holds that, once true, stays true."""
+    low, high = -1, 1
+    while not holds(high):
+        if high == limits.EVENTS:
+            return None
+        low, high = high, min(high * high + 1, limits.EVENTS)
+    while high - low > 1 + high // 10**15:
+        middle = math.isqrt(low * high) if high > 4 * low > 0 else (low + high) // 2
+        low, high = (low, middle) if holds(middle) else (middle, high)
+    return high
+
+
+def _position_tails(machine: Machine, code: int) -> _Tails:
+    state = machine.state_of(code)
+    if machine.birth is None:
+        raise SmallregError(f"a confidence interval needs a birth chain, and {quoted(machine.name)} branches or cycles")
+    positions = np.flatnonzero(machine.birth.states == state)
+    if not len(positions):
+        raise SmallregError(f"no number of events leads to code {code}")
+    law = law_of(machine.birth)
+
+    def tails(events: int) -> tuple[float, float]:
+        below, above = law.tails([positions[0] + 1, positions[0]], float(events))
+        return float(below[0]), float(above[1])
+
+    return tails
+
+
+def _estimate_tails(product: Product, code: int) -> _Tails:
+    reading = product.estimate(code)
+
+    def tails(events: int) -> tuple[float, float]:
+        law = distribution(product, events)
+        slack = law.resolution + 1e-14 * reading
+        mass, estimates = law.probabilities, law.estimates
+        return float(mass[estimates <= reading + slack].sum()), float(mass[estimates >= reading - slack].sum())
+
+    return tails
+
+
+def confidence_interval(
+    machine: AnyMachine, code: int, *, confidence: Number = Fraction(95, 100)
+) -> tuple[int, int | None]:
+    """The counts (lowest, highest) that a reading of `code` does not rule out; highest is None if saturated.
+
+    Whatever the true count, the interval holds it with at least this `confidence`: each end is where the
+    reading enters a tail of (1 - confidence)/2.
+    """
+    tail = float((1 - to_positive(confidence, "confidence", below=1)) / 2)
+    if isinstance(machine, ExactThenApproximate):
+        approximate, exact = machine.split(code)
+        if machine.register.state_of(exact) <= machine.cutoff:
+            return exact, exact
+        low, high = confidence_interval(machine.base, approximate, confidence=confidence)
+        return max(low, exact), None if high is None else max(high, exact)
+    tails = _estimate_tails(machine, code) if isinstance(machine, Product) else _position_tails(machine, code)
+    lowest = _first_count(lambda events: tails(events)[1] > tail)
+    if lowest is None:
+        raise SmallregError(f"code {code} takes more than the limit of 10^100 events")
+    too_many = _first_count(lambda events: tails(events)[0] <= tail)
+    return lowest, None if too_many is None else max(too_many - 1, lowest)

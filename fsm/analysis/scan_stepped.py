@@ -1,0 +1,48 @@
+"""The failure at every count of any machine, by stepping through them all."""
+
+from collections.abc import Iterator
+from fractions import Fraction
+
+import numpy as np
+
+from fsm import limits
+from fsm.analysis.evolution import step_and_watch, step_cost, steps_per_call
+from fsm.analysis.scan import WorstCase
+from fsm.analysis.windows import right_counts
+from fsm.arrays import Floats, Progress
+from fsm.machine import Machine
+
+
+class SteppedScan:
+    def __init__(self, machine: Machine, epsilon: Fraction, last: int, work: int, progress: Progress) -> None:
+        self.machine, self.progress = machine, progress
+        is_single_path = machine.table().is_deterministic and np.count_nonzero(machine.initial) == 1
+        cost = 20 if is_single_path else step_cost(machine.table())
+        limits.check_work(float(last) * cost, work, "checking every count of a machine that is no birth chain")
+        self.steps = 2**18 if is_single_path else steps_per_call(machine.table())
+        self.right = right_counts(machine, np.arange(machine.states), epsilon, last + 1)
+
+    def _failures(self, first: int, last: int) -> Iterator[tuple[int, Floats]]:
+        """Blocks of failures, each with the count at which it starts."""
+        vector = self.machine.initial.copy()
+        for done in range(0, last, self.steps):
+            self.progress(done / last)
+            steps = min(self.steps, last - done)
+            failures = step_and_watch(self.machine.table(), vector, steps, *(side - done - 1 for side in self.right))
+            if done + steps >= first:
+                yield max(first, done + 1), np.minimum(failures[max(first - done - 1, 0) :], 1)
+
+    def worst(self, first: int, last: int) -> WorstCase:
+        failure, events = 0.0, first
+        for start, failures in self._failures(first, last):
+            if failures.max() > failure:
+                failure, events = float(failures.max()), start + int(failures.argmax())
+            if failure == 1:
+                break
+        return WorstCase(failure, events, failure)
+
+    def good_runs(self, first: int, last: int, delta: float) -> list[tuple[int, int]]:
+        edges: list[int] = []
+        for start, failures in self._failures(first, last):
+            edges += (start + np.flatnonzero(np.diff(failures <= delta, prepend=len(edges) % 2 == 1))).tolist()
+        return [(low, end - 1) for low, end in zip(edges[::2], [*edges[1::2], last + 1], strict=False)]

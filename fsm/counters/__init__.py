@@ -1,0 +1,1 @@
+"""The catalogue of counters: one file per family, and the specs that name them."""

@@ -1,0 +1,86 @@
+"""Counters made of several registers: means, medians and the tweaked counter."""
+
+from fsm import limits
+from fsm.counters import sizing
+from fsm.counters.baseline import side_register
+from fsm.counters.birth import spec_of
+from fsm.counters.geometric import morris
+from fsm.errors import SmallregError
+from fsm.numbers import Number, to_count, to_positive
+from fsm.product import ExactThenApproximate, MedianOfMeans, Product
+
+
+def _promise(
+    epsilon: Number | None, delta: Number | None, max_count: Number | None, **sized: object
+) -> sizing.Promise | None:
+    """The promise to size a counter by, if one is given in place of the keys `sized`."""
+    if epsilon is None and delta is None and max_count is None:
+        return None
+    if epsilon is None or delta is None or max_count is None:
+        raise SmallregError("epsilon, delta and max_count size a counter together; give all three")
+    for key, value in sized.items():
+        if value is not None:
+            raise SmallregError(f"{key} follows from epsilon, delta and max_count; give one or the other")
+    return sizing.Promise.checked(epsilon, delta, max_count)
+
+
+def _count(value: int | None, name: str, default: int) -> int:
+    return default if value is None else to_count(value, name, 1, 10**300)
+
+
+def morris_mean(
+    *,
+    copies: int | None = None,
+    a: Number = 1,
+    bits: int | None = None,
+    epsilon: Number | None = None,
+    delta: Number | None = None,
+    max_count: Number | None = None,
+) -> Product:
+    """The mean of Morris counters (4 of 8 bits unless given or sized): Morris+ of the lecture notes."""
+    growth = to_positive(a, "a")
+    if promise := _promise(epsilon, delta, max_count, copies=copies, bits=bits):
+        copies, bits = sizing.mean_size(promise, growth)
+    base, copies = morris(a=growth, bits=8 if bits is None else bits), _count(copies, "copies", 4)
+    spec = spec_of("morris-mean", copies=copies, a=growth, bits=base.bits)
+    return MedianOfMeans(name=spec, spec=spec, base=base, copies=copies, groups=1)
+
+
+def morris_median(
+    *,
+    copies: int | None = None,
+    groups: int | None = None,
+    a: Number = 1,
+    bits: int | None = None,
+    epsilon: Number | None = None,
+    delta: Number | None = None,
+    max_count: Number | None = None,
+) -> Product:
+    """The median of means of Morris counters (3 groups of 4 of 8 bits unless given or sized): Morris++."""
+    growth = to_positive(a, "a")
+    if promise := _promise(epsilon, delta, max_count, copies=copies, groups=groups, bits=bits):
+        copies, groups, bits = sizing.median_size(promise, growth)
+    base = morris(a=growth, bits=8 if bits is None else bits)
+    copies, groups = _count(copies, "copies", 4), _count(groups, "groups", 3)
+    spec = spec_of("morris-median", copies=copies, groups=groups, a=growth, bits=base.bits)
+    return MedianOfMeans(name=spec, spec=spec, base=base, copies=copies, groups=groups)
+
+
+def morris_tweaked(
+    *,
+    a: Number | None = None,
+    bits: int | None = None,
+    cutoff: int | None = None,
+    epsilon: Number | None = None,
+    delta: Number | None = None,
+    max_count: Number | None = None,
+) -> Product:
+    """Morris(a) (a = 1 in 8 bits unless given or sized), exact up to ⌈8/a⌉: Morris+ of Nelson and Yu."""
+    if promise := _promise(epsilon, delta, max_count, a=a, bits=bits):
+        a, bits = sizing.tweaked_size(promise)
+    growth = to_positive(1 if a is None else a, "a")
+    cutoff = sizing.default_cutoff(growth) if cutoff is None else to_count(cutoff, "cutoff")
+    limits.check_size(cutoff + 2, advice="use a smaller cutoff, or a larger a or epsilon")
+    base = morris(a=growth, bits=8 if bits is None else bits)
+    spec = spec_of("morris-tweaked", a=growth, bits=base.bits, cutoff=cutoff)
+    return ExactThenApproximate(name=spec, spec=spec, base=base, register=side_register(cutoff + 1))

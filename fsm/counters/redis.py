@@ -1,0 +1,34 @@
+"""The access counter behind Redis's LFU eviction."""
+
+from dataclasses import replace
+from fractions import Fraction
+
+from fsm.compiler import compile_rule
+from fsm.counters.birth import spec_of
+from fsm.machine import SATURATED, Machine
+from fsm.numbers import Number, to_count
+
+_START, _TOP = 5, 255
+
+
+def redis_lfu(*, factor: Number = 10) -> Machine:
+    """Redis's LFU counter for `lfu-log-factor`, with the further input `decay`."""
+    slope = to_count(factor, "factor", 0, 2**31 - 1)
+
+    def step(code: int) -> dict[int, Fraction]:
+        return {code + 1: Fraction(1, max(code - _START, 0) * slope + 1)} if code < _TOP else {}
+
+    def estimate(code: int) -> int:
+        steps = max(code - _START, 0)
+        return steps + slope * steps * (steps - 1) // 2
+
+    spec = spec_of("redis-lfu", factor=slope)
+    machine = compile_rule(
+        name=spec,
+        initial=_START,
+        step=step,
+        estimate=estimate,
+        labels=lambda code: [SATURATED] * (code == _TOP),
+        inputs={"decay": lambda code: {max(code - 1, 0): 1}},
+    )
+    return replace(machine, spec=spec)

@@ -1,0 +1,45 @@
+"""The errors that users can cause, and the wording that they share."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class SmallregError(ValueError):
+    """A request that cannot be met. The message is one line that names the cause."""
+
+
+class LimitError(SmallregError):
+    """A request past a documented limit. The message gives the limit and a way forward."""
+
+
+class SmallregWarning(UserWarning):
+    """Input was accepted after an adjustment that its author should know about."""
+
+
+def quoted(value: object, width: int = 40) -> str:
+    """A user's text, short and on one line, for use inside a message."""
+    text = str(value)
+    return repr(text if len(text) <= width else text[:width] + "…")
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> SmallregError:
+    """The error for a name that is not among `known`, with the nearest match."""
+    names = list(known)
+    nearest = difflib.get_close_matches(str(name)[:100].lower(), names, n=1)
+    if nearest:
+        hint = f"did you mean {quoted(nearest[0])}?"
+    elif names:
+        hint = "choose from " + ", ".join(quoted(each)[1:-1] for each in names[:20])
+    else:
+        hint = "there are none"
+    return SmallregError(f"unknown {kind} {quoted(name)}; {hint}")
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put `place` in front of any of our errors raised inside."""
+    try:
+        yield
+    except SmallregError as error:
+        raise type(error)(f"{place}: {error}") from None

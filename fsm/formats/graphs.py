@@ -1,0 +1,123 @@
+"""Machines from networkx graphs and from matrices."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from fractions import Fraction
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fsm import limits
+from fsm.builder import Builder
+from fsm.compiler import may_be_rounded
+from fsm.errors import SmallregError, located, quoted
+from fsm.machine import Machine
+from fsm.numbers import Number, to_count, to_fraction
+
+if TYPE_CHECKING:
+    import networkx
+
+
+def _exactly(chances: Iterable[tuple[int, object]], what: str) -> tuple[dict[int, Fraction], bool]:
+    """Code -> probability with repeats added up, and whether they may have been rounded."""
+    row: dict[int, Fraction] = {}
+    given = list(chances)
+    with located(what):
+        for code, chance in given:
+            row[code] = row.get(code, 0) + to_fraction(chance, "a probability")
+    return row, may_be_rounded(chance for _, chance in given)
+
+
+def _add_row(builder: Builder, code: int, chances: Iterable[tuple[int, object]]) -> None:
+    row, rounded = _exactly(chances, f"state {code}")
+    if any(row.values()):
+        builder.add_row(code, row, rounded=rounded, whole=True)
+
+
+def _set_initial(builder: Builder, chances: Iterable[tuple[int, object]]) -> None:
+    row, rounded = _exactly(chances, "initial")
+    builder.set_initial(row, rounded=rounded)
+
+
+def from_graph(
+    graph: networkx.DiGraph[Any], *, initial: Hashable | Mapping[Any, Number] = None, name: str | None = None
+) -> Machine:
+    """The chain in a directed graph, such as `Machine.graph()` gives.
+
+    Edges need `probability` (or `weight`), summing to 1 at each node; a node without edges stays. Nodes may
+    have `estimate`, `initial` and `labels`. Whole numbers as nodes are codes. Other nodes are numbered in
+    order, and get their text as a label. Unless something says otherwise, the chain starts at the first node.
+    """
+    if not hasattr(graph, "is_directed") or not graph.is_directed() or not len(graph):
+        raise SmallregError("the graph must be a directed networkx graph with at least one node")
+    limits.check_size(len(graph), graph.number_of_edges())
+    numbered = all(isinstance(node, Integral) and int(node) >= 0 for node in graph)
+    codes = {node: int(node) if numbered else index for index, node in enumerate(graph)}
+    bits = to_count(graph.graph["bits"], "bits", 1, limits.CODE_BITS) if "bits" in graph.graph else None
+    builder = Builder(name or str(graph.graph.get("name") or "graph"), bits)
+    for node, data in graph.nodes(data=True):
+        given = data.get("labels", ())
+        labels = [given] if isinstance(given, str) else [str(label) for label in given]
+        estimate = to_fraction(data.get("estimate", codes[node]), f"the estimate of {quoted(node)}")
+        builder.add_state(codes[node], estimate, labels if numbered else [str(node), *labels])
+    for node in graph:
+        row = []
+        for _, target, data in graph.out_edges(node, data=True):
+            if "probability" not in data and "weight" not in data:
+                raise SmallregError(f"the edge from {quoted(node)} to {quoted(target)} has no 'probability'")
+            row.append((codes[target], data.get("probability", data.get("weight"))))
+        _add_row(builder, codes[node], row)
+    if initial is None:
+        initial = {node: data["initial"] for node, data in graph.nodes(data=True) if data.get("initial")}
+    first = (initial if isinstance(initial, Mapping) else {initial: 1}) or {next(iter(graph)): 1}
+    for node in first:
+        if node not in codes:
+            raise SmallregError(f"the initial state {quoted(node)} is not a node of the graph")
+    _set_initial(builder, ((codes[node], chance) for node, chance in first.items()))
+    return builder.build()
+
+
+def _rows_of(matrix: Any) -> Iterable[Iterable[tuple[int, object]]]:
+    if not hasattr(matrix, "tocsr"):
+        limits.check_size(len(matrix), int(np.count_nonzero(matrix)))
+        return (zip(np.flatnonzero(row).tolist(), row[np.flatnonzero(row)].tolist(), strict=True) for row in matrix)
+    limits.check_size(matrix.shape[0], matrix.nnz)
+    rows = matrix.tocsr()
+    spans = map(slice, rows.indptr[:-1], rows.indptr[1:])
+    return (zip(rows.indices[span].tolist(), rows.data[span].tolist(), strict=True) for span in spans)
+
+
+def from_matrix(
+    matrix: Any,
+    *,
+    initial: int | Sequence[Number] = 0,
+    estimates: Sequence[Number] | None = None,
+    labels: Mapping[str, Iterable[int]] | None = None,
+    name: str = "matrix",
+) -> Machine:
+    """The chain whose row i holds the probabilities out of state i: NumPy, SciPy sparse, or nested lists.
+
+    A row of zeros stays. `initial` is a state, or a probability for each. Estimates default to state numbers.
+    """
+    if not hasattr(matrix, "tocsr"):
+        matrix = np.asarray(matrix, None if isinstance(matrix, np.ndarray) else object)
+    if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.shape[0]:
+        raise SmallregError(f"the matrix must be square, not of shape {matrix.shape}")
+    rows, states = _rows_of(matrix), matrix.shape[0]
+    for what, values in (("estimates", estimates), ("initial", initial)):
+        if np.ndim(values) and np.shape(values) != (states,):  # type: ignore[arg-type]
+            raise SmallregError(f"{what} must have one entry for each of the {states:,} states")
+    builder = Builder(name)
+    for state in range(states):
+        builder.add_state(state, state if estimates is None else to_fraction(estimates[state], "an estimate"))
+    for label, members in (labels or {}).items():
+        builder.labels[label] = [to_count(state, f"a state in {quoted(label)}", 0, states - 1) for state in members]
+    for state, row in enumerate(rows):
+        _add_row(builder, state, row)
+    if isinstance(initial, Iterable):
+        _set_initial(builder, enumerate(initial))
+    else:
+        _set_initial(builder, [(to_count(initial, "initial", 0, states - 1), 1)])
+    return builder.build()
