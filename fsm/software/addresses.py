@@ -1,0 +1,19 @@
+"""Checks the addresses of events before any counter is touched."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fsm.arrays import Ints
+from fsm.errors import SmallregError
+
+
+def checked_addresses(indices: ArrayLike, counters: int) -> Ints:
+    given = np.asarray(indices).ravel()
+    if len(given) and given.dtype.kind not in "iu":
+        raise SmallregError(f"counter indices must be integers, not {given.dtype}")
+    addresses = given.astype(np.int64, copy=False)
+    # Seen as unsigned, a negative index is too large, so one pass finds both faults.
+    if len(addresses) and addresses.view(np.uint64).max() >= counters:
+        wrong = given[addresses.view(np.uint64).argmax()]
+        raise SmallregError(f"counter index {wrong} is outside 0 to {counters - 1:,}")
+    return addresses

@@ -1,0 +1,11 @@
+from .bank.axi import AxiBank as AxiBank
+from .bank.core import Bank as Bank
+from .bank.driver import simulate_bank as simulate_bank
+from .counter import Counter as Counter
+from .deliverables.bundle import emit as emit
+from .proof.prover import verify as verify
+from .sim.fit import goodness_of_fit as goodness_of_fit
+from .sim.trials import simulate as simulate
+from .sim.waves import waveform as waveform
+from .synthesis import synthesize as synthesize
+from .verilog import to_verilog as to_verilog

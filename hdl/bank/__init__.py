@@ -1,0 +1,1 @@
+"""Many counters in block RAM around one update circuit."""

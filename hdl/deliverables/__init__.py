@@ -1,0 +1,1 @@
+"""The files that `emit` writes beside the Verilog."""

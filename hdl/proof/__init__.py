@@ -1,0 +1,1 @@
+"""SAT proofs that emitted Verilog is the machine as built."""

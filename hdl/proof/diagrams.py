@@ -1,0 +1,32 @@
+"""Verilog for any function of a code, as a reduced decision diagram.
+
+A specification made this way owes nothing to the shapes, and stays small where the machine is regular.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fsm.arrays import Ints
+
+
+def diagram(name: str, key: str, key_bits: int, keys: Ints, values: NDArray[Any], width: int) -> list[str]:
+    """Lines that define the wire `name`: `values[i]` where `key` is `keys[i]`, and 0 elsewhere."""
+    leaves, node = np.unique(values, return_inverse=True)
+    texts = [f"{width}'d0", *(f"{width}'d{int(value)}" for value in leaves)]
+    node = np.where(values == 0, 0, node + 1)
+    lines = []
+    for bit in range(key_bits):
+        parents, parent = np.unique(keys >> 1, return_inverse=True)
+        children = np.zeros((len(parents), 2), np.int64)
+        children[parent, keys & 1] = node
+        pairs, pair = np.unique(children, axis=0, return_inverse=True)
+        made = []
+        for low, high in pairs.tolist():
+            if low != high:
+                texts.append(f"{name}_{len(texts)}")
+                lines.append(f"wire [{width - 1}:0] {texts[-1]} = {key}[{bit}] ? {texts[high]} : {texts[low]};")
+            made.append(low if low == high else len(texts) - 1)
+        keys, node = parents, np.array(made, np.int64)[pair.ravel()]
+    return [*lines, f"wire [{width - 1}:0] {name} = {texts[node[0] if len(node) else 0]};"]

@@ -1,0 +1,106 @@
+"""The machine as built as a Verilog module, made from its transition tables."""
+
+import numpy as np
+
+from fsm.machine import Machine
+from hdl.datapath import Datapath
+from hdl.proof.diagrams import diagram
+from hdl.shapes.base import Shape, exponents
+from hdl.shapes.branches import Branch, branches, starts
+
+
+def _draws(shape: Shape, input: str) -> list[list[Branch]]:
+    """For each move, what each of the shape's draws must be."""
+    machine, table = shape.machine, shape.machine.table(input)
+    if shape.draws <= 1:
+        return [[branch] for branch in branches(machine, input, shape.draw_bits)]
+    limits = shape.draw_limits()
+    # The shape says how it splits a chance among draws. The machine says what their product must be.
+    chances = np.prod([np.ldexp(limit + 1.0, -shape.draw_bits) for limit in limits], axis=0)
+    if not np.allclose(chances, table.chances, rtol=1e-14, atol=0):
+        raise AssertionError("the draws of a factored shape do not multiply to the machine as built")
+    return [[Branch(table.sources, limit, table.targets) for limit in limits]]
+
+
+class _Part:
+    """Wires for one part. Its module has the inputs `code`, `word` and `strobes`."""
+
+    def __init__(self, machine: Machine) -> None:
+        self.machine, self.lines = machine, list[str]()
+
+    def function(self, name: str, states: np.ndarray, values: np.ndarray, width: int) -> str:
+        self.lines += diagram(name, "code", self.machine.bits, self.machine.codes[states], values, width)
+        return name
+
+    def flag(self, name: str, states: np.ndarray) -> str:
+        return self.function(name, states, np.ones(len(states), np.int64), 1)
+
+    def target(self, name: str, states: np.ndarray, targets: np.ndarray) -> str:
+        bits, codes = self.machine.bits, self.machine.codes
+        return f"code + {self.function(name, states, (codes[targets] - codes[states]) & 2**bits - 1, bits)}"
+
+
+def _parallel(part: _Part, shape: Shape) -> str:
+    following, size = "code", shape.draw_bits
+    for number, input in reversed(list(enumerate(shape.machine.inputs))):
+        moved = "code"
+        for rank, draws in reversed(list(enumerate(_draws(shape, input)))):
+            name = f"move{number}_{rank}"
+            conditions = [part.flag(f"{name}_exists", draws[0].states)]
+            for index, draw in enumerate(draws):
+                limit = part.function(f"{name}_limit{index}", draw.states, draw.limits, size)
+                conditions.append(f"word[{index * size} +: {size}] <= {limit}")
+            moved = f"{' && '.join(conditions)} ? {part.target(f'{name}_by', draws[0].states, draws[0].targets)} : {moved}"
+        following = f"strobes[{number}] ? ({moved}) : {following}"
+    return following
+
+
+def _part_module(name: str, shape: Shape) -> str:
+    machine, part = shape.machine, _Part(shape.machine)
+    part.flag("is_state", np.arange(machine.states))
+    part.flag("is_saturated", np.flatnonzero(machine.saturated))
+    if shape.kind == "serial":
+        # For this shape, `following` is the successor and `needed` the heads that it takes.
+        table = machine.table()
+        part.function("heads_needed", table.sources, exponents(machine), 16)
+        following, needed = part.target("by", table.sources, table.targets), "heads_needed"
+    else:
+        following, needed = _parallel(part, shape), "0"
+    return "\n  ".join(
+        [
+            f"module {name}(input [{machine.bits - 1}:0] code, input [{max(shape.draws, 1) * shape.draw_bits - 1}:0] word,",
+            f"input [{len(machine.inputs) - 1}:0] strobes, output [{machine.bits - 1}:0] following,",
+            "output [15:0] needed, output valid, output saturated);",
+            *part.lines,
+            f"assign following = {following}, needed = {needed}, valid = is_state, saturated = is_saturated;",
+            "endmodule\n",
+        ]
+    )
+
+
+def specification(datapath: Datapath) -> str:
+    """The module `machine`: from `code`, `word` and `strobes` to `following`, `valid` and `saturated`."""
+    names = {shape: f"machine_part{index}" for index, shape in enumerate(dict.fromkeys(datapath.shapes))}
+    count = len(datapath.shapes)
+    lines = [
+        f"module machine(input [{datapath.bits - 1}:0] code, input [{max(datapath.word_bits, 1) - 1}:0] word,",
+        f"input [{len(datapath.machine.inputs) - 1}:0] strobes, output [{datapath.bits - 1}:0] following,",
+        "output [15:0] needed, output valid, output saturated);",
+        f"wire [{count - 1}:0] valids, fulls;",
+        "assign valid = &valids, saturated = |fulls;",
+    ]
+    for index, (_, shape, own, drawn) in enumerate(datapath.layout()):
+        bits = f"[{own.stop - 1}:{own.start}]"
+        word = f"word[{drawn.stop - 1}:{drawn.start}]" if shape.draws else f"{shape.draw_bits}'d0"
+        lines.append(
+            f"{names[shape]} part{index}(.code(code{bits}), .word({word}), .strobes(strobes), .following(following{bits}),"
+            f" .needed({'' if index else 'needed'}), .valid(valids[{index}]), .saturated(fulls[{index}]));"
+        )
+    return "".join(_part_module(name, shape) for shape, name in names.items()) + "\n  ".join(lines) + "\nendmodule\n"
+
+
+def initial_code(datapath: Datapath, draw: str) -> str:
+    """An expression for the code that `draw` picks among several initial states."""
+    *earlier, (_, last) = starts(datapath.shapes[0].machine, datapath.draw_bits)
+    choices = "".join(f"{draw} <= {datapath.draw_bits}'d{limit} ? {datapath.bits}'d{code} : " for limit, code in earlier)
+    return f"({choices}{datapath.bits}'d{last})"

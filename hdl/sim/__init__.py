@@ -1,0 +1,1 @@
+"""Cycle-by-cycle simulation: one file per engine, behind `engines.clock`."""

@@ -1,0 +1,1 @@
+"""The native engine: an elaborated netlist, compiled through LLVM."""

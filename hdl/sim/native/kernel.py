@@ -1,0 +1,211 @@
+"""The LLVM function that clocks a netlist: every register on every cycle, for blocks of trials in lanes.
+
+    run(state, rams, held, streams, samples, first_block, end_block, cycles, first_cycle, total_cycles)
+
+Arrays are of 32-bit limbs: `state` and `held` as [block][limb][lane], `streams` as [cycle][limb], and
+`samples` as [block][sample][limb][lane]. `rams` holds a pointer to each memory, laid out [block][row][lane].
+A memory that is never written is one table for all trials.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from hdl.sim.native.netlist import Bits, Memory, Netlist, pieces
+from hdl.sim.native.words import Word, Words, container
+from hdl.sim.stimulus import limb_count
+
+HELD, STREAM, PULSE = "held", "stream", "pulse"
+# (port, lowest bit) -> that piece of it.
+_Inputs = dict[tuple[str, int], Word]
+
+
+class Variant(NamedTuple):
+    """What a kernel is compiled for. Each input is a constant, which then folds away, or one of the three kinds."""
+
+    lanes: int
+    inputs: tuple[tuple[str, int | str], ...]
+    watch: tuple[str, ...]
+    sample: str
+
+
+def cell_bits(memory: Memory) -> int:
+    return max(container(memory.width), 32)
+
+
+class _Kernel(Words):
+    def __init__(self, netlist: Netlist, variant: Variant) -> None:
+        super().__init__(variant.lanes)
+        self.netlist, self.variant = netlist, variant
+        self.tables: dict[int, str] = {}
+
+    def scalar(self, instruction: str) -> str:
+        return self.emit(instruction).text
+
+    def at(self, base: str, index: str | int, limbs: int) -> str:
+        """`base`, moved on by `index` times so many limbs."""
+        return self.scalar(f"getelementptr [{limbs} x i32], ptr {base}, i64 {index}")
+
+    def load_all(self, base: str, widths: Iterable[int], shared: bool = False) -> list[Word]:
+        words, position = [], 0
+        for width in widths:
+            size = max(container(width), 32)
+            word = self.constant(0, size)
+            for limb in range(limb_count(width)):
+                pointer = self.at(base, position, 1 if shared else self.lanes)
+                loaded = self.emit(f"load {'i32' if shared else self.type(32)}, ptr {pointer}, align 4", 32)
+                piece = self.resize(self.spread(loaded.text, 32) if shared else loaded, size)
+                word, position = self.binary("or", word, self.binary("shl", piece, 32 * limb)), position + 1
+            words.append(self.resize(self.cut(word, width), container(width)))
+        return words
+
+    def store_all(self, base: str, words: Iterable[tuple[Word, int]]) -> None:
+        limbs = ((word, limb) for word, width in words for limb in range(limb_count(width)))
+        for position, (word, limb) in enumerate(limbs):
+            piece = self.resize(self.binary("lshr", word, 32 * limb), 32)
+            self.lines.append(f"store {self.typed(piece)}, ptr {self.at(base, position, self.lanes)}, align 4")
+
+    def cells(self, index: int, address: Word) -> Word:
+        """A pointer for each lane to the addressed cell."""
+        memory, row = self.netlist.memories[index], self.resize(address, 32)
+        if memory.writes and self.lanes > 1:
+            lanes = Word("<" + ", ".join(f"i32 {lane}" for lane in range(self.lanes)) + ">", 32)
+            row = self.binary("add", self.binary("mul", row, self.lanes), lanes)
+        row = self.resize(row, 64) if self.lanes == 1 else row
+        return self.emit(f"getelementptr i{cell_bits(memory)}, ptr {self.tables[index]}, {self.typed(row)}", cell_bits(memory))
+
+    def intrinsic(self, name: str, result: str, cells: Word, before: list[Word], mask: Word, after: str = "") -> Word:
+        function = f"@llvm.masked.{name}.v{self.lanes}i{cells.size}.v{self.lanes}p0"
+        arguments = [*map(self.typed, before), f"<{self.lanes} x ptr> {cells.text}", "i32 4", self.typed(mask)]
+        arguments += [f"{result} {after}"] if after else []
+        types = [*(self.type(word.size) for word in before), f"<{self.lanes} x ptr>", "i32", self.type(1)]
+        self.declarations.add(f"declare {result} {function}({', '.join(types + [result] * bool(after))})")
+        call = f"call {result} {function}({', '.join(arguments)})"
+        if after:
+            return self.emit(call, cells.size)
+        self.lines.append(call)
+        return cells
+
+    def read(self, cells: Word) -> Word:
+        if self.lanes == 1:
+            return self.emit(f"load i{cells.size}, ptr {cells.text}, align 4", cells.size)
+        return self.intrinsic("gather", self.type(cells.size), cells, [], self.constant(1, 1), "zeroinitializer")
+
+    def write(self, index: int, address: Word, data: Word, enable: Word, is_whole: bool) -> None:
+        memory, cells = self.netlist.memories[index], self.cells(index, address)
+        data = self.resize(data, cells.size)
+        wanted = self.binary("icmp ult", self.resize(address, 32), len(memory.init))
+        if is_whole:
+            wanted = self.binary("and", wanted, enable)
+        else:
+            old = self.read(cells)
+            changes = self.binary("and", self.binary("xor", old, data), self.resize(enable, cells.size))
+            data = self.binary("xor", old, changes)
+        if self.lanes > 1:
+            self.intrinsic("scatter", "void", cells, [data], wanted)
+        else:
+            pointer = self.scalar(f"select {self.typed(wanted)}, ptr {cells.text}, ptr %nowhere")
+            self.lines.append(f"store {self.typed(data)}, ptr {pointer}, align 4")
+
+    def evaluate(self, roots: list[Bits], inputs: _Inputs, registers: list[Word]) -> dict[int, Word]:
+        values = {register.node: word for register, word in zip(self.netlist.registers, registers, strict=True)}
+        for index in self.netlist.cone(roots):
+            node = self.netlist.nodes[index]
+            operands = [self.assemble(bits, values) for bits in node.operands]
+            if node.operator == "input":
+                values[index] = inputs[node.source]
+            elif node.operator == "read":
+                cell = self.read(self.cells(node.source, operands[0]))
+                values[index] = self.resize(self.cut(cell, node.width), container(node.width))
+            elif node.operator != "register":
+                values[index] = self.operate(node.operator, node.width, operands, [len(bits) for bits in node.operands])
+        return values
+
+    def edge(self, inputs: _Inputs, registers: list[Word]) -> list[Word]:
+        """One clock edge: all reads come before all writes. Gives the registers after it."""
+        values = self.evaluate(self.netlist.roots(), inputs, registers)
+        for index, memory in self.netlist.memories.items():
+            for write in memory.writes:
+                is_whole = len(set(write.enable)) == 1
+                parts = write.address, write.data, write.enable[:1] if is_whole else write.enable
+                address, data, enable = (self.assemble(bits, values) for bits in parts)
+                self.write(index, address, data, enable, is_whole)
+        return [self.assemble(register.following, values) for register in self.netlist.registers]
+
+    def sample(self, slot: str, inputs: _Inputs, registers: list[Word]) -> None:
+        watched = [bits[own] for bits in map(self.netlist.outputs.__getitem__, self.variant.watch) for own in pieces(len(bits))]
+        values = self.evaluate(watched, inputs, registers)
+        base = self.at("%samples", slot, sum(limb_count(len(bits)) for bits in watched) * self.lanes)
+        self.store_all(base, [(self.assemble(bits, values), len(bits)) for bits in watched])
+
+    def driven(self, base: str, index: str, kinds: tuple[str, ...]) -> _Inputs:
+        """The inputs of these kinds, from entry `index` of their array."""
+        widths = {
+            (name, own.start): own.stop - own.start
+            for name, kind in self.variant.inputs
+            if kind in kinds
+            for own in pieces(64 if kind == PULSE else self.netlist.inputs[name])
+        }
+        shared = kinds == (STREAM,)
+        entry = self.at(base, index, sum(map(limb_count, widths.values())) * (1 if shared else self.lanes))
+        return dict(zip(widths, self.load_all(entry, widths.values(), shared), strict=True))
+
+    def body(self) -> None:
+        netlist, variant, lines = self.netlist, self.variant, self.lines
+        widths = [netlist.nodes[register.node].width for register in netlist.registers]
+        lines.append(f"%nowhere = alloca i{max(map(cell_bits, netlist.memories.values()), default=32)}")
+        lines += ["br label %block", "block:", "%b = phi i64 [%first_block, %entry], [%next_b, %done]"]
+        for position, (index, memory) in enumerate(netlist.memories.items()):
+            table = self.scalar(f"load ptr, ptr {self.scalar(f'getelementptr ptr, ptr %rams, i64 {position}')}")
+            own = memory.rows * self.lanes * cell_bits(memory) // 32
+            self.tables[index] = self.at(table, "%b", own) if memory.writes else table
+        state = self.at("%state", "%b", sum(map(limb_count, widths)) * self.lanes)
+        before = self.load_all(state, widths)
+        inputs = {
+            (name, own.start): self.constant(kind >> own.start, container(own.stop - own.start))
+            for name, kind in variant.inputs
+            if isinstance(kind, int)
+            for own in pieces(netlist.inputs[name])
+        }
+        inputs |= self.driven("%held", "%b", (HELD, PULSE))
+        # A call is short enough for 32-bit lanes to count down what is left of a pulse.
+        pulses = {}
+        for name in ((name, 0) for name, kind in variant.inputs if kind == PULSE):
+            left = self.binary("sub", inputs[name], self.spread("%first_cycle", 64))
+            left = self.select(self.binary("icmp slt", left, 2**31), left, 2**31)
+            pulses[name] = self.resize(self.select(self.binary("icmp sgt", left, 0), left, 0), 32)
+
+        lines += ["br label %cycle", "cycle:", "%c = phi i64 [0, %block], [%next_c, %cycle]"]
+        phis = len(lines)
+        registers = [self.emit("", word.size) for word in before]
+        cycle = self.scalar("add i64 %c, %first_cycle")
+        inputs |= self.driven("%streams", cycle, (STREAM,))
+        now = self.spread(self.scalar("trunc i64 %c to i32"), 32)
+        inputs |= {name: self.binary("icmp ult", now, left) for name, left in pulses.items()}
+        after = self.edge(inputs, registers)
+        for position, (first, later) in enumerate(zip(before, after, strict=True), phis):
+            lines[position] += f"phi {self.type(first.size)} [{first.text}, %block], [{later.text}, %cycle]"
+        if variant.sample == "every":
+            self.sample(self.scalar(f"add i64 {self.scalar('mul i64 %b, %total_cycles')}, {cycle}"), inputs, after)
+        lines += ["%next_c = add nuw nsw i64 %c, 1", "%more = icmp ult i64 %next_c, %cycles"]
+        lines += ["br i1 %more, label %cycle, label %done, !llvm.loop !0", "done:"]
+        self.store_all(state, zip(after, widths, strict=True))
+        if variant.sample == "last":
+            self.sample("%b", inputs, after)
+        lines += ["%next_b = add i64 %b, 1", "%again = icmp ult i64 %next_b, %end_block"]
+        lines += ["br i1 %again, label %block, label %end", "end:", "ret void"]
+
+
+def kernel_text(netlist: Netlist, variant: Variant) -> str:
+    kernel = _Kernel(netlist, variant)
+    kernel.body()
+    arguments = [f"ptr noalias %{name}" for name in ("state", "rams", "held", "streams", "samples")]
+    arguments += [f"i64 %{name}" for name in ("first_block", "end_block", "cycles", "first_cycle", "total_cycles")]
+    return "\n".join(
+        [
+            f'define void @run({", ".join(arguments)}) nounwind "prefer-vector-width"="512" {{\nentry:',
+            *kernel.lines,
+            "}",
+            *sorted(kernel.declarations),
+            '!0 = distinct !{!0, !1}\n!1 = !{!"llvm.loop.unroll.disable"}',
+        ]
+    )

@@ -1,0 +1,144 @@
+"""LLVM text for operations on words, each with one lane per trial. A word's unused high bits are always 0."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from hdl.sim.native.netlist import CONSTANT, Bits
+
+_PLAIN = {"+": "add", "-": "sub", "*": "mul", "&": "and", "|": "or", "^": "xor"}
+_COMPARE = {"==": "eq", "!=": "ne"} | {
+    sign + symbol: sign + name for sign in "us" for symbol, name in {"<": "lt", ">": "gt", "<=": "le", ">=": "ge"}.items()
+}
+
+
+def container(width: int) -> int:
+    """The size of a lane. Narrow words all share one size, so that they mix without shuffles."""
+    return 1 if width <= 1 else max(32, 1 << (width - 1).bit_length())
+
+
+class Word(NamedTuple):
+    text: str
+    size: int
+
+
+class Words:
+    """Appends instructions to `lines`. With one lane, words are plain integers."""
+
+    def __init__(self, lanes: int) -> None:
+        self.lanes = lanes
+        self.lines: list[str] = []
+        self.declarations: set[str] = set()
+
+    def type(self, size: int) -> str:
+        return f"i{size}" if self.lanes == 1 else f"<{self.lanes} x i{size}>"
+
+    def typed(self, word: Word) -> str:
+        return f"{self.type(word.size)} {word.text}"
+
+    def emit(self, instruction: str, size: int = 0) -> Word:
+        name = f"%v{len(self.lines)}"
+        self.lines.append(f"{name} = {instruction}")
+        return Word(name, size)
+
+    def constant(self, value: int, size: int) -> Word:
+        value %= 2**size
+        text = ("false", "true")[value] if size == 1 else f"u0x{value:X}" if value >> 63 else str(value)
+        return Word(text if self.lanes == 1 else f"splat (i{size} {text})", size)
+
+    def spread(self, scalar: str, size: int) -> Word:
+        """The same value in every lane."""
+        if self.lanes == 1:
+            return Word(scalar, size)
+        first = self.emit(f"insertelement {self.type(size)} poison, i{size} {scalar}, i32 0", size)
+        return self.emit(f"shufflevector {self.typed(first)}, {self.type(size)} poison, {self.type(32)} zeroinitializer", size)
+
+    def binary(self, instruction: str, left: Word, right: Word | int) -> Word:
+        other = right if isinstance(right, Word) else self.constant(right, left.size)
+        return self.emit(f"{instruction} {self.typed(left)}, {other.text}", 1 if "icmp" in instruction else left.size)
+
+    def select(self, condition: Word, yes: Word, no: Word | int) -> Word:
+        other = no if isinstance(no, Word) else self.constant(no, yes.size)
+        return self.emit(f"select {self.typed(condition)}, {self.typed(yes)}, {self.typed(other)}", yes.size)
+
+    def resize(self, word: Word, size: int) -> Word:
+        if word.size == size:
+            return word
+        return self.emit(f"{'zext' if size > word.size else 'trunc'} {self.typed(word)} to {self.type(size)}", size)
+
+    def cut(self, word: Word, width: int) -> Word:
+        return word if width >= word.size else self.binary("and", word, 2**width - 1)
+
+    def signed(self, word: Word, width: int, size: int) -> Word:
+        return self.binary("ashr", self.binary("shl", self.resize(word, size), size - width), size - width)
+
+    def assemble(self, bits: Bits, values: Mapping[int, Word]) -> Word:
+        """Any selection of bits as one word, a run of neighbours or of repeats at a time."""
+        size = container(len(bits))
+        result = self.constant(sum(bit << at for at, (node, bit) in enumerate(bits) if node == CONSTANT), size)
+        start = 0
+        while start < len(bits):
+            (node, low), end = bits[start], start + 1
+            step = int(bits[end : end + 1] != bits[start:end])
+            while end < len(bits) and bits[end] == (node, low + step * (end - start)):
+                end += 1
+            if node != CONSTANT:
+                shifted = self.binary("lshr", values[node], low) if low else values[node]
+                if step:
+                    piece = self.cut(self.resize(shifted, size), end - start)
+                else:
+                    piece = self.select(self.resize(shifted, 1), self.constant(2 ** (end - start) - 1, size), 0)
+                result = self.binary("or", result, self.binary("shl", piece, start) if start else piece)
+            start = end
+        return result
+
+    def operate(self, operator: str, width: int, operands: list[Word], widths: list[int]) -> Word:
+        """One of Amaranth's operators, with a result of `width` bits."""
+        first, second = operands[0], operands[-1]
+        if operator in _PLAIN:
+            return self.cut(self.binary(_PLAIN[operator], first, second), width)
+        if operator in _COMPARE:
+            if operator[0] == "s":
+                first, second = (self.signed(word, widths[0], word.size) for word in operands)
+            return self.binary(f"icmp {_COMPARE[operator]}", first, second)
+        match operator:
+            case "m":
+                return self.select(*operands)
+            case "~":
+                return self.binary("xor", first, 2**width - 1)
+            case "b" | "r|":
+                return self.binary("icmp ne", first, 0)
+            case "r&":
+                return self.binary("icmp eq", first, 2 ** widths[0] - 1)
+            case "r^":
+                for halving in range(1, first.size.bit_length()):
+                    first = self.binary("xor", first, self.binary("lshr", first, first.size >> halving))
+                return self.resize(first, 1)
+            case "<<" | "u>>" | "s>>":
+                return self._shift(operator, width, first, second)
+        return self._divide(operator, width, first, second)
+
+    def _shift(self, operator: str, width: int, value: Word, amount: Word) -> Word:
+        """LLVM leaves a shift past the end undefined, and Amaranth does not."""
+        size = max(value.size, 32)
+        amount = self.resize(amount, max(amount.size, 32))
+        is_inside, amount = self.binary("icmp ult", amount, size), self.resize(amount, size)
+        if operator == "s>>":
+            shifted = self.binary("ashr", self.signed(value, width, size), self.select(is_inside, amount, size - 1))
+        else:
+            shifted = self.binary("shl" if operator == "<<" else "lshr", self.resize(value, size), amount)
+            shifted = self.select(is_inside, shifted, 0)
+        return self.cut(self.resize(shifted, value.size), width)
+
+    def _divide(self, operator: str, width: int, dividend: Word, divisor: Word) -> Word:
+        """Rounds down like Python, and gives 0 for a divisor of 0. A spare bit keeps the least value from trapping."""
+        is_signed, size = operator[0] == "s", container(width + 1)
+        a, b = (self.signed(word, width, size) if is_signed else self.resize(word, size) for word in (dividend, divisor))
+        is_defined = self.binary("icmp ne", b, 0)
+        b = self.select(is_defined, b, 1)
+        quotient = self.binary("sdiv", a, b)
+        inexact = self.binary("icmp ne", self.binary("mul", quotient, b), a)
+        rounded_up = self.binary("and", inexact, self.binary("icmp slt", self.binary("xor", a, b), 0))
+        result = self.binary("sub", quotient, self.resize(rounded_up, size))
+        if operator.endswith("%"):
+            result = self.binary("sub", a, self.binary("mul", result, b))
+        return self.cut(self.resize(self.select(is_defined, result, 0), container(width)), width)

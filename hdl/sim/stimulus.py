@@ -1,0 +1,131 @@
+"""What every engine is told: phases of clock cycles, and how each input is driven during one."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import groupby
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fsm.arrays import Ints, Progress, no_progress
+
+Limbs = NDArray[np.uint32]
+# Port -> a row for each trial and a column for each sample. Values wider than 64 bits are Python integers.
+Samples = dict[str, NDArray[Any]]
+# A run of cycles, whether each is sampled or only the last (or none), and the inputs throughout.
+Run = tuple[int, int, tuple[int, ...]]
+SAMPLING = ("none", "last", "every")
+
+
+def limb_count(bits: int) -> int:
+    return max(-(-bits // 32), 1)
+
+
+def to_limbs(values: NDArray[Any], bits: int) -> Limbs:
+    """Each value as a row of 32-bit words, the lowest first. Rows that are given as such pass through."""
+    if values.ndim == 2:
+        return values.astype(np.uint32, copy=False)
+    if bits <= 32 and values.dtype != object:
+        return values.astype(np.uint32)[:, None]
+    wide = values if values.dtype == object else values.astype(np.uint64 if bits <= 64 else object)
+    return np.stack([(wide >> 32 * limb & 2**32 - 1).astype(np.uint32) for limb in range(limb_count(bits))], axis=-1)
+
+
+def from_limbs(limbs: Limbs) -> NDArray[Any]:
+    kind = np.uint64 if limbs.shape[-1] <= 2 else object
+    values = limbs[..., 0].astype(kind)
+    for limb in range(1, limbs.shape[-1]):
+        values |= limbs[..., limb].astype(kind) << 32 * limb
+    return values
+
+
+@dataclass(frozen=True)
+class PerTrial:
+    """One value for each trial, held throughout the phase."""
+
+    values: NDArray[Any]
+
+
+@dataclass(frozen=True)
+class PerCycle:
+    """One value for each cycle, the same in every trial."""
+
+    values: NDArray[Any]
+
+
+@dataclass(frozen=True)
+class HighFor:
+    """1 for the first so many cycles of the phase, then 0. There is a count for each trial."""
+
+    counts: Ints
+
+
+Drive = int | PerTrial | PerCycle | HighFor
+
+
+@dataclass(frozen=True)
+class Phase:
+    """Inputs that are not named are 0. A sample is taken just after a clock edge, before the inputs change."""
+
+    cycles: int
+    inputs: Mapping[str, Drive] = field(default_factory=dict)
+    sample: Literal["none", "last", "every"] = "none"
+
+
+@dataclass(frozen=True)
+class Job:
+    """`trials` runs of a design from power-on. `phases` is read once, so it may stream."""
+
+    phases: Iterable[Phase]
+    watch: Sequence[str]
+    trials: int = 1
+    threads: int = 1
+    # Told the cycles that were just finished, summed over the trials.
+    clocked: Callable[[int], None] = no_progress
+
+
+def counting_up(total: int, progress: Progress) -> Callable[[int], None]:
+    """A `Job.clocked` that reports the share of `total`."""
+    done = 0
+
+    def clocked(cycles: int) -> None:
+        nonlocal done
+        done += cycles
+        progress(min(done / max(total, 1), 1.0))
+
+    return clocked
+
+
+def _integers(values: NDArray[Any]) -> list[int]:
+    return list((from_limbs(values) if values.ndim == 2 else values).tolist())
+
+
+def runs_of(phase: Phase, trial: int, inputs: Mapping[str, int]) -> Iterator[Run]:
+    """One trial's phase, for the engines that take a trial at a time. `inputs` gives each port's width."""
+    drives = [phase.inputs.get(name, 0) for name in inputs]
+    streams = {index: _integers(drive.values) for index, drive in enumerate(drives) if isinstance(drive, PerCycle)}
+    falls = {index: int(drive.counts[trial]) for index, drive in enumerate(drives) if isinstance(drive, HighFor)}
+    held = [_integers(drive.values[trial : trial + 1])[0] if isinstance(drive, PerTrial) else drive for drive in drives]
+
+    def values(cycle: int) -> tuple[int, ...]:
+        return tuple(
+            (value if isinstance(value, int) else streams[index][cycle] if index in streams else cycle < falls[index])
+            % 2**width
+            for index, (value, width) in enumerate(zip(held, inputs.values(), strict=True))
+        )
+
+    changes = range(phase.cycles) if streams else sorted({0, *falls.values()})
+    firsts = [(next(cycles), own) for own, cycles in groupby((c for c in changes if c < phase.cycles), values)]
+    for (first, own), end in zip(firsts, [*(cycle for cycle, _ in firsts[1:]), phase.cycles], strict=False):
+        is_skipped = phase.sample == "last" and end < phase.cycles
+        yield end - first, 0 if is_skipped else SAMPLING.index(phase.sample), own
+
+
+def gathered(rows: Sequence[Sequence[Sequence[int]]], widths: Mapping[str, int]) -> Samples:
+    """Samples from `rows[trial][sample][port]`."""
+    table = np.array(rows, object).reshape(len(rows), -1, len(widths))
+    return {
+        name: table[..., index].astype(np.uint64 if width <= 64 else object)
+        for index, (name, width) in enumerate(widths.items())
+    }

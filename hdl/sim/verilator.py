@@ -1,0 +1,79 @@
+"""Verilator at its fastest settings, on the emitted Verilog."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from amaranth.lib import wiring
+
+from hdl.sim.external import MODULE, input_widths, run_trials
+from hdl.sim.stimulus import Job, Samples
+from hdl.tools import command_for, run_tool, workshop
+from hdl.verilog import to_verilog
+
+_FAST = "-O3 -march=native"
+
+
+def _main(design: wiring.Component, watch: Sequence[str]) -> str:
+    return f"""#include <cstdio>
+#include <cstring>
+#include "V{MODULE}.h"
+
+template <typename T> static bool get(T& port) {{
+  unsigned long long value;
+  bool ok = scanf("%llx", &value) == 1;
+  port = value;
+  return ok;
+}}
+template <std::size_t N> static bool get(VlWide<N>& port) {{
+  static char text[8 * N + 1];
+  if (scanf("%s", text) != 1) return false;
+  long end = strlen(text);
+  for (std::size_t word = 0; word < N; word++) {{
+    end = end > 8 ? end - 8 : 0;
+    port[word] = strtoul(text + end, nullptr, 16);
+    text[end] = 0;
+  }}
+  return true;
+}}
+template <typename T> static void put(const T& port) {{ printf(" %llx", (unsigned long long)port); }}
+template <std::size_t N> static void put(const VlWide<N>& port) {{
+  putchar(' ');
+  for (std::size_t word = N; word--;) printf("%08x", port[word]);
+}}
+
+int main() {{
+  V{MODULE} top;
+  unsigned long long left, sampling;
+  while (get(left) && get(sampling) && {" && ".join(f"get(top.{name})" for name in input_widths(design))})
+    while (left--) {{
+      top.clk = 0;
+      top.eval();
+      top.clk = 1;
+      top.eval();
+      if (sampling == 2 || (sampling == 1 && left == 0)) {{
+        putchar('=');
+        {" ".join(f"put(top.{name});" for name in watch)}
+        putchar('\\n');
+      }}
+    }}
+}}
+"""
+
+
+@contextmanager
+def built(design: wiring.Component, watch: Sequence[str], threads: int = 1) -> Iterator[Path]:
+    """The program for `design`, for as long as the context lasts."""
+    command_for("verilator")
+    with workshop({"design.v": to_verilog(design, MODULE), "main.cpp": _main(design, watch)}) as folder:
+        options = ["--cc", "--exe", "--build", "-j", str(threads), "-O3", "--x-assign", "fast", "--x-initial", "fast"]
+        options += ["--noassert", "-Wno-fatal", "--top-module", MODULE, "-o", "bench", "-CFLAGS", _FAST]
+        # Its makefile would otherwise put -Os after our flags.
+        options += ["-MAKEFLAGS", "OPT_FAST=-O3 OPT_GLOBAL=-O3"]
+        run_tool("verilator", [*options, "design.v", "main.cpp"], folder)
+        yield folder / "obj_dir" / "bench"
+
+
+def clock(design: wiring.Component, job: Job) -> Samples:
+    with built(design, job.watch, job.threads) as program:
+        return run_trials("Verilator", [str(program)], program.parent, design, job)
