@@ -53,7 +53,7 @@ def _encoding_of(head: bytes) -> str:
 
 
 @contextmanager
-def _explained(verb: str, path: PathLike) -> Iterator[None]:
+def explained(verb: str, path: PathLike) -> Iterator[None]:
     try:
         yield
     except OSError as error:
@@ -83,7 +83,7 @@ def _unpacked(path: PathLike) -> Iterator[IO[bytes]]:
 
 def text_blocks(path: PathLike) -> Iterator[str]:
     """A text file of any size in pieces, decoded, with every line ending as a line feed."""
-    with _explained("read", path), _unpacked(path) as stream:
+    with explained("read", path), _unpacked(path) as stream:
         block = stream.read(_BLOCK)
         encoding = _encoding_of(block[:4096])
         errors = _WINDOWS_FALLBACK if encoding.startswith("utf-8") else "strict"
@@ -104,7 +104,7 @@ def _check_size(path: PathLike, size: int) -> None:
 
 def check_file_size(path: PathLike) -> None:
     """Refuse an oversized file without holding any of it in memory."""
-    with _explained("read", path):
+    with explained("read", path):
         _check_size(path, Path(path).stat().st_size)
         if not Path(path).is_file():
             return
@@ -145,7 +145,7 @@ def write_files(files: Mapping[Path, Content]) -> None:
     made: list[Path] = []
     try:
         for path, content in files.items():
-            with _explained("write", path):
+            with explained("write", path):
                 if path.is_dir():
                     raise SmallregError(f"cannot write {path}: it is a folder")
                 if path.exists() and not path.is_file():
@@ -162,7 +162,7 @@ def write_files(files: Mapping[Path, Content]) -> None:
                     stream.flush()
                     os.fsync(stream.fileno())
         for target, draft in drafts.items():
-            with _explained("write", target):
+            with explained("write", target):
                 draft.replace(target)
     except BaseException:
         for draft in drafts.values():

@@ -1,4 +1,7 @@
-"""Compiles the numerical inner loops with numba, whatever state its cache is in."""
+"""Compiles the numerical inner loops with numba, whatever state its cache is in.
+
+numba is slow to import, so that waits for the first call of a kernel.
+"""
 
 import os
 import sys
@@ -8,8 +11,6 @@ from concurrent.futures import Future
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar, cast
 
-import numba
-
 from fsm.files import cache_folder
 
 Arguments = ParamSpec("Arguments")
@@ -18,14 +19,19 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered so that they vectorise. Infinities and NaN keep their meaning.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
+_UNREGISTERED: list[Callable[..., Any]] = []
+_LOCK = threading.Lock()
 
 
 def inner(function: Function) -> Function:
-    """Compile a function that only kernels call."""
-    return cast(Function, numba.njit(**_OPTIONS)(function))
+    """Let kernels call `function`. From Python, it stays plain Python."""
+    _UNREGISTERED.append(function)
+    return function
 
 
 def _cached(function: Callable[..., Any]) -> Any:
+    import numba
+
     # Our own folder, so that a read-only install still has a cache.
     folder = cache_folder(f"kernels-{sys.version_info.major}.{sys.version_info.minor}")
     if folder is None:
@@ -45,13 +51,19 @@ def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]
     def call(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
         nonlocal compiled
         if compiled is None:
-            compiled = _compile(function, tuple(numba.typeof(argument) for argument in arguments))
+            with _LOCK:
+                compiled = compiled or _compile(function, arguments)
         return cast(Result, compiled(*arguments, **keywords))
 
     return call
 
 
-def _compile(function: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
+def _compile(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    import numba.extending
+
+    while _UNREGISTERED:
+        numba.extending.register_jitable(**_OPTIONS)(_UNREGISTERED.pop())
+    signature = tuple(map(numba.typeof, arguments))
     compiled = _cached(function)
     try:
         compiled.compile(signature)

@@ -106,6 +106,9 @@ class Machine:
         """The count that the state `code` reports."""
         return float(self.estimates[self.state_of(code)])
 
+    def estimate_exactly(self, code: int) -> Fraction:
+        return self.exact_estimate(self.state_of(code))
+
     def transitions(self, code: int, input: str = INC) -> dict[int, Fraction]:
         """Next code -> probability, staying included."""
         row = self.exact_row(self.state_of(code), input)

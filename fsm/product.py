@@ -9,8 +9,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
+from typing import Any, TypeVar, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fsm import limits
 from fsm.arrays import Floats, Ints
@@ -18,6 +20,8 @@ from fsm.errors import LimitError, SmallregError, quoted
 from fsm.machine import INC, SATURATED, ExactValues, Machine
 from fsm.numbers import brief, to_count
 from fsm.table import Table
+
+Code = TypeVar("Code", int, NDArray[Any])
 
 # Up to here a product is cheap to treat as one explicit machine.
 _SMALL_STATES = 2**16
@@ -121,6 +125,15 @@ class Product(ABC):
             raise SmallregError(f"code {brief(code)} does not fit a register of {self.bits} bits")
         return [code >> low & 2**part.bits - 1 for part, low in zip(self.parts, self.offsets, strict=True)]
 
+    def join(self, codes: Sequence[Code]) -> Code:
+        """The whole code from those of the parts: integers, or arrays of them."""
+        return cast(Code, sum(code << low for code, low in zip(codes, self.offsets, strict=True)))
+
+    def estimate_exactly(self, code: int) -> Fraction:
+        return self.combine_exactly(
+            [part.estimate_exactly(own) for part, own in zip(self.parts, self.split(code), strict=True)]
+        )
+
     def estimate(self, code: int) -> float:
         """The count that the register `code` reports."""
         estimates = [part.estimate(own) for part, own in zip(self.parts, self.split(code), strict=True)]
@@ -139,17 +152,11 @@ class Product(ABC):
             raise LimitError(f"a code is past the limit of {limits.CODE_BITS} bits; leave it factored")
         return self._flat_states()
 
-    def _codes_of(self, states: Ints) -> Ints:
-        codes = np.zeros(len(states), np.int64)
-        for part, own, low in zip(self.parts, states.T, self.offsets, strict=True):
-            codes |= part.codes[own] << low
-        return codes
-
     @cached_property
     def _flat(self) -> Machine:
         states = self.part_states
-        codes = self._codes_of(states)
         columns = list(zip(self.parts, states.T, strict=True))
+        codes = self.join([part.codes[own] for part, own in columns])
         # Multiply the rows out one part at a time.
         sources, reached, chances = np.arange(len(codes)), np.zeros(len(codes), np.int64), np.ones(len(codes))
         for (part, own), low in zip(columns, self.offsets, strict=True):
@@ -181,14 +188,15 @@ class _Multiplied(ExactValues):
     product: Product
 
     def estimate(self, machine: Machine, state: int) -> Fraction:
-        own = zip(self.product.parts, self.product.part_states[state].tolist(), strict=True)
-        return self.product.combine_exactly([part.exact_estimate(index) for part, index in own])
+        return self.product.estimate_exactly(int(machine.codes[state]))
 
     def row(self, machine: Machine, state: int, input: str) -> dict[int, Fraction]:
         states = self.product.part_states
         rows = [part.exact_row(int(own)) for part, own in zip(self.product.parts, states[state], strict=True)]
         return {
-            target: math.prod((row[own] for row, own in zip(rows, states[target], strict=True)), start=Fraction(1))
+            target: math.prod(
+                (row[own] for row, own in zip(rows, states[target], strict=True)), start=Fraction(1)
+            )
             for target in machine.table().row(state)
         }
 
@@ -225,7 +233,11 @@ class MedianOfMeans(Product):
 
     def _flat_states(self) -> Ints:
         count = len(self.parts)
-        return np.arange(self.base.states**count)[:, None] // self.base.states ** np.arange(count) % self.base.states
+        return (
+            np.arange(self.base.states**count)[:, None]
+            // self.base.states ** np.arange(count)
+            % self.base.states
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -302,3 +314,23 @@ def parts_of(machine: AnyMachine) -> tuple[Machine, ...]:
 
 def base_of(machine: AnyMachine) -> Machine:
     return machine.base if isinstance(machine, Product) else machine
+
+
+def factors_of(machine: AnyMachine) -> tuple[tuple[Machine, int], ...]:
+    return machine.factors if isinstance(machine, Product) else ((machine, 1),)
+
+
+def same_machine(one: AnyMachine, other: AnyMachine) -> bool:
+    """Whether the two have the same codes, estimates and probabilities, as doubles."""
+    if isinstance(one, Product) and isinstance(other, Product):
+        return one.shape == other.shape and same_machine(one.base, other.base)
+    if isinstance(one, Product) or isinstance(other, Product) or one.inputs != other.inputs:
+        return False
+    pairs: list[tuple[Any, Any]] = [
+        (one.codes, other.codes),
+        (one.estimates, other.estimates),
+        (one.initial, other.initial),
+    ]
+    for input in one.inputs if one is not other else ():
+        pairs += zip(one.table(input).entries(), other.table(input).entries(), strict=True)
+    return all(np.array_equal(*pair) for pair in pairs)

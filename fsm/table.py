@@ -89,7 +89,10 @@ class Table:
         renumbered = np.cumsum(keep) - 1
         kept = keep[self.sources]
         return Table(
-            self.stay[keep], renumbered[self.sources[kept]], renumbered[self.targets[kept]], self.chances[kept]
+            self.stay[keep],
+            renumbered[self.sources[kept]],
+            renumbered[self.targets[kept]],
+            self.chances[kept],
         )
 
 

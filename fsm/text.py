@@ -37,6 +37,17 @@ def amount_text(value: float, digits: int = 6) -> str:
     return f"{value:,.0f}" if 10**digits - 1 <= abs(value) < 1e15 else f"{value:,.{digits}g}"
 
 
+def short_amount(value: float, digits: int = 3) -> str:
+    """An estimate in few characters: `3.1`, `128k`, `5.8e76`."""
+    rounded = float(f"{value:.{digits}g}") if abs(value) < 1e300 else value
+    if abs(value) < 10**4 and abs(value) >= 10**digits:
+        return f"{value:.0f}"
+    for size, suffix in ((1e15, ""), (1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k")):
+        if abs(rounded) >= max(size, 10**4):
+            return f"{rounded / size:g}{suffix}" if suffix else f"{value:.1e}".replace("+", "")
+    return f"{rounded:g}"
+
+
 def percent_text(share: float | Fraction, digits: int = 3) -> str:
     """A probability or a relative error: `9.37%`, and `2.1e-09` where a percentage would mislead."""
     share = float(share)

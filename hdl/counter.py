@@ -12,7 +12,19 @@ from hdl.names import comment, identifier
 from hdl.seeds import default_state
 from hdl.shapes.serial import READY
 
-_OUR_NAMES = {"clk", "rst", INC, "state", "saturated", "random", "seed", "seed_load", READY, "estimate", "source"}
+_OUR_NAMES = {
+    "clk",
+    "rst",
+    INC,
+    "state",
+    "saturated",
+    "random",
+    "seed",
+    "seed_load",
+    READY,
+    "estimate",
+    "source",
+}
 
 
 class Counter(Design):

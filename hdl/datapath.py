@@ -9,7 +9,7 @@ from fsm.counters.baseline import exact
 from fsm.errors import LimitError, SmallregError, quoted, unknown
 from fsm.machine import Machine
 from fsm.numbers import to_count
-from fsm.product import AnyMachine, Product
+from fsm.product import AnyMachine, Product, factors_of
 from fsm.quantization import MAX_RANDOM_BITS, quantize
 from hdl import limits
 from hdl.shapes.base import Shape
@@ -39,7 +39,11 @@ def _shape(ideal: Machine, kind: str, bits: int) -> Shape | None:
         return as_factored(ideal, bits)
     built = quantize(ideal, bits)
     if kind != "auto":
-        return TableShape(built, bits) if kind == "table" else (as_mask if kind == "mask" else as_epochs)(built, bits)
+        return (
+            TableShape(built, bits)
+            if kind == "table"
+            else (as_mask if kind == "mask" else as_epochs)(built, bits)
+        )
     shape: Shape | None = as_mask(built, bits)
     # Coarse rounding makes runs of equal chances, which are no reason to choose epochs.
     if shape is None and as_epochs(ideal, bits):
@@ -52,13 +56,15 @@ def _shape(ideal: Machine, kind: str, bits: int) -> Shape | None:
 class Datapath:
     """The shapes of a counter's parts, the first in the lowest bits. `machine` is the counter as built."""
 
-    def __init__(self, machine: AnyMachine, shapes: list[Shape]) -> None:
-        self.machine, self.shapes = machine, shapes
+    def __init__(self, ideal: AnyMachine, machine: AnyMachine, shapes: list[Shape]) -> None:
+        self.ideal, self.machine, self.shapes = ideal, machine, shapes
         self.kind, self.draw_bits = shapes[0].kind, shapes[0].draw_bits
         self.bits = sum(shape.bits for shape in shapes)
         self.word_bits = sum(shape.draws for shape in shapes) * self.draw_bits
         if self.word_bits > limits.RANDOM_BITS:
-            raise LimitError(f"this counter is past the limit of {limits.RANDOM_BITS:,} random bits per clock; use fewer")
+            raise LimitError(
+                f"this counter is past the limit of {limits.RANDOM_BITS:,} random bits per clock; use fewer"
+            )
         self.has_random_start = any(np.count_nonzero(shape.machine.initial) > 1 for shape in shapes)
 
     @staticmethod
@@ -67,23 +73,29 @@ class Datapath:
             raise unknown("shape", kind, SHAPES)
         wanted = machine.random_bits or DEFAULT_RANDOM_BITS if random_bits is None else random_bits
         bits = to_count(wanted, "random_bits", 1, MAX_RANDOM_BITS)
-        factors = machine.factors if isinstance(machine, Product) else ((machine, 1),)
+        factors = factors_of(machine)
         if sum(copies for _, copies in factors) > limits.PARTS:
-            raise LimitError(f"hardware has a limit of {limits.PARTS} copies in one counter; use fewer, or `design`")
-        first = None if kind == "serial" and isinstance(machine, Product) else _shape(factors[0][0], kind, bits)
+            raise LimitError(
+                f"hardware has a limit of {limits.PARTS} copies in one counter; use fewer, or `design`"
+            )
+        first = (
+            None if kind == "serial" and isinstance(machine, Product) else _shape(factors[0][0], kind, bits)
+        )
         if first is None:
             raise SmallregError(f"the {kind} shape needs {_NEEDS[kind]}, unlike {quoted(machine.name)}")
         distinct = [first, *(shape for part, _ in factors[1:] if (shape := _shape(part, "auto", bits)))]
         built = [shape.machine for shape in distinct]
         shapes = [shape for shape, (_, copies) in zip(distinct, factors, strict=True) for _ in range(copies)]
-        return Datapath(machine.with_factors(built) if isinstance(machine, Product) else built[0], shapes)
+        return Datapath(
+            machine, machine.with_factors(built) if isinstance(machine, Product) else built[0], shapes
+        )
 
     @staticmethod
     def exact_of_width(bits: int) -> "Datapath":
         """An exact counter to compare circuits with. It may be wider than any Machine, so it is only a circuit."""
         shape = MaskShape(exact(bits=1), DEFAULT_RANDOM_BITS, 0, bits)
         shape.bits, shape.top = bits, 2**bits - 1
-        return Datapath(shape.machine, [shape])
+        return Datapath(shape.machine, shape.machine, [shape])
 
     def layout(self) -> Iterator[tuple[str, Shape, slice, slice]]:
         """Each part's tag and shape, its bits of the register, and its bits of the random word."""
@@ -96,7 +108,8 @@ class Datapath:
 
     def step(self, m: Module, code: Value, word: Value, strobes: Mapping[str, Value]) -> Value:
         return Cat(
-            shape.step(m, tag, code[own], word[drawn], strobes)[: shape.bits] for tag, shape, own, drawn in self.layout()
+            shape.step(m, tag, code[own], word[drawn], strobes)[: shape.bits]
+            for tag, shape, own, drawn in self.layout()
         )
 
     def saturated(self, m: Module, code: Value, name: str = "") -> Value:

@@ -40,7 +40,9 @@ def ports_of(design: wiring.Component) -> dict[str, Port]:
     return {port.name: port for port in ports}
 
 
-def elaborated(design: wiring.Component) -> tuple[Fragment, ClockDomain, dict[str, tuple[Value, PortDirection]]]:
+def elaborated(
+    design: wiring.Component,
+) -> tuple[Fragment, ClockDomain, dict[str, tuple[Value, PortDirection]]]:
     """The design with its one clock domain, and all its ports as Amaranth's back ends want them."""
     fragment = Fragment.get(design, platform=None)
     if "sync" not in fragment.domains:
@@ -59,7 +61,12 @@ class Design(wiring.Component):
     _MustUse__silence = True
 
     def __init__(
-        self, machine: AnyMachine | Datapath, random_bits: int | None, rng: str, shape: str, fraction_bits: int | None
+        self,
+        machine: AnyMachine | Datapath,
+        random_bits: int | None,
+        rng: str,
+        shape: str,
+        fraction_bits: int | None,
     ) -> None:
         if rng not in RNGS:
             raise unknown("generator", rng, RNGS)

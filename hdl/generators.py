@@ -93,12 +93,18 @@ class RandomSource(wiring.Component):
         for index in range(len(self.seed) // size):
             default = default_state(size, index)
             state = [
-                Signal(WORD_BITS, init=(default >> low) % 2**WORD_BITS, name=f"generator{index}_s{low // WORD_BITS}")
+                Signal(
+                    WORD_BITS,
+                    init=(default >> low) % 2**WORD_BITS,
+                    name=f"generator{index}_s{low // WORD_BITS}",
+                )
                 for low in range(0, size, WORD_BITS)
             ]
             seed = self.seed.word_select(index, size)
             would_stick = wire(m, f"generator{index}_would_stick", seed == default)
-            for at, (own, following) in enumerate(zip(state, self._generator.following(m, state), strict=True)):
+            for at, (own, following) in enumerate(
+                zip(state, self._generator.following(m, state), strict=True)
+            ):
                 loaded = Mux(would_stick, own.init, seed.word_select(at, WORD_BITS) ^ own.init)
                 m.d.sync += own.eq(Mux(self.load, loaded, following))
             words.append(self._generator.word(m, state))

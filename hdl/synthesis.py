@@ -64,7 +64,7 @@ class Synthesis:
     """The `cost` of a design on `device`, beside that of the `exact` counter or bank.
 
     From `break_even_counters` on, a bank saves more bits of storage than it spends on further LUTs and
-    flip-flops. It is None if the counter is no narrower than the exact one.
+    flip-flops. It is None if the counter is no narrower than the exact one, or that is too large to synthesise.
     """
 
     device: str
@@ -78,7 +78,9 @@ def _frame(design: Design) -> str:
     ports = ports_of(design).values()
     slices, ends = [], {True: 1, False: 0}
     for port in ports:
-        slices.append(f".{port.name}({'inputs' if port.is_input else 'outputs'}[{ends[port.is_input]} +: {port.width}])")
+        slices.append(
+            f".{port.name}({'inputs' if port.is_input else 'outputs'}[{ends[port.is_input]} +: {port.width}])"
+        )
         ends[port.is_input] += port.width
     return f"""module frame(input clk, input serial_in, input capture, output serial_out);
   reg [{ends[True] - 1}:0] inputs;
@@ -114,7 +116,11 @@ def _cost(design: Design, family: str, seed: int) -> tuple[Cost, str | None]:
         sizes = bits, luts, count(target.flip_flop), count(target.block_rams)
         options = ["--json", "netlist.json", "--report", "report.json", "--seed", str(seed)]
         try:
-            run_tool(f"nextpnr-{family}", [*target.options, *options, "--freq", "200", "--timing-allow-fail"], folder)
+            run_tool(
+                f"nextpnr-{family}",
+                [*target.options, *options, "--freq", "200", "--timing-allow-fail"],
+                folder,
+            )
         except ToolFailure as failure:
             usage = re.findall(r"(\w+):\s+(\d+)/\s*(\d+)\s+\d+%", failure.output)
             full = [f"{want} {kind} of {have}" for kind, want, have in usage if int(want) > int(have)]
@@ -125,7 +131,9 @@ def _cost(design: Design, family: str, seed: int) -> tuple[Cost, str | None]:
     return Cost(*sizes, min(clock["achieved"] for clock in report["fmax"].values())), None
 
 
-def synthesize(design: Design | AnyMachine, *, target: str, max_count: Number | None = None, seed: int = 1) -> Synthesis:
+def synthesize(
+    design: Design | AnyMachine, *, target: str, max_count: Number | None = None, seed: int = 1
+) -> Synthesis:
     """Place and route `design` for `ice40` or `ecp5`. `seed` is the placer's.
 
     The exact counter holds `max_count`, which is the machine's highest estimate unless given.
@@ -134,8 +142,15 @@ def synthesize(design: Design | AnyMachine, *, target: str, max_count: Number | 
         raise unknown("target", target, TARGETS)
     for tool in ("yosys", f"nextpnr-{target}"):
         command_for(tool)
-    design, seed = design if isinstance(design, Design) else Counter(design), to_count(seed, "seed", 0, 2**31 - 1)
-    top = max(int(highest_estimate(design.machine)), 1) if max_count is None else to_events(max_count, "max_count", 1)
+    design, seed = (
+        design if isinstance(design, Design) else Counter(design),
+        to_count(seed, "seed", 0, 2**31 - 1),
+    )
+    top = (
+        max(int(highest_estimate(design.machine)), 1)
+        if max_count is None
+        else to_events(max_count, "max_count", 1)
+    )
     options = design.options | {"fraction_bits": None}
     peer = type(design)(Datapath.exact_of_width(top.bit_length()), **options)
     with ThreadPoolExecutor(min(thread_count(None), 2)) as pool:
@@ -144,4 +159,6 @@ def synthesize(design: Design | AnyMachine, *, target: str, max_count: Number | 
         advice = "use fewer counters" if isinstance(design, BankDesign) else "use a smaller counter"
         raise SmallregError(f"the design does not fit the {TARGETS[target].device}: {misfit}; {advice}")
     extra, saved = cost.luts + cost.flip_flops - exact.luts - exact.flip_flops, exact.bits - cost.bits
-    return Synthesis(TARGETS[target].device, cost, exact, max(extra // saved + 1, 1) if saved > 0 else None)
+    return Synthesis(
+        TARGETS[target].device, cost, exact, max(extra // saved + 1, 1) if saved > 0 and exact.luts else None
+    )

@@ -46,10 +46,19 @@ def workshop(files: Mapping[str, str]) -> Iterator[Path]:
         yield Path(name)
 
 
-def run(name: str, command: Sequence[str], folder: Path, feed: str = "", env: Mapping[str, str] | None = None) -> str:
+def run(
+    name: str, command: Sequence[str], folder: Path, feed: str = "", env: Mapping[str, str] | None = None
+) -> str:
     """What `command` prints. `name` stands for it in errors."""
     done = subprocess.run(
-        command, cwd=folder, input=feed, env=env, capture_output=True, encoding="utf-8", errors="replace", check=False
+        command,
+        cwd=folder,
+        input=feed,
+        env=env,
+        capture_output=True,
+        encoding="utf-8",
+        errors="replace",
+        check=False,
     )
     if done.returncode == 0:
         return done.stdout

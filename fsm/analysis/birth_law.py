@@ -28,10 +28,14 @@ class BirthLaw:
         order = np.lexsort((misses, positions))
         few = order[(misses[order] >= 0) & (misses[order] < FEWEST_MISSES)]
         if len(few):
-            results[few] = count_misses(kind, self.advance, self.stay, positions[few], misses[few].astype(np.int64))
+            results[few] = count_misses(
+                kind, self.advance, self.stay, positions[few], misses[few].astype(np.int64)
+            )
         many = order[misses[order] >= FEWEST_MISSES]
         if len(many):
-            work = partial(integrate_queries, kind, self.advance, self.stay, self.odds, positions[many], misses[many])
+            work = partial(
+                integrate_queries, kind, self.advance, self.stay, self.odds, positions[many], misses[many]
+            )
             results[many] = interruptibly(work) if self.top > _LONG_CHAIN else work()
         if np.isnan(results).any():
             raise ArithmeticError("a contour integral did not converge; please report this machine")

@@ -75,9 +75,15 @@ def _lay_points(points: Floats, w0: float, scale: float, step: float, count: int
         if u.imag > math.pi or u.real > 30.0:
             return j
         half = math.sin(u.imag / 2)
-        grown = complex(math.expm1(u.real) * math.cos(u.imag) - 2 * half * half, math.exp(u.real) * math.sin(u.imag))
+        grown = complex(
+            math.expm1(u.real) * math.cos(u.imag) - 2 * half * half, math.exp(u.real) * math.sin(u.imag)
+        )
         weight = scale * complex(_RISE * math.cosh(t), -_BEND * math.sinh(t)) * step / math.pi
-        for row, value in ((_U, u), (_SHIFT, (1.0 + w0) * grown), (_WEIGHT, weight / 2 if j == 0 else weight)):
+        for row, value in (
+            (_U, u),
+            (_SHIFT, (1.0 + w0) * grown),
+            (_WEIGHT, weight / 2 if j == 0 else weight),
+        ):
             points[row, j], points[row + 1, j] = value.real, value.imag
         points[_PRODUCT, j], points[_PRODUCT + 1, j], points[_PRODUCT_LOG, j] = 1.0, 0.0, 0.0
     return count
@@ -114,7 +120,9 @@ def _multiply(points: Floats, scalars: Floats, count: int, odds: Floats, begin: 
 
 
 @inner
-def _integrate(points: Floats, scalars: Floats, count: int, m: float, a: float, b: float) -> tuple[float, int]:
+def _integrate(
+    points: Floats, scalars: Floats, count: int, m: float, a: float, b: float
+) -> tuple[float, int]:
     """The coefficient with first factor 1/(a - b w), and a verdict: 0 good, 1 too short, 2 too coarse."""
     w0 = scalars[_W0]
     height = -m * math.log1p(w0) - scalars[_CENTRE_LOG] - math.log(scalars[_CENTRE]) - math.log(a - b * w0)
@@ -147,7 +155,9 @@ def _integrate(points: Floats, scalars: Floats, count: int, m: float, a: float, 
 
 
 @kernel
-def integrate_queries(kind: int, advance: Floats, stay: Floats, odds: Floats, ks: Ints, misses: Floats) -> Floats:
+def integrate_queries(
+    kind: int, advance: Floats, stay: Floats, odds: Floats, ks: Ints, misses: Floats
+) -> Floats:
     """One probability per query (state, misses), the states in rising order. NaN where the sum fails.
 
     Each query has at least FEWEST_MISSES, and a tail is on the side of the mean where it is the smaller one.

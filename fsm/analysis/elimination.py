@@ -28,7 +28,9 @@ class _Round(NamedTuple):
 
 
 def _too_rare() -> LimitError:
-    return limits.outside_doubles("the chance of moving between two parts of this chain", "analyse the parts apart")
+    return limits.outside_doubles(
+        "the chance of moving between two parts of this chain", "analyse the parts apart"
+    )
 
 
 class Elimination:
@@ -47,11 +49,15 @@ class Elimination:
             states, moves, exits = self._remove_many(states, moves, exits, random)
         self._last = self._remove_singly(states, moves.toarray(), exits.copy())
 
-    def _remove_many(self, states: Ints, moves: Any, exits: Floats, random: np.random.Generator) -> tuple[Ints, Any, Floats]:
+    def _remove_many(
+        self, states: Ints, moves: Any, exits: Floats, random: np.random.Generator
+    ) -> tuple[Ints, Any, Floats]:
         leave = moves.sum(axis=1) + exits
         sources, targets = moves.tocoo().coords
         # Prefer states whose removal adds few edges, and spare those that are far harder to leave than to enter.
-        cost = np.diff(moves.indptr) * np.bincount(targets, minlength=len(states)) + 2 * random.random(len(states))
+        cost = np.diff(moves.indptr) * np.bincount(targets, minlength=len(states)) + 2 * random.random(
+            len(states)
+        )
         inflow = np.bincount(targets, moves.data, len(states))
         cost[leave <= 1e-60 * inflow] = np.inf
         chosen = cost <= 4 * cost.min() + 4
@@ -59,7 +65,9 @@ class Elimination:
         if not np.any(chosen := chosen & np.isfinite(cost)):
             raise _too_rare()
         if moves.nnz + cost[chosen].sum() > limits.TRANSITIONS:
-            raise LimitError("solving this chain passes the limit of 2^25 transitions; give a number of events instead")
+            raise LimitError(
+                "solving this chain passes the limit of 2^25 transitions; give a number of events instead"
+            )
         gone, kept = np.flatnonzero(chosen), np.flatnonzero(~chosen)
         rows = moves[kept]
         into, out = rows[:, gone], sparse.diags_array(1 / leave[gone]) @ moves[gone][:, kept]

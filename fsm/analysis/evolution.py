@@ -18,7 +18,14 @@ _WORK_PER_CALL = 5 * 10**7
 
 @kernel
 def _step(
-    stay: Floats, starts: Ints, targets: Ints, chances: Floats, vector: Floats, steps: int, right_from: Ints, right_to: Ints
+    stay: Floats,
+    starts: Ints,
+    targets: Ints,
+    chances: Floats,
+    vector: Floats,
+    steps: int,
+    right_from: Ints,
+    right_to: Ints,
 ) -> Floats:
     """Step `vector` in place. If told at which steps each state is right, also give each step's failure."""
     outside = np.zeros(steps if len(right_from) else 0)
@@ -104,7 +111,9 @@ def evolve(table: Table, start: Floats, events: int, work: int, progress: Progre
     stepping = float(events) * step_cost(table)
     squaring = _DENSE_COST * math.log2(events + 1) * len(table.stay) ** 3
     always = len(table.stay) <= limits.DENSE_STATES
-    if (always or len(table.stay) <= 4 * limits.DENSE_STATES) and (squaring < stepping or events > _STEP_AT_MOST):
+    if (always or len(table.stay) <= 4 * limits.DENSE_STATES) and (
+        squaring < stepping or events > _STEP_AT_MOST
+    ):
         method, cost = by_squaring, 0 if always else squaring
     else:
         method, cost = by_stepping, 0 if always else stepping

@@ -1,7 +1,9 @@
 """What a counter promises at every count, not just at one."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from fractions import Fraction
 
 import numpy as np
@@ -12,6 +14,7 @@ from fsm.analysis.scan_birth import BirthScan
 from fsm.analysis.scan_product import ExactStartScan, MonotoneScan
 from fsm.analysis.scan_stepped import SteppedScan
 from fsm.arrays import Progress, no_progress
+from fsm.machine import Machine
 from fsm.numbers import Number, to_count, to_epsilon, to_events, to_positive
 from fsm.product import AnyMachine, ExactThenApproximate, Product, base_of
 
@@ -28,6 +31,13 @@ class UsefulRange:
     longest: tuple[int, int] | None
 
 
+def is_monotone(machine: Machine) -> bool:
+    """Whether this is a birth chain whose estimates never fall, so that any range of counts is cheap to check."""
+    return machine.birth is not None and bool(
+        np.all(np.diff(machine.estimates[machine.birth.states], prepend=0) >= 0)
+    )
+
+
 def _scan(machine: AnyMachine, epsilon: Fraction, last: int, work: int, progress: Progress) -> Scan:
     work = to_count(work, "work", 1, limits.EVENTS)
     if isinstance(machine, ExactThenApproximate):
@@ -36,7 +46,7 @@ def _scan(machine: AnyMachine, epsilon: Fraction, last: int, work: int, progress
         if len(machine.parts) == 1:
             return _scan(machine.base, epsilon, last, work, progress)
         return MonotoneScan(machine, epsilon, work, progress)
-    if machine.birth is not None and np.all(np.diff(machine.estimates[machine.birth.states], prepend=0) >= 0):
+    if machine.birth is not None and is_monotone(machine):
         return BirthScan(machine, machine.birth, epsilon, last, progress)
     return SteppedScan(machine, epsilon, last, work, progress)
 
@@ -57,6 +67,17 @@ def worst_case(
     """
     last = to_events(max_count, "max_count", 1)
     return _scan(machine, to_epsilon(epsilon), last, work, progress).worst(1, last)
+
+
+def failure_curve(machine: AnyMachine, counts: Sequence[int], epsilon: Number) -> list[float]:
+    """The failure at each of some rising counts, from 1 up."""
+    return _scan(machine, to_epsilon(epsilon), counts[-1], limits.WORK, no_progress).failures(counts)
+
+
+def spread_counts(last: int, how_many: int) -> list[int]:
+    """Counts from 1 to `last`, evenly spaced in the logarithm and rounded to three digits."""
+    counts = (int(Decimal(f"{count:.3g}")) for count in np.geomspace(1, float(last), how_many))
+    return sorted({min(count, last) for count in counts} | {last})
 
 
 def highest_estimate(machine: AnyMachine) -> float:

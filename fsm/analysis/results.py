@@ -15,7 +15,7 @@ from fsm.arrays import Floats, Ints
 from fsm.errors import SmallregError, quoted
 from fsm.machine import Machine
 from fsm.numbers import Number, brief, to_count, to_epsilon, to_fraction
-from fsm.product import AnyMachine
+from fsm.product import AnyMachine, MedianOfMeans, factors_of
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -64,14 +64,28 @@ class Distribution:
             return {int(codes[state]): chance for state, chance in sorted(self.fractions.items())}
         return dict(zip(codes[self.support].tolist(), self.probabilities[self.support].tolist(), strict=True))
 
+    @property
+    def _averaged_copies(self) -> int:
+        """How many copies a plain mean has, whose moments follow from one copy without any rounding to a grid."""
+        machine = self.machine
+        return (
+            machine.copies
+            if self.factors and isinstance(machine, MedianOfMeans) and machine.groups == 1
+            else 0
+        )
+
     @cached_property
     def mean(self) -> float:
         """The mean estimate."""
+        if self._averaged_copies:
+            return self.factors[0].mean
         return float(self.probabilities @ self.estimates)
 
     @cached_property
     def deviation(self) -> float:
         """The standard deviation of the estimate."""
+        if self._averaged_copies:
+            return self.factors[0].deviation / math.sqrt(self._averaged_copies)
         spread = np.sqrt(self.probabilities) * np.abs(self.estimates / 2 - self.mean / 2)
         largest = float(spread.max())
         return 2 * largest * math.sqrt(float(np.square(spread / largest).sum())) if largest else 0.0
@@ -85,7 +99,7 @@ class Distribution:
         """The chance that the counter, or any part of a product, is in a state labelled `saturated`."""
         if self.states_of is not None:
             return min(float(self.probabilities[self.states_of.saturated].sum()), 1.0)
-        chance, (_, copies) = self.factors[0].saturated, self.machine.factors[0]  # type: ignore[union-attr]
+        chance, (_, copies) = self.factors[0].saturated, factors_of(self.machine)[0]
         return 1.0 if chance >= 1 else -math.expm1(copies * math.log1p(-chance)) + 0.0
 
     def outside(self, count: int, epsilon: Fraction, slack: float = 0.0) -> tuple[float, float]:
@@ -103,6 +117,16 @@ class Distribution:
         """P(|estimate - N| > εN)."""
         return min(sum(self.outside(self.events, to_epsilon(epsilon))), 1.0)
 
+    def exact_sums(self, epsilon: Number) -> tuple[Fraction, Fraction]:
+        """The failure and the chance of saturation as fractions, if fractions were asked for."""
+        if self.fractions is None:
+            raise SmallregError("this distribution is in doubles; ask for it with exact=True")
+        states, chances = np.array(list(self.fractions)), np.array(list(self.fractions.values()), object)
+        too_low, too_high = sides(self._explicit(), states, self.events, to_epsilon(epsilon))
+        return Fraction(chances[too_low | too_high].sum()), Fraction(
+            chances[self._explicit().saturated[states]].sum()
+        )
+
     def failure_bound(self, epsilon: Number) -> float:
         """An upper bound on the failure that allows for `dropped` and `resolution`."""
         return min(sum(self.outside(self.events, to_epsilon(epsilon), self.resolution)) + self.dropped, 1.0)
@@ -118,14 +142,18 @@ class Distribution:
         if level <= Fraction(1, 2):
             index = int(np.searchsorted(np.cumsum(mass), float(level) * (1 - 1e-12)))
         else:
-            index = len(order) - 1 - int(np.searchsorted(np.cumsum(mass[::-1]), float(1 - level) * (1 + 1e-12), "right"))
+            index = (
+                len(order)
+                - 1
+                - int(np.searchsorted(np.cumsum(mass[::-1]), float(1 - level) * (1 + 1e-12), "right"))
+            )
         return float(self.estimates[order[min(max(index, 0), len(order) - 1)]])
 
     def bits_in_use(self) -> dict[int, float]:
         """M -> probability, where M is the register's length without the leading zeros of its fields."""
         if self.states_of is None:
             mass = np.ones(1)
-            for factor, (_, copies) in zip(self.factors, self.machine.factors, strict=True):  # type: ignore[union-attr]
+            for factor, (_, copies) in zip(self.factors, factors_of(self.machine), strict=True):
                 mass = np.convolve(mass, _convolution_power(factor._lengths(), copies))
         else:
             mass = self._lengths()

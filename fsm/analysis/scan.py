@@ -1,5 +1,6 @@
 """What every search over the counts 1..M gives back."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -19,6 +20,9 @@ class WorstCase:
 
 class Scan(Protocol):
     """The failure of one machine at one ε, as a function of the count."""
+
+    def failures(self, counts: Sequence[int]) -> list[float]:
+        """At each of some rising counts."""
 
     def worst(self, first: int, last: int) -> WorstCase: ...
 

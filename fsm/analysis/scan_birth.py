@@ -5,7 +5,7 @@ falls and the chance H of reading too high rises. Both are tails of sums of geom
 log-concave too. Either fact bounds a whole stretch of counts from a few points.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -43,20 +43,28 @@ def _bound(behind: _Points, middle: _Points, ahead: _Points) -> Floats:
     """The most that L + H can be between `middle` and `ahead`, by continuing the secants of their logarithms."""
     stretch = ((ahead.count - middle.count) / (middle.count - behind.count)).astype(np.float64)
     with np.errstate(all="ignore"):
-        far = middle.low * (middle.low / behind.low) ** stretch + middle.high * (middle.high / behind.high) ** stretch
+        far = (
+            middle.low * (middle.low / behind.low) ** stretch
+            + middle.high * (middle.high / behind.high) ** stretch
+        )
     monotone = np.maximum(middle.low, ahead.low) + np.maximum(middle.high, ahead.high)
     return np.asarray(np.fmin(np.maximum(far, middle.low + middle.high), monotone))
 
 
 class BirthScan:
-    def __init__(self, machine: Machine, chain: BirthChain, epsilon: Fraction, last: int, progress: Progress) -> None:
+    def __init__(
+        self, machine: Machine, chain: BirthChain, epsilon: Fraction, last: int, progress: Progress
+    ) -> None:
         self.law, self.progress = law_of(chain), progress
         self.enters, self.leaves = right_counts(machine, chain.states, epsilon, last + 1)
 
     def _segments(self, first: int, last: int) -> tuple[NDArray[Any], NDArray[Any]]:
         """The stretches of first..last in which the same states are right."""
         changes = [self.enters, self.leaves + 1]
-        inside = [each[np.searchsorted(each, first, "right") : np.searchsorted(each, last, "right")] for each in changes]
+        inside = [
+            each[np.searchsorted(each, first, "right") : np.searchsorted(each, last, "right")]
+            for each in changes
+        ]
         starts = np.unique(np.concatenate([np.array([first], self.enters.dtype), *inside]))
         return starts, np.append(starts[1:] - 1, np.array([last], starts.dtype))
 
@@ -69,7 +77,9 @@ class BirthScan:
     def _at(self, segment: Ints, counts: NDArray[Any]) -> _Points:
         return _Points(segment, counts, self._low(counts, counts), self._high(counts, counts))
 
-    def _search(self, starts: NDArray[Any], ends: NDArray[Any], see: Callable[[_Points], None], bar: Floats) -> None:
+    def _search(
+        self, starts: NDArray[Any], ends: NDArray[Any], see: Callable[[_Points], None], bar: Floats
+    ) -> None:
         """Show `see` every count whose failure could pass the `bar` of its segment, which `see` may raise."""
         heads = np.arange(0, len(starts), _GROUP)
         tails = np.minimum(heads + _GROUP, len(starts)) - 1
@@ -95,6 +105,10 @@ class BirthScan:
                 see(middle)
                 bound = np.concatenate([_bound(right, middle, left), _bound(left, middle, right)])
                 left, right = left.joined(middle), middle.joined(right)
+
+    def failures(self, counts: Sequence[int]) -> list[float]:
+        points = self._at(np.arange(len(counts)), np.array(counts, self.enters.dtype))
+        return list(np.minimum(points.low + points.high, 1).tolist())
 
     def worst(self, first: int, last: int) -> WorstCase:
         starts, ends = self._segments(first, last)

@@ -2,6 +2,7 @@
 
 import heapq
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import lru_cache
 
@@ -20,6 +21,10 @@ class ExactStartScan:
 
     def __init__(self, cutoff: int, rest: Scan) -> None:
         self.cutoff, self.rest = cutoff, rest
+
+    def failures(self, counts: Sequence[int]) -> list[float]:
+        later = [count for count in counts if count > self.cutoff]
+        return [0.0] * (len(counts) - len(later)) + (self.rest.failures(later) if later else [])
 
     def worst(self, first: int, last: int) -> WorstCase:
         if last <= self.cutoff:
@@ -48,6 +53,9 @@ class MonotoneScan:
         low = early.outside(last, self.epsilon, early.resolution)[0]
         high = late.outside(first, self.epsilon, late.resolution)[1]
         return min(low + high + early.dropped + late.dropped, 1.0)
+
+    def failures(self, counts: Sequence[int]) -> list[float]:
+        return [self._at(count).failure(self.epsilon) for count in counts]
 
     def worst(self, first: int, last: int) -> WorstCase:
         failure, events = max((self._at(count).failure(self.epsilon), -count) for count in (first, last))

@@ -30,7 +30,9 @@ def _divided(machine: Machine, states: Ints, by: Fraction, up: bool, cap: int) -
     """Each estimate over `by`, rounded up or down exactly, and kept within -1..cap."""
     with np.errstate(over="ignore"):
         ratios = np.clip(machine.estimates[states] / float(by), -1, 2.0 * cap)
-    close = (np.abs(ratios - np.rint(ratios)) <= _CLOSE * np.abs(ratios)) & (ratios < 1.5 * cap) & (ratios > -1)
+    close = (
+        (np.abs(ratios - np.rint(ratios)) <= _CLOSE * np.abs(ratios)) & (ratios < 1.5 * cap) & (ratios > -1)
+    )
     counts = np.minimum(np.ceil(ratios) if up else np.floor(ratios), 2.0**62).astype(np.int64)
     result = counts if cap < 2**61 else counts.astype(object)
     result[ratios >= 1.5 * cap] = cap
@@ -40,7 +42,9 @@ def _divided(machine: Machine, states: Ints, by: Fraction, up: bool, cap: int) -
     return np.asarray(np.minimum(result, cap))
 
 
-def right_counts(machine: Machine, states: Ints, epsilon: Fraction, cap: int) -> tuple[NDArray[Any], NDArray[Any]]:
+def right_counts(
+    machine: Machine, states: Ints, epsilon: Fraction, cap: int
+) -> tuple[NDArray[Any], NDArray[Any]]:
     """The first and the last count for which each of `states` is right, at most `cap`.
 
     They are 64-bit integers, or Python's where `cap` needs more.

@@ -82,7 +82,10 @@ def from_graph(
 def _rows_of(matrix: Any) -> Iterable[Iterable[tuple[int, object]]]:
     if not hasattr(matrix, "tocsr"):
         limits.check_size(len(matrix), int(np.count_nonzero(matrix)))
-        return (zip(np.flatnonzero(row).tolist(), row[np.flatnonzero(row)].tolist(), strict=True) for row in matrix)
+        return (
+            zip(np.flatnonzero(row).tolist(), row[np.flatnonzero(row)].tolist(), strict=True)
+            for row in matrix
+        )
     limits.check_size(matrix.shape[0], matrix.nnz)
     rows = matrix.tocsr()
     spans = map(slice, rows.indptr[:-1], rows.indptr[1:])
@@ -113,7 +116,9 @@ def from_matrix(
     for state in range(states):
         builder.add_state(state, state if estimates is None else to_fraction(estimates[state], "an estimate"))
     for label, members in (labels or {}).items():
-        builder.labels[label] = [to_count(state, f"a state in {quoted(label)}", 0, states - 1) for state in members]
+        builder.labels[label] = [
+            to_count(state, f"a state in {quoted(label)}", 0, states - 1) for state in members
+        ]
     for state, row in enumerate(rows):
         _add_row(builder, state, row)
     if isinstance(initial, Iterable):

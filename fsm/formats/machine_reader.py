@@ -15,7 +15,7 @@ from fsm.formats.json_document import Node, read_document
 from fsm.formats.machine_writer import FORMAT, VERSION
 from fsm.machine import INC, Machine
 from fsm.numbers import is_decimal, to_count
-from fsm.product import AnyMachine, ExactThenApproximate, MedianOfMeans, Product
+from fsm.product import AnyMachine, ExactThenApproximate, MedianOfMeans, Product, same_machine
 from fsm.quantization import MAX_RANDOM_BITS
 
 _ANYWHERE = ("format", "version", "name", "spec", "comment")
@@ -51,12 +51,16 @@ def _check_input(input: str, declared: list[str] | None) -> None:
         if input not in declared:
             raise unknown("input", input, declared)
     elif sorted(input.lower()) == sorted(INC) or difflib.get_close_matches(input.lower(), [INC], cutoff=0.75):
-        raise SmallregError(f"input {quoted(input)} looks like 'inc'; correct it, or list it under \"inputs\"")
+        raise SmallregError(
+            f"input {quoted(input)} looks like 'inc'; correct it, or list it under \"inputs\""
+        )
 
 
 def _explicit(root: Node, name: str) -> Machine:
     keys = root.record(("bits", "initial", "states"), _ANYWHERE + _EXTRAS)
-    builder = Builder(keys["name"].text() if "name" in keys else name, keys["bits"].count(1, limits.CODE_BITS))
+    builder = Builder(
+        keys["name"].text() if "name" in keys else name, keys["bits"].count(1, limits.CODE_BITS)
+    )
     builder.labels.update({label.text(): [] for label in keys.get("labels", ())})
     declared = [INC, *(input.text() for input in keys["inputs"])] if "inputs" in keys else None
     for input in declared or ():
@@ -90,7 +94,7 @@ def _explicit(root: Node, name: str) -> Machine:
     if "cut_off" in keys:
         machine = replace(machine, cut_off=keys["cut_off"].count(0, limits.STATES))
     ruled = _compiled(keys.get("spec"))
-    if isinstance(ruled, Machine) and _same_doubles(ruled, machine):
+    if isinstance(ruled, Machine) and same_machine(ruled, machine):
         return replace(machine, spec=ruled.spec, exact=ruled.exact)
     return machine
 
@@ -103,15 +107,6 @@ def _compiled(spec: Node | None) -> AnyMachine | None:
         return None
 
 
-def _same_doubles(one: Machine, other: Machine) -> bool:
-    if one.inputs != other.inputs:
-        return False
-    pairs = [(one.codes, other.codes), (one.estimates, other.estimates), (one.initial, other.initial)]
-    for input in one.inputs:
-        pairs += zip(one.table(input).entries(), other.table(input).entries(), strict=True)
-    return all(np.array_equal(*pair) for pair in pairs)
-
-
 def _product(root: Node, name: str) -> Product:
     kind = root.mapping()["product"]
     sizes = {"median-of-means": ("copies", "groups"), "exact-then-approximate": ("cutoff",)}
@@ -122,7 +117,9 @@ def _product(root: Node, name: str) -> Product:
     keys["base"].check_format(FORMAT, VERSION)
     base = _explicit(keys["base"], name)
     if base.birth is None or len(base.birth.states) != base.states or base.inputs != (INC,):
-        raise keys["base"].refuse("the base of a product must be one path of states, with the input 'inc' only")
+        raise keys["base"].refuse(
+            "the base of a product must be one path of states, with the input 'inc' only"
+        )
     if np.any(np.diff(base.birth.states) != 1) or np.any(np.diff(base.estimates) < 0):
         raise keys["base"].refuse("the codes and estimates of a product's base must rise along its path")
     product: Product
@@ -135,6 +132,6 @@ def _product(root: Node, name: str) -> Product:
     if keys["bits"].count() != product.bits:
         raise keys["bits"].refuse(f"the parts of this product take {product.bits} bits")
     ruled = _compiled(keys.get("spec"))
-    if isinstance(ruled, Product) and ruled.shape == product.shape and _same_doubles(ruled.base, base):
+    if ruled is not None and same_machine(ruled, product):
         return replace(product, spec=ruled.spec)
     return product

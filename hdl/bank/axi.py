@@ -39,15 +39,23 @@ class AxiBank(BankDesign):
             Register("BITS", 0x4, "read", "The width of a code."),
             Register("STATUS", 0x8, "read", "Bit 0: a sweep is running. Bit 1: a counter has saturated."),
             Register("CONTROL", 0xC, "write", "Bit 0: clear every counter, and the saturation flag."),
-            Register("CODES", _CODES * window, "read, write", "Counter i at 4·i: its code. Any write clears it."),
-            Register("TAKE", _TAKE * window, "read, write", "The same, but a read clears it too, losing no event."),
+            Register(
+                "CODES", _CODES * window, "read, write", "Counter i at 4·i: its code. Any write clears it."
+            ),
+            Register(
+                "TAKE", _TAKE * window, "read, write", "The same, but a read clears it too, losing no event."
+            ),
         ]
 
     def _access_ports(self) -> Described:
         if self.datapath.bits > 32:
-            raise SmallregError(f"a code of {self.datapath.bits} bits does not fit the 32-bit bus; use fewer bits")
+            raise SmallregError(
+                f"a code of {self.datapath.bits} bits does not fit the 32-bit bus; use fewer bits"
+            )
         if self.readout:
-            raise SmallregError("the bus carries codes, not a read-out; the C header turns them into estimates")
+            raise SmallregError(
+                "the bus carries codes, not a read-out; the C header turns them into estimates"
+            )
         address = self.window_bits + 2
         members = {"awaddr": In(address), "awprot": In(3), "awvalid": In(1), "awready": Out(1)}
         members |= {"wdata": In(32), "wstrb": In(4), "wvalid": In(1), "wready": Out(1)}
@@ -62,13 +70,23 @@ class AxiBank(BankDesign):
         inner = ports_of(bank)
         for name, port in ports_of(self).items():
             if name in inner:
-                m.d.comb += inner[name].signal.eq(port.signal) if port.is_input else port.signal.eq(inner[name].signal)
+                m.d.comb += (
+                    inner[name].signal.eq(port.signal)
+                    if port.is_input
+                    else port.signal.eq(inner[name].signal)
+                )
 
         address = Signal(len(self.s_axi_araddr))
         response = Signal(2)
-        busy, decoding, writing, sweeps = (Signal(name=name) for name in ("busy", "decoding", "writing", "sweeps"))
+        busy, decoding, writing, sweeps = (
+            Signal(name=name) for name in ("busy", "decoding", "writing", "sweeps")
+        )
         region, index = address[self.window_bits :], address[2 : self.window_bits]
-        m.d.comb += [self.s_axi_wready.eq(self.s_axi_awready), self.s_axi_bresp.eq(response), self.s_axi_rresp.eq(response)]
+        m.d.comb += [
+            self.s_axi_wready.eq(self.s_axi_awready),
+            self.s_axi_bresp.eq(response),
+            self.s_axi_rresp.eq(response),
+        ]
         m.d.comb += [bank.reads.payload.eq(index), bank.reads_clear.eq(writing | (region == _TAKE))]
         # Every output is a register, as AXI asks. These are one-clock pulses.
         m.d.sync += [self.s_axi_awready.eq(0), self.s_axi_arready.eq(0), bank.clear.eq(0)]
@@ -76,7 +94,11 @@ class AxiBank(BankDesign):
 
         takes_write = self.s_axi_awvalid & self.s_axi_wvalid & ~(self.s_axi_arvalid & writing)
         with m.If(~busy & (takes_write | self.s_axi_arvalid)):
-            m.d.sync += [busy.eq(1), writing.eq(takes_write), sweeps.eq(self.s_axi_wdata[0] & self.s_axi_wstrb[0])]
+            m.d.sync += [
+                busy.eq(1),
+                writing.eq(takes_write),
+                sweeps.eq(self.s_axi_wdata[0] & self.s_axi_wstrb[0]),
+            ]
             m.d.sync += address.eq(Mux(takes_write, self.s_axi_awaddr, self.s_axi_araddr))
             m.d.sync += [self.s_axi_awready.eq(takes_write), self.s_axi_arready.eq(~takes_write)]
 
@@ -89,7 +111,10 @@ class AxiBank(BankDesign):
                 status = Cat(bank.clearing, bank.saturated)
                 value = Mux(index == 0, self.counters, Mux(index == 1, self.datapath.bits, status))
                 m.d.sync += [*respond, response.eq(Mux(is_legal, _OKAY, _SLAVE_ERROR))]
-                m.d.sync += [self.s_axi_rdata.eq(Mux(is_legal, value, 0)), bank.clear.eq(is_legal & writing & sweeps)]
+                m.d.sync += [
+                    self.s_axi_rdata.eq(Mux(is_legal, value, 0)),
+                    bank.clear.eq(is_legal & writing & sweeps),
+                ]
         with m.If(bank.reads.valid & bank.reads.ready):
             m.d.sync += bank.reads.valid.eq(0)
         with m.If(bank.result_valid):

@@ -51,9 +51,13 @@ class BankDesign(Design):
             raise LimitError(f"a bank has a limit of {limits.COUNTERS:,} counters; use several banks")
         super().__init__(machine, random_bits, rng, shape, fraction_bits)
         if self.shape == "serial":
-            raise SmallregError("a bank takes one event per clock, which the serial shape cannot; choose another")
+            raise SmallregError(
+                "a bank takes one event per clock, which the serial shape cannot; choose another"
+            )
         if self.datapath.has_random_start:
-            raise SmallregError("a bank clears its counters to one state, and this machine has several initial states")
+            raise SmallregError(
+                "a bank clears its counters to one state, and this machine has several initial states"
+            )
         self.options["counters"] = self.counters
         self.address_bits = max((self.counters - 1).bit_length(), 1)
         self.level = LevelSearch.suiting(self.datapath)
@@ -62,10 +66,15 @@ class BankDesign(Design):
         self.sweep_cycles = max(self.counters, self.word_delay + 2)
         ports: Described = {"events": (In(stream.Signature(self.address_bits)), "")}
         if len(self.machine.inputs) > 1:
-            choices = ", ".join(f"{index} is {comment(name)}" for index, name in enumerate(self.machine.inputs))
+            choices = ", ".join(
+                f"{index} is {comment(name)}" for index, name in enumerate(self.machine.inputs)
+            )
             ports["events_input"] = In(range(len(self.machine.inputs))), f"The event's input: {choices}."
         ports |= self._access_ports()
-        ports["clearing"] = Out(1, init=1), "High during the sweep that clears every counter; nothing is accepted."
+        ports["clearing"] = (
+            Out(1, init=1),
+            "High during the sweep that clears every counter; nothing is accepted.",
+        )
         ports["saturated"] = Out(1), "High once any counter has saturated, until the next sweep."
         meanings = {
             "events_payload": "The counter that the event is for. Events past the last counter are ignored.",
@@ -95,7 +104,10 @@ class Bank(BankDesign):
             "reads": (In(stream.Signature(self.address_bits)), ""),
             "reads_clear": (In(1), "With a read: also clear that counter, losing no event."),
             "result_valid": (Out(1), f"High for one clock, {LATENCY} clocks after a read is accepted."),
-            "result_code": (Out(self.datapath.bits), "The code that was read; it stays until the next result."),
+            "result_code": (
+                Out(self.datapath.bits),
+                "The code that was read; it stays until the next result.",
+            ),
             "result_saturated": (Out(1), "Whether that code is saturated."),
         }
         if self.readout:
@@ -110,11 +122,16 @@ class Bank(BankDesign):
             m.d.sync += [self.clearing.eq(1), sweep.eq(0)]
         with m.Elif(self.clearing):
             m.d.sync += [self.clearing.eq(sweep != self.sweep_cycles - 1), sweep.eq(sweep + 1)]
-        m.d.comb += [self.reads.ready.eq(~self.clearing), self.events.ready.eq(~self.clearing & ~self.reads.valid)]
+        m.d.comb += [
+            self.reads.ready.eq(~self.clearing),
+            self.events.ready.eq(~self.clearing & ~self.reads.valid),
+        ]
         reading, counting = self.reads.valid & self.reads.ready, self.events.valid & self.events.ready
         chosen = self.events_input if len(first.strobes) > 1 else 0
         m.d.sync += [
-            first.address.eq(Mux(self.clearing, sweep, Mux(self.reads.valid, self.reads.payload, self.events.payload))),
+            first.address.eq(
+                Mux(self.clearing, sweep, Mux(self.reads.valid, self.reads.payload, self.events.payload))
+            ),
             first.writes.eq(
                 (self.clearing & (sweep < self.counters))
                 | (reading & (self.reads.payload < self.counters))
@@ -128,12 +145,16 @@ class Bank(BankDesign):
     def elaborate(self, platform: object) -> Module:
         m, path, initial = Module(), self.datapath, self.datapath.initial_code()
         stages = ("fetch", "wait", "update", "store")
-        fetch, wait, update, store = (_Operation(name, self.address_bits, len(self.machine.inputs)) for name in stages)
+        fetch, wait, update, store = (
+            _Operation(name, self.address_bits, len(self.machine.inputs)) for name in stages
+        )
         self._accept(m, fetch)
         m.d.sync += [*wait.follow(fetch), *update.follow(wait), *store.follow(update)]
 
         # Plain ports: a read that collides with a write is never used, so the RAM need not define it.
-        m.submodules.ram = ram = Memory(shape=path.bits, depth=max(self.counters, 2), init=[], attrs={"no_rw_check": 1})
+        m.submodules.ram = ram = Memory(
+            shape=path.bits, depth=max(self.counters, 2), init=[], attrs={"no_rw_check": 1}
+        )
         read, write = ram.read_port(), ram.write_port()
         old_code = Signal(path.bits, reset_less=True)
         new_code = Signal(path.bits)
@@ -144,7 +165,11 @@ class Bank(BankDesign):
 
         # The three operations ahead have not reached the RAM when this one reads it. The nearest wins.
         latest = read.data
-        for ahead, code, name in ((store, stored_code, "third"), (update, storing_code, "second"), (wait, new_code, "first")):
+        for ahead, code, name in (
+            (store, stored_code, "third"),
+            (update, storing_code, "second"),
+            (wait, new_code, "first"),
+        ):
             same = delayed(m, f"same_as_{name}_ahead", ahead.writes & (ahead.address == fetch.address))
             latest = Mux(same, code, latest)
         strobes = dict(zip(self.machine.inputs, update.strobes, strict=True))

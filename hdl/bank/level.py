@@ -33,7 +33,9 @@ class LevelSearch:
         if not (is_ladder(shape.machine) and has_plain_codes(shape.machine)):
             return None
         (limits,) = shape.draw_limits()
-        return LevelSearch([int(limit) + 1 for limit in limits]) if np.all(limits[1:] <= limits[:-1]) else None
+        return (
+            LevelSearch([int(limit) + 1 for limit in limits]) if np.all(limits[1:] <= limits[:-1]) else None
+        )
 
     def _level(self, m: Module, word: Value) -> Value:
         """A binary search that finds one bit per stage, the highest first."""
@@ -44,7 +46,10 @@ class LevelSearch:
             threshold = lookup(m, f"threshold{stage}", found, np.arange(len(middles)), middles)
             if stage > _QUICK_TABLE_BITS:
                 threshold = delayed(m, f"level{stage}_threshold", threshold)
-                word, found = delayed(m, f"level{stage}_early_word", word), delayed(m, f"level{stage}_early", found)
+                word, found = (
+                    delayed(m, f"level{stage}_early_word", word),
+                    delayed(m, f"level{stage}_early", found),
+                )
             found = delayed(m, f"level{stage}", Cat(word < threshold, found))
             if stage + 1 < self.bits:
                 word = delayed(m, f"level{stage}_word", word)

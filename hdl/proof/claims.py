@@ -33,7 +33,11 @@ class Check:
             self.wire("word", self.design.random_width, "p_random")
         elif width:
             self.wire("word", width)
-            self.exposures += ["delete {top}/c:source", "setundef -undriven -anyseq {top}", "expose {top}/w:random"]
+            self.exposures += [
+                "delete {top}/c:source",
+                "setundef -undriven -anyseq {top}",
+                "expose {top}/w:random",
+            ]
             self.ports["random"] = "word"
         else:
             self.wire("word", 1, "0")
@@ -47,7 +51,9 @@ class Check:
     def past(self, name: str, width: int, value: str, cycles: int = 1) -> None:
         """The wire `name` is `value` so many cycles ago."""
         for age in range(cycles):
-            self.lines.append(f"reg [{width - 1}:0] {name}_{age}; always @(posedge clk) {name}_{age} <= {value};")
+            self.lines.append(
+                f"reg [{width - 1}:0] {name}_{age}; always @(posedge clk) {name}_{age} <= {value};"
+            )
             value = f"{name}_{age}"
         self.wire(name, width, value)
 
@@ -61,8 +67,12 @@ class Check:
 
     def verilog(self, top: str) -> str:
         ports = ports_of(self.design)
-        inputs = ", ".join(f"input [{port.width - 1}:0] p_{name}" for name, port in ports.items() if port.is_input)
-        outputs = [f"wire [{port.width - 1}:0] p_{name};" for name, port in ports.items() if not port.is_input]
+        inputs = ", ".join(
+            f"input [{port.width - 1}:0] p_{name}" for name, port in ports.items() if port.is_input
+        )
+        outputs = [
+            f"wire [{port.width - 1}:0] p_{name};" for name, port in ports.items() if not port.is_input
+        ]
         wiring = {"clk": "clk", "rst": "rst"} | {name: f"p_{name}" for name in ports} | self.ports
         lines = [
             f"module check(input clk, input rst, {inputs}, output [{len(self.claims) - 1}:0] holds, output all_hold);",
@@ -94,17 +104,25 @@ def counter_check(counter: Counter) -> Check:
     elif path.has_random_start:
         size = path.draw_bits
         check.past("restart", 1, "p_seed_load")
-        check.past("draw", size, f"p_seed[{len(counter.seed) - size} +: {size}] ^ {size}'d{counter.start_draw}")
+        check.past(
+            "draw", size, f"p_seed[{len(counter.seed) - size} +: {size}] ^ {size}'d{counter.start_draw}"
+        )
         restarts = "restart"
-        check.claims["loading a seed draws the initial state"] = f"reset || !restart || p_state == {initial_code(path, 'draw')}"
+        check.claims["loading a seed draws the initial state"] = (
+            f"reset || !restart || p_state == {initial_code(path, 'draw')}"
+        )
     is_exempt = f"reset || {restarts} || !earlier_valid"
     check.claims["reset gives the initial state"] = f"!reset || p_state == {start}"
-    check.claims["`saturated` is high in the saturated states alone"] = "!now_valid || p_saturated == now_saturated"
+    check.claims["`saturated` is high in the saturated states alone"] = (
+        "!now_valid || p_saturated == now_saturated"
+    )
     check.shown = ["reset", "state", "strobes", "random", "next_state", "expected"]
     shape = path.shapes[0]
     if not isinstance(shape, SerialShape):
         check.wire("expected", bits, f"reset ? {start} : earlier_following")
-        check.claims["every state and random word give the machine's next state"] = f"{is_exempt} || p_state == expected"
+        check.claims["every state and random word give the machine's next state"] = (
+            f"{is_exempt} || p_state == expected"
+        )
         return check
     # By induction over the tosses: an event advances exactly when its first t coins are heads.
     size = shape.most_heads.bit_length()
@@ -119,7 +137,9 @@ def counter_check(counter: Counter) -> Check:
         f"{is_exempt} || (heads != 0 && heads >= earlier_needed)"
         " || (p_state == expected && next_heads == (tosses && !wins && !random ? heads + 1 : 0))"
     )
-    check.claims["`ready` is high between events, and after reset"] = "p_ready == (next_heads == 0) && (!reset || p_ready)"
+    check.claims["`ready` is high between events, and after reset"] = (
+        "p_ready == (next_heads == 0) && (!reset || p_ready)"
+    )
     check.shown.append("heads")
     return check
 
@@ -128,7 +148,13 @@ def _watch_one_word(check: Check, bank: Bank) -> None:
     """Stand in for the RAM with one word at an arbitrary address. Other reads, and collisions, give anything."""
     bits, size = bank.datapath.bits, bank.address_bits
     check.exposures.append("expose -evert -sep _ {top}/c:ram")
-    for port, width in {"RD_ADDR": size, "RD_DATA": bits, "WR_ADDR": size, "WR_DATA": bits, "WR_EN": bits}.items():
+    for port, width in {
+        "RD_ADDR": size,
+        "RD_DATA": bits,
+        "WR_ADDR": size,
+        "WR_DATA": bits,
+        "WR_EN": bits,
+    }.items():
         check.wire(port.lower(), width)
         check.ports[f"ram_{port}"] = port.lower()
     check.free("anything", bits)
@@ -163,7 +189,11 @@ def bank_check(bank: Bank) -> Check:
         check.past(f"reset{age}", 1, "rst", age)
     check.wire("quiet", 1, " && ".join(f"!reset{age}" for age in range(1, LATENCY + 1)))
     check.machine("model", "stored", "random", "strobes")
-    check.wire("expected", bits, f"counted ? model_following : read && cleared || swept && is_written ? {initial} : stored")
+    check.wire(
+        "expected",
+        bits,
+        f"counted ? model_following : read && cleared || swept && is_written ? {initial} : stored",
+    )
     is_exempt = f"!quiet || address >= {bank.counters}"
     check.claims = {
         "each accepted event updates its counter by the machine's rule, and nothing else changes it": (

@@ -96,11 +96,17 @@ def specification(datapath: Datapath) -> str:
             f"{names[shape]} part{index}(.code(code{bits}), .word({word}), .strobes(strobes), .following(following{bits}),"
             f" .needed({'' if index else 'needed'}), .valid(valids[{index}]), .saturated(fulls[{index}]));"
         )
-    return "".join(_part_module(name, shape) for shape, name in names.items()) + "\n  ".join(lines) + "\nendmodule\n"
+    return (
+        "".join(_part_module(name, shape) for shape, name in names.items())
+        + "\n  ".join(lines)
+        + "\nendmodule\n"
+    )
 
 
 def initial_code(datapath: Datapath, draw: str) -> str:
     """An expression for the code that `draw` picks among several initial states."""
     *earlier, (_, last) = starts(datapath.shapes[0].machine, datapath.draw_bits)
-    choices = "".join(f"{draw} <= {datapath.draw_bits}'d{limit} ? {datapath.bits}'d{code} : " for limit, code in earlier)
+    choices = "".join(
+        f"{draw} <= {datapath.draw_bits}'d{limit} ? {datapath.bits}'d{code} : " for limit, code in earlier
+    )
     return f"({choices}{datapath.bits}'d{last})"

@@ -20,14 +20,19 @@ def _search(key: Value, keys: list[int], values: list[int], width: int) -> Value
     if len(set(values)) == 1:
         return Const(values[0], width)
     half = len(keys) // 2
-    lower, upper = _search(key, keys[:half], values[:half], width), _search(key, keys[half:], values[half:], width)
+    lower, upper = (
+        _search(key, keys[:half], values[:half], width),
+        _search(key, keys[half:], values[half:], width),
+    )
     return Mux(key < keys[half], lower, upper)
 
 
 def _rom(m: Module, name: str, key: Value, rows: dict[int, int], width: int) -> Value:
     """A memory without a write port. Unlike a Switch, it is never left unevaluated in any simulator."""
     depth = 1 << max(max(rows).bit_length(), 1)
-    m.submodules[name] = memory = Memory(shape=width, depth=depth, init=[rows.get(row, 0) for row in range(depth)])
+    m.submodules[name] = memory = Memory(
+        shape=width, depth=depth, init=[rows.get(row, 0) for row in range(depth)]
+    )
     port = memory.read_port(domain="comb")
     port.addr.name, port.data.name = f"{name}_row", f"{name}_value"
     m.d.comb += port.addr.eq(key)
@@ -48,5 +53,7 @@ def lookup(m: Module, name: str, key: Value, keys: Ints, values: NDArray[Any]) -
     if keys[-1] < min(16 * len(keys) + 256, limits.TABLE_ROWS):
         return _rom(m, name, key, dict(zip(keys.tolist(), numbers, strict=True)), width)
     if np.count_nonzero(values[1:] != values[:-1]) > limits.SMALL_TABLE:
-        raise LimitError(f"the table {name} is past the limit of {limits.SMALL_TABLE:,} scattered rows; renumber the codes")
+        raise LimitError(
+            f"the table {name} is past the limit of {limits.SMALL_TABLE:,} scattered rows; renumber the codes"
+        )
     return wire(m, name, _search(key, keys.tolist(), numbers, width))

@@ -21,12 +21,16 @@ def input_widths(design: wiring.Component) -> dict[str, int]:
     return {"rst": 1} | {name: port.width for name, port in ports_of(design).items() if port.is_input}
 
 
-def run_trials(name: str, command: Sequence[str], folder: Path, design: wiring.Component, job: Job) -> Samples:
+def run_trials(
+    name: str, command: Sequence[str], folder: Path, design: wiring.Component, job: Job
+) -> Samples:
     phases, inputs, ports = list(job.phases), input_widths(design), ports_of(design)
 
     def trial(index: int) -> list[list[int]]:
         runs = (each for phase in phases for each in runs_of(phase, index, inputs))
-        feed = "".join(" ".join(f"{value:x}" for value in (cycles, how, *values)) + "\n" for cycles, how, values in runs)
+        feed = "".join(
+            " ".join(f"{value:x}" for value in (cycles, how, *values)) + "\n" for cycles, how, values in runs
+        )
         lines = run(name, command, folder, feed).splitlines()
         job.clocked(sum(phase.cycles for phase in phases))
         try:
@@ -36,6 +40,8 @@ def run_trials(name: str, command: Sequence[str], folder: Path, design: wiring.C
 
     pool = ThreadPoolExecutor(job.threads)
     try:
-        return gathered(list(pool.map(trial, range(job.trials))), {port: ports[port].width for port in job.watch})
+        return gathered(
+            list(pool.map(trial, range(job.trials))), {port: ports[port].width for port in job.watch}
+        )
     finally:
         pool.shutdown(wait=False, cancel_futures=True)

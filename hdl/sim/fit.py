@@ -31,7 +31,9 @@ class Fit:
             return f"too few trials to tell ({self.trials:,}); run at least 100"
         if not self.agrees:
             return f"disagrees with the exact distribution (p = {self.p_value:.2g})"
-        caution = "; with so few trials only a gross fault would show" * (self.trials < 1000 and self.p_value < 1)
+        caution = "; with so few trials only a gross fault would show" * (
+            self.trials < 1000 and self.p_value < 1
+        )
         return f"agrees with the exact distribution (p = {self.p_value:.2g}){caution}"
 
 
@@ -55,7 +57,10 @@ def fit_counts(counts: Ints, probabilities: Floats, blur: float = 0.0) -> Fit:
     else:
         # Nearly all the mass is on one outcome, or there are very few trials: count the other outcomes exactly.
         likeliest = int(probabilities.argmax())
-        chance, others = min(float(np.delete(probabilities, likeliest).sum()) + blur, 1), trials - int(counts[likeliest])
+        chance, others = (
+            min(float(np.delete(probabilities, likeliest).sum()) + blur, 1),
+            trials - int(counts[likeliest]),
+        )
         at_least = special.bdtrc(others - 1, trials, chance) if others else 1.0
         p_value = float(2 * min(special.bdtr(others, trials, chance), at_least))
         is_enough = trials >= 100 or chance < 1e-12
@@ -84,6 +89,8 @@ def _nearest(histogram: Mapping[int, int], expected: Distribution) -> list[int]:
     """A large product is tested on its estimate, each reading going to the nearest listed one."""
     readings = np.array([expected.machine.estimate(code) for code in histogram])
     places = np.searchsorted(expected.estimates[1:] / 2 + expected.estimates[:-1] / 2, readings)
-    if not expected.dropped and not np.allclose(expected.estimates[places], readings, 1e-9, expected.resolution):
+    if not expected.dropped and not np.allclose(
+        expected.estimates[places], readings, 1e-9, expected.resolution
+    ):
         raise SmallregError("a reading cannot occur")
     return list(places.tolist())

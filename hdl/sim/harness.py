@@ -38,12 +38,21 @@ class Events:
             raise SmallregError("give either a number of events or a trace")
         if trace is not None:
             levels = np.asarray(trace)
-            if levels.ndim != 1 or levels.dtype.kind not in "biu" or levels.min(initial=0) < 0 or levels.max(initial=0) > 1:
-                raise SmallregError("a trace must be a sequence of 0 and 1; `fsm.read_trace` reads one from a file")
+            if (
+                levels.ndim != 1
+                or levels.dtype.kind not in "biu"
+                or levels.min(initial=0) < 0
+                or levels.max(initial=0) > 1
+            ):
+                raise SmallregError(
+                    "a trace must be a sequence of 0 and 1; `fsm.read_trace` reads one from a file"
+                )
             return Events(np.array([np.count_nonzero(levels)]), levels.astype(np.uint8, copy=False))
         counts = [to_count(count, "events") for count in np.atleast_1d(np.array(events, object))]
         if max(counts, default=0) > limits.CYCLES:
-            raise LimitError("simulation has a limit of 10^15 events; use `analyze`, which takes any count at once")
+            raise LimitError(
+                "simulation has a limit of 10^15 events; use `analyze`, which takes any count at once"
+            )
         return Events(np.array(counts, np.int64))
 
     def of(self, trials: range) -> "Events":
@@ -60,7 +69,13 @@ class _Wrapped(wiring.Component):
         self._counter = Counter(counter.datapath, **counter.options)
         width = counter.random_width
         seed = seed_bits("xoshiro", width) + width if counter.rng == EXTERNAL else len(counter.seed)
-        members = {"inc": In(1), "seed_load": In(1), "seed": In(seed), "state": Out(len(counter.state)), "saturated": Out(1)}
+        members = {
+            "inc": In(1),
+            "seed_load": In(1),
+            "seed": In(seed),
+            "state": Out(len(counter.state)),
+            "saturated": Out(1),
+        }
         if counter.shape == "serial":
             members |= {"events": In(_COUNT_BITS), "offered": Out(1), "ready": Out(1), "done": Out(1)}
         super().__init__(members)
@@ -68,7 +83,11 @@ class _Wrapped(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.counter = counter = self._counter
-        m.d.comb += [self.state.eq(counter.state), self.saturated.eq(counter.saturated), counter.inc.eq(self.inc)]
+        m.d.comb += [
+            self.state.eq(counter.state),
+            self.saturated.eq(counter.saturated),
+            counter.inc.eq(self.inc),
+        ]
         if counter.rng == EXTERNAL:
             m.submodules.source = source = RandomSource("xoshiro", counter.random_width)
             # A counter with several initial states draws one during reset, before the source is seeded.
@@ -107,24 +126,41 @@ def cycles_for(counter: Counter, events: Events) -> int:
     return most if events.levels is None else len(events.levels)
 
 
-def seeding(design: wiring.Component, seed: int, trials: range, sample: Any = "none", **more: PerTrial) -> Phase:
+def seeding(
+    design: wiring.Component, seed: int, trials: range, sample: Any = "none", **more: PerTrial
+) -> Phase:
     """One cycle of reset, then one that loads each trial's seed."""
     seeds = PerTrial(trial_seeds(seed, trials, ports_of(design)["seed"].width))
-    return Phase(2, {"rst": PerCycle(np.array([1, 0])), "seed_load": PerCycle(np.array([0, 1])), "seed": seeds, **more}, sample)
+    return Phase(
+        2,
+        {"rst": PerCycle(np.array([1, 0])), "seed_load": PerCycle(np.array([0, 1])), "seed": seeds, **more},
+        sample,
+    )
 
 
 def phases(
-    counter: Counter, events: Events, seed: int, trials: range, sample: Literal["last", "every"], limit: int | None = None
+    counter: Counter,
+    events: Events,
+    seed: int,
+    trials: range,
+    sample: Literal["last", "every"],
+    limit: int | None = None,
 ) -> Iterator[Phase]:
     """The stimulus for `under_test(counter)`, cut short after `limit` cycles. The last sample is the result."""
     design, cycles = under_test(counter), cycles_for(counter, events)
     cycles = cycles if limit is None else min(cycles, limit)
     counts = np.broadcast_to(events.counts, len(trials))
-    yield seeding(design, seed, trials, sample, **({"events": PerTrial(counts)} if counter.shape == "serial" else {}))
+    yield seeding(
+        design, seed, trials, sample, **({"events": PerTrial(counts)} if counter.shape == "serial" else {})
+    )
     if counter.shape != "serial" and events.levels is not None:
         for start in range(0, cycles, _CHUNK):
             levels = events.levels[start : min(start + _CHUNK, cycles)]
             is_sampled = sample == "every" or start + _CHUNK >= cycles
             yield Phase(len(levels), {"inc": PerCycle(levels)}, sample if is_sampled else "none")
     else:
-        yield Phase(cycles, {"inc": 1 if len(events.counts) == 1 or counter.shape == "serial" else HighFor(counts)}, sample)
+        yield Phase(
+            cycles,
+            {"inc": 1 if len(events.counts) == 1 or counter.shape == "serial" else HighFor(counts)},
+            sample,
+        )

@@ -66,7 +66,18 @@ def built(design: wiring.Component, watch: Sequence[str], threads: int = 1) -> I
     """The program for `design`, for as long as the context lasts."""
     command_for("verilator")
     with workshop({"design.v": to_verilog(design, MODULE), "main.cpp": _main(design, watch)}) as folder:
-        options = ["--cc", "--exe", "--build", "-j", str(threads), "-O3", "--x-assign", "fast", "--x-initial", "fast"]
+        options = [
+            "--cc",
+            "--exe",
+            "--build",
+            "-j",
+            str(threads),
+            "-O3",
+            "--x-assign",
+            "fast",
+            "--x-initial",
+            "fast",
+        ]
         options += ["--noassert", "-Wno-fatal", "--top-module", MODULE, "-o", "bench", "-CFLAGS", _FAST]
         # Its makefile would otherwise put -Os after our flags.
         options += ["-MAKEFLAGS", "OPT_FAST=-O3 OPT_GLOBAL=-O3"]

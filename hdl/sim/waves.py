@@ -29,6 +29,8 @@ class Waveform:
     Edge 0 is reset and edge 1 loads the seed. `is_whole` is False if the trial went on past the last edge.
     """
 
+    INPUTS = ("rst", "seed_load", "inc")
+
     signals: dict[str, NDArray[Any]]
     state_bits: int
     is_whole: bool
@@ -39,8 +41,10 @@ class Waveform:
             clk = writer.register_var("counter", "clk", "wire", 1, init=0)
             inputs, outputs = [], []
             for name, values in self.signals.items():
-                variable = writer.register_var("counter", name, "wire", self.state_bits if name == "state" else 1)
-                (inputs if name in ("rst", "seed_load", "inc") else outputs).append((variable, values.tolist()))
+                variable = writer.register_var(
+                    "counter", name, "wire", self.state_bits if name == "state" else 1
+                )
+                (inputs if name in self.INPUTS else outputs).append((variable, values.tolist()))
             cycles = len(self.signals["state"])
             for cycle in range(cycles):
                 for level, ports in enumerate((inputs, outputs)):

@@ -13,7 +13,18 @@ from fsm.errors import LimitError
 from hdl.sim.native.jit import Compiled, vector_registers
 from hdl.sim.native.kernel import HELD, PULSE, STREAM, Variant, cell_bits, kernel_text
 from hdl.sim.native.netlist import Memory, Netlist
-from hdl.sim.stimulus import HighFor, Job, Limbs, PerCycle, PerTrial, Phase, Samples, from_limbs, limb_count, to_limbs
+from hdl.sim.stimulus import (
+    HighFor,
+    Job,
+    Limbs,
+    PerCycle,
+    PerTrial,
+    Phase,
+    Samples,
+    from_limbs,
+    limb_count,
+    to_limbs,
+)
 
 # Nodes times lanes times cycles in one call: small enough that Ctrl-C is seen at once.
 _WORK_PER_CALL = 2**29
@@ -41,7 +52,11 @@ class _Program:
         if trials < 4:
             return 1
         vectors = 1
-        while vectors < 4 and 2 * vectors * self.power_on.size <= registers and 2 * vectors * per_vector * threads <= trials:
+        while (
+            vectors < 4
+            and 2 * vectors * self.power_on.size <= registers
+            and 2 * vectors * per_vector * threads <= trials
+        ):
             vectors *= 2
         return vectors * per_vector
 
@@ -64,7 +79,9 @@ class _Trials:
         self.program, self.job, netlist = program, job, program.netlist
         self.lanes = program.lanes(job.trials, job.threads)
         self.blocks = -(-job.trials // self.lanes)
-        self._check(sum(each.rows * cell_bits(each) // 32 for each in netlist.memories.values() if each.writes))
+        self._check(
+            sum(each.rows * cell_bits(each) // 32 for each in netlist.memories.values() if each.writes)
+        )
         self.state = self._in_lanes(np.repeat(program.power_on, job.trials, axis=0))
         self.memories = [_contents(memory, self.blocks, self.lanes) for memory in netlist.memories.values()]
         self.pointers = np.array([memory.ctypes.data for memory in self.memories], np.uintp)
@@ -85,18 +102,29 @@ class _Trials:
         """The phase's samples as [trial][sample][limb]."""
         widths = self.program.netlist.inputs
         drives = {name: phase.inputs.get(name, 0) for name in widths}
-        kinds = tuple((name, drive % 2 ** widths[name] if isinstance(drive, int) else _KINDS[type(drive)]) for name, drive in drives.items())
+        kinds = tuple(
+            (name, drive % 2 ** widths[name] if isinstance(drive, int) else _KINDS[type(drive)])
+            for name, drive in drives.items()
+        )
         kernel = self.program.kernel(Variant(self.lanes, kinds, tuple(self.job.watch), phase.sample))
         held, streams = [], []
         for name, drive in drives.items():
             if isinstance(drive, HighFor):
                 held.append(to_limbs(drive.counts, 64))
             elif not isinstance(drive, int):
-                (held if isinstance(drive, PerTrial) else streams).append(to_limbs(drive.values, widths[name]))
+                (held if isinstance(drive, PerTrial) else streams).append(
+                    to_limbs(drive.values, widths[name])
+                )
         count = {"none": 0, "last": 1, "every": phase.cycles}[phase.sample]
         self._check(count * sum(self.limbs))
         samples = np.empty((self.blocks, count, sum(self.limbs), self.lanes), np.uint32)
-        arrays = self.state, self.pointers, self._in_lanes(_joined(held, self.job.trials)), _joined(streams, phase.cycles), samples
+        arrays = (
+            self.state,
+            self.pointers,
+            self._in_lanes(_joined(held, self.job.trials)),
+            _joined(streams, phase.cycles),
+            samples,
+        )
         per_call = max(_WORK_PER_CALL // (max(self.lanes, 16) * (len(self.program.netlist.nodes) + 1)), 1)
         # Small pieces, so that a thread that falls behind leaves its work to the others.
         together = max(min(per_call // phase.cycles, self.blocks // (8 * self.job.threads)), 1)
@@ -112,7 +140,9 @@ class _Trials:
 
         is_worth_threads = self.job.threads > 1 and self.blocks > 1 and self.blocks * phase.cycles > 10**5
         list((pool.map if is_worth_threads else map)(clock_blocks, range(0, self.blocks, together)))
-        return samples.transpose(0, 3, 1, 2).reshape(self.blocks * self.lanes, count, sum(self.limbs))[: self.job.trials]
+        return samples.transpose(0, 3, 1, 2).reshape(self.blocks * self.lanes, count, sum(self.limbs))[
+            : self.job.trials
+        ]
 
 
 def clock(design: wiring.Component, job: Job) -> Samples:

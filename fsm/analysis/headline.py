@@ -1,0 +1,87 @@
+"""A counter's guarantee in one sentence, with sensible choices for whatever the user left open."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+
+from fsm import limits
+from fsm.analysis.distributions import distribution
+from fsm.analysis.evolution import step_cost
+from fsm.analysis.guarantee import highest_estimate, is_monotone, worst_case
+from fsm.analysis.scan import WorstCase
+from fsm.numbers import Number, to_epsilon, to_events
+from fsm.product import AnyMachine, MedianOfMeans, base_of
+from fsm.text import count_text, percent_text
+
+_EPSILONS = [Fraction(percent, 100) for percent in (0, 1, 2, 3, 5, 10, 15, 20, 25, 30, 40, 50, 75, 100)]
+_TOLERABLE = 0.1
+_QUICK_WORK = 5 * 10**8
+_USUAL_EVENTS = 100_000
+
+
+@dataclass(frozen=True)
+class Headline:
+    bits: int
+    max_count: int
+    epsilon: Fraction
+    worst: WorstCase
+
+    @property
+    def sentence(self) -> str:
+        counts = f"{self.bits:,} bits count" if self.bits > 1 else "1 bit counts"
+        start = f"{counts} up to {count_text(self.max_count)} event{'s' * (self.max_count > 1)}"
+        error = f"within {percent_text(self.epsilon)}" if self.epsilon else "exactly"
+        failure = self.worst.failure
+        if self.worst.bound == 0:
+            return f"{start} {error}{', every time' * bool(self.epsilon)}."
+        if failure > 0.999:
+            return f"{start}, but not {error}: that fails at {count_text(self.worst.events)}."
+        if failure < 1e-6:
+            chance = f"1 − {failure * 1.05:.1e}"
+        else:
+            digits = max(3, 2 - math.floor(math.log10(failure)) - 1)
+            chance = f"{math.floor((1 - failure) * 10**digits) / 10 ** (digits - 2):.{digits - 2}f}%"
+        checked = " at every count that was checked" if self.worst.bound > failure else ""
+        return f"{start} {error}, with probability at least {chance}{checked}."
+
+
+def _rounded_down(value: float, digits: int) -> int:
+    whole = max(int(value), 1)
+    return whole - whole % 10 ** max(len(str(whole)) - digits, 0)
+
+
+def usual_max_count(machine: AnyMachine) -> int:
+    """A round count near the top of the counter's range, and cheap to check."""
+    base, top = base_of(machine), min(highest_estimate(machine), limits.EVENTS)
+    if isinstance(machine, MedianOfMeans):
+        top = min(top, 10**6)
+    if base.table().is_deterministic and base.birth is not None:
+        return max(int(top), 1)
+    if not is_monotone(base):
+        top = min(top, _QUICK_WORK / step_cost(base.table()))
+    return max(int(top), 1) if top < 1000 else _rounded_down(top, 2)
+
+
+def usual_events(machine: AnyMachine) -> int:
+    """A round count at which the counter is busy but mostly not full."""
+    return max(_rounded_down(min(0.85 * usual_max_count(machine), _USUAL_EVENTS), 1), 10)
+
+
+def headline(
+    machine: AnyMachine, *, epsilon: Number | None = None, max_count: Number | None = None
+) -> Headline:
+    """Without `epsilon`, take the least round one that fails at most one time in ten."""
+    last = usual_max_count(machine) if max_count is None else to_events(max_count, "max_count", 1)
+    work = _QUICK_WORK if isinstance(machine, MedianOfMeans) else limits.WORK
+    if epsilon is None:
+        probes = [
+            distribution(machine, min(count, last)) for count in (last, last // 2 + 1, last // 20 + 1, 3)
+        ]
+        choices = [each for each in _EPSILONS if all(probe.failure(each) <= _TOLERABLE for probe in probes)]
+    else:
+        choices = [to_epsilon(epsilon)]
+    for choice in choices or _EPSILONS[-1:]:
+        worst = worst_case(machine, max_count=last, epsilon=choice, work=work)
+        if worst.failure <= _TOLERABLE:
+            break
+    return Headline(machine.bits, last, choice, worst)

@@ -1,0 +1,159 @@
+"""The pumping argument, run on one machine."""
+
+import json
+import math
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+from fsm import limits
+from fsm.analysis.distributions import distribution
+from fsm.bounds.checker import FORMAT, VERSION
+from fsm.bounds.lasso import Lasso, derandomized
+from fsm.errors import LimitError
+from fsm.files import PathLike, write_file
+from fsm.formats.machine_writer import machine_file_lines
+from fsm.machine import Machine
+from fsm.numbers import Number, to_count
+from fsm.product import AnyMachine, Product, explicit, factors_of, parts_of
+from fsm.text import amount_text, count_text, percent_text
+
+# An estimate on the wrong side of T is off by more than half.
+EPSILON = Fraction(1, 2)
+# A longer code would be too long a number to read back.
+_CERTIFIED_BITS = 8192
+
+
+@dataclass(frozen=True)
+class Witness:
+    """The derandomized machine is in the code `state` after `n1`, `n2` and `n3` events, and is wrong at `fails_at`.
+
+    There, 2^`log2_paper_bound` ≤ 2^`log2_path_probability` ≤ `failure`, the machine's exact chance of being
+    off by more than half. That last one is None where the analysis would pass its work budget.
+    """
+
+    n1: int
+    n2: int
+    n3: int
+    state: int
+    estimate: float
+    fails_at: int
+    log2_paper_bound: float
+    log2_path_probability: float
+    failure: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Pumping:
+    """The likeliest run of `machine` is a `tail` of steps and then a `cycle`. `witness` is None if T is too small."""
+
+    machine: AnyMachine = field(repr=False)
+    threshold: int
+    tail: int
+    cycle: int
+    witness: Witness | None
+
+    @property
+    def theorem_applies(self) -> bool:
+        """Whether 2^S ≤ T/4, so that a witness must exist."""
+        return self.threshold >> self.machine.bits >= 4
+
+    def derandomized(self) -> Machine:
+        """The machine that always takes the likeliest step."""
+        return derandomized(explicit(self.machine))
+
+    def explanation(self) -> str:
+        """The argument in a few plain sentences."""
+        steps = "stays in one state" if self.cycle == 1 else f"goes round a cycle of {self.cycle:,} states"
+        said = [
+            f"If the counter always takes its likeliest step, then after {self.tail:,} events it {steps}."
+        ]
+        if not self.theorem_applies:
+            found = (
+                "but there is one anyway" if self.witness else "and there is none: no state repeats by T/2"
+            )
+            said.append(
+                f"T = {count_text(self.threshold)} is below 4·2^{self.machine.bits}, so the theorem promises no witness, {found}."
+            )
+        if found_witness := self.witness:
+            n1, n2, n3, wrong = map(
+                count_text, (found_witness.n1, found_witness.n2, found_witness.n3, found_witness.fails_at)
+            )
+            said += [
+                f"So it is in the same state after {n1}, {n2} and {n3} events, and reads {amount_text(found_witness.estimate)} each time.",
+                f"At {wrong} that is off by more than half.",
+                f"The real counter takes this very path with probability 2^{amount_text(found_witness.log2_path_probability, 4)}, "
+                "so it cannot fail less often than that.",
+            ]
+            if found_witness.failure:
+                said.append(
+                    f"Over all its paths, its failure there is {percent_text(found_witness.failure)}."
+                )
+        return " ".join(said)
+
+    def certificate(self) -> str:
+        """The witness and its machine as JSON, for `check_certificate`."""
+        if self.witness is None:
+            raise LimitError(
+                f"there is no witness to certify; raise the threshold to 4·2^{self.machine.bits}"
+            )
+        if self.machine.bits > _CERTIFIED_BITS:
+            raise LimitError(f"a certificate has a limit of {_CERTIFIED_BITS:,} bits; use fewer copies")
+        keys = {
+            "format": FORMAT,
+            "version": VERSION,
+            "threshold": self.threshold,
+            "tail": self.tail,
+            "cycle": self.cycle,
+        }
+        keys |= {
+            key: getattr(self.witness, key)
+            for key in ("n1", "n2", "n3", "state", "fails_at", "log2_path_probability")
+        }
+        return json.dumps(keys)[:-1] + ',\n "machine":\n' + "".join(machine_file_lines(self.machine)) + "}\n"
+
+    def save(self, path: PathLike) -> None:
+        """Write the certificate."""
+        write_file(path, self.certificate())
+
+
+def _witness(
+    machine: AnyMachine, lassos: dict[Machine, Lasso], n1: int, cycle: int, threshold: int
+) -> Witness:
+    n3 = 2 * threshold + (n1 - 2 * threshold) % cycle
+    parts = parts_of(machine)
+    states = [lassos[part].state_after(n1) for part in parts]
+    codes = [int(part.codes[state]) for part, state in zip(parts, states, strict=True)]
+    code = machine.join(codes) if isinstance(machine, Product) else codes[0]
+    fails_at = n3 if machine.estimate_exactly(code) < threshold else n1
+    try:
+        failure = distribution(machine, fails_at, work=limits.WORK // 10).failure(EPSILON)
+    except LimitError:
+        failure = None
+    log2_path = math.fsum(
+        copies * lassos[part].log2_probability(fails_at) for part, copies in factors_of(machine)
+    )
+    bound = -float(machine.bits * (fails_at + 1))
+    return Witness(n1, n1 + cycle, n3, code, machine.estimate(code), fails_at, bound, log2_path, failure)
+
+
+def pump(machine: AnyMachine, *, threshold: Number | None = None) -> Pumping:
+    """Find two counts, one at most T/2 and one at least 2T, that the likeliest run cannot tell apart.
+
+    The `threshold` T is 4·2^S unless given, the least for which the theorem promises them.
+
+    >>> from fsm import morris1978
+    >>> pump(morris1978()).witness.fails_at
+    2048
+    """
+    size = 4 << min(machine.bits, 400) if threshold is None else to_count(threshold, "threshold", 1)
+    if 4 * size > limits.EVENTS:
+        raise LimitError("4T is past the limit of 10^100 events; give a smaller threshold")
+    # Independent parts each take their own likeliest step.
+    lassos = {part: Lasso.of(part) for part, _ in factors_of(machine)}
+    tail, cycle = (
+        max(each.tail for each in lassos.values()),
+        math.lcm(*(each.cycle for each in lassos.values())),
+    )
+    n1 = max(tail, 1)
+    witness = _witness(machine, lassos, n1, cycle, size) if 2 * (n1 + cycle) <= size else None
+    return Pumping(machine, size, tail, cycle, witness)

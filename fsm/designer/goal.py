@@ -1,0 +1,29 @@
+"""What a design must do, and the exact check that every candidate goes through."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import NamedTuple
+
+from fsm.analysis.guarantee import worst_case
+from fsm.analysis.scan import WorstCase
+from fsm.machine import Machine
+
+
+class Candidate(NamedTuple):
+    machine: Machine
+    worst: WorstCase
+
+
+@dataclass(frozen=True)
+class Goal:
+    max_count: int
+    epsilon: Fraction
+    delta: Fraction | None
+    random_bits: int | None
+
+    def checked(self, machine: Machine) -> Candidate:
+        return Candidate(machine, worst_case(machine, max_count=self.max_count, epsilon=self.epsilon))
+
+    def is_met(self, candidate: Candidate) -> bool:
+        """Without a δ, only a counter that never fails leaves nothing to search for."""
+        return candidate.worst.failure <= (self.delta or 0)

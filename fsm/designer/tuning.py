@@ -1,0 +1,192 @@
+"""Tunes a birth chain state by state: a seeded search over its gaps, with the sweep choosing the estimates."""
+
+import math
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import numpy as np
+
+from fsm.analysis.birth_law import BirthLaw
+from fsm.arrays import Floats, Progress
+from fsm.counters.birth import birth_machine
+from fsm.designer.families import growth_reaching
+from fsm.designer.goal import Candidate, Goal
+from fsm.designer.sweep import HIGH, LOW, modelled_tails, sweep
+from fsm.machine import ExactValues, Machine
+from fsm.numbers import to_fraction
+from fsm.quantization import quantize
+
+_LEAST_DELTA = 1e-290
+
+
+@dataclass(frozen=True)
+class _Chosen(ExactValues):
+    """Estimates that sit exactly on the edge of a window, where a double would fall off it."""
+
+    on_edge: dict[int, Fraction]
+
+    def estimate(self, machine: Machine, state: int) -> Fraction:
+        return self.on_edge.get(state) or super().estimate(machine, state)
+
+
+class Tuner:
+    def __init__(self, goal: Goal, bits: int, seed: int) -> None:
+        self.goal, self.bits, self.states = goal, bits, 2**bits
+        self.ratio = float((1 + goal.epsilon) / (1 - goal.epsilon))
+        self.corrections = np.ones((2, self.states + 1))
+        self.entries, self.exits = np.zeros(self.states), np.zeros(self.states)
+        self.random = np.random.default_rng(seed)
+
+    def _buildable(self, gaps: Floats) -> Floats:
+        gaps = np.clip(gaps, 1, float(self.goal.max_count))
+        gaps[0] = 1
+        if self.goal.random_bits is None:
+            return gaps
+        words = 2.0**self.goal.random_bits
+        return np.asarray(words / np.maximum(np.rint(words / gaps), 1))
+
+    def _reach(self, gaps: Floats, delta: float) -> tuple[float, int]:
+        return sweep(gaps, self.ratio, delta, self.corrections, self.entries, self.exits)
+
+    def _keeps(self, gaps: Floats, delta: float) -> bool:
+        return self._reach(gaps, delta)[0] > self.goal.max_count
+
+    def _least_delta(self, gaps: Floats, kept: float = 0.9999, precision: float = 2e-3) -> float:
+        """The least δ that the model keeps, by bisection below one that it does keep."""
+        broken = kept
+        for power in 1 + precision * 4.0 ** np.arange(1, 16):
+            broken = max(kept**power, _LEAST_DELTA)
+            if kept == _LEAST_DELTA or not self._keeps(gaps, broken):
+                break
+            kept = broken
+        while kept > broken * (1 + precision):
+            middle = math.sqrt(kept) * math.sqrt(broken)
+            kept, broken = (middle, broken) if self._keeps(gaps, middle) else (kept, middle)
+        return kept
+
+    def _geometric(self, point: Floats) -> Floats:
+        """From the logarithms of the exact start, the first gap and the top's share of the range."""
+        exact, first, share = np.exp(np.clip(point, -50, 50))
+        exact, first = min(max(int(exact), 1), self.states - 1), max(first, 1.0)
+        steps = self.states - 1 - exact
+        growth = growth_reaching(steps, (share * self.goal.max_count - exact) / first)
+        return self._buildable(
+            np.append(np.ones(exact), first * np.exp(math.log1p(growth) * np.arange(steps)))
+        )
+
+    def rough(self, tries: int) -> tuple[Floats, float]:
+        """The best geometric chain that some tries find, and its modelled failure."""
+        best = np.log(
+            [min(self.states / 8, 2 / float(self.goal.epsilon)), 1.05, 1 - float(self.goal.epsilon) / 2]
+        )
+        gaps, delta = self._geometric(best), 0.9999
+        for attempt in range(tries):
+            spread = 0 if attempt == 0 else self.random.choice([1.0, 0.3, 0.1])
+            point = best + spread * self.random.normal(size=3) * [1.5, 0.4, 0.5]
+            trial = self._geometric(point)
+            if self._keeps(trial, delta):
+                best, gaps, delta = point, trial, self._least_delta(trial, delta, 1e-2) * 0.995
+        return gaps, delta
+
+    def _nudged(self, gaps: Floats, blocked: int) -> Floats:
+        """A bump of any width, from one state to all, often just before the state that is in the way."""
+        width = math.exp(self.random.uniform(-1, math.log(self.states)))
+        is_aimed = self.random.random() < 0.5
+        centre = (
+            blocked - self.random.exponential(width + 4) if is_aimed else self.random.uniform(0, self.states)
+        )
+        height = self.random.normal() * math.exp(self.random.uniform(-5, -0.5)) / math.sqrt(1 + width)
+        return self._buildable(
+            gaps * np.exp(height * np.exp(-np.minimum(((np.arange(len(gaps)) - centre) / width) ** 2, 50)))
+        )
+
+    def climb(self, gaps: Floats, steps: int) -> Floats:
+        """Push the first count that breaks a slightly lower δ past the end of the range, again and again."""
+        delta = self._least_delta(gaps) * 0.998
+        best, (reach, blocked) = gaps, self._reach(gaps, delta)
+        for _ in range(steps):
+            trial = self._nudged(gaps, blocked)
+            further, later = self._reach(trial, delta)
+            if further > reach:
+                gaps, reach, blocked = trial, further, later
+            if reach > self.goal.max_count:
+                best, delta = gaps, self._least_delta(gaps, delta) * 0.998
+                reach, blocked = self._reach(gaps, delta)
+        return best
+
+    def _settle(self, gaps: Floats, delta: float) -> None:
+        """Leave the windows for `delta` in `entries` and `exits`, the unused states going after the rest."""
+        _, used = self._reach(gaps, delta)
+        self.entries[used:], self.exits[used:] = self.entries[used - 1], self.exits[used - 1]
+
+    def calibrate(self, gaps: Floats) -> None:
+        """Correct the model by the exact law, at the counts where each tail matters."""
+        self._settle(gaps, self._least_delta(gaps, precision=1e-2))
+        law = BirthLaw(np.append(1 / gaps, 0), np.append((gaps - 1) / gaps, 1))
+        for side, counts in (
+            (LOW, np.append(0, self.exits[:-1] + 1)),
+            (HIGH, np.maximum(self.entries - 1, 0)),
+        ):
+            exact, modelled = (
+                law.tails(np.arange(self.states), counts)[side],
+                modelled_tails(gaps, side, counts),
+            )
+            is_known = (exact > 1e-300) & (modelled > 1e-300)
+            self.corrections[side, :-1] = np.where(is_known, exact / np.maximum(modelled, 1e-300), 1)
+
+    def candidate(self, gaps: Floats) -> Candidate:
+        self._settle(gaps, self._least_delta(gaps, precision=2e-4))
+        epsilon, unbiased = self.goal.epsilon, np.append(0, np.cumsum(gaps))
+        # A state that is always passed at once is only ever read at its own count.
+        is_certain = np.append(np.cumsum(gaps - 1) == 0, False)
+        lowest, highest = float(1 - epsilon) * self.exits, float(1 + epsilon) * self.entries
+        estimates = np.maximum.accumulate(np.where(is_certain, unbiased, lowest / 2 + highest / 2))
+        tight = np.flatnonzero(~is_certain & (highest - lowest < 1e-14 * highest)).tolist()
+        on_edge = {state: (1 + epsilon) * to_fraction(int(self.entries[state])) for state in tight}
+        estimates[tight] = [float(value) for value in on_edge.values()]
+        machine = birth_machine("", self.bits, 1 / gaps, (gaps - 1) / gaps, estimates, exact=_Chosen(on_edge))
+        machine = replace(machine, name=f"tuned {self.bits}-bit counter", spec=None)
+        if self.goal.random_bits is not None:
+            machine = quantize(machine, self.goal.random_bits)
+        return self.goal.checked(machine)
+
+
+class _Attempt:
+    """One line of search, from a rough start of its own."""
+
+    def __init__(self, goal: Goal, bits: int, seed: int, tries: int) -> None:
+        self.tuner = Tuner(goal, bits, seed)
+        self.gaps, self.modelled = self.tuner.rough(tries)
+        self.best: Candidate | None = None
+
+    def improve(self, steps: int) -> Candidate:
+        self.tuner.calibrate(self.gaps)
+        self.gaps = self.tuner.climb(self.gaps, steps)
+        self.tuner.calibrate(self.gaps)
+        found = self.tuner.candidate(self.gaps)
+        if self.best is None or found.worst.failure < self.best.worst.failure:
+            self.best = found
+        return self.best
+
+
+def tuned(goal: Goal, bits: int, budget: float, progress: Progress) -> Candidate | None:
+    """The best machine found in sweeps over about `budget` states in all. None if the goal is far out of reach.
+
+    How the windows line up makes many local optima, so several attempts start, and the better half goes on.
+    """
+    sweeps = budget / (2**bits + 100)
+    halvings = int(min(max(math.log2(sweeps / 2000), 0), 5))
+    attempts = [_Attempt(goal, bits, seed, int(min(max(sweeps / 10, 6), 60))) for seed in range(2**halvings)]
+    if goal.delta is not None and min(each.modelled for each in attempts) > 1.3 * float(goal.delta) ** 0.85:
+        return None
+    rounds = halvings + 2
+    for done in range(rounds):
+        results = []
+        for attempt in attempts:
+            progress((done + len(results) / len(attempts)) / rounds)
+            results.append((attempt.improve(int(sweeps / rounds / len(attempts))), attempt))
+            if goal.is_met(results[-1][0]):
+                return results[-1][0]
+        results.sort(key=lambda result: result[0].worst.failure)
+        attempts = [attempt for _, attempt in results[: max(len(results) // 2, 1)]]
+    return results[0][0]

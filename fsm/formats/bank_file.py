@@ -1,0 +1,78 @@
+"""A saved bank: a zip file with `bank.json`, which holds the machine, and `states0.npy` and on for its parts."""
+
+import io
+import zipfile
+import zlib
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fsm import limits
+from fsm.errors import LimitError, SmallregError
+from fsm.files import PathLike, explained, write_file
+from fsm.formats.json_document import Node, read_document
+from fsm.formats.machine_reader import machine_from
+from fsm.formats.machine_writer import machine_file_lines
+from fsm.product import AnyMachine, parts_of
+
+FORMAT = "smallreg-bank"
+VERSION = 1
+
+
+class SavedBank(NamedTuple):
+    machine: AnyMachine
+    # For each part, every counter's state, numbered in the order of the codes.
+    states: list[NDArray[Any]]
+    generator: int
+
+
+def write_bank(path: PathLike, bank: SavedBank) -> None:
+    opening = f'{{"format": "{FORMAT}", "version": {VERSION}, "counters": {len(bank.states[0])}, "generator": "{bank.generator}",'
+    text = f'{opening}\n "machine":\n{"".join(machine_file_lines(bank.machine))}}}\n'
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        with archive.open("bank.json", "w") as member:
+            member.write(text.encode("utf-8", "backslashreplace"))
+        for index, states in enumerate(bank.states):
+            with archive.open(f"states{index}.npy", "w", force_zip64=states.nbytes > 2**30) as member:
+                np.save(member, states)
+    write_file(path, packed.getvalue())
+
+
+def _header(root: Node) -> tuple[AnyMachine, int, int]:
+    root.check_format(FORMAT, VERSION)
+    keys = root.record(("format", "version", "counters", "generator", "machine"))
+    return (
+        machine_from(keys["machine"]),
+        keys["counters"].count(1, 2**32),
+        keys["generator"].count(0, 2**64 - 1),
+    )
+
+
+def _states(archive: zipfile.ZipFile, index: int, counters: int, states: int) -> NDArray[Any]:
+    with archive.open(f"states{index}.npy") as member:
+        np.lib.format.read_magic(member)
+        shape, _, kind = np.lib.format.read_array_header_1_0(member)
+        if shape != (counters,) or kind.kind != "u":
+            raise ValueError(f"part {index} does not hold {counters:,} states")
+        cells = np.frombuffer(member.read(counters * kind.itemsize + 1), kind)
+    if len(cells) != counters or cells.max() >= states:
+        raise ValueError(f"part {index} is cut short, or holds a state that the machine does not have")
+    return cells
+
+
+def read_bank(path: PathLike) -> SavedBank:
+    try:
+        with explained("read", path), zipfile.ZipFile(path) as archive:
+            if archive.getinfo("bank.json").file_size > limits.FILE_BYTES:
+                raise LimitError(f"the machine in {path} is past the limit of 512 MiB; use a smaller one")
+            machine, counters, generator = read_document(archive.read("bank.json").decode(), path, _header)
+            states = [
+                _states(archive, index, counters, part.states) for index, part in enumerate(parts_of(machine))
+            ]
+    except SmallregError:
+        raise
+    except (zipfile.BadZipFile, zlib.error, KeyError, ValueError, RuntimeError) as error:
+        raise SmallregError(f"{path} is not a saved bank, or it is damaged ({error})") from None
+    return SavedBank(machine, states, generator)

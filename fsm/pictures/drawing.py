@@ -1,0 +1,236 @@
+"""`draw`: the state space as a figure."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from fsm.analysis.distributions import Events, distribution
+from fsm.analysis.results import Distribution
+from fsm.analysis.topology import structure
+from fsm.arrays import Floats, Ints
+from fsm.bounds.lasso import Lasso
+from fsm.bounds.pumping import Pumping
+from fsm.files import PathLike
+from fsm.machine import INC, SATURATED, Machine
+from fsm.numbers import to_count
+from fsm.pictures import layout
+from fsm.pictures.layout import Point, Route
+from fsm.pictures.painter import Painter, shade
+from fsm.pictures.sketch import Sketch, sketch_of
+from fsm.pictures.style import GREEN, GREY, INK, ORANGE, RED, picture_format, save_figure
+from fsm.product import AnyMachine
+from fsm.text import count_text, one_line, percent_text, short_amount
+
+_LINE = 0.145
+_ON_WHITE = {"bbox": {"facecolor": "white", "linewidth": 0, "pad": 0.6}}
+
+
+def _span(low: str, high: str) -> str:
+    return low if low == high else f"{low}–{high}"
+
+
+def _box_texts(machine: Machine, states: Ints) -> list[str]:
+    codes, estimates = machine.codes[states], machine.estimates[states]
+    texts = [
+        _span(str(codes.min()), str(codes.max())),
+        "≈ " + _span(short_amount(estimates.min()), short_amount(estimates.max())),
+    ]
+    labels = [label for label, flags in machine.labels.items() if flags[states].all()]
+    # An absorbing state is marked by its border, so its usual label would only widen every box.
+    named = [label for label in labels if label != SATURATED or machine.table().leave[states].any()]
+    return [*texts, one_line(", ".join(named), 16)] if named else texts
+
+
+def shown_probabilities(sketch: Sketch, law: Distribution) -> Floats:
+    """The probability of each box. `law` is of the whole counter, of which the sketch may show one part."""
+    own = next((each for each in (law, *law.factors) if each.states_of is sketch.machine), None)
+    return sketch.totals((own or distribution(sketch.machine, law.events)).probabilities)
+
+
+class Drawing:
+    """Box i has the SVG id `{prefix}-box-{i}`, so that a page can shade it."""
+
+    def __init__(
+        self,
+        sketch: Sketch,
+        shares: Floats | None = None,
+        pumping: Pumping | None = None,
+        prefix: str = "state",
+    ) -> None:
+        self.sketch, self.machine, self.shares, self.prefix = sketch, sketch.machine, shares, prefix
+        self.painter, self.arrows, self.members = Painter(), sketch.arrows(), sketch.members()
+        self.texts = [_box_texts(self.machine, states) for states in self.members]
+        longest = max(
+            max(len(line) * (1.15 if at == 0 else 1) for at, line in enumerate(lines)) for lines in self.texts
+        )
+        lines = max(map(len, self.texts)) + (shares is not None)
+        self.box = max(layout.TEXT_WIDTH * longest + 0.18, 0.6), _LINE * lines + 0.13
+        self.classes = self._classes()
+        if sketch.cells is None:
+            self.layout = layout.by_graphviz(
+                sketch.boxes, self.arrows, self.box, [boxes for boxes, _ in self.classes]
+            )
+        else:
+            self.layout = layout.on_grid(sketch.cells, self.arrows, self.box, is_line=not sketch.row_names)
+        self.notes = [
+            "Each box has a code and its estimate. Arrows have their probability; what is left over stays.",
+            *sketch.notes,
+        ]
+        self._paint_classes()
+        self._paint_boxes()
+        self._paint_arrows(self._paint_lasso(pumping) if pumping else set())
+        self._paint_axes()
+
+    def _classes(self) -> list[tuple[list[int], int]]:
+        """The boxes and the period of each recurrent class that has several boxes to itself."""
+        if self.machine.birth is not None:
+            return []
+        found, classes = structure(self.machine), []
+        for codes, period in zip(found.recurrent, found.periods, strict=True):
+            boxes = np.unique(self.sketch.box_of[np.searchsorted(self.machine.codes, codes)]).tolist()
+            if len(boxes) > 1 and sum(len(self.members[box]) for box in boxes) == len(codes):
+                classes.append((boxes, period))
+        return classes
+
+    def _paint_classes(self) -> None:
+        for boxes, period in self.classes:
+            centres = np.array([self.layout.centres[box] for box in boxes])
+            rows = np.unique(centres[:, 1])
+            # A class that folds over rows is not a rectangle, unless it is the whole machine.
+            is_ragged = self.sketch.cells is not None and len(rows) > 1 and len(boxes) < self.sketch.boxes
+            for part in [centres[centres[:, 1] == row] for row in rows] if is_ragged else [centres]:
+                low, high = part.min(axis=0), part.max(axis=0)
+                size = high - low + self.box + (0.3, 0.16 if is_ragged else 0.5)
+                self.painter.box(
+                    tuple((low + high) / 2),
+                    tuple(size),
+                    0.12,
+                    facecolor="#E6F4EF",
+                    edgecolor=GREEN,
+                    linewidth=0.6,
+                    zorder=0,
+                )
+            right, top = (
+                centres[centres[:, 1] == rows[0]][:, 0].max() + self.box[0] / 2,
+                rows[0] - self.box[1] / 2,
+            )
+            self.painter.text(
+                (right, top - 0.15), f"recurrent, period {period:,}", 7.5, "right", style="italic"
+            )
+
+    def _paint_boxes(self) -> None:
+        (width, height), paint = self.box, self.painter
+        stuck = self.machine.table().leave == 0
+        for index, ((x, y), states, texts) in enumerate(
+            zip(self.layout.centres, self.members, self.texts, strict=True)
+        ):
+            share = 0.0 if self.shares is None else float(self.shares[index])
+            fill = shade(share / self.shares.max()) if self.shares is not None else "white"
+            paint.box(
+                (x, y),
+                self.box,
+                facecolor=fill,
+                edgecolor=INK,
+                linewidth=0.8,
+                zorder=3,
+                gid=f"{self.prefix}-box-{index}",
+            )
+            if stuck[states].any():
+                paint.box(
+                    (x, y),
+                    (width - 0.07, height - 0.07),
+                    0.045,
+                    fill=False,
+                    edgecolor=INK,
+                    linewidth=0.8,
+                    zorder=4,
+                )
+            if (start := float(self.machine.initial[states].sum())) > 0:
+                corner = x - width / 2 + 0.02, y - height / 2 + 0.02
+                paint.arrow(Route([(corner[0] - 0.13, corner[1] - 0.13), corner], corner), INK, 1.6)
+                paint.text(
+                    (corner[0] - 0.06, corner[1] - 0.19),
+                    "start" + f" {percent_text(start, 2)}" * (start < 1 - 1e-9),
+                    7,
+                    "left",
+                )
+            lines = [*texts, percent_text(share, 2)] if share >= 5e-4 else texts
+            for line, text in enumerate(lines):
+                paint.text(
+                    (x, y + _LINE * (line - (len(lines) - 1) / 2)),
+                    text,
+                    weight="bold" if line == 0 else "normal",
+                )
+        if stuck.any():
+            self.notes.append("A double border marks a state that absorbs: no event leaves it.")
+
+    def _paint_lasso(self, pumping: Pumping) -> set[tuple[int, int]]:
+        """Outline the boxes of the likeliest run, and give its arrows."""
+        lasso = Lasso.of(self.machine)
+        path = self.sketch.box_of[np.append(lasso.states, lasso.states[lasso.tail])]
+        for box in np.unique(path):
+            size = self.box[0] + 0.05, self.box[1] + 0.05
+            self.painter.box(
+                self.layout.centres[box], size, 0.09, fill=False, edgecolor=ORANGE, linewidth=2.2, zorder=2.5
+            )
+        note = f"Thick orange: the likeliest run, with tail {pumping.tail:,} and cycle {pumping.cycle:,}."
+        if witness := pumping.witness:
+            x, y = self.layout.centres[self.sketch.box_of[lasso.state_after(witness.n1)]]
+            self.painter.text(
+                (x, y + self.box[1] / 2 + 0.11), "N₁ N₂ N₃", 8, weight="bold", color=RED, **_ON_WHITE
+            )
+            counts = f"N₁ = {count_text(witness.n1)}, N₂ = {count_text(witness.n2)} and N₃ = {count_text(witness.n3)}"
+            note += f" It is in the marked state after {counts} events."
+        self.notes.append(note)
+        return set(zip(path[:-1].tolist(), path[1:].tolist(), strict=True))
+
+    def _paint_arrows(self, likeliest: set[tuple[int, int]]) -> None:
+        for arrow, route in zip(self.arrows, self.layout.routes, strict=True):
+            is_lasso = arrow.is_inc and (arrow.source, arrow.target) in likeliest
+            self.painter.arrow(
+                route, ORANGE if is_lasso else GREY, 2.2 if is_lasso else 0.9, dashed=not arrow.is_inc
+            )
+            is_on_line = not route.is_curved and route.points[0][1] != route.points[1][1]
+            self.painter.text(route.text_at, arrow.text, 7, **(_ON_WHITE if is_on_line else {}))
+        if others := [one_line(input, 20) for input in self.machine.inputs if input != INC]:
+            self.notes.append(f"Dashed arrows: {', '.join(others)}.")
+
+    def _paint_axes(self) -> None:
+        across, down = self.layout.pitch
+        corner: Point = -self.box[0] / 2 - 0.22, -self.box[1] / 2 - 0.38
+        for row, name in enumerate(self.sketch.row_names):
+            self.painter.text((corner[0], row * down), name, align="right", style="italic")
+        for column, name in enumerate(self.sketch.column_names):
+            self.painter.text((column * across, corner[1]), name, style="italic")
+
+    def figure(self, title: str) -> Figure:
+        return self.painter.finished(title, " ".join(self.notes))
+
+
+def draw(
+    machine: AnyMachine,
+    path: PathLike | None = None,
+    *,
+    events: Events | None = None,
+    lasso: Pumping | None = None,
+    max_states: int = 256,
+) -> Figure:
+    """The state space as a matplotlib figure, also written to `path` (`.svg`, `.png` or `.pdf`) if given.
+
+    With `events`, states are shaded by their probability. `lasso` lays the result of `pump` over the drawing.
+    A machine with more than `max_states` is grouped into ranges or epochs.
+    """
+    if path is not None:
+        picture_format(path)
+    sketch, title = (
+        sketch_of(machine, to_count(max_states, "max_states", 2, 1024)),
+        f"{one_line(machine.name, 80)}: {machine.bits:,} bits",
+    )
+    shares = None
+    if events is not None:
+        law = distribution(sketch.machine, events)
+        shares, title = sketch.totals(law.probabilities), f"{title}, after {count_text(law.events)} events"
+        sketch.notes.append("The bluer a box, the likelier.")
+    figure = Drawing(sketch, shares, lasso).figure(title)
+    if path is not None:
+        save_figure(figure, path)
+    return figure

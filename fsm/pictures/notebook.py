@@ -1,0 +1,79 @@
+"""A machine and a distribution as a picture and a table, for notebooks."""
+
+from collections.abc import Iterable, Sequence
+from html import escape
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from fsm.analysis.results import Distribution
+from fsm.pictures.charts import plot_distribution
+from fsm.pictures.drawing import draw
+from fsm.pictures.style import inline_svg
+from fsm.product import AnyMachine, base_of
+from fsm.text import amount_text, chance_text, count_text, one_line, percent_text
+
+_ROWS = 12
+
+
+def _table(heading: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    def row(cells: Sequence[object], tag: str) -> str:
+        return (
+            "<tr>" + "".join(f"<{tag}>{escape(one_line(str(cell), 200))}</{tag}>" for cell in cells) + "</tr>"
+        )
+
+    return f"<table>{row(heading, 'th')}{''.join(row(cells, 'td') for cells in rows)}</table>"
+
+
+def _picture(figure: Figure, salt: str) -> str:
+    return f'<div style="overflow-x:auto">{inline_svg(figure, salt)}</div>'
+
+
+def machine_html(machine: AnyMachine) -> str:
+    base = base_of(machine)
+    rows: list[Sequence[object]] = []
+    for state in range(min(base.states, _ROWS)):
+        moves = (
+            f"{base.codes[to]} with {chance_text(chance)}"
+            for to, chance in base.table().row(state).items()
+            if to != state
+        )
+        rows.append(
+            (
+                base.codes[state],
+                amount_text(base.estimates[state]),
+                ", ".join(moves),
+                ", ".join(base.labels_of(state)),
+            )
+        )
+    if base.states > _ROWS:
+        rows.append((f"{base.states - _ROWS:,} more", "", "", ""))
+    return _picture(draw(machine, max_states=32), "machine") + _table(
+        ("code", "estimate", "inc leads to", "labels"), rows
+    )
+
+
+def distribution_html(law: Distribution) -> str:
+    figure = Figure((5.5, 3), layout="constrained")
+    plot_distribution(law, ax=figure.add_subplot())
+    summary = [
+        (
+            count_text(law.events),
+            amount_text(law.mean),
+            amount_text(law.deviation),
+            percent_text(law.saturated),
+        )
+    ]
+    likeliest = np.sort(law.support[np.argsort(-law.probabilities[law.support])[:_ROWS]])
+    rows = [
+        (
+            law.states_of.codes[at] if law.states_of else "",
+            amount_text(law.estimates[at]),
+            percent_text(law.probabilities[at]),
+        )
+        for at in likeliest
+    ]
+    tables = _table(("events", "mean", "deviation", "saturated"), summary) + _table(
+        ("code", "estimate", "probability"), rows
+    )
+    return _picture(figure, f"distribution{law.events}") + tables

@@ -1,0 +1,54 @@
+"""Colours and output settings for every picture."""
+
+import io
+import re
+import warnings
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from fsm.errors import SmallregError
+from fsm.files import PathLike, write_file
+
+# Okabe and Ito's palette, which stays distinct under every common colour blindness.
+BLUE, ORANGE, GREEN, RED, PURPLE, SKY, INK, GREY = (
+    "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#1A1A1A", "#6B6B6B",
+)  # fmt: skip
+SERIES = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, INK, GREY)
+MARKERS = "os^vDPX*"
+FORMATS = (".svg", ".png", ".pdf")
+
+_UNDATED: dict[str, dict[str, Any]] = {
+    "svg": dict.fromkeys(("Date", "Creator", "Format", "Type")),
+    "png": {"Software": None},
+    "pdf": {"CreationDate": None, "Creator": None, "Producer": None},
+}
+
+
+def picture_format(path: PathLike) -> str:
+    if Path(path).suffix.lower() not in FORMATS:
+        raise SmallregError(f"cannot tell the format of {path}; end its name in {', '.join(FORMATS)}")
+    return Path(path).suffix.lower()[1:]
+
+
+def rendered(figure: Figure, format: str, salt: str = "smallreg") -> bytes:
+    """The same bytes on every run. In SVG, text stays text, so the viewer's fonts cover any script."""
+    stream = io.BytesIO()
+    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": salt}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"Glyph \d+ .* missing|Matplotlib currently does not support")
+        figure.savefig(stream, format=format, dpi=120, metadata=_UNDATED[format])
+    content = stream.getvalue()
+    # matplotlib numbers every group, and those names would repeat between the pictures of a page.
+    return re.sub(rb'<g id="[\w.]+_\d+"', b"<g", content) if format == "svg" else content
+
+
+def inline_svg(figure: Figure, salt: str) -> str:
+    """SVG for use inside HTML. Each picture on a page needs its own `salt`."""
+    text = rendered(figure, "svg", salt).decode()
+    return re.sub(r">\s+<", "><", text[text.index("<svg") :])
+
+
+def save_figure(figure: Figure, path: PathLike) -> None:
+    write_file(path, rendered(figure, picture_format(path)))

@@ -1,0 +1,137 @@
+"""Many software counters in NumPy arrays."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fsm.arrays import Flags, Floats
+from fsm.errors import LimitError, SmallregError, quoted
+from fsm.files import PathLike
+from fsm.formats.bank_file import SavedBank, read_bank, write_bank
+from fsm.machine import INC
+from fsm.numbers import Number, to_count, to_events
+from fsm.product import AnyMachine, Product, factors_of, parts_of, same_machine
+from fsm.software import cells
+from fsm.software.addresses import checked_addresses
+
+_MAX_CELLS = 2**32
+
+
+def check_mergeable(machine: AnyMachine) -> None:
+    for part, _ in factors_of(machine):
+        if reason := cells.why_unmergeable(part):
+            raise SmallregError(f"cannot merge {quoted(machine.name)} exactly: {reason}")
+
+
+class SoftwareBank:
+    """`counters` counters that follow `machine`, in one byte each if it has up to 256 states.
+
+    With a `seed`, the same calls give the same counts. Banks that will be merged need different seeds.
+
+    >>> from fsm import exact
+    >>> bank = SoftwareBank(exact(), 4)
+    >>> bank.add([0, 3, 3])
+    >>> bank.query().tolist()
+    [1.0, 0.0, 0.0, 2.0]
+    """
+
+    def __init__(self, machine: AnyMachine, counters: int, *, seed: int | None = None) -> None:
+        self.machine, self._parts, counters = machine, parts_of(machine), to_count(counters, "counters", 1)
+        if counters * len(self._parts) > _MAX_CELLS:
+            raise LimitError("a software bank has a limit of 2^32 registers; use several banks")
+        random = np.random.default_rng(None if seed is None else to_count(seed, "seed"))
+        self._seed = random.integers(2**64, size=1, dtype=np.uint64)
+        self._cells = [cells.fresh_cells(part, counters, random) for part in self._parts]
+
+    @staticmethod
+    def from_codes(machine: AnyMachine, codes: ArrayLike, *, seed: int | None = None) -> SoftwareBank:
+        """A bank that holds these codes, such as those read from hardware."""
+        distinct, where = np.unique(np.asarray(codes).ravel(), return_inverse=True)
+        bank = SoftwareBank(machine, len(where), seed=seed)
+        split = [
+            machine.split(code) if isinstance(machine, Product) else [code] for code in distinct.tolist()
+        ]
+        for index, (part, own) in enumerate(zip(bank._parts, bank._cells, strict=True)):
+            own[:] = np.array([part.state_of(each[index]) for each in split])[where]
+        return bank
+
+    def __len__(self) -> int:
+        return len(self._cells[0])
+
+    def __repr__(self) -> str:
+        return f"<SoftwareBank of {len(self):,} × {quoted(self.machine.name, 80)}>"
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that the counters take."""
+        return sum(own.nbytes for own in self._cells)
+
+    def add(self, indices: ArrayLike, counts: Number | ArrayLike = 1, *, input: str = INC) -> None:
+        """One event for each of `indices`, repeats included, or `counts` events: one number, or one for each.
+
+        Many events take time in proportion to the states passed. After an error, no counter has changed.
+        """
+        addresses = checked_addresses(indices, len(self))
+        tables = [part.table(input) for part in self._parts]
+        if isinstance(counts, int) or np.ndim(counts) == 0:  # type: ignore[arg-type]
+            events = to_events(counts, "counts")
+            for table, own in zip(tables, self._cells, strict=True):
+                cells.advance(table, own, addresses, events, self._seed)
+            return
+        each = np.asarray(counts).ravel()
+        if len(each) != len(addresses) or (len(each) and (each.dtype.kind not in "iu" or each.min() < 0)):
+            raise SmallregError("counts must be one whole number of at least 0 for each index")
+        for table, own in zip(tables, self._cells, strict=True):
+            cells.jump(table, own, addresses, each.astype(np.float64), self._seed)
+
+    def query(self, indices: ArrayLike | None = None) -> Floats:
+        """The estimates of all counters, or of those at `indices`."""
+        chosen = slice(None) if indices is None else checked_addresses(indices, len(self))
+        estimates = [part.estimates[own[chosen]] for part, own in zip(self._parts, self._cells, strict=True)]
+        return (
+            self.machine.combine(np.stack(estimates, axis=-1))
+            if isinstance(self.machine, Product)
+            else estimates[0]
+        )
+
+    @property
+    def codes(self) -> NDArray[Any]:
+        """A copy of every counter's code."""
+        codes = [part.codes[own] for part, own in zip(self._parts, self._cells, strict=True)]
+        if not isinstance(self.machine, Product):
+            return codes[0]
+        return np.asarray(
+            self.machine.join([own.astype(object) if self.machine.bits > 63 else own for own in codes])
+        )
+
+    @property
+    def saturated(self) -> Flags:
+        return np.any(
+            [part.saturated[own] for part, own in zip(self._parts, self._cells, strict=True)], axis=0
+        )
+
+    def merge(self, other: SoftwareBank) -> None:
+        """Take in the events that `other` has seen. The result is distributed as if this bank had seen them all."""
+        if other is self:
+            raise SmallregError("cannot merge a bank with itself: the two must be independent")
+        if len(other) != len(self) or not same_machine(self.machine, other.machine):
+            raise SmallregError(f"cannot merge {other!r} into {self!r}: they need the same machine and size")
+        check_mergeable(self.machine)
+        triples = zip(self._parts, self._cells, other._cells, strict=True)
+        self._cells = [cells.merged(part, ours, theirs, self._seed) for part, ours, theirs in triples]
+
+    def save(self, path: PathLike) -> None:
+        """Write the counters, their machine and the state of the generator to one file."""
+        write_bank(path, SavedBank(self.machine, self._cells, int(self._seed[0])))
+
+    @staticmethod
+    def load(path: PathLike) -> SoftwareBank:
+        """A saved bank. It goes on exactly as the original would have."""
+        saved = read_bank(path)
+        bank = SoftwareBank(saved.machine, 1)
+        bank._cells = [own.astype(fresh.dtype) for own, fresh in zip(saved.states, bank._cells, strict=True)]
+        bank._seed[0] = saved.generator
+        return bank

@@ -1,0 +1,50 @@
+"""One software counter."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fsm.errors import quoted
+from fsm.machine import INC
+from fsm.numbers import Number, to_events
+from fsm.product import AnyMachine
+from fsm.software.bank import SoftwareBank
+
+_ONLY = np.zeros(1, np.int64)
+
+
+class SoftwareCounter:
+    """A counter that follows `machine`. With a `seed`, the same calls give the same counts.
+
+    >>> from fsm import exact
+    >>> counter = SoftwareCounter(exact())
+    >>> counter.update(40)
+    >>> counter.query()
+    40.0
+    """
+
+    def __init__(self, machine: AnyMachine, *, seed: int | None = None) -> None:
+        self.machine, self._bank = machine, SoftwareBank(machine, 1, seed=seed)
+
+    def __repr__(self) -> str:
+        return f"<SoftwareCounter of {quoted(self.machine.name, 80)} reading {self.query():g}>"
+
+    def update(self, n: Number = 1, *, input: str = INC) -> None:
+        """Count `n` events, in time proportional to the states passed."""
+        self._bank.add(_ONLY, to_events(n, "n"), input=input)
+
+    def query(self) -> float:
+        """The estimate."""
+        return float(self._bank.query()[0])
+
+    @property
+    def code(self) -> int:
+        return int(self._bank.codes[0])
+
+    @property
+    def saturated(self) -> bool:
+        return bool(self._bank.saturated[0])
+
+    def merge(self, other: SoftwareCounter) -> None:
+        """Take in the events that `other` has seen; see `SoftwareBank.merge`."""
+        self._bank.merge(other._bank)

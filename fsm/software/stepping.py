@@ -1,0 +1,102 @@
+"""The compiled loops of software counters. Random numbers come from SplitMix64, whose state is one array cell."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fsm.arrays import Floats, Ints
+from fsm.kernels import inner, kernel
+
+Cells = NDArray[Any]
+Seed = NDArray[np.uint64]
+
+_GAMMA = np.uint64(0x9E3779B97F4A7C15)
+
+
+@inner
+def _mixed(z: np.uint64) -> np.uint64:
+    z = (z ^ z >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ z >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
+    return z ^ z >> np.uint64(31)
+
+
+@inner
+def _uniform(seed: Seed) -> float:
+    """Strictly between 0 and 1."""
+    seed[0] += _GAMMA
+    return (float(_mixed(seed[0]) >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+@inner
+def _moved(state: int, leave: Floats, starts: Ints, targets: Ints, chances: Floats, seed: Seed) -> int:
+    """Where `state` goes, given that it leaves."""
+    entry, last = starts[state], starts[state + 1] - 1
+    left = _uniform(seed) * leave[state] if entry < last else 0.0
+    while entry < last and left >= chances[entry]:
+        left -= chances[entry]
+        entry += 1
+    return int(targets[entry])
+
+
+@kernel
+def step_each(
+    cells: Cells, addresses: Ints, thresholds: NDArray[np.uint64], following: Cells, seed: Seed
+) -> None:
+    """One event per address, where each state has at most one move. Thresholds are out of 2^63."""
+    position = seed[0]
+    for address in addresses:
+        position += _GAMMA
+        state = cells[np.uint64(address)]
+        cells[np.uint64(address)] = (
+            following[state] if _mixed(position) >> np.uint64(1) < thresholds[state] else state
+        )
+    seed[0] = position
+
+
+@kernel
+def jump_each(
+    cells: Cells,
+    addresses: Ints,
+    counts: Floats,
+    waits: Floats,
+    leave: Floats,
+    starts: Ints,
+    targets: Ints,
+    chances: Floats,
+    seed: Seed,
+    budget: int,
+) -> int:
+    """`counts[i]` events at each address, by drawing how long each state lasts.
+
+    Stops after `budget` moves, with `counts` holding what is left, and returns the index to go on from.
+    """
+    for index in range(len(addresses)):
+        state = int(cells[addresses[index]])
+        while counts[index] > 0 and leave[state] > 0 and budget > 0:
+            misses = -math.log(_uniform(seed)) * waits[state] if waits[state] else 0.0
+            counts[index] -= np.floor(misses) + 1
+            if counts[index] >= 0:
+                state = _moved(state, leave, starts, targets, chances, seed)
+                budget -= 1
+        cells[addresses[index]] = state
+        if budget == 0:
+            return index
+    return len(addresses)
+
+
+@inner
+def merged_position(advance: Any, one: int, other: int, uniform: Any, seed: Any) -> int:
+    """Remark 2.6: start from the higher position, and replay each step of the lower at today's sampling rate."""
+    position = max(one, other)
+    for step in range(min(one, other)):
+        if uniform(seed) < advance[position] / advance[step]:
+            position += 1
+    return position
+
+
+@kernel
+def merge_each(advance: Floats, ours: Ints, theirs: Ints, seed: Seed) -> None:
+    for index in range(len(ours)):
+        ours[index] = merged_position(advance, ours[index], theirs[index], _uniform, seed)

@@ -1,0 +1,61 @@
+"""The one-page datasheet, and the facts about a design that the report shows too."""
+
+import numpy as np
+
+from fsm.analysis.headline import Headline
+from fsm.product import AnyMachine, base_of
+from fsm.text import amount_text, count_text, percent_text
+from hdl.bank.core import LATENCY
+from hdl.deliverables.rendering import render
+from hdl.design import Design, ports_of
+from hdl.generators import GENERATORS
+
+
+def port_rows(design: Design) -> list[tuple[str, str, int, str]]:
+    """Name, direction, width and meaning."""
+    rows = [
+        ("clk", "in", 1, "The clock; everything happens at its rising edge."),
+        ("rst", "in", 1, "Synchronous reset, active high."),
+    ]
+    return rows + [
+        (name, "in" if port.is_input else "out", port.width, design.meanings[name])
+        for name, port in ports_of(design).items()
+    ]
+
+
+def randomness(design: Design) -> str:
+    if not design.datapath.word_bits:
+        return "none: every step is certain"
+    source = GENERATORS[design.rng].description if design.rng in GENERATORS else "the `random` port"
+    return f"{design.datapath.word_bits:,} bit{'s' * (design.datapath.word_bits > 1)} per clock from {source}"
+
+
+def difference(ideal: AnyMachine, built: AnyMachine) -> str:
+    """How the machine as built differs from the ideal one."""
+    before, after = base_of(ideal), base_of(built)
+    same = np.searchsorted(before.codes, after.codes)
+    moving = after.table().leave > 0
+    change = np.abs(after.table().leave[moving] / before.table().leave[same][moving] - 1).max(initial=0)
+    text = f"Rounding changes no chance of advancing by more than {percent_text(change, 2)} of itself."
+    if not change:
+        text = "Rounding changes no chance of advancing."
+    if cut := before.states - after.states:
+        top = amount_text(float(after.estimates.max()))
+        text += f" {cut:,} of the {before.states:,} states are out of reach and cut off; the highest estimate is {top}."
+    return text
+
+
+def datasheet(design: Design, name: str, guarantee: Headline) -> str:
+    worst = guarantee.worst
+    return render(
+        "datasheet.md",
+        name=name,
+        design=design,
+        guarantee=guarantee,
+        worst=f"{percent_text(worst.failure, 4)}, at {count_text(worst.events)} events",
+        difference=difference(design.datapath.ideal, design.machine),
+        randomness=randomness(design),
+        ports=[row for row in port_rows(design) if not row[0].startswith("s_axi_")],
+        registers=getattr(design, "register_map", []),
+        latency=LATENCY,
+    )

@@ -1,0 +1,3 @@
+from smallreg.cli import main
+
+main()

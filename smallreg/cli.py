@@ -1,0 +1,91 @@
+"""The `smallreg` command: its subcommands, and the one place where errors become an exit status."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import NoReturn
+
+import click
+
+from fsm.errors import SmallregError
+from fsm.text import one_line
+from smallreg.commands import analyze, catalogue, count, design, hardware, laboratory, pictures, run, simulate
+
+BAD_INPUT, INTERRUPTED = 2, 130
+
+
+class _InOrder(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+
+@click.group(cls=_InOrder, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(package_name="smallreg")
+def command() -> None:
+    """Approximate counters as state machines: exact analysis, verified hardware, fast simulation.
+
+    A SPEC is a counter such as morris:a=1/30,bits=8, or a machine file. Start with: smallreg run morris1978
+    """
+
+
+for each in (
+    run.run,
+    catalogue.list_counters,
+    catalogue.compile_machine,
+    analyze.analyze,
+    design.design,
+    design.compare,
+    hardware.emit,
+    simulate.simulate,
+    hardware.verify,
+    hardware.synth,
+    count.count,
+    laboratory.pump,
+    laboratory.replay,
+    laboratory.experiment,
+    pictures.draw,
+    pictures.report,
+):
+    command.add_command(each)
+
+
+def _complain(message: object, status: int) -> int:
+    print(f"smallreg: {one_line(str(message))}", file=sys.stderr)
+    return status
+
+
+def execute(arguments: Sequence[str]) -> int:
+    """Run a command line, and give its exit status."""
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _complain(f"warning: {message}", 0)  # type: ignore[assignment]
+            status = command.main(
+                list(arguments) or ["--help"], "smallreg", standalone_mode=False, obj=list(arguments)
+            )
+        sys.stdout.flush()
+        return int(status or 0)
+    except click.ClickException as error:
+        return _complain(error.format_message(), BAD_INPUT)
+    except SmallregError as error:
+        return _complain(error, BAD_INPUT)
+    except (click.Abort, KeyboardInterrupt):
+        return _complain("interrupted", INTERRUPTED)
+    except MemoryError:
+        return _complain("out of memory; use a smaller machine or fewer trials", BAD_INPUT)
+    except OSError as error:
+        return _complain(f"{error.filename or 'cannot go on'}: {error.strerror or error}", BAD_INPUT)
+
+
+def main() -> NoReturn:
+    # The codes of a large product are longer than Python prints by default.
+    sys.set_int_max_str_digits(0)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    status = execute(sys.argv[1:])
+    if status == INTERRUPTED:
+        # Drafts are already removed. Do not wait for threads that are still inside machine code.
+        sys.stderr.flush()
+        os._exit(status)
+    sys.exit(status)

@@ -1,0 +1,1 @@
+"""The subcommands. Each parses, calls the library and prints; heavy modules are imported only when it runs."""

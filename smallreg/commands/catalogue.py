@@ -1,0 +1,72 @@
+"""`list` and `compile`."""
+
+import inspect
+from fractions import Fraction
+from pathlib import Path
+
+import click
+
+import fsm
+from fsm.numbers import shortest_text
+from smallreg.commands import options
+from smallreg.commands.printing import about, progress, show
+
+
+@click.command("list", short_help="The counters, their keys and defaults.")
+@options.as_json
+def list_counters(as_json: bool) -> None:
+    """List the counters that a SPEC can name. A key shown without a value follows from the others."""
+    from fsm.counters.specs import FAMILIES, defaults
+
+    counters, lines = {}, []
+    for name, family in FAMILIES.items():
+        keys = {
+            key: None
+            if value is None
+            else str(value).lower()
+            if isinstance(value, bool)
+            else shortest_text(Fraction(value))
+            for key, value in defaults(name).items()
+        }
+        description = (inspect.getdoc(family) or "").partition("\n")[0]
+        counters[name] = {"description": description, "keys": keys}
+        lines += [
+            f"{name}:{','.join(f'{key}={value or str()}' for key, value in keys.items())}".rstrip(":"),
+            f"    {description}",
+        ]
+    show(as_json, {"counters": counters}, "\n".join(lines))
+
+
+@click.command("compile", short_help="Write the state machine to a file.")
+@options.together(options.spec, options.random_bits)
+@click.option(
+    "--flatten/--factored", default=None, help="For a product in .json.  [default: flatten if small]"
+)
+@click.option(
+    "--input", "input_name", default="inc", help="The input whose chain a .drn, .tra or .graphml holds."
+)
+@click.option("--dialect", default="storm", help="For .tra: storm (the default) or prism.")
+@options.output("The file: .json, .dot, .graphml, .drn or .tra.")
+@options.as_json
+def compile_machine(
+    spec: str,
+    random_bits: int | None,
+    flatten: bool | None,
+    input_name: str,
+    dialect: str,
+    output: Path,
+    as_json: bool,
+) -> None:
+    """Write SPEC as an explicit state machine, in the format that the file's extension names."""
+    from fsm.formats.dispatch import check_extension
+    from fsm.product import explicit, explicit_if_small
+
+    suffix, machine = check_extension(output), options.machine_from(spec, random_bits)
+    if flatten is not False:
+        machine = explicit(machine) if flatten else explicit_if_small(machine)
+    with progress("Writing"):
+        fsm.save(machine, output, input=input_name, dialect=dialect)
+    keys, rows = about(machine)
+    is_partial = len(machine.inputs) > 1 and suffix not in (".json", ".dot")
+    written = f"{output}" + f", with the input {input_name} only" * is_partial
+    show(as_json, keys | {"file": output}, [*rows, ("written", written)])

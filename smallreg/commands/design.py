@@ -1,0 +1,107 @@
+"""`design` and `compare`."""
+
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import click
+
+import fsm
+from fsm.text import amount_text, count_text, percent_text
+from smallreg.commands import options
+from smallreg.commands.printing import about, progress, show
+
+
+@click.command(short_help="The fewest bits for a promise, or the least failure in given bits.")
+@click.option("--max-count", type=options.EVENTS, required=True, help="The highest count that matters.")
+@click.option("--epsilon", type=options.NUMBER, required=True, help="The relative error allowed.")
+@options.delta
+@click.option("--bits", type=options.COUNT, help="The width to make the most of.")
+@options.random_bits
+@click.option(
+    "--effort", type=options.NUMBER, default=1, help="Search this many times as long.  [default: 1]"
+)
+@options.output("Write the machine to this file.", required=False)
+@options.as_json
+def design(output: Path | None, as_json: bool, **goal: Any) -> None:
+    """Find a counter that is within --epsilon at every count up to --max-count, and check it exactly."""
+    from fsm.formats.dispatch import check_extension
+
+    if output:
+        check_extension(output)
+    with progress("Searching") as bar:
+        found = fsm.design(progress=bar, **goal)
+    keys, rows = about(found.machine)
+    keys |= {key: getattr(found, key) for key in ("worst_failure", "worst_events", "lower_bound", "others")}
+    keys["spec"] = found.machine.spec
+    rows.append(
+        (
+            "worst failure",
+            f"{percent_text(found.worst_failure, 4)}, at {count_text(found.worst_events)} events",
+        )
+    )
+    if output:
+        fsm.save(found.machine, output)
+        rows.append(("written", str(output)))
+    elif found.machine.spec is None:
+        rows.append(("to keep it", "run again with -o FILE.json; the search is repeatable"))
+    others = [
+        (name, "out of range" if bits is None else count_text(bits)) for name, bits in found.others.items()
+    ]
+    beside = [
+        ("for this promise", "bits"),
+        ("this design", found.bits),
+        ("lower bound", found.lower_bound),
+        *others,
+    ]
+    show(as_json, keys, rows, beside)
+
+
+@click.command(short_help="Counters side by side.")
+@click.argument("specs", metavar="SPEC...", nargs=-1, required=True)
+@click.option("--events", type=options.EVENTS, help="The count at which to compare.")
+@options.together(options.epsilon, options.max_count, options.random_bits, options.as_json)
+def compare(
+    specs: tuple[str, ...],
+    events: int | None,
+    epsilon: Fraction | None,
+    max_count: int | None,
+    random_bits: int | None,
+    as_json: bool,
+) -> None:
+    """Compare counters at one count and over a range. By default: ε = 25%, and a range that all of them cover."""
+    from fsm.analysis.guarantee import highest_estimate
+    from fsm.analysis.headline import headline, usual_events, usual_max_count
+
+    machines = [options.machine_from(spec, random_bits) for spec in specs]
+    gap = Fraction(1, 4) if epsilon is None else epsilon
+    last = min(map(usual_max_count, machines)) if max_count is None else max_count
+    count = min(last, *map(usual_events, machines)) if events is None else events
+    counters: list[dict[str, Any]] = []
+    rows = [("counter", "bits", "highest estimate", "mean", "deviation", "failure", "worst failure", "at")]
+    with progress("Analysing") as bar:
+        for machine in machines:
+            bar(len(counters) / len(machines))
+            law, worst = (
+                fsm.distribution(machine, count),
+                headline(machine, epsilon=gap, max_count=last).worst,
+            )
+            amounts = {
+                "highest_estimate": highest_estimate(machine),
+                "mean": law.mean,
+                "deviation": law.deviation,
+            }
+            keys = {"failure": law.failure(gap), "worst_failure": worst.failure, "worst_events": worst.events}
+            counters.append(about(machine)[0] | amounts | keys | {"worst_failure_bound": worst.bound})
+            worst_text = percent_text(worst.failure) + f" to {percent_text(worst.bound)}" * (
+                worst.bound > worst.failure
+            )
+            failures = percent_text(law.failure(gap)), worst_text, count_text(worst.events)
+            rows.append((machine.name, f"{machine.bits:,}", *map(amount_text, amounts.values()), *failures))
+    heading = f"After {count_text(count)} events, and at worst up to {count_text(last)}; a failure is an error above {percent_text(gap)}."
+    show(
+        as_json,
+        {"events": count, "epsilon": float(gap), "max_count": last, "counters": counters},
+        heading,
+        rows,
+    )

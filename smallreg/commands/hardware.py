@@ -1,0 +1,93 @@
+"""`emit`, `verify` and `synth`."""
+
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import click
+
+import hdl
+from smallreg.commands import options
+from smallreg.commands.printing import FIRST_EXPORT, about, progress, show
+
+_name = click.option("--name", default="counter", show_default=True, help="The name of the top module.")
+_FIRST_TOOL_RUN = "(tools from the synth extra take a minute more the first time)"
+
+
+@click.command(short_help="Write Verilog, a testbench, a datasheet and more.")
+@options.together(
+    options.spec, options.circuit, options.bank, options.axi, _name, options.epsilon, options.max_count
+)
+@options.output("The folder to write to.")
+@options.as_json
+def emit(
+    spec: str,
+    name: str,
+    epsilon: Fraction | None,
+    max_count: int | None,
+    output: Path,
+    as_json: bool,
+    **circuit: Any,
+) -> None:
+    """Write SPEC as hardware: NAME.v, machine.json (as built), RTLIL, a testbench, a FuseSoC core, a datasheet
+    and a C header. --epsilon and --max-count choose the guarantee in the datasheet."""
+    design = options.design_from(spec, **circuit)
+    with progress(FIRST_EXPORT):
+        files = hdl.emit(design, output, name=name, epsilon=epsilon, max_count=max_count)
+    keys, rows = about(design.machine)
+    rows += [("shape", design.shape), ("written", f"{output}: {', '.join(file.name for file in files)}")]
+    show(as_json, keys | {"shape": design.shape, "files": files}, rows)
+
+
+@click.command(short_help="Prove that the Verilog is the machine as built.")
+@options.together(options.spec, options.circuit, options.bank, _name)
+@click.option(
+    "--verilog",
+    type=options.PATH,
+    help="Check this file, emitted with the same options, in place of a fresh one.",
+)
+@options.as_json
+def verify(spec: str, name: str, verilog: Path | None, as_json: bool, **circuit: Any) -> None:
+    """Prove with Yosys's SAT solver that SPEC's Verilog follows the machine as built for every state and random
+    word, and that a bank loses no update. Exits with 1, and a counterexample, if not."""
+    from fsm.files import read_text
+
+    design: Any = options.design_from(spec, **circuit)
+    with progress(f"Proving {_FIRST_TOOL_RUN}"):
+        proof = hdl.verify(design, verilog=read_text(verilog) if verilog else None, name=name)
+    keys, rows = about(design.machine)
+    rows += (
+        [("proved", claim) for claim in proof.claims] if proof.proved else [("NOT TRUE", str(proof.failed))]
+    )
+    example = [("counterexample", ""), *proof.counterexample.items()] if proof.counterexample else []
+    show(as_json, keys | vars(proof), rows, example, passed=proof.proved)
+
+
+@click.command(short_help="Place and route for an FPGA, beside an exact counter.")
+@options.together(options.spec, options.circuit, options.bank, options.axi)
+@click.option("--target", required=True, help="ice40 or ecp5.")
+@click.option(
+    "--max-count",
+    type=options.EVENTS,
+    help="What the exact counter must hold.  [default: the highest estimate]",
+)
+@click.option("--seed", type=options.COUNT, default=1, show_default=True, help="The placer's seed.")
+@options.as_json
+def synth(spec: str, target: str, max_count: int | None, seed: int, as_json: bool, **circuit: Any) -> None:
+    """Run Yosys and nextpnr on SPEC's hardware, and on an exact counter of the same range."""
+    design = options.design_from(spec, **circuit)
+    with progress(f"Placing and routing {_FIRST_TOOL_RUN}"):
+        result = hdl.synthesize(design, target=target, max_count=max_count, seed=seed)
+    rows: list[tuple[object, ...]] = [(result.device, "bits", "LUTs", "flip-flops", "block RAMs", "clock")]
+    for name, cost in ((design.machine.name, result.cost), ("exact", result.exact)):
+        clock = "does not fit" if cost.fmax_mhz is None else f"{cost.fmax_mhz:.0f} MHz"
+        rows.append((name, cost.bits, cost.luts or "-", cost.flip_flops or "-", cost.block_rams, clock))
+    verdict = "No bank size is known from which this counter wins."
+    if result.break_even_counters:
+        verdict = f"From {result.break_even_counters:,} counters on, a bank saves more bits than it spends on LUTs and flip-flops."
+    keys = vars(result.cost) | {
+        "device": result.device,
+        "exact": vars(result.exact),
+        "break_even_counters": result.break_even_counters,
+    }
+    show(as_json, keys, rows, verdict)

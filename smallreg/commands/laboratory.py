@@ -1,0 +1,106 @@
+"""`pump`, `replay` and `experiment`."""
+
+import math
+import textwrap
+from pathlib import Path
+from typing import Any
+
+import click
+
+import fsm
+import smallreg
+from fsm.text import amount_text, count_text
+from smallreg.commands import options
+from smallreg.commands.printing import about, progress, show
+from smallreg.experiments.catalogue import NAMES
+
+_WITNESS_KEYS = (
+    "n1",
+    "n2",
+    "n3",
+    "state",
+    "estimate",
+    "fails_at",
+    "log2_paper_bound",
+    "log2_path_probability",
+    "failure",
+)
+
+
+@click.command(short_help="Run the pumping argument: a count at which the counter must fail.")
+@options.spec
+@click.option("--threshold", type=options.EVENTS, help="T.  [default: 4·2^bits]")
+@options.random_bits
+@options.output("Write the witness to this JSON certificate.", required=False)
+@click.option("--derandomized", type=options.PATH, help="Write the derandomized machine to this file.")
+@options.as_json
+def pump(
+    spec: str,
+    threshold: int | None,
+    random_bits: int | None,
+    output: Path | None,
+    derandomized: Path | None,
+    as_json: bool,
+) -> None:
+    """Follow SPEC's likeliest run until it repeats, and find two counts that it cannot tell apart."""
+    machine = options.machine_from(spec, random_bits)
+    with progress("Pumping"):
+        found = fsm.pump(machine, threshold=threshold)
+    if output:
+        found.save(output)
+    if derandomized:
+        fsm.save(found.derandomized(), derandomized)
+    keys, rows = about(machine)
+    keys |= {key: getattr(found, key) for key in ("threshold", "theorem_applies", "tail", "cycle")}
+    keys |= {key: getattr(found.witness, key, None) for key in _WITNESS_KEYS}
+    rows.append(("lasso", f"tail {found.tail:,}, cycle {found.cycle:,}; T = {count_text(found.threshold)}"))
+    figures = []
+    if witness := found.witness:
+        exact = "past the work budget" if witness.failure is None else "below 2^-1000"
+        exact = f"2^{amount_text(math.log2(witness.failure), 4)}" if witness.failure else exact
+        bound, path = (
+            f"2^{amount_text(value, 4)}"
+            for value in (witness.log2_paper_bound, witness.log2_path_probability)
+        )
+        figures = [
+            (f"at {count_text(witness.fails_at)} events", "paper's bound", "this path", "exact failure"),
+            ("", bound, path, exact),
+        ]
+    show(as_json, keys, rows, figures, textwrap.fill(found.explanation(), 100))
+
+
+@click.command(short_help="Check a pumping certificate.")
+@click.argument("certificate", type=options.PATH)
+@options.as_json
+def replay(certificate: Path, as_json: bool) -> None:
+    """Replay a CERTIFICATE from `pump -o` in exact fractions. Exits with 1 if it is false."""
+    verdict = fsm.check_certificate(certificate)
+    sentence = (
+        "The certificate is valid." if verdict.valid else f"The certificate is false: {verdict.reason}."
+    )
+    show(as_json, vars(verdict), sentence, passed=verdict.valid)
+
+
+def _number(value: Any) -> str:
+    return "none" if value is None else count_text(value) if isinstance(value, int) else amount_text(value, 4)
+
+
+@click.command(short_help="Run one of the paper's experiments.", epilog=f"NAME is one of {', '.join(NAMES)}.")
+@click.argument("name")
+@click.option(
+    "--engine", default="software", help="software (the default), or native to run figure1 on the hardware."
+)
+@click.option("--trials", type=options.COUNT, help="Samples, where the experiment takes any.")
+@options.together(options.seed, options.scheduler)
+@options.output("The folder for the figure and the CSV.")
+@options.as_json
+def experiment(name: str, scheduler: str | None, output: Path, as_json: bool, **settings: Any) -> None:
+    """Run the experiment NAME, and write its figure and its CSV."""
+    with options.cluster(scheduler) as executor, progress("Running") as bar:
+        outcome = smallreg.experiment(name, executor=executor, progress=bar, **settings)
+        files = outcome.save(output)
+    rows = [
+        (key, "; ".join(f"{what} {_number(value)}" for what, value in values.items()))
+        for key, values in outcome.summary.items()
+    ]
+    show(as_json, outcome.summary | {"files": files}, [*rows, ("written", ", ".join(map(str, files)))])

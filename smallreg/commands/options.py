@@ -1,0 +1,144 @@
+"""Options that several commands share, and numbers as people type them."""
+
+from __future__ import annotations
+
+import shlex
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+import fsm
+import hdl
+from fsm.errors import SmallregError, located
+from fsm.numbers import parse_option, to_count, to_events
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+    from fsm.product import AnyMachine
+    from hdl.design import Design
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+
+class _Typed(click.ParamType):
+    def __init__(self, name: str, check: Callable[[Any, str], Any]) -> None:
+        self.name, self._check = name, check
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        option = param.opts[-1] if param else self.name
+        with located(option):
+            number = parse_option(value) if isinstance(value, str) else value
+        return self._check(number, option)
+
+
+NUMBER = _Typed("number", lambda number, _: number)
+COUNT = _Typed("count", to_count)
+EVENTS = _Typed("count", to_events)
+PATH = click.Path(path_type=Path)
+
+
+def together(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
+    def apply(command: Command) -> Command:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+spec = click.argument("spec")
+as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+seed = click.option(
+    "--seed", type=COUNT, default=0, help="The same seed gives the same result.  [default: 0]"
+)
+trials = click.option("--trials", type=COUNT, help="Independent runs.  [default: 4096]")
+epsilon = click.option("--epsilon", type=NUMBER, help="The relative error allowed, such as 0.1 or 10%.")
+delta = click.option("--delta", type=NUMBER, help="The failure allowed.")
+max_count = click.option("--max-count", type=EVENTS, help="The highest count that matters.")
+random_bits = click.option(
+    "--random-bits", type=COUNT, help="Take the machine as built with this many bits per draw."
+)
+scheduler = click.option("--scheduler", metavar="ADDRESS", help="Share the work through this Dask scheduler.")
+stimulus = together(
+    click.option("--events", type=EVENTS, help="Hold inc high for this many cycles."),
+    click.option("--trace", type=PATH, help="A file with the level of inc, 0 or 1, for each cycle."),
+)
+circuit = together(
+    click.option(
+        "--rng",
+        default="xoshiro",
+        help="xoshiro (the default), lfsr, external, or the bad control lfsr-one-shift.",
+    ),
+    click.option("--random-bits", type=COUNT, help="Bits per draw.  [default: 32]"),
+    click.option(
+        "--shape", default="auto", help="auto (the default), table, mask, epochs, factored or serial."
+    ),
+)
+bank = together(
+    click.option("--counters", type=COUNT, help="Make a bank of this many counters in RAM."),
+    click.option(
+        "--fraction-bits",
+        type=COUNT,
+        help="Add a read-out of the estimate with this many bits after the point.",
+    ),
+)
+axi = click.option("--axi", is_flag=True, help="Put the bank behind AXI4-Lite.")
+engine = click.option(
+    "--engine", default="native", help="native (the default), amaranth, icarus or verilator."
+)
+threads = click.option("--threads", type=COUNT, help="Cores to use.  [default: all]")
+
+
+def output(help: str, required: bool = True, default: str | None = None) -> Callable[[Command], Command]:
+    given: dict[str, Any] = {"default": default, "show_default": True} if default else {"required": required}
+    return click.option("-o", "--output", type=PATH, help=help, **given)
+
+
+def machine_from(spec: str, random_bits: int | None = None) -> AnyMachine:
+    machine = fsm.load(spec)
+    return machine if random_bits is None else fsm.quantize(machine, random_bits)
+
+
+def design_from(spec: str, *, counters: int | None = None, axi: bool = False, **options: Any) -> Design:
+    machine = fsm.load(spec)
+    if counters is not None:
+        return (hdl.AxiBank if axi else hdl.Bank)(machine, counters=counters, **options)
+    if axi:
+        raise SmallregError("--axi is for a bank; give --counters too")
+    return hdl.Counter(machine, **options)
+
+
+def command_line() -> str:
+    return shlex.join(["smallreg", *click.get_current_context().obj])
+
+
+@contextmanager
+def cluster(address: str | None) -> Iterator[Executor | None]:
+    """The executor of a Dask scheduler, if an address is given."""
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise SmallregError(
+            '--scheduler needs Dask; run pip install ".[cluster]" in the smallreg folder'
+        ) from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError, RuntimeError) as error:
+        raise SmallregError(
+            f"cannot reach a Dask scheduler at {address} ({error}); start one with `dask scheduler`"
+        ) from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=30)
+        except TimeoutError:
+            raise SmallregError(
+                f"the scheduler at {address} has no workers; start some with `dask worker {address}`"
+            ) from None
+        yield client.get_executor(pure=False)

@@ -1,0 +1,93 @@
+"""`simulate`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import fsm
+import hdl
+from fsm.text import amount_text, count_text
+from smallreg.commands import options
+from smallreg.commands.printing import about, progress, show
+
+if TYPE_CHECKING:
+    from hdl.sim.trials import Simulation
+
+
+def outcome(result: Simulation) -> tuple[dict[str, Any], list[tuple[str, str]]]:
+    """The keys and the rows for a simulation's result."""
+    trials, events = len(result.codes), result.expected.events
+    keys = {
+        "events": events,
+        "trials": trials,
+        "cycles": result.cycles,
+        "p_value": result.p_value,
+        "agrees": result.agrees,
+    }
+    size = f"{trials:,} trials of {count_text(events)} events, {count_text(result.cycles)} cycles"
+    return keys, [("simulated", size), ("hardware", result.fit.verdict)]
+
+
+@click.command(short_help="Clock the hardware, and compare it with the exact distribution.")
+@options.together(options.spec, options.stimulus, options.trials, options.seed, options.circuit)
+@options.together(options.engine, options.threads, options.scheduler)
+@click.option("--vcd", type=options.PATH, help="Write the first trial's waveform here.")
+@click.option(
+    "--vcd-cycles", type=options.COUNT, default=100_000, show_default=True, help="The most cycles in it."
+)
+@options.as_json
+def simulate(
+    spec: str,
+    events: int | None,
+    trace: Path | None,
+    trials: int | None,
+    seed: int,
+    engine: str,
+    threads: int | None,
+    scheduler: str | None,
+    vcd: Path | None,
+    vcd_cycles: int,
+    as_json: bool,
+    **circuit: Any,
+) -> None:
+    """Clock SPEC's hardware through --events or a --trace. Exits with 1 if it disagrees with the machine as built."""
+    counter = hdl.Counter(fsm.load(spec), **circuit)
+    stimulus: dict[str, Any] = {
+        "events": events,
+        "trace": trace and fsm.read_trace(trace),
+        "seed": seed,
+        "engine": engine,
+    }
+    with options.cluster(scheduler) as executor, progress("Simulating") as bar:
+        wave = vcd and hdl.waveform(counter, max_cycles=vcd_cycles, **stimulus)
+        result = hdl.simulate(
+            counter, trials=trials, threads=threads, executor=executor, progress=bar, **stimulus
+        )
+    (keys, rows), (results, verdict) = about(counter.machine), outcome(result)
+    if vcd and wave:
+        wave.save(vcd)
+        verdict.append(
+            ("waveform", f"{vcd}" + f", the first {vcd_cycles:,} cycles only" * (not wave.is_whole))
+        )
+    verdict.insert(1, ("exact mean", amount_text(result.expected.mean)))
+    common = (
+        sorted(sorted(result.histogram, key=result.histogram.__getitem__)[-12:])
+        if counter.machine.bits <= 64
+        else []
+    )
+    counts = [(code, f"{result.histogram[code]:,}") for code in common]
+    histogram = (
+        [("code", "trials" + " (the commonest codes)" * (len(result.histogram) > 12)), *counts]
+        if counts
+        else []
+    )
+    show(
+        as_json,
+        keys | results | {"histogram": result.histogram},
+        rows + verdict,
+        histogram,
+        passed=result.agrees,
+    )

@@ -1,0 +1,1 @@
+"""Seeded experiments on the arguments of Nelson and Yu: one file each."""

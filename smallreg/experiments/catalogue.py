@@ -1,0 +1,49 @@
+"""`experiment`: runs one by name."""
+
+from __future__ import annotations
+
+import importlib
+from concurrent.futures import Executor
+from typing import TYPE_CHECKING
+
+from fsm.errors import SmallregError, unknown
+from fsm.numbers import to_count
+
+if TYPE_CHECKING:
+    from fsm.arrays import Progress
+    from smallreg.experiments.outcome import Outcome
+
+NAMES = ("figure1", "tweak", "space", "pumping", "algorithm1", "randomness")
+
+
+def experiment(
+    name: str,
+    *,
+    seed: int = 0,
+    trials: int | None = None,
+    engine: str = "software",
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> Outcome:
+    """Run `figure1`, `tweak`, `space`, `pumping`, `algorithm1` or `randomness`.
+
+    `trials` replaces the number of samples in those that sample. `engine="native"` runs `figure1` on the
+    simulated hardware. An `executor` shares the work out, and does not change the result.
+    """
+    from fsm.arrays import no_progress
+    from smallreg.experiments.outcome import Settings
+
+    if name not in NAMES:
+        raise unknown("experiment", name, NAMES)
+    if engine not in ("software", "native"):
+        raise unknown("engine", engine, ("software", "native"))
+    if engine == "native" and name not in ("figure1", "randomness"):
+        raise SmallregError(
+            f"the experiment {name} is computed exactly, so it has nothing to run on hardware"
+        )
+    count = None if trials is None else to_count(trials, "trials", 1, 10**6)
+    settings = Settings(
+        to_count(seed, "seed", 0, 2**64 - 1), count, engine, executor, progress or no_progress
+    )
+    outcome: Outcome = importlib.import_module(f"smallreg.experiments.{name}").run(settings)
+    return outcome

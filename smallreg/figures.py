@@ -1,0 +1,162 @@
+"""Figures. Each draws on the matplotlib axes `ax`, or on new ones, and returns them."""
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
+
+from fsm.analysis.guarantee import failure_curve, spread_counts, worst_case
+from fsm.analysis.headline import usual_max_count
+from fsm.analysis.scan import WorstCase
+from fsm.numbers import Number, to_count, to_epsilon, to_events, to_positive
+from fsm.pictures.charts import legend_below, plot_distribution, prepared
+from fsm.pictures.style import BLUE, GREY, INK, ORANGE, RED, SKY
+from fsm.product import AnyMachine, MedianOfMeans, base_of
+from fsm.text import count_text, percent_text, short_amount, superscript
+from hdl.sim.trials import Simulation
+from hdl.sim.waves import Waveform
+from smallreg.snapshots import snapshots
+
+_FLOW_ROWS = 256
+
+
+def _last(machine: AnyMachine, max_count: Number | None) -> int:
+    return max(usual_max_count(machine) if max_count is None else to_events(max_count, "max_count", 1), 2)
+
+
+def plot_flow(machine: AnyMachine, *, max_count: Number | None = None, ax: Axes | None = None) -> Axes:
+    """Probability moving through the states as the count grows. A product is shown by one of its copies."""
+    base, taken = base_of(machine), snapshots(machine, _last(machine, max_count))
+    is_plain = int(base.codes[-1]) == base.states - 1
+    ax = prepared(
+        ax, "Where the probability is", "events", "code" if is_plain else "state, in the order of codes"
+    )
+    used = (
+        max(int(each.states[each.probabilities > 1e-6 * each.probabilities.max()].max()) for each in taken)
+        + 1
+    )
+    size = math.ceil(used / _FLOW_ROWS)
+    rows = math.ceil(used / size)
+    mass = np.array([np.bincount(each.states // size, each.probabilities, rows)[:rows] for each in taken]).T
+    counts = np.array([float(each.events) for each in taken])
+    edges = np.concatenate([counts[:1], np.sqrt(counts[1:]) * np.sqrt(counts[:-1]), counts[-1:]])
+    mesh = ax.pcolormesh(
+        edges,
+        np.arange(rows + 1) * size - 0.5,
+        mass / mass.max(axis=0),
+        cmap="Blues",
+        vmin=0,
+        rasterized=True,
+    )
+    ax.figure.colorbar(mesh, ax=ax, label="relative to the likeliest")
+    ax.set_xscale("log")
+    ax.yaxis.set_major_locator(MaxNLocator(6, integer=True))
+    return ax
+
+
+def plot_estimate(machine: AnyMachine, *, max_count: Number | None = None, ax: Axes | None = None) -> Axes:
+    """The estimate over the true count: its mean, and the bands that hold 50% and 95% of readings."""
+    taken = snapshots(machine, _last(machine, max_count))
+    ax = prepared(ax, "How far off a reading is", "events", "estimate / events")
+    counts = np.array([float(each.events) for each in taken])
+    lowest, low, _, high, highest = np.array([each.quantiles for each in taken]).T / counts
+    ax.fill_between(counts, lowest, highest, color=SKY, alpha=0.35, linewidth=0, label="95% of readings")
+    ax.fill_between(counts, low, high, color=BLUE, alpha=0.55, linewidth=0, label="50%")
+    ax.plot(counts, [each.mean for each in taken] / counts, color=INK, linewidth=1.3, label="mean")
+    ax.set_xscale("log")
+    ax.ticklabel_format(axis="y", useOffset=False)
+    if np.ptp([*lowest, *highest]) < 1e-6:
+        ax.set_ylim(highest[0] - 0.1, highest[0] + 0.1)
+    legend_below(ax, 3)
+    return ax
+
+
+def probability_axis(ax: Axes, values: list[float]) -> None:
+    """Percentages, or powers of ten where the interesting values are tiny."""
+    highest = max(values)
+    if highest == 0 or highest > 1e-3:
+        ax.set_ylim(-0.03 * (highest or 0.01), 1.1 * (highest or 0.01))
+        ax.yaxis.set_major_formatter(PercentFormatter(1))
+    else:
+        lowest = max(min(value for value in values if value) / 10, highest * 1e-40, 1e-305)
+        ax.set(yscale="log", ylim=(lowest, highest * (highest / lowest) ** 0.1))
+        ax.yaxis.set_major_formatter(
+            FuncFormatter(lambda value, _: "10" + superscript(round(math.log10(value))))
+        )
+
+
+def plot_failure(
+    machine: AnyMachine,
+    *,
+    epsilon: Number,
+    delta: Number | None = None,
+    max_count: Number | None = None,
+    worst: WorstCase | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The failure against the count, with δ if given, and the true `worst` point, which is found unless given."""
+    last, gap = _last(machine, max_count), to_epsilon(epsilon)
+    worst = worst or worst_case(machine, max_count=last, epsilon=gap)
+    counts = sorted({*spread_counts(last, 80 if isinstance(machine, MedianOfMeans) else 400), worst.events})
+    failures = failure_curve(machine, counts, gap)
+    ax = prepared(ax, f"Chance of being off by more than ε = {percent_text(gap)}", "events", "failure")
+    ax.plot([float(count) for count in counts], failures, color=BLUE, linewidth=1.1, label="failure")
+    label = f"worst: {percent_text(worst.failure)} at {count_text(worst.events) if worst.events < 10**7 else short_amount(worst.events)}"
+    ax.plot(float(worst.events), worst.failure, "D", color=RED, markersize=6, label=label)
+    if delta is not None:
+        failures.append(float(to_positive(delta, "delta", below=1)))
+        ax.axhline(failures[-1], color=ORANGE, linestyle="--", label=f"δ = {percent_text(failures[-1])}")
+    ax.set_xscale("log")
+    probability_axis(ax, failures)
+    legend_below(ax, 3, columnspacing=1.0)
+    return ax
+
+
+def plot_fit(simulation: Simulation, *, ax: Axes | None = None) -> Axes:
+    """The simulated readings over the exact distribution of the machine as built."""
+    law, histogram = simulation.expected, simulation.histogram
+    readings = np.repeat([law.machine.estimate(code) for code in histogram], list(histogram.values()))
+    return plot_distribution(law, readings=readings, ax=ax)
+
+
+def plot_timing(waveform: Waveform, *, cycles: int = 20, ax: Axes | None = None) -> Axes:
+    """A timing diagram of the first cycles. Inputs change half a cycle before the edge that samples them."""
+    cycles = min(to_count(cycles, "cycles", 1, 200), len(waveform.signals["state"]))
+    ax = prepared(ax, "The first clock cycles", "clock edge", "port")
+    names = ["clk", *waveform.signals]
+    for row, name in enumerate(names):
+        floor = len(names) - 1 - row - 0.3
+        if name == "clk":
+            ax.stairs(
+                floor + 0.6 * (np.arange(2 * cycles + 1) % 2),
+                np.arange(2 * cycles + 2) / 2 - 0.5,
+                baseline=None,
+                color=GREY,
+            )
+            continue
+        values = waveform.signals[name][:cycles]
+        times = np.arange(cycles + 1.0) - (0.5 if name in waveform.INPUTS else 0)
+        if name != "state":
+            ax.stairs(floor + 0.6 * values.astype(float), times, baseline=None, color=BLUE, linewidth=1.3)
+            continue
+        starts = np.flatnonzero(np.append(True, values[1:] != values[:-1])).tolist()
+        for start, end in zip(starts, [*starts[1:], cycles], strict=True):
+            corners = [start, start + 0.12, end - 0.12, end, end - 0.12, start + 0.12]
+            ax.fill(
+                corners,
+                floor + np.array([0.3, 0.6, 0.6, 0.3, 0, 0]),
+                facecolor="white",
+                edgecolor=BLUE,
+                linewidth=1,
+            )
+            text = str(values[start])
+            fits = len(text) <= 44 * (end - start) / cycles
+            ax.text(
+                (start + end) / 2, floor + 0.28, text if fits else "…", ha="center", va="center", fontsize=7.5
+            )
+    ax.set_yticks(range(len(names)), names[::-1])
+    ax.set(xlim=(-0.5, cycles), ylim=(-0.6, len(names) - 0.4))
+    ax.xaxis.set_major_locator(MaxNLocator(10, integer=True))
+    ax.grid(axis="y", visible=False)
+    return ax

@@ -1,0 +1,170 @@
+"""Morris's own job: count the letter n-grams of texts in a bank of small counters."""
+
+import itertools
+import string
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fsm.arrays import Flags, Floats, Ints, Progress, no_progress
+from fsm.errors import LimitError, SmallregError, unknown
+from fsm.files import PathLike, explained, text_blocks
+from fsm.numbers import to_count
+from fsm.product import AnyMachine, factors_of
+from fsm.sharing import mapped
+from fsm.software.bank import SoftwareBank, check_mergeable
+from fsm.software.cells import why_unmergeable
+
+ENGINES = ("software", "native")
+_LETTERS = 26
+_LONGEST = 4
+_SHARD = 2**21
+# Byte -> letter from 0 to 25, or 26 for anything that ends a word.
+_FOLDING = bytes(
+    string.ascii_letters.find(chr(byte)) % 26 if chr(byte) in string.ascii_letters else 26
+    for byte in range(256)
+)
+
+
+@dataclass(frozen=True, eq=False)
+class NgramCounts:
+    """Arrays over all n-grams in alphabetical order: the bank's `estimates`, and the `exact` counts beside them."""
+
+    length: int
+    estimates: Floats = field(repr=False)
+    exact: Ints = field(repr=False)
+    saturated: Flags = field(repr=False)
+
+    @property
+    def events(self) -> int:
+        return int(self.exact.sum())
+
+    def names(self) -> list[str]:
+        return ["".join(letters) for letters in itertools.product(string.ascii_lowercase, repeat=self.length)]
+
+    @property
+    def counts(self) -> dict[str, float]:
+        """N-gram -> estimate, for those that occur, the most frequent first."""
+        names, order = self.names(), np.argsort(-self.exact, kind="stable")[: np.count_nonzero(self.exact)]
+        return {names[index]: float(self.estimates[index]) for index in order}
+
+    @property
+    def errors(self) -> Floats:
+        """The relative error of each n-gram that occurs."""
+        seen = self.exact > 0
+        return np.asarray(self.estimates[seen] / self.exact[seen] - 1)
+
+
+def _shards(paths: list[Path], length: int, progress: Progress) -> Iterator[bytes]:
+    """The texts as letters, in pieces that overlap just enough and do not depend on the files' encodings."""
+    total, read, pending = 1, 0, bytearray()
+    for path in paths:
+        with explained("read", path):
+            total += path.stat().st_size
+    for path in paths:
+        for block in text_blocks(path):
+            if "\0" in block:
+                raise SmallregError(f"cannot read {path}: it is not a text file")
+            pending += block.encode("ascii", "replace").translate(_FOLDING)
+            read += len(block)
+            progress(min(read / total, 1))
+            while len(pending) > _SHARD + length:
+                yield bytes(pending[: _SHARD + length - 1])
+                del pending[:_SHARD]
+        pending.append(_LETTERS)
+    yield bytes(pending)
+
+
+def _addresses(shard: bytes, length: int) -> NDArray[np.int32]:
+    letters = np.frombuffer(shard, np.uint8)
+    count = max(len(letters) - length + 1, 0)
+    addresses, is_inside = np.zeros(count, np.int32), np.ones(count, bool)
+    for offset in range(length):
+        addresses *= _LETTERS
+        addresses += letters[offset : offset + count]
+        is_inside &= letters[offset : offset + count] < _LETTERS
+    return addresses[is_inside]
+
+
+def _count_shard(
+    machine: AnyMachine, length: int, seed: int, shard: tuple[int, bytes]
+) -> tuple[SoftwareBank, Ints]:
+    bank, addresses = (
+        SoftwareBank(machine, _LETTERS**length, seed=seed << 64 | shard[0]),
+        _addresses(shard[1], length),
+    )
+    bank.add(addresses)
+    return bank, np.bincount(addresses, minlength=len(bank))
+
+
+def _in_shards(
+    machine: AnyMachine, shards: Iterator[bytes], length: int, seed: int, executor: Executor | None
+) -> NgramCounts:
+    """Each shard has a bank of its own, and merging them in order gives the same result wherever they ran."""
+    results = mapped(partial(_count_shard, machine, length, seed), enumerate(shards), executor)
+    bank, exact = next(results)
+    for other, more in results:
+        bank.merge(other)
+        exact += more
+    return NgramCounts(length, bank.query(), exact, bank.saturated)
+
+
+def count_ngrams(
+    machine: AnyMachine,
+    paths: PathLike | Iterable[PathLike],
+    *,
+    length: int = 3,
+    engine: str = "software",
+    seed: int = 0,
+    executor: Executor | None = None,
+    progress: Progress = no_progress,
+) -> NgramCounts:
+    """Count the n-grams of the letters a to z, case folded, that lie inside words.
+
+    `engine` is `software`, or `native` for the simulated hardware bank. In software, a counter that can be
+    merged is counted in shards, on `executor` if given, with the same result either way.
+    """
+    length, seed = to_count(length, "the n-gram length", 1), to_count(seed, "seed", 0, 2**64 - 1)
+    if length > _LONGEST:
+        raise LimitError(
+            f"n-grams have a limit of {_LONGEST} letters, or {_LETTERS**_LONGEST:,} counters; use shorter ones"
+        )
+    if engine not in ENGINES:
+        raise unknown("engine", engine, ENGINES)
+    if executor is not None:
+        if engine != "software":
+            raise SmallregError(
+                "the simulated bank takes the text as one stream; share work with the software engine"
+            )
+        check_mergeable(machine)
+    files = (
+        [Path(path) for path in paths]
+        if isinstance(paths, Iterable) and not isinstance(paths, str)
+        else [Path(paths)]
+    )
+    shards, exact = _shards(files, length, progress), np.zeros(_LETTERS**length, np.int64)
+
+    def tallied() -> Iterator[NDArray[np.int32]]:
+        for shard in shards:
+            addresses = _addresses(shard, length)
+            exact[:] += np.bincount(addresses, minlength=len(exact))
+            yield addresses
+
+    if engine == "native":
+        from hdl.bank.core import Bank
+        from hdl.bank.driver import simulate_bank
+
+        circuit = Bank(machine, counters=len(exact))
+        bank = SoftwareBank.from_codes(circuit.machine, simulate_bank(circuit, tallied(), seed=seed))
+    elif any(why_unmergeable(part) for part, _ in factors_of(machine)):
+        bank = SoftwareBank(machine, len(exact), seed=seed)
+        for addresses in tallied():
+            bank.add(addresses)
+    else:
+        return _in_shards(machine, shards, length, seed, executor)
+    return NgramCounts(length, bank.query(), exact, bank.saturated)

@@ -1,0 +1,88 @@
+"""One offline HTML page for one counter or several."""
+
+import re
+import shlex
+from collections.abc import Iterable, Sequence
+
+import jinja2
+from markupsafe import Markup, escape
+
+from fsm.analysis.headline import Headline, headline
+from fsm.arrays import Progress, no_progress
+from fsm.errors import LimitError, SmallregError
+from fsm.files import PathLike, write_file
+from fsm.numbers import Number, shortest_text, to_fraction
+from fsm.product import AnyMachine
+from fsm.text import amount_text, count_text, percent_text
+from hdl.counter import Counter
+from smallreg.report.section import Evidence, section
+
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader("smallreg.report"),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+)
+_TEMPLATES.filters.update(
+    amount=amount_text,
+    count=count_text,
+    percent=percent_text,
+    ticks=lambda text: Markup(re.sub(r"`([^`]*)`", r"<code>\1</code>", str(escape(text)))),
+)
+
+
+def page(
+    entries: Sequence[tuple[AnyMachine, Headline, Evidence | str]], command: str, delta: Number | None = None
+) -> str:
+    sections = [section(*entry, delta, f"counter{index}") for index, entry in enumerate(entries)]
+    return _TEMPLATES.get_template("report.html").render(sections=sections, command=command)
+
+
+def write_report(
+    machines: AnyMachine | Iterable[AnyMachine],
+    path: PathLike,
+    *,
+    epsilon: Number | None = None,
+    delta: Number | None = None,
+    max_count: Number | None = None,
+    events: Number | None = None,
+    trials: int | None = None,
+    seed: int = 0,
+    command: str | None = None,
+    progress: Progress = no_progress,
+) -> None:
+    """Analyse, build, simulate and pump each machine, and write what came out as one page.
+
+    `epsilon` and `max_count` choose the guarantee, `delta` is marked in the figure of the failure, and
+    `events`, `trials` and `seed` are the simulation's. `command` is shown as the way to make the page again.
+    """
+    listed = list(machines) if isinstance(machines, Iterable) else [machines]
+    if not listed:
+        raise SmallregError("a report needs at least one counter")
+    entries: list[tuple[AnyMachine, Headline, Evidence | str]] = []
+    for machine in listed:
+        guarantee = headline(machine, epsilon=epsilon, max_count=max_count)
+        try:
+            counter = Counter(machine)
+        except LimitError as error:
+            entries.append((machine, guarantee, str(error)))
+        else:
+            evidence = Evidence.gathered(counter, events=events, trials=trials, seed=seed, progress=progress)
+            entries.append((machine, guarantee, evidence))
+    if command is None:
+        given = {
+            "epsilon": epsilon,
+            "delta": delta,
+            "max-count": max_count,
+            "events": events,
+            "trials": trials,
+            "seed": seed,
+        }
+        options = [
+            f"--{name}={shortest_text(to_fraction(value))}"
+            for name, value in given.items()
+            if value is not None
+        ]
+        specs = [machine.spec or "MACHINE_FILE" for machine in listed]
+        command = shlex.join(["smallreg", "report", *specs, *options, "-o", "report.html"])
+    write_file(path, page(entries, command, delta))

@@ -1,0 +1,132 @@
+"""Everything that the report says about one counter."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from fsm.analysis.distributions import distribution
+from fsm.analysis.guarantee import spread_counts
+from fsm.analysis.headline import Headline, usual_events
+from fsm.arrays import Progress, no_progress
+from fsm.bounds.pumping import pump
+from fsm.errors import SmallregError
+from fsm.numbers import Number
+from fsm.pictures.drawing import Drawing, shown_probabilities
+from fsm.pictures.sketch import sketch_of
+from fsm.pictures.style import inline_svg
+from fsm.product import AnyMachine
+from fsm.text import amount_text, count_text, percent_text
+from hdl.counter import Counter
+from hdl.deliverables.datasheet import difference, port_rows, randomness
+from hdl.sim.trials import Simulation, simulate
+from hdl.sim.waves import Waveform, waveform
+from smallreg import figures
+
+_BOXES = 64
+_SLIDER_STOPS = 36
+_WAVE_CYCLES = 2000
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """A counter in hardware, and what it did."""
+
+    counter: Counter
+    simulation: Simulation
+    wave: Waveform
+
+    @staticmethod
+    def gathered(
+        counter: Counter,
+        *,
+        events: Number | None = None,
+        trace: ArrayLike | None = None,
+        seed: int = 0,
+        progress: Progress = no_progress,
+        **options: Any,
+    ) -> "Evidence":
+        events = usual_events(counter.machine) if events is None and trace is None else events
+        simulation = simulate(counter, events=events, trace=trace, seed=seed, progress=progress, **options)
+        return Evidence(
+            counter,
+            simulation,
+            waveform(counter, events=events, trace=trace, seed=seed, max_cycles=_WAVE_CYCLES),
+        )
+
+
+def _chart(salt: str, plot: Callable[[Axes], Axes]) -> str:
+    figure = Figure((4.9, 3.5), layout="constrained")
+    plot(figure.add_subplot())
+    return inline_svg(figure, salt)
+
+
+def _slider(machine: AnyMachine, guarantee: Headline, prefix: str, first: int) -> dict[str, Any]:
+    sketch, stops = sketch_of(machine, _BOXES), []
+    round_counts = {10**power for power in range(7) if 10**power <= guarantee.max_count}
+    counts = sorted(
+        {0, first, guarantee.worst.events, *round_counts, *spread_counts(guarantee.max_count, _SLIDER_STOPS)}
+    )
+    for events in counts:
+        law = distribution(machine, events)
+        shares = shown_probabilities(sketch, law)
+        numbers = {
+            "events": count_text(events),
+            "mean": amount_text(law.mean),
+            "deviation": amount_text(law.deviation),
+        }
+        numbers |= {
+            "failure": percent_text(law.failure(guarantee.epsilon), 4),
+            "saturated": percent_text(law.saturated, 4),
+        }
+        stops.append({"numbers": numbers, "shares": [round(share, 5) for share in shares.tolist()]})
+    drawing = Drawing(sketch, prefix=prefix)
+    svg = inline_svg(drawing.painter.finished("", ""), prefix)
+    return {"svg": svg, "notes": " ".join(drawing.notes), "stops": stops, "start": counts.index(first)}
+
+
+def _hardware(evidence: Evidence, prefix: str) -> dict[str, Any]:
+    counter, simulation = evidence.counter, evidence.simulation
+    return {
+        "shape": counter.shape,
+        "randomness": randomness(counter),
+        "difference": difference(counter.datapath.ideal, counter.machine),
+        "ports": port_rows(counter),
+        "fit": simulation.fit,
+        "events": simulation.expected.events,
+        "cycles": simulation.cycles,
+        "charts": [
+            _chart(f"{prefix}-fit", lambda ax: figures.plot_fit(simulation, ax=ax)),
+            _chart(f"{prefix}-timing", lambda ax: figures.plot_timing(evidence.wave, ax=ax)),
+        ],
+    }
+
+
+def section(
+    machine: AnyMachine, guarantee: Headline, evidence: Evidence | str, delta: Number | None, prefix: str
+) -> dict[str, Any]:
+    """The values for the template. `evidence` may be the reason why there is none."""
+    last, worst = guarantee.max_count, guarantee.worst
+    try:
+        pumping: Any = pump(machine)
+    except SmallregError as error:
+        pumping = str(error)
+    plots: dict[str, Callable[[Axes], Axes]] = {
+        "flow": lambda ax: figures.plot_flow(machine, max_count=last, ax=ax),
+        "estimate": lambda ax: figures.plot_estimate(machine, max_count=last, ax=ax),
+        "failure": lambda ax: figures.plot_failure(
+            machine, epsilon=guarantee.epsilon, delta=delta, max_count=last, worst=worst, ax=ax
+        ),
+    }
+    return {
+        "id": prefix,
+        "machine": machine,
+        "guarantee": guarantee,
+        "slider": _slider(machine, guarantee, prefix, max(last // 100, min(last, 10))),
+        "charts": [_chart(f"{prefix}-{name}", plot) for name, plot in plots.items()],
+        "hardware": evidence if isinstance(evidence, str) else _hardware(evidence, prefix),
+        "pumping": pumping,
+    }
