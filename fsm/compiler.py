@@ -16,8 +16,7 @@ State = TypeVar("State", bound=Hashable)
 def may_be_rounded(chances: Iterable[object]) -> bool:
     """Whether any of these probabilities is a float or a decimal."""
     return any(
-        is_decimal(chance) if isinstance(chance, str) else not isinstance(chance, int | Fraction)
-        for chance in chances
+        is_decimal(chance) if isinstance(chance, str) else not isinstance(chance, int | Fraction) for chance in chances
     )
 
 

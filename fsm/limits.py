@@ -22,9 +22,7 @@ def check_size(states: int, transitions: int = 0, advice: str = "use a smaller m
     if states > STATES:
         raise LimitError(f"this machine has more than the limit of 2^22 = {STATES:,} states; {advice}")
     if transitions > TRANSITIONS:
-        raise LimitError(
-            f"this machine has more than the limit of 2^25 = {TRANSITIONS:,} transitions; {advice}"
-        )
+        raise LimitError(f"this machine has more than the limit of 2^25 = {TRANSITIONS:,} transitions; {advice}")
 
 
 def check_events(events: int) -> None:

@@ -45,9 +45,7 @@ def _parse_term(term: str, whole: str) -> Fraction:
 def parse_number(text: str) -> Fraction:
     """Read `0.25`, `1/30`, `1e6`, `2^-70` or `130_000` exactly."""
     if len(text) > limits.NUMBER_CHARACTERS:
-        raise LimitError(
-            f"{quoted(text)} is past the limit of {limits.NUMBER_CHARACTERS:,} characters; round it"
-        )
+        raise LimitError(f"{quoted(text)} is past the limit of {limits.NUMBER_CHARACTERS:,} characters; round it")
     body = text.strip().replace("−", "-")
     negative = body.startswith("-")
     top, slash, bottom = body[body.startswith(("+", "-")) :].partition("/")

@@ -70,6 +70,9 @@ class Product(ABC):
     def _flat_states(self) -> Ints:
         """One row per state of the flattened machine, in the order of their codes: its parts' states."""
 
+    def _field(self, index: int) -> str:
+        return f"copy{index}"
+
     def __repr__(self) -> str:
         return f"<Product {quoted(self.name, 80)}: {self.bits:,} bits>"
 
@@ -169,7 +172,7 @@ class Product(ABC):
             chances = np.repeat(chances, count) * chance[entry]
         if chances.min() < limits.SMALLEST:
             raise limits.outside_doubles("a flattened probability", "leave it factored, or use fewer bits")
-        widths = [(f"part{index}", part.bits) for index, part in enumerate(self.parts)]
+        widths = [(self._field(index), part.bits) for index, part in enumerate(self.parts)]
         return Machine(
             name=self.name,
             bits=self.bits,
@@ -194,9 +197,7 @@ class _Multiplied(ExactValues):
         states = self.product.part_states
         rows = [part.exact_row(int(own)) for part, own in zip(self.product.parts, states[state], strict=True)]
         return {
-            target: math.prod(
-                (row[own] for row, own in zip(rows, states[target], strict=True)), start=Fraction(1)
-            )
+            target: math.prod((row[own] for row, own in zip(rows, states[target], strict=True)), start=Fraction(1))
             for target in machine.table().row(state)
         }
 
@@ -233,11 +234,7 @@ class MedianOfMeans(Product):
 
     def _flat_states(self) -> Ints:
         count = len(self.parts)
-        return (
-            np.arange(self.base.states**count)[:, None]
-            // self.base.states ** np.arange(count)
-            % self.base.states
-        )
+        return np.arange(self.base.states**count)[:, None] // self.base.states ** np.arange(count) % self.base.states
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -270,6 +267,9 @@ class ExactThenApproximate(Product):
 
     def combine_exactly(self, estimates: Sequence[Fraction]) -> Fraction:
         return estimates[1] if estimates[1] <= self.cutoff else estimates[0]
+
+    def _field(self, index: int) -> str:
+        return ("morris", "exact")[index]
 
     def _lowest(self) -> Ints:
         certain = int(np.argmax(self.base.table().stay > 0))

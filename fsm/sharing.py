@@ -35,9 +35,7 @@ def mapped(
     progress: Progress = no_progress,
 ) -> Iterator[Result]:
     """`work` on each item, in the order of the items, so that where it ran never changes a result."""
-    for done, result in enumerate(
-        map(work, items) if executor is None else _submitted(work, items, executor), 1
-    ):
+    for done, result in enumerate(map(work, items) if executor is None else _submitted(work, items, executor), 1):
         if isinstance(items, Sized):
             progress(done / len(items))
         yield result

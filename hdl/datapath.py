@@ -39,11 +39,7 @@ def _shape(ideal: Machine, kind: str, bits: int) -> Shape | None:
         return as_factored(ideal, bits)
     built = quantize(ideal, bits)
     if kind != "auto":
-        return (
-            TableShape(built, bits)
-            if kind == "table"
-            else (as_mask if kind == "mask" else as_epochs)(built, bits)
-        )
+        return TableShape(built, bits) if kind == "table" else (as_mask if kind == "mask" else as_epochs)(built, bits)
     shape: Shape | None = as_mask(built, bits)
     # Coarse rounding makes runs of equal chances, which are no reason to choose epochs.
     if shape is None and as_epochs(ideal, bits):
@@ -75,20 +71,14 @@ class Datapath:
         bits = to_count(wanted, "random_bits", 1, MAX_RANDOM_BITS)
         factors = factors_of(machine)
         if sum(copies for _, copies in factors) > limits.PARTS:
-            raise LimitError(
-                f"hardware has a limit of {limits.PARTS} copies in one counter; use fewer, or `design`"
-            )
-        first = (
-            None if kind == "serial" and isinstance(machine, Product) else _shape(factors[0][0], kind, bits)
-        )
+            raise LimitError(f"hardware has a limit of {limits.PARTS} copies in one counter; use fewer, or `design`")
+        first = None if kind == "serial" and isinstance(machine, Product) else _shape(factors[0][0], kind, bits)
         if first is None:
             raise SmallregError(f"the {kind} shape needs {_NEEDS[kind]}, unlike {quoted(machine.name)}")
         distinct = [first, *(shape for part, _ in factors[1:] if (shape := _shape(part, "auto", bits)))]
         built = [shape.machine for shape in distinct]
         shapes = [shape for shape, (_, copies) in zip(distinct, factors, strict=True) for _ in range(copies)]
-        return Datapath(
-            machine, machine.with_factors(built) if isinstance(machine, Product) else built[0], shapes
-        )
+        return Datapath(machine, machine.with_factors(built) if isinstance(machine, Product) else built[0], shapes)
 
     @staticmethod
     def exact_of_width(bits: int) -> "Datapath":

@@ -41,8 +41,8 @@ class Xoshiro(Generator):
 
     def following(self, m: Module, state: Sequence[Value]) -> list[Value]:
         s0, s1, s2, s3 = state
-        s2, s3 = wire(m, "mixed_s2", s2 ^ s0), wire(m, "mixed_s3", s3 ^ s1)
-        return [s0 ^ s3, s1 ^ s2, s2 ^ s1.shift_left(9)[:32], s3.rotate_left(11)]
+        odd = wire(m, "odd_words", s3 ^ s1)
+        return [s0 ^ odd, s1 ^ s2 ^ s0, s2 ^ s1.shift_left(9)[:32] ^ s0, odd.rotate_left(11)]
 
 
 class Lfsr(Generator):
@@ -102,9 +102,7 @@ class RandomSource(wiring.Component):
             ]
             seed = self.seed.word_select(index, size)
             would_stick = wire(m, f"generator{index}_would_stick", seed == default)
-            for at, (own, following) in enumerate(
-                zip(state, self._generator.following(m, state), strict=True)
-            ):
+            for at, (own, following) in enumerate(zip(state, self._generator.following(m, state), strict=True)):
                 loaded = Mux(would_stick, own.init, seed.word_select(at, WORD_BITS) ^ own.init)
                 m.d.sync += own.eq(Mux(self.load, loaded, following))
             words.append(self._generator.word(m, state))

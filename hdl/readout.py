@@ -22,20 +22,14 @@ class _Pieces:
     def __init__(self, machine: Machine, fraction_bits: int) -> None:
         if machine.estimates.min() < 0:
             raise SmallregError("the read-out is unsigned, and this machine has a negative estimate")
-        slack = 2.0 ** (-fraction_bits - 2) + machine.estimates * RELATIVE_ERROR * (
-            machine.states > limits.SMALL_TABLE
-        )
+        slack = 2.0 ** (-fraction_bits - 2) + machine.estimates * RELATIVE_ERROR * (machine.states > limits.SMALL_TABLE)
         for self.low_bits in range(min(machine.bits, 32), -1, -1):
             high, low = machine.codes >> self.low_bits, machine.codes & 2**self.low_bits - 1
             self.keys, first, piece = np.unique(high, return_index=True, return_inverse=True)
             if len(first) > limits.TABLE_ROWS:
-                raise LimitError(
-                    f"the read-out is past the limit of {limits.TABLE_ROWS:,} rows; read the code instead"
-                )
+                raise LimitError(f"the read-out is past the limit of {limits.TABLE_ROWS:,} rows; read the code instead")
             last = np.append(first[1:], machine.states) - 1
-            slope = (machine.estimates[last] - machine.estimates[first]) / np.maximum(
-                low[last] - low[first], 1
-            )
+            slope = (machine.estimates[last] - machine.estimates[first]) / np.maximum(low[last] - low[first], 1)
             base = machine.estimates[first] - slope * low[first]
             saves_rows = 4 * len(first) <= machine.states or self.low_bits == 0
             fits = np.all(np.abs(base[piece] + slope[piece] * low - machine.estimates) <= slack)
@@ -79,9 +73,7 @@ def _median(m: Module, values: list[Value]) -> Value:
         for index, own in enumerate(named)
     ]
     middles = sorted({(len(values) - 1) // 2, len(values) // 2})
-    return _mean(
-        [_total([Mux(rank == at, own, 0) for rank, own in zip(ranks, named, strict=True)]) for at in middles]
-    )
+    return _mean([_total([Mux(rank == at, own, 0) for rank, own in zip(ranks, named, strict=True)]) for at in middles])
 
 
 class Readout:
@@ -94,14 +86,10 @@ class Readout:
 
     def value(self, m: Module, code: Value) -> Value:
         machine = self.datapath.machine
-        values = [
-            self._pieces[shape].value(m, tag, code[own]) for tag, shape, own, _ in self.datapath.layout()
-        ]
+        values = [self._pieces[shape].value(m, tag, code[own]) for tag, shape, own, _ in self.datapath.layout()]
         if isinstance(machine, ExactThenApproximate):
             return Mux(code[machine.base.bits :] <= machine.cutoff, values[1], values[0])
         if isinstance(machine, MedianOfMeans):
-            means = [
-                _mean(values[low : low + machine.copies]) for low in range(0, len(values), machine.copies)
-            ]
+            means = [_mean(values[low : low + machine.copies]) for low in range(0, len(values), machine.copies)]
             return _median(m, means) if len(means) > 1 else means[0]
         return values[0]

@@ -23,11 +23,9 @@ def check_seed(seed: object) -> int:
 def trial_seeds(seed: int, trials: range, bits: int) -> NDArray[np.uint32]:
     """A row of 32-bit words for each trial, the lowest first. It depends on the seed and the trial alone."""
     starts = splitmix64(splitmix64(seed, 0), np.arange(trials.start, trials.stop))
-    return (
-        splitmix64(starts[:, None], np.arange(-(-bits // 64))).astype("<u8").view("<u4")[:, : -(-bits // 32)]
-    )
+    return splitmix64(starts[:, None], np.arange(-(-bits // 64))).astype("<u8").view("<u4")[:, : -(-bits // 32)]
 
 
 def default_state(bits: int, index: int) -> int:
     """What generator number `index` holds after reset."""
-    return int.from_bytes(trial_seeds(1978, range(index, index + 1), bits).tobytes(), "little") % 2**bits
+    return int.from_bytes(trial_seeds(1978, range(index, index + 1), bits).tobytes(), "little") % (1 << bits)

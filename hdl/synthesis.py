@@ -33,9 +33,7 @@ class _Target(NamedTuple):
 
 
 TARGETS = {
-    "ice40": _Target(
-        "iCE40 HX8K", ("--hx8k", "--package", "ct256"), {"SB_LUT4": 1}, "SB_DFF", ("SB_RAM40",), 4096, 32
-    ),
+    "ice40": _Target("iCE40 HX8K", ("--hx8k", "--package", "ct256"), {"SB_LUT4": 1}, "SB_DFF", ("SB_RAM40",), 4096, 32),
     "ecp5": _Target(
         "ECP5 LFE5U-45F",
         ("--45k", "--package", "CABGA381"),
@@ -146,12 +144,8 @@ def synthesize(
         design if isinstance(design, Design) else Counter(design),
         to_count(seed, "seed", 0, 2**31 - 1),
     )
-    top = (
-        max(int(highest_estimate(design.machine)), 1)
-        if max_count is None
-        else to_events(max_count, "max_count", 1)
-    )
-    options = design.options | {"fraction_bits": None}
+    top = max(int(highest_estimate(design.machine)), 1) if max_count is None else to_events(max_count, "max_count", 1)
+    options: dict[str, Any] = design.options | {"fraction_bits": None}
     peer = type(design)(Datapath.exact_of_width(top.bit_length()), **options)
     with ThreadPoolExecutor(min(thread_count(None), 2)) as pool:
         (cost, misfit), (exact, _) = pool.map(lambda each: _cost(each, target, seed), (design, peer))

@@ -46,9 +46,7 @@ def workshop(files: Mapping[str, str]) -> Iterator[Path]:
         yield Path(name)
 
 
-def run(
-    name: str, command: Sequence[str], folder: Path, feed: str = "", env: Mapping[str, str] | None = None
-) -> str:
+def run(name: str, command: Sequence[str], folder: Path, feed: str = "", env: Mapping[str, str] | None = None) -> str:
     """What `command` prints. `name` stands for it in errors."""
     done = subprocess.run(
         command,

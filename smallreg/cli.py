@@ -60,9 +60,7 @@ def execute(arguments: Sequence[str]) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _complain(f"warning: {message}", 0)  # type: ignore[assignment]
-            status = command.main(
-                list(arguments) or ["--help"], "smallreg", standalone_mode=False, obj=list(arguments)
-            )
+            status = command.main(list(arguments) or ["--help"], "smallreg", standalone_mode=False, obj=list(arguments))
         sys.stdout.flush()
         return int(status or 0)
     except click.ClickException as error:

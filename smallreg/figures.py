@@ -29,13 +29,8 @@ def plot_flow(machine: AnyMachine, *, max_count: Number | None = None, ax: Axes 
     """Probability moving through the states as the count grows. A product is shown by one of its copies."""
     base, taken = base_of(machine), snapshots(machine, _last(machine, max_count))
     is_plain = int(base.codes[-1]) == base.states - 1
-    ax = prepared(
-        ax, "Where the probability is", "events", "code" if is_plain else "state, in the order of codes"
-    )
-    used = (
-        max(int(each.states[each.probabilities > 1e-6 * each.probabilities.max()].max()) for each in taken)
-        + 1
-    )
+    ax = prepared(ax, "Where the probability is", "events", "code" if is_plain else "state, in the order of codes")
+    used = max(int(each.states[each.probabilities > 1e-6 * each.probabilities.max()].max()) for each in taken) + 1
     size = math.ceil(used / _FLOW_ROWS)
     rows = math.ceil(used / size)
     mass = np.array([np.bincount(each.states // size, each.probabilities, rows)[:rows] for each in taken]).T
@@ -81,9 +76,7 @@ def probability_axis(ax: Axes, values: list[float]) -> None:
     else:
         lowest = max(min(value for value in values if value) / 10, highest * 1e-40, 1e-305)
         ax.set(yscale="log", ylim=(lowest, highest * (highest / lowest) ** 0.1))
-        ax.yaxis.set_major_formatter(
-            FuncFormatter(lambda value, _: "10" + superscript(round(math.log10(value))))
-        )
+        ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: "10" + superscript(round(math.log10(value)))))
 
 
 def plot_failure(
@@ -98,11 +91,12 @@ def plot_failure(
     """The failure against the count, with δ if given, and the true `worst` point, which is found unless given."""
     last, gap = _last(machine, max_count), to_epsilon(epsilon)
     worst = worst or worst_case(machine, max_count=last, epsilon=gap)
-    counts = sorted({*spread_counts(last, 80 if isinstance(machine, MedianOfMeans) else 400), worst.events})
+    counts = sorted({*spread_counts(last, 80 if isinstance(machine, MedianOfMeans) else 2500), worst.events})
     failures = failure_curve(machine, counts, gap)
     ax = prepared(ax, f"Chance of being off by more than ε = {percent_text(gap)}", "events", "failure")
-    ax.plot([float(count) for count in counts], failures, color=BLUE, linewidth=1.1, label="failure")
-    label = f"worst: {percent_text(worst.failure)} at {count_text(worst.events) if worst.events < 10**7 else short_amount(worst.events)}"
+    ax.plot([float(count) for count in counts], failures, color=BLUE, linewidth=0.8, label="failure")
+    where = count_text(worst.events) if worst.events < 10**7 else short_amount(worst.events)
+    label = f"worst: {percent_text(worst.failure)} at {where}"
     ax.plot(float(worst.events), worst.failure, "D", color=RED, markersize=6, label=label)
     if delta is not None:
         failures.append(float(to_positive(delta, "delta", below=1)))
@@ -152,9 +146,7 @@ def plot_timing(waveform: Waveform, *, cycles: int = 20, ax: Axes | None = None)
             )
             text = str(values[start])
             fits = len(text) <= 44 * (end - start) / cycles
-            ax.text(
-                (start + end) / 2, floor + 0.28, text if fits else "…", ha="center", va="center", fontsize=7.5
-            )
+            ax.text((start + end) / 2, floor + 0.28, text if fits else "…", ha="center", va="center", fontsize=7.5)
     ax.set_yticks(range(len(names)), names[::-1])
     ax.set(xlim=(-0.5, cycles), ylim=(-0.6, len(names) - 0.4))
     ax.xaxis.set_major_locator(MaxNLocator(10, integer=True))

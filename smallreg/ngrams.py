@@ -26,8 +26,7 @@ _LONGEST = 4
 _SHARD = 2**21
 # Byte -> letter from 0 to 25, or 26 for anything that ends a word.
 _FOLDING = bytes(
-    string.ascii_letters.find(chr(byte)) % 26 if chr(byte) in string.ascii_letters else 26
-    for byte in range(256)
+    string.ascii_letters.find(chr(byte)) % 26 if chr(byte) in string.ascii_letters else 26 for byte in range(256)
 )
 
 
@@ -91,9 +90,7 @@ def _addresses(shard: bytes, length: int) -> NDArray[np.int32]:
     return addresses[is_inside]
 
 
-def _count_shard(
-    machine: AnyMachine, length: int, seed: int, shard: tuple[int, bytes]
-) -> tuple[SoftwareBank, Ints]:
+def _count_shard(machine: AnyMachine, length: int, seed: int, shard: tuple[int, bytes]) -> tuple[SoftwareBank, Ints]:
     bank, addresses = (
         SoftwareBank(machine, _LETTERS**length, seed=seed << 64 | shard[0]),
         _addresses(shard[1], length),
@@ -138,14 +135,10 @@ def count_ngrams(
         raise unknown("engine", engine, ENGINES)
     if executor is not None:
         if engine != "software":
-            raise SmallregError(
-                "the simulated bank takes the text as one stream; share work with the software engine"
-            )
+            raise SmallregError("the simulated bank takes the text as one stream; share work with the software engine")
         check_mergeable(machine)
     files = (
-        [Path(path) for path in paths]
-        if isinstance(paths, Iterable) and not isinstance(paths, str)
-        else [Path(paths)]
+        [Path(path) for path in paths] if isinstance(paths, Iterable) and not isinstance(paths, str) else [Path(paths)]
     )
     shards, exact = _shards(files, length, progress), np.zeros(_LETTERS**length, np.int64)
 

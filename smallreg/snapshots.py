@@ -24,9 +24,7 @@ class Snapshot(NamedTuple):
 @lru_cache(maxsize=2)
 def snapshots(machine: AnyMachine, max_count: int) -> list[Snapshot]:
     base, taken = base_of(machine), []
-    for events in spread_counts(
-        max_count, 120 if base is machine and base.states <= 4096 and base.birth else 36
-    ):
+    for events in spread_counts(max_count, 120 if base is machine and base.states <= 4096 and base.birth else 36):
         law = distribution(machine, events)
         own = law if base is machine else distribution(base, events)
         quantiles = tuple(map(law.quantile, QUANTILES))

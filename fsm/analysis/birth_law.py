@@ -1,11 +1,11 @@
 """The law of a birth chain's position after any number of events."""
 
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fsm.analysis.contour import AT, AT_LEAST, BELOW, FEWEST_MISSES, count_misses, integrate_queries
+from fsm.analysis.contour import AT, AT_LEAST, BELOW, FEWEST_MISSES, count_misses, integrate_queries, power_sums
 from fsm.arrays import Floats, Ints
 from fsm.kernels import interruptibly
 from fsm.machine import BirthChain
@@ -23,18 +23,20 @@ class BirthLaw:
         with np.errstate(over="ignore"):
             self.mean_misses = np.concatenate([[0.0], np.cumsum(self.odds)])
 
+    @cached_property
+    def _sums(self) -> Floats:
+        return power_sums(self.odds)
+
     def _ask(self, kind: int, positions: Ints, misses: Floats) -> Floats:
         results = np.zeros(len(positions))
         order = np.lexsort((misses, positions))
         few = order[(misses[order] >= 0) & (misses[order] < FEWEST_MISSES)]
         if len(few):
-            results[few] = count_misses(
-                kind, self.advance, self.stay, positions[few], misses[few].astype(np.int64)
-            )
+            results[few] = count_misses(kind, self.advance, self.stay, positions[few], misses[few].astype(np.int64))
         many = order[misses[order] >= FEWEST_MISSES]
         if len(many):
             work = partial(
-                integrate_queries, kind, self.advance, self.stay, self.odds, positions[many], misses[many]
+                integrate_queries, kind, self.advance, self.stay, self.odds, self._sums, positions[many], misses[many]
             )
             results[many] = interruptibly(work) if self.top > _LONG_CHAIN else work()
         if np.isnan(results).any():
@@ -72,7 +74,7 @@ class BirthLaw:
         low, high = self._support(events)
         positions = np.arange(low, min(high + 1, self.top))
         result = np.zeros(self.top + 1)
-        result[positions] = self._ask(AT, positions, float(events) - positions)
+        result[positions] = self._ask(AT, positions, float(events) - positions.astype(np.float64))
         if high == self.top:
             result[-1] = self.tails(self.top, float(events))[1][0]
         return result

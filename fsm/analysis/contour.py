@@ -25,6 +25,7 @@ FEWEST_MISSES = 48
 _NEGLIGIBLE = -760.0
 _MAX_POINTS = 1024
 _STEP = 1 / 16
+_BLOCK, _TERMS, _SERIES_RADIUS = 64, 24, 0.2
 _BEND, _RISE = math.sin(math.pi / 8), math.cos(math.pi / 8)
 _HUGE, _LOG_HUGE = 2.0**400, 400 * math.log(2)
 
@@ -34,20 +35,65 @@ _U, _SHIFT, _WEIGHT, _PRODUCT, _PRODUCT_LOG = 0, 2, 4, 6, 8
 _W0, _CENTRE, _CENTRE_LOG, _MEAN = 0, 1, 2, 3
 
 
+@kernel
+def power_sums(odds: Floats) -> Floats:
+    """Row b covers the states before b·_BLOCK: their largest odds M, then Σ (o/M)^n for n from 1.
+
+    Where M·|w| is small, a short series in these stands for all those states, so a query's cost does not
+    grow with the length of the chain.
+    """
+    sums = np.zeros((len(odds) // _BLOCK + 1, _TERMS + 1))
+    for block in range(1, len(sums)):
+        own = odds[(block - 1) * _BLOCK : block * _BLOCK]
+        sums[block, 0] = largest = max(sums[block - 1, 0], own.max())
+        if largest > 0:
+            ratios, powers = own / largest, np.ones(_BLOCK)
+            for n in range(1, _TERMS + 1):
+                powers *= ratios
+                sums[block, n] = sums[block - 1, n] * (sums[block - 1, 0] / largest) ** n + powers.sum()
+    return sums
+
+
 @inner
-def _tilted_moments(odds: Floats, k: int, w: float, last: float, unit: float) -> tuple[float, float]:
+def _blocks_in_series(sums: Floats, k: int, radius: float) -> int:
+    return max(min(k // _BLOCK, int(np.searchsorted(sums[:, 0], _SERIES_RADIUS / radius, side="right")) - 1), 0)
+
+
+@inner
+def _series(row: Floats, w: complex) -> complex:
+    """-Σ log(1 - o w) over the states that a row of the power sums covers."""
+    total = 0j
+    for n in range(_TERMS, 0, -1):
+        total = (total + row[n] / n) * (row[0] * w)
+    return total
+
+
+@inner
+def _series_moments(row: Floats, w: float, unit: float) -> tuple[float, float]:
+    first = second = 0.0
+    for n in range(_TERMS, 0, -1):
+        second = second * (row[0] * w) + first
+        first = first * (row[0] * w) + row[n]
+    return first * (unit * row[0]), second * (unit * row[0]) ** 2
+
+
+@inner
+def _tilted_moments(odds: Floats, sums: Floats, k: int, w: float, last: float, unit: float) -> tuple[float, float]:
     """Σ g and Σ g² over the poles, where g = unit / (pole - w)."""
-    first = unit / (last - w)
-    second = first * first
-    for i in range(k):
-        g = unit * (odds[i] / (1.0 - odds[i] * w))
+    blocks = _blocks_in_series(sums, k, abs(w))
+    first, second = _series_moments(sums[blocks], w, unit)
+    first, second = first + unit / (last - w), second + (unit / (last - w)) ** 2
+    for own in odds[blocks * _BLOCK : k]:
+        g = unit * (own / (1.0 - own * w))
         first += g
         second += g * g
     return first, second
 
 
 @inner
-def _saddle(odds: Floats, k: int, m: float, last: float, pole: float, guess: float) -> tuple[float, float]:
+def _saddle(
+    odds: Floats, sums: Floats, k: int, m: float, last: float, pole: float, guess: float
+) -> tuple[float, float]:
     """The w at which the tilted mean is m, and the tilted deviation there.
 
     Newton's method on the reciprocal of the mean, which is concave, so it converges from the right.
@@ -57,7 +103,7 @@ def _saddle(odds: Floats, k: int, m: float, last: float, pole: float, guess: flo
     first = second = 1.0
     for _ in range(200):
         unit = (1.0 + w) / m
-        first, second = _tilted_moments(odds, k, w, last, unit)
+        first, second = _tilted_moments(odds, sums, k, w, last, unit)
         if abs(first - 1.0) < 0.02 * math.sqrt(second + first / m):
             break
         after = min(w + unit * (1.0 / first - 1.0) / (second / (first * first) + 1.0 / m), right)
@@ -75,9 +121,7 @@ def _lay_points(points: Floats, w0: float, scale: float, step: float, count: int
         if u.imag > math.pi or u.real > 30.0:
             return j
         half = math.sin(u.imag / 2)
-        grown = complex(
-            math.expm1(u.real) * math.cos(u.imag) - 2 * half * half, math.exp(u.real) * math.sin(u.imag)
-        )
+        grown = complex(math.expm1(u.real) * math.cos(u.imag) - 2 * half * half, math.exp(u.real) * math.sin(u.imag))
         weight = scale * complex(_RISE * math.cosh(t), -_BEND * math.sinh(t)) * step / math.pi
         for row, value in (
             (_U, u),
@@ -85,8 +129,21 @@ def _lay_points(points: Floats, w0: float, scale: float, step: float, count: int
             (_WEIGHT, weight / 2 if j == 0 else weight),
         ):
             points[row, j], points[row + 1, j] = value.real, value.imag
-        points[_PRODUCT, j], points[_PRODUCT + 1, j], points[_PRODUCT_LOG, j] = 1.0, 0.0, 0.0
     return count
+
+
+@inner
+def _start_products(points: Floats, scalars: Floats, count: int, sums: Floats, k: int, w0: float) -> int:
+    """Set up what `_multiply` carries on, from the series. Gives the number of states that this covers."""
+    blocks = _blocks_in_series(sums, k, abs(w0) + math.hypot(points[_SHIFT, count - 1], points[_SHIFT + 1, count - 1]))
+    centre = _series(sums[blocks], complex(w0)).real
+    scalars[_W0], scalars[_CENTRE], scalars[_CENTRE_LOG] = w0, 1.0, -centre
+    scalars[_MEAN] = _series_moments(sums[blocks], w0, 1.0)[0]
+    for j in range(count):
+        log = centre - _series(sums[blocks], complex(w0 + points[_SHIFT, j], points[_SHIFT + 1, j]))
+        points[_PRODUCT, j], points[_PRODUCT + 1, j] = math.cos(log.imag), math.sin(log.imag)
+        points[_PRODUCT_LOG, j] = log.real / _LOG_HUGE
+    return blocks * _BLOCK
 
 
 @inner
@@ -120,9 +177,7 @@ def _multiply(points: Floats, scalars: Floats, count: int, odds: Floats, begin: 
 
 
 @inner
-def _integrate(
-    points: Floats, scalars: Floats, count: int, m: float, a: float, b: float
-) -> tuple[float, int]:
+def _integrate(points: Floats, scalars: Floats, count: int, m: float, a: float, b: float) -> tuple[float, int]:
     """The coefficient with first factor 1/(a - b w), and a verdict: 0 good, 1 too short, 2 too coarse."""
     w0 = scalars[_W0]
     height = -m * math.log1p(w0) - scalars[_CENTRE_LOG] - math.log(scalars[_CENTRE]) - math.log(a - b * w0)
@@ -156,7 +211,7 @@ def _integrate(
 
 @kernel
 def integrate_queries(
-    kind: int, advance: Floats, stay: Floats, odds: Floats, ks: Ints, misses: Floats
+    kind: int, advance: Floats, stay: Floats, odds: Floats, sums: Floats, ks: Ints, misses: Floats
 ) -> Floats:
     """One probability per query (state, misses), the states in rising order. NaN where the sum fails.
 
@@ -168,6 +223,8 @@ def integrate_queries(
     steepest = 0.0
     for query in range(len(ks)):
         k, m = ks[query], misses[query]
+        if seen < k - k % _BLOCK:
+            seen, steepest = k - k % _BLOCK, sums[k // _BLOCK, 0]
         while seen < k:
             steepest = max(steepest, odds[seen])
             seen += 1
@@ -176,7 +233,7 @@ def integrate_queries(
         pole = min(last, 1.0 / steepest)
         if pole > 1e30:  # missing 48 times is out of the question
             continue
-        if count and scalars[_W0] < pole - 1e-10 * pole:
+        if count and k - done < 64 * _BLOCK and scalars[_W0] < pole - 1e-10 * pole:
             _multiply(points, scalars, count, odds, done, k)
             done = k
             results[query], verdict = _integrate(points, scalars, count, m, a, b)
@@ -184,10 +241,10 @@ def integrate_queries(
                 continue
         # Far past the mean, half way to the pole proves the result negligible, for many states to come too.
         w0 = pole / 2
-        if pole > 0 and _tilted_moments(odds, k, w0, last, w0)[0] - m * math.log1p(w0) < 2 * _NEGLIGIBLE:
+        if pole > 0 and _tilted_moments(odds, sums, k, w0, last, w0)[0] - m * math.log1p(w0) < 2 * _NEGLIGIBLE:
             scale = min(w0, 0.1)
         else:
-            w0, deviation = _saddle(odds, k, m, last, pole, scalars[_W0] if count else -2.0)
+            w0, deviation = _saddle(odds, sums, k, m, last, pole, scalars[_W0] if count else -2.0)
             if kind == BELOW:
                 # Keep clear of the pole at 0, which must stay on the left.
                 w0 = min((w0 + math.hypot(w0, 1.0 / deviation)) / 2, (max(w0, 0.0) + pole) / 2)
@@ -197,9 +254,8 @@ def integrate_queries(
         wanted = 32
         results[query] = math.nan
         while wanted <= _MAX_POINTS:
-            scalars[_W0], scalars[_CENTRE], scalars[_CENTRE_LOG], scalars[_MEAN] = w0, 1.0, 0.0, 0.0
             count = _lay_points(points, w0, scale, step, wanted)
-            _multiply(points, scalars, count, odds, 0, k)
+            _multiply(points, scalars, count, odds, _start_products(points, scalars, count, sums, k, w0), k)
             done = k
             value, verdict = _integrate(points, scalars, count, m, a, b)
             if verdict == 0:

@@ -36,9 +36,7 @@ def _sequence(machine: AnyMachine, events: Events) -> _Sequence:
     return runs
 
 
-def after_events(
-    machine: Machine, events: int, work: int = limits.WORK, progress: Progress = no_progress
-) -> Floats:
+def after_events(machine: Machine, events: int, work: int = limits.WORK, progress: Progress = no_progress) -> Floats:
     """The probability of each state after `events` of `inc`."""
     if machine.birth is None:
         return evolve(machine.table(), machine.initial, events, work, progress)
@@ -47,9 +45,7 @@ def after_events(
     return result
 
 
-def _of_machine(
-    machine: Machine, runs: _Sequence, exact: bool, work: int, progress: Progress
-) -> Distribution:
+def _of_machine(machine: Machine, runs: _Sequence, exact: bool, work: int, progress: Progress) -> Distribution:
     fractions, vector = None, machine.initial
     if exact:
         fractions = machine.exact_initial()
@@ -77,20 +73,14 @@ def _of_machine(
 def _joint(product: Product, factors: tuple[Distribution, ...]) -> Distribution:
     """Multiply the parts' probabilities out over the states of the flattened product."""
     flat, states = product.flatten(), product.part_states
-    parts = [
-        factor for factor, (_, copies) in zip(factors, product.factors, strict=True) for _ in range(copies)
-    ]
+    parts = [factor for factor, (_, copies) in zip(factors, product.factors, strict=True) for _ in range(copies)]
     vector = np.prod([part.probabilities[own] for part, own in zip(parts, states.T, strict=True)], axis=0)
     fractions = None
     if factors[0].fractions is not None:
         exact = [part.fractions or {} for part in parts]
-        possible = np.all(
-            [np.isin(own, list(part)) for part, own in zip(exact, states.T, strict=True)], axis=0
-        )
+        possible = np.all([np.isin(own, list(part)) for part, own in zip(exact, states.T, strict=True)], axis=0)
         fractions = {
-            state: math.prod(
-                (part[own] for part, own in zip(exact, states[state], strict=True)), start=Fraction(1)
-            )
+            state: math.prod((part[own] for part, own in zip(exact, states[state], strict=True)), start=Fraction(1))
             for state in np.flatnonzero(possible).tolist()
         }
     return replace(
@@ -112,9 +102,7 @@ def factored(product: Product, factors: tuple[Distribution, ...], grid: int = 2*
     if isinstance(product, MedianOfMeans):
         if max(product.copies, product.groups) > _MAX_COPIES:
             raise LimitError(f"analysis has a limit of {_MAX_COPIES:,} copies or groups; use fewer")
-        mean = mean_of(
-            *atoms[:2], lambda index: product.base.exact_estimate(int(support[index])), product.copies, grid
-        )
+        mean = mean_of(*atoms[:2], lambda index: product.base.exact_estimate(int(support[index])), product.copies, grid)
         atoms = median_of(mean, product.groups, grid)
     elif isinstance(product, ExactThenApproximate) and base.events <= product.cutoff:
         atoms = Atoms(np.array([float(base.events)]), np.ones(1))
@@ -151,8 +139,6 @@ def distribution(
         return _of_machine(machine, runs, exact, work, progress)
     is_small = explicit_if_small(machine) is not machine
     if exact and not is_small:
-        raise SmallregError(
-            "exact fractions need a product of at most 65,536 states; use fewer copies or bits"
-        )
+        raise SmallregError("exact fractions need a product of at most 65,536 states; use fewer copies or bits")
     factors = tuple(_of_machine(factor, runs, exact, work, progress) for factor, _ in machine.factors)
     return _joint(machine, factors) if is_small else factored(machine, factors)

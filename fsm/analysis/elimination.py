@@ -28,9 +28,7 @@ class _Round(NamedTuple):
 
 
 def _too_rare() -> LimitError:
-    return limits.outside_doubles(
-        "the chance of moving between two parts of this chain", "analyse the parts apart"
-    )
+    return limits.outside_doubles("the chance of moving between two parts of this chain", "analyse the parts apart")
 
 
 class Elimination:
@@ -55,9 +53,7 @@ class Elimination:
         leave = moves.sum(axis=1) + exits
         sources, targets = moves.tocoo().coords
         # Prefer states whose removal adds few edges, and spare those that are far harder to leave than to enter.
-        cost = np.diff(moves.indptr) * np.bincount(targets, minlength=len(states)) + 2 * random.random(
-            len(states)
-        )
+        cost = np.diff(moves.indptr) * np.bincount(targets, minlength=len(states)) + 2 * random.random(len(states))
         inflow = np.bincount(targets, moves.data, len(states))
         cost[leave <= 1e-60 * inflow] = np.inf
         chosen = cost <= 4 * cost.min() + 4
@@ -65,9 +61,7 @@ class Elimination:
         if not np.any(chosen := chosen & np.isfinite(cost)):
             raise _too_rare()
         if moves.nnz + cost[chosen].sum() > limits.TRANSITIONS:
-            raise LimitError(
-                "solving this chain passes the limit of 2^25 transitions; give a number of events instead"
-            )
+            raise LimitError("solving this chain passes the limit of 2^25 transitions; give a number of events instead")
         gone, kept = np.flatnonzero(chosen), np.flatnonzero(~chosen)
         rows = moves[kept]
         into, out = rows[:, gone], sparse.diags_array(1 / leave[gone]) @ moves[gone][:, kept]

@@ -111,9 +111,7 @@ def evolve(table: Table, start: Floats, events: int, work: int, progress: Progre
     stepping = float(events) * step_cost(table)
     squaring = _DENSE_COST * math.log2(events + 1) * len(table.stay) ** 3
     always = len(table.stay) <= limits.DENSE_STATES
-    if (always or len(table.stay) <= 4 * limits.DENSE_STATES) and (
-        squaring < stepping or events > _STEP_AT_MOST
-    ):
+    if (always or len(table.stay) <= 4 * limits.DENSE_STATES) and (squaring < stepping or events > _STEP_AT_MOST):
         method, cost = by_squaring, 0 if always else squaring
     else:
         method, cost = by_stepping, 0 if always else stepping

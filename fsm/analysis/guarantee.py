@@ -33,9 +33,7 @@ class UsefulRange:
 
 def is_monotone(machine: Machine) -> bool:
     """Whether this is a birth chain whose estimates never fall, so that any range of counts is cheap to check."""
-    return machine.birth is not None and bool(
-        np.all(np.diff(machine.estimates[machine.birth.states], prepend=0) >= 0)
-    )
+    return machine.birth is not None and bool(np.all(np.diff(machine.estimates[machine.birth.states], prepend=0) >= 0))
 
 
 def _scan(machine: AnyMachine, epsilon: Fraction, last: int, work: int, progress: Progress) -> Scan:

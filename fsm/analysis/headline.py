@@ -47,7 +47,7 @@ class Headline:
 
 def _rounded_down(value: float, digits: int) -> int:
     whole = max(int(value), 1)
-    return whole - whole % 10 ** max(len(str(whole)) - digits, 0)
+    return int(str(whole)[:digits].ljust(len(str(whole)), "0"))
 
 
 def usual_max_count(machine: AnyMachine) -> int:
@@ -67,16 +67,12 @@ def usual_events(machine: AnyMachine) -> int:
     return max(_rounded_down(min(0.85 * usual_max_count(machine), _USUAL_EVENTS), 1), 10)
 
 
-def headline(
-    machine: AnyMachine, *, epsilon: Number | None = None, max_count: Number | None = None
-) -> Headline:
+def headline(machine: AnyMachine, *, epsilon: Number | None = None, max_count: Number | None = None) -> Headline:
     """Without `epsilon`, take the least round one that fails at most one time in ten."""
     last = usual_max_count(machine) if max_count is None else to_events(max_count, "max_count", 1)
     work = _QUICK_WORK if isinstance(machine, MedianOfMeans) else limits.WORK
     if epsilon is None:
-        probes = [
-            distribution(machine, min(count, last)) for count in (last, last // 2 + 1, last // 20 + 1, 3)
-        ]
+        probes = [distribution(machine, min(count, last)) for count in (last, last // 2 + 1, last // 20 + 1, 3)]
         choices = [each for each in _EPSILONS if all(probe.failure(each) <= _TOLERABLE for probe in probes)]
     else:
         choices = [to_epsilon(epsilon)]

@@ -34,9 +34,7 @@ def _first_count(holds: Callable[[int], bool]) -> int | None:
 def _position_tails(machine: Machine, code: int) -> _Tails:
     state = machine.state_of(code)
     if machine.birth is None:
-        raise SmallregError(
-            f"a confidence interval needs a birth chain, and {quoted(machine.name)} branches or cycles"
-        )
+        raise SmallregError(f"a confidence interval needs a birth chain, and {quoted(machine.name)} branches or cycles")
     positions = np.flatnonzero(machine.birth.states == state)
     if not len(positions):
         raise SmallregError(f"no number of events leads to code {code}")
@@ -56,9 +54,7 @@ def _estimate_tails(product: Product, code: int) -> _Tails:
         law = distribution(product, events)
         slack = law.resolution + 1e-14 * reading
         mass, estimates = law.probabilities, law.estimates
-        return float(mass[estimates <= reading + slack].sum()), float(
-            mass[estimates >= reading - slack].sum()
-        )
+        return float(mass[estimates <= reading + slack].sum()), float(mass[estimates >= reading - slack].sum())
 
     return tails
 

@@ -98,9 +98,7 @@ def reach(
         on_path = np.flatnonzero(goal[flat.birth.states])
         return float(law_of(flat.birth).tails(on_path[0], float(count))[1][0]) if len(on_path) else 0.0
     budget = to_count(work, "work", 1, limits.EVENTS)
-    return min(
-        float(evolve(flat.table(input).absorbing_at(goal), flat.initial, count, budget)[goal].sum()), 1.0
-    )
+    return min(float(evolve(flat.table(input).absorbing_at(goal), flat.initial, count, budget)[goal].sum()), 1.0)
 
 
 def _mixed(machine: Machine, mix: Mapping[str, Number]) -> Table:

@@ -14,9 +14,7 @@ _MAX_STATES = 2**14
 
 
 def _too_large(what: str) -> LimitError:
-    return LimitError(
-        f"exact fractions are past the limit of {what} here; use fewer events, or leave out --exact"
-    )
+    return LimitError(f"exact fractions are past the limit of {what} here; use fewer events, or leave out --exact")
 
 
 def _rows_in_reach(
@@ -38,9 +36,7 @@ def _rows_in_reach(
     return rows, denominator
 
 
-def evolve_exactly(
-    machine: Machine, start: Mapping[int, Fraction], input: str, events: int
-) -> dict[int, Fraction]:
+def evolve_exactly(machine: Machine, start: Mapping[int, Fraction], input: str, events: int) -> dict[int, Fraction]:
     """State -> probability after `events` of `input`."""
     if machine.table(input).is_deterministic:
         reached, moved = destinations(machine.table(input), events), dict[int, Fraction]()
@@ -52,9 +48,7 @@ def evolve_exactly(
     words = denominator.bit_length() / 30
     if events * sum(map(len, rows.values())) * (100 + events * words * (1 + words) / 4) > _MAX_WORK * 4:
         raise _too_large("a few seconds of work")
-    scaled = {
-        state: {to: int(chance * denominator) for to, chance in row.items()} for state, row in rows.items()
-    }
+    scaled = {state: {to: int(chance * denominator) for to, chance in row.items()} for state, row in rows.items()}
     common = math.lcm(*(chance.denominator for chance in start.values()))
     vector = {state: int(chance * common) for state, chance in start.items()}
     for _ in range(events):

@@ -68,11 +68,7 @@ class Distribution:
     def _averaged_copies(self) -> int:
         """How many copies a plain mean has, whose moments follow from one copy without any rounding to a grid."""
         machine = self.machine
-        return (
-            machine.copies
-            if self.factors and isinstance(machine, MedianOfMeans) and machine.groups == 1
-            else 0
-        )
+        return machine.copies if self.factors and isinstance(machine, MedianOfMeans) and machine.groups == 1 else 0
 
     @cached_property
     def mean(self) -> float:
@@ -123,9 +119,7 @@ class Distribution:
             raise SmallregError("this distribution is in doubles; ask for it with exact=True")
         states, chances = np.array(list(self.fractions)), np.array(list(self.fractions.values()), object)
         too_low, too_high = sides(self._explicit(), states, self.events, to_epsilon(epsilon))
-        return Fraction(chances[too_low | too_high].sum()), Fraction(
-            chances[self._explicit().saturated[states]].sum()
-        )
+        return Fraction(chances[too_low | too_high].sum()), Fraction(chances[self._explicit().saturated[states]].sum())
 
     def failure_bound(self, epsilon: Number) -> float:
         """An upper bound on the failure that allows for `dropped` and `resolution`."""
@@ -143,9 +137,7 @@ class Distribution:
             index = int(np.searchsorted(np.cumsum(mass), float(level) * (1 - 1e-12)))
         else:
             index = (
-                len(order)
-                - 1
-                - int(np.searchsorted(np.cumsum(mass[::-1]), float(1 - level) * (1 + 1e-12), "right"))
+                len(order) - 1 - int(np.searchsorted(np.cumsum(mass[::-1]), float(1 - level) * (1 + 1e-12), "right"))
             )
         return float(self.estimates[order[min(max(index, 0), len(order) - 1)]])
 

@@ -6,7 +6,9 @@ log-concave too. Either fact bounds a whole stretch of counts from a few points.
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,12 +16,14 @@ from numpy.typing import NDArray
 
 from fsm.analysis.birth_law import law_of
 from fsm.analysis.scan import WorstCase
-from fsm.analysis.windows import right_counts
+from fsm.analysis.windows import CLOSE, right_counts
 from fsm.arrays import Flags, Floats, Ints, Progress
 from fsm.machine import BirthChain, Machine
 
 # Failures this close are equal, as far as the integrals can tell.
 _TIE = 1 + 1e-11
+# Past here, every edge of a window would need fractions, and being a few counts off changes no probability.
+_ROUGH_FROM = 1e13
 _GROUP = 32
 _BATCH = 2**16
 
@@ -28,12 +32,12 @@ class _Points(NamedTuple):
     """Counts, each inside a known segment, with L and H there."""
 
     segment: Ints
-    count: NDArray[Any]
+    events: NDArray[Any]
     low: Floats
     high: Floats
 
     def where(self, keep: Flags) -> "_Points":
-        return _Points(self.segment[keep], self.count[keep], self.low[keep], self.high[keep])
+        return _Points(self.segment[keep], self.events[keep], self.low[keep], self.high[keep])
 
     def joined(self, other: "_Points") -> "_Points":
         return _Points(*(np.concatenate(pair) for pair in zip(self, other, strict=True)))
@@ -41,29 +45,52 @@ class _Points(NamedTuple):
 
 def _bound(behind: _Points, middle: _Points, ahead: _Points) -> Floats:
     """The most that L + H can be between `middle` and `ahead`, by continuing the secants of their logarithms."""
-    stretch = ((ahead.count - middle.count) / (middle.count - behind.count)).astype(np.float64)
+    stretch = ((ahead.events - middle.events) / (middle.events - behind.events)).astype(np.float64)
     with np.errstate(all="ignore"):
-        far = (
-            middle.low * (middle.low / behind.low) ** stretch
-            + middle.high * (middle.high / behind.high) ** stretch
-        )
+        far = middle.low * (middle.low / behind.low) ** stretch + middle.high * (middle.high / behind.high) ** stretch
     monotone = np.maximum(middle.low, ahead.low) + np.maximum(middle.high, ahead.high)
     return np.asarray(np.fmin(np.maximum(far, middle.low + middle.high), monotone))
 
 
+def _nearly_meets(counts: Floats, others: Floats, last: int) -> Flags:
+    marks = np.append(others[others < last], float(last))
+    is_near = np.searchsorted(marks, counts * (1 - 4 * CLOSE) - 2) < np.searchsorted(
+        marks, counts * (1 + 4 * CLOSE) + 2, "right"
+    )
+    return np.asarray(is_near & (counts >= _ROUGH_FROM / 2))
+
+
 class BirthScan:
-    def __init__(
-        self, machine: Machine, chain: BirthChain, epsilon: Fraction, last: int, progress: Progress
-    ) -> None:
+    def __init__(self, machine: Machine, chain: BirthChain, epsilon: Fraction, last: int, progress: Progress) -> None:
         self.law, self.progress = law_of(chain), progress
-        self.enters, self.leaves = right_counts(machine, chain.states, epsilon, last + 1)
+        self._exactly = partial(right_counts, machine, epsilon=epsilon, cap=last + 1)
+        self._states = chain.states
+        self.enters, self.leaves = self._exactly(chain.states, exact_below=_ROUGH_FROM)
+        # Rough counts give the same segments, unless an entry nearly meets an exit or the end of the range.
+        enters, leaves = self.enters.astype(np.float64), self.leaves.astype(np.float64)
+        self._sharpen(np.flatnonzero(_nearly_meets(enters, leaves, last) | _nearly_meets(leaves, enters, last)))
+
+    def _sharpen(self, positions: Ints) -> None:
+        self.enters[positions], self.leaves[positions] = self._exactly(self._states[positions])
+
+    def _inside_its_segment(self, count: int) -> int:
+        """The worst count lies at the edge of a segment, so that edge must be exact."""
+        low, high = int(np.searchsorted(self.leaves, count, "left")), int(np.searchsorted(self.enters, count, "right"))
+        near = np.array([low - 1, low, high - 1, high])
+        self._sharpen(near[(near >= 0) & (near < len(self._states))])
+        first = max(
+            [*self.enters[max(high - 1, 0) : high].tolist(), *(self.leaves[max(low - 1, 0) : low] + 1).tolist(), 1]
+        )
+        last = min(
+            [*(self.enters[high : high + 1] - 1).tolist(), *self.leaves[low : low + 1].tolist(), max(count, first)]
+        )
+        return int(last)
 
     def _segments(self, first: int, last: int) -> tuple[NDArray[Any], NDArray[Any]]:
         """The stretches of first..last in which the same states are right."""
         changes = [self.enters, self.leaves + 1]
         inside = [
-            each[np.searchsorted(each, first, "right") : np.searchsorted(each, last, "right")]
-            for each in changes
+            each[np.searchsorted(each, first, "right") : np.searchsorted(each, last, "right")] for each in changes
         ]
         starts = np.unique(np.concatenate([np.array([first], self.enters.dtype), *inside]))
         return starts, np.append(starts[1:] - 1, np.array([last], starts.dtype))
@@ -77,9 +104,7 @@ class BirthScan:
     def _at(self, segment: Ints, counts: NDArray[Any]) -> _Points:
         return _Points(segment, counts, self._low(counts, counts), self._high(counts, counts))
 
-    def _search(
-        self, starts: NDArray[Any], ends: NDArray[Any], see: Callable[[_Points], None], bar: Floats
-    ) -> None:
+    def _search(self, starts: NDArray[Any], ends: NDArray[Any], see: Callable[[_Points], None], bar: Floats) -> None:
         """Show `see` every count whose failure could pass the `bar` of its segment, which `see` may raise."""
         heads = np.arange(0, len(starts), _GROUP)
         tails = np.minimum(heads + _GROUP, len(starts)) - 1
@@ -97,11 +122,11 @@ class BirthScan:
             bound = left.low + right.high
             while True:
                 is_open = np.minimum(bound, 1) > bar[left.segment] * _TIE
-                is_open &= (right.count - left.count > 1 + left.count // 10**14).astype(bool)
+                is_open &= (right.events - left.events > 1 + left.events // 10**14).astype(bool)
                 if not is_open.any():
                     break
                 left, right = left.where(is_open), right.where(is_open)
-                middle = self._at(left.segment, (left.count + right.count) // 2)
+                middle = self._at(left.segment, (left.events + right.events) // 2)
                 see(middle)
                 bound = np.concatenate([_bound(right, middle, left), _bound(left, middle, right)])
                 left, right = left.joined(middle), middle.joined(right)
@@ -119,13 +144,13 @@ class BirthScan:
             nonlocal best
             failures = np.minimum(points.low + points.high, 1)
             if len(failures) and (failure := float(failures.max())) >= best.failure:
-                events = int(points.count[failures == failure].min())
+                events = int(points.events[failures == failure].min())
                 if failure > best.failure or events < best.events:
                     best = WorstCase(failure, events, failure)
                     bar[:] = max(failure, 5e-324)
 
         self._search(starts, ends, see, bar)
-        return best
+        return best if best.events < _ROUGH_FROM / 2 else replace(best, events=self._inside_its_segment(best.events))
 
     def _extend(self, good: int, bad: int, delta: float) -> int:
         """The count furthest from `good` towards `bad` with no failing count on the way."""

@@ -18,9 +18,7 @@ class SteppedScan:
         self.machine, self.progress = machine, progress
         is_single_path = machine.table().is_deterministic and np.count_nonzero(machine.initial) == 1
         cost = 20 if is_single_path else step_cost(machine.table())
-        limits.check_work(
-            float(last) * cost, work, "checking every count of a machine that is no birth chain"
-        )
+        limits.check_work(float(last) * cost, work, "checking every count of a machine that is no birth chain")
         self.steps = 2**18 if is_single_path else steps_per_call(machine.table())
         self.right = right_counts(machine, np.arange(machine.states), epsilon, last + 1)
 
@@ -30,17 +28,13 @@ class SteppedScan:
         for done in range(0, last, self.steps):
             self.progress(done / last)
             steps = min(self.steps, last - done)
-            failures = step_and_watch(
-                self.machine.table(), vector, steps, *(side - done - 1 for side in self.right)
-            )
+            failures = step_and_watch(self.machine.table(), vector, steps, *(side - done - 1 for side in self.right))
             if done + steps >= first:
                 yield max(first, done + 1), np.minimum(failures[max(first - done - 1, 0) :], 1)
 
     def failures(self, counts: Sequence[int]) -> list[float]:
         blocks = self._failures(counts[0], counts[-1])
-        return [
-            float(block[n - start]) for start, block in blocks for n in counts if 0 <= n - start < len(block)
-        ]
+        return [float(block[n - start]) for start, block in blocks for n in counts if 0 <= n - start < len(block)]
 
     def worst(self, first: int, last: int) -> WorstCase:
         failure, events = 0.0, first
@@ -54,7 +48,5 @@ class SteppedScan:
     def good_runs(self, first: int, last: int, delta: float) -> list[tuple[int, int]]:
         edges: list[int] = []
         for start, failures in self._failures(first, last):
-            edges += (
-                start + np.flatnonzero(np.diff(failures <= delta, prepend=len(edges) % 2 == 1))
-            ).tolist()
+            edges += (start + np.flatnonzero(np.diff(failures <= delta, prepend=len(edges) % 2 == 1))).tolist()
         return [(low, end - 1) for low, end in zip(edges[::2], [*edges[1::2], last + 1], strict=False)]

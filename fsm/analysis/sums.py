@@ -3,9 +3,10 @@
 import math
 from collections.abc import Callable
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft, special
 
 from fsm.arrays import Floats, Ints
@@ -23,7 +24,7 @@ class Atoms(NamedTuple):
     resolution: float = 0.0
 
 
-def _merged(values: Ints | Floats, mass: Floats) -> tuple[Ints | Floats, Floats]:
+def _merged(values: NDArray[Any], mass: Floats) -> tuple[NDArray[Any], Floats]:
     distinct, position = np.unique(values, return_inverse=True)
     return distinct, np.bincount(position.ravel(), mass.ravel()).astype(np.float64)
 
@@ -64,18 +65,14 @@ def _chernoff_top(points: Floats, mass: Floats, copies: int) -> float:
     return float(min(((copies * logs - math.log(_GRID_NEGLECTED)) / rates).min(), copies * points.max()))
 
 
-def _sum_by_fourier(
-    points: Ints, mass: Floats, copies: int, grid: int
-) -> tuple[Floats, Floats, float, float]:
+def _sum_by_fourier(points: Ints, mass: Floats, copies: int, grid: int) -> tuple[Floats, Floats, float, float]:
     """Sums, their probabilities, a bound on the mass in error, and how far each copy's point was moved."""
     keep = mass > _GRID_NEGLECTED / copies / len(mass)
     dropped = copies * float(mass[~keep].sum()) + 2 * _GRID_NEGLECTED
     origin, mass = int(points[keep][0]), mass[keep]
     points = points[keep] - origin
     stride = max(int(np.gcd.reduce(points)), 1)
-    span = _chernoff_top(points.astype(float), mass, copies) + _chernoff_top(
-        -points.astype(float), mass, copies
-    )
+    span = _chernoff_top(points.astype(float), mass, copies) + _chernoff_top(-points.astype(float), mass, copies)
     stride *= max(math.ceil(span / stride / grid), 1)
     cells = (points + stride // 2) // stride
     low = math.floor(-_chernoff_top(-cells.astype(float), mass, copies))
@@ -84,9 +81,7 @@ def _sum_by_fourier(
     total = np.roll(fft.irfft(spectrum, size), -low)
     # Rounding in the spectrum grows with the power; Parseval's identity turns that into a total error.
     dropped += (
-        4e-16
-        * (copies + math.log2(size + 1))
-        * math.sqrt(2 * float(np.sum(np.abs(spectrum) ** (2 - 2 / copies))))
+        4e-16 * (copies + math.log2(size + 1)) * math.sqrt(2 * float(np.sum(np.abs(spectrum) ** (2 - 2 / copies))))
     )
     present = total > 2 * max(-float(total.min()), 1e-18)
     dropped += float(np.abs(total[~present]).sum())
@@ -139,9 +134,7 @@ def median_of(atoms: Atoms, count: int, grid: int) -> Atoms:
         return atoms
     half = count // 2
     if count % 2:
-        return atoms._replace(
-            mass=_order_statistic(atoms.mass, half + 1, count), dropped=count * atoms.dropped
-        )
+        return atoms._replace(mass=_order_statistic(atoms.mass, half + 1, count), dropped=count * atoms.dropped)
     values, mass, dropped, resolution = _coarsened(atoms, math.isqrt(2 * grid))
     # The middle two are u < v when half of the draws have the maximum u and the others the minimum v.
     below, above = np.cumsum(mass), np.cumsum(mass[::-1])[::-1]

@@ -43,9 +43,7 @@ def _by_graph(machine: Machine, input: str) -> tuple[Ints, list[Ints]]:
     graph = machine.graph(input)
     layers = networkx.bfs_layers(graph, machine.codes[machine.initial > 0].tolist())
     graph = graph.subgraph(code for layer in layers for code in layer).copy()
-    classes = [
-        np.searchsorted(machine.codes, sorted(codes)) for codes in networkx.attracting_components(graph)
-    ]
+    classes = [np.searchsorted(machine.codes, sorted(codes)) for codes in networkx.attracting_components(graph)]
     return np.searchsorted(machine.codes, sorted(graph)), classes
 
 

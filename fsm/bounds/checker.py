@@ -43,9 +43,7 @@ class _Run:
 
     def after(self, events: int) -> tuple[int, float]:
         """The code, and log₂ of the chance of getting there this way."""
-        rounds, rest = (
-            divmod(events - self.tail, self.cycle) if events > self.tail else (0, events - self.tail)
-        )
+        rounds, rest = divmod(events - self.tail, self.cycle) if events > self.tail else (0, events - self.tail)
         position = self.tail + rest
         return self.codes[position], math.fsum(self.logs[: position + 1]) + rounds * math.fsum(
             self.logs[self.tail + 1 :]
@@ -68,11 +66,9 @@ def _replay(machine: AnyMachine, said: dict[str, int], state: int, log2_path: Fr
         "the tail and the cycle are not those of the likeliest run": (tail, cycle) == lasso,
         "1 ≤ n1 < n2 ≤ T/2 does not hold": 1 <= n1 < n2 and 2 * n2 <= size,
         "n3 is not between 2T and 4T": 2 * size <= n3 <= 4 * size,
-        "the run is not in that state after n1, n2 and n3 events": {code_after(n) for n in (n1, n2, n3)}
-        == {state},
+        "the run is not in that state after n1, n2 and n3 events": {code_after(n) for n in (n1, n2, n3)} == {state},
         "the estimate is not on the wrong side of T at fails_at": fails_at == (n1 if reads_high else n3),
-        "the path has another probability": abs(log2_path - Fraction(replayed))
-        <= 1e-9 * abs(replayed) + 1e-12,
+        "the path has another probability": abs(log2_path - Fraction(replayed)) <= 1e-9 * abs(replayed) + 1e-12,
     }
     reason = next((reason for reason, holds in requirements.items() if not holds), None)
     return Verdict(reason is None, reason)

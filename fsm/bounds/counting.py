@@ -63,6 +63,4 @@ def lower_bounds(*, max_count: Number, epsilon: Number, delta: Number) -> LowerB
     gap, risk, count = promise = Promise.checked(epsilon, delta, max_count)
     is_covered = gap < Fraction(1, 2) and risk < Fraction(4, 5)
     packed = Fraction(log_of(gap * count + 1)) / (5 * 16 * gap) if is_covered else 0
-    return LowerBounds(
-        _pumping(promise), bits_for(packed), bits_for((1 - risk) * disjoint_windows(gap, count))
-    )
+    return LowerBounds(_pumping(promise), bits_for(packed), bits_for((1 - risk) * disjoint_windows(gap, count)))

@@ -26,9 +26,7 @@ def likeliest_steps(machine: Machine) -> tuple[Ints, Floats]:
     for state in np.flatnonzero(rivals > 1).tolist():
         following[state] = _likeliest(machine.exact_row(state))
     rest = np.bincount(sources, chances * (targets != following[sources]), machine.states)
-    return following, np.where(
-        rest < 0.25, np.log1p(-np.minimum(rest, 0.25)) / math.log(2), np.log2(chances[best])
-    )
+    return following, np.where(rest < 0.25, np.log1p(-np.minimum(rest, 0.25)) / math.log(2), np.log2(chances[best]))
 
 
 def derandomized(machine: Machine) -> Machine:
@@ -65,9 +63,7 @@ class Lasso:
             position[state] = len(position)
             state = successor[state]
         states, tail = np.fromiter(position, np.int64), position[state]
-        return Lasso(
-            states, tail, start + np.append(0, np.cumsum(logs[states])), float(logs[states[tail:]].sum())
-        )
+        return Lasso(states, tail, start + np.append(0, np.cumsum(logs[states])), float(logs[states[tail:]].sum()))
 
     @property
     def cycle(self) -> int:

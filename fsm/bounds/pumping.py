@@ -64,38 +64,27 @@ class Pumping:
     def explanation(self) -> str:
         """The argument in a few plain sentences."""
         steps = "stays in one state" if self.cycle == 1 else f"goes round a cycle of {self.cycle:,} states"
-        said = [
-            f"If the counter always takes its likeliest step, then after {self.tail:,} events it {steps}."
-        ]
+        said = [f"If the counter always takes its likeliest step, then after {self.tail:,} events it {steps}."]
         if not self.theorem_applies:
-            found = (
-                "but there is one anyway" if self.witness else "and there is none: no state repeats by T/2"
-            )
-            said.append(
-                f"T = {count_text(self.threshold)} is below 4·2^{self.machine.bits}, so the theorem promises no witness, {found}."
-            )
-        if found_witness := self.witness:
-            n1, n2, n3, wrong = map(
-                count_text, (found_witness.n1, found_witness.n2, found_witness.n3, found_witness.fails_at)
-            )
+            outcome = "but there is one anyway" if self.witness else "and there is none: no state repeats by T/2"
+            size = f"T = {count_text(self.threshold)} is below 4·2^{self.machine.bits}"
+            said.append(f"{size}, so the theorem promises no witness, {outcome}.")
+        if found := self.witness:
+            n1, n2, n3, wrong = map(count_text, (found.n1, found.n2, found.n3, found.fails_at))
+            reading, power = amount_text(found.estimate), amount_text(found.log2_path_probability, 4)
             said += [
-                f"So it is in the same state after {n1}, {n2} and {n3} events, and reads {amount_text(found_witness.estimate)} each time.",
+                f"So it is in the same state after {n1}, {n2} and {n3} events, and reads {reading} each time.",
                 f"At {wrong} that is off by more than half.",
-                f"The real counter takes this very path with probability 2^{amount_text(found_witness.log2_path_probability, 4)}, "
-                "so it cannot fail less often than that.",
+                f"The real counter takes this very path with probability 2^{power}, so it fails at least that often.",
             ]
-            if found_witness.failure:
-                said.append(
-                    f"Over all its paths, its failure there is {percent_text(found_witness.failure)}."
-                )
+            if found.failure:
+                said.append(f"Over all its paths, its failure there is {percent_text(found.failure)}.")
         return " ".join(said)
 
     def certificate(self) -> str:
         """The witness and its machine as JSON, for `check_certificate`."""
         if self.witness is None:
-            raise LimitError(
-                f"there is no witness to certify; raise the threshold to 4·2^{self.machine.bits}"
-            )
+            raise LimitError(f"there is no witness to certify; raise the threshold to 4·2^{self.machine.bits}")
         if self.machine.bits > _CERTIFIED_BITS:
             raise LimitError(f"a certificate has a limit of {_CERTIFIED_BITS:,} bits; use fewer copies")
         keys = {
@@ -106,8 +95,7 @@ class Pumping:
             "cycle": self.cycle,
         }
         keys |= {
-            key: getattr(self.witness, key)
-            for key in ("n1", "n2", "n3", "state", "fails_at", "log2_path_probability")
+            key: getattr(self.witness, key) for key in ("n1", "n2", "n3", "state", "fails_at", "log2_path_probability")
         }
         return json.dumps(keys)[:-1] + ',\n "machine":\n' + "".join(machine_file_lines(self.machine)) + "}\n"
 
@@ -116,9 +104,7 @@ class Pumping:
         write_file(path, self.certificate())
 
 
-def _witness(
-    machine: AnyMachine, lassos: dict[Machine, Lasso], n1: int, cycle: int, threshold: int
-) -> Witness:
+def _witness(machine: AnyMachine, lassos: dict[Machine, Lasso], n1: int, cycle: int, threshold: int) -> Witness:
     n3 = 2 * threshold + (n1 - 2 * threshold) % cycle
     parts = parts_of(machine)
     states = [lassos[part].state_after(n1) for part in parts]
@@ -129,9 +115,7 @@ def _witness(
         failure = distribution(machine, fails_at, work=limits.WORK // 10).failure(EPSILON)
     except LimitError:
         failure = None
-    log2_path = math.fsum(
-        copies * lassos[part].log2_probability(fails_at) for part, copies in factors_of(machine)
-    )
+    log2_path = math.fsum(copies * lassos[part].log2_probability(fails_at) for part, copies in factors_of(machine))
     bound = -float(machine.bits * (fails_at + 1))
     return Witness(n1, n1 + cycle, n3, code, machine.estimate(code), fails_at, bound, log2_path, failure)
 

@@ -65,9 +65,7 @@ def birth_machine(
 ) -> Machine:
     """The machine that starts at its first state and saturates at its last; see `path_table`."""
     if advance.min() < limits.SMALLEST or not np.isfinite(estimates[-1]):
-        raise limits.outside_doubles(
-            "the top state's probability or estimate", "use fewer bits or finer steps"
-        )
+        raise limits.outside_doubles("the top state's probability or estimate", "use fewer bits or finer steps")
     states = np.arange(len(estimates))
     return Machine(
         name=spec,

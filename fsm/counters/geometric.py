@@ -91,7 +91,5 @@ def cedar(*, error: Number = Fraction(1, 10), bits: int = 8) -> Machine:
     """CEDAR: the same relative deviation at every count."""
     delta, bits = to_positive(error, "error", below=1), register_bits(bits)
     # The gap (1 + 2δ²A)/(1 - δ²) at estimate A grows by the factor (1 + δ²)/(1 - δ²) with every step.
-    rule = _Geometric(
-        to_positive(2 * delta**2 / (1 - delta**2), "twice the squared error"), first=1 - delta**2
-    )
+    rule = _Geometric(to_positive(2 * delta**2 / (1 - delta**2), "twice the squared error"), first=1 - delta**2)
     return rule.machine(spec_of("cedar", error=delta, bits=bits), bits)

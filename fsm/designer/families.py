@@ -27,6 +27,13 @@ def growth_reaching(steps: int, total: float) -> float:
     return math.expm1(optimize.brentq(excess, 1e-18, math.log(total), xtol=1e-20))
 
 
+def usual_start(goal: Goal, steps: int) -> float:
+    """A length for the exact start. The rarer failures are at large counts, the longer it must be to match."""
+    epsilon, growth = float(goal.epsilon), growth_reaching(steps, goal.max_count)
+    surprise = min(epsilon**2 / growth, 700) if growth else 700
+    return max(surprise / 2, 2) / epsilon
+
+
 def _short(value: float) -> Fraction:
     """Rounded up to three digits, so that the spec is easy to type."""
     return Fraction(Context(prec=3, rounding=ROUND_UP).create_decimal(repr(value)))
@@ -35,7 +42,9 @@ def _short(value: float) -> Fraction:
 def _machines(goal: Goal, bits: int) -> Iterator[Machine]:
     steps, epsilon = 2**bits - 1, float(goal.epsilon)
     for share in (1, 1 - epsilon / 2, 1 + epsilon):
-        for start in dict.fromkeys(min(round(scale / epsilon), steps // 4) for scale in (6, 2, 20, 0.7, 0)):
+        for start in dict.fromkeys(
+            min(round(scale * usual_start(goal, steps)), steps // 2) for scale in (1, 3, 0.4, 10, 0)
+        ):
             if growth := growth_reaching(steps - start, share * goal.max_count - start):
                 with suppress(LimitError):
                     yield morris(a=_short(growth), bits=bits, exact_until=start)
@@ -52,4 +61,10 @@ def best_of_catalogue(goal: Goal, bits: int) -> Candidate | None:
     """Wide machines are slow to check, so fewer of them are tried."""
     machines = zip(range(max(2**17 >> bits, 1)), _machines(goal, bits), strict=False)
     built = (each if goal.random_bits is None else quantize(each, goal.random_bits) for _, each in machines)
-    return min(map(goal.checked, built), key=lambda candidate: candidate.worst.failure, default=None)
+    best = None
+    for tried, candidate in enumerate(map(goal.checked, built)):
+        best = candidate if best is None or candidate.worst.failure < best.worst.failure else best
+        # The likeliest few already show whether this width has any chance.
+        if tried == 2 and goal.delta is not None and best.worst.failure > 2 * float(goal.delta) ** 0.7:
+            break
+    return best

@@ -79,14 +79,10 @@ def _out_of_reach(goal: Goal, delta: Fraction) -> LimitError:
         ways.append(f"{goal.max_count.bit_length()} random bits")
     shorter = (goal.max_count >> shift for shift in range(1, 400))
     count = next(
-        n
-        for n in shorter
-        if n < 2**top or _likely_bits(n, float(goal.epsilon), delta, goal.random_bits) <= top
+        n for n in shorter if n < 2**top or _likely_bits(n, float(goal.epsilon), delta, goal.random_bits) <= top
     )
     ways.append(f"a max_count of about {count:.2g}")
-    return LimitError(
-        f"this promise needs more than the limit of {top} bits; it would fit with {', or '.join(ways)}"
-    )
+    return LimitError(f"this promise needs more than the limit of {top} bits; it would fit with {', or '.join(ways)}")
 
 
 def _fewest_bits(goal: Goal, delta: Fraction, effort: float, progress: Progress) -> Candidate:
@@ -156,9 +152,7 @@ def design(
     else:
         machine, worst = _fewest_bits(goal, goal.delta, scale, progress)
         if width is not None and machine.bits > width:
-            raise SmallregError(
-                f"no {width}-bit counter was found that keeps this promise; {machine.bits} bits do"
-            )
+            raise SmallregError(f"no {width}-bit counter was found that keeps this promise; {machine.bits} bits do")
     risk = goal.delta or Fraction(max(worst.failure, 1e-300))
     bound = lower_bounds(max_count=goal.max_count, epsilon=goal.epsilon, delta=risk).best
     return Design(

@@ -12,9 +12,7 @@ def _algorithm1(promise: Promise) -> int | None:
     epsilon, delta, max_count = promise
     try:
         return sum(
-            algorithm1.field_widths(
-                list(algorithm1.epochs(epsilon / 2, delta, max_count, Fraction(1), False))
-            ).values()
+            algorithm1.field_widths(list(algorithm1.epochs(epsilon / 2, delta, max_count, Fraction(1), False))).values()
         )
     except LimitError:
         return None

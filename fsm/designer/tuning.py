@@ -9,7 +9,7 @@ import numpy as np
 from fsm.analysis.birth_law import BirthLaw
 from fsm.arrays import Floats, Progress
 from fsm.counters.birth import birth_machine
-from fsm.designer.families import growth_reaching
+from fsm.designer.families import growth_reaching, usual_start
 from fsm.designer.goal import Candidate, Goal
 from fsm.designer.sweep import HIGH, LOW, modelled_tails, sweep
 from fsm.machine import ExactValues, Machine
@@ -70,14 +70,12 @@ class Tuner:
         exact, first = min(max(int(exact), 1), self.states - 1), max(first, 1.0)
         steps = self.states - 1 - exact
         growth = growth_reaching(steps, (share * self.goal.max_count - exact) / first)
-        return self._buildable(
-            np.append(np.ones(exact), first * np.exp(math.log1p(growth) * np.arange(steps)))
-        )
+        return self._buildable(np.append(np.ones(exact), first * np.exp(math.log1p(growth) * np.arange(steps))))
 
     def rough(self, tries: int) -> tuple[Floats, float]:
         """The best geometric chain that some tries find, and its modelled failure."""
         best = np.log(
-            [min(self.states / 8, 2 / float(self.goal.epsilon)), 1.05, 1 - float(self.goal.epsilon) / 2]
+            [min(self.states / 8, usual_start(self.goal, self.states - 1) / 2), 1.05, 1 - float(self.goal.epsilon) / 2]
         )
         gaps, delta = self._geometric(best), 0.9999
         for attempt in range(tries):
@@ -92,9 +90,7 @@ class Tuner:
         """A bump of any width, from one state to all, often just before the state that is in the way."""
         width = math.exp(self.random.uniform(-1, math.log(self.states)))
         is_aimed = self.random.random() < 0.5
-        centre = (
-            blocked - self.random.exponential(width + 4) if is_aimed else self.random.uniform(0, self.states)
-        )
+        centre = blocked - self.random.exponential(width + 4) if is_aimed else self.random.uniform(0, self.states)
         height = self.random.normal() * math.exp(self.random.uniform(-5, -0.5)) / math.sqrt(1 + width)
         return self._buildable(
             gaps * np.exp(height * np.exp(-np.minimum(((np.arange(len(gaps)) - centre) / width) ** 2, 50)))
@@ -181,7 +177,7 @@ def tuned(goal: Goal, bits: int, budget: float, progress: Progress) -> Candidate
         return None
     rounds = halvings + 2
     for done in range(rounds):
-        results = []
+        results: list[tuple[Candidate, _Attempt]] = []
         for attempt in attempts:
             progress((done + len(results) / len(attempts)) / rounds)
             results.append((attempt.improve(int(sweeps / rounds / len(attempts))), attempt))

@@ -1,6 +1,7 @@
 """A saved bank: a zip file with `bank.json`, which holds the machine, and `states0.npy` and on for its parts."""
 
 import io
+import json
 import zipfile
 import zlib
 from typing import Any, NamedTuple
@@ -28,7 +29,8 @@ class SavedBank(NamedTuple):
 
 
 def write_bank(path: PathLike, bank: SavedBank) -> None:
-    opening = f'{{"format": "{FORMAT}", "version": {VERSION}, "counters": {len(bank.states[0])}, "generator": "{bank.generator}",'
+    keys = {"format": FORMAT, "version": VERSION, "counters": len(bank.states[0]), "generator": str(bank.generator)}
+    opening = json.dumps(keys)[:-1] + ","
     text = f'{opening}\n "machine":\n{"".join(machine_file_lines(bank.machine))}}}\n'
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
@@ -68,9 +70,7 @@ def read_bank(path: PathLike) -> SavedBank:
             if archive.getinfo("bank.json").file_size > limits.FILE_BYTES:
                 raise LimitError(f"the machine in {path} is past the limit of 512 MiB; use a smaller one")
             machine, counters, generator = read_document(archive.read("bank.json").decode(), path, _header)
-            states = [
-                _states(archive, index, counters, part.states) for index, part in enumerate(parts_of(machine))
-            ]
+            states = [_states(archive, index, counters, part.states) for index, part in enumerate(parts_of(machine))]
     except SmallregError:
         raise
     except (zipfile.BadZipFile, zlib.error, KeyError, ValueError, RuntimeError) as error:

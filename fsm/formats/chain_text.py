@@ -32,9 +32,7 @@ _OTHER_MODELS = {
 def check_model(kind: str) -> None:
     """Refuse, by name, a model that is not a discrete-time Markov chain."""
     if kind.lower() in _OTHER_MODELS:
-        raise SmallregError(
-            f"this is {_OTHER_MODELS[kind.lower()]}; only discrete-time chains (DTMC) are read"
-        )
+        raise SmallregError(f"this is {_OTHER_MODELS[kind.lower()]}; only discrete-time chains (DTMC) are read")
 
 
 class Lines:
@@ -118,11 +116,9 @@ class Entries:
 
 def start_at_init(builder: Builder, default: int = 0) -> None:
     """Start in the states labelled `init`, or else in `default`."""
-    starts = set(builder.labels.pop(INIT, None) or [default])
+    starts = set(builder.labels.pop(INIT, []) or [default])
     if len(starts) > 1:
-        message = (
-            f"{quoted(builder.name, 80)} has {len(starts):,} initial states; taking them as equally likely"
-        )
+        message = f"{quoted(builder.name, 80)} has {len(starts):,} initial states; taking them as equally likely"
         warnings.warn(message, SmallregWarning, stacklevel=2)
     builder.set_initial(dict.fromkeys(starts, Fraction(1, len(starts))))
 
@@ -135,9 +131,7 @@ def exported_labels(machine: Machine, allowed: str, suffix: str) -> dict[str, li
     """Label -> states, `init` first. A label that the format cannot hold is an error, never dropped."""
     for label in machine.labels:
         if label == INIT or not re.fullmatch(allowed, label):
-            raise SmallregError(
-                f"a {suffix} file cannot hold the label {quoted(label)}; rename it or use .json"
-            )
+            raise SmallregError(f"a {suffix} file cannot hold the label {quoted(label)}; rename it or use .json")
     flags = {INIT: machine.initial > 0, **machine.labels}
     return {label: np.flatnonzero(members).tolist() for label, members in flags.items()}
 

@@ -29,9 +29,7 @@ def _read(path: Path) -> AnyMachine:
     plain = path.with_suffix("") if path.suffix.lower() == ".gz" else path
     suffix = plain.suffix.lower()
     if suffix in (".dot", ".lab", ".sta"):
-        raise SmallregError(
-            f"{path}: a {suffix} file is not read by itself; give a .json, .tra, .drn or .graphml"
-        )
+        raise SmallregError(f"{path}: a {suffix} file is not read by itself; give a .json, .tra, .drn or .graphml")
     text = read_text(path)
     if suffix not in WRITTEN:
         suffix = _FIRST_CHARACTER.get(text[:4096].lstrip()[:1], ".tra")

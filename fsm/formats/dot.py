@@ -8,9 +8,7 @@ from fsm.text import amount_text, chance_text, one_line
 
 def _string(*lines: str) -> str:
     # Graphviz reads entities in labels, so an ampersand needs escaping too.
-    escaped = (
-        one_line(line).replace("&", "&amp;").replace("\\", "\\\\").replace('"', '\\"') for line in lines
-    )
+    escaped = (one_line(line).replace("&", "&amp;").replace("\\", "\\\\").replace('"', '\\"') for line in lines)
     return '"' + "\\n".join(escaped) + '"'
 
 

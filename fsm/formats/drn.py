@@ -70,9 +70,7 @@ def _read_state(match: re.Match[str], line: int, reward_names: list[str]) -> _St
     if len(values) != len(reward_names) and (values or "estimate" in reward_names):
         raise SmallregError(f"the state has {len(values)} rewards, but {len(reward_names)} are declared")
     ours = ("estimate", "code", "initial") if "estimate" in reward_names else ()
-    rewards = {
-        name: parse_number(value) for name, value in zip(reward_names, values, strict=False) if name in ours
-    }
+    rewards = {name: parse_number(value) for name, value in zip(reward_names, values, strict=False) if name in ours}
     return _State(line, rewards, [unquoted(label) for label in re.findall(r'"[^"]*"|\S+', match[3])])
 
 

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from typing import Any
 from xml.etree.ElementTree import ParseError
 
 import networkx
@@ -25,7 +26,7 @@ def graphml_lines(machine: Machine, input: str) -> Iterator[str]:
 def read_graphml(text: str, source: object, name: str) -> Machine:
     with located(source):
         try:
-            graph = networkx.parse_graphml(text.lstrip())
+            graph: Any = networkx.parse_graphml(text.lstrip())
             for _, data in graph.nodes(data=True):
                 if str(data.get("labels", "")).startswith("["):
                     data["labels"] = json.loads(data["labels"])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence, Sized
 from fractions import Fraction
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
@@ -82,10 +82,7 @@ def from_graph(
 def _rows_of(matrix: Any) -> Iterable[Iterable[tuple[int, object]]]:
     if not hasattr(matrix, "tocsr"):
         limits.check_size(len(matrix), int(np.count_nonzero(matrix)))
-        return (
-            zip(np.flatnonzero(row).tolist(), row[np.flatnonzero(row)].tolist(), strict=True)
-            for row in matrix
-        )
+        return (zip(np.flatnonzero(row).tolist(), row[np.flatnonzero(row)].tolist(), strict=True) for row in matrix)
     limits.check_size(matrix.shape[0], matrix.nnz)
     rows = matrix.tocsr()
     spans = map(slice, rows.indptr[:-1], rows.indptr[1:])
@@ -110,15 +107,13 @@ def from_matrix(
         raise SmallregError(f"the matrix must be square, not of shape {matrix.shape}")
     rows, states = _rows_of(matrix), matrix.shape[0]
     for what, values in (("estimates", estimates), ("initial", initial)):
-        if np.ndim(values) and np.shape(values) != (states,):  # type: ignore[arg-type]
+        if isinstance(values, Sized) and len(values) != states:
             raise SmallregError(f"{what} must have one entry for each of the {states:,} states")
     builder = Builder(name)
     for state in range(states):
         builder.add_state(state, state if estimates is None else to_fraction(estimates[state], "an estimate"))
     for label, members in (labels or {}).items():
-        builder.labels[label] = [
-            to_count(state, f"a state in {quoted(label)}", 0, states - 1) for state in members
-        ]
+        builder.labels[label] = [to_count(state, f"a state in {quoted(label)}", 0, states - 1) for state in members]
     for state, row in enumerate(rows):
         _add_row(builder, state, row)
     if isinstance(initial, Iterable):

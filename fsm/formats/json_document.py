@@ -29,9 +29,7 @@ class _Object(tuple[tuple[str, Any], ...]):
     __slots__ = ()
 
 
-_DECODER = json.JSONDecoder(
-    object_pairs_hook=_Object, parse_float=_Number, parse_int=_Number, parse_constant=_Number
-)
+_DECODER = json.JSONDecoder(object_pairs_hook=_Object, parse_float=_Number, parse_int=_Number, parse_constant=_Number)
 
 
 class _Placed(Exception):
@@ -67,7 +65,7 @@ class Node:
 
     def _expect(self, kind: type, words: str) -> Any:
         if not isinstance(self.value, kind):
-            found = {_Object: "an object", list: "a list"}.get(type(self.value))
+            found = "an object" if isinstance(self.value, _Object) else "a list" * isinstance(self.value, list)
             shown = quoted(self.value) if isinstance(self.value, str) else found or json.dumps(self.value)
             raise self.refuse(f"{self.what} must be {words}, not {shown}")
         return self.value

@@ -51,16 +51,12 @@ def _check_input(input: str, declared: list[str] | None) -> None:
         if input not in declared:
             raise unknown("input", input, declared)
     elif sorted(input.lower()) == sorted(INC) or difflib.get_close_matches(input.lower(), [INC], cutoff=0.75):
-        raise SmallregError(
-            f"input {quoted(input)} looks like 'inc'; correct it, or list it under \"inputs\""
-        )
+        raise SmallregError(f"input {quoted(input)} looks like 'inc'; correct it, or list it under \"inputs\"")
 
 
 def _explicit(root: Node, name: str) -> Machine:
     keys = root.record(("bits", "initial", "states"), _ANYWHERE + _EXTRAS)
-    builder = Builder(
-        keys["name"].text() if "name" in keys else name, keys["bits"].count(1, limits.CODE_BITS)
-    )
+    builder = Builder(keys["name"].text() if "name" in keys else name, keys["bits"].count(1, limits.CODE_BITS))
     builder.labels.update({label.text(): [] for label in keys.get("labels", ())})
     declared = [INC, *(input.text() for input in keys["inputs"])] if "inputs" in keys else None
     for input in declared or ():
@@ -117,9 +113,7 @@ def _product(root: Node, name: str) -> Product:
     keys["base"].check_format(FORMAT, VERSION)
     base = _explicit(keys["base"], name)
     if base.birth is None or len(base.birth.states) != base.states or base.inputs != (INC,):
-        raise keys["base"].refuse(
-            "the base of a product must be one path of states, with the input 'inc' only"
-        )
+        raise keys["base"].refuse("the base of a product must be one path of states, with the input 'inc' only")
     if np.any(np.diff(base.birth.states) != 1) or np.any(np.diff(base.estimates) < 0):
         raise keys["base"].refuse("the codes and estimates of a product's base must rise along its path")
     product: Product

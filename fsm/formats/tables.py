@@ -13,8 +13,6 @@ def csv_text(rows: list[Row], columns: list[str] | None = None) -> str:
     writer = csv.DictWriter(text, columns or list(dict.fromkeys(key for row in rows for key in row)))
     writer.writeheader()
     for row in rows:
-        is_formula = {
-            key: isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) for key, value in row.items()
-        }
+        is_formula = {key: isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) for key, value in row.items()}
         writer.writerow({key: f"'{value}" if is_formula[key] else value for key, value in row.items()})
     return text.getvalue()

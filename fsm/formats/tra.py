@@ -37,9 +37,7 @@ def _read_rows(lines: Lines, entries: Entries) -> int:
             if len(tokens) > 3 and tokens[2].startswith("["):
                 check_model("interval")
             # An MDP has a column for the choice, and in PRISM a third size in its header.
-            three_sizes = (
-                not header_line and not entries.count and re.fullmatch(r"\d+\s+\d+\s+([2-9]|\d\d+)", line)
-            )
+            three_sizes = not header_line and not entries.count and re.fullmatch(r"\d+\s+\d+\s+([2-9]|\d\d+)", line)
             if three_sizes or (len(tokens) > 3 and tokens[3][0].isdigit()):
                 check_model("mdp")
             if len(tokens) not in (3, 4):
@@ -47,15 +45,11 @@ def _read_rows(lines: Lines, entries: Entries) -> int:
             source, target = whole_number(tokens[0]), whole_number(tokens[1])
             states = max(states, source + 1, target + 1)
             if declared and states > declared[0]:
-                raise SmallregError(
-                    f"state {brief(states - 1)} is outside the {declared[0]:,} declared states"
-                )
+                raise SmallregError(f"state {brief(states - 1)} is outside the {declared[0]:,} declared states")
             entries.add(source, target, *tokens[2:])
     if declared and declared[1] != entries.count:
         lines.number = header_line
-        raise SmallregError(
-            f"the header declares {declared[1]:,} transitions, but there are {entries.count:,}"
-        )
+        raise SmallregError(f"the header declares {declared[1]:,} transitions, but there are {entries.count:,}")
     states = declared[0] if declared else states
     if not states:
         raise SmallregError("the file has no transitions")

@@ -28,9 +28,7 @@ def prepared(ax: Axes | None, title: str, x: str, y: str) -> Axes:
 
 def legend_below(ax: Axes, columns: int = 2, **options: Any) -> None:
     """Outside the plot, where it can cover nothing."""
-    ax.legend(
-        loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=columns, frameon=False, fontsize=9, **options
-    )
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=columns, frameon=False, fontsize=9, **options)
 
 
 def _bin_edges(law: Distribution, readings: Floats) -> Floats:
@@ -47,11 +45,7 @@ def _bin_edges(law: Distribution, readings: Floats) -> Floats:
     edges = np.concatenate([[2 * inside[0] - middles[0]], middles, [2 * inside[-1] - middles[-1]]])
     if law.states_of is None and len(inside) > _MOST_BARS:
         return np.unique(
-            edges[
-                np.searchsorted(edges, np.linspace(edges[0], edges[-1], _MOST_BARS)).clip(
-                    max=len(middles) + 1
-                )
-            ]
+            edges[np.searchsorted(edges, np.linspace(edges[0], edges[-1], _MOST_BARS)).clip(max=len(middles) + 1)]
         )
     return np.append(edges[: -1 : -(-len(inside) // _MOST_BARS)], edges[-1])
 

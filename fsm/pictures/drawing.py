@@ -1,5 +1,7 @@
 """`draw`: the state space as a figure."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -21,11 +23,15 @@ from fsm.product import AnyMachine
 from fsm.text import count_text, one_line, percent_text, short_amount
 
 _LINE = 0.145
-_ON_WHITE = {"bbox": {"facecolor": "white", "linewidth": 0, "pad": 0.6}}
+_ON_WHITE: dict[str, Any] = {"bbox": {"facecolor": "white", "linewidth": 0, "pad": 0.6}}
 
 
 def _span(low: str, high: str) -> str:
     return low if low == high else f"{low}–{high}"
+
+
+def _share_text(share: float) -> str:
+    return "≈ 100%" if share > 0.9995 else f"{100 * share:.{2 if share < 0.1 else 3}g}%"
 
 
 def _box_texts(machine: Machine, states: Ints) -> list[str]:
@@ -66,11 +72,9 @@ class Drawing:
         self.box = max(layout.TEXT_WIDTH * longest + 0.18, 0.6), _LINE * lines + 0.13
         self.classes = self._classes()
         if sketch.cells is None:
-            self.layout = layout.by_graphviz(
-                sketch.boxes, self.arrows, self.box, [boxes for boxes, _ in self.classes]
-            )
+            self.layout = layout.by_graphviz(sketch.boxes, self.arrows, self.box, [boxes for boxes, _ in self.classes])
         else:
-            self.layout = layout.on_grid(sketch.cells, self.arrows, self.box, is_line=not sketch.row_names)
+            self.layout = layout.on_grid(sketch.cells, self.arrows, self.box, sketch.column_names)
         self.notes = [
             "Each box has a code and its estimate. Arrows have their probability; what is left over stays.",
             *sketch.notes,
@@ -99,7 +103,12 @@ class Drawing:
             is_ragged = self.sketch.cells is not None and len(rows) > 1 and len(boxes) < self.sketch.boxes
             for part in [centres[centres[:, 1] == row] for row in rows] if is_ragged else [centres]:
                 low, high = part.min(axis=0), part.max(axis=0)
-                size = high - low + self.box + (0.3, 0.16 if is_ragged else 0.5)
+                size = (
+                    high
+                    - low
+                    + self.box
+                    + ((0.2, 0.16) if is_ragged else (0.5, 0.56) if self.sketch.cells is None else (0.85, 0.8))
+                )
                 self.painter.box(
                     tuple((low + high) / 2),
                     tuple(size),
@@ -113,9 +122,7 @@ class Drawing:
                 centres[centres[:, 1] == rows[0]][:, 0].max() + self.box[0] / 2,
                 rows[0] - self.box[1] / 2,
             )
-            self.painter.text(
-                (right, top - 0.15), f"recurrent, period {period:,}", 7.5, "right", style="italic"
-            )
+            self.painter.text((right, top - 0.15), f"recurrent, period {period:,}", 7.5, "right", style="italic")
 
     def _paint_boxes(self) -> None:
         (width, height), paint = self.box, self.painter
@@ -153,7 +160,7 @@ class Drawing:
                     7,
                     "left",
                 )
-            lines = [*texts, percent_text(share, 2)] if share >= 5e-4 else texts
+            lines = [*texts, _share_text(share)] if share >= 5e-4 else texts
             for line, text in enumerate(lines):
                 paint.text(
                     (x, y + _LINE * (line - (len(lines) - 1) / 2)),
@@ -161,7 +168,7 @@ class Drawing:
                     weight="bold" if line == 0 else "normal",
                 )
         if stuck.any():
-            self.notes.append("A double border marks a state that absorbs: no event leaves it.")
+            self.notes.append("A double border marks an absorbing state, which no event leaves.")
 
     def _paint_lasso(self, pumping: Pumping) -> set[tuple[int, int]]:
         """Outline the boxes of the likeliest run, and give its arrows."""
@@ -175,9 +182,7 @@ class Drawing:
         note = f"Thick orange: the likeliest run, with tail {pumping.tail:,} and cycle {pumping.cycle:,}."
         if witness := pumping.witness:
             x, y = self.layout.centres[self.sketch.box_of[lasso.state_after(witness.n1)]]
-            self.painter.text(
-                (x, y + self.box[1] / 2 + 0.11), "N₁ N₂ N₃", 8, weight="bold", color=RED, **_ON_WHITE
-            )
+            self.painter.text((x, y + self.box[1] / 2 + 0.11), "N₁ N₂ N₃", 8, weight="bold", color=RED, **_ON_WHITE)
             counts = f"N₁ = {count_text(witness.n1)}, N₂ = {count_text(witness.n2)} and N₃ = {count_text(witness.n3)}"
             note += f" It is in the marked state after {counts} events."
         self.notes.append(note)
@@ -186,9 +191,7 @@ class Drawing:
     def _paint_arrows(self, likeliest: set[tuple[int, int]]) -> None:
         for arrow, route in zip(self.arrows, self.layout.routes, strict=True):
             is_lasso = arrow.is_inc and (arrow.source, arrow.target) in likeliest
-            self.painter.arrow(
-                route, ORANGE if is_lasso else GREY, 2.2 if is_lasso else 0.9, dashed=not arrow.is_inc
-            )
+            self.painter.arrow(route, ORANGE if is_lasso else GREY, 2.2 if is_lasso else 0.9, dashed=not arrow.is_inc)
             is_on_line = not route.is_curved and route.points[0][1] != route.points[1][1]
             self.painter.text(route.text_at, arrow.text, 7, **(_ON_WHITE if is_on_line else {}))
         if others := [one_line(input, 20) for input in self.machine.inputs if input != INC]:

@@ -57,22 +57,22 @@ def _grid_route(
         ]
         return Route(points, ((x + to_x) / 2 + 4 * nudge, middle))
     # The arrow that closes a ring goes below the last row and up the left margin.
-    below, margin = y + down + _CLEARANCE, -across - 3 * _CLEARANCE
-    above = to_y - down - _CLEARANCE * 1.5
-    points = [(x, y + down), (x, below), (margin, below), (margin, above), (to_x, above), (to_x, to_y - down)]
+    below, margin = y + down + 2.2 * _CLEARANCE, -across - 2.4 * _CLEARANCE
+    points = [(x, y + down), (x, below), (margin, below), (margin, to_y), (to_x - across, to_y)]
     return Route(points, ((x + margin) / 2, below))
 
 
-def on_grid(cells: list[tuple[int, int]], arrows: list[Arrow], box: Point, is_line: bool) -> Layout:
+def on_grid(cells: list[tuple[int, int]], arrows: list[Arrow], box: Point, column_names: list[str]) -> Layout:
     longest = max((len(arrow.text) for arrow in arrows), default=0)
-    pitch = box[0] + max(TEXT_WIDTH * longest + 0.12, 0.34), box[1] + _GUTTER
+    heading = max(map(len, column_names), default=0) * TEXT_WIDTH + 0.15
+    pitch = max(box[0] + max(TEXT_WIDTH * longest + 0.12, 0.34), heading), box[1] + _GUTTER
     lanes = 0.065 * any(arrow.target == arrow.source - 1 for arrow in arrows)
-    routes = [_grid_route(arrow, cells, box, pitch, lanes, is_line) for arrow in arrows]
+    routes = [_grid_route(arrow, cells, box, pitch, lanes, not column_names) for arrow in arrows]
     return Layout([(column * pitch[0], row * pitch[1]) for row, column in cells], routes, pitch)
 
 
 def by_graphviz(boxes: int, arrows: list[Arrow], box: Point, clusters: list[list[int]]) -> Layout:
-    """Graphviz only places things. It sees blanks of the right length, never a user's text."""
+    """Graphviz only places things. It sees blanks of the right size, so it needs no fonts and no user's text."""
     import pygraphviz
 
     def point(text: str) -> Point:
@@ -84,7 +84,8 @@ def by_graphviz(boxes: int, arrows: list[Arrow], box: Point, clusters: list[list
     for index, members in enumerate(clusters):
         graph.add_subgraph(members, name=f"cluster{index}", margin=26)
     for key, arrow in enumerate(arrows):
-        label = f'<<table border="0"><tr><td fixedsize="true" height="8" width="{5 * len(arrow.text) + 1}"></td></tr></table>>'
+        blank = f'<td cellpadding="0" height="9" width="{5 * len(arrow.text) + 1}"></td>'
+        label = f'<<table border="0"><tr>{blank}</tr></table>>'
         graph.add_edge(arrow.source, arrow.target, key=str(key), label=label, arrowsize=0.4)
     graph.layout(prog="dot")
     routes = []

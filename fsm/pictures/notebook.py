@@ -18,9 +18,7 @@ _ROWS = 12
 
 def _table(heading: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     def row(cells: Sequence[object], tag: str) -> str:
-        return (
-            "<tr>" + "".join(f"<{tag}>{escape(one_line(str(cell), 200))}</{tag}>" for cell in cells) + "</tr>"
-        )
+        return "<tr>" + "".join(f"<{tag}>{escape(one_line(str(cell), 200))}</{tag}>" for cell in cells) + "</tr>"
 
     return f"<table>{row(heading, 'th')}{''.join(row(cells, 'td') for cells in rows)}</table>"
 

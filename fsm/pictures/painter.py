@@ -42,7 +42,7 @@ class Painter:
     def text(self, at: Point, text: str, size: float = 7.5, align: str = "center", **style: Any) -> None:
         if not text:
             return
-        style = {"color": INK, "zorder": 5, "va": "center_baseline"} | style
+        style = {"color": INK, "zorder": 5, "va": "center_baseline", **style}
         self.axes.text(*at, one_line(text), size=size, ha=align, parse_math=False, clip_on=False, **style)
         width = TEXT_WIDTH * len(text) * size / 7.5
         left = at[0] - width * {"left": 0, "center": 0.5, "right": 1}[align]
@@ -53,11 +53,7 @@ class Painter:
         tip, behind = points[-1], next(point for point in points[-2::-1] if np.any(point != points[-1]))
         back = (behind - tip) / np.hypot(*(behind - tip)) * (0.06 + 0.012 * width)
         side = np.array([back[1], -back[0]]) * 0.42
-        codes = (
-            [Path.MOVETO]
-            + [Path.CURVE4 if route.is_curved else Path.LINETO] * (len(points) - 2)
-            + [Path.LINETO]
-        )
+        codes = [Path.MOVETO] + [Path.CURVE4 if route.is_curved else Path.LINETO] * (len(points) - 2) + [Path.LINETO]
         line = Path(np.vstack([points[:-1], tip + back / 2]), codes)
         self._add(
             PathPatch(
@@ -69,15 +65,13 @@ class Painter:
                 zorder=2,
             )
         )
-        self._add(
-            Polygon([tip, tip + back + side, tip + back - side], facecolor=colour, linewidth=0, zorder=2)
-        )
+        self._add(Polygon([tip, tip + back + side, tip + back - side], facecolor=colour, linewidth=0, zorder=2))
         self._covered += route.points
 
     def finished(self, title: str, caption: str) -> Figure:
         (left, top), (right, bottom) = np.min(self._covered, axis=0), np.max(self._covered, axis=0)
-        right = max(right, left + _LEAST_WIDTH)
-        self.text((left, top - 0.25), one_line(title, int((right - left) / 0.105)), 11, "left", weight="bold")
+        right = max(right, left + _LEAST_WIDTH, left + 0.1 * len(title))
+        self.text((left, top - 0.25), title, 11, "left", weight="bold")
         lines = textwrap.wrap(caption, int((right - left) / 0.066))
         for index, line in enumerate(lines):
             self.text((left, bottom + 0.25 + 0.17 * index), line, 8, "left")

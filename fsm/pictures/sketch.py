@@ -77,12 +77,8 @@ def _line_order(machine: Machine) -> Ints | None:
         step = place[table.targets] - place[table.sources]
         if np.any((np.abs(step) != 1) & (step != 1 - machine.states)):
             return None
-    backwards = [
-        table for table in machine.tables.values() if np.any(place[table.targets] < place[table.sources])
-    ]
-    forwards = [
-        table for table in machine.tables.values() if np.any(place[table.targets] > place[table.sources])
-    ]
+    backwards = [table for table in machine.tables.values() if np.any(place[table.targets] < place[table.sources])]
+    forwards = [table for table in machine.tables.values() if np.any(place[table.targets] > place[table.sources])]
     return place if max(len(backwards), len(forwards)) <= 1 else None
 
 
@@ -93,10 +89,8 @@ def _folded(machine: Machine, box_of: Ints) -> Sketch:
 
 
 def _axis_names(name: str, values: Ints, ranks: Ints) -> list[str]:
-    spans = (
-        (values[ranks == rank].min(), values[ranks == rank].max()) for rank in range(int(ranks.max()) + 1)
-    )
-    return [f"{one_line(name, 10)} {low}" + (f"–{high}" if high > low else "") for low, high in spans]
+    spans = ((values[ranks == rank].min(), values[ranks == rank].max()) for rank in range(int(ranks.max()) + 1))
+    return [f"{one_line(name, 10)} = {low}" + (f"–{high}" if high > low else "") for low, high in spans]
 
 
 def _on_grid(machine: Machine, most: int) -> Sketch | None:
@@ -112,18 +106,12 @@ def _on_grid(machine: Machine, most: int) -> Sketch | None:
     steps = np.array([cells[arrow.target] - cells[arrow.source] for arrow in sketch.arrows()]).reshape(-1, 2)
     # The grid has room for arrows to the right and to the next row.
     is_tidy = np.all((steps[:, 0] == 1) | ((steps[:, 0] == 0) & (steps[:, 1] == 1)))
-    return (
-        sketch if is_tidy and len(sketch.column_names) <= _GRID_COLUMNS and machine.inputs == (INC,) else None
-    )
+    return sketch if is_tidy and len(sketch.column_names) <= _GRID_COLUMNS and machine.inputs == (INC,) else None
 
 
 def _of_machine(machine: Machine, most: int) -> Sketch:
     fits, line = machine.states <= most, _line_order(machine)
-    if (
-        len(machine.fields) == 2
-        and (fits or line is None)
-        and (grid := _on_grid(machine, most if fits else 8))
-    ):
+    if len(machine.fields) == 2 and (fits or line is None) and (grid := _on_grid(machine, most if fits else 8)):
         return grid
     if line is None:
         arrows = sum(len(table.chances) for table in machine.tables.values())
@@ -147,15 +135,14 @@ def sketch_of(machine: AnyMachine, most: int) -> Sketch:
         rule = "their mean" if shown.groups == 1 else f"the median of {shown.groups:,} means"
         note = f"This is one of {shown.copies * shown.groups:,} independent copies; the counter reads {rule}."
     elif isinstance(shown, Product):
-        note = (
-            f"Not shown: the exact register beside it, which answers up to {shown.shape['cutoff']:,} events."
-        )
+        note = f"Not shown: the exact register beside it, which answers up to {shown.shape['cutoff']:,} events."
     sketch = _of_machine(shown.base if isinstance(shown, Product) else shown, most)
     if (hidden := sketch.machine.states - sketch.boxes) > 0:
         total = sketch.machine.states
         sketch.notes.insert(
             0,
-            f"{total:,} states are grouped into {sketch.boxes} boxes, which hides {hidden:,} and the arrows among them.",
+            f"{total:,} states are grouped into {sketch.boxes} boxes, which hides {hidden:,} "
+            "and the arrows among them; an arrow has the probability of crossing over.",
         )
     sketch.notes[:0] = [note] * bool(note)
     return sketch

@@ -51,9 +51,7 @@ class SoftwareBank:
         """A bank that holds these codes, such as those read from hardware."""
         distinct, where = np.unique(np.asarray(codes).ravel(), return_inverse=True)
         bank = SoftwareBank(machine, len(where), seed=seed)
-        split = [
-            machine.split(code) if isinstance(machine, Product) else [code] for code in distinct.tolist()
-        ]
+        split = [machine.split(code) if isinstance(machine, Product) else [code] for code in distinct.tolist()]
         for index, (part, own) in enumerate(zip(bank._parts, bank._cells, strict=True)):
             own[:] = np.array([part.state_of(each[index]) for each in split])[where]
         return bank
@@ -91,11 +89,7 @@ class SoftwareBank:
         """The estimates of all counters, or of those at `indices`."""
         chosen = slice(None) if indices is None else checked_addresses(indices, len(self))
         estimates = [part.estimates[own[chosen]] for part, own in zip(self._parts, self._cells, strict=True)]
-        return (
-            self.machine.combine(np.stack(estimates, axis=-1))
-            if isinstance(self.machine, Product)
-            else estimates[0]
-        )
+        return self.machine.combine(np.stack(estimates, axis=-1)) if isinstance(self.machine, Product) else estimates[0]
 
     @property
     def codes(self) -> NDArray[Any]:
@@ -103,14 +97,12 @@ class SoftwareBank:
         codes = [part.codes[own] for part, own in zip(self._parts, self._cells, strict=True)]
         if not isinstance(self.machine, Product):
             return codes[0]
-        return np.asarray(
-            self.machine.join([own.astype(object) if self.machine.bits > 63 else own for own in codes])
-        )
+        return np.asarray(self.machine.join([own.astype(object) if self.machine.bits > 63 else own for own in codes]))
 
     @property
     def saturated(self) -> Flags:
-        return np.any(
-            [part.saturated[own] for part, own in zip(self._parts, self._cells, strict=True)], axis=0
+        return np.asarray(
+            np.any([part.saturated[own] for part, own in zip(self._parts, self._cells, strict=True)], axis=0)
         )
 
     def merge(self, other: SoftwareBank) -> None:

@@ -78,8 +78,8 @@ def why_unmergeable(machine: Machine) -> str | None:
 
 def merged(machine: Machine, ours: Cells, theirs: Cells, seed: Seed) -> Cells:
     """The cells of counters that have seen the events of both. The machine must be mergeable."""
-    lasso = Lasso.of(machine) if machine.birth is None else None
-    path = lasso.states if lasso else machine.birth.states  # type: ignore[union-attr]
+    run = machine.birth or Lasso.of(machine)
+    path = run.states
     position = np.full(machine.states, -1)
     position[path] = np.arange(len(path))
     one, other = position[ours], position[theirs]
@@ -87,9 +87,9 @@ def merged(machine: Machine, ours: Cells, theirs: Cells, seed: Seed) -> Cells:
         raise SmallregError(
             f"cannot merge {quoted(machine.name)}: a counter is in a state that events alone never reach"
         )
-    if lasso:
+    if isinstance(run, Lasso):
         total = one + other
-        one = np.where(total < lasso.tail, total, lasso.tail + (total - lasso.tail) % lasso.cycle)
+        one = np.where(total < run.tail, total, run.tail + (total - run.tail) % run.cycle)
     else:
         stepping.merge_each(machine.table().leave[path], one, other, seed)
-    return path[one].astype(ours.dtype)
+    return np.asarray(path[one], ours.dtype)

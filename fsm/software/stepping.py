@@ -23,35 +23,25 @@ def _mixed(z: np.uint64) -> np.uint64:
 
 
 @inner
-def _uniform(seed: Seed) -> float:
+def _fraction(position: np.uint64) -> float:
     """Strictly between 0 and 1."""
-    seed[0] += _GAMMA
-    return (float(_mixed(seed[0]) >> np.uint64(12)) + 0.5) * 2.0**-52
+    return (float(np.int64(_mixed(position) >> np.uint64(12))) + 0.5) * 2.0**-52
 
 
 @inner
-def _moved(state: int, leave: Floats, starts: Ints, targets: Ints, chances: Floats, seed: Seed) -> int:
-    """Where `state` goes, given that it leaves."""
-    entry, last = starts[state], starts[state + 1] - 1
-    left = _uniform(seed) * leave[state] if entry < last else 0.0
-    while entry < last and left >= chances[entry]:
-        left -= chances[entry]
-        entry += 1
-    return int(targets[entry])
+def _uniform(seed: Seed) -> float:
+    seed[0] += _GAMMA
+    return _fraction(seed[0])
 
 
 @kernel
-def step_each(
-    cells: Cells, addresses: Ints, thresholds: NDArray[np.uint64], following: Cells, seed: Seed
-) -> None:
+def step_each(cells: Cells, addresses: Ints, thresholds: NDArray[np.uint64], following: Cells, seed: Seed) -> None:
     """One event per address, where each state has at most one move. Thresholds are out of 2^63."""
     position = seed[0]
     for address in addresses:
         position += _GAMMA
         state = cells[np.uint64(address)]
-        cells[np.uint64(address)] = (
-            following[state] if _mixed(position) >> np.uint64(1) < thresholds[state] else state
-        )
+        cells[np.uint64(address)] = following[state] if _mixed(position) >> np.uint64(1) < thresholds[state] else state
     seed[0] = position
 
 
@@ -72,18 +62,26 @@ def jump_each(
 
     Stops after `budget` moves, with `counts` holding what is left, and returns the index to go on from.
     """
-    for index in range(len(addresses)):
-        state = int(cells[addresses[index]])
-        while counts[index] > 0 and leave[state] > 0 and budget > 0:
-            misses = -math.log(_uniform(seed)) * waits[state] if waits[state] else 0.0
-            counts[index] -= np.floor(misses) + 1
-            if counts[index] >= 0:
-                state = _moved(state, leave, starts, targets, chances, seed)
+    position, index = seed[0], 0
+    while index < len(addresses) and budget > 0:
+        state, left = np.uint64(cells[addresses[index]]), counts[index]
+        while left > 0 and leave[state] > 0 and budget > 0:
+            position += _GAMMA
+            left -= np.floor(-math.log(_fraction(position)) * waits[state]) + 1 if waits[state] else 1.0
+            if left >= 0:
+                entry, last = np.uint64(starts[state]), np.uint64(starts[state + np.uint64(1)] - 1)
+                if entry < last:
+                    position += _GAMMA
+                    choice = _fraction(position) * leave[state]
+                    while entry < last and choice >= chances[entry]:
+                        choice -= chances[entry]
+                        entry += np.uint64(1)
+                state = np.uint64(targets[entry])
                 budget -= 1
-        cells[addresses[index]] = state
-        if budget == 0:
-            return index
-    return len(addresses)
+        cells[addresses[index]], counts[index] = state, left
+        index += budget > 0
+    seed[0] = position
+    return index
 
 
 @inner

@@ -39,23 +39,15 @@ class AxiBank(BankDesign):
             Register("BITS", 0x4, "read", "The width of a code."),
             Register("STATUS", 0x8, "read", "Bit 0: a sweep is running. Bit 1: a counter has saturated."),
             Register("CONTROL", 0xC, "write", "Bit 0: clear every counter, and the saturation flag."),
-            Register(
-                "CODES", _CODES * window, "read, write", "Counter i at 4·i: its code. Any write clears it."
-            ),
-            Register(
-                "TAKE", _TAKE * window, "read, write", "The same, but a read clears it too, losing no event."
-            ),
+            Register("CODES", _CODES * window, "read, write", "Counter i at 4·i: its code. Any write clears it."),
+            Register("TAKE", _TAKE * window, "read, write", "The same, but a read clears it too, losing no event."),
         ]
 
     def _access_ports(self) -> Described:
         if self.datapath.bits > 32:
-            raise SmallregError(
-                f"a code of {self.datapath.bits} bits does not fit the 32-bit bus; use fewer bits"
-            )
+            raise SmallregError(f"a code of {self.datapath.bits} bits does not fit the 32-bit bus; use fewer bits")
         if self.readout:
-            raise SmallregError(
-                "the bus carries codes, not a read-out; the C header turns them into estimates"
-            )
+            raise SmallregError("the bus carries codes, not a read-out; the C header turns them into estimates")
         address = self.window_bits + 2
         members = {"awaddr": In(address), "awprot": In(3), "awvalid": In(1), "awready": Out(1)}
         members |= {"wdata": In(32), "wstrb": In(4), "wvalid": In(1), "wready": Out(1)}
@@ -70,17 +62,11 @@ class AxiBank(BankDesign):
         inner = ports_of(bank)
         for name, port in ports_of(self).items():
             if name in inner:
-                m.d.comb += (
-                    inner[name].signal.eq(port.signal)
-                    if port.is_input
-                    else port.signal.eq(inner[name].signal)
-                )
+                m.d.comb += inner[name].signal.eq(port.signal) if port.is_input else port.signal.eq(inner[name].signal)
 
         address = Signal(len(self.s_axi_araddr))
         response = Signal(2)
-        busy, decoding, writing, sweeps = (
-            Signal(name=name) for name in ("busy", "decoding", "writing", "sweeps")
-        )
+        busy, decoding, writing, sweeps = (Signal(name=name) for name in ("busy", "decoding", "writing", "sweeps"))
         region, index = address[self.window_bits :], address[2 : self.window_bits]
         m.d.comb += [
             self.s_axi_wready.eq(self.s_axi_awready),

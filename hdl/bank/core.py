@@ -51,13 +51,9 @@ class BankDesign(Design):
             raise LimitError(f"a bank has a limit of {limits.COUNTERS:,} counters; use several banks")
         super().__init__(machine, random_bits, rng, shape, fraction_bits)
         if self.shape == "serial":
-            raise SmallregError(
-                "a bank takes one event per clock, which the serial shape cannot; choose another"
-            )
+            raise SmallregError("a bank takes one event per clock, which the serial shape cannot; choose another")
         if self.datapath.has_random_start:
-            raise SmallregError(
-                "a bank clears its counters to one state, and this machine has several initial states"
-            )
+            raise SmallregError("a bank clears its counters to one state, and this machine has several initial states")
         self.options["counters"] = self.counters
         self.address_bits = max((self.counters - 1).bit_length(), 1)
         self.level = LevelSearch.suiting(self.datapath)
@@ -66,9 +62,7 @@ class BankDesign(Design):
         self.sweep_cycles = max(self.counters, self.word_delay + 2)
         ports: Described = {"events": (In(stream.Signature(self.address_bits)), "")}
         if len(self.machine.inputs) > 1:
-            choices = ", ".join(
-                f"{index} is {comment(name)}" for index, name in enumerate(self.machine.inputs)
-            )
+            choices = ", ".join(f"{index} is {comment(name)}" for index, name in enumerate(self.machine.inputs))
             ports["events_input"] = In(range(len(self.machine.inputs))), f"The event's input: {choices}."
         ports |= self._access_ports()
         ports["clearing"] = (
@@ -129,9 +123,7 @@ class Bank(BankDesign):
         reading, counting = self.reads.valid & self.reads.ready, self.events.valid & self.events.ready
         chosen = self.events_input if len(first.strobes) > 1 else 0
         m.d.sync += [
-            first.address.eq(
-                Mux(self.clearing, sweep, Mux(self.reads.valid, self.reads.payload, self.events.payload))
-            ),
+            first.address.eq(Mux(self.clearing, sweep, Mux(self.reads.valid, self.reads.payload, self.events.payload))),
             first.writes.eq(
                 (self.clearing & (sweep < self.counters))
                 | (reading & (self.reads.payload < self.counters))
@@ -145,16 +137,12 @@ class Bank(BankDesign):
     def elaborate(self, platform: object) -> Module:
         m, path, initial = Module(), self.datapath, self.datapath.initial_code()
         stages = ("fetch", "wait", "update", "store")
-        fetch, wait, update, store = (
-            _Operation(name, self.address_bits, len(self.machine.inputs)) for name in stages
-        )
+        fetch, wait, update, store = (_Operation(name, self.address_bits, len(self.machine.inputs)) for name in stages)
         self._accept(m, fetch)
         m.d.sync += [*wait.follow(fetch), *update.follow(wait), *store.follow(update)]
 
         # Plain ports: a read that collides with a write is never used, so the RAM need not define it.
-        m.submodules.ram = ram = Memory(
-            shape=path.bits, depth=max(self.counters, 2), init=[], attrs={"no_rw_check": 1}
-        )
+        m.submodules.ram = ram = Memory(shape=path.bits, depth=max(self.counters, 2), init=[], attrs={"no_rw_check": 1})
         read, write = ram.read_port(), ram.write_port()
         old_code = Signal(path.bits, reset_less=True)
         new_code = Signal(path.bits)

@@ -33,9 +33,7 @@ class LevelSearch:
         if not (is_ladder(shape.machine) and has_plain_codes(shape.machine)):
             return None
         (limits,) = shape.draw_limits()
-        return (
-            LevelSearch([int(limit) + 1 for limit in limits]) if np.all(limits[1:] <= limits[:-1]) else None
-        )
+        return LevelSearch([int(limit) + 1 for limit in limits]) if np.all(limits[1:] <= limits[:-1]) else None
 
     def _level(self, m: Module, word: Value) -> Value:
         """A binary search that finds one bit per stage, the highest first."""

@@ -44,10 +44,7 @@ def _counter_streams(counter: Counter, random: np.random.Generator) -> _Streams:
     shape, *others = counter.datapath.shapes
     if counter.rng == EXTERNAL and not others and shape.kind != "serial" and is_ladder(shape.machine):
         return _at_the_limits(counter)
-    return {
-        port: random.random(_CYCLES) < (0.8 if port == "inc" else 0.3)
-        for port in counter.input_ports.values()
-    }
+    return {port: random.random(_CYCLES) < (0.8 if port == "inc" else 0.3) for port in counter.input_ports.values()}
 
 
 def _bank_streams(bank: BankDesign, random: np.random.Generator) -> _Streams:
@@ -85,9 +82,7 @@ def _phases(design: Design) -> Iterator[Phase]:
         yield Phase(1, {"seed_load": 1, "seed": int(_uniform(random, len(design.seed), 1)[0])}, "last")
     if isinstance(design, BankDesign):
         yield Phase(design.sweep_cycles, {}, "last")
-    streams = (
-        _bank_streams(design, random) if isinstance(design, BankDesign) else _counter_streams(design, random)
-    )
+    streams = _bank_streams(design, random) if isinstance(design, BankDesign) else _counter_streams(design, random)
     cycles = len(next(iter(streams.values())))
     if design.rng == EXTERNAL and "random" not in streams:
         streams["random"] = _uniform(random, design.random_width, cycles)
@@ -112,8 +107,5 @@ def testbench(design: Design, name: str) -> str:
         for cycles, _, values in runs_of(phase, 0, inputs)
         for _ in range(cycles if phase.sample == "every" else 1)
     ]
-    rows = [
-        (*step, _packed(list(answer), list(outputs.values())))
-        for step, answer in zip(steps, answers, strict=True)
-    ]
+    rows = [(*step, _packed(list(answer), list(outputs.values()))) for step, answer in zip(steps, answers, strict=True)]
     return render("testbench.v", name=name, inputs=inputs, outputs=outputs, rows=rows)

@@ -51,9 +51,7 @@ class Check:
     def past(self, name: str, width: int, value: str, cycles: int = 1) -> None:
         """The wire `name` is `value` so many cycles ago."""
         for age in range(cycles):
-            self.lines.append(
-                f"reg [{width - 1}:0] {name}_{age}; always @(posedge clk) {name}_{age} <= {value};"
-            )
+            self.lines.append(f"reg [{width - 1}:0] {name}_{age}; always @(posedge clk) {name}_{age} <= {value};")
             value = f"{name}_{age}"
         self.wire(name, width, value)
 
@@ -67,12 +65,8 @@ class Check:
 
     def verilog(self, top: str) -> str:
         ports = ports_of(self.design)
-        inputs = ", ".join(
-            f"input [{port.width - 1}:0] p_{name}" for name, port in ports.items() if port.is_input
-        )
-        outputs = [
-            f"wire [{port.width - 1}:0] p_{name};" for name, port in ports.items() if not port.is_input
-        ]
+        inputs = ", ".join(f"input [{port.width - 1}:0] p_{name}" for name, port in ports.items() if port.is_input)
+        outputs = [f"wire [{port.width - 1}:0] p_{name};" for name, port in ports.items() if not port.is_input]
         wiring = {"clk": "clk", "rst": "rst"} | {name: f"p_{name}" for name in ports} | self.ports
         lines = [
             f"module check(input clk, input rst, {inputs}, output [{len(self.claims) - 1}:0] holds, output all_hold);",
@@ -104,18 +98,14 @@ def counter_check(counter: Counter) -> Check:
     elif path.has_random_start:
         size = path.draw_bits
         check.past("restart", 1, "p_seed_load")
-        check.past(
-            "draw", size, f"p_seed[{len(counter.seed) - size} +: {size}] ^ {size}'d{counter.start_draw}"
-        )
+        check.past("draw", size, f"p_seed[{len(counter.seed) - size} +: {size}] ^ {size}'d{counter.start_draw}")
         restarts = "restart"
         check.claims["loading a seed draws the initial state"] = (
             f"reset || !restart || p_state == {initial_code(path, 'draw')}"
         )
     is_exempt = f"reset || {restarts} || !earlier_valid"
     check.claims["reset gives the initial state"] = f"!reset || p_state == {start}"
-    check.claims["`saturated` is high in the saturated states alone"] = (
-        "!now_valid || p_saturated == now_saturated"
-    )
+    check.claims["`saturated` is high in the saturated states alone"] = "!now_valid || p_saturated == now_saturated"
     check.shown = ["reset", "state", "strobes", "random", "next_state", "expected"]
     shape = path.shapes[0]
     if not isinstance(shape, SerialShape):

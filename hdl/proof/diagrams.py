@@ -26,9 +26,7 @@ def diagram(name: str, key: str, key_bits: int, keys: Ints, values: NDArray[Any]
         for low, high in pairs.tolist():
             if low != high:
                 texts.append(f"{name}_{len(texts)}")
-                lines.append(
-                    f"wire [{width - 1}:0] {texts[-1]} = {key}[{bit}] ? {texts[high]} : {texts[low]};"
-                )
+                lines.append(f"wire [{width - 1}:0] {texts[-1]} = {key}[{bit}] ? {texts[high]} : {texts[low]};")
             made.append(low if low == high else len(texts) - 1)
         keys, node = parents, np.array(made, np.int64)[pair.ravel()]
     return [*lines, f"wire [{width - 1}:0] {name} = {texts[node[0] if len(node) else 0]};"]

@@ -50,9 +50,7 @@ def _script(check: Check, top: str) -> str:
     return "\n".join(commands) + "\n"
 
 
-def verify(
-    design: Counter | Bank | AnyMachine, *, verilog: str | None = None, name: str = "counter"
-) -> Proof:
+def verify(design: Counter | Bank | AnyMachine, *, verilog: str | None = None, name: str = "counter") -> Proof:
     """Prove that the Verilog of `design` is its machine as built, for every state and every random word.
 
     For a Bank, prove that no update to an arbitrary address is lost. With `verilog`, that text is checked in

@@ -50,7 +50,9 @@ def _parallel(part: _Part, shape: Shape) -> str:
             for index, draw in enumerate(draws):
                 limit = part.function(f"{name}_limit{index}", draw.states, draw.limits, size)
                 conditions.append(f"word[{index * size} +: {size}] <= {limit}")
-            moved = f"{' && '.join(conditions)} ? {part.target(f'{name}_by', draws[0].states, draws[0].targets)} : {moved}"
+            moved = (
+                f"{' && '.join(conditions)} ? {part.target(f'{name}_by', draws[0].states, draws[0].targets)} : {moved}"
+            )
         following = f"strobes[{number}] ? ({moved}) : {following}"
     return following
 
@@ -68,7 +70,8 @@ def _part_module(name: str, shape: Shape) -> str:
         following, needed = _parallel(part, shape), "0"
     return "\n  ".join(
         [
-            f"module {name}(input [{machine.bits - 1}:0] code, input [{max(shape.draws, 1) * shape.draw_bits - 1}:0] word,",
+            f"module {name}(input [{machine.bits - 1}:0] code,",
+            f"input [{max(shape.draws, 1) * shape.draw_bits - 1}:0] word,",
             f"input [{len(machine.inputs) - 1}:0] strobes, output [{machine.bits - 1}:0] following,",
             "output [15:0] needed, output valid, output saturated);",
             *part.lines,
@@ -93,14 +96,11 @@ def specification(datapath: Datapath) -> str:
         bits = f"[{own.stop - 1}:{own.start}]"
         word = f"word[{drawn.stop - 1}:{drawn.start}]" if shape.draws else f"{shape.draw_bits}'d0"
         lines.append(
-            f"{names[shape]} part{index}(.code(code{bits}), .word({word}), .strobes(strobes), .following(following{bits}),"
+            f"{names[shape]} part{index}(.code(code{bits}), .word({word}), .strobes(strobes),"
+            f" .following(following{bits}),"
             f" .needed({'' if index else 'needed'}), .valid(valids[{index}]), .saturated(fulls[{index}]));"
         )
-    return (
-        "".join(_part_module(name, shape) for shape, name in names.items())
-        + "\n  ".join(lines)
-        + "\nendmodule\n"
-    )
+    return "".join(_part_module(name, shape) for shape, name in names.items()) + "\n  ".join(lines) + "\nendmodule\n"
 
 
 def initial_code(datapath: Datapath, draw: str) -> str:

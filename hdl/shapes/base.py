@@ -65,8 +65,9 @@ class Ladder(Shape):
 
 def is_ladder(machine: Machine) -> bool:
     """Whether the machine has only `inc`, and climbs through all its codes in order."""
-    path = machine.birth.states if machine.birth is not None and machine.inputs == (INC,) else []
-    return machine.states > 1 and np.array_equal(path, np.arange(machine.states))
+    if machine.birth is None or machine.inputs != (INC,):
+        return False
+    return machine.states > 1 and np.array_equal(machine.birth.states, np.arange(machine.states))
 
 
 def has_plain_codes(machine: Machine) -> bool:

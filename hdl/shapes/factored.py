@@ -43,9 +43,7 @@ class _Digits(BirthRule):
 
     def advance(self, state: int) -> Fraction:
         index = max(state - self.offset, 0)
-        counts = (
-            table[(index >> digit * self.width) % 2**self.width] for digit, table in enumerate(self.tables)
-        )
+        counts = (table[(index >> digit * self.width) % 2**self.width] for digit, table in enumerate(self.tables))
         return Fraction(math.prod(counts), self.words)
 
 
@@ -54,9 +52,7 @@ class FactoredShape(Ladder):
 
     def __init__(self, ideal: Machine, digits: _Digits) -> None:
         winning = np.prod(digits.counts(np.arange(ideal.states - 1)), axis=0)
-        advance, stay = (
-            np.asarray(words / digits.words, np.float64) for words in (winning, digits.words - winning)
-        )
+        advance, stay = (np.asarray(words / digits.words, np.float64) for words in (winning, digits.words - winning))
         tables = {INC: path_table(advance, stay)}
         super().__init__(as_built(ideal, tables, ideal.initial, digits.draw_bits, digits), digits.draw_bits)
         self._digits, self.draws = digits, len(digits.tables)
@@ -72,10 +68,7 @@ class FactoredShape(Ladder):
         return Cat(successes).all()
 
     def draw_limits(self) -> list[Words]:
-        return [
-            (counts - 1).astype(np.uint64)
-            for counts in self._digits.counts(np.arange(self.machine.states - 1))
-        ]
+        return [(counts - 1).astype(np.uint64) for counts in self._digits.counts(np.arange(self.machine.states - 1))]
 
 
 def as_factored(ideal: Machine, draw_bits: int) -> FactoredShape | None:
@@ -86,13 +79,9 @@ def as_factored(ideal: Machine, draw_bits: int) -> FactoredShape | None:
     index_bits = max((len(chances) - 1).bit_length(), 2)
     count = max(math.ceil(index_bits / _DIGIT_BITS), 2)
     width = math.ceil(index_bits / count)
-    ratios = [
-        chances[:: 1 << digit * width][: 2**width] / (chances[0] if digit else 1) for digit in range(count)
-    ]
+    ratios = [chances[:: 1 << digit * width][: 2**width] / (chances[0] if digit else 1) for digit in range(count)]
     index = np.arange(len(chances))
-    product = np.prod(
-        [ratio[(index >> digit * width) % 2**width] for digit, ratio in enumerate(ratios)], axis=0
-    )
+    product = np.prod([ratio[(index >> digit * width) % 2**width] for digit, ratio in enumerate(ratios)], axis=0)
     if max(ratio.max() for ratio in ratios) > 1 or not np.allclose(product, chances, rtol=1e-9, atol=0):
         return None
     tables = [[round(math.ldexp(chance, draw_bits)) for chance in ratio.tolist()] for ratio in ratios]

@@ -30,9 +30,7 @@ def _search(key: Value, keys: list[int], values: list[int], width: int) -> Value
 def _rom(m: Module, name: str, key: Value, rows: dict[int, int], width: int) -> Value:
     """A memory without a write port. Unlike a Switch, it is never left unevaluated in any simulator."""
     depth = 1 << max(max(rows).bit_length(), 1)
-    m.submodules[name] = memory = Memory(
-        shape=width, depth=depth, init=[rows.get(row, 0) for row in range(depth)]
-    )
+    m.submodules[name] = memory = Memory(shape=width, depth=depth, init=[rows.get(row, 0) for row in range(depth)])
     port = memory.read_port(domain="comb")
     port.addr.name, port.data.name = f"{name}_row", f"{name}_value"
     m.d.comb += port.addr.eq(key)

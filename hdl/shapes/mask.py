@@ -12,9 +12,7 @@ class MaskShape(Ladder):
 
     kind = "mask"
 
-    def __init__(
-        self, machine: Machine, draw_bits: int, offset: int, mantissa: int, wraps: bool = False
-    ) -> None:
+    def __init__(self, machine: Machine, draw_bits: int, offset: int, mantissa: int, wraps: bool = False) -> None:
         super().__init__(machine, draw_bits)
         self.offset, self.mantissa, self.wraps = offset, mantissa, wraps
 

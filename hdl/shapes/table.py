@@ -18,11 +18,7 @@ class TableShape(Shape):
 
     def __init__(self, machine: Machine, draw_bits: int) -> None:
         columns = sum(int(np.diff(table.starts).max()) for table in machine.tables.values())
-        if (
-            machine.states > limits.TABLE_ROWS
-            or machine.states * columns > limits.TABLE_ENTRIES
-            or columns > 128
-        ):
+        if machine.states > limits.TABLE_ROWS or machine.states * columns > limits.TABLE_ENTRIES or columns > 128:
             raise LimitError(
                 f"as a table this machine is past the limit of {limits.TABLE_ROWS:,} rows, 128 columns or "
                 f"{limits.TABLE_ENTRIES:,} entries; use fewer states, or a counter from the catalogue"

@@ -21,9 +21,7 @@ def input_widths(design: wiring.Component) -> dict[str, int]:
     return {"rst": 1} | {name: port.width for name, port in ports_of(design).items() if port.is_input}
 
 
-def run_trials(
-    name: str, command: Sequence[str], folder: Path, design: wiring.Component, job: Job
-) -> Samples:
+def run_trials(name: str, command: Sequence[str], folder: Path, design: wiring.Component, job: Job) -> Samples:
     phases, inputs, ports = list(job.phases), input_widths(design), ports_of(design)
 
     def trial(index: int) -> list[list[int]]:
@@ -40,8 +38,6 @@ def run_trials(
 
     pool = ThreadPoolExecutor(job.threads)
     try:
-        return gathered(
-            list(pool.map(trial, range(job.trials))), {port: ports[port].width for port in job.watch}
-        )
+        return gathered(list(pool.map(trial, range(job.trials))), {port: ports[port].width for port in job.watch})
     finally:
         pool.shutdown(wait=False, cancel_futures=True)

@@ -31,9 +31,7 @@ class Fit:
             return f"too few trials to tell ({self.trials:,}); run at least 100"
         if not self.agrees:
             return f"disagrees with the exact distribution (p = {self.p_value:.2g})"
-        caution = "; with so few trials only a gross fault would show" * (
-            self.trials < 1000 and self.p_value < 1
-        )
+        caution = "; with so few trials only a gross fault would show" * (self.trials < 1000 and self.p_value < 1)
         return f"agrees with the exact distribution (p = {self.p_value:.2g}){caution}"
 
 
@@ -89,8 +87,6 @@ def _nearest(histogram: Mapping[int, int], expected: Distribution) -> list[int]:
     """A large product is tested on its estimate, each reading going to the nearest listed one."""
     readings = np.array([expected.machine.estimate(code) for code in histogram])
     places = np.searchsorted(expected.estimates[1:] / 2 + expected.estimates[:-1] / 2, readings)
-    if not expected.dropped and not np.allclose(
-        expected.estimates[places], readings, 1e-9, expected.resolution
-    ):
+    if not expected.dropped and not np.allclose(expected.estimates[places], readings, 1e-9, expected.resolution):
         raise SmallregError("a reading cannot occur")
     return list(places.tolist())

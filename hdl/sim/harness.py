@@ -44,15 +44,11 @@ class Events:
                 or levels.min(initial=0) < 0
                 or levels.max(initial=0) > 1
             ):
-                raise SmallregError(
-                    "a trace must be a sequence of 0 and 1; `fsm.read_trace` reads one from a file"
-                )
+                raise SmallregError("a trace must be a sequence of 0 and 1; `fsm.read_trace` reads one from a file")
             return Events(np.array([np.count_nonzero(levels)]), levels.astype(np.uint8, copy=False))
         counts = [to_count(count, "events") for count in np.atleast_1d(np.array(events, object))]
         if max(counts, default=0) > limits.CYCLES:
-            raise LimitError(
-                "simulation has a limit of 10^15 events; use `analyze`, which takes any count at once"
-            )
+            raise LimitError("simulation has a limit of 10^15 events; use `analyze`, which takes any count at once")
         return Events(np.array(counts, np.int64))
 
     def of(self, trials: range) -> "Events":
@@ -126,9 +122,7 @@ def cycles_for(counter: Counter, events: Events) -> int:
     return most if events.levels is None else len(events.levels)
 
 
-def seeding(
-    design: wiring.Component, seed: int, trials: range, sample: Any = "none", **more: PerTrial
-) -> Phase:
+def seeding(design: wiring.Component, seed: int, trials: range, sample: Any = "none", **more: PerTrial) -> Phase:
     """One cycle of reset, then one that loads each trial's seed."""
     seeds = PerTrial(trial_seeds(seed, trials, ports_of(design)["seed"].width))
     return Phase(
@@ -150,9 +144,7 @@ def phases(
     design, cycles = under_test(counter), cycles_for(counter, events)
     cycles = cycles if limit is None else min(cycles, limit)
     counts = np.broadcast_to(events.counts, len(trials))
-    yield seeding(
-        design, seed, trials, sample, **({"events": PerTrial(counts)} if counter.shape == "serial" else {})
-    )
+    yield seeding(design, seed, trials, sample, **({"events": PerTrial(counts)} if counter.shape == "serial" else {}))
     if counter.shape != "serial" and events.levels is not None:
         for start in range(0, cycles, _CHUNK):
             levels = events.levels[start : min(start + _CHUNK, cycles)]

@@ -14,9 +14,7 @@ from hdl.verilog import to_verilog
 def _bench(design: wiring.Component, watch: Sequence[str]) -> str:
     inputs, ports = input_widths(design), ports_of(design)
     declarations = [f"reg [{width - 1}:0] p_{name} = 0;" for name, width in inputs.items()]
-    declarations += [
-        f"wire [{port.width - 1}:0] p_{name};" for name, port in ports.items() if not port.is_input
-    ]
+    declarations += [f"wire [{port.width - 1}:0] p_{name};" for name, port in ports.items() if not port.is_input]
     return f"""module bench;
   reg clk = 0;
   reg [63:0] left, sampling;
@@ -39,8 +37,6 @@ endmodule
 def clock(design: wiring.Component, job: Job, standard: str = "2005", verilog: str | None = None) -> Samples:
     """`verilog` replaces the text that is simulated; its module must be named `MODULE`."""
     simulator = command_for("vvp")
-    with workshop(
-        {"design.v": verilog or to_verilog(design, MODULE), "bench.v": _bench(design, job.watch)}
-    ) as folder:
+    with workshop({"design.v": verilog or to_verilog(design, MODULE), "bench.v": _bench(design, job.watch)}) as folder:
         run_tool("iverilog", [f"-g{standard}", "-o", "bench.vvp", "bench.v", "design.v"], folder)
         return run_trials("Icarus", [*simulator, "-n", "bench.vvp"], folder, design, job)

@@ -29,9 +29,7 @@ def to_limbs(values: NDArray[Any], bits: int) -> Limbs:
     if bits <= 32 and values.dtype != object:
         return values.astype(np.uint32)[:, None]
     wide = values if values.dtype == object else values.astype(np.uint64 if bits <= 64 else object)
-    return np.stack(
-        [(wide >> 32 * limb & 2**32 - 1).astype(np.uint32) for limb in range(limb_count(bits))], axis=-1
-    )
+    return np.stack([(wide >> 32 * limb & 2**32 - 1).astype(np.uint32) for limb in range(limb_count(bits))], axis=-1)
 
 
 def from_limbs(limbs: Limbs) -> NDArray[Any]:
@@ -106,34 +104,19 @@ def _integers(values: NDArray[Any]) -> list[int]:
 def runs_of(phase: Phase, trial: int, inputs: Mapping[str, int]) -> Iterator[Run]:
     """One trial's phase, for the engines that take a trial at a time. `inputs` gives each port's width."""
     drives = [phase.inputs.get(name, 0) for name in inputs]
-    streams = {
-        index: _integers(drive.values) for index, drive in enumerate(drives) if isinstance(drive, PerCycle)
-    }
-    falls = {
-        index: int(drive.counts[trial]) for index, drive in enumerate(drives) if isinstance(drive, HighFor)
-    }
-    held = [
-        _integers(drive.values[trial : trial + 1])[0] if isinstance(drive, PerTrial) else drive
-        for drive in drives
-    ]
+    streams = {index: _integers(drive.values) for index, drive in enumerate(drives) if isinstance(drive, PerCycle)}
+    falls = {index: int(drive.counts[trial]) for index, drive in enumerate(drives) if isinstance(drive, HighFor)}
+    held = [_integers(drive.values[trial : trial + 1])[0] if isinstance(drive, PerTrial) else drive for drive in drives]
 
     def values(cycle: int) -> tuple[int, ...]:
         return tuple(
-            (
-                value
-                if isinstance(value, int)
-                else streams[index][cycle]
-                if index in streams
-                else cycle < falls[index]
-            )
+            (value if isinstance(value, int) else streams[index][cycle] if index in streams else cycle < falls[index])
             % 2**width
             for index, (value, width) in enumerate(zip(held, inputs.values(), strict=True))
         )
 
     changes = range(phase.cycles) if streams else sorted({0, *falls.values()})
-    firsts = [
-        (next(cycles), own) for own, cycles in groupby((c for c in changes if c < phase.cycles), values)
-    ]
+    firsts = [(next(cycles), own) for own, cycles in groupby((c for c in changes if c < phase.cycles), values)]
     for (first, own), end in zip(firsts, [*(cycle for cycle, _ in firsts[1:]), phase.cycles], strict=False):
         is_skipped = phase.sample == "last" and end < phase.cycles
         yield end - first, 0 if is_skipped else SAMPLING.index(phase.sample), own

@@ -47,9 +47,7 @@ class Simulation:
     @property
     def expected(self) -> Distribution:
         if self._expected is None:
-            raise SmallregError(
-                "trials with different numbers of events have no one distribution to compare with"
-            )
+            raise SmallregError("trials with different numbers of events have no one distribution to compare with")
         return self._expected
 
     @cached_property
@@ -71,14 +69,10 @@ def _final_codes(
 ) -> NDArray[Any]:
     trials, events = batch
     watch = ["state", "done"] if counter.shape == "serial" else ["state"]
-    job = Job(
-        phases(counter, events, seed, trials, "last"), watch, len(trials), thread_count(threads), clocked
-    )
+    job = Job(phases(counter, events, seed, trials, "last"), watch, len(trials), thread_count(threads), clocked)
     samples = clock(under_test(counter), job, engine)
     if "done" in samples and not samples["done"][:, -1].all():
-        raise SmallregError(
-            "the serial counter did not finish its events in time, so its coin is far from fair"
-        )
+        raise SmallregError("the serial counter did not finish its events in time, so its coin is far from fair")
     return samples["state"][:, -1]
 
 
@@ -102,13 +96,9 @@ def simulate(
     """
     stimulus, seed = Events.checked(events, trace), check_seed(seed)
     is_one_count = events is None or np.ndim(events) == 0  # type: ignore[arg-type]
-    count = to_count(
-        (4096 if is_one_count else len(stimulus.counts)) if trials is None else trials, "trials", 1
-    )
+    count = to_count((4096 if is_one_count else len(stimulus.counts)) if trials is None else trials, "trials", 1)
     if count > limits.TRIALS:
-        raise LimitError(
-            f"a simulation has a limit of {limits.TRIALS:,} trials; run several, with different seeds"
-        )
+        raise LimitError(f"a simulation has a limit of {limits.TRIALS:,} trials; run several, with different seeds")
     if not is_one_count and count != len(stimulus.counts):
         raise SmallregError(f"there are {len(stimulus.counts):,} counts of events for {count:,} trials")
     thread_count(threads)

@@ -39,11 +39,9 @@ class Waveform:
         text = io.StringIO()
         with VCDWriter(text, timescale="1 ns", date="", version="smallreg") as writer:
             clk = writer.register_var("counter", "clk", "wire", 1, init=0)
-            inputs, outputs = [], []
+            inputs, outputs = list[Any](), list[Any]()
             for name, values in self.signals.items():
-                variable = writer.register_var(
-                    "counter", name, "wire", self.state_bits if name == "state" else 1
-                )
+                variable = writer.register_var("counter", name, "wire", self.state_bits if name == "state" else 1)
                 (inputs if name in self.INPUTS else outputs).append((variable, values.tolist()))
             cycles = len(self.signals["state"])
             for cycle in range(cycles):

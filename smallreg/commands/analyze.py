@@ -62,9 +62,7 @@ class _Answer:
         self.keys[key] = value
         self.rows.append((name, text))
 
-    def after(
-        self, events: Any, listed: bool, exact: bool, quantiles: Sequence[Fraction], memory: bool
-    ) -> None:
+    def after(self, events: Any, listed: bool, exact: bool, quantiles: Sequence[Fraction], memory: bool) -> None:
         law = fsm.distribution(self.machine, events, exact=exact, work=self.work, progress=self.progress)
         failure, saturated = (
             law.exact_sums(self.epsilon or 0) if exact else (law.failure(self.epsilon or 0), law.saturated)
@@ -104,15 +102,12 @@ class _Answer:
             ]
         if memory:
             self.keys["bits_in_use"] = used = law.bits_in_use()
-            tails = [
-                (bits, _chance(chance), _chance(law.more_bits_than(bits))) for bits, chance in used.items()
-            ]
+            tails = [(bits, _chance(chance), _chance(law.more_bits_than(bits))) for bits, chance in used.items()]
             self.tables.append([("bits in use", "probability", "of more"), *tails])
         if (listed or exact) and law.states_of is not None:
             self.keys["distribution"] = by_code = law.by_code()
             lines = [
-                (code, amount_text(self.machine.estimate(code)), _chance(chance))
-                for code, chance in by_code.items()
+                (code, amount_text(self.machine.estimate(code)), _chance(chance)) for code, chance in by_code.items()
             ]
             self.tables.append([("code", "estimate", "probability"), *lines])
         elif listed:
@@ -163,11 +158,7 @@ class _Answer:
 
     def reach(self, label: str, events: int | None) -> None:
         wait = fsm.hitting_time(self.machine, label)
-        chance = (
-            wait.probability
-            if events is None
-            else fsm.reach(self.machine, label, events=events, work=self.work)
-        )
+        chance = wait.probability if events is None else fsm.reach(self.machine, label, events=events, work=self.work)
         when = "ever" if events is None else f"within {count_text(events)} steps"
         self.add("reach", chance, f"reaches {quoted(label)}", f"{_chance(chance)}, {when}")
         self.add("mean_steps", wait.mean, "mean steps", amount_text(wait.mean, 10))
@@ -189,9 +180,7 @@ class _Answer:
             amount_text(self.machine.estimate(code)),
         )
         text = (
-            f"{count_text(low)} events or more"
-            if high is None
-            else f"{count_text(low)} to {count_text(high)} events"
+            f"{count_text(low)} events or more" if high is None else f"{count_text(low)} to {count_text(high)} events"
         )
         self.add("interval", (low, high), f"{percent_text(confidence)} interval", text)
 
@@ -200,13 +189,9 @@ class _Answer:
         self.keys["structure"] = vars(found)
         self.rows += [(kind, _some(getattr(found, kind))) for kind in ("reachable", "transient", "absorbing")]
         cycling = [
-            (codes, period)
-            for codes, period in zip(found.recurrent, found.periods, strict=True)
-            if len(codes) > 1
+            (codes, period) for codes, period in zip(found.recurrent, found.periods, strict=True) if len(codes) > 1
         ]
-        self.rows += [
-            ("recurrent class", f"{_some(codes)}, period {period:,}") for codes, period in cycling[:10]
-        ]
+        self.rows += [("recurrent class", f"{_some(codes)}, period {period:,}") for codes, period in cycling[:10]]
 
     def overview(self) -> None:
         from fsm.analysis.headline import headline
@@ -220,40 +205,26 @@ class _Answer:
 @click.command(short_help="Exact answers: distribution, worst case, reach, steady state.")
 @options.spec
 @click.option("--events", type=options.EVENTS, help="The state after this many events.")
-@click.option(
-    "--sequence", metavar="INPUT=N,...", help="The state after these inputs, such as inc=1000,decay=3."
-)
+@click.option("--sequence", metavar="INPUT=N,...", help="The state after these inputs, such as inc=1000,decay=3.")
 @options.together(options.epsilon, options.max_count)
 @click.option("--delta", type=options.NUMBER, help="Find the counts that fail at most this often.")
 @click.option("--distribution", is_flag=True, help="List every code's probability.")
 @click.option("--exact", is_flag=True, help="Probabilities as fractions; for small cases.")
-@click.option(
-    "--quantile", type=options.NUMBER, multiple=True, help="A quantile of the estimate; may be repeated."
-)
+@click.option("--quantile", type=options.NUMBER, multiple=True, help="A quantile of the estimate; may be repeated.")
 @click.option("--memory", is_flag=True, help="The distribution of the bits in use.")
-@click.option(
-    "--reach", metavar="LABEL", help="The chance and the time to reach a label, within --events if given."
-)
+@click.option("--reach", metavar="LABEL", help="The chance and the time to reach a label, within --events if given.")
 @click.option("--steady-state", is_flag=True, help="The share of the long run in each state.")
-@click.option(
-    "--mix", metavar="INPUT=W,...", help="The same under a random mix of inputs, such as inc=50,decay=1."
-)
+@click.option("--mix", metavar="INPUT=W,...", help="The same under a random mix of inputs, such as inc=50,decay=1.")
 @click.option(
     "--reading", type=options.COUNT, metavar="CODE", help="A confidence interval for the count behind a code."
 )
 @click.option("--confidence", type=options.NUMBER, help="Its level.  [default: 0.95]")
-@click.option(
-    "--structure", is_flag=True, help="Reachable, transient, recurrent and absorbing states, and periods."
-)
-@click.option(
-    "--work", type=options.EVENTS, default=limits.WORK, help="The budget for large chains.  [default: 1e10]"
-)
+@click.option("--structure", is_flag=True, help="Reachable, transient, recurrent and absorbing states, and periods.")
+@click.option("--work", type=options.EVENTS, default=limits.WORK, help="The budget for large chains.  [default: 1e10]")
 @options.together(options.random_bits, options.as_json)
 def analyze(spec: str, random_bits: int | None, work: int, as_json: bool, **asked: Any) -> None:
     """Answer questions about SPEC exactly. Several can be asked at once; with none, state its guarantee."""
-    given = {
-        name for name, value in asked.items() if value is not None and value is not False and value != ()
-    }
+    given = {name for name, value in asked.items() if value is not None and value is not False and value != ()}
     for name, needs in _NEEDS.items():
         if name in given and not given.intersection(needs):
             raise SmallregError(f"--{name} needs --{needs[0]}")
@@ -275,9 +246,7 @@ def analyze(spec: str, random_bits: int | None, work: int, as_json: bool, **aske
         if given & {"steady_state", "mix"}:
             answer.steady(asked["mix"])
         if "reading" in given:
-            answer.interval(
-                asked["reading"], asked["confidence"] if "confidence" in given else Fraction(95, 100)
-            )
+            answer.interval(asked["reading"], asked["confidence"] if "confidence" in given else Fraction(95, 100))
         if "structure" in given:
             answer.structure()
         if given <= {"epsilon"}:

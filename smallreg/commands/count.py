@@ -15,9 +15,7 @@ from smallreg.commands.printing import about, progress, show
 @options.spec
 @click.argument("files", metavar="FILE...", type=options.PATH, nargs=-1, required=True)
 @click.option("--ngram", type=options.COUNT, default=3, show_default=True, help="Letters per n-gram.")
-@click.option(
-    "--engine", default="software", help="software (the default), or native for the simulated hardware bank."
-)
+@click.option("--engine", default="software", help="software (the default), or native for the simulated hardware bank.")
 @options.together(options.seed, options.scheduler)
 @options.output("Write every n-gram's estimate and exact count to this CSV file.", required=False)
 @options.as_json
@@ -41,14 +39,10 @@ def count(
             machine, files, length=ngram, engine=engine, seed=seed, executor=executor, progress=bar
         )
     counts, errors, full = result.counts, abs(result.errors), int(result.saturated.sum())
-    exact = {
-        name: number for name, number in zip(result.names(), result.exact.tolist(), strict=True) if number
-    }
+    exact = {name: number for name, number in zip(result.names(), result.exact.tolist(), strict=True) if number}
     mean, worst = (float(errors.mean()), float(errors.max())) if counts else (0.0, 0.0)
     if output:
-        lines = [
-            {"ngram": name, "estimate": estimate, "exact": exact[name]} for name, estimate in counts.items()
-        ]
+        lines = [{"ngram": name, "estimate": estimate, "exact": exact[name]} for name, estimate in counts.items()]
         write_file(output, csv_text(lines, ["ngram", "estimate", "exact"]))
     keys, rows = about(machine)
     keys |= {

@@ -18,9 +18,7 @@ from smallreg.commands.printing import about, progress, show
 @options.delta
 @click.option("--bits", type=options.COUNT, help="The width to make the most of.")
 @options.random_bits
-@click.option(
-    "--effort", type=options.NUMBER, default=1, help="Search this many times as long.  [default: 1]"
-)
+@click.option("--effort", type=options.NUMBER, default=1, help="Search this many times as long.  [default: 1]")
 @options.output("Write the machine to this file.", required=False)
 @options.as_json
 def design(output: Path | None, as_json: bool, **goal: Any) -> None:
@@ -45,9 +43,7 @@ def design(output: Path | None, as_json: bool, **goal: Any) -> None:
         rows.append(("written", str(output)))
     elif found.machine.spec is None:
         rows.append(("to keep it", "run again with -o FILE.json; the search is repeatable"))
-    others = [
-        (name, "out of range" if bits is None else count_text(bits)) for name, bits in found.others.items()
-    ]
+    others = [(name, "out of range" if bits is None else count_text(bits)) for name, bits in found.others.items()]
     beside = [
         ("for this promise", "bits"),
         ("this design", found.bits),
@@ -78,7 +74,9 @@ def compare(
     last = min(map(usual_max_count, machines)) if max_count is None else max_count
     count = min(last, *map(usual_events, machines)) if events is None else events
     counters: list[dict[str, Any]] = []
-    rows = [("counter", "bits", "highest estimate", "mean", "deviation", "failure", "worst failure", "at")]
+    rows: list[tuple[str, ...]] = [
+        ("counter", "bits", "highest estimate", "mean", "deviation", "failure", "worst failure", "at")
+    ]
     with progress("Analysing") as bar:
         for machine in machines:
             bar(len(counters) / len(machines))
@@ -98,7 +96,8 @@ def compare(
             )
             failures = percent_text(law.failure(gap)), worst_text, count_text(worst.events)
             rows.append((machine.name, f"{machine.bits:,}", *map(amount_text, amounts.values()), *failures))
-    heading = f"After {count_text(count)} events, and at worst up to {count_text(last)}; a failure is an error above {percent_text(gap)}."
+    heading = f"After {count_text(count)} events, and at worst up to {count_text(last)}; "
+    heading += f"a failure is an error above {percent_text(gap)}."
     show(
         as_json,
         {"events": count, "epsilon": float(gap), "max_count": last, "counters": counters},

@@ -15,9 +15,7 @@ _FIRST_TOOL_RUN = "(tools from the synth extra take a minute more the first time
 
 
 @click.command(short_help="Write Verilog, a testbench, a datasheet and more.")
-@options.together(
-    options.spec, options.circuit, options.bank, options.axi, _name, options.epsilon, options.max_count
-)
+@options.together(options.spec, options.circuit, options.bank, options.axi, _name, options.epsilon, options.max_count)
 @options.output("The folder to write to.")
 @options.as_json
 def emit(
@@ -56,9 +54,7 @@ def verify(spec: str, name: str, verilog: Path | None, as_json: bool, **circuit:
     with progress(f"Proving {_FIRST_TOOL_RUN}"):
         proof = hdl.verify(design, verilog=read_text(verilog) if verilog else None, name=name)
     keys, rows = about(design.machine)
-    rows += (
-        [("proved", claim) for claim in proof.claims] if proof.proved else [("NOT TRUE", str(proof.failed))]
-    )
+    rows += [("proved", claim) for claim in proof.claims] if proof.proved else [("NOT TRUE", str(proof.failed))]
     example = [("counterexample", ""), *proof.counterexample.items()] if proof.counterexample else []
     show(as_json, keys | vars(proof), rows, example, passed=proof.proved)
 
@@ -84,7 +80,7 @@ def synth(spec: str, target: str, max_count: int | None, seed: int, as_json: boo
         rows.append((name, cost.bits, cost.luts or "-", cost.flip_flops or "-", cost.block_rams, clock))
     verdict = "No bank size is known from which this counter wins."
     if result.break_even_counters:
-        verdict = f"From {result.break_even_counters:,} counters on, a bank saves more bits than it spends on LUTs and flip-flops."
+        verdict = f"From {result.break_even_counters:,} counters on, the bits saved outweigh the added logic."
     keys = vars(result.cost) | {
         "device": result.device,
         "exact": vars(result.exact),

@@ -59,8 +59,7 @@ def pump(
         exact = "past the work budget" if witness.failure is None else "below 2^-1000"
         exact = f"2^{amount_text(math.log2(witness.failure), 4)}" if witness.failure else exact
         bound, path = (
-            f"2^{amount_text(value, 4)}"
-            for value in (witness.log2_paper_bound, witness.log2_path_probability)
+            f"2^{amount_text(value, 4)}" for value in (witness.log2_paper_bound, witness.log2_path_probability)
         )
         figures = [
             (f"at {count_text(witness.fails_at)} events", "paper's bound", "this path", "exact failure"),
@@ -75,9 +74,7 @@ def pump(
 def replay(certificate: Path, as_json: bool) -> None:
     """Replay a CERTIFICATE from `pump -o` in exact fractions. Exits with 1 if it is false."""
     verdict = fsm.check_certificate(certificate)
-    sentence = (
-        "The certificate is valid." if verdict.valid else f"The certificate is false: {verdict.reason}."
-    )
+    sentence = "The certificate is valid." if verdict.valid else f"The certificate is false: {verdict.reason}."
     show(as_json, vars(verdict), sentence, passed=verdict.valid)
 
 
@@ -87,9 +84,7 @@ def _number(value: Any) -> str:
 
 @click.command(short_help="Run one of the paper's experiments.", epilog=f"NAME is one of {', '.join(NAMES)}.")
 @click.argument("name")
-@click.option(
-    "--engine", default="software", help="software (the default), or native to run figure1 on the hardware."
-)
+@click.option("--engine", default="software", help="software (the default), or native to run figure1 on the hardware.")
 @click.option("--trials", type=options.COUNT, help="Samples, where the experiment takes any.")
 @options.together(options.seed, options.scheduler)
 @options.output("The folder for the figure and the CSV.")

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 
-class _Typed(click.ParamType):
+class _Typed(click.ParamType):  # type: ignore[type-arg]  # generic only in the newest click
     def __init__(self, name: str, check: Callable[[Any, str], Any]) -> None:
         self.name, self._check = name, check
 
@@ -52,16 +52,12 @@ def together(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
 
 spec = click.argument("spec")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
-seed = click.option(
-    "--seed", type=COUNT, default=0, help="The same seed gives the same result.  [default: 0]"
-)
+seed = click.option("--seed", type=COUNT, default=0, help="The same seed gives the same result.  [default: 0]")
 trials = click.option("--trials", type=COUNT, help="Independent runs.  [default: 4096]")
 epsilon = click.option("--epsilon", type=NUMBER, help="The relative error allowed, such as 0.1 or 10%.")
 delta = click.option("--delta", type=NUMBER, help="The failure allowed.")
 max_count = click.option("--max-count", type=EVENTS, help="The highest count that matters.")
-random_bits = click.option(
-    "--random-bits", type=COUNT, help="Take the machine as built with this many bits per draw."
-)
+random_bits = click.option("--random-bits", type=COUNT, help="Take the machine as built with this many bits per draw.")
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Share the work through this Dask scheduler.")
 stimulus = together(
     click.option("--events", type=EVENTS, help="Hold inc high for this many cycles."),
@@ -74,9 +70,7 @@ circuit = together(
         help="xoshiro (the default), lfsr, external, or the bad control lfsr-one-shift.",
     ),
     click.option("--random-bits", type=COUNT, help="Bits per draw.  [default: 32]"),
-    click.option(
-        "--shape", default="auto", help="auto (the default), table, mask, epochs, factored or serial."
-    ),
+    click.option("--shape", default="auto", help="auto (the default), table, mask, epochs, factored or serial."),
 )
 bank = together(
     click.option("--counters", type=COUNT, help="Make a bank of this many counters in RAM."),
@@ -87,9 +81,7 @@ bank = together(
     ),
 )
 axi = click.option("--axi", is_flag=True, help="Put the bank behind AXI4-Lite.")
-engine = click.option(
-    "--engine", default="native", help="native (the default), amaranth, icarus or verilator."
-)
+engine = click.option("--engine", default="native", help="native (the default), amaranth, icarus or verilator.")
 threads = click.option("--threads", type=COUNT, help="Cores to use.  [default: all]")
 
 
@@ -125,9 +117,7 @@ def cluster(address: str | None) -> Iterator[Executor | None]:
     try:
         from distributed import Client
     except ImportError:
-        raise SmallregError(
-            '--scheduler needs Dask; run pip install ".[cluster]" in the smallreg folder'
-        ) from None
+        raise SmallregError('--scheduler needs Dask; run pip install ".[cluster]" in the smallreg folder') from None
     try:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:

@@ -13,9 +13,7 @@ from smallreg.commands.printing import about, progress, show
 
 @click.command(short_help="Draw the state space.")
 @options.spec
-@click.option(
-    "--events", type=options.EVENTS, help="Shade the states by their probability after this many events."
-)
+@click.option("--events", type=options.EVENTS, help="Shade the states by their probability after this many events.")
 @click.option("--lasso", is_flag=True, help="Lay the likeliest run and its pumping witness over the drawing.")
 @click.option(
     "--max-states",
@@ -39,9 +37,7 @@ def draw(
     """Draw SPEC's states with their codes and estimates, and its transitions with their probabilities."""
     machine = options.machine_from(spec, random_bits)
     with progress("Drawing"):
-        fsm.draw(
-            machine, output, events=events, lasso=fsm.pump(machine) if lasso else None, max_states=max_states
-        )
+        fsm.draw(machine, output, events=events, lasso=fsm.pump(machine) if lasso else None, max_states=max_states)
     keys, rows = about(machine)
     show(as_json, keys | {"file": output}, [*rows, ("written", output)])
 
@@ -53,9 +49,7 @@ def draw(
 @options.together(options.trials, options.seed, options.random_bits)
 @options.output("The HTML file.")
 @options.as_json
-def report(
-    specs: tuple[str, ...], random_bits: int | None, output: Path, as_json: bool, **choices: Any
-) -> None:
+def report(specs: tuple[str, ...], random_bits: int | None, output: Path, as_json: bool, **choices: Any) -> None:
     """Write a page with each SPEC's guarantee, state graph, figures, hardware, simulation and pumping witness."""
     machines = [options.machine_from(spec, random_bits) for spec in specs]
     with progress("Writing the report") as bar:

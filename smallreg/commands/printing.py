@@ -26,8 +26,7 @@ FIRST_EXPORT = "Writing Verilog (the first time takes about 10 s, while Amaranth
 def table(rows: Rows) -> str:
     cells = [[one_line(str(cell)) for cell in row] for row in rows]
     widths = [
-        max(len(row[column]) for row in cells if column + 1 < len(row))
-        for column in range(max(map(len, cells)) - 1)
+        max(len(row[column]) for row in cells if column + 1 < len(row)) for column in range(max(map(len, cells)) - 1)
     ]
     return "\n".join("  ".join([*map(str.ljust, row[:-1], widths), row[-1]]).rstrip() for row in cells)
 
@@ -49,9 +48,7 @@ def show(as_json: bool, keys: Mapping[str, Any], *blocks: Rows | str, passed: bo
     if as_json:
         click.echo(json.dumps(_plain(keys)))
     else:
-        click.echo(
-            "\n\n".join(block if isinstance(block, str) else table(block) for block in blocks if block)
-        )
+        click.echo("\n\n".join(block if isinstance(block, str) else table(block) for block in blocks if block))
     if passed is False:
         click.get_current_context().exit(1)
 

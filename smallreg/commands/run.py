@@ -15,9 +15,7 @@ from smallreg.commands.simulate import outcome
 
 @click.command(short_help="Compile, analyse, emit, simulate and compare: the main job.")
 @options.together(options.spec, options.stimulus, options.trials, options.seed)
-@options.together(
-    options.epsilon, options.delta, options.max_count, options.circuit, options.engine, options.threads
-)
+@options.together(options.epsilon, options.delta, options.max_count, options.circuit, options.engine, options.threads)
 @options.output("The folder for the four files.", default="smallreg-run")
 @options.as_json
 def run(

@@ -35,9 +35,7 @@ def outcome(result: Simulation) -> tuple[dict[str, Any], list[tuple[str, str]]]:
 @options.together(options.spec, options.stimulus, options.trials, options.seed, options.circuit)
 @options.together(options.engine, options.threads, options.scheduler)
 @click.option("--vcd", type=options.PATH, help="Write the first trial's waveform here.")
-@click.option(
-    "--vcd-cycles", type=options.COUNT, default=100_000, show_default=True, help="The most cycles in it."
-)
+@click.option("--vcd-cycles", type=options.COUNT, default=100_000, show_default=True, help="The most cycles in it.")
 @options.as_json
 def simulate(
     spec: str,
@@ -63,26 +61,18 @@ def simulate(
     }
     with options.cluster(scheduler) as executor, progress("Simulating") as bar:
         wave = vcd and hdl.waveform(counter, max_cycles=vcd_cycles, **stimulus)
-        result = hdl.simulate(
-            counter, trials=trials, threads=threads, executor=executor, progress=bar, **stimulus
-        )
+        result = hdl.simulate(counter, trials=trials, threads=threads, executor=executor, progress=bar, **stimulus)
     (keys, rows), (results, verdict) = about(counter.machine), outcome(result)
     if vcd and wave:
         wave.save(vcd)
-        verdict.append(
-            ("waveform", f"{vcd}" + f", the first {vcd_cycles:,} cycles only" * (not wave.is_whole))
-        )
+        verdict.append(("waveform", f"{vcd}" + f", the first {vcd_cycles:,} cycles only" * (not wave.is_whole)))
     verdict.insert(1, ("exact mean", amount_text(result.expected.mean)))
     common = (
-        sorted(sorted(result.histogram, key=result.histogram.__getitem__)[-12:])
-        if counter.machine.bits <= 64
-        else []
+        sorted(sorted(result.histogram, key=result.histogram.__getitem__)[-12:]) if counter.machine.bits <= 64 else []
     )
     counts = [(code, f"{result.histogram[code]:,}") for code in common]
     histogram = (
-        [("code", "trials" + " (the commonest codes)" * (len(result.histogram) > 12)), *counts]
-        if counts
-        else []
+        [("code", "trials" + " (the commonest codes)" * (len(result.histogram) > 12)), *counts] if counts else []
     )
     show(
         as_json,

@@ -24,8 +24,7 @@ def _failures(c: Fraction) -> list[Row]:
     known = {"panel": "failure", "c": float(c), "bits": machine.bits}
     worsts = ((error, worst_case(machine, max_count=MAX_COUNT, epsilon=error)) for error in _ERRORS)
     return [
-        known | {"error": float(error), "events": worst.events, "probability": worst.failure}
-        for error, worst in worsts
+        known | {"error": float(error), "events": worst.events, "probability": worst.failure} for error, worst in worsts
     ]
 
 
@@ -35,17 +34,12 @@ def _memory() -> list[Row]:
     for events in _MEMORY_COUNTS:
         law = distribution(machine, events)
         known = {"panel": "memory", "c": float(_MEMORY_C), "events": events}
-        rows += [
-            known | {"bits": bits, "probability": law.more_bits_than(bits)}
-            for bits in range(6, machine.bits + 1)
-        ]
+        rows += [known | {"bits": bits, "probability": law.more_bits_than(bits)} for bits in range(6, machine.bits + 1)]
     return rows
 
 
 def run(settings: Settings) -> Outcome:
-    failures = [
-        row for rows in mapped(_failures, _CONSTANTS, settings.executor, settings.progress) for row in rows
-    ]
+    failures = [row for rows in mapped(_failures, _CONSTANTS, settings.executor, settings.progress) for row in rows]
     memory = _memory()
     figure, (left, right) = panels(2)
     prepared(left, "Worst failure up to 10⁶; ε = 1/4, δ = 0.01", "the constant C", "failure")

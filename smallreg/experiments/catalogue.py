@@ -38,12 +38,8 @@ def experiment(
     if engine not in ("software", "native"):
         raise unknown("engine", engine, ("software", "native"))
     if engine == "native" and name not in ("figure1", "randomness"):
-        raise SmallregError(
-            f"the experiment {name} is computed exactly, so it has nothing to run on hardware"
-        )
+        raise SmallregError(f"the experiment {name} is computed exactly, so it has nothing to run on hardware")
     count = None if trials is None else to_count(trials, "trials", 1, 10**6)
-    settings = Settings(
-        to_count(seed, "seed", 0, 2**64 - 1), count, engine, executor, progress or no_progress
-    )
+    settings = Settings(to_count(seed, "seed", 0, 2**64 - 1), count, engine, executor, progress or no_progress)
     outcome: Outcome = importlib.import_module(f"smallreg.experiments.{name}").run(settings)
     return outcome

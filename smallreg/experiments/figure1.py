@@ -31,7 +31,7 @@ def exact_curve(machine: AnyMachine, counts: int = 32) -> Floats:
     """P(relative error ≤ each of _ERRORS), averaged over the middles of equal stretches of the counts."""
     curves = []
     for events in LOWEST + (HIGHEST - LOWEST) * (2 * np.arange(counts) + 1) // (2 * counts):
-        law = distribution(machine, events)
+        law = distribution(machine, int(events))
         errors = np.abs(law.estimates[law.support] / events - 1)
         order = np.argsort(errors)
         mass = law.probabilities[law.support][order]
@@ -55,9 +55,7 @@ def _readings(spec: str, counts: Ints, seed: int, settings: Settings) -> tuple[A
     """The machine that ran, its estimates, and the clock cycles that it took."""
     if settings.engine == "native":
         counter = Counter(from_spec(spec))
-        result = simulate(
-            counter, events=counts, seed=seed, executor=settings.executor, progress=settings.progress
-        )
+        result = simulate(counter, events=counts, seed=seed, executor=settings.executor, progress=settings.progress)
         return counter.machine, SoftwareBank.from_codes(counter.machine, result.codes).query(), result.cycles
     shards = [(seed + first, counts[first : first + _SHARD]) for first in range(0, len(counts), _SHARD)]
     estimates = mapped(partial(_in_software, spec), shards, settings.executor, settings.progress)
@@ -68,9 +66,7 @@ def run(settings: Settings) -> Outcome:
     random, trials = np.random.default_rng(settings.seed), settings.trials or 5000
     figure, (ax,) = panels(1, 7)
     where = "on the simulated hardware" if settings.engine == "native" else "in software"
-    prepared(
-        ax, f"{trials:,} trials each, {where}", "share of trials with at most this error", "relative error"
-    )
+    prepared(ax, f"{trials:,} trials each, {where}", "share of trials with at most this error", "relative error")
     rows: list[Row] = []
     summary = {}
     for (name, spec), colour, dashes in zip(SPECS.items(), (BLUE, ORANGE), ("--", ":"), strict=True):
@@ -86,8 +82,7 @@ def run(settings: Settings) -> Outcome:
         exact = np.interp(errors, _ERRORS, curve)
         for values in zip(counts.tolist(), estimates.tolist(), errors.tolist(), exact.tolist(), strict=True):
             rows.append(
-                {"counter": name}
-                | dict(zip(("events", "estimate", "error", "exact_cdf"), values, strict=True))
+                {"counter": name} | dict(zip(("events", "estimate", "error", "exact_cdf"), values, strict=True))
             )
         ax.plot(
             np.arange(1, trials + 1) / trials,

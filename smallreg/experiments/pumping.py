@@ -1,4 +1,4 @@
-"""The failure that pumping forces, against the width: the catalogue, random machines, and all tiny deterministic ones."""
+"""The failure that pumping forces, against the width: catalogue, random and tiny deterministic machines."""
 
 import itertools
 from collections.abc import Iterator
@@ -31,9 +31,7 @@ def _random_machine(bits: int, random: np.random.Generator) -> Machine:
     for _ in range(2**bits):
         targets = random.choice(2**bits, min(2**bits, 3), replace=False).tolist()
         weights = random.integers(1, 10, len(targets)).tolist()
-        rows.append(
-            {target: Fraction(weight, sum(weights)) for target, weight in zip(targets, weights, strict=True)}
-        )
+        rows.append({target: Fraction(weight, sum(weights)) for target, weight in zip(targets, weights, strict=True)})
     return _tabulated(rows, 0, random.integers(8 << bits, size=2**bits).tolist(), bits)
 
 

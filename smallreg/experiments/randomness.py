@@ -20,9 +20,7 @@ EVENTS, EPSILON = 50_000, 0.24
 
 
 def _row(panel: str, counter: Counter, events: int, settings: Settings) -> Row:
-    result = simulate(
-        counter, events=events, trials=settings.trials, seed=settings.seed, executor=settings.executor
-    )
+    result = simulate(counter, events=events, trials=settings.trials, seed=settings.seed, executor=settings.executor)
     errors = SoftwareBank.from_codes(counter.machine, result.codes).query() / events - 1
     known = {"panel": panel, "rng": counter.rng, "random_bits": counter.machine.random_bits, "events": events}
     # Errors of exactly ε are too rare here to need fractions.
@@ -31,11 +29,7 @@ def _row(panel: str, counter: Counter, events: int, settings: Settings) -> Row:
         "failure": float(np.mean(np.abs(errors) > EPSILON)),
         "p_value": result.p_value,
     }
-    return (
-        known
-        | measured
-        | {"exact_failure": result.expected.failure(EPSILON), "states": counter.machine.states}
-    )
+    return known | measured | {"exact_failure": result.expected.failure(EPSILON), "states": counter.machine.states}
 
 
 def run(settings: Settings) -> Outcome:
@@ -58,13 +52,9 @@ def run(settings: Settings) -> Outcome:
     for done, bits in enumerate(_WIDTHS):
         settings.progress(done / len(_WIDTHS))
         narrow.append(_row("bits", Counter(machine, random_bits=bits), EVENTS, settings))
-    right.plot(
-        _WIDTHS, [row["exact_failure"] for row in narrow], color=INK, linewidth=1, label="exact, as built"
-    )
+    right.plot(_WIDTHS, [row["exact_failure"] for row in narrow], color=INK, linewidth=1, label="exact, as built")
     right.plot(_WIDTHS, [row["failure"] for row in narrow], "o", color=BLUE, label="simulated")
-    right.axhline(
-        distribution(machine, EVENTS).failure(EPSILON), color=ORANGE, linestyle="--", label="exact, ideal"
-    )
+    right.axhline(distribution(machine, EVENTS).failure(EPSILON), color=ORANGE, linestyle="--", label="exact, ideal")
     for ax in (left, right):
         ax.set_ylim(bottom=0)
         ax.yaxis.set_major_formatter(PercentFormatter(1))

@@ -44,8 +44,5 @@ def run(settings: Settings) -> Outcome:
     for name, machine in (("plain", tweaked.base), ("tweaked", tweaked)):
         worst = worst_case(machine, max_count=MAX_COUNT, epsilon=EPSILON, progress=settings.progress)
         summary[name] = {"bits": machine.bits, "worst_failure": worst.failure, "worst_events": worst.events}
-    rows = [
-        {"events": n, "plain": one, "tweaked": other}
-        for n, one, other in zip(counts, plain, fixed, strict=True)
-    ]
+    rows = [{"events": n, "plain": one, "tweaked": other} for n, one, other in zip(counts, plain, fixed, strict=True)]
     return Outcome("tweak", summary, figure, rows)

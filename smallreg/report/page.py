@@ -79,9 +79,7 @@ def write_report(
             "seed": seed,
         }
         options = [
-            f"--{name}={shortest_text(to_fraction(value))}"
-            for name, value in given.items()
-            if value is not None
+            f"--{name}={shortest_text(to_fraction(value))}" for name, value in given.items() if value is not None
         ]
         specs = [machine.spec or "MACHINE_FILE" for machine in listed]
         command = shlex.join(["smallreg", "report", *specs, *options, "-o", "report.html"])

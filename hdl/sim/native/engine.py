@@ -79,9 +79,7 @@ class _Trials:
         self.program, self.job, netlist = program, job, program.netlist
         self.lanes = program.lanes(job.trials, job.threads)
         self.blocks = -(-job.trials // self.lanes)
-        self._check(
-            sum(each.rows * cell_bits(each) // 32 for each in netlist.memories.values() if each.writes)
-        )
+        self._check(sum(each.rows * cell_bits(each) // 32 for each in netlist.memories.values() if each.writes))
         self.state = self._in_lanes(np.repeat(program.power_on, job.trials, axis=0))
         self.memories = [_contents(memory, self.blocks, self.lanes) for memory in netlist.memories.values()]
         self.pointers = np.array([memory.ctypes.data for memory in self.memories], np.uintp)
@@ -107,14 +105,12 @@ class _Trials:
             for name, drive in drives.items()
         )
         kernel = self.program.kernel(Variant(self.lanes, kinds, tuple(self.job.watch), phase.sample))
-        held, streams = [], []
+        held, streams = list[Limbs](), list[Limbs]()
         for name, drive in drives.items():
             if isinstance(drive, HighFor):
                 held.append(to_limbs(drive.counts, 64))
             elif not isinstance(drive, int):
-                (held if isinstance(drive, PerTrial) else streams).append(
-                    to_limbs(drive.values, widths[name])
-                )
+                (held if isinstance(drive, PerTrial) else streams).append(to_limbs(drive.values, widths[name]))
         count = {"none": 0, "last": 1, "every": phase.cycles}[phase.sample]
         self._check(count * sum(self.limbs))
         samples = np.empty((self.blocks, count, sum(self.limbs), self.lanes), np.uint32)

@@ -33,9 +33,7 @@ class Compiled:
     def __init__(self, text: str) -> None:
         with _LOCK:
             features, target = _features(), llvm.Target.from_triple(llvm.get_process_triple())
-            machine = target.create_target_machine(
-                cpu=llvm.get_host_cpu_name(), features=features, opt=2, jit=True
-            )
+            machine = target.create_target_machine(cpu=llvm.get_host_cpu_name(), features=features, opt=2, jit=True)
             module = llvm.parse_assembly(text, llvm.create_context())
             module.triple, module.data_layout = llvm.get_process_triple(), str(machine.target_data)
             module.verify()

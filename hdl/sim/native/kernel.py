@@ -62,9 +62,7 @@ class _Kernel(Words):
         limbs = ((word, limb) for word, width in words for limb in range(limb_count(width)))
         for position, (word, limb) in enumerate(limbs):
             piece = self.resize(self.binary("lshr", word, 32 * limb), 32)
-            self.lines.append(
-                f"store {self.typed(piece)}, ptr {self.at(base, position, self.lanes)}, align 4"
-            )
+            self.lines.append(f"store {self.typed(piece)}, ptr {self.at(base, position, self.lanes)}, align 4")
 
     def cells(self, index: int, address: Word) -> Word:
         """A pointer for each lane to the addressed cell."""
@@ -78,9 +76,7 @@ class _Kernel(Words):
             cell_bits(memory),
         )
 
-    def intrinsic(
-        self, name: str, result: str, cells: Word, before: list[Word], mask: Word, after: str = ""
-    ) -> Word:
+    def intrinsic(self, name: str, result: str, cells: Word, before: list[Word], mask: Word, after: str = "") -> Word:
         function = f"@llvm.masked.{name}.v{self.lanes}i{cells.size}.v{self.lanes}p0"
         arguments = [
             *map(self.typed, before),
@@ -100,9 +96,7 @@ class _Kernel(Words):
     def read(self, cells: Word) -> Word:
         if self.lanes == 1:
             return self.emit(f"load i{cells.size}, ptr {cells.text}, align 4", cells.size)
-        return self.intrinsic(
-            "gather", self.type(cells.size), cells, [], self.constant(1, 1), "zeroinitializer"
-        )
+        return self.intrinsic("gather", self.type(cells.size), cells, [], self.constant(1, 1), "zeroinitializer")
 
     def write(self, index: int, address: Word, data: Word, enable: Word, is_whole: bool) -> None:
         memory, cells = self.netlist.memories[index], self.cells(index, address)
@@ -121,9 +115,7 @@ class _Kernel(Words):
             self.lines.append(f"store {self.typed(data)}, ptr {pointer}, align 4")
 
     def evaluate(self, roots: list[Bits], inputs: _Inputs, registers: list[Word]) -> dict[int, Word]:
-        values = {
-            register.node: word for register, word in zip(self.netlist.registers, registers, strict=True)
-        }
+        values = {register.node: word for register, word in zip(self.netlist.registers, registers, strict=True)}
         for index in self.netlist.cone(roots):
             node = self.netlist.nodes[index]
             operands = [self.assemble(bits, values) for bits in node.operands]
@@ -133,9 +125,7 @@ class _Kernel(Words):
                 cell = self.read(self.cells(node.source, operands[0]))
                 values[index] = self.resize(self.cut(cell, node.width), container(node.width))
             elif node.operator != "register":
-                values[index] = self.operate(
-                    node.operator, node.width, operands, [len(bits) for bits in node.operands]
-                )
+                values[index] = self.operate(node.operator, node.width, operands, [len(bits) for bits in node.operands])
         return values
 
     def edge(self, inputs: _Inputs, registers: list[Word]) -> list[Word]:
@@ -151,9 +141,7 @@ class _Kernel(Words):
 
     def sample(self, slot: str, inputs: _Inputs, registers: list[Word]) -> None:
         watched = [
-            bits[own]
-            for bits in map(self.netlist.outputs.__getitem__, self.variant.watch)
-            for own in pieces(len(bits))
+            bits[own] for bits in map(self.netlist.outputs.__getitem__, self.variant.watch) for own in pieces(len(bits))
         ]
         values = self.evaluate(watched, inputs, registers)
         base = self.at("%samples", slot, sum(limb_count(len(bits)) for bits in watched) * self.lanes)
@@ -177,9 +165,7 @@ class _Kernel(Words):
         lines.append(f"%nowhere = alloca i{max(map(cell_bits, netlist.memories.values()), default=32)}")
         lines += ["br label %block", "block:", "%b = phi i64 [%first_block, %entry], [%next_b, %done]"]
         for position, (index, memory) in enumerate(netlist.memories.items()):
-            table = self.scalar(
-                f"load ptr, ptr {self.scalar(f'getelementptr ptr, ptr %rams, i64 {position}')}"
-            )
+            table = self.scalar(f"load ptr, ptr {self.scalar(f'getelementptr ptr, ptr %rams, i64 {position}')}")
             own = memory.rows * self.lanes * cell_bits(memory) // 32
             self.tables[index] = self.at(table, "%b", own) if memory.writes else table
         state = self.at("%state", "%b", sum(map(limb_count, widths)) * self.lanes)
@@ -209,9 +195,7 @@ class _Kernel(Words):
         for position, (first, later) in enumerate(zip(before, after, strict=True), phis):
             lines[position] += f"phi {self.type(first.size)} [{first.text}, %block], [{later.text}, %cycle]"
         if variant.sample == "every":
-            self.sample(
-                self.scalar(f"add i64 {self.scalar('mul i64 %b, %total_cycles')}, {cycle}"), inputs, after
-            )
+            self.sample(self.scalar(f"add i64 {self.scalar('mul i64 %b, %total_cycles')}, {cycle}"), inputs, after)
         lines += ["%next_c = add nuw nsw i64 %c, 1", "%more = icmp ult i64 %next_c, %cycles"]
         lines += ["br i1 %more, label %cycle, label %done, !llvm.loop !0", "done:"]
         self.store_all(state, zip(after, widths, strict=True))
@@ -224,16 +208,16 @@ class _Kernel(Words):
 def kernel_text(netlist: Netlist, variant: Variant) -> str:
     kernel = _Kernel(netlist, variant)
     kernel.body()
+    # Over several cycles, a pipeline's registers are renamed and not copied. Vectors gain nothing from that.
+    unrolled = 4 if variant.lanes == 1 and len(netlist.nodes) < 1000 else 1
     arguments = [f"ptr noalias %{name}" for name in ("state", "rams", "held", "streams", "samples")]
-    arguments += [
-        f"i64 %{name}" for name in ("first_block", "end_block", "cycles", "first_cycle", "total_cycles")
-    ]
+    arguments += [f"i64 %{name}" for name in ("first_block", "end_block", "cycles", "first_cycle", "total_cycles")]
     return "\n".join(
         [
             f'define void @run({", ".join(arguments)}) nounwind "prefer-vector-width"="512" {{\nentry:',
             *kernel.lines,
             "}",
             *sorted(kernel.declarations),
-            '!0 = distinct !{!0, !1}\n!1 = !{!"llvm.loop.unroll.disable"}',
+            f'!0 = distinct !{{!0, !1}}\n!1 = !{{!"llvm.loop.unroll.count", i32 {unrolled}}}',
         ]
     )

@@ -124,16 +124,12 @@ class Netlist:
         if operator in _BITWISE and width > 64:
             keep = int(operator == "m")
             parts = (
-                self._add(
-                    operator, own.stop - own.start, *operands[:keep], *(bits[own] for bits in operands[keep:])
-                )
+                self._add(operator, own.stop - own.start, *operands[:keep], *(bits[own] for bits in operands[keep:]))
                 for own in pieces(width)
             )
             return sum(parts, ())
         if operator == "==" and len(operands[0]) > 64:
-            equal = (
-                self._add("==", 1, operands[0][own], operands[1][own]) for own in pieces(len(operands[0]))
-            )
+            equal = (self._add("==", 1, operands[0][own], operands[1][own]) for own in pieces(len(operands[0])))
             return self._add("r&", 1, sum(equal, ()))
         node = Node(operator, width, operands, source)
         if width and node not in self._known:
@@ -142,16 +138,12 @@ class Netlist:
         return self._known.get(node, ())
 
     def _leaves(self, kind: str, width: int, source: object) -> Bits:
-        return sum(
-            (self._add(kind, own.stop - own.start, source=(source, own.start)) for own in pieces(width)), ()
-        )
+        return sum((self._add(kind, own.stop - own.start, source=(source, own.start)) for own in pieces(width)), ())
 
     def _keep(self, index: int, init: int, following: Bits) -> None:
         for own in pieces(len(following)):
             node = self._outputs[index][own.start][0]
-            self.registers.append(
-                Register(node, (init >> own.start) % 2 ** self.nodes[node].width, following[own])
-            )
+            self.registers.append(Register(node, (init >> own.start) % 2 ** self.nodes[node].width, following[own]))
 
     def _bits(self, nets: Any) -> Bits:
         return tuple(self._outputs[net >> 16][net & 0xFFFF] for net in nets)
@@ -167,9 +159,7 @@ class Netlist:
             elif not isinstance(cell, _nir.SyncWritePort):
                 needs[index] = {net >> 16 for net in cell.input_nets()}
         try:
-            order = list(
-                TopologicalSorter({index: sorted(cells) for index, cells in needs.items()}).static_order()
-            )
+            order = list(TopologicalSorter({index: sorted(cells) for index, cells in needs.items()}).static_order())
         except CycleError:
             raise _refusal("a word whose bits depend on each other without a clock") from None
         for index in order:
@@ -177,9 +167,7 @@ class Netlist:
                 self._outputs[index] = self._combinational(self._cells[index])
         for index, cell in enumerate(self._cells):
             if isinstance(cell, _nir.SyncWritePort) and cell.data:
-                self.memories[cell.memory].writes.append(
-                    Write(*map(self._bits, (cell.addr, cell.data, cell.en)))
-                )
+                self.memories[cell.memory].writes.append(Write(*map(self._bits, (cell.addr, cell.data, cell.en))))
             elif isinstance(cell, _nir.FlipFlop):
                 self._keep(index, cell.init, self._bits(cell.data))
             elif isinstance(cell, _nir.SyncReadPort):
@@ -196,11 +184,9 @@ class Netlist:
         if isinstance(cell, _nir.Part):
             return self._part(cell)
         if isinstance(cell, _nir.Matches):
-            return self._add(
-                "b", 1, sum((self._matches(self._bits(cell.value), p) for p in cell.patterns), ())
-            )
+            return self._add("b", 1, sum((self._matches(self._bits(cell.value), p) for p in cell.patterns), ()))
         if isinstance(cell, _nir.PriorityMatch):
-            untaken, taken = self._bits([cell.en]), []
+            untaken, taken = self._bits([cell.en]), list[tuple[int, int]]()
             for bit in self._bits(cell.inputs):
                 taken += self._add("&", 1, untaken, (bit,))
                 untaken = self._add("&", 1, untaken, self._add("~", 1, (bit,)))
@@ -211,16 +197,12 @@ class Netlist:
         for each in cell.assignments:
             span = slice(each.start, each.start + len(each.value))
             old = tuple(value[span])
-            value[span] = self._add(
-                "m", len(old), self._bits([each.cond]), self._bits(each.value)[: len(old)], old
-            )
+            value[span] = self._add("m", len(old), self._bits([each.cond]), self._bits(each.value)[: len(old)], old)
         return tuple(value)
 
     def _matches(self, value: Bits, pattern: str) -> Bits:
         cared = [
-            (bit, (CONSTANT, int(wanted)))
-            for bit, wanted in zip(value, pattern[::-1], strict=True)
-            if wanted != "-"
+            (bit, (CONSTANT, int(wanted))) for bit, wanted in zip(value, pattern[::-1], strict=True) if wanted != "-"
         ]
         return self._add("==", 1, *zip(*cared, strict=True)) if cared else constant(1, 1)
 

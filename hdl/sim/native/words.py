@@ -59,9 +59,7 @@ class Words:
 
     def binary(self, instruction: str, left: Word, right: Word | int) -> Word:
         other = right if isinstance(right, Word) else self.constant(right, left.size)
-        return self.emit(
-            f"{instruction} {self.typed(left)}, {other.text}", 1 if "icmp" in instruction else left.size
-        )
+        return self.emit(f"{instruction} {self.typed(left)}, {other.text}", 1 if "icmp" in instruction else left.size)
 
     def select(self, condition: Word, yes: Word, no: Word | int) -> Word:
         other = no if isinstance(no, Word) else self.constant(no, yes.size)
@@ -70,9 +68,7 @@ class Words:
     def resize(self, word: Word, size: int) -> Word:
         if word.size == size:
             return word
-        return self.emit(
-            f"{'zext' if size > word.size else 'trunc'} {self.typed(word)} to {self.type(size)}", size
-        )
+        return self.emit(f"{'zext' if size > word.size else 'trunc'} {self.typed(word)} to {self.type(size)}", size)
 
     def cut(self, word: Word, width: int) -> Word:
         return word if width >= word.size else self.binary("and", word, 2**width - 1)
@@ -83,9 +79,7 @@ class Words:
     def assemble(self, bits: Bits, values: Mapping[int, Word]) -> Word:
         """Any selection of bits as one word, a run of neighbours or of repeats at a time."""
         size = container(len(bits))
-        result = self.constant(
-            sum(bit << at for at, (node, bit) in enumerate(bits) if node == CONSTANT), size
-        )
+        result = self.constant(sum(bit << at for at, (node, bit) in enumerate(bits) if node == CONSTANT), size)
         start = 0
         while start < len(bits):
             (node, low), end = bits[start], start + 1
@@ -97,9 +91,7 @@ class Words:
                 if step:
                     piece = self.cut(self.resize(shifted, size), end - start)
                 else:
-                    piece = self.select(
-                        self.resize(shifted, 1), self.constant(2 ** (end - start) - 1, size), 0
-                    )
+                    piece = self.select(self.resize(shifted, 1), self.constant(2 ** (end - start) - 1, size), 0)
                 result = self.binary("or", result, self.binary("shl", piece, start) if start else piece)
             start = end
         return result
@@ -136,9 +128,7 @@ class Words:
         amount = self.resize(amount, max(amount.size, 32))
         is_inside, amount = self.binary("icmp ult", amount, size), self.resize(amount, size)
         if operator == "s>>":
-            shifted = self.binary(
-                "ashr", self.signed(value, width, size), self.select(is_inside, amount, size - 1)
-            )
+            shifted = self.binary("ashr", self.signed(value, width, size), self.select(is_inside, amount, size - 1))
         else:
             shifted = self.binary("shl" if operator == "<<" else "lshr", self.resize(value, size), amount)
             shifted = self.select(is_inside, shifted, 0)
@@ -148,8 +138,7 @@ class Words:
         """Rounds down like Python, and gives 0 for a divisor of 0. A spare bit keeps the least value from trapping."""
         is_signed, size = operator[0] == "s", container(width + 1)
         a, b = (
-            self.signed(word, width, size) if is_signed else self.resize(word, size)
-            for word in (dividend, divisor)
+            self.signed(word, width, size) if is_signed else self.resize(word, size) for word in (dividend, divisor)
         )
         is_defined = self.binary("icmp ne", b, 0)
         b = self.select(is_defined, b, 1)
