@@ -25,10 +25,8 @@ class Dyadic(ExactValues):
         return Fraction(double)
 
     def estimate(self, machine: Machine, state: int) -> Fraction:
-        before = self.ideal.state_of(int(machine.codes[state]))
-        if self.ideal.estimates[before] == machine.estimates[state]:
-            return self.ideal.exact_estimate(before)
-        return super().estimate(machine, state)
+        ideal = self.ideal.estimate_exactly(int(machine.codes[state]))
+        return ideal if float(ideal) == machine.estimates[state] else super().estimate(machine, state)
 
 
 def _round_rows(rows: Ints, chances: Floats, bits: int) -> Floats:

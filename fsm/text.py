@@ -30,6 +30,10 @@ def count_text(count: int) -> str:
     return f"{count:,}" if count < 10**16 else brief(count)
 
 
+def events_text(count: int) -> str:
+    return f"{count_text(count)} event{'s' * (count != 1)}"
+
+
 def amount_text(value: float, digits: int = 6) -> str:
     """An estimate or a moment: `1,666,500`, `0.25`, `1.5e+30`."""
     if not math.isfinite(value):

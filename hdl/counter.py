@@ -1,6 +1,7 @@
 """One counter as an Amaranth component."""
 
 from amaranth import Module, ResetSignal, Signal
+from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from fsm.machine import INC
@@ -24,6 +25,8 @@ _OUR_NAMES = {
     READY,
     "estimate",
     "source",
+    "meanings",
+    "counter",
 }
 
 
@@ -41,6 +44,8 @@ class Counter(Design):
     The serial shape takes two clocks per event on average. It accepts `inc` only while `ready` is high, and
     `state` shows the event when `ready` is high again.
 
+    To test a circuit of your own against a machine, subclass this and override `elaborate`.
+
     A machine with several initial states draws one during reset if `rng` is `external`. Otherwise it draws at
     `seed_load`, which then restarts the count, from extra bits at the top of `seed`.
     """
@@ -56,12 +61,13 @@ class Counter(Design):
     ) -> None:
         super().__init__(machine, random_bits, rng, shape, fraction_bits)
         path = self.datapath
+        self.test_frame: wiring.Component | None = None
         self.start_draw = default_state(path.draw_bits, 2**32)
         self.input_ports = {INC: INC}
         ports: Described = {INC: (In(1), "Count one event at this clock edge.")}
         for input in self.machine.inputs:
             if input != INC:
-                name = identifier(input, {*_OUR_NAMES, *ports, *dir(self), "meanings"})
+                name = identifier(input, {*_OUR_NAMES, *ports, *dir(self)})
                 self.input_ports[input] = name
                 ports[name] = In(1), f"Apply the input {comment(input)}, unless a strobe above is high."
         ports |= self._random_ports("used in the same cycle", path.draw_bits * path.has_random_start)

@@ -95,12 +95,24 @@ endmodule
 """
 
 
+def _plainly_too_large(design: Design, target: _Target) -> tuple[Cost, str] | None:
+    bits = design.datapath.bits
+    needed = math.ceil(bits * design.counters / target.block_ram_bits) if isinstance(design, BankDesign) else 0
+    if needed <= target.blocks:
+        return None
+    return Cost(bits, 0, 0, needed, None), f"it needs at least {needed} block RAMs of {target.blocks}"
+
+
+def _does_not_fit(design: Design, target: _Target, reason: str) -> SmallregError:
+    advice = "use fewer counters" if isinstance(design, BankDesign) else "use a smaller counter"
+    return SmallregError(f"the design does not fit the {target.device}: {reason}; {advice}")
+
+
 def _cost(design: Design, family: str, seed: int) -> tuple[Cost, str | None]:
     """The cost, and why the design does not fit if it does not."""
     target, bits = TARGETS[family], design.datapath.bits
-    needed = math.ceil(getattr(design, "counters", 0) * bits / target.block_ram_bits)
-    if needed > target.blocks:
-        return Cost(bits, 0, 0, needed, None), f"it needs at least {needed} block RAMs of {target.blocks}"
+    if too_large := _plainly_too_large(design, target):
+        return too_large
     with workshop({"counter.v": to_verilog(design), "frame.v": _frame(design)}) as folder:
         script = f"read_verilog counter.v frame.v; synth_{family} -top frame -json netlist.json"
         run_tool("yosys", ["-q", "-p", script], folder)
@@ -147,11 +159,12 @@ def synthesize(
     top = max(int(highest_estimate(design.machine)), 1) if max_count is None else to_events(max_count, "max_count", 1)
     options: dict[str, Any] = design.options | {"fraction_bits": None}
     peer = type(design)(Datapath.exact_of_width(top.bit_length()), **options)
+    if too_large := _plainly_too_large(design, TARGETS[target]):
+        raise _does_not_fit(design, TARGETS[target], too_large[1])
     with ThreadPoolExecutor(min(thread_count(None), 2)) as pool:
         (cost, misfit), (exact, _) = pool.map(lambda each: _cost(each, target, seed), (design, peer))
     if misfit:
-        advice = "use fewer counters" if isinstance(design, BankDesign) else "use a smaller counter"
-        raise SmallregError(f"the design does not fit the {TARGETS[target].device}: {misfit}; {advice}")
+        raise _does_not_fit(design, TARGETS[target], misfit)
     extra, saved = cost.luts + cost.flip_flops - exact.luts - exact.flip_flops, exact.bits - cost.bits
     return Synthesis(
         TARGETS[target].device, cost, exact, max(extra // saved + 1, 1) if saved > 0 and exact.luts else None

@@ -109,9 +109,7 @@ def plot_failure(
 
 def plot_fit(simulation: Simulation, *, ax: Axes | None = None) -> Axes:
     """The simulated readings over the exact distribution of the machine as built."""
-    law, histogram = simulation.expected, simulation.histogram
-    readings = np.repeat([law.machine.estimate(code) for code in histogram], list(histogram.values()))
-    return plot_distribution(law, readings=readings, ax=ax)
+    return plot_distribution(simulation.expected, histogram=simulation.histogram, ax=ax)
 
 
 def plot_timing(waveform: Waveform, *, cycles: int = 20, ax: Axes | None = None) -> Axes:

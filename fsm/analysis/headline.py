@@ -11,7 +11,7 @@ from fsm.analysis.guarantee import highest_estimate, is_monotone, worst_case
 from fsm.analysis.scan import WorstCase
 from fsm.numbers import Number, to_epsilon, to_events
 from fsm.product import AnyMachine, MedianOfMeans, base_of
-from fsm.text import count_text, percent_text
+from fsm.text import count_text, events_text, percent_text
 
 _EPSILONS = [Fraction(percent, 100) for percent in (0, 1, 2, 3, 5, 10, 15, 20, 25, 30, 40, 50, 75, 100)]
 _TOLERABLE = 0.1
@@ -29,7 +29,7 @@ class Headline:
     @property
     def sentence(self) -> str:
         counts = f"{self.bits:,} bits count" if self.bits > 1 else "1 bit counts"
-        start = f"{counts} up to {count_text(self.max_count)} event{'s' * (self.max_count > 1)}"
+        start = f"{counts} up to {events_text(self.max_count)}"
         error = f"within {percent_text(self.epsilon)}" if self.epsilon else "exactly"
         failure = self.worst.failure
         if self.worst.bound == 0:

@@ -15,7 +15,7 @@ from fsm.formats.machine_writer import machine_file_lines
 from fsm.machine import Machine
 from fsm.numbers import Number, to_count
 from fsm.product import AnyMachine, Product, explicit, factors_of, parts_of
-from fsm.text import amount_text, count_text, percent_text
+from fsm.text import amount_text, count_text, events_text, percent_text
 
 # An estimate on the wrong side of T is off by more than half.
 EPSILON = Fraction(1, 2)
@@ -64,7 +64,7 @@ class Pumping:
     def explanation(self) -> str:
         """The argument in a few plain sentences."""
         steps = "stays in one state" if self.cycle == 1 else f"goes round a cycle of {self.cycle:,} states"
-        said = [f"If the counter always takes its likeliest step, then after {self.tail:,} events it {steps}."]
+        said = [f"If the counter always takes its likeliest step, then after {events_text(self.tail)} it {steps}."]
         if not self.theorem_applies:
             outcome = "but there is one anyway" if self.witness else "and there is none: no state repeats by T/2"
             size = f"T = {count_text(self.threshold)} is below 4·2^{self.machine.bits}"

@@ -70,7 +70,7 @@ def _likely_bits(max_count: int, epsilon: float, delta: Fraction, random_bits: i
 def _out_of_reach(goal: Goal, delta: Fraction) -> LimitError:
     """Say which single change would bring the promise within the limit."""
     top, ways = limits.STATE_BITS, []
-    wider = (float(goal.epsilon) * 1.2**step for step in range(1, 4000))
+    wider = (float(goal.epsilon) * 1.2**step for step in range(1, int(-math.log(goal.epsilon, 1.2)) + 1))
     if epsilon := next(
         (e for e in wider if e < 1 and _likely_bits(goal.max_count, e, delta, goal.random_bits) <= top), None
     ):

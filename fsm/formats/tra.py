@@ -88,9 +88,11 @@ def _read_labels(lines: Lines, builder: Builder) -> None:
 
 
 def _labels_beside(path: Path, stem: str) -> Path | None:
-    for suffix in (".lab", ".LAB", ".Lab", ".lab.gz", ".LAB.GZ"):
-        if (beside := path.with_name(stem + suffix)).is_file():
-            return beside
+    """`dice.lab` for `dice.tra`, and also for a variant such as `dice.exact.tra`."""
+    for name in (stem, stem.partition(".")[0] or stem):
+        for suffix in (".lab", ".LAB", ".Lab", ".lab.gz", ".LAB.GZ"):
+            if (beside := path.with_name(name + suffix)).is_file():
+                return beside
     return None
 
 

@@ -1,5 +1,6 @@
 """The chart of one distribution, and what all charts share."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from fsm.analysis.results import Distribution
 from fsm.arrays import Floats
 from fsm.pictures.style import BLUE, INK, SKY
-from fsm.text import count_text, short_amount
+from fsm.text import events_text, short_amount
 
 _MOST_BARS = 40
 
@@ -31,51 +32,44 @@ def legend_below(ax: Axes, columns: int = 2, **options: Any) -> None:
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=columns, frameon=False, fontsize=9, **options)
 
 
-def _bin_edges(law: Distribution, readings: Floats) -> Floats:
-    """Edges that fall between possible estimates, so that a bin never cuts a state in two."""
-    low, high = law.quantile(2e-4), law.quantile(1 - 2e-4)
-    low, high = min(low, readings.min(initial=low)), max(high, readings.max(initial=high))
-    possible = np.unique(
-        np.concatenate([law.estimates[law.support] if law.states_of is None else law.estimates, [low, high]])
-    )
-    inside = possible[(possible >= low) & (possible <= high)]
+def _bin_edges(values: Floats, mass: Floats, seen: Floats, is_dense: bool) -> Floats:
+    """Edges that fall between possible values, so that a bin never cuts a state in two."""
+    order = np.argsort(values)
+    low, high = values[order[np.searchsorted(np.cumsum(mass[order]), [2e-4, mass.sum() - 2e-4])]]
+    possible = np.unique(values)
+    inside = possible[(possible >= seen.min(initial=low)) & (possible <= seen.max(initial=high))]
     if len(inside) == 1:
         return np.array([low - 0.5, high + 0.5])
     middles = inside[1:] / 2 + inside[:-1] / 2
     edges = np.concatenate([[2 * inside[0] - middles[0]], middles, [2 * inside[-1] - middles[-1]]])
-    if law.states_of is None and len(inside) > _MOST_BARS:
-        return np.unique(
-            edges[np.searchsorted(edges, np.linspace(edges[0], edges[-1], _MOST_BARS)).clip(max=len(middles) + 1)]
-        )
+    if is_dense and len(inside) > _MOST_BARS:
+        evenly = np.searchsorted(edges, np.linspace(edges[0], edges[-1], _MOST_BARS))
+        return np.unique(edges[evenly.clip(max=len(inside))])
     return np.append(edges[: -1 : -(-len(inside) // _MOST_BARS)], edges[-1])
 
 
-def plot_distribution(law: Distribution, *, readings: Floats | None = None, ax: Axes | None = None) -> Axes:
-    """The exact distribution of the estimate, with a histogram of simulated `readings` over it if given."""
-    ax = prepared(ax, f"The reading after {count_text(law.events)} events", "estimate", "probability")
-    edges = _bin_edges(law, np.empty(0) if readings is None else readings)
-    exact = np.histogram(law.estimates, edges, weights=law.probabilities)[0]
-    ax.bar(
-        edges[:-1],
-        exact,
-        np.diff(edges),
-        align="edge",
-        color=SKY,
-        edgecolor=BLUE,
-        linewidth=0.4,
-        label="exact",
-    )
-    if readings is not None:
-        seen = np.histogram(readings, edges)[0] / len(readings)
-        ax.plot(
-            edges[1:] / 2 + edges[:-1] / 2,
-            seen,
-            "o",
-            color=INK,
-            markersize=3.5,
-            label=f"simulated, {len(readings):,} trials",
-        )
+def plot_distribution(law: Distribution, *, histogram: Mapping[int, int] | None = None, ax: Axes | None = None) -> Axes:
+    """The exact distribution of the estimate, with a simulated `histogram`, code -> trials, over it if given."""
+    machine, seen = law.states_of, histogram or {}
+    likely = law.estimates[law.probabilities > 1e-4]
+    # In Algorithm 1, a whole epoch of states has one estimate, which would make a single bar.
+    if machine is not None and machine.birth is not None and 4 * len(np.unique(likely)) < len(likely):
+        name, values = "state, in the order of codes", np.arange(float(machine.states))
+        readings = np.array([machine.state_of(code) for code in seen], np.float64)
+    else:
+        name, values = "estimate", law.estimates
+        readings = np.array([law.machine.estimate(code) for code in seen])
+    ax = prepared(ax, f"The register after {events_text(law.events)}", name, "probability")
+    edges = _bin_edges(values, law.probabilities, readings, is_dense=law.machine is not machine)
+    exact = np.histogram(values, edges, weights=law.probabilities)[0]
+    ax.bar(edges[:-1], exact, np.diff(edges), align="edge", color=SKY, edgecolor=BLUE, linewidth=0.4, label="exact")
+    if trials := sum(seen.values()):
+        shares = np.histogram(readings, edges, weights=list(seen.values()))[0] / trials
+        label = f"simulated, {trials:,} trials"
+        ax.plot(edges[1:] / 2 + edges[:-1] / 2, shares, "o", color=INK, markersize=3.5, label=label)
         legend_below(ax)
     ax.xaxis.set_major_locator(MaxNLocator(5))
     ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: short_amount(value, 4)))
+    if len(edges) == 2:
+        ax.set(xlim=(edges[0] - 4, edges[1] + 4), xticks=[edges.mean()])
     return ax

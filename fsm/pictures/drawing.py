@@ -20,7 +20,7 @@ from fsm.pictures.painter import Painter, shade
 from fsm.pictures.sketch import Sketch, sketch_of
 from fsm.pictures.style import GREEN, GREY, INK, ORANGE, RED, picture_format, save_figure
 from fsm.product import AnyMachine
-from fsm.text import count_text, one_line, percent_text, short_amount
+from fsm.text import count_text, events_text, one_line, percent_text, short_amount
 
 _LINE = 0.145
 _ON_WHITE: dict[str, Any] = {"bbox": {"facecolor": "white", "linewidth": 0, "pad": 0.6}}
@@ -231,7 +231,7 @@ def draw(
     shares = None
     if events is not None:
         law = distribution(sketch.machine, events)
-        shares, title = sketch.totals(law.probabilities), f"{title}, after {count_text(law.events)} events"
+        shares, title = sketch.totals(law.probabilities), f"{title}, after {events_text(law.events)}"
         sketch.notes.append("The bluer a box, the likelier.")
     figure = Drawing(sketch, shares, lasso).figure(title)
     if path is not None:

@@ -47,7 +47,7 @@ def _grid_route(
         start, tip = (x + side, y + down), (to_x - side, to_y - down)
         beside = TEXT_WIDTH * len(arrow.text) / 2 + 0.04 if not side else 0
         return Route([start, tip], ((start[0] + tip[0]) / 2 + beside, (start[1] + tip[1]) / 2))
-    if abs(to_row - row) == 1:
+    if to_row == row + 1 or arrow.target == arrow.source - 1:
         middle, nudge = (y + to_y) / 2 + shift, 2 * shift
         points = [
             (x + nudge, y + way * down),

@@ -4,7 +4,7 @@ import numpy as np
 
 from fsm.analysis.headline import Headline
 from fsm.product import AnyMachine, base_of
-from fsm.text import amount_text, count_text, percent_text
+from fsm.text import amount_text, events_text, percent_text
 from hdl.bank.core import LATENCY
 from hdl.deliverables.rendering import render
 from hdl.design import Design, ports_of
@@ -52,7 +52,7 @@ def datasheet(design: Design, name: str, guarantee: Headline) -> str:
         name=name,
         design=design,
         guarantee=guarantee,
-        worst=f"{percent_text(worst.failure, 4)}, at {count_text(worst.events)} events",
+        worst=f"{percent_text(worst.failure, 4)}, at {events_text(worst.events)}",
         difference=difference(design.datapath.ideal, design.machine),
         randomness=randomness(design),
         ports=[row for row in port_rows(design) if not row[0].startswith("s_axi_")],

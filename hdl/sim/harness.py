@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Literal
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from amaranth import Module, Mux, ResetSignal, Signal
@@ -61,8 +60,7 @@ class _Wrapped(wiring.Component):
     _MustUse__silence = True
 
     def __init__(self, counter: Counter) -> None:
-        # A copy, because the cache of wrappers must not keep its key alive.
-        self._counter = Counter(counter.datapath, **counter.options)
+        self._counter = counter
         width = counter.random_width
         seed = seed_bits("xoshiro", width) + width if counter.rng == EXTERNAL else len(counter.seed)
         members = {
@@ -101,16 +99,13 @@ class _Wrapped(wiring.Component):
         return m
 
 
-_WRAPPED: WeakKeyDictionary[Counter, _Wrapped] = WeakKeyDictionary()
-
-
 def under_test(counter: Counter) -> wiring.Component:
     """The counter itself, unless it needs something around it."""
     if counter.rng != EXTERNAL and counter.shape != "serial":
         return counter
-    if counter not in _WRAPPED:
-        _WRAPPED[counter] = _Wrapped(counter)
-    return _WRAPPED[counter]
+    # Kept with the counter, so that the code compiled for it is kept too.
+    counter.test_frame = counter.test_frame or _Wrapped(counter)
+    return counter.test_frame
 
 
 def cycles_for(counter: Counter, events: Events) -> int:

@@ -13,7 +13,7 @@ import fsm
 from fsm import limits
 from fsm.errors import SmallregError, located, quoted
 from fsm.numbers import fraction_text, parse_number
-from fsm.text import amount_text, count_text, percent_text
+from fsm.text import amount_text, count_text, events_text, percent_text
 from smallreg.commands import options
 from smallreg.commands.printing import Rows, about, progress, show
 
@@ -131,9 +131,9 @@ class _Answer:
             "worst_failure",
             worst.failure,
             "worst failure",
-            f"{_chance(worst.failure)}, up to {count_text(max_count)} events",
+            f"{_chance(worst.failure)}, up to {events_text(max_count)}",
         )
-        self.add("worst_events", worst.events, "at", f"{count_text(worst.events)} events")
+        self.add("worst_events", worst.events, "at", f"{events_text(worst.events)}")
         self.keys["worst_failure_bound"] = worst.bound
         if worst.bound > worst.failure:
             self.rows.append(("no count is above", f"{_chance(worst.bound)}; raise --work to close the gap"))
@@ -179,9 +179,7 @@ class _Answer:
             f"code {code} reads",
             amount_text(self.machine.estimate(code)),
         )
-        text = (
-            f"{count_text(low)} events or more" if high is None else f"{count_text(low)} to {count_text(high)} events"
-        )
+        text = f"{events_text(low)} or more" if high is None else f"{count_text(low)} to {events_text(high)}"
         self.add("interval", (low, high), f"{percent_text(confidence)} interval", text)
 
     def structure(self) -> None:

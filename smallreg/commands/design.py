@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 import fsm
-from fsm.text import amount_text, count_text, percent_text
+from fsm.text import amount_text, count_text, events_text, percent_text
 from smallreg.commands import options
 from smallreg.commands.printing import about, progress, show
 
@@ -35,7 +35,7 @@ def design(output: Path | None, as_json: bool, **goal: Any) -> None:
     rows.append(
         (
             "worst failure",
-            f"{percent_text(found.worst_failure, 4)}, at {count_text(found.worst_events)} events",
+            f"{percent_text(found.worst_failure, 4)}, at {events_text(found.worst_events)}",
         )
     )
     if output:
@@ -96,7 +96,7 @@ def compare(
             )
             failures = percent_text(law.failure(gap)), worst_text, count_text(worst.events)
             rows.append((machine.name, f"{machine.bits:,}", *map(amount_text, amounts.values()), *failures))
-    heading = f"After {count_text(count)} events, and at worst up to {count_text(last)}; "
+    heading = f"After {events_text(count)}, and at worst up to {count_text(last)}; "
     heading += f"a failure is an error above {percent_text(gap)}."
     show(
         as_json,

@@ -9,7 +9,7 @@ import click
 
 import fsm
 import smallreg
-from fsm.text import amount_text, count_text
+from fsm.text import amount_text, count_text, events_text
 from smallreg.commands import options
 from smallreg.commands.printing import about, progress, show
 from smallreg.experiments.catalogue import NAMES
@@ -62,7 +62,7 @@ def pump(
             f"2^{amount_text(value, 4)}" for value in (witness.log2_paper_bound, witness.log2_path_probability)
         )
         figures = [
-            (f"at {count_text(witness.fails_at)} events", "paper's bound", "this path", "exact failure"),
+            (f"at {events_text(witness.fails_at)}", "paper's bound", "this path", "exact failure"),
             ("", bound, path, exact),
         ]
     show(as_json, keys, rows, figures, textwrap.fill(found.explanation(), 100))

@@ -9,7 +9,7 @@ import click
 
 import fsm
 import hdl
-from fsm.text import amount_text, count_text
+from fsm.text import amount_text, count_text, events_text
 from smallreg.commands import options
 from smallreg.commands.printing import about, progress, show
 
@@ -27,7 +27,7 @@ def outcome(result: Simulation) -> tuple[dict[str, Any], list[tuple[str, str]]]:
         "p_value": result.p_value,
         "agrees": result.agrees,
     }
-    size = f"{trials:,} trials of {count_text(events)} events, {count_text(result.cycles)} cycles"
+    size = f"{trials:,} trials of {events_text(events)}, {count_text(result.cycles)} cycles"
     return keys, [("simulated", size), ("hardware", result.fit.verdict)]
 
 

@@ -10,7 +10,7 @@ from fsm.counters.sizing import Promise
 from fsm.designer.search import design
 from fsm.formats.tables import Row
 from fsm.pictures.charts import prepared
-from fsm.pictures.style import MARKERS, SERIES
+from fsm.pictures.style import GREY, MARKERS, SERIES
 from fsm.sharing import mapped
 from fsm.text import short_amount
 from smallreg.experiments.outcome import Outcome, Settings, panels
@@ -37,7 +37,7 @@ _AXES: list[tuple[str, str, list[Promise], Callable[[Promise], float]]] = [
         lambda promise: math.log2(-math.log2(promise.delta)),
     ),
 ]
-_TOP = 3 * 10**6
+_LINEAR_UP_TO, _TOP = 50, 3 * 10**6
 
 
 def _bits(promise: Promise) -> dict[str, int | None]:
@@ -51,7 +51,7 @@ def run(settings: Settings) -> Outcome:
     figure, axes = panels(3, 4.3)
     rows: list[Row] = []
     for ax, (name, title, along, place) in zip(axes, _AXES, strict=True):
-        prepared(ax, title, name, "bits")
+        prepared(ax, title, name, f"bits (logarithmic above {_LINEAR_UP_TO})")
         for recipe, colour, marker in zip(bits[_BASE], SERIES, MARKERS, strict=True):
             points = [(place(promise), float(bits[promise][recipe] or math.nan)) for promise in along]
             ax.plot(
@@ -62,7 +62,9 @@ def run(settings: Settings) -> Outcome:
                 linewidth=1.2,
                 label=recipe,
             )
-        ax.set(yscale="log", ylim=(2, _TOP))
+        ax.set_yscale("symlog", linthresh=_LINEAR_UP_TO, linscale=5)
+        ax.set(ylim=(0, _TOP), yticks=[0, 10, 20, 30, 40, _LINEAR_UP_TO, 10**3, 10**4, 10**5, 10**6])
+        ax.axhline(_LINEAR_UP_TO, color=GREY, linewidth=0.6, linestyle=":")
         ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: short_amount(value)))
         for promise in along:
             numbers = {

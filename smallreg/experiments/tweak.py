@@ -38,7 +38,7 @@ def run(settings: Settings) -> Outcome:
     )
     ax.axhline(DELTA, color=GREY, linestyle="--", label="δ")
     ax.plot(witness, plain[counts.index(witness)], "D", color=RED, label=f"the appendix's count, {witness}")
-    ax.set(xscale="log", yscale="log", ylim=(_FLOOR * 1e-5, 1e8))
+    ax.set(xscale="log", yscale="log", ylim=(_FLOOR * 1e-5, 1e8), yticks=[10.0**-power for power in range(0, 201, 20)])
     legend_below(ax)
     summary = {"appendix": {"events": witness, "failure": plain[counts.index(witness)], "delta": DELTA}}
     for name, machine in (("plain", tweaked.base), ("tweaked", tweaked)):

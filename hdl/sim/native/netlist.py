@@ -106,7 +106,7 @@ class Netlist:
         self._narrow()
 
     def _check_cells(self) -> None:
-        for cell in self._cells[1:]:
+        for cell in self._cells:
             kind = type(cell).__name__
             if kind in _REFUSED or kind in ("Initial", "AnyValue"):
                 raise _refusal(_REFUSED.get(kind, f"the formal construct {kind}"))

@@ -134,6 +134,18 @@ class Words:
             shifted = self.select(is_inside, shifted, 0)
         return self.cut(self.resize(shifted, value.size), width)
 
+    def _quotient(self, dividend: Word, divisor: Word) -> Word:
+        if dividend.size <= 64:
+            return self.binary("sdiv", dividend, divisor)
+        # LLVM leaves 128-bit division to a C library, which may be absent, but writes wider ones out itself.
+        # In a function of its own, it cannot see that the operands are narrow.
+        size = max(dividend.size, 256)
+        kind, name = self.type(size), f"@quotient{size}"
+        body = f"%q = sdiv {kind} %a, %b\nret {kind} %q"
+        self.declarations.add(f"define {kind} {name}({kind} %a, {kind} %b) noinline {{\n{body}\n}}")
+        operands = ", ".join(self.typed(self.signed(word, word.size, size)) for word in (dividend, divisor))
+        return self.resize(self.emit(f"call {kind} {name}({operands})", size), dividend.size)
+
     def _divide(self, operator: str, width: int, dividend: Word, divisor: Word) -> Word:
         """Rounds down like Python, and gives 0 for a divisor of 0. A spare bit keeps the least value from trapping."""
         is_signed, size = operator[0] == "s", container(width + 1)
@@ -142,7 +154,7 @@ class Words:
         )
         is_defined = self.binary("icmp ne", b, 0)
         b = self.select(is_defined, b, 1)
-        quotient = self.binary("sdiv", a, b)
+        quotient = self._quotient(a, b)
         inexact = self.binary("icmp ne", self.binary("mul", quotient, b), a)
         rounded_up = self.binary("and", inexact, self.binary("icmp slt", self.binary("xor", a, b), 0))
         result = self.binary("sub", quotient, self.resize(rounded_up, size))

@@ -1,0 +1,105 @@
+import math
+from fractions import Fraction as F
+
+import networkx
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import sparse
+
+import fsm
+from fsm.analysis import topology
+from tests.support import machines, naive, relatively, tabulated
+
+
+def solved(rows, unknowns, constant):
+    """x = constant + P x on `unknowns`, by Gauss and Jordan in fractions."""
+    system = [[(a == b) - rows[a].get(b, F(0)) for b in unknowns] + [F(constant(a))] for a in unknowns]
+    for at, pivot in enumerate(system):
+        pivot[:] = [value / pivot[at] for value in pivot]
+        for other in system:
+            if other is not pivot:
+                other[:] = [value - other[at] * own for value, own in zip(other, pivot, strict=True)]
+    return {code: row[-1] for code, row in zip(unknowns, system, strict=True)}
+
+
+@given(machines(), st.data())
+def test_hitting_times_agree_with_fractions(machine, data):
+    goal = data.draw(st.sampled_from(machine.codes.tolist()))
+    rows, start = {code: machine.transitions(code) for code in machine.codes.tolist()}, naive(machine, 0)
+    hopeful = sorted(networkx.ancestors(machine.graph(), goal))
+    chances = solved(rows, hopeful, lambda code: rows[code].get(goal, 0)) | {goal: 1}
+    chance = sum(mass * chances.get(code, 0) for code, mass in start.items())
+    found = fsm.hitting_time(machine, [goal])
+    assert found.probability == relatively(chance) == fsm.reach(machine, [goal])
+    if chance < 1:
+        assert found.mean == found.variance == math.inf
+    else:
+        times = solved(rows, hopeful, lambda code: 1)
+        squares = solved(rows, hopeful, lambda code: 2 * times[code] - 1)
+        mean, square = (sum(mass * each.get(code, 0) for code, mass in start.items()) for each in (times, squares))
+        assert (found.mean, found.variance) == pytest.approx((mean, square - mean**2), rel=1e-9, abs=1e-20)
+    stopped = tabulated(rows | {goal: {}}, initial=start)
+    assert fsm.reach(machine, [goal], events=6) == relatively(naive(stopped, 6).get(goal, 0))
+
+
+@given(machines())
+def test_the_steady_state_is_the_limit_of_the_lazy_chain(machine):
+    lazy = (np.eye(machine.states) + networkx.to_numpy_array(machine.graph(), weight="probability")) / 2
+    expected = machine.initial @ np.linalg.matrix_power(lazy, 2**18)
+    found = fsm.steady_state(machine)
+    assert [found.get(code, 0) for code in machine.codes.tolist()] == pytest.approx(expected, abs=1e-9)
+
+
+@given(machines())
+def test_structure_by_graph_and_by_arrays_agree_with_definitions(machine):
+    found, graph = fsm.structure(machine), machine.graph()
+    for codes, period in zip(found.recurrent, found.periods, strict=True):
+        assert all(networkx.descendants(graph, code) | {code} == set(codes) for code in codes)
+        assert period == math.gcd(*map(len, networkx.simple_cycles(graph.subgraph(codes))))
+    for code in found.transient:
+        assert any(not networkx.has_path(graph, other, code) for other in networkx.descendants(graph, code))
+    assert sorted(found.transient + sum(found.recurrent, ())) == list(found.reachable)
+    live, classes = topology._by_arrays(machine, "inc")
+    assert tuple(machine.codes[live]) == found.reachable
+    assert sorted(tuple(machine.codes[members]) for members in classes) == list(found.recurrent)
+
+
+def test_structure_follows_one_input():
+    found = fsm.structure(fsm.redis_lfu())
+    assert (found.reachable, found.absorbing) == (tuple(range(5, 256)), (255,))
+    assert fsm.structure(fsm.redis_lfu(), input="decay").absorbing == (0,)
+
+
+def test_sparse_elimination_agrees_with_a_dense_solver():
+    random = np.random.default_rng(3)
+    weights = sparse.random(600, 600, 0.004, rng=random).toarray() + np.roll(np.eye(600), 1, axis=1)
+    matrix = weights / weights.sum(axis=1, keepdims=True)
+    machine = fsm.from_matrix(matrix)
+    shares = np.array(list(fsm.steady_state(machine).values()))
+    assert shares @ matrix == pytest.approx(shares, rel=1e-11)
+    times = np.linalg.solve(np.eye(599) - matrix[:599, :599], np.ones(599))
+    assert fsm.hitting_time(machine, [599]).mean == relatively(times[0], 1e-9)
+
+
+def test_a_steady_state_that_spans_more_than_a_double_can():
+    rows = {
+        state: {min(state + 1, 2999): F(1, 1000)} | ({state - 1: F(1, 2)} if state else {}) for state in range(2999)
+    }
+    shares = fsm.steady_state(tabulated(rows | {2999: {2998: F(1, 2)}}))
+    assert [shares[0], shares[100]] == [relatively(0.998), relatively(0.998 * 0.002**100, 1e-9)]
+
+
+def test_a_mix_of_inputs_balances_each_pair_of_neighbours():
+    machine = fsm.redis_lfu()
+    shares = fsm.steady_state(machine, mix={"inc": 300, "decay": 1})
+    for code in range(100):
+        assert shares[code] * 300 * machine.transitions(code)[code + 1] == relatively(shares[code + 1])
+    with pytest.raises(fsm.SmallregError, match="not all 0"):
+        fsm.steady_state(machine, mix={"inc": 0})
+
+
+def test_a_nearly_fixed_wait_keeps_its_tiny_variance():
+    machine = tabulated({state: {state + 1: 1 - F(1, 10**20)} for state in range(100)})
+    assert fsm.hitting_time(machine, [100]).variance == relatively(1e-18, 1e-6)

@@ -1,0 +1,165 @@
+from collections import Counter
+from fractions import Fraction as F
+
+import numpy as np
+import pytest
+
+import fsm
+import hdl
+from fsm.software.stepping import merged_position
+from tests.support import BRANCHING, FAMILIES, SAMPLES, description, naive, path, tabulated
+
+COUNTERS = 3000
+EVERY = np.arange(COUNTERS)
+
+
+def agrees(bank, events):
+    return hdl.goodness_of_fit(Counter(bank.codes.tolist()), fsm.distribution(bank.machine, events)).agrees
+
+
+@pytest.mark.parametrize("spec", [*FAMILIES, str(BRANCHING)], ids=lambda spec: spec[-40:])
+def test_single_events_and_jumps_have_the_exact_distribution(spec):
+    machine, events = fsm.load(spec), 30 if spec.endswith("json") else 300
+    stepped, jumped = (fsm.SoftwareBank(machine, COUNTERS, seed=seed) for seed in (1, 2))
+    stepped.add(np.tile(EVERY, events))
+    jumped.add(EVERY, events // 3)
+    jumped.add(EVERY, np.full(COUNTERS, events - events // 3))
+    assert agrees(stepped, events) and agrees(jumped, events)
+    assert agrees(jumped, events // 6) is False
+    assert stepped.query().tolist() == pytest.approx([machine.estimate(code) for code in stepped.codes.tolist()])
+
+
+def test_a_jump_can_be_astronomical():
+    bank = fsm.SoftwareBank(fsm.morris(), COUNTERS, seed=1)
+    bank.add(EVERY, 10**60)
+    assert agrees(bank, 10**60) and agrees(bank, 12 * 10**59) is False
+    wrapping = fsm.SoftwareCounter(fsm.exact(bits=4, wrap=True))
+    wrapping.update(10**50 + 3)
+    assert (wrapping.code, wrapping.saturated) == (3, False)
+
+
+def test_further_inputs_and_random_starts():
+    bank = fsm.SoftwareBank(fsm.redis_lfu(), COUNTERS, seed=1)
+    bank.add(EVERY, 500)
+    bank.add(EVERY, 3, input="decay")
+    assert agrees(bank, [("inc", 500), ("decay", 3)]) and agrees(bank, 500) is False
+    assert agrees(fsm.SoftwareBank(tabulated({}, initial={3: 0.2, 9: 0.8}), COUNTERS, seed=1), 0)
+
+
+def test_an_eight_bit_counter_takes_one_byte():
+    assert fsm.SoftwareBank(fsm.morris1978(), 1000).nbytes == 1000
+
+
+@pytest.mark.parametrize("arguments", [([0, 5],), ([0, -1],), ([0.5],), ([0, 1], [1, -1]), ([0, 1], [1]), ([0], -1)])
+def test_a_bad_call_changes_no_counter(arguments):
+    bank = fsm.SoftwareBank(fsm.exact(), 5)
+    with pytest.raises(fsm.SmallregError):
+        bank.add(*arguments)
+    assert not bank.query().any()
+
+
+def merge_outcomes(advance, one, other):
+    """Run the merge rule on every sequence of coin tosses: position -> probability."""
+    outcomes, scripts = Counter(), [[]]
+    while scripts:
+        script, chances = scripts.pop(), []
+
+        class Toss:
+            def __lt__(self, chance, script=script, chances=chances):
+                if len(chances) == len(script):
+                    scripts.extend([[*script, False]] if 0 < chance < 1 else [])
+                    script.append(chance > 0)
+                chances.append(chance if script[len(chances)] else 1 - chance)
+                return script[len(chances) - 1]
+
+        position = merged_position(advance, one, other, lambda seed: Toss(), None)
+        outcomes[position] += np.prod([F(1), *chances])
+    return outcomes
+
+
+@pytest.mark.parametrize(
+    "spec",
+    [
+        "exact:bits=3",
+        "morris:bits=2",
+        "morris:a=1/3,exact_until=2",
+        "floating:mantissa=1,bits=4",
+        "minifloat:mantissa=1,bits=4",
+        "cedar:error=1/2",
+        "redis-lfu",
+        "threshold:t=9,c=1/5",
+        "nelson-yu:epsilon=0.5,delta=0.1,c=0.08,max_count=100",
+        "nelson-yu:epsilon=0.5,delta=0.1,c=0.08,max_count=100,dyadic",
+    ],
+)
+@pytest.mark.parametrize(("first", "second"), [(0, 3), (4, 4), (8, 5)])
+def test_merging_in_fractions_gives_the_distribution_of_the_sum(spec, first, second):
+    machine = fsm.load(spec)
+    codes = machine.codes[machine.birth.states].tolist()[:20]
+    advance = [1 - machine.transitions(code).get(code, F(0)) for code in codes]
+    merged = Counter()
+    for one, chance in naive(machine, first).items():
+        for other, its_chance in naive(machine, second).items():
+            for position, share in merge_outcomes(advance, codes.index(one), codes.index(other)).items():
+                merged[codes[position]] += chance * its_chance * share
+    assert merged == naive(machine, first + second)
+
+
+@pytest.mark.parametrize("spec", FAMILIES)
+def test_merged_banks_have_the_distribution_of_the_sum(spec):
+    machine = fsm.load(spec)
+    one, other = (fsm.SoftwareBank(machine, COUNTERS, seed=seed) for seed in (1, 2))
+    one.add(EVERY, 25)
+    other.add(EVERY, 230)
+    one.merge(other)
+    assert agrees(one, 255) and agrees(one, 25) is False and agrees(other, 230)
+
+
+@pytest.mark.parametrize(
+    ("machine", "reason"),
+    [
+        (fsm.load(BRANCHING), "branches or cycles"),
+        (path([F(1, 4), F(1, 2)]), "rises somewhere"),
+        (tabulated({}, initial={0: 0.5, 1: 0.5}), "several initial states"),
+    ],
+)
+def test_other_merges_are_refused_with_the_reason(machine, reason):
+    with pytest.raises(fsm.SmallregError, match=reason):
+        fsm.SoftwareCounter(machine).merge(fsm.SoftwareCounter(machine))
+
+
+def test_merging_needs_two_independent_banks_of_one_machine_and_events_alone():
+    one, other = fsm.SoftwareCounter(fsm.redis_lfu()), fsm.SoftwareCounter(fsm.redis_lfu())
+    other.update(input="decay")
+    for wrong, reason in ((one, "itself"), (fsm.SoftwareCounter(fsm.morris()), "same machine"), (other, "never reach")):
+        with pytest.raises(fsm.SmallregError, match=reason):
+            one.merge(wrong)
+    assert one.code == 5
+
+
+@pytest.mark.parametrize("spec", ["morris1978", "morris-tweaked:a=1/40,bits=9", str(BRANCHING)], ids=range(3))
+def test_a_saved_bank_goes_on_as_the_original_would(spec, tmp_path):
+    bank = fsm.SoftwareBank(fsm.load(spec), 50, seed=4)
+    bank.add(np.arange(50), 9)
+    bank.save(tmp_path / "bank")
+    loaded = fsm.SoftwareBank.load(tmp_path / "bank")
+    for each in (bank, loaded):
+        each.add(np.arange(50), 400)
+    assert (loaded.codes.tolist(), description(loaded.machine)) == (bank.codes.tolist(), description(bank.machine))
+
+
+def test_the_frozen_bank_of_version_1_opens_whole():
+    bank = fsm.SoftwareBank.load(SAMPLES / "bank-v1.zip")
+    assert (bank.machine.spec, bank.codes.tolist()) == ("morris-mean:copies=2,a=1,bits=2", [0, 5, 6, 15])
+    assert bank.query().tolist() == [0, 1, 2, 7]
+
+
+def test_a_damaged_bank_is_an_error_or_unharmed(tmp_path):
+    whole, random = (SAMPLES / "bank-v1.zip").read_bytes(), np.random.default_rng(0)
+    for at in random.integers(len(whole), size=300).tolist():
+        for content in (whole[:at], whole[:at] + bytes([whole[at] ^ 1 << at % 8]) + whole[at + 1 :]):
+            (tmp_path / "bank").write_bytes(content)
+            try:
+                assert fsm.SoftwareBank.load(tmp_path / "bank").codes.tolist() == [0, 5, 6, 15]
+            except fsm.SmallregError as error:
+                assert "bank" in str(error)

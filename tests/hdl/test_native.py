@@ -1,0 +1,195 @@
+"""The native engine against Amaranth's simulator, on designs that have nothing to do with counters."""
+
+import operator
+import random
+
+import numpy as np
+import pytest
+from amaranth import (
+    Assert,
+    Cat,
+    ClockDomain,
+    ClockSignal,
+    Const,
+    Instance,
+    Module,
+    Mux,
+    Print,
+    ResetSignal,
+    Shape,
+    Signal,
+)
+from amaranth.lib import wiring
+from amaranth.lib.memory import Memory
+from amaranth.lib.wiring import In, Out
+
+import fsm
+from hdl.sim.engines import clock
+from hdl.sim.native.netlist import Netlist
+from hdl.sim.stimulus import HighFor, Job, PerCycle, PerTrial, Phase
+
+BINARY = [getattr(operator, name) for name in "add sub mul floordiv mod and_ or_ xor eq ne lt le gt ge".split()]  # noqa: SIM905
+OTHERS = [
+    lambda a, b: -a,
+    lambda a, b: ~a,
+    lambda a, b: abs(a),
+    lambda a, b: Cat(a.any(), a.all(), a.xor(), a.bool()),
+    lambda a, b: a << b.as_unsigned()[:6],
+    lambda a, b: a >> b.as_unsigned()[:8],
+    lambda a, b: a >> b.as_unsigned(),
+    lambda a, b: Mux(b[0], a, b),
+    lambda a, b: a.bit_select(b.as_unsigned()[:7], 9),
+    lambda a, b: a.word_select(b.as_unsigned()[:4], 5),
+    lambda a, b: Cat(a.rotate_left(3), b[0].replicate(4), Const(5, 3), a[::-1]),
+    lambda a, b: a.as_unsigned()[:2].matches("1-"[: min(len(a), 2)], 0),
+]
+WIDTHS = [1, 2, 7, 31, 32, 33, 63, 64, 65, 100, 130]
+
+
+class Built(wiring.Component):
+    def __init__(self, ports, build):
+        self.build = build
+        super().__init__(ports)
+
+    def elaborate(self, platform):
+        m = Module()
+        self.build(m, self)
+        return m
+
+
+def random_design(seed):
+    """Every operator once, on inputs, registers and earlier results of random shapes."""
+    shapes = random.Random(seed)
+
+    def shape():
+        return Shape(shapes.choice(WIDTHS), shapes.random() < 0.5)
+
+    operations = BINARY + OTHERS
+    ports = {f"i{index}": In(shape()) for index in range(4)} | {
+        f"o{index}": Out(shape()) for index in range(len(operations))
+    }
+
+    def build(m, design):
+        choice, pool = random.Random(seed), [getattr(design, f"i{index}") for index in range(4)]
+        for index, operation in enumerate(operations):
+            output = getattr(design, f"o{index}")
+            value, domain = operation(choice.choice(pool), choice.choice(pool)), choice.choice(["comb", "sync"])
+            with m.Switch(choice.choice(pool[:4]).as_unsigned()[:1]):
+                with m.Case(0):
+                    m.d[domain] += output.eq(value)
+                with m.Default():
+                    m.d[domain] += output.eq(value)
+                    with m.If(choice.choice(pool)[-1]):
+                        m.d[domain] += output[len(output) // 2 :].eq(choice.choice(pool))
+            pool += [output] * (choice.random() < 0.3)
+
+    return Built(ports, build)
+
+
+def awkward_values(randomness, width, count):
+    special = [0, 1, 2**width - 1, 2 ** (width - 1), 2 ** (width - 1) - 1, 3, 17]
+    values = (randomness.choice([randomness.getrandbits(width), randomness.choice(special)]) for _ in range(count))
+    return np.array([value % 2**width for value in values], object)
+
+
+def assert_engines_agree(design, trials, seed, cycles=25):
+    randomness = random.Random(seed)
+    widths = {
+        name: len(getattr(design, name)) for name, member in design.signature.members.items() if member.flow == In
+    }
+    inputs = {name: PerCycle(awkward_values(randomness, width, cycles)) for name, width in widths.items()}
+    held = next(iter(widths))
+    inputs |= {held: PerTrial(awkward_values(randomness, widths[held], trials))} if trials > 1 else {}
+    inputs["rst"] = PerCycle(np.arange(cycles) == cycles // 2)
+    job = Job(
+        [Phase(cycles, inputs, "every")], [name for name in design.signature.members if name not in widths], trials
+    )
+    ours, theirs = clock(design, job), clock(design, job, "amaranth")
+    assert {name: values.tolist() for name, values in ours.items()} == {
+        name: values.tolist() for name, values in theirs.items()
+    }
+
+
+@pytest.mark.parametrize("seed", range(28))
+def test_random_designs_on_one_trial(seed):
+    assert_engines_agree(random_design(seed), 1, seed)
+
+
+@pytest.mark.parametrize("seed", range(28, 34))
+def test_random_designs_in_lanes(seed):
+    assert_engines_agree(random_design(seed), 5, seed)
+
+
+def test_the_random_designs_use_every_operator_also_past_64_bits():
+    nodes = [node for seed in range(34) for node in Netlist(random_design(seed)).nodes]
+    wide = {node.operator for node in nodes if any(len(bits) > 64 for bits in node.operands)}
+    signed_or_not = [sign + symbol for sign in "us" for symbol in ("//", "%", ">>", "<", ">", "<=", ">=")]
+    assert wide >= {"+", "-", "*", "<<", "!=", "b", "r|", "r&", "r^", *signed_or_not}
+    assert {node.operator for node in nodes} - wide == {"&", "|", "^", "~", "m", "==", "input", "register"}
+
+
+@pytest.mark.parametrize(("width", "depth", "granularity"), [(1, 2, None), (8, 5, 4), (40, 8, None), (72, 3, 24)])
+@pytest.mark.parametrize("trials", [1, 6])
+def test_memories(width, depth, granularity, trials):
+    def build(m, design):
+        m.submodules.ram = ram = Memory(shape=width, depth=depth, init=[1, 0])
+        m.submodules.rom = rom = Memory(shape=width, depth=depth, init=[3**row * 41 % 2**width for row in range(depth)])
+        write = ram.write_port(granularity=granularity)
+        reads = [ram.read_port(), ram.read_port(transparent_for=[write]), ram.read_port(domain="comb"), rom.read_port()]
+        m.d.comb += [write.addr.eq(design.to), write.data.eq(design.data ^ design.salt), write.en.eq(design.enable)]
+        m.d.comb += [read.addr.eq(design.at % depth) for read in reads]
+        # Amaranth's simulator resets a read port that is not enabled, which its netlist and Verilog do not.
+        m.d.comb += reads[0].en.eq((design.at != 3) | ResetSignal())
+        m.d.comb += design.out.eq(Cat(read.data for read in reads))
+
+    ports = {"salt": In(width), "to": In(3), "at": In(3), "data": In(width), "enable": In(3), "out": Out(4 * width)}
+    assert_engines_agree(Built(ports, build), trials, width, cycles=80)
+
+
+def test_lanes_threads_and_calls_change_no_result(monkeypatch):
+    def build(m, design):
+        m.d.sync += design.total.eq(design.total * 3 + design.step + design.on)
+
+    design, counts = Built({"step": In(9), "on": In(1), "total": Out(20)}, build), np.arange(300) * 3
+    phases = [Phase(1000, {"step": PerTrial(np.arange(300)), "on": HighFor(counts)}, "last")]
+    expected = np.zeros(300, np.int64)
+    for cycle in range(1000):
+        expected = (expected * 3 + np.arange(300) + (cycle < counts)) % 2**20
+    monkeypatch.setattr("hdl.sim.native.engine._WORK_PER_CALL", 10**5)
+    for vectors in ((32, 16), (16, 8), (16, 4), (1, 1)):
+        monkeypatch.setattr("hdl.sim.native.engine.vector_registers", lambda vectors=vectors: vectors)
+        assert clock(design, Job(phases, ["total"], 300, threads=3))["total"][:, 0].tolist() == expected.tolist()
+
+
+def second_domain(m, design, **options):
+    m.domains.other = ClockDomain(**options)
+    m.d.comb += ClockSignal("other").eq(design.a[0])
+    m.d.other += design.y.eq(design.a)
+
+
+def own_domain(m, design, **options):
+    m.domains.sync = ClockDomain(**options)
+    m.d.sync += design.y.eq(design.a)
+
+
+def word_loop(m, design):
+    carry = Signal(4)
+    m.d.comb += [carry.eq(Cat(1, carry[:3]) & design.a), design.y.eq(carry)]
+
+
+@pytest.mark.parametrize(
+    ("build", "named"),
+    [
+        (lambda m, d: m.submodules.__iadd__(Instance("pll", o_y=d.y)), "Instance"),
+        (lambda m, d: m.d.sync.__iadd__(Print(d.a)), "Print"),
+        (lambda m, d: m.d.comb.__iadd__(Assert(d.a[0])), "Assert"),
+        (lambda m, d: m.d.comb.__iadd__(d.y.eq(ClockSignal())), "clock used as data"),
+        (second_domain, "second clock domain"),
+        (lambda m, d: own_domain(m, d, clk_edge="neg"), "falling clock edge"),
+        (lambda m, d: own_domain(m, d, async_reset=True), "asynchronous reset"),
+        (word_loop, "bits depend on each other"),
+    ],
+)
+def test_what_is_not_supported_is_refused_by_name(build, named):
+    with pytest.raises(fsm.SmallregError, match=named):
+        clock(Built({"a": In(4), "y": Out(4)}, build), Job([Phase(1)], ["y"]))
