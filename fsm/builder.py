@@ -1,5 +1,6 @@
 """Checks states and rows that come from outside, one at a time, and assembles them into a Machine."""
 
+import math
 import warnings
 from array import array
 from collections.abc import Iterable, Mapping
@@ -16,10 +17,11 @@ from fsm.machine import INC, ExactValues, Machine
 from fsm.numbers import brief, to_double
 from fsm.table import Table
 
-DECIMAL_TOLERANCE = Fraction(1, 10**5)
-_WARN_ABOVE = Fraction(1, 10**12)
+_NOTHING = Fraction(0)
+_DECIMAL_TOLERANCE = 1e-5
+_WARN_ABOVE = 1e-12
 # Up to here a row is a set of doubles printed in full, and they are kept as they are.
-_ROUNDING = Fraction(1, 10**15)
+_ROUNDING = 1e-15
 
 
 class Row(NamedTuple):
@@ -79,7 +81,7 @@ class Builder:
         self._rows = {INC: _Rows()}
         self._initial: Row | None = None
         self._transitions = 0
-        self._rescaled: list[tuple[Fraction, str]] = []
+        self._rescaled: list[tuple[float, str]] = []
 
     def add_state(self, code: int, estimate: Fraction | int, labels: Iterable[str] = ()) -> None:
         if code in self.estimates:
@@ -89,8 +91,7 @@ class Builder:
         if code >> limits.CODE_BITS:
             raise LimitError(f"code {brief(code)} is past the limit of {limits.CODE_BITS} bits; renumber")
         limits.check_size(len(self.estimates) + 1)
-        if estimate != code:
-            to_double(Fraction(estimate), "the estimate")
+        to_double(estimate, "the estimate")
         self.estimates[code] = estimate
         for label in labels:
             self.add_label(code, label)
@@ -133,18 +134,20 @@ class Builder:
                 total = brief(sum(chances.values()))
                 raise SmallregError(f"{what} has the negative probability {brief(chance)} (sum {total})")
         exact = {target: chance for target, chance in chances.items() if chance}
-        missing = Fraction(1)
-        for chance in exact.values():
-            missing -= chance
-        if rest is not None and missing > 0:
-            exact[rest], missing = missing, Fraction(0)
-        if missing and not (rounded and abs(missing) <= DECIMAL_TOLERANCE):
+        # In integers, which is several times faster than adding fractions.
+        common = math.lcm(*(chance.denominator for chance in exact.values()))
+        present = sum(chance.numerator * (common // chance.denominator) for chance in exact.values())
+        missing = Fraction(common - present, common) if present != common else _NOTHING
+        if rest is not None and present < common:
+            exact[rest], missing = missing, _NOTHING
+        off = abs(missing.numerator) / missing.denominator if missing > -1 else 1.0
+        if missing and not (rounded and off <= _DECIMAL_TOLERANCE):
             raise SmallregError(f"the probabilities of {what} sum to {brief(1 - missing)}, not 1")
-        if missing and abs(missing) > _ROUNDING:
+        if off > _ROUNDING:
             exact = {target: chance / (1 - missing) for target, chance in exact.items()}
-            if abs(missing) > _WARN_ABOVE:
-                self._rescaled.append((abs(missing), what))
-            missing = Fraction(0)
+            if off > _WARN_ABOVE:
+                self._rescaled.append((off, what))
+            missing = _NOTHING
         doubles = {target: to_double(chance, "the probability") for target, chance in exact.items()}
         if missing:
             exact[max(doubles, key=doubles.__getitem__)] += missing
@@ -157,7 +160,7 @@ class Builder:
             off, what = max(self._rescaled)
             warnings.warn(
                 f"{quoted(self.name, 80)}: rescaled {len(self._rescaled):,} row(s) of decimals to sum to 1; "
-                f"{what} was furthest off, by {float(off):.1e}",
+                f"{what} was furthest off, by {off:.1e}",
                 SmallregWarning,
                 stacklevel=2,
             )

@@ -71,5 +71,9 @@ def compile_rule(
         for input, rule in {INC: step, **(inputs or {})}.items():
             chances = rule(state)
             row = row_of(state, chances)
-            builder.add_row(codes[state], row, input=input, rounded=may_be_rounded(chances.values()))
+            # As in `min(x + 1, top)`, a rule may name the state itself for only a part of what stays.
+            if codes[state] in row and (total := sum(row.values())) < 1:
+                row[codes[state]] += 1 - total
+            is_whole = len(row) > 1 and may_be_rounded(chances.values()) and abs(1 - sum(row.values())) < 1e-15
+            builder.add_row(codes[state], row, whole=is_whole, input=input, rounded=may_be_rounded(chances.values()))
     return builder.build()

@@ -8,6 +8,10 @@ from contextlib import contextmanager
 class SmallregError(ValueError):
     """A request that cannot be met. The message is one line that names the cause."""
 
+    def __str__(self) -> str:
+        # A file name may hold a line break.
+        return " ".join(super().__str__().splitlines())
+
 
 class LimitError(SmallregError):
     """A request past a documented limit. The message gives the limit and a way forward."""

@@ -3,7 +3,7 @@
 import math
 import numbers
 import re
-from decimal import Decimal
+from decimal import Context, Decimal
 from fractions import Fraction
 from functools import lru_cache
 
@@ -17,6 +17,8 @@ _TERM = re.compile(
     rf"(?P<mantissa>{_DIGITS}(?:\.(?:{_DIGITS})?)?|\.{_DIGITS})"
     r"(?:[eE](?P<ten>[+-]?[0-9]+)|\s*(?:\^|\*\*)\s*(?P<power>[+-]?[0-9]+))?"
 )
+# What programs write, and so nearly every number in a large file.
+_PLAIN = re.compile(r"[0-9]+(?:\.[0-9]+)?(?:e[+-]?[0-9]{1,3})?")
 _THOUSANDS = re.compile(r"[1-9][0-9]{0,2}(?:,[0-9]{3})+")
 # A power of a long base could otherwise have millions of digits.
 _MAX_POWER_BITS = 2**17
@@ -46,6 +48,8 @@ def parse_number(text: str) -> Fraction:
     """Read `0.25`, `1/30`, `1e6`, `2^-70` or `130_000` exactly."""
     if len(text) > limits.NUMBER_CHARACTERS:
         raise LimitError(f"{quoted(text)} is past the limit of {limits.NUMBER_CHARACTERS:,} characters; round it")
+    if _PLAIN.fullmatch(text):
+        return Fraction(*Decimal(text).as_integer_ratio())
     body = text.strip().replace("−", "-")
     negative = body.startswith("-")
     top, slash, bottom = body[body.startswith(("+", "-")) :].partition("/")
@@ -68,7 +72,7 @@ def parse_option(text: str) -> Fraction:
 
 def is_decimal(text: str) -> bool:
     """Whether a typed number may have been rounded, as `0.333` may and `1/3` may not."""
-    return "/" not in text and any(mark in text for mark in ".eE")
+    return "/" not in text and ("." in text or "e" in text or "E" in text)
 
 
 def to_fraction(value: object, name: str = "the value") -> Fraction:
@@ -89,6 +93,10 @@ def to_fraction(value: object, name: str = "the value") -> Fraction:
 
 def to_count(value: object, name: str, low: int = 0, high: int | None = None) -> int:
     """A whole number from `low` to `high`."""
+    if isinstance(value, str) and len(value) < 19 and value.isascii() and value.isdigit():
+        value = int(value)
+    if type(value) is int and low <= value and (high is None or value <= high):
+        return value
     number = to_fraction(value, name)
     if number.denominator != 1:
         raise SmallregError(f"{name} must be a whole number, not {brief(number)}")
@@ -122,13 +130,13 @@ def to_epsilon(value: object) -> Fraction:
     return number
 
 
-def to_double(value: Fraction, what: str) -> float:
+def to_double(value: Fraction | int, what: str) -> float:
     """`value` as a normal double; never silently zero or infinite."""
     try:
         double = value.numerator / value.denominator
     except OverflowError:
         double = math.inf
-    if value and not limits.SMALLEST <= abs(double) <= limits.LARGEST:
+    if not limits.SMALLEST <= abs(double) <= limits.LARGEST and value:
         raise limits.outside_doubles(f"{what} {brief(value)}", "use a less extreme value")
     return double
 
@@ -165,4 +173,4 @@ def brief(value: Fraction | int) -> str:
     value = Fraction(value)
     if size_in_bits(value) <= 50:
         return shortest_text(value)
-    return f"{Decimal(value.numerator) / Decimal(value.denominator):.6g}"
+    return f"{Context(prec=6).divide(value.numerator, value.denominator).normalize():g}"

@@ -25,8 +25,10 @@ class Dyadic(ExactValues):
         return Fraction(double)
 
     def estimate(self, machine: Machine, state: int) -> Fraction:
-        ideal = self.ideal.estimate_exactly(int(machine.codes[state]))
-        return ideal if float(ideal) == machine.estimates[state] else super().estimate(machine, state)
+        before, double = int(np.searchsorted(self.ideal.codes, machine.codes[state])), machine.estimates[state]
+        if self.ideal.estimates[before] == double and float(ideal := self.ideal.exact_estimate(before)) == double:
+            return ideal
+        return super().estimate(machine, state)
 
 
 def _round_rows(rows: Ints, chances: Floats, bits: int) -> Floats:

@@ -65,6 +65,8 @@ class Datapath:
 
     @staticmethod
     def of(machine: AnyMachine, random_bits: int | None = None, kind: str = "auto") -> "Datapath":
+        if not isinstance(machine, Machine | Product):
+            raise SmallregError(f"hardware needs a machine, such as fsm.load gives, not {quoted(machine)}")
         if kind not in SHAPES:
             raise unknown("shape", kind, SHAPES)
         wanted = machine.random_bits or DEFAULT_RANDOM_BITS if random_bits is None else random_bits

@@ -4,16 +4,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fsm.numbers import to_count
-
-_GAMMA = np.uint64(0x9E3779B97F4A7C15)
+from fsm.splitmix import GAMMA, mixed
 
 
 def splitmix64(state: ArrayLike, positions: ArrayLike) -> NDArray[np.uint64]:
     """The outputs at `positions`, from 0, of SplitMix64 started in `state`."""
-    z = np.asarray(state, np.uint64) + (np.atleast_1d(positions).astype(np.uint64) + np.uint64(1)) * _GAMMA
-    z = (z ^ z >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ z >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
-    return np.asarray(z ^ z >> np.uint64(31))
+    steps = np.atleast_1d(positions).astype(np.uint64) + np.uint64(1)
+    return np.asarray(mixed(np.asarray(state, np.uint64) + steps * GAMMA))
 
 
 def check_seed(seed: object) -> int:

@@ -61,7 +61,9 @@ def run(name: str, command: Sequence[str], folder: Path, feed: str = "", env: Ma
     if done.returncode == 0:
         return done.stdout
     lines = (done.stdout + done.stderr).strip().splitlines() or [f"exit status {done.returncode}"]
-    cause = next((line for line in lines if "error" in line.lower()), lines[-1])
+    # A tool written in Python ends with its error, and other tools begin with theirs.
+    is_traceback = any(line.startswith("Traceback") for line in lines)
+    cause = next((line for line in lines if "error" in line.lower() and not is_traceback), lines[-1])
     failure = ToolFailure(f"{name} failed: {one_line(cause.strip(), 300)}")
     failure.output = "\n".join(lines)
     raise failure

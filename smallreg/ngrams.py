@@ -2,6 +2,7 @@
 
 import itertools
 import string
+import unicodedata
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
@@ -59,6 +60,16 @@ class NgramCounts:
         return np.asarray(self.estimates[seen] / self.exact[seen] - 1)
 
 
+def _composed(blocks: Iterable[str]) -> Iterator[str]:
+    """An e followed by an accent is é, and so no letter from a to z, however the file spells it."""
+    held = ""
+    for block in blocks:
+        text = unicodedata.normalize("NFC", held + block)
+        held = text[-1:]
+        yield text[:-1]
+    yield held
+
+
 def _shards(paths: list[Path], length: int, progress: Progress) -> Iterator[bytes]:
     """The texts as letters, in pieces that overlap just enough and do not depend on the files' encodings."""
     total, read, pending = 1, 0, bytearray()
@@ -66,7 +77,7 @@ def _shards(paths: list[Path], length: int, progress: Progress) -> Iterator[byte
         with explained("read", path):
             total += path.stat().st_size
     for path in paths:
-        for block in text_blocks(path):
+        for block in _composed(text_blocks(path)):
             if "\0" in block:
                 raise SmallregError(f"cannot read {path}: it is not a text file")
             pending += block.encode("ascii", "replace").translate(_FOLDING)

@@ -57,8 +57,8 @@ def step_cost(table: Table) -> int:
     return len(table.stay) + len(table.chances)
 
 
-def steps_per_call(table: Table) -> int:
-    return min(max(_WORK_PER_CALL // step_cost(table), 8), 2**18)
+def steps_per_call(cost: int) -> int:
+    return min(max(_WORK_PER_CALL // cost, 8), 2**18)
 
 
 def step_and_watch(table: Table, vector: Floats, steps: int, right_from: Ints, right_to: Ints) -> Floats:
@@ -66,7 +66,7 @@ def step_and_watch(table: Table, vector: Floats, steps: int, right_from: Ints, r
 
 
 def by_stepping(table: Table, start: Floats, events: int, progress: Progress = no_progress) -> Floats:
-    vector, size, unwatched = start.copy(), steps_per_call(table), np.empty(0, np.int64)
+    vector, size, unwatched = start.copy(), steps_per_call(step_cost(table)), np.empty(0, np.int64)
     for done in range(0, events, size):
         progress(done / events)
         step_and_watch(table, vector, min(size, events - done), unwatched, unwatched)

@@ -6,9 +6,9 @@ from fractions import Fraction
 
 from fsm import limits
 from fsm.analysis.distributions import distribution
-from fsm.analysis.evolution import step_cost
 from fsm.analysis.guarantee import highest_estimate, is_monotone, worst_case
 from fsm.analysis.scan import WorstCase
+from fsm.analysis.scan_stepped import cost_per_count
 from fsm.numbers import Number, to_epsilon, to_events
 from fsm.product import AnyMachine, MedianOfMeans, base_of
 from fsm.text import count_text, events_text, percent_text
@@ -55,11 +55,9 @@ def usual_max_count(machine: AnyMachine) -> int:
     base, top = base_of(machine), min(highest_estimate(machine), limits.EVENTS)
     if isinstance(machine, MedianOfMeans):
         top = min(top, 10**6)
-    if base.table().is_deterministic and base.birth is not None:
-        return max(int(top), 1)
     if not is_monotone(base):
-        top = min(top, _QUICK_WORK / step_cost(base.table()))
-    return max(int(top), 1) if top < 1000 else _rounded_down(top, 2)
+        top = min(top, _QUICK_WORK / cost_per_count(base))
+    return max(int(top), 1) if top < 1000 or base.table().is_deterministic else _rounded_down(top, 2)
 
 
 def usual_events(machine: AnyMachine) -> int:

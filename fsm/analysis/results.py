@@ -12,10 +12,12 @@ import numpy as np
 
 from fsm.analysis.windows import sides
 from fsm.arrays import Floats, Ints
-from fsm.errors import SmallregError, quoted
+from fsm.errors import LimitError, SmallregError, quoted
 from fsm.machine import Machine
 from fsm.numbers import Number, brief, to_count, to_epsilon, to_fraction
 from fsm.product import AnyMachine, MedianOfMeans, factors_of
+
+_MOST_COPIES = 10**5
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -166,6 +168,9 @@ class Distribution:
 
 
 def _convolution_power(mass: Floats, copies: int) -> Floats:
+    if copies > _MOST_COPIES:
+        raise LimitError(f"the bits in use have a limit of {_MOST_COPIES:,} copies; ask for those of one copy")
+
     def trimmed(values: Floats, offset: int) -> tuple[Floats, int]:
         present = np.flatnonzero(values > 1e-300)
         return values[present[0] : present[-1] + 1], offset + int(present[0])

@@ -92,7 +92,9 @@ class BirthScan:
         inside = [
             each[np.searchsorted(each, first, "right") : np.searchsorted(each, last, "right")] for each in changes
         ]
-        starts = np.unique(np.concatenate([np.array([first], self.enters.dtype), *inside]))
+        # Merging sorted runs is far quicker than np.unique.
+        starts = np.sort(np.concatenate([np.array([first], self.enters.dtype), *inside]), kind="stable")
+        starts = starts[np.append(True, starts[1:] != starts[:-1])]
         return starts, np.append(starts[1:] - 1, np.array([last], starts.dtype))
 
     def _low(self, window_of: NDArray[Any], events: NDArray[Any]) -> Floats:

@@ -13,13 +13,18 @@ from fsm.arrays import Floats, Progress
 from fsm.machine import Machine
 
 
+def cost_per_count(machine: Machine) -> int:
+    """A single deterministic run only ever touches one state."""
+    is_one_run = machine.table().is_deterministic and np.count_nonzero(machine.initial) == 1
+    return min(20, step_cost(machine.table())) if is_one_run else step_cost(machine.table())
+
+
 class SteppedScan:
     def __init__(self, machine: Machine, epsilon: Fraction, last: int, work: int, progress: Progress) -> None:
         self.machine, self.progress = machine, progress
-        is_single_path = machine.table().is_deterministic and np.count_nonzero(machine.initial) == 1
-        cost = 20 if is_single_path else step_cost(machine.table())
+        cost = cost_per_count(machine)
         limits.check_work(float(last) * cost, work, "checking every count of a machine that is no birth chain")
-        self.steps = 2**18 if is_single_path else steps_per_call(machine.table())
+        self.steps = steps_per_call(cost)
         self.right = right_counts(machine, np.arange(machine.states), epsilon, last + 1)
 
     def _failures(self, first: int, last: int) -> Iterator[tuple[int, Floats]]:

@@ -114,7 +114,7 @@ def _least_failure(goal: Goal, bits: int, effort: float, progress: Progress) -> 
             _likely_bits(goal.max_count, float(goal.epsilon), Fraction(1, 2), goal.random_bits),
         )
         raise SmallregError(
-            f"in {width} bits some count is almost never read within {percent_text(goal.epsilon)}; "
+            f"with bits = {width}, some count is almost never read within {percent_text(goal.epsilon)}; "
             f"use {enough} bits or more, a larger epsilon, or a smaller max_count"
         )
     return best

@@ -69,11 +69,11 @@ def _last_count(entry: float, ratio: float) -> float:
 
 @kernel
 def sweep(
-    gaps: Floats, ratio: float, delta: float, corrections: Floats, entries: Floats, exits: Floats
+    gaps: Floats, ratio: float, delta: float, last: float, corrections: Floats, entries: Floats, exits: Floats
 ) -> tuple[float, int]:
     """Fill in each state's first and last count. Gives the first count that cannot keep δ, and the states in by then.
 
-    `gaps` are the mean waits 1/p, the first being 1, and `ratio` is (1+ε)/(1-ε).
+    `gaps` are the mean waits 1/p, the first being 1, and `ratio` is (1+ε)/(1-ε). It stops once past `last`.
     """
     moments, tails = _model(gaps)
     first = int(np.searchsorted(moments[:, _MEAN], 0.0, side="right")) - 1
@@ -84,7 +84,7 @@ def sweep(
         return float(too_low + corrections[HIGH, high] * _tail(moments, tails, first, HIGH, high, n))
 
     low, high, n = 1, 1, 1.0
-    while True:
+    while n <= last:
         good = failure(low, high, n)
         while good > delta or low == high:
             if high == states or failure(low, states, n) > delta:
@@ -114,6 +114,7 @@ def sweep(
             return n, high
         entries[high], exits[high] = n, _last_count(n, ratio)
         high += 1
+    return n, high
 
 
 @kernel

@@ -29,16 +29,23 @@ class _Chosen(ExactValues):
         return self.on_edge.get(state) or super().estimate(machine, state)
 
 
+def _a_little_below(delta: float) -> float:
+    """A tiny δ moves in steps of its logarithm."""
+    return max(min(0.998 * delta, math.pow(delta, 1.0007)), _LEAST_DELTA)
+
+
 class Tuner:
     def __init__(self, goal: Goal, bits: int, seed: int) -> None:
         self.goal, self.bits, self.states = goal, bits, 2**bits
         self.ratio = float((1 + goal.epsilon) / (1 - goal.epsilon))
+        self.last = float(goal.max_count)
         self.corrections = np.ones((2, self.states + 1))
         self.entries, self.exits = np.zeros(self.states), np.zeros(self.states)
         self.random = np.random.default_rng(seed)
+        self.sweeps = 0
 
     def _buildable(self, gaps: Floats) -> Floats:
-        gaps = np.clip(gaps, 1, float(self.goal.max_count))
+        gaps = np.clip(gaps, 1, self.last)
         gaps[0] = 1
         if self.goal.random_bits is None:
             return gaps
@@ -46,10 +53,11 @@ class Tuner:
         return np.asarray(words / np.maximum(np.rint(words / gaps), 1))
 
     def _reach(self, gaps: Floats, delta: float) -> tuple[float, int]:
-        return sweep(gaps, self.ratio, delta, self.corrections, self.entries, self.exits)
+        self.sweeps += 1
+        return sweep(gaps, self.ratio, delta, self.last, self.corrections, self.entries, self.exits)
 
     def _keeps(self, gaps: Floats, delta: float) -> bool:
-        return self._reach(gaps, delta)[0] > self.goal.max_count
+        return self._reach(gaps, delta)[0] > self.last
 
     def _least_delta(self, gaps: Floats, kept: float = 0.9999, precision: float = 2e-3) -> float:
         """The least δ that the model keeps, by bisection below one that it does keep."""
@@ -59,7 +67,7 @@ class Tuner:
             if kept == _LEAST_DELTA or not self._keeps(gaps, broken):
                 break
             kept = broken
-        while kept > broken * (1 + precision):
+        while kept > max(broken * (1 + precision), broken ** (1 - precision / 3)):
             middle = math.sqrt(kept) * math.sqrt(broken)
             kept, broken = (middle, broken) if self._keeps(gaps, middle) else (kept, middle)
         return kept
@@ -83,7 +91,7 @@ class Tuner:
             point = best + spread * self.random.normal(size=3) * [1.5, 0.4, 0.5]
             trial = self._geometric(point)
             if self._keeps(trial, delta):
-                best, gaps, delta = point, trial, self._least_delta(trial, delta, 1e-2) * 0.995
+                best, gaps, delta = point, trial, _a_little_below(self._least_delta(trial, delta, 1e-2))
         return gaps, delta
 
     def _nudged(self, gaps: Floats, blocked: int) -> Floats:
@@ -98,15 +106,16 @@ class Tuner:
 
     def climb(self, gaps: Floats, steps: int) -> Floats:
         """Push the first count that breaks a slightly lower δ past the end of the range, again and again."""
-        delta = self._least_delta(gaps) * 0.998
+        delta = _a_little_below(self._least_delta(gaps))
         best, (reach, blocked) = gaps, self._reach(gaps, delta)
-        for _ in range(steps):
+        end = self.sweeps + steps
+        while self.sweeps < end and delta > _LEAST_DELTA:
             trial = self._nudged(gaps, blocked)
             further, later = self._reach(trial, delta)
             if further > reach:
                 gaps, reach, blocked = trial, further, later
-            if reach > self.goal.max_count:
-                best, delta = gaps, self._least_delta(gaps, delta) * 0.998
+            if reach > self.last:
+                best, delta = gaps, _a_little_below(self._least_delta(gaps, delta))
                 reach, blocked = self._reach(gaps, delta)
         return best
 

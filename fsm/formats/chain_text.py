@@ -61,8 +61,6 @@ def unquoted(token: str) -> str:
 
 
 def whole_number(token: str, name: str = "a state") -> int:
-    if len(token) < 19 and token.isascii() and token.isdigit():
-        return int(token)
     return to_count(unquoted(token), name)
 
 

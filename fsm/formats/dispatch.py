@@ -1,6 +1,9 @@
 """`load` and `save`: the spec or the file name picks the reader or the writer."""
 
+import gc
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from fsm.counters.specs import FAMILIES, family_name, from_spec
@@ -44,6 +47,18 @@ def _read(path: Path) -> AnyMachine:
     return read_tra(text, path, plain.stem)
 
 
+@contextmanager
+def _no_cycle_collection() -> Iterator[None]:
+    """Reading makes millions of objects and no cycles. Searching them again and again would double the time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
 def load(source: PathLike) -> AnyMachine:
     """The counter that a spec names, or the machine in a `.json`, `.tra`, `.drn` or `.graphml` file.
 
@@ -52,7 +67,10 @@ def load(source: PathLike) -> AnyMachine:
     """
     if "\0" in str(source):
         raise SmallregError(f"{quoted(source)} is neither a spec nor a file name")
-    return from_spec(source) if isinstance(source, str) and not _is_path(source) else _read(Path(source))
+    if isinstance(source, str) and not _is_path(source):
+        return from_spec(source)
+    with _no_cycle_collection():
+        return _read(Path(source))
 
 
 def check_extension(path: Path) -> str:

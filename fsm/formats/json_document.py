@@ -104,9 +104,9 @@ class Node:
             return parse_number(str(text))
 
     def count(self, low: int = 0, high: int | None = None) -> int:
-        number = self.number()
+        text = self._expect(str, "a number")
         with self:
-            return to_count(number, self.what, low, high)
+            return to_count(str(text), self.what, low, high)
 
     def check_format(self, name: str, version: int) -> None:
         """Refuse another kind of file, or a version from the future, before looking at anything else."""
@@ -152,6 +152,10 @@ def _syntax_error(text: str, error: json.JSONDecodeError) -> str:
         return "use a point for decimals, not a comma"
     if re.fullmatch(r".?\d[/^]", around):
         return 'write a fraction or a power in quotes, as in "1/2"'
+    if text.startswith(("//", "/*", "#"), error.pos):
+        return 'JSON has no comments; use the key "comment"'
+    if "escape" in error.msg:
+        return "a backslash must be doubled; if you typed none, save the file as UTF-8"
     return f"this is not valid JSON: {error.msg.lower().removesuffix(' at')} at column {error.colno}"
 
 

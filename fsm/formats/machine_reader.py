@@ -38,7 +38,7 @@ def _chances(node: Node) -> tuple[dict[int, Fraction], bool]:
     members = node.mapping()
     for key, member in members.items():
         with member:
-            code = int(key) if len(key) < 19 and key.isascii() and key.isdigit() else to_count(key, "a code")
+            code = to_count(key, "a code")
         if code in chances:
             raise member.refuse(f"code {quoted(key)} is given twice")
         chances[code] = member.number()

@@ -1,12 +1,13 @@
 """The explicit `.tra` and `.lab` files of Storm and of PRISM, which are told apart by content."""
 
 import re
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
 from fsm import limits
 from fsm.builder import Builder
-from fsm.errors import SmallregError, quoted, unknown
+from fsm.errors import SmallregError, SmallregWarning, quoted, unknown
 from fsm.files import Content, read_text
 from fsm.formats import chain_text
 from fsm.formats.chain_text import Entries, Lines, check_model, unquoted, whole_number
@@ -92,6 +93,8 @@ def _labels_beside(path: Path, stem: str) -> Path | None:
     for name in (stem, stem.partition(".")[0] or stem):
         for suffix in (".lab", ".LAB", ".Lab", ".lab.gz", ".LAB.GZ"):
             if (beside := path.with_name(name + suffix)).is_file():
+                if name != stem:
+                    warnings.warn(f"{path} takes its labels from {beside}", SmallregWarning, stacklevel=2)
                 return beside
     return None
 

@@ -39,7 +39,7 @@ def _bin_edges(values: Floats, mass: Floats, seen: Floats, is_dense: bool) -> Fl
     possible = np.unique(values)
     inside = possible[(possible >= seen.min(initial=low)) & (possible <= seen.max(initial=high))]
     if len(inside) == 1:
-        return np.array([low - 0.5, high + 0.5])
+        return np.asarray(low + np.array([-1, 1]) * max(0.5, abs(low) / 100))
     middles = inside[1:] / 2 + inside[:-1] / 2
     edges = np.concatenate([[2 * inside[0] - middles[0]], middles, [2 * inside[-1] - middles[-1]]])
     if is_dense and len(inside) > _MOST_BARS:
@@ -71,5 +71,5 @@ def plot_distribution(law: Distribution, *, histogram: Mapping[int, int] | None 
     ax.xaxis.set_major_locator(MaxNLocator(5))
     ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: short_amount(value, 4)))
     if len(edges) == 2:
-        ax.set(xlim=(edges[0] - 4, edges[1] + 4), xticks=[edges.mean()])
+        ax.set(xlim=edges + 4 * np.ptp(edges) * np.array([-1, 1]), xticks=[edges.mean()])
     return ax

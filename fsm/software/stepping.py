@@ -8,29 +8,21 @@ from numpy.typing import NDArray
 
 from fsm.arrays import Floats, Ints
 from fsm.kernels import inner, kernel
+from fsm.splitmix import GAMMA, mixed
 
 Cells = NDArray[Any]
 Seed = NDArray[np.uint64]
-
-_GAMMA = np.uint64(0x9E3779B97F4A7C15)
-
-
-@inner
-def _mixed(z: np.uint64) -> np.uint64:
-    z = (z ^ z >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ z >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
-    return z ^ z >> np.uint64(31)
 
 
 @inner
 def _fraction(position: np.uint64) -> float:
     """Strictly between 0 and 1."""
-    return (float(np.int64(_mixed(position) >> np.uint64(12))) + 0.5) * 2.0**-52
+    return (float(np.int64(mixed(position) >> np.uint64(12))) + 0.5) * 2.0**-52
 
 
 @inner
 def _uniform(seed: Seed) -> float:
-    seed[0] += _GAMMA
+    seed[0] += GAMMA
     return _fraction(seed[0])
 
 
@@ -39,9 +31,9 @@ def step_each(cells: Cells, addresses: Ints, thresholds: NDArray[np.uint64], fol
     """One event per address, where each state has at most one move. Thresholds are out of 2^63."""
     position = seed[0]
     for address in addresses:
-        position += _GAMMA
+        position += GAMMA
         state = cells[np.uint64(address)]
-        cells[np.uint64(address)] = following[state] if _mixed(position) >> np.uint64(1) < thresholds[state] else state
+        cells[np.uint64(address)] = following[state] if mixed(position) >> np.uint64(1) < thresholds[state] else state
     seed[0] = position
 
 
@@ -66,12 +58,12 @@ def jump_each(
     while index < len(addresses) and budget > 0:
         state, left = np.uint64(cells[addresses[index]]), counts[index]
         while left > 0 and leave[state] > 0 and budget > 0:
-            position += _GAMMA
+            position += GAMMA
             left -= np.floor(-math.log(_fraction(position)) * waits[state]) + 1 if waits[state] else 1.0
             if left >= 0:
                 entry, last = np.uint64(starts[state]), np.uint64(starts[state + np.uint64(1)] - 1)
                 if entry < last:
-                    position += _GAMMA
+                    position += GAMMA
                     choice = _fraction(position) * leave[state]
                     while entry < last and choice >= chances[entry]:
                         choice -= chances[entry]

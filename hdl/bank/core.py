@@ -1,5 +1,7 @@
 """A bank of counters in one RAM."""
 
+from abc import ABC, abstractmethod
+
 from amaranth import Module, Mux, Signal, Value
 from amaranth.lib import stream
 from amaranth.lib.memory import Memory
@@ -33,7 +35,7 @@ class _Operation:
         return [own.eq(vars(earlier)[name]) for name, own in vars(self).items()]
 
 
-class BankDesign(Design):
+class BankDesign(Design, ABC):
     """The sizes and the ports that a bank has with or without a bus."""
 
     def __init__(
@@ -80,8 +82,9 @@ class BankDesign(Design):
         }
         self._declare(ports | self._random_ports("on every clock"), meanings)
 
+    @abstractmethod
     def _access_ports(self) -> Described:
-        raise NotImplementedError
+        """The ports through which counters are read and cleared."""
 
 
 class Bank(BankDesign):

@@ -128,6 +128,12 @@ def test_a_wrong_label_file_is_named_with_its_line(tmp_path):
         loaded(tmp_path, "\n".join(DIE_ROWS), labels=STORM_LABELS.replace("7 done", "7 dome"))
 
 
+def test_labels_under_a_shorter_name_are_used_and_that_is_said(tmp_path):
+    (tmp_path / "die.lab").write_text(STORM_LABELS)
+    with pytest.warns(fsm.SmallregWarning, match="die.lab"):
+        assert fsm.reach(loaded(tmp_path, "\n".join(DIE_ROWS), "die.exact.tra"), "done") == 1
+
+
 def test_several_initial_states_are_equally_likely_and_that_is_said(tmp_path):
     with pytest.warns(fsm.SmallregWarning, match="equally likely"):
         machine = loaded(tmp_path, "0 1 1\n", labels="#DECLARATION\ninit\n#END\n0 init\n1 init\n")
@@ -156,7 +162,7 @@ class TestFaultsOfOtherTools:
     def test_the_largest_draw_on_a_short_row_is_a_real_successor(self, tmp_path, monkeypatch):
         with pytest.warns(fsm.SmallregWarning, match="rescaled"):
             table = loaded(tmp_path, "0 1 0.333333\n0 2 0.333333\n0 3 0.333333\n4 0 1\n").table()
-        monkeypatch.setattr(stepping, "_GAMMA", np.uint64(0))
+        monkeypatch.setattr(stepping, "GAMMA", np.uint64(0))
         monkeypatch.setattr(stepping, "_fraction", lambda position: 1.0)
         cells, rows = np.zeros(1, np.uint8), (table.leave, table.starts, table.targets, table.chances)
         stepping.jump_each.__wrapped__(cells, [0], np.ones(1), np.zeros(5), *rows, np.zeros(1, np.uint64), 9)

@@ -187,6 +187,11 @@ def test_the_compiler_takes_any_states_and_several_inputs():
     assert machine.graph().nodes[6] == {"estimate": 13, "initial": 0, "labels": ("hot",)}
 
 
+def test_a_rule_may_stop_at_its_top_and_float_rounding_is_no_self_loop():
+    assert tabulated({0: {1: 0.5}, 1: {1: 0.25}}).transitions(1) == {1: 1}
+    assert 0 not in tabulated({0: dict.fromkeys((1, 2, 3), 1 / 3)}).transitions(0)
+
+
 def test_the_compiler_refuses_a_bad_rule():
     with pytest.raises(fsm.SmallregError, match="same code"):
         tabulated({0: {1: 1}}, encode=lambda state: 0)

@@ -52,6 +52,11 @@ def test_a_design_keeps_its_promise_between_the_lower_bound_and_the_exact_counte
         assert all(2**random_bits % chance.denominator == 0 for row in rows for chance in row.values())
 
 
+def test_tuning_ends_where_failures_are_astronomically_rare():
+    found = fsm.design(max_count=30_000, epsilon=0.3, bits=13, effort=0.01)
+    assert found.bits == 13 and found.worst_failure < 1e-100
+
+
 def test_enough_bits_give_a_counter_that_never_fails():
     found = fsm.design(max_count=1000, epsilon=0.1, bits=30)
     assert (found.machine.spec, found.worst_failure) == ("exact:bits=10", 0)

@@ -124,6 +124,8 @@ def test_files_as_people_save_them_read_the_same(saved, name, tmp_path):
         ('"version": 1', '"version": 2, "new": 0', 1, "version 2 is newer"),
         ("smallreg-machine", "other", 1, "format"),
         ('{"0": 1}', '{"0": 0.5}', 2, "initial distribution sum to 1/2"),
+        (' "initial"', ' // start\n "initial"', 2, "no comments"),
+        ("zwölf", "C:\\Users", 1, "backslash"),
         ("]}]}", "]}", 8, "not valid JSON"),
     ],
 )

@@ -42,6 +42,11 @@ def test_sharded_counts_have_the_exact_distribution(spec, repeats, tmp_path):
     assert hdl.goodness_of_fit(histogram, fsm.distribution(machine, repeats * 3 // 4)).agrees is False
 
 
+def test_an_accent_ends_a_word_however_it_is_spelt(tmp_path):
+    (tmp_path / "t").write_text("caf\u00e9 cafe\u0301", encoding="utf-8")
+    assert smallreg.count_ngrams(fsm.exact(), tmp_path / "t").counts == {"caf": 2}
+
+
 def test_an_empty_text_has_no_events_and_a_binary_file_is_refused(tmp_path):
     (tmp_path / "t").write_bytes(b"")
     assert smallreg.count_ngrams(fsm.morris(), tmp_path / "t").counts == {}

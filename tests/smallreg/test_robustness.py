@@ -67,7 +67,7 @@ def test_progress_shows_on_a_terminal_and_ctrl_c_leaves_nothing(line, label, tmp
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize("line", ["compile morris1978 -o machine.json", "emit morris1978 -o ."])
+@pytest.mark.parametrize("line", ["compile morris1978 -o machine.json", "draw morris1978 -o new/states.svg"])
 def test_a_full_disk_is_named_and_the_old_file_stays(line, tmp_path):
     (tmp_path / "machine.json").write_text("precious")
     done = smallreg_process(*line.split(), cwd=tmp_path, preexec_fn=limited(resource.RLIMIT_FSIZE, 20_000))
