@@ -13,6 +13,7 @@ def requests(folder: Path) -> dict[str, list[str]]:
     with (folder / "huge.json").open("wb") as huge:
         huge.truncate(513 * 2**20)
     (folder / "bomb.drn.gz").write_bytes(gzip.compress(b" " * 2**20) * 600)
+    (folder / "states.json.gz").write_bytes(gzip.compress(b'{"code": 1, "estimate": 0},' * 2**16) * 65)
     (folder / "states.tra").write_text("dtmc\n0 99999999999 1\n")
     (folder / "transitions.tra").write_text(f"1000 {2**25 + 1}\n")
     (folder / "states.drn").write_text(f"@type: DTMC\n@nr_states\n{2**22 + 1}\n@model\n")
@@ -21,6 +22,7 @@ def requests(folder: Path) -> dict[str, list[str]]:
         "states of a spec": "compile exact:bits=23 -o m.json",
         "states of Algorithm 1": "compile nelson-yu:epsilon=0.005 -o m.json",
         "states of a flattened product": "compile morris-mean:copies=3 --flatten -o m.json",
+        "states in a machine file": "analyze @states.json.gz --events 1",
         "states in a .tra file": "analyze @states.tra --events 1",
         "states in a .drn file": "analyze @states.drn --events 1",
         "transitions": "analyze @transitions.tra --events 1",

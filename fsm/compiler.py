@@ -71,9 +71,12 @@ def compile_rule(
         for input, rule in {INC: step, **(inputs or {})}.items():
             chances = rule(state)
             row = row_of(state, chances)
+            missing = 1 - sum(row.values(), Fraction(0))
             # As in `min(x + 1, top)`, a rule may name the state itself for only a part of what stays.
-            if codes[state] in row and (total := sum(row.values())) < 1:
-                row[codes[state]] += 1 - total
-            is_whole = len(row) > 1 and may_be_rounded(chances.values()) and abs(1 - sum(row.values())) < 1e-15
-            builder.add_row(codes[state], row, whole=is_whole, input=input, rounded=may_be_rounded(chances.values()))
+            if codes[state] in row and missing > 0:
+                row[codes[state]] += missing
+            # Three floats of a third miss 1 by rounding, which is no chance of staying.
+            rounded = may_be_rounded(chances.values())
+            is_whole = rounded and len(row) > 1 and abs(missing) < 1e-15
+            builder.add_row(codes[state], row, whole=is_whole, input=input, rounded=rounded)
     return builder.build()

@@ -1,4 +1,4 @@
-"""A counter at a few dozen counts: computed once, for all the figures and the slider that show it."""
+"""A counter at many counts: computed once, for the figures that show it."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -24,7 +24,9 @@ class Snapshot(NamedTuple):
 @lru_cache(maxsize=2)
 def snapshots(machine: AnyMachine, max_count: int) -> list[Snapshot]:
     base, taken = base_of(machine), []
-    for events in spread_counts(max_count, 120 if base is machine and base.states <= 4096 and base.birth else 36):
+    # Readings rise and fall in a sawtooth, so take as many counts as are cheap.
+    is_cheap = base is machine and base.birth is not None
+    for events in spread_counts(max_count, min(max(2**23 // base.states, 36), 300) if is_cheap else 36):
         law = distribution(machine, events)
         own = law if base is machine else distribution(base, events)
         quantiles = tuple(map(law.quantile, QUANTILES))

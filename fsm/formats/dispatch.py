@@ -6,9 +6,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from fsm import limits
 from fsm.counters.specs import FAMILIES, family_name, from_spec
 from fsm.errors import SmallregError, quoted
-from fsm.files import Content, PathLike, read_text, write_files
+from fsm.files import Content, PathLike, check_file_size, read_text, text_blocks, write_files
 from fsm.formats.dot import dot_lines
 from fsm.formats.drn import drn_lines, read_drn
 from fsm.formats.machine_reader import read_machine_file
@@ -33,6 +34,11 @@ def _read(path: Path) -> AnyMachine:
     suffix = plain.suffix.lower()
     if suffix in (".dot", ".lab", ".sta"):
         raise SmallregError(f"{path}: a {suffix} file is not read by itself; give a .json, .tra, .drn or .graphml")
+    if suffix == ".json" and path.is_file():
+        # Parsing takes far more memory than the file, so count its states first.
+        check_file_size(path)
+        states = sum(block.count('"estimate"') for block in text_blocks(path))
+        limits.check_size(states, advice=f"use a smaller machine than that in {path}")
     text = read_text(path)
     if suffix not in WRITTEN:
         suffix = _FIRST_CHARACTER.get(text[:4096].lstrip()[:1], ".tra")

@@ -28,8 +28,12 @@ def prepared(ax: Axes | None, title: str, x: str, y: str) -> Axes:
 
 
 def legend_below(ax: Axes, columns: int = 2, **options: Any) -> None:
-    """Outside the plot, where it can cover nothing."""
-    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=columns, frameon=False, fontsize=9, **options)
+    """Outside the plot, where it can cover nothing. A figure without a layout engine would cut it off there."""
+    figure = ax.get_figure(root=True)
+    if figure is not None and figure.get_layout_engine() is None:
+        ax.legend(fontsize=9, **options)
+    else:
+        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=columns, frameon=False, fontsize=9, **options)
 
 
 def _bin_edges(values: Floats, mass: Floats, seen: Floats, is_dense: bool) -> Floats:
