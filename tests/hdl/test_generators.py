@@ -1,10 +1,14 @@
+from collections import Counter
+
 import numpy as np
 import pytest
 
+import fsm
+import hdl
 from hdl.generators import Lfsr, RandomSource
 from hdl.seeds import default_state, splitmix64, trial_seeds
 from hdl.sim.engines import clock
-from hdl.sim.stimulus import Job, Phase
+from hdl.sim.stimulus import Job, PerTrial, Phase
 from tests.support import need
 
 
@@ -30,6 +34,15 @@ def test_xoshiro_in_the_rtl_has_its_published_outputs(engine):
 @pytest.mark.parametrize("rng", ["xoshiro", "lfsr"])
 def test_the_all_zero_state_is_repaired(rng):
     assert len(set(words(rng, 0, 50))) == 50
+
+
+@pytest.mark.parametrize("rng", ["xoshiro", "lfsr"])
+def test_small_seeds_loaded_straight_into_the_port_count_correctly(rng):
+    counter = hdl.Counter(fsm.morris(), rng=rng)
+    phases = [Phase(1, {"seed_load": 1, "seed": PerTrial(np.arange(4096))}), Phase(1000, {"inc": 1}, "last")]
+    histogram = Counter(clock(counter, Job(phases, ["state"], 4096))["state"][:, 0].tolist())
+    verdicts = [hdl.goodness_of_fit(histogram, fsm.distribution(counter.machine, n)).agrees for n in (1000, 1200)]
+    assert verdicts == [True, False]
 
 
 def test_a_leap_is_32_single_shifts():

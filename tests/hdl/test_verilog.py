@@ -151,6 +151,15 @@ def test_reset_recovers_from_any_contents(kind):
         assert all(np.array_equal(found[port][:, skipped:], expected[port][:, skipped:]) for port in job.watch)
 
 
+def test_reset_recovers_the_bus_too(tmp_path):
+    need("iverilog")
+    hdl.emit(DESIGNS["axi"](), tmp_path, max_count=20)
+    text = (tmp_path / "counter.v").read_text()
+    for seed in range(4):
+        (tmp_path / "counter.v").write_text(scrambled(text, seed))
+        assert "PASS" in run_testbench(tmp_path)
+
+
 def test_names_from_users_stay_identifiers_or_comments(tmp_path):
     need("iverilog", "verilator", "gcc")
     names = [HOSTILE, "module", "state", "3 d", "3-d", "machine", "signature", "source", "計", "limit", "counter"]
