@@ -78,13 +78,9 @@ class BirthScan:
         low, high = int(np.searchsorted(self.leaves, count, "left")), int(np.searchsorted(self.enters, count, "right"))
         near = np.array([low - 1, low, high - 1, high])
         self._sharpen(near[(near >= 0) & (near < len(self._states))])
-        first = max(
-            [*self.enters[max(high - 1, 0) : high].tolist(), *(self.leaves[max(low - 1, 0) : low] + 1).tolist(), 1]
-        )
-        last = min(
-            [*(self.enters[high : high + 1] - 1).tolist(), *self.leaves[low : low + 1].tolist(), max(count, first)]
-        )
-        return int(last)
+        firsts = [*self.enters[max(high - 1, 0) : high], *(self.leaves[max(low - 1, 0) : low] + 1)]
+        lasts = [*(self.enters[high : high + 1] - 1), *self.leaves[low : low + 1]]
+        return int(min([max([count, *firsts]), *lasts]))
 
     def _segments(self, first: int, last: int) -> tuple[NDArray[Any], NDArray[Any]]:
         """The stretches of first..last in which the same states are right."""

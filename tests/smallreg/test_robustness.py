@@ -27,7 +27,9 @@ def limited(kind, size):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory needs Linux")
-def test_every_limit_is_refused_in_one_line_under_a_cap_on_memory(tmp_path):
+def test_every_limit_is_refused_in_one_line_under_a_cap_on_memory(tmp_path, monkeypatch):
+    # The cap is on address space, of which NumPy reserves some for every core.
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")
     (tmp_path / "here").mkdir()
     for name, request in requests(tmp_path).items():
         done = smallreg_process(*request, cwd=tmp_path / "here", preexec_fn=limited(resource.RLIMIT_AS, 500 * 10**6))

@@ -70,7 +70,13 @@ class _Kernel(Words):
         if memory.writes and self.lanes > 1:
             lanes = Word("<" + ", ".join(f"i32 {lane}" for lane in range(self.lanes)) + ">", 32)
             row = self.binary("add", self.binary("mul", row, self.lanes), lanes)
-        row = self.resize(row, 64) if self.lanes == 1 else row
+        if self.lanes == 1:
+            row = self.resize(row, 64)
+        else:
+            # Where LLVM can tell that an index is small, it widens it to 64 bits and takes two slower gathers.
+            sign = self.scalar("ashr i64 %total_cycles, 63")
+            unknown_zero = self.spread(self.scalar(f"trunc i64 {sign} to i32"), 32)
+            row = self.binary("xor", row, unknown_zero)
         return self.emit(
             f"getelementptr i{cell_bits(memory)}, ptr {self.tables[index]}, {self.typed(row)}",
             cell_bits(memory),
