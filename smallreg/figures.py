@@ -14,6 +14,7 @@ from fsm.pictures.charts import legend_below, plot_distribution, prepared
 from fsm.pictures.style import BLUE, GREY, INK, ORANGE, RED, SKY
 from fsm.product import AnyMachine, MedianOfMeans, base_of
 from fsm.text import count_text, percent_text, short_amount, superscript
+from hdl.shapes.base import has_plain_codes
 from hdl.sim.trials import Simulation
 from hdl.sim.waves import Waveform
 from smallreg.snapshots import snapshots
@@ -28,7 +29,7 @@ def _last(machine: AnyMachine, max_count: Number | None) -> int:
 def plot_flow(machine: AnyMachine, *, max_count: Number | None = None, ax: Axes | None = None) -> Axes:
     """Probability moving through the states as the count grows. A product is shown by one of its copies."""
     base, taken = base_of(machine), snapshots(machine, _last(machine, max_count))
-    is_plain = int(base.codes[-1]) == base.states - 1
+    is_plain = has_plain_codes(base)
     ax = prepared(ax, "Where the probability is", "events", "code" if is_plain else "state, in the order of codes")
     used = max(int(each.states[each.probabilities > 1e-6 * each.probabilities.max()].max()) for each in taken) + 1
     size = math.ceil(used / _FLOW_ROWS)

@@ -20,6 +20,7 @@ from fsm.product import AnyMachine, factors_of
 from fsm.sharing import mapped
 from fsm.software.bank import SoftwareBank, check_mergeable
 from fsm.software.cells import why_unmergeable
+from hdl.seeds import check_seed
 
 ENGINES = ("software", "native")
 _LETTERS = 26
@@ -137,7 +138,7 @@ def count_ngrams(
     `engine` is `software`, or `native` for the simulated hardware bank. In software, a counter that can be
     merged is counted in shards, on `executor` if given, with the same result either way.
     """
-    length, seed = to_count(length, "the n-gram length", 1), to_count(seed, "seed", 0, 2**64 - 1)
+    length, seed = to_count(length, "the n-gram length", 1), check_seed(seed)
     if length > _LONGEST:
         raise LimitError(
             f"n-grams have a limit of {_LONGEST} letters, or {_LETTERS**_LONGEST:,} counters; use shorter ones"

@@ -1,6 +1,5 @@
 """The pumping argument, run on one machine."""
 
-import json
 import math
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -11,7 +10,7 @@ from fsm.bounds.checker import FORMAT, VERSION
 from fsm.bounds.lasso import Lasso, derandomized
 from fsm.errors import LimitError
 from fsm.files import PathLike, write_file
-from fsm.formats.machine_writer import machine_file_lines
+from fsm.formats.machine_writer import document_with_machine
 from fsm.machine import Machine
 from fsm.numbers import Number, to_count
 from fsm.product import AnyMachine, Product, explicit, factors_of, parts_of
@@ -97,7 +96,7 @@ class Pumping:
         keys |= {
             key: getattr(self.witness, key) for key in ("n1", "n2", "n3", "state", "fails_at", "log2_path_probability")
         }
-        return json.dumps(keys)[:-1] + ',\n "machine":\n' + "".join(machine_file_lines(self.machine)) + "}\n"
+        return document_with_machine(keys, self.machine)
 
     def save(self, path: PathLike) -> None:
         """Write the certificate."""

@@ -1,5 +1,6 @@
 """The catalogue's most promising counters for a goal and a width, the likeliest first."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from contextlib import suppress
@@ -13,7 +14,6 @@ from fsm.counters.geometric import cedar, morris
 from fsm.designer.goal import Candidate, Goal
 from fsm.errors import LimitError
 from fsm.machine import Machine
-from fsm.quantization import quantize
 
 
 def growth_reaching(steps: int, total: float) -> float:
@@ -59,10 +59,9 @@ def _machines(goal: Goal, bits: int) -> Iterator[Machine]:
 
 def best_of_catalogue(goal: Goal, bits: int) -> Candidate | None:
     """Wide machines are slow to check, so fewer of them are tried."""
-    machines = zip(range(max(2**17 >> bits, 1)), _machines(goal, bits), strict=False)
-    built = (each if goal.random_bits is None else quantize(each, goal.random_bits) for _, each in machines)
+    machines = itertools.islice(_machines(goal, bits), max(2**17 >> bits, 1))
     best = None
-    for tried, candidate in enumerate(map(goal.checked, built)):
+    for tried, candidate in enumerate(map(goal.checked, machines)):
         best = candidate if best is None or candidate.worst.failure < best.worst.failure else best
         # The likeliest few already show whether this width has any chance.
         if tried == 2 and goal.delta is not None and best.worst.failure > 2 * float(goal.delta) ** 0.7:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from fsm.analysis.guarantee import worst_case
 from fsm.analysis.scan import WorstCase
 from fsm.machine import Machine
+from fsm.quantization import quantize
 
 
 class Candidate(NamedTuple):
@@ -21,7 +22,9 @@ class Goal:
     delta: Fraction | None
     random_bits: int | None
 
-    def checked(self, machine: Machine) -> Candidate:
+    def checked(self, ideal: Machine) -> Candidate:
+        """With `random_bits`, it is the machine as built that must keep the promise."""
+        machine = ideal if self.random_bits is None else quantize(ideal, self.random_bits)
         return Candidate(machine, worst_case(machine, max_count=self.max_count, epsilon=self.epsilon))
 
     def is_met(self, candidate: Candidate) -> bool:

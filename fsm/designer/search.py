@@ -18,7 +18,7 @@ from fsm.designer.tuning import tuned
 from fsm.errors import LimitError, SmallregError
 from fsm.machine import Machine
 from fsm.numbers import Number, to_count, to_events, to_positive
-from fsm.quantization import MAX_RANDOM_BITS, quantize
+from fsm.quantization import MAX_RANDOM_BITS
 from fsm.text import percent_text
 
 # States swept while tuning: for each width on the way to a δ, and for the one width that is given.
@@ -52,8 +52,7 @@ def _exact_bits(goal: Goal) -> int:
 
 def _best_in(goal: Goal, bits: int, budget: float, progress: Progress) -> Candidate | None:
     if bits >= _exact_bits(goal):
-        machine = exact(bits=_exact_bits(goal))
-        return goal.checked(machine if goal.random_bits is None else quantize(machine, goal.random_bits))
+        return goal.checked(exact(bits=_exact_bits(goal)))
     best = best_of_catalogue(goal, bits)
     if best is not None and goal.is_met(best):
         return best

@@ -21,8 +21,8 @@ LOW, HIGH = 0, 1
 
 
 @inner
-def _model(gaps: Floats) -> tuple[Floats, Floats]:
-    """The moments of the misses before each state, and both their tails for the first few."""
+def _model(gaps: Floats) -> tuple[Floats, Floats, int]:
+    """The moments of the misses before each state, both their tails for a few, and the first state that can miss."""
     moments = np.zeros((len(gaps) + 1, 3))
     second = third = 0.0
     for k, gap in enumerate(gaps):
@@ -31,7 +31,7 @@ def _model(gaps: Floats) -> tuple[Floats, Floats]:
         moments[k + 1, _MEAN] = moments[k, _MEAN] + gap - 1
         moments[k + 1, _DEVIATION] = math.sqrt(second)
         moments[k + 1, _SKEW] = third / second / math.sqrt(second) if second else 0.0
-    first = np.searchsorted(moments[:, _MEAN], 0.0, side="right") - 1
+    first = int(np.searchsorted(moments[:, _MEAN], 0.0, side="right")) - 1
     tails = np.zeros((np.searchsorted(moments[:, _MEAN], 4.0 * _FEW) - first, 2, _FEW))
     arrive = np.zeros(_FEW)
     arrive[0], tails[0, HIGH] = 1.0, 1.0
@@ -43,7 +43,7 @@ def _model(gaps: Floats) -> tuple[Floats, Floats]:
             total += arrive[j]
             tails[row, LOW, j] = tails[row - 1, LOW, j] + here * (1 - advance)
             tails[row, HIGH, j] = total
-    return moments, tails
+    return moments, tails, first
 
 
 @inner
@@ -75,8 +75,7 @@ def sweep(
 
     `gaps` are the mean waits 1/p, the first being 1, and `ratio` is (1+ε)/(1-ε). It stops once past `last`.
     """
-    moments, tails = _model(gaps)
-    first = int(np.searchsorted(moments[:, _MEAN], 0.0, side="right")) - 1
+    moments, tails, first = _model(gaps)
     states = len(gaps) + 1
 
     def failure(low: int, high: int, n: float) -> float:
@@ -120,6 +119,5 @@ def sweep(
 @kernel
 def modelled_tails(gaps: Floats, side: int, counts: Floats) -> Floats:
     """The uncorrected model's tail for each state k at `counts[k]`."""
-    moments, tails = _model(gaps)
-    first = int(np.searchsorted(moments[:, _MEAN], 0.0, side="right")) - 1
+    moments, tails, first = _model(gaps)
     return np.array([_tail(moments, tails, first, side, k, counts[k]) for k in range(len(counts))])

@@ -14,7 +14,6 @@ from fsm.designer.goal import Candidate, Goal
 from fsm.designer.sweep import HIGH, LOW, modelled_tails, sweep
 from fsm.machine import ExactValues, Machine
 from fsm.numbers import to_fraction
-from fsm.quantization import quantize
 
 _LEAST_DELTA = 1e-290
 
@@ -150,10 +149,7 @@ class Tuner:
         on_edge = {state: (1 + epsilon) * to_fraction(int(self.entries[state])) for state in tight}
         estimates[tight] = [float(value) for value in on_edge.values()]
         machine = birth_machine("", self.bits, 1 / gaps, (gaps - 1) / gaps, estimates, exact=_Chosen(on_edge))
-        machine = replace(machine, name=f"tuned {self.bits}-bit counter", spec=None)
-        if self.goal.random_bits is not None:
-            machine = quantize(machine, self.goal.random_bits)
-        return self.goal.checked(machine)
+        return self.goal.checked(replace(machine, name=f"tuned {self.bits}-bit counter", spec=None))
 
 
 class _Attempt:

@@ -1,7 +1,6 @@
 """A saved bank: a zip file with `bank.json`, which holds the machine, and `states0.npy` and on for its parts."""
 
 import io
-import json
 import zipfile
 import zlib
 from typing import Any, NamedTuple
@@ -14,7 +13,7 @@ from fsm.errors import LimitError, SmallregError
 from fsm.files import PathLike, explained, write_file
 from fsm.formats.json_document import Node, read_document
 from fsm.formats.machine_reader import machine_from
-from fsm.formats.machine_writer import machine_file_lines
+from fsm.formats.machine_writer import document_with_machine
 from fsm.product import AnyMachine, parts_of
 
 FORMAT = "smallreg-bank"
@@ -30,8 +29,7 @@ class SavedBank(NamedTuple):
 
 def write_bank(path: PathLike, bank: SavedBank) -> None:
     keys = {"format": FORMAT, "version": VERSION, "counters": len(bank.states[0]), "generator": str(bank.generator)}
-    opening = json.dumps(keys)[:-1] + ","
-    text = f'{opening}\n "machine":\n{"".join(machine_file_lines(bank.machine))}}}\n'
+    text = document_with_machine(keys, bank.machine)
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         with archive.open("bank.json", "w") as member:

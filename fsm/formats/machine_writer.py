@@ -79,3 +79,8 @@ def machine_file_lines(machine: AnyMachine) -> Iterator[str]:
     exactly = machine.spec is None or machine.states <= _FRACTIONS_UP_TO_STATES
     for state in range(machine.states):
         yield f"  {_state(machine, state, exactly)}{',' if state + 1 < machine.states else ']}'}\n"
+
+
+def document_with_machine(keys: Mapping[str, object], machine: AnyMachine) -> str:
+    """A JSON object of `keys`, and then the machine file under the key `machine`."""
+    return json.dumps(keys)[:-1] + ',\n "machine":\n' + "".join(machine_file_lines(machine)) + "}\n"

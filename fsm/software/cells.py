@@ -46,8 +46,8 @@ def _waits(table: Table) -> Floats:
 
 def jump(table: Table, cells: Cells, addresses: Ints, counts: Floats, seed: Seed) -> None:
     left, done = counts.copy(), 0
+    arrays = _waits(table), table.leave, table.starts, table.targets, table.chances
     while done < len(addresses):
-        arrays = _waits(table), table.leave, table.starts, table.targets, table.chances
         done += stepping.jump_each(cells, addresses[done:], left[done:], *arrays, seed, _MOVES_PER_CALL)
 
 

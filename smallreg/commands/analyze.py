@@ -15,7 +15,7 @@ from fsm.errors import SmallregError, located, quoted
 from fsm.numbers import fraction_text, parse_number
 from fsm.text import amount_text, count_text, events_text, percent_text
 from smallreg.commands import options
-from smallreg.commands.printing import Rows, about, progress, show
+from smallreg.commands.printing import Rows, about, guarantee_keys, progress, show
 
 if TYPE_CHECKING:
     from fsm.arrays import Progress
@@ -133,7 +133,7 @@ class _Answer:
             "worst failure",
             f"{_chance(worst.failure)}, up to {events_text(max_count)}",
         )
-        self.add("worst_events", worst.events, "at", f"{events_text(worst.events)}")
+        self.add("worst_events", worst.events, "at", events_text(worst.events))
         self.keys["worst_failure_bound"] = worst.bound
         if worst.bound > worst.failure:
             self.rows.append(("no count is above", f"{_chance(worst.bound)}; raise --work to close the gap"))
@@ -195,8 +195,7 @@ class _Answer:
         from fsm.analysis.headline import headline
 
         found = headline(self.machine, epsilon=self.epsilon)
-        self.keys |= {"epsilon": float(found.epsilon), "max_count": found.max_count}
-        self.keys |= {"worst_failure": found.worst.failure, "worst_events": found.worst.events}
+        self.keys |= guarantee_keys(found)
         self.tables.append(found.sentence)
 
 

@@ -94,7 +94,7 @@ def compare(
             worst_text = percent_text(worst.failure) + f" to {percent_text(worst.bound)}" * (
                 worst.bound > worst.failure
             )
-            failures = percent_text(law.failure(gap)), worst_text, count_text(worst.events)
+            failures = percent_text(keys["failure"]), worst_text, count_text(worst.events)
             rows.append((machine.name, f"{machine.bits:,}", *map(amount_text, amounts.values()), *failures))
     heading = f"After {events_text(count)}, and at worst up to {count_text(last)}; "
     heading += f"a failure is an error above {percent_text(gap)}."

@@ -16,6 +16,7 @@ from fsm.numbers import fraction_text
 from fsm.text import count_text, one_line
 
 if TYPE_CHECKING:
+    from fsm.analysis.headline import Headline
     from fsm.arrays import Progress
     from fsm.product import AnyMachine
 
@@ -63,6 +64,15 @@ def about(machine: AnyMachine) -> tuple[dict[str, Any], list[tuple[str, str]]]:
         lost = f"; {machine.cut_off:,} states are out of reach and cut off" * bool(machine.cut_off)
         rows.append(("as built", f"{machine.random_bits} random bits per draw{lost}"))
     return keys, rows
+
+
+def guarantee_keys(guarantee: Headline) -> dict[str, Any]:
+    return {
+        "epsilon": float(guarantee.epsilon),
+        "max_count": guarantee.max_count,
+        "worst_failure": guarantee.worst.failure,
+        "worst_events": guarantee.worst.events,
+    }
 
 
 @contextmanager

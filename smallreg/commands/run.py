@@ -9,7 +9,7 @@ import click
 import fsm
 import hdl
 from smallreg.commands import options
-from smallreg.commands.printing import FIRST_EXPORT, about, progress, show
+from smallreg.commands.printing import FIRST_EXPORT, about, guarantee_keys, progress, show
 from smallreg.commands.simulate import outcome
 
 
@@ -54,8 +54,6 @@ def run(
         files["report.html"] = page([(counter.machine, guarantee, evidence)], options.command_line(), delta)
         write_files({output / name: content for name, content in files.items()})
     (keys, rows), (results, verdict) = about(counter.machine), outcome(evidence.simulation)
-    keys |= {"epsilon": float(guarantee.epsilon), "max_count": guarantee.max_count}
-    keys |= {"worst_failure": guarantee.worst.failure, "worst_events": guarantee.worst.events}
-    keys |= results | {"files": [output / name for name in files]}
+    keys |= guarantee_keys(guarantee) | results | {"files": [output / name for name in files]}
     written = [("Verilog", output / "counter.v"), ("report", output / "report.html")]
     show(as_json, keys, guarantee.sentence, [*rows, *verdict, *written], passed=evidence.simulation.agrees)

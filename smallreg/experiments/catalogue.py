@@ -31,6 +31,7 @@ def experiment(
     simulated hardware. An `executor` shares the work out, and does not change the result.
     """
     from fsm.arrays import no_progress
+    from hdl.seeds import check_seed
     from smallreg.experiments.outcome import Settings
 
     if name not in NAMES:
@@ -40,6 +41,6 @@ def experiment(
     if engine == "native" and name not in ("figure1", "randomness"):
         raise SmallregError(f"the experiment {name} is computed exactly, so it has nothing to run on hardware")
     count = None if trials is None else to_count(trials, "trials", 1, 10**6)
-    settings = Settings(to_count(seed, "seed", 0, 2**64 - 1), count, engine, executor, progress or no_progress)
+    settings = Settings(check_seed(seed), count, engine, executor, progress or no_progress)
     outcome: Outcome = importlib.import_module(f"smallreg.experiments.{name}").run(settings)
     return outcome
