@@ -8,6 +8,7 @@ import fsm
 import smallreg
 from fsm.text import amount_text, percent_text
 from smallreg.commands import options
+from smallreg.commands.cluster import cluster
 from smallreg.commands.printing import about, progress, show
 
 
@@ -34,7 +35,7 @@ def count(
     from fsm.formats.tables import csv_text
 
     machine = fsm.load(spec)
-    with options.cluster(scheduler) as executor, progress("Counting") as bar:
+    with cluster(scheduler) as executor, progress("Counting") as bar:
         result = smallreg.count_ngrams(
             machine, files, length=ngram, engine=engine, seed=seed, executor=executor, progress=bar
         )

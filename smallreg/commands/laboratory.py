@@ -11,6 +11,7 @@ import fsm
 import smallreg
 from fsm.text import amount_text, count_text, events_text
 from smallreg.commands import options
+from smallreg.commands.cluster import cluster
 from smallreg.commands.printing import about, progress, show
 from smallreg.experiments.catalogue import NAMES
 
@@ -91,7 +92,7 @@ def _number(value: Any) -> str:
 @options.as_json
 def experiment(name: str, scheduler: str | None, output: Path, as_json: bool, **settings: Any) -> None:
     """Run the experiment NAME, and write its figure and its CSV."""
-    with options.cluster(scheduler) as executor, progress("Running") as bar:
+    with cluster(scheduler) as executor, progress("Running") as bar:
         outcome = smallreg.experiment(name, executor=executor, progress=bar, **settings)
         files = outcome.save(output)
     rows = [

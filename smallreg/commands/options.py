@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import shlex
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -16,8 +15,6 @@ from fsm.errors import SmallregError, located
 from fsm.numbers import parse_option, to_count, to_events
 
 if TYPE_CHECKING:
-    from concurrent.futures import Executor
-
     from fsm.product import AnyMachine
     from hdl.design import Design
 
@@ -106,29 +103,3 @@ def design_from(spec: str, *, counters: int | None = None, axi: bool = False, **
 
 def command_line() -> str:
     return shlex.join(["smallreg", *click.get_current_context().obj])
-
-
-@contextmanager
-def cluster(address: str | None) -> Iterator[Executor | None]:
-    """The executor of a Dask scheduler, if an address is given."""
-    if address is None:
-        yield None
-        return
-    try:
-        from distributed import Client
-    except ImportError:
-        raise SmallregError('--scheduler needs Dask; run pip install ".[cluster]" in the smallreg folder') from None
-    try:
-        client = Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError, RuntimeError) as error:
-        raise SmallregError(
-            f"cannot reach a Dask scheduler at {address} ({error}); start one with `dask scheduler`"
-        ) from None
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=30)
-        except TimeoutError:
-            raise SmallregError(
-                f"the scheduler at {address} has no workers; start some with `dask worker {address}`"
-            ) from None
-        yield client.get_executor(pure=False)

@@ -11,6 +11,7 @@ import fsm
 import hdl
 from fsm.text import amount_text, count_text, events_text
 from smallreg.commands import options
+from smallreg.commands.cluster import cluster
 from smallreg.commands.printing import about, progress, show
 
 if TYPE_CHECKING:
@@ -59,7 +60,7 @@ def simulate(
         "seed": seed,
         "engine": engine,
     }
-    with options.cluster(scheduler) as executor, progress("Simulating") as bar:
+    with cluster(scheduler) as executor, progress("Simulating") as bar:
         wave = vcd and hdl.waveform(counter, max_cycles=vcd_cycles, **stimulus)
         result = hdl.simulate(counter, trials=trials, threads=threads, executor=executor, progress=bar, **stimulus)
     (keys, rows), (results, verdict) = about(counter.machine), outcome(result)
