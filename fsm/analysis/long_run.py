@@ -17,6 +17,7 @@ from fsm.product import AnyMachine, explicit
 from fsm.table import Table, reachable
 
 Target = str | Iterable[int]
+Mix = Mapping[str, Number]
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,27 @@ def _target_states(machine: Machine, target: Target) -> Flags:
     if isinstance(target, str):
         return machine.labelled(target)
     return np.isin(np.arange(machine.states), [machine.state_of(code) for code in target])
+
+
+def _mixed(machine: Machine, mix: Mix) -> Table:
+    weights = {input: to_fraction(weight, f"the weight of {input}") for input, weight in mix.items()}
+    total = sum(weights.values())
+    if not total or min(weights.values()) < 0:
+        shown = ", ".join(map(brief, weights.values())) or "none"
+        raise SmallregError(f"the weights of a mix must be at least 0, and not all 0, not {shown}")
+    columns = []
+    for input, weight in weights.items():
+        sources, targets, chances = machine.table(input).entries()
+        columns.append((sources, targets, chances * to_double(weight / total, "a share of the mix")))
+    return Table.from_entries(machine.states, *map(np.concatenate, zip(*columns, strict=True)))
+
+
+def _driven(machine: Machine, input: str, mix: Mix | None) -> Table:
+    if mix is None:
+        return machine.table(input)
+    if input != INC:
+        raise SmallregError("give either input or mix: a mix names its own inputs")
+    return _mixed(machine, mix)
 
 
 def _flow(table: Table, into: Flags) -> Floats:
@@ -55,11 +77,19 @@ def _variance(table: Table, start: Floats, waiting: Flags, system: Elimination, 
     return float(start[waiting] @ system.accumulated(per_step[waiting]) + start @ (times - mean) ** 2)
 
 
-def hitting_time(machine: AnyMachine, target: Target, *, input: str = INC) -> HittingTime:
-    """The chance of ever reaching `target`, a label or some codes, and the mean and variance of the wait."""
+def hitting_time(machine: AnyMachine, target: Target, *, input: str = INC, mix: Mix | None = None) -> HittingTime:
+    """The chance of ever reaching `target`, a label or some codes, and the mean and variance of the wait.
+
+    Each step is one `input`. With `mix`, such as {"inc": 50, "decay": 1}, each step takes one input at
+    random in those proportions, and the wait counts all steps.
+
+    >>> from fsm import exact
+    >>> hitting_time(exact(bits=2), "saturated")
+    HittingTime(probability=1.0, mean=3.0, variance=0.0)
+    """
     flat = explicit(machine)
     goal, start = _target_states(flat, target), flat.initial
-    table = flat.table(input).absorbing_at(goal)
+    table = _driven(flat, input, mix).absorbing_at(goal)
     live = reachable(table.sources, table.targets, start > 0)
     hopeful = reachable(table.targets, table.sources, goal)
     waiting, at_once = live & hopeful & ~goal, float(start[goal].sum())
@@ -84,44 +114,41 @@ def reach(
     *,
     events: Number | None = None,
     input: str = INC,
+    mix: Mix | None = None,
     work: int = limits.WORK,
 ) -> float:
-    """The chance of reaching `target`, a label or some codes: ever, or within `events`."""
+    """The chance of reaching `target`, a label or some codes: ever, or within `events`.
+
+    Each step is one `input`, or with `mix` one input at random, as in `hitting_time`. `work` is the
+    budget for stepping a large chain.
+
+    >>> from fsm import morris
+    >>> reach(morris(), [2], events=2)
+    0.5
+    """
     if events is None:
-        return hitting_time(machine, target, input=input).probability
+        return hitting_time(machine, target, input=input, mix=mix).probability
     from fsm.analysis.birth_law import law_of
     from fsm.analysis.evolution import evolve
 
     flat, count = explicit(machine), to_events(events)
     goal = _target_states(flat, target)
-    if input == INC and flat.birth is not None:
+    if input == INC and mix is None and flat.birth is not None:
         on_path = np.flatnonzero(goal[flat.birth.states])
         return float(law_of(flat.birth).tails(on_path[0], float(count))[1][0]) if len(on_path) else 0.0
     budget = to_count(work, "work", 1, limits.EVENTS)
-    return min(float(evolve(flat.table(input).absorbing_at(goal), flat.initial, count, budget)[goal].sum()), 1.0)
+    stopped = _driven(flat, input, mix).absorbing_at(goal)
+    return min(float(evolve(stopped, flat.initial, count, budget)[goal].sum()), 1.0)
 
 
-def _mixed(machine: Machine, mix: Mapping[str, Number]) -> Table:
-    weights = {input: to_fraction(weight, f"the weight of {input}") for input, weight in mix.items()}
-    total = sum(weights.values())
-    if not total or min(weights.values()) < 0:
-        shown = ", ".join(map(brief, weights.values())) or "none"
-        raise SmallregError(f"the weights of a mix must be at least 0, and not all 0, not {shown}")
-    columns = []
-    for input, weight in weights.items():
-        sources, targets, chances = machine.table(input).entries()
-        columns.append((sources, targets, chances * to_double(weight / total, "a share of the mix")))
-    return Table.from_entries(machine.states, *map(np.concatenate, zip(*columns, strict=True)))
-
-
-def steady_state(machine: AnyMachine, *, mix: Mapping[str, Number] | None = None) -> dict[int, float]:
+def steady_state(machine: AnyMachine, *, mix: Mix | None = None) -> dict[int, float]:
     """Code -> share of the time spent there in the long run, from the initial distribution.
 
     On a periodic chain this is the average over a period. With `mix`, such as {"inc": 50, "decay": 1},
     each step takes one input at random in those proportions.
     """
     flat = explicit(machine)
-    table = flat.table() if mix is None else _mixed(flat, mix)
+    table = _driven(flat, INC, mix)
     live = reachable(table.sources, table.targets, flat.initial > 0)
     classes = [members for members in closed_classes(table) if live[members[0]]]
     transient, arrivals = live.copy(), flat.initial.copy()

@@ -103,3 +103,18 @@ def test_a_mix_of_inputs_balances_each_pair_of_neighbours():
 def test_a_nearly_fixed_wait_keeps_its_tiny_variance():
     machine = tabulated({state: {state + 1: 1 - F(1, 10**20)} for state in range(100)})
     assert fsm.hitting_time(machine, [100]).variance == relatively(1e-18, 1e-6)
+
+
+def test_a_mix_applies_to_waits_and_to_bounded_reach():
+    climb = [F(1, 2**shift) for shift in (0, 1, 1, 2, 2, 3, 3)]
+    inputs = {"hit": lambda level: {level + 1: climb[level]} if level < 7 else {}, "miss": lambda level: {0: 1}}
+    machine = fsm.compile_rule(initial=0, step=lambda level: {}, estimate=int, inputs=inputs)
+    rows = {level: {level + 1: chance * F(99, 100), 0: F(1, 100)} for level, chance in enumerate(climb)}
+    for level, row in rows.items():
+        row[level] = row.get(level, 0) + 1 - sum(row.values())
+    mean, mix = solved(rows, range(7), lambda level: 1)[0], {"hit": 99, "miss": 1}
+    assert fsm.hitting_time(machine, [7], mix=mix).mean == relatively(mean) and round(float(mean), 2) == 32.93
+    assert fsm.reach(machine, [7], mix=mix) == 1
+    assert fsm.reach(machine, [7], mix=mix, events=20) == relatively(naive(tabulated(rows), 20)[7])
+    with pytest.raises(fsm.SmallregError, match="either input or mix"):
+        fsm.reach(machine, [7], input="hit", mix=mix)
