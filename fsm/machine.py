@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
@@ -101,6 +101,23 @@ class Machine:
     @property
     def inputs(self) -> tuple[str, ...]:
         return tuple(self.tables)
+
+    @property
+    def active_inputs(self) -> tuple[str, ...]:
+        """The inputs that can change the state. Every machine has `inc`, even one that has no use for it."""
+        return tuple(input for input, table in self.tables.items() if len(table.sources))
+
+    def is_wasted(self, inputs: Iterable[str]) -> bool:
+        """Whether `inputs` all do nothing, though the machine has others that would."""
+        return bool(self.active_inputs) and not set(inputs).intersection(self.active_inputs)
+
+    def check_driven(self, *inputs: str) -> None:
+        """Refuse a question about `inputs` if its answer would only say that nothing happened."""
+        for input in inputs:
+            self.table(input)
+        if inputs and self.is_wasted(inputs):
+            driven, active = (" and ".join(map(quoted, each[:20])) for each in (inputs, self.active_inputs))
+            raise SmallregError(f"{quoted(self.name)} does nothing on {driven}; it moves on {active}")
 
     def estimate(self, code: int) -> float:
         """The count that the state `code` reports."""

@@ -3,7 +3,7 @@
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NoReturn
 
 import click
@@ -11,6 +11,7 @@ import click
 from fsm.errors import SmallregError
 from fsm.text import one_line
 from smallreg.commands import analyze, catalogue, count, design, hardware, laboratory, pictures, run, simulate
+from smallreg.commands.combinations import check_combination
 
 BAD_INPUT, INTERRUPTED = 2, 130
 
@@ -27,6 +28,14 @@ def command() -> None:
 
     A SPEC is a counter such as morris:a=1/30,bits=8, or a machine file. Start with: smallreg run morris1978
     """
+
+
+def _checked(callback: Callable[..., None]) -> Callable[..., None]:
+    def call(**arguments: object) -> None:
+        check_combination(click.get_current_context())
+        callback(**arguments)
+
+    return call
 
 
 for each in (
@@ -47,6 +56,8 @@ for each in (
     pictures.draw,
     pictures.report,
 ):
+    assert each.callback is not None
+    each.callback = _checked(each.callback)
     command.add_command(each)
 
 

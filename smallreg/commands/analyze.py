@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -14,15 +15,6 @@ from smallreg.commands import options
 from smallreg.commands.answers import Answer
 from smallreg.commands.printing import about, progress, show
 
-_NEEDS = {
-    "distribution": ("events", "sequence"),
-    "exact": ("events", "sequence"),
-    "quantile": ("events", "sequence"),
-    "memory": ("events", "sequence"),
-    "delta": ("epsilon",),
-    "confidence": ("reading",),
-}
-
 
 def _pairs(option: str, text: str) -> list[tuple[str, Fraction]]:
     """`inc=1000,decay=3`."""
@@ -31,6 +23,13 @@ def _pairs(option: str, text: str) -> list[tuple[str, Fraction]]:
         if not all(name for name, _, _ in pairs):
             raise SmallregError(f"write it like inc=1000,decay=3, not {quoted(text)}")
         return [(name.strip(), parse_number(value)) for name, _, value in pairs]
+
+
+def _shares(text: str) -> dict[str, Fraction]:
+    pairs = _pairs("--mix", text)
+    if len(dict(pairs)) < len(pairs):
+        raise SmallregError(f"--mix: an input is given twice in {quoted(text)}")
+    return dict(pairs)
 
 
 @click.command(short_help="Exact answers: distribution, worst case, reach, steady state.")
@@ -45,7 +44,7 @@ def _pairs(option: str, text: str) -> list[tuple[str, Fraction]]:
 @click.option("--memory", is_flag=True, help="The distribution of the bits in use.")
 @click.option("--reach", metavar="LABEL", help="The chance and the time to reach a label, within --events if given.")
 @click.option("--steady-state", is_flag=True, help="The share of the long run in each state.")
-@click.option("--mix", metavar="INPUT=W,...", help="The same under a random mix of inputs, such as inc=50,decay=1.")
+@click.option("--mix", metavar="INPUT=W,...", help="Each step takes a random input, such as inc=50,decay=1.")
 @click.option(
     "--reading", type=options.COUNT, metavar="CODE", help="A confidence interval for the count behind a code."
 )
@@ -56,18 +55,18 @@ def _pairs(option: str, text: str) -> list[tuple[str, Fraction]]:
 def analyze(spec: str, random_bits: int | None, work: int, as_json: bool, **asked: Any) -> None:
     """Answer questions about SPEC exactly. Several can be asked at once; with none, state its guarantee."""
     given = {name for name, value in asked.items() if value is not None and value is not False and value != ()}
-    for name, needs in _NEEDS.items():
-        if name in given and not given.intersection(needs):
-            raise SmallregError(f"--{name} needs --{needs[0]}")
-    for one, other in (("events", "sequence"), ("reach", "sequence"), ("reach", "exact")):
-        if {one, other} <= given:
-            raise SmallregError(f"--{one} and --{other} do not go together")
     machine = options.machine_from(spec, random_bits)
     with progress("Analysing") as bar:
         answer = Answer(machine, asked["epsilon"], work, bar, *about(machine))
-        if given & {"events", "sequence"}:
-            events = asked["events"] if "events" in given else _pairs("--sequence", asked["sequence"])
-            answer.after(events, asked["distribution"], asked["exact"], asked["quantile"], asked["memory"])
+        details = asked["distribution"], asked["exact"], asked["quantile"], asked["memory"]
+        if "sequence" in given:
+            answer.after(_pairs("--sequence", asked["sequence"]), *details)
+        if "mix" in given:
+            from fsm.mixing import mixed
+
+            answer = replace(answer, machine=mixed(machine, _shares(asked["mix"])))
+        if "events" in given:
+            answer.after(asked["events"], *details)
         if "max_count" in given:
             answer.worst(asked["max_count"])
         if "delta" in given:
@@ -75,7 +74,7 @@ def analyze(spec: str, random_bits: int | None, work: int, as_json: bool, **aske
         if "reach" in given:
             answer.reach(asked["reach"], asked["events"])
         if given & {"steady_state", "mix"}:
-            answer.steady(dict(_pairs("--mix", asked["mix"])) if "mix" in given else None)
+            answer.steady(None)
         if "reading" in given:
             answer.interval(asked["reading"], asked["confidence"] if "confidence" in given else Fraction(95, 100))
         if "structure" in given:

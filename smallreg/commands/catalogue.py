@@ -7,6 +7,7 @@ from pathlib import Path
 import click
 
 import fsm
+from fsm.errors import SmallregError, quoted
 from fsm.numbers import shortest_text
 from smallreg.commands import options
 from smallreg.commands.printing import about, progress, show
@@ -55,9 +56,11 @@ def compile_machine(
 ) -> None:
     """Write SPEC as an explicit state machine, in the format that the file's extension names."""
     from fsm.formats.dispatch import check_extension
-    from fsm.product import explicit, explicit_if_small
+    from fsm.product import base_of, explicit, explicit_if_small
 
     suffix, machine = check_extension(output), options.machine_from(spec, random_bits)
+    if flatten is False and machine is base_of(machine):
+        raise SmallregError(f"--factored is for a product, and {quoted(machine.name)} is one machine")
     if flatten is not False:
         machine = explicit(machine) if flatten else explicit_if_small(machine)
     with progress("Writing"):

@@ -6,8 +6,11 @@ from typing import Any
 import click
 
 import fsm
+import hdl
 import smallreg
+from fsm.errors import LimitError, SmallregError
 from smallreg.commands import options
+from smallreg.commands.combinations import was_typed
 from smallreg.commands.printing import about, progress, show
 
 
@@ -42,6 +45,18 @@ def draw(
     show(as_json, keys | {"file": output}, [*rows, ("written", output)])
 
 
+def _check_any_has_hardware(machines: list[Any]) -> None:
+    reason = None
+    for machine in machines:
+        try:
+            hdl.Counter(machine)
+        except LimitError as error:
+            reason = error
+        else:
+            return
+    raise SmallregError(f"--events, --trials and --seed are for a simulation, and there is none: {reason}")
+
+
 @click.command(short_help="One offline HTML page for one counter or several.")
 @click.argument("specs", metavar="SPEC...", nargs=-1, required=True)
 @options.together(options.epsilon, options.delta, options.max_count)
@@ -52,6 +67,8 @@ def draw(
 def report(specs: tuple[str, ...], random_bits: int | None, output: Path, as_json: bool, **choices: Any) -> None:
     """Write a page with each SPEC's guarantee, state graph, figures, hardware, simulation and pumping witness."""
     machines = [options.machine_from(spec, random_bits) for spec in specs]
+    if was_typed("--events", "--trials", "--seed"):
+        _check_any_has_hardware(machines)
     with progress("Writing the report") as bar:
         smallreg.write_report(machines, output, command=options.command_line(), progress=bar, **choices)
     show(as_json, {"file": output}, [("written", output)])

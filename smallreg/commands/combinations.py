@@ -1,0 +1,133 @@
+"""Options that would take no part in the answer are refused. These are all such combinations."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import click
+from click.core import ParameterSource
+
+from fsm.errors import SmallregError
+
+
+@dataclass(frozen=True)
+class Line:
+    """A parsed command line. Options go by their long names, and arguments by theirs."""
+
+    values: Mapping[str, Any]
+    typed: frozenset[str]
+
+    @staticmethod
+    def of(context: click.Context) -> "Line":
+        values, typed = {}, set()
+        for parameter in context.command.params:
+            assert parameter.name is not None
+            value, flag = context.params[parameter.name], parameter.opts[-1]
+            values[flag] = value
+            if context.get_parameter_source(parameter.name) is ParameterSource.COMMANDLINE:
+                is_negated = value is False and parameter.secondary_opts
+                typed.add(parameter.secondary_opts[-1] if is_negated else flag)
+        return Line(values, frozenset(typed))
+
+    def has(self, *options: str) -> bool:
+        return not self.typed.isdisjoint(options)
+
+
+@dataclass(frozen=True)
+class Rule:
+    """`option` takes no part where `is_idle` holds, and `reason` ends the sentence that says so."""
+
+    option: str
+    is_idle: Callable[[Line], bool]
+    reason: str
+
+
+def _needs(option: str, *others: str) -> Rule:
+    choices = f"{', '.join(others[:-1])} or {others[-1]}" if len(others) > 1 else others[0]
+    return Rule(option, lambda line: not line.has(*others), f"needs {choices}")
+
+
+def _apart(option: str, *others: str) -> list[Rule]:
+    def rule(other: str) -> Rule:
+        return Rule(option, lambda line: line.has(other), f"and {other} do not go together")
+
+    return [rule(other) for other in others]
+
+
+def _for_files(option: str, *suffixes: str) -> Rule:
+    reason = f"is for a file that ends in {' or '.join(suffixes)}"
+    return Rule(option, lambda line: line.values["--output"].suffix.lower() not in suffixes, reason)
+
+
+def _not_in(option: str, experiments: tuple[str, ...], why: str) -> Rule:
+    return Rule(option, lambda line: line.values["name"] in experiments, f"takes no part in this experiment: {why}")
+
+
+_ONE_COIN = Rule(
+    "--random-bits",
+    lambda line: line.values["--shape"] == "serial" and line.values["--random-bits"] != 1,
+    "takes no part in the serial shape, which draws one bit per clock",
+)
+_ONE_THREAD = Rule(
+    "--threads",
+    lambda line: line.values["--engine"] == "amaranth" and line.values["--threads"] != 1,
+    "takes no part in the amaranth engine, which runs on one core",
+)
+_AFTER = ("--events", "--sequence")
+_NEED_NO_EPSILON = ("--reach", "--steady-state", "--mix", "--reading", "--structure")
+_EXACT_EXPERIMENTS = ("tweak", "space", "algorithm1")
+
+RULES: dict[str, list[Rule]] = {
+    "run": [_ONE_COIN, _ONE_THREAD],
+    "compile": [
+        _for_files("--factored", ".json"),
+        _for_files("--input", ".drn", ".tra", ".graphml"),
+        _for_files("--dialect", ".tra"),
+    ],
+    "analyze": [
+        *(_needs(option, *_AFTER) for option in ("--distribution", "--exact", "--quantile", "--memory")),
+        _needs("--delta", "--epsilon"),
+        _needs("--max-count", "--epsilon"),
+        _needs("--confidence", "--reading"),
+        _needs("--work", *_AFTER, "--max-count", "--delta"),
+        Rule(
+            "--epsilon",
+            lambda line: line.has(*_NEED_NO_EPSILON) and not line.has(*_AFTER, "--max-count", "--delta"),
+            "takes no part in these questions; add --events or --max-count",
+        ),
+        Rule(
+            "--epsilon",
+            lambda line: line.has("--mix") and line.has("--events"),
+            "needs one true count, and under --mix that is random; use --sequence",
+        ),
+        *_apart("--events", "--sequence"),
+        *_apart("--reach", "--sequence", "--exact"),
+        *_apart("--mix", "--max-count", "--delta", "--reading"),
+    ],
+    "emit": [_ONE_COIN],
+    "simulate": [_ONE_COIN, _ONE_THREAD, _needs("--vcd-cycles", "--vcd")],
+    "verify": [_ONE_COIN],
+    "synth": [_ONE_COIN],
+    "experiment": [
+        _not_in("--trials", _EXACT_EXPERIMENTS, "it samples nothing"),
+        _not_in("--seed", _EXACT_EXPERIMENTS, "it samples nothing"),
+        _not_in("--scheduler", ("tweak",), "it has no work to share"),
+        Rule(
+            "--engine",
+            lambda line: line.values["name"] == "randomness" and line.values["--engine"] == "software",
+            "software takes no part in this experiment: it always runs on the simulated hardware",
+        ),
+    ],
+}
+
+
+def check_combination(context: click.Context) -> None:
+    line = Line.of(context)
+    for rule in RULES.get(str(context.command.name), []):
+        if line.has(rule.option) and rule.is_idle(line):
+            raise SmallregError(f"{rule.option} {rule.reason}")
+
+
+def was_typed(*options: str) -> bool:
+    """For a command that only knows after loading its machine whether an option takes part."""
+    return Line.of(click.get_current_context()).has(*options)
