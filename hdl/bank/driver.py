@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fsm.errors import SmallregError
+from fsm.machine import INC
+from fsm.product import base_of
 from fsm.software.addresses import checked_addresses
 from hdl.bank.core import LATENCY, Bank
 from hdl.generators import EXTERNAL
@@ -36,6 +38,7 @@ def simulate_bank(
     """The code of each counter after one event per clock at `addresses`: an array, or any iterable of arrays."""
     if not isinstance(bank, Bank) or bank.rng == EXTERNAL:
         raise SmallregError("simulate_bank needs a Bank with a generator of its own")
+    base_of(bank.machine).check_driven(INC)
     chunks = [addresses] if isinstance(addresses, np.ndarray) else addresses
     job = Job(bank_phases(bank, chunks, check_seed(seed)), ["result_code"])
     return clock(bank, job, engine)["result_code"][0, LATENCY - 1 :]

@@ -12,12 +12,14 @@ from fsm.analysis.distributions import distribution
 from fsm.analysis.results import Distribution
 from fsm.arrays import Progress, no_progress
 from fsm.errors import LimitError, SmallregError
+from fsm.machine import INC
 from fsm.numbers import Number, to_count
-from fsm.product import AnyMachine
+from fsm.product import AnyMachine, base_of
 from fsm.sharing import mapped
 from hdl import limits
 from hdl.counter import Counter
 from hdl.seeds import check_seed
+from hdl.sim.coverage import Coverage
 from hdl.sim.engines import clock, thread_count
 from hdl.sim.fit import Fit, goodness_of_fit
 from hdl.sim.harness import Events, cycles_for, phases, under_test
@@ -32,10 +34,12 @@ class Simulation:
     """The final `codes`, one for each trial, after `cycles` clock cycles in all.
 
     `expected`, `p_value` and `agrees` compare them with the machine as built; they need one count for all trials.
+    `coverage` says what was exercised: `inputs`, `idle_inputs`, and whether agreeing is `informative`.
     """
 
     codes: NDArray[Any] = field(repr=False)
     cycles: int
+    coverage: Coverage
     _expected: Distribution | None = field(repr=False)
 
     @cached_property
@@ -103,7 +107,15 @@ def simulate(
         raise SmallregError(f"there are {len(stimulus.counts):,} counts of events for {count:,} trials")
     thread_count(threads)
     counter = counter if isinstance(counter, Counter) else Counter(counter)
+    base = base_of(counter.machine)
+    base.check_driven(INC)
     expected = distribution(counter.machine, int(stimulus.counts[0])) if is_one_count else None
+    counts = stimulus.counts.tolist()
+    driven = {INC: counts[0] * count if is_one_count else sum(counts)}
+    if expected is not None and expected.states_of is base:
+        typical = expected
+    else:
+        typical = distribution(base, sorted(counts)[len(counts) // 2])
     size = max(_BATCH_BITS // (4 * counter.random_width + 128), 64)
     if executor or not is_one_count:
         # With a count for each trial, a batch runs as long as its longest.
@@ -114,4 +126,4 @@ def simulate(
     clocked = no_progress if executor else counting_up(cycles, progress)
     work = partial(_final_codes, counter, seed, engine, threads, clocked)
     codes = np.concatenate(list(mapped(work, batches, executor, progress if executor else no_progress)))
-    return Simulation(codes, cycles, expected)
+    return Simulation(codes, cycles, Coverage.of(driven, typical, count), expected)

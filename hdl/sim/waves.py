@@ -10,8 +10,9 @@ from vcd.writer import VCDWriter
 
 from fsm.errors import LimitError
 from fsm.files import PathLike, write_file
+from fsm.machine import INC
 from fsm.numbers import Number, to_count
-from fsm.product import AnyMachine
+from fsm.product import AnyMachine, base_of
 from hdl.counter import Counter
 from hdl.seeds import check_seed
 from hdl.sim.engines import clock
@@ -72,6 +73,7 @@ def waveform(
     """The first `max_cycles` of the very trial that `simulate` runs with the same arguments."""
     stimulus, trial = Events.checked(events, trace), to_count(trial, "trial", 0, 2**62)
     counter = counter if isinstance(counter, Counter) else Counter(counter)
+    base_of(counter.machine).check_driven(INC)
     whole = cycles_for(counter, stimulus)
     cycles = min(whole, to_count(max_cycles, "max_cycles"))
     if cycles > _MAX_CYCLES:

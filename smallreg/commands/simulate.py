@@ -27,9 +27,11 @@ def outcome(result: Simulation) -> tuple[dict[str, Any], list[tuple[str, str]]]:
         "cycles": result.cycles,
         "p_value": result.p_value,
         "agrees": result.agrees,
+        "coverage": vars(result.coverage),
     }
     size = f"{trials:,} trials of {events_text(events)}, {count_text(result.cycles)} cycles"
-    return keys, [("simulated", size), ("hardware", result.fit.verdict)]
+    cautions = [("caution", caution) for caution in result.coverage.cautions]
+    return keys, [("simulated", size), ("hardware", result.fit.verdict), *cautions]
 
 
 @click.command(short_help="Clock the hardware, and compare it with the exact distribution.")

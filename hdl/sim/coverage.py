@@ -1,0 +1,43 @@
+"""What a simulation exercised, and so how much its verdict is worth."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from fsm.analysis.results import Distribution
+from fsm.errors import quoted
+from hdl.sim.fit import SIGNIFICANCE
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """`inputs` gives the events of each input in all trials, and `idle_inputs` those that had none.
+
+    `informative` is False if every trial must end in an initial or a saturated state. A circuit that is
+    stuck, or that counts far too fast, would end there too.
+    """
+
+    inputs: dict[str, int]
+    idle_inputs: list[str]
+    informative: bool
+
+    @staticmethod
+    def of(driven: Mapping[str, int], law: Distribution, trials: int) -> "Coverage":
+        """`law` is that of one explicit machine at the end of a trial."""
+        machine = law.states_of
+        assert machine is not None
+        inputs = dict.fromkeys(machine.active_inputs, 0) | dict(driven)
+        is_between = (machine.initial == 0) & ~machine.saturated
+        trials_between = trials * float(law.probabilities[is_between].sum())
+        idle = [input for input in machine.active_inputs if not inputs[input]]
+        return Coverage(inputs, idle, trials_between > SIGNIFICANCE)
+
+    @property
+    def cautions(self) -> list[str]:
+        """What a reader of the verdict should know."""
+        cautions = []
+        if self.idle_inputs:
+            names = " and ".join(map(quoted, self.idle_inputs))
+            cautions.append(f"never driven, and so not tested: {names}")
+        if not self.informative:
+            cautions.append("every trial must end in the initial or a saturated state, so agreeing says little")
+        return cautions
