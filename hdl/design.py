@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
-from amaranth import Cat, ClockDomain, Fragment, Module, Value
+from amaranth import Cat, ClockDomain, Fragment, Module, Signal, Value
 from amaranth.hdl._ir import PortDirection
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In
@@ -48,7 +48,9 @@ def elaborated(
     if "sync" not in fragment.domains:
         fragment.add_domains(ClockDomain("sync"))
     domain = fragment.domains["sync"]
-    ports = {"clk": (domain.clk, PortDirection.Input), "rst": (domain.rst, PortDirection.Input)}
+    # A domain without reset still gets the port, which then does nothing.
+    reset = Signal(name="rst") if domain.rst is None else domain.rst
+    ports = {"clk": (domain.clk, PortDirection.Input), "rst": (reset, PortDirection.Input)}
     for port in ports_of(design).values():
         ports[port.name] = port.signal, PortDirection.Input if port.is_input else PortDirection.Output
     return fragment, domain, ports

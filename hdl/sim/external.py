@@ -12,13 +12,39 @@ from amaranth.lib import wiring
 from fsm.errors import SmallregError
 from hdl.design import ports_of
 from hdl.sim.stimulus import Job, Samples, gathered, runs_of
+from hdl.sim.support import checked_netlist
 from hdl.tools import run
+from hdl.verilog import to_verilog
 
-MODULE = "simulated"
+MODULE, WRAPPER = "simulated", "wrapper"
 
 
 def input_widths(design: wiring.Component) -> dict[str, int]:
-    return {"rst": 1} | {name: port.width for name, port in ports_of(design).items() if port.is_input}
+    """The inputs that a job drives: all but the clock and those without bits."""
+    inputs = (port for port in ports_of(design).values() if port.is_input and port.name != "clk")
+    return {"rst": 1} | {port.name: port.width for port in inputs if port.width}
+
+
+def wrapped(design: wiring.Component, verilog: str | None = None) -> str:
+    """The Verilog inside a module `WRAPPER`, whose ports are `clk` and, for each other one, `p_NAME`.
+
+    With that prefix, no port is named like a word of C++ or a part of a bench.
+    """
+    checked_netlist(design)
+    inputs = input_widths(design)
+    outputs = {port.name: port.width for port in ports_of(design).values() if not port.is_input}
+    # Verilog has no port without bits, so such an output is one bit that is always 0.
+    declared = [f"input [{width - 1}:0] p_{name}" for name, width in inputs.items()]
+    declared += [f"output [{max(width, 1) - 1}:0] p_{name}" for name, width in outputs.items()]
+    connected = [f".{name}(p_{name})" for name, width in (inputs | outputs).items() if width]
+    lines = [
+        verilog or to_verilog(design, MODULE),
+        f"module {WRAPPER}(input clk, {', '.join(declared)});",
+        f"  {MODULE} under_test(.clk(clk), {', '.join(connected)});",
+        *(f"  assign p_{name} = 0;" for name, width in outputs.items() if not width),
+        "endmodule\n",
+    ]
+    return "\n".join(lines)
 
 
 def run_trials(name: str, command: Sequence[str], folder: Path, design: wiring.Component, job: Job) -> Samples:

@@ -4,39 +4,37 @@ from collections.abc import Sequence
 
 from amaranth.lib import wiring
 
-from hdl.design import ports_of
-from hdl.sim.external import MODULE, input_widths, run_trials
+from hdl.sim.external import WRAPPER, input_widths, run_trials, wrapped
 from hdl.sim.stimulus import Job, Samples
 from hdl.tools import command_for, run_tool, workshop
-from hdl.verilog import to_verilog
 
 
 def _bench(design: wiring.Component, watch: Sequence[str]) -> str:
-    inputs, ports = input_widths(design), ports_of(design)
+    inputs = input_widths(design)
     declarations = [f"reg [{width - 1}:0] p_{name} = 0;" for name, width in inputs.items()]
-    declarations += [f"wire [{port.width - 1}:0] p_{name};" for name, port in ports.items() if not port.is_input]
+    connected = ", ".join(f".p_{name}(p_{name})" for name in inputs)
     return f"""module bench;
   reg clk = 0;
   reg [63:0] left, sampling;
   {" ".join(declarations)}
-  {MODULE} under_test(.clk(clk), {", ".join(f".{name}(p_{name})" for name in ["rst", *ports])});
+  {WRAPPER} top(.clk(clk), {connected});
   initial
     while ($fscanf(32'h80000000, "%h %h{" %h" * len(inputs)}", left, sampling,
                    {", ".join(f"p_{name}" for name in inputs)}) == {len(inputs) + 2})
       while (left != 0) begin
         #1 clk = 1;
         #1 clk = 0;
-        left = left - 1;
+        #1 left = left - 1;
         if (sampling == 2 || (sampling == 1 && left == 0))
-          $display("={" %h" * len(watch)}", {", ".join(f"p_{name}" for name in watch)});
+          $display("={" %h" * len(watch)}", {", ".join(f"top.p_{name}" for name in watch)});
       end
 endmodule
 """
 
 
 def clock(design: wiring.Component, job: Job, standard: str = "2005", verilog: str | None = None) -> Samples:
-    """`verilog` replaces the text that is simulated; its module must be named `MODULE`."""
+    """`verilog` replaces the text that is simulated; its module must be named `external.MODULE`."""
     simulator = command_for("vvp")
-    with workshop({"design.v": verilog or to_verilog(design, MODULE), "bench.v": _bench(design, job.watch)}) as folder:
+    with workshop({"design.v": wrapped(design, verilog), "bench.v": _bench(design, job.watch)}) as folder:
         run_tool("iverilog", [f"-g{standard}", "-o", "bench.vvp", "bench.v", "design.v"], folder)
         return run_trials("Icarus", [*simulator, "-n", "bench.vvp"], folder, design, job)

@@ -6,14 +6,16 @@ from amaranth.lib import wiring
 from amaranth.sim import Simulator
 
 from hdl.design import elaborated, ports_of
+from hdl.sim.external import input_widths
 from hdl.sim.stimulus import Job, Samples, gathered, runs_of
+from hdl.sim.support import checked_netlist
 
 
 def clock(design: wiring.Component, job: Job) -> Samples:
-    fragment, domain, _ = elaborated(design)
-    ports, phases = ports_of(design), list(job.phases)
-    inputs = {"rst": domain.rst} | {name: port.signal for name, port in ports.items() if port.is_input}
-    widths = {name: len(signal) for name, signal in inputs.items()}
+    checked_netlist(design)
+    fragment, _, signals = elaborated(design)
+    ports, phases, widths = ports_of(design), list(job.phases), input_widths(design)
+    clk, *inputs = (signals[name][0] for name in ("clk", *widths))
     watched = [ports[name].signal.as_unsigned() for name in job.watch]
     rows: list[list[list[int]]] = []
 
@@ -21,11 +23,11 @@ def clock(design: wiring.Component, job: Job) -> Samples:
         rows.append([])
         for phase in phases:
             for cycles, sampling, values in runs_of(phase, len(rows) - 1, widths):
-                for signal, value in zip(inputs.values(), values, strict=True):
+                for signal, value in zip(inputs, values, strict=True):
                     context.set(signal, value)
                 for left in range(cycles, 0, -1):
-                    context.set(domain.clk, 0)
-                    context.set(domain.clk, 1)
+                    context.set(clk, 1)
+                    context.set(clk, 0)
                     if sampling == 2 or (sampling and left == 1):
                         rows[-1].append([context.get(signal) for signal in watched])
                 job.clocked(cycles)

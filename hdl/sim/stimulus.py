@@ -66,7 +66,7 @@ Drive = int | PerTrial | PerCycle | HighFor
 
 @dataclass(frozen=True)
 class Phase:
-    """Inputs that are not named are 0. A sample is taken just after a clock edge, before the inputs change."""
+    """Inputs that are not named are 0. In a cycle the clock rises and falls; a sample is taken after that."""
 
     cycles: int
     inputs: Mapping[str, Drive] = field(default_factory=dict)

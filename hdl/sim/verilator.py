@@ -6,10 +6,9 @@ from pathlib import Path
 
 from amaranth.lib import wiring
 
-from hdl.sim.external import MODULE, input_widths, run_trials
+from hdl.sim.external import WRAPPER, input_widths, run_trials, wrapped
 from hdl.sim.stimulus import Job, Samples
 from hdl.tools import command_for, run_tool, workshop
-from hdl.verilog import to_verilog
 
 _FAST = "-O3 -march=native"
 
@@ -17,7 +16,7 @@ _FAST = "-O3 -march=native"
 def _main(design: wiring.Component, watch: Sequence[str]) -> str:
     return f"""#include <cstdio>
 #include <cstring>
-#include "V{MODULE}.h"
+#include "V{WRAPPER}.h"
 
 template <typename T> static bool get(T& port) {{
   unsigned long long value;
@@ -43,20 +42,23 @@ template <std::size_t N> static void put(const VlWide<N>& port) {{
 }}
 
 int main() {{
-  V{MODULE} top;
+  V{WRAPPER} top;
+  top.clk = 0;
   unsigned long long left, sampling;
-  while (get(left) && get(sampling) && {" && ".join(f"get(top.{name})" for name in input_widths(design))})
+  while (get(left) && get(sampling) && {" && ".join(f"get(top.p_{name})" for name in input_widths(design))}) {{
+    top.eval();
     while (left--) {{
-      top.clk = 0;
-      top.eval();
       top.clk = 1;
+      top.eval();
+      top.clk = 0;
       top.eval();
       if (sampling == 2 || (sampling == 1 && left == 0)) {{
         putchar('=');
-        {" ".join(f"put(top.{name});" for name in watch)}
+        {" ".join(f"put(top.p_{name});" for name in watch)}
         putchar('\\n');
       }}
     }}
+  }}
 }}
 """
 
@@ -65,7 +67,7 @@ int main() {{
 def built(design: wiring.Component, watch: Sequence[str], threads: int = 1) -> Iterator[Path]:
     """The program for `design`, for as long as the context lasts."""
     command_for("verilator")
-    with workshop({"design.v": to_verilog(design, MODULE), "main.cpp": _main(design, watch)}) as folder:
+    with workshop({"design.v": wrapped(design), "main.cpp": _main(design, watch)}) as folder:
         options = [
             "--cc",
             "--exe",
@@ -78,7 +80,7 @@ def built(design: wiring.Component, watch: Sequence[str], threads: int = 1) -> I
             "--x-initial",
             "fast",
         ]
-        options += ["--noassert", "-Wno-fatal", "--top-module", MODULE, "-o", "bench", "-CFLAGS", _FAST]
+        options += ["--noassert", "-Wno-fatal", "--top-module", WRAPPER, "-o", "bench", "-CFLAGS", _FAST]
         # Its makefile would otherwise put -Os after our flags.
         options += ["-MAKEFLAGS", "OPT_FAST=-O3 OPT_GLOBAL=-O3"]
         run_tool("verilator", [*options, "design.v", "main.cpp"], folder)

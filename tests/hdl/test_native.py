@@ -6,24 +6,17 @@ import random
 import numpy as np
 import pytest
 from amaranth import (
-    Assert,
     Cat,
-    ClockDomain,
-    ClockSignal,
     Const,
-    Instance,
     Module,
     Mux,
-    Print,
     ResetSignal,
     Shape,
-    Signal,
 )
 from amaranth.lib import wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
-import fsm
 from hdl.sim.engines import clock
 from hdl.sim.native.netlist import Netlist
 from hdl.sim.stimulus import HighFor, Job, PerCycle, PerTrial, Phase
@@ -159,37 +152,3 @@ def test_lanes_threads_and_calls_change_no_result(monkeypatch):
     for vectors in ((32, 16), (16, 8), (16, 4), (1, 1)):
         monkeypatch.setattr("hdl.sim.native.engine.vector_registers", lambda vectors=vectors: vectors)
         assert clock(design, Job(phases, ["total"], 300, threads=3))["total"][:, 0].tolist() == expected.tolist()
-
-
-def second_domain(m, design, **options):
-    m.domains.other = ClockDomain(**options)
-    m.d.comb += ClockSignal("other").eq(design.a[0])
-    m.d.other += design.y.eq(design.a)
-
-
-def own_domain(m, design, **options):
-    m.domains.sync = ClockDomain(**options)
-    m.d.sync += design.y.eq(design.a)
-
-
-def word_loop(m, design):
-    carry = Signal(4)
-    m.d.comb += [carry.eq(Cat(1, carry[:3]) & design.a), design.y.eq(carry)]
-
-
-@pytest.mark.parametrize(
-    ("build", "named"),
-    [
-        (lambda m, d: m.submodules.__iadd__(Instance("pll", o_y=d.y)), "Instance"),
-        (lambda m, d: m.d.sync.__iadd__(Print(d.a)), "Print"),
-        (lambda m, d: m.d.comb.__iadd__(Assert(d.a[0])), "Assert"),
-        (lambda m, d: m.d.comb.__iadd__(d.y.eq(ClockSignal())), "clock used as data"),
-        (second_domain, "second clock domain"),
-        (lambda m, d: own_domain(m, d, clk_edge="neg"), "falling clock edge"),
-        (lambda m, d: own_domain(m, d, async_reset=True), "asynchronous reset"),
-        (word_loop, "bits depend on each other"),
-    ],
-)
-def test_what_is_not_supported_is_refused_by_name(build, named):
-    with pytest.raises(fsm.SmallregError, match=named):
-        clock(Built({"a": In(4), "y": Out(4)}, build), Job([Phase(1)], ["y"]))

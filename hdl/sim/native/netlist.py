@@ -1,22 +1,21 @@
 """Amaranth's flat netlist, reduced to words, registers and memories in an order that can be evaluated."""
 
+import copy
 from dataclasses import dataclass, field
 from graphlib import CycleError, TopologicalSorter
 from typing import Any, NamedTuple
 
-from amaranth.hdl import _ir, _nir
+from amaranth.hdl import _nir
 from amaranth.lib import wiring
 
 from fsm.errors import SmallregError
-from hdl.design import elaborated
+from hdl.sim.support import checked_netlist
 
 # A bit is (node, position). The node CONSTANT has the bits 0 and 1.
 Bits = tuple[tuple[int, int], ...]
 CONSTANT = -1
 
 _REFUSED = {
-    "Instance": "an Instance of outside Verilog",
-    "IOBuffer": "an I/O buffer",
     "SyncPrint": "Print",
     "AsyncPrint": "Print",
     "SyncProperty": "Assert, Assume or Cover",
@@ -84,17 +83,24 @@ def _refusal(what: str) -> SmallregError:
     return SmallregError(f"the native engine does not support {what}; use the amaranth engine")
 
 
+def _data_nets(cell: Any) -> Any:
+    """All that `cell` reads, other than through its clock pin."""
+    if hasattr(cell, "clk"):
+        cell = copy.copy(cell)
+        cell.clk = _nir.Net.from_const(0)
+    return cell.input_nets()
+
+
 class Netlist:
     """`nodes` only use earlier nodes. Amaranth has already turned reset into logic."""
 
     def __init__(self, design: wiring.Component) -> None:
-        fragment, _, ports = elaborated(design)
-        netlist = _ir.build_netlist(fragment, ports)
+        netlist = checked_netlist(design)
         self._cells, top = netlist.cells, netlist.top
         self.nodes: list[Node] = []
         self.registers: list[Register] = []
         self.memories: dict[int, Memory] = {}
-        self.inputs = {name: width for name, (_, width) in top.ports_i.items() if name != "clk"}
+        self.inputs = {name: width for name, (_, width) in top.ports_i.items() if width and name != "clk"}
         self._known: dict[Node, Bits] = {}
         self._clock = top.ports_i["clk"][0]
         self._check_cells()
@@ -102,14 +108,15 @@ class Netlist:
         for name, (_, width) in sorted(top.ports_i.items(), key=lambda item: item[1]):
             self._outputs[0] += self._leaves("input", width, name)
         self._lower()
-        self.outputs = {name: self._bits(value) for name, value in top.ports_o.items()}
+        # An output without bits reads as one bit that is 0, so that it has its place among the samples.
+        self.outputs = {name: self._bits(value) or constant(0, 1) for name, value in top.ports_o.items()}
         self._narrow()
 
     def _check_cells(self) -> None:
         for cell in self._cells:
             kind = type(cell).__name__
-            if kind in _REFUSED or kind in ("Initial", "AnyValue"):
-                raise _refusal(_REFUSED.get(kind, f"the formal construct {kind}"))
+            if kind in _REFUSED:
+                raise _refusal(_REFUSED[kind])
             clocked = {cell.clk} if hasattr(cell, "clk") else set()
             if clocked - {self._clock}:
                 raise _refusal("a second clock domain")
@@ -117,7 +124,7 @@ class Netlist:
                 raise _refusal("a falling clock edge")
             if getattr(cell, "arst", 0):
                 raise _refusal("an asynchronous reset")
-            if not clocked and self._clock in cell.input_nets():
+            if self._clock in _data_nets(cell):
                 raise _refusal("the clock used as data")
 
     def _add(self, operator: str, width: int, *operands: Bits, source: Any = None) -> Bits:

@@ -1,0 +1,45 @@
+"""What no engine can simulate. Left alone, most of it would read as zeros."""
+
+from typing import Any
+
+from amaranth.hdl import _ir, _nir
+from amaranth.lib import wiring
+
+from fsm.errors import SmallregError, quoted
+from hdl.design import elaborated
+
+
+def _refusal(what: str, advice: str) -> SmallregError:
+    return SmallregError(f"no engine can simulate {what}; {advice}")
+
+
+def _check(cell: Any, driven_inputs: set[int]) -> None:
+    if isinstance(cell, _nir.Instance):
+        raise _refusal(f"an Instance of the outside module {quoted(cell.type)}", "model it in Amaranth")
+    if isinstance(cell, _nir.IOBuffer):
+        raise _refusal("an I/O buffer", "use ports of the component")
+    if isinstance(cell, _nir.Initial | _nir.AnyValue):
+        raise _refusal("Initial, AnyConst or AnySeq", "they have a meaning in proofs only")
+    if hasattr(cell, "clk"):
+        is_from_logic = cell.clk.is_cell and cell.clk.cell != 0
+        if not is_from_logic and cell.clk not in driven_inputs:
+            raise _refusal("a domain whose clock nothing drives", "use the sync domain, or drive its ClockSignal")
+
+
+def checked_netlist(design: wiring.Component) -> Any:
+    """Amaranth's flat netlist of `design`, unless it is beyond every engine."""
+    fragment, _, ports = elaborated(design)
+    try:
+        netlist = _ir.build_netlist(fragment, ports)
+    except _nir.CombinationalCycle:
+        raise _refusal("a bit that depends on itself without a clock", "put a register in the loop") from None
+    # Amaranth makes up ports for a domain that is used but not defined, and no engine drives those.
+    driven_inputs = {
+        _nir.Net.from_cell(0, start + bit)
+        for name, (start, width) in netlist.top.ports_i.items()
+        if name in ports
+        for bit in range(width)
+    }
+    for cell in netlist.cells:
+        _check(cell, driven_inputs)
+    return netlist
