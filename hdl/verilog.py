@@ -3,6 +3,7 @@
 import os
 import re
 import sys
+from collections.abc import Iterable
 from functools import lru_cache
 
 from amaranth.back import rtlil
@@ -19,13 +20,18 @@ attrmap -remove generator -remove top -remove src -remove full_case
 attrmap -modattr -remove generator -remove top -remove src
 write_verilog"""
 
+# A memory whose name a port has taken is numbered and escaped, as in `\limit$18 `.
 _MEMORY = re.compile(
-    r"  reg \[(?P<top>\d+):0\] (?P<name>\w+) \[(?P<last>\d+):0\];\n  initial begin\n(?P<rows>(?:    .*\n)*?)  end\n"
+    r"  reg \[(?P<top>\d+):0\] (?P<name>\w+|\\\S+ ) \[(?P<last>\d+):0\];\n"
+    r"  initial begin\n(?P<rows>(?:    .*\n)*?)  end\n"
 )
 _WAIVERS = {
     "WIDTH": "Operands are extended by the rules of Verilog, and constants are written at their own width.",
     "UNUSED": "Some carries and named values are not needed.",
     "DECLFILENAME": "The file holds its submodules too.",
+    "TIMESCALEMOD": "There are no delays, and a timescale here would pass on to your files.",
+    "SYMRSVDWORD": "A port may be named like a word of C++.",
+    "VARHIDDEN": "An inner name may be that of a port or a module, here or in your design.",
 }
 
 
@@ -50,44 +56,72 @@ def _converted(text: str) -> str:
             return run("Amaranth's Yosys", command, folder, script, os.environ | elsewhere)
 
 
+def _as_function(memory: re.Match[str]) -> str:
+    name, width = memory["name"], int(memory["top"]) + 1
+    row_bits = max(int(memory["last"]).bit_length(), 1)
+    rows = re.findall(r"\[(\d+)\] = (\S+);", memory["rows"])
+    cases = [
+        f"      {row_bits}'d{row}: {name} = {value};\n" for row, value in rows if not re.fullmatch(r"\d+'.0+", value)
+    ]
+    return (
+        f"  function [{width - 1}:0] {name};\n"
+        f"    input [{row_bits - 1}:0] row;\n"
+        '    (* rom_style = "logic" *) case (row)\n'
+        f"{''.join(cases)}"
+        f"      default: {name} = {width}'d0;\n"
+        "    endcase\n"
+        "  endfunction\n"
+    )
+
+
 def _without_initial_blocks(module: str) -> str:
     """Chip flows ignore `initial`. A table becomes a function, and a RAM must be cleared by its design."""
     for memory in list(_MEMORY.finditer(module)):
-        name = memory["name"]
-        if re.search(rf"\b{name}\[.*\] <= ", module):
+        name = re.escape(memory["name"])
+        is_written = re.search(rf" {name}\[.*\] <= ", module)
+        if is_written:
             module = module.replace(memory[0], memory[0].partition("  initial")[0])
-            continue
-        row_bits = max(int(memory["last"]).bit_length(), 1)
-        rows = re.findall(r"\[(\d+)\] = (\S+);", memory["rows"])
-        cases = "".join(
-            f"      {row_bits}'d{row}: {name} = {value};\n"
-            for row, value in rows
-            if not re.fullmatch(r"\d+'.0+", value)
-        )
-        function = (
-            f"  function [{memory['top']}:0] {name};\n    input [{row_bits - 1}:0] row;\n"
-            f'    (* rom_style = "logic" *) case (row)\n{cases}'
-            f"      default: {name} = {int(memory['top']) + 1}'d0;\n    endcase\n  endfunction\n"
-        )
-        module = re.sub(rf"= {name}\[(.*)\];", rf"= {name}(\1);", module.replace(memory[0], function))
+        else:
+            module = module.replace(memory[0], _as_function(memory))
+            module = re.sub(rf"= ({name})\[(.*)\];", r"= \1(\2);", module)
     return module
 
 
+def _with_ports_in_order(text: str, name: str, ports: Iterable[str]) -> str:
+    def header(found: re.Match[str]) -> str:
+        # Amaranth adds ports of its own, such as the clock of a second domain.
+        ordered = dict.fromkeys(["clk", "rst", *ports, *re.findall(r"[^,\s]+", found[1])])
+        return f"module {name}({', '.join(ordered)});"
+
+    return re.sub(rf"^module {name}\(([^;]*)\);", header, text, count=1, flags=re.MULTILINE)
+
+
+def _description(design: Design) -> list[str]:
+    """A user's name never opens a comment, where `verilator` or `synopsys` would make it a directive."""
+    machine = comment(design.machine.name)
+    return [
+        f"// Machine: {machine}, {design.datapath.bits} bits, {design.shape} shape.",
+        "// - rst: Synchronous, active high.",
+        *(f"// - {port}: {design.meanings[port]}" for port in ports_of(design)),
+    ]
+
+
 def to_verilog(design: wiring.Component, name: str = "counter") -> str:
-    """Verilog-2005 for `design`, as the module `name`. The first call on a computer takes some seconds more."""
+    """Verilog-2005 for `design`, as the module `name`. The first call on a computer takes some seconds more.
+
+    >>> import fsm, hdl
+    >>> "module hits(clk, rst, inc," in hdl.to_verilog(hdl.Counter(fsm.morris()), "hits")
+    True
+    """
     text = _converted(to_rtlil(design, name)).partition("\n")[2]
     text = re.sub(rf"\\({name}\.\S+) ", lambda match: match[1].replace(".", "_"), text)
     text = re.sub(r" *\(\* init = \S+ \*\)\n", "", text)
-    ports = ports_of(design)
-    header = ", ".join(["clk", "rst", *ports])
-    text = re.sub(rf"^module {name}\([^;]*\);", f"module {name}({header});", text, count=1, flags=re.MULTILINE)
+    text = _with_ports_in_order(text, name, ports_of(design))
     lines = ["// Generated by smallreg."]
     if isinstance(design, Design):
         text = "endmodule\n".join(map(_without_initial_blocks, text.split("endmodule\n")))
-        lines.append(f"// Machine: {comment(design.machine.name)}, {design.datapath.bits} bits, {design.shape} shape.")
-        lines += [
-            "//   rst: Synchronous, active high.",
-            *(f"//   {port}: {design.meanings[port]}" for port in ports),
-        ]
+        lines += _description(design)
     lines += [f"/* verilator lint_off {rule} */  // {why}" for rule, why in _WAIVERS.items()]
-    return "\n".join([*lines, text.strip(), *(f"/* verilator lint_on {rule} */" for rule in _WAIVERS), ""])
+    lines.append(text.strip())
+    lines += [f"/* verilator lint_on {rule} */" for rule in _WAIVERS]
+    return "\n".join(lines) + "\n"

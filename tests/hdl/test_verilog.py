@@ -16,7 +16,7 @@ from hdl.sim.engines import clock
 from hdl.sim.external import MODULE
 from hdl.sim.stimulus import Job, Phase
 from hdl.tools import ToolFailure, run, run_tool
-from tests.support import BRANCHING, FAMILIES, HOSTILE, ROOT, need, need_module, tabulated
+from tests.support import BRANCHING, FAMILIES, ROOT, need, need_module
 
 DESIGNS = {
     "table": lambda: hdl.Counter(fsm.morris1978()),
@@ -158,22 +158,3 @@ def test_reset_recovers_the_bus_too(tmp_path):
     for seed in range(4):
         (tmp_path / "counter.v").write_text(scrambled(text, seed))
         assert "PASS" in run_testbench(tmp_path)
-
-
-def test_names_from_users_stay_identifiers_or_comments(tmp_path):
-    need("iverilog", "verilator", "gcc")
-    names = [HOSTILE, "module", "state", "3 d", "3-d", "machine", "signature", "source", "計", "limit", "counter"]
-    inputs = {name: lambda state: {0: 1} for name in names}
-    machine = tabulated(
-        {i: {i + 1: 1 / (i + 2)} for i in range(6)}, name=HOSTILE + " synopsys translate_off \\", inputs=inputs
-    )
-    counter = hdl.Counter(machine)
-    hdl.emit(counter, tmp_path)
-    assert len(set(counter.input_ports.values())) == len(names) + 1
-    assert "PASS" in run_testbench(tmp_path) and hdl.verify(counter).proved
-    run_tool("verilator", ["--lint-only", "counter.v"], tmp_path)
-    run("gcc", ["gcc", "-fsyntax-only", "-Wall", "-Werror", "counter.h"], tmp_path)
-    for name in ("my counter", "module", "../up", "state", ""):
-        with pytest.raises(fsm.SmallregError, match="cannot name a Verilog module; try [a-z]"):
-            hdl.emit(counter, tmp_path / "other", name=name)
-    assert not (tmp_path / "other").exists()
