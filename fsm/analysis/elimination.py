@@ -2,6 +2,9 @@
 
 This is the elimination of Grassmann, Taksar and Heyman: a pivot is the sum of a state's chances of leaving,
 never 1 minus its chance of staying. A sparse chain loses many unconnected states in each round.
+
+A product that underflows misplaces a tiny chance at one state, and harms a result in proportion to the time
+that the chain spends there. So the mean times to the exit tell whether a result can be trusted.
 """
 
 from typing import Any, NamedTuple
@@ -15,6 +18,10 @@ from fsm.errors import LimitError
 
 _ALWAYS_DENSE = 64
 _MAX_DENSE = 4096
+# What underflow can misplace in one step: some thousands of the smallest subnormal double.
+_MISPLACED = 1e-320
+_RELATIVE_ERROR = 1e-12
+_NEGLIGIBLE = 1e-298
 
 
 class _Round(NamedTuple):
@@ -27,8 +34,8 @@ class _Round(NamedTuple):
     out: Any
 
 
-def _too_rare() -> LimitError:
-    return limits.outside_doubles("the chance of moving between two parts of this chain", "analyse the parts apart")
+class DoublesExhausted(ArithmeticError):
+    """The range of a double is too narrow for this chain. `WideElimination` can take it."""
 
 
 class Elimination:
@@ -46,6 +53,10 @@ class Elimination:
         while len(states) > _ALWAYS_DENSE and (len(states) > _MAX_DENSE or moves.nnz < len(states) ** 2 / 12):
             states, moves, exits = self._remove_many(states, moves, exits, random)
         self._last = self._remove_singly(states, moves.toarray(), exits.copy())
+        # Without exits, the state that is left over serves as one.
+        self.times = self._accumulated(np.ones(self._size))
+        if not np.isfinite(self.times).all():
+            raise DoublesExhausted
 
     def _remove_many(
         self, states: Ints, moves: Any, exits: Floats, random: np.random.Generator
@@ -59,7 +70,7 @@ class Elimination:
         chosen = cost <= 4 * cost.min() + 4
         chosen[np.where(cost[sources] > cost[targets], sources, targets)] = False
         if not np.any(chosen := chosen & np.isfinite(cost)):
-            raise _too_rare()
+            raise DoublesExhausted
         if moves.nnz + cost[chosen].sum() > limits.TRANSITIONS:
             raise LimitError("solving this chain passes the limit of 2^25 transitions; give a number of events instead")
         gone, kept = np.flatnonzero(chosen), np.flatnonzero(~chosen)
@@ -79,7 +90,7 @@ class Elimination:
             # The state that is easiest to leave goes first, which keeps all later factors at most 1.
             pivot = int(leave.argmax())
             if not leave[pivot] >= limits.SMALLEST:
-                raise _too_rare()
+                raise DoublesExhausted
             for array in (states, exits, block, block.T):
                 array[[pivot, last]] = array[[last, pivot]]
             into, out = block[:last, last:].copy(), block[last:, :last] / leave[pivot]
@@ -88,12 +99,26 @@ class Elimination:
             exits[:last] += into[:, 0] * (exits[last] / leave[pivot])
         return states[: self._survivors]
 
+    def _check(self, values: Floats, error: Floats | float) -> None:
+        if not np.isfinite(values).all() or np.any(error > np.maximum(_RELATIVE_ERROR * values, _NEGLIGIBLE)):
+            raise DoublesExhausted
+
+    def check_chances(self, chances: Floats) -> None:
+        """Raise unless underflow has left these results their relative accuracy."""
+        self._check(chances, _MISPLACED * float(self.times.max()))
+
     def accumulated(self, reward: Floats) -> Floats:
         """From each state, the mean total of a `reward` that is paid at every step before the exit."""
+        total = self._accumulated(reward)
+        self._check(total, _MISPLACED * np.maximum(total.max(), 1) * self.times)
+        return total
+
+    def _accumulated(self, reward: Floats) -> Floats:
         total = reward.astype(np.float64)
         for gone, kept, leave, into, _ in self._rounds:
             total[gone] /= leave
             total[kept] += into @ total[gone]
+        total[self._last] = 0
         for gone, kept, _, _, out in reversed(self._rounds):
             total[gone] += out @ total[kept]
         return total
@@ -113,4 +138,5 @@ class Elimination:
         for gone, kept, leave, into, _ in reversed(self._rounds):
             share[gone] = share[kept] @ into / leave
             share /= share.sum()
+        self.check_chances(share)
         return share

@@ -110,11 +110,15 @@ def evolve(table: Table, start: Floats, events: int, work: int, progress: Progre
     table, result = table.restricted(live), np.zeros(len(start))
     stepping = float(events) * step_cost(table)
     squaring = _DENSE_COST * math.log2(events + 1) * len(table.stay) ** 3
-    always = len(table.stay) <= limits.DENSE_STATES
-    if (always or len(table.stay) <= 4 * limits.DENSE_STATES) and (squaring < stepping or events > _STEP_AT_MOST):
-        method, cost = by_squaring, 0 if always else squaring
+    is_small = len(table.stay) <= limits.DENSE_STATES
+    can_square = len(table.stay) <= 4 * limits.DENSE_STATES
+    # Squaring a long run is more accurate, but that is no reason to refuse one that stepping can afford.
+    should_square = events > _STEP_AT_MOST and (is_small or squaring <= work)
+    if can_square and (squaring < stepping or should_square):
+        method, cost = by_squaring, squaring
     else:
-        method, cost = by_stepping, 0 if always else stepping
-    limits.check_work(cost, work, f"a chain of over {limits.DENSE_STATES:,} states that branches or cycles")
+        method, cost = by_stepping, stepping
+    if not is_small:
+        limits.check_work(cost, work, f"a chain of over {limits.DENSE_STATES:,} states that branches or cycles")
     result[live] = method(table, start[live], events, progress)
     return result

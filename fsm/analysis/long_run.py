@@ -1,15 +1,18 @@
 """Reaching a set of states, how long that takes, and where a chain ends up."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from fsm import limits
-from fsm.analysis.elimination import Elimination
+from fsm.analysis.elimination import DoublesExhausted, Elimination
 from fsm.analysis.topology import closed_classes
-from fsm.arrays import Flags, Floats
+from fsm.analysis.wide_elimination import WideElimination, wide_arithmetic, widened
+from fsm.arrays import Flags, Floats, Ints
 from fsm.errors import SmallregError
 from fsm.machine import INC, Machine
 from fsm.numbers import Number, brief, to_count, to_double, to_events, to_fraction
@@ -19,10 +22,16 @@ from fsm.table import Table, reachable
 Target = str | Iterable[int]
 Mix = Mapping[str, Number]
 
+# No chain within the limit of states has a longer mean wait and a variance that a double holds.
+_LONGEST_WITH_VARIANCE = 1e160
+
 
 @dataclass(frozen=True)
 class HittingTime:
-    """The events until a target is first reached. Both moments are infinite unless it is reached surely."""
+    """The events until a target is first reached.
+
+    `mean` and `variance` are infinite unless its `probability` is 1, and also where they pass 1.8e308.
+    """
 
     probability: float
     mean: float
@@ -61,20 +70,65 @@ def _flow(table: Table, into: Flags) -> Floats:
     return np.bincount(table.sources, table.chances * into[table.targets], len(table.stay)).astype(np.float64)
 
 
-def _confined(table: Table, inside: Flags) -> Elimination:
+def _confined(table: Table, inside: Flags) -> tuple[Any, Floats]:
+    """The moves among some states, and each one's chance of leaving them."""
     states = np.flatnonzero(inside)
-    return Elimination(table.moves()[states][:, states], _flow(table, ~inside)[inside])
+    return table.moves()[states][:, states], _flow(table, ~inside)[inside]
+
+
+@contextmanager
+def _if_doubles_suffice() -> Iterator[None]:
+    """Leave the block if they do not. The code after it does the same in wider numbers."""
+    with suppress(DoublesExhausted), np.errstate(all="ignore"):
+        yield
 
 
 def _variance(table: Table, start: Floats, waiting: Flags, system: Elimination, times: Floats) -> float:
     mean = float(start @ times)
+    if mean > _LONGEST_WITH_VARIANCE:
+        return math.inf
     second = float(start[waiting] @ system.accumulated(2 * times[waiting] - 1))
-    if second > mean * mean * (1 + 1e-4) or not math.isfinite(second):
-        return second - mean * mean if math.isfinite(second) else math.inf
+    if second > mean * mean * (1 + 1e-4):
+        return second - mean * mean
     # The time is nearly fixed, so its moments would cancel. Add up what each step contributes instead.
     surprise = table.chances * (1 + times[table.targets] - times[table.sources]) ** 2
     per_step = table.stay + np.bincount(table.sources, surprise, len(times))
     return float(start[waiting] @ system.accumulated(per_step[waiting]) + start @ (times - mean) ** 2)
+
+
+def _moments(table: Table, start: Floats, waiting: Flags) -> tuple[float, float]:
+    """The mean and variance of the time spent in the states `waiting`, which are surely left."""
+    if not waiting.any():
+        return 0.0, 0.0
+    with _if_doubles_suffice():
+        system, times = Elimination(*_confined(table, waiting)), np.zeros(len(start))
+        times[waiting] = system.times
+        return float(start @ times), _variance(table, start, waiting, system, times)
+    with wide_arithmetic():
+        wide, first = WideElimination(*_confined(table, waiting)), widened(start[waiting])
+        waits = wide.accumulated(widened(np.ones(len(first))))
+        mean, second = first @ waits, first @ wide.accumulated(2 * waits - 1)
+        return float(mean), max(float(second - mean * mean), 0.0)
+
+
+def _chance(table: Table, start: Floats, waiting: Flags, goal: Flags) -> float:
+    """The chance of starting in `goal`, or of leaving the states `waiting` for it."""
+    at_once, arriving = float(start[goal].sum()), _flow(table, goal)[waiting]
+    if not waiting.any():
+        return at_once
+    with _if_doubles_suffice():
+        later = start[waiting] @ Elimination(*_confined(table, waiting)).accumulated(arriving)
+        return min(at_once + float(later), 1.0)
+    with wide_arithmetic():
+        later = widened(start[waiting]) @ WideElimination(*_confined(table, waiting)).accumulated(widened(arriving))
+        return min(at_once + float(later), 1.0)
+
+
+def _prospects(table: Table, start: Floats, goal: Flags) -> tuple[Flags, bool]:
+    """The states on the way to `goal`, and whether the graph alone shows that it is surely reached."""
+    live = reachable(table.sources, table.targets, start > 0)
+    hopeful = reachable(table.targets, table.sources, goal)
+    return live & hopeful & ~goal, not np.any(live & ~hopeful)
 
 
 def hitting_time(machine: AnyMachine, target: Target, *, input: str = INC, mix: Mix | None = None) -> HittingTime:
@@ -90,22 +144,10 @@ def hitting_time(machine: AnyMachine, target: Target, *, input: str = INC, mix: 
     flat = explicit(machine)
     goal, start = _target_states(flat, target), flat.initial
     table = _driven(flat, input, mix).absorbing_at(goal)
-    live = reachable(table.sources, table.targets, start > 0)
-    hopeful = reachable(table.targets, table.sources, goal)
-    waiting, at_once = live & hopeful & ~goal, float(start[goal].sum())
-    is_sure = not np.any(live & ~hopeful)
-    if not waiting.any():
-        return HittingTime(1.0, 0.0, 0.0) if is_sure else HittingTime(at_once, math.inf, math.inf)
-    system = _confined(table, waiting)
-    if not is_sure:
-        later = float(start[waiting] @ system.accumulated(_flow(table, goal)[waiting]))
-        return HittingTime(min(at_once + later, 1.0), math.inf, math.inf)
-    times = np.zeros(flat.states)
-    with np.errstate(over="ignore", invalid="ignore"):
-        times[waiting] = system.accumulated(np.ones(np.count_nonzero(waiting)))
-        if not np.isfinite(times).all():
-            return HittingTime(1.0, math.inf, math.inf)
-        return HittingTime(1.0, float(start @ times), _variance(table, start, waiting, system, times))
+    waiting, is_sure = _prospects(table, start, goal)
+    if is_sure:
+        return HittingTime(1.0, *_moments(table, start, waiting))
+    return HittingTime(_chance(table, start, waiting, goal), math.inf, math.inf)
 
 
 def reach(
@@ -126,13 +168,16 @@ def reach(
     >>> reach(morris(), [2], events=2)
     0.5
     """
+    flat = explicit(machine)
+    goal = _target_states(flat, target)
     if events is None:
-        return hitting_time(machine, target, input=input, mix=mix).probability
+        table = _driven(flat, input, mix).absorbing_at(goal)
+        waiting, is_sure = _prospects(table, flat.initial, goal)
+        return 1.0 if is_sure else _chance(table, flat.initial, waiting, goal)
     from fsm.analysis.birth_law import law_of
     from fsm.analysis.evolution import evolve
 
-    flat, count = explicit(machine), to_events(events)
-    goal = _target_states(flat, target)
+    count = to_events(events)
     if input == INC and mix is None and flat.birth is not None:
         on_path = np.flatnonzero(goal[flat.birth.states])
         return float(law_of(flat.birth).tails(on_path[0], float(count))[1][0]) if len(on_path) else 0.0
@@ -141,25 +186,55 @@ def reach(
     return min(float(evolve(stopped, flat.initial, count, budget)[goal].sum()), 1.0)
 
 
+def _class_chances(table: Table, start: Floats, transient: Flags, classes: list[Ints]) -> Floats:
+    """The chance of ending in each of the closed `classes`."""
+    owner = np.full(len(start), -1)
+    for index, members in enumerate(classes):
+        owner[members] = index
+    at_once = np.bincount(owner[owner >= 0], start[owner >= 0], len(classes)).astype(np.float64)
+    if not transient.any():
+        return at_once
+    arrives = transient[table.sources] & (owner[table.targets] >= 0)
+    sources = (np.cumsum(transient) - 1)[table.sources[arrives]]
+    ends, chances = owner[table.targets[arrives]], table.chances[arrives]
+    with _if_doubles_suffice():
+        system = Elimination(*_confined(table, transient))
+        flows = system.steps_spent(start[transient])[sources] * chances
+        total = at_once + np.bincount(ends, flows, len(classes))
+        system.check_chances(total)
+        return total
+    with wide_arithmetic():
+        steps = WideElimination(*_confined(table, transient)).steps_spent(widened(start[transient]))
+        flows = (steps[sources] * widened(chances)).astype(np.float64)
+        return at_once + np.bincount(ends, flows, len(classes))
+
+
+def _stationary(moves: Any) -> Floats:
+    no_exits = np.zeros(moves.shape[0])
+    with _if_doubles_suffice():
+        return Elimination(moves, no_exits).stationary()
+    with wide_arithmetic():
+        return np.asarray(WideElimination(moves, no_exits).stationary(), np.float64)
+
+
 def steady_state(machine: AnyMachine, *, mix: Mix | None = None) -> dict[int, float]:
     """Code -> share of the time spent there in the long run, from the initial distribution.
 
     On a periodic chain this is the average over a period. With `mix`, such as {"inc": 50, "decay": 1},
     each step takes one input at random in those proportions.
+
+    >>> from fsm import exact
+    >>> steady_state(exact(bits=1, wrap=True))
+    {0: 0.5, 1: 0.5}
     """
     flat = explicit(machine)
     table = _driven(flat, INC, mix)
     live = reachable(table.sources, table.targets, flat.initial > 0)
     classes = [members for members in closed_classes(table) if live[members[0]]]
-    transient, arrivals = live.copy(), flat.initial.copy()
+    transient = live.copy()
     transient[np.concatenate(classes)] = False
-    if len(classes) > 1 and transient.any():
-        steps = np.zeros(flat.states)
-        steps[transient] = _confined(table, transient).steps_spent(flat.initial[transient])
-        arrivals += np.bincount(table.targets, steps[table.sources] * table.chances, flat.states)
+    chances = _class_chances(table, flat.initial, transient, classes) if len(classes) > 1 else np.ones(1)
     share, moves = np.zeros(flat.states), table.moves()
-    for members in classes:
-        share[members] = arrivals[members].sum() if len(classes) > 1 else 1
-        if len(members) > 1:
-            share[members] *= Elimination(moves[members][:, members], np.zeros(len(members))).stationary()
+    for members, chance in zip(classes, chances, strict=True):
+        share[members] = chance * _stationary(moves[members][:, members]) if len(members) > 1 else chance
     return dict(zip(flat.codes[share > 0].tolist(), share[share > 0].tolist(), strict=True))

@@ -1,6 +1,7 @@
 import math
 from fractions import Fraction as F
 
+import mpmath
 import networkx
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import fsm
-from fsm.analysis import topology
+from fsm.analysis import elimination, long_run, topology, wide_elimination
 from tests.support import machines, naive, relatively, tabulated
 
 
@@ -118,3 +119,87 @@ def test_a_mix_applies_to_waits_and_to_bounded_reach():
     assert fsm.reach(machine, [7], mix=mix, events=20) == relatively(naive(tabulated(rows), 20)[7])
     with pytest.raises(fsm.SmallregError, match="either input or mix"):
         fsm.reach(machine, [7], input="hit", mix=mix)
+
+
+def walk(ups, downs, initial=0):
+    """Edge i joins the states i and i + 1."""
+    rows = {state: {} for state in range(len(ups) + 1)}
+    for edge, (up, down) in enumerate(zip(ups, downs, strict=True)):
+        rows[edge][edge + 1], rows[edge + 1][edge] = F(up), F(down)
+    return tabulated(rows, initial=initial)
+
+
+def balanced(ups, downs):
+    """Weights in detailed balance, in mpmath."""
+    weights = [mpmath.mpf(1)]
+    for up, down in zip(ups, downs, strict=True):
+        weights.append(weights[-1] * mpmath.mpf(up) / mpmath.mpf(down))
+    return weights
+
+
+def test_a_climb_against_the_drift_is_sure_however_long_it_takes():
+    machine = walk(["0.3"] * 1999, ["0.6"] * 1999)
+    assert fsm.reach(machine, [1999]) == 1
+    assert fsm.hitting_time(machine, [1999]) == long_run.HittingTime(1, math.inf, math.inf)
+    weights = balanced(["0.3"] * 1000, ["0.6"] * 1000)
+    mean = sum(sum(weights[: edge + 1]) / (weights[edge] * 0.3) for edge in range(1000))
+    assert fsm.hitting_time(machine, [1000]).mean == relatively(float(mean))
+
+
+@pytest.mark.parametrize(("left", "right"), [(1000, 999), (660, 665), (400, 900), (900, 400), (3000, 3100)])
+def test_two_wells_share_the_time_across_a_barrier_too_high_for_doubles(left, right):
+    # The edge after the summit is taken half as often both ways, so that the summit's row stays within 1.
+    ups = ["0.2"] * left + ["0.3"] + ["0.6"] * (right - 1)
+    downs = ["0.6"] * left + ["0.1"] + ["0.2"] * (right - 1)
+    shares, weights = fsm.steady_state(walk(ups, downs)), balanced(ups, downs)
+    total = sum(weights)
+    expected = [float(weight / total) for weight in weights]
+    assert [shares.get(state, 0) for state in range(len(weights))] == pytest.approx(expected, rel=1e-10, abs=1e-295)
+    if left == 1000:
+        assert (shares[0], shares[1999]) == (relatively(1 / 2), relatively(1 / 6))
+
+
+@pytest.mark.parametrize(("left", "right"), [(1000, 1001), (500, 1000), (665, 670)])
+def test_the_way_out_of_a_deep_well_keeps_its_relative_accuracy(left, right):
+    ups, downs = ["0.6"] * left + ["0.2"] * right, ["0.2"] * left + ["0.6"] * right
+    resistances = [1 / (weight * mpmath.mpf(up)) for weight, up in zip(balanced(ups, downs), ups, strict=False)]
+    expected = float(sum(resistances[:left]) / sum(resistances))
+    machine = walk([0, *ups[1:]], [*downs[:-1], 0], initial=left)
+    assert fsm.reach(machine, [left + right]) == relatively(expected, 1e-10)
+    assert fsm.steady_state(machine)[left + right] == relatively(expected, 1e-10)
+
+
+def test_a_rare_trap_adds_its_share_to_the_mean_wait():
+    rare = F(1, 10**200)
+    rows = {0: {1: rare, 3: 1 - rare}, 1: {2: rare}, 2: {1: 1 - rare, 3: rare}}
+    assert fsm.hitting_time(tabulated(rows), [3]).mean == relatively(1e200)
+
+
+@given(machines(), st.data())
+def test_wide_numbers_agree_with_doubles(machine, data):
+    def answers():
+        found = fsm.hitting_time(machine, goal)
+        return [found.probability, found.mean, found.variance, *fsm.steady_state(machine).values()]
+
+    def exhausted(*system):
+        raise elimination.DoublesExhausted
+
+    goal = [data.draw(st.sampled_from(machine.codes.tolist()))]
+    expected = answers()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(long_run, "Elimination", exhausted)
+        assert answers() == pytest.approx(expected, rel=1e-9, abs=1e-14)
+
+
+def test_wide_numbers_have_a_limit_of_work(monkeypatch):
+    monkeypatch.setattr(wide_elimination, "_MAX_WORK", 1000)
+    with pytest.raises(fsm.LimitError, match="wider numbers"):
+        fsm.hitting_time(walk(["0.3"] * 1999, ["0.6"] * 1999), [1999])
+
+
+def test_one_more_event_does_not_turn_an_answer_into_a_refusal():
+    chance, events = F(1, 10**6), 10**6 + 1
+    machine = tabulated({state: {state + 1: chance, state + 2: chance} for state in range(2998)})
+    none, one = (1 - 2 * mpmath.mpf(10) ** -6) ** events, events * 1e-6 * (1 - 2e-6) ** (events - 1)
+    found = fsm.distribution(machine, events).by_code()
+    assert (found[0], found[1]) == (relatively(none, 1e-9), relatively(one, 1e-9))
