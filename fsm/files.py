@@ -4,9 +4,11 @@ import codecs
 import gzip
 import io
 import os
+import re
 import secrets
 import tarfile
 import tempfile
+import warnings
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -16,7 +18,7 @@ from typing import IO
 import platformdirs
 
 from fsm import limits
-from fsm.errors import LimitError, SmallregError
+from fsm.errors import LimitError, SmallregError, SmallregWarning
 
 PathLike = str | os.PathLike[str]
 Content = str | bytes | Iterable[str]
@@ -29,17 +31,19 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_WINDOWS_FALLBACK = "smallreg-windows-1252"
+_XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*\sencoding\s*=\s*["']([\w.-]+)["']""")
+# Bytes that are not UTF-8 are first decoded to these surrogates. Most often they are Windows-1252.
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_AS_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
 
 
-def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
-    """Bytes that are not UTF-8 are nearly always a Windows code page, and only names and texts hold them."""
-    if not isinstance(error, UnicodeDecodeError):
-        raise error
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
-
-
-codecs.register_error(_WINDOWS_FALLBACK, _as_windows_1252)
+def _declared_encoding(head: bytes) -> str | None:
+    """The encoding that an XML file names, if it is one in which that very declaration can be read."""
+    if declared := _XML_ENCODING.match(head):
+        with suppress(LookupError, UnicodeError):
+            if b"<?xml".decode(name := declared[1].decode()) == "<?xml":
+                return name
+    return None
 
 
 def _encoding_of(head: bytes) -> str:
@@ -49,7 +53,7 @@ def _encoding_of(head: bytes) -> str:
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4 and min(even, odd) <= len(head) / 50:
         return "utf-16-le" if odd > even else "utf-16-be"
-    return "utf-8"
+    return _declared_encoding(head) or "utf-8"
 
 
 @contextmanager
@@ -81,17 +85,26 @@ def _unpacked(path: PathLike) -> Iterator[IO[bytes]]:
             yield content
 
 
-def text_blocks(path: PathLike) -> Iterator[str]:
-    """A text file of any size in pieces, decoded, with every line ending as a line feed."""
+def _blocks_with_stray_bytes(path: PathLike) -> Iterator[str]:
     with explained("read", path), _unpacked(path) as stream:
         block = stream.read(_BLOCK)
         encoding = _encoding_of(block[:4096])
-        errors = _WINDOWS_FALLBACK if encoding.startswith("utf-8") else "strict"
+        errors = "strict" if encoding.startswith(("utf-16", "utf-32")) else "surrogateescape"
         decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(errors), translate=True)
         while block:
             yield decoder.decode(block)
             block = stream.read(_BLOCK)
         yield decoder.decode(b"", final=True)
+
+
+def _first_stray_byte(text: str) -> re.Match[str] | None:
+    return None if text.isascii() else _STRAY_BYTE.search(text)
+
+
+def text_blocks(path: PathLike) -> Iterator[str]:
+    """A text file of any size in pieces, decoded, with every line ending as a line feed."""
+    for block in _blocks_with_stray_bytes(path):
+        yield block.translate(_AS_WINDOWS_1252) if _first_stray_byte(block) else block
 
 
 def _check_size(path: PathLike, size: int) -> None:
@@ -118,17 +131,27 @@ def check_file_size(path: PathLike) -> None:
 
 
 def read_text(path: PathLike) -> str:
-    """The whole of a text file that is within the size limit."""
+    """The whole of a text file that is within the size limit. A guess at its encoding comes with a warning."""
     check_file_size(path)
     blocks, size = [], 0
-    for block in text_blocks(path):
+    for block in _blocks_with_stray_bytes(path):
         if "\0" in block:
             raise SmallregError(f"cannot read {path}: it is not a text file")
         # A pipe has no size to check beforehand.
         size += len(block)
         _check_size(path, size)
         blocks.append(block)
-    return "".join(blocks)
+    text = "".join(blocks)
+    if stray := _first_stray_byte(text):
+        line = text.count("\n", 0, stray.start()) + 1
+        warnings.warn(
+            f"{path}, line {line}: this is not UTF-8, so it is read as Windows-1252; "
+            "if names come out wrong, save the file as UTF-8",
+            SmallregWarning,
+            stacklevel=2,
+        )
+        return text.translate(_AS_WINDOWS_1252)
+    return text
 
 
 def _write(stream: IO[bytes], content: Content) -> None:

@@ -83,7 +83,7 @@ def reversed_states(text):
 @pytest.mark.parametrize(
     "saved",
     [
-        *(TEXT.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")),
+        *(TEXT.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")),
         TEXT.replace("\n", "\r\n"),
         TEXT.replace("\n", "\r"),
         "\n\n" + TEXT.replace("\n", "  \n\n\t").strip(),
@@ -92,7 +92,7 @@ def reversed_states(text):
         reversed_states(TEXT),
         gzip.compress(TEXT.encode()),
     ],
-    ids=range(13),
+    ids=range(12),
 )
 @pytest.mark.parametrize("name", ["m.json", "M.JSON", "no extension"])
 def test_files_as_people_save_them_read_the_same(saved, name, tmp_path):
@@ -163,3 +163,12 @@ def test_a_long_trace_keeps_its_comments_and_lines_across_blocks(tmp_path):
         trace.write("2")
     with pytest.raises(fsm.SmallregError, match="line 500003: a trace holds only 0 and 1, not '2'"):
         fsm.read_trace(tmp_path / "t")
+
+
+@pytest.mark.parametrize(("encoding", "name"), [("cp1252", "Zähler"), ("gbk", "计数器"), ("cp1251", "счётчик")])
+def test_a_guess_at_the_encoding_is_named(encoding, name, tmp_path):
+    text = json.dumps(json.loads(TEXT) | {"name": name}, ensure_ascii=False)
+    with pytest.warns(fsm.SmallregWarning, match="line 2: .*read as Windows-1252"):
+        machine = loaded(tmp_path, ("\n" + text).encode(encoding))
+    assert (machine.name == name) == (encoding == "cp1252")
+    assert machine.transitions(0) == loaded(tmp_path, text).transitions(0)
