@@ -18,6 +18,7 @@ from fsm.product import AnyMachine, parts_of
 
 FORMAT = "smallreg-bank"
 VERSION = 1
+_DRAWS = "draws.bin"
 
 
 class SavedBank(NamedTuple):
@@ -25,6 +26,8 @@ class SavedBank(NamedTuple):
     # For each part, every counter's state, numbered in the order of the codes.
     states: list[NDArray[Any]]
     generator: int
+    # Which random numbers its counts depend on, in rows of two words. Not every file has them.
+    draws: NDArray[np.uint64] | None
 
 
 def write_bank(path: PathLike, bank: SavedBank) -> None:
@@ -37,6 +40,9 @@ def write_bank(path: PathLike, bank: SavedBank) -> None:
         for index, states in enumerate(bank.states):
             with archive.open(f"states{index}.npy", "w", force_zip64=states.nbytes > 2**30) as member:
                 np.save(member, states)
+        if bank.draws is not None:
+            with archive.open(_DRAWS, "w") as member:
+                member.write(bank.draws.astype("<u8").tobytes())
     write_file(path, packed.getvalue())
 
 
@@ -62,6 +68,14 @@ def _states(archive: zipfile.ZipFile, index: int, counters: int, states: int) ->
     return cells
 
 
+def _draws(archive: zipfile.ZipFile) -> NDArray[np.uint64] | None:
+    if _DRAWS not in archive.namelist():
+        return None
+    if not 0 < archive.getinfo(_DRAWS).file_size <= limits.FILE_BYTES:
+        raise ValueError(f"{_DRAWS} is empty or too large")
+    return np.frombuffer(archive.read(_DRAWS), "<u8").astype(np.uint64).reshape(-1, 2)
+
+
 def read_bank(path: PathLike) -> SavedBank:
     try:
         with explained("read", path), zipfile.ZipFile(path) as archive:
@@ -69,8 +83,9 @@ def read_bank(path: PathLike) -> SavedBank:
                 raise LimitError(f"the machine in {path} is past the limit of 512 MiB; use a smaller one")
             machine, counters, generator = read_document(archive.read("bank.json").decode(), path, _header)
             states = [_states(archive, index, counters, part.states) for index, part in enumerate(parts_of(machine))]
+            draws = _draws(archive)
     except SmallregError:
         raise
     except (zipfile.BadZipFile, zlib.error, KeyError, ValueError, RuntimeError) as error:
         raise SmallregError(f"{path} is not a saved bank, or it is damaged ({error})") from None
-    return SavedBank(machine, states, generator)
+    return SavedBank(machine, states, generator, draws)

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fsm.arrays import Flags, Floats
-from fsm.errors import LimitError, SmallregError, quoted
+from fsm.errors import LimitError, SmallregError, SmallregWarning, quoted
 from fsm.files import PathLike
 from fsm.formats.bank_file import SavedBank, read_bank, write_bank
 from fsm.machine import INC
 from fsm.numbers import Number, to_count, to_events
 from fsm.product import AnyMachine, Product, factors_of, parts_of, same_machine
-from fsm.software import cells
+from fsm.software import cells, streams
 from fsm.software.addresses import checked_addresses
 
 _MAX_CELLS = 2**32
@@ -44,6 +45,7 @@ class SoftwareBank:
             raise LimitError("a software bank has a limit of 2^32 registers; use several banks")
         random = np.random.default_rng(None if seed is None else to_count(seed, "seed"))
         self._seed = random.integers(2**64, size=1, dtype=np.uint64)
+        self._history = streams.starting_at(int(self._seed[0]))
         self._cells = [cells.fresh_cells(part, counters, random) for part in self._parts]
 
     @staticmethod
@@ -106,18 +108,35 @@ class SoftwareBank:
         )
 
     def merge(self, other: SoftwareBank) -> None:
-        """Take in the events that `other` has seen. The result is distributed as if this bank had seen them all."""
+        """Take in the events that `other` has seen. The result is distributed as if this bank had seen them all.
+
+        That needs independent banks. Two that share random numbers, through one seed, a copy or an earlier
+        merge, give a warning.
+        """
         if other is self:
             raise SmallregError("cannot merge a bank with itself: the two must be independent")
         if len(other) != len(self) or not same_machine(self.machine, other.machine):
             raise SmallregError(f"cannot merge {other!r} into {self!r}: they need the same machine and size")
         check_mergeable(self.machine)
+        our_draws, their_draws = self._draws(), other._draws()
+        is_random = not all(part.table().is_deterministic for part, _ in factors_of(self.machine))
+        if is_random and streams.overlap(our_draws, their_draws):
+            warnings.warn(
+                "these two share random numbers, through one seed, a copy or an earlier merge, so the merged "
+                "counts will not have the exact distribution; give each its own seed",
+                SmallregWarning,
+                stacklevel=2,
+            )
         triples = zip(self._parts, self._cells, other._cells, strict=True)
         self._cells = [cells.merged(part, ours, theirs, self._seed) for part, ours, theirs in triples]
+        self._history = np.concatenate([our_draws, their_draws])
+
+    def _draws(self) -> streams.Stretches:
+        return streams.extended_to(self._history, int(self._seed[0]))
 
     def save(self, path: PathLike) -> None:
         """Write the counters, their machine and the state of the generator to one file."""
-        write_bank(path, SavedBank(self.machine, self._cells, int(self._seed[0])))
+        write_bank(path, SavedBank(self.machine, self._cells, int(self._seed[0]), self._draws()))
 
     @staticmethod
     def load(path: PathLike) -> SoftwareBank:
@@ -126,4 +145,5 @@ class SoftwareBank:
         bank = SoftwareBank(saved.machine, 1)
         bank._cells = [own.astype(fresh.dtype) for own, fresh in zip(saved.states, bank._cells, strict=True)]
         bank._seed[0] = saved.generator
+        bank._history = streams.assumed_before(saved.generator) if saved.draws is None else saved.draws
         return bank

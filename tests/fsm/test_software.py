@@ -1,3 +1,6 @@
+import copy
+import pickle
+import zipfile
 from collections import Counter
 from fractions import Fraction as F
 
@@ -163,3 +166,59 @@ def test_a_damaged_bank_is_an_error_or_unharmed(tmp_path):
                 assert fsm.SoftwareBank.load(tmp_path / "bank").codes.tolist() == [0, 5, 6, 15]
             except fsm.SmallregError as error:
                 assert "bank" in str(error)
+
+
+def counted(seed, events=5000, machine=None):
+    bank = fsm.SoftwareBank(machine or fsm.morris1978(), 50, seed=seed)
+    bank.add(np.arange(50), events)
+    return bank
+
+
+def reloaded(bank, folder, without=None):
+    bank.save(folder / "whole")
+    with zipfile.ZipFile(folder / "whole") as whole, zipfile.ZipFile(folder / "bank", "w") as kept:
+        for name in set(whole.namelist()) - {without}:
+            kept.writestr(name, whole.read(name))
+    return fsm.SoftwareBank.load(folder / "bank")
+
+
+@pytest.mark.parametrize(
+    "passed_on",
+    [
+        lambda bank, folder: bank,
+        lambda bank, folder: pickle.loads(pickle.dumps(bank)),
+        reloaded,
+        lambda bank, folder: reloaded(bank, folder, without="draws.bin"),
+    ],
+    ids=["as it is", "pickled", "saved", "saved without its draws"],
+)
+@pytest.mark.parametrize("events", [0, 70, 5000, 90_000])
+def test_merging_banks_of_one_seed_gives_a_warning(passed_on, events, tmp_path):
+    passed_on(counted(1, events), tmp_path).merge(passed_on(counted(2), tmp_path))
+    with pytest.warns(fsm.SmallregWarning, match="its own seed"):
+        passed_on(counted(1, events), tmp_path).merge(passed_on(counted(1), tmp_path))
+
+
+def test_copies_and_earlier_merges_share_random_numbers_too(tmp_path):
+    bank, total = counted(None), counted(1)
+    total.merge(counted(2))
+    counters = [fsm.SoftwareCounter(fsm.morris(), seed=1) for _ in range(2)]
+    for counter in counters:
+        counter.update(100)
+    pairs = [(bank, copy.deepcopy(bank)), (bank, copy.copy(bank)), (bank, reloaded(bank, tmp_path)), counters]
+    for one, other in [*pairs, (reloaded(total, tmp_path), counted(2)), (counted(2), total)]:
+        with pytest.warns(fsm.SmallregWarning, match="share random numbers"):
+            one.merge(other)
+
+
+def test_one_seed_is_harmless_where_nothing_was_left_to_chance():
+    bank = counted(1, 20, fsm.exact())
+    bank.merge(counted(1, 30, fsm.exact()))
+    assert set(bank.query()) == {50}
+    counted(1).merge(fsm.SoftwareBank.from_codes(fsm.morris1978(), [9] * 50, seed=1))
+
+
+def test_algorithm_1_with_a_tiny_constant_cannot_be_merged():
+    machine = fsm.load("nelson-yu:epsilon=0.1,c=0.001")
+    with pytest.raises(fsm.SmallregError, match="cannot merge"):
+        fsm.SoftwareCounter(machine).merge(fsm.SoftwareCounter(machine))
