@@ -13,6 +13,7 @@ from fsm import limits
 from fsm.builder import Builder
 from fsm.compiler import may_be_rounded
 from fsm.errors import SmallregError, located, quoted
+from fsm.formats import frames
 from fsm.machine import Machine
 from fsm.numbers import Number, to_count, to_fraction
 
@@ -26,7 +27,10 @@ def _exactly(chances: Iterable[tuple[int, object]], what: str) -> tuple[dict[int
     given = list(chances)
     with located(what):
         for code, chance in given:
-            row[code] = row.get(code, 0) + to_fraction(chance, "a probability")
+            exact = to_fraction(chance, "a probability")
+            if code in row and min(exact, row[code]) < 0:
+                raise SmallregError("one of two parallel edges has a negative probability")
+            row[code] = row.get(code, 0) + exact
     return row, may_be_rounded(chance for _, chance in given)
 
 
@@ -49,6 +53,11 @@ def from_graph(
     Edges need `probability` (or `weight`), summing to 1 at each node; a node without edges stays. Nodes may
     have `estimate`, `initial` and `labels`. Whole numbers as nodes are codes. Other nodes are numbered in
     order, and get their text as a label. Unless something says otherwise, the chain starts at the first node.
+    The graph's `node_default` and `edge_default`, as networkx reads them from GraphML, fill in what is missing.
+
+    >>> import networkx
+    >>> from_graph(networkx.DiGraph([(0, 5, {"probability": 1})])).transitions(0)
+    {5: Fraction(1, 1)}
     """
     if not hasattr(graph, "is_directed") or not graph.is_directed() or not len(graph):
         raise SmallregError("the graph must be a directed networkx graph with at least one node")
@@ -57,20 +66,26 @@ def from_graph(
     codes = {node: int(node) if numbered else index for index, node in enumerate(graph)}
     bits = to_count(graph.graph["bits"], "bits", 1, limits.CODE_BITS) if "bits" in graph.graph else None
     builder = Builder(name or str(graph.graph.get("name") or "graph"), bits)
-    for node, data in graph.nodes(data=True):
+    node_default, edge_default = (graph.graph.get(kind, {}) for kind in ("node_default", "edge_default"))
+    marked = {}
+    for node, own in graph.nodes(data=True):
+        data = node_default | own
+        if chance := data.get("initial"):
+            marked[node] = 1 if chance is True else chance
         given = data.get("labels", ())
         labels = [given] if isinstance(given, str) else [str(label) for label in given]
         estimate = to_fraction(data.get("estimate", codes[node]), f"the estimate of {quoted(node)}")
         builder.add_state(codes[node], estimate, labels if numbered else [str(node), *labels])
     for node in graph:
         row = []
-        for _, target, data in graph.out_edges(node, data=True):
+        for _, target, own in graph.out_edges(node, data=True):
+            data = edge_default | own
             if "probability" not in data and "weight" not in data:
                 raise SmallregError(f"the edge from {quoted(node)} to {quoted(target)} has no 'probability'")
             row.append((codes[target], data.get("probability", data.get("weight"))))
         _add_row(builder, codes[node], row)
     if initial is None:
-        initial = {node: data["initial"] for node, data in graph.nodes(data=True) if data.get("initial")}
+        initial = marked
     first = (initial if isinstance(initial, Mapping) else {initial: 1}) or {next(iter(graph)): 1}
     for node in first:
         if node not in codes:
@@ -92,20 +107,32 @@ def _rows_of(matrix: Any) -> Iterable[Iterable[tuple[int, object]]]:
 def from_matrix(
     matrix: Any,
     *,
-    initial: int | Sequence[Number] = 0,
-    estimates: Sequence[Number] | None = None,
+    initial: int | str | Sequence[Number] | Mapping[Any, Number] = 0,
+    estimates: Sequence[Number] | Mapping[Any, Number] | None = None,
     labels: Mapping[str, Iterable[int]] | None = None,
     name: str = "matrix",
 ) -> Machine:
-    """The chain whose row i holds the probabilities out of state i: NumPy, SciPy sparse, or nested lists.
+    """The chain whose row i holds the probabilities out of state i: NumPy, SciPy sparse, pandas, or nested lists.
 
     A row of zeros stays. `initial` is a state, or a probability for each. Estimates default to state numbers.
+    `labels` gives the states of each label. A frame's columns are matched to its rows by name, as are
+    `estimates` and `initial` if they are mappings or series; `initial` may also be one name.
+
+    >>> from_matrix([["1/3", "2/3"], [0, 1]]).transitions(0)
+    {0: Fraction(1, 3), 1: Fraction(2, 3)}
     """
+    names = None
+    if hasattr(matrix, "columns") and hasattr(matrix, "iloc"):
+        matrix, names = frames.aligned(matrix)
     if not hasattr(matrix, "tocsr"):
         matrix = np.asarray(matrix, None if isinstance(matrix, np.ndarray) else object)
     if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.shape[0]:
         raise SmallregError(f"the matrix must be square, not of shape {matrix.shape}")
     rows, states = _rows_of(matrix), matrix.shape[0]
+    if isinstance(initial, str):
+        initial = {initial: 1}
+    initial = frames.in_order(initial, "initial", names, states, missing=0)
+    estimates = frames.in_order(estimates, "estimates", names, states)
     for what, values in (("estimates", estimates), ("initial", initial)):
         if isinstance(values, Sized) and len(values) != states:
             raise SmallregError(f"{what} must have one entry for each of the {states:,} states")
