@@ -6,12 +6,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from fractions import Fraction
 
-import numpy as np
-
 from fsm import limits
 from fsm.builder import Builder
 from fsm.errors import SmallregError, SmallregWarning, quoted
-from fsm.machine import Machine
 from fsm.numbers import brief, is_decimal, parse_number, to_count
 
 INIT = "init"
@@ -85,7 +82,7 @@ class Entries:
         self._rows: dict[int, dict[int, Fraction]] = {}
         self._first_line: dict[int, int] = {}
         self._rounded: set[int] = set()
-        self._actions: set[tuple[int, int, str]] = set()
+        self._actions: dict[tuple[int, int], set[str]] = {}
 
     def add(self, source: int, target: int, token: str, action: str = "") -> None:
         token = unquoted(token)
@@ -94,14 +91,21 @@ class Entries:
         limits.check_size(max(source, target) + 1, self.count)
         self._first_line.setdefault(source, self.lines.number)
         row = self._rows.setdefault(source, {})
-        # PRISM lists a transition once for each action that takes it.
-        if target in row and (not action or (source, target, action) in self._actions):
-            raise SmallregError(f"the transition from {source} to {target} is given twice")
-        if action:
-            self._actions.add((source, target, action))
+        if action or target in row:
+            # PRISM lists a transition once for each action that takes it, and one action may have no name.
+            seen = self._actions.setdefault((source, target), {""} if target in row else set())
+            if action in seen:
+                raise SmallregError(f"the transition from {source} to {target} is given twice")
+            if (least := min(chance, row.get(target, chance))) < 0:
+                raise SmallregError(f"state {source} has the negative probability {brief(least)}")
+            seen.add(action)
         row[target] = row[target] + chance if target in row else chance
         if is_decimal(token):
             self._rounded.add(source)
+
+    def states(self) -> set[int]:
+        """Every state that some transition leaves or enters."""
+        return set(self._rows).union(*self._rows.values())
 
     def fill(self, builder: Builder, codes: list[int] | range) -> None:
         for source, row in self._rows.items():
@@ -119,24 +123,3 @@ def start_at_init(builder: Builder, default: int = 0) -> None:
         message = f"{quoted(builder.name, 80)} has {len(starts):,} initial states; taking them as equally likely"
         warnings.warn(message, SmallregWarning, stacklevel=2)
     builder.set_initial(dict.fromkeys(starts, Fraction(1, len(starts))))
-
-
-def has_even_start(machine: Machine) -> bool:
-    return len(np.unique(machine.initial[machine.initial > 0])) == 1
-
-
-def exported_labels(machine: Machine, allowed: str, suffix: str) -> dict[str, list[int]]:
-    """Label -> states, `init` first. A label that the format cannot hold is an error, never dropped."""
-    for label in machine.labels:
-        if label == INIT or not re.fullmatch(allowed, label):
-            raise SmallregError(f"a {suffix} file cannot hold the label {quoted(label)}; rename it or use .json")
-    flags = {INIT: machine.initial > 0, **machine.labels}
-    return {label: np.flatnonzero(members).tolist() for label, members in flags.items()}
-
-
-def by_state(labels: dict[str, list[int]]) -> dict[int, list[str]]:
-    states: dict[int, list[str]] = {}
-    for label, members in labels.items():
-        for state in members:
-            states.setdefault(state, []).append(label)
-    return dict(sorted(states.items()))

@@ -2,23 +2,28 @@
 
 import gc
 import os
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
+
 from fsm import limits
 from fsm.counters.specs import FAMILIES, family_name, from_spec
-from fsm.errors import SmallregError, quoted
+from fsm.errors import SmallregError, SmallregWarning, quoted
 from fsm.files import Content, PathLike, check_file_size, read_text, text_blocks, write_files
 from fsm.formats.dot import dot_lines
 from fsm.formats.drn import drn_lines, read_drn
 from fsm.formats.machine_reader import read_machine_file
 from fsm.formats.machine_writer import machine_file_lines
-from fsm.formats.tra import read_tra, tra_files
-from fsm.machine import INC
+from fsm.formats.tra import read_tra
+from fsm.formats.tra_writer import tra_files
+from fsm.machine import INC, Machine
 from fsm.product import AnyMachine, explicit
 
 WRITTEN = (".json", ".dot", ".graphml", ".drn", ".tra")
+_ALL_INPUTS = (".json", ".dot")
 _FIRST_CHARACTER = {"{": ".json", "@": ".drn", "/": ".drn", "<": ".graphml"}
 
 
@@ -85,14 +90,49 @@ def check_extension(path: Path) -> str:
     return path.suffix.lower()
 
 
+def left_out(machine: Machine, suffix: str, input: str) -> list[str]:
+    """What a file of this format does not keep of the machine's behaviour, in words."""
+    others = [] if suffix in _ALL_INPUTS else [other for other in machine.inputs if other != input]
+    lost = [f"the input {other}" for other in others if len(machine.table(other).chances)]
+    if suffix == ".tra":
+        numbers = np.arange(machine.states)
+        if not np.array_equal(machine.estimates, numbers):
+            lost.append("the estimates")
+        if not np.array_equal(machine.codes, numbers):
+            lost.append("the codes (states are numbered from 0)")
+    return lost
+
+
+def _warn_of_unused(machine: AnyMachine, suffix: str, input: str, dialect: str) -> None:
+    notes = []
+    if suffix in _ALL_INPUTS and input != INC:
+        notes.append(f"input={quoted(input)} has no effect: a {suffix} file holds every input")
+    if suffix != ".tra" and dialect != "storm":
+        notes.append(f"dialect={quoted(dialect)} has no effect: only a .tra file has dialects")
+    if suffix not in _ALL_INPUTS and isinstance(machine, Machine) and not len(machine.table(input).chances):
+        moving = [quoted(name) for name, table in machine.tables.items() if len(table.chances)]
+        if moving:
+            notes.append(f"the file holds only the input {quoted(input)}, which moves nothing; try {', '.join(moving)}")
+    for note in notes:
+        warnings.warn(note, SmallregWarning, stacklevel=3)
+
+
 def save(machine: AnyMachine, path: PathLike, *, input: str = INC, dialect: str = "storm") -> None:
     """Write `machine` in the format that the extension of `path` names.
 
     `.json` holds everything, and `.dot` draws every input. The others hold the chain of one `input`.
-    `dialect` is `storm` or `prism`, for a `.tra` and the `.lab` that is written beside it.
+    `dialect` is `storm` or `prism`, for a `.tra` and the `.lab` that is written beside it. These two keep
+    neither estimates nor codes. An argument that the format has no use for gives a warning.
+
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     save(load("morris:bits=3"), f"{folder}/morris.drn")
+    ...     load(f"{folder}/morris.drn").estimate(7)
+    127.0
     """
     path = Path(path)
     suffix = check_extension(path)
+    _warn_of_unused(machine, suffix, input, dialect)
     files: dict[Path, Content]
     if suffix == ".json":
         files = {path: machine_file_lines(machine)}

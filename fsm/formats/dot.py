@@ -2,6 +2,9 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
+from fsm.formats.chain_export import unused_labels
 from fsm.machine import INC, Machine
 from fsm.text import amount_text, chance_text, one_line
 
@@ -14,17 +17,23 @@ def _string(*lines: str) -> str:
 
 def dot_lines(machine: Machine) -> Iterator[str]:
     yield f"digraph machine {{\n  rankdir=LR;\n  label={_string(machine.name)};\n"
+    if unused := unused_labels(machine):
+        yield f"  unused_labels={_string(*unused)};\n"
+    can_leave = np.any([table.leave for table in machine.tables.values()], axis=0)
     for state, code in enumerate(machine.codes.tolist()):
-        estimate = float(machine.estimates[state])
+        estimate, initial = float(machine.estimates[state]), float(machine.initial[state])
         label = _string(str(code), f"≈ {amount_text(estimate)}", *machine.labels_of(state))
-        marks = ", penwidth=3" * bool(machine.initial[state])
-        marks += ", peripheries=2" * bool(machine.table().leave[state] == 0)
-        yield f'  {code} [label={label}, estimate="{estimate!r}"{marks}];\n'
+        attributes = [f"label={label}", f'estimate="{estimate!r}"']
+        if initial:
+            attributes += [f'initial="{initial!r}"', "penwidth=3"]
+        if not can_leave[state]:
+            attributes.append("peripheries=2")
+        yield f"  {code} [{', '.join(attributes)}];\n"
     for input, table in machine.tables.items():
         for source, target, chance in zip(*(column.tolist() for column in table.entries()), strict=True):
             label = chance_text(chance) if input == INC else f"{input} {chance_text(chance)}"
-            yield (
-                f"  {machine.codes[source]} -> {machine.codes[target]} [label={_string(label)}, "
-                f'input={_string(input)}, probability="{chance!r}"{", style=dashed" * (input != INC)}];\n'
-            )
+            attributes = [f"label={_string(label)}", f"input={_string(input)}", f'probability="{chance!r}"']
+            if input != INC:
+                attributes.append("style=dashed")
+            yield f"  {machine.codes[source]} -> {machine.codes[target]} [{', '.join(attributes)}];\n"
     yield "}\n"

@@ -1,23 +1,38 @@
 """Storm's DRN format. What it has no place for travels in reward models: `estimate`, `code`, `initial`."""
 
 import re
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
 from fsm import limits
 from fsm.builder import Builder
-from fsm.errors import SmallregError, quoted, unknown
-from fsm.formats import chain_text
+from fsm.errors import SmallregError, SmallregWarning, quoted, unknown
+from fsm.formats import chain_export, chain_text
 from fsm.formats.chain_text import Entries, Lines, check_model, unquoted, whole_number
+from fsm.formats.machine_writer import has_short_fractions
 from fsm.machine import Machine
 from fsm.numbers import brief, parse_number, to_count
 from fsm.text import one_line
 
 _SECTIONS = ("type", "value_type", "parameters", "placeholders", "reward_models", "nr_states", "nr_choices")
 _STATE = re.compile(r"state\s+(\S+)\s*(?:\[([^\]]*)\])?(.*)", re.IGNORECASE)
+_REWARD_LINE = re.compile(r"@reward_models[^\n]*\n([^\n]*)", re.IGNORECASE)
+# DRN names a label only at its states, so the others travel in a comment.
+_UNUSED = "// labels without states: "
+# Tools that work in doubles hold the two parts of such a fraction exactly.
+_LARGEST_DENOMINATOR = 2**53
+
+
+class _Rewards(NamedTuple):
+    """The declared reward models: their names, and their line split at every single space."""
+
+    named: list[str]
+    spaced: list[str]
 
 
 @dataclass
@@ -65,16 +80,25 @@ def _read_header(lines: Iterator[str]) -> dict[str, str]:
     raise SmallregError("the file has no @model section")
 
 
-def _read_state(match: re.Match[str], line: int, reward_names: list[str]) -> _State:
+def _reward_names(named: list[str], spaced: list[str], count: int) -> list[str]:
+    """The names of a state's `count` rewards. Storm writes a reward model without a name as one more space."""
+    if count == len(named) + 1 and len(spaced) == count and [name for name in spaced if name] == named:
+        return spaced
+    # An editor may have trimmed that space. The order matters only if we read some of the rewards.
+    if count == len(named) or (count in (0, len(named) + 1) and "estimate" not in named):
+        return named
+    raise SmallregError(f"the state has {count} rewards, but {len(named)} are declared")
+
+
+def _read_state(match: re.Match[str], line: int, declared: _Rewards) -> _State:
     values = [unquoted(value.strip()) for value in match[2].split(",")] if match[2] else []
-    if len(values) != len(reward_names) and (values or "estimate" in reward_names):
-        raise SmallregError(f"the state has {len(values)} rewards, but {len(reward_names)} are declared")
+    reward_names = _reward_names(*declared, len(values))
     ours = ("estimate", "code", "initial") if "estimate" in reward_names else ()
     rewards = {name: parse_number(value) for name, value in zip(reward_names, values, strict=False) if name in ours}
     return _State(line, rewards, [unquoted(label) for label in re.findall(r'"[^"]*"|\S+', match[3])])
 
 
-def _read_model(lines: Iterator[str], entries: Entries, count: int, rewards: list[str]) -> dict[int, _State]:
+def _read_model(lines: Iterator[str], entries: Entries, count: int, rewards: _Rewards) -> dict[int, _State]:
     states: dict[int, _State] = {}
     number = -1
     for line in lines:
@@ -99,14 +123,21 @@ def _read_model(lines: Iterator[str], entries: Entries, count: int, rewards: lis
     return states
 
 
+def _unused_labels(text: str) -> list[str]:
+    comment = re.search(f"^{_UNUSED}(.*)", text, re.MULTILINE)
+    return re.findall(r'"([^"]+)"', comment[1]) if comment else []
+
+
 def read_drn(text: str, source: object, name: str) -> Machine:
     lines, builder = Lines(text, source), Builder(name)
     entries = Entries(lines)
     content = (line for line in lines if not line.startswith("//"))
     with lines.reporting():
         header = _read_header(content)
-        reward_names = header.get("reward_models", "").split()
-        states = _read_model(content, entries, whole_number(header["nr_states"]), reward_names)
+        line = _REWARD_LINE.search(text)
+        spaced = line[1].removesuffix(" ").split(" ") if line else []
+        rewards = _Rewards(header.get("reward_models", "").split(), spaced)
+        states = _read_model(content, entries, whole_number(header["nr_states"]), rewards)
         codes, first = [], {}
         for number, state in sorted(states.items()):
             lines.number = state.line
@@ -115,6 +146,8 @@ def read_drn(text: str, source: object, name: str) -> Machine:
             if "initial" in state.rewards:
                 first[codes[-1]] = state.rewards["initial"]
         entries.fill(builder, codes)
+        for label in _unused_labels(text):
+            builder.labels.setdefault(label, [])
         if first:
             builder.labels.pop(chain_text.INIT, None)
             builder.set_initial(first, rounded=True)
@@ -123,19 +156,45 @@ def read_drn(text: str, source: object, name: str) -> Machine:
     return builder.build()
 
 
-def drn_lines(machine: Machine, input: str) -> Iterator[str]:
-    labels = chain_text.by_state(chain_text.exported_labels(machine, r'[^"\x00-\x1f]+', ".drn"))
-    rewards: dict[str, list[float] | list[int]] = {"estimate": machine.estimates.tolist()}
+def _row(machine: Machine, state: int, input: str) -> dict[int, str]:
+    """Short decimals if they are exact, else short fractions, else decimals that sum to 1."""
+    doubles = machine.table(input).row(state)
+    decimals = chain_export.decimals_summing_to_one(doubles)
+    if len(doubles) == 1 or not has_short_fractions(machine):
+        return decimals
+    exact = machine.exact_row(state, input)
+    is_short = all(chance.denominator <= _LARGEST_DENOMINATOR for chance in exact.values())
+    if not is_short or {target: float(chance) for target, chance in exact.items()} != doubles:
+        return decimals
+    if all(parse_number(decimals[target]) == chance for target, chance in exact.items()):
+        return decimals
+    return {target: str(chance) for target, chance in sorted(exact.items())}
+
+
+def _rewards(machine: Machine) -> dict[str, list[str]]:
+    rewards = {"estimate": [repr(estimate) for estimate in machine.estimates.tolist()]}
     if not np.array_equal(machine.codes, np.arange(machine.states)):
-        rewards["code"] = machine.codes.tolist()
-    if not chain_text.has_even_start(machine):
-        rewards["initial"] = machine.initial.tolist()
-    yield f"// {one_line(machine.name)}\n@type: DTMC\n@parameters\n\n@reward_models\n{' '.join(rewards)}\n"
+        rewards["code"] = [str(code) for code in machine.codes.tolist()]
+    if not chain_export.has_even_start(machine):
+        starts = {state: chance for state, chance in enumerate(machine.initial.tolist()) if chance}
+        texts = chain_export.decimals_summing_to_one(starts)
+        rewards["initial"] = [texts.get(state, "0") for state in range(machine.states)]
+    return rewards
+
+
+def drn_lines(machine: Machine, input: str) -> Iterator[str]:
+    names = chain_export.label_names(machine, r'[^"\x00-\x1f]+', ".drn")
+    labels, rewards = chain_export.by_state(chain_export.exported_labels(machine, names)), _rewards(machine)
+    yield f"// {one_line(machine.name)}\n"
+    if unused := chain_export.unused_labels(machine):
+        message = f"no state has the label {', '.join(map(quoted, unused))}, so Storm will not know it"
+        warnings.warn(f"{message}; a .drn file keeps it only in a comment", SmallregWarning, stacklevel=2)
+        yield _UNUSED + " ".join(f'"{label}"' for label in unused) + "\n"
+    yield f"@type: DTMC\n@parameters\n\n@reward_models\n{' '.join(rewards)}\n"
     yield f"@nr_states\n{machine.states}\n@nr_choices\n{machine.states}\n@model\n"
-    table = machine.table(input)
     for state in range(machine.states):
-        values = ", ".join(repr(column[state]) for column in rewards.values())
-        names = [label if re.fullmatch(r"\w+", label) else f'"{label}"' for label in labels.get(state, [])]
-        yield " ".join([f"state {state} [{values}]", *names]) + "\n\taction 0\n"
-        for target, chance in sorted(table.row(state).items()):
-            yield f"\t\t{target} : {chance!r}\n"
+        values = ", ".join(column[state] for column in rewards.values())
+        own = [label if re.fullmatch(r"\w+", label) else f'"{label}"' for label in labels.get(state, [])]
+        yield " ".join([f"state {state} [{values}]", *own]) + "\n\taction 0\n"
+        for target, chance in _row(machine, state, input).items():
+            yield f"\t\t{target} : {chance}\n"

@@ -16,6 +16,11 @@ VERSION = 1
 _FRACTIONS_UP_TO_STATES = 1024
 
 
+def has_short_fractions(machine: Machine) -> bool:
+    """Whether the fractions of all states are quick enough to make."""
+    return machine.spec is None or machine.states <= _FRACTIONS_UP_TO_STATES
+
+
 def _fraction(value: Fraction, double: float) -> str | None:
     """`value` as JSON, unless it is too long to type or would not read back as `double`."""
     if size_in_bits(value) > 4 * limits.NUMBER_CHARACTERS or float(value) != double:
@@ -76,7 +81,7 @@ def machine_file_lines(machine: AnyMachine) -> Iterator[str]:
     first = machine.exact_initial()
     doubles = {state: float(machine.initial[state]) for state in first}
     yield f' "initial": {_row(machine, doubles, first, -1)},\n "states": [\n'
-    exactly = machine.spec is None or machine.states <= _FRACTIONS_UP_TO_STATES
+    exactly = has_short_fractions(machine)
     for state in range(machine.states):
         yield f"  {_state(machine, state, exactly)}{',' if state + 1 < machine.states else ']}'}\n"
 

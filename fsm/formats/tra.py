@@ -1,27 +1,40 @@
-"""The explicit `.tra` and `.lab` files of Storm and of PRISM, which are told apart by content."""
+"""Reads the explicit `.tra` and `.lab` files of Storm and of PRISM, which are told apart by content."""
 
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from fsm import limits
 from fsm.builder import Builder
 from fsm.errors import SmallregError, SmallregWarning, quoted, unknown
-from fsm.files import Content, read_text
+from fsm.files import read_text
 from fsm.formats import chain_text
 from fsm.formats.chain_text import Entries, Lines, check_model, unquoted, whole_number
 from fsm.machine import Machine
 from fsm.numbers import brief
 
-DIALECTS = ("storm", "prism")
 _COMMENT = ("#", "//")
 
 
-def _read_rows(lines: Lines, entries: Entries) -> int:
-    """Collect the transitions, and return the number of states."""
+@dataclass
+class _Outline:
+    """What a `.tra` file holds beside its transitions."""
+
+    declared_states: int | None = None
+    highest: int = -1
+    highest_line: int = 1
+    starts: set[int] = field(default_factory=set)
+
+    def meet(self, state: int, line: int) -> None:
+        if state > self.highest:
+            self.highest, self.highest_line = state, line
+
+
+def _read_rows(lines: Lines, entries: Entries) -> _Outline:
     declared: list[int] | None = None
-    header_line = states = 0
+    outline, header_line = _Outline(), 0
     for line in lines:
         tokens = line.split()
         if line.startswith(_COMMENT):
@@ -34,6 +47,14 @@ def _read_rows(lines: Lines, entries: Entries) -> int:
         elif not entries.count and declared is None and len(tokens) == 2:
             declared, header_line = [whole_number(token, "a size") for token in tokens], lines.number
             limits.check_size(declared[0], declared[1], "use a smaller model")
+            outline.declared_states = declared[0]
+        elif unquoted(tokens[0]) == "-":
+            if len(tokens) != 3 or unquoted(tokens[2]) != "-":
+                raise SmallregError(f"expected an initial state as '- STATE -', not {quoted(line)}")
+            start = whole_number(tokens[1])
+            limits.check_size(start + 1)
+            outline.starts.add(start)
+            outline.meet(start, lines.number)
         else:
             if len(tokens) > 3 and tokens[2].startswith("["):
                 check_model("interval")
@@ -44,20 +65,18 @@ def _read_rows(lines: Lines, entries: Entries) -> int:
             if len(tokens) not in (3, 4):
                 raise SmallregError(f"expected 'source target probability', not {quoted(line)}")
             source, target = whole_number(tokens[0]), whole_number(tokens[1])
-            states = max(states, source + 1, target + 1)
-            if declared and states > declared[0]:
-                raise SmallregError(f"state {brief(states - 1)} is outside the {declared[0]:,} declared states")
+            outline.meet(max(source, target), lines.number)
             entries.add(source, target, *tokens[2:])
     if declared and declared[1] != entries.count:
         lines.number = header_line
         raise SmallregError(f"the header declares {declared[1]:,} transitions, but there are {entries.count:,}")
-    states = declared[0] if declared else states
-    if not states:
+    if not (outline.declared_states or entries.count):
         raise SmallregError("the file has no transitions")
-    return states
+    return outline
 
 
-def _read_labels(lines: Lines, builder: Builder) -> None:
+def _read_labels(lines: Lines, states: int) -> dict[str, list[int]]:
+    labels: dict[str, list[int]] = {}
     names: dict[str, str] = {}
     declaring = False
     for line in lines:
@@ -76,16 +95,17 @@ def _read_labels(lines: Lines, builder: Builder) -> None:
         else:
             first, *rest = line.replace(":", " ", 1).split() or [line]
             state = whole_number(first)
-            if state not in builder.estimates:
+            if state >= states:
                 raise SmallregError(f"state {brief(state)} is not in the .tra file")
             for token in map(unquoted, rest):
                 if token not in names:
                     raise unknown("label", token, names)
-                builder.add_label(state, names[token])
+                labels.setdefault(names[token], []).append(state)
     if declaring:
         raise SmallregError("#DECLARATION has no #END")
     for name in names.values():
-        builder.labels.setdefault(name, [])
+        labels.setdefault(name, [])
+    return labels
 
 
 def _labels_beside(path: Path, stem: str) -> Path | None:
@@ -99,49 +119,42 @@ def _labels_beside(path: Path, stem: str) -> Path | None:
     return None
 
 
+def _states(outline: _Outline, mentioned: set[int], lines: Lines) -> Sequence[int]:
+    """Both tools count from 0. A file that has no state 0, by its header or otherwise, does not get one."""
+    declared = outline.declared_states
+    if 0 not in mentioned and declared in (None, outline.highest):
+        first = min(mentioned) if declared is None else 1
+        message = f"{lines.source} has no state 0; taking its states as numbered from {first}"
+        warnings.warn(message, SmallregWarning, stacklevel=2)
+        return sorted(mentioned) if declared is None else range(1, declared + 1)
+    if declared is not None and outline.highest >= declared:
+        lines.number = outline.highest_line
+        raise SmallregError(f"state {brief(outline.highest)} is outside the {declared:,} declared states")
+    return range(declared or outline.highest + 1)
+
+
 def read_tra(text: str, path: Path, name: str) -> Machine:
     lines, builder = Lines(text, path), Builder(name)
     entries = Entries(lines)
     with lines.reporting():
-        states = range(_read_rows(lines, entries))
-        for state in states:
-            builder.add_state(state, state)
-        entries.fill(builder, states)
+        outline = _read_rows(lines, entries)
+    numbers = range(max(outline.declared_states or 0, outline.highest + 1))
     if beside := _labels_beside(path, name):
         labels = Lines(read_text(beside), beside)
         with labels.reporting():
-            _read_labels(labels, builder)
-    chain_text.start_at_init(builder)
+            builder.labels = _read_labels(labels, len(numbers))
+    if outline.starts:
+        if set(builder.labels.get(chain_text.INIT) or outline.starts) != outline.starts:
+            raise SmallregError(f"{path} and {beside} give different initial states")
+        builder.labels[chain_text.INIT] = list(outline.starts)
+    mentioned = entries.states().union(*builder.labels.values())
+    with lines.reporting():
+        states = _states(outline, mentioned, lines)
+        for state in states:
+            builder.add_state(state, state)
+        entries.fill(builder, numbers)
+    if states[0] not in mentioned and not builder.labels.get(chain_text.INIT):
+        message = f"{path} starts in state {states[0]}, which has no transitions; label another as init in a .lab file"
+        warnings.warn(message, SmallregWarning, stacklevel=2)
+    chain_text.start_at_init(builder, states[0])
     return builder.build()
-
-
-def _transition_lines(machine: Machine, input: str, dialect: str) -> Iterator[str]:
-    sources, targets, chances = machine.table(input).entries()
-    yield "dtmc\n" if dialect == "storm" else f"{machine.states} {len(sources)}\n"
-    for source, target, chance in zip(sources, targets, chances, strict=True):
-        yield f"{source} {target} {float(chance)!r}\n"
-
-
-def _label_text(labels: dict[str, list[int]], dialect: str) -> str:
-    states = chain_text.by_state(labels)
-    if dialect == "storm":
-        lines = ["#DECLARATION", " ".join(labels), "#END"]
-        lines += [f"{state} {' '.join(own)}" for state, own in states.items()]
-    else:
-        index = {label: str(number) for number, label in enumerate(labels)}
-        lines = [" ".join(f'{number}="{label}"' for label, number in index.items())]
-        lines += [f"{state}: {' '.join(index[label] for label in own)}" for state, own in states.items()]
-    return "\n".join(lines) + "\n"
-
-
-def tra_files(machine: Machine, path: Path, input: str, dialect: str) -> dict[Path, Content]:
-    """The `.tra` file and the `.lab` beside it. States are numbered in the order of their codes."""
-    if dialect not in DIALECTS:
-        raise unknown("dialect", dialect, DIALECTS)
-    if not chain_text.has_even_start(machine):
-        raise SmallregError("a .tra file cannot hold initial states that are not equally likely; use .drn")
-    labels = chain_text.exported_labels(machine, r"\w[\w.+-]*", ".lab")
-    return {
-        path: _transition_lines(machine, input, dialect),
-        path.with_suffix(".lab"): _label_text(labels, dialect),
-    }

@@ -207,7 +207,9 @@ class TestFaultsOfOtherTools:
 @pytest.mark.parametrize(
     "spec", ["morris1978", "redis-lfu", "nelson-yu:epsilon=0.5,max_count=500", str(BRANCHING)], ids=lambda s: s[-14:]
 )
-@pytest.mark.parametrize(("suffix", "dialect"), [("tra", "storm"), ("tra", "prism"), ("drn", ""), ("graphml", "")])
+@pytest.mark.parametrize(
+    ("suffix", "dialect"), [("tra", "storm"), ("tra", "prism"), ("drn", "storm"), ("graphml", "storm")]
+)
 def test_export_and_import_give_back_the_same_chain(spec, suffix, dialect, tmp_path):
     machine = fsm.load(spec)
     fsm.save(machine, tmp_path / f"c.{suffix}", dialect=dialect)

@@ -12,6 +12,7 @@ import pytest
 
 import fsm
 from fsm.formats.drn import read_drn
+from fsm.formats.graphml import read_graphml
 from fsm.formats.machine_reader import read_machine_file
 from fsm.formats.tra import read_tra
 from fsm.numbers import parse_option
@@ -64,11 +65,13 @@ def targets(folder):
         exported(folder, "beside.tra", dialect=dialect)
         labels.append((folder / "beside.lab").read_text())
     tras = [exported(folder, "c.tra", dialect=dialect) for dialect in ("storm", "prism")]
+    tras += ["2 3\n- 1 -\n0 1 0.5 go\n0 1 0.5\n1 0 1\n", "1 2 1\n2 1 1\n"]
     return {
         "number": (["0.25", "1/30", "2^-70", "130,000", "10%", "1_000e-3"], parse_option),
         "spec": (FAMILIES, fsm.load),
         "trace": (["1 0,1\n# note\n0011"], from_file(folder, "trace", fsm.read_trace)),
         "machine": (machine_files, lambda text: read_machine_file(text, "m.json")),
+        "graphml": ([exported(folder, "c.graphml")], lambda text: read_graphml(text, "c.graphml", "c")),
         "tra": (tras, lambda text: read_tra(text, folder / "alone.tra", "alone")),
         "lab": (labels, from_file(folder, "beside.lab", lambda file: fsm.load(file.with_suffix(".tra")))),
         "drn": ([exported(folder, "c.drn")], lambda text: read_drn(text, "c.drn", "c")),
@@ -76,7 +79,9 @@ def targets(folder):
     }
 
 
-@pytest.mark.parametrize("parser", ["number", "spec", "trace", "machine", "tra", "lab", "drn", "certificate"])
+@pytest.mark.parametrize(
+    "parser", ["number", "spec", "trace", "machine", "tra", "lab", "drn", "graphml", "certificate"]
+)
 def test_mutated_input_gives_a_result_or_our_own_error(parser, tmp_path):
     (samples, parse), randomness = targets(tmp_path)[parser], random.Random(parser)
     accepted = refused = 0

@@ -1,0 +1,101 @@
+"""An export loses nothing, or says so."""
+
+import re
+from collections import Counter
+from dataclasses import replace
+from fractions import Fraction as F
+
+import numpy as np
+import pygraphviz
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import fsm
+from fsm.formats.chain_export import decimals_summing_to_one
+from fsm.formats.dispatch import left_out
+from tests.support import BRANCHING, need_module, tabulated
+
+
+@given(st.lists(st.tuples(st.integers(1, 1000), st.integers(0, 900)), min_size=1, max_size=6))
+def test_decimals_sum_to_one_and_keep_their_doubles(sizes):
+    weights = [F(mantissa, 2**shift) for mantissa, shift in sizes]
+    row = {state: float(weight / sum(weights)) for state, weight in enumerate(weights)}
+    texts = decimals_summing_to_one(row)
+    assert sum(map(F, texts.values())) == 1
+    assert {state: float(text) for state, text in texts.items()} == pytest.approx(row, rel=3e-16, abs=0)
+
+
+@pytest.mark.parametrize("spec", ["morris1978", "morris", "cedar", "redis-lfu", "morris:a=0.01,bits=11", BRANCHING])
+def test_every_row_sums_to_one_in_storms_exact_mode(spec, tmp_path):
+    stormpy, machine = need_module("stormpy"), fsm.load(spec)
+    fsm.save(machine, tmp_path / "c.drn")
+    model = stormpy.build_model_from_drn[stormpy.Rational](str(tmp_path / "c.drn"))
+    matrix = model.transition_matrix
+    rows = [[F(str(entry.value)) for entry in matrix.get_row(state)] for state in range(machine.states)]
+    assert {sum(row) for row in rows} == {1}
+    if spec == "redis-lfu":
+        assert rows == [list(machine.transitions(code).values()) for code in range(256)]
+
+
+@pytest.mark.parametrize("dialect", ["storm", "prism"])
+def test_every_row_of_a_tra_file_sums_to_one(dialect, tmp_path):
+    fsm.save(fsm.morris1978(), tmp_path / "c.tra", dialect=dialect)
+    sums = Counter()
+    for source, _, chance in map(str.split, (tmp_path / "c.tra").read_text().splitlines()[1:]):
+        sums[source] += F(chance)
+    assert list(sums.values()) == [1] * 256
+
+
+def test_a_label_without_states_comes_back_from_every_format(tmp_path):
+    machine = replace(fsm.exact(bits=1), labels={"never": np.zeros(2, bool)})
+    with pytest.warns(fsm.SmallregWarning, match="'never', so Storm will not know it"):
+        fsm.save(machine, tmp_path / "c.drn")
+    fsm.save(machine, tmp_path / "prism.tra", dialect="prism")
+    for name in ("c.tra", "c.graphml", "c.json", "c.dot"):
+        fsm.save(machine, tmp_path / name)
+    for name in ("c.drn", "prism.tra", "c.tra", "c.graphml", "c.json"):
+        assert fsm.reach(fsm.load(tmp_path / name), "never") == 0
+    drawing = pygraphviz.AGraph(str(tmp_path / "c.dot"))
+    assert drawing.graph_attr["unused_labels"] == "never"
+
+
+def test_dot_keeps_an_uneven_start_and_rings_only_states_that_no_input_leaves(tmp_path):
+    machine = tabulated({}, initial={0: 0.25, 1: 0.75}, inputs={"hit": lambda state: {1: 1}})
+    fsm.save(machine, tmp_path / "c.dot")
+    drawing = pygraphviz.AGraph(str(tmp_path / "c.dot"))
+    nodes = drawing.nodes()
+    assert [(node.attr["initial"], node.attr["peripheries"]) for node in nodes] == [("0.25", ""), ("0.75", "2")]
+
+
+def test_prism_gets_legal_and_distinct_label_names(tmp_path):
+    labels = ["half-full", "half_full", "2nd", "deadlock", "init", "max", "größe"]
+    machine = tabulated({state: {state + 1: 1} for state in range(6)}, labels=lambda state: [labels[state]])
+    with pytest.warns(fsm.SmallregWarning, match="'half-full' as 'half_full_', '2nd' as '_2nd'"):
+        fsm.save(machine, tmp_path / "c.tra", dialect="prism")
+    names = re.findall(r'"(.*?)"', (tmp_path / "c.lab").read_text())
+    assert names == ["init", "half_full_", "half_full", "_2nd", "deadlock_", "init_", "max_", "gr__e"]
+    assert [fsm.load(tmp_path / "c.tra").labels_of(state) for state in range(7)] == [(name,) for name in names[1:]]
+
+
+@pytest.mark.parametrize(
+    ("suffix", "argument"),
+    [
+        *((suffix, {"input": "decay"}) for suffix in ("json", "dot")),
+        *((suffix, {"dialect": "prism"}) for suffix in ("json", "dot", "drn", "graphml")),
+    ],
+)
+def test_an_argument_that_the_format_cannot_use_is_named(suffix, argument, tmp_path):
+    with pytest.warns(fsm.SmallregWarning, match=f"{next(iter(argument))}=.* has no effect"):
+        fsm.save(fsm.redis_lfu(), tmp_path / f"c.{suffix}", **argument)
+
+
+def test_exporting_an_input_that_moves_nothing_names_those_that_do(tmp_path):
+    with pytest.warns(fsm.SmallregWarning, match="moves nothing; try 'hit'"):
+        fsm.save(tabulated({}, inputs={"hit": lambda state: {1: 1}}), tmp_path / "c.drn")
+
+
+def test_what_a_format_leaves_out_is_listed():
+    assert left_out(fsm.redis_lfu(), ".tra", "inc") == ["the input decay", "the estimates"]
+    assert left_out(fsm.redis_lfu(), ".json", "inc") == left_out(fsm.exact(), ".tra", "inc") == []
+    assert "codes" in left_out(tabulated({0: {5: 1}}), ".tra", "inc")[-1]
