@@ -1,7 +1,7 @@
 """`design`: search the widths, and in each the catalogue and then the tuner."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from scipy import special
@@ -119,6 +119,28 @@ def _least_failure(goal: Goal, bits: int, effort: float, progress: Progress) -> 
     return best
 
 
+def _fewest_within(goal: Goal, delta: Fraction, width: int, effort: float, progress: Progress) -> Candidate:
+    """Before giving up on `width`, search it as thoroughly as if no δ were given."""
+    refusal = SmallregError
+    try:
+        fewest = _fewest_bits(goal, delta, effort, progress)
+    except LimitError as error:
+        refusal, way_forward = LimitError, str(error)
+    else:
+        if fewest.machine.bits <= width:
+            return fewest
+        way_forward = f"{fewest.machine.bits} bits do"
+    bound = lower_bounds(max_count=goal.max_count, epsilon=goal.epsilon, delta=delta).best
+    searched = min(width, limits.STATE_BITS)
+    best = None
+    if searched >= bound:
+        best = _best_in(replace(goal, delta=None), searched, effort * _BUDGET_IN_BITS, progress)
+    if best is not None and goal.is_met(best):
+        return best
+    nearest = "" if best is None else f" (the best fails with {percent_text(best.worst.failure)})"
+    raise refusal(f"no {searched}-bit counter was found that keeps this promise{nearest}; {way_forward}")
+
+
 def design(
     *,
     max_count: Number,
@@ -131,8 +153,12 @@ def design(
 ) -> Design:
     """The fewest bits found that keep (ε, δ) at every count up to `max_count`, or the least failure in `bits`.
 
+    With both, `bits` is the most that may be used, and any δ is met that `bits` alone would reach.
     With `random_bits`, the result is a machine as built. An unbiased counter from the catalogue is preferred
     where one keeps δ; a tuned one gives up being unbiased. `effort` scales the search, which is repeatable.
+
+    >>> design(max_count=1000, epsilon=0.1, bits=10).worst_failure
+    0.0
     """
     if delta is None and bits is None:
         raise SmallregError("give delta for the fewest bits, or bits for the least failure")
@@ -148,10 +174,10 @@ def design(
     )
     if goal.delta is None:
         machine, worst = _least_failure(goal, width or 1, scale, progress)
-    else:
+    elif width is None:
         machine, worst = _fewest_bits(goal, goal.delta, scale, progress)
-        if width is not None and machine.bits > width:
-            raise SmallregError(f"no {width}-bit counter was found that keeps this promise; {machine.bits} bits do")
+    else:
+        machine, worst = _fewest_within(goal, goal.delta, width, scale, progress)
     risk = goal.delta or Fraction(max(worst.failure, 1e-300))
     bound = lower_bounds(max_count=goal.max_count, epsilon=goal.epsilon, delta=risk).best
     return Design(

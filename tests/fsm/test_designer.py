@@ -80,3 +80,14 @@ def test_the_search_is_repeatable():
 def test_an_impossible_design_says_what_would_make_it_possible(goal, way_forward):
     with pytest.raises(fsm.SmallregError, match=way_forward):
         fsm.design(**goal)
+
+
+@pytest.mark.parametrize(("max_count", "epsilon", "bits"), [(10**6, 0.2, 10), (5000, 0.3, 6)])
+def test_a_delta_that_the_bits_alone_reach_is_met_in_those_bits(max_count, epsilon, bits):
+    goal = {"max_count": max_count, "epsilon": epsilon, "effort": 0.02}
+    delta = fsm.design(**goal, bits=bits).worst_failure * (1 + 1e-9)
+    assert fsm.design(**goal, delta=delta).bits > bits
+    found = fsm.design(**goal, bits=bits, delta=delta)
+    assert found.bits == bits and found.worst_failure <= delta
+    with pytest.raises(fsm.SmallregError, match="the best fails with"):
+        fsm.design(**goal, bits=bits, delta=delta * 0.9)
