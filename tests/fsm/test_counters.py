@@ -204,3 +204,9 @@ def test_the_compiler_refuses_a_bad_rule():
 def test_a_machine_cannot_be_changed():
     with pytest.raises(ValueError, match="read-only"):
         fsm.morris().estimates[3] = 0
+
+
+def test_where_algorithm_1_ends_matters_only_at_errors_above_its_epsilon():
+    short, long = (fsm.distribution(fsm.nelson_yu(c="1/16", max_count=top), 10**4) for top in (10**4, 10**8))
+    assert short.failure(0.25) == pytest.approx(long.failure(0.25), rel=1e-9)
+    assert (short.failure(0.5), long.failure(0.5)) == pytest.approx((1.3e-11, 1.5e-5), rel=0.05, abs=0)
