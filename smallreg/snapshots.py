@@ -1,5 +1,6 @@
 """A counter at many counts: computed once, for the figures that show it."""
 
+from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ from fsm.analysis.guarantee import spread_counts
 from fsm.arrays import Floats, Ints
 from fsm.product import AnyMachine, base_of
 
-QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
+QUANTILES = tuple(Fraction(level, 40) for level in (1, 10, 20, 30, 39))
 
 
 class Snapshot(NamedTuple):
@@ -29,6 +30,6 @@ def snapshots(machine: AnyMachine, max_count: int) -> list[Snapshot]:
     for events in spread_counts(max_count, min(max(2**23 // base.states, 36), 300) if is_cheap else 36):
         law = distribution(machine, events)
         own = law if base is machine else distribution(base, events)
-        quantiles = tuple(map(law.quantile, QUANTILES))
+        quantiles = tuple(law.listed_quantile(level, from_above=False) for level in QUANTILES)
         taken.append(Snapshot(events, law.mean, quantiles, own.support, own.probabilities[own.support]))
     return taken

@@ -4,10 +4,12 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from fractions import Fraction
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fsm import limits
+from fsm.analysis import accuracy
 from fsm.analysis.birth_law import law_of
 from fsm.analysis.evolution import evolve
 from fsm.analysis.rational import evolve_exactly
@@ -18,10 +20,15 @@ from fsm.machine import INC, Machine
 from fsm.numbers import Number, to_count, to_events
 from fsm.product import AnyMachine, ExactThenApproximate, MedianOfMeans, Product, explicit_if_small
 
+if TYPE_CHECKING:
+    from fsm.analysis.medians import Median
+
 Events = Number | Iterable[tuple[str, Number]]
 _Sequence = list[tuple[str, int]]
 
 _MAX_COPIES = 10**7
+# About as many values of a mean are kept apart.
+GRID = 2**21
 
 
 def _sequence(machine: AnyMachine, events: Events) -> _Sequence:
@@ -47,24 +54,34 @@ def after_events(machine: Machine, events: int, work: int = limits.WORK, progres
 
 def _of_machine(machine: Machine, runs: _Sequence, exact: bool, work: int, progress: Progress) -> Distribution:
     fractions, vector = None, machine.initial
+    possible, is_possible_exact, rounding = vector > 0, True, accuracy.stepping_error(0)
     if exact:
         fractions = machine.exact_initial()
         for input, count in runs:
             fractions = evolve_exactly(machine, fractions, input, count)
         vector = np.zeros(machine.states)
         vector[list(fractions)] = [float(chance) for chance in fractions.values()]
+        possible = np.isin(np.arange(machine.states), list(fractions))
     else:
         for index, (input, count) in enumerate(runs):
-            if index == 0 and input == INC:
+            if index == 0 and input == INC and machine.birth is not None:
                 vector = after_events(machine, count, work, progress)
+                possible = accuracy.possible_on_path(machine, count)
+                rounding += accuracy.error_from_start(machine, count)
             else:
-                vector = evolve(machine.table(input), vector, count, work, progress)
+                table, before = machine.table(input), vector
+                vector = evolve(table, before, count, work, progress)
+                possible, is_possible_exact = accuracy.possible_after(table, possible, before, vector, count), False
+                rounding += accuracy.evolution_error(table, count, work)
     events = sum(count for input, count in runs if input == INC)
     return Distribution(
         machine=machine,
         events=events,
         estimates=machine.estimates,
         probabilities=vector,
+        rounding=rounding,
+        possible=possible,
+        is_possible_exact=is_possible_exact,
         states_of=machine,
         fractions=fractions,
     )
@@ -74,11 +91,12 @@ def _joint(product: Product, factors: tuple[Distribution, ...]) -> Distribution:
     """Multiply the parts' probabilities out over the states of the flattened product."""
     flat, states = product.flatten(), product.part_states
     parts = [factor for factor, (_, copies) in zip(factors, product.factors, strict=True) for _ in range(copies)]
-    vector = np.prod([part.probabilities[own] for part, own in zip(parts, states.T, strict=True)], axis=0)
+    columns = list(zip(parts, states.T, strict=True))
+    vector = np.prod([part.probabilities[own] for part, own in columns], axis=0)
+    possible = np.all([part.possible_states[own] for part, own in columns], axis=0)
     fractions = None
     if factors[0].fractions is not None:
         exact = [part.fractions or {} for part in parts]
-        possible = np.all([np.isin(own, list(part)) for part, own in zip(exact, states.T, strict=True)], axis=0)
         fractions = {
             state: math.prod((part[own] for part, own in zip(exact, states[state], strict=True)), start=Fraction(1))
             for state in np.flatnonzero(possible).tolist()
@@ -88,32 +106,63 @@ def _joint(product: Product, factors: tuple[Distribution, ...]) -> Distribution:
         machine=product,
         estimates=flat.estimates,
         probabilities=vector,
+        rounding=sum(part.rounding for part in parts),
+        possible=possible,
         states_of=flat,
         fractions=fractions,
     )
 
 
-def factored(product: Product, factors: tuple[Distribution, ...], grid: int = 2**21) -> Distribution:
-    """The distribution of the estimate alone, without listing the product's states."""
-    from fsm.analysis.sums import Atoms, mean_of, median_of
-
-    base, support = factors[0], factors[0].support
-    atoms = Atoms(base.estimates[support], base.probabilities[support])
+def _recipe(product: Product, factors: tuple[Distribution, ...]) -> tuple[Distribution, int, int]:
+    """The product's estimate as a median of means: what is drawn, the copies and the groups."""
     if isinstance(product, MedianOfMeans):
         if max(product.copies, product.groups) > _MAX_COPIES:
             raise LimitError(f"analysis has a limit of {_MAX_COPIES:,} copies or groups; use fewer")
-        mean = mean_of(*atoms[:2], lambda index: product.base.exact_estimate(int(support[index])), product.copies, grid)
-        atoms = median_of(mean, product.groups, grid)
-    elif isinstance(product, ExactThenApproximate) and base.events <= product.cutoff:
-        atoms = Atoms(np.array([float(base.events)]), np.ones(1))
-    return Distribution(
+        # The median of two is their mean.
+        copies, groups = (2 * product.copies, 1) if product.groups == 2 else (product.copies, product.groups)
+        return factors[0], copies, groups
+    is_exact = isinstance(product, ExactThenApproximate) and factors[0].events <= product.cutoff
+    return factors[1 if is_exact else 0], 1, 1
+
+
+def estimate_law(
+    product: Product, factors: tuple[Distribution, ...], grid: int = GRID, *, up_to: float = math.inf
+) -> "Median":
+    """The law of the product's estimate. Above `up_to` it may read too low, which spares a long tail."""
+    from fsm.analysis.medians import Median
+    from fsm.analysis.sums import mean_of
+
+    source, copies, groups = _recipe(product, factors)
+    states = source.support
+    values, mass = source.estimates[states], source.probabilities[states]
+    # A copy beyond this lifts its group's mean past `up_to`, and also the mean of that and any other.
+    decisive = values[0] + 2 * copies * max(up_to - values[0], 0)
+    last = min(int(np.searchsorted(values, decisive, "right")), len(values) - 1)
+    values, mass = values[: last + 1], np.append(mass[:last], mass[last:].sum())
+    group = mean_of(values, mass, lambda index: source.exact_estimate(int(states[index])), copies, grid)
+    return Median(group, groups, copies * groups * source.rounding)
+
+
+def factored(product: Product, factors: tuple[Distribution, ...], grid: int = GRID) -> Distribution:
+    """The distribution of the estimate alone, without listing the product's states."""
+    from fsm.analysis.median_listing import listing
+    from fsm.analysis.results_factored import FactoredDistribution
+
+    source, copies, _ = _recipe(product, factors)
+    median = estimate_law(product, factors, grid)
+    atoms = listing(median, grid)
+    return FactoredDistribution(
         machine=product,
-        events=base.events,
+        events=source.events,
         estimates=atoms.values,
         probabilities=atoms.mass,
         dropped=atoms.dropped,
         resolution=atoms.resolution,
+        rounding=median.rounding,
         factors=factors,
+        source=source,
+        copies=copies,
+        median=median,
     )
 
 

@@ -9,11 +9,13 @@ from fractions import Fraction
 import numpy as np
 
 from fsm import limits
+from fsm.analysis import accuracy
 from fsm.analysis.scan import Scan, WorstCase
 from fsm.analysis.scan_birth import BirthScan
 from fsm.analysis.scan_product import ExactStartScan, MonotoneScan
 from fsm.analysis.scan_stepped import SteppedScan
 from fsm.arrays import Progress, no_progress
+from fsm.known import UNDERFLOW
 from fsm.machine import Machine
 from fsm.numbers import Number, to_count, to_epsilon, to_events, to_positive
 from fsm.product import AnyMachine, ExactThenApproximate, Product, base_of
@@ -36,6 +38,39 @@ def is_monotone(machine: Machine) -> bool:
     return machine.birth is not None and bool(np.all(np.diff(machine.estimates[machine.birth.states], prepend=0) >= 0))
 
 
+def with_errors(
+    machine: Machine, failure: float, events: int, *, epsilon: Fraction, counts: tuple[int, int]
+) -> WorstCase:
+    """The worst `failure` that a scan of these `counts` found on an explicit machine, with its errors."""
+    first, last = counts
+    if is_monotone(machine):
+        rounding = 2 * accuracy.error_from_start(machine, last)
+    else:
+        rounding = accuracy.stepping_error(0 if machine.table().is_deterministic else last)
+    is_never = failure == 0 and (
+        accuracy.cannot_underflow(machine.table(), machine.initial, last)
+        or not accuracy.may_fail(machine, epsilon, first, last)
+    )
+    return WorstCase(failure, events, 0.0 if is_never else max(failure, UNDERFLOW), rounding, failure * rounding)
+
+
+class _WithErrors:
+    """The scan of an explicit machine, whose worst case allows for rounding and underflow."""
+
+    def __init__(self, machine: Machine, epsilon: Fraction, scan: Scan) -> None:
+        self.machine, self.epsilon, self.scan = machine, epsilon, scan
+
+    def failures(self, counts: Sequence[int]) -> list[float]:
+        return self.scan.failures(counts)
+
+    def worst(self, first: int, last: int) -> WorstCase:
+        found = self.scan.worst(first, last)
+        return with_errors(self.machine, found.failure, found.events, epsilon=self.epsilon, counts=(first, last))
+
+    def good_runs(self, first: int, last: int, delta: float) -> list[tuple[int, int]]:
+        return self.scan.good_runs(first, last, delta)
+
+
 def _scan(machine: AnyMachine, epsilon: Fraction, last: int, work: int, progress: Progress) -> Scan:
     work = to_count(work, "work", 1, limits.EVENTS)
     if isinstance(machine, ExactThenApproximate):
@@ -45,8 +80,8 @@ def _scan(machine: AnyMachine, epsilon: Fraction, last: int, work: int, progress
             return _scan(machine.base, epsilon, last, work, progress)
         return MonotoneScan(machine, epsilon, work, progress)
     if machine.birth is not None and is_monotone(machine):
-        return BirthScan(machine, machine.birth, epsilon, last, progress)
-    return SteppedScan(machine, epsilon, last, work, progress)
+        return _WithErrors(machine, epsilon, BirthScan(machine, machine.birth, epsilon, last, progress))
+    return _WithErrors(machine, epsilon, SteppedScan(machine, epsilon, last, work, progress))
 
 
 def worst_case(

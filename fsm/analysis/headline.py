@@ -1,6 +1,5 @@
 """A counter's guarantee in one sentence, with sensible choices for whatever the user left open."""
 
-import math
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -9,12 +8,16 @@ from fsm.analysis.distributions import distribution
 from fsm.analysis.guarantee import highest_estimate, is_monotone, worst_case
 from fsm.analysis.scan import WorstCase
 from fsm.analysis.scan_stepped import cost_per_count
+from fsm.known import Known
 from fsm.numbers import Number, to_epsilon, to_events
 from fsm.product import AnyMachine, MedianOfMeans, base_of
-from fsm.text import count_text, events_text, percent_text
+from fsm.text import count_text, events_text
 
 _EPSILONS = [Fraction(percent, 100) for percent in (0, 1, 2, 3, 5, 10, 15, 20, 25, 30, 40, 50, 75, 100)]
 _TOLERABLE = 0.1
+_HOPELESS = 0.999
+# A bound for all counts is stated if it is tolerable, or within this factor of the counts checked.
+_NEARLY = 1.1
 _QUICK_WORK = 5 * 10**8
 _USUAL_EVENTS = 100_000
 
@@ -30,19 +33,16 @@ class Headline:
     def sentence(self) -> str:
         counts = f"{self.bits:,} bits count" if self.bits > 1 else "1 bit counts"
         start = f"{counts} up to {events_text(self.max_count)}"
-        error = f"within {percent_text(self.epsilon)}" if self.epsilon else "exactly"
-        failure = self.worst.failure
-        if self.worst.bound == 0:
-            return f"{start} {error}{', every time' * bool(self.epsilon)}."
-        if failure > 0.999:
-            return f"{start}, but not {error}: that fails at {count_text(self.worst.events)}."
-        if failure < 1e-6:
-            chance = f"1 − {failure * 1.05:.1e}"
-        else:
-            digits = max(3, 2 - math.floor(math.log10(failure)) - 1)
-            chance = f"{math.floor((1 - failure) * 10**digits) / 10 ** (digits - 2):.{digits - 2}f}%"
-        checked = " at every count that was checked" if self.worst.bound > failure else ""
-        return f"{start} {error}, with probability at least {chance}{checked}."
+        error = f"within {Known.exactly(self.epsilon).percent_at_most(4)}" if self.epsilon else "exactly"
+        worst = self.worst
+        if worst.bound == 0:
+            return f"{start} {error}, every time." if self.epsilon else f"{start} exactly."
+        if worst.found.low > _HOPELESS:
+            return f"{start}, but not {error}: that fails at {count_text(worst.events)}."
+        failure, scope = worst.known, ""
+        if worst.checked is not None and failure.high > max(_TOLERABLE, _NEARLY * worst.checked):
+            failure, scope = Known.exactly(worst.checked), " at every count that was checked"
+        return f"{start} {error}, with probability at least {failure.opposite_at_least()}{scope}."
 
 
 def _rounded_down(value: float, digits: int) -> int:

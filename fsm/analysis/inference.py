@@ -8,11 +8,12 @@ import numpy as np
 
 from fsm import limits
 from fsm.analysis.birth_law import law_of
-from fsm.analysis.distributions import distribution
+from fsm.analysis.distributions import distribution, estimate_law
 from fsm.errors import SmallregError, quoted
-from fsm.machine import Machine
+from fsm.machine import INC, Machine
 from fsm.numbers import Number, to_positive
 from fsm.product import AnyMachine, ExactThenApproximate, Product
+from fsm.table import reachable
 
 # The chances, after a number of events, of a reading at most and at least as high as the one seen.
 _Tails = Callable[[int], tuple[float, float]]
@@ -31,13 +32,31 @@ def _first_count(holds: Callable[[int], bool]) -> int | None:
     return high
 
 
+def _out_of_reach(machine: Machine, state: int) -> str:
+    """Say that counting never leads to `state`, and which other inputs do."""
+    message = f"no number of events leads to code {machine.codes[state]}"
+    others = [input for input in machine.inputs if input != INC]
+
+    def leads_there(inputs: list[str]) -> bool:
+        tables = [machine.table(input) for input in (INC, *inputs)]
+        sources = np.concatenate([table.sources for table in tables])
+        targets = np.concatenate([table.targets for table in tables])
+        return bool(reachable(sources, targets, machine.initial > 0)[state])
+
+    if enough := [input for input in others if leads_there([input])]:
+        return f"{message}; the input {' or '.join(map(quoted, enough))} does, so it tells no count"
+    if leads_there(others):
+        return f"{message}; the other inputs together do, so it tells no count"
+    return message
+
+
 def _position_tails(machine: Machine, code: int) -> _Tails:
     state = machine.state_of(code)
     if machine.birth is None:
         raise SmallregError(f"a confidence interval needs a birth chain, and {quoted(machine.name)} branches or cycles")
     positions = np.flatnonzero(machine.birth.states == state)
     if not len(positions):
-        raise SmallregError(f"no number of events leads to code {code}")
+        raise SmallregError(_out_of_reach(machine, state))
     law = law_of(machine.birth)
 
     def tails(events: int) -> tuple[float, float]:
@@ -48,13 +67,14 @@ def _position_tails(machine: Machine, code: int) -> _Tails:
 
 
 def _estimate_tails(product: Product, code: int) -> _Tails:
-    reading = product.estimate(code)
+    """Upper bounds, so that what is not known widens the interval."""
+    reading = product.estimate_exactly(code)
+    # The tails leave their edge out.
+    margin = abs(reading) / 10**30 or Fraction(limits.SMALLEST)
 
     def tails(events: int) -> tuple[float, float]:
-        law = distribution(product, events)
-        slack = law.resolution + 1e-14 * reading
-        mass, estimates = law.probabilities, law.estimates
-        return float(mass[estimates <= reading + slack].sum()), float(mass[estimates >= reading - slack].sum())
+        law = estimate_law(product, (distribution(product.base, events),), up_to=float(reading) * (1 + 1e-12))
+        return law.below(reading + margin).high, law.above(reading - margin).high
 
     return tails
 

@@ -10,14 +10,24 @@ from functools import cached_property
 
 import numpy as np
 
-from fsm.analysis.windows import sides
-from fsm.arrays import Floats, Ints
-from fsm.errors import LimitError, SmallregError, quoted
+from fsm.analysis.moments import Moments, moments_of
+from fsm.analysis.windows import CLOSE, sides
+from fsm.arrays import Flags, Floats, Ints
+from fsm.errors import SmallregError, quoted
+from fsm.known import UNDERFLOW, Known
 from fsm.machine import Machine
 from fsm.numbers import Number, brief, to_count, to_epsilon, to_fraction
-from fsm.product import AnyMachine, MedianOfMeans, factors_of
+from fsm.product import AnyMachine
 
-_MOST_COPIES = 10**5
+# A sum of probabilities this close to the level of a quantile is taken to meet it.
+_TIE = 1e-12
+
+
+def _double(value: Fraction) -> float:
+    try:
+        return float(value)
+    except OverflowError:
+        return math.inf
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -26,7 +36,7 @@ class Distribution:
 
     For an explicit machine `estimates` and `probabilities` have one entry per state. A product that is too
     large to flatten lists distinct estimates. It may have left out or misplaced a mass of up to `dropped`,
-    and moved each estimate by up to `resolution`; `failure_bound` allows for both.
+    and moved each estimate by up to `resolution`; `failure_bound` allows for both, and for rounding.
     """
 
     machine: AnyMachine
@@ -35,6 +45,11 @@ class Distribution:
     probabilities: Floats
     dropped: float = 0.0
     resolution: float = 0.0
+    # The relative error of each probability.
+    rounding: float = 0.0
+    # Covers every state that can occur, since a probability of 0 may be an underflow.
+    possible: Flags | None = None
+    is_possible_exact: bool = False
     # The machine whose states the arrays follow, if they follow any.
     states_of: Machine | None = None
     # State -> probability, if fractions were asked for.
@@ -59,6 +74,9 @@ class Distribution:
             raise SmallregError(f"{quoted(self.machine.name)} has too many codes to list; use its estimates")
         return self.states_of
 
+    def exact_estimate(self, state: int) -> Fraction:
+        return self._explicit().exact_estimate(state)
+
     def by_code(self) -> dict[int, float] | dict[int, Fraction]:
         """Code -> probability for every code that can occur; fractions if they were asked for."""
         codes = self._explicit().codes
@@ -67,53 +85,85 @@ class Distribution:
         return dict(zip(codes[self.support].tolist(), self.probabilities[self.support].tolist(), strict=True))
 
     @property
-    def _averaged_copies(self) -> int:
-        """How many copies a plain mean has, whose moments follow from one copy without any rounding to a grid."""
-        machine = self.machine
-        return machine.copies if self.factors and isinstance(machine, MedianOfMeans) and machine.groups == 1 else 0
+    def possible_states(self) -> Flags:
+        return self.probabilities > 0 if self.possible is None else self.possible
+
+    @property
+    def has_lost_states(self) -> bool:
+        """Whether a state may occur whose probability is too small for a double."""
+        return bool(np.any(self.possible_states & (self.probabilities == 0)))
+
+    def known_probability(self, index: int) -> Known:
+        """One entry of `probabilities`."""
+        return Known.chance(float(self.probabilities[index]), self.rounding, is_possible=self.possible_states[index])
+
+    def _chance_of(self, states: Ints) -> Known:
+        """The chance of being in any of some possible states."""
+        return Known.chance(float(self.probabilities[states].sum()), self.rounding, is_possible=len(states) > 0)
 
     @cached_property
+    def _exact_moments(self) -> tuple[Fraction, Fraction]:
+        assert self.fractions is not None
+        terms = [(chance, self.exact_estimate(state)) for state, chance in self.fractions.items()]
+        mean = sum((chance * estimate for chance, estimate in terms), Fraction(0))
+        return mean, sum(chance * estimate**2 for chance, estimate in terms) - mean**2
+
+    @cached_property
+    def moments(self) -> Moments:
+        mean, deviation = moments_of(self.estimates[self.support], self.probabilities[self.support], self.rounding)
+        if self.fractions is not None:
+            exact_mean, variance = map(_double, self._exact_moments)
+            mean = Known.relatively(exact_mean, CLOSE)
+            if UNDERFLOW < variance < math.inf:
+                deviation = Known.relatively(math.sqrt(variance), CLOSE)
+        if self.has_lost_states and deviation.value == 0:
+            lowest, highest = self.extremes
+            deviation = Known(0.0, 0.0, math.sqrt(UNDERFLOW) * (highest.high - lowest.low))
+        return Moments(mean, deviation)
+
+    @cached_property
+    def known_variance(self) -> Known:
+        if self.fractions is not None and (variance := _double(self._exact_moments[1])):
+            return Known.relatively(variance, CLOSE)
+        return self.moments.deviation.through(lambda each: max(each, 0) * max(each, 0))
+
+    @property
     def mean(self) -> float:
         """The mean estimate."""
-        if self._averaged_copies:
-            return self.factors[0].mean
-        return float(self.probabilities @ self.estimates)
+        return self.moments.mean.value
 
-    @cached_property
+    @property
     def deviation(self) -> float:
         """The standard deviation of the estimate."""
-        if self._averaged_copies:
-            return self.factors[0].deviation / math.sqrt(self._averaged_copies)
-        spread = np.sqrt(self.probabilities) * np.abs(self.estimates / 2 - self.mean / 2)
-        largest = float(spread.max())
-        return 2 * largest * math.sqrt(float(np.square(spread / largest).sum())) if largest else 0.0
+        return self.moments.deviation.value
 
     @property
     def variance(self) -> float:
-        return self.deviation * self.deviation
+        return self.known_variance.value
 
     @cached_property
+    def known_saturated(self) -> Known:
+        return self._chance_of(np.flatnonzero(self._explicit().saturated & self.possible_states))
+
+    @property
     def saturated(self) -> float:
         """The chance that the counter, or any part of a product, is in a state labelled `saturated`."""
-        if self.states_of is not None:
-            return min(float(self.probabilities[self.states_of.saturated].sum()), 1.0)
-        chance, (_, copies) = self.factors[0].saturated, factors_of(self.machine)[0]
-        return 1.0 if chance >= 1 else -math.expm1(copies * math.log1p(-chance)) + 0.0
+        return self.known_saturated.value
 
-    def outside(self, count: int, epsilon: Fraction, slack: float = 0.0) -> tuple[float, float]:
-        """The chances of reading too low and too high for `count`, in a window narrowed by `slack`."""
-        if self.states_of is not None:
-            too_low, too_high = sides(self.states_of, self.support, count, epsilon)
-        else:
-            estimates = self.estimates[self.support]
-            too_low = estimates < float((1 - epsilon) * count) * (1 - 4e-15) + slack
-            too_high = ~too_low & (estimates > float((1 + epsilon) * count) * (1 + 4e-15) - slack)
-        mass = self.probabilities[self.support]
-        return float(mass[too_low].sum()), float(mass[too_high].sum())
+    def _failure(self, epsilon: Fraction) -> Known:
+        def wrong(states: Ints) -> Ints:
+            too_low, too_high = sides(self._explicit(), states, self.events, epsilon)
+            return states[too_low | too_high]
+
+        failing = wrong(self.support)
+        return self._chance_of(failing if len(failing) else wrong(np.flatnonzero(self.possible_states)))
+
+    def known_failure(self, epsilon: Number) -> Known:
+        return self._failure(to_epsilon(epsilon))
 
     def failure(self, epsilon: Number) -> float:
         """P(|estimate - N| > εN)."""
-        return min(sum(self.outside(self.events, to_epsilon(epsilon))), 1.0)
+        return self.known_failure(epsilon).value
 
     def exact_sums(self, epsilon: Number) -> tuple[Fraction, Fraction]:
         """The failure and the chance of saturation as fractions, if fractions were asked for."""
@@ -124,33 +174,54 @@ class Distribution:
         return Fraction(chances[too_low | too_high].sum()), Fraction(chances[self._explicit().saturated[states]].sum())
 
     def failure_bound(self, epsilon: Number) -> float:
-        """An upper bound on the failure that allows for `dropped` and `resolution`."""
-        return min(sum(self.outside(self.events, to_epsilon(epsilon), self.resolution)) + self.dropped, 1.0)
+        """An upper bound on the failure that allows for every error of the method."""
+        return self.known_failure(epsilon).high
 
-    def quantile(self, probability: Number) -> float:
-        """The least estimate that is not exceeded with at least this probability."""
+    @property
+    def extremes(self) -> tuple[Known, Known]:
+        """The lowest and the highest estimate that can occur."""
+        outer, inner = self.estimates[self.possible_states], self.estimates[self.support]
+        lowest, highest = float(outer.min()), float(outer.max())
+        if self.is_possible_exact:
+            return Known.exactly(lowest), Known.exactly(highest)
+        least, most = float(inner.min()), float(inner.max())
+        return Known(least, lowest, least), Known(most, most, highest)
+
+    @staticmethod
+    def _passed(tail: Fraction, from_above: bool) -> float:
+        """The chance that a tail must exceed to take in its quantile."""
+        return float(tail) * (1 + _TIE if from_above else 1 - _TIE)
+
+    def listed_quantile(self, tail: Fraction, from_above: bool) -> float:
+        """From the arrays alone, summed from one end, so that a level such as 1 - 1e-30 keeps its meaning."""
+        order = self.support[np.argsort(self.estimates[self.support], kind="stable")]
+        order = order[::-1] if from_above else order
+        index = np.searchsorted(np.cumsum(self.probabilities[order]), self._passed(tail, from_above), "right")
+        return float(self.estimates[order[min(int(index), len(order) - 1)]])
+
+    def _inner_quantile(self, tail: Fraction, from_above: bool) -> Known:
+        return Known.exactly(self.listed_quantile(tail, from_above))
+
+    def known_quantile(self, probability: Number) -> Known:
         level = to_fraction(probability, "a quantile")
         if not 0 <= level <= 1:
             raise SmallregError(f"a quantile must be from 0 to 1, not {brief(level)}")
-        order = self.support[np.argsort(self.estimates[self.support], kind="stable")]
-        mass = self.probabilities[order]
-        # Sum from the nearer end, so that a level such as 1 - 1e-30 keeps its meaning.
-        if level <= Fraction(1, 2):
-            index = int(np.searchsorted(np.cumsum(mass), float(level) * (1 - 1e-12)))
-        else:
-            index = (
-                len(order) - 1 - int(np.searchsorted(np.cumsum(mass[::-1]), float(1 - level) * (1 + 1e-12), "right"))
-            )
-        return float(self.estimates[order[min(max(index, 0), len(order) - 1)]])
+        from_above, tail = level > Fraction(1, 2), min(level, 1 - level)
+        if tail >= UNDERFLOW:
+            return self._inner_quantile(tail, from_above)
+        extreme = self.extremes[from_above]
+        if not tail:
+            return extreme
+        inner = self._inner_quantile(Fraction(UNDERFLOW), from_above)
+        return Known(inner.value, min(inner.low, extreme.low), max(inner.high, extreme.high))
+
+    def quantile(self, probability: Number) -> float:
+        """The least estimate that is not exceeded with at least this probability."""
+        return self.known_quantile(probability).value
 
     def bits_in_use(self) -> dict[int, float]:
         """M -> probability, where M is the register's length without the leading zeros of its fields."""
-        if self.states_of is None:
-            mass = np.ones(1)
-            for factor, (_, copies) in zip(self.factors, factors_of(self.machine), strict=True):
-                mass = np.convolve(mass, _convolution_power(factor._lengths(), copies))
-        else:
-            mass = self._lengths()
+        mass = self._lengths()
         return {int(bits): float(mass[bits]) for bits in np.flatnonzero(mass)}
 
     def more_bits_than(self, bits: int) -> float:
@@ -165,19 +236,3 @@ class Distribution:
             lengths += np.searchsorted(2 ** np.arange(width), codes & 2**width - 1, "right")
             codes = codes >> width
         return np.bincount(lengths, self.probabilities[self.support]).astype(np.float64)
-
-
-def _convolution_power(mass: Floats, copies: int) -> Floats:
-    if copies > _MOST_COPIES:
-        raise LimitError(f"the bits in use have a limit of {_MOST_COPIES:,} copies; ask for those of one copy")
-
-    def trimmed(values: Floats, offset: int) -> tuple[Floats, int]:
-        present = np.flatnonzero(values > 1e-300)
-        return values[present[0] : present[-1] + 1], offset + int(present[0])
-
-    result, low = np.ones(1), 0
-    for digit in f"{copies:b}":
-        result, low = trimmed(np.convolve(result, result), 2 * low)
-        if digit == "1":
-            result, low = trimmed(np.convolve(result, mass), low)
-    return np.concatenate([np.zeros(low), result])

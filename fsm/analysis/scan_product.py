@@ -5,15 +5,24 @@ import math
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
-from fsm.analysis.distributions import distribution, factored
-from fsm.analysis.results import Distribution
+from fsm.analysis.accuracy import may_fail
+from fsm.analysis.distributions import GRID, distribution, estimate_law
 from fsm.analysis.scan import Scan, WorstCase
 from fsm.arrays import Progress
+from fsm.known import Known
 from fsm.product import Product
 
+if TYPE_CHECKING:
+    from fsm.analysis.medians import Median
+
 _WORK_PER_COUNT = 5 * 10**6
-_GRID = 2**15
+_COARSE_GRID = 2**15
+# What a count costs on the full grid, in counts on the coarse one.
+_FINE_COST = 16
+# A failure known this well, relative to itself, gains nothing from the full grid.
+_SHARP = 1e-7
 
 
 class ExactStartScan:
@@ -37,48 +46,101 @@ class ExactStartScan:
         return [(first, end), *runs] if first <= end else runs
 
 
+def _worst_case(found: Known, events: int, bound: float, rounding: float, checked: float | None) -> WorstCase:
+    is_only_rounding = bound <= found.value * (1 + 2 * rounding)
+    if is_only_rounding:
+        return WorstCase(found.value, events, found.value, 2 * rounding, found.error)
+    return WorstCase(found.value, events, bound, 0.0, found.error, checked)
+
+
 class MonotoneScan:
     """More events never lower a mean or a median, so two distributions bound all the counts between them."""
 
     def __init__(self, product: Product, epsilon: Fraction, work: int, progress: Progress) -> None:
         self.product, self.epsilon, self.progress = product, epsilon, progress
         self.budget = max(work // _WORK_PER_COUNT, 8)
-        self._at = lru_cache(maxsize=64)(self._distribution)
+        self._at = lru_cache(maxsize=64)(self._coarse_law)
 
-    def _distribution(self, events: int) -> Distribution:
-        return factored(self.product, (distribution(self.product.base, events),), _GRID)
+    def _coarse_law(self, events: int) -> "Median":
+        factors, up_to = (distribution(self.product.base, events),), float((1 + self.epsilon) * events)
+        return estimate_law(self.product, factors, _COARSE_GRID, up_to=up_to)
+
+    def _failure(self, events: int) -> Known:
+        return self._at(events).failure(events, self.epsilon)
+
+    def _is_sharp(self, events: int, failure: Known) -> bool:
+        return failure.error <= (_SHARP + 2 * self._at(events).rounding) * failure.value
+
+    def _refined(self, events: int, coarse: Known) -> Known:
+        law = estimate_law(self.product, (distribution(self.product.base, events),), GRID)
+        return min(law.failure(events, self.epsilon), coarse, key=lambda failure: failure.high - failure.low)
 
     def _bound(self, first: int, last: int) -> float:
-        early, late = self._at(first), self._at(last)
-        low = early.outside(last, self.epsilon, early.resolution)[0]
-        high = late.outside(first, self.epsilon, late.resolution)[1]
-        return min(low + high + early.dropped + late.dropped, 1.0)
+        too_low = self._at(first).below((1 - self.epsilon) * last)
+        too_high = self._at(last).above((1 + self.epsilon) * first)
+        return min(too_low.high + too_high.high, 1.0)
 
     def failures(self, counts: Sequence[int]) -> list[float]:
-        return [self._at(count).failure(self.epsilon) for count in counts]
+        return [self._failure(count).value for count in counts]
 
     def worst(self, first: int, last: int) -> WorstCase:
-        failure, events = max((self._at(count).failure(self.epsilon), -count) for count in (first, last))
-        stretches = [(-self._bound(first, last), first, last)] if last - first > 1 else []
-        for done in range(self.budget):
-            if not stretches or -stretches[0][0] <= failure:
-                break
-            self.progress(done / self.budget)
-            _, low, high = heapq.heappop(stretches)
-            middle = max(math.isqrt(low * high), low + 1)
-            failure, events = max((failure, events), (self._at(middle).failure(self.epsilon), -middle))
-            for start, end in ((low, middle), (middle, high)):
-                if end - start > 1:
-                    heapq.heappush(stretches, (-self._bound(start, end), start, end))
-        still_open = -stretches[0][0] if stretches and -stretches[0][0] > failure else 0.0
-        failure = distribution(self.product, -events).failure(self.epsilon)
-        return WorstCase(failure, -events, max(failure, still_open))
+        """Best first: split the stretch with the highest bound, or take a single count to the full grid."""
+        if not may_fail(self.product.base, self.epsilon, first, last):
+            return WorstCase(0.0, first, 0.0)
+        failures: dict[int, Known] = {}
+        # Each count that is not final lies in one of these: (-bound, low, high), alone or strictly inside.
+        waiting: list[tuple[float, int, int]] = []
+        final: set[int] = set()
+        ceiling, spent = 0.0, 0
+
+        def finish(count: int, failure: Known) -> None:
+            nonlocal ceiling
+            failures[count], ceiling = failure, max(ceiling, failure.high)
+            final.add(count)
+
+        def visit(count: int) -> None:
+            failures[count] = failure = self._failure(count)
+            if self._is_sharp(count, failure):
+                finish(count, failure)
+            else:
+                heapq.heappush(waiting, (-failure.high, count, count))
+
+        def enclose(low: int, high: int) -> None:
+            if high - low > 1:
+                heapq.heappush(waiting, (-self._bound(low, high), low, high))
+
+        def highest() -> int:
+            return max(failures, key=lambda count: (failures[count].value, -count))
+
+        for count in {first, last}:
+            visit(count)
+        enclose(first, last)
+        while waiting and -waiting[0][0] > ceiling and spent < self.budget:
+            self.progress(spent / self.budget)
+            _, low, high = heapq.heappop(waiting)
+            if low == high:
+                finish(low, self._refined(low, failures[low]))
+                spent += _FINE_COST if self._at(low).group.resolution else 1
+            else:
+                middle = max(math.isqrt(low * high), low + 1)
+                visit(middle)
+                enclose(low, middle)
+                enclose(middle, high)
+                spent += 1
+        if (events := highest()) not in final:
+            finish(events, self._refined(events, failures[events]))
+        events = max(final, key=lambda count: (failures[count].value, -count))
+        still_open = max((-bound for bound, low, high in waiting if low != high or low not in final), default=0.0)
+        checked = max(failure.high for failure in failures.values()) if still_open > ceiling else None
+        return _worst_case(failures[events], events, max(ceiling, still_open), self._at(last).rounding, checked)
 
     def good_runs(self, first: int, last: int, delta: float) -> list[tuple[int, int]]:
         """Counts that the budget could not clear are left out, so a run may be shorter than the true one."""
         runs: list[tuple[int, int]] = []
         least_step = Fraction(math.expm1(math.log(last / first) / self.budget) / 2)
         count, step = first, 0
+        # Bounds allow for rounding, yet a failure of just δ keeps the promise.
+        delta *= 1 + 2 * self._at(first).rounding
         while count <= last:
             self.progress(math.log(count) / math.log(last + 1))
             end = min(count + step, last)

@@ -7,14 +7,19 @@ import numpy as np
 from scipy import special
 
 from fsm.analysis.results import Distribution
+from fsm.analysis.results_factored import FactoredDistribution
 from fsm.arrays import Floats, Ints
 from fsm.errors import SmallregError
+from fsm.known import UNDERFLOW
+from fsm.product import explicit
 
 SIGNIFICANCE = 1e-4
 _LEAST_EXPECTED = 8
 _MOST_BINS = 32
 # The share of the significance that goes to single outcomes too rare for a bin to notice.
 _OUTLIER_SHARE = 1e-3
+# Listed estimates are good to a few units in the last place, and readings to a few per copy.
+_SAME_READING = 1e-11
 
 
 @dataclass(frozen=True)
@@ -29,10 +34,13 @@ class Fit:
     def verdict(self) -> str:
         if self.agrees is None:
             return f"too few trials to tell ({self.trials:,}); run at least 100"
+        p_value = f"p = {self.p_value:.2g}" if self.p_value >= UNDERFLOW else f"p below {UNDERFLOW:g}"
         if not self.agrees:
-            return f"disagrees with the exact distribution (p = {self.p_value:.2g})"
-        caution = "; with so few trials only a gross fault would show" * (self.trials < 1000 and self.p_value < 1)
-        return f"agrees with the exact distribution (p = {self.p_value:.2g}){caution}"
+            return f"disagrees with the exact distribution ({p_value})"
+        verdict = f"agrees with the exact distribution ({p_value})"
+        if self.trials < 1000 and self.p_value < 1:
+            return f"{verdict}; with so few trials only a gross fault would show"
+        return verdict
 
 
 def _bin_ends(probabilities: Floats, least: float) -> Ints:
@@ -70,23 +78,33 @@ def fit_counts(counts: Ints, probabilities: Floats, blur: float = 0.0) -> Fit:
 
 def goodness_of_fit(histogram: Mapping[int, int], expected: Distribution) -> Fit:
     """Test a histogram, code -> trials, against the exact distribution. A code that cannot occur gives p = 0."""
-    trials, machine = sum(histogram.values()), expected.states_of
+    trials = sum(histogram.values())
     if trials < 1 or min(histogram.values()) < 0:
         raise SmallregError("a histogram needs at least one trial, and no negative count")
     seen = {code: count for code, count in histogram.items() if count}
     try:
-        places = [machine.state_of(code) for code in seen] if machine else _nearest(seen, expected)
+        if isinstance(expected, FactoredDistribution):
+            return _fit_of_readings(seen, expected)
+        places = [explicit(expected.machine).state_of(code) for code in seen]
     except SmallregError:
         return Fit(0.0, False, trials)
     counts = np.bincount(places, list(seen.values()), len(expected.probabilities)).astype(np.int64)
     order = np.argsort(expected.estimates, kind="stable")
-    return fit_counts(counts[order], expected.probabilities[order], expected.dropped)
+    return fit_counts(counts[order], expected.probabilities[order])
 
 
-def _nearest(histogram: Mapping[int, int], expected: Distribution) -> list[int]:
-    """A large product is tested on its estimate, each reading going to the nearest listed one."""
+def _fit_of_readings(histogram: Mapping[int, int], expected: FactoredDistribution) -> Fit:
+    """A large product is tested on its estimate."""
     readings = np.array([expected.machine.estimate(code) for code in histogram])
-    places = np.searchsorted(expected.estimates[1:] / 2 + expected.estimates[:-1] / 2, readings)
-    if not expected.dropped and not np.allclose(expected.estimates[places], readings, 1e-9, expected.resolution):
-        raise SmallregError("a reading cannot occur")
-    return list(places.tolist())
+    values, weights = expected.estimates, list(histogram.values())
+    if expected.resolution > _SAME_READING * abs(expected.mean):
+        # A reading need not be near its own listed value, so count the readings between edges that are safe.
+        edges, probabilities = expected.pooled(sum(weights))
+        places = np.searchsorted(edges, readings, "right")
+    else:
+        places = np.searchsorted(values[1:] / 2 + values[:-1] / 2, readings)
+        is_listed = np.isclose(values[places], readings, _SAME_READING, expected.resolution)
+        # All other readings are one more outcome, which only the dropped mass can explain.
+        places, probabilities = np.where(is_listed, places, len(values)), np.append(expected.probabilities, 0)
+    counts = np.bincount(places, weights, len(probabilities)).astype(np.int64)
+    return fit_counts(counts, probabilities, expected.dropped)
