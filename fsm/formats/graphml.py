@@ -1,6 +1,7 @@
 """GraphML, through networkx. It has no lists, so a node's `labels` are a JSON list in a string."""
 
 import json
+import warnings
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
@@ -52,7 +53,10 @@ def _shared_defaults(root: ElementTree.Element) -> dict[str | None, str]:
 def _parsed(text: str) -> Any:
     root = ElementTree.fromstring(text)
     _check_shape(root)
-    graph: Any = networkx.parse_graphml(text)
+    with warnings.catch_warnings():
+        # GraphML allows that: such a key holds strings.
+        warnings.filterwarnings("ignore", "No key type")
+        graph: Any = networkx.parse_graphml(text)
     for kind in ("node_default", "edge_default"):
         graph.graph[kind] = _shared_defaults(root) | graph.graph.get(kind, {})
     for data in (graph.graph["node_default"], *graph.nodes.values()):
