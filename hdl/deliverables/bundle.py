@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from fsm.analysis.headline import headline
+from fsm.errors import SmallregError, quoted
 from fsm.files import Content, PathLike, write_files
 from fsm.formats.machine_writer import machine_file_lines
 from fsm.numbers import Number
@@ -15,12 +16,44 @@ from hdl.deliverables.testbench import testbench
 from hdl.design import Design
 from hdl.verilog import to_rtlil, to_verilog
 
+_MACHINE_FILE = "machine.json"
 
-def core_files(design: Design, name: str = "counter") -> dict[str, Content]:
-    """The Verilog, and the machine that it is."""
+
+def _names_in(folder: Path) -> set[str]:
+    """The names under which designs were emitted into `folder`."""
+    return {core.stem for core in folder.glob("*.core")}
+
+
+def _cites_machine_file(sheet: Path) -> bool:
+    return sheet.is_file() and f"`{_MACHINE_FILE}`".encode() in sheet.read_bytes()
+
+
+def _machine_file(folder: Path, name: str) -> str:
+    """`machine.json`, unless that holds something other than an earlier version of this design."""
+    own = f"{name}.{_MACHINE_FILE}"
+    is_cited = any(_cites_machine_file(folder / f"{other}.md") for other in _names_in(folder) - {name})
+    is_foreign = (folder / _MACHINE_FILE).exists() and not (folder / f"{name}.v").exists()
+    return own if is_cited or is_foreign or (folder / own).exists() else _MACHINE_FILE
+
+
+def _check_name_is_free(folder: Path, name: str) -> None:
+    core = folder / f"{name}.core"
+    for other in sorted(_names_in(folder) - {name}):
+        # Some file systems ignore case.
+        is_same_file = core.exists() and core.samefile(folder / f"{other}.core")
+        if is_same_file or name == f"{other}_tb" or other == f"{name}_tb":
+            raise SmallregError(
+                f"the files of {quoted(name)} would clash with those of {quoted(other)} in {folder}; "
+                "use another name or folder"
+            )
+
+
+def core_files(design: Design, name: str = "counter", folder: Path | None = None) -> dict[str, Content]:
+    """The Verilog, and the machine that it is, under names that spare the other designs in `folder`."""
+    machine_file = _MACHINE_FILE if folder is None else _machine_file(folder, name)
     return {
         f"{name}.v": to_verilog(design, name),
-        "machine.json": machine_file_lines(explicit_if_small(design.machine)),
+        machine_file: machine_file_lines(explicit_if_small(design.machine)),
     }
 
 
@@ -35,16 +68,21 @@ def emit(
     """Write Verilog, the machine as built, RTLIL, a testbench, a FuseSoC core, a datasheet and a C header.
 
     `epsilon` and `max_count` choose the guarantee in the datasheet. Codes over 64 bits get no C header.
+    The machine goes to `machine.json`, or to `NAME.machine.json` if that file is not this design's.
+    Gives the paths that were written.
     """
+    folder = Path(folder)
+    _check_name_is_free(folder, name)
     design = design if isinstance(design, Design) else Counter(design)
-    files = core_files(design, name) | {
+    sheet = datasheet(design, name, headline(design.machine, epsilon=epsilon, max_count=max_count))
+    files = core_files(design, name, folder) | {
         f"{name}.il": to_rtlil(design, name),
         f"{name}_tb.v": testbench(design, name),
         f"{name}.core": render("fusesoc.core", name=name, machine=design.machine),
-        f"{name}.md": datasheet(design, name, headline(design.machine, epsilon=epsilon, max_count=max_count)),
+        f"{name}.md": sheet.replace(f"`{_MACHINE_FILE}`", f"`{_machine_file(folder, name)}`"),
     }
     if design.machine.bits <= c_header.MAX_BITS:
         files[f"{name}.h"] = c_header.c_header(design, name)
-    paths = {Path(folder) / file: content for file, content in files.items()}
+    paths = {folder / file: content for file, content in files.items()}
     write_files(paths)
     return list(paths)

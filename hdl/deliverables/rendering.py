@@ -2,7 +2,16 @@
 
 import jinja2
 
+from fsm.text import one_line
 from hdl.names import comment
+
+
+def _core_text(text: str) -> str:
+    """`text` as a YAML string in ASCII."""
+    # Python's escapes are YAML's too. JSON's are not: it splits an emoji in two.
+    escaped = one_line(text, 200).encode("unicode_escape").decode().replace('"', '\\"')
+    return f'"{escaped}"'
+
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("hdl.deliverables"),
@@ -12,6 +21,7 @@ _TEMPLATES = jinja2.Environment(
     keep_trailing_newline=True,
 )
 _TEMPLATES.filters["comment"] = comment
+_TEMPLATES.filters["core_text"] = _core_text
 
 
 def render(template: str, **values: object) -> str:
