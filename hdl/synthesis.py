@@ -12,7 +12,8 @@ from fsm.analysis.guarantee import highest_estimate
 from fsm.errors import SmallregError, unknown
 from fsm.numbers import Number, to_count, to_events
 from fsm.product import AnyMachine
-from hdl.bank.core import BankDesign
+from hdl.bank.axi import AxiBank
+from hdl.bank.core import Bank, BankDesign
 from hdl.counter import Counter
 from hdl.datapath import Datapath
 from hdl.design import Design, ports_of
@@ -48,7 +49,7 @@ TARGETS = {
 
 @dataclass(frozen=True)
 class Cost:
-    """One design after place and route. `fmax_mhz` is None if it does not fit the device."""
+    """One design after place and route. `fmax_mhz` is None if it could not be placed."""
 
     bits: int
     luts: int
@@ -63,12 +64,16 @@ class Synthesis:
 
     From `break_even_counters` on, a bank saves more bits of storage than it spends on further LUTs and
     flip-flops. It is None if the counter is no narrower than the exact one, or that is too large to synthesise.
+
+    If the exact counter cannot be built or placed, `exact_obstacle` says why. Where it was not even synthesised,
+    its `luts` and `flip_flops` are 0, and its `block_rams` are the fewest that could hold it.
     """
 
     device: str
     cost: Cost
     exact: Cost
     break_even_counters: int | None
+    exact_obstacle: str | None = None
 
 
 def _frame(design: Design) -> str:
@@ -95,12 +100,16 @@ endmodule
 """
 
 
-def _plainly_too_large(design: Design, target: _Target) -> tuple[Cost, str] | None:
-    bits = design.datapath.bits
-    needed = math.ceil(bits * design.counters / target.block_ram_bits) if isinstance(design, BankDesign) else 0
-    if needed <= target.blocks:
+def _least_cost(design: Design, bits: int, target: _Target) -> Cost:
+    """What is known without any tool, if the codes of `design` had so many bits."""
+    stored = bits * design.counters if isinstance(design, BankDesign) else 0
+    return Cost(bits, 0, 0, math.ceil(stored / target.block_ram_bits), None)
+
+
+def _lack_of_ram(least: Cost, target: _Target) -> str | None:
+    if least.block_rams <= target.blocks:
         return None
-    return Cost(bits, 0, 0, needed, None), f"it needs at least {needed} block RAMs of {target.blocks}"
+    return f"it needs at least {least.block_rams} block RAMs of {target.blocks}"
 
 
 def _does_not_fit(design: Design, target: _Target, reason: str) -> SmallregError:
@@ -111,8 +120,6 @@ def _does_not_fit(design: Design, target: _Target, reason: str) -> SmallregError
 def _cost(design: Design, family: str, seed: int) -> tuple[Cost, str | None]:
     """The cost, and why the design does not fit if it does not."""
     target, bits = TARGETS[family], design.datapath.bits
-    if too_large := _plainly_too_large(design, target):
-        return too_large
     with workshop({"counter.v": to_verilog(design), "frame.v": _frame(design)}) as folder:
         script = f"read_verilog counter.v frame.v; synth_{family} -top frame -json netlist.json"
         run_tool("yosys", ["-q", "-p", script], folder)
@@ -141,6 +148,31 @@ def _cost(design: Design, family: str, seed: int) -> tuple[Cost, str | None]:
     return Cost(*sizes, min(clock["achieved"] for clock in report["fmax"].values())), None
 
 
+def _exact_cost(design: Design, bits: int, family: str, seed: int) -> tuple[Cost, str | None]:
+    """The same for exact counters in the place of those of `design`. Nothing that stops them is an error."""
+    least = _least_cost(design, bits, TARGETS[family])
+    obstacles = [_lack_of_ram(least, TARGETS[family])]
+    # A user's subclass has a circuit of its own, which is not the baseline.
+    kind = next(kind for kind in (AxiBank, Bank, Counter) if isinstance(design, kind))
+    options: dict[str, Any] = design.options | {"fraction_bits": None}
+    try:
+        peer = kind(Datapath.exact_of_width(bits), **options)
+        if not any(obstacles):
+            return _cost(peer, family, seed)
+    except SmallregError as error:
+        # The advice after the semicolon is meant for the user's own design.
+        obstacles.append(str(error).partition("; ")[0])
+    return least, ", and ".join(filter(None, obstacles))
+
+
+def _break_even(cost: Cost, exact: Cost) -> int | None:
+    saved_bits = exact.bits - cost.bits
+    if saved_bits <= 0 or not exact.luts:
+        return None
+    added_logic = cost.luts + cost.flip_flops - exact.luts - exact.flip_flops
+    return max(added_logic // saved_bits + 1, 1)
+
+
 def synthesize(
     design: Design | AnyMachine, *, target: str, max_count: Number | None = None, seed: int = 1
 ) -> Synthesis:
@@ -152,20 +184,16 @@ def synthesize(
         raise unknown("target", target, TARGETS)
     for tool in ("yosys", f"nextpnr-{target}"):
         command_for(tool)
-    design, seed = (
-        design if isinstance(design, Design) else Counter(design),
-        to_count(seed, "seed", 0, 2**31 - 1),
-    )
+    design = design if isinstance(design, Design) else Counter(design)
+    seed = to_count(seed, "seed", 0, 2**31 - 1)
     top = max(int(highest_estimate(design.machine)), 1) if max_count is None else to_events(max_count, "max_count", 1)
-    options: dict[str, Any] = design.options | {"fraction_bits": None}
-    peer = type(design)(Datapath.exact_of_width(top.bit_length()), **options)
-    if too_large := _plainly_too_large(design, TARGETS[target]):
-        raise _does_not_fit(design, TARGETS[target], too_large[1])
+    device = TARGETS[target]
+    if lack := _lack_of_ram(_least_cost(design, design.datapath.bits, device), device):
+        raise _does_not_fit(design, device, lack)
     with ThreadPoolExecutor(min(thread_count(None), 2)) as pool:
-        (cost, misfit), (exact, _) = pool.map(lambda each: _cost(each, target, seed), (design, peer))
+        ours = pool.submit(_cost, design, target, seed)
+        baseline = pool.submit(_exact_cost, design, top.bit_length(), target, seed)
+        (cost, misfit), (exact, obstacle) = ours.result(), baseline.result()
     if misfit:
-        raise _does_not_fit(design, TARGETS[target], misfit)
-    extra, saved = cost.luts + cost.flip_flops - exact.luts - exact.flip_flops, exact.bits - cost.bits
-    return Synthesis(
-        TARGETS[target].device, cost, exact, max(extra // saved + 1, 1) if saved > 0 and exact.luts else None
-    )
+        raise _does_not_fit(design, device, misfit)
+    return Synthesis(device.device, cost, exact, _break_even(cost, exact), obstacle)
