@@ -2,7 +2,7 @@
 
 import heapq
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from functools import lru_cache
 from typing import TYPE_CHECKING
@@ -18,10 +18,9 @@ if TYPE_CHECKING:
     from fsm.analysis.medians import Median
 
 _WORK_PER_COUNT = 5 * 10**6
-_COARSE_GRID = 2**15
-# What a count costs on the full grid, in counts on the coarse one.
-_FINE_COST = 16
-# A failure known this well, relative to itself, gains nothing from the full grid.
+# A count is looked at on these grids in turn, for as long as it may be the worst. Its cost is in proportion.
+_GRIDS = (2**15, 2**18, GRID)
+# A failure known this well, relative to itself, gains nothing from a finer grid.
 _SHARP = 1e-7
 
 
@@ -63,7 +62,7 @@ class MonotoneScan:
 
     def _coarse_law(self, events: int) -> "Median":
         factors, up_to = (distribution(self.product.base, events),), float((1 + self.epsilon) * events)
-        return estimate_law(self.product, factors, _COARSE_GRID, up_to=up_to)
+        return estimate_law(self.product, factors, _GRIDS[0], up_to=up_to)
 
     def _failure(self, events: int) -> Known:
         return self._at(events).failure(events, self.epsilon)
@@ -71,8 +70,8 @@ class MonotoneScan:
     def _is_sharp(self, events: int, failure: Known) -> bool:
         return failure.error <= (_SHARP + 2 * self._at(events).rounding) * failure.value
 
-    def _refined(self, events: int, coarse: Known) -> Known:
-        law = estimate_law(self.product, (distribution(self.product.base, events),), GRID)
+    def _refined(self, events: int, coarse: Known, grid: int) -> Known:
+        law = estimate_law(self.product, (distribution(self.product.base, events),), grid)
         return min(law.failure(events, self.epsilon), coarse, key=lambda failure: failure.high - failure.low)
 
     def _bound(self, first: int, last: int) -> float:
@@ -84,55 +83,53 @@ class MonotoneScan:
         return [self._failure(count).value for count in counts]
 
     def worst(self, first: int, last: int) -> WorstCase:
-        """Best first: split the stretch with the highest bound, or take a single count to the full grid."""
+        """Best first: split the stretch with the highest bound, or take a single count to a finer grid."""
         if not may_fail(self.product.base, self.epsilon, first, last):
             return WorstCase(0.0, first, 0.0)
         failures: dict[int, Known] = {}
-        # Each count that is not final lies in one of these: (-bound, low, high), alone or strictly inside.
-        waiting: list[tuple[float, int, int]] = []
-        final: set[int] = set()
-        ceiling, spent = 0.0, 0
+        # Counts that no finer grid can improve, and the highest of their upper limits.
+        final, ceiling = set[int](), 0.0
+        # (-bound, low, high, the next grid): one count if low == high, or else those strictly between.
+        waiting: list[tuple[float, int, int, int]] = []
 
-        def finish(count: int, failure: Known) -> None:
+        def record(count: int, failure: Known, level: int) -> None:
             nonlocal ceiling
-            failures[count], ceiling = failure, max(ceiling, failure.high)
-            final.add(count)
-
-        def visit(count: int) -> None:
-            failures[count] = failure = self._failure(count)
-            if self._is_sharp(count, failure):
-                finish(count, failure)
+            failures[count] = failure
+            if level + 1 == len(_GRIDS) or self._is_sharp(count, failure):
+                final.add(count)
+                ceiling = max(ceiling, failure.high)
             else:
-                heapq.heappush(waiting, (-failure.high, count, count))
+                heapq.heappush(waiting, (-failure.high, count, count, level + 1))
 
         def enclose(low: int, high: int) -> None:
             if high - low > 1:
-                heapq.heappush(waiting, (-self._bound(low, high), low, high))
+                heapq.heappush(waiting, (-self._bound(low, high), low, high, 0))
 
-        def highest() -> int:
-            return max(failures, key=lambda count: (failures[count].value, -count))
+        def highest(counts: Iterable[int]) -> int:
+            return max(counts, key=lambda count: (failures[count].value, -count))
 
         for count in {first, last}:
-            visit(count)
+            record(count, self._failure(count), 0)
         enclose(first, last)
+        spent = 0
         while waiting and -waiting[0][0] > ceiling and spent < self.budget:
             self.progress(spent / self.budget)
-            _, low, high = heapq.heappop(waiting)
+            _, low, high, level = heapq.heappop(waiting)
+            spent += _GRIDS[level] // _GRIDS[0] if self._at(low).group.resolution else 1
             if low == high:
-                finish(low, self._refined(low, failures[low]))
-                spent += _FINE_COST if self._at(low).group.resolution else 1
+                record(low, self._refined(low, failures[low], _GRIDS[level]), level)
             else:
                 middle = max(math.isqrt(low * high), low + 1)
-                visit(middle)
+                record(middle, self._failure(middle), 0)
                 enclose(low, middle)
                 enclose(middle, high)
-                spent += 1
-        if (events := highest()) not in final:
-            finish(events, self._refined(events, failures[events]))
-        events = max(final, key=lambda count: (failures[count].value, -count))
-        still_open = max((-bound for bound, low, high in waiting if low != high or low not in final), default=0.0)
-        checked = max(failure.high for failure in failures.values()) if still_open > ceiling else None
-        return _worst_case(failures[events], events, max(ceiling, still_open), self._at(last).rounding, checked)
+        if (events := highest(failures)) not in final:
+            record(events, self._refined(events, failures[events], _GRIDS[-1]), len(_GRIDS) - 1)
+        events = highest(final)
+        checked = max(failure.high for failure in failures.values())
+        bound = max([checked, *(-bound for bound, low, high, _ in waiting if low < high)])
+        rounding = self._at(last).rounding
+        return _worst_case(failures[events], events, bound, rounding, checked if bound > ceiling else None)
 
     def good_runs(self, first: int, last: int, delta: float) -> list[tuple[int, int]]:
         """Counts that the budget could not clear are left out, so a run may be shorter than the true one."""

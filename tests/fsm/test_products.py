@@ -115,8 +115,7 @@ def test_every_count_confirms_the_worst_case(method, machine, last, epsilon, wor
     curve = [true_failure(true_law(machine, events), events, epsilon) for events in range(1, last + 1)]
     with pytest.MonkeyPatch.context() as patch:
         grid = force(patch, method)
-        patch.setattr(scan_product, "GRID", grid)
-        patch.setattr(scan_product, "_COARSE_GRID", min(grid, 2**4))
+        patch.setattr(scan_product, "_GRIDS", (min(grid // 4, 2**4), min(grid // 2, 2**5), grid))
         worst = fsm.worst_case(machine, max_count=last, epsilon=epsilon, work=work)
         useful = fsm.useful_range(machine, epsilon=epsilon, delta=F(300, 1009), max_count=last, work=work)
     assert holds(worst.known, max(curve)) and holds(worst.found, curve[worst.events - 1])
