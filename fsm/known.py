@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 from fractions import Fraction
 
-from fsm.text import amount_text, percent_text
+from fsm.text import amount_text, count_text, percent_text
 
 # Below this a probability has no relative accuracy: its terms may have underflowed.
 UNDERFLOW = 1e-290
@@ -17,6 +17,9 @@ _HALFWAY = 0.01
 # Up to here amounts are written out in full, where all their digits are known.
 _IN_FULL = 1e15
 _DOUBLE_DIGITS = 15
+# Probabilities fix a count to about this many digits, and `count_text` shows a huge one with that many.
+_CROSSING_DIGITS = 10
+_BRIEF_DIGITS = 6
 
 
 def _rounded(value: float, digits: int, direction: str = ROUND_HALF_EVEN) -> float:
@@ -115,6 +118,11 @@ class Known:
         digits = _amount_digits(self.low, digits)
         return _amount(_rounded(self.low, digits, ROUND_FLOOR), digits)
 
+    def amount_at_most(self, digits: int = 6) -> str:
+        """The upper limit, rounded up."""
+        digits = _amount_digits(self.high, digits)
+        return _amount(_rounded(self.high, digits, ROUND_CEILING), digits)
+
     def percent(self, digits: int = 3) -> str:
         """As `percent_text`, with fewer digits or as a range where the rest is not known."""
         known = self._known_digits(_percent_digits(self.value, digits))
@@ -134,6 +142,12 @@ class Known:
         places = max(3, 1 - Decimal(repr(self.high)).adjusted())
         chance = (1 - Decimal(repr(self.high))).quantize(Decimal(10) ** -places, ROUND_FLOOR)
         return f"{chance.scaleb(2):f}%"
+
+
+def count_limit_text(count: int, *, is_upper: bool) -> str:
+    """A count at which a probability crosses a level, rounded to its safe side where its last digits are noise."""
+    digits = _CROSSING_DIGITS if count < 10**16 else _BRIEF_DIGITS
+    return count_text(int(Context(prec=digits, rounding=ROUND_CEILING if is_upper else ROUND_FLOOR).plus(count)))
 
 
 def _bound_text(share: float, digits: int) -> str:

@@ -12,6 +12,7 @@ import numpy as np
 from fsm.analysis.medians import Median
 from fsm.analysis.moments import Moments
 from fsm.analysis.results import Distribution
+from fsm.analysis.windows import CLOSE
 from fsm.arrays import Floats
 from fsm.errors import LimitError
 from fsm.known import UNDERFLOW, Known
@@ -33,7 +34,8 @@ def any_of(chances: list[tuple[Known, int]]) -> Known:
     logs = Known.exactly(0.0)
     for chance, copies in chances:
         logs += Known(*(-log_of_none(each, copies) for each in (chance.value, chance.low, chance.high)))
-    return logs.through(lambda each: -math.expm1(-each) + 0.0)
+    found = logs.through(lambda each: -math.expm1(-each) + 0.0)
+    return found.as_chance(CLOSE) if found.high else found
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
