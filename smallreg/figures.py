@@ -94,14 +94,19 @@ def plot_failure(
     worst = worst or worst_case(machine, max_count=last, epsilon=gap)
     counts = sorted({*spread_counts(last, 80 if isinstance(machine, MedianOfMeans) else 2500), worst.events})
     failures = failure_curve(machine, counts, gap)
-    ax = prepared(ax, f"Chance of being off by more than ε = {percent_text(gap)}", "events", "failure")
+    ax = prepared(ax, f"Chance of being off by more than ε = {percent_text(gap, 6)}", "events", "failure")
     ax.plot([float(count) for count in counts], failures, color=BLUE, linewidth=0.8, label="failure")
     where = count_text(worst.events) if worst.events < 10**7 else short_amount(worst.events)
-    label = f"worst: {percent_text(worst.failure)} at {where}"
+    if worst.checked is not None:
+        label = f"worst found: {worst.found.percent()} at {where}"
+    elif worst.bound and not worst.known.low:
+        label = f"worst: {worst.known.percent()}"
+    else:
+        label = f"worst: {worst.known.percent()} at {where}"
     ax.plot(float(worst.events), worst.failure, "D", color=RED, markersize=6, label=label)
     if delta is not None:
         failures.append(float(to_positive(delta, "delta", below=1)))
-        ax.axhline(failures[-1], color=ORANGE, linestyle="--", label=f"δ = {percent_text(failures[-1])}")
+        ax.axhline(failures[-1], color=ORANGE, linestyle="--", label=f"δ = {percent_text(failures[-1], 6)}")
     ax.set_xscale("log")
     probability_axis(ax, failures)
     legend_below(ax, 3, columnspacing=1.0)

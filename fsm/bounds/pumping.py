@@ -11,15 +11,18 @@ from fsm.bounds.lasso import Lasso, derandomized
 from fsm.errors import LimitError
 from fsm.files import PathLike, write_file
 from fsm.formats.machine_writer import document_with_machine
+from fsm.known import Known
 from fsm.machine import Machine
 from fsm.numbers import Number, to_count
 from fsm.product import AnyMachine, Product, explicit, factors_of, parts_of
-from fsm.text import amount_text, count_text, events_text, percent_text
+from fsm.text import amount_text, count_text, events_text
 
 # An estimate on the wrong side of T is off by more than half.
 EPSILON = Fraction(1, 2)
 # A longer code would be too long a number to read back.
 _CERTIFIED_BITS = 8192
+# The relative error of a path's logarithm.
+_LOG_ERROR = 1e-13
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,29 @@ class Witness:
     log2_paper_bound: float
     log2_path_probability: float
     failure: float | None
+    known_failure: Known | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def bound_power(self) -> str:
+        """`log2_paper_bound`, rounded down so that it stays a lower bound."""
+        return Known.exactly(self.log2_paper_bound).amount_at_least(4)
+
+    @property
+    def path_power(self) -> str:
+        """`log2_path_probability`, to the digits that are known."""
+        return Known.relatively(self.log2_path_probability, _LOG_ERROR).amount(4)
+
+    @property
+    def failure_power(self) -> str:
+        """The failure as a power of two."""
+        known = self.known_failure
+        if known is None:
+            return "past the work budget"
+        if not known.low:
+            return f"below 2^{Known.exactly(math.log2(known.high)).amount_at_most(4)}"
+        if known.high == 1 and known.low > 1 - 1e-6:
+            return "about 1"
+        return f"2^{known.through(math.log2).amount(4)}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,14 +96,14 @@ class Pumping:
             said.append(f"{size}, so the theorem promises no witness, {outcome}.")
         if found := self.witness:
             n1, n2, n3, wrong = map(count_text, (found.n1, found.n2, found.n3, found.fails_at))
-            reading, power = amount_text(found.estimate), amount_text(found.log2_path_probability, 4)
+            reading, power = amount_text(found.estimate), found.path_power
             said += [
                 f"So it is in the same state after {n1}, {n2} and {n3} events, and reads {reading} each time.",
                 f"At {wrong} that is off by more than half.",
                 f"The real counter takes this very path with probability 2^{power}, so it fails at least that often.",
             ]
-            if found.failure:
-                said.append(f"Over all its paths, its failure there is {percent_text(found.failure)}.")
+            if found.known_failure:
+                said.append(f"Over all its paths, its failure there is {found.known_failure.percent()}.")
         return " ".join(said)
 
     def certificate(self) -> str:
@@ -111,12 +137,13 @@ def _witness(machine: AnyMachine, lassos: dict[Machine, Lasso], n1: int, cycle: 
     code = machine.join(codes) if isinstance(machine, Product) else codes[0]
     fails_at = n3 if machine.estimate_exactly(code) < threshold else n1
     try:
-        failure = distribution(machine, fails_at, work=limits.WORK // 10).failure(EPSILON)
+        known = distribution(machine, fails_at, work=limits.WORK // 10).known_failure(EPSILON)
     except LimitError:
-        failure = None
+        known = None
+    failure = None if known is None else known.value
     log2_path = math.fsum(copies * lassos[part].log2_probability(fails_at) for part, copies in factors_of(machine))
     bound = -float(machine.bits * (fails_at + 1))
-    return Witness(n1, n1 + cycle, n3, code, machine.estimate(code), fails_at, bound, log2_path, failure)
+    return Witness(n1, n1 + cycle, n3, code, machine.estimate(code), fails_at, bound, log2_path, failure, known)
 
 
 def pump(machine: AnyMachine, *, threshold: Number | None = None) -> Pumping:

@@ -7,11 +7,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from fsm.analysis.results import Distribution
+from fsm.known import Known
 from fsm.pictures.charts import plot_distribution
 from fsm.pictures.drawing import draw
 from fsm.pictures.style import inline_svg
 from fsm.product import AnyMachine, base_of
-from fsm.text import amount_text, chance_text, count_text, one_line, percent_text
+from fsm.text import amount_text, chance_text, count_text, one_line
 
 _ROWS = 12
 
@@ -57,17 +58,17 @@ def distribution_html(law: Distribution) -> str:
     summary = [
         (
             count_text(law.events),
-            amount_text(law.mean),
-            amount_text(law.deviation),
-            percent_text(law.saturated),
+            law.moments.mean.amount(),
+            law.moments.deviation.amount(),
+            law.known_saturated.percent(),
         )
     ]
     likeliest = np.sort(law.support[np.argsort(-law.probabilities[law.support])[:_ROWS]])
     rows = [
         (
             law.states_of.codes[at] if law.states_of else "",
-            amount_text(law.estimates[at]),
-            percent_text(law.probabilities[at]),
+            Known.within(float(law.estimates[at]), law.resolution).amount(),
+            law.known_probability(at).percent(),
         )
         for at in likeliest
     ]

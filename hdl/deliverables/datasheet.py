@@ -3,12 +3,18 @@
 import numpy as np
 
 from fsm.analysis.headline import Headline
+from fsm.known import Known
 from fsm.product import AnyMachine, base_of
-from fsm.text import amount_text, events_text, percent_text
+from fsm.text import amount_text
 from hdl.bank.core import LATENCY
 from hdl.deliverables.rendering import render
 from hdl.design import Design, ports_of
 from hdl.generators import GENERATORS
+
+# The ratio of two chances in doubles is good to this.
+_RATIO_ERROR = 1e-15
+# Chances with a longer mantissa than this may differ by less than doubles show.
+_SHORT_MANTISSA = 2**48
 
 
 def port_rows(design: Design) -> list[tuple[str, str, int, str]]:
@@ -36,9 +42,12 @@ def difference(ideal: AnyMachine, built: AnyMachine) -> str:
     same = np.searchsorted(before.codes, after.codes)
     moving = after.table().leave > 0
     change = np.abs(after.table().leave[moving] / before.table().leave[same][moving] - 1).max(initial=0)
-    text = f"Rounding changes no chance of advancing by more than {percent_text(change, 2)} of itself."
-    if not change:
-        text = "Rounding changes no chance of advancing."
+    text = "Rounding changes no chance of advancing."
+    if change:
+        most = Known.within(float(change), _RATIO_ERROR).percent_at_most(2)
+        text = f"Rounding changes no chance of advancing by more than {most} of itself."
+    elif np.any(np.frexp(after.table().leave)[0] * _SHORT_MANTISSA % 1):
+        text = f"Rounding changes no chance of advancing by more than {_RATIO_ERROR:g} of itself."
     if cut := before.states - after.states:
         top = amount_text(float(after.estimates.max()))
         text += f" {cut:,} of the {before.states:,} states are out of reach and cut off; the highest estimate is {top}."
@@ -46,13 +55,12 @@ def difference(ideal: AnyMachine, built: AnyMachine) -> str:
 
 
 def datasheet(design: Design, name: str, guarantee: Headline) -> str:
-    worst = guarantee.worst
     return render(
         "datasheet.md",
         name=name,
         design=design,
         guarantee=guarantee,
-        worst=f"{percent_text(worst.failure, 4)}, at {events_text(worst.events)}",
+        worst=guarantee.worst.text(4),
         difference=difference(design.datapath.ideal, design.machine),
         randomness=randomness(design),
         ports=[row for row in port_rows(design) if not row[0].startswith("s_axi_")],

@@ -2,28 +2,41 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 import fsm
 from fsm.errors import SmallregError, quoted
+from fsm.known import UNDERFLOW, Known, count_limit_text
 from fsm.numbers import fraction_text
 from fsm.text import amount_text, count_text, events_text, percent_text
-from smallreg.commands.printing import Rows, guarantee_keys
+from smallreg.commands.printing import Rows, guarantee_keys, known_keys, worst_keys
 
 if TYPE_CHECKING:
+    from fsm.analysis.results import Distribution
     from fsm.arrays import Progress
     from fsm.product import AnyMachine
 
 
-def _chance(value: float | Fraction) -> str:
-    return fraction_text(value) if isinstance(value, Fraction) else percent_text(value, 6)
+# The most digits to show; fewer where they are not known.
+_CHANCE_DIGITS = 6
+_AMOUNT_DIGITS = 10
+_MOST_CODES = 8
+_MOST_SHARES = 20
+
+
+def _chance(value: Known | Fraction) -> str:
+    return fraction_text(value) if isinstance(value, Fraction) else value.percent(_CHANCE_DIGITS)
 
 
 def _some(codes: Sequence[int]) -> str:
-    return f"{len(codes):,}" + f" ({', '.join(map(str, codes[:8]))}{', …' * (len(codes) > 8)})" * bool(codes)
+    shown = [str(code) for code in codes[:_MOST_CODES]]
+    if len(codes) > _MOST_CODES:
+        shown.append("…")
+    return f"{len(codes):,} ({', '.join(shown)})" if codes else "0"
 
 
 @dataclass
@@ -40,64 +53,82 @@ class Answer:
         self.keys[key] = value
         self.rows.append((name, text))
 
+    def _add_known(self, key: str, value: Known | Fraction, name: str, text: str) -> None:
+        self.keys |= {key: value} if isinstance(value, Fraction) else known_keys(**{key: value})
+        self.rows.append((name, text))
+
     def after(self, events: Any, listed: bool, exact: bool, quantiles: Sequence[Fraction], memory: bool) -> None:
         law = fsm.distribution(self.machine, events, exact=exact, work=self.work, progress=self.progress)
-        failure, saturated = (
-            law.exact_sums(self.epsilon or 0) if exact else (law.failure(self.epsilon or 0), law.saturated)
-        )
         self.add("events", law.events, "events", count_text(law.events))
-        self.add("mean", law.mean, "mean", amount_text(law.mean, 10))
-        self.add(
-            "variance",
-            law.variance,
-            "variance",
-            f"{amount_text(law.variance, 10)} (deviation {amount_text(law.deviation)})",
-        )
-        self.add("saturated", saturated, "saturated", _chance(saturated))
+        self._summary(law)
+        if law.dropped or law.resolution:
+            self._accuracy(law)
+        if quantiles:
+            found = {float(level): law.known_quantile(level) for level in quantiles}
+            self.keys |= known_keys(quantiles=found)
+            self.rows += [(f"quantile {level:.15g}", value.amount()) for level, value in found.items()]
+        if memory:
+            self._memory(law)
+        if (listed or exact) and law.states_of is not None:
+            self._codes(law)
+        elif listed:
+            self._estimates(law)
+
+    def _summary(self, law: Distribution) -> None:
+        (mean, deviation), variance = law.moments, law.known_variance
+        self._add_known("mean", mean, "mean", mean.amount(_AMOUNT_DIGITS))
+        spread = f"{variance.amount(_AMOUNT_DIGITS)} (deviation {deviation.amount()})"
+        self._add_known("variance", variance, "variance", spread)
+        failure: Known | Fraction
+        saturated: Known | Fraction
+        if law.fractions is None:
+            failure, saturated = law.known_failure(self.epsilon or 0), law.known_saturated
+        else:
+            failure, saturated = law.exact_sums(self.epsilon or 0)
+        self._add_known("saturated", saturated, "saturated", _chance(saturated))
         self.keys["failure"] = None
         if self.epsilon is not None:
-            self.add(
-                "failure",
-                failure,
-                "failure",
-                f"{_chance(failure)} are off by more than {percent_text(self.epsilon)}",
-            )
-        if law.dropped or law.resolution:
-            self.keys["resolution"] = law.resolution
-            self.add(
-                "dropped",
-                law.dropped,
-                "accuracy",
-                f"mass within {law.dropped:.1e}, estimates within {law.resolution:.2g}",
-            )
-            if self.epsilon is not None:
-                bound = law.failure_bound(self.epsilon)
-                self.add("failure_bound", bound, "failure at most", _chance(bound))
-        if quantiles:
-            self.keys["quantiles"] = {float(level): law.quantile(level) for level in quantiles}
-            self.rows += [
-                (f"quantile {level:g}", amount_text(value)) for level, value in self.keys["quantiles"].items()
-            ]
-        if memory:
-            self.keys["bits_in_use"] = used = law.bits_in_use()
-            tails = [(bits, _chance(chance), _chance(law.more_bits_than(bits))) for bits, chance in used.items()]
-            self.tables.append([("bits in use", "probability", "of more"), *tails])
-        if (listed or exact) and law.states_of is not None:
-            self.keys["distribution"] = by_code = law.by_code()
-            lines = [
-                (code, amount_text(self.machine.estimate(code)), _chance(chance)) for code, chance in by_code.items()
-            ]
-            self.tables.append([("code", "estimate", "probability"), *lines])
-        elif listed:
-            self.keys["estimates"] = by_value = dict(
-                zip(law.estimates.tolist(), law.probabilities.tolist(), strict=True)
-            )
-            self.tables.append(
-                [
-                    ("estimate", "probability"),
-                    *((amount_text(at, 10), _chance(p)) for at, p in by_value.items()),
-                ]
-            )
+            text = f"{_chance(failure)} are off by more than {percent_text(self.epsilon, _CHANCE_DIGITS)}"
+            self._add_known("failure", failure, "failure", text)
+
+    def _accuracy(self, law: Distribution) -> None:
+        mass, moved = (Known.exactly(error).amount_at_most(2) for error in (law.dropped, law.resolution))
+        self.keys["resolution"] = law.resolution
+        self.add("dropped", law.dropped, "accuracy", f"mass within {mass}, estimates within {moved}")
+        if self.epsilon is not None:
+            failure = law.known_failure(self.epsilon)
+            self.add("failure_bound", failure.high, "failure at most", failure.percent_at_most(_CHANCE_DIGITS))
+
+    def _memory(self, law: Distribution) -> None:
+        used = {bits: Known.chance(chance, law.rounding) for bits, chance in law.bits_in_use().items()}
+        self.keys |= known_keys(bits_in_use=used)
+        lines, more = [], 0.0
+        for bits in sorted(used, reverse=True):
+            is_possible = more > 0 or (law.has_lost_states and bits < self.machine.bits)
+            tail = Known.chance(more, law.rounding, is_possible=is_possible)
+            lines.append((bits, _chance(used[bits]), _chance(tail)))
+            more += used[bits].value
+        self.tables.append([("bits in use", "probability", "of more"), *reversed(lines)])
+
+    def _codes(self, law: Distribution) -> None:
+        chances: Mapping[int, Any] = law.by_code()
+        if law.fractions is None:
+            chances = {code: Known.chance(chance, law.rounding) for code, chance in chances.items()}
+            self.keys |= known_keys(distribution=chances)
+        else:
+            self.keys["distribution"] = chances
+        lines = [(code, amount_text(self.machine.estimate(code)), _chance(each)) for code, each in chances.items()]
+        self.tables.append([("code", "estimate", "probability"), *lines])
+        if law.fractions is None and law.has_lost_states:
+            self.tables.append(f"Every other code has a probability below {UNDERFLOW:g}.")
+
+    def _estimates(self, law: Distribution) -> None:
+        chances = {value: law.known_probability(index) for index, value in enumerate(law.estimates.tolist())}
+        self.keys |= known_keys(estimates=chances)
+        # On a grid the rows are its cells, whose places are exact.
+        heading = "estimate, rounded to a grid" if law.resolution else "estimate"
+        lines = [(amount_text(value, _AMOUNT_DIGITS), _chance(chance)) for value, chance in chances.items()]
+        self.tables.append([(heading, "probability"), *lines])
 
     def worst(self, max_count: int) -> None:
         if self.epsilon is None:
@@ -105,16 +136,16 @@ class Answer:
         worst = fsm.worst_case(
             self.machine, max_count=max_count, epsilon=self.epsilon, work=self.work, progress=self.progress
         )
-        self.add(
-            "worst_failure",
-            worst.failure,
-            "worst failure",
-            f"{_chance(worst.failure)}, up to {events_text(max_count)}",
-        )
-        self.add("worst_events", worst.events, "at", events_text(worst.events))
-        self.keys["worst_failure_bound"] = worst.bound
-        if worst.bound > worst.failure:
-            self.rows.append(("no count is above", f"{_chance(worst.bound)}; raise --work to close the gap"))
+        self.keys |= worst_keys(worst)
+        is_settled = worst.checked is None
+        name, failure = ("worst failure", worst.known) if is_settled else ("worst failure found", worst.found)
+        self.rows.append((name, f"{_chance(failure)}, up to {events_text(max_count)}"))
+        # Where all that is known is a bound, no count is known to be the worst.
+        if failure.low or not worst.bound:
+            self.rows.append(("at", events_text(worst.events)))
+        if not is_settled:
+            bound = worst.known.percent_at_most(_CHANCE_DIGITS)
+            self.rows.append(("no count is above", f"{bound}; raise --work to close the gap"))
 
     def useful(self, delta: Fraction, max_count: int | None) -> None:
         found = fsm.useful_range(
@@ -125,40 +156,51 @@ class Answer:
             work=self.work,
             progress=self.progress,
         )
-        self.add(
-            "useful_max_count",
-            found.max_count,
-            "keeps the promise",
-            f"at every count up to {count_text(found.max_count)}",
-        )
-        longest = "none" if found.longest is None else " to ".join(map(count_text, found.longest))
+        reached = count_limit_text(found.max_count, is_upper=False)
+        self.add("useful_max_count", found.max_count, "keeps the promise", f"at every count up to {reached}")
+        longest = "none"
+        if found.longest is not None:
+            first, last = found.longest
+            longest = f"{count_limit_text(first, is_upper=True)} to {count_limit_text(last, is_upper=False)}"
         self.add("useful_range", found.longest, "longest range", longest)
 
     def reach(self, label: str, events: int | None) -> None:
-        wait = fsm.hitting_time(self.machine, label)
-        chance = wait.probability if events is None else fsm.reach(self.machine, label, events=events, work=self.work)
+        from fsm.analysis.waiting import wait_for
+
+        chance, mean, variance = wait_for(self.machine, label, events=events, work=self.work)
         when = "ever" if events is None else f"within {count_text(events)} steps"
-        self.add("reach", chance, f"reaches {quoted(label)}", f"{_chance(chance)}, {when}")
-        self.add("mean_steps", wait.mean, "mean steps", amount_text(wait.mean, 10))
-        self.add("variance_steps", wait.variance, "their variance", amount_text(wait.variance, 10))
+        self._add_known("reach", chance, f"reaches {quoted(label)}", f"{_chance(chance)}, {when}")
+        for key, name, moment in (("mean_steps", "mean steps", mean), ("variance_steps", "their variance", variance)):
+            if moment is None:
+                self.add(key, None, name, "not worked out: the wait can pass 1e150 steps")
+            elif math.isinf(moment.value) and mean is not None and math.isfinite(mean.value):
+                self._add_known(key, moment, name, "above 1e308")
+            else:
+                self._add_known(key, moment, name, moment.amount(_AMOUNT_DIGITS))
 
     def steady(self, mix: dict[str, Fraction] | None) -> None:
-        shares = fsm.steady_state(self.machine, mix=mix)
-        self.keys["steady_state"] = shares
-        likeliest = sorted(sorted(shares, key=shares.__getitem__)[-20:])
-        heading = "code", "share of the long run" + " (the 20 largest)" * (len(shares) > 20)
-        self.tables.append([heading, *((code, _chance(shares[code])) for code in likeliest)])
+        from fsm.analysis.accuracy import elimination_error
+        from fsm.product import explicit
+
+        found = fsm.steady_state(self.machine, mix=mix)
+        rounding = elimination_error(explicit(self.machine))
+        shares = {code: Known.chance(share, rounding) for code, share in found.items()}
+        self.keys |= known_keys(steady_state=shares)
+        likeliest = sorted(sorted(found, key=found.__getitem__)[-_MOST_SHARES:])
+        heading = "share of the long run"
+        if len(shares) > _MOST_SHARES:
+            heading += f" (the {_MOST_SHARES} largest)"
+        self.tables.append([("code", heading), *((code, _chance(shares[code])) for code in likeliest)])
 
     def interval(self, code: int, confidence: Fraction) -> None:
         low, high = fsm.confidence_interval(self.machine, code, confidence=confidence)
-        self.add(
-            "estimate",
-            self.machine.estimate(code),
-            f"code {code} reads",
-            amount_text(self.machine.estimate(code)),
-        )
-        text = f"{events_text(low)} or more" if high is None else f"{count_text(low)} to {events_text(high)}"
-        self.add("interval", (low, high), f"{percent_text(confidence)} interval", text)
+        estimate = self.machine.estimate(code)
+        self.add("estimate", estimate, f"code {code} reads", amount_text(estimate))
+        lowest = count_limit_text(low, is_upper=False)
+        last = lowest if high is None else count_limit_text(high, is_upper=True)
+        events = "1 event" if last == "1" else f"{last} events"
+        text = f"{events} or more" if high is None else f"{lowest} to {events}"
+        self.add("interval", (low, high), f"{percent_text(confidence, _CHANCE_DIGITS)} interval", text)
 
     def structure(self) -> None:
         found = fsm.structure(self.machine)

@@ -9,7 +9,7 @@ import click
 import fsm
 from fsm.text import amount_text, count_text, events_text, percent_text
 from smallreg.commands import options
-from smallreg.commands.printing import about, progress, show
+from smallreg.commands.printing import about, known_keys, progress, show, worst_keys
 
 
 @click.command(short_help="The fewest bits for a promise, or the least failure in given bits.")
@@ -23,6 +23,7 @@ from smallreg.commands.printing import about, progress, show
 @options.as_json
 def design(output: Path | None, as_json: bool, **goal: Any) -> None:
     """Find a counter that is within --epsilon at every count up to --max-count, and check it exactly."""
+    from fsm.analysis.guarantee import with_errors
     from fsm.formats.dispatch import check_extension
 
     if output:
@@ -30,14 +31,10 @@ def design(output: Path | None, as_json: bool, **goal: Any) -> None:
     with progress("Searching") as bar:
         found = fsm.design(progress=bar, **goal)
     keys, rows = about(found.machine)
-    keys |= {key: getattr(found, key) for key in ("worst_failure", "worst_events", "lower_bound", "others")}
-    keys["spec"] = found.machine.spec
-    rows.append(
-        (
-            "worst failure",
-            f"{percent_text(found.worst_failure, 4)}, at {events_text(found.worst_events)}",
-        )
-    )
+    counts = 1, goal["max_count"]
+    worst = with_errors(found.machine, found.worst_failure, found.worst_events, epsilon=goal["epsilon"], counts=counts)
+    keys |= worst_keys(worst) | {"lower_bound": found.lower_bound, "others": found.others, "spec": found.machine.spec}
+    rows.append(("worst failure", worst.text(4)))
     if output:
         fsm.save(found.machine, output)
         rows.append(("written", str(output)))
@@ -80,24 +77,16 @@ def compare(
     with progress("Analysing") as bar:
         for machine in machines:
             bar(len(counters) / len(machines))
-            law, worst = (
-                fsm.distribution(machine, count),
-                headline(machine, epsilon=gap, max_count=last).worst,
-            )
-            amounts = {
-                "highest_estimate": highest_estimate(machine),
-                "mean": law.mean,
-                "deviation": law.deviation,
-            }
-            keys = {"failure": law.failure(gap), "worst_failure": worst.failure, "worst_events": worst.events}
-            counters.append(about(machine)[0] | amounts | keys | {"worst_failure_bound": worst.bound})
-            worst_text = percent_text(worst.failure) + f" to {percent_text(worst.bound)}" * (
-                worst.bound > worst.failure
-            )
-            failures = percent_text(keys["failure"]), worst_text, count_text(worst.events)
-            rows.append((machine.name, f"{machine.bits:,}", *map(amount_text, amounts.values()), *failures))
+            law, top = fsm.distribution(machine, count), highest_estimate(machine)
+            worst = headline(machine, epsilon=gap, max_count=last).worst
+            (mean, deviation), failure = law.moments, law.known_failure(gap)
+            keys = known_keys(mean=mean, deviation=deviation, failure=failure) | worst_keys(worst)
+            counters.append(about(machine)[0] | {"highest_estimate": top} | keys)
+            amounts = amount_text(top), mean.amount(), deviation.amount()
+            where = count_text(worst.events) if worst.known.low or not worst.bound else "unknown"
+            rows.append((machine.name, f"{machine.bits:,}", *amounts, failure.percent(), worst.known.percent(), where))
     heading = f"After {events_text(count)}, and at worst up to {count_text(last)}; "
-    heading += f"a failure is an error above {percent_text(gap)}."
+    heading += f"a failure is an error above {percent_text(gap, 6)}."
     show(
         as_json,
         {"events": count, "epsilon": float(gap), "max_count": last, "counters": counters},

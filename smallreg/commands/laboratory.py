@@ -1,6 +1,5 @@
 """`pump`, `replay` and `experiment`."""
 
-import math
 import textwrap
 from pathlib import Path
 from typing import Any
@@ -55,16 +54,12 @@ def pump(
     keys |= {key: getattr(found, key) for key in ("threshold", "theorem_applies", "tail", "cycle")}
     keys |= {key: getattr(found.witness, key, None) for key in _WITNESS_KEYS}
     rows.append(("lasso", f"tail {found.tail:,}, cycle {found.cycle:,}; T = {count_text(found.threshold)}"))
-    figures = []
+    keys["failure_error"], figures = None, []
     if witness := found.witness:
-        exact = "past the work budget" if witness.failure is None else "below 2^-1000"
-        exact = f"2^{amount_text(math.log2(witness.failure), 4)}" if witness.failure else exact
-        bound, path = (
-            f"2^{amount_text(value, 4)}" for value in (witness.log2_paper_bound, witness.log2_path_probability)
-        )
+        keys["failure_error"] = witness.known_failure.error if witness.known_failure else None
         figures = [
             (f"at {events_text(witness.fails_at)}", "paper's bound", "this path", "exact failure"),
-            ("", bound, path, exact),
+            ("", f"2^{witness.bound_power}", f"2^{witness.path_power}", witness.failure_power),
         ]
     show(as_json, keys, rows, figures, textwrap.fill(found.explanation(), 100))
 

@@ -12,11 +12,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from fsm.known import Known
 from fsm.numbers import fraction_text
 from fsm.text import count_text, one_line
 
 if TYPE_CHECKING:
     from fsm.analysis.headline import Headline
+    from fsm.analysis.scan import WorstCase
     from fsm.arrays import Progress
     from fsm.product import AnyMachine
 
@@ -61,18 +63,29 @@ def about(machine: AnyMachine) -> tuple[dict[str, Any], list[tuple[str, str]]]:
     rows = [("machine", f"{one_line(machine.name, 100)}: {machine.bits:,} bits, {states} states")]
     if machine.random_bits is not None:
         keys |= {"random_bits": machine.random_bits, "cut_off": machine.cut_off}
-        lost = f"; {machine.cut_off:,} states are out of reach and cut off" * bool(machine.cut_off)
+        lost = f"; {machine.cut_off:,} states are out of reach and cut off" if machine.cut_off else ""
         rows.append(("as built", f"{machine.random_bits} random bits per draw{lost}"))
     return keys, rows
 
 
+def known_keys(**numbers: Known | Mapping[Any, Known]) -> dict[str, Any]:
+    """Each number under its name, and how far off it may be under NAME_error. A table gives two tables."""
+    keys: dict[str, Any] = {}
+    for name, known in numbers.items():
+        if isinstance(known, Known):
+            keys[name], keys[f"{name}_error"] = known.value, known.error
+        else:
+            keys[name] = {key: each.value for key, each in known.items()}
+            keys[f"{name}_error"] = {key: each.error for key, each in known.items()}
+    return keys
+
+
+def worst_keys(worst: WorstCase) -> dict[str, Any]:
+    return known_keys(worst_failure=worst.known) | {"worst_events": worst.events, "worst_failure_bound": worst.bound}
+
+
 def guarantee_keys(guarantee: Headline) -> dict[str, Any]:
-    return {
-        "epsilon": float(guarantee.epsilon),
-        "max_count": guarantee.max_count,
-        "worst_failure": guarantee.worst.failure,
-        "worst_events": guarantee.worst.events,
-    }
+    return {"epsilon": float(guarantee.epsilon), "max_count": guarantee.max_count} | worst_keys(guarantee.worst)
 
 
 @contextmanager

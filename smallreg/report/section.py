@@ -19,7 +19,7 @@ from fsm.pictures.drawing import Drawing, shown_probabilities
 from fsm.pictures.sketch import sketch_of
 from fsm.pictures.style import inline_svg
 from fsm.product import AnyMachine
-from fsm.text import amount_text, count_text, percent_text
+from fsm.text import count_text
 from hdl.counter import Counter
 from hdl.deliverables.datasheet import difference, port_rows, randomness
 from hdl.sim.trials import Simulation, simulate
@@ -75,12 +75,10 @@ def _slider(machine: AnyMachine, guarantee: Headline, prefix: str, first: int) -
         shares = shown_probabilities(sketch, law)
         numbers = {
             "events": count_text(events),
-            "mean": amount_text(law.mean),
-            "deviation": amount_text(law.deviation),
-        }
-        numbers |= {
-            "failure": percent_text(law.failure(guarantee.epsilon), 4),
-            "saturated": percent_text(law.saturated, 4),
+            "mean": law.moments.mean.amount(),
+            "deviation": law.moments.deviation.amount(),
+            "failure": law.known_failure(guarantee.epsilon).percent(4),
+            "saturated": law.known_saturated.percent(4),
         }
         stops.append({"numbers": numbers, "shares": [round(share, 5) for share in shares.tolist()]})
     drawing = Drawing(sketch, prefix=prefix)
