@@ -1,13 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
+OLDEST := .venv-oldest
+JOBS ?= auto
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test test-oldest lint bench clean
 
 demo: .venv/has-base
 	$(BIN)/smallreg run morris1978 -o build/demo
 
 test: .venv/has-test
-	$(BIN)/python -m pytest -q -n auto --dist worksteal
+	$(BIN)/python -m pytest -q -n $(JOBS) --dist worksteal
+
+# The same tests, with each dependency at the lowest version that pyproject.toml allows.
+test-oldest: $(OLDEST)/has-test
+	$(OLDEST)/bin/python -m pytest -q -n $(JOBS) --dist worksteal
 
 lint: .venv/has-test .venv/has-lint
 	$(BIN)/ruff check .
@@ -18,7 +24,7 @@ bench: .venv/has-test
 	$(BIN)/python -m benchmarks
 
 clean:
-	rm -rf .venv build dist
+	rm -rf .venv $(OLDEST) build dist
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "smallreg needs Python 3.11 or newer: make PYTHON=python3.11")'
@@ -30,4 +36,12 @@ $(BIN)/python:
 
 .venv/has-test .venv/has-lint: .venv/has-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -q -e '.[$*]'
+	@touch $@
+
+# Made afresh, since an installer keeps any version that still fits.
+$(OLDEST)/has-test: pyproject.toml
+	$(PYTHON) -m venv --clear $(OLDEST)
+	$(OLDEST)/bin/python -m pip install -q uv
+	$(OLDEST)/bin/uv pip install -q --python $(OLDEST)/bin/python --resolution lowest-direct \
+		-r pyproject.toml --extra test -e .
 	@touch $@
