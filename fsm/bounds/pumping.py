@@ -42,7 +42,6 @@ class Witness:
     log2_paper_bound: float
     log2_path_probability: float
     failure: float | None
-    known_failure: Known | None = field(default=None, repr=False, compare=False)
 
     @property
     def bound_power(self) -> str:
@@ -53,6 +52,19 @@ class Witness:
     def path_power(self) -> str:
         """`log2_path_probability`, to the digits that are known."""
         return Known.relatively(self.log2_path_probability, _LOG_ERROR).amount(4)
+
+
+@dataclass(frozen=True, eq=False)
+class Pumping:
+    """The likeliest run of `machine` is a `tail` of steps and then a `cycle`. `witness` is None if T is too small."""
+
+    machine: AnyMachine = field(repr=False)
+    threshold: int
+    tail: int
+    cycle: int
+    witness: Witness | None
+    # The witness's `failure`, with the limits of its error.
+    known_failure: Known | None = field(default=None, repr=False)
 
     @property
     def failure_power(self) -> str:
@@ -65,17 +77,6 @@ class Witness:
         if known.high == 1 and known.low > 1 - 1e-6:
             return "about 1"
         return f"2^{known.through(math.log2).amount(4)}"
-
-
-@dataclass(frozen=True, eq=False)
-class Pumping:
-    """The likeliest run of `machine` is a `tail` of steps and then a `cycle`. `witness` is None if T is too small."""
-
-    machine: AnyMachine = field(repr=False)
-    threshold: int
-    tail: int
-    cycle: int
-    witness: Witness | None
 
     @property
     def theorem_applies(self) -> bool:
@@ -102,8 +103,8 @@ class Pumping:
                 f"At {wrong} that is off by more than half.",
                 f"The real counter takes this very path with probability 2^{power}, so it fails at least that often.",
             ]
-            if found.known_failure:
-                said.append(f"Over all its paths, its failure there is {found.known_failure.percent()}.")
+            if self.known_failure:
+                said.append(f"Over all its paths, its failure there is {self.known_failure.percent()}.")
         return " ".join(said)
 
     def certificate(self) -> str:
@@ -129,7 +130,9 @@ class Pumping:
         write_file(path, self.certificate())
 
 
-def _witness(machine: AnyMachine, lassos: dict[Machine, Lasso], n1: int, cycle: int, threshold: int) -> Witness:
+def _witness(
+    machine: AnyMachine, lassos: dict[Machine, Lasso], n1: int, cycle: int, threshold: int
+) -> tuple[Witness, Known | None]:
     n3 = 2 * threshold + (n1 - 2 * threshold) % cycle
     parts = parts_of(machine)
     states = [lassos[part].state_after(n1) for part in parts]
@@ -143,7 +146,7 @@ def _witness(machine: AnyMachine, lassos: dict[Machine, Lasso], n1: int, cycle: 
     failure = None if known is None else known.value
     log2_path = math.fsum(copies * lassos[part].log2_probability(fails_at) for part, copies in factors_of(machine))
     bound = -float(machine.bits * (fails_at + 1))
-    return Witness(n1, n1 + cycle, n3, code, machine.estimate(code), fails_at, bound, log2_path, failure, known)
+    return Witness(n1, n1 + cycle, n3, code, machine.estimate(code), fails_at, bound, log2_path, failure), known
 
 
 def pump(machine: AnyMachine, *, threshold: Number | None = None) -> Pumping:
@@ -165,5 +168,6 @@ def pump(machine: AnyMachine, *, threshold: Number | None = None) -> Pumping:
         math.lcm(*(each.cycle for each in lassos.values())),
     )
     n1 = max(tail, 1)
-    witness = _witness(machine, lassos, n1, cycle, size) if 2 * (n1 + cycle) <= size else None
-    return Pumping(machine, size, tail, cycle, witness)
+    if 2 * (n1 + cycle) > size:
+        return Pumping(machine, size, tail, cycle, None)
+    return Pumping(machine, size, tail, cycle, *_witness(machine, lassos, n1, cycle, size))

@@ -54,12 +54,12 @@ def pump(
     keys |= {key: getattr(found, key) for key in ("threshold", "theorem_applies", "tail", "cycle")}
     keys |= {key: getattr(found.witness, key, None) for key in _WITNESS_KEYS}
     rows.append(("lasso", f"tail {found.tail:,}, cycle {found.cycle:,}; T = {count_text(found.threshold)}"))
-    keys["failure_error"], figures = None, []
+    keys["failure_error"] = found.known_failure.error if found.known_failure else None
+    figures = []
     if witness := found.witness:
-        keys["failure_error"] = witness.known_failure.error if witness.known_failure else None
         figures = [
             (f"at {events_text(witness.fails_at)}", "paper's bound", "this path", "exact failure"),
-            ("", f"2^{witness.bound_power}", f"2^{witness.path_power}", witness.failure_power),
+            ("", f"2^{witness.bound_power}", f"2^{witness.path_power}", found.failure_power),
         ]
     show(as_json, keys, rows, figures, textwrap.fill(found.explanation(), 100))
 
