@@ -15,8 +15,9 @@ from numpy.typing import NDArray
 from fsm.arrays import Flags, Floats, Ints, Progress, no_progress
 from fsm.errors import LimitError, SmallregError, unknown
 from fsm.files import PathLike, explained, text_blocks
+from fsm.machine import INC
 from fsm.numbers import to_count
-from fsm.product import AnyMachine, factors_of
+from fsm.product import AnyMachine, base_of, factors_of
 from fsm.sharing import mapped
 from fsm.software.bank import SoftwareBank, check_mergeable
 from fsm.software.cells import why_unmergeable
@@ -145,6 +146,7 @@ def count_ngrams(
         )
     if engine not in ENGINES:
         raise unknown("engine", engine, ENGINES)
+    base_of(machine).check_driven(INC)
     if executor is not None:
         if engine != "software":
             raise SmallregError("the simulated bank takes the text as one stream; share work with the software engine")

@@ -15,7 +15,8 @@ from fsm.analysis.wide_elimination import WideElimination, wide_arithmetic, wide
 from fsm.arrays import Flags, Floats, Ints
 from fsm.errors import SmallregError
 from fsm.machine import INC, Machine
-from fsm.numbers import Number, brief, to_count, to_double, to_events, to_fraction
+from fsm.mixing import mixed
+from fsm.numbers import Number, to_count, to_events
 from fsm.product import AnyMachine, explicit
 from fsm.table import Table, reachable
 
@@ -44,25 +45,13 @@ def _target_states(machine: Machine, target: Target) -> Flags:
     return np.isin(np.arange(machine.states), [machine.state_of(code) for code in target])
 
 
-def _mixed(machine: Machine, mix: Mix) -> Table:
-    weights = {input: to_fraction(weight, f"the weight of {input}") for input, weight in mix.items()}
-    total = sum(weights.values())
-    if not total or min(weights.values()) < 0:
-        shown = ", ".join(map(brief, weights.values())) or "none"
-        raise SmallregError(f"the weights of a mix must be at least 0, and not all 0, not {shown}")
-    columns = []
-    for input, weight in weights.items():
-        sources, targets, chances = machine.table(input).entries()
-        columns.append((sources, targets, chances * to_double(weight / total, "a share of the mix")))
-    return Table.from_entries(machine.states, *map(np.concatenate, zip(*columns, strict=True)))
-
-
 def _driven(machine: Machine, input: str, mix: Mix | None) -> Table:
     if mix is None:
+        machine.check_driven(input)
         return machine.table(input)
     if input != INC:
         raise SmallregError("give either input or mix: a mix names its own inputs")
-    return _mixed(machine, mix)
+    return explicit(mixed(machine, mix)).table()
 
 
 def _flow(table: Table, into: Flags) -> Floats:
@@ -177,12 +166,12 @@ def reach(
     from fsm.analysis.birth_law import law_of
     from fsm.analysis.evolution import evolve
 
-    count = to_events(events)
+    count, table = to_events(events), _driven(flat, input, mix)
     if input == INC and mix is None and flat.birth is not None:
         on_path = np.flatnonzero(goal[flat.birth.states])
         return float(law_of(flat.birth).tails(on_path[0], float(count))[1][0]) if len(on_path) else 0.0
     budget = to_count(work, "work", 1, limits.EVENTS)
-    stopped = _driven(flat, input, mix).absorbing_at(goal)
+    stopped = table.absorbing_at(goal)
     return min(float(evolve(stopped, flat.initial, count, budget)[goal].sum()), 1.0)
 
 

@@ -72,6 +72,7 @@ def structure(machine: AnyMachine, *, input: str = INC) -> Structure:
     (4,)
     """
     flat = explicit(machine)
+    flat.check_driven(input)
     live, classes = (_by_graph if flat.states <= _GRAPH_STATES else _by_arrays)(flat, input)
     classes.sort(key=lambda members: int(members[0]))
     recurrent = tuple(tuple(flat.codes[members].tolist()) for members in classes)

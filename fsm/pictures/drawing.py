@@ -86,7 +86,7 @@ class Drawing:
 
     def _classes(self) -> list[tuple[list[int], int]]:
         """The boxes and the period of each recurrent class that has several boxes to itself."""
-        if self.machine.birth is not None:
+        if self.machine.birth is not None or self.machine.is_wasted([INC]):
             return []
         found, classes = structure(self.machine), []
         for codes, period in zip(found.recurrent, found.periods, strict=True):

@@ -55,7 +55,7 @@ def compile_machine(
     as_json: bool,
 ) -> None:
     """Write SPEC as an explicit state machine, in the format that the file's extension names."""
-    from fsm.formats.dispatch import check_extension
+    from fsm.formats.dispatch import check_extension, left_out
     from fsm.product import base_of, explicit, explicit_if_small
 
     suffix, machine = check_extension(output), options.machine_from(spec, random_bits)
@@ -63,9 +63,13 @@ def compile_machine(
         raise SmallregError(f"--factored is for a product, and {quoted(machine.name)} is one machine")
     if flatten is not False:
         machine = explicit(machine) if flatten else explicit_if_small(machine)
+    lost = []
+    if suffix not in (".json", ".dot"):
+        machine = explicit(machine)
+        machine.check_driven(input_name)
+        lost = left_out(machine, suffix, input_name)
     with progress("Writing"):
         fsm.save(machine, output, input=input_name, dialect=dialect)
     keys, rows = about(machine)
-    is_partial = len(machine.inputs) > 1 and suffix not in (".json", ".dot")
-    written = f"{output}" + f", with the input {input_name} only" * is_partial
-    show(as_json, keys | {"file": output}, [*rows, ("written", written)])
+    written = f"{output}, without {', '.join(lost)}" if lost else output
+    show(as_json, keys | {"file": output, "left_out": lost}, [*rows, ("written", written)])
