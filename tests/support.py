@@ -75,6 +75,19 @@ def path(chances, estimates=None):
     return tabulated({state: {state + 1: chance} for state, chance in enumerate(chances)}, estimates)
 
 
+def confidence():
+    """A predictor's confidence: it has the inputs `hit` and `miss`, and no use for `inc`."""
+    chances = [Fraction(1, 2**power) for power in (0, 1, 1, 2, 2, 3, 3)]
+    return fsm.compile_rule(
+        name="confidence",
+        initial=0,
+        step=lambda level: {},
+        inputs={"hit": lambda level: {level + 1: chances[level]} if level < 7 else {}, "miss": lambda level: {0: 1}},
+        estimate=lambda level: level,
+        labels=lambda level: ["sure"] if level == 7 else [],
+    )
+
+
 def _shares(weights):
     return {state: Fraction(weight, sum(weights.values())) for state, weight in weights.items()}
 

@@ -18,7 +18,7 @@ from fsm.arrays import Floats, Progress, no_progress
 from fsm.errors import LimitError, SmallregError, unknown
 from fsm.machine import INC, Machine
 from fsm.numbers import Number, to_count, to_events
-from fsm.product import AnyMachine, ExactThenApproximate, MedianOfMeans, Product, explicit_if_small
+from fsm.product import AnyMachine, ExactThenApproximate, MedianOfMeans, Product, base_of, explicit_if_small
 
 if TYPE_CHECKING:
     from fsm.analysis.medians import Median
@@ -184,6 +184,7 @@ def distribution(
     {1: Fraction(1, 4), 2: Fraction(5, 8), 3: Fraction(1, 8)}
     """
     runs, work = _sequence(machine, events), to_count(work, "work", 1, limits.EVENTS)
+    base_of(machine).check_driven(*dict.fromkeys(input for input, count in runs if count))
     if isinstance(machine, Machine):
         return _of_machine(machine, runs, exact, work, progress)
     is_small = explicit_if_small(machine) is not machine

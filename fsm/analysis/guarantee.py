@@ -16,7 +16,7 @@ from fsm.analysis.scan_product import ExactStartScan, MonotoneScan
 from fsm.analysis.scan_stepped import SteppedScan
 from fsm.arrays import Progress, no_progress
 from fsm.known import UNDERFLOW
-from fsm.machine import Machine
+from fsm.machine import INC, Machine
 from fsm.numbers import Number, to_count, to_epsilon, to_events, to_positive
 from fsm.product import AnyMachine, ExactThenApproximate, Product, base_of
 
@@ -73,6 +73,7 @@ class _WithErrors:
 
 def _scan(machine: AnyMachine, epsilon: Fraction, last: int, work: int, progress: Progress) -> Scan:
     work = to_count(work, "work", 1, limits.EVENTS)
+    base_of(machine).check_driven(INC)
     if isinstance(machine, ExactThenApproximate):
         return ExactStartScan(machine.cutoff, _scan(machine.base, epsilon, last, work, progress))
     if isinstance(machine, Product):

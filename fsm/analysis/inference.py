@@ -51,6 +51,7 @@ def _out_of_reach(machine: Machine, state: int) -> str:
 
 
 def _position_tails(machine: Machine, code: int) -> _Tails:
+    machine.check_driven(INC)
     state = machine.state_of(code)
     if machine.birth is None:
         raise SmallregError(f"a confidence interval needs a birth chain, and {quoted(machine.name)} branches or cycles")

@@ -10,14 +10,17 @@ import numpy as np
 
 from fsm import limits
 from fsm.analysis.elimination import DoublesExhausted, Elimination
+from fsm.analysis.first_saturation import is_race, moments_of_race
+from fsm.analysis.results_factored import any_of
 from fsm.analysis.topology import closed_classes
 from fsm.analysis.wide_elimination import WideElimination, wide_arithmetic, widened
 from fsm.arrays import Flags, Floats, Ints
-from fsm.errors import SmallregError
-from fsm.machine import INC, Machine
+from fsm.errors import LimitError, SmallregError
+from fsm.known import Known
+from fsm.machine import INC, SATURATED, Machine
 from fsm.mixing import mixed
 from fsm.numbers import Number, to_count, to_events
-from fsm.product import AnyMachine, explicit
+from fsm.product import AnyMachine, base_of, explicit, explicit_if_small, factors_of
 from fsm.table import Table, reachable
 
 Target = str | Iterable[int]
@@ -43,6 +46,12 @@ def _target_states(machine: Machine, target: Target) -> Flags:
     if isinstance(target, str):
         return machine.labelled(target)
     return np.isin(np.arange(machine.states), [machine.state_of(code) for code in target])
+
+
+def _goes_by_parts(machine: AnyMachine, target: Target) -> bool:
+    """A product is saturated when any copy of its base is, so it need not be flattened for that."""
+    is_large = explicit_if_small(machine) is machine and machine is not base_of(machine)
+    return is_large and isinstance(target, str) and target == SATURATED
 
 
 def _driven(machine: Machine, input: str, mix: Mix | None) -> Table:
@@ -130,6 +139,14 @@ def hitting_time(machine: AnyMachine, target: Target, *, input: str = INC, mix: 
     >>> hitting_time(exact(bits=2), "saturated")
     HittingTime(probability=1.0, mean=3.0, variance=0.0)
     """
+    if _goes_by_parts(machine, target):
+        base, copies = factors_of(machine)[0]
+        alone = hitting_time(base, target, input=input, mix=mix)
+        if not is_race(base, copies):
+            return alone
+        if (moments := moments_of_race(base, copies)) is None:
+            raise LimitError("the wait of a product has a limit of 1e150 steps; give a number of events")
+        return HittingTime(1.0, *(moment.value for moment in moments))
     flat = explicit(machine)
     goal, start = _target_states(flat, target), flat.initial
     table = _driven(flat, input, mix).absorbing_at(goal)
@@ -157,6 +174,10 @@ def reach(
     >>> reach(morris(), [2], events=2)
     0.5
     """
+    if _goes_by_parts(machine, target):
+        base, copies = factors_of(machine)[0]
+        alone = reach(base, target, events=events, input=input, mix=mix, work=work)
+        return any_of([(Known.exactly(alone), copies)]).value
     flat = explicit(machine)
     goal = _target_states(flat, target)
     if events is None:

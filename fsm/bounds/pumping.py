@@ -12,9 +12,9 @@ from fsm.errors import LimitError
 from fsm.files import PathLike, write_file
 from fsm.formats.machine_writer import document_with_machine
 from fsm.known import Known
-from fsm.machine import Machine
+from fsm.machine import INC, Machine
 from fsm.numbers import Number, to_count
-from fsm.product import AnyMachine, Product, explicit, factors_of, parts_of
+from fsm.product import AnyMachine, Product, base_of, explicit, factors_of, parts_of
 from fsm.text import amount_text, count_text, events_text
 
 # An estimate on the wrong side of T is off by more than half.
@@ -158,6 +158,7 @@ def pump(machine: AnyMachine, *, threshold: Number | None = None) -> Pumping:
     >>> pump(morris1978()).witness.fails_at
     2048
     """
+    base_of(machine).check_driven(INC)
     size = 4 << min(machine.bits, 400) if threshold is None else to_count(threshold, "threshold", 1)
     if 4 * size > limits.EVENTS:
         raise LimitError("4T is past the limit of 10^100 events; give a smaller threshold")

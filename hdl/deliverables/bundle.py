@@ -6,8 +6,9 @@ from fsm.analysis.headline import headline
 from fsm.errors import SmallregError, quoted
 from fsm.files import Content, PathLike, write_files
 from fsm.formats.machine_writer import machine_file_lines
+from fsm.machine import INC
 from fsm.numbers import Number
-from fsm.product import AnyMachine, explicit_if_small
+from fsm.product import AnyMachine, base_of, explicit_if_small
 from hdl.counter import Counter
 from hdl.deliverables import c_header
 from hdl.deliverables.datasheet import datasheet
@@ -74,12 +75,14 @@ def emit(
     folder = Path(folder)
     _check_name_is_free(folder, name)
     design = design if isinstance(design, Design) else Counter(design)
-    sheet = datasheet(design, name, headline(design.machine, epsilon=epsilon, max_count=max_count))
+    guarantee = None
+    if epsilon is not None or max_count is not None or not base_of(design.machine).is_wasted([INC]):
+        guarantee = headline(design.machine, epsilon=epsilon, max_count=max_count)
     files = core_files(design, name, folder) | {
         f"{name}.il": to_rtlil(design, name),
         f"{name}_tb.v": testbench(design, name),
         f"{name}.core": render("fusesoc.core", name=name, machine=design.machine),
-        f"{name}.md": sheet.replace(f"`{_MACHINE_FILE}`", f"`{_machine_file(folder, name)}`"),
+        f"{name}.md": datasheet(design, name, guarantee, _machine_file(folder, name)),
     }
     if design.machine.bits <= c_header.MAX_BITS:
         files[f"{name}.h"] = c_header.c_header(design, name)

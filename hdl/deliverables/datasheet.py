@@ -54,13 +54,13 @@ def difference(ideal: AnyMachine, built: AnyMachine) -> str:
     return text
 
 
-def datasheet(design: Design, name: str, guarantee: Headline) -> str:
+def datasheet(design: Design, name: str, guarantee: Headline | None, machine_file: str) -> str:
     return render(
         "datasheet.md",
         name=name,
         design=design,
         guarantee=guarantee,
-        worst=guarantee.worst.text(4),
+        machine_file=machine_file,
         difference=difference(design.datapath.ideal, design.machine),
         randomness=randomness(design),
         ports=[row for row in port_rows(design) if not row[0].startswith("s_axi_")],

@@ -74,7 +74,7 @@ def analyze(spec: str, random_bits: int | None, work: int, as_json: bool, **aske
         if "reach" in given:
             answer.reach(asked["reach"], asked["events"])
         if given & {"steady_state", "mix"}:
-            answer.steady(None)
+            answer.steady()
         if "reading" in given:
             answer.interval(asked["reading"], asked["confidence"] if "confidence" in given else Fraction(95, 100))
         if "structure" in given:

@@ -9,7 +9,7 @@ from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 import fsm
-from fsm.errors import SmallregError, quoted
+from fsm.errors import quoted
 from fsm.known import UNDERFLOW, Known, count_limit_text
 from fsm.numbers import fraction_text
 from fsm.text import amount_text, count_text, events_text, percent_text
@@ -131,8 +131,7 @@ class Answer:
         self.tables.append([(heading, "probability"), *lines])
 
     def worst(self, max_count: int) -> None:
-        if self.epsilon is None:
-            raise SmallregError("--max-count needs --epsilon")
+        assert self.epsilon is not None
         worst = fsm.worst_case(
             self.machine, max_count=max_count, epsilon=self.epsilon, work=self.work, progress=self.progress
         )
@@ -173,16 +172,16 @@ class Answer:
         for key, name, moment in (("mean_steps", "mean steps", mean), ("variance_steps", "their variance", variance)):
             if moment is None:
                 self.add(key, None, name, "not worked out: the wait can pass 1e150 steps")
-            elif math.isinf(moment.value) and mean is not None and math.isfinite(mean.value):
+            elif math.isinf(moment.value) and fsm.reach(self.machine, label) == 1:
                 self._add_known(key, moment, name, "above 1e308")
             else:
                 self._add_known(key, moment, name, moment.amount(_AMOUNT_DIGITS))
 
-    def steady(self, mix: dict[str, Fraction] | None) -> None:
+    def steady(self) -> None:
         from fsm.analysis.accuracy import elimination_error
         from fsm.product import explicit
 
-        found = fsm.steady_state(self.machine, mix=mix)
+        found = fsm.steady_state(self.machine)
         rounding = elimination_error(explicit(self.machine))
         shares = {code: Known.chance(share, rounding) for code, share in found.items()}
         self.keys |= known_keys(steady_state=shares)

@@ -49,7 +49,7 @@ def run(
     with progress("Simulating") as bar:
         evidence = Evidence.gathered(counter, trace=levels, progress=bar, **simulating)
     with progress(FIRST_EXPORT):
-        files = core_files(counter) | {"wave.vcd": evidence.wave.vcd()}
+        files = core_files(counter, folder=output) | {"wave.vcd": evidence.wave.vcd()}
     with progress("Writing the report"):
         files["report.html"] = page([(counter.machine, guarantee, evidence)], options.command_line(), delta)
         write_files({output / name: content for name, content in files.items()})

@@ -9,7 +9,7 @@ import click
 
 import fsm
 import hdl
-from fsm.text import amount_text, count_text, events_text
+from fsm.text import count_text, events_text
 from smallreg.commands import options
 from smallreg.commands.cluster import cluster
 from smallreg.commands.printing import about, progress, show
@@ -69,7 +69,7 @@ def simulate(
     if vcd and wave:
         wave.save(vcd)
         verdict.append(("waveform", f"{vcd}" + f", the first {vcd_cycles:,} cycles only" * (not wave.is_whole)))
-    verdict.insert(1, ("exact mean", amount_text(result.expected.mean)))
+    verdict.insert(1, ("exact mean", result.expected.moments.mean.amount()))
     common = (
         sorted(sorted(result.histogram, key=result.histogram.__getitem__)[-12:]) if counter.machine.bits <= 64 else []
     )

@@ -94,6 +94,7 @@ def _hardware(evidence: Evidence, prefix: str) -> dict[str, Any]:
         "difference": difference(counter.datapath.ideal, counter.machine),
         "ports": port_rows(counter),
         "fit": simulation.fit,
+        "cautions": simulation.coverage.cautions,
         "events": simulation.expected.events,
         "cycles": simulation.cycles,
         "charts": [

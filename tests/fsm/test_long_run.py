@@ -1,3 +1,4 @@
+import itertools
 import math
 from fractions import Fraction as F
 
@@ -11,7 +12,7 @@ from scipy import sparse
 
 import fsm
 from fsm.analysis import elimination, long_run, topology, wide_elimination
-from tests.support import machines, naive, relatively, tabulated
+from tests.support import machines, naive, naive_steps, relatively, tabulated
 
 
 def solved(rows, unknowns, constant):
@@ -203,3 +204,11 @@ def test_one_more_event_does_not_turn_an_answer_into_a_refusal():
     none, one = (1 - 2 * mpmath.mpf(10) ** -6) ** events, events * 1e-6 * (1 - 2e-6) ** (events - 1)
     found = fsm.distribution(machine, events).by_code()
     assert (found[0], found[1]) == (relatively(none, 1e-9), relatively(one, 1e-9))
+
+
+def test_a_product_too_large_to_flatten_saturates_with_its_first_copy():
+    product = fsm.morris_mean(copies=7, bits=3)
+    steps = itertools.islice(naive_steps(product.base), 900)
+    waiting = [float(1 - law.get(7, 0)) ** 7 for law in steps]
+    assert fsm.reach(product, "saturated", events=30) == relatively(1 - waiting[30])
+    assert fsm.hitting_time(product, "saturated").mean == relatively(sum(waiting))
