@@ -80,6 +80,13 @@ def probability_axis(ax: Axes, values: list[float]) -> None:
         ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: "10" + superscript(round(math.log10(value)))))
 
 
+def _worst_label(worst: WorstCase) -> str:
+    where = count_text(worst.events) if worst.events < 10**7 else short_amount(worst.events)
+    if worst.checked is None:
+        return f"worst: {worst.known.percent()} at {where}"
+    return f"worst found: {worst.found.percent()} at {where}"
+
+
 def plot_failure(
     machine: AnyMachine,
     *,
@@ -93,17 +100,15 @@ def plot_failure(
     last, gap = _last(machine, max_count), to_epsilon(epsilon)
     worst = worst or worst_case(machine, max_count=last, epsilon=gap)
     counts = sorted({*spread_counts(last, 80 if isinstance(machine, MedianOfMeans) else 2500), worst.events})
-    failures = failure_curve(machine, counts, gap)
     ax = prepared(ax, f"Chance of being off by more than ε = {percent_text(gap, 6)}", "events", "failure")
-    ax.plot([float(count) for count in counts], failures, color=BLUE, linewidth=0.8, label="failure")
-    where = count_text(worst.events) if worst.events < 10**7 else short_amount(worst.events)
-    if worst.checked is not None:
-        label = f"worst found: {worst.found.percent()} at {where}"
-    elif worst.bound and not worst.known.low:
-        label = f"worst: {worst.known.percent()}"
+    if worst.checked is None and worst.bound and not worst.known.low:
+        # Every failure lies within its error, so a curve would show only noise.
+        failures = [worst.known.high]
+        ax.plot([1, float(last)], failures * 2, color=RED, linestyle=":", label=f"worst: {worst.known.percent()}")
     else:
-        label = f"worst: {worst.known.percent()} at {where}"
-    ax.plot(float(worst.events), worst.failure, "D", color=RED, markersize=6, label=label)
+        failures = failure_curve(machine, counts, gap)
+        ax.plot([float(count) for count in counts], failures, color=BLUE, linewidth=0.8, label="failure")
+        ax.plot(float(worst.events), worst.failure, "D", color=RED, markersize=6, label=_worst_label(worst))
     if delta is not None:
         failures.append(float(to_positive(delta, "delta", below=1)))
         ax.axhline(failures[-1], color=ORANGE, linestyle="--", label=f"δ = {percent_text(failures[-1], 6)}")
