@@ -7,7 +7,7 @@ from itertools import accumulate
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import fsm
@@ -110,7 +110,9 @@ def test_the_truth_lies_within_every_stated_bound(method, machine, events, epsil
 
 @pytest.mark.parametrize("method", METHODS)
 @settings(max_examples=20)
-@given(products(4, 6), st.integers(1, 14), st.fractions(0, 1, max_denominator=5), st.sampled_from([1, 10**10]))
+@example(fsm.morris_median(copies=3, groups=4, bits=3), 14, F(1, 5), 10**15)
+@example(fsm.morris_median(copies=4, groups=3, bits=3), 14, F(1, 4), 1)
+@given(products(4, 6), st.integers(1, 14), st.fractions(0, 1, max_denominator=5), st.sampled_from([1, 10**15]))
 def test_every_count_confirms_the_worst_case(method, machine, last, epsilon, work):
     curve = [true_failure(true_law(machine, events), events, epsilon) for events in range(1, last + 1)]
     with pytest.MonkeyPatch.context() as patch:
