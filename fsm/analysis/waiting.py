@@ -14,6 +14,7 @@ from fsm.errors import unknown
 from fsm.known import Known
 from fsm.machine import SATURATED, Machine
 from fsm.product import AnyMachine, base_of, factors_of
+from fsm.table import reachable
 
 
 class Wait(NamedTuple):
@@ -22,6 +23,14 @@ class Wait(NamedTuple):
     chance: Known
     mean: Known | None
     variance: Known | None
+
+
+def _is_sure(machine: Machine, label: str) -> bool:
+    """Then the wait has finite moments, though they may be too large for a double."""
+    goal = machine.labelled(label)
+    table = machine.table().absorbing_at(goal)
+    live = reachable(table.sources, table.targets, machine.initial > 0)
+    return bool(np.all(reachable(table.targets, table.sources, goal)[live]))
 
 
 def _explicit_wait(machine: Machine, label: str, events: int | None, work: int) -> Wait:
@@ -34,6 +43,9 @@ def _explicit_wait(machine: Machine, label: str, events: int | None, work: int) 
         within = reach(machine, label, events=events, work=work)
         error = accuracy.error_from_start(machine, events, work=work)
         chance = Known.chance(within, error, is_possible=bool(np.any(soonest <= float(events))))
+    if math.isinf(wait.variance):
+        beyond = Known(math.inf, limits.LARGEST if _is_sure(machine, label) else math.inf, math.inf)
+        return Wait(chance, beyond if math.isinf(wait.mean) else Known.relatively(wait.mean, rounding), beyond)
     # The variance is a difference of moments, unless the deviation is below a hundredth of the mean.
     cancelled = wait.mean * min(wait.mean, 100 * math.sqrt(wait.variance))
     variance = Known.within(wait.variance, 3 * rounding * (wait.variance + cancelled))

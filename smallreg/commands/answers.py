@@ -172,7 +172,7 @@ class Answer:
         for key, name, moment in (("mean_steps", "mean steps", mean), ("variance_steps", "their variance", variance)):
             if moment is None:
                 self.add(key, None, name, "not worked out: the wait can pass 1e150 steps")
-            elif math.isinf(moment.value) and fsm.reach(self.machine, label) == 1:
+            elif math.isinf(moment.value) and math.isfinite(moment.low):
                 self._add_known(key, moment, name, "above 1e308")
             else:
                 self._add_known(key, moment, name, moment.amount(_AMOUNT_DIGITS))

@@ -90,3 +90,8 @@ def test_the_change_by_rounding_is_an_upper_bound(bits):
     change = max(abs(built.transitions(code)[code + 1] / ideal.transitions(code)[code + 1] - 1) for code in range(3))
     stated = re.search(r"by more than (\S+?)(%?) of", difference(ideal, built))
     assert 0 < change <= float(stated[1]) / (100 if stated[2] else 1)
+
+
+def test_a_wait_too_long_for_a_double_is_not_infinite(cli):
+    cli("analyze morris:bits=10 --reach saturated")
+    assert "above 1e308" in cli.text and "infinite" not in cli.text
