@@ -6,11 +6,12 @@ from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib.wiring import In, Out
 
 from fsm.errors import SmallregError
-from hdl.bank.core import Bank, BankDesign
+from hdl.bank.core import LATENCY, Bank, BankDesign
 from hdl.design import Described, ports_of
 
 _OKAY, _SLAVE_ERROR = 0, 2
 _REGISTERS, _CODES, _TAKE = 0, 1, 2
+_SWEEPING = 0b01
 
 
 class Register(NamedTuple):
@@ -25,6 +26,7 @@ class AxiBank(BankDesign):
 
     `events` is as in Bank. One transfer is served at a time, reads and writes in turn; an access to a counter
     holds up events for one clock, and waits for a sweep to end. Anything outside the map gets SLVERR.
+    A write with no byte strobe changes nothing. STATUS shows a clear from the moment that it is answered.
     """
 
     @property
@@ -39,7 +41,9 @@ class AxiBank(BankDesign):
             Register("BITS", 0x4, "read", "The width of a code."),
             Register("STATUS", 0x8, "read", "Bit 0: a sweep is running. Bit 1: a counter has saturated."),
             Register("CONTROL", 0xC, "write", "Bit 0: clear every counter, and the saturation flag."),
-            Register("CODES", _CODES * window, "read, write", "Counter i at 4·i: its code. Any write clears it."),
+            Register(
+                "CODES", _CODES * window, "read, write", "Counter i at 4·i: its code. A write of any byte clears it."
+            ),
             Register("TAKE", _TAKE * window, "read, write", "The same, but a read clears it too, losing no event."),
         ]
 
@@ -67,13 +71,17 @@ class AxiBank(BankDesign):
         address = Signal(len(self.s_axi_araddr))
         response = Signal(2)
         busy, decoding, writing, sweeps = (Signal(name=name) for name in ("busy", "decoding", "writing", "sweeps"))
+        strobed = Signal()
+        # A clear takes this long to reach the bank's saturation flag, and a short sweep is over by then.
+        settling = Signal(LATENCY + 1)
+        m.d.sync += settling.eq(Cat(bank.clear, settling))
         region, index = address[self.window_bits :], address[2 : self.window_bits]
         m.d.comb += [
             self.s_axi_wready.eq(self.s_axi_awready),
             self.s_axi_bresp.eq(response),
             self.s_axi_rresp.eq(response),
         ]
-        m.d.comb += [bank.reads.payload.eq(index), bank.reads_clear.eq(writing | (region == _TAKE))]
+        m.d.comb += [bank.reads.payload.eq(index), bank.reads_clear.eq(Mux(writing, strobed, region == _TAKE))]
         # Every output is a register, as AXI asks. These are one-clock pulses.
         m.d.sync += [self.s_axi_awready.eq(0), self.s_axi_arready.eq(0), bank.clear.eq(0)]
         m.d.sync += decoding.eq(self.s_axi_awready | self.s_axi_arready)
@@ -83,6 +91,7 @@ class AxiBank(BankDesign):
             m.d.sync += [
                 busy.eq(1),
                 writing.eq(takes_write),
+                strobed.eq(self.s_axi_wstrb.any()),
                 sweeps.eq(self.s_axi_wdata[0] & self.s_axi_wstrb[0]),
             ]
             m.d.sync += address.eq(Mux(takes_write, self.s_axi_awaddr, self.s_axi_araddr))
@@ -94,7 +103,7 @@ class AxiBank(BankDesign):
                 m.d.sync += bank.reads.valid.eq(1)
             with m.Else():
                 is_legal = (region == _REGISTERS) & Mux(writing, index == 3, index < 3)
-                status = Cat(bank.clearing, bank.saturated)
+                status = Mux(settling.any(), _SWEEPING, Cat(bank.clearing, bank.saturated))
                 value = Mux(index == 0, self.counters, Mux(index == 1, self.datapath.bits, status))
                 m.d.sync += [*respond, response.eq(Mux(is_legal, _OKAY, _SLAVE_ERROR))]
                 m.d.sync += [
