@@ -9,8 +9,20 @@ from hdl.shapes.base import Shape, exponents
 from hdl.shapes.branches import Branch, branches, starts
 
 
-def _draws(shape: Shape, input: str) -> list[list[Branch]]:
-    """For each move, what each of the shape's draws must be."""
+def tosses_coins(shape: Shape) -> bool:
+    """Whether an event takes a run of clocks, with one coin on each, in place of one random word."""
+    return shape.kind == "serial"
+
+
+def most_heads(shape: Shape) -> int:
+    """How far a shape that tosses coins must count its heads."""
+    return max(int(exponents(shape.machine).max()) - 1, 1)
+
+
+def moves(shape: Shape, input: str) -> list[list[Branch]]:
+    """For each move that one word decides, what each of the shape's draws must be."""
+    if tosses_coins(shape):
+        return []
     machine, table = shape.machine, shape.machine.table(input)
     if shape.draws <= 1:
         return [[branch] for branch in branches(machine, input, shape.draw_bits)]
@@ -44,15 +56,14 @@ def _parallel(part: _Part, shape: Shape) -> str:
     following, size = "code", shape.draw_bits
     for number, input in reversed(list(enumerate(shape.machine.inputs))):
         moved = "code"
-        for rank, draws in reversed(list(enumerate(_draws(shape, input)))):
+        for rank, draws in reversed(list(enumerate(moves(shape, input)))):
             name = f"move{number}_{rank}"
             conditions = [part.flag(f"{name}_exists", draws[0].states)]
             for index, draw in enumerate(draws):
                 limit = part.function(f"{name}_limit{index}", draw.states, draw.limits, size)
                 conditions.append(f"word[{index * size} +: {size}] <= {limit}")
-            moved = (
-                f"{' && '.join(conditions)} ? {part.target(f'{name}_by', draws[0].states, draws[0].targets)} : {moved}"
-            )
+            target = part.target(f"{name}_by", draws[0].states, draws[0].targets)
+            moved = f"{' && '.join(conditions)} ? {target} : {moved}"
         following = f"strobes[{number}] ? ({moved}) : {following}"
     return following
 
@@ -61,7 +72,7 @@ def _part_module(name: str, shape: Shape) -> str:
     machine, part = shape.machine, _Part(shape.machine)
     part.flag("is_state", np.arange(machine.states))
     part.flag("is_saturated", np.flatnonzero(machine.saturated))
-    if shape.kind == "serial":
+    if tosses_coins(shape):
         # For this shape, `following` is the successor and `needed` the heads that it takes.
         table = machine.table()
         part.function("heads_needed", table.sources, exponents(machine), 16)

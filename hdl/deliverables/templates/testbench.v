@@ -20,16 +20,24 @@ module {{ name }}_tb;
     .clk(clk)
   );
 
-  // Hold the inputs for some cycles, then compare the outputs.
+  task compare(input [{{ output_bits - 1 }}:0] expected);
+    if (outputs !== expected) $fatal(1, "FAIL at check %0d: expected %h, got %h", checks, expected, outputs);
+  endtask
+
+  // Hold the inputs for some cycles. The outputs must be right after the last rising edge, and stay so after the falling one.
   task step(input integer cycles, input [{{ input_bits - 1 }}:0] inputs, input [{{ output_bits - 1 }}:0] expected);
     begin
       { p_{{ inputs | join(", p_") }} } = inputs;
-      repeat (cycles) begin
-        #5 clk = 1;
-        #5 clk = 0;
-      end
       checks = checks + 1;
-      if (outputs !== expected) $fatal(1, "FAIL at check %0d: expected %h, got %h", checks, expected, outputs);
+      repeat (cycles - 1) begin
+        #3 clk = 1;
+        #5 clk = 0;
+        #2;
+      end
+      #3 clk = 1;
+      #4 compare(expected);
+      #1 clk = 0;
+      #2 compare(expected);
     end
   endtask
 
