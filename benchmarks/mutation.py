@@ -1,0 +1,195 @@
+"""Single edits of emitted Verilog, and three opinions on each: a simulation, `verify` and the testbench.
+
+The simulation is the judge. It runs in Icarus on random inputs, and shares nothing with the other two.
+"""
+
+import random
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import cycle
+
+import hdl
+from fsm.errors import SmallregError
+from hdl.deliverables.testbench import testbench
+from hdl.design import Design, ports_of
+from hdl.sim.external import input_widths
+from hdl.tools import ToolFailure, run_tool, workshop
+
+# Where an edit starts and ends, and the text that goes there. One mutant may need the same edit in several places.
+Edit = list[tuple[int, int, str]]
+_SWAPS = {
+    "+": ["-"], "-": ["+"], "*": ["+"], "&": ["|", "^"], "|": ["&", "^"], "^": ["|", "&"], "~": [""], "!": [""],
+    "==": ["!=", ">="], "!=": ["==", "<"], "<": ["<=", ">"], "<=": ["<", ">="], ">": [">=", "<"], ">=": [">", "<="],
+    "<<": [">>"], ">>": ["<<"], "?": ["== 0 ?"],
+}  # fmt: skip
+_BASES = {"h": 16, "d": 10, "b": 2}
+_EPISODES, _EPISODE_CYCLES = 24, 200
+
+
+def _at(match: re.Match[str], text: str, group: int = 0) -> Edit:
+    return [(match.start(group), match.end(group), text)]
+
+
+def _operators(code: str, choose: random.Random) -> Iterator[Edit]:
+    for statement in re.finditer(r"assign \S+ += (.*);", code):
+        for match in re.compile(r"(?<= )[-+*&|^~!=<>?]+(?= )").finditer(code, statement.start(1), statement.end(1)):
+            if match[0] in _SWAPS:
+                yield _at(match, choose.choice(_SWAPS[match[0]]))
+
+
+def _constants(code: str, choose: random.Random) -> Iterator[Edit]:
+    for match in re.finditer(r"(\d+)'([hdb])([0-9a-f]+)", code):
+        width, value = int(match[1]), int(match[3], _BASES[match[2]])
+        changed = choose.choice([value + 1, value - 1, value ^ 1 << choose.randrange(width)])
+        yield _at(match, f"{width}'d{changed % 2**width}")
+
+
+def _clocks(code: str, choose: random.Random) -> Iterator[Edit]:
+    for match in re.finditer(r"posedge clk", code):
+        yield _at(match, choose.choice(["negedge clk", "posedge 1'b0", "posedge rst", "posedge (clk & ~rst)"]))
+    for match in re.finditer(r"\.clk\((clk)\)", code):
+        yield _at(match, choose.choice(["~clk", "1'b0", ""]), 1)
+
+
+def _resets(code: str, choose: random.Random) -> Iterator[Edit]:
+    for match in re.finditer(r"(?:= |\.rst\()(rst)\b", code):
+        yield _at(match, choose.choice(["1'b0", "1'b0", "~rst", "1'b1"]), 1)
+
+
+def _sizes(code: str, choose: random.Random) -> Iterator[Edit]:
+    """A signal or the RAM loses its top, or a slice moves by one bit."""
+    for module in re.finditer(r"^module .*?^endmodule", code, re.DOTALL | re.MULTILINE):
+        declarations: dict[str, Edit] = {}
+        for match in re.compile(r"(?:reg|wire|input|output|function) \[(\d+):0\] ([^\s;]+)").finditer(
+            code, *module.span()
+        ):
+            if int(match[1]):
+                declarations.setdefault(match[2], []).extend(_at(match, str(int(match[1]) - 1), 1))
+        yield from declarations.values()
+    for match in re.finditer(r"ram \[(\d+):0\]", code):
+        yield _at(match, str(int(match[1]) - 1), 1)
+    for match in re.finditer(r"\w\[((\d+):(\d+))\]", code):
+        shift = -1 if int(match[3]) else 1
+        yield _at(match, f"{int(match[2]) + shift}:{int(match[3]) + shift}", 1)
+
+
+KINDS: dict[str, Callable[[str, random.Random], Iterator[Edit]]] = {
+    "operator": _operators,
+    "constant": _constants,
+    "clock": _clocks,
+    "reset": _resets,
+    "size": _sizes,
+}
+# Clocks and resets are few and much alike, so the other kinds get more turns.
+_TURNS = ("operator", "constant", "clock", "size", "operator", "constant", "reset", "operator", "constant", "size")
+
+
+@dataclass(frozen=True)
+class Mutant:
+    kind: str
+    line: str
+    verilog: str
+
+
+def mutants(verilog: str, seed: int) -> Iterator[Mutant]:
+    """Every place once, in a random order, with the kinds taking turns."""
+    choose = random.Random(seed)
+    code = re.sub(r"//.*|/\*.*?\*/", lambda comment: " " * len(comment[0]), verilog)
+    edits = {kind: list(find(code, choose)) for kind, find in KINDS.items()}
+    for own in edits.values():
+        choose.shuffle(own)
+    for kind in cycle(_TURNS):
+        if not any(edits.values()):
+            return
+        if not edits[kind]:
+            continue
+        edit, text = edits[kind].pop(), verilog
+        for start, end, new in reversed(edit):
+            text = text[:start] + new + text[end:]
+        number = text.count("\n", 0, edit[0][0])
+        yield Mutant(kind, f"{number + 1}: {text.splitlines()[number].strip()}", text)
+
+
+def _stimulus(widths: dict[str, int], choose: random.Random) -> Iterator[int]:
+    """Episodes in each of which every input has a bias of its own, so that rare things happen in some."""
+    for episode in range(_EPISODES):
+        biases = {port: choose.choice([0.05, 0.3, 0.5, 0.5, 0.9]) for port in widths}
+        biases |= {port: choose.choice([0, 0, 0, 0.01, 0.05]) for port in ("rst", "clear", "seed_load")}
+        for step in range(_EPISODE_CYCLES):
+            levels = [choose.random() < biases[port] for port, width in widths.items() for _ in range(width)]
+            # `rst` is the first input.
+            levels[0] |= step == 0 and episode % 3 == 0
+            yield int("".join("01"[level] for level in levels), 2)
+
+
+def _judge(design: Design) -> dict[str, str]:
+    """Files of a bench that prints every output before and after each rising edge, from the first reset on."""
+    widths = input_widths(design)
+    outputs = {port.name: port.width for port in ports_of(design).values() if not port.is_input}
+    rows = [f"{row:x}" for row in _stimulus(widths, random.Random(0))]
+    show = f'$display("{" %h" * len(outputs)}", {", ".join(outputs)});'
+    bench = f"""module judge;
+  reg clk = 0;
+  {" ".join(f"reg [{width - 1}:0] {port};" for port, width in widths.items())}
+  {" ".join(f"wire [{width - 1}:0] {port};" for port, width in outputs.items())}
+  reg [{sum(widths.values()) - 1}:0] rows [0:{len(rows) - 1}];
+  integer row;
+  counter under_test({", ".join(f".{port}({port})" for port in ["clk", *widths, *outputs])});
+  initial begin
+    $readmemh("rows.hex", rows);
+    for (row = 0; row < {len(rows)}; row = row + 1) begin
+      {{{", ".join(widths)}}} = rows[row];
+      #1 if (row) {show}
+      #1 clk = 1;
+      #1 {show}
+      #1 clk = 0;
+      #1;
+    end
+  end
+endmodule
+"""
+    return {"bench.v": bench, "rows.hex": "\n".join(rows)}
+
+
+def _icarus(files: dict[str, str], verilog: str) -> str:
+    with workshop(files | {"counter.v": verilog}) as folder:
+        run_tool("iverilog", ["-o", "bench.vvp", "bench.v", "counter.v"], folder)
+        return run_tool("vvp", ["-n", "bench.vvp"], folder)
+
+
+def passes_testbench(bench: str, verilog: str) -> bool:
+    try:
+        return "PASS" in _icarus({"bench.v": bench}, verilog)
+    except ToolFailure as failure:
+        if "FAIL at check" not in failure.output:
+            raise
+        return False
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`verdict` is "proved", "refuted" or "refused"."""
+
+    mutant: Mutant
+    changes_a_port: bool
+    verdict: str
+    fails_testbench: bool
+
+
+def campaign(design: Design, seed: int = 0) -> Iterator[Outcome]:
+    """The outcome for one mutant after another. Those that Icarus does not compile are left out."""
+    verilog, judge, bench = hdl.to_verilog(design), _judge(design), testbench(design, "counter")
+    original = _icarus(judge, verilog)
+    if "x" in original.lower() or not passes_testbench(bench, verilog) or not hdl.verify(design).proved:
+        raise AssertionError("the design must be defined, pass and be proved before it is mutated")
+    for mutant in mutants(verilog, seed):
+        try:
+            changes_a_port = _icarus(judge, mutant.verilog) != original
+        except ToolFailure:
+            continue
+        try:
+            verdict = "proved" if hdl.verify(design, verilog=mutant.verilog).proved else "refuted"
+        except SmallregError:
+            verdict = "refused"
+        yield Outcome(mutant, changes_a_port, verdict, not passes_testbench(bench, mutant.verilog))
