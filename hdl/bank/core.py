@@ -58,6 +58,8 @@ class BankDesign(Design, ABC):
             raise SmallregError("a bank clears its counters to one state, and this machine has several initial states")
         self.options["counters"] = self.counters
         self.address_bits = max((self.counters - 1).bit_length(), 1)
+        # A RAM of one row would have no address.
+        self.ram_rows = max(self.counters, 2)
         self.level = LevelSearch.suiting(self.datapath)
         self.word_delay = self.level.latency if self.level else 0
         # The sweep also gives the level search time to fill, even when a seed is loaded just after reset.
@@ -145,7 +147,7 @@ class Bank(BankDesign):
         m.d.sync += [*wait.follow(fetch), *update.follow(wait), *store.follow(update)]
 
         # Plain ports: a read that collides with a write is never used, so the RAM need not define it.
-        m.submodules.ram = ram = Memory(shape=path.bits, depth=max(self.counters, 2), init=[], attrs={"no_rw_check": 1})
+        m.submodules.ram = ram = Memory(shape=path.bits, depth=self.ram_rows, init=[], attrs={"no_rw_check": 1})
         read, write = ram.read_port(), ram.write_port()
         old_code = Signal(path.bits, reset_less=True)
         new_code = Signal(path.bits)

@@ -38,7 +38,7 @@ def emit(
 
 
 @click.command(short_help="Prove that the Verilog is the machine as built.")
-@options.together(options.spec, options.circuit, options.bank, _name)
+@options.together(options.spec, options.circuit, options.bank, options.axi, _name)
 @click.option(
     "--verilog",
     type=options.PATH,
@@ -47,14 +47,21 @@ def emit(
 @options.as_json
 def verify(spec: str, name: str, verilog: Path | None, as_json: bool, **circuit: Any) -> None:
     """Prove with Yosys's SAT solver that SPEC's Verilog follows the machine as built for every state and random
-    word, and that a bank loses no update. Exits with 1, and a counterexample, if not."""
+    word: clocks, generator, read-out, flags, a bank's RAM and its bus. Names what stays unproved. Exits with 1,
+    and a counterexample or a reason, if a claim is false."""
     from fsm.files import read_text
 
-    design: Any = options.design_from(spec, **circuit)
+    design = options.design_from(spec, **circuit)
     with progress(f"Proving {_FIRST_TOOL_RUN}"):
         proof = hdl.verify(design, verilog=read_text(verilog) if verilog else None, name=name)
     keys, rows = about(design.machine)
-    rows += [("proved", claim) for claim in proof.claims] if proof.proved else [("NOT TRUE", str(proof.failed))]
+    if proof.proved:
+        rows += [("proved", claim) for claim in proof.claims]
+        rows += [("not proved", what) for what in proof.unproved]
+    else:
+        rows.append(("NOT TRUE", str(proof.failed)))
+    if proof.reason:
+        rows.append(("because", proof.reason))
     example = [("counterexample", ""), *proof.counterexample.items()] if proof.counterexample else []
     show(as_json, keys | vars(proof), rows, example, passed=proof.proved)
 

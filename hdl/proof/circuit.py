@@ -1,0 +1,167 @@
+"""A Verilog file as Yosys reads it: one flat module of cells, which the proof inspects and opens up."""
+
+import json
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import count
+from typing import Any
+
+from fsm.errors import SmallregError
+from hdl.proof.source import screen
+from hdl.tools import ToolFailure, run_tool, workshop
+
+# The number of a net, or one of the constants "0", "1", "x" and "z".
+Bit = int | str
+MODULE = "emitted"
+
+# Nothing is optimized, since that would pick values for undefined bits and drop one of two drivers.
+# Buffers make `check` count each `assign` as a driver.
+_SCRIPT = """read_verilog emitted.v
+hierarchy -check -top {top}
+proc -noopt
+flatten
+memory_collect
+write_json circuit.json
+insbuf
+tee -q -o drivers.txt check
+"""
+
+
+class Flaw(Exception):
+    """Why a claim about the structure of a circuit is false."""
+
+
+@dataclass(eq=False)
+class Cell:
+    kind: str
+    parameters: dict[str, Any]
+    inputs: dict[str, list[Bit]]
+    outputs: dict[str, list[Bit]]
+
+    def number(self, parameter: str) -> int:
+        return int(self.parameters[parameter], 2)
+
+    @property
+    def is_memory(self) -> bool:
+        return self.kind == "$mem_v2"
+
+    @property
+    def is_ram(self) -> bool:
+        """A memory that is never written is a table."""
+        return self.is_memory and self.number("WR_PORTS") > 0
+
+    @property
+    def is_register(self) -> bool:
+        return "Q" in self.outputs
+
+    def reads(self) -> Iterator[Bit]:
+        return (bit for bits in self.inputs.values() for bit in bits)
+
+    def drives(self) -> Iterator[Bit]:
+        return (bit for bits in self.outputs.values() for bit in bits)
+
+
+def _cell(described: dict[str, Any]) -> Cell:
+    cell = Cell(described["type"], described["parameters"], {}, {})
+    for pin, bits in described["connections"].items():
+        is_output = described.get("port_directions", {}).get(pin) == "output"
+        (cell.outputs if is_output else cell.inputs)[pin] = bits
+    return cell
+
+
+def _unreadable(failure: ToolFailure) -> SmallregError:
+    error = re.search(r"^(?:emitted\.v:(\d+)\S* )?ERROR: (.*)", failure.output, re.MULTILINE)
+    if not error:
+        return failure
+    if missing := re.match(r"Module `\\(\S+)' referenced", error[2]):
+        return SmallregError(f"the Verilog uses the module {missing[1]} but lacks it; give the whole file")
+    where = f" at line {error[1]}" if error[1] else ""
+    cause = re.sub(r"\\(?=\w)", "", error[2]).rstrip(".!")
+    return SmallregError(f"the file is not Verilog-2005 that describes a circuit{where}: {cause[:200]}")
+
+
+class Circuit:
+    """The module `top` of `text`. Inner names have their instances in front, as in `source.load`."""
+
+    def __init__(self, text: str, top: str) -> None:
+        screen(text, top)
+        with workshop({"emitted.v": text, "read.ys": _SCRIPT.format(top=top)}) as folder:
+            try:
+                run_tool("yosys", ["-q", "-s", "read.ys"], folder)
+            except ToolFailure as failure:
+                raise _unreadable(failure) from None
+            module = json.loads((folder / "circuit.json").read_bytes())["modules"][top]
+            self.driver_report = (folder / "drivers.txt").read_text("utf-8", "replace")
+        self.ports: dict[str, dict[str, Any]] = module["ports"]
+        # Newer versions of Yosys leave a note of each instance that they flatten.
+        self.cells = [_cell(cell) for cell in module["cells"].values() if cell["type"] != "$scopeinfo"]
+        self.nets: dict[str, list[Bit]] = {}
+        self.power_on: dict[Bit, str] = {}
+        for name, net in module["netnames"].items():
+            self.nets[name] = net["bits"]
+            values = zip(net["bits"], reversed(net["attributes"].get("init", "")), strict=False)
+            self.power_on |= {bit: value for bit, value in values if value in "01"}
+        numbers = (bit for bits in self.nets.values() for bit in bits if isinstance(bit, int))
+        self._unused_bits = count(max(numbers, default=1) + 1)
+
+    def name_of(self, bit: Bit) -> str:
+        """The plainest name of a net, for messages."""
+        if isinstance(bit, str):
+            return f"the constant {bit}"
+        names = [name for name, bits in self.nets.items() if bit in bits and not name.startswith("$")]
+        if not names:
+            return "an expression"
+        plainest = min(names, key=lambda name: (name not in self.ports, name.startswith("_"), len(name)))
+        return f"`{plainest}`"
+
+    def net(self, name: str, width: int) -> list[Bit]:
+        if name not in self.nets:
+            raise Flaw(f"it has no signal `{name}`")
+        if len(self.nets[name]) != width:
+            raise Flaw(f"`{name}` has {len(self.nets[name])} bits, not {width}")
+        return self.nets[name]
+
+    def logic(self) -> dict[Cell, set[Cell]]:
+        """Each cell that is no register, with the cells of that kind that feed it within a clock."""
+        cells = [cell for cell in self.cells if not cell.is_register]
+        drivers = {bit: cell for cell in cells for bit in cell.drives()}
+        return {
+            cell: {drivers[bit] for bit in (cell.inputs["RD_ADDR"] if cell.is_ram else cell.reads()) if bit in drivers}
+            for cell in cells
+        }
+
+    def equality(self, one: list[Bit], other: list[Bit]) -> Bit:
+        """A new net that is high when the two are equal."""
+        equal = next(self._unused_bits)
+        sizes = {"A_WIDTH": len(one), "B_WIDTH": len(other), "Y_WIDTH": 1, "A_SIGNED": 0, "B_SIGNED": 0}
+        self.cells.append(Cell("$eq", sizes, {"A": one, "B": other}, {"Y": [equal]}))
+        return equal
+
+    def add_output(self, port: str, bits: list[Bit]) -> None:
+        self.ports[port] = {"direction": "output", "bits": bits}
+
+    def cut(self, port: str, replaced: list[Bit]) -> list[Bit]:
+        """Whatever read the nets `replaced` reads a new input instead. Returns what it now reads."""
+        bits = [next(self._unused_bits) for _ in replaced]
+        new: dict[Bit, Bit] = {old: bit for old, bit in zip(replaced, bits, strict=True) if isinstance(old, int)}
+        for cell in self.cells:
+            for pin, own in cell.inputs.items():
+                cell.inputs[pin] = [new.get(bit, bit) for bit in own]
+        for own_port in self.ports.values():
+            if own_port["direction"] == "output":
+                own_port["bits"] = [new.get(bit, bit) for bit in own_port["bits"]]
+        self.ports[port] = {"direction": "input", "bits": bits}
+        return [new.get(bit, bit) for bit in replaced]
+
+    def as_json(self) -> str:
+        """The module `MODULE`, without inner names or power-on values."""
+        cells = {
+            f"$cell{index}": {
+                "type": cell.kind,
+                "parameters": cell.parameters,
+                "connections": cell.inputs | cell.outputs,
+            }
+            for index, cell in enumerate(self.cells)
+        }
+        return json.dumps({"modules": {MODULE: {"ports": self.ports, "cells": cells}}})

@@ -1,0 +1,47 @@
+"""What is proved of each kind of design. Together, the claims fix every output on every clock after reset."""
+
+from fsm.errors import SmallregError
+from hdl.bank.axi import AxiBank
+from hdl.bank.core import Bank
+from hdl.counter import Counter
+from hdl.design import Design
+from hdl.generators import EXTERNAL
+from hdl.proof.check import Check
+from hdl.proof.claims.bank import bank_claims
+from hdl.proof.claims.bus import bus_claims, probe_bank
+from hdl.proof.claims.counter import counter_claims
+from hdl.proof.claims.generator import random_word
+from hdl.proof.claims.readout import code_outputs
+from hdl.proof.specification import specification
+
+
+def check_of(design: Design) -> Check:
+    check = Check(design)
+    check.modules.append(specification(design.datapath))
+    scope = "bank." if isinstance(design, AxiBank) else ""
+    random_word(check, scope)
+    in_reset = "rst"
+    if isinstance(design, Counter):
+        counter_claims(check, design)
+        code_outputs(check, "state", "saturated", "estimate")
+        if design.datapath.has_random_start and design.rng == EXTERNAL:
+            in_reset += f" && word == {design.random_width}'d{design.start_draw}"
+    elif isinstance(design, Bank):
+        bank_claims(check, design, scope)
+        code_outputs(check, "result_code", "result_saturated", "result_estimate")
+    elif isinstance(design, AxiBank):
+        probe_bank(check, design)
+        bank_claims(check, design, scope)
+        bus_claims(check, design)
+    else:
+        raise SmallregError(f"the proof covers a Counter, a Bank or an AxiBank, not a {type(design).__name__}")
+    check.claim(
+        "a register's power-on value is the one that reset gives it",
+        "enters_power_on_state",
+        given=in_reset,
+        steps=1,
+        shown=["rst"],
+        batch="power-on",
+    )
+    check.unproved.append("the clocks before the first reset, timing, and what synthesis makes of the Verilog")
+    return check

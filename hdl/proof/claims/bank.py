@@ -1,0 +1,137 @@
+"""A bank: its sweep, its streams, one arbitrary word of its RAM, and its results."""
+
+from hdl.bank.core import LATENCY, BankDesign
+from hdl.proof.check import Check
+
+# From the clock that accepts an operation to the one after its write.
+_WINDOW = LATENCY + 2
+
+
+def _sweep_claims(check: Check, bank: BankDesign, scope: str) -> None:
+    """The place of the sweep is an inner register, which these claims fix on every clock of a sweep."""
+    last = bank.sweep_cycles - 1
+    check.probe("place", last.bit_length(), f"{scope}sweep")
+    check.past("earlier_place", last.bit_length(), "place")
+    check.past("asked", 1, "rst || p_clear")
+    check.past("was_clearing", 1, "p_clearing")
+    shown = ["asked", "was_clearing", "earlier_place", "p_clearing", "place"]
+    check.claim(
+        "reset and `clear` start a sweep at address 0",
+        "p_clearing && place == 0",
+        given="asked",
+        cases=["reset", "!reset"],
+        shown=shown,
+    )
+    check.claim("nothing else starts a sweep", "!p_clearing", given="!asked && !was_clearing", shown=shown)
+    check.claim(
+        f"a sweep goes on, address by address, and ends after {bank.sweep_cycles:,} clocks",
+        f"earlier_place == {last} ? !p_clearing : p_clearing && place == earlier_place + 1",
+        given=f"!asked && was_clearing && earlier_place <= {last}",
+        cases=["p_clearing", "!p_clearing"],
+        shown=shown,
+    )
+
+
+def _operations(check: Check, bank: BankDesign) -> None:
+    """Wires for the operation that was accepted LATENCY clocks ago, unless a reset has dropped it since."""
+    inputs = len(bank.machine.inputs)
+    accepted = {
+        "counts": "p_events_valid && p_events_ready",
+        "reads": "p_reads_valid && p_reads_ready",
+        "sweeps": "p_clearing",
+    }
+    for kind, condition in accepted.items():
+        check.register(f"{kind}_in_flight", LATENCY, f"rst ? 0 : {{{kind}_in_flight, {condition}}}")
+        check.wire(kind, 1, f"{kind}_in_flight[{LATENCY - 1}]")
+    target = "p_clearing ? place : p_reads_valid ? p_reads_payload : p_events_payload"
+    check.past("target", max(bank.address_bits, (bank.sweep_cycles - 1).bit_length()), target, LATENCY)
+    check.past("strobes", inputs, "1 << p_events_input" if inputs > 1 else "1", LATENCY)
+    check.past("cleared", 1, "p_reads_clear", LATENCY)
+    check.past("random", bank.random_width, "word", bank.word_delay + 1)
+
+
+def _watch_one_word(check: Check, bank: BankDesign) -> None:
+    """Stand in for the RAM with one word at an arbitrary address. Other reads, and collisions, give anything."""
+    bits, size = bank.datapath.bits, bank.address_bits
+    check.replace_ram({"RD_ADDR": size, "RD_DATA": bits, "WR_ADDR": size, "WR_DATA": bits, "WR_EN": bits})
+    check.free("anything", bits)
+    check.register("address", size, "address")
+    check.wire("is_written", 1, "|wr_en && wr_addr == address")
+    check.wire("next_stored", bits)
+    check.register("stored", bits, "next_stored")
+    check.lines += [
+        "assign next_stored = is_written ? wr_data & wr_en | stored & ~wr_en : stored;",
+        "assign rd_data = rd_addr == address && !is_written ? stored : anything;",
+    ]
+
+
+def _update_claims(check: Check, bank: BankDesign, initial: str) -> None:
+    check.wire("writes", 1, f"(counts || reads || sweeps) && target < {bank.counters}")
+    check.claim(
+        "the RAM is written once for each operation, at its address, and never past the last counter",
+        "writes ? &wr_en && wr_addr == target : wr_en == 0",
+        cases=["writes", "!writes"],
+        steps=_WINDOW,
+        shown=["counts", "reads", "sweeps", "target", "wr_en", "wr_addr"],
+    )
+    check.wire("counted", 1, "counts && target == address")
+    check.wire("read", 1, "reads && target == address")
+    check.wire("swept", 1, "sweeps && target == address")
+    check.machine("model", "stored", "random", "strobes")
+    otherwise = f"read && cleared || swept ? {initial} : stored"
+    check.wire("expected", bank.datapath.bits, f"counted ? model_following : {otherwise}")
+    check.claim(
+        "each accepted event updates its counter by the machine's rule, a sweep or a clearing read gives it "
+        "the initial state, and nothing else changes it",
+        "next_stored == expected",
+        given=f"address < {bank.counters} && (!counted || model_valid)",
+        cases=["counted", "read && cleared", "swept"],
+        steps=max(_WINDOW, bank.word_delay + 2),
+        shown=["address", "stored", "counted", "read", "cleared", "swept", "random", "next_stored", "expected"],
+    )
+
+
+def _result_claims(check: Check, bank: BankDesign, initial: str) -> None:
+    bits = bank.datapath.bits
+    check.past("earlier_result", bits, "p_result_code")
+    answer = f"target < {bank.counters} ? stored : {initial}"
+    check.wire("expected_result", bits, f"reads ? ({answer}) : reset ? 0 : earlier_result")
+    check.claim(
+        f"each read gives one result, {LATENCY} clocks later, with every earlier event in it; it stays until the next",
+        "p_result_valid == reads && p_result_code == expected_result",
+        # The address is arbitrary, so it may as well be the one that is read.
+        given="!reads || read",
+        cases=["read", "!reads"],
+        steps=_WINDOW,
+        shown=["address", "stored", "read", "p_result_valid", "p_result_code", "expected_result"],
+    )
+    check.machine("written", "wr_data")
+    following = "writes ? written_saturated || p_saturated && !sweeps : p_saturated"
+    check.past("expected_flag", 1, f"!rst && ({following})")
+    check.past("wrote_a_state", 1, "rst || !writes || written_valid")
+    check.past("wrote", 1, "writes && !rst")
+    check.claim(
+        "`saturated` rises when a counter saturates, and falls only by reset or a sweep",
+        "p_saturated == expected_flag",
+        given="wrote_a_state",
+        cases=["wrote", "!wrote"],
+        steps=_WINDOW,
+        shown=["reset", "wrote", "p_saturated", "expected_flag"],
+    )
+
+
+def bank_claims(check: Check, bank: BankDesign, scope: str) -> None:
+    """The claims are about the wires `p_NAME` of a Bank's ports. `scope` leads to its inner signals."""
+    initial = f"{bank.datapath.bits}'d{bank.datapath.initial_code()}"
+    _sweep_claims(check, bank, scope)
+    check.claim(
+        "outside a sweep a read is accepted on every clock, and an event on every clock without a read",
+        "p_events_ready == (!p_clearing && !p_reads_valid) && p_reads_ready == !p_clearing",
+        cases=["p_events_ready"],
+        steps=1,
+        shown=["p_clearing", "p_reads_valid", "p_reads_ready", "p_events_ready"],
+    )
+    _operations(check, bank)
+    _watch_one_word(check, bank)
+    _update_claims(check, bank, initial)
+    _result_claims(check, bank, initial)

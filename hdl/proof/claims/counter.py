@@ -1,0 +1,88 @@
+"""A counter's register: where it starts, and how it steps."""
+
+from hdl.counter import Counter
+from hdl.generators import EXTERNAL
+from hdl.proof.check import Check
+from hdl.proof.specification import initial_code, most_heads, tosses_coins
+
+_SHOWN = ("reset", "state", "strobes", "random", "next_state", "expected")
+
+
+def _start_claims(check: Check, counter: Counter) -> str:
+    """Returns the condition under which the last clock did not restart the count."""
+    path = counter.datapath
+    start = f"{path.bits}'d{path.initial_code(counter.start_draw)}"
+    if path.has_random_start and counter.rng == EXTERNAL:
+        start = initial_code(path, "random")
+    check.wire("initial_state", path.bits, start)
+    check.claim(
+        "reset gives the initial state",
+        "next_state == initial_state",
+        given="reset",
+        shown=["reset", "state", "random", "next_state", "initial_state"],
+    )
+    if not path.has_random_start or counter.rng == EXTERNAL:
+        return "!reset"
+    size = path.draw_bits
+    check.past("restart", 1, "p_seed_load")
+    check.past("draw", size, f"p_seed[{len(counter.seed) - 1} -: {size}] ^ {size}'d{counter.start_draw}")
+    check.wire("drawn_state", path.bits, initial_code(path, "draw"))
+    check.claim(
+        "loading a seed draws the initial state",
+        "next_state == drawn_state",
+        given="restart && !reset",
+        shown=["draw", "next_state", "drawn_state"],
+    )
+    return "!reset && !restart"
+
+
+def _coin_claims(check: Check, counter: Counter, counting: str) -> None:
+    """By induction over the tosses: an event advances exactly when its first t coins are heads."""
+    size = most_heads(counter.datapath.shapes[0]).bit_length()
+    check.probe("next_heads", size, "heads")
+    check.past("heads", size, "next_heads")
+    check.past("needed", 16, "now_needed")
+    check.wire("tosses", 1, "(strobes || heads != 0) && following != state")
+    check.wire("wins", 1, "tosses && (needed == 0 || (!random && heads + 1 == needed))")
+    check.wire("expected", counter.datapath.bits, "wins ? following : state")
+    check.claim(
+        "an event advances when its first t coins are heads, and ends at the first tail",
+        "next_state == expected && next_heads == (tosses && !wins && !random ? heads + 1 : 0)"
+        # What is given here is kept up, and holds after reset by the next claim.
+        " && (next_heads == 0 || next_heads < needed)",
+        given=f"{counting} && (heads == 0 || heads < needed)",
+        cases=["wins", "!wins"],
+        shown=[*_SHOWN, "heads"],
+    )
+    check.claim(
+        "`ready` is high between events, and after reset",
+        "p_ready == (next_heads == 0) && (!reset || p_ready)",
+        cases=["reset", "!reset"],
+        shown=["reset", "next_heads", "p_ready"],
+    )
+
+
+def counter_claims(check: Check, counter: Counter) -> None:
+    bits = counter.datapath.bits
+    ports = [counter.input_ports[input] for input in counter.machine.inputs]
+    strobes = "{" + ", ".join(f"p_{port}" for port in reversed(ports)) + "}"
+    check.past("state", bits, "p_state")
+    check.past("random", counter.random_width, "word")
+    check.past("strobes", len(ports), strobes)
+    check.wire("next_state", bits, "p_state")
+    # On the very wires that the design reads, so that Yosys can merge a table with its twin before solving.
+    check.machine("now", "p_state", "word", strobes)
+    check.past("following", bits, "now_following")
+    check.past("was_valid", 1, "now_valid")
+    counting = f"{_start_claims(check, counter)} && was_valid"
+    if tosses_coins(counter.datapath.shapes[0]):
+        _coin_claims(check, counter, counting)
+        return
+    check.wire("expected", bits, "following")
+    check.claim(
+        "every state and random word give the machine's next state",
+        "next_state == expected",
+        given=counting,
+        cases=["strobes != 0"],
+        shown=_SHOWN,
+    )

@@ -1,0 +1,181 @@
+"""The outputs that are functions of a code: its saturation flag and its estimate.
+
+The solver proves that the estimate is a formula in integers. That the formula is near the machine's
+estimate is worked out here, for every state of every part.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fsm.product import ExactThenApproximate, MedianOfMeans
+from hdl import limits
+from hdl.proof.check import Check
+from hdl.proof.diagrams import diagram
+from hdl.readout import RELATIVE_ERROR, Readout
+from hdl.shapes.base import Shape
+
+# The promised error, in units of the last place.
+_UNITS = 2
+
+
+class _Number(NamedTuple):
+    """A wire. Each is as wide as its operation needs, like the design's, so that Yosys can merge the two."""
+
+    name: str
+    width: int
+
+
+class _Formula:
+    """Writes the read-out into a Check."""
+
+    def __init__(self, check: Check, readout: Readout) -> None:
+        self.check, self.readout = check, readout
+        # That each inner signal at which the read-out is cut has its value.
+        self.stages: list[str] = []
+
+    def _new_name(self) -> str:
+        return f"term{len(self.check.lines)}"
+
+    def number(self, width: int, value: str) -> _Number:
+        return _Number(self.check.wire(self._new_name(), width, value), width)
+
+    def stage(self, signal: str, number: _Number) -> _Number:
+        """Prove `signal` on its own, and go on from any value of it. Large sums are too hard in one piece."""
+        driven = self.check.probe(f"{signal}_driven", number.width, signal)
+        self.stages.append(f"{driven} == {number.name}")
+        return _Number(self.check.cut(signal, number.width, signal), number.width)
+
+    def add(self, one: _Number, other: _Number) -> _Number:
+        return self.number(max(one.width, other.width) + 1, f"{one.name} + {other.name}")
+
+    def multiply(self, one: _Number, other: _Number) -> _Number:
+        return self.number(one.width + other.width, f"{one.name} * {other.name}")
+
+    def bits(self, number: _Number, low: int, high: int) -> _Number:
+        high = min(high, number.width)
+        return self.number(high - low, f"{number.name}[{high - 1}:{low}]") if high > low else self.number(1, "0")
+
+    def table(self, key: _Number, keys: np.ndarray, values: np.ndarray) -> _Number:
+        name, width = self._new_name(), max(int(values.max()).bit_length(), 1)
+        self.check.lines += diagram(name, key.name, key.width, keys, values, width)
+        return _Number(name, width)
+
+    def total(self, numbers: list[_Number]) -> _Number:
+        half = len(numbers) // 2
+        return self.add(self.total(numbers[:half]), self.total(numbers[half:])) if half else numbers[0]
+
+    def mean(self, numbers: list[_Number]) -> _Number:
+        """Rounded down."""
+        total, count = self.total(numbers), len(numbers)
+        if count.bit_count() == 1:
+            return self.bits(total, count.bit_length() - 1, total.width)
+        # The reciprocal is too high by under 2^-shift. Times the total that is under 1/count: no carry.
+        shift = total.width + count.bit_length()
+        reciprocal = -(-(1 << shift) // count)
+        width = reciprocal.bit_length()
+        product = self.multiply(total, self.number(width, f"{width}'d{reciprocal}"))
+        return self.bits(product, shift, product.width)
+
+    def median(self, numbers: list[_Number]) -> _Number:
+        """A number's rank is how many are smaller, or equal and earlier."""
+        ranks = []
+        for index, own in enumerate(numbers):
+            before = [f"{other.name} {'<=' if at < index else '<'} {own.name}" for at, other in enumerate(numbers)]
+            ranks.append(self.total([self.number(1, each) for each in before]))
+        middles = []
+        for middle in sorted({(len(numbers) - 1) // 2, len(numbers) // 2}):
+            picked = [
+                self.number(own.width, f"{rank.name} == {middle} ? {own.name} : {own.width}'d0")
+                for rank, own in zip(ranks, numbers, strict=True)
+            ]
+            middles.append(self.total(picked))
+        return self.mean(middles)
+
+    def part(self, shape: Shape, code: _Number) -> _Number:
+        pieces = self.readout._pieces[shape]
+        high = self.bits(code, pieces.low_bits, code.width)
+        total = self.table(high, pieces.keys, pieces.bases)
+        if pieces.low_bits:
+            slope = self.table(high, pieces.keys, pieces.slopes)
+            total = self.add(total, self.multiply(slope, self.bits(code, 0, pieces.low_bits)))
+        reading = self.bits(total, pieces.guard, total.width)
+        return self.number((pieces.highest + 1).bit_length(), reading.name)
+
+    def estimate(self, code: _Number) -> _Number:
+        path = self.readout.datapath
+        machine = path.machine
+        if len(path.shapes) == 1:
+            return self.part(path.shapes[0], code)
+        parts = [
+            self.stage(f"{tag}reading", self.part(shape, self.bits(code, own.start, own.stop)))
+            for tag, shape, own, _ in path.layout()
+        ]
+        if isinstance(machine, ExactThenApproximate):
+            is_exact = f"{self.bits(code, machine.base.bits, code.width).name} <= {machine.cutoff}"
+            return self.number(max(part.width for part in parts), f"{is_exact} ? {parts[1].name} : {parts[0].name}")
+        if isinstance(machine, MedianOfMeans):
+            means = [self.mean(parts[low : low + machine.copies]) for low in range(0, len(parts), machine.copies)]
+            return self.median(means) if len(means) > 1 else means[0]
+        return parts[0]
+
+
+def _is_wide(shape: Shape) -> bool:
+    return shape.machine.states > limits.SMALL_TABLE
+
+
+def _part_error(readout: Readout, shape: Shape) -> float:
+    """The most that a part reads wrong, in units of the last place, beyond its relative allowance."""
+    pieces, machine = readout._pieces[shape], shape.machine
+    row = np.searchsorted(pieces.keys, machine.codes >> pieces.low_bits)
+    low = (machine.codes % 2**pieces.low_bits).astype(object)
+    readings = (pieces.bases[row] + pieces.slopes[row] * low) >> pieces.guard
+    if max(readings) >> readout.bits:
+        return np.inf
+    exact = np.ldexp(machine.estimates, readout.fraction_bits)
+    allowance = RELATIVE_ERROR if _is_wide(shape) else np.finfo(float).eps
+    return float(np.max(np.abs(readings.astype(float) - exact) - allowance * exact))
+
+
+def _error(readout: Readout) -> float:
+    """A mean or a median is no further off than its worst part, until it is rounded down."""
+    machine = readout.datapath.machine
+    error = max(_part_error(readout, shape) for shape in readout._pieces)
+    if isinstance(machine, MedianOfMeans):
+        error += 1 - 1 / machine.copies
+        if machine.groups % 2 == 0:
+            error += 1 / 2
+    return error
+
+
+def code_outputs(check: Check, code: str, flag: str, estimate: str) -> None:
+    """The arguments are names of ports."""
+    design = check.design
+    check.machine("shown", f"p_{code}")
+    check.claim(
+        f"`{flag}` is high in the saturated states alone",
+        f"p_{flag} == shown_saturated",
+        given="shown_valid",
+        steps=1,
+        shown=[f"p_{code}", f"p_{flag}"],
+    )
+    if not design.readout:
+        return
+    formula = _Formula(check, design.readout)
+    expected = formula.estimate(_Number(f"p_{code}", design.datapath.bits))
+    check.wire("expected_estimate", expected.width, expected.name)
+    accuracy = f"within {_UNITS} units of its last place"
+    if any(map(_is_wide, design.datapath.shapes)):
+        accuracy += " plus 2^-12 of its value"
+    sentence = f"`{estimate}` is the read-out of every state"
+    if _error(design.readout) <= _UNITS:
+        sentence += f", {accuracy}"
+    else:
+        check.unproved.append(f"that `{estimate}` is {accuracy}")
+    check.claim(
+        sentence,
+        " && ".join([*formula.stages, f"p_{estimate} == expected_estimate"]),
+        given="shown_valid",
+        steps=1,
+        shown=[f"p_{code}", f"p_{estimate}", "expected_estimate"],
+    )

@@ -1,0 +1,156 @@
+"""Puts the claims of a Check to the SAT solver in Yosys, until one is found false or empty."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from fsm.errors import SmallregError
+from hdl.proof.check import Check, Claim
+from hdl.proof.circuit import Circuit
+from hdl.tools import ToolFailure, run_tool, workshop
+
+# Without -keepdc, two registers with one input would be taken to start equal.
+_SIMPLIFY = ("opt_expr -keepdc -mux_bool", "opt_merge -keepdc", "opt_clean")
+_MARK = "smallreg asks"
+_PROVED, _REFUTED = "no model found: SUCCESS", "model found: FAIL"
+
+
+@dataclass(frozen=True)
+class Refutation:
+    claim: Claim
+    reason: str | None = None
+    values: dict[str, int] | None = None
+
+
+def _cone(wires: Iterable[str], steps: int) -> str:
+    """Selects what feeds these wires within so many clocks. The solver takes all else as arbitrary."""
+    logic = "%ci*:-$dff"
+    through_registers = f" %ci2 {logic}" * (steps - 1)
+    return " ".join(f"check/w:{wire}" for wire in wires) + f" %% {logic}{through_registers}"
+
+
+@dataclass(frozen=True)
+class _Question:
+    """Are the wires of these claims high in clocks `first` to `last`?"""
+
+    claims: dict[str, Claim]
+    first: int
+    last: int
+    starts_in_reset: bool = False
+
+    def wires(self) -> list[str]:
+        return list(dict.fromkeys([*self.claims, *(wire for claim in self.claims.values() for wire in claim.shown)]))
+
+    def command(self) -> str:
+        options = [f"-verify -seq {self.last} -prove-skip {self.first - 1} -show {','.join(self.wires())}"]
+        options += [f"-prove {wire} 1" for wire in self.claims]
+        if self.starts_in_reset:
+            options.append("-set-at 1 rst 1")
+        return f"sat {' '.join(options)} {_cone([*self.wires(), 'rst'], self.last)}"
+
+    def refutation(self, answer: str) -> Refutation | None:
+        if _PROVED in answer:
+            return None
+        clocks: dict[int, dict[str, int]] = {}
+        for clock, wire, bits in re.findall(r"^\s+(\d+) \\(\w+)\s.*\s([01]+)$", answer, re.MULTILINE):
+            clocks.setdefault(int(clock), {})[wire] = int(bits, 2)
+        return next(
+            Refutation(claim, values={shown.removeprefix("p_"): clocks[clock][shown] for shown in claim.shown})
+            for clock in range(self.first, self.last + 1)
+            for wire, claim in self.claims.items()
+            if not clocks[clock][wire]
+        )
+
+
+@dataclass(frozen=True)
+class _Witness:
+    """Can `wire`, a case that `claim` speaks of, be high at the end of the claim's window?"""
+
+    claim: Claim
+    wire: str
+
+    def command(self) -> str:
+        steps = self.claim.steps
+        return f"sat -falsify -seq {steps} -prove-skip {steps - 1} -prove {self.wire} 0 {_cone([self.wire], steps)}"
+
+    def refutation(self, answer: str) -> Refutation | None:
+        return Refutation(self.claim, "a case that it speaks of can never arise") if _PROVED in answer else None
+
+
+def _questions(claims: dict[str, Claim]) -> list[_Question]:
+    """One for each batch and length of window, in the order of the claims."""
+    questions, batches = [], defaultdict[tuple[int, str], dict[str, Claim]](dict)
+    for wire, claim in claims.items():
+        batches[claim.steps, claim.batch][wire] = claim
+    for (steps, _), own in batches.items():
+        questions.append(_Question(own, steps, steps))
+        if steps > 2:
+            # The first clocks after power-on have no whole window behind them.
+            questions.append(_Question(own, 2, steps - 1, starts_in_reset=True))
+    return questions
+
+
+def _script(questions: list[_Question], witnesses: list[_Witness]) -> str:
+    kept = dict.fromkeys(wire for question in questions for wire in question.wires())
+    commands = [
+        "read_json circuit.json",
+        "memory_map",
+        # An undefined bit may be anything, on each clock anew.
+        "setundef -undriven -anyseq",
+        "read_verilog -noautowire check.v",
+        "hierarchy -check -top check",
+        "proc -noopt",
+        "setattr -set keep 1 " + " ".join(f"check/w:{wire}" for wire in kept),
+        "flatten",
+        "opt_clean -purge",
+        # Tables and arithmetic merge with their twins, first word by word and then bit by bit.
+        "wreduce t:$add t:$mul t:$eq",
+        *_SIMPLIFY,
+        "design -save words",
+        "simplemap t:$mux",
+        *_SIMPLIFY,
+        *(f"log {_MARK}\n{question.command()}" for question in questions),
+        # Witnesses need few cells, which are found sooner among words.
+        "design -load words",
+        *(f"log {_MARK}\n{witness.command()}" for witness in witnesses),
+    ]
+    return "\n".join(commands) + "\n"
+
+
+def _answers(files: dict[str, str]) -> list[str]:
+    with workshop(files) as folder:
+        try:
+            # Into a file line by line, because an error loses the end of what Yosys prints.
+            run_tool("yosys", ["-q", "-L", "answers.txt", "-s", "prove.ys"], folder)
+        except ToolFailure as failure:
+            # Yosys stops with an error at the first unwanted answer.
+            if "ERROR: Called with -" not in failure.output:
+                raise
+        log = (folder / "answers.txt").read_text("utf-8", "replace")
+    return re.split(rf"^{_MARK}\s*$", log, flags=re.MULTILINE)[1:]
+
+
+def refutation(check: Check, circuit: Circuit) -> Refutation | None:
+    """A claim that is false or empty, if there is one. `circuit` has been opened up for `check`."""
+    claims = {f"claim{index}": claim for index, claim in enumerate(check.claims)}
+    outputs = {wire: f"!({claim.given}) || ({claim.holds})" for wire, claim in claims.items()}
+    questions, witnesses = _questions(claims), []
+    covered: set[tuple[str, int]] = set()
+    for wire, claim in claims.items():
+        for index, case in enumerate(claim.cases):
+            condition = f"({claim.given}) && ({case})"
+            if (condition, claim.steps) not in covered:
+                covered.add((condition, claim.steps))
+                witnesses.append(_Witness(claim, f"{wire}_case{index}"))
+                outputs[witnesses[-1].wire] = condition
+    files = {"circuit.json": circuit.as_json(), "check.v": check.verilog(outputs)}
+    answers = iter(_answers(files | {"prove.ys": _script(questions, witnesses)}))
+    asked: list[_Question | _Witness] = [*questions, *witnesses]
+    for question in asked:
+        answer = next(answers, "")
+        if (_PROVED in answer) == (_REFUTED in answer):
+            raise SmallregError("Yosys gave neither a proof nor a counterexample; it may be older than 0.23")
+        if found := question.refutation(answer):
+            return found
+    return None

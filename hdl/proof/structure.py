@@ -1,0 +1,109 @@
+"""What a SAT solver cannot see: ports, clocks, drivers, loops and the size of a RAM."""
+
+import re
+from collections.abc import Callable
+from graphlib import CycleError, TopologicalSorter
+
+from hdl.bank.core import BankDesign
+from hdl.design import Design, ports_of
+from hdl.proof.circuit import Bit, Circuit, Flaw
+
+# Cells that give a defined value for all defined inputs. Division and indexing by a variable do not.
+_LOGIC = frozenset(
+    """$not $pos $neg $and $or $xor $xnor $reduce_and $reduce_or $reduce_xor $reduce_xnor $reduce_bool
+    $logic_not $logic_and $logic_or $shl $shr $sshl $sshr $lt $le $eq $ne $ge $gt $add $sub $mul
+    $mux $pmux""".split()  # noqa: SIM905
+)
+_OTHER_OPTIONS = "was it emitted with other options?"
+
+
+def _ports(circuit: Circuit, design: Design) -> None:
+    wanted = {"clk": ("input", 1), "rst": ("input", 1)}
+    for name, port in ports_of(design).items():
+        wanted[name] = "input" if port.is_input else "output", port.width
+    for name in circuit.ports:
+        if name not in wanted:
+            raise Flaw(f"it has a port `{name}` that this design lacks; {_OTHER_OPTIONS}")
+    for name, (direction, width) in wanted.items():
+        if name not in circuit.ports:
+            raise Flaw(f"it has no port `{name}`; {_OTHER_OPTIONS}")
+        found = circuit.ports[name]
+        if found["direction"] != direction or found.get("signed"):
+            raise Flaw(f"`{name}` is not an unsigned {direction}")
+        if len(found["bits"]) != width:
+            raise Flaw(f"`{name}` has {len(found['bits'])} bits, not {width}; {_OTHER_OPTIONS}")
+    if list(circuit.ports) != list(wanted):
+        raise Flaw("its ports are in another order")
+
+
+def _clock(circuit: Circuit, what: str, pin: Bit, is_rising: bool) -> None:
+    if [pin] != circuit.ports["clk"]["bits"]:
+        raise Flaw(f"{what} is clocked by {circuit.name_of(pin)}")
+    if not is_rising:
+        raise Flaw(f"{what} is clocked by the falling edge")
+
+
+def _clocks(circuit: Circuit, design: Design) -> None:
+    for cell in circuit.cells:
+        if cell.is_ram:
+            for port, pin in enumerate(cell.inputs["WR_CLK"]):
+                rising = cell.number("WR_CLK_ENABLE") & cell.number("WR_CLK_POLARITY")
+                _clock(circuit, "the RAM", pin, bool(rising >> port & 1))
+    for cell in circuit.cells:
+        if not cell.is_register:
+            continue
+        is_sound = cell.inputs.get("CLK") == circuit.ports["clk"]["bits"] and cell.number("CLK_POLARITY")
+        if cell.kind == "$dff" and is_sound:
+            continue
+        name = circuit.name_of(cell.outputs["Q"][0])
+        if "CLK" not in cell.inputs:
+            raise Flaw(f"{name} is a latch")
+        _clock(circuit, name, cell.inputs["CLK"][0], bool(cell.number("CLK_POLARITY")))
+        raise Flaw(f"{name} has an asynchronous reset or load")
+
+
+def _nets(circuit: Circuit, design: Design) -> None:
+    report = circuit.driver_report
+    if found := re.search(r"multiple conflicting drivers for [^.\s]+\.\\?(\S+?)(?: \[\d+\])?:", report):
+        raise Flaw(f"`{found[1]}` has several drivers")
+    if found := re.search(r"Wire [^.\s]+\.\\?(\S+).* is used but has no driver", report):
+        raise Flaw(f"nothing drives `{found[1]}`")
+    for cell in circuit.cells:
+        if not (cell.kind in _LOGIC or cell.is_register or cell.is_memory):
+            raise Flaw(f"it has a cell of the kind {cell.kind}, whose value may be undefined")
+    try:
+        TopologicalSorter(circuit.logic()).prepare()
+    except CycleError as cycle:
+        raise Flaw(f"{circuit.name_of(next(cycle.args[1][0].drives()))} depends on itself") from None
+
+
+def _ram(circuit: Circuit, design: Design) -> None:
+    rams = [cell for cell in circuit.cells if cell.is_ram]
+    wanted_rams = 1 if isinstance(design, BankDesign) else 0
+    if len(rams) != wanted_rams:
+        raise Flaw(f"its number of RAMs is {len(rams)}, not {wanted_rams}")
+    if not isinstance(design, BankDesign):
+        return
+    for parameter, what, wanted in (
+        ("SIZE", "number of rows", design.ram_rows),
+        ("OFFSET", "first row", 0),
+        ("WIDTH", "width", design.datapath.bits),
+        ("ABITS", "number of address bits", design.address_bits),
+        ("RD_PORTS", "number of read ports", 1),
+        ("WR_PORTS", "number of write ports", 1),
+    ):
+        if rams[0].number(parameter) != wanted:
+            raise Flaw(f"the RAM's {what} is {rams[0].number(parameter):,}, not {wanted:,}")
+
+
+def inspections(design: Design) -> dict[str, Callable[[Circuit, Design], None]]:
+    """Each claim, with the function that raises Flaw if it is false. Later ones rely on earlier ones."""
+    is_bank = isinstance(design, BankDesign)
+    clocked = "every register and the RAM are" if is_bank else "every register is"
+    memory = "the RAM has a row for each counter, as wide as a code" if is_bank else "there is no RAM"
+    return {
+        "the ports are the design's, with their directions and widths": _ports,
+        f"{clocked} clocked by the rising edge of `clk`, and by nothing else": _clocks,
+        "every signal has one driver, and logic has no loop": _nets,
+        memory: _ram,
+    }
