@@ -84,11 +84,15 @@ def synth(spec: str, target: str, max_count: int | None, seed: int, as_json: boo
     rows: list[tuple[object, ...]] = [(result.device, "bits", "LUTs", "flip-flops", "block RAMs", "clock")]
     for name, cost in ((design.machine.name, result.cost), ("exact", result.exact)):
         clock = "does not fit" if cost.fmax_mhz is None else f"{cost.fmax_mhz:.0f} MHz"
-        rows.append((name, cost.bits, cost.luts or "-", cost.flip_flops or "-", cost.block_rams, clock))
+        rams = cost.block_rams if cost.luts or not cost.block_rams else f"at least {cost.block_rams}"
+        rows.append((name, cost.bits, cost.luts or "-", cost.flip_flops or "-", rams, clock))
     verdict = "No bank size is known from which this counter wins."
     if result.break_even_counters:
         verdict = f"From {result.break_even_counters:,} counters on, the bits saved outweigh the added logic."
+    if result.exact_obstacle:
+        verdict = f"The exact counter has no clock rate: {result.exact_obstacle}. {verdict}"
     keys = vars(result.cost) | {
+        "exact_obstacle": result.exact_obstacle,
         "device": result.device,
         "exact": vars(result.exact),
         "break_even_counters": result.break_even_counters,
