@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-from fsm.errors import SmallregError
+from fsm.base.errors import SmallregError
 
 GROUPS = ("simulation", "analysis", "hardware", "mutants", "software", "commands", "scaling", "refusals")
 

@@ -9,7 +9,7 @@ import fsm
 import hdl
 from benchmarks.measuring import Row
 from benchmarks.mutation import Outcome, campaign
-from hdl.design import Design
+from hdl.circuits.design import Design
 
 
 def _branching(initial: int | dict[int, float]) -> fsm.Machine:

@@ -10,11 +10,12 @@ from dataclasses import dataclass
 from itertools import cycle
 
 import hdl
-from fsm.errors import SmallregError
+from fsm.base.errors import SmallregError
+from hdl.base.tools import ToolFailure, run_tool, workshop
+from hdl.circuits.design import Design
 from hdl.deliverables.testbench import testbench
-from hdl.design import Design, ports_of
+from hdl.netlist.ports import ports_of
 from hdl.sim.external import input_widths
-from hdl.tools import ToolFailure, run_tool, workshop
 
 # Where an edit starts and ends, and the text that goes there. One mutant may need the same edit in several places.
 Edit = list[tuple[int, int, str]]

@@ -8,7 +8,7 @@ import numpy as np
 import fsm
 import hdl
 from benchmarks.measuring import Row, process, seconds
-from hdl.design import Design
+from hdl.circuits.design import Design
 from hdl.sim import verilator
 from hdl.sim.engines import clock
 from hdl.sim.external import run_trials

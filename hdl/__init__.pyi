@@ -1,11 +1,11 @@
-from .bank.axi import AxiBank as AxiBank
-from .bank.core import Bank as Bank
-from .bank.driver import simulate_bank as simulate_bank
-from .counter import Counter as Counter
+from .circuits.axi import AxiBank as AxiBank
+from .circuits.bank import Bank as Bank
+from .circuits.counter import Counter as Counter
+from .circuits.verilog import to_verilog as to_verilog
 from .deliverables.bundle import emit as emit
 from .proof.prover import verify as verify
+from .sim.bank_driver import simulate_bank as simulate_bank
 from .sim.fit import goodness_of_fit as goodness_of_fit
 from .sim.trials import simulate as simulate
 from .sim.waves import waveform as waveform
 from .synthesis import synthesize as synthesize
-from .verilog import to_verilog as to_verilog

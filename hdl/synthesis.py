@@ -9,17 +9,18 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from fsm.analysis.guarantee import highest_estimate
-from fsm.errors import SmallregError, unknown
-from fsm.numbers import Number, to_count, to_events
-from fsm.product import AnyMachine
-from hdl.bank.axi import AxiBank
-from hdl.bank.core import Bank, BankDesign
-from hdl.counter import Counter
-from hdl.datapath import Datapath
-from hdl.design import Design, ports_of
+from fsm.base.errors import SmallregError, unknown
+from fsm.base.numbers import Number, to_count, to_events
+from fsm.model.product import AnyMachine
+from hdl.base.tools import ToolFailure, command_for, run_tool, workshop
+from hdl.circuits.axi import AxiBank
+from hdl.circuits.bank import Bank, BankDesign
+from hdl.circuits.counter import Counter
+from hdl.circuits.datapath import Datapath
+from hdl.circuits.design import Design
+from hdl.circuits.verilog import to_verilog
+from hdl.netlist.ports import ports_of
 from hdl.sim.engines import thread_count
-from hdl.tools import ToolFailure, command_for, run_tool, workshop
-from hdl.verilog import to_verilog
 
 
 class _Target(NamedTuple):

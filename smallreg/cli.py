@@ -8,8 +8,8 @@ from typing import NoReturn
 
 import click
 
-from fsm.errors import SmallregError
-from fsm.text import one_line
+from fsm.base.errors import SmallregError
+from fsm.base.text import one_line
 from smallreg.commands import analyze, catalogue, count, design, hardware, laboratory, pictures, run, simulate
 from smallreg.commands.combinations import check_combination
 

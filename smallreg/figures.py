@@ -8,13 +8,13 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
 from fsm.analysis.guarantee import failure_curve, spread_counts, worst_case
 from fsm.analysis.headline import usual_max_count
-from fsm.analysis.scan import WorstCase
-from fsm.numbers import Number, to_count, to_epsilon, to_events, to_positive
+from fsm.analysis.scans.base import WorstCase
+from fsm.base.numbers import Number, to_count, to_epsilon, to_events, to_positive
+from fsm.base.text import count_text, percent_text, short_amount, superscript
+from fsm.model.product import AnyMachine, MedianOfMeans, base_of
 from fsm.pictures.charts import legend_below, plot_distribution, prepared
 from fsm.pictures.style import BLUE, GREY, INK, ORANGE, RED, SKY
-from fsm.product import AnyMachine, MedianOfMeans, base_of
-from fsm.text import count_text, percent_text, short_amount, superscript
-from hdl.shapes.base import has_plain_codes
+from hdl.circuits.shapes.base import has_plain_codes
 from hdl.sim.trials import Simulation
 from hdl.sim.waves import Waveform
 from smallreg.snapshots import snapshots

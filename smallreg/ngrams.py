@@ -12,16 +12,17 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from fsm.arrays import Flags, Floats, Ints, Progress, no_progress
-from fsm.errors import LimitError, SmallregError, unknown
-from fsm.files import PathLike, explained, text_blocks
-from fsm.machine import INC
-from fsm.numbers import to_count
-from fsm.product import AnyMachine, base_of, factors_of
-from fsm.sharing import mapped
+from fsm.base.arrays import Flags, Floats, Ints
+from fsm.base.errors import LimitError, SmallregError, unknown
+from fsm.base.files import PathLike, explained, text_blocks
+from fsm.base.numbers import to_count
+from fsm.base.progress import Progress, no_progress
+from fsm.base.sharing import mapped
+from fsm.model.machine import INC
+from fsm.model.product import AnyMachine, base_of, factors_of
 from fsm.software.bank import SoftwareBank, check_mergeable
 from fsm.software.cells import why_unmergeable
-from hdl.seeds import check_seed
+from hdl.base.seeds import check_seed
 
 ENGINES = ("software", "native")
 _LETTERS = 26
@@ -163,8 +164,8 @@ def count_ngrams(
             yield addresses
 
     if engine == "native":
-        from hdl.bank.core import Bank
-        from hdl.bank.driver import simulate_bank
+        from hdl.circuits.bank import Bank
+        from hdl.sim.bank_driver import simulate_bank
 
         circuit = Bank(machine, counters=len(exact))
         bank = SoftwareBank.from_codes(circuit.machine, simulate_bank(circuit, tallied(), seed=seed))

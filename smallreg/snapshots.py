@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from fsm.analysis.distributions import distribution
 from fsm.analysis.guarantee import spread_counts
-from fsm.arrays import Floats, Ints
-from fsm.product import AnyMachine, base_of
+from fsm.base.arrays import Floats, Ints
+from fsm.model.product import AnyMachine, base_of
 
 QUANTILES = tuple(Fraction(level, 40) for level in (1, 10, 20, 30, 39))
 

@@ -8,20 +8,21 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fsm import limits
-from fsm.analysis import accuracy
-from fsm.analysis.birth_law import law_of
-from fsm.analysis.evolution import evolve
-from fsm.analysis.rational import evolve_exactly
+from fsm.analysis.methods import accuracy
+from fsm.analysis.methods.birth_law import law_of
+from fsm.analysis.methods.evolution import evolve
+from fsm.analysis.methods.rational import evolve_exactly
 from fsm.analysis.results import Distribution
-from fsm.arrays import Floats, Progress, no_progress
-from fsm.errors import LimitError, SmallregError, unknown
-from fsm.machine import INC, Machine
-from fsm.numbers import Number, to_count, to_events
-from fsm.product import AnyMachine, ExactThenApproximate, MedianOfMeans, Product, base_of, explicit_if_small
+from fsm.base import limits
+from fsm.base.arrays import Floats
+from fsm.base.errors import LimitError, SmallregError, unknown
+from fsm.base.numbers import Number, to_count, to_events
+from fsm.base.progress import Progress, no_progress
+from fsm.model.machine import INC, Machine
+from fsm.model.product import AnyMachine, ExactThenApproximate, MedianOfMeans, Product, base_of, explicit_if_small
 
 if TYPE_CHECKING:
-    from fsm.analysis.medians import Median
+    from fsm.analysis.pooling.medians import Median
 
 Events = Number | Iterable[tuple[str, Number]]
 _Sequence = list[tuple[str, int]]
@@ -129,8 +130,8 @@ def estimate_law(
     product: Product, factors: tuple[Distribution, ...], grid: int = GRID, *, up_to: float = math.inf
 ) -> "Median":
     """The law of the product's estimate. Above `up_to` it may read too low, which spares a long tail."""
-    from fsm.analysis.medians import Median
-    from fsm.analysis.sums import mean_of
+    from fsm.analysis.pooling.medians import Median
+    from fsm.analysis.pooling.sums import mean_of
 
     source, copies, groups = _recipe(product, factors)
     states = source.support
@@ -145,7 +146,7 @@ def estimate_law(
 
 def factored(product: Product, factors: tuple[Distribution, ...], grid: int = GRID) -> Distribution:
     """The distribution of the estimate alone, without listing the product's states."""
-    from fsm.analysis.median_listing import listing
+    from fsm.analysis.pooling.median_listing import listing
     from fsm.analysis.results_factored import FactoredDistribution
 
     source, copies, _ = _recipe(product, factors)

@@ -8,17 +8,17 @@ from fractions import Fraction
 
 import numpy as np
 
-from fsm import limits
-from fsm.analysis import accuracy
-from fsm.analysis.scan import Scan, WorstCase
-from fsm.analysis.scan_birth import BirthScan
-from fsm.analysis.scan_product import ExactStartScan, MonotoneScan
-from fsm.analysis.scan_stepped import SteppedScan
-from fsm.arrays import Progress, no_progress
-from fsm.known import UNDERFLOW
-from fsm.machine import INC, Machine
-from fsm.numbers import Number, to_count, to_epsilon, to_events, to_positive
-from fsm.product import AnyMachine, ExactThenApproximate, Product, base_of
+from fsm.analysis.methods import accuracy
+from fsm.analysis.scans.base import Scan, WorstCase
+from fsm.analysis.scans.birth import BirthScan
+from fsm.analysis.scans.product import ExactStartScan, MonotoneScan
+from fsm.analysis.scans.stepped import SteppedScan
+from fsm.base import limits
+from fsm.base.known import UNDERFLOW
+from fsm.base.numbers import Number, to_count, to_epsilon, to_events, to_positive
+from fsm.base.progress import Progress, no_progress
+from fsm.model.machine import INC, Machine
+from fsm.model.product import AnyMachine, ExactThenApproximate, Product, base_of
 
 
 @dataclass(frozen=True)

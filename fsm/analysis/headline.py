@@ -3,15 +3,15 @@
 from dataclasses import dataclass
 from fractions import Fraction
 
-from fsm import limits
 from fsm.analysis.distributions import distribution
 from fsm.analysis.guarantee import highest_estimate, is_monotone, worst_case
-from fsm.analysis.scan import WorstCase
-from fsm.analysis.scan_stepped import cost_per_count
-from fsm.known import Known
-from fsm.numbers import Number, to_epsilon, to_events
-from fsm.product import AnyMachine, MedianOfMeans, base_of
-from fsm.text import count_text, events_text
+from fsm.analysis.scans.base import WorstCase
+from fsm.analysis.scans.stepped import cost_per_count
+from fsm.base import limits
+from fsm.base.known import Known
+from fsm.base.numbers import Number, to_epsilon, to_events
+from fsm.base.text import count_text, events_text
+from fsm.model.product import AnyMachine, MedianOfMeans, base_of
 
 _EPSILONS = [Fraction(percent, 100) for percent in (0, 1, 2, 3, 5, 10, 15, 20, 25, 30, 40, 50, 75, 100)]
 _TOLERABLE = 0.1

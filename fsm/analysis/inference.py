@@ -6,14 +6,14 @@ from fractions import Fraction
 
 import numpy as np
 
-from fsm import limits
-from fsm.analysis.birth_law import law_of
 from fsm.analysis.distributions import distribution, estimate_law
-from fsm.errors import SmallregError, quoted
-from fsm.machine import INC, Machine
-from fsm.numbers import Number, to_positive
-from fsm.product import AnyMachine, ExactThenApproximate, Product
-from fsm.table import reachable
+from fsm.analysis.methods.birth_law import law_of
+from fsm.base import limits
+from fsm.base.errors import SmallregError, quoted
+from fsm.base.numbers import Number, to_positive
+from fsm.model.machine import INC, Machine
+from fsm.model.product import AnyMachine, ExactThenApproximate, Product
+from fsm.model.table import reachable
 
 # The chances, after a number of events, of a reading at most and at least as high as the one seen.
 _Tails = Callable[[int], tuple[float, float]]

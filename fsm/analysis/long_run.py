@@ -8,20 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from fsm import limits
-from fsm.analysis.elimination import DoublesExhausted, Elimination
-from fsm.analysis.first_saturation import is_race, moments_of_race
+from fsm.analysis.methods.elimination import DoublesExhausted, Elimination
+from fsm.analysis.methods.wide_elimination import WideElimination, wide_arithmetic, widened
+from fsm.analysis.pooling.first_saturation import is_race, moments_of_race
 from fsm.analysis.results_factored import any_of
 from fsm.analysis.topology import closed_classes
-from fsm.analysis.wide_elimination import WideElimination, wide_arithmetic, widened
-from fsm.arrays import Flags, Floats, Ints
-from fsm.errors import LimitError, SmallregError
-from fsm.known import Known
-from fsm.machine import INC, SATURATED, Machine
-from fsm.mixing import mixed
-from fsm.numbers import Number, to_count, to_events
-from fsm.product import AnyMachine, base_of, explicit, explicit_if_small, factors_of
-from fsm.table import Table, reachable
+from fsm.base import limits
+from fsm.base.arrays import Flags, Floats, Ints
+from fsm.base.errors import LimitError, SmallregError
+from fsm.base.known import Known
+from fsm.base.numbers import Number, to_count, to_events
+from fsm.model.machine import INC, SATURATED, Machine
+from fsm.model.mixing import mixed
+from fsm.model.product import AnyMachine, base_of, explicit, explicit_if_small, factors_of
+from fsm.model.table import Table, reachable
 
 Target = str | Iterable[int]
 Mix = Mapping[str, Number]
@@ -184,8 +184,8 @@ def reach(
         table = _driven(flat, input, mix).absorbing_at(goal)
         waiting, is_sure = _prospects(table, flat.initial, goal)
         return 1.0 if is_sure else _chance(table, flat.initial, waiting, goal)
-    from fsm.analysis.birth_law import law_of
-    from fsm.analysis.evolution import evolve
+    from fsm.analysis.methods.birth_law import law_of
+    from fsm.analysis.methods.evolution import evolve
 
     count, table = to_events(events), _driven(flat, input, mix)
     if input == INC and mix is None and flat.birth is not None:

@@ -10,14 +10,15 @@ from functools import cached_property
 
 import numpy as np
 
-from fsm.analysis.moments import Moments, moments_of
-from fsm.analysis.windows import CLOSE, sides
-from fsm.arrays import Flags, Floats, Ints
-from fsm.errors import SmallregError, quoted
-from fsm.known import UNDERFLOW, Known
-from fsm.machine import Machine
-from fsm.numbers import Number, brief, to_count, to_epsilon, to_fraction
-from fsm.product import AnyMachine
+from fsm.analysis.methods.moments import Moments, moments_of
+from fsm.analysis.methods.windows import CLOSE, sides
+from fsm.base.arrays import Flags, Floats, Ints
+from fsm.base.display import Displayed
+from fsm.base.errors import SmallregError, quoted
+from fsm.base.known import UNDERFLOW, Known
+from fsm.base.numbers import Number, brief, to_count, to_epsilon, to_fraction
+from fsm.model.machine import Machine
+from fsm.model.product import AnyMachine
 
 # A sum of probabilities this close to the level of a quantile is taken to meet it.
 _TIE = 1e-12
@@ -31,7 +32,7 @@ def _double(value: Fraction) -> float:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Distribution:
+class Distribution(Displayed):
     """The register of `machine` after `events`: each possible estimate with its probability.
 
     For an explicit machine `estimates` and `probabilities` have one entry per state. A product that is too
@@ -59,11 +60,6 @@ class Distribution:
 
     def __repr__(self) -> str:
         return f"<Distribution of {quoted(self.machine.name, 80)} after {brief(self.events)} events>"
-
-    def _repr_html_(self) -> str:
-        from fsm.pictures.notebook import distribution_html
-
-        return distribution_html(self)
 
     @cached_property
     def support(self) -> Ints:

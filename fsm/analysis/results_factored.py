@@ -9,14 +9,14 @@ from functools import cached_property
 
 import numpy as np
 
-from fsm.analysis.medians import Median
-from fsm.analysis.moments import Moments
+from fsm.analysis.methods.moments import Moments
+from fsm.analysis.methods.windows import CLOSE
+from fsm.analysis.pooling.medians import Median
 from fsm.analysis.results import Distribution
-from fsm.analysis.windows import CLOSE
-from fsm.arrays import Floats
-from fsm.errors import LimitError
-from fsm.known import UNDERFLOW, Known
-from fsm.product import factors_of
+from fsm.base.arrays import Floats
+from fsm.base.errors import LimitError
+from fsm.base.known import UNDERFLOW, Known
+from fsm.model.product import factors_of
 
 _MOST_COPIES = 10**5
 # Where `pooled` tries to cut: evenly, and in both far tails.

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csgraph
 
-from fsm.arrays import Ints
-from fsm.machine import INC, Machine
-from fsm.product import AnyMachine, explicit
-from fsm.table import Table, reachable
+from fsm.base.arrays import Ints
+from fsm.model.machine import INC, Machine
+from fsm.model.product import AnyMachine, explicit
+from fsm.model.table import Table, reachable
 
 # A networkx graph takes about a kilobyte per state, so larger machines are walked as arrays.
 _GRAPH_STATES = 2**14

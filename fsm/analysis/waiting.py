@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fsm import limits
-from fsm.analysis import accuracy
-from fsm.analysis.first_saturation import is_race, moments_of_race
 from fsm.analysis.long_run import hitting_time, reach
+from fsm.analysis.methods import accuracy
+from fsm.analysis.pooling.first_saturation import is_race, moments_of_race
 from fsm.analysis.results_factored import any_of
-from fsm.errors import unknown
-from fsm.known import Known
-from fsm.machine import SATURATED, Machine
-from fsm.product import AnyMachine, base_of, factors_of
-from fsm.table import reachable
+from fsm.base import limits
+from fsm.base.errors import unknown
+from fsm.base.known import Known
+from fsm.model.machine import SATURATED, Machine
+from fsm.model.product import AnyMachine, base_of, factors_of
+from fsm.model.table import reachable
 
 
 class Wait(NamedTuple):

@@ -4,13 +4,13 @@ import math
 from dataclasses import dataclass
 from fractions import Fraction
 
-from fsm import limits
-from fsm.files import PathLike, read_text
+from fsm.base import limits
+from fsm.base.files import PathLike, read_text
+from fsm.base.numbers import log_of
 from fsm.formats.json_document import Node, read_document
 from fsm.formats.machine_reader import machine_from
-from fsm.machine import Machine
-from fsm.numbers import log_of
-from fsm.product import AnyMachine, Product, factors_of, parts_of
+from fsm.model.machine import Machine
+from fsm.model.product import AnyMachine, Product, factors_of, parts_of
 
 FORMAT = "smallreg-certificate"
 VERSION = 1

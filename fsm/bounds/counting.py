@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 from fractions import Fraction
 
+from fsm.base.numbers import Number, log_of
 from fsm.counters.sizing import Promise
-from fsm.numbers import Number, log_of
 
 _GREEDY_STEPS = 10**5
 

@@ -6,9 +6,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from fsm.arrays import Floats, Ints
-from fsm.machine import INC, Machine
-from fsm.table import Table
+from fsm.base.arrays import Floats, Ints
+from fsm.model.machine import INC, Machine
+from fsm.model.table import Table
 
 
 def _likeliest(row: dict[int, Fraction]) -> int:

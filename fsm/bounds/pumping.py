@@ -4,18 +4,18 @@ import math
 from dataclasses import dataclass, field
 from fractions import Fraction
 
-from fsm import limits
 from fsm.analysis.distributions import distribution
+from fsm.base import limits
+from fsm.base.errors import LimitError
+from fsm.base.files import PathLike, write_file
+from fsm.base.known import Known
+from fsm.base.numbers import Number, to_count
+from fsm.base.text import amount_text, count_text, events_text
 from fsm.bounds.checker import FORMAT, VERSION
 from fsm.bounds.lasso import Lasso, derandomized
-from fsm.errors import LimitError
-from fsm.files import PathLike, write_file
 from fsm.formats.machine_writer import document_with_machine
-from fsm.known import Known
-from fsm.machine import INC, Machine
-from fsm.numbers import Number, to_count
-from fsm.product import AnyMachine, Product, base_of, explicit, factors_of, parts_of
-from fsm.text import amount_text, count_text, events_text
+from fsm.model.machine import INC, Machine
+from fsm.model.product import AnyMachine, Product, base_of, explicit, factors_of, parts_of
 
 # An estimate on the wrong side of T is off by more than half.
 EPSILON = Fraction(1, 2)

@@ -7,12 +7,12 @@ from fractions import Fraction
 
 import numpy as np
 
-from fsm import limits
-from fsm.compiler import compile_rule
+from fsm.base import limits
+from fsm.base.errors import LimitError
+from fsm.base.numbers import Number, log_of, size_in_bits, to_events, to_fraction, to_positive
 from fsm.counters.birth import birth_machine, spec_of
-from fsm.errors import LimitError
-from fsm.machine import SATURATED, Machine
-from fsm.numbers import Number, log_of, size_in_bits, to_events, to_fraction, to_positive
+from fsm.model.compiler import compile_rule
+from fsm.model.machine import SATURATED, Machine
 
 _MAX_POWER_BITS = 2**19
 _ADVICE = "use a larger epsilon, or a smaller c or max_count"

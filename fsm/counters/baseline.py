@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from fsm.counters.birth import birth_machine, register_bits, spec_of
-from fsm.machine import INC, Machine
-from fsm.table import Table
+from fsm.model.machine import INC, Machine
+from fsm.model.table import Table
 
 
 def counting_to(top: int, name: str) -> Machine:

@@ -6,12 +6,12 @@ from fractions import Fraction
 
 import numpy as np
 
-from fsm import limits
-from fsm.arrays import Floats, Ints
-from fsm.errors import LimitError
-from fsm.machine import INC, SATURATED, ExactValues, Machine
-from fsm.numbers import brief, shortest_text, to_count
-from fsm.table import Table
+from fsm.base import limits
+from fsm.base.arrays import Floats, Ints
+from fsm.base.errors import LimitError
+from fsm.base.numbers import brief, shortest_text, to_count
+from fsm.model.machine import INC, SATURATED, ExactValues, Machine
+from fsm.model.table import Table
 
 
 class BirthRule(ExactValues):

@@ -1,13 +1,13 @@
 """Counters made of several registers: means, medians and the tweaked counter."""
 
-from fsm import limits
+from fsm.base import limits
+from fsm.base.errors import SmallregError
+from fsm.base.numbers import Number, to_count, to_positive
 from fsm.counters import sizing
 from fsm.counters.baseline import side_register
 from fsm.counters.birth import spec_of
 from fsm.counters.geometric import morris
-from fsm.errors import SmallregError
-from fsm.numbers import Number, to_count, to_positive
-from fsm.product import ExactThenApproximate, MedianOfMeans, Product
+from fsm.model.product import ExactThenApproximate, MedianOfMeans, Product
 
 
 def _promise(

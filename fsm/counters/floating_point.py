@@ -5,9 +5,9 @@ from fractions import Fraction
 
 import numpy as np
 
+from fsm.base.numbers import to_count
 from fsm.counters.birth import BirthRule, birth_machine, register_bits, spec_of
-from fsm.machine import Machine
-from fsm.numbers import to_count
+from fsm.model.machine import Machine
 
 
 @dataclass(frozen=True)

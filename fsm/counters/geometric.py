@@ -7,11 +7,11 @@ from fractions import Fraction
 
 import numpy as np
 
-from fsm import limits
-from fsm.arrays import Floats
+from fsm.base import limits
+from fsm.base.arrays import Floats
+from fsm.base.numbers import Number, log_of, size_in_bits, to_count, to_positive
 from fsm.counters.birth import BirthRule, birth_machine, register_bits, spec_of
-from fsm.machine import Machine
-from fsm.numbers import Number, log_of, size_in_bits, to_count, to_positive
+from fsm.model.machine import Machine
 
 # Longer powers are rounded to _DIGITS digits, which still settles every tie at counts up to 10^100.
 _EXACT_POWER_BITS = 2**17

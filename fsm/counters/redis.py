@@ -3,10 +3,10 @@
 from dataclasses import replace
 from fractions import Fraction
 
-from fsm.compiler import compile_rule
+from fsm.base.numbers import Number, to_count
 from fsm.counters.birth import spec_of
-from fsm.machine import SATURATED, Machine
-from fsm.numbers import Number, to_count
+from fsm.model.compiler import compile_rule
+from fsm.model.machine import SATURATED, Machine
 
 _START, _TOP = 5, 255
 

@@ -5,7 +5,7 @@ from decimal import ROUND_DOWN, Context
 from fractions import Fraction
 from typing import NamedTuple
 
-from fsm.numbers import Number, log_of, to_events, to_positive
+from fsm.base.numbers import Number, log_of, to_events, to_positive
 
 
 class Promise(NamedTuple):

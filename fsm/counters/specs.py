@@ -4,16 +4,16 @@ import inspect
 from collections.abc import Callable
 from fractions import Fraction
 
+from fsm.base.errors import SmallregError, located, quoted, unknown
+from fsm.base.numbers import parse_number
 from fsm.counters.algorithm1 import nelson_yu
 from fsm.counters.baseline import exact
 from fsm.counters.combined import morris_mean, morris_median, morris_tweaked
 from fsm.counters.floating_point import floating, minifloat
 from fsm.counters.geometric import cedar, morris, morris1978
-from fsm.counters.promise import threshold
 from fsm.counters.redis import redis_lfu
-from fsm.errors import SmallregError, located, quoted, unknown
-from fsm.numbers import parse_number
-from fsm.product import AnyMachine
+from fsm.counters.threshold import threshold
+from fsm.model.product import AnyMachine
 
 FAMILIES: dict[str, Callable[..., AnyMachine]] = {
     "exact": exact,

@@ -9,11 +9,11 @@ from fractions import Fraction
 
 from scipy import optimize
 
+from fsm.base.errors import LimitError
 from fsm.counters.floating_point import floating, minifloat
 from fsm.counters.geometric import cedar, morris
 from fsm.designer.goal import Candidate, Goal
-from fsm.errors import LimitError
-from fsm.machine import Machine
+from fsm.model.machine import Machine
 
 
 def growth_reaching(steps: int, total: float) -> float:

@@ -5,9 +5,9 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from fsm.analysis.guarantee import worst_case
-from fsm.analysis.scan import WorstCase
-from fsm.machine import Machine
-from fsm.quantization import quantize
+from fsm.analysis.scans.base import WorstCase
+from fsm.model.machine import Machine
+from fsm.model.quantization import quantize
 
 
 class Candidate(NamedTuple):

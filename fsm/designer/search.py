@@ -6,8 +6,11 @@ from fractions import Fraction
 
 from scipy import special
 
-from fsm import limits
-from fsm.arrays import Progress, no_progress
+from fsm.base import limits
+from fsm.base.errors import LimitError, SmallregError
+from fsm.base.numbers import Number, to_count, to_events, to_positive
+from fsm.base.progress import Progress, no_progress
+from fsm.base.text import percent_text
 from fsm.bounds.counting import bits_for, disjoint_windows, lower_bounds
 from fsm.counters.baseline import exact
 from fsm.counters.sizing import Promise
@@ -15,11 +18,8 @@ from fsm.designer.families import best_of_catalogue
 from fsm.designer.goal import Candidate, Goal
 from fsm.designer.textbook import textbook_bits
 from fsm.designer.tuning import tuned
-from fsm.errors import LimitError, SmallregError
-from fsm.machine import Machine
-from fsm.numbers import Number, to_count, to_events, to_positive
-from fsm.quantization import MAX_RANDOM_BITS
-from fsm.text import percent_text
+from fsm.model.machine import Machine
+from fsm.model.quantization import MAX_RANDOM_BITS
 
 # States swept while tuning: for each width on the way to a δ, and for the one width that is given.
 _BUDGET_PER_WIDTH = 2e6

@@ -12,8 +12,8 @@ import math
 
 import numpy as np
 
-from fsm.arrays import Floats
-from fsm.kernels import inner, kernel
+from fsm.base.arrays import Floats
+from fsm.base.kernels import inner, kernel
 
 _FEW = 32
 _MEAN, _DEVIATION, _SKEW = 0, 1, 2

@@ -2,9 +2,9 @@
 
 from fractions import Fraction
 
+from fsm.base.errors import LimitError
 from fsm.counters import algorithm1, sizing
 from fsm.counters.sizing import Promise
-from fsm.errors import LimitError
 
 
 def _algorithm1(promise: Promise) -> int | None:

@@ -6,14 +6,15 @@ from fractions import Fraction
 
 import numpy as np
 
-from fsm.analysis.birth_law import BirthLaw
-from fsm.arrays import Floats, Progress
+from fsm.analysis.methods.birth_law import BirthLaw
+from fsm.base.arrays import Floats
+from fsm.base.numbers import to_fraction
+from fsm.base.progress import Progress
 from fsm.counters.birth import birth_machine
 from fsm.designer.families import growth_reaching, usual_start
 from fsm.designer.goal import Candidate, Goal
 from fsm.designer.sweep import HIGH, LOW, modelled_tails, sweep
-from fsm.machine import ExactValues, Machine
-from fsm.numbers import to_fraction
+from fsm.model.machine import ExactValues, Machine
 
 _LEAST_DELTA = 1e-290
 

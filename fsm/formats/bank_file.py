@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fsm import limits
-from fsm.errors import LimitError, SmallregError
-from fsm.files import PathLike, explained, write_file
+from fsm.base import limits
+from fsm.base.errors import LimitError, SmallregError
+from fsm.base.files import PathLike, explained, write_file
 from fsm.formats.json_document import Node, read_document
 from fsm.formats.machine_reader import machine_from
 from fsm.formats.machine_writer import document_with_machine
-from fsm.product import AnyMachine, parts_of
+from fsm.model.product import AnyMachine, parts_of
 
 FORMAT = "smallreg-bank"
 VERSION = 1

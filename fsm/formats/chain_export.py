@@ -7,9 +7,9 @@ from decimal import Context, Decimal, localcontext
 
 import numpy as np
 
-from fsm.errors import SmallregError, quoted
+from fsm.base.errors import SmallregError, quoted
 from fsm.formats.chain_text import INIT
-from fsm.machine import Machine
+from fsm.model.machine import Machine
 
 # Enough digits to add any doubles from 0 to 1 without rounding.
 _EXACT = Context(prec=1200)

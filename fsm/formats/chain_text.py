@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from fractions import Fraction
 
-from fsm import limits
-from fsm.builder import Builder
-from fsm.errors import SmallregError, SmallregWarning, quoted
-from fsm.numbers import brief, is_decimal, parse_number, to_count
+from fsm.base import limits
+from fsm.base.errors import SmallregError, SmallregWarning, quoted
+from fsm.base.numbers import brief, is_decimal, parse_number, to_count
+from fsm.model.builder import Builder
 
 INIT = "init"
 _OTHER_MODELS = {

@@ -9,18 +9,18 @@ from pathlib import Path
 
 import numpy as np
 
-from fsm import limits
+from fsm.base import limits
+from fsm.base.errors import SmallregError, SmallregWarning, quoted
+from fsm.base.files import Content, PathLike, check_file_size, read_text, text_blocks, write_files
 from fsm.counters.specs import FAMILIES, family_name, from_spec
-from fsm.errors import SmallregError, SmallregWarning, quoted
-from fsm.files import Content, PathLike, check_file_size, read_text, text_blocks, write_files
 from fsm.formats.dot import dot_lines
 from fsm.formats.drn import drn_lines, read_drn
 from fsm.formats.machine_reader import read_machine_file
 from fsm.formats.machine_writer import machine_file_lines
 from fsm.formats.tra import read_tra
 from fsm.formats.tra_writer import tra_files
-from fsm.machine import INC, Machine
-from fsm.product import AnyMachine, explicit
+from fsm.model.machine import INC, Machine
+from fsm.model.product import AnyMachine, explicit
 
 WRITTEN = (".json", ".dot", ".graphml", ".drn", ".tra")
 _ALL_INPUTS = (".json", ".dot")

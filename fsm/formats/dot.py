@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fsm.base.text import amount_text, chance_text, one_line
 from fsm.formats.chain_export import unused_labels
-from fsm.machine import INC, Machine
-from fsm.text import amount_text, chance_text, one_line
+from fsm.model.machine import INC, Machine
 
 
 def _string(*lines: str) -> str:

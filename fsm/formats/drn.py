@@ -9,15 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fsm import limits
-from fsm.builder import Builder
-from fsm.errors import SmallregError, SmallregWarning, quoted, unknown
+from fsm.base import limits
+from fsm.base.errors import SmallregError, SmallregWarning, quoted, unknown
+from fsm.base.numbers import brief, parse_number, to_count
+from fsm.base.text import one_line
 from fsm.formats import chain_export, chain_text
 from fsm.formats.chain_text import Entries, Lines, check_model, unquoted, whole_number
 from fsm.formats.machine_writer import has_short_fractions
-from fsm.machine import Machine
-from fsm.numbers import brief, parse_number, to_count
-from fsm.text import one_line
+from fsm.model.builder import Builder
+from fsm.model.machine import Machine
 
 _SECTIONS = ("type", "value_type", "parameters", "placeholders", "reward_models", "nr_states", "nr_choices")
 _STATE = re.compile(r"state\s+(\S+)\s*(?:\[([^\]]*)\])?(.*)", re.IGNORECASE)

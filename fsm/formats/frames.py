@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from fsm.errors import SmallregError, SmallregWarning, quoted
+from fsm.base.errors import SmallregError, SmallregWarning, quoted
 
 
 def _names(keys: Iterable[object], what: str) -> list[str]:

@@ -11,11 +11,11 @@ from xml.etree import ElementTree
 import networkx
 import numpy as np
 
-from fsm.errors import SmallregError, located, quoted
+from fsm.base.errors import SmallregError, located, quoted
+from fsm.base.text import xml_safe
 from fsm.formats.chain_export import unused_labels
 from fsm.formats.graphs import from_graph
-from fsm.machine import Machine
-from fsm.text import xml_safe
+from fsm.model.machine import Machine
 
 
 def graphml_lines(machine: Machine, input: str) -> Iterator[str]:

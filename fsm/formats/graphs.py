@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fsm import limits
-from fsm.builder import Builder
-from fsm.compiler import may_be_rounded
-from fsm.errors import SmallregError, located, quoted
+from fsm.base import limits
+from fsm.base.errors import SmallregError, located, quoted
+from fsm.base.numbers import Number, to_count, to_fraction
 from fsm.formats import frames
-from fsm.machine import Machine
-from fsm.numbers import Number, to_count, to_fraction
+from fsm.model.builder import Builder
+from fsm.model.compiler import may_be_rounded
+from fsm.model.machine import Machine
 
 if TYPE_CHECKING:
     import networkx

@@ -9,8 +9,8 @@ from fractions import Fraction
 from types import TracebackType
 from typing import Any, TypeVar
 
-from fsm.errors import SmallregError, quoted, unknown
-from fsm.numbers import parse_number, to_count
+from fsm.base.errors import SmallregError, quoted, unknown
+from fsm.base.numbers import parse_number, to_count
 
 Result = TypeVar("Result")
 _Path = tuple[str | int, ...]

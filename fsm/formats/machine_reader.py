@@ -6,17 +6,17 @@ from fractions import Fraction
 
 import numpy as np
 
-from fsm import limits
-from fsm.builder import Builder
+from fsm.base import limits
+from fsm.base.errors import SmallregError, quoted, unknown
+from fsm.base.numbers import is_decimal, to_count
 from fsm.counters.baseline import side_register
 from fsm.counters.specs import from_spec
-from fsm.errors import SmallregError, quoted, unknown
 from fsm.formats.json_document import Node, read_document
 from fsm.formats.machine_writer import FORMAT, VERSION
-from fsm.machine import INC, Machine
-from fsm.numbers import is_decimal, to_count
-from fsm.product import AnyMachine, ExactThenApproximate, MedianOfMeans, Product, same_machine
-from fsm.quantization import MAX_RANDOM_BITS
+from fsm.model.builder import Builder
+from fsm.model.machine import INC, Machine
+from fsm.model.product import AnyMachine, ExactThenApproximate, MedianOfMeans, Product, same_machine
+from fsm.model.quantization import MAX_RANDOM_BITS
 
 _ANYWHERE = ("format", "version", "name", "spec", "comment")
 _EXTRAS = ("inputs", "labels", "fields", "random_bits", "cut_off")

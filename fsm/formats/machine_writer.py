@@ -4,10 +4,10 @@ import json
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
 
-from fsm import limits
-from fsm.machine import INC, Machine
-from fsm.numbers import shortest_text, size_in_bits
-from fsm.product import AnyMachine, Product
+from fsm.base import limits
+from fsm.base.numbers import shortest_text, size_in_bits
+from fsm.model.machine import INC, Machine
+from fsm.model.product import AnyMachine, Product
 
 FORMAT = "smallreg-machine"
 VERSION = 1

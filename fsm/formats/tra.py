@@ -6,14 +6,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from fsm import limits
-from fsm.builder import Builder
-from fsm.errors import SmallregError, SmallregWarning, quoted, unknown
-from fsm.files import read_text
+from fsm.base import limits
+from fsm.base.errors import SmallregError, SmallregWarning, quoted, unknown
+from fsm.base.files import read_text
+from fsm.base.numbers import brief
 from fsm.formats import chain_text
 from fsm.formats.chain_text import Entries, Lines, check_model, unquoted, whole_number
-from fsm.machine import Machine
-from fsm.numbers import brief
+from fsm.model.builder import Builder
+from fsm.model.machine import Machine
 
 _COMMENT = ("#", "//")
 

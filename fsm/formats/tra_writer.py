@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from fsm.errors import SmallregError, SmallregWarning, quoted, unknown
-from fsm.files import Content
+from fsm.base.errors import SmallregError, SmallregWarning, quoted, unknown
+from fsm.base.files import Content
 from fsm.formats import chain_export
-from fsm.machine import Machine
+from fsm.model.machine import Machine
 
 DIALECTS = ("storm", "prism")
 _PRISM_WORDS = re.compile(

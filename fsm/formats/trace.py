@@ -5,8 +5,8 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from fsm.errors import SmallregError, quoted
-from fsm.files import PathLike, text_blocks
+from fsm.base.errors import SmallregError, quoted
+from fsm.base.files import PathLike, text_blocks
 
 _COMMENT = re.compile(r"#[^\n]*")
 _FOREIGN = re.compile(r"[^01\s,;\"']")

@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from fsm.analysis.results import Distribution
-from fsm.arrays import Floats
+from fsm.base.arrays import Floats
+from fsm.base.text import events_text, short_amount
 from fsm.pictures.style import BLUE, INK, SKY
-from fsm.text import events_text, short_amount
 
 _MOST_BARS = 40
 

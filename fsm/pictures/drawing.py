@@ -8,19 +8,19 @@ from matplotlib.figure import Figure
 from fsm.analysis.distributions import Events, distribution
 from fsm.analysis.results import Distribution
 from fsm.analysis.topology import structure
-from fsm.arrays import Floats, Ints
+from fsm.base.arrays import Floats, Ints
+from fsm.base.files import PathLike
+from fsm.base.numbers import to_count
+from fsm.base.text import count_text, events_text, one_line, percent_text, short_amount
 from fsm.bounds.lasso import Lasso
 from fsm.bounds.pumping import Pumping
-from fsm.files import PathLike
-from fsm.machine import INC, SATURATED, Machine
-from fsm.numbers import to_count
+from fsm.model.machine import INC, SATURATED, Machine
+from fsm.model.product import AnyMachine
 from fsm.pictures import layout
 from fsm.pictures.layout import Point, Route
 from fsm.pictures.painter import Painter, shade
 from fsm.pictures.sketch import Sketch, sketch_of
 from fsm.pictures.style import GREEN, GREY, INK, ORANGE, RED, picture_format, save_figure
-from fsm.product import AnyMachine
-from fsm.text import count_text, events_text, one_line, percent_text, short_amount
 
 _LINE = 0.145
 _ON_WHITE: dict[str, Any] = {"bbox": {"facecolor": "white", "linewidth": 0, "pad": 0.6}}

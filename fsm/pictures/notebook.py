@@ -2,17 +2,18 @@
 
 from collections.abc import Iterable, Sequence
 from html import escape
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from fsm.analysis.results import Distribution
-from fsm.known import Known
+from fsm.base.known import Known
+from fsm.base.text import amount_text, chance_text, count_text, one_line
+from fsm.model.product import AnyMachine, base_of
 from fsm.pictures.charts import plot_distribution
 from fsm.pictures.drawing import draw
 from fsm.pictures.style import inline_svg
-from fsm.product import AnyMachine, base_of
-from fsm.text import amount_text, chance_text, count_text, one_line
 
 _ROWS = 12
 
@@ -76,3 +77,7 @@ def distribution_html(law: Distribution) -> str:
         ("code", "estimate", "probability"), rows
     )
     return _picture(figure, f"distribution{law.events}") + tables
+
+
+def html(shown: Any) -> str:
+    return distribution_html(shown) if isinstance(shown, Distribution) else machine_html(shown)

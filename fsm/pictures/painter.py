@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import FancyBboxPatch, PathPatch, Polygon
 from matplotlib.path import Path
 
+from fsm.base.text import one_line
 from fsm.pictures.layout import TEXT_WIDTH, Point, Route
 from fsm.pictures.style import GREY, INK, SKY
-from fsm.text import one_line
 
 _MARGIN = 0.2
 _LEAST_WIDTH = 5.0

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fsm.arrays import Floats, Ints
-from fsm.machine import INC, Machine
-from fsm.product import AnyMachine, MedianOfMeans, Product, explicit_if_small
-from fsm.text import chance_text, one_line
+from fsm.base.arrays import Floats, Ints
+from fsm.base.text import chance_text, one_line
+from fsm.model.machine import INC, Machine
+from fsm.model.product import AnyMachine, MedianOfMeans, Product, explicit_if_small
 
 _RANGES = 64
 _TANGLED_STATES, _TANGLED_ARROWS, _TANGLED_RANGES = 48, 150, 12

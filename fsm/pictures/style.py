@@ -9,8 +9,8 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from fsm.errors import SmallregError
-from fsm.files import PathLike, write_file
+from fsm.base.errors import SmallregError
+from fsm.base.files import PathLike, write_file
 
 # Okabe and Ito's palette, which stays distinct under every common colour blindness.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY, INK, GREY = (

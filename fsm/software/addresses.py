@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fsm.arrays import Ints
-from fsm.errors import SmallregError
+from fsm.base.arrays import Ints
+from fsm.base.errors import SmallregError
 
 
 def checked_addresses(indices: ArrayLike, counters: int) -> Ints:

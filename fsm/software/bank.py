@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fsm.arrays import Flags, Floats
-from fsm.errors import LimitError, SmallregError, SmallregWarning, quoted
-from fsm.files import PathLike
+from fsm.base.arrays import Flags, Floats
+from fsm.base.errors import LimitError, SmallregError, SmallregWarning, quoted
+from fsm.base.files import PathLike
+from fsm.base.numbers import Number, to_count, to_events
 from fsm.formats.bank_file import SavedBank, read_bank, write_bank
-from fsm.machine import INC
-from fsm.numbers import Number, to_count, to_events
-from fsm.product import AnyMachine, Product, factors_of, parts_of, same_machine
+from fsm.model.machine import INC
+from fsm.model.product import AnyMachine, Product, factors_of, parts_of, same_machine
 from fsm.software import cells, streams
 from fsm.software.addresses import checked_addresses
 

@@ -4,14 +4,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from fsm.analysis.evolution import destinations
-from fsm.arrays import Floats, Ints
+from fsm.analysis.methods.evolution import destinations
+from fsm.base.arrays import Floats, Ints
+from fsm.base.errors import SmallregError, quoted
 from fsm.bounds.lasso import Lasso
-from fsm.errors import SmallregError, quoted
-from fsm.machine import Machine
+from fsm.model.machine import Machine
+from fsm.model.table import Table
 from fsm.software import stepping
 from fsm.software.stepping import Cells, Seed
-from fsm.table import Table
 
 _MOVES_PER_CALL = 10**7
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from fsm.errors import quoted
-from fsm.machine import INC
-from fsm.numbers import Number, to_events
-from fsm.product import AnyMachine
+from fsm.base.errors import quoted
+from fsm.base.numbers import Number, to_events
+from fsm.model.machine import INC
+from fsm.model.product import AnyMachine
 from fsm.software.bank import SoftwareBank
 
 _ONLY = np.zeros(1, np.int64)

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fsm.arrays import Floats, Ints
-from fsm.kernels import inner, kernel
-from fsm.splitmix import GAMMA, mixed
+from fsm.base.arrays import Floats, Ints
+from fsm.base.kernels import inner, kernel
+from fsm.base.splitmix import GAMMA, mixed
 
 Cells = NDArray[Any]
 Seed = NDArray[np.uint64]

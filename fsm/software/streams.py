@@ -8,7 +8,7 @@ its own first.
 import numpy as np
 from numpy.typing import NDArray
 
-from fsm.splitmix import GAMMA
+from fsm.base.splitmix import GAMMA
 
 Stretches = NDArray[np.uint64]
 

@@ -3,19 +3,19 @@
 from pathlib import Path
 
 from fsm.analysis.headline import headline
-from fsm.errors import SmallregError, quoted
-from fsm.files import Content, PathLike, write_files
+from fsm.base.errors import SmallregError, quoted
+from fsm.base.files import Content, PathLike, write_files
+from fsm.base.numbers import Number
 from fsm.formats.machine_writer import machine_file_lines
-from fsm.machine import INC
-from fsm.numbers import Number
-from fsm.product import AnyMachine, base_of, explicit_if_small
-from hdl.counter import Counter
+from fsm.model.machine import INC
+from fsm.model.product import AnyMachine, base_of, explicit_if_small
+from hdl.circuits.counter import Counter
+from hdl.circuits.design import Design
+from hdl.circuits.verilog import to_rtlil, to_verilog
 from hdl.deliverables import c_header
 from hdl.deliverables.datasheet import datasheet
 from hdl.deliverables.rendering import render
 from hdl.deliverables.testbench import testbench
-from hdl.design import Design
-from hdl.verilog import to_rtlil, to_verilog
 
 _MACHINE_FILE = "machine.json"
 

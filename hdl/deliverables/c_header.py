@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fsm.machine import Machine
-from fsm.product import Product, base_of
+from fsm.model.machine import Machine
+from fsm.model.product import Product, base_of
+from hdl.circuits.design import Design
 from hdl.deliverables.rendering import render
-from hdl.design import Design
 
 MAX_BITS = 64
 

@@ -3,13 +3,14 @@
 import numpy as np
 
 from fsm.analysis.headline import Headline
-from fsm.known import Known
-from fsm.product import AnyMachine, base_of
-from fsm.text import amount_text
-from hdl.bank.core import LATENCY
+from fsm.base.known import Known
+from fsm.base.text import amount_text
+from fsm.model.product import AnyMachine, base_of
+from hdl.circuits.bank import LATENCY
+from hdl.circuits.design import Design
+from hdl.circuits.generators import GENERATORS
 from hdl.deliverables.rendering import render
-from hdl.design import Design, ports_of
-from hdl.generators import GENERATORS
+from hdl.netlist.ports import ports_of
 
 # The ratio of two chances in doubles is good to this.
 _RATIO_ERROR = 1e-15

@@ -1,12 +1,12 @@
 """What the testbench does to a counter, a bank and a bus."""
 
-from hdl.bank.axi import AxiBank
-from hdl.bank.core import LATENCY, BankDesign
-from hdl.counter import Counter
+from hdl.circuits.axi import AxiBank
+from hdl.circuits.bank import LATENCY, BankDesign
+from hdl.circuits.counter import Counter
+from hdl.circuits.design import Design
+from hdl.circuits.generators import EXTERNAL
+from hdl.circuits.shapes.branches import starts
 from hdl.deliverables.script import Inputs, Script
-from hdl.design import Design
-from hdl.generators import EXTERNAL
-from hdl.shapes.branches import starts
 
 # Enough for both sides of each threshold in 1,024 states of a birth chain with up to three draws.
 _COUNTER_STEPS = 4096

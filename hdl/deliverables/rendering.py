@@ -2,8 +2,8 @@
 
 import jinja2
 
-from fsm.text import one_line
-from hdl.names import comment
+from fsm.base.text import one_line
+from hdl.base.names import comment
 
 
 def _core_text(text: str) -> str:

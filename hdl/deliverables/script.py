@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from hdl.base.seeds import default_state
+from hdl.circuits.design import Design
+from hdl.circuits.generators import EXTERNAL, GENERATORS, WORD_BITS
 from hdl.deliverables.tour import Step, tour
-from hdl.design import Design
-from hdl.generators import EXTERNAL, GENERATORS, WORD_BITS
-from hdl.seeds import default_state
 from hdl.sim.external import input_widths
 
 Inputs = dict[str, int]

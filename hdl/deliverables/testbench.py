@@ -5,10 +5,11 @@ from itertools import groupby
 
 import numpy as np
 
+from hdl.circuits.design import Design
 from hdl.deliverables.exercises import exercise
 from hdl.deliverables.rendering import render
 from hdl.deliverables.script import Inputs
-from hdl.design import Design, ports_of
+from hdl.netlist.ports import ports_of
 from hdl.sim.engines import clock
 from hdl.sim.external import input_widths
 from hdl.sim.stimulus import Job, PerCycle, Phase

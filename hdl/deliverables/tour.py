@@ -3,8 +3,8 @@
 from collections import deque
 from typing import NamedTuple
 
+from hdl.circuits.shapes.base import Shape
 from hdl.proof.specification import moves
-from hdl.shapes.base import Shape
 
 
 class Step(NamedTuple):

@@ -10,7 +10,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from graphlib import TopologicalSorter
 
-from hdl.design import Design, ports_of
+from hdl.circuits.design import Design
+from hdl.netlist.ports import ports_of
 from hdl.proof.circuit import MODULE, Bit, Circuit
 
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from itertools import count
 from typing import Any
 
-from fsm.errors import SmallregError
+from fsm.base.errors import SmallregError
+from hdl.base.tools import ToolFailure, run_tool, workshop
 from hdl.proof.source import screen
-from hdl.tools import ToolFailure, run_tool, workshop
 
 # The number of a net, or one of the constants "0", "1", "x" and "z".
 Bit = int | str

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fsm.arrays import Ints
+from fsm.base.arrays import Ints
 
 
 def diagram(name: str, key: str, key_bits: int, keys: Ints, values: NDArray[Any], width: int) -> list[str]:

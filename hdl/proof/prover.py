@@ -2,16 +2,16 @@
 
 from dataclasses import dataclass
 
-from fsm.errors import SmallregError, quoted
-from fsm.product import AnyMachine
-from hdl.counter import Counter
-from hdl.design import Design
-from hdl.names import module_name
+from fsm.base.errors import SmallregError, quoted
+from fsm.model.product import AnyMachine
+from hdl.base.names import module_name
+from hdl.circuits.counter import Counter
+from hdl.circuits.design import Design
+from hdl.circuits.verilog import to_verilog
 from hdl.proof.circuit import Circuit, Flaw
 from hdl.proof.claims import check_of
 from hdl.proof.solver import refutation
 from hdl.proof.structure import inspections
-from hdl.verilog import to_verilog
 
 _SIGNALS = "the inner signals that the proof follows have their emitted names and widths"
 

@@ -5,10 +5,10 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from fsm.errors import SmallregError
+from fsm.base.errors import SmallregError
+from hdl.base.tools import ToolFailure, run_tool, workshop
 from hdl.proof.check import Check, Claim
 from hdl.proof.circuit import Circuit
-from hdl.tools import ToolFailure, run_tool, workshop
 
 # Without -keepdc, two registers with one input would be taken to start equal.
 _SIMPLIFY = ("opt_expr -keepdc -mux_bool", "opt_merge -keepdc", "opt_clean")

@@ -2,7 +2,7 @@
 
 import re
 
-from fsm.errors import SmallregError, quoted
+from fsm.base.errors import SmallregError, quoted
 
 # Strings and escaped names come first, so that nothing inside them starts a comment.
 _NOT_CODE = re.compile(r'"(?:\\.|[^"\\\n])*"|\\\S+|//[^\n]*|/\*.*?\*/|\(\*(?!\s*\)).*?\*\)', re.DOTALL)

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from fsm.machine import Machine
-from hdl.datapath import Datapath
+from fsm.model.machine import Machine
+from hdl.circuits.datapath import Datapath
+from hdl.circuits.shapes.base import Shape, exponents
+from hdl.circuits.shapes.branches import Branch, branches, starts
 from hdl.proof.diagrams import diagram
-from hdl.shapes.base import Shape, exponents
-from hdl.shapes.branches import Branch, branches, starts
 
 
 def tosses_coins(shape: Shape) -> bool:

@@ -4,8 +4,9 @@ import re
 from collections.abc import Callable
 from graphlib import CycleError, TopologicalSorter
 
-from hdl.bank.core import BankDesign
-from hdl.design import Design, ports_of
+from hdl.circuits.bank import BankDesign
+from hdl.circuits.design import Design
+from hdl.netlist.ports import ports_of
 from hdl.proof.circuit import Bit, Circuit, Flaw
 
 # Cells that give a defined value for all defined inputs. Division and indexing by a variable do not.

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from fsm.analysis.results import Distribution
-from fsm.errors import quoted
+from fsm.base.errors import quoted
 from hdl.sim.fit import SIGNIFICANCE
 
 

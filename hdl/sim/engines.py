@@ -5,8 +5,8 @@ import os
 
 from amaranth.lib import wiring
 
-from fsm.errors import unknown
-from fsm.numbers import to_count
+from fsm.base.errors import unknown
+from fsm.base.numbers import to_count
 from hdl.sim.stimulus import Job, Samples
 
 # Engine -> its module, imported on use. Each has `clock(design, job)`.

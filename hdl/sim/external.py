@@ -9,12 +9,12 @@ from pathlib import Path
 
 from amaranth.lib import wiring
 
-from fsm.errors import SmallregError
-from hdl.design import ports_of
+from fsm.base.errors import SmallregError
+from hdl.base.tools import run
+from hdl.circuits.verilog import to_verilog
+from hdl.netlist.elaboration import flat_cells
+from hdl.netlist.ports import ports_of
 from hdl.sim.stimulus import Job, Samples, gathered, runs_of
-from hdl.sim.support import checked_netlist
-from hdl.tools import run
-from hdl.verilog import to_verilog
 
 MODULE, WRAPPER = "simulated", "wrapper"
 
@@ -30,7 +30,7 @@ def wrapped(design: wiring.Component, verilog: str | None = None) -> str:
 
     With that prefix, no port is named like a word of C++ or a part of a bench.
     """
-    checked_netlist(design)
+    flat_cells(design)
     inputs = input_widths(design)
     outputs = {port.name: port.width for port in ports_of(design).values() if not port.is_input}
     # Verilog has no port without bits, so such an output is one bit that is always 0.

@@ -8,10 +8,10 @@ from scipy import special
 
 from fsm.analysis.results import Distribution
 from fsm.analysis.results_factored import FactoredDistribution
-from fsm.arrays import Floats, Ints
-from fsm.errors import SmallregError
-from fsm.known import UNDERFLOW
-from fsm.product import explicit
+from fsm.base.arrays import Floats, Ints
+from fsm.base.errors import SmallregError
+from fsm.base.known import UNDERFLOW
+from fsm.model.product import explicit
 
 SIGNIFICANCE = 1e-4
 _LEAST_EXPECTED = 8

@@ -10,14 +10,14 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 from numpy.typing import ArrayLike, NDArray
 
-from fsm.arrays import Ints
-from fsm.errors import LimitError, SmallregError
-from fsm.numbers import Number, to_count
-from hdl import limits
-from hdl.counter import Counter
-from hdl.design import ports_of
-from hdl.generators import EXTERNAL, RandomSource, seed_bits
-from hdl.seeds import trial_seeds
+from fsm.base.arrays import Ints
+from fsm.base.errors import LimitError, SmallregError
+from fsm.base.numbers import Number, to_count
+from hdl.base import limits
+from hdl.base.seeds import trial_seeds
+from hdl.circuits.counter import Counter
+from hdl.circuits.generators import EXTERNAL, RandomSource, seed_bits
+from hdl.netlist.ports import ports_of
 from hdl.sim.stimulus import HighFor, PerCycle, PerTrial, Phase
 
 _CHUNK = 2**20

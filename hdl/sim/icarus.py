@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from amaranth.lib import wiring
 
+from hdl.base.tools import command_for, run_tool, workshop
 from hdl.sim.external import WRAPPER, input_widths, run_trials, wrapped
 from hdl.sim.stimulus import Job, Samples
-from hdl.tools import command_for, run_tool, workshop
 
 
 def _bench(design: wiring.Component, watch: Sequence[str]) -> str:

@@ -5,14 +5,14 @@ from typing import Any
 from amaranth.lib import wiring
 from amaranth.sim import Simulator
 
-from hdl.design import elaborated, ports_of
+from hdl.netlist.elaboration import elaborated, flat_cells
+from hdl.netlist.ports import ports_of
 from hdl.sim.external import input_widths
 from hdl.sim.stimulus import Job, Samples, gathered, runs_of
-from hdl.sim.support import checked_netlist
 
 
 def clock(design: wiring.Component, job: Job) -> Samples:
-    checked_netlist(design)
+    flat_cells(design)
     fragment, _, signals = elaborated(design)
     ports, phases, widths = ports_of(design), list(job.phases), input_widths(design)
     clk, *inputs = (signals[name][0] for name in ("clk", *widths))

@@ -8,7 +8,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from fsm.arrays import Ints, Progress, no_progress
+from fsm.base.arrays import Ints
+from fsm.base.progress import Progress, no_progress
 
 Limbs = NDArray[np.uint32]
 # Port -> a row for each trial and a column for each sample. Values wider than 64 bits are Python integers.

@@ -10,15 +10,15 @@ from numpy.typing import ArrayLike, NDArray
 
 from fsm.analysis.distributions import distribution
 from fsm.analysis.results import Distribution
-from fsm.arrays import Progress, no_progress
-from fsm.errors import LimitError, SmallregError
-from fsm.machine import INC
-from fsm.numbers import Number, to_count
-from fsm.product import AnyMachine, base_of
-from fsm.sharing import mapped
-from hdl import limits
-from hdl.counter import Counter
-from hdl.seeds import check_seed
+from fsm.base.errors import LimitError, SmallregError
+from fsm.base.numbers import Number, to_count
+from fsm.base.progress import Progress, no_progress
+from fsm.base.sharing import mapped
+from fsm.model.machine import INC
+from fsm.model.product import AnyMachine, base_of
+from hdl.base import limits
+from hdl.base.seeds import check_seed
+from hdl.circuits.counter import Counter
 from hdl.sim.coverage import Coverage
 from hdl.sim.engines import clock, thread_count
 from hdl.sim.fit import Fit, goodness_of_fit

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from amaranth.lib import wiring
 
+from hdl.base.tools import command_for, run_tool, workshop
 from hdl.sim.external import WRAPPER, input_widths, run_trials, wrapped
 from hdl.sim.stimulus import Job, Samples
-from hdl.tools import command_for, run_tool, workshop
 
 _FAST = "-O3 -march=native"
 

@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from vcd.writer import VCDWriter
 
-from fsm.errors import LimitError
-from fsm.files import PathLike, write_file
-from fsm.machine import INC
-from fsm.numbers import Number, to_count
-from fsm.product import AnyMachine, base_of
-from hdl.counter import Counter
-from hdl.seeds import check_seed
+from fsm.base.errors import LimitError
+from fsm.base.files import PathLike, write_file
+from fsm.base.numbers import Number, to_count
+from fsm.model.machine import INC
+from fsm.model.product import AnyMachine, base_of
+from hdl.base.seeds import check_seed
+from hdl.circuits.counter import Counter
 from hdl.sim.engines import clock
 from hdl.sim.harness import Events, cycles_for, phases, under_test
 from hdl.sim.stimulus import Job

@@ -8,9 +8,9 @@ from typing import Any
 
 import click
 
-from fsm import limits
-from fsm.errors import SmallregError, located, quoted
-from fsm.numbers import parse_number
+from fsm.base import limits
+from fsm.base.errors import SmallregError, located, quoted
+from fsm.base.numbers import parse_number
 from smallreg.commands import options
 from smallreg.commands.answers import Answer
 from smallreg.commands.printing import about, progress, show
@@ -62,7 +62,7 @@ def analyze(spec: str, random_bits: int | None, work: int, as_json: bool, **aske
         if "sequence" in given:
             answer.after(_pairs("--sequence", asked["sequence"]), *details)
         if "mix" in given:
-            from fsm.mixing import mixed
+            from fsm.model.mixing import mixed
 
             answer = replace(answer, machine=mixed(machine, _shares(asked["mix"])))
         if "events" in given:

@@ -9,16 +9,16 @@ from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 import fsm
-from fsm.errors import quoted
-from fsm.known import UNDERFLOW, Known, count_limit_text
-from fsm.numbers import fraction_text
-from fsm.text import amount_text, count_text, events_text, percent_text
+from fsm.base.errors import quoted
+from fsm.base.known import UNDERFLOW, Known, count_limit_text
+from fsm.base.numbers import fraction_text
+from fsm.base.text import amount_text, count_text, events_text, percent_text
 from smallreg.commands.printing import Rows, guarantee_keys, known_keys, worst_keys
 
 if TYPE_CHECKING:
     from fsm.analysis.results import Distribution
-    from fsm.arrays import Progress
-    from fsm.product import AnyMachine
+    from fsm.base.progress import Progress
+    from fsm.model.product import AnyMachine
 
 
 # The most digits to show; fewer where they are not known.
@@ -178,8 +178,8 @@ class Answer:
                 self._add_known(key, moment, name, moment.amount(_AMOUNT_DIGITS))
 
     def steady(self) -> None:
-        from fsm.analysis.accuracy import elimination_error
-        from fsm.product import explicit
+        from fsm.analysis.methods.accuracy import elimination_error
+        from fsm.model.product import explicit
 
         found = fsm.steady_state(self.machine)
         rounding = elimination_error(explicit(self.machine))

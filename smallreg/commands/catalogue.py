@@ -7,8 +7,8 @@ from pathlib import Path
 import click
 
 import fsm
-from fsm.errors import SmallregError, quoted
-from fsm.numbers import shortest_text
+from fsm.base.errors import SmallregError, quoted
+from fsm.base.numbers import shortest_text
 from smallreg.commands import options
 from smallreg.commands.printing import about, progress, show
 
@@ -56,7 +56,7 @@ def compile_machine(
 ) -> None:
     """Write SPEC as an explicit state machine, in the format that the file's extension names."""
     from fsm.formats.dispatch import check_extension, left_out
-    from fsm.product import base_of, explicit, explicit_if_small
+    from fsm.model.product import base_of, explicit, explicit_if_small
 
     suffix, machine = check_extension(output), options.machine_from(spec, random_bits)
     if flatten is False and machine is base_of(machine):

@@ -14,8 +14,8 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
-from fsm.errors import SmallregError, SmallregWarning
-from fsm.text import one_line
+from fsm.base.errors import SmallregError, SmallregWarning
+from fsm.base.text import one_line
 
 # All in seconds.
 _POLL = 0.5

@@ -7,7 +7,7 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from fsm.errors import SmallregError
+from fsm.base.errors import SmallregError
 
 
 @dataclass(frozen=True)

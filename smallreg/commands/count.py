@@ -6,7 +6,7 @@ import click
 
 import fsm
 import smallreg
-from fsm.text import amount_text, percent_text
+from fsm.base.text import amount_text, percent_text
 from smallreg.commands import options
 from smallreg.commands.cluster import cluster
 from smallreg.commands.printing import about, progress, show
@@ -31,7 +31,7 @@ def count(
     as_json: bool,
 ) -> None:
     """Count the n-grams of the letters a to z inside words, case folded, and compare with the exact counts."""
-    from fsm.files import write_file
+    from fsm.base.files import write_file
     from fsm.formats.tables import csv_text
 
     machine = fsm.load(spec)

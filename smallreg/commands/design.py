@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 import fsm
-from fsm.text import amount_text, count_text, events_text, percent_text
+from fsm.base.text import amount_text, count_text, events_text, percent_text
 from smallreg.commands import options
 from smallreg.commands.printing import about, known_keys, progress, show, worst_keys
 

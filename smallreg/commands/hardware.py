@@ -49,7 +49,7 @@ def verify(spec: str, name: str, verilog: Path | None, as_json: bool, **circuit:
     """Prove with Yosys's SAT solver that SPEC's Verilog follows the machine as built for every state and random
     word: clocks, generator, read-out, flags, a bank's RAM and its bus. Names what stays unproved. Exits with 1,
     and a counterexample or a reason, if a claim is false."""
-    from fsm.files import read_text
+    from fsm.base.files import read_text
 
     design = options.design_from(spec, **circuit)
     with progress(f"Proving {_FIRST_TOOL_RUN}"):

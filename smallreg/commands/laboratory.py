@@ -8,7 +8,7 @@ import click
 
 import fsm
 import smallreg
-from fsm.text import amount_text, count_text, events_text
+from fsm.base.text import amount_text, count_text, events_text
 from smallreg.commands import options
 from smallreg.commands.cluster import cluster
 from smallreg.commands.printing import about, progress, show

@@ -11,12 +11,12 @@ import click
 
 import fsm
 import hdl
-from fsm.errors import SmallregError, located
-from fsm.numbers import parse_option, to_count, to_events
+from fsm.base.errors import SmallregError, located
+from fsm.base.numbers import parse_option, to_count, to_events
 
 if TYPE_CHECKING:
-    from fsm.product import AnyMachine
-    from hdl.design import Design
+    from fsm.model.product import AnyMachine
+    from hdl.circuits.design import Design
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 

@@ -8,7 +8,7 @@ import click
 import fsm
 import hdl
 import smallreg
-from fsm.errors import LimitError, SmallregError
+from fsm.base.errors import LimitError, SmallregError
 from smallreg.commands import options
 from smallreg.commands.combinations import was_typed
 from smallreg.commands.printing import about, progress, show

@@ -12,15 +12,15 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from fsm.known import Known
-from fsm.numbers import fraction_text
-from fsm.text import count_text, one_line
+from fsm.base.known import Known
+from fsm.base.numbers import fraction_text
+from fsm.base.text import count_text, one_line
 
 if TYPE_CHECKING:
     from fsm.analysis.headline import Headline
-    from fsm.analysis.scan import WorstCase
-    from fsm.arrays import Progress
-    from fsm.product import AnyMachine
+    from fsm.analysis.scans.base import WorstCase
+    from fsm.base.progress import Progress
+    from fsm.model.product import AnyMachine
 
 Rows = Iterable[Sequence[object]]
 FIRST_EXPORT = "Writing Verilog (the first time takes about 10 s, while Amaranth's Yosys is compiled)"

@@ -39,7 +39,7 @@ def run(
     counter = hdl.Counter(fsm.load(spec), rng=rng, random_bits=random_bits, shape=shape)
 
     from fsm.analysis.headline import headline
-    from fsm.files import write_files
+    from fsm.base.files import write_files
     from hdl.deliverables.bundle import core_files
     from smallreg.report.page import page
     from smallreg.report.section import Evidence

@@ -9,7 +9,7 @@ import click
 
 import fsm
 import hdl
-from fsm.text import count_text, events_text
+from fsm.base.text import count_text, events_text
 from smallreg.commands import options
 from smallreg.commands.cluster import cluster
 from smallreg.commands.printing import about, progress, show

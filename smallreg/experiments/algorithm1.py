@@ -4,11 +4,11 @@ from fractions import Fraction
 
 from fsm.analysis.distributions import distribution
 from fsm.analysis.guarantee import worst_case
+from fsm.base.sharing import mapped
 from fsm.counters.algorithm1 import nelson_yu
 from fsm.formats.tables import Row
 from fsm.pictures.charts import legend_below, prepared
 from fsm.pictures.style import GREY, MARKERS, SERIES
-from fsm.sharing import mapped
 from smallreg.experiments.outcome import Outcome, Settings, panels
 
 EPSILON, DELTA, MAX_COUNT = Fraction(1, 4), Fraction(1, 100), 10**6

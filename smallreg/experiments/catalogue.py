@@ -6,11 +6,11 @@ import importlib
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING
 
-from fsm.errors import SmallregError, unknown
-from fsm.numbers import to_count
+from fsm.base.errors import SmallregError, unknown
+from fsm.base.numbers import to_count
 
 if TYPE_CHECKING:
-    from fsm.arrays import Progress
+    from fsm.base.progress import Progress
     from smallreg.experiments.outcome import Outcome
 
 NAMES = ("figure1", "tweak", "space", "pumping", "algorithm1", "randomness")
@@ -30,8 +30,8 @@ def experiment(
     `trials` replaces the number of samples in those that sample. `engine="native"` runs `figure1` on the
     simulated hardware. An `executor` shares the work out, and does not change the result.
     """
-    from fsm.arrays import no_progress
-    from hdl.seeds import check_seed
+    from fsm.base.progress import no_progress
+    from hdl.base.seeds import check_seed
     from smallreg.experiments.outcome import Settings
 
     if name not in NAMES:

@@ -7,15 +7,15 @@ from matplotlib.ticker import PercentFormatter
 from scipy import stats
 
 from fsm.analysis.distributions import distribution
-from fsm.arrays import Floats, Ints
+from fsm.base.arrays import Floats, Ints
+from fsm.base.sharing import mapped
 from fsm.counters.specs import from_spec
 from fsm.formats.tables import Row
+from fsm.model.product import AnyMachine
 from fsm.pictures.charts import legend_below, prepared
 from fsm.pictures.style import BLUE, GREY, INK, ORANGE
-from fsm.product import AnyMachine
-from fsm.sharing import mapped
 from fsm.software.bank import SoftwareBank
-from hdl.counter import Counter
+from hdl.circuits.counter import Counter
 from hdl.sim.trials import simulate
 from smallreg.experiments.outcome import Outcome, Settings, panels
 

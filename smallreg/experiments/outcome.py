@@ -8,8 +8,8 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fsm.arrays import Progress
-from fsm.files import PathLike, write_files
+from fsm.base.files import PathLike, write_files
+from fsm.base.progress import Progress
 from fsm.formats.tables import Row, csv_text
 from fsm.pictures.style import rendered
 

@@ -6,15 +6,15 @@ from fractions import Fraction
 
 import numpy as np
 
+from fsm.base.sharing import mapped
 from fsm.bounds.pumping import pump
-from fsm.compiler import compile_rule
 from fsm.counters.specs import from_spec
 from fsm.formats.tables import Row
-from fsm.machine import Machine
+from fsm.model.compiler import compile_rule
+from fsm.model.machine import Machine
+from fsm.model.product import AnyMachine, explicit
 from fsm.pictures.charts import legend_below, prepared
 from fsm.pictures.style import GREY, INK, MARKERS, SERIES
-from fsm.product import AnyMachine, explicit
-from fsm.sharing import mapped
 from smallreg.experiments.outcome import Outcome, Settings, panels
 
 _WIDTHS = range(1, 9)

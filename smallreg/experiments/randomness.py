@@ -9,8 +9,8 @@ from fsm.formats.tables import Row
 from fsm.pictures.charts import legend_below, prepared
 from fsm.pictures.style import BLUE, INK, MARKERS, ORANGE, SERIES
 from fsm.software.bank import SoftwareBank
-from hdl.counter import Counter
-from hdl.generators import GENERATORS
+from hdl.circuits.counter import Counter
+from hdl.circuits.generators import GENERATORS
 from hdl.sim.trials import simulate
 from smallreg.experiments.outcome import Outcome, Settings, panels
 

@@ -6,13 +6,13 @@ from fractions import Fraction
 
 from matplotlib.ticker import FuncFormatter
 
+from fsm.base.sharing import mapped
+from fsm.base.text import short_amount
 from fsm.counters.sizing import Promise
 from fsm.designer.search import design
 from fsm.formats.tables import Row
 from fsm.pictures.charts import prepared
 from fsm.pictures.style import GREY, MARKERS, SERIES
-from fsm.sharing import mapped
-from fsm.text import short_amount
 from smallreg.experiments.outcome import Outcome, Settings, panels
 
 _BASE = Promise(Fraction(1, 4), Fraction(1, 100), 10**12)

@@ -4,9 +4,9 @@ import math
 from fractions import Fraction
 
 from fsm.analysis.guarantee import failure_curve, spread_counts, worst_case
+from fsm.base.numbers import to_fraction
 from fsm.counters.combined import morris_tweaked
 from fsm.counters.sizing import morris_bits
-from fsm.numbers import to_fraction
 from fsm.pictures.charts import legend_below, prepared
 from fsm.pictures.style import BLUE, GREY, ORANGE, RED
 from smallreg.experiments.outcome import Outcome, Settings, panels

@@ -8,13 +8,13 @@ import jinja2
 from markupsafe import Markup, escape
 
 from fsm.analysis.headline import Headline, headline
-from fsm.arrays import Progress, no_progress
-from fsm.errors import LimitError, SmallregError
-from fsm.files import PathLike, write_file
-from fsm.numbers import Number, shortest_text, to_fraction
-from fsm.product import AnyMachine
-from fsm.text import amount_text, count_text, percent_text
-from hdl.counter import Counter
+from fsm.base.errors import LimitError, SmallregError
+from fsm.base.files import PathLike, write_file
+from fsm.base.numbers import Number, shortest_text, to_fraction
+from fsm.base.progress import Progress, no_progress
+from fsm.base.text import amount_text, count_text, percent_text
+from fsm.model.product import AnyMachine
+from hdl.circuits.counter import Counter
 from smallreg.report.section import Evidence, section
 
 _TEMPLATES = jinja2.Environment(

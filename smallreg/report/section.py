@@ -11,16 +11,16 @@ from numpy.typing import ArrayLike
 from fsm.analysis.distributions import distribution
 from fsm.analysis.guarantee import spread_counts
 from fsm.analysis.headline import Headline, usual_events
-from fsm.arrays import Progress, no_progress
+from fsm.base.errors import SmallregError
+from fsm.base.numbers import Number
+from fsm.base.progress import Progress, no_progress
+from fsm.base.text import count_text
 from fsm.bounds.pumping import pump
-from fsm.errors import SmallregError
-from fsm.numbers import Number
+from fsm.model.product import AnyMachine
 from fsm.pictures.drawing import Drawing, shown_probabilities
 from fsm.pictures.sketch import sketch_of
 from fsm.pictures.style import inline_svg
-from fsm.product import AnyMachine
-from fsm.text import count_text
-from hdl.counter import Counter
+from hdl.circuits.counter import Counter
 from hdl.deliverables.datasheet import difference, port_rows, randomness
 from hdl.sim.trials import Simulation, simulate
 from hdl.sim.waves import Waveform, waveform

@@ -9,7 +9,7 @@ import time
 import pytest
 
 import fsm
-from fsm.sharing import mapped
+from fsm.base.sharing import mapped
 from smallreg.cli import execute
 from smallreg.commands import cluster
 from tests.support import ROOT, need_module
@@ -95,7 +95,7 @@ def test_a_wrong_installation_is_named_in_one_line(role, fault, said, processes,
     assert line.startswith(f"smallreg: the {role} at tcp://127.0.0.1:") and said in line
 
 
-@pytest.mark.filterwarnings("always::fsm.errors.SmallregWarning")
+@pytest.mark.filterwarnings("always::fsm.base.errors.SmallregWarning")
 def test_waiting_for_a_first_worker_is_said_and_ends(processes, capfd, monkeypatch):
     monkeypatch.setattr(cluster, "_UNTIL_NOTICE", 0)
     monkeypatch.setattr(cluster, "_FOR_FIRST_WORKER", 2)

@@ -1,11 +1,11 @@
 """What is proved of each kind of design. Together, the claims fix every output on every clock after reset."""
 
-from fsm.errors import SmallregError
-from hdl.bank.axi import AxiBank
-from hdl.bank.core import Bank
-from hdl.counter import Counter
-from hdl.design import Design
-from hdl.generators import EXTERNAL
+from fsm.base.errors import SmallregError
+from hdl.circuits.axi import AxiBank
+from hdl.circuits.bank import Bank
+from hdl.circuits.counter import Counter
+from hdl.circuits.design import Design
+from hdl.circuits.generators import EXTERNAL
 from hdl.proof.check import Check
 from hdl.proof.claims.bank import bank_claims
 from hdl.proof.claims.bus import bus_claims, probe_bank

@@ -1,6 +1,6 @@
 """A bank: its sweep, its streams, one arbitrary word of its RAM, and its results."""
 
-from hdl.bank.core import LATENCY, BankDesign
+from hdl.circuits.bank import LATENCY, BankDesign
 from hdl.proof.check import Check
 
 # From the clock that accepts an operation to the one after its write.

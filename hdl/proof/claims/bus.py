@@ -1,7 +1,7 @@
 """The AXI4-Lite port, by induction against a model that follows one transfer through its phases."""
 
-from hdl.bank.axi import AxiBank
-from hdl.bank.core import LATENCY
+from hdl.circuits.axi import AxiBank
+from hdl.circuits.bank import LATENCY
 from hdl.proof.check import Check
 
 _OKAY, _SLAVE_ERROR = 0, 2

@@ -1,7 +1,7 @@
 """A counter's register: where it starts, and how it steps."""
 
-from hdl.counter import Counter
-from hdl.generators import EXTERNAL
+from hdl.circuits.counter import Counter
+from hdl.circuits.generators import EXTERNAL
 from hdl.proof.check import Check
 from hdl.proof.specification import initial_code, most_heads, tosses_coins
 

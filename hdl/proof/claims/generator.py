@@ -4,9 +4,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from hdl.generators import EXTERNAL
+from hdl.base.seeds import default_state
+from hdl.circuits.generators import EXTERNAL
 from hdl.proof.check import Check
-from hdl.seeds import default_state
 
 _WORD = 32
 

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fsm.product import ExactThenApproximate, MedianOfMeans
-from hdl import limits
+from fsm.model.product import ExactThenApproximate, MedianOfMeans
+from hdl.base import limits
+from hdl.circuits.readout import RELATIVE_ERROR, Readout
+from hdl.circuits.shapes.base import Shape
 from hdl.proof.check import Check
 from hdl.proof.diagrams import diagram
-from hdl.readout import RELATIVE_ERROR, Readout
-from hdl.shapes.base import Shape
 
 # The promised error, in units of the last place.
 _UNITS = 2

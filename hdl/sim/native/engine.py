@@ -9,7 +9,7 @@ import numpy as np
 from amaranth.lib import wiring
 from numpy.typing import NDArray
 
-from fsm.errors import LimitError
+from fsm.base.errors import LimitError
 from hdl.sim.native.jit import Compiled, vector_registers
 from hdl.sim.native.kernel import HELD, PULSE, STREAM, Variant, cell_bits, kernel_text
 from hdl.sim.native.netlist import Memory, Netlist

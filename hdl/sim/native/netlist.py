@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 from amaranth.hdl import _nir
 from amaranth.lib import wiring
 
-from fsm.errors import SmallregError
-from hdl.sim.support import checked_netlist
+from fsm.base.errors import SmallregError
+from hdl.netlist.elaboration import flat_cells
 
 # A bit is (node, position). The node CONSTANT has the bits 0 and 1.
 Bits = tuple[tuple[int, int], ...]
@@ -95,7 +95,7 @@ class Netlist:
     """`nodes` only use earlier nodes. Amaranth has already turned reset into logic."""
 
     def __init__(self, design: wiring.Component) -> None:
-        netlist = checked_netlist(design)
+        netlist = flat_cells(design)
         self._cells, top = netlist.cells, netlist.top
         self.nodes: list[Node] = []
         self.registers: list[Register] = []

@@ -1,0 +1,1 @@
+"""The numerical methods, and the errors that they may make."""

@@ -1,0 +1,1 @@
+"""Means, medians and races of independent copies, from the law of one."""

@@ -1,0 +1,1 @@
+"""Searches over every count, one for each kind of machine."""

@@ -1,0 +1,1 @@
+"""The plumbing that all else stands on: errors, limits, numbers, text, files and compiled kernels."""

@@ -1,0 +1,212 @@
+"""All file access: text in the encodings that people use, and writes that are whole or absent."""
+
+import codecs
+import gzip
+import io
+import os
+import re
+import secrets
+import tarfile
+import tempfile
+import warnings
+import zlib
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO
+
+import platformdirs
+
+from fsm.base import limits
+from fsm.base.errors import LimitError, SmallregError, SmallregWarning
+
+PathLike = str | os.PathLike[str]
+Content = str | bytes | Iterable[str]
+
+_BLOCK = 2**20
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*\sencoding\s*=\s*["']([\w.-]+)["']""")
+# Bytes that are not UTF-8 are first decoded to these surrogates. Most often they are Windows-1252.
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_AS_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
+
+
+def _declared_encoding(head: bytes) -> str | None:
+    """The encoding that an XML file names, if it is one in which that very declaration can be read."""
+    if declared := _XML_ENCODING.match(head):
+        with suppress(LookupError, UnicodeError):
+            if b"<?xml".decode(name := declared[1].decode()) == "<?xml":
+                return name
+    return None
+
+
+def _encoding_of(head: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) <= len(head) / 50:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return _declared_encoding(head) or "utf-8"
+
+
+@contextmanager
+def explained(verb: str, path: PathLike) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise SmallregError(f"cannot {verb} {path}: {error.strerror or error}") from None
+    except (EOFError, zlib.error, tarfile.TarError, UnicodeError) as error:
+        raise SmallregError(f"cannot {verb} {path}: it is damaged or cut short ({error})") from None
+
+
+@contextmanager
+def _unpacked(path: PathLike) -> Iterator[IO[bytes]]:
+    """The file's bytes, out of gzip or a gzipped tar if it is one."""
+    with Path(path).open("rb") as raw:
+        if raw.peek(2)[:2] != b"\x1f\x8b":
+            yield raw
+            return
+        unzipped = io.BufferedReader(gzip.GzipFile(fileobj=raw))
+        if unzipped.peek(512)[257:262] != b"ustar":
+            yield unzipped
+            return
+        with tarfile.open(fileobj=unzipped, mode="r|") as archive:
+            member = next((member for member in archive if member.isfile()), None)
+            content = archive.extractfile(member) if member else None
+            if content is None:
+                raise SmallregError(f"cannot read {path}: the archive holds no file")
+            yield content
+
+
+def _blocks_with_stray_bytes(path: PathLike) -> Iterator[str]:
+    with explained("read", path), _unpacked(path) as stream:
+        block = stream.read(_BLOCK)
+        encoding = _encoding_of(block[:4096])
+        errors = "strict" if encoding.startswith(("utf-16", "utf-32")) else "surrogateescape"
+        decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(errors), translate=True)
+        while block:
+            yield decoder.decode(block)
+            block = stream.read(_BLOCK)
+        yield decoder.decode(b"", final=True)
+
+
+def _first_stray_byte(text: str) -> re.Match[str] | None:
+    return None if text.isascii() else _STRAY_BYTE.search(text)
+
+
+def text_blocks(path: PathLike) -> Iterator[str]:
+    """A text file of any size in pieces, decoded, with every line ending as a line feed."""
+    for block in _blocks_with_stray_bytes(path):
+        yield block.translate(_AS_WINDOWS_1252) if _first_stray_byte(block) else block
+
+
+def _check_size(path: PathLike, size: int) -> None:
+    if size > limits.FILE_BYTES:
+        raise LimitError(
+            f"{path} is past the limit of {limits.FILE_BYTES >> 20} MiB for a machine file, "
+            "unpacked; use a counter spec or a smaller machine"
+        )
+
+
+def check_file_size(path: PathLike) -> None:
+    """Refuse an oversized file without holding any of it in memory."""
+    with explained("read", path):
+        _check_size(path, Path(path).stat().st_size)
+        if not Path(path).is_file():
+            return
+        with Path(path).open("rb") as raw:
+            if raw.peek(2)[:2] != b"\x1f\x8b":
+                return
+            unzipped, size = gzip.GzipFile(fileobj=raw), 0
+            while block := unzipped.read(_BLOCK):
+                size += len(block)
+                _check_size(path, size)
+
+
+def read_text(path: PathLike) -> str:
+    """The whole of a text file that is within the size limit. A guess at its encoding comes with a warning."""
+    check_file_size(path)
+    blocks, size = [], 0
+    for block in _blocks_with_stray_bytes(path):
+        if "\0" in block:
+            raise SmallregError(f"cannot read {path}: it is not a text file")
+        # A pipe has no size to check beforehand.
+        size += len(block)
+        _check_size(path, size)
+        blocks.append(block)
+    text = "".join(blocks)
+    if stray := _first_stray_byte(text):
+        line = text.count("\n", 0, stray.start()) + 1
+        warnings.warn(
+            f"{path}, line {line}: this is not UTF-8, so it is read as Windows-1252; "
+            "if names come out wrong, save the file as UTF-8",
+            SmallregWarning,
+            stacklevel=2,
+        )
+        return text.translate(_AS_WINDOWS_1252)
+    return text
+
+
+def _write(stream: IO[bytes], content: Content) -> None:
+    if isinstance(content, bytes):
+        stream.write(content)
+    else:
+        pieces = [content] if isinstance(content, str) else content
+        stream.writelines(piece.encode("utf-8", "backslashreplace") for piece in pieces)
+
+
+def write_files(files: Mapping[Path, Content]) -> None:
+    """Write all the files or none: each goes to a draft first, and the drafts replace them at the end."""
+    drafts: dict[Path, Path] = {}
+    made: list[Path] = []
+    try:
+        for path, content in files.items():
+            with explained("write", path):
+                if path.is_dir():
+                    raise SmallregError(f"cannot write {path}: it is a folder")
+                if path.exists() and not path.is_file():
+                    # A device or a pipe must be written to, never replaced.
+                    with path.open("wb") as stream:
+                        _write(stream, content)
+                    continue
+                target = path.resolve()
+                made += reversed([folder for folder in target.parents if not folder.exists()])
+                target.parent.mkdir(parents=True, exist_ok=True)
+                drafts[target] = target.with_name(f".{secrets.token_hex(6)}.draft")
+                with drafts[target].open("xb") as stream:
+                    _write(stream, content)
+                    stream.flush()
+                    os.fsync(stream.fileno())
+        for target, draft in drafts.items():
+            with explained("write", target):
+                draft.replace(target)
+    except BaseException:
+        for draft in drafts.values():
+            with suppress(OSError):
+                draft.unlink()
+        for folder in reversed(made):
+            with suppress(OSError):
+                folder.rmdir()
+        raise
+
+
+def write_file(path: PathLike, content: Content) -> None:
+    write_files({Path(path): content})
+
+
+def cache_folder(name: str) -> Path | None:
+    """A folder for things that can be made again, or None if there is nowhere to write."""
+    folder = Path(os.environ.get("SMALLREG_CACHE") or platformdirs.user_cache_dir("smallreg")) / name
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryFile(dir=folder):
+            return folder
+    except OSError:
+        return None

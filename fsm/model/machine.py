@@ -1,0 +1,217 @@
+"""The Machine: the one description of a counter from which everything else derives."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fsm.base.arrays import Flags, Floats, Ints
+from fsm.base.display import Displayed
+from fsm.base.errors import SmallregError, quoted, unknown
+from fsm.base.numbers import brief, to_count, to_fraction
+from fsm.model.table import Table, reachable
+
+if TYPE_CHECKING:
+    import networkx
+
+INC = "inc"
+SATURATED = "saturated"
+
+
+class ExactValues:
+    """A machine's numbers as fractions, made on demand.
+
+    This base reads them off the doubles. Rules that know better override its methods.
+    """
+
+    def probability(self, double: float) -> Fraction:
+        return to_fraction(double)
+
+    def initial(self, machine: Machine) -> dict[int, Fraction]:
+        states = np.flatnonzero(machine.initial).tolist()
+        return self.summing_to_one({state: float(machine.initial[state]) for state in states})
+
+    def estimate(self, machine: Machine, state: int) -> Fraction:
+        return to_fraction(float(machine.estimates[state]))
+
+    def row(self, machine: Machine, state: int, input: str) -> dict[int, Fraction]:
+        return self.summing_to_one(machine.table(input).row(state))
+
+    def summing_to_one(self, doubles: Mapping[int, float]) -> dict[int, Fraction]:
+        """The largest entry takes the remainder, because it has lost the most to rounding."""
+        row = {state: self.probability(chance) for state, chance in doubles.items()}
+        row[max(doubles, key=doubles.__getitem__)] += 1 - sum(row.values())
+        return row
+
+
+@dataclass(frozen=True, eq=False)
+class BirthChain:
+    """A machine's only path under `inc`: step i is in `states[i]` and advances or stays. The last stays."""
+
+    states: Ints
+    advance: Floats
+    stay: Floats
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Machine(Displayed):
+    """An immutable probabilistic automaton in a register of `bits` bits.
+
+    States are numbered in the order of their `codes`. The arrays `estimates` and `initial`, and the flags
+    in `labels`, follow that order. Get a machine from a counter function, `load` or `compile_rule`.
+    """
+
+    name: str
+    bits: int
+    codes: Ints
+    estimates: Floats
+    initial: Floats
+    tables: Mapping[str, Table]
+    labels: Mapping[str, Flags] = field(default_factory=dict)
+    # Named parts of the register with their widths, the most significant first.
+    fields: tuple[tuple[str, int], ...] = ()
+    # The spec that compiles to this very machine, if there is one.
+    spec: str | None = None
+    # On a machine as built: the width of a draw, and how many of the ideal states it cannot reach.
+    random_bits: int | None = None
+    cut_off: int = 0
+    exact: ExactValues = field(default_factory=ExactValues)
+
+    def __post_init__(self) -> None:
+        for array in (self.codes, self.estimates, self.initial, *self.labels.values()):
+            array.setflags(write=False)
+
+    def __repr__(self) -> str:
+        return f"<Machine {quoted(self.name, 80)}: {self.bits} bits, {self.states:,} states>"
+
+    @property
+    def states(self) -> int:
+        """The number of states."""
+        return len(self.codes)
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return tuple(self.tables)
+
+    @property
+    def active_inputs(self) -> tuple[str, ...]:
+        """The inputs that can change the state. Every machine has `inc`, even one that has no use for it."""
+        return tuple(input for input, table in self.tables.items() if len(table.sources))
+
+    def is_wasted(self, inputs: Iterable[str]) -> bool:
+        """Whether `inputs` all do nothing, though the machine has others that would."""
+        return bool(self.active_inputs) and not set(inputs).intersection(self.active_inputs)
+
+    def check_driven(self, *inputs: str) -> None:
+        """Refuse a question about `inputs` if its answer would only say that nothing happened."""
+        for input in inputs:
+            self.table(input)
+        if inputs and self.is_wasted(inputs):
+            driven, active = (" and ".join(map(quoted, each[:20])) for each in (inputs, self.active_inputs))
+            raise SmallregError(f"{quoted(self.name)} does nothing on {driven}; it moves on {active}")
+
+    def estimate(self, code: int) -> float:
+        """The count that the state `code` reports."""
+        return float(self.estimates[self.state_of(code)])
+
+    def estimate_exactly(self, code: int) -> Fraction:
+        return self.exact_estimate(self.state_of(code))
+
+    def transitions(self, code: int, input: str = INC) -> dict[int, Fraction]:
+        """Next code -> probability, staying included."""
+        row = self.exact_row(self.state_of(code), input)
+        return {int(self.codes[state]): chance for state, chance in sorted(row.items())}
+
+    def graph(self, input: str = INC) -> networkx.DiGraph[int]:
+        """The chain: nodes are codes with `estimate`, `initial` and `labels`; edges have `probability`."""
+        import networkx
+
+        graph: networkx.DiGraph[int] = networkx.DiGraph(name=self.name, bits=self.bits)
+        for state, code in enumerate(self.codes.tolist()):
+            estimate, initial = float(self.estimates[state]), float(self.initial[state])
+            graph.add_node(code, estimate=estimate, initial=initial, labels=self.labels_of(state))
+        sources, targets, chances = self.table(input).entries()
+        edges = zip(self.codes[sources].tolist(), self.codes[targets].tolist(), chances.tolist(), strict=True)
+        graph.add_weighted_edges_from(edges, weight="probability")
+        return graph
+
+    def table(self, input: str = INC) -> Table:
+        if input not in self.tables:
+            raise unknown("input", input, self.tables)
+        return self.tables[input]
+
+    def state_of(self, code: int) -> int:
+        code = to_count(code, "a code")
+        state = int(np.searchsorted(self.codes, code)) if code <= int(self.codes[-1]) else 0
+        if int(self.codes[state]) != code:
+            raise SmallregError(f"{quoted(self.name)} has no state with code {brief(code)}")
+        return state
+
+    def labels_of(self, state: int) -> tuple[str, ...]:
+        return tuple(label for label, flags in self.labels.items() if flags[state])
+
+    def labelled(self, label: str) -> Flags:
+        if label not in self.labels:
+            raise unknown("label", label, self.labels)
+        return self.labels[label]
+
+    def exact_initial(self) -> dict[int, Fraction]:
+        return self.exact.initial(self)
+
+    def exact_estimate(self, state: int) -> Fraction:
+        return self.exact.estimate(self, state)
+
+    def exact_row(self, state: int, input: str = INC) -> dict[int, Fraction]:
+        self.table(input)
+        return {target: chance for target, chance in self.exact.row(self, state, input).items() if chance}
+
+    def reachable_from(self, start: Flags) -> Flags:
+        """The states that any sequence of inputs can lead to."""
+        sources = np.concatenate([table.sources for table in self.tables.values()])
+        targets = np.concatenate([table.targets for table in self.tables.values()])
+        return reachable(sources, targets, start)
+
+    @cached_property
+    def saturated(self) -> Flags:
+        return self.labels.get(SATURATED, np.zeros(self.states, bool))
+
+    @cached_property
+    def birth(self) -> BirthChain | None:
+        """The path that `inc` follows, if there is one initial state and no branch or cycle after it."""
+        table = self.table()
+        starts = np.flatnonzero(self.initial)
+        if len(starts) != 1:
+            return None
+        path = _only_path(table, int(starts[0]))
+        return None if path is None else BirthChain(path, table.leave[path], table.stay[path])
+
+    @cached_property
+    def is_unbiased(self) -> bool:
+        """Whether this is a birth chain whose estimates are the sums of 1/p."""
+        if self.birth is None:
+            return False
+        with np.errstate(over="ignore"):
+            expected = unbiased_estimates(self.birth.advance)
+        return bool(np.allclose(self.estimates[self.birth.states], expected, rtol=1e-11, atol=0))
+
+
+def _only_path(table: Table, start: int) -> Ints | None:
+    if np.array_equal(table.targets, table.sources + 1):
+        end = start + int(np.argmin(table.leave[start:] > 0))
+        return np.arange(start, end + 1)
+    from scipy.sparse import csgraph
+
+    path = csgraph.breadth_first_order(table.moves(), start, return_predecessors=False).astype(np.int64)
+    branches = np.diff(table.starts)[path]
+    return path if branches[-1] == 0 and np.all(branches[:-1] == 1) else None
+
+
+def unbiased_estimates(advance: Floats) -> Floats:
+    """The mean number of events that it takes to reach each state of a birth chain."""
+    sums = np.cumsum(1 / advance[:-1].astype(np.longdouble))
+    return np.concatenate([[0.0], sums.astype(np.float64)])

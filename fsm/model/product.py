@@ -1,0 +1,332 @@
+"""Counters made of independent machines that all see the same events."""
+
+from __future__ import annotations
+
+import math
+import statistics
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fsm.base import limits
+from fsm.base.arrays import Floats, Ints
+from fsm.base.display import Displayed
+from fsm.base.errors import LimitError, SmallregError, quoted
+from fsm.base.numbers import brief, to_count
+from fsm.model.machine import INC, SATURATED, ExactValues, Machine
+from fsm.model.table import Table
+
+Code = TypeVar("Code", int, NDArray[Any])
+
+# Up to here a product is cheap to treat as one explicit machine.
+_SMALL_STATES = 2**16
+_SMALL_TRANSITIONS = 2**20
+_MAX_PARTS = 10**6
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Product(Displayed, ABC):
+    """Independent machines side by side in one register, the first in the lowest bits.
+
+    It stays factored, so it may be far larger than any explicit machine. `flatten` makes it one Machine.
+    """
+
+    name: str
+    # The approximate machine that the product is made of.
+    base: Machine
+    spec: str | None = None
+
+    @property
+    @abstractmethod
+    def factors(self) -> tuple[tuple[Machine, int], ...]:
+        """Each distinct machine, with its number of copies."""
+
+    @abstractmethod
+    def with_factors(self, machines: Sequence[Machine]) -> Product:
+        """The same product of other machines."""
+
+    @property
+    @abstractmethod
+    def shape(self) -> dict[str, str | int]:
+        """The kind of product and its sizes, under their keys in the machine file."""
+
+    @abstractmethod
+    def combine(self, estimates: Floats) -> Floats:
+        """The product's estimate from those of its parts, which lie along the last axis."""
+
+    @abstractmethod
+    def combine_exactly(self, estimates: Sequence[Fraction]) -> Fraction: ...
+
+    @abstractmethod
+    def _flat_size(self) -> tuple[float, float]:
+        """Upper bounds on the states and transitions of the flattened machine."""
+
+    @abstractmethod
+    def _flat_states(self) -> Ints:
+        """One row per state of the flattened machine, in the order of their codes: its parts' states."""
+
+    def _field(self, index: int) -> str:
+        return f"copy{index}"
+
+    def __repr__(self) -> str:
+        return f"<Product {quoted(self.name, 80)}: {self.bits:,} bits>"
+
+    @property
+    def bits(self) -> int:
+        return sum(machine.bits * copies for machine, copies in self.factors)
+
+    @property
+    def states(self) -> int | None:
+        """The number of states, or None where it has more than 300 digits."""
+        if sum(copies * math.log10(machine.states) for machine, copies in self.factors) > 300:
+            return None
+        return math.prod(machine.states**copies for machine, copies in self.factors)
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return (INC,)
+
+    @property
+    def random_bits(self) -> int | None:
+        return self.base.random_bits
+
+    @property
+    def cut_off(self) -> int:
+        return sum(machine.cut_off for machine, _ in self.factors)
+
+    @cached_property
+    def parts(self) -> tuple[Machine, ...]:
+        count = sum(copies for _, copies in self.factors)
+        if count > _MAX_PARTS:
+            raise LimitError(f"{brief(count)} copies are past the limit of {_MAX_PARTS:,}; use fewer")
+        return tuple(machine for machine, copies in self.factors for _ in range(copies))
+
+    @cached_property
+    def offsets(self) -> list[int]:
+        """The lowest bit of each part in the register."""
+        return [0, *np.cumsum([part.bits for part in self.parts[:-1]], dtype=np.int64).tolist()]
+
+    @property
+    def is_small(self) -> bool:
+        states, transitions = self._flat_size()
+        return states <= _SMALL_STATES and transitions <= _SMALL_TRANSITIONS and self.bits <= limits.CODE_BITS
+
+    def split(self, code: int) -> list[int]:
+        """The code of each part."""
+        code = to_count(code, "a code")
+        if code >> self.bits:
+            raise SmallregError(f"code {brief(code)} does not fit a register of {self.bits} bits")
+        return [code >> low & 2**part.bits - 1 for part, low in zip(self.parts, self.offsets, strict=True)]
+
+    def join(self, codes: Sequence[Code]) -> Code:
+        """The whole code from those of the parts: integers, or arrays of them."""
+        return cast(Code, sum(code << low for code, low in zip(codes, self.offsets, strict=True)))
+
+    def estimate_exactly(self, code: int) -> Fraction:
+        return self.combine_exactly(
+            [part.estimate_exactly(own) for part, own in zip(self.parts, self.split(code), strict=True)]
+        )
+
+    def estimate(self, code: int) -> float:
+        """The count that the register `code` reports."""
+        estimates = [part.estimate(own) for part, own in zip(self.parts, self.split(code), strict=True)]
+        return float(self.combine(np.array(estimates)))
+
+    def flatten(self) -> Machine:
+        """The product as one explicit machine, if that is within the limits."""
+        return self._flat
+
+    @cached_property
+    def part_states(self) -> Ints:
+        """Row i holds the state of each part in state i of the flattened machine."""
+        states, transitions = self._flat_size()
+        limits.check_size(int(states), int(transitions), "leave it factored, or use fewer copies or bits")
+        if self.bits > limits.CODE_BITS:
+            raise LimitError(f"a code is past the limit of {limits.CODE_BITS} bits; leave it factored")
+        return self._flat_states()
+
+    @cached_property
+    def _flat(self) -> Machine:
+        states = self.part_states
+        columns = list(zip(self.parts, states.T, strict=True))
+        codes = self.join([part.codes[own] for part, own in columns])
+        # Multiply the rows out one part at a time.
+        sources, reached, chances = np.arange(len(codes)), np.zeros(len(codes), np.int64), np.ones(len(codes))
+        for (part, own), low in zip(columns, self.offsets, strict=True):
+            source, target, chance = part.table().entries()
+            first = np.searchsorted(source, np.arange(part.states + 1))
+            count = np.diff(first)[own[sources]]
+            entry = np.repeat(first[own[sources]] - np.cumsum(count) + count, count) + np.arange(count.sum())
+            sources = np.repeat(sources, count)
+            reached = np.repeat(reached, count) | part.codes[target[entry]] << low
+            chances = np.repeat(chances, count) * chance[entry]
+        if chances.min() < limits.SMALLEST:
+            raise limits.outside_doubles("a flattened probability", "leave it factored, or use fewer bits")
+        widths = [(self._field(index), part.bits) for index, part in enumerate(self.parts)]
+        return Machine(
+            name=self.name,
+            bits=self.bits,
+            codes=codes,
+            estimates=self.combine(np.stack([part.estimates[own] for part, own in columns], axis=-1)),
+            initial=np.prod([part.initial[own] for part, own in columns], axis=0),
+            tables={INC: Table.from_entries(len(codes), sources, np.searchsorted(codes, reached), chances)},
+            labels={SATURATED: np.any([part.saturated[own] for part, own in columns], axis=0)},
+            fields=tuple(reversed(widths)),
+            exact=_Multiplied(self),
+        )
+
+
+@dataclass(frozen=True)
+class _Multiplied(ExactValues):
+    product: Product
+
+    def estimate(self, machine: Machine, state: int) -> Fraction:
+        return self.product.estimate_exactly(int(machine.codes[state]))
+
+    def row(self, machine: Machine, state: int, input: str) -> dict[int, Fraction]:
+        states = self.product.part_states
+        rows = [part.exact_row(int(own)) for part, own in zip(self.product.parts, states[state], strict=True)]
+        return {
+            target: math.prod((row[own] for row, own in zip(rows, states[target], strict=True)), start=Fraction(1))
+            for target in machine.table().row(state)
+        }
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class MedianOfMeans(Product):
+    """The median of `groups` means, each of `copies` copies of `base`. One group is a plain mean."""
+
+    copies: int
+    groups: int
+
+    @property
+    def factors(self) -> tuple[tuple[Machine, int], ...]:
+        return ((self.base, self.copies * self.groups),)
+
+    @property
+    def shape(self) -> dict[str, str | int]:
+        return {"product": "median-of-means", "copies": self.copies, "groups": self.groups}
+
+    def with_factors(self, machines: Sequence[Machine]) -> Product:
+        return MedianOfMeans(name=self.name, base=machines[0], copies=self.copies, groups=self.groups)
+
+    def combine(self, estimates: Floats) -> Floats:
+        grouped = estimates.reshape(*estimates.shape[:-1], self.groups, self.copies)
+        return np.asarray(np.median((grouped / self.copies).sum(axis=-1), axis=-1))
+
+    def combine_exactly(self, estimates: Sequence[Fraction]) -> Fraction:
+        starts = range(0, len(estimates), self.copies)
+        return statistics.median(statistics.mean(estimates[low : low + self.copies]) for low in starts)
+
+    def _flat_size(self) -> tuple[float, float]:
+        count = min(self.copies * self.groups, 40)
+        return float(self.base.states) ** count, float(len(self.base.table().entries()[0])) ** count
+
+    def _flat_states(self) -> Ints:
+        count = len(self.parts)
+        return np.arange(self.base.states**count)[:, None] // self.base.states ** np.arange(count) % self.base.states
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ExactThenApproximate(Product):
+    """An exact `register` that answers until it is full, beside the `base` machine that answers after."""
+
+    register: Machine
+
+    @property
+    def cutoff(self) -> int:
+        return self.register.states - 2
+
+    @property
+    def states(self) -> int:
+        return int(self._reached().sum())
+
+    @property
+    def factors(self) -> tuple[tuple[Machine, int], ...]:
+        return ((self.base, 1), (self.register, 1))
+
+    @property
+    def shape(self) -> dict[str, str | int]:
+        return {"product": "exact-then-approximate", "cutoff": self.cutoff}
+
+    def with_factors(self, machines: Sequence[Machine]) -> Product:
+        return ExactThenApproximate(name=self.name, base=machines[0], register=machines[1])
+
+    def combine(self, estimates: Floats) -> Floats:
+        return np.where(estimates[..., 1] <= self.cutoff, estimates[..., 1], estimates[..., 0])
+
+    def combine_exactly(self, estimates: Sequence[Fraction]) -> Fraction:
+        return estimates[1] if estimates[1] <= self.cutoff else estimates[0]
+
+    def _field(self, index: int) -> str:
+        return ("morris", "exact")[index]
+
+    def _lowest(self) -> Ints:
+        certain = int(np.argmax(self.base.table().stay > 0))
+        return np.minimum(np.arange(self.register.states), certain)
+
+    def _reached(self) -> Ints:
+        """How many states of `base` can go with each value of the register."""
+        highest = np.minimum(np.arange(self.register.states), self.base.states - 1)
+        highest[-1] = self.base.states - 1
+        return highest - self._lowest() + 1
+
+    def _flat_size(self) -> tuple[float, float]:
+        return self.states, 2 * self.states
+
+    def _flat_states(self) -> Ints:
+        count = self._reached()
+        base = np.arange(count.sum()) - np.repeat(np.cumsum(count) - count - self._lowest(), count)
+        return np.stack([base, np.repeat(np.arange(len(count)), count)], axis=1)
+
+
+AnyMachine = Machine | Product
+
+
+def explicit(machine: AnyMachine) -> Machine:
+    """`machine` itself, or the flattened product."""
+    return machine.flatten() if isinstance(machine, Product) else machine
+
+
+def explicit_if_small(machine: AnyMachine) -> AnyMachine:
+    """Flatten a product where that is cheap and doubles can hold the result."""
+    if isinstance(machine, Product) and machine.is_small:
+        try:
+            return machine.flatten()
+        except LimitError:
+            pass
+    return machine
+
+
+def parts_of(machine: AnyMachine) -> tuple[Machine, ...]:
+    return machine.parts if isinstance(machine, Product) else (machine,)
+
+
+def base_of(machine: AnyMachine) -> Machine:
+    return machine.base if isinstance(machine, Product) else machine
+
+
+def factors_of(machine: AnyMachine) -> tuple[tuple[Machine, int], ...]:
+    return machine.factors if isinstance(machine, Product) else ((machine, 1),)
+
+
+def same_machine(one: AnyMachine, other: AnyMachine) -> bool:
+    """Whether the two have the same codes, estimates and probabilities, as doubles."""
+    if isinstance(one, Product) and isinstance(other, Product):
+        return one.shape == other.shape and same_machine(one.base, other.base)
+    if isinstance(one, Product) or isinstance(other, Product) or one.inputs != other.inputs:
+        return False
+    pairs: list[tuple[Any, Any]] = [
+        (one.codes, other.codes),
+        (one.estimates, other.estimates),
+        (one.initial, other.initial),
+    ]
+    for input in one.inputs if one is not other else ():
+        pairs += zip(one.table(input).entries(), other.table(input).entries(), strict=True)
+    return all(np.array_equal(*pair) for pair in pairs)

@@ -1,1 +1,0 @@
-"""Many counters in block RAM around one update circuit."""

@@ -1,0 +1,1 @@
+"""Outside tools, legal names, seeds and limits."""

@@ -1,0 +1,28 @@
+"""Expands a small seed into well-mixed generator states, with SplitMix64."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fsm.base.numbers import to_count
+from fsm.base.splitmix import GAMMA, mixed
+
+
+def splitmix64(state: ArrayLike, positions: ArrayLike) -> NDArray[np.uint64]:
+    """The outputs at `positions`, from 0, of SplitMix64 started in `state`."""
+    steps = np.atleast_1d(positions).astype(np.uint64) + np.uint64(1)
+    return np.asarray(mixed(np.asarray(state, np.uint64) + steps * GAMMA))
+
+
+def check_seed(seed: object) -> int:
+    return to_count(seed, "seed", 0, 2**64 - 1)
+
+
+def trial_seeds(seed: int, trials: range, bits: int) -> NDArray[np.uint32]:
+    """A row of 32-bit words for each trial, the lowest first. It depends on the seed and the trial alone."""
+    starts = splitmix64(splitmix64(seed, 0), np.arange(trials.start, trials.stop))
+    return splitmix64(starts[:, None], np.arange(-(-bits // 64))).astype("<u8").view("<u4")[:, : -(-bits // 32)]
+
+
+def default_state(bits: int, index: int) -> int:
+    """What generator number `index` holds after reset."""
+    return int.from_bytes(trial_seeds(1978, range(index, index + 1), bits).tobytes(), "little") % (1 << bits)

@@ -1,0 +1,120 @@
+"""A bank behind AXI4-Lite."""
+
+from typing import NamedTuple
+
+from amaranth import Cat, Module, Mux, Signal
+from amaranth.lib.wiring import In, Out
+
+from fsm.base.errors import SmallregError
+from hdl.circuits.bank import LATENCY, Bank, BankDesign
+from hdl.circuits.design import Described
+from hdl.netlist.ports import ports_of
+
+_OKAY, _SLAVE_ERROR = 0, 2
+_REGISTERS, _CODES, _TAKE = 0, 1, 2
+_SWEEPING = 0b01
+
+
+class Register(NamedTuple):
+    name: str
+    offset: int
+    access: str
+    meaning: str
+
+
+class AxiBank(BankDesign):
+    """A Bank whose reads and clears come from a 32-bit AXI4-Lite slave port, `s_axi_*`, on the same clock.
+
+    `events` is as in Bank. One transfer is served at a time, reads and writes in turn; an access to a counter
+    holds up events for one clock, and waits for a sweep to end. Anything outside the map gets SLVERR.
+    A write with no byte strobe changes nothing. STATUS shows a clear from the moment that it is answered.
+    """
+
+    @property
+    def window_bits(self) -> int:
+        return max(self.address_bits, 2) + 2
+
+    @property
+    def register_map(self) -> list[Register]:
+        window = 1 << self.window_bits
+        return [
+            Register("COUNTERS", 0x0, "read", "The number of counters."),
+            Register("BITS", 0x4, "read", "The width of a code."),
+            Register("STATUS", 0x8, "read", "Bit 0: a sweep is running. Bit 1: a counter has saturated."),
+            Register("CONTROL", 0xC, "write", "Bit 0: clear every counter, and the saturation flag."),
+            Register(
+                "CODES", _CODES * window, "read, write", "Counter i at 4·i: its code. A write of any byte clears it."
+            ),
+            Register("TAKE", _TAKE * window, "read, write", "The same, but a read clears it too, losing no event."),
+        ]
+
+    def _access_ports(self) -> Described:
+        if self.datapath.bits > 32:
+            raise SmallregError(f"a code of {self.datapath.bits} bits does not fit the 32-bit bus; use fewer bits")
+        if self.readout:
+            raise SmallregError("the bus carries codes, not a read-out; the C header turns them into estimates")
+        address = self.window_bits + 2
+        members = {"awaddr": In(address), "awprot": In(3), "awvalid": In(1), "awready": Out(1)}
+        members |= {"wdata": In(32), "wstrb": In(4), "wvalid": In(1), "wready": Out(1)}
+        members |= {"bresp": Out(2), "bvalid": Out(1), "bready": In(1)}
+        members |= {"araddr": In(address), "arprot": In(3), "arvalid": In(1), "arready": Out(1)}
+        members |= {"rdata": Out(32), "rresp": Out(2), "rvalid": Out(1), "rready": In(1)}
+        return {f"s_axi_{name}": (member, "AXI4-Lite.") for name, member in members.items()}
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.bank = bank = Bank(self.datapath, **self.options)
+        inner = ports_of(bank)
+        for name, port in ports_of(self).items():
+            if name in inner:
+                m.d.comb += inner[name].signal.eq(port.signal) if port.is_input else port.signal.eq(inner[name].signal)
+
+        address = Signal(len(self.s_axi_araddr))
+        response = Signal(2)
+        busy, decoding, writing, sweeps = (Signal(name=name) for name in ("busy", "decoding", "writing", "sweeps"))
+        strobed = Signal()
+        # A clear takes this long to reach the bank's saturation flag, and a short sweep is over by then.
+        settling = Signal(LATENCY + 1)
+        m.d.sync += settling.eq(Cat(bank.clear, settling))
+        region, index = address[self.window_bits :], address[2 : self.window_bits]
+        m.d.comb += [
+            self.s_axi_wready.eq(self.s_axi_awready),
+            self.s_axi_bresp.eq(response),
+            self.s_axi_rresp.eq(response),
+        ]
+        m.d.comb += [bank.reads.payload.eq(index), bank.reads_clear.eq(Mux(writing, strobed, region == _TAKE))]
+        # Every output is a register, as AXI asks. These are one-clock pulses.
+        m.d.sync += [self.s_axi_awready.eq(0), self.s_axi_arready.eq(0), bank.clear.eq(0)]
+        m.d.sync += decoding.eq(self.s_axi_awready | self.s_axi_arready)
+
+        takes_write = self.s_axi_awvalid & self.s_axi_wvalid & ~(self.s_axi_arvalid & writing)
+        with m.If(~busy & (takes_write | self.s_axi_arvalid)):
+            m.d.sync += [
+                busy.eq(1),
+                writing.eq(takes_write),
+                strobed.eq(self.s_axi_wstrb.any()),
+                sweeps.eq(self.s_axi_wdata[0] & self.s_axi_wstrb[0]),
+            ]
+            m.d.sync += address.eq(Mux(takes_write, self.s_axi_awaddr, self.s_axi_araddr))
+            m.d.sync += [self.s_axi_awready.eq(takes_write), self.s_axi_arready.eq(~takes_write)]
+
+        respond = [self.s_axi_bvalid.eq(writing), self.s_axi_rvalid.eq(~writing)]
+        with m.If(decoding):
+            with m.If(((region == _CODES) | (region == _TAKE)) & (index < self.counters)):
+                m.d.sync += bank.reads.valid.eq(1)
+            with m.Else():
+                is_legal = (region == _REGISTERS) & Mux(writing, index == 3, index < 3)
+                status = Mux(settling.any(), _SWEEPING, Cat(bank.clearing, bank.saturated))
+                value = Mux(index == 0, self.counters, Mux(index == 1, self.datapath.bits, status))
+                m.d.sync += [*respond, response.eq(Mux(is_legal, _OKAY, _SLAVE_ERROR))]
+                m.d.sync += [
+                    self.s_axi_rdata.eq(Mux(is_legal, value, 0)),
+                    bank.clear.eq(is_legal & writing & sweeps),
+                ]
+        with m.If(bank.reads.valid & bank.reads.ready):
+            m.d.sync += bank.reads.valid.eq(0)
+        with m.If(bank.result_valid):
+            m.d.sync += [*respond, response.eq(_OKAY), self.s_axi_rdata.eq(bank.result_code)]
+        with m.If((self.s_axi_bvalid & self.s_axi_bready) | (self.s_axi_rvalid & self.s_axi_rready)):
+            m.d.sync += [busy.eq(0), self.s_axi_bvalid.eq(0), self.s_axi_rvalid.eq(0)]
+        return m

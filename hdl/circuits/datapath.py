@@ -1,0 +1,126 @@
+"""Chooses a shape for each part of a counter, and lays the parts out in one register and one random word."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+from amaranth import Cat, Const, Module, Mux, Value
+
+from fsm.base.errors import LimitError, SmallregError, quoted, unknown
+from fsm.base.numbers import to_count
+from fsm.counters.baseline import exact
+from fsm.model.machine import Machine
+from fsm.model.product import AnyMachine, Product, factors_of
+from fsm.model.quantization import MAX_RANDOM_BITS, quantize
+from hdl.base import limits
+from hdl.circuits.shapes.base import Shape
+from hdl.circuits.shapes.branches import starts
+from hdl.circuits.shapes.epochs import as_epochs
+from hdl.circuits.shapes.factored import as_factored
+from hdl.circuits.shapes.mask import MaskShape, as_mask
+from hdl.circuits.shapes.serial import as_serial
+from hdl.circuits.shapes.table import TableShape
+from hdl.circuits.wires import wire
+
+DEFAULT_RANDOM_BITS = 32
+_NEEDS = {
+    "table": "",
+    "mask": "consecutive codes with chances 2^-t that fall evenly",
+    "epochs": "a birth chain whose chance depends on the high bits of the code alone",
+    "factored": "a birth chain whose chances fall by a constant factor",
+    "serial": "one birth chain whose chances are all powers of two",
+}
+SHAPES = ("auto", *_NEEDS)
+
+
+def _shape(ideal: Machine, kind: str, bits: int) -> Shape | None:
+    if kind == "serial":
+        return as_serial(ideal)
+    if kind == "factored":
+        return as_factored(ideal, bits)
+    built = quantize(ideal, bits)
+    if kind != "auto":
+        return TableShape(built, bits) if kind == "table" else (as_mask if kind == "mask" else as_epochs)(built, bits)
+    shape: Shape | None = as_mask(built, bits)
+    # Coarse rounding makes runs of equal chances, which are no reason to choose epochs.
+    if shape is None and as_epochs(ideal, bits):
+        shape = as_epochs(built, bits)
+    if shape is None and built.states > limits.SMALL_TABLE:
+        shape = as_factored(ideal, bits) or as_epochs(built, bits)
+    return shape or TableShape(built, bits)
+
+
+class Datapath:
+    """The shapes of a counter's parts, the first in the lowest bits. `machine` is the counter as built."""
+
+    def __init__(self, ideal: AnyMachine, machine: AnyMachine, shapes: list[Shape]) -> None:
+        self.ideal, self.machine, self.shapes = ideal, machine, shapes
+        self.kind, self.draw_bits = shapes[0].kind, shapes[0].draw_bits
+        self.bits = sum(shape.bits for shape in shapes)
+        self.word_bits = sum(shape.draws for shape in shapes) * self.draw_bits
+        if self.word_bits > limits.RANDOM_BITS:
+            raise LimitError(
+                f"this counter is past the limit of {limits.RANDOM_BITS:,} random bits per clock; use fewer"
+            )
+        self.has_random_start = any(np.count_nonzero(shape.machine.initial) > 1 for shape in shapes)
+
+    @staticmethod
+    def of(machine: AnyMachine, random_bits: int | None = None, kind: str = "auto") -> "Datapath":
+        if not isinstance(machine, Machine | Product):
+            raise SmallregError(f"hardware needs a machine, such as fsm.load gives, not {quoted(machine)}")
+        if kind not in SHAPES:
+            raise unknown("shape", kind, SHAPES)
+        wanted = machine.random_bits or DEFAULT_RANDOM_BITS if random_bits is None else random_bits
+        bits = to_count(wanted, "random_bits", 1, MAX_RANDOM_BITS)
+        factors = factors_of(machine)
+        if sum(copies for _, copies in factors) > limits.PARTS:
+            raise LimitError(f"hardware has a limit of {limits.PARTS} copies in one counter; use fewer, or `design`")
+        first = None if kind == "serial" and isinstance(machine, Product) else _shape(factors[0][0], kind, bits)
+        if first is None:
+            raise SmallregError(f"the {kind} shape needs {_NEEDS[kind]}, unlike {quoted(machine.name)}")
+        distinct = [first, *(shape for part, _ in factors[1:] if (shape := _shape(part, "auto", bits)))]
+        built = [shape.machine for shape in distinct]
+        shapes = [shape for shape, (_, copies) in zip(distinct, factors, strict=True) for _ in range(copies)]
+        return Datapath(machine, machine.with_factors(built) if isinstance(machine, Product) else built[0], shapes)
+
+    @staticmethod
+    def exact_of_width(bits: int) -> "Datapath":
+        """An exact counter to compare circuits with. It may be wider than any Machine, so it is only a circuit."""
+        shape = MaskShape(exact(bits=1), DEFAULT_RANDOM_BITS, 0, bits)
+        shape.bits, shape.top = bits, 2**bits - 1
+        return Datapath(shape.machine, shape.machine, [shape])
+
+    def layout(self) -> Iterator[tuple[str, Shape, slice, slice]]:
+        """Each part's tag and shape, its bits of the register, and its bits of the random word."""
+        low = drawn = 0
+        for index, shape in enumerate(self.shapes):
+            wants = shape.draws * self.draw_bits
+            tag = f"part{index}_" if len(self.shapes) > 1 else ""
+            yield tag, shape, slice(low, low + shape.bits), slice(drawn, drawn + wants)
+            low, drawn = low + shape.bits, drawn + wants
+
+    def step(self, m: Module, code: Value, word: Value, strobes: Mapping[str, Value]) -> Value:
+        return Cat(
+            shape.step(m, tag, code[own], word[drawn], strobes)[: shape.bits]
+            for tag, shape, own, drawn in self.layout()
+        )
+
+    def saturated(self, m: Module, code: Value, name: str = "") -> Value:
+        return Cat(shape.saturated(m, name + tag, code[own]) for tag, shape, own, _ in self.layout()).any()
+
+    def initial_code(self, draw: int = 0) -> int:
+        """The code after reset; `draw` picks among several initial states."""
+        return sum(
+            next(code for limit, code in starts(shape.machine, self.draw_bits) if draw <= limit) << own.start
+            for _, shape, own, _ in self.layout()
+        )
+
+    def drawn_code(self, m: Module, draw: Value) -> Value:
+        """The same as a circuit."""
+        return _pick(wire(m, "start_draw", draw), starts(self.shapes[0].machine, self.draw_bits))
+
+
+def _pick(draw: Value, choices: list[tuple[int, int]]) -> Value:
+    if len(choices) == 1:
+        return Const(choices[0][1])
+    half = len(choices) // 2
+    return Mux(draw <= choices[half - 1][0], _pick(draw, choices[:half]), _pick(draw, choices[half:]))

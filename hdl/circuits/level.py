@@ -1,0 +1,58 @@
+"""Turns the random word into "the first code that would not advance", ahead of the bank's update loop.
+
+Where chances fall with the code, a counter advances exactly when its code is below that level. The search
+through the thresholds is then a pipeline of its own, and the loop is one compare and one increment.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+from amaranth import Cat, Module, Mux, Value
+
+from fsm.model.machine import INC
+from hdl.circuits.datapath import Datapath
+from hdl.circuits.shapes.base import has_plain_codes, is_ladder
+from hdl.circuits.shapes.lookup import lookup
+from hdl.circuits.wires import delayed
+
+# A table with more address bits than this gets a clock of its own, before its compare.
+_QUICK_TABLE_BITS = 2
+
+
+class LevelSearch:
+    def __init__(self, thresholds: list[int]) -> None:
+        self.bits = len(thresholds).bit_length()
+        self.thresholds = np.array(thresholds + [0] * (2**self.bits - len(thresholds)), object)
+        self.latency = self.bits + max(self.bits - 1 - _QUICK_TABLE_BITS, 0)
+
+    @staticmethod
+    def suiting(datapath: Datapath) -> "LevelSearch | None":
+        shape, *others = datapath.shapes
+        if others or shape.kind != "table" or not shape.draws:
+            return None
+        if not (is_ladder(shape.machine) and has_plain_codes(shape.machine)):
+            return None
+        (limits,) = shape.draw_limits()
+        return LevelSearch([int(limit) + 1 for limit in limits]) if np.all(limits[1:] <= limits[:-1]) else None
+
+    def _level(self, m: Module, word: Value) -> Value:
+        """A binary search that finds one bit per stage, the highest first."""
+        found = Cat()
+        for stage in range(self.bits):
+            stride = 2 ** (self.bits - stage)
+            middles = self.thresholds[stride // 2 - 1 :: stride]
+            threshold = lookup(m, f"threshold{stage}", found, np.arange(len(middles)), middles)
+            if stage > _QUICK_TABLE_BITS:
+                threshold = delayed(m, f"level{stage}_threshold", threshold)
+                word, found = (
+                    delayed(m, f"level{stage}_early_word", word),
+                    delayed(m, f"level{stage}_early", found),
+                )
+            found = delayed(m, f"level{stage}", Cat(word < threshold, found))
+            if stage + 1 < self.bits:
+                word = delayed(m, f"level{stage}_word", word)
+        return found
+
+    def step(self, m: Module, code: Value, word: Value, strobes: Mapping[str, Value]) -> Value:
+        """Like `Datapath.step`, with the word of `latency` clocks ago."""
+        return Mux(strobes[INC] & (code < self._level(m, word)), (code + 1)[: len(code)], code)

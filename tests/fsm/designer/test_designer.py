@@ -1,0 +1,93 @@
+from fractions import Fraction as F
+
+import pytest
+
+import fsm
+from fsm.analysis.scans.stepped import SteppedScan
+from fsm.base.progress import no_progress
+from tests.support import description, relatively
+
+
+def stepped_worst(machine, max_count, epsilon):
+    return SteppedScan(machine, F(str(epsilon)), max_count, 10**12, no_progress).worst(1, max_count).failure
+
+
+def test_a_million_events_within_ten_percent_take_twelve_bits():
+    found = fsm.design(max_count=10**6, epsilon=0.1, delta=0.01)
+    assert found.bits <= 12 and found.worst_failure <= 0.01
+    assert (found.others["exact"], found.others["Theorem 1.2"]) == (20, 35)
+    assert found.others["Morris++"] > found.others["Algorithm 1"] > found.bits
+
+
+def test_tuning_beats_morris_in_his_own_eight_bits(tmp_path):
+    found = fsm.design(max_count=130_000, epsilon=0.24, bits=8, effort=0.05)
+    assert found.bits == 8 and found.worst_failure < 0.06
+    fsm.save(found.machine, tmp_path / "tuned.json")
+    loaded = fsm.load(tmp_path / "tuned.json")
+    assert description(loaded) == description(found.machine)
+    assert stepped_worst(loaded, 130_000, 0.24) == relatively(found.worst_failure, 1e-8)
+
+
+@pytest.mark.parametrize(
+    ("max_count", "epsilon", "delta", "random_bits"),
+    [
+        (1, 0.5, 0.1, None),
+        (5, 0.01, 0.4, None),
+        (100, 0.2, 1e-9, None),
+        (1000, 0.5, 0.3, None),
+        (3000, 0.9, 0.05, None),
+        (2000, 0.25, 0.02, 3),
+        (5000, 0.3, 0.1, 12),
+    ],
+)
+def test_a_design_keeps_its_promise_between_the_lower_bound_and_the_exact_counter(
+    max_count, epsilon, delta, random_bits
+):
+    found = fsm.design(max_count=max_count, epsilon=epsilon, delta=delta, random_bits=random_bits, effort=0.2)
+    assert stepped_worst(found.machine, max_count, epsilon) <= delta
+    assert found.lower_bound <= found.bits <= max_count.bit_length()
+    assert found.machine.random_bits == random_bits
+    if random_bits:
+        rows = (found.machine.transitions(code) for code in found.machine.codes.tolist())
+        assert all(2**random_bits % chance.denominator == 0 for row in rows for chance in row.values())
+
+
+def test_tuning_ends_where_failures_are_astronomically_rare():
+    found = fsm.design(max_count=30_000, epsilon=0.3, bits=13, effort=0.01)
+    assert found.bits == 13 and found.worst_failure < 1e-100
+
+
+def test_enough_bits_give_a_counter_that_never_fails():
+    found = fsm.design(max_count=1000, epsilon=0.1, bits=30)
+    assert (found.machine.spec, found.worst_failure) == ("exact:bits=10", 0)
+
+
+def test_the_search_is_repeatable():
+    one, other = (fsm.design(max_count=500, epsilon=0.4, bits=5, effort=0.01).machine for _ in range(2))
+    assert description(one) == description(other)
+
+
+@pytest.mark.parametrize(
+    ("goal", "way_forward"),
+    [
+        ({"max_count": 10**6, "epsilon": 0.1, "bits": 4}, r"use \d+ bits or more"),
+        ({"max_count": 10**9, "epsilon": 1e-4, "delta": 1e-9}, "would fit with an epsilon of about"),
+        ({"max_count": 10**12, "epsilon": 0.1, "delta": 0.1, "random_bits": 4}, "40 random bits"),
+        ({"max_count": 1000, "epsilon": 0.25, "delta": 0.01, "bits": 6, "effort": 0.1}, "8 bits do"),
+        ({"max_count": 1000, "epsilon": 0.25}, "give delta"),
+    ],
+)
+def test_an_impossible_design_says_what_would_make_it_possible(goal, way_forward):
+    with pytest.raises(fsm.SmallregError, match=way_forward):
+        fsm.design(**goal)
+
+
+@pytest.mark.parametrize(("max_count", "epsilon", "bits"), [(10**6, 0.2, 10), (5000, 0.3, 6)])
+def test_a_delta_that_the_bits_alone_reach_is_met_in_those_bits(max_count, epsilon, bits):
+    goal = {"max_count": max_count, "epsilon": epsilon, "effort": 0.02}
+    delta = fsm.design(**goal, bits=bits).worst_failure * (1 + 1e-9)
+    assert fsm.design(**goal, delta=delta).bits > bits
+    found = fsm.design(**goal, bits=bits, delta=delta)
+    assert found.bits == bits and found.worst_failure <= delta
+    with pytest.raises(fsm.SmallregError, match="the best fails with"):
+        fsm.design(**goal, bits=bits, delta=delta * 0.9)
