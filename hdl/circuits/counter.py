@@ -1,7 +1,6 @@
 """One counter as an Amaranth component."""
 
 from amaranth import Module, ResetSignal, Signal
-from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from fsm.model.machine import INC
@@ -11,8 +10,9 @@ from hdl.base.seeds import default_state
 from hdl.circuits.datapath import Datapath
 from hdl.circuits.design import Described, Design
 from hdl.circuits.generators import EXTERNAL
-from hdl.circuits.shapes.serial import READY
+from hdl.circuits.shapes.handshake import READY
 
+# An input with one of these names gets another for its port. Ports are released, so the set is fixed.
 _OUR_NAMES = {
     "clk",
     "rst",
@@ -27,6 +27,7 @@ _OUR_NAMES = {
     "source",
     "meanings",
     "counter",
+    "test_frame",
 }
 
 
@@ -61,7 +62,6 @@ class Counter(Design):
     ) -> None:
         super().__init__(machine, random_bits, rng, shape, fraction_bits)
         path = self.datapath
-        self.test_frame: wiring.Component | None = None
         self.start_draw = default_state(path.draw_bits, 2**32)
         self.input_ports = {INC: INC}
         ports: Described = {INC: (In(1), "Count one event at this clock edge.")}
@@ -73,8 +73,7 @@ class Counter(Design):
         ports |= self._random_ports("used in the same cycle", path.draw_bits * path.has_random_start)
         ports["state"] = Out(path.bits, init=path.initial_code(self.start_draw)), "The register itself."
         ports["saturated"] = Out(1), "High while the counter, or a part of it, is saturated."
-        if self.shape == "serial":
-            ports[READY] = Out(1), "High when `inc` is accepted and `state` is up to date."
+        ports |= {name: (Out(1), meaning) for name, meaning in path.handshake.outputs.items()}
         if self.readout:
             ports["estimate"] = Out(self.readout.bits), f"The estimate times 2^{fraction_bits}."
         self._declare(ports)
@@ -82,8 +81,7 @@ class Counter(Design):
     def elaborate(self, platform: object) -> Module:
         m, path, code = Module(), self.datapath, self.state
         strobes = {input: getattr(self, port) for input, port in self.input_ports.items()}
-        if self.shape == "serial":
-            strobes[READY] = self.ready
+        strobes |= {name: getattr(self, name) for name in path.handshake.outputs}
         if path.has_random_start and self.rng == EXTERNAL:
             code = Signal(path.bits, init=self.state.init, reset_less=True)
             m.d.comb += self.state.eq(code)

@@ -7,16 +7,16 @@ from amaranth import Cat, Const, Module, Mux, Value
 
 from fsm.base.errors import LimitError, SmallregError, quoted, unknown
 from fsm.base.numbers import to_count
-from fsm.counters.baseline import exact
 from fsm.model.machine import Machine
 from fsm.model.product import AnyMachine, Product, factors_of
 from fsm.model.quantization import MAX_RANDOM_BITS, quantize
 from hdl.base import limits
 from hdl.circuits.shapes.base import Shape
+from hdl.circuits.shapes.baseline import BaselineShape
 from hdl.circuits.shapes.branches import starts
 from hdl.circuits.shapes.epochs import as_epochs
 from hdl.circuits.shapes.factored import as_factored
-from hdl.circuits.shapes.mask import MaskShape, as_mask
+from hdl.circuits.shapes.mask import as_mask
 from hdl.circuits.shapes.serial import as_serial
 from hdl.circuits.shapes.table import TableShape
 from hdl.circuits.wires import wire
@@ -54,7 +54,7 @@ class Datapath:
 
     def __init__(self, ideal: AnyMachine, machine: AnyMachine, shapes: list[Shape]) -> None:
         self.ideal, self.machine, self.shapes = ideal, machine, shapes
-        self.kind, self.draw_bits = shapes[0].kind, shapes[0].draw_bits
+        self.kind, self.draw_bits, self.handshake = shapes[0].kind, shapes[0].draw_bits, shapes[0].handshake
         self.bits = sum(shape.bits for shape in shapes)
         self.word_bits = sum(shape.draws for shape in shapes) * self.draw_bits
         if self.word_bits > limits.RANDOM_BITS:
@@ -84,9 +84,7 @@ class Datapath:
 
     @staticmethod
     def exact_of_width(bits: int) -> "Datapath":
-        """An exact counter to compare circuits with. It may be wider than any Machine, so it is only a circuit."""
-        shape = MaskShape(exact(bits=1), DEFAULT_RANDOM_BITS, 0, bits)
-        shape.bits, shape.top = bits, 2**bits - 1
+        shape = BaselineShape(bits, DEFAULT_RANDOM_BITS)
         return Datapath(shape.machine, shape.machine, [shape])
 
     def layout(self) -> Iterator[tuple[str, Shape, slice, slice]]:

@@ -11,7 +11,7 @@ from hdl.proof.diagrams import diagram
 
 def tosses_coins(shape: Shape) -> bool:
     """Whether an event takes a run of clocks, with one coin on each, in place of one random word."""
-    return shape.kind == "serial"
+    return shape.handshake.waits
 
 
 def most_heads(shape: Shape) -> int:

@@ -2,12 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, Literal
 
 import numpy as np
-from amaranth import Module, Mux, ResetSignal, Signal
 from amaranth.lib import wiring
-from amaranth.lib.wiring import In, Out
 from numpy.typing import ArrayLike, NDArray
 
 from fsm.base.arrays import Ints
@@ -16,12 +15,13 @@ from fsm.base.numbers import Number, to_count
 from hdl.base import limits
 from hdl.base.seeds import trial_seeds
 from hdl.circuits.counter import Counter
-from hdl.circuits.generators import EXTERNAL, RandomSource, seed_bits
+from hdl.circuits.generators import EXTERNAL
 from hdl.netlist.ports import ports_of
-from hdl.sim.stimulus import HighFor, PerCycle, PerTrial, Phase
+from hdl.sim.frames import Frame, PatientFrame
+from hdl.sim.stimulus import HighFor, PerCycle, PerTrial, Phase, Samples
 
 _CHUNK = 2**20
-_COUNT_BITS = 50
+Sampling = Literal["last", "every"]
 
 
 @dataclass(frozen=True)
@@ -54,69 +54,6 @@ class Events:
         return self if len(self.counts) == 1 else Events(self.counts[trials.start : trials.stop])
 
 
-class _Wrapped(wiring.Component):
-    """What a user's design would supply: random bits for an external port, and patience for a serial counter."""
-
-    _MustUse__silence = True
-
-    def __init__(self, counter: Counter) -> None:
-        self._counter = counter
-        width = counter.random_width
-        seed = seed_bits("xoshiro", width) + width if counter.rng == EXTERNAL else len(counter.seed)
-        members = {
-            "inc": In(1),
-            "seed_load": In(1),
-            "seed": In(seed),
-            "state": Out(len(counter.state)),
-            "saturated": Out(1),
-        }
-        if counter.shape == "serial":
-            members |= {"events": In(_COUNT_BITS), "offered": Out(1), "ready": Out(1), "done": Out(1)}
-        super().__init__(members)
-
-    def elaborate(self, platform: object) -> Module:
-        m = Module()
-        m.submodules.counter = counter = self._counter
-        m.d.comb += [
-            self.state.eq(counter.state),
-            self.saturated.eq(counter.saturated),
-            counter.inc.eq(self.inc),
-        ]
-        if counter.rng == EXTERNAL:
-            m.submodules.source = source = RandomSource("xoshiro", counter.random_width)
-            # A counter with several initial states draws one during reset, before the source is seeded.
-            word = Mux(ResetSignal(), self.seed[-counter.random_width :], source.word)
-            m.d.comb += [source.load.eq(self.seed_load), source.seed.eq(self.seed), counter.random.eq(word)]
-        else:
-            m.d.comb += [counter.seed_load.eq(self.seed_load), counter.seed.eq(self.seed)]
-        if counter.shape == "serial":
-            left = Signal(_COUNT_BITS)
-            m.d.comb += [counter.inc.eq(self.inc & (left != 0)), self.ready.eq(counter.ready)]
-            m.d.comb += self.done.eq((left == 0) & counter.ready)
-            m.d.sync += [left.eq(left - (counter.inc & counter.ready)), self.offered.eq(counter.inc)]
-            with m.If(self.seed_load):
-                m.d.sync += left.eq(self.events)
-        return m
-
-
-def under_test(counter: Counter) -> wiring.Component:
-    """The counter itself, unless it needs something around it."""
-    if counter.rng != EXTERNAL and counter.shape != "serial":
-        return counter
-    # Kept with the counter, so that the code compiled for it is kept too.
-    counter.test_frame = counter.test_frame or _Wrapped(counter)
-    return counter.test_frame
-
-
-def cycles_for(counter: Counter, events: Events) -> int:
-    """The clock cycles of one trial, after reset and seeding."""
-    most = int(events.counts.max())
-    if counter.shape == "serial":
-        # An event takes no more clocks than it takes to toss a tail: this margin fails once in over 10^20.
-        return 2 * most + 14 * int(most**0.5) + 100
-    return most if events.levels is None else len(events.levels)
-
-
 def seeding(design: wiring.Component, seed: int, trials: range, sample: Any = "none", **more: PerTrial) -> Phase:
     """One cycle of reset, then one that loads each trial's seed."""
     seeds = PerTrial(trial_seeds(seed, trials, ports_of(design)["seed"].width))
@@ -127,27 +64,70 @@ def seeding(design: wiring.Component, seed: int, trials: range, sample: Any = "n
     )
 
 
-def phases(
-    counter: Counter,
-    events: Events,
-    seed: int,
-    trials: range,
-    sample: Literal["last", "every"],
-    limit: int | None = None,
-) -> Iterator[Phase]:
-    """The stimulus for `under_test(counter)`, cut short after `limit` cycles. The last sample is the result."""
-    design, cycles = under_test(counter), cycles_for(counter, events)
-    cycles = cycles if limit is None else min(cycles, limit)
-    counts = np.broadcast_to(events.counts, len(trials))
-    yield seeding(design, seed, trials, sample, **({"events": PerTrial(counts)} if counter.shape == "serial" else {}))
-    if counter.shape != "serial" and events.levels is not None:
+class Harness:
+    """Drives `design`: the counter, with a generator beside it if it has none. It takes an event on every clock."""
+
+    # The outputs that `final_codes` and `signals` need.
+    result_ports: tuple[str, ...] = ("state",)
+    wave_ports: tuple[str, ...] = ("state", "saturated")
+
+    def __init__(self, counter: Counter) -> None:
+        self.design: wiring.Component = Frame(counter) if counter.rng == EXTERNAL else counter
+
+    def cycles(self, events: Events) -> int:
+        """The clock cycles of one trial, after reset and seeding."""
+        return int(events.counts.max()) if events.levels is None else len(events.levels)
+
+    def phases(self, events: Events, seed: int, trials: range, sample: Sampling, cycles: int) -> Iterator[Phase]:
+        """The stimulus up to so many `cycles`. The last sample is the result."""
+        yield seeding(self.design, seed, trials, sample)
+        if events.levels is None:
+            yield Phase(cycles, {"inc": 1 if len(events.counts) == 1 else HighFor(events.counts)}, sample)
+            return
         for start in range(0, cycles, _CHUNK):
             levels = events.levels[start : min(start + _CHUNK, cycles)]
             is_sampled = sample == "every" or start + _CHUNK >= cycles
             yield Phase(len(levels), {"inc": PerCycle(levels)}, sample if is_sampled else "none")
-    else:
-        yield Phase(
-            cycles,
-            {"inc": 1 if len(events.counts) == 1 or counter.shape == "serial" else HighFor(counts)},
-            sample,
-        )
+
+    def final_codes(self, samples: Samples) -> NDArray[Any]:
+        return samples["state"][:, -1]
+
+    def signals(self, events: Events, outputs: dict[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
+        """`inc` and the counter's outputs at every edge of one trial."""
+        inc = np.zeros(len(outputs["state"]), np.uint64)
+        inc[2:] = 1 if events.levels is None else events.levels[: len(inc) - 2]
+        return {"inc": inc} | outputs
+
+
+class _PatientHarness(Harness):
+    """For a counter that takes an event when it is ready. It gets them that fast, so a trace loses its gaps."""
+
+    result_ports = ("state", "done")
+    wave_ports = ("state", "saturated", "ready", "offered")
+
+    def __init__(self, counter: Counter) -> None:
+        self.design = PatientFrame(counter)
+
+    def cycles(self, events: Events) -> int:
+        # An event takes no more clocks than it takes to toss a tail: this margin fails once in over 10^20.
+        most = int(events.counts.max())
+        return 2 * most + 14 * int(most**0.5) + 100
+
+    def phases(self, events: Events, seed: int, trials: range, sample: Sampling, cycles: int) -> Iterator[Phase]:
+        counts = PerTrial(np.broadcast_to(events.counts, len(trials)))
+        yield seeding(self.design, seed, trials, sample, events=counts)
+        yield Phase(cycles, {"inc": 1}, sample)
+
+    def final_codes(self, samples: Samples) -> NDArray[Any]:
+        if not samples["done"][:, -1].all():
+            raise SmallregError("the serial counter did not finish its events in time, so its coin is far from fair")
+        return super().final_codes(samples)
+
+    def signals(self, events: Events, outputs: dict[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
+        return {"inc": outputs.pop("offered")} | outputs
+
+
+@lru_cache(maxsize=4)
+def harness_for(counter: Counter) -> Harness:
+    """The last few are kept, and with them the code that was compiled for their designs."""
+    return (_PatientHarness if counter.datapath.handshake.waits else Harness)(counter)

@@ -22,7 +22,7 @@ from hdl.circuits.counter import Counter
 from hdl.sim.coverage import Coverage
 from hdl.sim.engines import clock, thread_count
 from hdl.sim.fit import Fit, goodness_of_fit
-from hdl.sim.harness import Events, cycles_for, phases, under_test
+from hdl.sim.harness import Events, harness_for
 from hdl.sim.stimulus import Job, counting_up
 
 _BATCH_BITS = 2**24
@@ -72,12 +72,10 @@ def _final_codes(
     counter: Counter, seed: int, engine: str, threads: int | None, clocked: Any, batch: tuple[range, Events]
 ) -> NDArray[Any]:
     trials, events = batch
-    watch = ["state", "done"] if counter.shape == "serial" else ["state"]
-    job = Job(phases(counter, events, seed, trials, "last"), watch, len(trials), thread_count(threads), clocked)
-    samples = clock(under_test(counter), job, engine)
-    if "done" in samples and not samples["done"][:, -1].all():
-        raise SmallregError("the serial counter did not finish its events in time, so its coin is far from fair")
-    return samples["state"][:, -1]
+    harness = harness_for(counter)
+    phases = harness.phases(events, seed, trials, "last", harness.cycles(events))
+    job = Job(phases, harness.result_ports, len(trials), thread_count(threads), clocked)
+    return harness.final_codes(clock(harness.design, job, engine))
 
 
 def simulate(
@@ -122,7 +120,7 @@ def simulate(
         size = min(size, max(-(-count // _SHARES // 128) * 128, 128))
     spans = [range(first, min(first + size, count)) for first in range(0, count, size)]
     batches = [(span, stimulus.of(span)) for span in spans]
-    cycles = sum(len(span) * cycles_for(counter, own) for span, own in batches)
+    cycles = sum(len(span) * harness_for(counter).cycles(own) for span, own in batches)
     clocked = no_progress if executor else counting_up(cycles, progress)
     work = partial(_final_codes, counter, seed, engine, threads, clocked)
     codes = np.concatenate(list(mapped(work, batches, executor, progress if executor else no_progress)))

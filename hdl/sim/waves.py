@@ -16,7 +16,7 @@ from fsm.model.product import AnyMachine, base_of
 from hdl.base.seeds import check_seed
 from hdl.circuits.counter import Counter
 from hdl.sim.engines import clock
-from hdl.sim.harness import Events, cycles_for, phases, under_test
+from hdl.sim.harness import Events, harness_for
 from hdl.sim.stimulus import Job
 
 _MAX_CYCLES = 10**7
@@ -74,18 +74,14 @@ def waveform(
     stimulus, trial = Events.checked(events, trace), to_count(trial, "trial", 0, 2**62)
     counter = counter if isinstance(counter, Counter) else Counter(counter)
     base_of(counter.machine).check_driven(INC)
-    whole = cycles_for(counter, stimulus)
+    harness = harness_for(counter)
+    whole = harness.cycles(stimulus)
     cycles = min(whole, to_count(max_cycles, "max_cycles"))
     if cycles > _MAX_CYCLES:
         raise LimitError(f"a waveform has a limit of {_MAX_CYCLES:,} cycles; record fewer")
-    watch = ["state", "saturated", *(["ready", "offered"] if counter.shape == "serial" else [])]
-    job = Job(phases(counter, stimulus, check_seed(seed), range(trial, trial + 1), "every", cycles), watch)
-    outputs = {name: values[0] for name, values in clock(under_test(counter), job, engine).items()}
+    phases = harness.phases(stimulus, check_seed(seed), range(trial, trial + 1), "every", cycles)
+    samples = clock(harness.design, Job(phases, harness.wave_ports), engine)
     edges = np.arange(cycles + 2)
-    if counter.shape == "serial":
-        inc = outputs.pop("offered")
-    else:
-        inc = edges >= 2 if stimulus.levels is None else np.append([0, 0], stimulus.levels[:cycles])
-    inputs = {"rst": edges == 0, "seed_load": edges == 1, "inc": inc}
-    signals = {name: levels.astype(np.uint64) for name, levels in inputs.items()} | outputs
+    signals = {"rst": (edges == 0).astype(np.uint64), "seed_load": (edges == 1).astype(np.uint64)}
+    signals |= harness.signals(stimulus, {name: values[0] for name, values in samples.items()})
     return Waveform(signals, counter.datapath.bits, cycles == whole)

@@ -8,6 +8,7 @@ from amaranth import Const, Module, Mux, Value
 
 from fsm.model.machine import INC, Machine
 from hdl.circuits.shapes.branches import Words, branches
+from hdl.circuits.shapes.handshake import EVERY_CLOCK
 from hdl.circuits.shapes.lookup import lookup
 
 
@@ -15,12 +16,17 @@ class Shape(ABC):
     """The update logic for one machine as built. `tag` keeps the names of several copies apart."""
 
     kind: str
+    handshake = EVERY_CLOCK
 
     def __init__(self, machine: Machine, draw_bits: int) -> None:
-        self.machine, self.draw_bits, self.bits = machine, draw_bits, machine.bits
+        self.machine, self.draw_bits = machine, draw_bits
         is_certain = all(table.is_deterministic for table in machine.tables.values())
         # Independent random numbers of `draw_bits` each, used in one step.
         self.draws = 0 if is_certain else 1
+
+    @property
+    def bits(self) -> int:
+        return self.machine.bits
 
     @abstractmethod
     def step(self, m: Module, tag: str, code: Value, word: Value, strobes: Mapping[str, Value]) -> Value:

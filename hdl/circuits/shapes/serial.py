@@ -7,16 +7,16 @@ from amaranth import Const, Module, Mux, Signal, Value
 from fsm.model.machine import INC, Machine
 from hdl.circuits.shapes.base import Ladder, Shape, exponents, is_dyadic, is_ladder
 from hdl.circuits.shapes.epochs import EpochShape, as_epochs
+from hdl.circuits.shapes.handshake import READY, WHEN_READY
 from hdl.circuits.shapes.mask import as_mask
 from hdl.circuits.wires import wire
-
-READY = "ready"
 
 
 class SerialShape(Shape):
     """Exact at any exponent: a chance of 2^-t is t heads in a row, where a head is the bit 0."""
 
     kind = "serial"
+    handshake = WHEN_READY
 
     def __init__(self, ladder: Ladder) -> None:
         super().__init__(ladder.machine, 1)

@@ -14,7 +14,7 @@ import hdl
 from hdl.sim import icarus
 from hdl.sim.engines import clock
 from hdl.sim.fit import fit_counts
-from hdl.sim.harness import Events, phases
+from hdl.sim.harness import Events, harness_for
 from hdl.sim.stimulus import Job
 from tests.support import BRANCHING, need, path
 
@@ -22,9 +22,8 @@ TRACE = np.random.default_rng(5).random(400) < 0.6
 
 
 def trace_job(counter, trials):
-    return Job(
-        list(phases(counter, Events.checked(None, TRACE), 9, range(trials), "every")), ["state", "saturated"], trials, 2
-    )
+    phases = harness_for(counter).phases(Events.checked(None, TRACE), 9, range(trials), "every", len(TRACE))
+    return Job(list(phases), ["state", "saturated"], trials, 2)
 
 
 @pytest.mark.parametrize("engine", ["amaranth", "icarus -g2005", "icarus -g2012", "verilator"])

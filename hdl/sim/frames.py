@@ -1,0 +1,55 @@
+"""What a user's design would put around a counter: random bits for its port, and patience if it waits."""
+
+from typing import Any
+
+from amaranth import Module, Mux, ResetSignal, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from hdl.circuits.counter import Counter
+from hdl.circuits.generators import EXTERNAL, RandomSource, seed_bits
+
+_COUNT_BITS = 50
+
+
+class Frame(wiring.Component):
+    """`counter` with the seed ports of a generator, which is xoshiro128++ if the counter has none."""
+
+    _MustUse__silence = True
+
+    def __init__(self, counter: Counter, **more_ports: Any) -> None:
+        self._counter = counter
+        width = counter.random_width
+        seed = seed_bits("xoshiro", width) + width if counter.rng == EXTERNAL else len(counter.seed)
+        inputs = {"inc": In(1), "seed_load": In(1), "seed": In(seed)}
+        super().__init__(inputs | {"state": Out(len(counter.state)), "saturated": Out(1)} | more_ports)
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.counter = counter = self._counter
+        m.d.comb += [self.state.eq(counter.state), self.saturated.eq(counter.saturated), counter.inc.eq(self.inc)]
+        if counter.rng == EXTERNAL:
+            m.submodules.source = source = RandomSource("xoshiro", counter.random_width)
+            # A counter with several initial states draws one during reset, before the source is seeded.
+            word = Mux(ResetSignal(), self.seed[-counter.random_width :], source.word)
+            m.d.comb += [source.load.eq(self.seed_load), source.seed.eq(self.seed), counter.random.eq(word)]
+        else:
+            m.d.comb += [counter.seed_load.eq(self.seed_load), counter.seed.eq(self.seed)]
+        return m
+
+
+class PatientFrame(Frame):
+    """Offers the number of `events` that came with the seed, each until it is taken, and is then `done`."""
+
+    def __init__(self, counter: Counter) -> None:
+        super().__init__(counter, events=In(_COUNT_BITS), offered=Out(1), ready=Out(1), done=Out(1))
+
+    def elaborate(self, platform: object) -> Module:
+        m, counter = super().elaborate(platform), self._counter
+        left = Signal(_COUNT_BITS)
+        m.d.comb += [counter.inc.eq(self.inc & (left != 0)), self.ready.eq(counter.ready)]
+        m.d.comb += self.done.eq((left == 0) & counter.ready)
+        m.d.sync += [left.eq(left - (counter.inc & counter.ready)), self.offered.eq(counter.inc)]
+        with m.If(self.seed_load):
+            m.d.sync += left.eq(self.events)
+        return m
