@@ -11,7 +11,7 @@ from fsm.analysis.headline import usual_max_count
 from fsm.analysis.scans.base import WorstCase
 from fsm.base.numbers import Number, to_count, to_epsilon, to_events, to_positive
 from fsm.base.text import count_text, percent_text, short_amount, superscript
-from fsm.model.product import AnyMachine, MedianOfMeans, base_of
+from fsm.model.product import AnyMachine
 from fsm.pictures.charts import legend_below, plot_distribution, prepared
 from fsm.pictures.style import BLUE, GREY, INK, ORANGE, RED, SKY
 from hdl.circuits.shapes.base import has_plain_codes
@@ -28,7 +28,7 @@ def _last(machine: AnyMachine, max_count: Number | None) -> int:
 
 def plot_flow(machine: AnyMachine, *, max_count: Number | None = None, ax: Axes | None = None) -> Axes:
     """Probability moving through the states as the count grows. A product is shown by one of its copies."""
-    base, taken = base_of(machine), snapshots(machine, _last(machine, max_count))
+    base, taken = machine.base, snapshots(machine, _last(machine, max_count))
     is_plain = has_plain_codes(base)
     ax = prepared(ax, "Where the probability is", "events", "code" if is_plain else "state, in the order of codes")
     used = max(int(each.states[each.probabilities > 1e-6 * each.probabilities.max()].max()) for each in taken) + 1
@@ -99,7 +99,7 @@ def plot_failure(
     """The failure against the count, with δ if given, and the true `worst` point, which is found unless given."""
     last, gap = _last(machine, max_count), to_epsilon(epsilon)
     worst = worst or worst_case(machine, max_count=last, epsilon=gap)
-    counts = sorted({*spread_counts(last, 80 if isinstance(machine, MedianOfMeans) else 2500), worst.events})
+    counts = sorted({*spread_counts(last, 80 if machine.reading.is_pooled else 2500), worst.events})
     ax = prepared(ax, f"Chance of being off by more than ε = {percent_text(gap, 6)}", "events", "failure")
     if worst.checked is None and worst.bound and not worst.known.low:
         # Every failure lies within its error, so a curve would show only noise.

@@ -19,7 +19,7 @@ from fsm.base.numbers import to_count
 from fsm.base.progress import Progress, no_progress
 from fsm.base.sharing import mapped
 from fsm.model.machine import INC
-from fsm.model.product import AnyMachine, base_of, factors_of
+from fsm.model.product import AnyMachine
 from fsm.software.bank import SoftwareBank, check_mergeable
 from fsm.software.cells import why_unmergeable
 from hdl.base.seeds import check_seed
@@ -147,7 +147,7 @@ def count_ngrams(
         )
     if engine not in ENGINES:
         raise unknown("engine", engine, ENGINES)
-    base_of(machine).check_driven(INC)
+    machine.base.check_driven(INC)
     if executor is not None:
         if engine != "software":
             raise SmallregError("the simulated bank takes the text as one stream; share work with the software engine")
@@ -169,7 +169,7 @@ def count_ngrams(
 
         circuit = Bank(machine, counters=len(exact))
         bank = SoftwareBank.from_codes(circuit.machine, simulate_bank(circuit, tallied(), seed=seed))
-    elif any(why_unmergeable(part) for part, _ in factors_of(machine)):
+    elif any(why_unmergeable(part) for part, _ in machine.factors):
         bank = SoftwareBank(machine, len(exact), seed=seed)
         for addresses in tallied():
             bank.add(addresses)

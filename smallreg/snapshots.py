@@ -7,7 +7,7 @@ from typing import NamedTuple
 from fsm.analysis.distributions import distribution
 from fsm.analysis.guarantee import spread_counts
 from fsm.base.arrays import Floats, Ints
-from fsm.model.product import AnyMachine, base_of
+from fsm.model.product import AnyMachine
 
 QUANTILES = tuple(Fraction(level, 40) for level in (1, 10, 20, 30, 39))
 
@@ -24,7 +24,7 @@ class Snapshot(NamedTuple):
 
 @lru_cache(maxsize=2)
 def snapshots(machine: AnyMachine, max_count: int) -> list[Snapshot]:
-    base, taken = base_of(machine), []
+    base, taken = machine.base, []
     # Readings rise and fall in a sawtooth, so take as many counts as are cheap.
     is_cheap = base is machine and base.birth is not None
     for events in spread_counts(max_count, min(max(2**23 // base.states, 36), 300) if is_cheap else 36):

@@ -19,7 +19,7 @@ from fsm.base.errors import LimitError, SmallregError, unknown
 from fsm.base.numbers import Number, to_count, to_events
 from fsm.base.progress import Progress, no_progress
 from fsm.model.machine import INC, Machine
-from fsm.model.product import AnyMachine, ExactThenApproximate, MedianOfMeans, Product, base_of, explicit_if_small
+from fsm.model.product import AnyMachine, Product
 
 if TYPE_CHECKING:
     from fsm.analysis.pooling.medians import Median
@@ -114,20 +114,20 @@ def _joint(product: Product, factors: tuple[Distribution, ...]) -> Distribution:
     )
 
 
-def _recipe(product: Product, factors: tuple[Distribution, ...]) -> tuple[Distribution, int, int]:
+def _recipe(product: AnyMachine, factors: tuple[Distribution, ...]) -> tuple[Distribution, int, int]:
     """The product's estimate as a median of means: what is drawn, the copies and the groups."""
-    if isinstance(product, MedianOfMeans):
-        if max(product.copies, product.groups) > _MAX_COPIES:
-            raise LimitError(f"analysis has a limit of {_MAX_COPIES:,} copies or groups; use fewer")
+    _, copies, groups, cutoff = product.reading
+    if max(copies, groups) > _MAX_COPIES:
+        raise LimitError(f"analysis has a limit of {_MAX_COPIES:,} copies or groups; use fewer")
+    if groups == 2:
         # The median of two is their mean.
-        copies, groups = (2 * product.copies, 1) if product.groups == 2 else (product.copies, product.groups)
-        return factors[0], copies, groups
-    is_exact = isinstance(product, ExactThenApproximate) and factors[0].events <= product.cutoff
-    return factors[1 if is_exact else 0], 1, 1
+        copies, groups = 2 * copies, 1
+    is_exact = cutoff is not None and factors[0].events <= cutoff
+    return factors[1 if is_exact else 0], copies, groups
 
 
 def estimate_law(
-    product: Product, factors: tuple[Distribution, ...], grid: int = GRID, *, up_to: float = math.inf
+    product: AnyMachine, factors: tuple[Distribution, ...], grid: int = GRID, *, up_to: float = math.inf
 ) -> "Median":
     """The law of the product's estimate. Above `up_to` it may read too low, which spares a long tail."""
     from fsm.analysis.pooling.medians import Median
@@ -185,10 +185,10 @@ def distribution(
     {1: Fraction(1, 4), 2: Fraction(5, 8), 3: Fraction(1, 8)}
     """
     runs, work = _sequence(machine, events), to_count(work, "work", 1, limits.EVENTS)
-    base_of(machine).check_driven(*dict.fromkeys(input for input, count in runs if count))
+    machine.base.check_driven(*dict.fromkeys(input for input, count in runs if count))
     if isinstance(machine, Machine):
         return _of_machine(machine, runs, exact, work, progress)
-    is_small = explicit_if_small(machine) is not machine
+    is_small = machine.flatten_if_small() is not machine
     if exact and not is_small:
         raise SmallregError("exact fractions need a product of at most 65,536 states; use fewer copies or bits")
     factors = tuple(_of_machine(factor, runs, exact, work, progress) for factor, _ in machine.factors)

@@ -18,7 +18,7 @@ from fsm.base.known import UNDERFLOW
 from fsm.base.numbers import Number, to_count, to_epsilon, to_events, to_positive
 from fsm.base.progress import Progress, no_progress
 from fsm.model.machine import INC, Machine
-from fsm.model.product import AnyMachine, ExactThenApproximate, Product, base_of
+from fsm.model.product import AnyMachine
 
 
 @dataclass(frozen=True)
@@ -73,16 +73,15 @@ class _WithErrors:
 
 def _scan(machine: AnyMachine, epsilon: Fraction, last: int, work: int, progress: Progress) -> Scan:
     work = to_count(work, "work", 1, limits.EVENTS)
-    base_of(machine).check_driven(INC)
-    if isinstance(machine, ExactThenApproximate):
-        return ExactStartScan(machine.cutoff, _scan(machine.base, epsilon, last, work, progress))
-    if isinstance(machine, Product):
-        if len(machine.parts) == 1:
-            return _scan(machine.base, epsilon, last, work, progress)
+    machine.base.check_driven(INC)
+    base, (_, copies, groups, cutoff) = machine.base, machine.reading
+    if copies * groups > 1:
         return MonotoneScan(machine, epsilon, work, progress)
-    if machine.birth is not None and is_monotone(machine):
-        return _WithErrors(machine, epsilon, BirthScan(machine, machine.birth, epsilon, last, progress))
-    return _WithErrors(machine, epsilon, SteppedScan(machine, epsilon, last, work, progress))
+    if base.birth is not None and is_monotone(base):
+        scan = _WithErrors(base, epsilon, BirthScan(base, base.birth, epsilon, last, progress))
+    else:
+        scan = _WithErrors(base, epsilon, SteppedScan(base, epsilon, last, work, progress))
+    return scan if cutoff is None else ExactStartScan(cutoff, scan)
 
 
 def worst_case(
@@ -115,8 +114,8 @@ def spread_counts(last: int, how_many: int) -> list[int]:
 
 
 def highest_estimate(machine: AnyMachine) -> float:
-    top = float(base_of(machine).estimates.max())
-    return max(top, machine.cutoff) if isinstance(machine, ExactThenApproximate) else top
+    top = float(machine.base.estimates.max())
+    return top if machine.reading.cutoff is None else max(top, machine.reading.cutoff)
 
 
 def useful_range(

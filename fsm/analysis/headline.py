@@ -11,7 +11,7 @@ from fsm.base import limits
 from fsm.base.known import Known
 from fsm.base.numbers import Number, to_epsilon, to_events
 from fsm.base.text import count_text, events_text
-from fsm.model.product import AnyMachine, MedianOfMeans, base_of
+from fsm.model.product import AnyMachine
 
 _EPSILONS = [Fraction(percent, 100) for percent in (0, 1, 2, 3, 5, 10, 15, 20, 25, 30, 40, 50, 75, 100)]
 _TOLERABLE = 0.1
@@ -52,8 +52,8 @@ def _rounded_down(value: float, digits: int) -> int:
 
 def usual_max_count(machine: AnyMachine) -> int:
     """A round count near the top of the counter's range, and cheap to check."""
-    base, top = base_of(machine), min(highest_estimate(machine), limits.EVENTS)
-    if isinstance(machine, MedianOfMeans):
+    base, top = machine.base, min(highest_estimate(machine), limits.EVENTS)
+    if machine.reading.is_pooled:
         top = min(top, 10**6)
     if not is_monotone(base):
         top = min(top, _QUICK_WORK / cost_per_count(base))
@@ -68,7 +68,7 @@ def usual_events(machine: AnyMachine) -> int:
 def headline(machine: AnyMachine, *, epsilon: Number | None = None, max_count: Number | None = None) -> Headline:
     """Without `epsilon`, take the least round one that fails at most one time in ten."""
     last = usual_max_count(machine) if max_count is None else to_events(max_count, "max_count", 1)
-    work = _QUICK_WORK if isinstance(machine, MedianOfMeans) else limits.WORK
+    work = _QUICK_WORK if machine.reading.is_pooled else limits.WORK
     if epsilon is None:
         probes = [distribution(machine, min(count, last)) for count in (last, last // 2 + 1, last // 20 + 1, 3)]
         choices = [each for each in _EPSILONS if all(probe.failure(each) <= _TOLERABLE for probe in probes)]

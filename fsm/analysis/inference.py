@@ -12,7 +12,7 @@ from fsm.base import limits
 from fsm.base.errors import SmallregError, quoted
 from fsm.base.numbers import Number, to_positive
 from fsm.model.machine import INC, Machine
-from fsm.model.product import AnyMachine, ExactThenApproximate, Product
+from fsm.model.product import AnyMachine
 from fsm.model.table import reachable
 
 # The chances, after a number of events, of a reading at most and at least as high as the one seen.
@@ -67,7 +67,7 @@ def _position_tails(machine: Machine, code: int) -> _Tails:
     return tails
 
 
-def _estimate_tails(product: Product, code: int) -> _Tails:
+def _estimate_tails(product: AnyMachine, code: int) -> _Tails:
     """Upper bounds, so that what is not known widens the interval."""
     reading = product.estimate_exactly(code)
     # The tails leave their edge out.
@@ -89,13 +89,13 @@ def confidence_interval(
     reading enters a tail of (1 - confidence)/2.
     """
     tail = float((1 - to_positive(confidence, "confidence", below=1)) / 2)
-    if isinstance(machine, ExactThenApproximate):
+    if (cutoff := machine.reading.cutoff) is not None:
         approximate, exact = machine.split(code)
-        if machine.register.state_of(exact) <= machine.cutoff:
+        if machine.parts[-1].state_of(exact) <= cutoff:
             return exact, exact
         low, high = confidence_interval(machine.base, approximate, confidence=confidence)
         return max(low, exact), None if high is None else max(high, exact)
-    tails = _estimate_tails(machine, code) if isinstance(machine, Product) else _position_tails(machine, code)
+    tails = _estimate_tails(machine, code) if machine.reading.is_pooled else _position_tails(machine.base, code)
     lowest = _first_count(lambda events: tails(events)[1] > tail)
     if lowest is None:
         raise SmallregError(f"code {code} takes more than the limit of 10^100 events")

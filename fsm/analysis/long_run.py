@@ -20,7 +20,7 @@ from fsm.base.known import Known
 from fsm.base.numbers import Number, to_count, to_events
 from fsm.model.machine import INC, SATURATED, Machine
 from fsm.model.mixing import mixed
-from fsm.model.product import AnyMachine, base_of, explicit, explicit_if_small, factors_of
+from fsm.model.product import AnyMachine
 from fsm.model.table import Table, reachable
 
 Target = str | Iterable[int]
@@ -50,7 +50,7 @@ def _target_states(machine: Machine, target: Target) -> Flags:
 
 def _goes_by_parts(machine: AnyMachine, target: Target) -> bool:
     """A product is saturated when any copy of its base is, so it need not be flattened for that."""
-    is_large = explicit_if_small(machine) is machine and machine is not base_of(machine)
+    is_large = machine.flatten_if_small() is machine and machine is not machine.base
     return is_large and isinstance(target, str) and target == SATURATED
 
 
@@ -60,7 +60,7 @@ def _driven(machine: Machine, input: str, mix: Mix | None) -> Table:
         return machine.table(input)
     if input != INC:
         raise SmallregError("give either input or mix: a mix names its own inputs")
-    return explicit(mixed(machine, mix)).table()
+    return mixed(machine, mix).flatten().table()
 
 
 def _flow(table: Table, into: Flags) -> Floats:
@@ -140,14 +140,14 @@ def hitting_time(machine: AnyMachine, target: Target, *, input: str = INC, mix: 
     HittingTime(probability=1.0, mean=3.0, variance=0.0)
     """
     if _goes_by_parts(machine, target):
-        base, copies = factors_of(machine)[0]
+        base, copies = machine.factors[0]
         alone = hitting_time(base, target, input=input, mix=mix)
         if not is_race(base, copies):
             return alone
         if (moments := moments_of_race(base, copies)) is None:
             raise LimitError("the wait of a product has a limit of 1e150 steps; give a number of events")
         return HittingTime(1.0, *(moment.value for moment in moments))
-    flat = explicit(machine)
+    flat = machine.flatten()
     goal, start = _target_states(flat, target), flat.initial
     table = _driven(flat, input, mix).absorbing_at(goal)
     waiting, is_sure = _prospects(table, start, goal)
@@ -175,10 +175,10 @@ def reach(
     0.5
     """
     if _goes_by_parts(machine, target):
-        base, copies = factors_of(machine)[0]
+        base, copies = machine.factors[0]
         alone = reach(base, target, events=events, input=input, mix=mix, work=work)
         return any_of([(Known.exactly(alone), copies)]).value
-    flat = explicit(machine)
+    flat = machine.flatten()
     goal = _target_states(flat, target)
     if events is None:
         table = _driven(flat, input, mix).absorbing_at(goal)
@@ -237,7 +237,7 @@ def steady_state(machine: AnyMachine, *, mix: Mix | None = None) -> dict[int, fl
     >>> steady_state(exact(bits=1, wrap=True))
     {0: 0.5, 1: 0.5}
     """
-    flat = explicit(machine)
+    flat = machine.flatten()
     table = _driven(flat, INC, mix)
     live = reachable(table.sources, table.targets, flat.initial > 0)
     classes = [members for members in closed_classes(table) if live[members[0]]]

@@ -16,7 +16,6 @@ from fsm.analysis.results import Distribution
 from fsm.base.arrays import Floats
 from fsm.base.errors import LimitError
 from fsm.base.known import UNDERFLOW, Known
-from fsm.model.product import factors_of
 
 _MOST_COPIES = 10**5
 # Where `pooled` tries to cut: evenly, and in both far tails.
@@ -61,7 +60,7 @@ class FactoredDistribution(Distribution):
 
     @cached_property
     def known_saturated(self) -> Known:
-        parts = zip(self.factors, factors_of(self.machine), strict=True)
+        parts = zip(self.factors, self.machine.factors, strict=True)
         return any_of([(factor.known_saturated, copies) for factor, (_, copies) in parts])
 
     def known_probability(self, index: int) -> Known:
@@ -104,7 +103,7 @@ class FactoredDistribution(Distribution):
 
     def _lengths(self) -> Floats:
         mass = np.ones(1)
-        for factor, (_, copies) in zip(self.factors, factors_of(self.machine), strict=True):
+        for factor, (_, copies) in zip(self.factors, self.machine.factors, strict=True):
             mass = np.convolve(mass, _convolution_power(factor._lengths(), copies))
         return mass
 

@@ -7,7 +7,7 @@ from scipy.sparse import csgraph
 
 from fsm.base.arrays import Ints
 from fsm.model.machine import INC, Machine
-from fsm.model.product import AnyMachine, explicit
+from fsm.model.product import AnyMachine
 from fsm.model.table import Table, reachable
 
 # A networkx graph takes about a kilobyte per state, so larger machines are walked as arrays.
@@ -71,7 +71,7 @@ def structure(machine: AnyMachine, *, input: str = INC) -> Structure:
     >>> structure(exact(bits=2, wrap=True)).periods
     (4,)
     """
-    flat = explicit(machine)
+    flat = machine.flatten()
     flat.check_driven(input)
     live, classes = (_by_graph if flat.states <= _GRAPH_STATES else _by_arrays)(flat, input)
     classes.sort(key=lambda members: int(members[0]))

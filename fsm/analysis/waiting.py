@@ -13,7 +13,7 @@ from fsm.base import limits
 from fsm.base.errors import unknown
 from fsm.base.known import Known
 from fsm.model.machine import SATURATED, Machine
-from fsm.model.product import AnyMachine, base_of, factors_of
+from fsm.model.product import AnyMachine
 from fsm.model.table import reachable
 
 
@@ -68,12 +68,12 @@ def wait_for(machine: AnyMachine, label: str, *, events: int | None = None, work
     >>> wait_for(morris_mean(copies=100, bits=2), "saturated").mean.amount()
     '3'
     """
-    if isinstance(machine, Machine):
-        return _explicit_wait(machine, label, events, work)
+    base, copies = machine.factors[0]
+    if base is machine:
+        return _explicit_wait(base, label, events, work)
     if label != SATURATED:
         raise unknown("label", label, [SATURATED])
-    base = base_of(machine)
     if SATURATED not in base.labels:
         return Wait(Known.exactly(0.0), Known.exactly(math.inf), Known.exactly(math.inf))
     # Of the parts, only the copies of the base can saturate.
-    return _wait_for_any(base, factors_of(machine)[0][1], events, work)
+    return _wait_for_any(base, copies, events, work)

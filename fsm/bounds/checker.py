@@ -10,7 +10,7 @@ from fsm.base.numbers import log_of
 from fsm.formats.json_document import Node, read_document
 from fsm.formats.machine_reader import machine_from
 from fsm.model.machine import Machine
-from fsm.model.product import AnyMachine, Product, factors_of, parts_of
+from fsm.model.product import AnyMachine
 
 FORMAT = "smallreg-certificate"
 VERSION = 1
@@ -51,17 +51,17 @@ class _Run:
 
 
 def _replay(machine: AnyMachine, said: dict[str, int], state: int, log2_path: Fraction) -> Verdict:
-    runs = {part: _Run(part) for part, _ in factors_of(machine)}
+    runs = {part: _Run(part) for part, _ in machine.factors}
 
     def code_after(events: int) -> int:
         codes = {part: run.after(events)[0] for part, run in runs.items()}
-        own = [codes[part] for part in parts_of(machine)]
-        return machine.join(own) if isinstance(machine, Product) else own[0]
+        own = [codes[part] for part in machine.parts]
+        return machine.join(own)
 
     size, tail, cycle, n1, n2, n3, fails_at = (said[key] for key in _COUNTS)
     lasso = max(run.tail for run in runs.values()), math.lcm(*(run.cycle for run in runs.values()))
     reads_high = machine.estimate_exactly(code_after(n1)) >= size
-    replayed = sum(copies * runs[part].after(fails_at)[1] for part, copies in factors_of(machine))
+    replayed = sum(copies * runs[part].after(fails_at)[1] for part, copies in machine.factors)
     requirements = {
         "the tail and the cycle are not those of the likeliest run": (tail, cycle) == lasso,
         "1 ≤ n1 < n2 ≤ T/2 does not hold": 1 <= n1 < n2 and 2 * n2 <= size,

@@ -15,7 +15,7 @@ from fsm.bounds.checker import FORMAT, VERSION
 from fsm.bounds.lasso import Lasso, derandomized
 from fsm.formats.machine_writer import document_with_machine
 from fsm.model.machine import INC, Machine
-from fsm.model.product import AnyMachine, Product, base_of, explicit, factors_of, parts_of
+from fsm.model.product import AnyMachine
 
 # An estimate on the wrong side of T is off by more than half.
 EPSILON = Fraction(1, 2)
@@ -85,7 +85,7 @@ class Pumping:
 
     def derandomized(self) -> Machine:
         """The machine that always takes the likeliest step."""
-        return derandomized(explicit(self.machine))
+        return derandomized(self.machine.flatten())
 
     def explanation(self) -> str:
         """The argument in a few plain sentences."""
@@ -134,17 +134,17 @@ def _witness(
     machine: AnyMachine, lassos: dict[Machine, Lasso], n1: int, cycle: int, threshold: int
 ) -> tuple[Witness, Known | None]:
     n3 = 2 * threshold + (n1 - 2 * threshold) % cycle
-    parts = parts_of(machine)
+    parts = machine.parts
     states = [lassos[part].state_after(n1) for part in parts]
     codes = [int(part.codes[state]) for part, state in zip(parts, states, strict=True)]
-    code = machine.join(codes) if isinstance(machine, Product) else codes[0]
+    code = machine.join(codes)
     fails_at = n3 if machine.estimate_exactly(code) < threshold else n1
     try:
         known = distribution(machine, fails_at, work=limits.WORK // 10).known_failure(EPSILON)
     except LimitError:
         known = None
     failure = None if known is None else known.value
-    log2_path = math.fsum(copies * lassos[part].log2_probability(fails_at) for part, copies in factors_of(machine))
+    log2_path = math.fsum(copies * lassos[part].log2_probability(fails_at) for part, copies in machine.factors)
     bound = -float(machine.bits * (fails_at + 1))
     return Witness(n1, n1 + cycle, n3, code, machine.estimate(code), fails_at, bound, log2_path, failure), known
 
@@ -158,12 +158,12 @@ def pump(machine: AnyMachine, *, threshold: Number | None = None) -> Pumping:
     >>> pump(morris1978()).witness.fails_at
     2048
     """
-    base_of(machine).check_driven(INC)
+    machine.base.check_driven(INC)
     size = 4 << min(machine.bits, 400) if threshold is None else to_count(threshold, "threshold", 1)
     if 4 * size > limits.EVENTS:
         raise LimitError("4T is past the limit of 10^100 events; give a smaller threshold")
     # Independent parts each take their own likeliest step.
-    lassos = {part: Lasso.of(part) for part, _ in factors_of(machine)}
+    lassos = {part: Lasso.of(part) for part, _ in machine.factors}
     tail, cycle = (
         max(each.tail for each in lassos.values()),
         math.lcm(*(each.cycle for each in lassos.values())),

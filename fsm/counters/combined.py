@@ -7,7 +7,8 @@ from fsm.counters import sizing
 from fsm.counters.baseline import side_register
 from fsm.counters.birth import spec_of
 from fsm.counters.geometric import morris
-from fsm.model.product import ExactThenApproximate, MedianOfMeans, Product
+from fsm.model.product import Product
+from fsm.model.product_kinds import ExactThenApproximate, MedianOfMeans
 
 
 def _promise(

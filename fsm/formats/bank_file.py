@@ -14,7 +14,7 @@ from fsm.base.files import PathLike, explained, write_file
 from fsm.formats.json_document import Node, read_document
 from fsm.formats.machine_reader import machine_from
 from fsm.formats.machine_writer import document_with_machine
-from fsm.model.product import AnyMachine, parts_of
+from fsm.model.product import AnyMachine
 
 FORMAT = "smallreg-bank"
 VERSION = 1
@@ -82,7 +82,7 @@ def read_bank(path: PathLike) -> SavedBank:
             if archive.getinfo("bank.json").file_size > limits.FILE_BYTES:
                 raise LimitError(f"the machine in {path} is past the limit of 512 MiB; use a smaller one")
             machine, counters, generator = read_document(archive.read("bank.json").decode(), path, _header)
-            states = [_states(archive, index, counters, part.states) for index, part in enumerate(parts_of(machine))]
+            states = [_states(archive, index, counters, part.states) for index, part in enumerate(machine.parts)]
             draws = _draws(archive)
     except SmallregError:
         raise

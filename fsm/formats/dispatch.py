@@ -20,7 +20,7 @@ from fsm.formats.machine_writer import machine_file_lines
 from fsm.formats.tra import read_tra
 from fsm.formats.tra_writer import tra_files
 from fsm.model.machine import INC, Machine
-from fsm.model.product import AnyMachine, explicit
+from fsm.model.product import AnyMachine
 
 WRITTEN = (".json", ".dot", ".graphml", ".drn", ".tra")
 _ALL_INPUTS = (".json", ".dot")
@@ -109,10 +109,9 @@ def _warn_of_unused(machine: AnyMachine, suffix: str, input: str, dialect: str) 
         notes.append(f"input={quoted(input)} has no effect: a {suffix} file holds every input")
     if suffix != ".tra" and dialect != "storm":
         notes.append(f"dialect={quoted(dialect)} has no effect: only a .tra file has dialects")
-    if suffix not in _ALL_INPUTS and isinstance(machine, Machine) and not len(machine.table(input).chances):
-        moving = [quoted(name) for name, table in machine.tables.items() if len(table.chances)]
-        if moving:
-            notes.append(f"the file holds only the input {quoted(input)}, which moves nothing; try {', '.join(moving)}")
+    if suffix not in _ALL_INPUTS and input in machine.inputs and machine.base.is_wasted([input]):
+        moving = ", ".join(map(quoted, machine.base.active_inputs))
+        notes.append(f"the file holds only the input {quoted(input)}, which moves nothing; try {moving}")
     for note in notes:
         warnings.warn(note, SmallregWarning, stacklevel=3)
 
@@ -137,13 +136,13 @@ def save(machine: AnyMachine, path: PathLike, *, input: str = INC, dialect: str 
     if suffix == ".json":
         files = {path: machine_file_lines(machine)}
     elif suffix == ".dot":
-        files = {path: dot_lines(explicit(machine))}
+        files = {path: dot_lines(machine.flatten())}
     elif suffix == ".drn":
-        files = {path: drn_lines(explicit(machine), input)}
+        files = {path: drn_lines(machine.flatten(), input)}
     elif suffix == ".tra":
-        files = tra_files(explicit(machine), path, input, dialect)
+        files = tra_files(machine.flatten(), path, input, dialect)
     else:
         from fsm.formats.graphml import graphml_lines
 
-        files = {path: graphml_lines(explicit(machine), input)}
+        files = {path: graphml_lines(machine.flatten(), input)}
     write_files(files)

@@ -15,7 +15,8 @@ from fsm.formats.json_document import Node, read_document
 from fsm.formats.machine_writer import FORMAT, VERSION
 from fsm.model.builder import Builder
 from fsm.model.machine import INC, Machine
-from fsm.model.product import AnyMachine, ExactThenApproximate, MedianOfMeans, Product, same_machine
+from fsm.model.product import AnyMachine, Product, same_machine
+from fsm.model.product_kinds import ExactThenApproximate, MedianOfMeans
 from fsm.model.quantization import MAX_RANDOM_BITS
 
 _ANYWHERE = ("format", "version", "name", "spec", "comment")
@@ -90,8 +91,8 @@ def _explicit(root: Node, name: str) -> Machine:
     if "cut_off" in keys:
         machine = replace(machine, cut_off=keys["cut_off"].count(0, limits.STATES))
     ruled = _compiled(keys.get("spec"))
-    if isinstance(ruled, Machine) and same_machine(ruled, machine):
-        return replace(machine, spec=ruled.spec, exact=ruled.exact)
+    if ruled is not None and same_machine(ruled, machine):
+        return replace(machine, spec=ruled.spec, exact=ruled.base.exact)
     return machine
 
 

@@ -7,7 +7,7 @@ from fractions import Fraction
 from fsm.base import limits
 from fsm.base.numbers import shortest_text, size_in_bits
 from fsm.model.machine import INC, Machine
-from fsm.model.product import AnyMachine, Product
+from fsm.model.product import AnyMachine
 
 FORMAT = "smallreg-machine"
 VERSION = 1
@@ -65,11 +65,14 @@ def _opening(machine: AnyMachine, **more: object) -> str:
 
 
 def machine_file_lines(machine: AnyMachine) -> Iterator[str]:
-    if isinstance(machine, Product):
+    if machine.shape:
         yield _opening(machine, **machine.shape) + ' "base":\n'
-        yield from machine_file_lines(machine.base)
+    yield from _explicit_lines(machine.base)
+    if machine.shape:
         yield "}\n"
-        return
+
+
+def _explicit_lines(machine: Machine) -> Iterator[str]:
     yield _opening(
         machine,
         fields=dict(machine.fields) or None,

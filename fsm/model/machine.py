@@ -14,6 +14,7 @@ from fsm.base.arrays import Flags, Floats, Ints
 from fsm.base.display import Displayed
 from fsm.base.errors import SmallregError, quoted, unknown
 from fsm.base.numbers import brief, to_count, to_fraction
+from fsm.model.parts import OnePart
 from fsm.model.table import Table, reachable
 
 if TYPE_CHECKING:
@@ -59,7 +60,7 @@ class BirthChain:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Machine(Displayed):
+class Machine(OnePart, Displayed):
     """An immutable probabilistic automaton in a register of `bits` bits.
 
     States are numbered in the order of their `codes`. The arrays `estimates` and `initial`, and the flags

@@ -9,7 +9,7 @@ import numpy as np
 from fsm.base.errors import SmallregError
 from fsm.base.numbers import Number, brief, to_double, to_fraction
 from fsm.model.machine import INC, ExactValues, Machine
-from fsm.model.product import AnyMachine, base_of
+from fsm.model.product import AnyMachine
 from fsm.model.table import Table
 
 
@@ -43,7 +43,7 @@ def _shares(mix: Mapping[str, Number]) -> dict[str, Fraction]:
 
 def mixed(machine: AnyMachine, mix: Mapping[str, Number]) -> AnyMachine:
     """Each `inc` of the result is one input of `machine`, drawn in the proportions of `mix`."""
-    source, shares = base_of(machine), _shares(mix)
+    source, shares = machine.base, _shares(mix)
     source.check_driven(*mix)
     source.check_driven(*shares)
     if list(shares) == [INC]:

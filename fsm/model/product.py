@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import math
-import statistics
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fsm.base import limits
 from fsm.base.arrays import Floats, Ints
@@ -20,9 +19,8 @@ from fsm.base.display import Displayed
 from fsm.base.errors import LimitError, SmallregError, quoted
 from fsm.base.numbers import brief, to_count
 from fsm.model.machine import INC, SATURATED, ExactValues, Machine
+from fsm.model.parts import Code, Reading
 from fsm.model.table import Table
-
-Code = TypeVar("Code", int, NDArray[Any])
 
 # Up to here a product is cheap to treat as one explicit machine.
 _SMALL_STATES = 2**16
@@ -46,6 +44,10 @@ class Product(Displayed, ABC):
     @abstractmethod
     def factors(self) -> tuple[tuple[Machine, int], ...]:
         """Each distinct machine, with its number of copies."""
+
+    @property
+    @abstractmethod
+    def reading(self) -> Reading: ...
 
     @abstractmethod
     def with_factors(self, machines: Sequence[Machine]) -> Product:
@@ -112,11 +114,6 @@ class Product(Displayed, ABC):
         """The lowest bit of each part in the register."""
         return [0, *np.cumsum([part.bits for part in self.parts[:-1]], dtype=np.int64).tolist()]
 
-    @property
-    def is_small(self) -> bool:
-        states, transitions = self._flat_size()
-        return states <= _SMALL_STATES and transitions <= _SMALL_TRANSITIONS and self.bits <= limits.CODE_BITS
-
     def split(self, code: int) -> list[int]:
         """The code of each part."""
         code = to_count(code, "a code")
@@ -141,6 +138,14 @@ class Product(Displayed, ABC):
     def flatten(self) -> Machine:
         """The product as one explicit machine, if that is within the limits."""
         return self._flat
+
+    def flatten_if_small(self) -> Machine | Product:
+        """Flatten it where that is cheap and doubles can hold the result."""
+        states, transitions = self._flat_size()
+        if states <= _SMALL_STATES and transitions <= _SMALL_TRANSITIONS:
+            with suppress(LimitError):
+                return self.flatten()
+        return self
 
     @cached_property
     def part_states(self) -> Ints:
@@ -198,130 +203,14 @@ class _Multiplied(ExactValues):
         }
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class MedianOfMeans(Product):
-    """The median of `groups` means, each of `copies` copies of `base`. One group is a plain mean."""
-
-    copies: int
-    groups: int
-
-    @property
-    def factors(self) -> tuple[tuple[Machine, int], ...]:
-        return ((self.base, self.copies * self.groups),)
-
-    @property
-    def shape(self) -> dict[str, str | int]:
-        return {"product": "median-of-means", "copies": self.copies, "groups": self.groups}
-
-    def with_factors(self, machines: Sequence[Machine]) -> Product:
-        return MedianOfMeans(name=self.name, base=machines[0], copies=self.copies, groups=self.groups)
-
-    def combine(self, estimates: Floats) -> Floats:
-        grouped = estimates.reshape(*estimates.shape[:-1], self.groups, self.copies)
-        return np.asarray(np.median((grouped / self.copies).sum(axis=-1), axis=-1))
-
-    def combine_exactly(self, estimates: Sequence[Fraction]) -> Fraction:
-        starts = range(0, len(estimates), self.copies)
-        return statistics.median(statistics.mean(estimates[low : low + self.copies]) for low in starts)
-
-    def _flat_size(self) -> tuple[float, float]:
-        count = min(self.copies * self.groups, 40)
-        return float(self.base.states) ** count, float(len(self.base.table().entries()[0])) ** count
-
-    def _flat_states(self) -> Ints:
-        count = len(self.parts)
-        return np.arange(self.base.states**count)[:, None] // self.base.states ** np.arange(count) % self.base.states
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ExactThenApproximate(Product):
-    """An exact `register` that answers until it is full, beside the `base` machine that answers after."""
-
-    register: Machine
-
-    @property
-    def cutoff(self) -> int:
-        return self.register.states - 2
-
-    @property
-    def states(self) -> int:
-        return int(self._reached().sum())
-
-    @property
-    def factors(self) -> tuple[tuple[Machine, int], ...]:
-        return ((self.base, 1), (self.register, 1))
-
-    @property
-    def shape(self) -> dict[str, str | int]:
-        return {"product": "exact-then-approximate", "cutoff": self.cutoff}
-
-    def with_factors(self, machines: Sequence[Machine]) -> Product:
-        return ExactThenApproximate(name=self.name, base=machines[0], register=machines[1])
-
-    def combine(self, estimates: Floats) -> Floats:
-        return np.where(estimates[..., 1] <= self.cutoff, estimates[..., 1], estimates[..., 0])
-
-    def combine_exactly(self, estimates: Sequence[Fraction]) -> Fraction:
-        return estimates[1] if estimates[1] <= self.cutoff else estimates[0]
-
-    def _field(self, index: int) -> str:
-        return ("morris", "exact")[index]
-
-    def _lowest(self) -> Ints:
-        certain = int(np.argmax(self.base.table().stay > 0))
-        return np.minimum(np.arange(self.register.states), certain)
-
-    def _reached(self) -> Ints:
-        """How many states of `base` can go with each value of the register."""
-        highest = np.minimum(np.arange(self.register.states), self.base.states - 1)
-        highest[-1] = self.base.states - 1
-        return highest - self._lowest() + 1
-
-    def _flat_size(self) -> tuple[float, float]:
-        return self.states, 2 * self.states
-
-    def _flat_states(self) -> Ints:
-        count = self._reached()
-        base = np.arange(count.sum()) - np.repeat(np.cumsum(count) - count - self._lowest(), count)
-        return np.stack([base, np.repeat(np.arange(len(count)), count)], axis=1)
-
-
 AnyMachine = Machine | Product
-
-
-def explicit(machine: AnyMachine) -> Machine:
-    """`machine` itself, or the flattened product."""
-    return machine.flatten() if isinstance(machine, Product) else machine
-
-
-def explicit_if_small(machine: AnyMachine) -> AnyMachine:
-    """Flatten a product where that is cheap and doubles can hold the result."""
-    if isinstance(machine, Product) and machine.is_small:
-        try:
-            return machine.flatten()
-        except LimitError:
-            pass
-    return machine
-
-
-def parts_of(machine: AnyMachine) -> tuple[Machine, ...]:
-    return machine.parts if isinstance(machine, Product) else (machine,)
-
-
-def base_of(machine: AnyMachine) -> Machine:
-    return machine.base if isinstance(machine, Product) else machine
-
-
-def factors_of(machine: AnyMachine) -> tuple[tuple[Machine, int], ...]:
-    return machine.factors if isinstance(machine, Product) else ((machine, 1),)
 
 
 def same_machine(one: AnyMachine, other: AnyMachine) -> bool:
     """Whether the two have the same codes, estimates and probabilities, as doubles."""
-    if isinstance(one, Product) and isinstance(other, Product):
-        return one.shape == other.shape and same_machine(one.base, other.base)
-    if isinstance(one, Product) or isinstance(other, Product) or one.inputs != other.inputs:
+    if one.shape != other.shape or one.inputs != other.inputs:
         return False
+    one, other = one.base, other.base
     pairs: list[tuple[Any, Any]] = [
         (one.codes, other.codes),
         (one.estimates, other.estimates),

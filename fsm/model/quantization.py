@@ -86,6 +86,12 @@ def as_built(
     )
 
 
+def _quantized(machine: Machine, bits: int) -> Machine:
+    tables = {input: _round_table(table, bits) for input, table in machine.tables.items()}
+    initial = _round_rows(np.zeros(machine.states, np.int64), machine.initial, bits)
+    return as_built(machine, tables, initial, bits, Dyadic(machine))
+
+
 @overload
 def quantize(machine: Machine, random_bits: int) -> Machine: ...
 @overload
@@ -98,8 +104,4 @@ def quantize(machine: AnyMachine, random_bits: int) -> AnyMachine:
     estimates that keep it unbiased. A product is quantized part by part.
     """
     bits = to_count(random_bits, "random_bits", 1, MAX_RANDOM_BITS)
-    if isinstance(machine, Product):
-        return machine.with_factors([quantize(part, bits) for part, _ in machine.factors])
-    tables = {input: _round_table(table, bits) for input, table in machine.tables.items()}
-    initial = _round_rows(np.zeros(machine.states, np.int64), machine.initial, bits)
-    return as_built(machine, tables, initial, bits, Dyadic(machine))
+    return machine.with_factors([_quantized(factor, bits) for factor, _ in machine.factors])

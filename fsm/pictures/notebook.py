@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from fsm.analysis.results import Distribution
 from fsm.base.known import Known
 from fsm.base.text import amount_text, chance_text, count_text, one_line
-from fsm.model.product import AnyMachine, base_of
+from fsm.model.product import AnyMachine
 from fsm.pictures.charts import plot_distribution
 from fsm.pictures.drawing import draw
 from fsm.pictures.style import inline_svg
@@ -30,7 +30,7 @@ def _picture(figure: Figure, salt: str) -> str:
 
 
 def machine_html(machine: AnyMachine) -> str:
-    base = base_of(machine)
+    base = machine.base
     rows: list[Sequence[object]] = []
     for state in range(min(base.states, _ROWS)):
         moves = (

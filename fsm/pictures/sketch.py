@@ -9,7 +9,7 @@ import numpy as np
 from fsm.base.arrays import Floats, Ints
 from fsm.base.text import chance_text, one_line
 from fsm.model.machine import INC, Machine
-from fsm.model.product import AnyMachine, MedianOfMeans, Product, explicit_if_small
+from fsm.model.product import AnyMachine
 
 _RANGES = 64
 _TANGLED_STATES, _TANGLED_ARROWS, _TANGLED_RANGES = 48, 150, 12
@@ -125,24 +125,25 @@ def _of_machine(machine: Machine, most: int) -> Sketch:
     return _folded(machine, _ranks(line, most if fits else min(most, _RANGES)))
 
 
+def _part_note(product: AnyMachine) -> str:
+    _, copies, groups, cutoff = product.reading
+    if cutoff is not None:
+        return f"Not shown: the exact register beside it, which answers up to {cutoff:,} events."
+    rule = "their mean" if groups == 1 else f"the median of {groups:,} means"
+    return f"This is one of {copies * groups:,} independent copies; the counter reads {rule}."
+
+
 def sketch_of(machine: AnyMachine, most: int) -> Sketch:
     """At most `most` boxes. A product that does not fit is shown by the machine that it is made of."""
-    shown, note = machine, ""
-    if isinstance(machine, Product):
-        is_grid = sum(copies for _, copies in machine.factors) == 2 and (machine.states or math.inf) <= most
-        shown = explicit_if_small(machine) if is_grid else machine
-    if isinstance(shown, MedianOfMeans):
-        rule = "their mean" if shown.groups == 1 else f"the median of {shown.groups:,} means"
-        note = f"This is one of {shown.copies * shown.groups:,} independent copies; the counter reads {rule}."
-    elif isinstance(shown, Product):
-        note = f"Not shown: the exact register beside it, which answers up to {shown.shape['cutoff']:,} events."
-    sketch = _of_machine(shown.base if isinstance(shown, Product) else shown, most)
+    is_grid = sum(copies for _, copies in machine.factors) == 2 and (machine.states or math.inf) <= most
+    shown = machine.flatten_if_small() if is_grid else machine
+    sketch = _of_machine(shown.base, most)
     if (hidden := sketch.machine.states - sketch.boxes) > 0:
-        total = sketch.machine.states
         sketch.notes.insert(
             0,
-            f"{total:,} states are grouped into {sketch.boxes} boxes, which hides {hidden:,} "
+            f"{sketch.machine.states:,} states are grouped into {sketch.boxes} boxes, which hides {hidden:,} "
             "and the arrows among them; an arrow has the probability of crossing over.",
         )
-    sketch.notes[:0] = [note] * bool(note)
+    if shown.base is not shown:
+        sketch.notes.insert(0, _part_note(shown))
     return sketch

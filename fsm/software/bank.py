@@ -14,7 +14,7 @@ from fsm.base.files import PathLike
 from fsm.base.numbers import Number, to_count, to_events
 from fsm.formats.bank_file import SavedBank, read_bank, write_bank
 from fsm.model.machine import INC
-from fsm.model.product import AnyMachine, Product, factors_of, parts_of, same_machine
+from fsm.model.product import AnyMachine, same_machine
 from fsm.software import cells, streams
 from fsm.software.addresses import checked_addresses
 
@@ -22,7 +22,7 @@ _MAX_CELLS = 2**32
 
 
 def check_mergeable(machine: AnyMachine) -> None:
-    for part, _ in factors_of(machine):
+    for part, _ in machine.factors:
         if reason := cells.why_unmergeable(part):
             raise SmallregError(f"cannot merge {quoted(machine.name)} exactly: {reason}")
 
@@ -40,7 +40,7 @@ class SoftwareBank:
     """
 
     def __init__(self, machine: AnyMachine, counters: int, *, seed: int | None = None) -> None:
-        self.machine, self._parts, counters = machine, parts_of(machine), to_count(counters, "counters", 1)
+        self.machine, self._parts, counters = machine, machine.parts, to_count(counters, "counters", 1)
         if counters * len(self._parts) > _MAX_CELLS:
             raise LimitError("a software bank has a limit of 2^32 registers; use several banks")
         random = np.random.default_rng(None if seed is None else to_count(seed, "seed"))
@@ -53,7 +53,7 @@ class SoftwareBank:
         """A bank that holds these codes, such as those read from hardware."""
         distinct, where = np.unique(np.asarray(codes).ravel(), return_inverse=True)
         bank = SoftwareBank(machine, len(where), seed=seed)
-        split = [machine.split(code) if isinstance(machine, Product) else [code] for code in distinct.tolist()]
+        split = [machine.split(code) for code in distinct.tolist()]
         for index, (part, own) in enumerate(zip(bank._parts, bank._cells, strict=True)):
             own[:] = np.array([part.state_of(each[index]) for each in split])[where]
         return bank
@@ -91,14 +91,12 @@ class SoftwareBank:
         """The estimates of all counters, or of those at `indices`."""
         chosen = slice(None) if indices is None else checked_addresses(indices, len(self))
         estimates = [part.estimates[own[chosen]] for part, own in zip(self._parts, self._cells, strict=True)]
-        return self.machine.combine(np.stack(estimates, axis=-1)) if isinstance(self.machine, Product) else estimates[0]
+        return self.machine.combine(np.stack(estimates, axis=-1))
 
     @property
     def codes(self) -> NDArray[Any]:
         """A copy of every counter's code."""
         codes = [part.codes[own] for part, own in zip(self._parts, self._cells, strict=True)]
-        if not isinstance(self.machine, Product):
-            return codes[0]
         return np.asarray(self.machine.join([own.astype(object) if self.machine.bits > 63 else own for own in codes]))
 
     @property
@@ -119,7 +117,7 @@ class SoftwareBank:
             raise SmallregError(f"cannot merge {other!r} into {self!r}: they need the same machine and size")
         check_mergeable(self.machine)
         our_draws, their_draws = self._draws(), other._draws()
-        is_random = not all(part.table().is_deterministic for part, _ in factors_of(self.machine))
+        is_random = not all(part.table().is_deterministic for part, _ in self.machine.factors)
         if is_random and streams.overlap(our_draws, their_draws):
             warnings.warn(
                 "these two share random numbers, through one seed, a copy or an earlier merge, so the merged "

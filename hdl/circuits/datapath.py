@@ -8,7 +8,7 @@ from amaranth import Cat, Const, Module, Mux, Value
 from fsm.base.errors import LimitError, SmallregError, quoted, unknown
 from fsm.base.numbers import to_count
 from fsm.model.machine import Machine
-from fsm.model.product import AnyMachine, Product, factors_of
+from fsm.model.product import AnyMachine
 from fsm.model.quantization import MAX_RANDOM_BITS, quantize
 from hdl.base import limits
 from hdl.circuits.shapes.base import Shape
@@ -65,22 +65,22 @@ class Datapath:
 
     @staticmethod
     def of(machine: AnyMachine, random_bits: int | None = None, kind: str = "auto") -> "Datapath":
-        if not isinstance(machine, Machine | Product):
+        if not isinstance(machine, AnyMachine):
             raise SmallregError(f"hardware needs a machine, such as fsm.load gives, not {quoted(machine)}")
         if kind not in SHAPES:
             raise unknown("shape", kind, SHAPES)
         wanted = machine.random_bits or DEFAULT_RANDOM_BITS if random_bits is None else random_bits
         bits = to_count(wanted, "random_bits", 1, MAX_RANDOM_BITS)
-        factors = factors_of(machine)
+        factors = machine.factors
         if sum(copies for _, copies in factors) > limits.PARTS:
             raise LimitError(f"hardware has a limit of {limits.PARTS} copies in one counter; use fewer, or `design`")
-        first = None if kind == "serial" and isinstance(machine, Product) else _shape(factors[0][0], kind, bits)
-        if first is None:
+        first = _shape(machine.base, kind, bits)
+        if first is None or (first.handshake.waits and machine.base is not machine):
             raise SmallregError(f"the {kind} shape needs {_NEEDS[kind]}, unlike {quoted(machine.name)}")
         distinct = [first, *(shape for part, _ in factors[1:] if (shape := _shape(part, "auto", bits)))]
         built = [shape.machine for shape in distinct]
         shapes = [shape for shape, (_, copies) in zip(distinct, factors, strict=True) for _ in range(copies)]
-        return Datapath(machine, machine.with_factors(built) if isinstance(machine, Product) else built[0], shapes)
+        return Datapath(machine, machine.with_factors(built), shapes)
 
     @staticmethod
     def exact_of_width(bits: int) -> "Datapath":

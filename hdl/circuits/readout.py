@@ -8,7 +8,6 @@ from amaranth import Module, Mux, Signal, Value
 from fsm.base.errors import LimitError, SmallregError
 from fsm.base.numbers import to_count
 from fsm.model.machine import Machine
-from fsm.model.product import ExactThenApproximate, MedianOfMeans
 from hdl.base import limits
 from hdl.circuits.datapath import Datapath
 from hdl.circuits.shapes.lookup import lookup
@@ -87,9 +86,10 @@ class Readout:
     def value(self, m: Module, code: Value) -> Value:
         machine = self.datapath.machine
         values = [self._pieces[shape].value(m, tag, code[own]) for tag, shape, own, _ in self.datapath.layout()]
-        if isinstance(machine, ExactThenApproximate):
-            return Mux(code[machine.base.bits :] <= machine.cutoff, values[1], values[0])
-        if isinstance(machine, MedianOfMeans):
-            means = [_mean(values[low : low + machine.copies]) for low in range(0, len(values), machine.copies)]
-            return _median(m, means) if len(means) > 1 else means[0]
-        return values[0]
+        _, copies, groups, cutoff = machine.reading
+        if cutoff is not None:
+            return Mux(code[machine.base.bits :] <= cutoff, values[1], values[0])
+        if not machine.reading.is_pooled:
+            return values[0]
+        means = [_mean(values[low : low + copies]) for low in range(0, len(values), copies)]
+        return _median(m, means) if groups > 1 else means[0]

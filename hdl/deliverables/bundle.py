@@ -8,7 +8,7 @@ from fsm.base.files import Content, PathLike, write_files
 from fsm.base.numbers import Number
 from fsm.formats.machine_writer import machine_file_lines
 from fsm.model.machine import INC
-from fsm.model.product import AnyMachine, base_of, explicit_if_small
+from fsm.model.product import AnyMachine
 from hdl.circuits.counter import Counter
 from hdl.circuits.design import Design
 from hdl.circuits.verilog import to_rtlil, to_verilog
@@ -54,7 +54,7 @@ def core_files(design: Design, name: str = "counter", folder: Path | None = None
     machine_file = _MACHINE_FILE if folder is None else _machine_file(folder, name)
     return {
         f"{name}.v": to_verilog(design, name),
-        machine_file: machine_file_lines(explicit_if_small(design.machine)),
+        machine_file: machine_file_lines(design.machine.flatten_if_small()),
     }
 
 
@@ -76,7 +76,7 @@ def emit(
     _check_name_is_free(folder, name)
     design = design if isinstance(design, Design) else Counter(design)
     guarantee = None
-    if epsilon is not None or max_count is not None or not base_of(design.machine).is_wasted([INC]):
+    if epsilon is not None or max_count is not None or not design.machine.base.is_wasted([INC]):
         guarantee = headline(design.machine, epsilon=epsilon, max_count=max_count)
     files = core_files(design, name, folder) | {
         f"{name}.il": to_rtlil(design, name),

@@ -3,7 +3,6 @@
 import numpy as np
 
 from fsm.model.machine import Machine
-from fsm.model.product import Product, base_of
 from hdl.circuits.design import Design
 from hdl.deliverables.rendering import render
 
@@ -31,8 +30,8 @@ def c_header(design: Design, name: str) -> str:
         "header.h",
         name=name,
         design=design,
-        base=base_of(machine),
-        shape=machine.shape if isinstance(machine, Product) else {},
-        runs=_runs(base_of(machine)),
+        base=machine.base,
+        shape=machine.shape,
+        runs=_runs(machine.base),
         registers=getattr(design, "register_map", []),
     )

@@ -5,7 +5,7 @@ import numpy as np
 from fsm.analysis.headline import Headline
 from fsm.base.known import Known
 from fsm.base.text import amount_text
-from fsm.model.product import AnyMachine, base_of
+from fsm.model.product import AnyMachine
 from hdl.circuits.bank import LATENCY
 from hdl.circuits.design import Design
 from hdl.circuits.generators import GENERATORS
@@ -39,7 +39,7 @@ def randomness(design: Design) -> str:
 
 def difference(ideal: AnyMachine, built: AnyMachine) -> str:
     """How the machine as built differs from the ideal one."""
-    before, after = base_of(ideal), base_of(built)
+    before, after = ideal.base, built.base
     same = np.searchsorted(before.codes, after.codes)
     moving = after.table().leave > 0
     change = np.abs(after.table().leave[moving] / before.table().leave[same][moving] - 1).max(initial=0)

@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike, NDArray
 
 from fsm.base.errors import SmallregError
 from fsm.model.machine import INC
-from fsm.model.product import base_of
 from fsm.software.addresses import checked_addresses
 from hdl.base.seeds import check_seed
 from hdl.circuits.bank import LATENCY, Bank
@@ -38,7 +37,7 @@ def simulate_bank(
     """The code of each counter after one event per clock at `addresses`: an array, or any iterable of arrays."""
     if not isinstance(bank, Bank) or bank.rng == EXTERNAL:
         raise SmallregError("simulate_bank needs a Bank with a generator of its own")
-    base_of(bank.machine).check_driven(INC)
+    bank.machine.base.check_driven(INC)
     chunks = [addresses] if isinstance(addresses, np.ndarray) else addresses
     job = Job(bank_phases(bank, chunks, check_seed(seed)), ["result_code"])
     return clock(bank, job, engine)["result_code"][0, LATENCY - 1 :]

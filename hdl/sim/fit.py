@@ -11,7 +11,6 @@ from fsm.analysis.results_factored import FactoredDistribution
 from fsm.base.arrays import Floats, Ints
 from fsm.base.errors import SmallregError
 from fsm.base.known import UNDERFLOW
-from fsm.model.product import explicit
 
 SIGNIFICANCE = 1e-4
 _LEAST_EXPECTED = 8
@@ -85,7 +84,7 @@ def goodness_of_fit(histogram: Mapping[int, int], expected: Distribution) -> Fit
     try:
         if isinstance(expected, FactoredDistribution):
             return _fit_of_readings(seen, expected)
-        places = [explicit(expected.machine).state_of(code) for code in seen]
+        places = [expected.machine.flatten().state_of(code) for code in seen]
     except SmallregError:
         return Fit(0.0, False, trials)
     counts = np.bincount(places, list(seen.values()), len(expected.probabilities)).astype(np.int64)

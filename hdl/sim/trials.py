@@ -15,7 +15,7 @@ from fsm.base.numbers import Number, to_count
 from fsm.base.progress import Progress, no_progress
 from fsm.base.sharing import mapped
 from fsm.model.machine import INC
-from fsm.model.product import AnyMachine, base_of
+from fsm.model.product import AnyMachine
 from hdl.base import limits
 from hdl.base.seeds import check_seed
 from hdl.circuits.counter import Counter
@@ -105,7 +105,7 @@ def simulate(
         raise SmallregError(f"there are {len(stimulus.counts):,} counts of events for {count:,} trials")
     thread_count(threads)
     counter = counter if isinstance(counter, Counter) else Counter(counter)
-    base = base_of(counter.machine)
+    base = counter.machine.base
     base.check_driven(INC)
     expected = distribution(counter.machine, int(stimulus.counts[0])) if is_one_count else None
     counts = stimulus.counts.tolist()

@@ -12,7 +12,7 @@ from fsm.base.errors import LimitError
 from fsm.base.files import PathLike, write_file
 from fsm.base.numbers import Number, to_count
 from fsm.model.machine import INC
-from fsm.model.product import AnyMachine, base_of
+from fsm.model.product import AnyMachine
 from hdl.base.seeds import check_seed
 from hdl.circuits.counter import Counter
 from hdl.sim.engines import clock
@@ -73,7 +73,7 @@ def waveform(
     """The first `max_cycles` of the very trial that `simulate` runs with the same arguments."""
     stimulus, trial = Events.checked(events, trace), to_count(trial, "trial", 0, 2**62)
     counter = counter if isinstance(counter, Counter) else Counter(counter)
-    base_of(counter.machine).check_driven(INC)
+    counter.machine.base.check_driven(INC)
     harness = harness_for(counter)
     whole = harness.cycles(stimulus)
     cycles = min(whole, to_count(max_cycles, "max_cycles"))

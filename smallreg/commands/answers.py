@@ -179,10 +179,9 @@ class Answer:
 
     def steady(self) -> None:
         from fsm.analysis.methods.accuracy import elimination_error
-        from fsm.model.product import explicit
 
         found = fsm.steady_state(self.machine)
-        rounding = elimination_error(explicit(self.machine))
+        rounding = elimination_error(self.machine.flatten())
         shares = {code: Known.chance(share, rounding) for code, share in found.items()}
         self.keys |= known_keys(steady_state=shares)
         likeliest = sorted(sorted(found, key=found.__getitem__)[-_MOST_SHARES:])

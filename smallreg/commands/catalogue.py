@@ -56,16 +56,15 @@ def compile_machine(
 ) -> None:
     """Write SPEC as an explicit state machine, in the format that the file's extension names."""
     from fsm.formats.dispatch import check_extension, left_out
-    from fsm.model.product import base_of, explicit, explicit_if_small
 
     suffix, machine = check_extension(output), options.machine_from(spec, random_bits)
-    if flatten is False and machine is base_of(machine):
+    if flatten is False and machine is machine.base:
         raise SmallregError(f"--factored is for a product, and {quoted(machine.name)} is one machine")
     if flatten is not False:
-        machine = explicit(machine) if flatten else explicit_if_small(machine)
+        machine = machine.flatten() if flatten else machine.flatten_if_small()
     lost = []
     if suffix not in (".json", ".dot"):
-        machine = explicit(machine)
+        machine = machine.flatten()
         machine.check_driven(input_name)
         lost = left_out(machine, suffix, input_name)
     with progress("Writing"):

@@ -12,7 +12,7 @@ from fsm.counters.specs import from_spec
 from fsm.formats.tables import Row
 from fsm.model.compiler import compile_rule
 from fsm.model.machine import Machine
-from fsm.model.product import AnyMachine, explicit
+from fsm.model.product import AnyMachine
 from fsm.pictures.charts import legend_below, prepared
 from fsm.pictures.style import GREY, INK, MARKERS, SERIES
 from smallreg.experiments.outcome import Outcome, Settings, panels
@@ -52,7 +52,7 @@ def _machines(settings: Settings) -> Iterator[tuple[str, AnyMachine]]:
 
 def _row(entry: tuple[str, AnyMachine]) -> Row:
     family, machine = entry
-    found = pump(explicit(machine))
+    found = pump(machine.flatten())
     witness = vars(found.witness)
     kept = ("fails_at", "log2_paper_bound", "log2_path_probability", "failure")
     return {"family": family, "bits": machine.bits, "tail": found.tail, "cycle": found.cycle} | {

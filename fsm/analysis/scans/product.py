@@ -12,7 +12,7 @@ from fsm.analysis.methods.accuracy import may_fail
 from fsm.analysis.scans.base import Scan, WorstCase
 from fsm.base.known import Known
 from fsm.base.progress import Progress
-from fsm.model.product import Product
+from fsm.model.product import AnyMachine
 
 if TYPE_CHECKING:
     from fsm.analysis.pooling.medians import Median
@@ -55,7 +55,7 @@ def _worst_case(found: Known, events: int, bound: float, rounding: float, checke
 class MonotoneScan:
     """More events never lower a mean or a median, so two distributions bound all the counts between them."""
 
-    def __init__(self, product: Product, epsilon: Fraction, work: int, progress: Progress) -> None:
+    def __init__(self, product: AnyMachine, epsilon: Fraction, work: int, progress: Progress) -> None:
         self.product, self.epsilon, self.progress = product, epsilon, progress
         self.budget = max(work // _WORK_PER_COUNT, 8)
         self._at = lru_cache(maxsize=64)(self._coarse_law)

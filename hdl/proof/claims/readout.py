@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fsm.model.product import ExactThenApproximate, MedianOfMeans
+from fsm.model.product_kinds import ExactThenApproximate, MedianOfMeans
 from hdl.base import limits
 from hdl.circuits.readout import RELATIVE_ERROR, Readout
 from hdl.circuits.shapes.base import Shape

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import fsm
 from fsm.analysis import scan_product, sums
 from fsm.analysis.distributions import factored
-from fsm.model.product import MedianOfMeans
+from fsm.model.product_kinds import MedianOfMeans
 from hdl import goodness_of_fit
 from tests.support import naive, path, relatively
 

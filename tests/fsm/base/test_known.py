@@ -13,7 +13,7 @@ import fsm
 from fsm.analysis.headline import headline
 from fsm.analysis.waiting import wait_for
 from fsm.base.known import Known, count_limit_text
-from fsm.model.product import MedianOfMeans
+from fsm.model.product_kinds import MedianOfMeans
 from tests.support import birth_chains, machines, naive, naive_failure, naive_steps, path, tabulated
 
 
