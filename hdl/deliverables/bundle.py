@@ -11,11 +11,12 @@ from fsm.model.machine import INC
 from fsm.model.product import AnyMachine
 from hdl.circuits.counter import Counter
 from hdl.circuits.design import Design
-from hdl.circuits.verilog import to_rtlil, to_verilog
+from hdl.circuits.verilog import to_verilog
 from hdl.deliverables import c_header
 from hdl.deliverables.datasheet import datasheet
 from hdl.deliverables.rendering import render
 from hdl.deliverables.testbench import testbench
+from hdl.netlist.verilog import to_rtlil
 
 _MACHINE_FILE = "machine.json"
 

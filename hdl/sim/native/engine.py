@@ -9,10 +9,11 @@ import numpy as np
 from amaranth.lib import wiring
 from numpy.typing import NDArray
 
-from fsm.base.errors import LimitError
+from fsm.base.errors import LimitError, SmallregError
+from hdl.netlist.from_amaranth import Unsupported, from_amaranth
+from hdl.netlist.graph import Memory, Netlist
 from hdl.sim.native.jit import Compiled, vector_registers
 from hdl.sim.native.kernel import HELD, PULSE, STREAM, Variant, cell_bits, kernel_text
-from hdl.sim.native.netlist import Memory, Netlist
 from hdl.sim.stimulus import (
     HighFor,
     Job,
@@ -35,11 +36,11 @@ _KINDS = {PerTrial: HELD, PerCycle: STREAM, HighFor: PULSE}
 class _Program:
     """A design's netlist, and the kernels compiled for it so far."""
 
-    def __init__(self, design: wiring.Component) -> None:
-        self.netlist = netlist = Netlist(design)
+    def __init__(self, netlist: Netlist) -> None:
+        self.netlist = netlist
         self.kernels: dict[Variant, Compiled] = {}
-        inits = [(register.init, netlist.nodes[register.node].width) for register in netlist.registers]
-        self.power_on = _joined([to_limbs(np.array([init], object), width) for init, width in inits], 1)
+        inits = [to_limbs(np.array([each.init], object), each.width) for each in netlist.registers.values()]
+        self.power_on = _joined(inits, 1)
 
     def kernel(self, variant: Variant) -> Compiled:
         if variant not in self.kernels:
@@ -79,9 +80,9 @@ class _Trials:
         self.program, self.job, netlist = program, job, program.netlist
         self.lanes = program.lanes(job.trials, job.threads)
         self.blocks = -(-job.trials // self.lanes)
-        self._check(sum(each.rows * cell_bits(each) // 32 for each in netlist.memories.values() if each.writes))
+        self._check(sum(each.rows * cell_bits(each) // 32 for each in netlist.memories if each.writes))
         self.state = self._in_lanes(np.repeat(program.power_on, job.trials, axis=0))
-        self.memories = [_contents(memory, self.blocks, self.lanes) for memory in netlist.memories.values()]
+        self.memories = [_contents(memory, self.blocks, self.lanes) for memory in netlist.memories]
         self.pointers = np.array([memory.ctypes.data for memory in self.memories], np.uintp)
         self.limbs = [limb_count(len(netlist.outputs[name])) for name in job.watch]
         self.stopped = threading.Event()
@@ -143,7 +144,10 @@ class _Trials:
 
 def clock(design: wiring.Component, job: Job) -> Samples:
     if design not in _PROGRAMS:
-        _PROGRAMS[design] = _Program(design)
+        try:
+            _PROGRAMS[design] = _Program(from_amaranth(design))
+        except Unsupported as what:
+            raise SmallregError(f"the native engine does not support {what}; use the amaranth engine") from None
     trials = _Trials(_PROGRAMS[design], job)
     taken: list[NDArray[Any]] = [np.zeros((job.trials, 0, sum(trials.limbs)), np.uint32)]
     with ThreadPoolExecutor(job.threads) as pool:

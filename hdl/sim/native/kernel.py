@@ -10,7 +10,8 @@ A memory that is never written is one table for all trials.
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from hdl.sim.native.netlist import Bits, Memory, Netlist, pieces
+from hdl.netlist.graph import Memory, Netlist
+from hdl.netlist.nodes import Bits, Input, Operation, Read, pieces
 from hdl.sim.native.words import Word, Words, container
 from hdl.sim.stimulus import limb_count
 
@@ -90,9 +91,11 @@ class _Kernel(Words):
             "i32 4",
             self.typed(mask),
         ]
-        arguments += [f"{result} {after}"] if after else []
         types = [*(self.type(word.size) for word in before), f"<{self.lanes} x ptr>", "i32", self.type(1)]
-        self.declarations.add(f"declare {result} {function}({', '.join(types + [result] * bool(after))})")
+        if after:
+            arguments.append(f"{result} {after}")
+            types.append(result)
+        self.declarations.add(f"declare {result} {function}({', '.join(types)})")
         call = f"call {result} {function}({', '.join(arguments)})"
         if after:
             return self.emit(call, cells.size)
@@ -121,29 +124,30 @@ class _Kernel(Words):
             self.lines.append(f"store {self.typed(data)}, ptr {pointer}, align 4")
 
     def evaluate(self, roots: list[Bits], inputs: _Inputs, registers: list[Word]) -> dict[int, Word]:
-        values = {register.node: word for register, word in zip(self.netlist.registers, registers, strict=True)}
+        values = dict(zip(self.netlist.following, registers, strict=True))
         for index in self.netlist.cone(roots):
             node = self.netlist.nodes[index]
             operands = [self.assemble(bits, values) for bits in node.operands]
-            if node.operator == "input":
-                values[index] = inputs[node.source]
-            elif node.operator == "read":
-                cell = self.read(self.cells(node.source, operands[0]))
-                values[index] = self.resize(self.cut(cell, node.width), container(node.width))
-            elif node.operator != "register":
-                values[index] = self.operate(node.operator, node.width, operands, [len(bits) for bits in node.operands])
+            match node:
+                case Input(port=port, low=low):
+                    values[index] = inputs[port, low]
+                case Read(width=width, memory=memory):
+                    cell = self.read(self.cells(memory, operands[0]))
+                    values[index] = self.resize(self.cut(cell, width), container(width))
+                case Operation():
+                    values[index] = self.operate(node, operands)
         return values
 
     def edge(self, inputs: _Inputs, registers: list[Word]) -> list[Word]:
         """One clock edge: all reads come before all writes. Gives the registers after it."""
         values = self.evaluate(self.netlist.roots(), inputs, registers)
-        for index, memory in self.netlist.memories.items():
+        for index, memory in enumerate(self.netlist.memories):
             for write in memory.writes:
                 is_whole = len(set(write.enable)) == 1
                 parts = write.address, write.data, write.enable[:1] if is_whole else write.enable
                 address, data, enable = (self.assemble(bits, values) for bits in parts)
                 self.write(index, address, data, enable, is_whole)
-        return [self.assemble(register.following, values) for register in self.netlist.registers]
+        return [self.assemble(bits, values) for bits in self.netlist.following.values()]
 
     def sample(self, slot: str, inputs: _Inputs, registers: list[Word]) -> None:
         watched = [
@@ -167,11 +171,11 @@ class _Kernel(Words):
 
     def body(self) -> None:
         netlist, variant, lines = self.netlist, self.variant, self.lines
-        widths = [netlist.nodes[register.node].width for register in netlist.registers]
-        lines.append(f"%nowhere = alloca i{max(map(cell_bits, netlist.memories.values()), default=32)}")
+        widths = [register.width for register in netlist.registers.values()]
+        lines.append(f"%nowhere = alloca i{max(map(cell_bits, netlist.memories), default=32)}")
         lines += ["br label %block", "block:", "%b = phi i64 [%first_block, %entry], [%next_b, %done]"]
-        for position, (index, memory) in enumerate(netlist.memories.items()):
-            table = self.scalar(f"load ptr, ptr {self.scalar(f'getelementptr ptr, ptr %rams, i64 {position}')}")
+        for index, memory in enumerate(netlist.memories):
+            table = self.scalar(f"load ptr, ptr {self.scalar(f'getelementptr ptr, ptr %rams, i64 {index}')}")
             own = memory.rows * self.lanes * cell_bits(memory) // 32
             self.tables[index] = self.at(table, "%b", own) if memory.writes else table
         state = self.at("%state", "%b", sum(map(limb_count, widths)) * self.lanes)

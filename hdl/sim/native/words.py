@@ -3,14 +3,11 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from hdl.sim.native.netlist import CONSTANT, Bits
+from hdl.netlist.nodes import CONSTANT, Bits, Op, Operation
 
-_PLAIN = {"+": "add", "-": "sub", "*": "mul", "&": "and", "|": "or", "^": "xor"}
-_COMPARE = {"==": "eq", "!=": "ne"} | {
-    sign + symbol: sign + name
-    for sign in "us"
-    for symbol, name in {"<": "lt", ">": "gt", "<=": "le", ">=": "ge"}.items()
-}
+_PLAIN = {Op.ADD: "add", Op.SUBTRACT: "sub", Op.MULTIPLY: "mul", Op.AND: "and", Op.OR: "or", Op.XOR: "xor"}
+_COMPARE = {Op.EQUAL: "eq", Op.UNEQUAL: "ne", Op.LESS: "ult", Op.AT_MOST: "ule"}
+_SIGNED_COMPARE = {Op.SIGNED_LESS: "slt", Op.SIGNED_AT_MOST: "sle"}
 
 
 def container(width: int) -> int:
@@ -96,41 +93,42 @@ class Words:
             start = end
         return result
 
-    def operate(self, operator: str, width: int, operands: list[Word], widths: list[int]) -> Word:
-        """One of Amaranth's operators, with a result of `width` bits."""
+    def operate(self, node: Operation, operands: list[Word]) -> Word:
+        op, width, operand_width = node.op, node.width, len(node.operands[0])
         first, second = operands[0], operands[-1]
-        if operator in _PLAIN:
-            return self.cut(self.binary(_PLAIN[operator], first, second), width)
-        if operator in _COMPARE:
-            if operator[0] == "s":
-                first, second = (self.signed(word, widths[0], word.size) for word in operands)
-            return self.binary(f"icmp {_COMPARE[operator]}", first, second)
-        match operator:
-            case "m":
+        if op in _PLAIN:
+            return self.cut(self.binary(_PLAIN[op], first, second), width)
+        if op in _COMPARE:
+            return self.binary(f"icmp {_COMPARE[op]}", first, second)
+        if op in _SIGNED_COMPARE:
+            first, second = (self.signed(word, operand_width, word.size) for word in operands)
+            return self.binary(f"icmp {_SIGNED_COMPARE[op]}", first, second)
+        match op:
+            case Op.SELECT:
                 return self.select(*operands)
-            case "~":
+            case Op.NOT:
                 return self.binary("xor", first, 2**width - 1)
-            case "b" | "r|":
+            case Op.ANY:
                 return self.binary("icmp ne", first, 0)
-            case "r&":
-                return self.binary("icmp eq", first, 2 ** widths[0] - 1)
-            case "r^":
+            case Op.ALL:
+                return self.binary("icmp eq", first, 2**operand_width - 1)
+            case Op.PARITY:
                 for halving in range(1, first.size.bit_length()):
                     first = self.binary("xor", first, self.binary("lshr", first, first.size >> halving))
                 return self.resize(first, 1)
-            case "<<" | "u>>" | "s>>":
-                return self._shift(operator, width, first, second)
-        return self._divide(operator, width, first, second)
+            case Op.SHIFT_LEFT | Op.SHIFT_RIGHT | Op.SIGNED_SHIFT_RIGHT:
+                return self._shift(op, width, first, second)
+        return self._divide(op, width, first, second)
 
-    def _shift(self, operator: str, width: int, value: Word, amount: Word) -> Word:
-        """LLVM leaves a shift past the end undefined, and Amaranth does not."""
+    def _shift(self, op: Op, width: int, value: Word, amount: Word) -> Word:
+        """LLVM leaves a shift past the end undefined, and a netlist does not."""
         size = max(value.size, 32)
         amount = self.resize(amount, max(amount.size, 32))
         is_inside, amount = self.binary("icmp ult", amount, size), self.resize(amount, size)
-        if operator == "s>>":
+        if op is Op.SIGNED_SHIFT_RIGHT:
             shifted = self.binary("ashr", self.signed(value, width, size), self.select(is_inside, amount, size - 1))
         else:
-            shifted = self.binary("shl" if operator == "<<" else "lshr", self.resize(value, size), amount)
+            shifted = self.binary("shl" if op is Op.SHIFT_LEFT else "lshr", self.resize(value, size), amount)
             shifted = self.select(is_inside, shifted, 0)
         return self.cut(self.resize(shifted, value.size), width)
 
@@ -146,9 +144,9 @@ class Words:
         operands = ", ".join(self.typed(self.signed(word, word.size, size)) for word in (dividend, divisor))
         return self.resize(self.emit(f"call {kind} {name}({operands})", size), dividend.size)
 
-    def _divide(self, operator: str, width: int, dividend: Word, divisor: Word) -> Word:
+    def _divide(self, op: Op, width: int, dividend: Word, divisor: Word) -> Word:
         """Rounds down like Python, and gives 0 for a divisor of 0. A spare bit keeps the least value from trapping."""
-        is_signed, size = operator[0] == "s", container(width + 1)
+        is_signed, size = op in (Op.SIGNED_QUOTIENT, Op.SIGNED_REMAINDER), container(width + 1)
         a, b = (
             self.signed(word, width, size) if is_signed else self.resize(word, size) for word in (dividend, divisor)
         )
@@ -158,6 +156,6 @@ class Words:
         inexact = self.binary("icmp ne", self.binary("mul", quotient, b), a)
         rounded_up = self.binary("and", inexact, self.binary("icmp slt", self.binary("xor", a, b), 0))
         result = self.binary("sub", quotient, self.resize(rounded_up, size))
-        if operator.endswith("%"):
+        if op in (Op.REMAINDER, Op.SIGNED_REMAINDER):
             result = self.binary("sub", a, self.binary("mul", result, b))
         return self.cut(self.resize(self.select(is_defined, result, 0), container(width)), width)

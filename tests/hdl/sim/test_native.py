@@ -17,8 +17,9 @@ from amaranth.lib import wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
+from hdl.netlist.from_amaranth import from_amaranth
+from hdl.netlist.nodes import Op, Operation
 from hdl.sim.engines import clock
-from hdl.sim.native.netlist import Netlist
 from hdl.sim.stimulus import HighFor, Job, PerCycle, PerTrial, Phase
 
 BINARY = [getattr(operator, name) for name in "add sub mul floordiv mod and_ or_ xor eq ne lt le gt ge".split()]  # noqa: SIM905
@@ -114,11 +115,11 @@ def test_random_designs_in_lanes(seed):
 
 
 def test_the_random_designs_use_every_operator_also_past_64_bits():
-    nodes = [node for seed in range(34) for node in Netlist(random_design(seed)).nodes]
-    wide = {node.operator for node in nodes if any(len(bits) > 64 for bits in node.operands)}
-    signed_or_not = [sign + symbol for sign in "us" for symbol in ("//", "%", ">>", "<", ">", "<=", ">=")]
-    assert wide >= {"+", "-", "*", "<<", "!=", "b", "r|", "r&", "r^", *signed_or_not}
-    assert {node.operator for node in nodes} - wide == {"&", "|", "^", "~", "m", "==", "input", "register"}
+    nodes = [node for seed in range(34) for node in from_amaranth(random_design(seed)).nodes]
+    operations = [node for node in nodes if isinstance(node, Operation)]
+    wide = {node.op for node in operations if any(len(bits) > 64 for bits in node.operands)}
+    split = {Op.AND, Op.OR, Op.XOR, Op.NOT, Op.SELECT, Op.EQUAL}
+    assert wide == set(Op) - split and {node.op for node in operations} == set(Op)
 
 
 @pytest.mark.parametrize(("width", "depth", "granularity"), [(1, 2, None), (8, 5, 4), (40, 8, None), (72, 3, 24)])

@@ -1,0 +1,207 @@
+"""Reads an Amaranth component into a Netlist, from Amaranth's own flat cells and with no outside tool."""
+
+import copy
+from graphlib import CycleError, TopologicalSorter
+from typing import Any
+
+from amaranth.hdl import _nir
+from amaranth.lib import wiring
+
+from fsm.base.errors import SmallregError
+from hdl.netlist.builder import NetlistBuilder
+from hdl.netlist.elaboration import flat_cells
+from hdl.netlist.graph import Netlist, Write
+from hdl.netlist.nodes import CONSTANT, Bits, Op, constant
+
+_OPS = {
+    "+": Op.ADD,
+    "-": Op.SUBTRACT,
+    "*": Op.MULTIPLY,
+    "u//": Op.QUOTIENT,
+    "u%": Op.REMAINDER,
+    "s//": Op.SIGNED_QUOTIENT,
+    "s%": Op.SIGNED_REMAINDER,
+    "&": Op.AND,
+    "|": Op.OR,
+    "^": Op.XOR,
+    "~": Op.NOT,
+    "m": Op.SELECT,
+    "<<": Op.SHIFT_LEFT,
+    "u>>": Op.SHIFT_RIGHT,
+    "s>>": Op.SIGNED_SHIFT_RIGHT,
+    "==": Op.EQUAL,
+    "!=": Op.UNEQUAL,
+    "u<": Op.LESS,
+    "u<=": Op.AT_MOST,
+    "s<": Op.SIGNED_LESS,
+    "s<=": Op.SIGNED_AT_MOST,
+    "b": Op.ANY,
+    "r|": Op.ANY,
+    "r&": Op.ALL,
+    "r^": Op.PARITY,
+}
+# These take their operands the other way round.
+_MIRRORED = {"u>": Op.LESS, "u>=": Op.AT_MOST, "s>": Op.SIGNED_LESS, "s>=": Op.SIGNED_AT_MOST}
+_REFUSED = {
+    "SyncPrint": "Print",
+    "AsyncPrint": "Print",
+    "SyncProperty": "Assert, Assume or Cover",
+    "AsyncProperty": "Assert, Assume or Cover",
+}
+# Amaranth numbers a net by its cell, above this many bits of position. Cell 0 has the constants and inputs.
+_POSITION_BITS = 16
+
+
+class Unsupported(SmallregError):
+    """A design has something that a Netlist cannot hold. The message names it."""
+
+
+def _data_nets(cell: Any) -> Any:
+    """All that `cell` reads, other than through its clock pin."""
+    if hasattr(cell, "clk"):
+        cell = copy.copy(cell)
+        cell.clk = _nir.Net.from_const(0)
+    return cell.input_nets()
+
+
+def _check(cell: Any, clock: int) -> None:
+    if (kind := type(cell).__name__) in _REFUSED:
+        raise Unsupported(_REFUSED[kind])
+    if getattr(cell, "clk", clock) != clock:
+        raise Unsupported("a second clock domain")
+    if getattr(cell, "clk_edge", "pos") != "pos":
+        raise Unsupported("a falling clock edge")
+    if getattr(cell, "arst", 0):
+        raise Unsupported("an asynchronous reset")
+    if clock in _data_nets(cell):
+        raise Unsupported("the clock used as data")
+
+
+class _Reader:
+    def __init__(self, cells: list[Any]) -> None:
+        self.cells, self.builder = cells, NetlistBuilder()
+        # The number of a cell -> its value, and -> the number of the memory that it is.
+        self.values: dict[int, Bits] = {0: constant(0b10, 2)}
+        self.memories: dict[int, int] = {}
+
+    def bits(self, nets: Any) -> Bits:
+        places = (divmod(net, 1 << _POSITION_BITS) for net in nets)
+        return tuple(self.values[cell][position] for cell, position in places)
+
+    def read(self) -> Netlist:
+        top = self.cells[0]
+        for port, (_, width) in sorted(top.ports_i.items(), key=lambda item: item[1]):
+            self.values[0] += constant(0, 1) if port == "clk" else self.builder.input(port, width)
+        needs = self._declare_state()
+        try:
+            order = list(TopologicalSorter(needs).static_order())
+        except CycleError:
+            raise Unsupported("a word whose bits depend on each other without a clock") from None
+        for number in order:
+            if number in needs:
+                self.values[number] = self._combinational(self.cells[number])
+        self._drive_state()
+        for port, nets in top.ports_o.items():
+            # An output without bits reads as one bit that is 0, so that it has its place among the samples.
+            self.builder.netlist.outputs[port] = self.bits(nets) or constant(0, 1)
+        return self.builder.finished()
+
+    def _declare_state(self) -> dict[int, list[int]]:
+        """Add the registers and memories. Gives, for each cell without a clock, the cells that it reads."""
+        needs = {}
+        for number, cell in enumerate(self.cells[1:], 1):
+            if isinstance(cell, _nir.Memory):
+                self.memories[number] = self.builder.memory(cell.width, cell.init)
+            elif isinstance(cell, _nir.FlipFlop):
+                self.values[number] = self.builder.register(len(cell.data), cell.init)
+            elif isinstance(cell, _nir.SyncReadPort):
+                self.values[number] = self.builder.register(cell.width, 0)
+            elif not isinstance(cell, _nir.SyncWritePort):
+                needs[number] = sorted({net >> _POSITION_BITS for net in cell.input_nets()})
+        return needs
+
+    def _drive_state(self) -> None:
+        for number, cell in enumerate(self.cells):
+            if isinstance(cell, _nir.SyncWritePort) and cell.data:
+                memory = self.builder.netlist.memories[self.memories[cell.memory]]
+                memory.writes.append(Write(self.bits(cell.addr), self.bits(cell.data), self.bits(cell.en)))
+            elif isinstance(cell, _nir.FlipFlop):
+                self.builder.drive(self.values[number], self.bits(cell.data))
+            elif isinstance(cell, _nir.SyncReadPort):
+                self.builder.drive(self.values[number], self._clocked_read(cell, self.values[number]))
+
+    def _combinational(self, cell: Any) -> Bits:
+        if isinstance(cell, _nir.Operator):
+            return self._operator(cell)
+        if isinstance(cell, _nir.AsyncReadPort):
+            return self.builder.read(self.memories[cell.memory], self.bits(cell.addr))
+        if isinstance(cell, _nir.Part):
+            return self._part(cell)
+        if isinstance(cell, _nir.Matches):
+            matches = (self._matches(self.bits(cell.value), pattern) for pattern in cell.patterns)
+            return self.builder.operation(Op.ANY, 1, sum(matches, ()))
+        if isinstance(cell, _nir.PriorityMatch):
+            return self._first_of(self.bits([cell.en]), self.bits(cell.inputs))
+        if isinstance(cell, _nir.AssignmentList):
+            return self._assigned(cell)
+        raise Unsupported(type(cell).__name__)
+
+    def _operator(self, cell: Any) -> Bits:
+        operands = [self.bits(value) for value in cell.inputs]
+        if cell.operator in _MIRRORED:
+            return self.builder.operation(_MIRRORED[cell.operator], 1, *reversed(operands))
+        if cell.operator == "-" and len(operands) == 1:
+            operands.insert(0, constant(0, cell.width))
+        return self.builder.operation(_OPS[cell.operator], cell.width, *operands)
+
+    def _matches(self, value: Bits, pattern: str) -> Bits:
+        wanted = {position: int(digit) for position, digit in enumerate(reversed(pattern)) if digit != "-"}
+        if not wanted:
+            return constant(1, 1)
+        cared = tuple(value[position] for position in wanted)
+        return self.builder.operation(Op.EQUAL, 1, cared, tuple((CONSTANT, digit) for digit in wanted.values()))
+
+    def _first_of(self, untaken: Bits, conditions: Bits) -> Bits:
+        """One bit for each condition, of which only the first that holds is 1."""
+        operation, taken = self.builder.operation, Bits()
+        for condition in conditions:
+            taken += operation(Op.AND, 1, untaken, (condition,))
+            untaken = operation(Op.AND, 1, untaken, operation(Op.NOT, 1, (condition,)))
+        return taken
+
+    def _assigned(self, cell: Any) -> Bits:
+        value = list(self.bits(cell.default))
+        for assignment in cell.assignments:
+            span = slice(assignment.start, assignment.start + len(assignment.value))
+            old = tuple(value[span])
+            new = self.bits(assignment.value)[: len(old)]
+            value[span] = self.builder.select(self.bits([assignment.cond]), new, old)
+        return tuple(value)
+
+    def _part(self, cell: Any) -> Bits:
+        value, offset = self.bits(cell.value), self.bits(cell.offset)
+        filler = value[-1:] if cell.value_signed else constant(0, 1)
+        value += filler * max(cell.width - len(value), 0)
+        if cell.stride != 1:
+            offset += constant(0, cell.stride.bit_length())
+            offset = self.builder.operation(Op.MULTIPLY, len(offset), offset, constant(cell.stride, len(offset)))
+        shift = Op.SIGNED_SHIFT_RIGHT if cell.value_signed else Op.SHIFT_RIGHT
+        return self.builder.operation(shift, len(value), value, offset)[: cell.width]
+
+    def _clocked_read(self, cell: Any, held: Bits) -> Bits:
+        builder, address = self.builder, self.bits(cell.addr)
+        data = builder.read(self.memories[cell.memory], address)
+        for write in (self.cells[port] for port in cell.transparent_for):
+            collides = builder.operation(Op.EQUAL, 1, address, self.bits(write.addr))
+            mask = builder.operation(Op.AND, cell.width, self.bits(write.en), collides * cell.width)
+            data = builder.merged(mask, self.bits(write.data), data)
+        return builder.select(self.bits([cell.en]), data, held)
+
+
+def from_amaranth(design: wiring.Component) -> Netlist:
+    """The netlist of `design`, with its reset as the input `rst`."""
+    flat = flat_cells(design)
+    clock, _ = flat.top.ports_i["clk"]
+    for cell in flat.cells:
+        _check(cell, clock)
+    return _Reader(flat.cells).read()
