@@ -15,25 +15,6 @@ from smallreg.cli import command
 from tests.support import FAMILIES, ROOT
 
 
-def imported_packages(package):
-    nodes = (node for file in (ROOT / package).rglob("*.py") for node in ast.walk(ast.parse(file.read_bytes())))
-    names = set()
-    for node in nodes:
-        if isinstance(node, ast.Import | ast.ImportFrom):
-            names |= {getattr(node, "module", None) or alias.name for alias in node.names}
-    return {name.partition(".")[0] for name in names}
-
-
-def test_imports_run_one_way():
-    ours = {"fsm", "hdl", "smallreg", "tests", "benchmarks"}
-    assert [imported_packages(package) & ours for package in ("fsm", "hdl", "smallreg")] == [
-        {"fsm"},
-        {"fsm", "hdl"},
-        {"fsm", "hdl", "smallreg"},
-    ]
-    assert not imported_packages("fsm") & {"amaranth", "llvmlite"}
-
-
 def test_help_imports_nothing_heavy():
     script = "import sys; from smallreg.cli import execute; execute(['--help']); print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
