@@ -31,7 +31,7 @@ def count_text(count: int) -> str:
 
 
 def events_text(count: int) -> str:
-    return f"{count_text(count)} event{'s' * (count != 1)}"
+    return "1 event" if count == 1 else f"{count_text(count)} events"
 
 
 def amount_text(value: float, digits: int = 6) -> str:

@@ -83,7 +83,7 @@ def explored(table: list[Epoch], spec: str) -> Machine:
             step=step,
             estimate=lambda state: table[state[0]].t if state[0] else state[1],
             encode=lambda state: state[0] << y_bits | state[1],
-            labels=lambda state: [SATURATED] * (state[0] == top),
+            labels=lambda state: [SATURATED] if state[0] == top else [],
         )
 
     y_bits = int((compiled(32).codes & 2**32 - 1).max()).bit_length()

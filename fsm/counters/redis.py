@@ -28,7 +28,7 @@ def redis_lfu(*, factor: Number = 10) -> Machine:
         initial=_START,
         step=step,
         estimate=estimate,
-        labels=lambda code: [SATURATED] * (code == _TOP),
+        labels=lambda code: [SATURATED] if code == _TOP else [],
         inputs={"decay": lambda code: {max(code - 1, 0): 1}},
     )
     return replace(machine, spec=spec)

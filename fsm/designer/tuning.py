@@ -16,7 +16,26 @@ from fsm.designer.goal import Candidate, Goal
 from fsm.designer.sweep import HIGH, LOW, modelled_tails, sweep
 from fsm.model.machine import ExactValues, Machine
 
-_LEAST_DELTA = 1e-290
+# The failures within which the search stays. The model's tails lose their digits below the least.
+_LEAST_DELTA, _MOST_DELTA = 1e-290, 0.9999
+_UNDERFLOW = 1e-300
+# How finely the least δ of a chain is found: to compare rough starts, while climbing, and for the result.
+_ROUGHLY, _CLOSELY, _FINELY = 1e-2, 2e-3, 2e-4
+# The next δ to aim at: this factor of the last, or this power of it if that is lower.
+_NEXT_FACTOR, _NEXT_POWER = 0.998, 1.0007
+# Rough starts vary three logarithms (see `_geometric`) by these deviations, times one of the scales.
+_START_DEVIATIONS, _START_SCALES = (1.5, 0.4, 0.5), (1.0, 0.3, 0.1)
+_FIRST_GAP = 1.05
+# A bump's height has a logarithm in this range. An aimed bump lies some states before the one in the way.
+_LOG_HEIGHTS, _LEAD = (-5, -0.5), 4
+# Exponents are clipped here, far inside what a double holds.
+_LARGEST_EXPONENT = 50
+# A sweep costs as much as this many states more. An attempt is worth starting with this many sweeps.
+_SWEEP_OVERHEAD, _SWEEPS_PER_ATTEMPT, _MOST_HALVINGS = 100, 2000, 5
+# A tenth of the sweeps go into the rough start, within these limits.
+_FEWEST_TRIES, _MOST_TRIES = 6, 60
+# Climbing lowers a failure only so far: a rough start above factor · δ^power is not worth it.
+_HOPE_FACTOR, _HOPE_POWER = 1.3, 0.85
 
 
 @dataclass(frozen=True)
@@ -31,7 +50,7 @@ class _Chosen(ExactValues):
 
 def _a_little_below(delta: float) -> float:
     """A tiny δ moves in steps of its logarithm."""
-    return max(min(0.998 * delta, math.pow(delta, 1.0007)), _LEAST_DELTA)
+    return max(min(_NEXT_FACTOR * delta, math.pow(delta, _NEXT_POWER)), _LEAST_DELTA)
 
 
 class Tuner:
@@ -59,9 +78,10 @@ class Tuner:
     def _keeps(self, gaps: Floats, delta: float) -> bool:
         return self._reach(gaps, delta)[0] > self.last
 
-    def _least_delta(self, gaps: Floats, kept: float = 0.9999, precision: float = 2e-3) -> float:
+    def _least_delta(self, gaps: Floats, kept: float = _MOST_DELTA, precision: float = _CLOSELY) -> float:
         """The least δ that the model keeps, by bisection below one that it does keep."""
         broken = kept
+        # Steps that grow fourfold find a δ that is broken, however far below it lies.
         for power in 1 + precision * 4.0 ** np.arange(1, 16):
             broken = max(kept**power, _LEAST_DELTA)
             if kept == _LEAST_DELTA or not self._keeps(gaps, broken):
@@ -74,7 +94,7 @@ class Tuner:
 
     def _geometric(self, point: Floats) -> Floats:
         """From the logarithms of the exact start, the first gap and the top's share of the range."""
-        exact, first, share = np.exp(np.clip(point, -50, 50))
+        exact, first, share = np.exp(np.clip(point, -_LARGEST_EXPONENT, _LARGEST_EXPONENT))
         exact, first = min(max(int(exact), 1), self.states - 1), max(first, 1.0)
         steps = self.states - 1 - exact
         growth = growth_reaching(steps, (share * self.goal.max_count - exact) / first)
@@ -82,27 +102,26 @@ class Tuner:
 
     def rough(self, tries: int) -> tuple[Floats, float]:
         """The best geometric chain that some tries find, and its modelled failure."""
-        best = np.log(
-            [min(self.states / 8, usual_start(self.goal, self.states - 1) / 2), 1.05, 1 - float(self.goal.epsilon) / 2]
-        )
-        gaps, delta = self._geometric(best), 0.9999
+        exact_start = min(self.states / 8, usual_start(self.goal, self.states - 1) / 2)
+        best = np.log([exact_start, _FIRST_GAP, 1 - float(self.goal.epsilon) / 2])
+        gaps, delta = self._geometric(best), _MOST_DELTA
         for attempt in range(tries):
-            spread = 0 if attempt == 0 else self.random.choice([1.0, 0.3, 0.1])
-            point = best + spread * self.random.normal(size=3) * [1.5, 0.4, 0.5]
+            scale = 0 if attempt == 0 else self.random.choice(_START_SCALES)
+            point = best + scale * self.random.normal(size=3) * _START_DEVIATIONS
             trial = self._geometric(point)
             if self._keeps(trial, delta):
-                best, gaps, delta = point, trial, _a_little_below(self._least_delta(trial, delta, 1e-2))
+                best, gaps, delta = point, trial, _a_little_below(self._least_delta(trial, delta, _ROUGHLY))
         return gaps, delta
 
     def _nudged(self, gaps: Floats, blocked: int) -> Floats:
         """A bump of any width, from one state to all, often just before the state that is in the way."""
         width = math.exp(self.random.uniform(-1, math.log(self.states)))
         is_aimed = self.random.random() < 0.5
-        centre = blocked - self.random.exponential(width + 4) if is_aimed else self.random.uniform(0, self.states)
-        height = self.random.normal() * math.exp(self.random.uniform(-5, -0.5)) / math.sqrt(1 + width)
-        return self._buildable(
-            gaps * np.exp(height * np.exp(-np.minimum(((np.arange(len(gaps)) - centre) / width) ** 2, 50)))
-        )
+        centre = blocked - self.random.exponential(width + _LEAD) if is_aimed else self.random.uniform(0, self.states)
+        height = self.random.normal() * math.exp(self.random.uniform(*_LOG_HEIGHTS)) / math.sqrt(1 + width)
+        distances = (np.arange(len(gaps)) - centre) / width
+        bump = height * np.exp(-np.minimum(distances**2, _LARGEST_EXPONENT))
+        return self._buildable(gaps * np.exp(bump))
 
     def climb(self, gaps: Floats, steps: int) -> Floats:
         """Push the first count that breaks a slightly lower δ past the end of the range, again and again."""
@@ -126,21 +145,17 @@ class Tuner:
 
     def calibrate(self, gaps: Floats) -> None:
         """Correct the model by the exact law, at the counts where each tail matters."""
-        self._settle(gaps, self._least_delta(gaps, precision=1e-2))
+        self._settle(gaps, self._least_delta(gaps, precision=_ROUGHLY))
         law = BirthLaw(np.append(1 / gaps, 0), np.append((gaps - 1) / gaps, 1))
-        for side, counts in (
-            (LOW, np.append(0, self.exits[:-1] + 1)),
-            (HIGH, np.maximum(self.entries - 1, 0)),
-        ):
-            exact, modelled = (
-                law.tails(np.arange(self.states), counts)[side],
-                modelled_tails(gaps, side, counts),
-            )
-            is_known = (exact > 1e-300) & (modelled > 1e-300)
-            self.corrections[side, :-1] = np.where(is_known, exact / np.maximum(modelled, 1e-300), 1)
+        edges = {LOW: np.append(0, self.exits[:-1] + 1), HIGH: np.maximum(self.entries - 1, 0)}
+        for side, counts in edges.items():
+            exact = law.tails(np.arange(self.states), counts)[side]
+            modelled = modelled_tails(gaps, side, counts)
+            is_known = (exact > _UNDERFLOW) & (modelled > _UNDERFLOW)
+            self.corrections[side, :-1] = np.where(is_known, exact / np.maximum(modelled, _UNDERFLOW), 1)
 
     def candidate(self, gaps: Floats) -> Candidate:
-        self._settle(gaps, self._least_delta(gaps, precision=2e-4))
+        self._settle(gaps, self._least_delta(gaps, precision=_FINELY))
         epsilon, unbiased = self.goal.epsilon, np.append(0, np.cumsum(gaps))
         # A state that is always passed at once is only ever read at its own count.
         is_certain = np.append(np.cumsum(gaps - 1) == 0, False)
@@ -176,10 +191,12 @@ def tuned(goal: Goal, bits: int, budget: float, progress: Progress) -> Candidate
 
     How the windows line up makes many local optima, so several attempts start, and the better half goes on.
     """
-    sweeps = budget / (2**bits + 100)
-    halvings = int(min(max(math.log2(sweeps / 2000), 0), 5))
-    attempts = [_Attempt(goal, bits, seed, int(min(max(sweeps / 10, 6), 60))) for seed in range(2**halvings)]
-    if goal.delta is not None and min(each.modelled for each in attempts) > 1.3 * float(goal.delta) ** 0.85:
+    sweeps = budget / (2**bits + _SWEEP_OVERHEAD)
+    halvings = int(np.clip(math.log2(sweeps / _SWEEPS_PER_ATTEMPT), 0, _MOST_HALVINGS))
+    tries = int(np.clip(sweeps / 10, _FEWEST_TRIES, _MOST_TRIES))
+    attempts = [_Attempt(goal, bits, seed, tries) for seed in range(2**halvings)]
+    hopeless = math.inf if goal.delta is None else _HOPE_FACTOR * float(goal.delta) ** _HOPE_POWER
+    if min(each.modelled for each in attempts) > hopeless:
         return None
     rounds = halvings + 2
     for done in range(rounds):

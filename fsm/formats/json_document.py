@@ -65,8 +65,10 @@ class Node:
 
     def _expect(self, kind: type, words: str) -> Any:
         if not isinstance(self.value, kind):
-            found = "an object" if isinstance(self.value, _Object) else "a list" * isinstance(self.value, list)
-            shown = quoted(self.value) if isinstance(self.value, str) else found or json.dumps(self.value)
+            if isinstance(self.value, _Object | list):
+                shown = "a list" if isinstance(self.value, list) else "an object"
+            else:
+                shown = quoted(self.value) if isinstance(self.value, str) else json.dumps(self.value)
             raise self.refuse(f"{self.what} must be {words}, not {shown}")
         return self.value
 

@@ -17,7 +17,8 @@ def read_trace(path: PathLike) -> NDArray[np.uint8]:
     levels = bytearray()
     line, in_comment = 1, False
     for block in text_blocks(path):
-        block = "#" * in_comment + block
+        if in_comment:
+            block = "#" + block
         in_comment = block.rfind("#") > block.rfind("\n")
         block = _COMMENT.sub("", block)
         if foreign := _FOREIGN.search(block):

@@ -1,5 +1,6 @@
 """`draw`: the state space as a figure."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -156,7 +157,7 @@ class Drawing:
                 paint.arrow(Route([(corner[0] - 0.13, corner[1] - 0.13), corner], corner), INK, 1.6)
                 paint.text(
                     (corner[0] - 0.06, corner[1] - 0.19),
-                    "start" + f" {percent_text(start, 2)}" * (start < 1 - 1e-9),
+                    "start" if math.isclose(start, 1) else f"start {percent_text(start, 2)}",
                     7,
                     "left",
                 )

@@ -9,6 +9,7 @@ Point = tuple[float, float]
 
 _GUTTER = 0.46
 _CLEARANCE = 0.13
+_LANE_OFFSET = 0.065
 TEXT_WIDTH = 0.064
 
 
@@ -66,7 +67,8 @@ def on_grid(cells: list[tuple[int, int]], arrows: list[Arrow], box: Point, colum
     longest = max((len(arrow.text) for arrow in arrows), default=0)
     heading = max(map(len, column_names), default=0) * TEXT_WIDTH + 0.15
     pitch = max(box[0] + max(TEXT_WIDTH * longest + 0.12, 0.34), heading), box[1] + _GUTTER
-    lanes = 0.065 * any(arrow.target == arrow.source - 1 for arrow in arrows)
+    runs_both_ways = any(arrow.target == arrow.source - 1 for arrow in arrows)
+    lanes = _LANE_OFFSET if runs_both_ways else 0.0
     routes = [_grid_route(arrow, cells, box, pitch, lanes, not column_names) for arrow in arrows]
     return Layout([(column * pitch[0], row * pitch[1]) for row, column in cells], routes, pitch)
 

@@ -70,7 +70,8 @@ class Counter(Design):
                 name = identifier(input, {*_OUR_NAMES, *ports, *dir(self)})
                 self.input_ports[input] = name
                 ports[name] = In(1), f"Apply the input {comment(input)}, unless a strobe above is high."
-        ports |= self._random_ports("used in the same cycle", path.draw_bits * path.has_random_start)
+        start_bits = path.draw_bits if path.has_random_start else 0
+        ports |= self._random_ports("used in the same cycle", start_bits)
         ports["state"] = Out(path.bits, init=path.initial_code(self.start_draw)), "The register itself."
         ports["saturated"] = Out(1), "High while the counter, or a part of it, is saturated."
         ports |= {name: (Out(1), meaning) for name, meaning in path.handshake.outputs.items()}

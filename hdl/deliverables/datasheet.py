@@ -34,7 +34,8 @@ def randomness(design: Design) -> str:
     if not design.datapath.word_bits:
         return "none: every step is certain"
     source = GENERATORS[design.rng].description if design.rng in GENERATORS else "the `random` port"
-    return f"{design.datapath.word_bits:,} bit{'s' * (design.datapath.word_bits > 1)} per clock from {source}"
+    bits = "1 bit" if design.datapath.word_bits == 1 else f"{design.datapath.word_bits:,} bits"
+    return f"{bits} per clock from {source}"
 
 
 def difference(ideal: AnyMachine, built: AnyMachine) -> str:

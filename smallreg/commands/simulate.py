@@ -18,6 +18,16 @@ if TYPE_CHECKING:
     from hdl.sim.trials import Simulation
 
 
+_MOST_CODES = 12
+_WIDEST_SHOWN = 64
+
+
+def _commonest(histogram: dict[int, int]) -> list[tuple[object, str]]:
+    codes = sorted(histogram, key=histogram.__getitem__)[-_MOST_CODES:]
+    heading = "trials" if len(codes) == len(histogram) else "trials (the commonest codes)"
+    return [("code", heading), *((code, f"{histogram[code]:,}") for code in sorted(codes))]
+
+
 def outcome(result: Simulation) -> tuple[dict[str, Any], list[tuple[str, str]]]:
     """The keys and the rows for a simulation's result."""
     trials, events = len(result.codes), result.expected.events
@@ -68,19 +78,8 @@ def simulate(
     (keys, rows), (results, verdict) = about(counter.machine), outcome(result)
     if vcd and wave:
         wave.save(vcd)
-        verdict.append(("waveform", f"{vcd}" + f", the first {vcd_cycles:,} cycles only" * (not wave.is_whole)))
+        verdict.append(("waveform", str(vcd) if wave.is_whole else f"{vcd}, the first {vcd_cycles:,} cycles only"))
     verdict.insert(1, ("exact mean", result.expected.moments.mean.amount()))
-    common = (
-        sorted(sorted(result.histogram, key=result.histogram.__getitem__)[-12:]) if counter.machine.bits <= 64 else []
-    )
-    counts = [(code, f"{result.histogram[code]:,}") for code in common]
-    histogram = (
-        [("code", "trials" + " (the commonest codes)" * (len(result.histogram) > 12)), *counts] if counts else []
-    )
-    show(
-        as_json,
-        keys | results | {"histogram": result.histogram},
-        rows + verdict,
-        histogram,
-        passed=result.agrees,
-    )
+    keys |= results | {"histogram": result.histogram}
+    histogram = _commonest(result.histogram) if counter.machine.bits <= _WIDEST_SHOWN else []
+    show(as_json, keys, rows + verdict, histogram, passed=result.agrees)

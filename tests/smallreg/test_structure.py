@@ -1,4 +1,3 @@
-import ast
 import doctest
 import importlib
 import re
