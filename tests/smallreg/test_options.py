@@ -11,7 +11,7 @@ import hdl
 from hdl.sim import trials
 from smallreg.cli import command, execute
 from smallreg.commands.combinations import RULES
-from tests.support import BRANCHING, need_module
+from tests.support import BRANCHING, SAMPLES, need_module
 
 SMALL = "morris:a=1/2,bits=4"
 CIRCUIT = ["--rng lfsr", "--random-bits 3", "--shape table"]
@@ -97,7 +97,7 @@ DECAYING = """{"format": "smallreg-machine", "version": 1, "bits": 2, "initial":
 def outcome(tmp_path, monkeypatch, capsys):
     """Runs a command line in a fresh folder, and gives its status, what it printed and what it wrote."""
     folders = (tmp_path / str(number) for number in itertools.count())
-    certificate = (Path(__file__).parents[1] / "samples" / "certificate-v1.json").read_text()
+    certificate = (SAMPLES / "certificate-v1.json").read_text()
     inputs = {"ones.trace": "1" * 9, "more.trace": "1" * 11, "words.txt": "the other theme " * 40}
     inputs |= {"decaying.json": DECAYING, "certificate.json": certificate}
     # A report quotes its own command line, which would hide an option that is ignored.

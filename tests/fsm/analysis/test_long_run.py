@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import fsm
-from fsm.analysis import elimination, long_run, topology, wide_elimination
+from fsm.analysis import long_run, topology
+from fsm.analysis.methods import elimination, wide_elimination
 from tests.support import machines, naive, naive_steps, relatively, tabulated
 
 

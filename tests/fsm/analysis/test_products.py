@@ -11,8 +11,9 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import fsm
-from fsm.analysis import scan_product, sums
 from fsm.analysis.distributions import factored
+from fsm.analysis.pooling import sums
+from fsm.analysis.scans import product as scan_product
 from fsm.model.product_kinds import MedianOfMeans
 from hdl import goodness_of_fit
 from tests.support import naive, path, relatively

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fsm
-from fsm import numbers, text
+from fsm.base import numbers, text
 
 
 @pytest.mark.parametrize(
