@@ -93,6 +93,7 @@ def _questions(claims: dict[str, Claim]) -> list[_Question]:
 
 def _script(questions: list[_Question], witnesses: list[_Witness]) -> str:
     kept = dict.fromkeys(wire for question in questions for wire in question.wires())
+    main_batch = [wire for question in questions for wire, claim in question.claims.items() if not claim.batch]
     commands = [
         "read_json circuit.json",
         "memory_map",
@@ -104,11 +105,11 @@ def _script(questions: list[_Question], witnesses: list[_Witness]) -> str:
         "setattr -set keep 1 " + " ".join(f"check/w:{wire}" for wire in kept),
         "flatten",
         "opt_clean -purge",
-        # Tables and arithmetic merge with their twins, first word by word and then bit by bit.
+        # Tables and arithmetic merge with their twins, word by word. The machine's then shrink bit by bit.
         "wreduce t:$add t:$mul t:$eq",
         *_SIMPLIFY,
         "design -save words",
-        "simplemap t:$mux",
+        f"simplemap {_cone(main_batch, 1)} %ci* t:$mux %i",
         *_SIMPLIFY,
         *(f"log {_MARK}\n{question.command()}" for question in questions),
         # Witnesses need few cells, which are found sooner among words.

@@ -17,6 +17,7 @@ _UNSUPPORTED = {
     "a compiler directive": r"`(?!timescale\b|default_nettype\s+(?:none|wire)\b)\w*",
     "a system task or function": r"(?<![\w$])\$(?!(?:un)?signed\b)\w+",
     "a delay or a parameter list": r"#",
+    "a name that reaches into another module": r"(?<![\w$])[\w$]+\]?\s*\.\s*[A-Za-z_]\w*",
     "an undefined value": r"'[sS]?[bBoOdDhH]\s*[0-9a-fA-F_]*[xXzZ?]",
     "a list of levels to wait for": r"@(?!\s*(?:\*|\(\s*(?:\*|posedge\b|negedge\b)))",
     "a construct for simulation or formal tools": (

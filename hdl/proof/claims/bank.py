@@ -80,14 +80,21 @@ def _update_claims(check: Check, bank: BankDesign, initial: str) -> None:
     check.machine("model", "stored", "random", "strobes")
     otherwise = f"read && cleared || swept ? {initial} : stored"
     check.wire("expected", bank.datapath.bits, f"counted ? model_following : {otherwise}")
+    shown = ["address", "stored", "counted", "read", "cleared", "swept", "random", "next_stored", "expected"]
     check.claim(
-        "each accepted event updates its counter by the machine's rule, a sweep or a clearing read gives it "
-        "the initial state, and nothing else changes it",
+        "each accepted event updates its counter by the machine's rule",
         "next_stored == expected",
-        given=f"address < {bank.counters} && (!counted || model_valid)",
-        cases=["counted", "read && cleared", "swept"],
+        given=f"address < {bank.counters} && counted && model_valid",
         steps=max(_WINDOW, bank.word_delay + 2),
-        shown=["address", "stored", "counted", "read", "cleared", "swept", "random", "next_stored", "expected"],
+        shown=shown,
+    )
+    check.claim(
+        "each sweep or clearing read gives a counter the initial state, and nothing else changes it",
+        "next_stored == expected",
+        given=f"address < {bank.counters} && !counted",
+        cases=["read && cleared", "swept"],
+        steps=_WINDOW,
+        shown=shown,
     )
 
 

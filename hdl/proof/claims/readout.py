@@ -178,4 +178,5 @@ def code_outputs(check: Check, code: str, flag: str, estimate: str) -> None:
         given="shown_valid",
         steps=1,
         shown=[f"p_{code}", f"p_{estimate}", "expected_estimate"],
+        batch="read-out",
     )

@@ -223,9 +223,10 @@ def test_a_claim_whose_case_never_arises_is_not_proved(monkeypatch):
         ("reg any; always @(posedge clk) any = inc;", "blocking"),
         ("reg any; always @(inc) any <= rst;", "levels"),
         ("elsewhere inner(clk);", "uses the module elsewhere"),
+        ("assign source.fresh = 0;", "reaches into another module"),
         ("wire;", "not Verilog-2005 .* at line"),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_text_that_tools_read_differently_is_refused(lines, cause):
     with pytest.raises(fsm.SmallregError, match=cause):
