@@ -30,19 +30,19 @@ def _counter(spec: str, **options: Any) -> Callable[[], Design]:
 # To add a design, give its number of mutants and a way to build it. Keep it small, with few random bits,
 # so that random inputs reach all its states and thresholds.
 DESIGNS: dict[str, tuple[int, Callable[[], Design]]] = {
-    "table": (30, _counter("morris:a=1/3,bits=3", random_bits=6, fraction_bits=2)),
-    "branching": (30, lambda: hdl.Counter(_branching({1: 0.25, 2: 0.25, 6: 0.5}), rng="lfsr", random_bits=4)),
-    "mask": (30, _counter("floating:mantissa=2,bits=4", rng="external", random_bits=4, fraction_bits=0)),
+    "table": (35, _counter("morris:a=1/3,bits=3", random_bits=6, fraction_bits=2)),
+    "branching": (35, lambda: hdl.Counter(_branching({1: 0.25, 2: 0.25, 6: 0.5}), rng="lfsr", random_bits=4)),
+    "mask": (35, _counter("floating:mantissa=2,bits=4", rng="external", random_bits=4, fraction_bits=0)),
     "epochs": (
-        30,
+        35,
         _counter("nelson-yu:epsilon=0.5,c=0.1,max_count=100", shape="epochs", rng="external", random_bits=6),
     ),
-    "factored": (30, _counter("morris:a=1/8,bits=4", shape="factored", rng="external", random_bits=5)),
-    "serial": (30, _counter("morris:bits=3", shape="serial", rng="lfsr")),
-    "product": (30, _counter("morris-median:copies=3,groups=2,bits=2", rng="external", random_bits=3, fraction_bits=1)),
-    "bank": (50, lambda: hdl.Bank(fsm.morris(a="1/3", bits=3), counters=5, rng="lfsr", random_bits=5, fraction_bits=1)),
-    "bank, two inputs": (30, lambda: hdl.Bank(_branching(initial=2), counters=4, rng="external", random_bits=4)),
-    "bus": (70, lambda: hdl.AxiBank(fsm.morris(bits=2), counters=3, rng="external", random_bits=3)),
+    "factored": (35, _counter("morris:a=1/8,bits=4", shape="factored", rng="external", random_bits=5)),
+    "serial": (35, _counter("morris:bits=3", shape="serial", rng="lfsr")),
+    "product": (35, _counter("morris-median:copies=3,groups=2,bits=2", rng="external", random_bits=3, fraction_bits=1)),
+    "bank": (60, lambda: hdl.Bank(fsm.morris(a="1/3", bits=3), counters=5, rng="lfsr", random_bits=5, fraction_bits=1)),
+    "bank, two inputs": (35, lambda: hdl.Bank(_branching(initial=2), counters=4, rng="external", random_bits=4)),
+    "bus": (80, lambda: hdl.AxiBank(fsm.morris(bits=2), counters=3, rng="external", random_bits=3)),
 }
 
 
