@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -22,6 +22,9 @@ if TYPE_CHECKING:
 
 INC = "inc"
 SATURATED = "saturated"
+
+# A code, a state's name or a label, or several of them.
+Selection = int | str | Iterable[int | str]
 
 
 class ExactValues:
@@ -50,6 +53,23 @@ class ExactValues:
         return row
 
 
+@dataclass(frozen=True)
+class Restarted(ExactValues):
+    """The numbers of `source`, but for a start that is spread evenly."""
+
+    source: Machine
+
+    def initial(self, machine: Machine) -> dict[int, Fraction]:
+        states = np.flatnonzero(machine.initial).tolist()
+        return dict.fromkeys(states, Fraction(1, len(states)))
+
+    def estimate(self, machine: Machine, state: int) -> Fraction:
+        return self.source.exact_estimate(state)
+
+    def row(self, machine: Machine, state: int, input: str) -> dict[int, Fraction]:
+        return self.source.exact_row(state, input)
+
+
 @dataclass(frozen=True, eq=False)
 class BirthChain:
     """A machine's only path under `inc`: step i is in `states[i]` and advances or stays. The last stays."""
@@ -64,7 +84,8 @@ class Machine(OnePart, Displayed):
     """An immutable probabilistic automaton in a register of `bits` bits.
 
     States are numbered in the order of their `codes`. The arrays `estimates` and `initial`, and the flags
-    in `labels`, follow that order. Get a machine from a counter function, `load` or `compile_rule`.
+    in `labels`, follow that order. `names` maps a code to its state's name, where it has one. Get a machine
+    from a counter function, `load` or `compile_rule`.
     """
 
     name: str
@@ -74,6 +95,7 @@ class Machine(OnePart, Displayed):
     initial: Floats
     tables: Mapping[str, Table]
     labels: Mapping[str, Flags] = field(default_factory=dict)
+    names: Mapping[int, str] = field(default_factory=dict)
     # Named parts of the register with their widths, the most significant first.
     fields: tuple[tuple[str, int], ...] = ()
     # The spec that compiles to this very machine, if there is one.
@@ -129,13 +151,15 @@ class Machine(OnePart, Displayed):
         return {int(self.codes[state]): chance for state, chance in sorted(row.items())}
 
     def graph(self, input: str = INC) -> networkx.DiGraph[int]:
-        """The chain: nodes are codes with `estimate`, `initial` and `labels`; edges have `probability`."""
+        """The chain: nodes are codes with `estimate`, `initial`, `labels` and any `name`; edges have `probability`."""
         import networkx
 
         graph: networkx.DiGraph[int] = networkx.DiGraph(name=self.name, bits=self.bits)
         for state, code in enumerate(self.codes.tolist()):
             estimate, initial = float(self.estimates[state]), float(self.initial[state])
             graph.add_node(code, estimate=estimate, initial=initial, labels=self.labels_of(state))
+            if code in self.names:
+                graph.nodes[code]["name"] = self.names[code]
         sources, targets, chances = self.table(input).entries()
         edges = zip(self.codes[sources].tolist(), self.codes[targets].tolist(), chances.tolist(), strict=True)
         graph.add_weighted_edges_from(edges, weight="probability")
@@ -160,6 +184,49 @@ class Machine(OnePart, Displayed):
         if label not in self.labels:
             raise unknown("label", label, self.labels)
         return self.labels[label]
+
+    def select(self, selection: Selection) -> Flags:
+        """The states that a code, a state's name or a label stands for, or any of several.
+
+        An integer is a code. A text is a label, or else a name, or else a code in digits.
+
+        >>> import fsm
+        >>> fsm.morris(bits=2).select([0, "1", "saturated"]).tolist()
+        [True, True, False, True]
+        """
+        is_one = isinstance(selection, str) or not isinstance(selection, Iterable)
+        chosen = np.zeros(self.states, bool)
+        for each in cast("Iterable[int | str]", [selection] if is_one else selection):
+            if isinstance(each, str) and each in self.labels:
+                chosen |= self.labels[each]
+            else:
+                chosen[self.state_of(self._code_for(each))] = True
+        return chosen
+
+    def _code_for(self, state: int | str) -> int:
+        if not isinstance(state, str):
+            return state
+        if state in self._codes_by_name:
+            return self._codes_by_name[state]
+        if state.isascii() and state.isdigit():
+            return to_count(state, "a code")
+        kind = "state or label" if self.names else "label"
+        raise unknown(kind, state, [*self.labels, *self._codes_by_name])
+
+    @cached_property
+    def _codes_by_name(self) -> dict[str, int]:
+        return {name: code for code, name in self.names.items()}
+
+    def starting_at(self, selection: Selection) -> Machine:
+        """The same machine, started in the selected states, each as likely as the others."""
+        chosen = self.select(selection)
+        if not chosen.any():
+            raise SmallregError(f"there is no state to start in: none has the label {quoted(selection)}")
+        initial = chosen / np.count_nonzero(chosen)
+        if np.array_equal(initial, self.initial):
+            return self
+        source = self.exact.source if isinstance(self.exact, Restarted) else self
+        return replace(self, initial=initial, spec=None, exact=Restarted(source))
 
     def exact_initial(self) -> dict[int, Fraction]:
         return self.exact.initial(self)
