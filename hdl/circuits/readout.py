@@ -80,12 +80,12 @@ class Readout:
 
     def __init__(self, datapath: Datapath, fraction_bits: int) -> None:
         self.datapath, self.fraction_bits = datapath, to_count(fraction_bits, "fraction_bits", 0, 32)
-        self._pieces = {shape: _Pieces(shape.machine, self.fraction_bits) for shape in set(datapath.shapes)}
-        self.bits = max(max(pieces.highest for pieces in self._pieces.values()).bit_length(), 1)
+        self.pieces = {shape: _Pieces(shape.machine, self.fraction_bits) for shape in set(datapath.shapes)}
+        self.bits = max(max(pieces.highest for pieces in self.pieces.values()).bit_length(), 1)
 
     def value(self, m: Module, code: Value) -> Value:
         machine = self.datapath.machine
-        values = [self._pieces[shape].value(m, tag, code[own]) for tag, shape, own, _ in self.datapath.layout()]
+        values = [self.pieces[shape].value(m, tag, code[own]) for tag, shape, own, _ in self.datapath.layout()]
         _, copies, groups, cutoff = machine.reading
         if cutoff is not None:
             return Mux(code[machine.base.bits :] <= cutoff, values[1], values[0])

@@ -43,9 +43,9 @@ class Shape(ABC):
 class Ladder(Shape):
     """A birth chain whose codes rise to `top`. Arithmetic takes the place of a row per state."""
 
-    def __init__(self, machine: Machine, draw_bits: int) -> None:
-        super().__init__(machine, draw_bits)
-        self.top = int(machine.codes[-1])
+    @property
+    def top(self) -> int:
+        return int(self.machine.codes[-1])
 
     @abstractmethod
     def advances(self, m: Module, tag: str, code: Value, word: Value) -> Value: ...

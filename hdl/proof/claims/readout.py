@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fsm.model.product_kinds import ExactThenApproximate, MedianOfMeans
 from hdl.base import limits
 from hdl.circuits.readout import RELATIVE_ERROR, Readout
 from hdl.circuits.shapes.base import Shape
@@ -93,7 +92,7 @@ class _Formula:
         return self.mean(middles)
 
     def part(self, shape: Shape, code: _Number) -> _Number:
-        pieces = self.readout._pieces[shape]
+        pieces = self.readout.pieces[shape]
         high = self.bits(code, pieces.low_bits, code.width)
         total = self.table(high, pieces.keys, pieces.bases)
         if pieces.low_bits:
@@ -111,11 +110,14 @@ class _Formula:
             self.stage(f"{tag}reading", self.part(shape, self.bits(code, own.start, own.stop)))
             for tag, shape, own, _ in path.layout()
         ]
-        if isinstance(machine, ExactThenApproximate):
-            is_exact = f"{self.bits(code, machine.base.bits, code.width).name} <= {machine.cutoff}"
+        if machine.reading.cutoff is not None:
+            is_exact = f"{self.bits(code, machine.base.bits, code.width).name} <= {machine.reading.cutoff}"
             return self.number(max(part.width for part in parts), f"{is_exact} ? {parts[1].name} : {parts[0].name}")
-        if isinstance(machine, MedianOfMeans):
-            means = [self.mean(parts[low : low + machine.copies]) for low in range(0, len(parts), machine.copies)]
+        if machine.reading.is_pooled:
+            means = [
+                self.mean(parts[low : low + machine.reading.copies])
+                for low in range(0, len(parts), machine.reading.copies)
+            ]
             return self.median(means) if len(means) > 1 else means[0]
         return parts[0]
 
@@ -126,7 +128,7 @@ def _is_wide(shape: Shape) -> bool:
 
 def _part_error(readout: Readout, shape: Shape) -> float:
     """The most that a part reads wrong, in units of the last place, beyond its relative allowance."""
-    pieces, machine = readout._pieces[shape], shape.machine
+    pieces, machine = readout.pieces[shape], shape.machine
     row = np.searchsorted(pieces.keys, machine.codes >> pieces.low_bits)
     low = (machine.codes % 2**pieces.low_bits).astype(object)
     readings = (pieces.bases[row] + pieces.slopes[row] * low) >> pieces.guard
@@ -140,10 +142,10 @@ def _part_error(readout: Readout, shape: Shape) -> float:
 def _error(readout: Readout) -> float:
     """A mean or a median is no further off than its worst part, until it is rounded down."""
     machine = readout.datapath.machine
-    error = max(_part_error(readout, shape) for shape in readout._pieces)
-    if isinstance(machine, MedianOfMeans):
-        error += 1 - 1 / machine.copies
-        if machine.groups % 2 == 0:
+    error = max(_part_error(readout, shape) for shape in readout.pieces)
+    if machine.reading.is_pooled:
+        error += 1 - 1 / machine.reading.copies
+        if machine.reading.groups % 2 == 0:
             error += 1 / 2
     return error
 

@@ -262,7 +262,7 @@ def test_each_kind_of_read_out_is_proved_within_its_error(spec):
 
 def test_a_read_out_from_a_wrong_table_is_not_called_accurate():
     counter = hdl.Counter(SMALL, rng="external", random_bits=4, fraction_bits=2)
-    next(iter(counter.readout._pieces.values())).bases[3] += 3
+    next(iter(counter.readout.pieces.values())).bases[3] += 3
     proof = hdl.verify(counter)
     assert not any("within" in claim for claim in proof.claims) and any("within" in each for each in proof.unproved)
 
