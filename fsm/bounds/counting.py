@@ -1,10 +1,11 @@
-"""How many bits any counter needs, as numbers."""
+"""How many bits a counter needs, as numbers."""
 
 import math
 from dataclasses import dataclass
 from fractions import Fraction
 
-from fsm.base.numbers import Number, log_of
+from fsm.base.numbers import Number, log_of, to_count, to_events, to_positive
+from fsm.bounds.acyclic import least_failure, least_states
 from fsm.counters.sizing import Promise
 
 _GREEDY_STEPS = 10**5
@@ -12,11 +13,17 @@ _GREEDY_STEPS = 10**5
 
 @dataclass(frozen=True)
 class LowerBounds:
-    """Each argument's least number of bits; 0 where it says nothing."""
+    """Each argument's least number of bits; 0 where it says nothing.
+
+    `pumping`, `packing`, `greedy_packing` and the `best` of them hold for every counter. `acyclic`,
+    and `acyclic_states` in states, hold only for those that never return to a state that they left.
+    """
 
     pumping: int
     packing: int
     greedy_packing: int
+    acyclic: int = 0
+    acyclic_states: int = 1
 
     @property
     def best(self) -> int:
@@ -55,12 +62,39 @@ def _pumping(promise: Promise) -> int:
 
 
 def lower_bounds(*, max_count: Number, epsilon: Number, delta: Number) -> LowerBounds:
-    """The fewest bits in which any counter at all could keep (ε, δ) at every count up to `max_count`.
+    """The fewest bits in which a counter could keep (ε, δ) at every count up to `max_count`.
 
-    >>> lower_bounds(max_count=10**6, epsilon=0.1, delta=0.01).best
-    6
+    The result has a bound for every counter, and a far higher one for acyclic counters.
+
+    >>> bounds = lower_bounds(max_count=10**6, epsilon=0.2, delta=0.05)
+    >>> bounds.best, bounds.acyclic
+    (5, 9)
     """
     gap, risk, count = promise = Promise.checked(epsilon, delta, max_count)
     is_covered = gap < Fraction(1, 2) and risk < Fraction(4, 5)
     packed = Fraction(log_of(gap * count + 1)) / (5 * 16 * gap) if is_covered else 0
-    return LowerBounds(_pumping(promise), bits_for(packed), bits_for((1 - risk) * disjoint_windows(gap, count)))
+    apart = math.ceil((1 - risk) * disjoint_windows(gap, count))
+    general = _pumping(promise), bits_for(packed), bits_for(apart)
+    # What holds for every counter holds for acyclic ones too.
+    states = max(least_states(gap, risk, count), apart, 2 ** max(general) // 2 + 1)
+    return LowerBounds(*general, bits_for(states), states)
+
+
+def acyclic_failure(*, max_count: Number, epsilon: Number, bits: int) -> float:
+    """A floor under the worst failure of all counters of `bits` that never return to a state.
+
+    Each of them is off by more than `epsilon` at least this often, at some count up to `max_count`.
+    It is 0 where the argument says nothing.
+
+    >>> acyclic_failure(max_count=130_000, epsilon=0.24, bits=8) > 0.01
+    True
+    """
+    gap, count = to_positive(epsilon, "epsilon", below=1), to_events(max_count, "max_count", 1)
+    states = 2 ** min(to_count(bits, "bits", 1), count.bit_length())
+    return max(least_failure(gap, states, count), _packed_failure(gap, states, count))
+
+
+def _packed_failure(epsilon: Fraction, states: int, max_count: int) -> float:
+    """Greedy packing, solved for δ and rounded down."""
+    failure = 1 - Fraction(states, disjoint_windows(epsilon, max_count))
+    return math.nextafter(float(failure), 0) if failure > 0 else 0.0
