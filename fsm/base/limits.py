@@ -10,6 +10,8 @@ TRANSITIONS = 2**25
 CODE_BITS = 63
 EVENTS = 10**100
 DENSE_STATES = 1024
+# The doubles that one solution may keep in memory: 4 GiB.
+HELD_NUMBERS = 2**29
 WORK = 10**10
 FILE_BYTES = 512 * 2**20
 NUMBER_CHARACTERS = 5000

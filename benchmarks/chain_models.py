@@ -1,0 +1,56 @@
+"""Large chains from the literature, built as arrays. The tests use them at small sizes."""
+
+import numpy as np
+
+from fsm.model.machine import INC, Machine
+from fsm.model.table import Table
+
+
+def chain(states: int, sources, targets, chances, *, initial=None, goal=None) -> Machine:
+    """A machine from the entries of its matrix. It starts in state 0, and its label `goal` is the last state."""
+    codes = np.arange(states)
+    return Machine(
+        name="chain",
+        bits=max(states - 1, 1).bit_length(),
+        codes=codes,
+        estimates=codes.astype(float),
+        initial=(codes == 0).astype(float) if initial is None else initial,
+        tables={INC: Table.from_entries(states, sources, targets, chances)},
+        labels={"goal": codes == states - 1 if goal is None else goal},
+    )
+
+
+def herman(processes: int) -> Machine:
+    """Herman's self-stabilising ring, from all states alike. The goal is that one token is left.
+
+    A process has a token if its bit equals its left neighbour's. Then it tosses a coin; otherwise it copies.
+    """
+    codes = np.arange(2**processes)
+    left = (codes << 1 | codes >> processes - 1) & codes[-1]
+    tokens = ~(codes ^ left) & codes[-1]
+    sources, targets = codes, left & ~tokens
+    for bit in 1 << np.arange(processes):
+        tosses = tokens[sources] & bit > 0
+        sources, targets = np.append(sources, sources[tosses]), np.append(targets, targets[tosses] | bit)
+    count = np.bitwise_count(tokens).astype(int)
+    initial = np.full(len(codes), 1 / len(codes))
+    return chain(len(codes), sources, targets, 0.5 ** count[sources], initial=initial, goal=count == 1)
+
+
+def torus(side: int, seed: int = 0) -> tuple[Machine, np.ndarray]:
+    """A walk along edges of random weight, and its steady state: each state's share of the weights."""
+    cells = np.arange(side * side).reshape(side, side)
+    here = np.tile(cells.ravel(), 2)
+    there = np.concatenate([np.roll(cells, 1, axis).ravel() for axis in (0, 1)])
+    weights = np.tile(np.random.default_rng(seed).uniform(1, 9, len(here)), 2)
+    sources, targets = np.append(here, there), np.append(there, here)
+    totals = np.bincount(sources, weights)
+    return chain(side * side, sources, targets, weights / totals[sources]), totals / totals.sum()
+
+
+def row_sampling(threshold: int, chance: float) -> Machine:
+    """Activations of a memory row since it was last sampled. At `threshold` its neighbour's bits flip."""
+    counts = np.arange(threshold)
+    sources = np.concatenate([counts, counts, [threshold]])
+    targets = np.concatenate([0 * counts, counts + 1, [threshold]])
+    return chain(threshold + 1, sources, targets, np.append(np.repeat([chance, 1 - chance], threshold), 1))
