@@ -1,34 +1,19 @@
 """Checks states and rows that come from outside, one at a time, and assembles them into a Machine."""
 
-import math
-import warnings
 from array import array
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import NamedTuple
 
 import numpy as np
 
 from fsm.base import limits
 from fsm.base.arrays import Ints
-from fsm.base.errors import LimitError, SmallregError, SmallregWarning, quoted
+from fsm.base.errors import LimitError, SmallregError
 from fsm.base.numbers import brief, to_double
 from fsm.model.machine import INC, ExactValues, Machine
+from fsm.model.rows import INITIAL, Rescaled, Row, check_targets, complete_row, row_name
 from fsm.model.table import Table
-
-_NOTHING = Fraction(0)
-_DECIMAL_TOLERANCE = 1e-5
-_WARN_ABOVE = 1e-12
-# Up to here a row is a set of doubles printed in full, and they are kept as they are.
-_ROUNDING = 1e-15
-
-
-class Row(NamedTuple):
-    """Next code -> probability, summing to 1, and the same as doubles."""
-
-    exact: dict[int, Fraction]
-    doubles: dict[int, float]
 
 
 @dataclass(frozen=True)
@@ -81,7 +66,7 @@ class Builder:
         self._rows = {INC: _Rows()}
         self._initial: Row | None = None
         self._transitions = 0
-        self._rescaled: list[tuple[float, str]] = []
+        self._rescaled = Rescaled()
 
     def add_state(self, code: int, estimate: Fraction | int, labels: Iterable[str] = ()) -> None:
         if code in self.estimates:
@@ -112,7 +97,7 @@ class Builder:
 
         `rounded` says that it was written in decimals, which may miss 1 by a little.
         """
-        what = f"state {code}" if input == INC else f"state {code} on {quoted(input)}"
+        what = row_name(code, input)
         row = self._complete(what, chances, rounded, None if whole or code in chances else code)
         self._transitions += len(row.exact)
         limits.check_size(0, self._transitions)
@@ -124,46 +109,18 @@ class Builder:
             self._rows[input] = _Rows()
 
     def set_initial(self, chances: Mapping[int, Fraction], *, rounded: bool = False) -> None:
-        self._initial = self._complete("the initial distribution", chances, rounded, None)
+        self._initial = self._complete(INITIAL, chances, rounded, None)
 
     def _complete(self, what: str, chances: Mapping[int, Fraction], rounded: bool, rest: int | None) -> Row:
-        for target, chance in chances.items():
-            if target not in self.estimates:
-                raise SmallregError(f"{what} leads to code {brief(target)}, which is not a state")
-            if chance.numerator < 0:
-                total = brief(sum(chances.values()))
-                raise SmallregError(f"{what} has the negative probability {brief(chance)} (sum {total})")
-        exact = {target: chance for target, chance in chances.items() if chance}
-        # In integers, which is several times faster than adding fractions.
-        common = math.lcm(*(chance.denominator for chance in exact.values()))
-        present = sum(chance.numerator * (common // chance.denominator) for chance in exact.values())
-        missing = Fraction(common - present, common) if present != common else _NOTHING
-        if rest is not None and present < common:
-            exact[rest], missing = missing, _NOTHING
-        off = abs(missing.numerator) / missing.denominator if missing > -1 else 1.0
-        if missing and not (rounded and off <= _DECIMAL_TOLERANCE):
-            raise SmallregError(f"the probabilities of {what} sum to {brief(1 - missing)}, not 1")
-        if off > _ROUNDING:
-            exact = {target: chance / (1 - missing) for target, chance in exact.items()}
-            if off > _WARN_ABOVE:
-                self._rescaled.append((off, what))
-            missing = _NOTHING
-        doubles = {target: to_double(chance, "the probability") for target, chance in exact.items()}
-        if missing:
-            exact[max(doubles, key=doubles.__getitem__)] += missing
-        return Row(exact, doubles)
+        check_targets(what, chances, self.estimates)
+        row = complete_row(what, chances, rounded=rounded, rest=rest)
+        self._rescaled.note(row.off, what)
+        return row
 
     def build(self) -> Machine:
         if not self.estimates or self._initial is None:
             raise SmallregError("a machine needs at least one state and an initial state")
-        if self._rescaled:
-            off, what = max(self._rescaled)
-            warnings.warn(
-                f"{quoted(self.name, 80)}: rescaled {len(self._rescaled):,} row(s) of decimals to sum to 1; "
-                f"{what} was furthest off, by {off:.1e}",
-                SmallregWarning,
-                stacklevel=2,
-            )
+        self._rescaled.warn(self.name)
         ordered = sorted(self.estimates)
         codes = np.array(ordered, np.int64)
         estimates = [self.estimates[code] for code in ordered]

@@ -34,10 +34,12 @@ class Table:
     @staticmethod
     def from_entries(states: int, sources: ArrayLike, targets: ArrayLike, chances: ArrayLike) -> Table:
         """From the entries of a stochastic matrix in any order. Repeats add up, and zeros are no moves."""
-        keys = np.asarray(sources, np.int64) * states + np.asarray(targets, np.int64)
-        keys, position = np.unique(keys, return_inverse=True)
-        total = np.bincount(position, np.asarray(chances, np.float64), len(keys)).astype(np.float64)
-        source, target = np.divmod(keys, states)
+        source, target = np.asarray(sources, np.int64), np.asarray(targets, np.int64)
+        keys, total = source * states + target, np.asarray(chances, np.float64)
+        if not np.all(keys[1:] > keys[:-1]):
+            keys, position = np.unique(keys, return_inverse=True)
+            total = np.bincount(position, total, len(keys)).astype(np.float64)
+            source, target = np.divmod(keys, states)
         stay = np.zeros(states)
         stay[source[source == target]] = total[source == target]
         moves = (source != target) & (total > 0)
