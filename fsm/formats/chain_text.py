@@ -2,19 +2,26 @@
 
 import re
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from fractions import Fraction
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+
+import numpy as np
 
 from fsm.base import limits
-from fsm.base.errors import SmallregError, SmallregWarning, quoted
-from fsm.base.numbers import brief, is_decimal, parse_number, to_count
-from fsm.model.builder import Builder
+from fsm.base.arrays import Ints
+from fsm.base.errors import SmallregError, SmallregWarning, located, quoted
+from fsm.base.numbers import brief, parse_number, to_count
+from fsm.formats.adjustments import Adjustments
+from fsm.model.assembly import Assembly
+from fsm.model.numerals import Numerals, distinct
+from fsm.model.row_arrays import Entries
 
 INIT = "init"
 _OTHER_MODELS = {
     "mdp": "an MDP",
     "pomdp": "a POMDP",
+    "lts": "a labelled transition system, without probabilities",
+    "ipomdp": "an interval POMDP",
     "smg": "a stochastic game",
     "ctmc": "a continuous-time model (CTMC)",
     "ma": "a continuous-time model (Markov automaton)",
@@ -35,15 +42,21 @@ def check_model(kind: str) -> None:
 class Lines:
     """The lines of a file that are not blank. Errors inside `reporting()` name the current one."""
 
-    def __init__(self, text: str, source: object) -> None:
-        self.text, self.source, self.number = text, source, 1
+    def __init__(self, text: str, source: object, first_number: int = 1) -> None:
+        self.text, self.source, self.first_number = text, source, first_number
+        self.number, self.end = first_number, 0
 
     def __iter__(self) -> Iterator[str]:
-        number, position = 1, 0
+        number, position = self.first_number, 0
         for match in re.finditer(r"\S[^\n]*", self.text):
             number += self.text.count("\n", position, match.start())
-            self.number, position = number, match.end()
+            position = match.end()
+            self.number, self.end = number, position
             yield match[0].rstrip()
+
+    def at(self, number: int) -> AbstractContextManager[None]:
+        """A context, outside `reporting()`, in which errors name the line `number`."""
+        return located(f"{self.source}, line {number}")
 
     @contextmanager
     def reporting(self) -> Iterator[None]:
@@ -61,9 +74,9 @@ def whole_number(token: str, name: str = "a state") -> int:
     return to_count(unquoted(token), name)
 
 
-def _probability(token: str, state: int) -> Fraction:
+def _check_probability(token: str, state: int) -> None:
     try:
-        return parse_number(token)
+        parse_number(token)
     except SmallregError as error:
         if token.startswith("["):
             check_model("interval")
@@ -74,52 +87,55 @@ def _probability(token: str, state: int) -> Fraction:
         raise type(error)(f"state {state}: {error}") from None
 
 
-class Entries:
-    """Transitions as they are met, kept until every state is known."""
+def state_number(token: str) -> int:
+    number = whole_number(token)
+    limits.check_size(number + 1)
+    return number
 
-    def __init__(self, lines: Lines) -> None:
-        self.lines, self.count = lines, 0
-        self._rows: dict[int, dict[int, Fraction]] = {}
-        self._first_line: dict[int, int] = {}
-        self._rounded: set[int] = set()
-        self._actions: dict[tuple[int, int], set[str]] = {}
 
-    def add(self, source: int, target: int, token: str, action: str = "") -> None:
-        token = unquoted(token)
-        chance = _probability(token, source)
-        self.count += 1
-        limits.check_size(max(source, target) + 1, self.count)
-        self._first_line.setdefault(source, self.lines.number)
-        row = self._rows.setdefault(source, {})
-        if action or target in row:
-            # PRISM lists a transition once for each action that takes it, and one action may have no name.
-            seen = self._actions.setdefault((source, target), {""} if target in row else set())
+def _check_repeat(entries: Entries, group: list[int], actions: Sequence[str], lines: Lines) -> None:
+    """PRISM lists a transition once for each action that takes it, and one action may have no name."""
+    source, target, seen = entries.sources[group[0]], entries.targets[group[0]], set()
+    for at in group:
+        action = actions[at] if actions else ""
+        with lines.at(entries.places[at]):
             if action in seen:
                 raise SmallregError(f"the transition from {source} to {target} is given twice")
-            if (least := min(chance, row.get(target, chance))) < 0:
-                raise SmallregError(f"state {source} has the negative probability {brief(least)}")
-            seen.add(action)
-        row[target] = row[target] + chance if target in row else chance
-        if is_decimal(token):
-            self._rounded.add(source)
-
-    def states(self) -> set[int]:
-        """Every state that some transition leaves or enters."""
-        return set(self._rows).union(*self._rows.values())
-
-    def fill(self, builder: Builder, codes: list[int] | range) -> None:
-        for source, row in self._rows.items():
-            self.lines.number = self._first_line[source]
-            if (highest := max(source, *row)) >= len(codes):
-                raise SmallregError(f"state {brief(highest)} is outside the {len(codes):,} declared states")
-            chances = {codes[target]: chance for target, chance in row.items()}
-            builder.add_row(codes[source], chances, rounded=source in self._rounded, whole=True)
+            if (chance := entries.chances.exact(at)) < 0:
+                raise SmallregError(f"state {source} has the negative probability {brief(chance)}")
+        seen.add(action)
 
 
-def start_at_init(builder: Builder, default: int = 0) -> None:
-    """Start in the states labelled `init`, or else in `default`."""
-    starts = set(builder.labels.pop(INIT, []) or [default])
-    if len(starts) > 1:
-        message = f"{quoted(builder.name, 80)} has {len(starts):,} initial states; taking them as equally likely"
+def checked_entries(
+    sources: Ints, targets: Ints, tokens: Sequence[str], numbers: Ints, lines: Lines, actions: Sequence[str] = ()
+) -> Entries:
+    """The transitions on the lines `numbers`, each once and with a probability that is a number."""
+    different, index = distinct(tokens)
+    different = list(map(str.strip, different))
+    if re.search("[\"']", "".join(different)):
+        different = [unquoted(token) for token in different]
+    entries = Entries(sources, targets, Numerals.of(different)[index], numbers)
+    if (wrong := entries.chances.first_unreadable()) is not None:
+        with lines.at(numbers[wrong]):
+            _check_probability(entries.chances.as_given(wrong), sources[wrong])
+    if len(numbers):
+        highest = np.maximum(sources, targets)
+        with lines.at(numbers[highest.argmax()]):
+            limits.check_size(int(highest.max()) + 1, len(numbers))
+    repeats = entries.repeats()
+    for group in repeats:
+        _check_repeat(entries, group, actions, lines)
+    return entries.merged(repeats)
+
+
+def set_rows(assembly: Assembly, entries: Entries, lines: Lines, adjust: Adjustments) -> None:
+    assembly.set_rows(entries.transposed() if adjust.transpose else entries, lines.at, normalize=adjust.normalize)
+
+
+def start_at_init(assembly: Assembly, adjust: Adjustments, default: int = 0) -> None:
+    """Start in the states labelled `init`, or else in the state `default`."""
+    starts = np.flatnonzero(assembly.labels.pop(INIT, [])).tolist() or [default]
+    if len(starts) > 1 and not adjust.has_start:
+        message = f"{quoted(assembly.name, 80)} has {len(starts):,} initial states; taking them as equally likely"
         warnings.warn(message, SmallregWarning, stacklevel=2)
-    builder.set_initial(dict.fromkeys(starts, Fraction(1, len(starts))))
+    assembly.start_evenly(starts)

@@ -14,7 +14,8 @@ from fsm.base.errors import SmallregError, SmallregWarning, quoted
 from fsm.base.files import Content, PathLike, check_file_size, read_text, text_blocks, write_files
 from fsm.counters.specs import FAMILIES, family_name, from_spec
 from fsm.formats.dot import dot_lines
-from fsm.formats.drn import drn_lines, read_drn
+from fsm.formats.drn import read_drn
+from fsm.formats.drn_writer import drn_lines
 from fsm.formats.machine_reader import read_machine_file
 from fsm.formats.machine_writer import machine_file_lines
 from fsm.formats.tra import read_tra

@@ -1,31 +1,32 @@
-"""Storm's DRN format. What it has no place for travels in reward models: `estimate`, `code`, `initial`."""
+"""Reads Storm's DRN format, and the reward models `estimate`, `code` and `initial` that our exports have."""
 
+import json
 import re
-import warnings
-from collections.abc import Iterator
-from dataclasses import dataclass
-from fractions import Fraction
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from fsm.base import limits
-from fsm.base.errors import SmallregError, SmallregWarning, quoted, unknown
+from fsm.base.arrays import Ints
+from fsm.base.errors import SmallregError, quoted, unknown
 from fsm.base.numbers import brief, parse_number, to_count
-from fsm.base.text import one_line
-from fsm.formats import chain_export, chain_text
-from fsm.formats.chain_text import Entries, Lines, check_model, unquoted, whole_number
-from fsm.formats.machine_writer import has_short_fractions
-from fsm.model.builder import Builder
+from fsm.formats import chain_text
+from fsm.formats.adjustments import AS_IT_IS, Adjustments
+from fsm.formats.chain_text import Lines, check_model, unquoted, whole_number
+from fsm.formats.drn_writer import NAMES, UNUSED_LABELS
+from fsm.formats.words import Spans, WordLines
+from fsm.model.assembly import Assembly, checked_codes
 from fsm.model.machine import Machine
+from fsm.model.numerals import Numerals, distinct
+from fsm.model.row_arrays import Entries
 
 _SECTIONS = ("type", "value_type", "parameters", "placeholders", "reward_models", "nr_states", "nr_choices")
-_STATE = re.compile(r"state\s+(\S+)\s*(?:\[([^\]]*)\])?(.*)", re.IGNORECASE)
+_REWARDS_AND_LABELS = re.compile(r"^(?:\[([^\]\n]*)\])?(.*)", re.MULTILINE)
 _REWARD_LINE = re.compile(r"@reward_models[^\n]*\n([^\n]*)", re.IGNORECASE)
-# DRN names a label only at its states, so the others travel in a comment.
-_UNUSED = "// labels without states: "
-# Tools that work in doubles hold the two parts of such a fraction exactly.
-_LARGEST_DENOMINATOR = 2**53
+_OUR_REWARDS = ("estimate", "code", "initial")
 
 
 class _Rewards(NamedTuple):
@@ -33,14 +34,6 @@ class _Rewards(NamedTuple):
 
     named: list[str]
     spaced: list[str]
-
-
-@dataclass
-class _State:
-    line: int
-    rewards: dict[str, Fraction]
-    labels: list[str]
-    actions: int = 0
 
 
 def _check_section(section: str, value: str) -> None:
@@ -90,111 +83,160 @@ def _reward_names(named: list[str], spaced: list[str], count: int) -> list[str]:
     raise SmallregError(f"the state has {count} rewards, but {len(named)} are declared")
 
 
-def _read_state(match: re.Match[str], line: int, declared: _Rewards) -> _State:
-    values = [unquoted(value.strip()) for value in match[2].split(",")] if match[2] else []
-    reward_names = _reward_names(*declared, len(values))
-    ours = ("estimate", "code", "initial") if "estimate" in reward_names else ()
-    rewards = {name: parse_number(value) for name, value in zip(reward_names, values, strict=False) if name in ours}
-    return _State(line, rewards, [unquoted(label) for label in re.findall(r'"[^"]*"|\S+', match[3])])
-
-
-def _read_model(lines: Iterator[str], entries: Entries, count: int, rewards: _Rewards) -> dict[int, _State]:
-    states: dict[int, _State] = {}
-    number = -1
-    for line in lines:
-        if match := _STATE.fullmatch(line):
-            number = whole_number(match[1])
-            if number >= count:
-                raise SmallregError(f"state {brief(number)} is outside the {count:,} declared states")
-            if number in states:
-                raise SmallregError(f"state {number} is given twice")
-            states[number] = _read_state(match, entries.lines.number, rewards)
-        elif states and line.lower().startswith("action"):
-            states[number].actions += 1
-            if states[number].actions > 1:
-                check_model("mdp")
-        elif states and ":" in line:
-            target, _, chance = line.partition(":")
-            entries.add(number, whole_number(target.strip()), chance.strip())
-        else:
-            raise SmallregError(f"expected 'state', 'action' or 'TARGET : PROBABILITY', not {quoted(line)}")
-    if len(states) != count or not count:
-        raise SmallregError(f"@nr_states declares {count:,} states, but there are {len(states):,}")
+def _numbers(words: Spans, numbers: Ints, lines: Lines, read: Callable[[str], int], below: int) -> Ints:
+    """The state that each word names. `read` takes, or refuses, whatever is not plainly a number under `below`."""
+    states = words.state_numbers()
+    for at in np.flatnonzero((states < 0) | (states >= below)).tolist():
+        with lines.at(numbers[at]):
+            states[at] = read(words.text(at).strip())
     return states
 
 
-def _unused_labels(text: str) -> list[str]:
-    comment = re.search(f"^{_UNUSED}(.*)", text, re.MULTILINE)
-    return re.findall(r'"([^"]+)"', comment[1]) if comment else []
+def _state_numbers(states: WordLines, count: int, lines: Lines) -> Ints:
+    def declared(token: str) -> int:
+        if (number := whole_number(token)) >= count:
+            raise SmallregError(f"state {brief(number)} is outside the {count:,} declared states")
+        return number
+
+    numbers = _numbers(states.word(1), states.numbers, lines, declared, count)
+    if np.bincount(numbers).max(initial=0) > 1:
+        _, firsts = np.unique(numbers, return_index=True)
+        again = np.setdiff1d(np.arange(len(numbers)), firsts)[0]
+        with lines.at(states.numbers[again]):
+            raise SmallregError(f"state {numbers[again]} is given twice")
+    return numbers
 
 
-def read_drn(text: str, source: object, name: str) -> Machine:
-    lines, builder = Lines(text, source), Builder(name)
-    entries = Entries(lines)
-    content = (line for line in lines if not line.startswith("//"))
-    with lines.reporting():
-        header = _read_header(content)
-        line = _REWARD_LINE.search(text)
-        spaced = line[1].removesuffix(" ").split(" ") if line else []
-        rewards = _Rewards(header.get("reward_models", "").split(), spaced)
-        states = _read_model(content, entries, whole_number(header["nr_states"]), rewards)
-        codes, first = [], {}
-        for number, state in sorted(states.items()):
-            lines.number = state.line
-            codes.append(to_count(state.rewards.get("code", number), "a code"))
-            builder.add_state(codes[-1], state.rewards.get("estimate", number), state.labels)
-            if "initial" in state.rewards:
-                first[codes[-1]] = state.rewards["initial"]
-        entries.fill(builder, codes)
-        for label in _unused_labels(text):
-            builder.labels.setdefault(label, [])
-        if first:
-            builder.labels.pop(chain_text.INIT, None)
-            builder.set_initial(first, rounded=True)
-        else:
-            chain_text.start_at_init(builder, codes[0])
-    return builder.build()
+def _entries(moves: WordLines, sources: Ints, lines: Lines) -> Entries:
+    """From lines of the form `TARGET : PROBABILITY`, with or without the spaces."""
+    whole, first = moves.rest(), moves.word(0)
+    colons = whole.find(":")
+    for at in np.flatnonzero((colons == whole.ends) | (sources < 0))[:1]:
+        with lines.at(moves.numbers[at]):
+            found = quoted(whole.text(at))
+            raise SmallregError(f"expected 'state', 'action' or 'TARGET : PROBABILITY', not {found}")
+    before = replace(first, ends=np.where(colons == first.ends + 1, first.ends, colons))
+    targets = _numbers(before, moves.numbers, lines, chain_text.state_number, limits.STATES)
+    tokens = replace(whole, starts=colons + 1).texts()
+    return chain_text.checked_entries(sources, targets, tokens, moves.numbers, lines)
 
 
-def _row(machine: Machine, state: int, input: str) -> dict[int, str]:
-    """Short decimals if they are exact, else short fractions, else decimals that sum to 1."""
-    doubles = machine.table(input).row(state)
-    decimals = chain_export.decimals_summing_to_one(doubles)
-    if len(doubles) == 1 or not has_short_fractions(machine):
-        return decimals
-    exact = machine.exact_row(state, input)
-    is_short = all(chance.denominator <= _LARGEST_DENOMINATOR for chance in exact.values())
-    if not is_short or {target: float(chance) for target, chance in exact.items()} != doubles:
-        return decimals
-    if all(parse_number(decimals[target]) == chance for target, chance in exact.items()):
-        return decimals
-    return {target: str(chance) for target, chance in sorted(exact.items())}
+def _read_model(body: WordLines, count: int, lines: Lines) -> tuple[WordLines, Ints, Entries]:
+    """The lines that open a state, the numbers that they give, and the transitions."""
+    first = body.word(0)
+    is_state = first.begin_with("state") & (first.ends - first.starts == len("state")) & (body.counts > 1)
+    states, owner = body[is_state], np.cumsum(is_state) - 1
+    numbers = _state_numbers(states, count, lines)
+    is_action = first.begin_with("action") & (owner >= 0)
+    is_move = ~(is_state | is_action | first.begin_with("//"))
+    entries = _entries(body[is_move], np.append(numbers, -1)[owner[is_move]], lines)
+    for at in np.flatnonzero(np.diff(owner[is_action]) == 0)[:1]:
+        with lines.at(body.numbers[is_action][at + 1]):
+            check_model("mdp")
+    if len(states) != count or not count:
+        with lines.at(body.numbers.max(initial=lines.number)):
+            raise SmallregError(f"@nr_states declares {count:,} states, but there are {len(states):,}")
+    for at in np.flatnonzero(entries.targets >= count)[:1]:
+        row = entries[entries.sources == entries.sources[at]]
+        with lines.at(row.places[0]):
+            raise SmallregError(f"state {row.targets.max()} is outside the {count:,} declared states")
+    return states, numbers, entries
 
 
-def _rewards(machine: Machine) -> dict[str, list[str]]:
-    rewards = {"estimate": [repr(estimate) for estimate in machine.estimates.tolist()]}
-    if not np.array_equal(machine.codes, np.arange(machine.states)):
-        rewards["code"] = [str(code) for code in machine.codes.tolist()]
-    if not chain_export.has_even_start(machine):
-        starts = {state: chance for state, chance in enumerate(machine.initial.tolist()) if chance}
-        texts = chain_export.decimals_summing_to_one(starts)
-        rewards["initial"] = [texts.get(state, "0") for state in range(machine.states)]
+def _our_rewards(
+    lists: Sequence[str], kinds: Ints, declared: _Rewards, numbers: Ints, lines: Lines
+) -> dict[str, Numerals]:
+    """The reward models that we read, from what state i has in brackets: `lists[kinds[i]]`."""
+    different, index = distinct(lists)
+    index = index[kinds]
+    cells = [each.split(",") if each else [] for each in different]
+    names: dict[int, list[str]] = {}
+    for count in dict.fromkeys(map(len, cells)):
+        kind = next(kind for kind, values in enumerate(cells) if len(values) == count)
+        with lines.at(numbers[index == kind].min()):
+            names[count] = _reward_names(*declared, count)
+    rewards = {}
+    for name in _OUR_REWARDS if "estimate" in declared.named else ():
+        if name in declared.named:
+            column = {count: each.index(name) for count, each in names.items()}
+            rewards[name] = Numerals.of([unquoted(values[column[len(values)]].strip()) for values in cells])[index]
+            if (wrong := rewards[name].first_unreadable()) is not None:
+                with lines.at(numbers[wrong]):
+                    parse_number(rewards[name].as_given(wrong))
     return rewards
 
 
-def drn_lines(machine: Machine, input: str) -> Iterator[str]:
-    names = chain_export.label_names(machine, r'[^"\x00-\x1f]+', ".drn")
-    labels, rewards = chain_export.by_state(chain_export.exported_labels(machine, names)), _rewards(machine)
-    yield f"// {one_line(machine.name)}\n"
-    if unused := chain_export.unused_labels(machine):
-        message = f"no state has the label {', '.join(map(quoted, unused))}, so Storm will not know it"
-        warnings.warn(f"{message}; a .drn file keeps it only in a comment", SmallregWarning, stacklevel=2)
-        yield _UNUSED + " ".join(f'"{label}"' for label in unused) + "\n"
-    yield f"@type: DTMC\n@parameters\n\n@reward_models\n{' '.join(rewards)}\n"
-    yield f"@nr_states\n{machine.states}\n@nr_choices\n{machine.states}\n@model\n"
-    for state in range(machine.states):
-        values = ", ".join(column[state] for column in rewards.values())
-        own = [label if re.fullmatch(r"\w+", label) else f'"{label}"' for label in labels.get(state, [])]
-        yield " ".join([f"state {state} [{values}]", *own]) + "\n\taction 0\n"
-        for target, chance in _row(machine, state, input).items():
-            yield f"\t\t{target} : {chance}\n"
+def _codes(rewards: dict[str, Numerals], numbers: Ints, lines: Lines) -> Ints:
+    codes = list(range(len(numbers)))
+    if "code" in rewards:
+        with lines.reporting():
+            for state, lines.number in enumerate(numbers.tolist()):
+                codes[state] = to_count(rewards["code"].as_given(state), "a code")
+    return checked_codes(codes, rewards["estimate"], None, lambda state: lines.at(numbers[state]))
+
+
+def _add_labels(assembly: Assembly, texts: Sequence[str], kinds: Ints, states: Ints) -> None:
+    """`states[i]` has the labels in `texts[kinds[i]]`."""
+    different, index = distinct(texts)
+    index = index[kinds]
+    order = np.argsort(index, kind="stable")
+    groups = np.split(order, np.flatnonzero(np.diff(index[order])) + 1)
+    for group in sorted(groups, key=lambda group: int(group[0])):
+        for label in re.findall(r'"[^"]*"|\S+', different[index[group[0]]]):
+            assembly.add_label(unquoted(label), states[group])
+
+
+def _comment(lines: Lines, opening: str) -> tuple[str, int]:
+    """What follows `opening` at the start of a line of the header, and the number of that line."""
+    found = re.compile(f"^{opening}(.*)", re.MULTILINE).search(lines.text, 0, lines.end)
+    return (found[1], lines.text.count("\n", 0, found.start()) + 1) if found else ("", 0)
+
+
+def _names(codes: Ints, lines: Lines) -> dict[int, str]:
+    text, number = _comment(lines, NAMES)
+    if not text:
+        return {}
+    with suppress(ValueError, TypeError, RecursionError):
+        names = {code: name for code, name in zip(codes.tolist(), json.loads(text), strict=True) if name is not None}
+        if all(isinstance(name, str) for name in names.values()) and len(set(names.values())) == len(names):
+            return names
+    with lines.at(number):
+        raise SmallregError(f"this comment must list {len(codes):,} different names; correct it or remove it")
+
+
+def read_drn(text: str, source: object, name: str, adjust: Adjustments = AS_IT_IS) -> Machine:
+    lines = Lines(text, source)
+    with lines.reporting():
+        header = _read_header(line for line in lines if not line.startswith("//"))
+    reward_line = _REWARD_LINE.search(text, 0, lines.end)
+    spaced = reward_line[1].removesuffix(" ").split(" ") if reward_line else []
+    declared = _Rewards(header.get("reward_models", "").split(), spaced)
+    body = WordLines.of(text[lines.end :], lines.number)
+    states, numbers, entries = _read_model(body, whole_number(header["nr_states"]), lines)
+
+    # From here on, in the order of the states' numbers.
+    order = np.argsort(numbers)
+    tails, index = distinct(states.rest(2).texts())
+    lists, labels = zip(*_REWARDS_AND_LABELS.findall("\n".join(tails)), strict=True)
+    kinds = index[order]
+    line_numbers = states.numbers[order]
+    rewards = _our_rewards(lists, kinds, declared, line_numbers, lines)
+    codes = _codes(rewards, line_numbers, lines) if rewards else np.arange(len(states))
+
+    rising = np.argsort(codes)
+    state_of = np.argsort(rising)
+    assembly = Assembly(name, codes[rising], rewards["estimate"][rising] if rewards else None)
+    _add_labels(assembly, labels, kinds, state_of)
+    for label in re.findall(r'"([^"]+)"', _comment(lines, UNUSED_LABELS)[0]):
+        assembly.add_label(label, [])
+    assembly.names = _names(codes, lines)
+    entries = replace(entries, sources=state_of[entries.sources], targets=state_of[entries.targets])
+    chain_text.set_rows(assembly, entries, lines, adjust)
+    if "initial" in rewards:
+        assembly.labels.pop(chain_text.INIT, None)
+        starts = np.flatnonzero(rewards["initial"].doubles).tolist()
+        with lines.at(line_numbers[-1]):
+            assembly.set_initial({int(codes[at]): rewards["initial"].exact(at) for at in starts}, rounded=True)
+    else:
+        chain_text.start_at_init(assembly, adjust, int(state_of[0]))
+    return assembly.build()

@@ -1,78 +1,29 @@
-"""Reads the explicit `.tra` and `.lab` files of Storm and of PRISM, which are told apart by content."""
+"""Reads the explicit files of Storm and of PRISM: `.tra` with `.lab`, which are told apart by content, and `.pexp`."""
 
 import re
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import replace
 from pathlib import Path
 
-from fsm.base import limits
+import numpy as np
+
+from fsm.base.arrays import Ints
 from fsm.base.errors import SmallregError, SmallregWarning, quoted, unknown
 from fsm.base.files import read_text
 from fsm.base.numbers import brief
 from fsm.formats import chain_text
-from fsm.formats.chain_text import Entries, Lines, check_model, unquoted, whole_number
-from fsm.model.builder import Builder
+from fsm.formats.adjustments import AS_IT_IS, Adjustments
+from fsm.formats.chain_text import Lines, unquoted, whole_number
+from fsm.formats.tra_rows import COMMENT, Transitions, read_transitions
+from fsm.model.assembly import Assembly
 from fsm.model.machine import Machine
 
-_COMMENT = ("#", "//")
-
-
-@dataclass
-class _Outline:
-    """What a `.tra` file holds beside its transitions."""
-
-    declared_states: int | None = None
-    highest: int = -1
-    highest_line: int = 1
-    starts: set[int] = field(default_factory=set)
-
-    def meet(self, state: int, line: int) -> None:
-        if state > self.highest:
-            self.highest, self.highest_line = state, line
-
-
-def _read_rows(lines: Lines, entries: Entries) -> _Outline:
-    declared: list[int] | None = None
-    outline, header_line = _Outline(), 0
-    for line in lines:
-        tokens = line.split()
-        if line.startswith(_COMMENT):
-            if kind := re.match(r"#\s*Transitions \((\w+)\)", line):
-                check_model(kind[1])
-        elif not entries.count and len(tokens) == 1:
-            check_model(unquoted(line))
-            if unquoted(line).lower() != "dtmc":
-                raise SmallregError(f"expected 'dtmc' or 'STATES TRANSITIONS', not {quoted(line)}")
-        elif not entries.count and declared is None and len(tokens) == 2:
-            declared, header_line = [whole_number(token, "a size") for token in tokens], lines.number
-            limits.check_size(declared[0], declared[1], "use a smaller model")
-            outline.declared_states = declared[0]
-        elif unquoted(tokens[0]) == "-":
-            if len(tokens) != 3 or unquoted(tokens[2]) != "-":
-                raise SmallregError(f"expected an initial state as '- STATE -', not {quoted(line)}")
-            start = whole_number(tokens[1])
-            limits.check_size(start + 1)
-            outline.starts.add(start)
-            outline.meet(start, lines.number)
-        else:
-            if len(tokens) > 3 and tokens[2].startswith("["):
-                check_model("interval")
-            # An MDP has a column for the choice, and in PRISM a third size in its header.
-            three_sizes = not header_line and not entries.count and re.fullmatch(r"\d+\s+\d+\s+([2-9]|\d\d+)", line)
-            if three_sizes or (len(tokens) > 3 and tokens[3][0].isdigit()):
-                check_model("mdp")
-            if len(tokens) not in (3, 4):
-                raise SmallregError(f"expected 'source target probability', not {quoted(line)}")
-            source, target = whole_number(tokens[0]), whole_number(tokens[1])
-            outline.meet(max(source, target), lines.number)
-            entries.add(source, target, *tokens[2:])
-    if declared and declared[1] != entries.count:
-        lines.number = header_line
-        raise SmallregError(f"the header declares {declared[1]:,} transitions, but there are {entries.count:,}")
-    if not (outline.declared_states or entries.count):
-        raise SmallregError("the file has no transitions")
-    return outline
+_SECTION = re.compile(
+    r"\n[ \t]*#[ \t]*(transitions|states|labels|observations|reward structure|state rewards|transition rewards)"
+    r'(?=[ \t]*(?:[\n(":]|$))',
+    re.IGNORECASE,
+)
+_VALUES = re.compile(r"(\d{1,9})\s*:\s*\((.*)\)")
 
 
 def _read_labels(lines: Lines, states: int) -> dict[str, list[int]]:
@@ -82,7 +33,7 @@ def _read_labels(lines: Lines, states: int) -> dict[str, list[int]]:
     for line in lines:
         if line.upper() in ("#DECLARATION", "#END"):
             declaring = line.upper() == "#DECLARATION"
-        elif line.startswith(_COMMENT):
+        elif line.startswith(COMMENT):
             continue
         elif declaring:
             names |= {name: name for name in map(unquoted, line.split())}
@@ -111,7 +62,7 @@ def _read_labels(lines: Lines, states: int) -> dict[str, list[int]]:
 def _labels_beside(path: Path, stem: str) -> Path | None:
     """`dice.lab` for `dice.tra`, and also for a variant such as `dice.exact.tra`."""
     for name in (stem, stem.partition(".")[0] or stem):
-        for suffix in (".lab", ".LAB", ".Lab", ".lab.gz", ".LAB.GZ"):
+        for suffix in (".lab", ".LAB", ".Lab", ".lab.gz", ".LAB.GZ", ".lab.xz", ".LAB.XZ"):
             if (beside := path.with_name(name + suffix)).is_file():
                 if name != stem:
                     warnings.warn(f"{path} takes its labels from {beside}", SmallregWarning, stacklevel=2)
@@ -119,42 +70,107 @@ def _labels_beside(path: Path, stem: str) -> Path | None:
     return None
 
 
-def _states(outline: _Outline, mentioned: set[int], lines: Lines) -> Sequence[int]:
+def _read_names(lines: Lines, states: int) -> dict[int, str]:
+    """The values of PRISM's variables, as in `x=1,y=0`."""
+    content = (line for line in lines if not line.startswith(COMMENT))
+    heading = next(content, "()")
+    if not re.fullmatch(r"\(.*\)", heading):
+        raise SmallregError(f"expected the variables as (x,y), not {quoted(heading)}")
+    variables = [variable.strip() for variable in heading[1:-1].split(",")]
+    names: dict[int, str] = {}
+    for line in content:
+        match = _VALUES.fullmatch(line)
+        if match is None or len(values := match[2].split(",")) != len(variables):
+            raise SmallregError(f"expected a state with a value for each of {quoted(heading)}, not {quoted(line)}")
+        if (state := int(match[1])) >= states or state in names:
+            raise SmallregError(f"state {state} is given twice, or is not among the transitions")
+        names[state] = ",".join(f"{name}={value.strip()}" for name, value in zip(variables, values, strict=True))
+    # The states of a product with an automaton share their values, which then name nothing.
+    return names if len(set(names.values())) == len(names) else {}
+
+
+def _codes(found: Transitions, mentioned: Ints, lines: Lines) -> Ints:
     """Both tools count from 0. A file that has no state 0, by its header or otherwise, does not get one."""
-    declared = outline.declared_states
-    if 0 not in mentioned and declared in (None, outline.highest):
-        first = min(mentioned) if declared is None else 1
+    declared = found.declared_states
+    if 0 not in mentioned[:1] and declared in (None, found.highest):
+        first = mentioned[0] if declared is None else 1
         message = f"{lines.source} has no state 0; taking its states as numbered from {first}"
         warnings.warn(message, SmallregWarning, stacklevel=2)
-        return sorted(mentioned) if declared is None else range(1, declared + 1)
-    if declared is not None and outline.highest >= declared:
-        lines.number = outline.highest_line
-        raise SmallregError(f"state {brief(outline.highest)} is outside the {declared:,} declared states")
-    return range(declared or outline.highest + 1)
+        return mentioned if declared is None else np.arange(1, declared + 1)
+    if declared is not None and found.highest >= declared:
+        with lines.at(found.highest_line):
+            raise SmallregError(f"state {brief(found.highest)} is outside the {declared:,} declared states")
+    return np.arange(declared or found.highest + 1)
 
 
-def read_tra(text: str, path: Path, name: str) -> Machine:
-    lines, builder = Lines(text, path), Builder(name)
-    entries = Entries(lines)
-    with lines.reporting():
-        outline = _read_rows(lines, entries)
-    numbers = range(max(outline.declared_states or 0, outline.highest + 1))
-    if beside := _labels_beside(path, name):
-        labels = Lines(read_text(beside), beside)
-        with labels.reporting():
-            builder.labels = _read_labels(labels, len(numbers))
-    if outline.starts:
-        if set(builder.labels.get(chain_text.INIT) or outline.starts) != outline.starts:
-            raise SmallregError(f"{path} and {beside} give different initial states")
-        builder.labels[chain_text.INIT] = list(outline.starts)
-    mentioned = entries.states().union(*builder.labels.values())
-    with lines.reporting():
-        states = _states(outline, mentioned, lines)
-        for state in states:
-            builder.add_state(state, state)
-        entries.fill(builder, numbers)
-    if states[0] not in mentioned and not builder.labels.get(chain_text.INIT):
-        message = f"{path} starts in state {states[0]}, which has no transitions; label another as init in a .lab file"
-        warnings.warn(message, SmallregWarning, stacklevel=2)
-    chain_text.start_at_init(builder, states[0])
-    return builder.build()
+def _labels(found: Transitions, lines: Lines, label_lines: Lines | None) -> dict[str, list[int]]:
+    labels = {}
+    if label_lines is not None:
+        with label_lines.reporting():
+            labels = _read_labels(label_lines, found.states)
+        if found.starts and set(labels.get(chain_text.INIT) or found.starts) != found.starts:
+            raise SmallregError(f"{lines.source} and {label_lines.source} give different initial states")
+    if found.starts:
+        labels[chain_text.INIT] = list(found.starts)
+    return labels
+
+
+def _assembly(
+    name: str, found: Transitions, lines: Lines, labels: dict[str, list[int]], adjust: Adjustments
+) -> Assembly:
+    entries, is_mentioned = found.entries, np.zeros(found.states, bool)
+    is_mentioned[entries.sources] = is_mentioned[entries.targets] = True
+    for members in labels.values():
+        is_mentioned[members] = True
+    codes = _codes(found, np.flatnonzero(is_mentioned), lines)
+    state_of = np.searchsorted(codes, np.arange(found.states))
+    assembly = Assembly(name, codes)
+    for label, members in labels.items():
+        assembly.add_label(label, state_of[members])
+    entries = replace(entries, sources=state_of[entries.sources], targets=state_of[entries.targets])
+    chain_text.set_rows(assembly, entries, lines, adjust)
+    if not (is_mentioned[codes[0]] or labels.get(chain_text.INIT) or adjust.has_start):
+        idle = f"{lines.source} starts in state {codes[0]}, which has no transitions"
+        warnings.warn(f"{idle}; label another as init in a .lab file", SmallregWarning, stacklevel=2)
+    chain_text.start_at_init(assembly, adjust)
+    return assembly
+
+
+def read_tra(text: str, path: Path, name: str, adjust: Adjustments = AS_IT_IS) -> Machine:
+    lines = Lines(text, path)
+    found, beside = read_transitions(lines, adjust.normalize), _labels_beside(path, name)
+    labels = _labels(found, lines, Lines(read_text(beside), beside) if beside else None)
+    return _assembly(name, found, lines, labels, adjust).build()
+
+
+def _sections(text: str, path: Path) -> dict[str, Lines]:
+    """The parts that we read, by the comments that open them. Without any, all is transitions."""
+    text = "\n" + text
+    marks = [(match[1].lower(), match.start() + 1) for match in _SECTION.finditer(text)]
+    if "transitions" not in dict(marks):
+        marks.insert(0, ("transitions", 1))
+    sections: dict[str, Lines] = {}
+    ends = [start for _, start in marks[1:]] + [len(text)]
+    for (kind, start), end in zip(marks, ends, strict=True):
+        if kind in ("transitions", "states", "labels"):
+            number = text.count("\n", 0, start)
+            if kind in sections:
+                raise SmallregError(f"{path}, line {number}: the section of the {kind} is given twice")
+            sections[kind] = Lines(text[start:end], path, number)
+    return sections
+
+
+def has_sections(text: str) -> bool:
+    return any(match[1].lower() != "transitions" for match in _SECTION.finditer(text))
+
+
+def read_pexp(text: str, path: Path, name: str, adjust: Adjustments = AS_IT_IS) -> Machine:
+    sections = _sections(text, path)
+    lines = sections["transitions"]
+    found = read_transitions(lines, adjust.normalize)
+    assembly = _assembly(name, found, lines, _labels(found, lines, sections.get("labels")), adjust)
+    if "states" in sections:
+        with sections["states"].reporting():
+            names = _read_names(sections["states"], found.states)
+        assembly.names = {code: names[code] for code in assembly.codes.tolist() if code in names}
+    return assembly.build()
