@@ -31,6 +31,7 @@ from .formats.dispatch import save as save
 from .formats.graphs import from_graph as from_graph
 from .formats.graphs import from_matrix as from_matrix
 from .formats.trace import read_trace as read_trace
+from .formats.workloads import workload as workload
 from .model.compiler import compile_rule as compile_rule
 from .model.machine import Machine as Machine
 from .model.product import Product as Product

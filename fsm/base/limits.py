@@ -16,6 +16,12 @@ WORK = 10**10
 FILE_BYTES = 512 * 2**20
 NUMBER_CHARACTERS = 5000
 EXPONENT = 5000
+WEIGHT = 10**15
+SEQUENCE_ITEMS = 10_000
+SEQUENCE_DEPTH = 32
+MIX_EVENTS = 256
+TRACE_WEIGHTS = 60_000
+
 SMALLEST = sys.float_info.min
 LARGEST = sys.float_info.max
 
@@ -30,6 +36,11 @@ def check_size(states: int, transitions: int = 0, advice: str = "use a smaller m
 def check_events(events: int) -> None:
     if events > EVENTS:
         raise LimitError("the count is past the limit of 10^100 events; ask for a smaller one")
+
+
+def check_weight(weight: int) -> None:
+    if weight > WEIGHT:
+        raise LimitError("a weight is past the limit of 10^15; split it into several events")
 
 
 def check_work(needed: float, budget: int, what: str) -> None:

@@ -136,7 +136,9 @@ class Machine(OnePart, Displayed):
             self.table(input)
         if inputs and self.is_wasted(inputs):
             driven, active = (" and ".join(map(quoted, each[:20])) for each in (inputs, self.active_inputs))
-            raise SmallregError(f"{quoted(self.name)} does nothing on {driven}; it moves on {active}")
+            raise SmallregError(
+                f"{quoted(self.name)} does nothing on {driven}; it moves on {active}. Choose with --input"
+            )
 
     def estimate(self, code: int) -> float:
         """The count that the state `code` reports."""

@@ -1,0 +1,104 @@
+"""A step of a workload as a machine of its own, whose one input `inc` takes that step.
+
+Every question about `inc` then works for another input, a weight or a mix, with no case of its own.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import lru_cache, partial
+
+import numpy as np
+
+from fsm.base.errors import SmallregError, quoted
+from fsm.base.numbers import to_double
+from fsm.model.machine import INC, ExactValues, Machine
+from fsm.model.product import AnyMachine
+from fsm.model.table import Table
+from fsm.model.weights import Line
+from fsm.model.workload import Event, Mix, Step
+from fsm.model.workload_text import Pairs, to_mix
+
+_Row = dict[int, Fraction]
+
+
+@dataclass(frozen=True)
+class _Derived(ExactValues):
+    source: Machine
+    row_of: Callable[[int], _Row]
+
+    def initial(self, machine: Machine) -> _Row:
+        return self.source.exact_initial()
+
+    def estimate(self, machine: Machine, state: int) -> Fraction:
+        return self.source.exact_estimate(state)
+
+    def row(self, machine: Machine, state: int, input: str) -> _Row:
+        return self.row_of(state)
+
+
+def _with_table(source: Machine, table: Table, row_of: Callable[[int], _Row]) -> Machine:
+    return replace(source, tables={INC: table}, spec=None, exact=_Derived(source, row_of))
+
+
+@lru_cache(maxsize=8)
+def line_of(machine: Machine, input: str) -> Line:
+    """What a weight on `input` moves along, unless the machine cannot take one."""
+    return Line.of(driven(machine, Event(input)), np.flatnonzero(machine.reachable_from(machine.initial > 0)))
+
+
+def _mixed_row(parts: list[tuple[Machine, Fraction]], state: int) -> _Row:
+    row: _Row = {}
+    for part, share in parts:
+        for target, chance in part.exact_row(state).items():
+            row[target] = row.get(target, 0) + share * chance
+    return row
+
+
+def _mixed(machine: Machine, mix: Mix) -> Machine:
+    parts = [(driven(machine, event), share) for event, share in mix.shares]
+    columns = []
+    for part, share in parts:
+        sources, targets, chances = part.table().entries()
+        columns.append((sources, targets, chances * to_double(share, "a share of the mix")))
+    table = Table.from_entries(machine.states, *map(np.concatenate, zip(*columns, strict=True)))
+    return _with_table(machine, table, partial(_mixed_row, parts))
+
+
+@lru_cache(maxsize=8)
+def driven(machine: Machine, step: Step) -> Machine:
+    """`machine`, with `step` as its `inc`."""
+    if isinstance(step, Mix):
+        return _mixed(machine, step)
+    if step.weight != 1:
+        line = line_of(machine, step.input)
+        return _with_table(machine, line.table(step.weight), partial(line.exact_row, weight=step.weight))
+    if step.input == INC:
+        return machine
+    return _with_table(machine, machine.table(step.input), partial(machine.exact_row, input=step.input))
+
+
+def check_independent(machine: AnyMachine) -> None:
+    """Before anything that needs a mix, or needs one table for a weight."""
+    if machine.base is not machine:
+        raise SmallregError(
+            f"the parts of {quoted(machine.name)} would share each draw of a mix, and so not be independent; "
+            "use a sequence"
+        )
+
+
+def counting(machine: AnyMachine, input: str = INC) -> AnyMachine:
+    """The machine that counts `input`, for any question about errors, readings or bounds."""
+    machine.base.check_driven(input)
+    return machine if input == INC else driven(machine.base, Event(input))
+
+
+def mixed(machine: AnyMachine, mix: Pairs) -> AnyMachine:
+    """The machine whose `inc` is one step of `mix`."""
+    step, named = to_mix(mix)
+    machine.base.check_driven(*named)
+    machine.base.check_driven(*dict.fromkeys(event.input for event, _ in step.shares))
+    if step == Event(INC):
+        return machine
+    check_independent(machine)
+    return driven(machine.base, step)

@@ -1,0 +1,96 @@
+"""A trace as a workload: the level of each input on each clock."""
+
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fsm.base import limits
+from fsm.base.errors import LimitError, SmallregError, quoted, unknown
+from fsm.model.workload import IDLE, Event, Listed, Workload
+
+WEIGHT = "weight"
+Columns = Mapping[str, NDArray[Any]]
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
+
+
+def _levels(values: ArrayLike, what: str) -> NDArray[np.uint8]:
+    levels = np.asarray(values)
+    if levels.ndim != 1 or levels.dtype.kind not in "biu" or levels.min(initial=0) < 0 or levels.max(initial=0) > 1:
+        raise SmallregError(f"{what} must be a sequence of 0 and 1; `fsm.read_trace` reads one from a file")
+    return levels.astype(np.uint8, copy=False)
+
+
+def _weights(values: NDArray[Any]) -> NDArray[np.int64]:
+    if values.dtype.kind not in "iu" or values.min(initial=0) < 0:
+        raise SmallregError("the weights of a trace must be whole numbers of at least 0")
+    limits.check_weight(int(values.max(initial=0)))
+    return values.astype(np.int64, copy=False)
+
+
+def _input_named(column: str, inputs: tuple[str, ...]) -> str:
+    """Letter case only matters where it tells two inputs apart."""
+    matches = [column] if column in inputs else [input for input in inputs if _folded(input) == _folded(column)]
+    if len(matches) > 1:
+        raise SmallregError(f"the column {quoted(column)} may be {' or '.join(map(quoted, matches))}; spell it as one")
+    if not matches and _folded(column) != WEIGHT:
+        raise unknown("input in the trace's header,", column, [*inputs, WEIGHT])
+    return matches[0] if matches else ""
+
+
+@dataclass(frozen=True, eq=False)
+class Trace(Workload):
+    """Of several inputs on one clock, the first among the machine's counts. So `on` makes the plan.
+
+    After that, `levels` has every strobe as it was given, for a circuit to settle for itself.
+    """
+
+    columns: Columns = field(default_factory=dict, repr=False)
+    levels: Columns = field(default_factory=dict, repr=False)
+
+    @staticmethod
+    def of(trace: Any, input: str) -> Workload:
+        """From the levels of `input`, or from a column for each input and perhaps one of weights."""
+        if not hasattr(trace, "keys"):
+            return Workload(Listed((None, Event(input)), _levels(trace, "a trace")), input)
+        columns = {str(name): np.asarray(values) for name, values in dict(trace).items()}
+        shapes = {values.shape for values in columns.values()}
+        if len(shapes) != 1 or len(shape := shapes.pop()) != 1:
+            raise SmallregError("a trace needs at least one column, and all must have one length")
+        return Trace(Listed((None,), np.broadcast_to(np.uint8(0), shape)), input, columns=columns)
+
+    def _bound(self, inputs: tuple[str, ...]) -> Workload:
+        named: dict[str, NDArray[Any]] = {}
+        for column, values in self.columns.items():
+            if (input := _input_named(column, inputs)) in named:
+                raise SmallregError(f"the trace has two columns for {quoted(input or WEIGHT)}")
+            named[input] = _levels(values, f"the column {quoted(column)}") if input else _weights(values)
+        weights = named.pop("", None)
+        levels = named or {self.input: np.ones(self.steps, np.uint8)}
+        events: list[Event | None] = [Event(IDLE) if IDLE in inputs and IDLE not in levels else None]
+        order = np.zeros(self.steps, np.uint16)
+        for input in reversed([input for input in inputs if input in levels]):
+            order[levels[input] > 0] = len(events)
+            events.append(Event(input))
+        if weights is not None:
+            self._weigh(events, order, weights)
+        return replace(self, plan=Listed(tuple(events), order), levels=levels)
+
+    def _weigh(self, events: list[Event | None], order: NDArray[Any], weights: NDArray[np.int64]) -> None:
+        """Give each weight of the counting input an event of its own."""
+        if Event(self.input) not in events:
+            raise SmallregError(
+                f"the weights are those of the counting input, {quoted(self.input)}, which has no column"
+            )
+        is_weighted = (order == events.index(Event(self.input))) & (weights != 1)
+        distinct, which = np.unique(weights[is_weighted], return_inverse=True)
+        if len(distinct) > limits.TRACE_WEIGHTS:
+            raise LimitError(f"a trace has a limit of {limits.TRACE_WEIGHTS:,} different weights; round them")
+        order[is_weighted] = len(events) + which
+        events += [Event(self.input, weight) for weight in distinct.tolist()]

@@ -1,0 +1,214 @@
+"""The Workload: what a counter is put through. Analysis, simulation, software and pictures all take it."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fsm.base.errors import unknown
+from fsm.base.numbers import brief
+from fsm.base.text import count_text, events_text
+from fsm.model.machine import INC
+from fsm.model.product import AnyMachine
+
+# The input of a clock on which no other is high, if a machine has one.
+IDLE = "idle"
+_BLOCK = 2**20
+
+
+class Event(NamedTuple):
+    input: str
+    weight: int = 1
+
+    def __str__(self) -> str:
+        return self.input if self.weight == 1 else f"{self.input}@{self.weight}"
+
+    @property
+    def shares(self) -> tuple[tuple[Event, Fraction], ...]:
+        return ((self, Fraction(1)),)
+
+
+class Mix(NamedTuple):
+    """One of several events, at random. The `shares` are above 0 and add up to 1."""
+
+    shares: tuple[tuple[Event, Fraction], ...]
+
+    def __str__(self) -> str:
+        return ",".join(f"{event}={brief(share)}" for event, share in self.shares)
+
+
+Step = Event | Mix
+
+
+@dataclass(frozen=True)
+class Run:
+    """The same `step`, so many times."""
+
+    step: Step
+    steps: int
+
+    @property
+    def totals(self) -> Mapping[Step, int]:
+        return {self.step: self.steps} if self.steps else {}
+
+
+@dataclass(frozen=True, eq=False)
+class Listed:
+    """Clock i has `events[order[i]]`. None is a clock without an event."""
+
+    events: tuple[Event | None, ...]
+    order: NDArray[Any]
+
+    @property
+    def steps(self) -> int:
+        return len(self.order)
+
+    @cached_property
+    def totals(self) -> Mapping[Step, int]:
+        counts = np.zeros(len(self.events), np.int64)
+        for start in range(0, self.steps, _BLOCK):
+            counts += np.bincount(self.order[start : start + _BLOCK], minlength=len(counts))
+        return {event: count for event, count in zip(self.events, counts.tolist(), strict=True) if event and count}
+
+
+@dataclass(frozen=True)
+class Group:
+    """`parts` in order, and all that again `repeats` times in all. They hold no mix."""
+
+    parts: tuple[Run | Group, ...]
+    repeats: int = 1
+
+    @cached_property
+    def steps(self) -> int:
+        return self.repeats * sum(part.steps for part in self.parts)
+
+    @cached_property
+    def totals(self) -> Mapping[Step, int]:
+        once: Counter[Step] = Counter()
+        for part in self.parts:
+            once.update(part.totals)
+        return {step: count * self.repeats for step, count in once.items() if self.repeats}
+
+    def listed(self) -> Listed:
+        """Written out, step by step."""
+        events = [event for step in self.totals for event, _ in step.shares]
+        numbers = {event: number for number, event in enumerate(events)}
+
+        def order(part: Run | Group) -> NDArray[Any]:
+            if not part.steps:
+                return np.empty(0, np.uint16)
+            if isinstance(part, Run):
+                return np.full(part.steps, numbers[part.step.shares[0][0]], np.uint16)
+            return np.tile(np.concatenate([order(each) for each in part.parts]), part.repeats)
+
+        return Listed(tuple(events), order(self))
+
+
+Plan = Run | Listed | Group
+
+
+def simplified(plan: Plan) -> Plan:
+    """A plan with one kind of step is a run, which every method takes at once."""
+    if len(plan.totals) > 1:
+        return plan
+    return Run(*next(iter(plan.totals.items()), (Event(INC), 0)))
+
+
+def in_turn(plan: Plan) -> Iterator[Plan]:
+    """The runs, lists and repeated groups that follow one another in `plan`."""
+    plan = simplified(plan)
+    if isinstance(plan, Group) and plan.repeats == 1:
+        for part in plan.parts:
+            yield from in_turn(part)
+    elif plan.steps:
+        yield plan
+
+
+@dataclass(frozen=True, eq=False)
+class Workload:
+    """What `fsm.workload` gives. `input` is the counting input, and `steps` the number of clocks."""
+
+    plan: Plan = field(repr=False)
+    input: str = INC
+    # Inputs that were given but never occur. A slip in one is an error all the same.
+    named: tuple[str, ...] = field(default=(), repr=False)
+
+    @property
+    def steps(self) -> int:
+        return self.plan.steps
+
+    def on(self, machine: AnyMachine) -> Workload:
+        """The workload as `machine` sees it. Refused if it names another input, or drives nothing."""
+        bound = self._bound(machine.inputs)
+        if bound.input not in machine.inputs:
+            raise unknown("input", bound.input, machine.inputs)
+        for input in sorted(_named(bound.plan).union(bound.named)):
+            machine.base.table(input)
+        machine.base.check_driven(*bound.events_by_input())
+        return bound
+
+    def _bound(self, inputs: tuple[str, ...]) -> Workload:
+        return self
+
+    def _mean_totals(self) -> Iterator[tuple[Event, Fraction]]:
+        for step, count in self.plan.totals.items():
+            yield from ((event, share * count) for event, share in step.shares)
+
+    def events_by_input(self) -> dict[str, Fraction]:
+        """How often each input that occurs does so; on average, under a mix."""
+        totals: dict[str, Fraction] = {}
+        for event, count in self._mean_totals():
+            totals[event.input] = totals.get(event.input, 0) + count
+        return totals
+
+    @property
+    def is_random(self) -> bool:
+        return any(len(step.shares) > 1 for step in self.plan.totals)
+
+    @property
+    def mean_count(self) -> Fraction:
+        """The total weight of the counting input: the true count, unless the workload `is_random`."""
+        weights = (event.weight * count for event, count in self._mean_totals() if event.input == self.input)
+        return sum(weights, Fraction(0))
+
+    @property
+    def text(self) -> str:
+        """A few words, to follow "after"."""
+        if set(self.plan.totals) <= {Event(self.input)}:
+            return events_text(int(self.mean_count))
+        steps = "1 step" if self.steps == 1 else f"{count_text(self.steps)} steps"
+        return f"{steps} of a mix" if self.is_random else steps
+
+    def first(self, steps: int) -> Workload:
+        """The start of a workload that is already `on` its machine."""
+        return Workload(_first(self.plan, min(steps, self.steps)), self.input)
+
+
+def _named(plan: Plan) -> set[str]:
+    """Every input in `plan`, even one that it takes 0 times."""
+    if isinstance(plan, Group):
+        return set().union(*map(_named, plan.parts))
+    steps = [plan.step] if isinstance(plan, Run) else plan.totals
+    return {event.input for step in steps for event, _ in step.shares}
+
+
+def _first(plan: Any, steps: int) -> Any:
+    if isinstance(plan, Run):
+        return replace(plan, steps=steps)
+    if isinstance(plan, Listed):
+        return replace(plan, order=plan.order[:steps])
+    if steps == plan.steps:
+        return plan
+    repeats, left = divmod(steps, plan.steps // plan.repeats)
+    parts = [replace(plan, repeats=repeats)]
+    for part in plan.parts:
+        parts.append(_first(part, min(left, part.steps)))
+        left -= parts[-1].steps
+    return Group(tuple(parts))
