@@ -8,81 +8,61 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fsm.analysis.methods import accuracy
-from fsm.analysis.methods.birth_law import law_of
-from fsm.analysis.methods.evolution import evolve
-from fsm.analysis.methods.rational import evolve_exactly
+from fsm.analysis.passage import Passage, exactly_after, misplaced_mass
 from fsm.analysis.results import Distribution
 from fsm.base import limits
-from fsm.base.arrays import Floats
-from fsm.base.errors import LimitError, SmallregError, unknown
+from fsm.base.errors import LimitError, SmallregError
 from fsm.base.numbers import Number, to_count, to_events
 from fsm.base.progress import Progress, no_progress
+from fsm.model.driven import check_independent
 from fsm.model.machine import INC, Machine
 from fsm.model.product import AnyMachine, Product
+from fsm.model.workload import Event, Run, Workload
+from fsm.model.workload_text import to_sequence
 
 if TYPE_CHECKING:
     from fsm.analysis.pooling.medians import Median
 
-Events = Number | Iterable[tuple[str, Number]]
-_Sequence = list[tuple[str, int]]
+Events = Number | Workload | Mapping[str, Number] | Iterable[tuple[str, Number]]
 
 _MAX_COPIES = 10**7
 # About as many values of a mean are kept apart.
 GRID = 2**21
 
 
-def _sequence(machine: AnyMachine, events: Events) -> _Sequence:
-    if isinstance(events, str) or not isinstance(events, Iterable):
-        return [(INC, to_events(events))]
-    runs: _Sequence = []
-    for input, count in events.items() if isinstance(events, Mapping) else events:
-        if input not in machine.inputs:
-            raise unknown("input", input, machine.inputs)
-        before = runs.pop()[1] if runs and runs[-1][0] == input else 0
-        runs.append((input, to_events(before + to_events(count))))
-    return runs
-
-
-def after_events(machine: Machine, events: int, work: int = limits.WORK, progress: Progress = no_progress) -> Floats:
-    """The probability of each state after `events` of `inc`."""
-    if machine.birth is None:
-        return evolve(machine.table(), machine.initial, events, work, progress)
-    result = np.zeros(machine.states)
-    result[machine.birth.states] = law_of(machine.birth).probabilities(events)
-    return result
-
-
-def _of_machine(machine: Machine, runs: _Sequence, exact: bool, work: int, progress: Progress) -> Distribution:
-    fractions, vector = None, machine.initial
-    possible, is_possible_exact, rounding = vector > 0, True, accuracy.stepping_error(0)
-    if exact:
-        fractions = machine.exact_initial()
-        for input, count in runs:
-            fractions = evolve_exactly(machine, fractions, input, count)
-        vector = np.zeros(machine.states)
-        vector[list(fractions)] = [float(chance) for chance in fractions.values()]
-        possible = np.isin(np.arange(machine.states), list(fractions))
+def to_workload(machine: AnyMachine, events: Events) -> Workload:
+    """What `machine` is put through, from a count, pairs of an input and its count, or a workload."""
+    if isinstance(events, Workload):
+        workload = events
+    elif isinstance(events, str) or not isinstance(events, Iterable):
+        workload = Workload(Run(Event(INC), to_events(events)))
     else:
-        for index, (input, count) in enumerate(runs):
-            if index == 0 and input == INC and machine.birth is not None:
-                vector = after_events(machine, count, work, progress)
-                possible = accuracy.possible_on_path(machine, count)
-                rounding += accuracy.error_from_start(machine, count)
-            else:
-                table, before = machine.table(input), vector
-                vector = evolve(table, before, count, work, progress)
-                possible, is_possible_exact = accuracy.possible_after(table, possible, before, vector, count), False
-                rounding += accuracy.evolution_error(table, count, work)
-    events = sum(count for input, count in runs if input == INC)
+        workload = Workload(to_sequence(events))
+    workload = workload.on(machine)
+    if workload.is_random:
+        check_independent(machine)
+    return workload
+
+
+def _of_machine(machine: Machine, workload: Workload, exact: bool, work: int, progress: Progress) -> Distribution:
+    passage, fractions = Passage(machine, work, progress), None
+    if exact:
+        fractions = exactly_after(machine, workload.plan, work)
+        passage.vector = np.zeros(machine.states)
+        passage.vector[list(fractions)] = [float(chance) for chance in fractions.values()]
+        passage.possible = np.isin(np.arange(machine.states), list(fractions))
+    else:
+        passage.follow(workload.plan)
     return Distribution(
         machine=machine,
-        events=events,
+        workload=workload,
+        events=workload.steps if workload.is_random else int(workload.mean_count),
         estimates=machine.estimates,
-        probabilities=vector,
-        rounding=rounding,
-        possible=possible,
-        is_possible_exact=is_possible_exact,
+        probabilities=passage.vector,
+        dropped=0.0 if exact else misplaced_mass(machine, workload.plan),
+        rounding=passage.rounding,
+        possible=passage.possible,
+        is_possible_exact=passage.is_possible_exact,
         states_of=machine,
         fractions=fractions,
     )
@@ -107,6 +87,7 @@ def _joint(product: Product, factors: tuple[Distribution, ...]) -> Distribution:
         machine=product,
         estimates=flat.estimates,
         probabilities=vector,
+        dropped=sum(part.dropped for part in parts),
         rounding=sum(part.rounding for part in parts),
         possible=possible,
         states_of=flat,
@@ -154,6 +135,7 @@ def factored(product: Product, factors: tuple[Distribution, ...], grid: int = GR
     atoms = listing(median, grid)
     return FactoredDistribution(
         machine=product,
+        workload=source.workload,
         events=source.events,
         estimates=atoms.values,
         probabilities=atoms.mass,
@@ -175,7 +157,7 @@ def distribution(
     work: int = limits.WORK,
     progress: Progress = no_progress,
 ) -> Distribution:
-    """The state of `machine` after `events`: a count of `inc`, or a list such as [("inc", 1000), ("decay", 3)].
+    """The state of `machine` after `events`: a count of `inc`, pairs such as [("decay", 3)], or a `workload`.
 
     Probabilities have relative accuracy down to about 1e-300. With `exact`, `by_code()` gives fractions.
     `work` is the budget for large chains that are not birth chains.
@@ -184,12 +166,13 @@ def distribution(
     >>> distribution(morris(), 3, exact=True).by_code()
     {1: Fraction(1, 4), 2: Fraction(5, 8), 3: Fraction(1, 8)}
     """
-    runs, work = _sequence(machine, events), to_count(work, "work", 1, limits.EVENTS)
-    machine.base.check_driven(*dict.fromkeys(input for input, count in runs if count))
+    workload, work = to_workload(machine, events), to_count(work, "work", 1, limits.EVENTS)
     if isinstance(machine, Machine):
-        return _of_machine(machine, runs, exact, work, progress)
+        return _of_machine(machine, workload, exact, work, progress)
     is_small = machine.flatten_if_small() is not machine
     if exact and not is_small:
         raise SmallregError("exact fractions need a product of at most 65,536 states; use fewer copies or bits")
-    factors = tuple(_of_machine(factor, runs, exact, work, progress) for factor, _ in machine.factors)
+    factors = tuple(_of_machine(factor, workload, exact, work, progress) for factor, _ in machine.factors)
+    if not is_small and factors[0].dropped:
+        raise SmallregError("a large product takes weights only where its waits are whole numbers, as with a = 1")
     return _joint(machine, factors) if is_small else factored(machine, factors)

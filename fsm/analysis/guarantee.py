@@ -17,6 +17,7 @@ from fsm.base import limits
 from fsm.base.known import UNDERFLOW
 from fsm.base.numbers import Number, to_count, to_epsilon, to_events, to_positive
 from fsm.base.progress import Progress, no_progress
+from fsm.model.driven import counting
 from fsm.model.machine import INC, Machine
 from fsm.model.product import AnyMachine
 
@@ -89,17 +90,18 @@ def worst_case(
     *,
     max_count: Number,
     epsilon: Number,
+    input: str = INC,
     work: int = limits.WORK,
     progress: Progress = no_progress,
 ) -> WorstCase:
-    """The highest failure over every count from 1 to `max_count`, and where it is.
+    """The highest failure over every count of `input` from 1 to `max_count`, and where it is.
 
     >>> from fsm import morris1978
     >>> worst_case(morris1978(), max_count=130_000, epsilon=0.24).events
     3
     """
     last = to_events(max_count, "max_count", 1)
-    return _scan(machine, to_epsilon(epsilon), last, work, progress).worst(1, last)
+    return _scan(counting(machine, input), to_epsilon(epsilon), last, work, progress).worst(1, last)
 
 
 def failure_curve(machine: AnyMachine, counts: Sequence[int], epsilon: Number) -> list[float]:
@@ -124,15 +126,16 @@ def useful_range(
     epsilon: Number,
     delta: Number,
     max_count: Number | None = None,
+    input: str = INC,
     work: int = limits.WORK,
     progress: Progress = no_progress,
 ) -> UsefulRange:
-    """The counts, up to `max_count` if given, at which the failure is at most `delta`."""
+    """The counts of `input`, up to `max_count` if given, at which the failure is at most `delta`."""
     gap, risk = to_epsilon(epsilon), to_positive(delta, "delta", below=1)
     last = limits.EVENTS if max_count is None else to_events(max_count, "max_count", 1)
     if gap < 1:
         # Beyond this, even the highest estimate is too low.
         last = max(min(last, math.ceil(Fraction(highest_estimate(machine) * (1 + 1e-12)) / (1 - gap))), 1)
-    runs = _scan(machine, gap, last, work, progress).good_runs(1, last, float(risk) * (1 + 1e-12))
+    runs = _scan(counting(machine, input), gap, last, work, progress).good_runs(1, last, float(risk) * (1 + 1e-12))
     longest = max(runs, key=lambda run: run[1] - run[0], default=None)
     return UsefulRange(runs[0][1] if runs and runs[0][0] == 1 else 0, longest)

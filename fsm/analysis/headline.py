@@ -8,9 +8,12 @@ from fsm.analysis.guarantee import highest_estimate, is_monotone, worst_case
 from fsm.analysis.scans.base import WorstCase
 from fsm.analysis.scans.stepped import cost_per_count
 from fsm.base import limits
+from fsm.base.errors import quoted
 from fsm.base.known import Known
 from fsm.base.numbers import Number, to_epsilon, to_events
 from fsm.base.text import count_text, events_text
+from fsm.model.driven import counting
+from fsm.model.machine import INC
 from fsm.model.product import AnyMachine
 
 _EPSILONS = [Fraction(percent, 100) for percent in (0, 1, 2, 3, 5, 10, 15, 20, 25, 30, 40, 50, 75, 100)]
@@ -28,11 +31,14 @@ class Headline:
     max_count: int
     epsilon: Fraction
     worst: WorstCase
+    input: str = INC
 
     @property
     def sentence(self) -> str:
         counts = f"{self.bits:,} bits count" if self.bits > 1 else "1 bit counts"
         start = f"{counts} up to {events_text(self.max_count)}"
+        if self.input != INC:
+            start += f" of {quoted(self.input)}"
         error = f"within {Known.exactly(self.epsilon).percent_at_most(4)}" if self.epsilon else "exactly"
         worst = self.worst
         if worst.bound == 0:
@@ -65,8 +71,11 @@ def usual_events(machine: AnyMachine) -> int:
     return max(_rounded_down(min(0.85 * usual_max_count(machine), _USUAL_EVENTS), 1), 10)
 
 
-def headline(machine: AnyMachine, *, epsilon: Number | None = None, max_count: Number | None = None) -> Headline:
+def headline(
+    machine: AnyMachine, *, epsilon: Number | None = None, max_count: Number | None = None, input: str = INC
+) -> Headline:
     """Without `epsilon`, take the least round one that fails at most one time in ten."""
+    machine = counting(machine, input)
     last = usual_max_count(machine) if max_count is None else to_events(max_count, "max_count", 1)
     work = _QUICK_WORK if machine.reading.is_pooled else limits.WORK
     if epsilon is None:
@@ -78,4 +87,4 @@ def headline(machine: AnyMachine, *, epsilon: Number | None = None, max_count: N
         worst = worst_case(machine, max_count=last, epsilon=choice, work=work)
         if worst.failure <= _TOLERABLE:
             break
-    return Headline(machine.bits, last, choice, worst)
+    return Headline(machine.bits, last, choice, worst, input)

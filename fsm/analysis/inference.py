@@ -11,6 +11,7 @@ from fsm.analysis.methods.birth_law import law_of
 from fsm.base import limits
 from fsm.base.errors import SmallregError, quoted
 from fsm.base.numbers import Number, to_positive
+from fsm.model.driven import counting
 from fsm.model.machine import INC, Machine
 from fsm.model.product import AnyMachine
 from fsm.model.table import reachable
@@ -81,14 +82,15 @@ def _estimate_tails(product: AnyMachine, code: int) -> _Tails:
 
 
 def confidence_interval(
-    machine: AnyMachine, code: int, *, confidence: Number = Fraction(95, 100)
+    machine: AnyMachine, code: int, *, confidence: Number = Fraction(95, 100), input: str = INC
 ) -> tuple[int, int | None]:
     """The counts (lowest, highest) that a reading of `code` does not rule out; highest is None if saturated.
 
-    Whatever the true count, the interval holds it with at least this `confidence`: each end is where the
+    Whatever the true count of `input`, the interval holds it with at least this `confidence`: each end is where the
     reading enters a tail of (1 - confidence)/2.
     """
     tail = float((1 - to_positive(confidence, "confidence", below=1)) / 2)
+    machine = counting(machine, input)
     if (cutoff := machine.reading.cutoff) is not None:
         approximate, exact = machine.split(code)
         if machine.parts[-1].state_of(exact) <= cutoff:

@@ -10,6 +10,7 @@ import numpy as np
 
 from fsm.analysis.methods.elimination import DoublesExhausted, Elimination
 from fsm.analysis.methods.wide_elimination import WideElimination, wide_arithmetic, widened
+from fsm.analysis.passage import chance_within
 from fsm.analysis.pooling.first_saturation import is_race, moments_of_race
 from fsm.analysis.results_factored import any_of
 from fsm.analysis.topology import closed_classes
@@ -18,13 +19,14 @@ from fsm.base.arrays import Flags, Floats, Ints
 from fsm.base.errors import LimitError, SmallregError
 from fsm.base.known import Known
 from fsm.base.numbers import Number, to_count, to_events
+from fsm.model.driven import check_independent, mixed
 from fsm.model.machine import INC, SATURATED, Machine
-from fsm.model.mixing import mixed
 from fsm.model.product import AnyMachine
 from fsm.model.table import Table, reachable
+from fsm.model.workload import Workload
 
 Target = str | Iterable[int]
-Mix = Mapping[str, Number]
+Mix = str | Mapping[str, Number]
 
 # No chain within the limit of states has a longer mean wait and a variance that a double holds.
 _LONGEST_WITH_VARIANCE = 1e160
@@ -156,16 +158,27 @@ def hitting_time(machine: AnyMachine, target: Target, *, input: str = INC, mix: 
     return HittingTime(_chance(table, start, waiting, goal), math.inf, math.inf)
 
 
+def reach_within(machine: AnyMachine, target: Target, workload: Workload, work: int) -> Known:
+    budget = to_count(work, "work", 1, limits.EVENTS)
+    if workload.is_random:
+        check_independent(machine)
+    if isinstance(target, str) and target == SATURATED:
+        base, copies = machine.factors[0]
+        return any_of([(chance_within(base, _target_states(base, target), workload, budget), copies)])
+    flat = machine.flatten()
+    return chance_within(flat, _target_states(flat, target), workload, budget)
+
+
 def reach(
     machine: AnyMachine,
     target: Target,
     *,
-    events: Number | None = None,
+    events: Number | Workload | None = None,
     input: str = INC,
     mix: Mix | None = None,
     work: int = limits.WORK,
 ) -> float:
-    """The chance of reaching `target`, a label or some codes: ever, or within `events`.
+    """The chance of reaching `target`, a label or some codes: ever, or within `events`, or a workload.
 
     Each step is one `input`, or with `mix` one input at random, as in `hitting_time`. `work` is the
     budget for stepping a large chain.
@@ -174,6 +187,10 @@ def reach(
     >>> reach(morris(), [2], events=2)
     0.5
     """
+    if isinstance(events, Workload):
+        if input != INC or mix is not None:
+            raise SmallregError("a workload names its own inputs")
+        return reach_within(machine, target, events, work).value
     if _goes_by_parts(machine, target):
         base, copies = machine.factors[0]
         alone = reach(base, target, events=events, input=input, mix=mix, work=work)

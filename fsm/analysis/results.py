@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -19,6 +19,7 @@ from fsm.base.known import UNDERFLOW, Known
 from fsm.base.numbers import Number, brief, to_count, to_epsilon, to_fraction
 from fsm.model.machine import Machine
 from fsm.model.product import AnyMachine
+from fsm.model.workload import Workload
 
 # A sum of probabilities this close to the level of a quantile is taken to meet it.
 _TIE = 1e-12
@@ -41,6 +42,8 @@ class Distribution(Displayed):
     """
 
     machine: AnyMachine
+    workload: Workload
+    # The true count; under a mix, where that is random, the steps.
     events: int
     estimates: Floats
     probabilities: Floats
@@ -91,11 +94,17 @@ class Distribution(Displayed):
 
     def known_probability(self, index: int) -> Known:
         """One entry of `probabilities`."""
-        return Known.chance(float(self.probabilities[index]), self.rounding, is_possible=self.possible_states[index])
+        return self._chance_of(np.array([index])[self.possible_states[[index]]])
 
     def _chance_of(self, states: Ints) -> Known:
         """The chance of being in any of some possible states."""
-        return Known.chance(float(self.probabilities[states].sum()), self.rounding, is_possible=len(states) > 0)
+        if not len(states):
+            return Known.exactly(0.0)
+        return self.known_of(float(self.probabilities[states].sum()))
+
+    def known_of(self, chance: float) -> Known:
+        """A sum of some `probabilities`, with its errors."""
+        return Known.within(chance, self.dropped).as_chance(self.rounding)
 
     @cached_property
     def _exact_moments(self) -> tuple[Fraction, Fraction]:
@@ -154,20 +163,32 @@ class Distribution(Displayed):
         failing = wrong(self.support)
         return self._chance_of(failing if len(failing) else wrong(np.flatnonzero(self.possible_states)))
 
+    def _check_count(self) -> None:
+        if self.workload.is_random:
+            raise SmallregError("a failure needs one true count, and under a mix that is random; use a sequence")
+        self.machine.base.check_driven(self.workload.input)
+
     def known_failure(self, epsilon: Number) -> Known:
+        self._check_count()
         return self._failure(to_epsilon(epsilon))
 
     def failure(self, epsilon: Number) -> float:
         """P(|estimate - N| > εN)."""
         return self.known_failure(epsilon).value
 
-    def exact_sums(self, epsilon: Number) -> tuple[Fraction, Fraction]:
-        """The failure and the chance of saturation as fractions, if fractions were asked for."""
+    def _exact_chance(self, select: Callable[[Ints], Flags]) -> Fraction:
         if self.fractions is None:
             raise SmallregError("this distribution is in doubles; ask for it with exact=True")
-        states, chances = np.array(list(self.fractions)), np.array(list(self.fractions.values()), object)
-        too_low, too_high = sides(self._explicit(), states, self.events, to_epsilon(epsilon))
-        return Fraction(chances[too_low | too_high].sum()), Fraction(chances[self._explicit().saturated[states]].sum())
+        chances = np.array(list(self.fractions.values()), object)
+        return Fraction(chances[select(np.array(list(self.fractions)))].sum())
+
+    def exact_failure(self, epsilon: Number) -> Fraction:
+        self._check_count()
+        gap = to_epsilon(epsilon)
+        return self._exact_chance(lambda states: np.logical_or(*sides(self._explicit(), states, self.events, gap)))
+
+    def exact_saturated(self) -> Fraction:
+        return self._exact_chance(self._explicit().saturated.__getitem__)
 
     def failure_bound(self, epsilon: Number) -> float:
         """An upper bound on the failure that allows for every error of the method."""

@@ -14,6 +14,7 @@ from fsm.base.text import amount_text, count_text, events_text
 from fsm.bounds.checker import FORMAT, VERSION
 from fsm.bounds.lasso import Lasso, derandomized
 from fsm.formats.machine_writer import document_with_machine
+from fsm.model.driven import counting
 from fsm.model.machine import INC, Machine
 from fsm.model.product import AnyMachine
 
@@ -149,16 +150,17 @@ def _witness(
     return Witness(n1, n1 + cycle, n3, code, machine.estimate(code), fails_at, bound, log2_path, failure), known
 
 
-def pump(machine: AnyMachine, *, threshold: Number | None = None) -> Pumping:
+def pump(machine: AnyMachine, *, threshold: Number | None = None, input: str = INC) -> Pumping:
     """Find two counts, one at most T/2 and one at least 2T, that the likeliest run cannot tell apart.
 
-    The `threshold` T is 4·2^S unless given, the least for which the theorem promises them.
+    The `threshold` T is 4·2^S unless given, the least for which the theorem promises them. The counts are
+    those of `input`, which is the `inc` of the result's machine.
 
     >>> from fsm import morris1978
     >>> pump(morris1978()).witness.fails_at
     2048
     """
-    machine.base.check_driven(INC)
+    machine = counting(machine, input)
     size = 4 << min(machine.bits, 400) if threshold is None else to_count(threshold, "threshold", 1)
     if 4 * size > limits.EVENTS:
         raise LimitError("4T is past the limit of 10^100 events; give a smaller threshold")

@@ -37,7 +37,7 @@ def test_summaries_agree_with_fractions(machine, events, epsilon):
     assert (law.mean, law.variance) == pytest.approx((mean, variance), rel=1e-10, abs=1e-20)
     failure = naive_failure(machine, expected, events, epsilon)
     assert law.failure(epsilon) == relatively(failure)
-    assert fsm.distribution(machine, events, exact=True).exact_sums(epsilon)[0] == failure
+    assert fsm.distribution(machine, events, exact=True).exact_failure(epsilon) == failure
 
 
 @pytest.mark.parametrize("decades", [1, 3, 12, 90])
