@@ -8,17 +8,29 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fsm.base.arrays import Flags, Floats
+from fsm.analysis.distributions import to_workload
+from fsm.base import limits
+from fsm.base.arrays import Flags, Floats, Ints
 from fsm.base.errors import LimitError, SmallregError, SmallregWarning, quoted
 from fsm.base.files import PathLike
 from fsm.base.numbers import Number, to_count, to_events
 from fsm.formats.bank_file import SavedBank, read_bank, write_bank
+from fsm.model.driven import driven
 from fsm.model.machine import INC
 from fsm.model.product import AnyMachine, same_machine
-from fsm.software import cells, streams
+from fsm.model.workload import Event, Workload
+from fsm.software import cells, streams, workloads
 from fsm.software.addresses import checked_addresses
 
 _MAX_CELLS = 2**32
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int) or np.ndim(value) == 0
+
+
+def _is_one(value: Any) -> bool:
+    return _is_number(value) and value == 1
 
 
 def check_mergeable(machine: AnyMachine) -> None:
@@ -69,14 +81,46 @@ class SoftwareBank:
         """The memory that the counters take."""
         return sum(own.nbytes for own in self._cells)
 
-    def add(self, indices: ArrayLike, counts: Number | ArrayLike = 1, *, input: str = INC) -> None:
-        """One event for each of `indices`, repeats included, or `counts` events: one number, or one for each.
+    def add(
+        self,
+        indices: ArrayLike,
+        counts: Number | ArrayLike | Workload = 1,
+        *,
+        input: str = INC,
+        weights: Number | ArrayLike = 1,
+    ) -> None:
+        """One event of `input` for each of `indices`, repeats included, or `counts` events: one number, or one each.
 
-        Many events take time in proportion to the states passed. After an error, no counter has changed.
+        With `weights`, one number or one for each index, each event counts that much; it is one step, with less
+        variance than as many plain events. `counts` may also be a `workload`, which each counter goes through,
+        drawing its own mix. Many events take time in proportion to the states passed. After an error, no counter
+        has changed.
+
+        >>> from fsm import exact
+        >>> bank = SoftwareBank(exact(bits=12), 2)
+        >>> bank.add([0, 1, 0], weights=[1500, 64, 40])
+        >>> bank.query().tolist()
+        [1540.0, 64.0]
         """
         addresses = checked_addresses(indices, len(self))
-        tables = [part.table(input) for part in self._parts]
-        if isinstance(counts, int) or np.ndim(counts) == 0:  # type: ignore[arg-type]
+        if isinstance(counts, Workload):
+            if input != INC or not _is_one(weights):
+                raise SmallregError("a workload names its own inputs and weights")
+            self._follow(addresses, counts)
+        elif _is_number(weights):
+            weight = to_count(weights, "a weight")
+            limits.check_weight(weight)
+            self._repeat(addresses, counts, Event(input, weight))
+        elif _is_one(counts):
+            each = workloads.checked_weights(weights, addresses)  # type: ignore[arg-type]
+            for part, own in zip(self._parts, self._cells, strict=True):
+                workloads.weigh(part, input, own, addresses, each, self._seed)
+        else:
+            raise SmallregError("give counts with one weight for all, or one event with a weight for each index")
+
+    def _repeat(self, addresses: Ints, counts: Any, event: Event) -> None:
+        tables = [driven(part, event).table() for part in self._parts]
+        if _is_number(counts):
             events = to_events(counts, "counts")
             for table, own in zip(tables, self._cells, strict=True):
                 cells.advance(table, own, addresses, events, self._seed)
@@ -86,6 +130,17 @@ class SoftwareBank:
             raise SmallregError("counts must be one whole number of at least 0 for each index")
         for table, own in zip(tables, self._cells, strict=True):
             cells.jump(table, own, addresses, each.astype(np.float64), self._seed)
+
+    def _follow(self, addresses: Ints, workload: Workload) -> None:
+        plan = to_workload(self.machine, workload).plan
+        if len(np.unique(addresses)) < len(addresses):
+            raise SmallregError("with a workload, give each counter index once")
+        # A later part of the workload may yet be refused.
+        results = [own[addresses] for own in self._cells]
+        for part, own in zip(self._parts, results, strict=True):
+            workloads.follow(part, plan, own, np.arange(len(addresses)), self._seed)
+        for own, result in zip(self._cells, results, strict=True):
+            own[addresses] = result
 
     def query(self, indices: ArrayLike | None = None) -> Floats:
         """The estimates of all counters, or of those at `indices`."""

@@ -8,6 +8,7 @@ from fsm.base.errors import quoted
 from fsm.base.numbers import Number, to_events
 from fsm.model.machine import INC
 from fsm.model.product import AnyMachine
+from fsm.model.workload import Workload
 from fsm.software.bank import SoftwareBank
 
 _ONLY = np.zeros(1, np.int64)
@@ -29,9 +30,9 @@ class SoftwareCounter:
     def __repr__(self) -> str:
         return f"<SoftwareCounter of {quoted(self.machine.name, 80)} reading {self.query():g}>"
 
-    def update(self, n: Number = 1, *, input: str = INC) -> None:
-        """Count `n` events, in time proportional to the states passed."""
-        self._bank.add(_ONLY, to_events(n, "n"), input=input)
+    def update(self, n: Number | Workload = 1, *, input: str = INC, weight: Number = 1) -> None:
+        """Count `n` events of `input`, each with this `weight`, or go through a `workload`; see `SoftwareBank.add`."""
+        self._bank.add(_ONLY, n if isinstance(n, Workload) else to_events(n, "n"), input=input, weights=weight)
 
     def query(self) -> float:
         """The estimate."""

@@ -76,6 +76,34 @@ def jump_each(
     return index
 
 
+@kernel
+def weigh_each(cells: Cells, addresses: Ints, weights: Floats, waits: Floats, following: Ints, seed: Seed) -> None:
+    """Each weight pays the `waits` that it can afford, and what is left buys a chance of one more state."""
+    for index, address in enumerate(addresses):
+        state, left = np.int64(cells[address]), weights[index]
+        while left >= waits[state]:
+            left -= waits[state]
+            state = following[state]
+        cells[address] = following[state] if _uniform(seed) < left / waits[state] else state
+
+
+@kernel
+def follow_each(
+    cells: Cells, addresses: Ints, order: Ints, starts: Ints, targets: Ints, chances: Floats, states: int, seed: Seed
+) -> None:
+    """At each address, one step of each table in `order`. The tables are stacked, and an empty row stays."""
+    for address in addresses:
+        state = np.int64(cells[address])
+        for table in order:
+            entry, last = starts[table * states + state], starts[table * states + state + 1] - 1
+            choice = _uniform(seed) if entry < last else 0.0
+            while entry < last and choice >= chances[entry]:
+                choice -= chances[entry]
+                entry += 1
+            state = targets[entry] if entry <= last else state
+        cells[address] = state
+
+
 @inner
 def merged_position(advance: Any, one: int, other: int, uniform: Any, seed: Any) -> int:
     """Remark 2.6: start from the higher position, and replay each step of the lower at today's sampling rate."""

@@ -1,0 +1,54 @@
+"""Software counters under weights and workloads."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fsm.analysis.sequences import Composer, Stack
+from fsm.base import limits
+from fsm.base.arrays import Floats, Ints
+from fsm.base.errors import SmallregError
+from fsm.model.driven import driven, line_of
+from fsm.model.machine import Machine
+from fsm.model.table import Table
+from fsm.model.workload import Group, Listed, Plan, Run, Step, in_turn
+from fsm.software import cells, stepping
+from fsm.software.stepping import Cells, Seed
+
+# A longer group is multiplied out into one table, so that it costs the logarithm of its repeats.
+_MOST_WRITTEN_OUT = 10**7
+_STEPS_PER_CALL = 10**7
+
+
+def checked_weights(weights: ArrayLike, addresses: Ints) -> Floats:
+    each = np.asarray(weights).ravel()
+    if len(each) != len(addresses) or (len(each) and (each.dtype.kind not in "iu" or each.min() < 0)):
+        raise SmallregError("weights must be one whole number of at least 0 for each index")
+    limits.check_weight(int(each.max(initial=0)))
+    return each.astype(np.float64)
+
+
+def weigh(machine: Machine, input: str, own: Cells, addresses: Ints, weights: Floats, seed: Seed) -> None:
+    """One event at each address, with a weight of its own."""
+    line = line_of(machine, input)
+    waits, following = np.full(machine.states, np.inf), np.arange(machine.states)
+    waits[line.states[:-1]], following[line.states[:-1]] = line.waits, line.states[1:]
+    stepping.weigh_each(own, addresses, weights, waits, following, seed)
+
+
+def follow(machine: Machine, plan: Plan, own: Cells, addresses: Ints, seed: Seed) -> None:
+    """Put the counter at each address through all of `plan`."""
+
+    def table_of(step: Step) -> Table:
+        return driven(machine, step).table()
+
+    for part in in_turn(plan):
+        if isinstance(part, Run):
+            cells.advance(table_of(part.step), own, addresses, part.steps, seed)
+        elif isinstance(part, Group) and part.steps > _MOST_WRITTEN_OUT:
+            cells.advance(Composer(table_of, limits.WORK).table(part), own, addresses, 1, seed)
+        else:
+            listed = part if isinstance(part, Listed) else part.listed()
+            stack, size = Stack.of(listed, table_of), max(_STEPS_PER_CALL // max(len(addresses), 1), 1)
+            for done in range(0, listed.steps, size):
+                order = listed.order[done : done + size].astype(np.int64)
+                stepping.follow_each(own, addresses, order, *stack, machine.states, seed)
