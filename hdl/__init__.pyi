@@ -6,6 +6,7 @@ from .deliverables.bundle import emit as emit
 from .proof.prover import verify as verify
 from .sim.bank_driver import simulate_bank as simulate_bank
 from .sim.fit import goodness_of_fit as goodness_of_fit
+from .sim.reference import next_code as next_code
 from .sim.trials import simulate as simulate
 from .sim.waves import waveform as waveform
 from .synthesis import synthesize as synthesize

@@ -23,6 +23,11 @@ def trial_seeds(seed: int, trials: range, bits: int) -> NDArray[np.uint32]:
     return splitmix64(starts[:, None], np.arange(-(-bits // 64))).astype("<u8").view("<u4")[:, : -(-bits // 32)]
 
 
+def draw_keys(seed: int, trials: range) -> NDArray[np.uint64]:
+    """A key for each trial's random inputs, from another stream than its seed."""
+    return splitmix64(splitmix64(seed, 1), np.arange(trials.start, trials.stop))
+
+
 def default_state(bits: int, index: int) -> int:
     """What generator number `index` holds after reset."""
     return int.from_bytes(trial_seeds(1978, range(index, index + 1), bits).tobytes(), "little") % (1 << bits)

@@ -1,6 +1,6 @@
 """One counter as an Amaranth component."""
 
-from amaranth import Module, ResetSignal, Signal
+from amaranth import Module, ResetSignal, Signal, Value
 from amaranth.lib.wiring import In, Out
 
 from fsm.model.machine import INC
@@ -97,3 +97,11 @@ class Counter(Design):
         if self.readout:
             m.d.comb += self.estimate.eq(self.readout.value(m, code))
         return m
+
+
+def random_word(counter: Counter) -> Value | None:
+    """The word that `counter` decides by, for a waveform. None if it has none, or a generator of a user's own."""
+    if counter.rng == EXTERNAL:
+        return counter.random
+    is_ours = type(counter).elaborate is Counter.elaborate
+    return counter._word if is_ours and len(counter._word) else None

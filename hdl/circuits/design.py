@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
-from amaranth import Cat, Module, Value
+from amaranth import Cat, Module, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In
 
@@ -13,7 +13,6 @@ from fsm.model.product import AnyMachine
 from hdl.circuits.datapath import Datapath
 from hdl.circuits.generators import EXTERNAL, GENERATORS, RandomSource, seed_bits
 from hdl.circuits.readout import Readout
-from hdl.circuits.wires import wire
 
 RNGS = (*GENERATORS, EXTERNAL)
 # Port name -> its member of the signature, and what it means.
@@ -39,6 +38,7 @@ class Design(wiring.Component):
         self.datapath = machine if isinstance(machine, Datapath) else Datapath.of(machine, random_bits, shape)
         self.machine, self.rng, self.shape = self.datapath.machine, rng, self.datapath.kind
         self.readout = None if fraction_bits is None else Readout(self.datapath, fraction_bits)
+        self._word = Signal(self.datapath.word_bits, name="random")
         self.options: dict[str, Any] = {"rng": rng, "fraction_bits": fraction_bits}
 
     def __reduce__(self) -> tuple[Callable[..., "Design"], tuple[Datapath]]:
@@ -69,4 +69,5 @@ class Design(wiring.Component):
             return Cat()
         m.submodules.source = source = RandomSource(self.rng, self.datapath.word_bits)
         m.d.comb += [source.load.eq(self.seed_load), source.seed.eq(self.seed)]
-        return wire(m, "random", source.word)
+        m.d.comb += self._word.eq(source.word)
+        return self._word

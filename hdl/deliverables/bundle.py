@@ -66,10 +66,12 @@ def emit(
     name: str = "counter",
     epsilon: Number | None = None,
     max_count: Number | None = None,
+    input: str = INC,
 ) -> list[Path]:
     """Write Verilog, the machine as built, RTLIL, a testbench, a FuseSoC core, a datasheet and a C header.
 
-    `epsilon` and `max_count` choose the guarantee in the datasheet. Codes over 64 bits get no C header.
+    `epsilon`, `max_count` and the counting `input` choose the guarantee in the datasheet.
+    Codes over 64 bits get no C header.
     The machine goes to `machine.json`, or to `NAME.machine.json` if that file is not this design's.
     Gives the paths that were written.
     """
@@ -77,8 +79,9 @@ def emit(
     _check_name_is_free(folder, name)
     design = design if isinstance(design, Design) else Counter(design)
     guarantee = None
-    if epsilon is not None or max_count is not None or not design.machine.base.is_wasted([INC]):
-        guarantee = headline(design.machine, epsilon=epsilon, max_count=max_count)
+    is_asked_for = (epsilon, max_count, input) != (None, None, INC)
+    if is_asked_for or not design.machine.base.is_wasted([INC]):
+        guarantee = headline(design.machine, epsilon=epsilon, max_count=max_count, input=input)
     files = core_files(design, name, folder) | {
         f"{name}.il": to_rtlil(design, name),
         f"{name}_tb.v": testbench(design, name),

@@ -1,5 +1,7 @@
 """Fills in the text templates that lie beside this file."""
 
+import re
+
 import jinja2
 
 from fsm.base.text import one_line
@@ -21,6 +23,7 @@ _TEMPLATES = jinja2.Environment(
     keep_trailing_newline=True,
 )
 _TEMPLATES.filters["comment"] = comment
+_TEMPLATES.filters["markdown"] = lambda text: re.sub(r"[\\`*_<>\[\]&|]", r"\\\g<0>", text)
 _TEMPLATES.filters["core_text"] = _core_text
 
 

@@ -6,14 +6,18 @@ from amaranth import Module, Mux, ResetSignal, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from hdl.circuits.counter import Counter
+from hdl.circuits.counter import Counter, random_word
 from hdl.circuits.generators import EXTERNAL, RandomSource, seed_bits
+from hdl.circuits.wires import delayed
 
 _COUNT_BITS = 50
 
 
 class Frame(wiring.Component):
-    """`counter` with the seed ports of a generator, which is xoshiro128++ if the counter has none."""
+    """`counter` with the seed ports of a generator, which is xoshiro128++ if the counter has none.
+
+    Its output `random` is the word that the counter used at the last clock edge.
+    """
 
     _MustUse__silence = True
 
@@ -21,13 +25,19 @@ class Frame(wiring.Component):
         self._counter = counter
         width = counter.random_width
         seed = seed_bits("xoshiro", width) + width if counter.rng == EXTERNAL else len(counter.seed)
-        inputs = {"inc": In(1), "seed_load": In(1), "seed": In(seed)}
-        super().__init__(inputs | {"state": Out(len(counter.state)), "saturated": Out(1)} | more_ports)
+        ports = {port: In(1) for port in counter.input_ports.values()}
+        ports |= {"seed_load": In(1), "seed": In(seed), "state": Out(len(counter.state)), "saturated": Out(1)}
+        if (word := random_word(counter)) is not None:
+            ports["random"] = Out(len(word))
+        super().__init__(ports | more_ports)
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.counter = counter = self._counter
-        m.d.comb += [self.state.eq(counter.state), self.saturated.eq(counter.saturated), counter.inc.eq(self.inc)]
+        m.d.comb += [self.state.eq(counter.state), self.saturated.eq(counter.saturated)]
+        m.d.comb += [getattr(counter, port).eq(getattr(self, port)) for port in counter.input_ports.values()]
+        if (used := random_word(counter)) is not None:
+            m.d.comb += self.random.eq(delayed(m, "used_word", used))
         if counter.rng == EXTERNAL:
             m.submodules.source = source = RandomSource("xoshiro", counter.random_width)
             # A counter with several initial states draws one during reset, before the source is seeded.

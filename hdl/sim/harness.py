@@ -1,57 +1,53 @@
-"""Puts a counter through a trial: reset, a seed of its own, then the events."""
+"""Puts a counter through a trial: reset, a seed of its own, then the workload."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import Any, Literal
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 from amaranth.lib import wiring
 from numpy.typing import ArrayLike, NDArray
 
+from fsm.analysis.distributions import to_workload
 from fsm.base.arrays import Ints
-from fsm.base.errors import LimitError, SmallregError
+from fsm.base.errors import SmallregError, quoted
 from fsm.base.numbers import Number, to_count
-from hdl.base import limits
+from fsm.formats.workloads import AnyTrace, workload
+from fsm.model.machine import INC
+from fsm.model.product import AnyMachine
+from fsm.model.workload import Event, Workload
 from hdl.base.seeds import trial_seeds
 from hdl.circuits.counter import Counter
 from hdl.circuits.generators import EXTERNAL
 from hdl.netlist.ports import ports_of
+from hdl.sim.driving import Driver, Sampling, check_cycles
 from hdl.sim.frames import Frame, PatientFrame
 from hdl.sim.stimulus import HighFor, PerCycle, PerTrial, Phase, Samples
-
-_CHUNK = 2**20
-Sampling = Literal["last", "every"]
 
 
 @dataclass(frozen=True)
 class Events:
-    """What `inc` does: the `levels` of a trace, or high for `counts` cycles, one count or one for each trial."""
+    """The `workload` of every trial; or, with `counts`, a number of events for each, and that of a typical one."""
 
-    counts: Ints
-    levels: NDArray[np.uint8] | None = None
+    workload: Workload
+    counts: Ints | None = None
 
     @staticmethod
-    def checked(events: Number | ArrayLike | None, trace: ArrayLike | None) -> "Events":
+    def checked(machine: AnyMachine, events: Number | ArrayLike | Workload | None, trace: AnyTrace | None) -> "Events":
         if (events is None) == (trace is None):
             raise SmallregError("give either a number of events or a trace")
-        if trace is not None:
-            levels = np.asarray(trace)
-            if (
-                levels.ndim != 1
-                or levels.dtype.kind not in "biu"
-                or levels.min(initial=0) < 0
-                or levels.max(initial=0) > 1
-            ):
-                raise SmallregError("a trace must be a sequence of 0 and 1; `fsm.read_trace` reads one from a file")
-            return Events(np.array([np.count_nonzero(levels)]), levels.astype(np.uint8, copy=False))
-        counts = [to_count(count, "events") for count in np.atleast_1d(np.array(events, object))]
-        if max(counts, default=0) > limits.CYCLES:
-            raise LimitError("simulation has a limit of 10^15 events; use `analyze`, which takes any count at once")
-        return Events(np.array(counts, np.int64))
+        given, counts = events if trace is None else workload(trace=trace), None
+        if not isinstance(given, Workload):
+            each = [to_count(count, "events") for count in np.atleast_1d(np.array(given, object))]
+            check_cycles(max(each, default=0))
+            counts = np.array(each, np.int64) if np.ndim(given) else None  # type: ignore[arg-type]
+            given = workload(sorted(each)[len(each) // 2] if each else 0)
+        check_cycles(given.steps)
+        return Events(to_workload(machine, given), counts)
 
     def of(self, trials: range) -> "Events":
-        return self if len(self.counts) == 1 else Events(self.counts[trials.start : trials.stop])
+        return self if self.counts is None else Events(self.workload, self.counts[trials.start : trials.stop])
 
 
 def seeding(design: wiring.Component, seed: int, trials: range, sample: Any = "none", **more: PerTrial) -> Phase:
@@ -65,38 +61,58 @@ def seeding(design: wiring.Component, seed: int, trials: range, sample: Any = "n
 
 
 class Harness:
-    """Drives `design`: the counter, with a generator beside it if it has none. It takes an event on every clock."""
+    """Drives a counter that takes an event on every clock."""
 
-    # The outputs that `final_codes` and `signals` need.
+    # The outputs that `final_codes` needs, and those of a waveform.
     result_ports: tuple[str, ...] = ("state",)
     wave_ports: tuple[str, ...] = ("state", "saturated")
 
     def __init__(self, counter: Counter) -> None:
-        self.design: wiring.Component = Frame(counter) if counter.rng == EXTERNAL else counter
+        self.counter = counter
+
+    @cached_property
+    def frame(self) -> Frame:
+        return Frame(self.counter)
+
+    @property
+    def design(self) -> wiring.Component:
+        """The counter alone, where that is enough for its final code."""
+        return self.frame if self.counter.rng == EXTERNAL else self.counter
+
+    def levels(self, event: Event) -> Mapping[str, int]:
+        if event.weight != 1:
+            raise SmallregError(f"this circuit has no port for a weight, so it cannot take {quoted(event)}")
+        return {self.counter.input_ports[event.input]: 1}
+
+    def check(self, events: Events) -> None:
+        for step in events.workload.plan.totals:
+            for event, _ in step.shares:
+                self.levels(event)
 
     def cycles(self, events: Events) -> int:
         """The clock cycles of one trial, after reset and seeding."""
-        return int(events.counts.max()) if events.levels is None else len(events.levels)
+        return events.workload.steps if events.counts is None else int(events.counts.max())
 
     def phases(self, events: Events, seed: int, trials: range, sample: Sampling, cycles: int) -> Iterator[Phase]:
         """The stimulus up to so many `cycles`. The last sample is the result."""
         yield seeding(self.design, seed, trials, sample)
-        if events.levels is None:
-            yield Phase(cycles, {"inc": 1 if len(events.counts) == 1 else HighFor(events.counts)}, sample)
-            return
-        for start in range(0, cycles, _CHUNK):
-            levels = events.levels[start : min(start + _CHUNK, cycles)]
-            is_sampled = sample == "every" or start + _CHUNK >= cycles
-            yield Phase(len(levels), {"inc": PerCycle(levels)}, sample if is_sampled else "none")
+        if events.counts is None:
+            yield from Driver(events.workload, self.levels).phases(seed, trials, sample, cycles)
+        else:
+            yield Phase(cycles, {INC: HighFor(events.counts)}, sample)
+
+    def driven(self, events: Events, seed: int, trials: range) -> dict[str, int]:
+        """The events of each input in these trials."""
+        if events.counts is None:
+            return Driver(events.workload, self.levels).driven(seed, trials)
+        return {INC: sum(events.counts.tolist())}
 
     def final_codes(self, samples: Samples) -> NDArray[Any]:
         return samples["state"][:, -1]
 
-    def signals(self, events: Events, outputs: dict[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
-        """`inc` and the counter's outputs at every edge of one trial."""
-        inc = np.zeros(len(outputs["state"]), np.uint64)
-        inc[2:] = 1 if events.levels is None else events.levels[: len(inc) - 2]
-        return {"inc": inc} | outputs
+    def as_seen(self, signals: dict[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
+        """The frame's signals as they were at the counter's own ports."""
+        return signals
 
 
 class _PatientHarness(Harness):
@@ -105,26 +121,35 @@ class _PatientHarness(Harness):
     result_ports = ("state", "done")
     wave_ports = ("state", "saturated", "ready", "offered")
 
-    def __init__(self, counter: Counter) -> None:
-        self.design = PatientFrame(counter)
+    @cached_property
+    def frame(self) -> Frame:
+        return PatientFrame(self.counter)
+
+    @property
+    def design(self) -> wiring.Component:
+        return self.frame
+
+    def _counts(self, events: Events) -> Ints:
+        return np.array([int(events.workload.mean_count)]) if events.counts is None else events.counts
 
     def cycles(self, events: Events) -> int:
         # An event takes no more clocks than it takes to toss a tail: this margin fails once in over 10^20.
-        most = int(events.counts.max())
+        most = int(self._counts(events).max())
         return 2 * most + 14 * int(most**0.5) + 100
 
     def phases(self, events: Events, seed: int, trials: range, sample: Sampling, cycles: int) -> Iterator[Phase]:
-        counts = PerTrial(np.broadcast_to(events.counts, len(trials)))
+        counts = PerTrial(np.broadcast_to(self._counts(events), len(trials)))
         yield seeding(self.design, seed, trials, sample, events=counts)
-        yield Phase(cycles, {"inc": 1}, sample)
+        yield Phase(cycles, {INC: 1}, sample)
 
     def final_codes(self, samples: Samples) -> NDArray[Any]:
         if not samples["done"][:, -1].all():
             raise SmallregError("the serial counter did not finish its events in time, so its coin is far from fair")
         return super().final_codes(samples)
 
-    def signals(self, events: Events, outputs: dict[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
-        return {"inc": outputs.pop("offered")} | outputs
+    def as_seen(self, signals: dict[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
+        offered = signals.pop("offered")
+        return signals | {INC: offered}
 
 
 @lru_cache(maxsize=4)

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import groupby
+from itertools import groupby, pairwise
+from operator import itemgetter
 from typing import Any, Literal
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 from fsm.base.arrays import Ints
 from fsm.base.progress import Progress, no_progress
+from hdl.sim.draws import Draw
 
 Limbs = NDArray[np.uint32]
 # Port -> a row for each trial and a column for each sample. Values wider than 64 bits are Python integers.
@@ -62,7 +64,14 @@ class HighFor:
     counts: Ints
 
 
-Drive = int | PerTrial | PerCycle | HighFor
+@dataclass(frozen=True)
+class ByChoice:
+    """One value for each choice of the phase's `draw`."""
+
+    values: tuple[int, ...]
+
+
+Drive = int | PerTrial | PerCycle | HighFor | ByChoice
 
 
 @dataclass(frozen=True)
@@ -72,6 +81,7 @@ class Phase:
     cycles: int
     inputs: Mapping[str, Drive] = field(default_factory=dict)
     sample: Literal["none", "last", "every"] = "none"
+    draw: Draw | None = None
 
 
 @dataclass(frozen=True)
@@ -102,25 +112,42 @@ def _integers(values: NDArray[Any]) -> list[int]:
     return list((from_limbs(values) if values.ndim == 2 else values).tolist())
 
 
+def values_of(phase: Phase, port: str, trial: int) -> NDArray[Any]:
+    """What a port is driven with on each cycle of one trial's phase."""
+    drive = phase.inputs.get(port, 0)
+    if isinstance(drive, PerCycle):
+        return from_limbs(drive.values) if drive.values.ndim == 2 else drive.values
+    if isinstance(drive, ByChoice):
+        assert phase.draw is not None
+        return np.asarray(np.array(drive.values, object)[phase.draw.choices(trial, phase.cycles)])
+    if isinstance(drive, HighFor):
+        return np.arange(phase.cycles) < drive.counts[trial]
+    return np.full(phase.cycles, _held(drive, trial, 0), object)
+
+
+def _held(drive: int | PerTrial | HighFor, trial: int, cycle: int) -> int:
+    if isinstance(drive, HighFor):
+        return int(cycle < drive.counts[trial])
+    return drive if isinstance(drive, int) else _integers(drive.values[trial : trial + 1])[0]
+
+
 def runs_of(phase: Phase, trial: int, inputs: Mapping[str, int]) -> Iterator[Run]:
     """One trial's phase, for the engines that take a trial at a time. `inputs` gives each port's width."""
-    drives = [phase.inputs.get(name, 0) for name in inputs]
-    streams = {index: _integers(drive.values) for index, drive in enumerate(drives) if isinstance(drive, PerCycle)}
-    falls = {index: int(drive.counts[trial]) for index, drive in enumerate(drives) if isinstance(drive, HighFor)}
-    held = [_integers(drive.values[trial : trial + 1])[0] if isinstance(drive, PerTrial) else drive for drive in drives]
-
-    def values(cycle: int) -> tuple[int, ...]:
-        return tuple(
-            (value if isinstance(value, int) else streams[index][cycle] if index in streams else cycle < falls[index])
-            % 2**width
-            for index, (value, width) in enumerate(zip(held, inputs.values(), strict=True))
-        )
-
-    changes = range(phase.cycles) if streams else sorted({0, *falls.values()})
-    firsts = [(next(cycles), own) for own, cycles in groupby((c for c in changes if c < phase.cycles), values)]
-    for (first, own), end in zip(firsts, [*(cycle for cycle, _ in firsts[1:]), phase.cycles], strict=False):
+    drives: list[Any] = [phase.inputs.get(port, 0) for port in inputs]
+    changes: Sequence[int]
+    if any(isinstance(drive, PerCycle | ByChoice) for drive in drives):
+        changes = range(phase.cycles)
+        columns = [values_of(phase, port, trial)[: phase.cycles].tolist() for port in inputs]
+    else:
+        falls = {int(drive.counts[trial]) for drive in drives if isinstance(drive, HighFor)}
+        changes = [cycle for cycle in sorted({0, *falls}) if cycle < phase.cycles]
+        columns = [[_held(drive, trial, cycle) for cycle in changes] for drive in drives]
+    wrapped = [[value % 2**width for value in column] for column, width in zip(columns, inputs.values(), strict=True)]
+    rows = zip(changes, zip(*wrapped, strict=True) if wrapped else [()] * len(changes), strict=True)
+    firsts = [next(same) for _, same in groupby(rows, key=itemgetter(1))]
+    for (first, values), (end, _) in pairwise([*firsts, (phase.cycles, ())]):
         is_skipped = phase.sample == "last" and end < phase.cycles
-        yield end - first, 0 if is_skipped else SAMPLING.index(phase.sample), own
+        yield end - first, 0 if is_skipped else SAMPLING.index(phase.sample), values
 
 
 def gathered(rows: Sequence[Sequence[Sequence[int]]], widths: Mapping[str, int]) -> Samples:

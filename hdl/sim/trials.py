@@ -1,5 +1,6 @@
 """`simulate`: many trials of a counter, compared with the machine as built."""
 
+from collections import Counter as Tally
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -14,8 +15,9 @@ from fsm.base.errors import LimitError, SmallregError
 from fsm.base.numbers import Number, to_count
 from fsm.base.progress import Progress, no_progress
 from fsm.base.sharing import mapped
-from fsm.model.machine import INC
+from fsm.formats.workloads import AnyTrace
 from fsm.model.product import AnyMachine
+from fsm.model.workload import Workload
 from hdl.base import limits
 from hdl.base.seeds import check_seed
 from hdl.circuits.counter import Counter
@@ -27,6 +29,7 @@ from hdl.sim.stimulus import Job, counting_up
 
 _BATCH_BITS = 2**24
 _SHARES = 16
+_USUAL_TRIALS = 4096
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,21 +71,39 @@ class Simulation:
         return self.fit.agrees
 
 
-def _final_codes(
+def _run_batch(
     counter: Counter, seed: int, engine: str, threads: int | None, clocked: Any, batch: tuple[range, Events]
-) -> NDArray[Any]:
+) -> tuple[NDArray[Any], dict[str, int]]:
+    """The final codes, and the events of each input."""
     trials, events = batch
     harness = harness_for(counter)
     phases = harness.phases(events, seed, trials, "last", harness.cycles(events))
     job = Job(phases, harness.result_ports, len(trials), thread_count(threads), clocked)
-    return harness.final_codes(clock(harness.design, job, engine))
+    return harness.final_codes(clock(harness.design, job, engine)), harness.driven(events, seed, trials)
+
+
+def _trial_count(trials: int | None, stimulus: Events) -> int:
+    usual = _USUAL_TRIALS if stimulus.counts is None else len(stimulus.counts)
+    count = to_count(usual if trials is None else trials, "trials", 1)
+    if count > limits.TRIALS:
+        raise LimitError(f"a simulation has a limit of {limits.TRIALS:,} trials; run several, with different seeds")
+    if stimulus.counts is not None and count != usual:
+        raise SmallregError(f"there are {usual:,} counts of events for {count:,} trials")
+    return count
+
+
+def _spans(counter: Counter, trials: int, are_shared: bool) -> list[range]:
+    size = max(_BATCH_BITS // (4 * counter.random_width + 128), 64)
+    if are_shared:
+        size = min(size, max(-(-trials // _SHARES // 128) * 128, 128))
+    return [range(first, min(first + size, trials)) for first in range(0, trials, size)]
 
 
 def simulate(
     counter: Counter | AnyMachine,
     *,
-    events: Number | ArrayLike | None = None,
-    trace: ArrayLike | None = None,
+    events: Number | ArrayLike | Workload | None = None,
+    trace: AnyTrace | None = None,
     trials: int | None = None,
     seed: int = 0,
     engine: str = "native",
@@ -90,38 +111,35 @@ def simulate(
     executor: Executor | None = None,
     progress: Progress = no_progress,
 ) -> Simulation:
-    """Clock `counter` through `events`, or through a `trace` of levels of `inc`, in 4,096 `trials` unless given.
+    """Clock `counter` through `events` or a `trace`, in 4,096 `trials` unless given. Gives a Simulation.
 
-    `events` may also hold a count for each trial. `engine` is `native`, `amaranth`, `icarus` or `verilator`.
-    Trial i depends on `seed` and i alone, so engines, `threads` and any `executor` all give the same codes.
-    An external port is fed from xoshiro128++. A serial counter gets its events as fast as it takes them.
+    `events` is a count, a count for each trial, or any `fsm.workload`. Under a mix, each trial draws its own
+    inputs. `engine` is `native`, `amaranth`, `icarus` or `verilator`. Trial i depends on `seed` and i alone, so
+    engines, `threads` and any `executor` all give the same codes. An external port is fed from xoshiro128++.
+    A serial counter gets its events as fast as it takes them.
+
+    >>> import fsm
+    >>> result = simulate(fsm.redis_lfu(), events=fsm.workload(1000, mix="inc=9,decay=1"))
+    >>> result.agrees, result.coverage.idle_inputs
+    (True, [])
     """
-    stimulus, seed = Events.checked(events, trace), check_seed(seed)
-    is_one_count = events is None or np.ndim(events) == 0  # type: ignore[arg-type]
-    count = to_count((4096 if is_one_count else len(stimulus.counts)) if trials is None else trials, "trials", 1)
-    if count > limits.TRIALS:
-        raise LimitError(f"a simulation has a limit of {limits.TRIALS:,} trials; run several, with different seeds")
-    if not is_one_count and count != len(stimulus.counts):
-        raise SmallregError(f"there are {len(stimulus.counts):,} counts of events for {count:,} trials")
-    thread_count(threads)
     counter = counter if isinstance(counter, Counter) else Counter(counter)
-    base = counter.machine.base
-    base.check_driven(INC)
-    expected = distribution(counter.machine, int(stimulus.counts[0])) if is_one_count else None
-    counts = stimulus.counts.tolist()
-    driven = {INC: counts[0] * count if is_one_count else sum(counts)}
-    if expected is not None and expected.states_of is base:
-        typical = expected
-    else:
-        typical = distribution(base, sorted(counts)[len(counts) // 2])
-    size = max(_BATCH_BITS // (4 * counter.random_width + 128), 64)
-    if executor or not is_one_count:
-        # With a count for each trial, a batch runs as long as its longest.
-        size = min(size, max(-(-count // _SHARES // 128) * 128, 128))
-    spans = [range(first, min(first + size, count)) for first in range(0, count, size)]
+    stimulus, seed = Events.checked(counter.machine, events, trace), check_seed(seed)
+    count, harness, base = _trial_count(trials, stimulus), harness_for(counter), counter.machine.base
+    thread_count(threads)
+    harness.check(stimulus)
+    typical = distribution(base, stimulus.workload)
+    expected = None
+    if stimulus.counts is None:
+        expected = typical if base is counter.machine else distribution(counter.machine, stimulus.workload)
+    # With a count for each trial, a batch runs as long as its longest.
+    spans = _spans(counter, count, are_shared=executor is not None or stimulus.counts is not None)
     batches = [(span, stimulus.of(span)) for span in spans]
-    cycles = sum(len(span) * harness_for(counter).cycles(own) for span, own in batches)
+    cycles = sum(len(span) * harness.cycles(own) for span, own in batches)
     clocked = no_progress if executor else counting_up(cycles, progress)
-    work = partial(_final_codes, counter, seed, engine, threads, clocked)
-    codes = np.concatenate(list(mapped(work, batches, executor, progress if executor else no_progress)))
-    return Simulation(codes, cycles, Coverage.of(driven, typical, count), expected)
+    work = partial(_run_batch, counter, seed, engine, threads, clocked)
+    codes, driven = [], Tally[str]()
+    for own_codes, own_events in mapped(work, batches, executor, progress if executor else no_progress):
+        codes.append(own_codes)
+        driven.update(own_events)
+    return Simulation(np.concatenate(codes), cycles, Coverage.of(driven, typical, count), expected)

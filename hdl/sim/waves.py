@@ -5,19 +5,21 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 from vcd.writer import VCDWriter
 
 from fsm.base.errors import LimitError
 from fsm.base.files import PathLike, write_file
 from fsm.base.numbers import Number, to_count
-from fsm.model.machine import INC
+from fsm.formats.workloads import AnyTrace
 from fsm.model.product import AnyMachine
+from fsm.model.workload import Workload
 from hdl.base.seeds import check_seed
 from hdl.circuits.counter import Counter
+from hdl.netlist.ports import ports_of
 from hdl.sim.engines import clock
 from hdl.sim.harness import Events, harness_for
-from hdl.sim.stimulus import Job
+from hdl.sim.stimulus import Job, values_of
 
 _MAX_CYCLES = 10**7
 _PERIOD_NS = 10
@@ -27,13 +29,13 @@ _PERIOD_NS = 10
 class Waveform:
     """`signals[port][i]` is an input at clock edge i, or an output just after it.
 
-    Edge 0 is reset and edge 1 loads the seed. `is_whole` is False if the trial went on past the last edge.
+    Edge 0 is reset and edge 1 loads the seed. `random` is the word that was used at each edge. `inputs` names
+    the inputs, and `widths` gives each port's bits. `is_whole` is False if the trial went on past the last edge.
     """
 
-    INPUTS = ("rst", "seed_load", "inc")
-
     signals: dict[str, NDArray[Any]]
-    state_bits: int
+    inputs: tuple[str, ...]
+    widths: dict[str, int]
     is_whole: bool
 
     def vcd(self) -> str:
@@ -42,8 +44,8 @@ class Waveform:
             clk = writer.register_var("counter", "clk", "wire", 1, init=0)
             inputs, outputs = list[Any](), list[Any]()
             for name, values in self.signals.items():
-                variable = writer.register_var("counter", name, "wire", self.state_bits if name == "state" else 1)
-                (inputs if name in self.INPUTS else outputs).append((variable, values.tolist()))
+                variable = writer.register_var("counter", name, "wire", self.widths[name])
+                (inputs if name in self.inputs else outputs).append((variable, values.tolist()))
             cycles = len(self.signals["state"])
             for cycle in range(cycles):
                 for level, ports in enumerate((inputs, outputs)):
@@ -63,25 +65,35 @@ class Waveform:
 def waveform(
     counter: Counter | AnyMachine,
     *,
-    events: Number | None = None,
-    trace: ArrayLike | None = None,
+    events: Number | Workload | None = None,
+    trace: AnyTrace | None = None,
     seed: int = 0,
     trial: int = 0,
     engine: str = "native",
     max_cycles: int = 100_000,
 ) -> Waveform:
-    """The first `max_cycles` of the very trial that `simulate` runs with the same arguments."""
-    stimulus, trial = Events.checked(events, trace), to_count(trial, "trial", 0, 2**62)
+    """The first `max_cycles` of the very `trial` that `simulate` runs with the same arguments, as a Waveform.
+
+    >>> import fsm
+    >>> wave = waveform(fsm.redis_lfu(factor=0), events=fsm.workload(sequence="inc=2,decay=1"))
+    >>> wave.signals["decay"].tolist(), wave.signals["state"].tolist()
+    ([0, 0, 0, 0, 1], [5, 5, 6, 7, 6])
+    """
     counter = counter if isinstance(counter, Counter) else Counter(counter)
-    counter.machine.base.check_driven(INC)
+    stimulus, trial = Events.checked(counter.machine, events, trace), to_count(trial, "trial", 0, 2**62)
     harness = harness_for(counter)
+    harness.check(stimulus)
     whole = harness.cycles(stimulus)
     cycles = min(whole, to_count(max_cycles, "max_cycles"))
     if cycles > _MAX_CYCLES:
         raise LimitError(f"a waveform has a limit of {_MAX_CYCLES:,} cycles; record fewer")
-    phases = harness.phases(stimulus, check_seed(seed), range(trial, trial + 1), "every", cycles)
-    samples = clock(harness.design, Job(phases, harness.wave_ports), engine)
-    edges = np.arange(cycles + 2)
-    signals = {"rst": (edges == 0).astype(np.uint64), "seed_load": (edges == 1).astype(np.uint64)}
-    signals |= harness.signals(stimulus, {name: values[0] for name, values in samples.items()})
-    return Waveform(signals, counter.datapath.bits, cycles == whole)
+    phases = list(harness.phases(stimulus, check_seed(seed), range(trial, trial + 1), "every", cycles))
+    widths = {"rst": 1} | {name: port.width for name, port in ports_of(harness.frame).items()}
+    word = ["random"] if "random" in widths else []
+    driven = ["rst", "seed_load", *counter.input_ports.values()]
+    signals = {
+        port: np.concatenate([values_of(phase, port, 0) for phase in phases]).astype(np.uint64) for port in driven
+    }
+    samples = clock(harness.frame, Job(phases, [*word, *harness.wave_ports]), engine)
+    signals = harness.as_seen(signals | {port: values[0] for port, values in samples.items()})
+    return Waveform(signals, (*driven, *word), {port: widths[port] for port in signals}, cycles == whole)

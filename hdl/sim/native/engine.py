@@ -13,8 +13,10 @@ from fsm.base.errors import LimitError, SmallregError
 from hdl.netlist.from_amaranth import Unsupported, from_amaranth
 from hdl.netlist.graph import Memory, Netlist
 from hdl.sim.native.jit import Compiled, vector_registers
-from hdl.sim.native.kernel import HELD, PULSE, STREAM, Variant, cell_bits, kernel_text
+from hdl.sim.native.kernel import HELD, KEY, PULSE, STREAM, Variant, cell_bits, kernel_text
 from hdl.sim.stimulus import (
+    ByChoice,
+    Drive,
     HighFor,
     Job,
     Limbs,
@@ -31,6 +33,12 @@ from hdl.sim.stimulus import (
 _WORK_PER_CALL = 2**29
 _MAX_BYTES = 2**32
 _KINDS = {PerTrial: HELD, PerCycle: STREAM, HighFor: PULSE}
+
+
+def _kind(drive: Drive, width: int) -> int | str | tuple[int, ...]:
+    if isinstance(drive, int):
+        return drive % (1 << width)
+    return drive.values if isinstance(drive, ByChoice) else _KINDS[type(drive)]
 
 
 class _Program:
@@ -101,16 +109,16 @@ class _Trials:
         """The phase's samples as [trial][sample][limb]."""
         widths = self.program.netlist.inputs
         drives = {name: phase.inputs.get(name, 0) for name in widths}
-        kinds = tuple(
-            (name, drive % 2 ** widths[name] if isinstance(drive, int) else _KINDS[type(drive)])
-            for name, drive in drives.items()
-        )
-        kernel = self.program.kernel(Variant(self.lanes, kinds, tuple(self.job.watch), phase.sample))
+        if phase.draw is not None:
+            drives[KEY], widths = PerTrial(phase.draw.keys), widths | {KEY: 64}
+        kinds = tuple((name, _kind(drive, widths[name])) for name, drive in drives.items())
+        limits = () if phase.draw is None else phase.draw.limits
+        kernel = self.program.kernel(Variant(self.lanes, kinds, tuple(self.job.watch), phase.sample, limits))
         held, streams = list[Limbs](), list[Limbs]()
         for name, drive in drives.items():
             if isinstance(drive, HighFor):
                 held.append(to_limbs(drive.counts, 64))
-            elif not isinstance(drive, int):
+            elif isinstance(drive, PerTrial | PerCycle):
                 (held if isinstance(drive, PerTrial) else streams).append(to_limbs(drive.values, widths[name]))
         count = {"none": 0, "last": 1, "every": phase.cycles}[phase.sample]
         self._check(count * sum(self.limbs))

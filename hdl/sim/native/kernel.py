@@ -10,23 +10,32 @@ A memory that is never written is one table for all trials.
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from fsm.base.splitmix import FACTORS, GAMMA, SHIFTS
 from hdl.netlist.graph import Memory, Netlist
 from hdl.netlist.nodes import Bits, Input, Operation, Read, pieces
+from hdl.sim import draws
 from hdl.sim.native.words import Word, Words, container
 from hdl.sim.stimulus import limb_count
 
 HELD, STREAM, PULSE = "held", "stream", "pulse"
+# The key of each trial's draws is held like a last input. No port has this name.
+KEY = " key"
 # (port, lowest bit) -> that piece of it.
 _Inputs = dict[tuple[str, int], Word]
 
 
 class Variant(NamedTuple):
-    """What a kernel is compiled for. Each input is a constant, which then folds away, or one of the three kinds."""
+    """What a kernel is compiled for.
+
+    Each input is a constant, which then folds away, one of the three kinds, or a constant for each choice of a
+    draw with these `limits`.
+    """
 
     lanes: int
-    inputs: tuple[tuple[str, int | str], ...]
+    inputs: tuple[tuple[str, int | str | tuple[int, ...]], ...]
     watch: tuple[str, ...]
     sample: str
+    limits: tuple[int, ...] = ()
 
 
 def cell_bits(memory: Memory) -> int:
@@ -163,11 +172,45 @@ class _Kernel(Words):
             (name, own.start): own.stop - own.start
             for name, kind in self.variant.inputs
             if kind in kinds
-            for own in pieces(64 if kind == PULSE else self.netlist.inputs[name])
+            for own in pieces(64 if kind == PULSE or name == KEY else self.netlist.inputs[name])
         }
         shared = kinds == (STREAM,)
         entry = self.at(base, index, sum(map(limb_count, widths.values())) * (1 if shared else self.lanes))
         return dict(zip(widths, self.load_all(entry, widths.values(), shared), strict=True))
+
+    def scrambled(self, word: Word) -> Word:
+        for shift, factor in zip(draws.SHIFTS, (*draws.FACTORS, 1), strict=True):
+            word = self.binary("mul", self.binary("xor", word, self.binary("lshr", word, shift)), factor)
+        return word
+
+    def halves(self, word: Word) -> tuple[Word, Word]:
+        return self.resize(word, 32), self.resize(self.binary("lshr", word, 32), 32)
+
+    def drawn(self, key: Word, cycle: str) -> _Inputs:
+        """The inputs that follow this cycle's choice. The twin of `Draw.choices`."""
+        number = self.scalar(f"mul i64 {self.scalar(f'add i64 {cycle}, 1')}, u0x{int(GAMMA):X}")
+        for shift, factor in zip(SHIFTS, [*map(int, FACTORS), 1], strict=True):
+            folded = self.scalar(f"xor i64 {number}, {self.scalar(f'lshr i64 {number}, {shift}')}")
+            number = self.scalar(f"mul i64 {folded}, u0x{factor:016X}")
+        halves = (number, self.scalar(f"lshr i64 {number}, 32"))
+        low, high = (self.spread(self.scalar(f"trunc i64 {half} to i32"), 32) for half in halves)
+        key_low, key_high = self.halves(key)
+        first = self.scrambled(self.binary("xor", low, key_low))
+        word = self.scrambled(self.binary("add", first, self.binary("xor", high, key_high)))
+        is_within = [self.binary("icmp ule", word, limit) for limit in self.variant.limits]
+        by_choice = {name: kind for name, kind in self.variant.inputs if isinstance(kind, tuple)}
+        return {
+            (name, own.start): self.chosen(is_within, [value >> own.start for value in values], own.stop - own.start)
+            for name, values in by_choice.items()
+            for own in pieces(self.netlist.inputs[name])
+        }
+
+    def chosen(self, conditions: list[Word], values: list[int], width: int) -> Word:
+        """The value of the first condition that holds, or else the last."""
+        *earlier, result = (self.constant(value % 2**width, container(width)) for value in values)
+        for condition, value in reversed(list(zip(conditions, earlier, strict=True))):
+            result = self.select(condition, value, result)
+        return result
 
     def body(self) -> None:
         netlist, variant, lines = self.netlist, self.variant, self.lines
@@ -201,6 +244,8 @@ class _Kernel(Words):
         inputs |= self.driven("%streams", cycle, (STREAM,))
         now = self.spread(self.scalar("trunc i64 %c to i32"), 32)
         inputs |= {name: self.binary("icmp ult", now, left) for name, left in pulses.items()}
+        if variant.limits:
+            inputs |= self.drawn(inputs[KEY, 0], cycle)
         after = self.edge(inputs, registers)
         for position, (first, later) in enumerate(zip(before, after, strict=True), phis):
             lines[position] += f"phi {self.type(first.size)} [{first.text}, %block], [{later.text}, %cycle]"

@@ -22,7 +22,9 @@ TRACE = np.random.default_rng(5).random(400) < 0.6
 
 
 def trace_job(counter, trials):
-    phases = harness_for(counter).phases(Events.checked(None, TRACE), 9, range(trials), "every", len(TRACE))
+    phases = harness_for(counter).phases(
+        Events.checked(counter.machine, None, TRACE), 9, range(trials), "every", len(TRACE)
+    )
     return Job(list(phases), ["state", "saturated"], trials, 2)
 
 
@@ -89,10 +91,12 @@ def test_a_vcd_reader_finds_the_states_at_the_rising_edges():
             names[token.var.id_code] = token.var.reference
         elif token.kind is TokenKind.CHANGE_TIME:
             time = token.time_change
-        elif token.kind is TokenKind.CHANGE_VECTOR and time:
+        elif token.kind is TokenKind.CHANGE_VECTOR and time and names[token.vector_change.id_code] == "state":
             changes[time] = token.vector_change.value
     states = wave.signals["state"].tolist()
-    assert set(names.values()) == {"clk", "rst", "seed_load", "inc", "state", "saturated"} and not wave.is_whole
+    assert (
+        set(names.values()) == {"clk", "rst", "seed_load", "inc", "random", "state", "saturated"} and not wave.is_whole
+    )
     assert changes == {
         10 * edge + 5: state for edge, state in enumerate(states) if not edge or state != states[edge - 1]
     }

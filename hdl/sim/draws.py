@@ -1,0 +1,69 @@
+"""A random choice on each clock of each trial, from a hash of the two. Every engine can work it out anywhere."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fsm.base.arrays import Ints
+from fsm.base.kernels import inner, kernel
+from fsm.base.splitmix import GAMMA, mixed
+
+WORD_BITS = 32
+# Wellons's lowbias32: shift and XOR, multiply, shift and XOR, multiply, shift and XOR.
+SHIFTS = (16, 15, 16)
+FACTORS = (0x7FEB352D, 0x846CA68B)
+_CYCLES_PER_CALL = 2**12
+
+
+@inner
+def _scrambled(word: Any) -> Any:
+    word = np.uint32(np.uint32(word ^ word >> np.uint32(SHIFTS[0])) * np.uint32(FACTORS[0]))
+    word = np.uint32(np.uint32(word ^ word >> np.uint32(SHIFTS[1])) * np.uint32(FACTORS[1]))
+    return np.uint32(word ^ word >> np.uint32(SHIFTS[2]))
+
+
+@inner
+def _word(key: Any, low: Any, high: Any) -> Any:
+    """From a trial's key, and the halves of the cycle's own random number."""
+    first = _scrambled(np.uint32(low ^ np.uint32(key)))
+    return _scrambled(np.uint32(first + np.uint32(high ^ np.uint32(key >> np.uint64(32)))))
+
+
+def _halves(start: int, stop: int) -> tuple[NDArray[np.uint32], NDArray[np.uint32]]:
+    numbers = mixed(np.arange(start + 1, stop + 1, dtype=np.uint64) * GAMMA)
+    return numbers.astype(np.uint32), (numbers >> np.uint64(32)).astype(np.uint32)
+
+
+@kernel
+def _count_up_to(keys: NDArray[Any], low: NDArray[Any], high: NDArray[Any], limits: NDArray[Any]) -> Ints:
+    counts, words = np.zeros(len(limits), np.int64), np.empty(len(low), np.uint32)
+    for key in keys:
+        for cycle in range(len(low)):
+            words[cycle] = _word(key, low[cycle], high[cycle])
+        for index, limit in enumerate(limits):
+            count = np.int32(0)
+            for cycle in range(len(words)):
+                count = np.int32(count + (words[cycle] <= limit))
+            counts[index] += count
+    return counts
+
+
+@dataclass(frozen=True)
+class Draw:
+    """The choice is the first whose limit is at least the word, or else the last. There is a key for each trial."""
+
+    keys: NDArray[np.uint64]
+    limits: tuple[int, ...]
+
+    def choices(self, trial: int, cycles: int) -> Ints:
+        words = _word(self.keys[trial : trial + 1], *_halves(0, cycles))
+        return np.asarray(np.searchsorted(self.limits, words))
+
+    def counts(self, cycles: int) -> Ints:
+        """How often each choice is made in all trials."""
+        limits, up_to = np.array(self.limits, np.uint32), np.zeros(len(self.limits), np.int64)
+        for start in range(0, cycles, _CYCLES_PER_CALL):
+            up_to += _count_up_to(self.keys, *_halves(start, min(start + _CYCLES_PER_CALL, cycles)), limits)
+        return np.diff(up_to, prepend=0, append=cycles * len(self.keys))

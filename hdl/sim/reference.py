@@ -1,0 +1,78 @@
+"""The reference model: what our circuits do with one random word, for a scoreboard."""
+
+from collections.abc import Collection
+from functools import lru_cache
+
+from fsm.base.errors import SmallregError, quoted, unknown
+from fsm.base.numbers import to_count
+from hdl.circuits.design import Design
+from hdl.circuits.shapes.base import Shape, exponents
+from hdl.circuits.shapes.branches import branches
+
+# For each move of a state, in the order in which they are tried: the limit of each draw, and the next code.
+_Moves = list[tuple[tuple[int, ...], int]]
+
+
+@lru_cache(maxsize=32)
+def _moves(shape: Shape, input: str) -> dict[int, _Moves]:
+    """Code -> its moves, for a shape that takes an event in one clock."""
+    codes, table = shape.machine.codes, shape.machine.table(input)
+    if shape.draws > 1:
+        columns = [(table.sources, shape.draw_limits(), table.targets)]
+    else:
+        columns = [
+            (each.states, [each.limits], each.targets) for each in branches(shape.machine, input, shape.draw_bits)
+        ]
+    moves: dict[int, _Moves] = {}
+    for sources, limits, targets in columns:
+        by_state = zip(*(column.tolist() for column in limits), strict=True)
+        for code, own, target in zip(codes[sources].tolist(), by_state, codes[targets].tolist(), strict=True):
+            moves.setdefault(code, []).append((own, target))
+    return moves
+
+
+def _after_draws(shape: Shape, code: int, input: str, word: int) -> int:
+    draws = [(word >> index * shape.draw_bits) % 2**shape.draw_bits for index in range(max(shape.draws, 1))]
+    for limits, target in _moves(shape, input).get(code, []):
+        if all(draw <= limit for draw, limit in zip(draws, limits, strict=True)):
+            return target
+    return code
+
+
+def _after_coins(shape: Shape, code: int, coins: int) -> int:
+    machine, state = shape.machine, shape.machine.state_of(code)
+    if state + 1 == machine.states or coins % 2 ** int(exponents(machine)[state]):
+        return code
+    return int(machine.codes[state + 1])
+
+
+def next_code(design: Design, code: int, input: str | Collection[str] | None, word: int) -> int:
+    """The code that `design`, a counter or a bank, gives from `code` on `input` with the random `word`.
+
+    `input` is a name, None for a clock without an event, or all the inputs whose strobes are high. `word` is the
+    value of the `random` port. For the serial shape it holds the coins of the event, the first in bit 0.
+
+    >>> import fsm, hdl
+    >>> counter = hdl.Counter(fsm.morris(), rng="external", random_bits=8)
+    >>> next_code(counter, 2, "inc", 63), next_code(counter, 2, "inc", 64)
+    (3, 2)
+    """
+    if not isinstance(design, Design):
+        raise SmallregError(f"the reference model needs a circuit, such as hdl.Counter gives, not {quoted(design)}")
+    path, inputs = design.datapath, design.machine.inputs
+    high = [input] if isinstance(input, str) else list(input or ())
+    for name in high:
+        if name not in inputs:
+            raise unknown("input", name, inputs)
+    design.machine.estimate(code)
+    word = to_count(word, "the random word", 0, None if path.handshake.waits else 2**design.random_width - 1)
+    code = following = int(code)
+    if not high:
+        return code
+    if path.handshake.waits:
+        return _after_coins(path.shapes[0], code, word)
+    for _, shape, own, drawn in path.layout():
+        part = (code >> own.start) % 2**shape.bits
+        own_word = (word >> drawn.start) % 2 ** (drawn.stop - drawn.start)
+        following += _after_draws(shape, part, min(high, key=inputs.index), own_word) - part << own.start
+    return following
