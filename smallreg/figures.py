@@ -20,6 +20,7 @@ from hdl.sim.waves import Waveform
 from smallreg.snapshots import snapshots
 
 _FLOW_ROWS = 256
+_CHARACTERS_ACROSS = 44
 
 
 def _last(machine: AnyMachine, max_count: Number | None) -> int:
@@ -123,6 +124,13 @@ def plot_fit(simulation: Simulation, *, ax: Axes | None = None) -> Axes:
     return plot_distribution(simulation.expected, histogram=simulation.histogram, ax=ax)
 
 
+def _bus_text(value: int, hexadecimal_bits: int | None, room: int) -> str:
+    """A random word shows its leading digits, which are those that decide."""
+    if hexadecimal_bits is not None:
+        return f"{value:0{-(-hexadecimal_bits // 4)}x}"[:room]
+    return str(value) if len(str(value)) <= room else "…"
+
+
 def plot_timing(waveform: Waveform, *, cycles: int = 20, ax: Axes | None = None) -> Axes:
     """A timing diagram of the first cycles. Inputs change half a cycle before the edge that samples them."""
     cycles = min(to_count(cycles, "cycles", 1, 200), len(waveform.signals["state"]))
@@ -139,13 +147,13 @@ def plot_timing(waveform: Waveform, *, cycles: int = 20, ax: Axes | None = None)
             )
             continue
         values = waveform.signals[name][:cycles]
-        times = np.arange(cycles + 1.0) - (0.5 if name in waveform.INPUTS else 0)
-        if name != "state":
+        times = np.arange(cycles + 1.0) - (0.5 if name in waveform.inputs else 0)
+        if name != "state" and waveform.widths[name] == 1:
             ax.stairs(floor + 0.6 * values.astype(float), times, baseline=None, color=BLUE, linewidth=1.3)
             continue
         starts = np.flatnonzero(np.append(True, values[1:] != values[:-1])).tolist()
         for start, end in zip(starts, [*starts[1:], cycles], strict=True):
-            corners = [start, start + 0.12, end - 0.12, end, end - 0.12, start + 0.12]
+            corners = times[0] + np.array([start, start + 0.12, end - 0.12, end, end - 0.12, start + 0.12])
             ax.fill(
                 corners,
                 floor + np.array([0.3, 0.6, 0.6, 0.3, 0, 0]),
@@ -153,10 +161,10 @@ def plot_timing(waveform: Waveform, *, cycles: int = 20, ax: Axes | None = None)
                 edgecolor=BLUE,
                 linewidth=1,
             )
-            text = str(values[start])
-            fits = len(text) <= 44 * (end - start) / cycles
-            ax.text((start + end) / 2, floor + 0.28, text if fits else "…", ha="center", va="center", fontsize=7.5)
-    ax.set_yticks(range(len(names)), names[::-1])
+            room = int(_CHARACTERS_ACROSS * (end - start) / cycles)
+            text = _bus_text(int(values[start]), waveform.widths[name] if name == "random" else None, room)
+            ax.text(times[0] + (start + end) / 2, floor + 0.28, text, ha="center", va="center", fontsize=7.5)
+    ax.set_yticks(range(len(names)), [f"{name} (top, hex)" if name == "random" else name for name in reversed(names)])
     ax.set(xlim=(-0.5, cycles), ylim=(-0.6, len(names) - 0.4))
     ax.xaxis.set_major_locator(MaxNLocator(10, integer=True))
     ax.grid(axis="y", visible=False)

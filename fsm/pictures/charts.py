@@ -10,7 +10,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from fsm.analysis.results import Distribution
 from fsm.base.arrays import Floats
-from fsm.base.text import events_text, short_amount
+from fsm.base.text import short_amount
 from fsm.pictures.style import BLUE, INK, SKY
 
 _MOST_BARS = 40
@@ -63,7 +63,7 @@ def plot_distribution(law: Distribution, *, histogram: Mapping[int, int] | None 
     else:
         name, values = "estimate", law.estimates
         readings = np.array([law.machine.estimate(code) for code in seen])
-    ax = prepared(ax, f"The register after {events_text(law.events)}", name, "probability")
+    ax = prepared(ax, f"The register after {law.workload.text}", name, "probability")
     edges = _bin_edges(values, law.probabilities, readings, is_dense=law.machine is not machine)
     exact = np.histogram(values, edges, weights=law.probabilities)[0]
     ax.bar(edges[:-1], exact, np.diff(edges), align="edge", color=SKY, edgecolor=BLUE, linewidth=0.4, label="exact")

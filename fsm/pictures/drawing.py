@@ -1,6 +1,7 @@
 """`draw`: the state space as a figure."""
 
 import math
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,14 @@ from fsm.analysis.topology import structure
 from fsm.base.arrays import Floats, Ints
 from fsm.base.files import PathLike
 from fsm.base.numbers import to_count
-from fsm.base.text import count_text, events_text, one_line, percent_text, short_amount
+from fsm.base.text import count_text, one_line, percent_text, short_amount
 from fsm.bounds.lasso import Lasso
 from fsm.bounds.pumping import Pumping
+from fsm.formats.workloads import workload
+from fsm.model.driven import driven
 from fsm.model.machine import INC, SATURATED, Machine
 from fsm.model.product import AnyMachine
+from fsm.model.workload import Event
 from fsm.pictures import layout
 from fsm.pictures.layout import Point, Route
 from fsm.pictures.painter import Painter, shade
@@ -50,7 +54,7 @@ def _box_texts(machine: Machine, states: Ints) -> list[str]:
 def shown_probabilities(sketch: Sketch, law: Distribution) -> Floats:
     """The probability of each box. `law` is of the whole counter, of which the sketch may show one part."""
     own = next((each for each in (law, *law.factors) if each.states_of is sketch.machine), None)
-    return sketch.totals((own or distribution(sketch.machine, law.events)).probabilities)
+    return sketch.totals((own or distribution(sketch.machine, law.workload)).probabilities)
 
 
 class Drawing:
@@ -64,6 +68,7 @@ class Drawing:
         prefix: str = "state",
     ) -> None:
         self.sketch, self.machine, self.shares, self.prefix = sketch, sketch.machine, shares, prefix
+        self.counted = driven(self.machine, Event(sketch.input))
         self.painter, self.arrows, self.members = Painter(), sketch.arrows(), sketch.members()
         self.texts = [_box_texts(self.machine, states) for states in self.members]
         longest = max(
@@ -87,9 +92,9 @@ class Drawing:
 
     def _classes(self) -> list[tuple[list[int], int]]:
         """The boxes and the period of each recurrent class that has several boxes to itself."""
-        if self.machine.birth is not None or self.machine.is_wasted([INC]):
+        if self.counted.birth is not None or self.machine.is_wasted([self.sketch.input]):
             return []
-        found, classes = structure(self.machine), []
+        found, classes = structure(self.counted), []
         for codes, period in zip(found.recurrent, found.periods, strict=True):
             boxes = np.unique(self.sketch.box_of[np.searchsorted(self.machine.codes, codes)]).tolist()
             if len(boxes) > 1 and sum(len(self.members[box]) for box in boxes) == len(codes):
@@ -127,7 +132,9 @@ class Drawing:
 
     def _paint_boxes(self) -> None:
         (width, height), paint = self.box, self.painter
-        stuck = self.machine.table().leave == 0
+        stuck = self.counted.table().leave == 0
+        if self.machine.is_wasted([self.sketch.input]):
+            stuck = ~np.any([table.leave for table in self.machine.tables.values()], axis=0)
         for index, ((x, y), states, texts) in enumerate(
             zip(self.layout.centres, self.members, self.texts, strict=True)
         ):
@@ -173,7 +180,7 @@ class Drawing:
 
     def _paint_lasso(self, pumping: Pumping) -> set[tuple[int, int]]:
         """Outline the boxes of the likeliest run, and give its arrows."""
-        lasso = Lasso.of(self.machine)
+        lasso = Lasso.of(self.counted)
         path = self.sketch.box_of[np.append(lasso.states, lasso.states[lasso.tail])]
         for box in np.unique(path):
             size = self.box[0] + 0.05, self.box[1] + 0.05
@@ -195,7 +202,7 @@ class Drawing:
             self.painter.arrow(route, ORANGE if is_lasso else GREY, 2.2 if is_lasso else 0.9, dashed=not arrow.is_inc)
             is_on_line = not route.is_curved and route.points[0][1] != route.points[1][1]
             self.painter.text(route.text_at, arrow.text, 7, **(_ON_WHITE if is_on_line else {}))
-        if others := [one_line(input, 20) for input in self.machine.inputs if input != INC]:
+        if others := [one_line(input, 20) for input in self.machine.active_inputs if input != self.sketch.input]:
             self.notes.append(f"Dashed arrows: {', '.join(others)}.")
 
     def _paint_axes(self) -> None:
@@ -217,22 +224,22 @@ def draw(
     events: Events | None = None,
     lasso: Pumping | None = None,
     max_states: int = 256,
+    input: str = INC,
 ) -> Figure:
     """The state space as a matplotlib figure, also written to `path` (`.svg`, `.png` or `.pdf`) if given.
 
-    With `events`, states are shaded by their probability. `lasso` lays the result of `pump` over the drawing.
+    With `events`, a count or a workload, states are shaded by their probability. `input` is the counting input,
+    whose arrows are solid. `lasso` lays the result of `pump` over the drawing.
     A machine with more than `max_states` is grouped into ranges or epochs.
     """
     if path is not None:
         picture_format(path)
-    sketch, title = (
-        sketch_of(machine, to_count(max_states, "max_states", 2, 1024)),
-        f"{one_line(machine.name, 80)}: {machine.bits:,} bits",
-    )
-    shares = None
+    sketch = sketch_of(machine, to_count(max_states, "max_states", 2, 1024), input)
+    title, shares = f"{one_line(machine.name, 80)}: {machine.bits:,} bits", None
     if events is not None:
-        law = distribution(sketch.machine, events)
-        shares, title = sketch.totals(law.probabilities), f"{title}, after {events_text(law.events)}"
+        given = workload(events, input=input) if isinstance(events, int | float | Fraction | str) else events
+        law = distribution(machine if sketch.machine is not machine.base else sketch.machine, given)
+        shares, title = shown_probabilities(sketch, law), f"{title}, after {law.workload.text}"
         sketch.notes.append("The bluer a box, the likelier.")
     figure = Drawing(sketch, shares, lasso).figure(title)
     if path is not None:

@@ -1,7 +1,7 @@
 """What a drawing shows: a box for each state, or for each range of them, and the arrows between boxes."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +33,8 @@ class Sketch:
     notes: list[str] = field(default_factory=list)
     row_names: list[str] = field(default_factory=list)
     column_names: list[str] = field(default_factory=list)
+    # The counting input, whose arrows are solid.
+    input: str = INC
 
     @property
     def boxes(self) -> int:
@@ -56,9 +58,9 @@ class Sketch:
             )
             for entry, merged in zip(crossing[first].tolist(), count.tolist(), strict=True):
                 text = chance_text(float(table.chances[entry])) if merged == 1 else ""
-                if input != INC and len(self.machine.inputs) > 2:
+                if input != self.input and len({self.input, *self.machine.active_inputs}) > 2:
                     text = f"{one_line(input, 8)} {text}"
-                arrows.append(Arrow(int(sources[entry]), int(targets[entry]), text, input == INC))
+                arrows.append(Arrow(int(sources[entry]), int(targets[entry]), text, input == self.input))
         return arrows
 
 
@@ -133,11 +135,12 @@ def _part_note(product: AnyMachine) -> str:
     return f"This is one of {copies * groups:,} independent copies; the counter reads {rule}."
 
 
-def sketch_of(machine: AnyMachine, most: int) -> Sketch:
+def sketch_of(machine: AnyMachine, most: int, input: str = INC) -> Sketch:
     """At most `most` boxes. A product that does not fit is shown by the machine that it is made of."""
     is_grid = sum(copies for _, copies in machine.factors) == 2 and (machine.states or math.inf) <= most
     shown = machine.flatten_if_small() if is_grid else machine
-    sketch = _of_machine(shown.base, most)
+    machine.base.table(input)
+    sketch = replace(_of_machine(shown.base, most), input=input)
     if (hidden := sketch.machine.states - sketch.boxes) > 0:
         sketch.notes.insert(
             0,

@@ -6,10 +6,11 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import fsm
-from fsm.base.errors import quoted
+from fsm.base.errors import located, quoted
 from fsm.base.known import UNDERFLOW, Known, count_limit_text
 from fsm.base.numbers import fraction_text
 from fsm.base.text import amount_text, count_text, events_text, percent_text
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from fsm.analysis.results import Distribution
     from fsm.base.progress import Progress
     from fsm.model.product import AnyMachine
+    from fsm.model.workload import Workload
 
 
 # The most digits to show; fewer where they are not known.
@@ -42,12 +44,24 @@ def _some(codes: Sequence[int]) -> str:
 @dataclass
 class Answer:
     machine: AnyMachine
+    input: str
+    mix: str | None
     epsilon: Fraction | None
     work: int
     progress: Progress
     keys: dict[str, Any]
     rows: list[tuple[str, str]]
     tables: list[Rows | str] = field(default_factory=list)
+
+    @cached_property
+    def chain(self) -> AnyMachine:
+        """The machine whose `inc` is one step: of the mix, or else of the counting input."""
+        from fsm.model.driven import counting, mixed
+
+        if self.mix is None:
+            return counting(self.machine, self.input)
+        with located("the mix"):
+            return mixed(self.machine, self.mix)
 
     def add(self, key: str, value: object, name: str, text: str) -> None:
         self.keys[key] = value
@@ -57,10 +71,12 @@ class Answer:
         self.keys |= {key: value} if isinstance(value, Fraction) else known_keys(**{key: value})
         self.rows.append((name, text))
 
-    def after(self, events: Any, listed: bool, exact: bool, quantiles: Sequence[Fraction], memory: bool) -> None:
-        law = fsm.distribution(self.machine, events, exact=exact, work=self.work, progress=self.progress)
-        self.add("events", law.events, "events", count_text(law.events))
+    def after(self, workload: Workload, listed: bool, exact: bool, quantiles: Sequence[Fraction], memory: bool) -> None:
+        law = fsm.distribution(self.machine, workload, exact=exact, work=self.work, progress=self.progress)
+        self._size(law)
         self._summary(law)
+        if self.machine.base is self.machine:
+            self._code_moments("", law.by_code(), law.rounding)
         if law.dropped or law.resolution:
             self._accuracy(law)
         if quantiles:
@@ -74,20 +90,40 @@ class Answer:
         elif listed:
             self._estimates(law)
 
+    def _size(self, law: Distribution) -> None:
+        workload = law.workload
+        self.keys |= {"events": law.events, "steps": workload.steps}
+        if workload.is_random or law.events != workload.steps:
+            self.rows.append(("steps", count_text(workload.steps)))
+        if workload.is_random:
+            count = float(workload.mean_count)
+            self.add("mean_count", count, f"mean count of {quoted(self.input)}", amount_text(count, _AMOUNT_DIGITS))
+        else:
+            self.rows.append(("events", count_text(law.events)))
+
+    def _code_moments(self, prefix: str, chances: Mapping[int, Any], rounding: float) -> None:
+        """What one reads from the register itself, as from Redis."""
+        import numpy as np
+
+        from fsm.analysis.methods.moments import moments_of
+
+        codes, mass = (np.array(list(each), np.float64) for each in (chances, chances.values()))
+        mean, deviation = moments_of(codes[mass > 0], mass[mass > 0], rounding)
+        self.keys |= known_keys(**{f"{prefix}mean_code": mean, f"{prefix}code_deviation": deviation})
+        name = "mean code, long run" if prefix else "mean code"
+        self.rows.append((name, f"{mean.amount()} (deviation {deviation.amount()})"))
+
     def _summary(self, law: Distribution) -> None:
         (mean, deviation), variance = law.moments, law.known_variance
         self._add_known("mean", mean, "mean", mean.amount(_AMOUNT_DIGITS))
         spread = f"{variance.amount(_AMOUNT_DIGITS)} (deviation {deviation.amount()})"
         self._add_known("variance", variance, "variance", spread)
-        failure: Known | Fraction
-        saturated: Known | Fraction
-        if law.fractions is None:
-            failure, saturated = law.known_failure(self.epsilon or 0), law.known_saturated
-        else:
-            failure, saturated = law.exact_sums(self.epsilon or 0)
+        is_exact = law.fractions is not None
+        saturated = law.exact_saturated() if is_exact else law.known_saturated
         self._add_known("saturated", saturated, "saturated", _chance(saturated))
         self.keys["failure"] = None
         if self.epsilon is not None:
+            failure = law.exact_failure(self.epsilon) if is_exact else law.known_failure(self.epsilon)
             text = f"{_chance(failure)} are off by more than {percent_text(self.epsilon, _CHANCE_DIGITS)}"
             self._add_known("failure", failure, "failure", text)
 
@@ -113,7 +149,7 @@ class Answer:
     def _codes(self, law: Distribution) -> None:
         chances: Mapping[int, Any] = law.by_code()
         if law.fractions is None:
-            chances = {code: Known.chance(chance, law.rounding) for code, chance in chances.items()}
+            chances = {code: law.known_of(chance) for code, chance in chances.items()}
             self.keys |= known_keys(distribution=chances)
         else:
             self.keys["distribution"] = chances
@@ -133,7 +169,7 @@ class Answer:
     def worst(self, max_count: int) -> None:
         assert self.epsilon is not None
         worst = fsm.worst_case(
-            self.machine, max_count=max_count, epsilon=self.epsilon, work=self.work, progress=self.progress
+            self.chain, max_count=max_count, epsilon=self.epsilon, work=self.work, progress=self.progress
         )
         self.keys |= worst_keys(worst)
         is_settled = worst.checked is None
@@ -148,7 +184,7 @@ class Answer:
 
     def useful(self, delta: Fraction, max_count: int | None) -> None:
         found = fsm.useful_range(
-            self.machine,
+            self.chain,
             epsilon=self.epsilon or 0,
             delta=delta,
             max_count=max_count,
@@ -166,7 +202,7 @@ class Answer:
     def reach(self, label: str, events: int | None) -> None:
         from fsm.analysis.waiting import wait_for
 
-        chance, mean, variance = wait_for(self.machine, label, events=events, work=self.work)
+        chance, mean, variance = wait_for(self.chain, label, events=events, work=self.work)
         when = "ever" if events is None else f"within {count_text(events)} steps"
         self._add_known("reach", chance, f"reaches {quoted(label)}", f"{_chance(chance)}, {when}")
         for key, name, moment in (("mean_steps", "mean steps", mean), ("variance_steps", "their variance", variance)):
@@ -176,14 +212,27 @@ class Answer:
                 self._add_known(key, moment, name, "above 1e308")
             else:
                 self._add_known(key, moment, name, moment.amount(_AMOUNT_DIGITS))
+        if self.mix is not None and mean is not None and math.isfinite(mean.value):
+            # By Wald's identity.
+            per_step = float(fsm.workload(1, mix=self.mix, input=self.input).on(self.machine).mean_count)
+            count = mean.through(lambda steps: steps * per_step)
+            if per_step:
+                self._add_known("mean_count_to_reach", count, f"events of {quoted(self.input)} in them", count.amount())
+
+    def reach_within(self, label: str, workload: Workload) -> None:
+        from fsm.analysis.long_run import reach_within
+
+        chance = reach_within(self.machine, label, workload, self.work)
+        self._add_known("reach", chance, f"reaches {quoted(label)}", f"{_chance(chance)}, on the way")
 
     def steady(self) -> None:
         from fsm.analysis.methods.accuracy import elimination_error
 
-        found = fsm.steady_state(self.machine)
+        found = fsm.steady_state(self.chain)
         rounding = elimination_error(self.machine.flatten())
         shares = {code: Known.chance(share, rounding) for code, share in found.items()}
         self.keys |= known_keys(steady_state=shares)
+        self._code_moments("steady_", found, rounding)
         likeliest = sorted(sorted(found, key=found.__getitem__)[-_MOST_SHARES:])
         heading = "share of the long run"
         if len(shares) > _MOST_SHARES:
@@ -191,7 +240,7 @@ class Answer:
         self.tables.append([("code", heading), *((code, _chance(shares[code])) for code in likeliest)])
 
     def interval(self, code: int, confidence: Fraction) -> None:
-        low, high = fsm.confidence_interval(self.machine, code, confidence=confidence)
+        low, high = fsm.confidence_interval(self.chain, code, confidence=confidence)
         estimate = self.machine.estimate(code)
         self.add("estimate", estimate, f"code {code} reads", amount_text(estimate))
         lowest = count_limit_text(low, is_upper=False)
@@ -201,7 +250,7 @@ class Answer:
         self.add("interval", (low, high), f"{percent_text(confidence, _CHANCE_DIGITS)} interval", text)
 
     def structure(self) -> None:
-        found = fsm.structure(self.machine)
+        found = fsm.structure(self.chain)
         self.keys["structure"] = vars(found)
         self.rows += [(kind, _some(getattr(found, kind))) for kind in ("reachable", "transient", "absorbing")]
         cycling = [
@@ -212,6 +261,6 @@ class Answer:
     def overview(self) -> None:
         from fsm.analysis.headline import headline
 
-        found = headline(self.machine, epsilon=self.epsilon)
+        found = headline(self.machine, input=self.input, epsilon=self.epsilon)
         self.keys |= guarantee_keys(found)
         self.tables.append(found.sentence)

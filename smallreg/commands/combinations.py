@@ -73,12 +73,12 @@ _ONE_THREAD = Rule(
     lambda line: line.values["--engine"] == "amaranth" and line.values["--threads"] != 1,
     "takes no part in the amaranth engine, which runs on one core",
 )
-_AFTER = ("--events", "--sequence")
+_AFTER = ("--events", "--sequence", "--trace")
 _NEED_NO_EPSILON = ("--reach", "--steady-state", "--mix", "--reading", "--structure")
 _EXACT_EXPERIMENTS = ("tweak", "space", "algorithm1")
 
 RULES: dict[str, list[Rule]] = {
-    "run": [_ONE_COIN, _ONE_THREAD],
+    "run": [_ONE_COIN, _ONE_THREAD, *_apart("--mix", "--sequence", "--trace")],
     "compile": [
         _for_files("--factored", ".json"),
         _for_files("--input", ".drn", ".tra", ".graphml"),
@@ -100,12 +100,20 @@ RULES: dict[str, list[Rule]] = {
             lambda line: line.has("--mix") and line.has("--events"),
             "needs one true count, and under --mix that is random; use --sequence",
         ),
-        *_apart("--events", "--sequence"),
-        *_apart("--reach", "--sequence", "--exact"),
+        Rule(
+            "--input",
+            lambda line: line.has("--mix") and not line.has(*_AFTER, "--reach"),
+            "takes no part in the long run of a mix",
+        ),
+        *_apart("--events", "--sequence", "--trace"),
+        *_apart("--trace", "--sequence", "--mix"),
+        *_apart("--reach", "--exact"),
         *_apart("--mix", "--max-count", "--delta", "--reading"),
     ],
     "emit": [_ONE_COIN],
-    "simulate": [_ONE_COIN, _ONE_THREAD, _needs("--vcd-cycles", "--vcd")],
+    "simulate": [_ONE_COIN, _ONE_THREAD, _needs("--vcd-cycles", "--vcd"), _needs("--mix", "--events")],
+    "draw": [_needs("--mix", "--events")],
+    "report": _apart("--mix", "--sequence", "--trace"),
     "verify": [_ONE_COIN],
     "synth": [_ONE_COIN],
     "experiment": [

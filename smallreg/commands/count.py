@@ -17,7 +17,7 @@ from smallreg.commands.printing import about, progress, show
 @click.argument("files", metavar="FILE...", type=options.PATH, nargs=-1, required=True)
 @click.option("--ngram", type=options.COUNT, default=3, show_default=True, help="Letters per n-gram.")
 @click.option("--engine", default="software", help="software (the default), or native for the simulated hardware bank.")
-@options.together(options.seed, options.scheduler)
+@options.together(options.input, options.seed, options.scheduler)
 @options.output("Write every n-gram's estimate and exact count to this CSV file.", required=False)
 @options.as_json
 def count(
@@ -25,6 +25,7 @@ def count(
     files: tuple[Path, ...],
     ngram: int,
     engine: str,
+    input: str,
     seed: int,
     scheduler: str | None,
     output: Path | None,
@@ -33,8 +34,9 @@ def count(
     """Count the n-grams of the letters a to z inside words, case folded, and compare with the exact counts."""
     from fsm.base.files import write_file
     from fsm.formats.tables import csv_text
+    from fsm.model.driven import counting
 
-    machine = fsm.load(spec)
+    machine = counting(fsm.load(spec), input)
     with cluster(scheduler) as executor, progress("Counting") as bar:
         result = smallreg.count_ngrams(
             machine, files, length=ngram, engine=engine, seed=seed, executor=executor, progress=bar

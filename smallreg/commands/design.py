@@ -53,20 +53,22 @@ def design(output: Path | None, as_json: bool, **goal: Any) -> None:
 @click.command(short_help="Counters side by side.")
 @click.argument("specs", metavar="SPEC...", nargs=-1, required=True)
 @click.option("--events", type=options.EVENTS, help="The count at which to compare.")
-@options.together(options.epsilon, options.max_count, options.random_bits, options.as_json)
+@options.together(options.epsilon, options.max_count, options.input, options.random_bits, options.as_json)
 def compare(
     specs: tuple[str, ...],
     events: int | None,
     epsilon: Fraction | None,
     max_count: int | None,
+    input: str,
     random_bits: int | None,
     as_json: bool,
 ) -> None:
     """Compare counters at one count and over a range. By default: ε = 25%, and a range that all of them cover."""
     from fsm.analysis.guarantee import highest_estimate
     from fsm.analysis.headline import headline, usual_events, usual_max_count
+    from fsm.model.driven import counting
 
-    machines = [options.machine_from(spec, random_bits) for spec in specs]
+    machines = [counting(options.machine_from(spec, random_bits), input) for spec in specs]
     gap = Fraction(1, 4) if epsilon is None else epsilon
     last = min(map(usual_max_count, machines)) if max_count is None else max_count
     count = min(last, *map(usual_events, machines)) if events is None else events

@@ -16,6 +16,7 @@ _FIRST_TOOL_RUN = "(tools from the synth extra take a minute more the first time
 
 @click.command(short_help="Write Verilog, a testbench, a datasheet and more.")
 @options.together(options.spec, options.circuit, options.bank, options.axi, _name, options.epsilon, options.max_count)
+@options.input
 @options.output("The folder to write to.")
 @options.as_json
 def emit(
@@ -23,15 +24,16 @@ def emit(
     name: str,
     epsilon: Fraction | None,
     max_count: int | None,
+    input: str,
     output: Path,
     as_json: bool,
     **circuit: Any,
 ) -> None:
     """Write SPEC as hardware: NAME.v, machine.json (as built), RTLIL, a testbench, a FuseSoC core, a datasheet
-    and a C header. --epsilon and --max-count choose the guarantee in the datasheet."""
+    and a C header. --epsilon, --max-count and --input choose the guarantee in the datasheet."""
     design = options.design_from(spec, **circuit)
     with progress(FIRST_EXPORT):
-        files = hdl.emit(design, output, name=name, epsilon=epsilon, max_count=max_count)
+        files = hdl.emit(design, output, name=name, epsilon=epsilon, max_count=max_count, input=input)
     keys, rows = about(design.machine)
     rows += [("shape", design.shape), ("written", f"{output}: {', '.join(file.name for file in files)}")]
     show(as_json, keys | {"shape": design.shape, "files": files}, rows)

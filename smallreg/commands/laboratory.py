@@ -30,13 +30,14 @@ _WITNESS_KEYS = (
 @click.command(short_help="Run the pumping argument: a count at which the counter must fail.")
 @options.spec
 @click.option("--threshold", type=options.EVENTS, help="T.  [default: 4·2^bits]")
-@options.random_bits
+@options.together(options.input, options.random_bits)
 @options.output("Write the witness to this JSON certificate.", required=False)
 @click.option("--derandomized", type=options.PATH, help="Write the derandomized machine to this file.")
 @options.as_json
 def pump(
     spec: str,
     threshold: int | None,
+    input: str,
     random_bits: int | None,
     output: Path | None,
     derandomized: Path | None,
@@ -45,7 +46,7 @@ def pump(
     """Follow SPEC's likeliest run until it repeats, and find two counts that it cannot tell apart."""
     machine = options.machine_from(spec, random_bits)
     with progress("Pumping"):
-        found = fsm.pump(machine, threshold=threshold)
+        found = fsm.pump(machine, threshold=threshold, input=input)
     if output:
         found.save(output)
     if derandomized:

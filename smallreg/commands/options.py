@@ -16,6 +16,7 @@ from fsm.base.numbers import parse_option, to_count, to_events
 
 if TYPE_CHECKING:
     from fsm.model.product import AnyMachine
+    from fsm.model.workload import Workload
     from hdl.circuits.design import Design
 
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -56,9 +57,15 @@ delta = click.option("--delta", type=NUMBER, help="The failure allowed.")
 max_count = click.option("--max-count", type=EVENTS, help="The highest count that matters.")
 random_bits = click.option("--random-bits", type=COUNT, help="Take the machine as built with this many bits per draw.")
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Share the work through this Dask scheduler.")
-stimulus = together(
-    click.option("--events", type=EVENTS, help="Hold inc high for this many cycles."),
-    click.option("--trace", type=PATH, help="A file with the level of inc, 0 or 1, for each cycle."),
+input = click.option("--input", default="inc", help="The input whose events are counted.  [default: inc]")
+workload = together(
+    click.option("--events", type=EVENTS, help="So many steps of the counting input, or of --mix."),
+    input,
+    click.option(
+        "--sequence", metavar="INPUT=N,...", help="Inputs in order, such as '(inc=100,decay=1)*60,inc@1500=5'."
+    ),
+    click.option("--mix", metavar="INPUT=SHARE,...", help="Each step takes a random input, such as inc=99,decay=1."),
+    click.option("--trace", type=PATH, help="A file with a 0 or 1 for each clock, or a table with a column per input."),
 )
 circuit = together(
     click.option(
@@ -90,6 +97,16 @@ def output(help: str, required: bool = True, default: str | None = None) -> Call
 def machine_from(spec: str, random_bits: int | None = None) -> AnyMachine:
     machine = fsm.load(spec)
     return machine if random_bits is None else fsm.quantize(machine, random_bits)
+
+
+def workload_from(given: dict[str, Any], usual_events: Callable[[], int] | None = None) -> Workload | None:
+    """Take the options of `workload` out of `given`. Without any, it is `usual_events` steps, or else None."""
+    events, sequence, mix, trace, input = (given.pop(key) for key in ("events", "sequence", "mix", "trace", "input"))
+    if events is None and sequence is None and trace is None:
+        if usual_events is None:
+            return None
+        events = usual_events()
+    return fsm.workload(events, sequence=sequence, mix=mix, trace=trace, input=input)
 
 
 def design_from(spec: str, *, counters: int | None = None, axi: bool = False, **options: Any) -> Design:

@@ -16,7 +16,7 @@ from smallreg.commands.printing import about, progress, show
 
 @click.command(short_help="Draw the state space.")
 @options.spec
-@click.option("--events", type=options.EVENTS, help="Shade the states by their probability after this many events.")
+@options.workload
 @click.option("--lasso", is_flag=True, help="Lay the likeliest run and its pumping witness over the drawing.")
 @click.option(
     "--max-states",
@@ -30,19 +30,31 @@ from smallreg.commands.printing import about, progress, show
 @options.as_json
 def draw(
     spec: str,
-    events: int | None,
     lasso: bool,
     max_states: int,
     random_bits: int | None,
     output: Path,
     as_json: bool,
+    **driving: Any,
 ) -> None:
-    """Draw SPEC's states with their codes and estimates, and its transitions with their probabilities."""
+    """Draw SPEC's states with their codes and estimates, and its transitions with their probabilities.
+
+    With a workload, the states are shaded by their probability after it.
+    """
+    input, workload = driving["input"], options.workload_from(driving)
     machine = options.machine_from(spec, random_bits)
     with progress("Drawing"):
-        fsm.draw(machine, output, events=events, lasso=fsm.pump(machine) if lasso else None, max_states=max_states)
+        pumping = fsm.pump(machine, input=input) if lasso else None
+        fsm.draw(machine, output, events=workload, lasso=pumping, max_states=max_states, input=input)
     keys, rows = about(machine)
     show(as_json, keys | {"file": output}, [*rows, ("written", output)])
+
+
+def _usual_steps(machines: list[Any], input: str) -> int:
+    from fsm.analysis.headline import usual_events
+    from fsm.model.driven import counting
+
+    return min(usual_events(counting(machine, input)) for machine in machines)
 
 
 def _check_any_has_hardware(machines: list[Any]) -> None:
@@ -54,21 +66,25 @@ def _check_any_has_hardware(machines: list[Any]) -> None:
             reason = error
         else:
             return
-    raise SmallregError(f"--events, --trials and --seed are for a simulation, and there is none: {reason}")
+    raise SmallregError(f"a workload, --trials and --seed are for a simulation, and there is none: {reason}")
 
 
 @click.command(short_help="One offline HTML page for one counter or several.")
 @click.argument("specs", metavar="SPEC...", nargs=-1, required=True)
 @options.together(options.epsilon, options.delta, options.max_count)
-@click.option("--events", type=options.EVENTS, help="Events in each simulated trial.")
+@options.workload
 @options.together(options.trials, options.seed, options.random_bits)
 @options.output("The HTML file.")
 @options.as_json
 def report(specs: tuple[str, ...], random_bits: int | None, output: Path, as_json: bool, **choices: Any) -> None:
     """Write a page with each SPEC's guarantee, state graph, figures, hardware, simulation and pumping witness."""
     machines = [options.machine_from(spec, random_bits) for spec in specs]
-    if was_typed("--events", "--trials", "--seed"):
+    if was_typed("--events", "--sequence", "--mix", "--trace", "--trials", "--seed"):
         _check_any_has_hardware(machines)
+    input = choices["input"]
+    steps = None if choices["mix"] is None else lambda: _usual_steps(machines, input)
+    workload = options.workload_from(choices, steps)
+    choices |= {"events": workload, "input": input}
     with progress("Writing the report") as bar:
         smallreg.write_report(machines, output, command=options.command_line(), progress=bar, **choices)
     show(as_json, {"file": output}, [("written", output)])

@@ -14,13 +14,12 @@ from smallreg.commands.simulate import outcome
 
 
 @click.command(short_help="Compile, analyse, emit, simulate and compare: the main job.")
-@options.together(options.spec, options.stimulus, options.trials, options.seed)
+@options.together(options.spec, options.workload, options.trials, options.seed)
 @options.together(options.epsilon, options.delta, options.max_count, options.circuit, options.engine, options.threads)
 @options.output("The folder for the four files.", default="smallreg-run")
 @options.as_json
 def run(
     spec: str,
-    trace: Path | None,
     epsilon: Fraction | None,
     delta: Fraction | None,
     max_count: int | None,
@@ -35,19 +34,21 @@ def run(
 
     Writes machine.json (as built), counter.v, wave.vcd (the start of the first trial) and report.html.
     """
-    levels = None if trace is None else fsm.read_trace(trace)
     counter = hdl.Counter(fsm.load(spec), rng=rng, random_bits=random_bits, shape=shape)
 
-    from fsm.analysis.headline import headline
+    from fsm.analysis.headline import headline, usual_events
     from fsm.base.files import write_files
+    from fsm.model.driven import counting
     from hdl.deliverables.bundle import core_files
     from smallreg.report.page import page
     from smallreg.report.section import Evidence
 
+    input = simulating["input"]
+    workload = options.workload_from(simulating, lambda: usual_events(counting(counter.machine, input)))
     with progress("Analysing"):
-        guarantee = headline(counter.machine, epsilon=epsilon, max_count=max_count)
+        guarantee = headline(counter.machine, epsilon=epsilon, max_count=max_count, input=input)
     with progress("Simulating") as bar:
-        evidence = Evidence.gathered(counter, trace=levels, progress=bar, **simulating)
+        evidence = Evidence.gathered(counter, workload, progress=bar, **simulating)
     with progress(FIRST_EXPORT):
         files = core_files(counter, folder=output) | {"wave.vcd": evidence.wave.vcd()}
     with progress("Writing the report"):

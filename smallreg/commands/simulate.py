@@ -9,7 +9,8 @@ import click
 
 import fsm
 import hdl
-from fsm.base.text import count_text, events_text
+from fsm.base.errors import SmallregError
+from fsm.base.text import count_text
 from smallreg.commands import options
 from smallreg.commands.cluster import cluster
 from smallreg.commands.printing import about, progress, show
@@ -33,27 +34,28 @@ def outcome(result: Simulation) -> tuple[dict[str, Any], list[tuple[str, str]]]:
     trials, events = len(result.codes), result.expected.events
     keys = {
         "events": events,
+        "steps": result.expected.workload.steps,
         "trials": trials,
         "cycles": result.cycles,
         "p_value": result.p_value,
         "agrees": result.agrees,
         "coverage": vars(result.coverage),
     }
-    size = f"{trials:,} trials of {events_text(events)}, {count_text(result.cycles)} cycles"
+    size = f"{trials:,} trials of {result.expected.workload.text}, {count_text(result.cycles)} cycles"
     cautions = [("caution", caution) for caution in result.coverage.cautions]
+    if result.expected.workload.is_random:
+        keys["mean_count"] = float(result.expected.workload.mean_count)
     return keys, [("simulated", size), ("hardware", result.fit.verdict), *cautions]
 
 
 @click.command(short_help="Clock the hardware, and compare it with the exact distribution.")
-@options.together(options.spec, options.stimulus, options.trials, options.seed, options.circuit)
+@options.together(options.spec, options.workload, options.trials, options.seed, options.circuit)
 @options.together(options.engine, options.threads, options.scheduler)
 @click.option("--vcd", type=options.PATH, help="Write the first trial's waveform here.")
 @click.option("--vcd-cycles", type=options.COUNT, default=100_000, show_default=True, help="The most cycles in it.")
 @options.as_json
 def simulate(
     spec: str,
-    events: int | None,
-    trace: Path | None,
     trials: int | None,
     seed: int,
     engine: str,
@@ -64,14 +66,11 @@ def simulate(
     as_json: bool,
     **circuit: Any,
 ) -> None:
-    """Clock SPEC's hardware through --events or a --trace. Exits with 1 if it disagrees with the machine as built."""
+    """Clock SPEC's hardware through a workload. Exits with 1 if it disagrees with the machine as built."""
+    if (workload := options.workload_from(circuit)) is None:
+        raise SmallregError("give either --events, --sequence or --trace")
     counter = hdl.Counter(fsm.load(spec), **circuit)
-    stimulus: dict[str, Any] = {
-        "events": events,
-        "trace": trace and fsm.read_trace(trace),
-        "seed": seed,
-        "engine": engine,
-    }
+    stimulus: dict[str, Any] = {"events": workload, "seed": seed, "engine": engine}
     with cluster(scheduler) as executor, progress("Simulating") as bar:
         wave = vcd and hdl.waveform(counter, max_cycles=vcd_cycles, **stimulus)
         result = hdl.simulate(counter, trials=trials, threads=threads, executor=executor, progress=bar, **stimulus)

@@ -6,17 +6,18 @@ from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from numpy.typing import ArrayLike
 
 from fsm.analysis.distributions import distribution
 from fsm.analysis.guarantee import spread_counts
-from fsm.analysis.headline import Headline, usual_events
+from fsm.analysis.headline import Headline
 from fsm.base.errors import SmallregError
 from fsm.base.numbers import Number
-from fsm.base.progress import Progress, no_progress
 from fsm.base.text import count_text
 from fsm.bounds.pumping import pump
+from fsm.formats.workloads import workload
+from fsm.model.driven import counting
 from fsm.model.product import AnyMachine
+from fsm.model.workload import Workload
 from fsm.pictures.drawing import Drawing, shown_probabilities
 from fsm.pictures.sketch import sketch_of
 from fsm.pictures.style import inline_svg
@@ -40,22 +41,9 @@ class Evidence:
     wave: Waveform
 
     @staticmethod
-    def gathered(
-        counter: Counter,
-        *,
-        events: Number | None = None,
-        trace: ArrayLike | None = None,
-        seed: int = 0,
-        progress: Progress = no_progress,
-        **options: Any,
-    ) -> "Evidence":
-        events = usual_events(counter.machine) if events is None and trace is None else events
-        simulation = simulate(counter, events=events, trace=trace, seed=seed, progress=progress, **options)
-        return Evidence(
-            counter,
-            simulation,
-            waveform(counter, events=events, trace=trace, seed=seed, max_cycles=_WAVE_CYCLES),
-        )
+    def gathered(counter: Counter, events: Number | Workload | None, *, seed: int = 0, **options: Any) -> "Evidence":
+        simulation = simulate(counter, events=events, seed=seed, **options)
+        return Evidence(counter, simulation, waveform(counter, events=events, seed=seed, max_cycles=_WAVE_CYCLES))
 
 
 def _chart(salt: str, plot: Callable[[Axes], Axes]) -> str:
@@ -65,13 +53,13 @@ def _chart(salt: str, plot: Callable[[Axes], Axes]) -> str:
 
 
 def _slider(machine: AnyMachine, guarantee: Headline, prefix: str, first: int) -> dict[str, Any]:
-    sketch, stops = sketch_of(machine, _BOXES), []
+    sketch, stops = sketch_of(machine, _BOXES, guarantee.input), []
     round_counts = {10**power for power in range(7) if 10**power <= guarantee.max_count}
     counts = sorted(
         {0, first, guarantee.worst.events, *round_counts, *spread_counts(guarantee.max_count, _SLIDER_STOPS)}
     )
     for events in counts:
-        law = distribution(machine, events)
+        law = distribution(machine, workload(events, input=guarantee.input))
         shares = shown_probabilities(sketch, law)
         numbers = {
             "events": count_text(events),
@@ -95,7 +83,7 @@ def _hardware(evidence: Evidence, prefix: str) -> dict[str, Any]:
         "ports": port_rows(counter),
         "fit": simulation.fit,
         "cautions": simulation.coverage.cautions,
-        "events": simulation.expected.events,
+        "workload": simulation.expected.workload.text,
         "cycles": simulation.cycles,
         "charts": [
             _chart(f"{prefix}-fit", lambda ax: figures.plot_fit(simulation, ax=ax)),
@@ -109,15 +97,16 @@ def section(
 ) -> dict[str, Any]:
     """The values for the template. `evidence` may be the reason why there is none."""
     last, worst = guarantee.max_count, guarantee.worst
+    counted = counting(machine, guarantee.input)
     try:
-        pumping: Any = pump(machine)
+        pumping: Any = pump(counted)
     except SmallregError as error:
         pumping = str(error)
     plots: dict[str, Callable[[Axes], Axes]] = {
-        "flow": lambda ax: figures.plot_flow(machine, max_count=last, ax=ax),
-        "estimate": lambda ax: figures.plot_estimate(machine, max_count=last, ax=ax),
+        "flow": lambda ax: figures.plot_flow(counted, max_count=last, ax=ax),
+        "estimate": lambda ax: figures.plot_estimate(counted, max_count=last, ax=ax),
         "failure": lambda ax: figures.plot_failure(
-            machine, epsilon=guarantee.epsilon, delta=delta, max_count=last, worst=worst, ax=ax
+            counted, epsilon=guarantee.epsilon, delta=delta, max_count=last, worst=worst, ax=ax
         ),
     }
     return {

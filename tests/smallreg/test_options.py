@@ -16,6 +16,8 @@ from tests.support import BRANCHING, SAMPLES, need_module
 SMALL = "morris:a=1/2,bits=4"
 CIRCUIT = ["--rng lfsr", "--random-bits 3", "--shape table"]
 BANK = ["--counters 3", "--fraction-bits 2", "--counters 3 | --axi"]
+WORKLOADS = ["--sequence inc=3,decay=1", "--trace ones.trace", "--mix inc=3,decay=1", "--input decay"]
+MIXED = ["--events 9 | --mix inc=3,decay=1", "--events 9 | --input decay"]
 # A command line -> options that must change what it prints or writes. What stands before a bar is in both runs.
 CHANGES = {
     "list": ["--json"],
@@ -56,6 +58,12 @@ CHANGES = {
     f"count {SMALL} words.txt": ["--ngram 2", "--engine native", "--seed 1", "--output c.csv", "--json"],
     f"pump {SMALL}": ["--threshold 99", "--random-bits 2", "--output w.json", "--derandomized d.json", "--json"],
     "replay certificate.json": ["--json"],
+    **{f"{name} decaying.json --trials 50": WORKLOADS for name in ("run", "report --output r.html")},
+    "simulate decaying.json --trials 50": ["--sequence inc=3 | --sequence inc=3,decay=1", *MIXED],
+    "draw decaying.json --output m.svg": [*WORKLOADS[:1], "--trace ones.trace", *MIXED],
+    "emit decaying.json --output out": ["--input decay"],
+    **{line: ["--input decay"] for line in ("compare decaying.json", "pump decaying.json")},
+    "count decaying.json words.txt": ["--input decay"],
     "experiment figure1 --trials 2 --output out": ["--trials 3", "--seed 1", "--engine native", "--json"],
     f"draw {SMALL} --output m.svg": ["--events 3", "--lasso", "--max-states 4", "--random-bits 2", "--json"],
     f"report {SMALL} --trials 50 --max-count 9 --output r.html": [
@@ -72,6 +80,8 @@ CHANGES = {
 QUESTIONS = [
     "--events 9",
     "--sequence inc=5,decay=2",
+    "--trace ones.trace",
+    "--input decay",
     "--epsilon 0.3",
     "--max-count 9",
     "--delta 0.4",
@@ -93,6 +103,10 @@ DECAYING = """{"format": "smallreg-machine", "version": 1, "bits": 2, "initial":
  {"code": 3, "estimate": 9, "on": {"decay": {"2": 1}}, "labels": ["saturated"]}]}"""
 
 
+def drawn_lines(figure):
+    return [line.get_xydata().tolist() for axes in figure.axes for line in axes.lines]
+
+
 @pytest.fixture
 def outcome(tmp_path, monkeypatch, capsys):
     """Runs a command line in a fresh folder, and gives its status, what it printed and what it wrote."""
@@ -100,6 +114,8 @@ def outcome(tmp_path, monkeypatch, capsys):
     certificate = (SAMPLES / "certificate-v1.json").read_text()
     inputs = {"ones.trace": "1" * 9, "more.trace": "1" * 11, "words.txt": "the other theme " * 40}
     inputs |= {"decaying.json": DECAYING, "certificate.json": certificate}
+    # Here a picture is what it shows, which spares most of the time.
+    monkeypatch.setattr("smallreg.report.section.inline_svg", lambda figure, salt: str(drawn_lines(figure)))
     # A report quotes its own command line, which would hide an option that is ignored.
     monkeypatch.setattr("smallreg.commands.options.command_line", lambda: "")
 
