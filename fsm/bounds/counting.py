@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from fsm.base.numbers import Number, log_of, to_count, to_events, to_positive
 from fsm.bounds.acyclic import least_failure, least_states
-from fsm.counters.sizing import Promise
+from fsm.model.promise import Promise
 
 _GREEDY_STEPS = 10**5
 

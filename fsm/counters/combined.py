@@ -9,11 +9,10 @@ from fsm.counters.birth import spec_of
 from fsm.counters.geometric import morris
 from fsm.model.product import Product
 from fsm.model.product_kinds import ExactThenApproximate, MedianOfMeans
+from fsm.model.promise import Promise
 
 
-def _promise(
-    epsilon: Number | None, delta: Number | None, max_count: Number | None, **sized: object
-) -> sizing.Promise | None:
+def _promise(epsilon: Number | None, delta: Number | None, max_count: Number | None, **sized: object) -> Promise | None:
     """The promise to size a counter by, if one is given in place of the keys `sized`."""
     if epsilon is None and delta is None and max_count is None:
         return None
@@ -22,7 +21,7 @@ def _promise(
     for key, value in sized.items():
         if value is not None:
             raise SmallregError(f"{key} follows from epsilon, delta and max_count; give one or the other")
-    return sizing.Promise.checked(epsilon, delta, max_count)
+    return Promise.checked(epsilon, delta, max_count)
 
 
 def _count(value: int | None, name: str, default: int) -> int:

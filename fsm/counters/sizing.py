@@ -3,25 +3,9 @@
 import math
 from decimal import ROUND_DOWN, Context
 from fractions import Fraction
-from typing import NamedTuple
 
-from fsm.base.numbers import Number, log_of, to_events, to_positive
-
-
-class Promise(NamedTuple):
-    """Every count up to `max_count` is read to within `epsilon`, except with probability `delta`."""
-
-    epsilon: Fraction
-    delta: Fraction
-    max_count: int
-
-    @staticmethod
-    def checked(epsilon: Number, delta: Number, max_count: Number) -> "Promise":
-        return Promise(
-            to_positive(epsilon, "epsilon", below=1),
-            to_positive(delta, "delta", below=1),
-            to_events(max_count, "max_count", 1),
-        )
+from fsm.base.numbers import log_of, to_positive
+from fsm.model.promise import Promise
 
 
 def morris_bits(a: Fraction, estimate: Fraction) -> int:

@@ -3,17 +3,15 @@
 from fractions import Fraction
 
 from fsm.base.errors import LimitError
-from fsm.counters import algorithm1, sizing
-from fsm.counters.sizing import Promise
+from fsm.counters import sizing
+from fsm.counters.epochs import Layout, Rate, rescaled_epochs
+from fsm.model.promise import Promise
 
 
-def _algorithm1(promise: Promise) -> int | None:
-    """With C = 1, and half the ε because its answer runs up to one factor 1 + ε ahead."""
-    epsilon, delta, max_count = promise
+def _algorithm1(promise: Promise, rate: Rate) -> int | None:
+    """The width of `nelson-yu` with `offset` and `rescaled`."""
     try:
-        return sum(
-            algorithm1.field_widths(list(algorithm1.epochs(epsilon / 2, delta, max_count, Fraction(1), False))).values()
-        )
+        return Layout.of_path(rescaled_epochs(promise, rate), offset=True).bits
     except LimitError:
         return None
 
@@ -30,5 +28,6 @@ def textbook_bits(promise: Promise) -> dict[str, int | None]:
         "Morris++": group_size * groups * group_bits,
         "Chebyshev": sizing.morris_bits(chebyshev, (1 + promise.epsilon) * promise.max_count),
         "Theorem 1.2": morris_bits + (sizing.default_cutoff(a) + 1).bit_length(),
-        "Algorithm 1": _algorithm1(promise),
+        "Algorithm 1": _algorithm1(promise, Rate()),
+        "Remark 2.5": _algorithm1(promise, Rate(quadratic=True)),
     }

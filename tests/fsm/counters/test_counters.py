@@ -9,6 +9,8 @@ import pytest
 import fsm
 import hdl
 from fsm.counters import algorithm1
+from fsm.counters.epochs import Rate, epochs
+from fsm.model.promise import Promise
 from tests.support import FAMILIES, description, relatively, tabulated
 
 
@@ -121,7 +123,7 @@ def test_algorithm_1_has_the_distribution_of_its_pseudocode():
 
 def test_algorithm_1_filled_in_equals_its_rule_explored():
     machine = fsm.nelson_yu(epsilon=0.5, delta=0.1, max_count=2000)
-    table = list(algorithm1.epochs(F(1, 2), F(1, 10), 2000, F(1), False))
+    table = epochs(Promise(F(1, 2), F(1, 10), 2000), Rate())
     explored = algorithm1.explored(table, machine.spec)
     assert (explored.codes.tolist(), explored.fields) == (machine.codes.tolist(), machine.fields)
     for code in machine.codes.tolist():
