@@ -1,17 +1,21 @@
 """What a design must do, and the exact check that every candidate goes through."""
 
+import math
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
 
 from fsm.analysis.guarantee import worst_case
 from fsm.analysis.scans.base import WorstCase
-from fsm.model.machine import Machine
+from fsm.model.product import AnyMachine
 from fsm.model.quantization import quantize
+
+# The family of birth chains that are tuned state by state.
+TUNED = "tuned"
 
 
 class Candidate(NamedTuple):
-    machine: Machine
+    machine: AnyMachine
     worst: WorstCase
 
 
@@ -21,8 +25,18 @@ class Goal:
     epsilon: Fraction
     delta: Fraction | None
     random_bits: int | None
+    family: str | None = None
 
-    def checked(self, ideal: Machine) -> Candidate:
+    @property
+    def is_tunable(self) -> bool:
+        return self.family in (None, TUNED)
+
+    @property
+    def exact_bits(self) -> int:
+        """An exact counter that stops within ε of the top never fails."""
+        return math.ceil((1 - self.epsilon) * self.max_count).bit_length()
+
+    def checked(self, ideal: AnyMachine) -> Candidate:
         """With `random_bits`, it is the machine as built that must keep the promise."""
         machine = ideal if self.random_bits is None else quantize(ideal, self.random_bits)
         return Candidate(machine, worst_case(machine, max_count=self.max_count, epsilon=self.epsilon))

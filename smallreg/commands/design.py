@@ -2,7 +2,7 @@
 
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -11,6 +11,22 @@ from fsm.base.text import amount_text, count_text, events_text, percent_text
 from smallreg.commands import options
 from smallreg.commands.printing import about, known_keys, progress, show, worst_keys
 
+if TYPE_CHECKING:
+    from fsm.designer.search import Design
+
+_DESIGN_KEYS = ("lower_bound", "acyclic_bound", "acyclic_states", "acyclic_failure", "optimal", "others")
+
+
+def _verdict(found: "Design", *, has_delta: bool) -> str:
+    """How the design stands to the lower bound, and which counters that is about."""
+    scope = "acyclic counters, which never return to a state that they left"
+    task = "keeps this promise" if has_delta else "fails as rarely"
+    if found.optimal:
+        return f"The width is optimal among {scope}:\nnone {task} in fewer bits."
+    gap = found.bits - found.acyclic_bound
+    distance = "1 bit" if gap == 1 else f"{gap} bits"
+    return f"The width is {distance} above the lower bound for {scope}.\nThat bound may not be attainable."
+
 
 @click.command(short_help="The fewest bits for a promise, or the least failure in given bits.")
 @click.option("--max-count", type=options.EVENTS, required=True, help="The highest count that matters.")
@@ -18,12 +34,14 @@ from smallreg.commands.printing import about, known_keys, progress, show, worst_
 @options.delta
 @click.option("--bits", type=options.COUNT, help="The width to make the most of.")
 @options.random_bits
+@click.option("--family", metavar="NAME", help="Search only this family, such as floating, or tuned.")
 @click.option("--effort", type=options.NUMBER, default=1, help="Search this many times as long.  [default: 1]")
 @options.output("Write the machine to this file.", required=False)
 @options.as_json
 def design(output: Path | None, as_json: bool, **goal: Any) -> None:
     """Find a counter that is within --epsilon at every count up to --max-count, and check it exactly."""
     from fsm.analysis.guarantee import with_errors
+    from fsm.designer.search import floor_text
     from fsm.formats.dispatch import check_extension
 
     if output:
@@ -31,10 +49,14 @@ def design(output: Path | None, as_json: bool, **goal: Any) -> None:
     with progress("Searching") as bar:
         found = fsm.design(progress=bar, **goal)
     keys, rows = about(found.machine)
-    counts = 1, goal["max_count"]
-    worst = with_errors(found.machine, found.worst_failure, found.worst_events, epsilon=goal["epsilon"], counts=counts)
-    keys |= worst_keys(worst) | {"lower_bound": found.lower_bound, "others": found.others, "spec": found.machine.spec}
+    counts = min((found.machine.reading.cutoff or 0) + 1, goal["max_count"]), goal["max_count"]
+    base = found.machine.base
+    worst = with_errors(base, found.worst_failure, found.worst_events, epsilon=goal["epsilon"], counts=counts)
+    keys |= worst_keys(worst) | {key: getattr(found, key) for key in _DESIGN_KEYS} | {"spec": found.machine.spec}
     rows.append(("worst failure", worst.text(4)))
+    if found.acyclic_failure:
+        floor = floor_text(found.acyclic_failure)
+        rows.append(("at best", f"every acyclic counter of {found.bits} bits fails with at least {floor}"))
     if output:
         fsm.save(found.machine, output)
         rows.append(("written", str(output)))
@@ -44,10 +66,11 @@ def design(output: Path | None, as_json: bool, **goal: Any) -> None:
     beside = [
         ("for this promise", "bits"),
         ("this design", found.bits),
-        ("lower bound", found.lower_bound),
+        ("lower bound, acyclic counters", f"{found.acyclic_bound} ({count_text(found.acyclic_states)} states)"),
+        ("lower bound, all counters", found.lower_bound),
         *others,
     ]
-    show(as_json, keys, rows, beside)
+    show(as_json, keys, rows, _verdict(found, has_delta=goal["delta"] is not None), beside)
 
 
 @click.command(short_help="Counters side by side.")

@@ -46,11 +46,13 @@ def test_space(monkeypatch):
             for *names, along, place in space._AXES
         ],
     )
-    rows = smallreg.experiment("space").rows
+    outcome = smallreg.experiment("space")
+    rows, in_delta = outcome.rows, outcome.summary["slope in log₂ log₂ 1/δ"]
+    assert in_delta["acyclic bound"] > 0.9 and in_delta["lower bound"] < 0.2
     assert rows[-1]["delta"] == 1e-100
     for row in rows:
         recipes = [row[name] for name in ("exact", "Morris+", "Morris++", "Chebyshev", "Theorem 1.2", "Algorithm 1")]
-        assert row["lower bound"] <= row["designer"] <= min(recipes)
+        assert row["lower bound"] <= row["acyclic bound"] <= row["designer"] <= min(recipes)
 
 
 def test_pumping(cli):

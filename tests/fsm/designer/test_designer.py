@@ -5,6 +5,8 @@ import pytest
 import fsm
 from fsm.analysis.scans.stepped import SteppedScan
 from fsm.base.progress import no_progress
+from fsm.designer import search
+from smallreg.cli import execute
 from tests.support import description, relatively
 
 
@@ -91,3 +93,77 @@ def test_a_delta_that_the_bits_alone_reach_is_met_in_those_bits(max_count, epsil
     assert found.bits == bits and found.worst_failure <= delta
     with pytest.raises(fsm.SmallregError, match="the best fails with"):
         fsm.design(**goal, bits=bits, delta=delta * 0.9)
+
+
+def searched_widths(monkeypatch, **goal):
+    calls, best_in = [], search._best_in
+
+    def recording(goal, bits, budget, progress):
+        calls.append((bits, budget))
+        return best_in(goal, bits, budget, progress)
+
+    monkeypatch.setattr(search, "_best_in", recording)
+    return fsm.design(**goal, effort=0.02), calls
+
+
+def test_a_width_that_is_ruled_out_is_not_searched(monkeypatch):
+    found, calls = searched_widths(monkeypatch, max_count=10**6, epsilon=0.2, delta=0.05)
+    assert (found.bits, found.acyclic_bound, found.lower_bound, found.optimal) == (9, 9, 5, True)
+    assert [bits for bits, _ in calls] == [9]
+
+
+def test_a_gap_of_one_bit_gets_the_most_effort(monkeypatch):
+    found, calls = searched_widths(monkeypatch, max_count=130_000, epsilon=0.24, delta=0.04)
+    assert (found.bits, found.acyclic_bound, found.optimal) == (9, 8, False)
+    assert min(bits for bits, _ in calls) == 8 == calls[-1][0]
+    assert calls[-1][1] > 5 * max(budget for _, budget in calls[:-1])
+
+
+def test_a_width_that_is_ruled_out_is_refused_with_the_reason():
+    with pytest.raises(fsm.SmallregError, match=r"never returns to a state fails with at least 1\.\d+%\); 10 bits do"):
+        fsm.design(max_count=130_000, epsilon=0.24, delta=0.001, bits=8, effort=0.02)
+
+
+@pytest.mark.parametrize(
+    "family", ["exact", "morris", "morris-tweaked", "nelson-yu", "Floating", "minifloat", "cedar", "redis_lfu", "tuned"]
+)
+@pytest.mark.parametrize("max_count", [1, 400])
+def test_a_family_gives_one_of_its_own_that_keeps_the_promise(family, max_count):
+    found = fsm.design(max_count=max_count, epsilon=0.4, delta=0.15, family=family, effort=0.02)
+    assert found.machine.name.startswith(family.lower().replace("_", "-")) or (family, max_count) == ("tuned", 1)
+    assert stepped_worst(found.machine.flatten(), max_count, 0.4) <= 0.15 and found.bits >= found.acyclic_bound
+
+
+@pytest.mark.parametrize("family", [fsm.floating, fsm.minifloat])
+@pytest.mark.parametrize(("max_count", "epsilon", "delta"), [(1100, 0.3, 0.1), (300, 0.2, 0.01), (10**5, 0.45, 0.2)])
+def test_a_family_of_floats_is_searched_as_well_as_by_trying_them_all(family, max_count, epsilon, delta):
+    def keeps(bits):
+        machines = (family(mantissa=mantissa, bits=bits) for mantissa in range(bits + 1))
+        return any(fsm.worst_case(each, max_count=max_count, epsilon=epsilon).failure <= delta for each in machines)
+
+    found = fsm.design(max_count=max_count, epsilon=epsilon, delta=delta, family=family.__name__)
+    assert found.bits == next(filter(keeps, range(1, 10)))
+
+
+@pytest.mark.parametrize(
+    ("goal", "reason"),
+    [
+        ({"family": "flaoting", "delta": 0.1}, "floating"),
+        ({"family": "floating:bits=3", "delta": 0.1}, "with no keys"),
+        ({"family": 3, "delta": 0.1}, "must be a name"),
+        ({"family": "morris++", "delta": 0.1}, "morris-median is not searched"),
+        ({"family": "morris1978", "delta": 0.01}, r"no morris1978 counter .* fails with 9\.37%"),
+        ({"family": "exact", "bits": 10}, "no exact counter of at most 10 bits"),
+    ],
+)
+def test_a_family_that_cannot_serve_says_why(goal, reason):
+    with pytest.raises(fsm.SmallregError, match=reason):
+        fsm.design(max_count=130_000, epsilon=0.24, **goal)
+
+
+def test_the_command_never_says_optimal_without_its_scope(capsys):
+    for options in ("--delta 0.05", "--bits 9 --family floating"):
+        assert execute(f"design --max-count 1e6 --epsilon 0.2 --effort 0.02 {options}".split()) == 0
+    text = capsys.readouterr().out
+    assert text.count("optimal") == text.count("optimal among acyclic counters, which never return") >= 1
+    assert "every acyclic counter of 9 bits fails with at least" in text
