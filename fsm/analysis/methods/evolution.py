@@ -1,6 +1,7 @@
 """Moves a probability vector forward by any number of events, on any chain. Nothing here subtracts."""
 
 import math
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -13,8 +14,11 @@ from fsm.model.table import Table, reachable
 # Rounding errors of stepping grow with the count, and those of squaring with its logarithm.
 _STEP_AT_MOST = 10**6
 # A multiply-add in a matrix product costs about this much of one in a sparse step.
-_DENSE_COST = 0.03
+DENSE_COST = 0.03
+MOST_SQUARED = 4 * limits.DENSE_STATES
 _WORK_PER_CALL = 5 * 10**7
+
+Method = Callable[[Table, Floats, int, Progress], Floats]
 
 
 @kernel
@@ -74,21 +78,28 @@ def by_stepping(table: Table, start: Floats, events: int, progress: Progress = n
     return vector
 
 
-def by_squaring(table: Table, start: Floats, events: int, progress: Progress = no_progress) -> Floats:
+def powers(table: Table) -> Iterator[Floats]:
+    """The matrices of 1, 2, 4, ... steps. They end with one that squaring no longer changes."""
     power = table.moves().toarray() + np.diag(table.stay)
-    vector = start
-    for bit in range(events.bit_length()):
-        progress(bit / events.bit_length())
-        if events >> bit & 1:
-            vector = vector @ power
+    while True:
+        yield power
         squared = power @ power
         # This also repairs a diagonal of 1 - 2^-60, which the chances of leaving hold exactly.
         squared /= squared.sum(axis=1, keepdims=True)
         squared[squared < limits.SMALLEST] = 0
-        if events >> bit > 1 and np.allclose(squared, power, rtol=1e-15, atol=0):
-            vector = vector @ power
-            break
+        if np.allclose(squared, power, rtol=1e-15, atol=0):
+            return
         power = squared
+
+
+def by_squaring(table: Table, start: Floats, events: int, progress: Progress = no_progress) -> Floats:
+    vector, bits = start, events.bit_length()
+    for bit, power in zip(range(bits), powers(table), strict=False):
+        progress(bit / bits)
+        if events >> bit & 1:
+            vector = vector @ power
+    if bits and bit + 1 < bits:
+        vector = vector @ power
     return np.asarray(vector / vector.sum())
 
 
@@ -103,23 +114,26 @@ def destinations(table: Table, events: int) -> Ints:
     return reached
 
 
+def cheapest(table: Table, events: int, work: int) -> tuple[Method, float]:
+    """Stepping or squaring, and its cost."""
+    stepping = float(events) * step_cost(table)
+    squaring = DENSE_COST * math.log2(events + 1) * len(table.stay) ** 3
+    is_small = len(table.stay) <= limits.DENSE_STATES
+    # Squaring a long run is more accurate, but that is no reason to refuse one that stepping can afford.
+    should_square = events > _STEP_AT_MOST and (is_small or squaring <= work)
+    if len(table.stay) <= MOST_SQUARED and (squaring < stepping or should_square):
+        return by_squaring, squaring
+    return by_stepping, stepping
+
+
 def evolve(table: Table, start: Floats, events: int, work: int, progress: Progress = no_progress) -> Floats:
-    """The vector after `events`, by whichever method is cheapest."""
+    """The vector after `events`, by whichever direct method is cheapest. `horizons.advance` goes further."""
     if table.is_deterministic:
         return np.bincount(destinations(table, events), start, len(start)).astype(np.float64)
     live = reachable(table.sources, table.targets, start > 0)
     table, result = table.restricted(live), np.zeros(len(start))
-    stepping = float(events) * step_cost(table)
-    squaring = _DENSE_COST * math.log2(events + 1) * len(table.stay) ** 3
-    is_small = len(table.stay) <= limits.DENSE_STATES
-    can_square = len(table.stay) <= 4 * limits.DENSE_STATES
-    # Squaring a long run is more accurate, but that is no reason to refuse one that stepping can afford.
-    should_square = events > _STEP_AT_MOST and (is_small or squaring <= work)
-    if can_square and (squaring < stepping or should_square):
-        method, cost = by_squaring, squaring
-    else:
-        method, cost = by_stepping, stepping
-    if not is_small:
+    method, cost = cheapest(table, events, work)
+    if len(table.stay) > limits.DENSE_STATES:
         limits.check_work(cost, work, f"a chain of over {limits.DENSE_STATES:,} states that branches or cycles")
     result[live] = method(table, start[live], events, progress)
     return result
