@@ -1,5 +1,7 @@
 """Large chains from the literature, built as arrays. The tests use them at small sizes."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from fsm.model.machine import INC, Machine
@@ -54,3 +56,14 @@ def row_sampling(threshold: int, chance: float) -> Machine:
     sources = np.concatenate([counts, counts, [threshold]])
     targets = np.concatenate([0 * counts, counts + 1, [threshold]])
     return chain(threshold + 1, sources, targets, np.append(np.repeat([chance, 1 - chance], threshold), 1))
+
+
+def skipping(states: int, a: float) -> Machine:
+    """An unbiased counter on Morris's estimates that goes up by one state or by two, equally often."""
+    codes = np.arange(states)
+    estimates = ((1 + a) ** codes - 1) / a
+    near, far = np.minimum(codes + 1, states - 1), np.minimum(codes + 2, states - 1)
+    chance = 1 / np.maximum(estimates[near] + estimates[far] - 2 * estimates, 2)
+    chances = np.concatenate([chance, chance, 1 - 2 * chance])
+    machine = chain(states, np.tile(codes, 3), np.concatenate([near, far, codes]), chances)
+    return replace(machine, estimates=estimates)

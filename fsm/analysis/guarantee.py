@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
 
@@ -12,7 +12,7 @@ from fsm.analysis.methods import accuracy
 from fsm.analysis.scans.base import Scan, WorstCase
 from fsm.analysis.scans.birth import BirthScan
 from fsm.analysis.scans.product import ExactStartScan, MonotoneScan
-from fsm.analysis.scans.stepped import SteppedScan
+from fsm.analysis.scans.stretches import any_machine_scan
 from fsm.base import limits
 from fsm.base.known import UNDERFLOW
 from fsm.base.numbers import Number, to_count, to_epsilon, to_events, to_positive
@@ -43,16 +43,20 @@ def with_errors(
     machine: Machine, failure: float, events: int, *, epsilon: Fraction, counts: tuple[int, int]
 ) -> WorstCase:
     """The worst `failure` that a scan of these `counts` found on an explicit machine, with its errors."""
-    first, last = counts
+    last = counts[1]
     if is_monotone(machine):
         rounding = 2 * accuracy.error_from_start(machine, last)
     else:
         rounding = accuracy.stepping_error(0 if machine.table().is_deterministic else last)
-    is_never = failure == 0 and (
-        accuracy.cannot_underflow(machine.table(), machine.initial, last)
-        or not accuracy.may_fail(machine, epsilon, first, last)
+    return _with_underflow(machine, WorstCase(failure, events, failure, rounding, failure * rounding), epsilon, counts)
+
+
+def _with_underflow(machine: Machine, found: WorstCase, epsilon: Fraction, counts: tuple[int, int]) -> WorstCase:
+    is_never = found.bound == 0 and (
+        accuracy.cannot_underflow(machine.table(), machine.initial, counts[1])
+        or not accuracy.may_fail(machine, epsilon, *counts)
     )
-    return WorstCase(failure, events, 0.0 if is_never else max(failure, UNDERFLOW), rounding, failure * rounding)
+    return found if is_never else replace(found, bound=max(found.bound, UNDERFLOW))
 
 
 class _WithErrors:
@@ -66,6 +70,8 @@ class _WithErrors:
 
     def worst(self, first: int, last: int) -> WorstCase:
         found = self.scan.worst(first, last)
+        if found.rounding:
+            return _with_underflow(self.machine, found, self.epsilon, (first, last))
         return with_errors(self.machine, found.failure, found.events, epsilon=self.epsilon, counts=(first, last))
 
     def good_runs(self, first: int, last: int, delta: float) -> list[tuple[int, int]]:
@@ -81,7 +87,7 @@ def _scan(machine: AnyMachine, epsilon: Fraction, last: int, work: int, progress
     if base.birth is not None and is_monotone(base):
         scan = _WithErrors(base, epsilon, BirthScan(base, base.birth, epsilon, last, progress))
     else:
-        scan = _WithErrors(base, epsilon, SteppedScan(base, epsilon, last, work, progress))
+        scan = _WithErrors(base, epsilon, any_machine_scan(base, epsilon, last, work, progress))
     return scan if cutoff is None else ExactStartScan(cutoff, scan)
 
 

@@ -13,8 +13,8 @@ class WorstCase:
     """The highest `failure` over a range of counts, and the count `events` at which it occurs.
 
     No count fails more often than `bound`, up to a relative `rounding`. That is `failure` itself, except for
-    a mean or median whose sums are approximate, or whose search ran out of its work budget, and except for a
-    failure too small for a double.
+    a mean or median whose sums are approximate, a search that ran out of its work budget, and a failure too
+    small for a double.
     """
 
     failure: float
