@@ -1,35 +1,33 @@
 """Reaching a set of states, how long that takes, and where a chain ends up."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from fsm.analysis.methods.elimination import DoublesExhausted, Elimination
-from fsm.analysis.methods.wide_elimination import WideElimination, wide_arithmetic, widened
+from fsm.analysis import absorption
+from fsm.analysis.absorption import Prospects
+from fsm.analysis.methods import accuracy
+from fsm.analysis.methods.birth_law import law_of
+from fsm.analysis.methods.horizons import advance
 from fsm.analysis.passage import chance_within
 from fsm.analysis.pooling.first_saturation import is_race, moments_of_race
 from fsm.analysis.results_factored import any_of
 from fsm.analysis.topology import closed_classes
 from fsm.base import limits
-from fsm.base.arrays import Flags, Floats, Ints
-from fsm.base.errors import LimitError, SmallregError
+from fsm.base.arrays import Flags, Floats
+from fsm.base.errors import LimitError, SmallregError, quoted
 from fsm.base.known import Known
 from fsm.base.numbers import Number, to_count, to_events
+from fsm.base.progress import Progress, no_progress
 from fsm.model.driven import check_independent, mixed
-from fsm.model.machine import INC, SATURATED, Machine
+from fsm.model.machine import INC, SATURATED, Machine, Selection
 from fsm.model.product import AnyMachine
 from fsm.model.table import Table, reachable
 from fsm.model.workload import Workload
 
-Target = str | Iterable[int]
 Mix = str | Mapping[str, Number]
-
-# No chain within the limit of states has a longer mean wait and a variance that a double holds.
-_LONGEST_WITH_VARIANCE = 1e160
 
 
 @dataclass(frozen=True)
@@ -44,13 +42,7 @@ class HittingTime:
     variance: float
 
 
-def _target_states(machine: Machine, target: Target) -> Flags:
-    if isinstance(target, str):
-        return machine.labelled(target)
-    return np.isin(np.arange(machine.states), [machine.state_of(code) for code in target])
-
-
-def _goes_by_parts(machine: AnyMachine, target: Target) -> bool:
+def _goes_by_parts(machine: AnyMachine, target: Selection) -> bool:
     """A product is saturated when any copy of its base is, so it need not be flattened for that."""
     is_large = machine.flatten_if_small() is machine and machine is not machine.base
     return is_large and isinstance(target, str) and target == SATURATED
@@ -65,77 +57,33 @@ def _driven(machine: Machine, input: str, mix: Mix | None) -> Table:
     return mixed(machine, mix).flatten().table()
 
 
-def _flow(table: Table, into: Flags) -> Floats:
-    """Each state's chance of moving into a set."""
-    return np.bincount(table.sources, table.chances * into[table.targets], len(table.stay)).astype(np.float64)
-
-
-def _confined(table: Table, inside: Flags) -> tuple[Any, Floats]:
-    """The moves among some states, and each one's chance of leaving them."""
-    states = np.flatnonzero(inside)
-    return table.moves()[states][:, states], _flow(table, ~inside)[inside]
-
-
-@contextmanager
-def _if_doubles_suffice() -> Iterator[None]:
-    """Leave the block if they do not. The code after it does the same in wider numbers."""
-    with suppress(DoublesExhausted), np.errstate(all="ignore"):
-        yield
-
-
-def _variance(table: Table, start: Floats, waiting: Flags, system: Elimination, times: Floats) -> float:
-    mean = float(start @ times)
-    if mean > _LONGEST_WITH_VARIANCE:
-        return math.inf
-    second = float(start[waiting] @ system.accumulated(2 * times[waiting] - 1))
-    if second > mean * mean * (1 + 1e-4):
-        return second - mean * mean
-    # The time is nearly fixed, so its moments would cancel. Add up what each step contributes instead.
-    surprise = table.chances * (1 + times[table.targets] - times[table.sources]) ** 2
-    per_step = table.stay + np.bincount(table.sources, surprise, len(times))
-    return float(start[waiting] @ system.accumulated(per_step[waiting]) + start @ (times - mean) ** 2)
-
-
-def _moments(table: Table, start: Floats, waiting: Flags) -> tuple[float, float]:
-    """The mean and variance of the time spent in the states `waiting`, which are surely left."""
-    if not waiting.any():
-        return 0.0, 0.0
-    with _if_doubles_suffice():
-        system, times = Elimination(*_confined(table, waiting)), np.zeros(len(start))
-        times[waiting] = system.times
-        return float(start @ times), _variance(table, start, waiting, system, times)
-    with wide_arithmetic():
-        wide, first = WideElimination(*_confined(table, waiting)), widened(start[waiting])
-        waits = wide.accumulated(widened(np.ones(len(first))))
-        mean, second = first @ waits, first @ wide.accumulated(2 * waits - 1)
-        return float(mean), max(float(second - mean * mean), 0.0)
-
-
-def _chance(table: Table, start: Floats, waiting: Flags, goal: Flags) -> float:
-    """The chance of starting in `goal`, or of leaving the states `waiting` for it."""
-    at_once, arriving = float(start[goal].sum()), _flow(table, goal)[waiting]
-    if not waiting.any():
-        return at_once
-    with _if_doubles_suffice():
-        later = start[waiting] @ Elimination(*_confined(table, waiting)).accumulated(arriving)
-        return min(at_once + float(later), 1.0)
-    with wide_arithmetic():
-        later = widened(start[waiting]) @ WideElimination(*_confined(table, waiting)).accumulated(widened(arriving))
-        return min(at_once + float(later), 1.0)
-
-
-def _prospects(table: Table, start: Floats, goal: Flags) -> tuple[Flags, bool]:
-    """The states on the way to `goal`, and whether the graph alone shows that it is surely reached."""
+def _wait(table: Table, start: Floats, goal: Flags, progress: Progress, *, timed: bool = True) -> HittingTime:
+    """Unless it is `timed`, a sure wait is not solved for, and its moments are NaN."""
+    table = table.absorbing_at(goal)
+    sure, unsure = Prospects.of(table, goal)
+    is_sure = sure[start > 0].all()
+    if is_sure and not timed:
+        return HittingTime(1.0, math.nan, math.nan)
     live = reachable(table.sources, table.targets, start > 0)
-    hopeful = reachable(table.targets, table.sources, goal)
-    return live & hopeful & ~goal, not np.any(live & ~hopeful)
+    if is_sure:
+        return HittingTime(1.0, *absorption.moments_from(table, start, live & ~goal, progress))
+    later = start[live & unsure] @ absorption.chances_from_each(table, live & unsure, sure, progress)
+    return HittingTime(min(float(start[sure].sum() + later), 1.0), math.inf, math.inf)
 
 
-def hitting_time(machine: AnyMachine, target: Target, *, input: str = INC, mix: Mix | None = None) -> HittingTime:
-    """The chance of ever reaching `target`, a label or some codes, and the mean and variance of the wait.
+def hitting_time(
+    machine: AnyMachine,
+    target: Selection,
+    *,
+    input: str = INC,
+    mix: Mix | None = None,
+    progress: Progress = no_progress,
+) -> HittingTime:
+    """The chance of ever reaching `target`, and the mean and variance of the wait.
 
-    Each step is one `input`. With `mix`, such as {"inc": 50, "decay": 1}, each step takes one input at
-    random in those proportions, and the wait counts all steps.
+    `target` is a label, a code or a state's name, or several. Each step is one `input`. With `mix`, such as
+    {"inc": 50, "decay": 1}, each step takes one input at random in those proportions, and the wait counts all
+    steps. A long solve calls `progress` with the share that is done.
 
     >>> from fsm import exact
     >>> hitting_time(exact(bits=2), "saturated")
@@ -143,45 +91,132 @@ def hitting_time(machine: AnyMachine, target: Target, *, input: str = INC, mix: 
     """
     if _goes_by_parts(machine, target):
         base, copies = machine.factors[0]
-        alone = hitting_time(base, target, input=input, mix=mix)
+        alone = hitting_time(base, target, input=input, mix=mix, progress=progress)
         if not is_race(base, copies):
             return alone
         if (moments := moments_of_race(base, copies)) is None:
             raise LimitError("the wait of a product has a limit of 1e150 steps; give a number of events")
         return HittingTime(1.0, *(moment.value for moment in moments))
     flat = machine.flatten()
-    goal, start = _target_states(flat, target), flat.initial
+    goal = flat.select(target)
+    return _wait(_driven(flat, input, mix), flat.initial, goal, progress)
+
+
+def hitting_times(
+    machine: AnyMachine,
+    target: Selection,
+    *,
+    input: str = INC,
+    mix: Mix | None = None,
+    progress: Progress = no_progress,
+) -> dict[int, HittingTime]:
+    """Code -> the `hitting_time` of a start in that state, for all states in one solve, with the same arguments.
+
+    >>> from fsm import exact
+    >>> [wait.mean for wait in hitting_times(exact(bits=2), 2).values()]
+    [2.0, 1.0, 0.0, inf]
+    """
+    flat = machine.flatten()
+    goal = flat.select(target)
     table = _driven(flat, input, mix).absorbing_at(goal)
-    waiting, is_sure = _prospects(table, start, goal)
-    if is_sure:
-        return HittingTime(1.0, *_moments(table, start, waiting))
-    return HittingTime(_chance(table, start, waiting, goal), math.inf, math.inf)
+    sure, unsure = Prospects.of(table, goal)
+    chances, means = sure.astype(np.float64), np.where(goal, 0, math.inf)
+    variances, waiting = means.copy(), sure & ~goal
+    chances[unsure] = absorption.chances_from_each(table, unsure, sure, progress)
+    means[waiting], variances[waiting] = absorption.moments_from_each(table, waiting, progress)
+    waits = map(HittingTime, chances.tolist(), means.tolist(), variances.tolist())
+    return dict(zip(flat.codes.tolist(), waits, strict=True))
 
 
-def reach_within(machine: AnyMachine, target: Target, workload: Workload, work: int) -> Known:
+def return_time(
+    machine: AnyMachine,
+    state: int | str,
+    *,
+    input: str = INC,
+    mix: Mix | None = None,
+    progress: Progress = no_progress,
+) -> HittingTime:
+    """From `state`, a code or a name, the wait until the chain is in it again. Staying is a return after 1 step.
+
+    The other arguments and the result are those of `hitting_time`.
+
+    >>> from fsm import from_matrix
+    >>> return_time(from_matrix([[0.5, 0.5], [1, 0]]), 0)
+    HittingTime(probability=1.0, mean=1.5, variance=0.25)
+    """
+    flat = machine.flatten()
+    chosen, table = np.flatnonzero(flat.select(state)), _driven(flat, input, mix)
+    if len(chosen) != 1:
+        raise SmallregError(f"a return time is that of one state, and {quoted(state)} stands for {len(chosen):,}")
+    # The chain starts in one more state, a copy of the chosen one.
+    row, states = table.row(int(chosen[0])), np.arange(flat.states + 1)
+    sources, targets, chances = table.entries()
+    sources, targets = np.append(sources, [flat.states] * len(row)), np.append(targets, list(row))
+    widened = Table.from_entries(len(states), sources, targets, np.append(chances, list(row.values())))
+    return _wait(widened, (states == flat.states).astype(np.float64), states == chosen[0], progress)
+
+
+def return_times(
+    machine: AnyMachine, *, input: str = INC, mix: Mix | None = None, progress: Progress = no_progress
+) -> dict[int, float]:
+    """Code -> the mean of its `return_time`, for all states in one solve. It is infinite unless a return is sure.
+
+    >>> from fsm import from_matrix
+    >>> return_times(from_matrix([[0, 1, 0], [0, 0.5, 0.5], [0, 1, 0]]))
+    {0: inf, 1: 1.5, 2: 3.0}
+    """
+    flat = machine.flatten()
+    table = _driven(flat, input, mix)
+    with np.errstate(divide="ignore", over="ignore"):
+        # Kac's formula.
+        means = 1 / absorption.shares_within(table, closed_classes(table), progress)
+    return dict(zip(flat.codes.tolist(), means.tolist(), strict=True))
+
+
+def reach_within(machine: AnyMachine, target: Selection, workload: Workload, work: int) -> Known:
     budget = to_count(work, "work", 1, limits.EVENTS)
     if workload.is_random:
         check_independent(machine)
     if isinstance(target, str) and target == SATURATED:
         base, copies = machine.factors[0]
-        return any_of([(chance_within(base, _target_states(base, target), workload, budget), copies)])
+        return any_of([(chance_within(base, base.select(target), workload, budget), copies)])
     flat = machine.flatten()
-    return chance_within(flat, _target_states(flat, target), workload, budget)
+    return chance_within(flat, flat.select(target), workload, budget)
+
+
+def _stepped_to(table: Table, start: Floats, goal: Flags, events: int, work: int, progress: Progress) -> Known:
+    # What the chain does where it cannot arrive any more would only keep it from settling.
+    hopeless = ~reachable(table.targets, table.sources, goal)
+    budget = to_count(work, "work", 1, limits.EVENTS)
+    vector, rounding = advance(table.absorbing_at(goal | hopeless), start, events, budget, progress, goal=goal)
+    return Known.chance(float(vector[goal].sum()), rounding)
+
+
+def reach_by(machine: Machine, goal: Flags, events: int, work: int, progress: Progress) -> Known:
+    """The chance of being in `goal` at some time within `events` of `inc`."""
+    machine.check_driven(INC)
+    soonest = accuracy.fewest_steps(machine.table(), machine.initial > 0)
+    if not np.any(soonest[goal] <= float(events)):
+        return Known.exactly(0.0)
+    if machine.birth is None:
+        return _stepped_to(machine.table(), machine.initial, goal, events, work, progress)
+    passed = law_of(machine.birth).tails(goal[machine.birth.states].argmax(), float(events))[1]
+    return Known.chance(float(passed[0]), accuracy.error_from_start(machine, events))
 
 
 def reach(
     machine: AnyMachine,
-    target: Target,
+    target: Selection,
     *,
     events: Number | Workload | None = None,
     input: str = INC,
     mix: Mix | None = None,
     work: int = limits.WORK,
+    progress: Progress = no_progress,
 ) -> float:
-    """The chance of reaching `target`, a label or some codes: ever, or within `events`, or a workload.
+    """The chance of reaching `target`: ever, or within `events`, or a workload.
 
-    Each step is one `input`, or with `mix` one input at random, as in `hitting_time`. `work` is the
-    budget for stepping a large chain.
+    `work` is the budget for stepping a large chain. The other arguments are those of `hitting_time`.
 
     >>> from fsm import morris
     >>> reach(morris(), [2], events=2)
@@ -193,62 +228,21 @@ def reach(
         return reach_within(machine, target, events, work).value
     if _goes_by_parts(machine, target):
         base, copies = machine.factors[0]
-        alone = reach(base, target, events=events, input=input, mix=mix, work=work)
+        alone = reach(base, target, events=events, input=input, mix=mix, work=work, progress=progress)
         return any_of([(Known.exactly(alone), copies)]).value
     flat = machine.flatten()
-    goal = _target_states(flat, target)
+    goal, table = flat.select(target), _driven(flat, input, mix)
     if events is None:
-        table = _driven(flat, input, mix).absorbing_at(goal)
-        waiting, is_sure = _prospects(table, flat.initial, goal)
-        return 1.0 if is_sure else _chance(table, flat.initial, waiting, goal)
-    from fsm.analysis.methods.birth_law import law_of
-    from fsm.analysis.methods.evolution import evolve
-
-    count, table = to_events(events), _driven(flat, input, mix)
-    if input == INC and mix is None and flat.birth is not None:
-        on_path = np.flatnonzero(goal[flat.birth.states])
-        return float(law_of(flat.birth).tails(on_path[0], float(count))[1][0]) if len(on_path) else 0.0
-    budget = to_count(work, "work", 1, limits.EVENTS)
-    stopped = table.absorbing_at(goal)
-    return min(float(evolve(stopped, flat.initial, count, budget)[goal].sum()), 1.0)
+        return _wait(table, flat.initial, goal, progress, timed=False).probability
+    if input == INC and mix is None:
+        return reach_by(flat, goal, to_events(events), work, progress).value
+    return _stepped_to(table, flat.initial, goal, to_events(events), work, progress).value
 
 
-def _class_chances(table: Table, start: Floats, transient: Flags, classes: list[Ints]) -> Floats:
-    """The chance of ending in each of the closed `classes`."""
-    owner = np.full(len(start), -1)
-    for index, members in enumerate(classes):
-        owner[members] = index
-    at_once = np.bincount(owner[owner >= 0], start[owner >= 0], len(classes)).astype(np.float64)
-    if not transient.any():
-        return at_once
-    arrives = transient[table.sources] & (owner[table.targets] >= 0)
-    sources = (np.cumsum(transient) - 1)[table.sources[arrives]]
-    ends, chances = owner[table.targets[arrives]], table.chances[arrives]
-    with _if_doubles_suffice():
-        system = Elimination(*_confined(table, transient))
-        flows = system.steps_spent(start[transient])[sources] * chances
-        total = at_once + np.bincount(ends, flows, len(classes))
-        system.check_chances(total)
-        return total
-    with wide_arithmetic():
-        steps = WideElimination(*_confined(table, transient)).steps_spent(widened(start[transient]))
-        flows = (steps[sources] * widened(chances)).astype(np.float64)
-        return at_once + np.bincount(ends, flows, len(classes))
-
-
-def _stationary(moves: Any) -> Floats:
-    no_exits = np.zeros(moves.shape[0])
-    with _if_doubles_suffice():
-        return Elimination(moves, no_exits).stationary()
-    with wide_arithmetic():
-        return np.asarray(WideElimination(moves, no_exits).stationary(), np.float64)
-
-
-def steady_state(machine: AnyMachine, *, mix: Mix | None = None) -> dict[int, float]:
+def steady_state(machine: AnyMachine, *, mix: Mix | None = None, progress: Progress = no_progress) -> dict[int, float]:
     """Code -> share of the time spent there in the long run, from the initial distribution.
 
-    On a periodic chain this is the average over a period. With `mix`, such as {"inc": 50, "decay": 1},
-    each step takes one input at random in those proportions.
+    On a periodic chain this is the average over a period. `mix` and `progress` are as in `hitting_time`.
 
     >>> from fsm import exact
     >>> steady_state(exact(bits=1, wrap=True))
@@ -258,10 +252,10 @@ def steady_state(machine: AnyMachine, *, mix: Mix | None = None) -> dict[int, fl
     table = _driven(flat, INC, mix)
     live = reachable(table.sources, table.targets, flat.initial > 0)
     classes = [members for members in closed_classes(table) if live[members[0]]]
-    transient = live.copy()
-    transient[np.concatenate(classes)] = False
-    chances = _class_chances(table, flat.initial, transient, classes) if len(classes) > 1 else np.ones(1)
-    share, moves = np.zeros(flat.states), table.moves()
-    for members, chance in zip(classes, chances, strict=True):
-        share[members] = chance * _stationary(moves[members][:, members]) if len(members) > 1 else chance
+    share, recurrent = absorption.shares_within(table, classes, progress), np.concatenate(classes)
+    if len(classes) > 1:
+        transient = live.copy()
+        transient[recurrent] = False
+        chances = absorption.class_chances(table, flat.initial, transient, classes, progress)
+        share[recurrent] *= np.repeat(chances, [len(members) for members in classes])
     return dict(zip(flat.codes[share > 0].tolist(), share[share > 0].tolist(), strict=True))

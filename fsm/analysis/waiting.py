@@ -3,18 +3,17 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from fsm.analysis.long_run import hitting_time, reach
+from fsm.analysis.absorption import Prospects
+from fsm.analysis.long_run import HittingTime, hitting_time, reach_by
 from fsm.analysis.methods import accuracy
 from fsm.analysis.pooling.first_saturation import is_race, moments_of_race
 from fsm.analysis.results_factored import any_of
 from fsm.base import limits
-from fsm.base.errors import unknown
+from fsm.base.errors import LimitError, unknown
 from fsm.base.known import Known
+from fsm.base.progress import Progress, no_progress
 from fsm.model.machine import SATURATED, Machine
 from fsm.model.product import AnyMachine
-from fsm.model.table import reachable
 
 
 class Wait(NamedTuple):
@@ -25,44 +24,52 @@ class Wait(NamedTuple):
     variance: Known | None
 
 
-def _is_sure(machine: Machine, label: str) -> bool:
-    """Then the wait has finite moments, though they may be too large for a double."""
-    goal = machine.labelled(label)
-    table = machine.table().absorbing_at(goal)
-    live = reachable(table.sources, table.targets, machine.initial > 0)
-    return bool(np.all(reachable(table.targets, table.sources, goal)[live]))
-
-
-def _explicit_wait(machine: Machine, label: str, events: int | None, work: int) -> Wait:
-    wait, rounding = hitting_time(machine, label), accuracy.elimination_error(machine)
-    soonest = accuracy.fewest_steps(machine.table(), machine.initial > 0)[machine.labelled(label)]
-    soonest = soonest[np.isfinite(soonest)]
-    if events is None:
-        chance = Known.chance(wait.probability, rounding, is_possible=len(soonest) > 0)
-    else:
-        within = reach(machine, label, events=events, work=work)
-        error = accuracy.error_from_start(machine, events, work=work)
-        chance = Known.chance(within, error, is_possible=bool(np.any(soonest <= float(events))))
+def _moments(wait: HittingTime, rounding: float, is_sure: bool) -> tuple[Known, Known]:
     if math.isinf(wait.variance):
-        beyond = Known(math.inf, limits.LARGEST if _is_sure(machine, label) else math.inf, math.inf)
-        return Wait(chance, beyond if math.isinf(wait.mean) else Known.relatively(wait.mean, rounding), beyond)
+        # A sure wait has finite moments, though they may be too large for a double.
+        beyond = Known(math.inf, limits.LARGEST if is_sure else math.inf, math.inf)
+        return beyond if math.isinf(wait.mean) else Known.relatively(wait.mean, rounding), beyond
     # The variance is a difference of moments, unless the deviation is below a hundredth of the mean.
     cancelled = wait.mean * min(wait.mean, 100 * math.sqrt(wait.variance))
     variance = Known.within(wait.variance, 3 * rounding * (wait.variance + cancelled))
-    return Wait(chance, Known.relatively(wait.mean, rounding), variance)
+    return Known.relatively(wait.mean, rounding), variance
 
 
-def _wait_for_any(base: Machine, copies: int, events: int | None, work: int) -> Wait:
+def _explicit_wait(machine: Machine, target: str, events: int | None, work: int, progress: Progress) -> Wait:
+    goal, starts, rounding = machine.select(target), machine.initial > 0, accuracy.elimination_error(machine)
+    within = None if events is None else reach_by(machine, goal, events, work, progress)
+    sure, unsure = Prospects.of(machine.table().absorbing_at(goal), goal)
+    is_sure = bool(sure[starts].all())
+    if within is not None and not is_sure:
+        return Wait(within, Known.exactly(math.inf), Known.exactly(math.inf))
+    try:
+        wait = hitting_time(machine, target, progress=progress)
+    except LimitError:
+        if within is None:
+            raise
+        return Wait(within, None, None)
+    ever = Known.chance(wait.probability, rounding, is_possible=bool((sure | unsure)[starts].any()))
+    return Wait(within or ever, *_moments(wait, rounding, is_sure))
+
+
+def _wait_for_any(base: Machine, copies: int, events: int | None, work: int, progress: Progress) -> Wait:
     """The wait until any of some `copies` of a birth chain is saturated."""
-    alone = _explicit_wait(base, SATURATED, events, work)
+    alone = _explicit_wait(base, SATURATED, events, work, progress)
     chance = any_of([(alone.chance, copies)])
     if not is_race(base, copies):
         return alone._replace(chance=chance)
     return Wait(chance, *(moments_of_race(base, copies) or (None, None)))
 
 
-def wait_for(machine: AnyMachine, label: str, *, events: int | None = None, work: int = limits.WORK) -> Wait:
-    """The chance of reaching `label`, ever or within `events`, and the mean and variance of the wait.
+def wait_for(
+    machine: AnyMachine,
+    label: str,
+    *,
+    events: int | None = None,
+    work: int = limits.WORK,
+    progress: Progress = no_progress,
+) -> Wait:
+    """The chance of reaching `label`, or a state, ever or within `events`, and the moments of the wait.
 
     >>> from fsm import morris_mean
     >>> wait_for(morris_mean(copies=100, bits=2), "saturated").mean.amount()
@@ -70,10 +77,12 @@ def wait_for(machine: AnyMachine, label: str, *, events: int | None = None, work
     """
     base, copies = machine.factors[0]
     if base is machine:
-        return _explicit_wait(base, label, events, work)
+        return _explicit_wait(base, label, events, work, progress)
+    if label != SATURATED and (flat := machine.flatten_if_small()) is not machine:
+        return wait_for(flat, label, events=events, work=work, progress=progress)
     if label != SATURATED:
         raise unknown("label", label, [SATURATED])
     if SATURATED not in base.labels:
         return Wait(Known.exactly(0.0), Known.exactly(math.inf), Known.exactly(math.inf))
     # Of the parts, only the copies of the base can saturate.
-    return _wait_for_any(base, copies, events, work)
+    return _wait_for_any(base, copies, events, work, progress)

@@ -15,12 +15,14 @@ from scipy import sparse
 
 from fsm.base.arrays import Floats
 from fsm.base.errors import LimitError
+from fsm.base.progress import Progress, no_progress
 
 # Enough digits to take a variance from its two moments.
 _CONTEXT = Context(prec=57, Emin=MIN_EMIN, Emax=MAX_EMAX)
 # In multiply-adds. Holding a move costs as much as many of them.
 _MAX_WORK = 10**8
 _WORK_PER_MOVE = 40
+_WORK_PER_REPORT = 10**4
 _ZERO = Decimal(0)
 
 
@@ -50,9 +52,9 @@ def _check_work(work: int) -> None:
         )
 
 
-def _removals(moves: Any, exits: Floats) -> Iterator[_Removal]:
+def _removals(moves: Any, exits: Floats, progress: Progress) -> Iterator[_Removal]:
     """Remove every state, always one that adds the fewest moves."""
-    work = _WORK_PER_MOVE * moves.nnz
+    work = reported = _WORK_PER_MOVE * moves.nnz
     _check_work(work)
     rows: list[dict[int, Decimal]] = [{} for _ in exits]
     feeders: list[set[int]] = [set() for _ in exits]
@@ -73,6 +75,9 @@ def _removals(moves: Any, exits: Floats) -> Iterator[_Removal]:
         remaining.remove(state)
         work += listed
         _check_work(work)
+        if work > reported + _WORK_PER_REPORT:
+            progress(1 - len(remaining) / len(exits))
+            reported = work
         leave = sum(rows[state].values(), escapes[state])
         out = {target: chance / leave for target, chance in rows[state].items()}
         into = {source: rows[source].pop(state) for source in feeders[state]}
@@ -97,8 +102,8 @@ def _weighted(weights: dict[int, Decimal], values: Any) -> Decimal:
 class WideElimination:
     """As `Elimination`, on arrays of decimals. Use it inside `wide_arithmetic()`."""
 
-    def __init__(self, moves: Any, exits: Floats) -> None:
-        self._removals = list(_removals(moves, exits))
+    def __init__(self, moves: Any, exits: Floats, progress: Progress = no_progress) -> None:
+        self._removals = list(_removals(moves, exits, progress))
 
     def accumulated(self, reward: Any) -> Any:
         total = reward.copy()

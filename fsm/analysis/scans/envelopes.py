@@ -55,9 +55,11 @@ class Windows:
 class Envelope(Protocol):
     """`spent` is the work so far, and `rounding` the relative error of each result."""
 
-    windows: Windows
     rounding: float
     spent: float
+
+    @property
+    def windows(self) -> Windows: ...
 
     def law_at(self, count: int) -> Any: ...
 

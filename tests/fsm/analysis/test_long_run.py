@@ -1,5 +1,6 @@
 import itertools
 import math
+from dataclasses import astuple, replace
 from fractions import Fraction as F
 
 import mpmath
@@ -11,8 +12,11 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import fsm
-from fsm.analysis import long_run, topology
+from benchmarks.chain_models import herman
+from fsm.analysis import absorption, long_run, topology
 from fsm.analysis.methods import elimination, wide_elimination
+from fsm.analysis.waiting import wait_for
+from fsm.base import limits
 from tests.support import machines, naive, naive_steps, relatively, tabulated
 
 
@@ -45,6 +49,58 @@ def test_hitting_times_agree_with_fractions(machine, data):
         assert (found.mean, found.variance) == pytest.approx((mean, square - mean**2), rel=1e-9, abs=1e-20)
     stopped = tabulated(rows | {goal: {}}, initial=start)
     assert fsm.reach(machine, [goal], events=6) == relatively(naive(stopped, 6).get(goal, 0))
+
+
+@given(machines(), st.data())
+def test_hitting_and_return_times_from_every_state_agree_with_fractions(machine, data):
+    goal = data.draw(st.sampled_from(machine.codes.tolist()))
+    rows = {code: machine.transitions(code) for code in machine.codes.tolist()}
+    hopeful = sorted(networkx.ancestors(machine.graph(), goal))
+    chances = solved(rows, hopeful, lambda code: rows[code].get(goal, 0)) | {goal: 1}
+    times = solved(rows, hopeful, lambda code: 1)
+    squares = solved(rows, hopeful, lambda code: 2 * times[code] - 1)
+
+    def wait(chance, mean, square):
+        expected = (chance, mean, square - mean**2) if chance == 1 else (chance, math.inf, math.inf)
+        return pytest.approx(expected, rel=1e-9, abs=1e-20)
+
+    found = long_run.hitting_times(machine, goal)
+    for code in rows:
+        assert astuple(found[code]) == wait(*(each.get(code, 0) for each in (chances, times, squares)))
+    chance, mean, square = (
+        sum(step * each.get(code, 0) for code, step in rows[goal].items()) for each in (chances, times, squares)
+    )
+    back = long_run.return_time(machine, goal)
+    assert astuple(back) == wait(chance, 1 + mean, 1 + 2 * mean + square)
+    assert long_run.return_times(machine)[goal] == relatively(back.mean)
+
+
+def test_targets_are_codes_names_or_labels():
+    machine = replace(fsm.exact(bits=2, wrap=True), names={2: "two"}, labels={"odd": np.arange(4) % 2 == 1})
+    assert [fsm.hitting_time(machine, target).mean for target in (2, "2", "two", "odd", [3, "two"])] == [2, 2, 2, 1, 2]
+    assert wait_for(machine, "two", events=1).chance.high == 0 and wait_for(machine, "3").mean.value == 3
+    assert long_run.return_time(machine, "two") == long_run.HittingTime(1, 4, 0)
+    with pytest.raises(fsm.SmallregError, match="'odd' stands for 2"):
+        long_run.return_time(machine, "odd")
+
+
+def test_many_closed_classes_each_have_their_shares():
+    rows = {2 * pair: {2 * pair + 1: F(1, pair + 1)} for pair in range(300)}
+    rows |= {2 * pair + 1: {2 * pair: 1} for pair in range(300)}
+    machine = tabulated(rows, initial={2 * pair: F(1, 300) for pair in range(300)})
+    means, shares = long_run.return_times(machine), fsm.steady_state(machine)
+    assert [means[2 * pair + 1] for pair in range(300)] == pytest.approx(range(2, 302), rel=1e-14)
+    assert shares[599] == relatively(1 / 300 / 301)
+
+
+def test_the_graph_answers_where_no_solve_could(monkeypatch):
+    monkeypatch.setattr(limits, "HELD_NUMBERS", 100)
+    machine = herman(9)
+    assert fsm.reach(machine, "goal") == 1
+    with pytest.raises(fsm.LimitError, match="give a number of events"):
+        wait_for(machine, "goal")
+    wait = wait_for(machine, "goal", events=0)
+    assert (wait.chance.value, wait.mean) == (18 / 512, None)
 
 
 @given(machines())
@@ -181,7 +237,8 @@ def test_a_rare_trap_adds_its_share_to_the_mean_wait():
 def test_wide_numbers_agree_with_doubles(machine, data):
     def answers():
         found = fsm.hitting_time(machine, goal)
-        return [found.probability, found.mean, found.variance, *fsm.steady_state(machine).values()]
+        waits = [found, *long_run.hitting_times(machine, goal).values()]
+        return [*itertools.chain(*map(astuple, waits)), *fsm.steady_state(machine).values()]
 
     def exhausted(*system):
         raise elimination.DoublesExhausted
@@ -189,7 +246,7 @@ def test_wide_numbers_agree_with_doubles(machine, data):
     goal = [data.draw(st.sampled_from(machine.codes.tolist()))]
     expected = answers()
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(long_run, "Elimination", exhausted)
+        patch.setattr(absorption, "Elimination", exhausted)
         assert answers() == pytest.approx(expected, rel=1e-9, abs=1e-14)
 
 
