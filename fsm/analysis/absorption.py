@@ -156,7 +156,7 @@ def _shares_by_visits(table: Table, classes: list[Ints], progress: Progress) -> 
     steps[members[firsts]] = 1
     others = np.isin(np.arange(len(steps)), members) & (steps == 0)
     system = Elimination(*_confined(table, others), progress)
-    steps[others] = system.steps_spent((table.moves().T @ steps)[others])
+    steps[others] = system.steps_spent(np.asarray(table.moves().T @ steps)[others])
     shares: Floats = steps[members] / np.repeat(np.add.reduceat(steps[members], firsts), sizes)
     system.check_chances(shares)
     return shares

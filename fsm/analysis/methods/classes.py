@@ -30,7 +30,7 @@ def ranked_classes(moves: Any) -> Ints:
     sorter = graphlib.TopologicalSorter[int](dict.fromkeys(range(count), ()))
     for source, target in zip(sources[sources != targets].tolist(), targets[sources != targets].tolist(), strict=True):
         sorter.add(source, target)
-    return np.argsort(list(sorter.static_order()))[labels]
+    return np.asarray(np.argsort(list(sorter.static_order()))[labels])
 
 
 class _SmallClasses:
@@ -65,16 +65,16 @@ class _SmallClasses:
         row, column, value = map(np.concatenate, zip(*parts, strict=True))
         self._system = sparse.csc_array((value, (row.astype(np.int32), column.astype(np.int32))))
 
-    def _solved(self, system: Any, given: Ints, values: Floats, *, lower: bool) -> Floats:
+    def _solved(self, system: Any, given: Ints, values: Floats, wanted: Ints, *, lower: bool) -> Floats:
         constants = np.zeros(system.shape[0])
         constants[given] = values
-        return np.asarray(spsolve_triangular(system, constants, lower=lower, unit_diagonal=True), np.float64)
+        return np.asarray(spsolve_triangular(system, constants, lower=lower, unit_diagonal=True)[wanted], np.float64)
 
     def accumulated(self, reward: Floats) -> Floats:
-        return self._solved(self._system, self._gains, reward, lower=True)[self._totals]
+        return self._solved(self._system, self._gains, reward, self._totals, lower=True)
 
     def steps_spent(self, start: Floats) -> Floats:
-        return self._solved(self._system.T, self._totals, start, lower=False)[self._gains]
+        return self._solved(self._system.T, self._totals, start, self._gains, lower=False)
 
 
 class _Stage(NamedTuple):

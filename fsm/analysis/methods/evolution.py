@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,13 @@ MOST_SQUARED = 4 * limits.DENSE_STATES
 _WORK_PER_CALL = 5 * 10**7
 
 Method = Callable[[Table, Floats, int, Progress], Floats]
+
+
+class Evolved(NamedTuple):
+    """Probabilities, and the relative error of each."""
+
+    vector: Floats
+    rounding: float
 
 
 @kernel

@@ -3,8 +3,7 @@
 import numpy as np
 
 from fsm.analysis.methods.accuracy import evolution_error
-from fsm.analysis.methods.evolution import cheapest, evolve
-from fsm.analysis.methods.settling import Evolved, by_settling
+from fsm.analysis.methods.evolution import Evolved, cheapest, evolve
 from fsm.base import limits
 from fsm.base.arrays import Flags, Floats
 from fsm.base.progress import Progress, no_progress
@@ -21,6 +20,9 @@ _LOOSE = 1e-6
 def _settled(
     table: Table, start: Floats, events: int, work: int, progress: Progress, goal: Flags | None
 ) -> Evolved | None:
+    # SciPy is slow to import, and birth chains do without it.
+    from fsm.analysis.methods.settling import by_settling
+
     live = reachable(table.sources, table.targets, start > 0)
     table = table.restricted(live)
     cost = cheapest(table, events, work)[1]

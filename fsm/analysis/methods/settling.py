@@ -1,22 +1,19 @@
 """Any number of events on a large chain that mixes fast: step until the waiting mass keeps its shape."""
 
 import math
-from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
 from fsm.analysis.methods.accuracy import PER_STEP, stepping_error
+from fsm.analysis.methods.evolution import Evolved
 from fsm.analysis.methods.shapes import Shape
-from fsm.base import limits
+from fsm.analysis.methods.walks import SCALE, Walk, without_period
 from fsm.base.arrays import Flags, Floats
 from fsm.base.known import UNDERFLOW
 from fsm.base.progress import Progress
-from fsm.model.table import Table, reachable
+from fsm.model.table import Table
 
-# All mass is scaled up, because a flow too small for a double can add up to a result over 10^100 events.
-_SCALE = 2.0**600
 # The most mass that may be set aside in all, and the mass per state and event that is worth following.
 _MOST_LOST = 1e-302
 _FAINT = 1e-305
@@ -31,102 +28,46 @@ _PATIENT_SHARE = 0.05
 # One such sign is that the least mass has fallen to this share since the last look.
 _DYING = 1e-6
 _FIRST_LOOK = 64
-_WORK_PER_REPORT = 10**7
-_LONGEST_PERIOD = 64
+# Parts of the waiting mass that may feed closed classes. Each needs a walk of its own.
+_MOST_FEEDERS = 64
 
 
-class Evolved(NamedTuple):
-    """Probabilities, and the relative error of each."""
+class _Signs:
+    """Whether to try a proof, walk on or give up. Nothing here bears on what is proved."""
 
-    vector: Floats
-    rounding: float
+    def __init__(self, walk: Walk) -> None:
+        self.walk, self.is_at_rest, self.is_hopeless = walk, False, False
+        # The number of waiting states at which a proof failed. Only their dying out can help then.
+        self.unproved = 0
+        self._unrest, self._calm_since, self._count, self._least = math.inf, math.inf, 0, 0.0
 
-
-def _period(matrix: Any) -> int:
-    """The least common multiple of the periods of all classes."""
-    count, labels = csgraph.connected_components(matrix, connection="strong")
-    sources, targets = matrix.tocoo().coords
-    is_inside = labels[sources] == labels[targets]
-    sources, targets = sources[is_inside], targets[is_inside]
-    inside = sparse.csr_array((np.ones(len(sources)), (sources, targets)), shape=matrix.shape)
-    roots = np.unique(labels, return_index=True)[1]
-    depth = csgraph.dijkstra(inside, indices=roots, unweighted=True, min_only=True).astype(np.int64)
-    periods = np.zeros(count, np.int64)
-    np.gcd.at(periods, labels[sources], depth[sources] + 1 - depth[targets])
-    return math.lcm(*np.unique(periods[periods > 0]).tolist())
-
-
-def _without_period(matrix: Any) -> tuple[Any, int, float]:
-    """The matrix of one period, that period, and its entries' relative error; of one step if that is too large."""
-    period, power, widths = _period(matrix), matrix, np.diff(matrix.indptr)
-    if period > _LONGEST_PERIOD or matrix.data.min() ** period < UNDERFLOW:
-        return matrix, 1, PER_STEP
-    for _ in range(period - 1):
-        if widths[power.indices].sum() > limits.TRANSITIONS:
-            return matrix, 1, PER_STEP
-        power = power @ matrix
-    terms = int(np.bincount(matrix.indices).max())
-    return power, period, PER_STEP * (1 + (period - 1) * (1 + terms / 2))
-
-
-class _Walk:
-    """A scaled vector that is stepped on. States that no longer matter stop `moving`, and count as lost."""
-
-    def __init__(self, matrix: Any, start: Floats, work: float, progress: Progress) -> None:
-        self.entries, self.vector = matrix.tocoo(), start * _SCALE
-        self.work, self.progress = work, progress
-        self.steps = self.spent = 0
-        self.moving = np.zeros(len(start), bool)
-        self.moving[self.entries.row[self.entries.row != self.entries.col]] = True
-        self.absorbing = ~self.moving
-        self.confine(self.moving)
-
-    def confine(self, states: Flags) -> None:
-        keep, still = states[self.entries.row], np.flatnonzero(~states)
-        sources, targets = np.append(self.entries.row[keep], still), np.append(self.entries.col[keep], still)
-        chances = np.append(self.entries.data[keep], np.ones(len(still)))
-        self.step = sparse.csr_array((chances, (targets, sources)), shape=self.entries.shape)
-        self.moving, self.cost = states, self.step.nnz + len(states)
-
-    def drop_unreachable(self, states: Flags) -> bool:
-        """Stop the states that `states` cannot lead to, and tell whether there were any."""
-        ahead = self.moving & reachable(self.entries.row, self.entries.col, states)
-        if np.array_equal(ahead, self.moving):
-            return False
-        self.confine(ahead)
-        return True
-
-    @property
-    def affordable(self) -> int:
-        return int((self.work - self.spent) // self.cost)
-
-    def take(self, steps: int) -> None:
-        stride = max(_WORK_PER_REPORT // self.cost, 1)
-        for done in range(0, steps, stride):
-            self.progress((self.spent + done * self.cost) / self.work)
-            for _ in range(min(stride, steps - done)):
-                self.vector = self.step @ self.vector
-            # Subnormal numbers are slow.
-            self.vector[self.vector < limits.SMALLEST] = 0
-        self.steps, self.spent = self.steps + steps, self.spent + steps * self.cost
-
-    def shape(self, states: Flags, entry_error: float) -> Shape:
-        leaves = (~states).astype(np.float64) @ self.step
-        return Shape(self.step[states][:, states], leaves[states], self.vector[states], entry_error)
+    def see(self, mass: Floats, unrest: float) -> None:
+        walk = self.walk
+        if len(mass) == self.unproved:
+            unrest = math.inf
+        is_calm = unrest < _NEARLY_AT_REST
+        self._calm_since = min(self._calm_since, walk.steps) if is_calm else math.inf
+        is_last_chance = is_calm and walk.affordable < 2 * walk.steps
+        self.is_at_rest = unrest < _AT_REST or walk.steps >= 2 * self._calm_since or is_last_chance
+        is_dying = len(mass) < self._count or mass.min() < _DYING * self._least
+        is_promising = is_calm or is_dying or unrest < self._unrest / 2 < math.inf
+        is_late = walk.steps > _PATIENT_STEPS and walk.spent > _PATIENT_SHARE * walk.work
+        self.is_hopeless = is_late and not is_promising
+        self._unrest, self._count, self._least = unrest, len(mass), float(mass.min())
 
 
 class _Settling:
     """One attempt to bring a `walk` to the end of `events`. With a `goal`, only the mass in it matters."""
 
-    def __init__(self, walk: _Walk, events: int, goal: Flags | None, entry_error: float) -> None:
+    def __init__(self, walk: Walk, events: int, goal: Flags | None, entry_error: float) -> None:
         self.walk, self.events, self.goal, self.entry_error = walk, events, goal, entry_error
 
     def _result(self, vector: Floats, errors: Floats) -> Evolved | None:
         is_lost = ~(self.walk.moving | self.walk.absorbing)
-        lost = float(vector[is_lost].sum()) / _SCALE
+        lost = float(vector[is_lost].sum()) / SCALE
         if lost > _MOST_LOST:
             return None
-        vector = np.where(is_lost, 0, vector / _SCALE)
+        vector = np.where(is_lost, 0, vector / SCALE)
         matters = vector > 0 if self.goal is None else self.goal
         stepping = stepping_error(self.walk.steps * self.entry_error / PER_STEP) + lost / UNDERFLOW
         return Evolved(np.minimum(vector, 1), (1 + float(errors[matters].max(initial=0))) * (1 + stepping) - 1)
@@ -137,13 +78,58 @@ class _Settling:
             return True
         return self.goal is not None and walk.vector[walk.moving].sum() < PER_STEP * walk.vector[self.goal].sum()
 
-    def _leap(self, shape: Shape, tolerance: float) -> Evolved | None:
+    def _mixed(self, mass: Floats, events: int, tolerance: float) -> tuple[Evolved, int] | None:
+        """What some `mass` in closed classes settles to, and the steps from which on that holds."""
+        walk = self.walk
+        own = Walk(walk.entries, mass / SCALE, walk.work, walk.progress)
+        own.spent = walk.spent
+        found = _Settling(own, events, None, self.entry_error).run(tolerance)
+        walk.spent = own.spent
+        return (found, own.steps) if found and own.steps < events else None
+
+    def _leap_and_mix(self, shape: Shape, waiting: Flags, excess: Floats, tolerance: float) -> Evolved | None:
+        """As `_leap`, where the mass that leaves goes on moving in closed classes.
+
+        What each part lets out has one shape, which settles within some steps. So those last steps are
+        taken, and all that has arrived before them has settled.
+        """
+        walk, left = self.walk, self.events - self.walk.steps
+        closed, out = walk.moving & ~waiting, walk.step[:, waiting]
+        occupied = shape.later(left, excess)[2]
+        feeders = np.unique(shape.part[out.T @ closed.astype(np.float64) > 0])
+        if len(feeders) > _MOST_FEEDERS:
+            return None
+        settled, lag = [], 0
+        for mass in [walk.vector, *(out @ (occupied * (shape.part == part)) for part in feeders)]:
+            if (found := self._mixed(mass * closed, left, tolerance)) is None:
+                return None
+            settled.append(found[0])
+            lag = max(lag, found[1])
+        if lag > walk.affordable:
+            return None
+        mass, mass_error, earlier = shape.later(left - lag, excess)
+        walk.vector = np.where(closed, 0, walk.vector + out @ earlier)
+        walk.vector[waiting] = mass
+        walk.take(lag)
+        shares = [1, *(np.bincount(shape.part, earlier) / np.bincount(shape.part, occupied))[feeders]]
+        arrived = sum(each.vector * (share * SCALE) for each, share in zip(settled, shares, strict=True))
+        leaping = max(shape.spread(excess).max() ** 3 - 1, mass_error.max())
+        error = (1 + leaping) * (1 + max(each.rounding for each in settled)) - 1
+        # The walk has left its own time, so it cannot go on.
+        walk.spent = math.ceil(walk.work)
+        return self._result(walk.vector + arrived, np.full(len(closed), error))
+
+    def _leap(self, shape: Shape, waiting: Flags, tolerance: float) -> Evolved | None:
+        """Go to the end at once, if the `shape` of the states `waiting` can be proved to last."""
         walk, left = self.walk, self.events - self.walk.steps
         # From one state, mixing may take longer than it did from the start.
         most_steps = min(max(4 * walk.steps, _PATIENT_STEPS), walk.affordable)
         excess = shape.excess(left, max(walk.steps // 32, 1), most_steps)
         if not excess.max() <= tolerance:
+            walk.spent += most_steps * walk.cost
             return None
+        if not np.array_equal(waiting, walk.moving):
+            return self._leap_and_mix(shape, waiting, excess, tolerance)
         mass, mass_error, occupied = shape.later(left, excess)
         vector = walk.vector + walk.step[:, walk.moving] @ occupied
         errors = np.full(len(vector), shape.spread(excess).max() ** 3 - 1)
@@ -151,31 +137,29 @@ class _Settling:
         return self._result(vector, errors)
 
     def run(self, tolerance: float) -> Evolved | None:
-        walk = self.walk
-        faintest = faint = _FAINT * _SCALE / float(self.events) / len(walk.vector)
-        unrest, calm_since, last_count, last_least = math.inf, math.inf, 0, 0.0
+        walk, signs = self.walk, _Signs(self.walk)
+        faintest = faint = _FAINT * SCALE / float(self.events) / len(walk.vector)
         while steps := min(max(walk.steps // 4, _FIRST_LOOK), self.events - walk.steps, walk.affordable):
             walk.take(steps)
             alive = walk.moving & (walk.vector > faint)
             walk.drop_unreachable(alive)
             if self._is_over():
                 return self._result(walk.vector, np.zeros(len(alive)))
-            shape = walk.shape(alive, self.entry_error)
-            before, unrest = unrest, shape.unrest((walk.step @ walk.vector)[alive])
-            calm_since = min(calm_since, walk.steps) if unrest < _NEARLY_AT_REST else math.inf
-            is_last_chance = unrest < _NEARLY_AT_REST and walk.affordable < 2 * walk.steps
-            if unrest < _AT_REST or walk.steps >= 2 * calm_since or is_last_chance:
-                if np.array_equal(alive, walk.moving):
-                    return self._leap(shape, tolerance)
-                walk.confine(alive)
-                faint, calm_since = faintest * _MARGIN, math.inf
-            # States that are dying out keep the shape moving until they are gone.
-            count, least = int(alive.sum()), float(walk.vector[alive].min())
-            is_dying = count < last_count or least < _DYING * last_least
-            is_promising = is_dying or unrest < max(before / 2, _NEARLY_AT_REST) < math.inf
-            if not is_promising and walk.steps > _PATIENT_STEPS and walk.spent > _PATIENT_SHARE * walk.work:
-                break
-            last_count, last_least = count, least
+            # Closed classes cannot come to rest while mass still flows into them.
+            apart = walk.moving & ~walk.transient & (alive & walk.transient).any()
+            waiting = alive & ~apart
+            shape = walk.shape(waiting, self.entry_error)
+            signs.see(shape.mass, shape.unrest((walk.step @ walk.vector)[waiting]))
+            if not signs.is_at_rest:
+                if signs.is_hopeless:
+                    break
+            elif np.array_equal(waiting | apart, walk.moving):
+                if found := self._leap(shape, waiting, tolerance):
+                    return found
+                signs.unproved = len(shape.mass)
+            else:
+                walk.confine(waiting | apart)
+                faint, signs = faintest * _MARGIN, _Signs(walk)
         return None
 
 
@@ -194,10 +178,10 @@ def by_settling(
     With a `goal` of absorbing states, the error holds for the mass in them alone.
     """
     matrix = sparse.csr_array(table.moves() + sparse.diags_array(table.stay))
-    power, period, entry_error = _without_period(matrix)
+    power, period, entry_error = without_period(matrix)
     if events < period:
         return None
     for _ in range(events % period):
-        start = start @ matrix
-    walk = _Walk(power, start, work, progress)
+        start = np.asarray(matrix.T @ start)
+    walk = Walk(power, start, work, progress)
     return _Settling(walk, events // period, goal, entry_error).run(tolerance)

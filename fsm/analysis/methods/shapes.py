@@ -33,14 +33,14 @@ class Shape:
 
     def __init__(self, step: Any, leaves: Floats, mass: Floats, entry_error: float) -> None:
         self.step, self.mass = step, mass
-        self._count, self._part = csgraph.connected_components(step, directed=False)
+        self._count, self.part = csgraph.connected_components(step, directed=False)
         self._leaves, self._entry_error = leaves, entry_error
 
     def _each(self, extreme: np.ufunc, values: Any) -> Any:
         """The highest or lowest of `values` in each part."""
         found = np.empty(self._count, values.dtype)
-        found[self._part] = values
-        extreme.at(found, self._part, values)
+        found[self.part] = values
+        extreme.at(found, self.part, values)
         return found
 
     def unrest(self, after: Floats) -> float:
@@ -58,8 +58,8 @@ class Shape:
 
     def _one_state_of_each(self) -> Floats:
         """The mass of each part's heaviest state among those furthest upstream, and 0 elsewhere."""
-        order = np.lexsort((self.mass, -ranked_classes(self.step), self._part))
-        chosen = order[np.cumsum(np.bincount(self._part)) - 1]
+        order = np.lexsort((self.mass, -ranked_classes(self.step), self.part))
+        chosen = order[np.cumsum(np.bincount(self.part)) - 1]
         alone = np.zeros(len(self.mass))
         alone[chosen] = self.mass[chosen]
         return alone
@@ -70,7 +70,7 @@ class Shape:
         δ is tried after each `stride` of steps, until that stops helping or `most_steps` are taken.
         """
         growth, drift = self._bracket()
-        probe, growth = self._one_state_of_each(), growth[self._part]
+        probe, growth = self._one_state_of_each(), growth[self.part]
         step_error = self._entry_error + (np.diff(self.step.indptr).max() + 2) * _ROUNDING
         for_good = np.full(self._count, np.inf)
         for steps in range(stride, most_steps + 1, stride):
@@ -94,8 +94,8 @@ class Shape:
 
         Those sums give the flow out, whose relative error is at most that of `spread(excess)` cubed.
         """
-        totals = np.bincount(self._part, self.mass)
-        hazard = np.bincount(self._part, self.mass * self._leaves) / totals
+        totals = np.bincount(self.part, self.mass)
+        hazard = np.bincount(self.part, self.mass * self._leaves) / totals
         spread = self.spread(excess)
         with np.errstate(divide="ignore"):
             least, decay, most = (
@@ -105,4 +105,4 @@ class Shape:
         duration = np.divide(-np.expm1(-decay), hazard, out=np.full(self._count, float(events)), where=decay > 1e-17)
         doubt = np.subtract(most, decay, out=np.zeros(self._count), where=least < _GONE)
         error = spread * np.exp(np.minimum(doubt, _USELESS)) - 1
-        return self.mass * np.exp(-decay)[self._part], error[self._part], self.mass * duration[self._part]
+        return self.mass * np.exp(-decay)[self.part], error[self.part], self.mass * duration[self.part]

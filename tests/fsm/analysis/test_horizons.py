@@ -6,9 +6,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import fsm
 from benchmarks.chain_models import chain, row_sampling
+from fsm.analysis.methods.horizons import advance
 from fsm.analysis.methods.settling import by_settling
 from fsm.analysis.methods.shapes import Shape
+from fsm.analysis.waiting import wait_for
 from fsm.base.progress import no_progress
 from tests.support import machines, tabulated
 
@@ -45,12 +48,15 @@ LEAKING = {0: {1: "1/3", 3: "1e-13"}, 1: {0: "1/7", 2: "1/5"}, 2: {0: "1/2", 4: 
 PERIODIC = {0: {1: "1/3", 2: "2/3"}, 1: {0: 1}, 2: {0: "0.9999999999999", 3: "1e-13"}}
 FEEDING = {0: {1: "1/2"}, 1: {0: "1/3", 2: "1e-12"}, 2: {3: "1/2"}, 3: {2: "1/4", 4: "1/9"}}
 FORKING = {0: {1: "1/3", 3: "1/5"}, 1: {2: "1/2"}, 2: {1: "1/9"}, 3: {4: "1/7"}, 4: {3: "1/2", 5: "1e-14"}}
+# Two wells leak into a cycle, whose last state is mostly reached by mass that has only just arrived.
+FILLING = {0: {1: "1/3", 3: "1/5"}, 1: {2: "1/2"}, 2: {1: "1/9", 5: "1e-13"}, 3: {6: "1e-15", 4: "1e-14"}}
+FILLING |= {5: {6: "1/3"}, 6: {7: "1/2"}, 7: {5: "1e-18"}}
 # The flow out is too small for a double, and still adds up.
 FAINT = {0: {1: "1e-200"}, 1: {0: "1/2", 2: "1e-150"}}
 
 
 @pytest.mark.parametrize("events", [10**6 + 1, 10**13, 3 * 10**15 + 1, 10**100])
-@pytest.mark.parametrize("rows", [LEAKING, PERIODIC, FEEDING, FORKING, FAINT])
+@pytest.mark.parametrize("rows", [LEAKING, PERIODIC, FEEDING, FORKING, FILLING, FAINT])
 def test_slow_leaks_are_followed_to_any_horizon(rows, events):
     machine = tabulated(rows)
     found = settled(machine, events)
@@ -67,6 +73,12 @@ def test_a_shape_that_only_seems_at_rest_is_not_trusted(monkeypatch):
     assert settled(machine, 10**25, work=10**5) is None
     monkeypatch.setattr(Shape, "excess", lambda *arguments: np.zeros(1))
     assert not holds(settled(machine, 10**25, work=10**5), exactly(machine, 10**25))
+
+
+def test_a_shape_that_cannot_be_proved_may_still_die_out():
+    rows = {0: {2: "1/9"}, 1: {2: "1/9"}, 2: {3: "1/2"}, 3: {4: "1/2"}, 4: {3: "1/3"}}
+    machine = tabulated(rows, initial={0: "1/2", 1: "1/2"})
+    assert holds(settled(machine, 10**30), [0, 0, 0, 0.4, 0.6])
 
 
 def test_a_tail_beyond_the_range_of_doubles_is_cut_off():
@@ -93,3 +105,19 @@ def test_row_sampling_agrees_with_the_theory_of_runs(events):
     found = settled(machine, events, work=10**9, goal=machine.labels["goal"])
     assert found.vector[-1] == pytest.approx(run_chance(1100, 1 / 40, events), rel=found.rounding, abs=0)
     assert found.rounding < 1e-8
+
+
+def test_reach_and_its_printed_digits_carry_the_error():
+    machine, events = row_sampling(1100, 1 / 40), 10**11
+    expected, chance = run_chance(1100, 1 / 40, events), wait_for(machine, "goal", events=events, work=10**9).chance
+    assert fsm.reach(machine, "goal", events=events, work=10**9) == chance.value
+    assert chance.low < expected < chance.high < expected * (1 + 1e-8)
+    assert chance.amount(6) == f"{expected:.6g}" and len(chance.amount(14)) < len(f"{expected:.14g}")
+
+
+def test_a_ring_that_mixes_slowly_is_refused_on_a_small_part_of_the_budget():
+    states, seen = np.arange(1100), []
+    ring = chain(1100, [*states, *states], [*states, *np.roll(states, -1)], [0.5] * 2200)
+    with pytest.raises(fsm.LimitError, match="does not mix fast"):
+        advance(ring.table(), ring.initial, 10**12, 10**9, seen.append)
+    assert 0 < max(seen) < 0.2
