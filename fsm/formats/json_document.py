@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Collection, Iterator
 from fractions import Fraction
 from types import TracebackType
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from fsm.base.errors import SmallregError, quoted, unknown
 from fsm.base.numbers import parse_number, to_count
@@ -17,19 +17,14 @@ _Path = tuple[str | int, ...]
 _GAP = re.compile(r"[\s,:]*")
 
 
-class _Number(str):
-    """A JSON number as it was typed."""
-
-    __slots__ = ()
-
-
-class _Object(tuple[tuple[str, Any], ...]):
-    """A JSON object as its pairs, so that a repeated key is still there to be refused."""
-
-    __slots__ = ()
-
-
-_DECODER = json.JSONDecoder(object_pairs_hook=_Object, parse_float=_Number, parse_int=_Number, parse_constant=_Number)
+# Numbers stay as they were typed. An object is the tuple of its pairs, so that a repeated key is there to be refused.
+_DECODER = json.JSONDecoder(object_pairs_hook=tuple, parse_float=str, parse_int=str, parse_constant=str)
+# Finds where a value ends, and keeps nothing of its objects.
+_SKIMMER = json.JSONDecoder(object_pairs_hook=len, parse_float=len, parse_int=len, parse_constant=len)
+_BETWEEN_OBJECTS = re.compile(r"\}\s*,(?=\s*\{)")
+_BATCH_CHARACTERS = 2**19
+# Stands in a document for a list that was handed out in batches.
+STREAMED = "\0streamed"
 
 
 class _Placed(Exception):
@@ -52,6 +47,10 @@ class Node:
         if isinstance(error, SmallregError):
             raise _Placed(error, self.path) from None
 
+    def at(self, *steps: str | int) -> Node:
+        """The place of a value further down, for reporting an error there."""
+        return Node(None, (*self.path, *steps))
+
     def refuse(self, error: SmallregError | str) -> Exception:
         return _Placed(SmallregError(error) if isinstance(error, str) else error, self.path)
 
@@ -65,7 +64,7 @@ class Node:
 
     def _expect(self, kind: type, words: str) -> Any:
         if not isinstance(self.value, kind):
-            if isinstance(self.value, _Object | list):
+            if isinstance(self.value, tuple | list):
                 shown = "a list" if isinstance(self.value, list) else "an object"
             else:
                 shown = quoted(self.value) if isinstance(self.value, str) else json.dumps(self.value)
@@ -74,7 +73,7 @@ class Node:
 
     def mapping(self) -> dict[str, Node]:
         members: dict[str, Node] = {}
-        for key, value in self._expect(_Object, "an object in { }"):
+        for key, value in self._expect(tuple, "an object in { }"):
             node = Node(value, (*self.path, key))
             if key in members:
                 raise node.refuse(f"the key {quoted(key)} is given twice")
@@ -93,8 +92,10 @@ class Node:
         return members
 
     def __iter__(self) -> Iterator[Node]:
-        entries = self._expect(list, "a list in [ ]")
-        return (Node(value, (*self.path, index)) for index, value in enumerate(entries))
+        return (Node(value, (*self.path, index)) for index, value in enumerate(self.entries()))
+
+    def entries(self) -> list[Any]:
+        return list(self._expect(list, "a list in [ ]"))
 
     def text(self) -> str:
         return str(self._expect(str, "a text in quotes"))
@@ -110,17 +111,21 @@ class Node:
         with self:
             return to_count(str(text), self.what, low, high)
 
-    def check_format(self, name: str, version: int) -> None:
-        """Refuse another kind of file, or a version from the future, before looking at anything else."""
+    def check_format(self, name: str, version: int) -> int:
+        """Refuse another kind of file, or a version from the future, before looking at anything else.
+
+        Gives the version that the file has.
+        """
         members = self.mapping()
         if "format" not in members or members["format"].text().strip() != name:
             raise members.get("format", self).refuse(f'this is not a file with "format": "{name}"')
         if "version" not in members:
-            raise self.refuse(f'the file needs the key "version": {version}')
+            raise self.refuse('the file needs the key "version": 1')
         if (found := members["version"].count(1, 10**9)) > version:
             raise members["version"].refuse(
                 f"format version {found} is newer than the {version} that this smallreg reads; upgrade smallreg"
             )
+        return found
 
 
 def _skip(text: str, position: int) -> int:
@@ -142,7 +147,7 @@ def _line_of(text: str, path: _Path) -> int:
                 position = cursor
                 if not is_object:
                     break
-            cursor, index = _skip(text, _DECODER.raw_decode(text, cursor)[1]), index + 1
+            cursor, index = _skip(text, _SKIMMER.raw_decode(text, cursor)[1]), index + 1
     return text.count("\n", 0, position) + 1
 
 
@@ -161,10 +166,63 @@ def _syntax_error(text: str, error: json.JSONDecodeError) -> str:
     return f"this is not valid JSON: {error.msg.lower().removesuffix(' at')} at column {error.colno}"
 
 
-def read_document(text: str, source: object, read: Callable[[Node], Result]) -> Result:
+def decoded(text: str) -> Any:
+    return _DECODER.decode(text)
+
+
+class Stream(NamedTuple):
+    """The first list under `key` is handed out in batches, and is never in memory whole.
+
+    `take_text` may take the entries of a batch undecoded. If it says that it did not, `take` gets them decoded.
+    """
+
+    key: str
+    take_text: Callable[[str], bool]
+    take: Callable[[list[Any]], None]
+
+
+def _end_of_list(text: str, position: int, stream: Stream) -> int:
+    """Hand out the entries from `position` on. A batch that was cut inside an entry is no JSON, and is cut later."""
+    size = _BATCH_CHARACTERS
+    while True:
+        cut = _BETWEEN_OBJECTS.search(text, position + size)
+        piece = f"[{text[position : cut.end() - 1]}]" if cut else f"[{text[position:]}"
+        if cut and stream.take_text(piece[1:-1]):
+            position = cut.end()
+            continue
+        try:
+            batch, length = _DECODER.raw_decode(piece)
+        except json.JSONDecodeError:
+            if cut is None:
+                raise
+            if size == _BATCH_CHARACTERS:
+                # If the fault is real, find that out without keeping what stands before it.
+                _SKIMMER.decode(text)
+            size *= 2
+            continue
+        stream.take(batch)
+        if cut is None or length < len(piece):
+            return position + length - 1
+        position = cut.end()
+
+
+def _streamed(text: str, stream: Stream | None) -> Any:
+    opening = re.search(rf'"{stream.key}"\s*:\s*\[', text) if stream else None
+    if stream is None or opening is None:
+        return _DECODER.decode(text)
+    try:
+        end = _end_of_list(text, opening.end(), stream)
+        return _DECODER.decode(text[: opening.end() - 1] + json.dumps(STREAMED) + text[end:])
+    except json.JSONDecodeError:
+        # Again, for the place in the whole text.
+        _SKIMMER.decode(text)
+        raise
+
+
+def read_document(text: str, source: object, read: Callable[[Node], Result], stream: Stream | None = None) -> Result:
     """Parse `text` and give it to `read`, whose errors then name `source` and the line."""
     try:
-        return read(Node(_DECODER.decode(text)))
+        return read(Node(_streamed(text, stream)))
     except json.JSONDecodeError as error:
         raise SmallregError(f"{source}, line {error.lineno}: {_syntax_error(text, error)}") from None
     except RecursionError:

@@ -2,48 +2,40 @@
 
 import difflib
 from dataclasses import replace
-from fractions import Fraction
 
 import numpy as np
 
 from fsm.base import limits
+from fsm.base.arrays import Ints
 from fsm.base.errors import SmallregError, quoted, unknown
-from fsm.base.numbers import is_decimal, to_count
 from fsm.counters.baseline import side_register
 from fsm.counters.specs import from_spec
-from fsm.formats.json_document import Node, read_document
-from fsm.formats.machine_writer import FORMAT, VERSION
-from fsm.model.builder import Builder
+from fsm.formats.json_document import STREAMED, Node, Stream, read_document
+from fsm.formats.machine_states import Moves, StateColumns, chances_in
+from fsm.formats.machine_writer import FORMAT, VERSION, VERSION_WITH_NAMES
+from fsm.model.assembly import Assembly, checked_codes
 from fsm.model.machine import INC, Machine
+from fsm.model.numerals import Numerals
 from fsm.model.product import AnyMachine, Product, same_machine
 from fsm.model.product_kinds import ExactThenApproximate, MedianOfMeans
 from fsm.model.quantization import MAX_RANDOM_BITS
+from fsm.model.row_arrays import Entries
+from fsm.model.rows import check_targets, row_name
 
 _ANYWHERE = ("format", "version", "name", "spec", "comment")
 _EXTRAS = ("inputs", "labels", "fields", "random_bits", "cut_off")
 
 
 def read_machine_file(text: str, source: object, name: str = "machine") -> AnyMachine:
-    return read_document(text, source, lambda root: machine_from(root, name))
+    streamed = StateColumns()
+    stream = Stream("states", streamed.add_text, streamed.add)
+    return read_document(text, source, lambda root: machine_from(root, name, streamed), stream)
 
 
-def machine_from(root: Node, name: str = "machine") -> AnyMachine:
+def machine_from(root: Node, name: str = "machine", streamed: StateColumns | None = None) -> AnyMachine:
     """The machine in a document, or in a part of one. `name` is used if it has none of its own."""
     root.check_format(FORMAT, VERSION)
-    return _product(root, name) if "product" in root.mapping() else _explicit(root, name)
-
-
-def _chances(node: Node) -> tuple[dict[int, Fraction], bool]:
-    """Code -> probability, and whether any of them is a decimal."""
-    chances: dict[int, Fraction] = {}
-    members = node.mapping()
-    for key, member in members.items():
-        with member:
-            code = to_count(key, "a code")
-        if code in chances:
-            raise member.refuse(f"code {quoted(key)} is given twice")
-        chances[code] = member.number()
-    return chances, any(is_decimal(member.value) for member in members.values())
+    return (_product if "product" in root.mapping() else _explicit)(root, name, streamed)
 
 
 def _check_input(input: str, declared: list[str] | None) -> None:
@@ -55,32 +47,74 @@ def _check_input(input: str, declared: list[str] | None) -> None:
         raise SmallregError(f"input {quoted(input)} looks like 'inc'; correct it, or list it under \"inputs\"")
 
 
-def _explicit(root: Node, name: str) -> Machine:
-    keys = root.record(("bits", "initial", "states"), _ANYWHERE + _EXTRAS)
-    builder = Builder(keys["name"].text() if "name" in keys else name, keys["bits"].count(1, limits.CODE_BITS))
-    builder.labels.update({label.text(): [] for label in keys.get("labels", ())})
+def _columns(states: Node, streamed: StateColumns | None) -> StateColumns:
+    columns = streamed
+    if columns is None or states.value != STREAMED:
+        columns = StateColumns()
+        columns.add(states.entries())
+    columns.check(states)
+    if not columns.count:
+        raise states.refuse("a machine needs at least one state and an initial state")
+    return columns
+
+
+def _names(columns: StateColumns, codes: Ints, states: Node, version: int) -> dict[int, str]:
+    named: dict[str, int] = {}
+    for position, name in columns.names.items():
+        if version < VERSION_WITH_NAMES:
+            raise states.at(position, "name").refuse(f'a state with a name needs "version": {VERSION_WITH_NAMES}')
+        if name in named:
+            raise states.at(position, "name").refuse(f"the name {quoted(name)} is given twice")
+        named[name] = int(codes[position])
+    return {code: name for name, code in named.items()}
+
+
+def _set_rows(assembly: Assembly, input: str, batches: list[Moves], state_of: Ints, states: Node) -> None:
+    def row_at(position: int) -> Node:
+        return states.at(position, "on", input)
+
+    nothing = np.zeros(0, np.int64)
+    positions = np.concatenate([nothing, *(moves.positions for moves in batches)])
+    next_codes = np.concatenate([nothing, *(moves.targets for moves in batches)])
+    codes = assembly.codes
+    targets = np.searchsorted(codes, np.minimum(next_codes, int(codes[-1])).astype(np.int64))
+    for at in np.flatnonzero(codes[targets] != next_codes)[:1]:
+        with row_at(int(positions[at])):
+            check_targets(row_name(assembly.called(state_of[positions[at]]), input), [int(next_codes[at])], ())
+    entries = Entries(state_of[positions], targets, Numerals.joined([moves.chances for moves in batches]), positions)
+    batches.clear()
+    assembly.set_rows(entries, row_at, input=input, whole=False)
+
+
+def _assembled(keys: dict[str, Node], name: str, version: int, streamed: StateColumns | None) -> Machine:
+    bits, states = keys["bits"].count(1, limits.CODE_BITS), keys["states"]
     declared = [INC, *(input.text() for input in keys["inputs"])] if "inputs" in keys else None
-    for input in declared or ():
-        builder.add_input(input)
-    rows: list[tuple[int, Node]] = []
-    for node in keys["states"]:
-        state = node.record(("code", "estimate"), ("on", "labels", "comment"))
-        code, labels = state["code"].count(), [label.text() for label in state.get("labels", ())]
-        with state["code"]:
-            builder.add_state(code, state["estimate"].number(), labels)
-        if "on" in state:
-            rows.append((code, state["on"]))
-    for code, on in rows:
-        for input, row in on.mapping().items():
-            chances, rounded = _chances(row)
-            with row:
-                if input != INC:
-                    _check_input(input, declared)
-                builder.add_row(code, chances, input=input, rounded=rounded)
-    chances, rounded = _chances(keys["initial"])
+    columns = _columns(states, streamed)
+    estimates = Numerals.joined(columns.estimates)
+    codes = checked_codes(np.concatenate(columns.codes), estimates, bits, lambda position: states.at(position, "code"))
+    rising = np.argsort(codes, kind="stable")
+    state_of = np.argsort(rising, kind="stable")
+    assembly = Assembly(name, codes[rising], estimates[rising], bits)
+    assembly.names = _names(columns, codes, states, version)
+    for label in keys.get("labels", ()):
+        assembly.add_label(label.text(), [])
+    for text, positions in columns.labels.items():
+        assembly.add_label(text, state_of[positions])
+    for input in dict.fromkeys([INC, *(declared or ()), *columns.moves]):
+        if input != INC and input in columns.first_uses:
+            with states.at(columns.first_uses[input], "on", input):
+                _check_input(input, declared)
+        _set_rows(assembly, input, columns.moves.get(input, []), state_of, states)
+    chances, rounded = chances_in(keys["initial"])
     with keys["initial"]:
-        builder.set_initial(chances, rounded=rounded)
-    machine = builder.build()
+        assembly.set_initial(chances, rounded=rounded)
+    return assembly.build()
+
+
+def _explicit(root: Node, name: str, streamed: StateColumns | None) -> Machine:
+    version = root.check_format(FORMAT, VERSION)
+    keys = root.record(("bits", "initial", "states"), _ANYWHERE + _EXTRAS)
+    machine = _assembled(keys, keys["name"].text() if "name" in keys else name, version, streamed)
     if "fields" in keys:
         fields = tuple((field, width.count(1)) for field, width in keys["fields"].mapping().items())
         if sum(width for _, width in fields) != machine.bits:
@@ -104,15 +138,14 @@ def _compiled(spec: Node | None) -> AnyMachine | None:
         return None
 
 
-def _product(root: Node, name: str) -> Product:
+def _product(root: Node, name: str, streamed: StateColumns | None) -> Product:
     kind = root.mapping()["product"]
     sizes = {"median-of-means": ("copies", "groups"), "exact-then-approximate": ("cutoff",)}
     if kind.text() not in sizes:
         raise kind.refuse(unknown("product", kind.text(), sizes))
     keys = root.record(("product", "bits", "base", *sizes[kind.text()]), _ANYWHERE)
     name = keys["name"].text() if "name" in keys else name
-    keys["base"].check_format(FORMAT, VERSION)
-    base = _explicit(keys["base"], name)
+    base = _explicit(keys["base"], name, streamed)
     if base.birth is None or len(base.birth.states) != base.states or base.inputs != (INC,):
         raise keys["base"].refuse("the base of a product must be one path of states, with the input 'inc' only")
     if np.any(np.diff(base.birth.states) != 1) or np.any(np.diff(base.estimates) < 0):

@@ -6,11 +6,13 @@ from fractions import Fraction
 
 from fsm.base import limits
 from fsm.base.numbers import shortest_text, size_in_bits
-from fsm.model.machine import INC, Machine
+from fsm.model.machine import INC, Machine, Restarted
 from fsm.model.product import AnyMachine
 
 FORMAT = "smallreg-machine"
-VERSION = 1
+# A file gets the lowest version that holds it, so that earlier releases read all that they can.
+FIRST_VERSION, VERSION_WITH_NAMES = 1, 2
+VERSION = VERSION_WITH_NAMES
 
 # A larger counter from the catalogue is written in doubles: its spec brings the fractions back.
 _FRACTIONS_UP_TO_STATES = 1024
@@ -18,7 +20,8 @@ _FRACTIONS_UP_TO_STATES = 1024
 
 def has_short_fractions(machine: Machine) -> bool:
     """Whether the fractions of all states are quick enough to make."""
-    return machine.spec is None or machine.states <= _FRACTIONS_UP_TO_STATES
+    source = machine.exact.source if isinstance(machine.exact, Restarted) else machine
+    return source.spec is None or machine.states <= _FRACTIONS_UP_TO_STATES
 
 
 def _fraction(value: Fraction, double: float) -> str | None:
@@ -50,7 +53,11 @@ def _state(machine: Machine, state: int, exactly: bool) -> str:
         for input, table in machine.tables.items()
         if table.leave[state]
     ]
-    line = f'{{"code": {machine.codes[state]}, "estimate": {estimate}'
+    code = int(machine.codes[state])
+    line = f'{{"code": {code}'
+    if code in machine.names:
+        line += f', "name": {json.dumps(machine.names[code], ensure_ascii=False)}'
+    line += f', "estimate": {estimate}'
     if rows:
         line += f', "on": {{{", ".join(rows)}}}'
     if labels := machine.labels_of(state):
@@ -59,7 +66,8 @@ def _state(machine: Machine, state: int, exactly: bool) -> str:
 
 
 def _opening(machine: AnyMachine, **more: object) -> str:
-    keys = {"format": FORMAT, "version": VERSION, "name": machine.name, "bits": machine.bits}
+    version = VERSION_WITH_NAMES if machine.base.names else FIRST_VERSION
+    keys = {"format": FORMAT, "version": version, "name": machine.name, "bits": machine.bits}
     keys |= {key: value for key, value in {"spec": machine.spec, **more}.items() if value is not None}
     return json.dumps(keys, ensure_ascii=False)[:-1] + ",\n"
 

@@ -7,8 +7,10 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fsm.base import limits
 from fsm.base.arrays import Flags, Ints
@@ -41,7 +43,7 @@ class _AsGiven(ExactValues):
         return {target: exact[target] for target in machine.table(input).row(state)}
 
 
-def checked_codes(codes: Sequence[int], estimates: Numerals, bits: int | None, at: Locate) -> Ints:
+def checked_codes(codes: Sequence[int] | NDArray[Any], estimates: Numerals, bits: int | None, at: Locate) -> Ints:
     """The codes as an array, if they make states with these estimates. An error is placed by the state's position."""
     limits.check_size(len(codes))
     with suppress(OverflowError):
@@ -52,7 +54,7 @@ def checked_codes(codes: Sequence[int], estimates: Numerals, bits: int | None, a
     builder = Builder("", bits)
     for position, code in enumerate(codes):
         with at(position):
-            builder.add_state(code, estimates.exact(position))
+            builder.add_state(int(code), estimates.exact(position))
     raise AssertionError("the Builder accepts states that the arrays do not")
 
 
@@ -121,7 +123,8 @@ class Assembly:
 
     def set_initial(self, chances: Mapping[int, Fraction], *, rounded: bool = False) -> None:
         """Start with these chances, by code. Unless this is called, the start is the lowest code."""
-        check_targets(INITIAL, chances, set(self.codes.tolist()))
+        fitting = [code for code in chances if code <= int(self.codes[-1])]
+        check_targets(INITIAL, chances, set(self.codes[np.searchsorted(self.codes, fitting)].tolist()))
         self._initial = complete_row(INITIAL, chances, rounded=rounded)
         self._rescaled.note(self._initial.off, INITIAL)
 

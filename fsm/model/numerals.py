@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -22,7 +21,7 @@ Key = TypeVar("Key", bound=Hashable)
 
 # Texts this short are within every limit on numbers, so Python's own conversions may read them.
 _SHORT = 100
-_NOT_DECIMAL = re.compile(r"[^0-9.eE+\- ]")
+_IN_DECIMALS = b"0123456789.eE+- "
 
 
 def distinct(values: Sequence[Key]) -> tuple[list[Key], Ints]:
@@ -67,7 +66,8 @@ def _rechecked(doubles: Floats, given: Sequence[Any]) -> Floats:
 
 def _doubles(given: Sequence[Any]) -> Floats:
     with suppress(TypeError, ValueError):
-        if not _NOT_DECIMAL.search("".join(given)) and max(map(len, given)) <= _SHORT:
+        other_signs = "".join(given).encode().translate(None, _IN_DECIMALS)
+        if not other_signs and max(map(len, given)) <= _SHORT:
             return _rechecked(np.fromiter(map(float, given), np.float64, len(given)), given)
     return np.fromiter(map(_double, given), np.float64, len(given))
 
@@ -115,6 +115,16 @@ class Numerals:
         with np.errstate(over="ignore"):
             return Numerals(given, _rechecked(different.astype(np.float64), given), index)
 
+    @staticmethod
+    def joined(parts: Sequence[Numerals]) -> Numerals:
+        given: list[Any] = []
+        values, index = [np.zeros(0)], [np.zeros(0, np.int64)]
+        for part in parts:
+            index.append(part.index + len(given))
+            values.append(part.values)
+            given += part.given
+        return Numerals(given, np.concatenate(values), np.concatenate(index))
+
     def __getitem__(self, chosen: Ints | Flags) -> Numerals:
         return replace(self, index=self.index[chosen])
 
@@ -124,7 +134,8 @@ class Numerals:
 
     @property
     def rounded(self) -> Flags:
-        return np.fromiter(map(may_be_rounded, self.given), bool, len(self.given))[self.index]
+        test = is_decimal if set(map(type, self.given)) == {str} else may_be_rounded
+        return np.fromiter(map(test, self.given), bool, len(self.given))[self.index]
 
     def as_given(self, at: int) -> Any:
         return self.given[self.index[at]]

@@ -37,9 +37,11 @@ class Table:
         source, target = np.asarray(sources, np.int64), np.asarray(targets, np.int64)
         keys, total = source * states + target, np.asarray(chances, np.float64)
         if not np.all(keys[1:] > keys[:-1]):
-            keys, position = np.unique(keys, return_inverse=True)
-            total = np.bincount(position, total, len(keys)).astype(np.float64)
-            source, target = np.divmod(keys, states)
+            # This sort is quick on entries that are nearly in order.
+            order = np.argsort(keys, kind="stable")
+            is_first = np.diff(keys[order], prepend=-1) != 0
+            total = np.bincount(np.cumsum(is_first) - 1, total[order]).astype(np.float64)
+            source, target = source[order[is_first]], target[order[is_first]]
         stay = np.zeros(states)
         stay[source[source == target]] = total[source == target]
         moves = (source != target) & (total > 0)

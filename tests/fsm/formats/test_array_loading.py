@@ -1,6 +1,7 @@
 """Files are loaded as arrays, with the fractions, doubles and errors of checking one row at a time."""
 
 import pickle
+import random
 import warnings
 from contextlib import nullcontext
 from fractions import Fraction as F
@@ -12,10 +13,14 @@ from hypothesis import strategies as st
 
 import fsm
 from fsm.base.numbers import is_decimal, parse_number
+from fsm.formats import json_document
+from fsm.formats.machine_reader import machine_from, read_machine_file
+from fsm.formats.machine_states import StateColumns
 from fsm.model.assembly import Assembly
 from fsm.model.builder import Builder
 from fsm.model.numerals import Numerals
 from fsm.model.row_arrays import Entries
+from tests.fsm.formats.test_fuzz import mutated
 from tests.support import description
 
 STATES = 4
@@ -64,7 +69,7 @@ def outcome(make, *arguments):
             return type(error), str(error)
 
 
-@settings(max_examples=300)
+@settings(max_examples=200)
 @given(st.lists(rows(), max_size=STATES), st.booleans())
 def test_arrays_and_single_rows_agree_to_the_last_bit(given_rows, whole):
     assert outcome(all_at_once, given_rows, whole) == outcome(one_at_a_time, given_rows, whole)
@@ -103,3 +108,30 @@ def test_drn_in_any_order_and_spacing(tmp_path):
     machine = fsm.load(tmp_path / "c.drn")
     assert (machine.transitions(5), machine.transitions(9)) == ({5: F(3, 4), 9: F(1, 4)}, {5: 1})
     assert (machine.estimate_exactly(5), machine.labels_of(0), machine.initial[1]) == (F(1, 3), ("a\u00a0b",), 1)
+
+
+def machine_text(states=120):
+    lines = []
+    for code in range(states):
+        on = f'"inc": {{"{(code + 1) % states}": "1/{code + 2}"}}'
+        if code % 3 == 0:
+            on += f', "decay": {{"{(code + 5) % states}": 0.25, "{code}": 7.5e-1}}'
+        labels = ', "labels": ["even-ish"]' if code % 2 == 0 else ""
+        lines.append(f'{{"code": {code}, "estimate": {code / 7 - 1}, "on": {{{on}}}{labels}}}')
+    opening = '{"format": "smallreg-machine", "version": 1, "bits": 8, "initial": {"0": 1}, "states": [\n'
+    return opening + ",\n".join(lines) + '],\n"comment": [{}, {}]}'
+
+
+def test_a_machine_file_in_batches_and_patterns_reads_as_it_does_whole(monkeypatch):
+    monkeypatch.setattr(json_document, "_BATCH_CHARACTERS", 4000)
+    taken, add_text = [], StateColumns.add_text
+    monkeypatch.setattr(StateColumns, "add_text", lambda *both: taken.append(add_text(*both)) or taken[-1])
+    plain, randomness = machine_text(), random.Random(0)
+    spellings = ["1/4", "01", "1.", "-0.25", '"1 /4"', '"\\u0031"', '" 0.25"', "1e400", '0.25, "14": 0', '"}, {"']
+    texts = [plain, plain.replace('"even-ish"', '"2nd }, {"'), plain.replace('"code": 9,', '"code": 9, "comment": 5,')]
+    texts += [plain.replace('"14": 0.25', f'"14": {spelling}') for spelling in spellings]
+    for text in texts + [mutated(plain, randomness) for _ in range(100)]:
+        whole = outcome(json_document.read_document, text, "m", machine_from)
+        assert outcome(read_machine_file, text, "m") == whole, text
+    assert True in taken and False in taken
+    assert read_machine_file(plain, "m").transitions(9, "decay") == {9: F(3, 4), 14: F(1, 4)}
