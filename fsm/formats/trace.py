@@ -15,18 +15,20 @@ from fsm.base import limits
 from fsm.base.errors import SmallregError, SmallregWarning, located, quoted
 from fsm.base.files import PathLike, text_blocks
 from fsm.base.numbers import to_count
-from fsm.model.trace import WEIGHT
+from fsm.model.trace import NO_WEIGHT, WEIGHT
 
 _COMMENT = re.compile(r"#[^\n]*")
+# Not a spreadsheet's error, such as #DIV/0! or #N/A, which would silently take its row with it.
+_TABLE_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?\"?\s*(?:$|[,;|\t])).*")
 _FOREIGN = re.compile(r"[^01\s,;\"']")
 _SEPARATORS = "\t;,|"
 # What is left of a row that a spreadsheet shows as empty.
 _BLANK = re.compile(r"[\s,;|\"']*")
 _NUMBERS = re.compile(r"(?:[\s,;|\"'.+\-\d]|(?<=\d)e|true|false)*", re.IGNORECASE)
+_NAME_FIRST = re.compile(r"[\s,;|\"']*[^\W\d]")
 _LEVELS = {"": 0, "0": 0, "1": 1, "false": 0, "true": 1}
 # A bare trace with the same few levels on each of its first lines is probably a table without its header.
 _LINES_COMPARED, _MOST_COLUMNS = 1000, 16
-_MISSING = -1
 
 
 def _warn_of_columns(path: PathLike, start: str) -> None:
@@ -72,7 +74,7 @@ def _lines(blocks: Iterable[str]) -> Iterator[str]:
 
 def _content(line: str) -> str:
     """The line without its comment, or nothing if it is an empty row."""
-    line = line.partition("#")[0]
+    line = _TABLE_COMMENT.sub("", line)
     return "" if _BLANK.fullmatch(line) else line
 
 
@@ -92,10 +94,15 @@ class _Header:
             raise SmallregError(f"this is no row of a table: {error}") from None
         return [cell.strip().strip("'") for cell in cells]
 
+    def may_be_title_of(self, line: str) -> bool:
+        """A title is one cell, and a header below it starts with a name."""
+        is_one_cell = self.separator is None or not any(self.names[1:])
+        return is_one_cell and bool(_NAME_FIRST.match(line))
+
     def _whole(self, cell: str) -> str:
-        """Without the zeros that a spreadsheet puts after the point."""
+        """Without the zeros that a spreadsheet puts after the point and in an exponent."""
         point = "[.,]" if self.separator in ("\t", ";") else r"\."
-        return re.sub(rf"(?<=\d){point}0*$", "", cell)
+        return re.sub(rf"(?<=\d)(?:{point}0*)?(?:[eE][+-]?0+)?$", "", cell)
 
     def _value(self, name: str, cell: str) -> int:
         if name.casefold() != WEIGHT:
@@ -105,7 +112,7 @@ class _Header:
             return level
         if re.fullmatch(r"\d{1,3}(?:[.,]\d{3})+", cell):
             raise SmallregError(f"the weight {quoted(cell)} may be in thousands or have decimals; write digits only")
-        weight = to_count(self._whole(cell), "a weight") if cell else _MISSING
+        weight = to_count(self._whole(cell), "a weight") if cell else NO_WEIGHT
         limits.check_weight(weight)
         return weight
 
@@ -118,10 +125,7 @@ class _Header:
         for index, cell in enumerate(cells):
             if cell and index not in named:
                 raise SmallregError(f"column {index + 1} holds {quoted(cell)}, but has no name in the header")
-        values = {self.names[index]: self._value(self.names[index], cells[index]) for index in named}
-        if _MISSING in values.values() and sum(value == 1 for value in values.values()):
-            raise SmallregError("the row has an event but no weight; write 1 for a plain one")
-        return [max(value, 0) for value in values.values()]
+        return [self._value(self.names[index], cells[index]) for index in named]
 
 
 def _read_table(path: PathLike, blocks: Iterable[str]) -> dict[str, NDArray[Any]]:
@@ -135,13 +139,10 @@ def _read_table(path: PathLike, blocks: Iterable[str]) -> dict[str, NDArray[Any]
             order.append(number)
         elif (content := _content(line)) and not re.fullmatch(r'"?sep=."?', content):
             with located(f"{path}, line {place}"):
-                if rows or (header and _NUMBERS.fullmatch(content)):
-                    assert header is not None
+                if header and (rows or _NUMBERS.fullmatch(content) or not header.may_be_title_of(content)):
                     rows.append(header.row(content))
                     order.append(numbers.setdefault(line, len(rows) - 1))
                     continue
-                if re.search(r"(?:^|[\s,;|])[01]\s*(?:$|[,;|\t])", content) and header:
-                    header.row(content)
                 if header:
                     warnings.warn(f"{path}: skipped a title above line {place}", SmallregWarning, stacklevel=3)
                 header = _Header(content)
@@ -149,7 +150,9 @@ def _read_table(path: PathLike, blocks: Iterable[str]) -> dict[str, NDArray[Any]
         raise SmallregError(f"{path}: the trace has no cycles; write one row for each below the header")
     table, clocks = np.array(rows, np.int64), np.frombuffer(order, np.uint32)
     columns = zip(filter(None, header.names), table.T, strict=True)
-    return {name: column.astype(np.min_scalar_type(column.max()))[clocks] for name, column in columns}
+    return {
+        name: (column if name.casefold() == WEIGHT else column.astype(np.uint8))[clocks] for name, column in columns
+    }
 
 
 def read_trace(path: PathLike) -> NDArray[np.uint8] | dict[str, NDArray[Any]]:
@@ -168,7 +171,7 @@ def read_trace(path: PathLike) -> NDArray[np.uint8] | dict[str, NDArray[Any]]:
     first = next(filter(None, map(_content, start.split("\n"))), "")
     everything = itertools.chain([start], blocks)
     # A header starts with a name, where a slip in a bare trace does not.
-    if re.match(r"[\s,;|\"']*[^\W\d]", first):
+    if _NAME_FIRST.match(first):
         return _read_table(path, everything)
     levels = _read_levels(path, everything)
     _warn_of_columns(path, start)

@@ -13,6 +13,8 @@ from fsm.base.errors import LimitError, SmallregError, quoted, unknown
 from fsm.model.workload import IDLE, Event, Listed, Workload
 
 WEIGHT = "weight"
+# An empty cell, which only a clock without a counted event may have.
+NO_WEIGHT = -1
 Columns = Mapping[str, NDArray[Any]]
 
 
@@ -28,7 +30,7 @@ def _levels(values: ArrayLike, what: str) -> NDArray[np.uint8]:
 
 
 def _weights(values: NDArray[Any]) -> NDArray[np.int64]:
-    if values.dtype.kind not in "iu" or values.min(initial=0) < 0:
+    if values.dtype.kind not in "iu" or values.min(initial=0) < NO_WEIGHT:
         raise SmallregError("the weights of a trace must be whole numbers of at least 0")
     limits.check_weight(int(values.max(initial=0)))
     return values.astype(np.int64, copy=False)
@@ -90,6 +92,9 @@ class Trace(Workload):
             )
         is_weighted = (order == events.index(Event(self.input))) & (weights != 1)
         distinct, which = np.unique(weights[is_weighted], return_inverse=True)
+        if NO_WEIGHT in distinct:
+            clock = np.flatnonzero(is_weighted & (weights == NO_WEIGHT))[0] + 1
+            raise SmallregError(f"row {clock:,} of the trace has an event but no weight; write 1 for a plain one")
         if len(distinct) > limits.TRACE_WEIGHTS:
             raise LimitError(f"a trace has a limit of {limits.TRACE_WEIGHTS:,} different weights; round them")
         order[is_weighted] = len(events) + which

@@ -23,7 +23,7 @@ PIECES = [
     *("0", "1", "2", "7", "-1", "0.5", "1/3", "1/0", "1e9", "1e400", "1e-400", "2^70", "2^-1030", "9" * 20, "1e5000"),
     *("NaN", "null", "true", "²", "٣", "é", "[]", "{}", "[[1]]"),
     *("@model", "state", "action", "init", "dtmc", "#END", "#DECLARATION", "inc"),
-    *"\"'\\/^,:=[]{}#@%_.\n\t \0",
+    *"()*;\"'\\/^,:=[]{}#@%_.\n\t \0",
     "",
 ]
 
@@ -58,6 +58,14 @@ def from_file(folder, name, read):
     return parse
 
 
+TABLE = "Inc;decay;weight\n1;0;40\n;;\n0;TRUE;\n"
+REDIS = fsm.redis_lfu()
+
+
+def on_redis(**given):
+    return fsm.workload(**given).on(REDIS).mean_count
+
+
 def targets(folder):
     machine_files = [BRANCHING.read_text(), *(file.read_text() for file in sorted(SAMPLES.glob("[mt]*-v1.json")))]
     labels = []
@@ -69,7 +77,9 @@ def targets(folder):
     return {
         "number": (["0.25", "1/30", "2^-70", "130,000", "10%", "1_000e-3"], parse_option),
         "spec": (FAMILIES, fsm.load),
-        "trace": (["1 0,1\n# note\n0011"], from_file(folder, "trace", fsm.read_trace)),
+        "trace": (["1 0,1\n# note\n0011", TABLE], from_file(folder, "trace", lambda file: on_redis(trace=file))),
+        "sequence": (["((inc=3,decay)*2,inc@40=1)*5,decay:1e3"], lambda text: on_redis(sequence=text)),
+        "mix": (["inc=99,decay=1/2,inc@40"], lambda text: on_redis(events=5, mix=text)),
         "machine": (machine_files, lambda text: read_machine_file(text, "m.json")),
         "graphml": ([exported(folder, "c.graphml")], lambda text: read_graphml(text, "c.graphml", "c")),
         "tra": (tras, lambda text: read_tra(text, folder / "alone.tra", "alone")),
@@ -80,7 +90,7 @@ def targets(folder):
 
 
 @pytest.mark.parametrize(
-    "parser", ["number", "spec", "trace", "machine", "tra", "lab", "drn", "graphml", "certificate"]
+    "parser", ["number", "spec", "trace", "sequence", "mix", "machine", "tra", "lab", "drn", "graphml", "certificate"]
 )
 def test_mutated_input_gives_a_result_or_our_own_error(parser, tmp_path):
     (samples, parse), randomness = targets(tmp_path)[parser], random.Random(parser)

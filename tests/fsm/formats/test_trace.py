@@ -1,0 +1,88 @@
+import itertools
+
+import pytest
+
+import fsm
+
+COLUMNS = {"inc": [1, 0, 1, 0, 1], "decay": [0, 1, 1, 0, 0], "weight": [1500, 0, 64, 0, 1]}
+STEPS = [("inc@1500", 1), ("decay", 1), ("inc@64", 1), ("inc", 1)]
+
+
+def read(folder, text, encoding="utf-8"):
+    (folder / "t.csv").write_bytes(text.encode(encoding))
+    return fsm.read_trace(folder / "t.csv")
+
+
+def table(separator=",", ending="\n", order=tuple(COLUMNS), name=str, cell=str):
+    rows = [[name(key) for key in order], *([cell(COLUMNS[key][at]) for key in order] for at in range(5))]
+    rows[3:3] = [[""] * 3, []]
+    return ending.join(separator.join(row) for row in rows) + ending
+
+
+SAVED = [
+    *(table(*each) for each in itertools.product([",", ";", "\t", " ", ", ", "|"], ["\n", "\r\n", "\r"])),
+    *(table(order=order) for order in itertools.permutations(COLUMNS)),
+    table(name=str.upper),
+    table(name=lambda key: f'"{key.title()}"', cell=lambda value: f'"{value}"'),
+    table(cell=lambda value: f"{value}.0"),
+    table(";", cell=lambda value: f"{value},00"),
+    table(cell=lambda value: f"{value:.3E}"),
+    table(ending=",,\n"),
+    "sep=;\n# a note\n\n" + table(";"),
+    "inc,decay,weight\nTRUE,FALSE,1500\n,TRUE,\ntrue,true,64\n0,,\n1,,1",
+]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252"])
+def test_a_table_means_the_same_however_it_was_saved(encoding, tmp_path):
+    expected = fsm.distribution(fsm.redis_lfu(), STEPS).by_code()
+    for text in SAVED:
+        workload = fsm.workload(trace=read(tmp_path, text, encoding))
+        law = fsm.distribution(fsm.redis_lfu(), workload)
+        assert (workload.steps, law.events, law.by_code()) == (5, 1565, pytest.approx(expected)), text
+
+
+def test_a_title_is_skipped_and_said(tmp_path):
+    with pytest.warns(fsm.SmallregWarning, match="skipped a title"):
+        assert read(tmp_path, "Bus capture,,\n" + table())["weight"].tolist() == COLUMNS["weight"]
+
+
+def test_weights_alone_are_events(tmp_path):
+    workload = fsm.workload(trace=read(tmp_path, "Weight\n40\n0\n2\n"))
+    assert fsm.distribution(fsm.exact(), workload).by_code() == {42: 1}
+
+
+def test_a_clock_without_an_input_is_idle_where_a_machine_has_that():
+    inputs = {"idle": lambda state: {max(state - 1, 0): 1}}
+    machine = fsm.compile_rule(initial=0, step=lambda x: {min(x + 1, 9): 1}, estimate=int, inputs=inputs)
+    assert fsm.distribution(machine, fsm.workload(trace={"inc": [1, 1, 1, 0]})).by_code() == {2: 1}
+
+
+@pytest.mark.parametrize("text", ["1,0\n1,0\n0,1\n", "1;0\r\n0;0\r\n", "1\t0\t1\n0\t1\t1\n"])
+def test_columns_without_a_header_mean_what_they_did_with_a_warning(text, tmp_path):
+    with pytest.warns(fsm.SmallregWarning, match="columns but has no header"):
+        assert read(tmp_path, text).tolist() == [int(digit) for digit in text if digit in "01"]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("inc,decay\n1,0\n1,2\n", "line 3: the column 'decay' holds only 0 and 1, not '2'"),
+        ("inc,decay\n1,x\n1,0\n", "line 2: the column 'decay' holds only 0 and 1"),
+        ("inc,decay\nyes,no\n1,0\n", "line 2: the column 'inc' holds only 0 and 1"),
+        ("inc,decay\n1,0\n1\n", "line 3: the row has 1 of"),
+        ("inc,decay\n1,0\n#DIV/0!,0\n", "line 3: .* not '#DIV/0!'"),
+        ("inc,decay\n1;0\n", "line 2"),
+        ("inc\n1,0\n", "not '1,0'"),
+        (",inc\n0,1\n", "column 1 holds '0', but has no name"),
+        ("inc,inc\n0,1\n", "twice"),
+        ("inc,weight\n0,\n1,\n", "row 2 of the trace has an event but no weight"),
+        ("inc;weight\n1;1.000\n", "may be in thousands"),
+        ("inc,weight\n1,1,500\n", "column 3"),
+        ("inc,weight\n1,-4\n", "at least 0"),
+        ("inc,decay\n", "no cycles"),
+    ],
+)
+def test_what_is_unclear_is_refused_with_its_line(text, cause, tmp_path):
+    with pytest.raises(fsm.SmallregError, match=cause):
+        fsm.workload(trace=read(tmp_path, text)).on(fsm.redis_lfu())
