@@ -102,6 +102,33 @@ def machines(draw, most_states=7):
 
 
 @st.composite
+def machines_with_inputs(draw):
+    """The same with the further inputs `b` and `c`."""
+    codes = draw(st.lists(st.integers(0, 15), min_size=2, max_size=5, unique=True))
+    row = st.dictionaries(st.sampled_from(codes), st.integers(1, 9), min_size=1, max_size=3).map(_shares)
+    rows = {input: {code: draw(row) for code in codes} for input in ("inc", "b", "c")}
+    for own in rows.values():
+        own[codes[0]] = {codes[0]: Fraction(1, 3), codes[1]: Fraction(2, 3)}
+    return tabulated(rows.pop("inc"), initial=codes[0], inputs={name: own.__getitem__ for name, own in rows.items()})
+
+
+def sequences(names, most=3):
+    """A sequence as text, and written out as a list of names."""
+    runs = st.tuples(st.sampled_from(names), st.integers(0, most)).map(
+        lambda run: ("{}={}".format(*run), [run[0]] * run[1])
+    )
+
+    def joined(parts):
+        return ",".join(text for text, _ in parts), [name for _, steps in parts for name in steps]
+
+    def repeated(inner):
+        groups = st.tuples(st.lists(inner, min_size=1, max_size=3).map(joined), st.integers(0, most))
+        return groups.map(lambda group: (f"({group[0][0]})*{group[1]}", group[0][1] * group[1]))
+
+    return st.lists(st.recursive(runs, repeated, max_leaves=4), min_size=1, max_size=3).map(joined)
+
+
+@st.composite
 def birth_chains(draw):
     chances = draw(st.lists(st.fractions(Fraction(1, 50), 1, max_denominator=50), min_size=1, max_size=9))
     gaps = draw(st.lists(st.integers(0, 40), min_size=len(chances), max_size=len(chances)))
