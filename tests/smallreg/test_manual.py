@@ -11,7 +11,7 @@ import pytest
 
 import fsm
 from smallreg.cli import execute
-from tests.support import ROOT, need_module
+from tests.support import ROOT, need, need_module
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SCRIPTS = sorted(file for file in (ROOT / "examples").glob("*.py") if not file.name.startswith("test_"))
@@ -59,6 +59,7 @@ def test_links_lead_somewhere(page):
 
 
 EXPECTED = {
+    "cocotb_scoreboard.py": r"our Verilog fails 0 tests\n(.*\n)*with < for <= it fails 1",
     "hdl_simulation.py": r"xoshiro .*True.*\nlfsr .*True.*\nlfsr-one-shift .*False",
     "own_counter.py": r"events: 50000\n(.*\n)*the hardware agrees: True",
     "pumping.py": "the certificate replays: True",
@@ -70,6 +71,9 @@ EXPECTED = {
 
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda s: s.name)
 def test_an_example_prints_what_it_should(script, clone, capsys, monkeypatch):
+    if "cocotb" in script.name:
+        need("iverilog")
+        need_module("cocotb")
     monkeypatch.setattr(sys, "argv", [script.name])
     runpy.run_path(str(script), run_name="__main__")
     assert re.search(EXPECTED[script.name], capsys.readouterr().out)
