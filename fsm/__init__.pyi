@@ -11,6 +11,7 @@ from .base.errors import LimitError as LimitError
 from .base.errors import SmallregError as SmallregError
 from .base.errors import SmallregWarning as SmallregWarning
 from .bounds.checker import check_certificate as check_certificate
+from .bounds.counting import acyclic_failure as acyclic_failure
 from .bounds.counting import lower_bounds as lower_bounds
 from .bounds.pumping import pump as pump
 from .counters.algorithm1 import nelson_yu as nelson_yu

@@ -15,6 +15,7 @@ from fsm.base.display import Displayed
 from fsm.base.errors import SmallregError, quoted, unknown
 from fsm.base.numbers import brief, to_count, to_fraction
 from fsm.model.parts import OnePart
+from fsm.model.promise import Promise
 from fsm.model.table import Table, reachable
 
 if TYPE_CHECKING:
@@ -98,6 +99,8 @@ class Machine(OnePart, Displayed):
     names: Mapping[int, str] = field(default_factory=dict)
     # Named parts of the register with their widths, the most significant first.
     fields: tuple[tuple[str, int], ...] = ()
+    # What the counter was sized to keep, if it was.
+    promise: Promise | None = None
     # The spec that compiles to this very machine, if there is one.
     spec: str | None = None
     # On a machine as built: the width of a draw, and how many of the ideal states it cannot reach.
