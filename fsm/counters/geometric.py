@@ -4,6 +4,7 @@ import decimal
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
+from functools import lru_cache
 
 import numpy as np
 
@@ -28,16 +29,15 @@ class _Geometric(BirthRule):
     first: Fraction = Fraction(1)
 
     def advance(self, state: int) -> Fraction:
-        return Fraction(1) if state < self.exact_until else self.first / self._power(state - self.exact_until)
+        return Fraction(1) if state < self.exact_until else self.first / self.power(state - self.exact_until)
 
     def estimate(self, machine: Machine, state: int) -> Fraction:
-        steps = max(state - self.exact_until, 0)
-        return state - steps + (self._power(steps) - 1) / (self.a * self.first)
+        return _estimate(self, state)
 
     def _context(self, digits: int) -> decimal.Context:
         return decimal.Context(prec=digits + max(0, -int(log_of(self.a) / 2)), Emax=decimal.MAX_EMAX)
 
-    def _power(self, steps: int) -> Fraction:
+    def power(self, steps: int) -> Fraction:
         base = 1 + self.a
         if steps * size_in_bits(base) <= _EXACT_POWER_BITS:
             return base**steps
@@ -72,6 +72,13 @@ class _Geometric(BirthRule):
             np.concatenate([np.arange(certain), estimates]),
             exact=self,
         )
+
+
+@lru_cache(maxsize=_BLOCK)
+def _estimate(rule: _Geometric, state: int) -> Fraction:
+    """A scan of a mean asks for the same few states at every count."""
+    steps = max(state - rule.exact_until, 0)
+    return state - steps + (rule.power(steps) - 1) / (rule.a * rule.first)
 
 
 def morris(*, a: Number = 1, bits: int = 8, exact_until: int = 0) -> Machine:

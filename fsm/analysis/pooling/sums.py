@@ -17,6 +17,8 @@ _GRID_NEGLECTED = 1e-15
 # Two sums of points must still add up within 64 bits.
 _POINT_ROOM = 2**61
 _LEAST_LISTING_WORK = 2**17
+# The exponents tried in a Chernoff bound, relative to the range of one copy.
+_RATES = np.geomspace(1e-4, 1e8, 120)
 
 
 class Lattice(NamedTuple):
@@ -45,16 +47,20 @@ def merged(values: NDArray[Any], mass: Floats) -> tuple[NDArray[Any], Floats]:
 
 def _lattice(values: Floats, exact: Callable[[int], Fraction], copies: int) -> Lattice | None:
     """The lattice of the values, unless it is too fine for sums of `copies` of them."""
-    origin, gaps, unit = exact(0), [], Fraction(0)
+    origin = exact(0)
     span = exact(len(values) - 1) - origin
+    # The unit is the gaps' greatest common divisor: that of their numerators, over all denominators.
+    gaps, numerator, denominator = [], 0, 1
+    room = span.denominator * (_POINT_ROOM // copies)
     for index in range(len(values)):
         gaps.append(exact(index) - origin)
-        common = math.lcm(unit.denominator, gaps[-1].denominator)
-        unit = Fraction(math.gcd(int(unit * common), int(gaps[-1] * common)), common)
-        if unit and span > unit * (_POINT_ROOM // copies):
+        numerator = math.gcd(numerator, gaps[-1].numerator)
+        denominator = math.lcm(denominator, gaps[-1].denominator)
+        if numerator and span.numerator * denominator > numerator * room:
             return None
-    unit = unit or Fraction(1)
-    return Lattice(np.array([int(gap / unit) for gap in gaps]), origin, unit)
+    numerator = numerator or 1
+    points = [gap.numerator // numerator * (denominator // gap.denominator) for gap in gaps]
+    return Lattice(np.array(points), origin, Fraction(numerator, denominator))
 
 
 def _nearest_lattice(values: Floats, copies: int) -> Lattice:
@@ -79,7 +85,7 @@ def _sum_sparsely(points: Ints, mass: Floats, copies: int, budget: int) -> tuple
 
 def _chernoff_top(points: Floats, mass: Floats, copies: int) -> float:
     """A value that the sum passes with a chance below _GRID_NEGLECTED."""
-    rates = np.geomspace(1e-4, 1e8, 120) / max(float(np.ptp(points)), 1.0)
+    rates = _RATES / max(float(np.ptp(points)), 1.0)
     terms = np.log(mass) + np.outer(rates, points)
     largest = terms.max(axis=1)
     logs = largest + np.log(np.exp(terms - largest[:, None]).sum(axis=1))

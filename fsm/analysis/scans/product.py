@@ -22,6 +22,8 @@ _WORK_PER_COUNT = 5 * 10**6
 _GRIDS = (2**15, 2**18, GRID)
 # A failure known this well, relative to itself, gains nothing from a finer grid.
 _SHARP = 1e-7
+# A law is too large to keep, so its tails are read ahead for this many halvings of a stretch.
+_READ_AHEAD = 4
 
 
 class ExactStartScan:
@@ -52,6 +54,10 @@ def _worst_case(found: Known, events: int, bound: float, rounding: float, checke
     return WorstCase(found.value, events, bound, 0.0, found.error, checked)
 
 
+def _middle(low: int, high: int) -> int:
+    return max(math.isqrt(low * high), low + 1)
+
+
 class MonotoneScan:
     """More events never lower a mean or a median, so two distributions bound all the counts between them."""
 
@@ -59,6 +65,7 @@ class MonotoneScan:
         self.product, self.epsilon, self.progress = product, epsilon, progress
         self.budget = max(work // _WORK_PER_COUNT, 8)
         self._at = lru_cache(maxsize=64)(self._coarse_law)
+        self._tails: dict[tuple[int, int], float] = {}
 
     def _coarse_law(self, events: int) -> "Median":
         factors, up_to = (distribution(self.product.base, events),), float((1 + self.epsilon) * events)
@@ -74,10 +81,25 @@ class MonotoneScan:
         law = estimate_law(self.product, (distribution(self.product.base, events),), grid)
         return min(law.failure(events, self.epsilon), coarse, key=lambda failure: failure.high - failure.low)
 
+    def _too_low(self, events: int, count: int) -> float:
+        return self._at(events).below((1 - self.epsilon) * count).high
+
+    def _too_high(self, events: int, count: int) -> float:
+        return self._at(events).above((1 + self.epsilon) * count).high
+
     def _bound(self, first: int, last: int) -> float:
-        too_low = self._at(first).below((1 - self.epsilon) * last)
-        too_high = self._at(last).above((1 + self.epsilon) * first)
-        return min(too_low.high + too_high.high, 1.0)
+        return min(self._too_low(first, last) + self._too_high(last, first), 1.0)
+
+    def _tail_towards(self, events: int, other: int) -> float:
+        """The part of a stretch's bound that comes from its end at `events`."""
+        if (events, other) not in self._tails:
+            end, tail = other, self._too_low if events < other else self._too_high
+            for _ in range(_READ_AHEAD):
+                self._tails[events, end] = tail(events, end)
+                end = _middle(*sorted((events, end)))
+                if abs(end - events) < 2:
+                    break
+        return self._tails.pop((events, other))
 
     def failures(self, counts: Sequence[int]) -> list[float]:
         return [self._failure(count).value for count in counts]
@@ -103,7 +125,8 @@ class MonotoneScan:
 
         def enclose(low: int, high: int) -> None:
             if high - low > 1:
-                heapq.heappush(waiting, (-self._bound(low, high), low, high, 0))
+                bound = min(self._tail_towards(low, high) + self._tail_towards(high, low), 1.0)
+                heapq.heappush(waiting, (-bound, low, high, 0))
 
         def highest(counts: Iterable[int]) -> int:
             return max(counts, key=lambda count: (failures[count].value, -count))
@@ -115,11 +138,11 @@ class MonotoneScan:
         while waiting and -waiting[0][0] > ceiling and spent < self.budget:
             self.progress(spent / self.budget)
             _, low, high, level = heapq.heappop(waiting)
-            spent += _GRIDS[level] // _GRIDS[0] if self._at(low).group.resolution else 1
+            spent += _GRIDS[level] // _GRIDS[0] if level and self._at(low).group.resolution else 1
             if low == high:
                 record(low, self._refined(low, failures[low], _GRIDS[level]), level)
             else:
-                middle = max(math.isqrt(low * high), low + 1)
+                middle = _middle(low, high)
                 record(middle, self._failure(middle), 0)
                 enclose(low, middle)
                 enclose(middle, high)
