@@ -11,15 +11,18 @@ from fsm.analysis.headline import usual_max_count
 from fsm.analysis.scans.base import WorstCase
 from fsm.base.numbers import Number, to_count, to_epsilon, to_events, to_positive
 from fsm.base.text import count_text, percent_text, short_amount, superscript
+from fsm.bounds.sources import source_bounds
 from fsm.model.product import AnyMachine
 from fsm.pictures.charts import legend_below, plot_distribution, prepared
-from fsm.pictures.style import BLUE, GREY, INK, ORANGE, RED, SKY
+from fsm.pictures.style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, SKY
 from hdl.circuits.shapes.base import has_plain_codes
 from hdl.sim.trials import Simulation
 from hdl.sim.waves import Waveform
 from smallreg.snapshots import snapshots
 
 _FLOW_ROWS = 256
+# Beside a line this many times as high as the worst failure, only a logarithmic axis shows both.
+_FAR_ABOVE = 30
 _CHARACTERS_ACROSS = 44
 
 
@@ -69,10 +72,10 @@ def plot_estimate(machine: AnyMachine, *, max_count: Number | None = None, ax: A
     return ax
 
 
-def probability_axis(ax: Axes, values: list[float]) -> None:
-    """Percentages, or powers of ten where the interesting values are tiny."""
+def probability_axis(ax: Axes, values: list[float], *, is_wide: bool = False) -> None:
+    """Percentages, or powers of ten where the interesting values are tiny or their range `is_wide`."""
     highest = max(values)
-    if highest == 0 or highest > 1e-3:
+    if highest == 0 or (highest > 1e-3 and not is_wide):
         ax.set_ylim(-0.03 * (highest or 0.01), 1.1 * (highest or 0.01))
         ax.yaxis.set_major_formatter(PercentFormatter(1))
     else:
@@ -95,9 +98,14 @@ def plot_failure(
     delta: Number | None = None,
     max_count: Number | None = None,
     worst: WorstCase | None = None,
+    ideal: AnyMachine | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The failure against the count, with δ if given, and the true `worst` point, which is found unless given."""
+    """The failure against the count, with δ if given, and the true `worst` point, which is found unless given.
+
+    For Morris counters and their products it also draws the bounds that their sources prove. Those are
+    about ideal counters, so a machine as built gets those of the `ideal` one, if that is given.
+    """
     last, gap = _last(machine, max_count), to_epsilon(epsilon)
     worst = worst or worst_case(machine, max_count=last, epsilon=gap)
     counts = sorted({*spread_counts(last, 80 if machine.reading.is_pooled else 2500), worst.events})
@@ -110,12 +118,17 @@ def plot_failure(
         failures = failure_curve(machine, counts, gap)
         ax.plot([float(count) for count in counts], failures, color=BLUE, linewidth=0.8, label="failure")
         ax.plot(float(worst.events), worst.failure, "D", color=RED, markersize=6, label=_worst_label(worst))
+    for bound, colour in zip(source_bounds(ideal or machine, gap), (GREEN, PURPLE), strict=False):
+        if bound.says_something and bound.failure and bound.first < last:
+            failures.append(bound.failure)
+            label = f"{bound.name}'s bound"
+            ax.plot([float(bound.first), float(last)], [bound.failure] * 2, color=colour, linewidth=2.2, label=label)
     if delta is not None:
         failures.append(float(to_positive(delta, "delta", below=1)))
         ax.axhline(failures[-1], color=ORANGE, linestyle="--", label=f"δ = {percent_text(failures[-1], 6)}")
     ax.set_xscale("log")
-    probability_axis(ax, failures)
-    legend_below(ax, 3, columnspacing=1.0)
+    probability_axis(ax, failures, is_wide=0 < _FAR_ABOVE * worst.failure < max(failures))
+    legend_below(ax, 2, columnspacing=1.0)
     return ax
 
 

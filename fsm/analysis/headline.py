@@ -11,18 +11,23 @@ from fsm.base import limits
 from fsm.base.errors import quoted
 from fsm.base.known import Known
 from fsm.base.numbers import Number, to_epsilon, to_events
-from fsm.base.text import count_text, events_text
+from fsm.base.text import count_text, events_text, percent_text
 from fsm.model.driven import counting
 from fsm.model.machine import INC
 from fsm.model.product import AnyMachine
+from fsm.model.promise import Promise
 
 _EPSILONS = [Fraction(percent, 100) for percent in (0, 1, 2, 3, 5, 10, 15, 20, 25, 30, 40, 50, 75, 100)]
 _TOLERABLE = 0.1
 _HOPELESS = 0.999
 # A bound for all counts is stated if it is tolerable, or within this factor of the counts checked.
 _NEARLY = 1.1
+# A quick bound is searched further if it is not tolerable, and this many times the counts checked.
+_LOOSE = 5
 _QUICK_WORK = 5 * 10**8
 _USUAL_EVENTS = 100_000
+# A usual run of a counter with an exact register is at least this many times as long as its cutoff.
+_PAST_CUTOFF = 1.5
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,21 @@ class Headline:
     epsilon: Fraction
     worst: WorstCase
     input: str = INC
+    # The counter's own promise, if the guarantee is for just its ε and range.
+    promise: Promise | None = None
+
+    @property
+    def is_promise_kept(self) -> bool | None:
+        """None without a promise, or where the search left it open."""
+        if self.promise is None or self.worst.known.low <= self.promise.delta < self.worst.known.high:
+            return None
+        return self.worst.known.high <= self.promise.delta
+
+    @property
+    def promise_text(self) -> str:
+        assert self.promise is not None
+        verdict = {True: "kept", False: "broken", None: "neither shown nor refuted"}[self.is_promise_kept]
+        return f"a failure of at most {percent_text(self.promise.delta, 6)}: {verdict}"
 
     @property
     def sentence(self) -> str:
@@ -57,7 +77,9 @@ def _rounded_down(value: float, digits: int) -> int:
 
 
 def usual_max_count(machine: AnyMachine) -> int:
-    """A round count near the top of the counter's range, and cheap to check."""
+    """The range that the counter promises, or else a round count near its top that is cheap to check."""
+    if machine.promise:
+        return machine.promise.max_count
     base, top = machine.base, min(highest_estimate(machine), limits.EVENTS)
     if machine.reading.is_pooled:
         top = min(top, 10**6)
@@ -67,24 +89,38 @@ def usual_max_count(machine: AnyMachine) -> int:
 
 
 def usual_events(machine: AnyMachine) -> int:
-    """A round count at which the counter is busy but mostly not full."""
-    return max(_rounded_down(min(0.85 * usual_max_count(machine), _USUAL_EVENTS), 1), 10)
+    """A round count at which the counter is busy but mostly not full, and past any exact register."""
+    busy = _rounded_down(min(0.85 * usual_max_count(machine), _USUAL_EVENTS), 1)
+    return max(busy, _rounded_down(_PAST_CUTOFF * (machine.reading.cutoff or 0) + 1, 2), 10)
+
+
+def _worst_case(machine: AnyMachine, last: int, epsilon: Fraction, *, is_promised: bool) -> WorstCase:
+    """A mean or median gets a quick search, unless a longer one is likely to change the answer."""
+    if machine.reading.is_pooled and not is_promised:
+        quick = worst_case(machine, max_count=last, epsilon=epsilon, work=_QUICK_WORK)
+        if quick.checked is None or quick.bound <= max(_TOLERABLE, _LOOSE * quick.checked):
+            return quick
+    return worst_case(machine, max_count=last, epsilon=epsilon)
 
 
 def headline(
     machine: AnyMachine, *, epsilon: Number | None = None, max_count: Number | None = None, input: str = INC
 ) -> Headline:
-    """Without `epsilon`, take the least round one that fails at most one time in ten."""
+    """Without `epsilon`, take the promised one, or the least round one that fails at most one time in ten."""
     machine = counting(machine, input)
     last = usual_max_count(machine) if max_count is None else to_events(max_count, "max_count", 1)
-    work = _QUICK_WORK if machine.reading.is_pooled else limits.WORK
-    if epsilon is None:
+    promise = machine.promise
+    if epsilon is None and promise:
+        choices = [promise.epsilon]
+    elif epsilon is None:
         probes = [distribution(machine, min(count, last)) for count in (last, last // 2 + 1, last // 20 + 1, 3)]
         choices = [each for each in _EPSILONS if all(probe.failure(each) <= _TOLERABLE for probe in probes)]
     else:
         choices = [to_epsilon(epsilon)]
+    if promise and (choices, last) != ([promise.epsilon], promise.max_count):
+        promise = None
     for choice in choices or _EPSILONS[-1:]:
-        worst = worst_case(machine, max_count=last, epsilon=choice, work=work)
+        worst = _worst_case(machine, last, choice, is_promised=promise is not None)
         if worst.failure <= _TOLERABLE:
             break
-    return Headline(machine.bits, last, choice, worst, input)
+    return Headline(machine.bits, last, choice, worst, input, promise)

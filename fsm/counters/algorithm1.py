@@ -91,4 +91,5 @@ def nelson_yu(
     forms = {"dyadic": dyadic, "offset": offset, "quadratic": quadratic, "rescaled": rescaled}
     chosen = {form: True for form, is_chosen in forms.items() if is_chosen}
     spec = spec_of("nelson-yu", **promise._asdict(), c=rate.c, **chosen)
-    return (_filled if is_path(table) else explored)(table, spec, offset=bool(offset))
+    machine = (_filled if is_path(table) else explored)(table, spec, offset=bool(offset))
+    return replace(machine, promise=promise) if rescaled else machine

@@ -43,7 +43,7 @@ def morris_mean(
         copies, bits = sizing.mean_size(promise, growth)
     base, copies = morris(a=growth, bits=8 if bits is None else bits), _count(copies, "copies", 4)
     spec = spec_of("morris-mean", copies=copies, a=growth, bits=base.bits)
-    return MedianOfMeans(name=spec, spec=spec, base=base, copies=copies, groups=1)
+    return MedianOfMeans(name=spec, spec=spec, promise=promise, base=base, copies=copies, groups=1)
 
 
 def morris_median(
@@ -63,7 +63,7 @@ def morris_median(
     base = morris(a=growth, bits=8 if bits is None else bits)
     copies, groups = _count(copies, "copies", 4), _count(groups, "groups", 3)
     spec = spec_of("morris-median", copies=copies, groups=groups, a=growth, bits=base.bits)
-    return MedianOfMeans(name=spec, spec=spec, base=base, copies=copies, groups=groups)
+    return MedianOfMeans(name=spec, spec=spec, promise=promise, base=base, copies=copies, groups=groups)
 
 
 def morris_tweaked(
@@ -83,4 +83,4 @@ def morris_tweaked(
     limits.check_size(cutoff + 2, advice="use a smaller cutoff, or a larger a or epsilon")
     base = morris(a=growth, bits=8 if bits is None else bits)
     spec = spec_of("morris-tweaked", a=growth, bits=base.bits, cutoff=cutoff)
-    return ExactThenApproximate(name=spec, spec=spec, base=base, register=side_register(cutoff + 1))
+    return ExactThenApproximate(name=spec, spec=spec, promise=promise, base=base, register=side_register(cutoff + 1))

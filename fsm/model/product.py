@@ -20,6 +20,7 @@ from fsm.base.errors import LimitError, SmallregError, quoted
 from fsm.base.numbers import brief, to_count
 from fsm.model.machine import INC, SATURATED, ExactValues, Machine
 from fsm.model.parts import Code, Reading
+from fsm.model.promise import Promise
 from fsm.model.table import Table
 
 # Up to here a product is cheap to treat as one explicit machine.
@@ -39,6 +40,8 @@ class Product(Displayed, ABC):
     # The approximate machine that the product is made of.
     base: Machine
     spec: str | None = None
+    # What it was sized to keep, if it was.
+    promise: Promise | None = None
 
     @property
     @abstractmethod
@@ -183,6 +186,7 @@ class Product(Displayed, ABC):
             tables={INC: Table.from_entries(len(codes), sources, np.searchsorted(codes, reached), chances)},
             labels={SATURATED: np.any([part.saturated[own] for part, own in columns], axis=0)},
             fields=tuple(reversed(widths)),
+            promise=self.promise,
             exact=_Multiplied(self),
         )
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import statistics
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
@@ -35,7 +35,7 @@ class MedianOfMeans(Product):
         return {"product": "median-of-means", "copies": self.copies, "groups": self.groups}
 
     def with_factors(self, machines: Sequence[Machine]) -> Product:
-        return MedianOfMeans(name=self.name, base=machines[0], copies=self.copies, groups=self.groups)
+        return replace(self, spec=None, base=machines[0])
 
     def combine(self, estimates: Floats) -> Floats:
         grouped = estimates.reshape(*estimates.shape[:-1], self.groups, self.copies)
@@ -81,7 +81,7 @@ class ExactThenApproximate(Product):
         return {"product": "exact-then-approximate", "cutoff": self.cutoff}
 
     def with_factors(self, machines: Sequence[Machine]) -> Product:
-        return ExactThenApproximate(name=self.name, base=machines[0], register=machines[1])
+        return replace(self, spec=None, base=machines[0], register=machines[1])
 
     def combine(self, estimates: Floats) -> Floats:
         return np.where(estimates[..., 1] <= self.cutoff, estimates[..., 1], estimates[..., 0])

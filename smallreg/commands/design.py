@@ -10,6 +10,7 @@ import fsm
 from fsm.base.text import amount_text, count_text, events_text, percent_text
 from smallreg.commands import options
 from smallreg.commands.printing import about, known_keys, progress, show, worst_keys
+from smallreg.commands.promises import source_keys
 
 if TYPE_CHECKING:
     from fsm.designer.search import Design
@@ -86,19 +87,25 @@ def compare(
     random_bits: int | None,
     as_json: bool,
 ) -> None:
-    """Compare counters at one count and over a range. By default: ε = 25%, and a range that all of them cover."""
+    """Compare counters at one count and over a range.
+
+    By default, ε is the largest that a SPEC promises, or else 25%, and the range is one that all of them cover.
+    """
     from fsm.analysis.guarantee import highest_estimate
     from fsm.analysis.headline import headline, usual_events, usual_max_count
+    from fsm.bounds.sources import source_bounds
     from fsm.model.driven import counting
 
     machines = [counting(options.machine_from(spec, random_bits), input) for spec in specs]
-    gap = Fraction(1, 4) if epsilon is None else epsilon
+    promised = [machine.promise.epsilon for machine in machines if machine.promise]
+    gap = max(promised, default=Fraction(1, 4)) if epsilon is None else epsilon
     last = min(map(usual_max_count, machines)) if max_count is None else max_count
     count = min(last, *map(usual_events, machines)) if events is None else events
     counters: list[dict[str, Any]] = []
     rows: list[tuple[str, ...]] = [
         ("counter", "bits", "highest estimate", "mean", "deviation", "failure", "worst failure", "at")
     ]
+    proved: list[tuple[str, ...]] = []
     with progress("Analysing") as bar:
         for machine in machines:
             bar(len(counters) / len(machines))
@@ -106,6 +113,9 @@ def compare(
             worst = headline(machine, epsilon=gap, max_count=last).worst
             (mean, deviation), failure = law.moments, law.known_failure(gap)
             keys = known_keys(mean=mean, deviation=deviation, failure=failure) | worst_keys(worst)
+            sources = source_bounds(machine, gap)
+            keys |= source_keys(sources)
+            proved += [(machine.name, bound.name, bound.text) for bound in sources]
             counters.append(about(machine)[0] | {"highest_estimate": top} | keys)
             amounts = amount_text(top), mean.amount(), deviation.amount()
             where = count_text(worst.events) if worst.known.low or not worst.bound else "unknown"
@@ -117,4 +127,5 @@ def compare(
         {"events": count, "epsilon": float(gap), "max_count": last, "counters": counters},
         heading,
         rows,
+        [("counter", "source", "proves, for ideal registers that never fill"), *proved] if proved else [],
     )

@@ -1,16 +1,64 @@
 """`run`: the main job."""
 
+from __future__ import annotations
+
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 import fsm
 import hdl
+from fsm.base.errors import LimitError
+from hdl.base import limits
 from smallreg.commands import options
+from smallreg.commands.combinations import was_typed
 from smallreg.commands.printing import FIRST_EXPORT, about, guarantee_keys, progress, show
+from smallreg.commands.promises import promise_answer
 from smallreg.commands.simulate import outcome
+
+if TYPE_CHECKING:
+    from fsm.analysis.headline import Headline
+    from fsm.model.product import AnyMachine
+
+_WORKLOAD = ("--events", "--sequence", "--mix", "--trace")
+_FOR_HARDWARE = (*_WORKLOAD, "--trials", "--seed", "--rng", "--shape", "--engine", "--threads")
+
+
+def _guarantee(machine: AnyMachine, epsilon: Fraction | None, max_count: int | None, input: str) -> Headline:
+    from fsm.analysis.headline import headline
+
+    return headline(machine, epsilon=epsilon, max_count=max_count, input=input)
+
+
+def _without_hardware(
+    machine: AnyMachine, guarantee: Headline, delta: Fraction | None, reason: str, output: Path, as_json: bool
+) -> None:
+    from fsm.base.files import write_files
+    from fsm.formats.machine_writer import machine_file_lines
+    from smallreg.report.page import page
+
+    with progress("Writing the report"):
+        report = page([(machine, guarantee, reason)], options.command_line(), delta)
+        text, file = "".join(machine_file_lines(machine)), output / "machine.json"
+        # Another machine file may belong to a circuit in this folder.
+        if file.is_file() and file.read_bytes() != text.encode():
+            file = output / "analysed.machine.json"
+        files = {file: text, output / "report.html": report}
+        write_files(files)
+    (keys, rows), (promised, beside) = about(machine), promise_answer(machine, guarantee)
+    keys |= guarantee_keys(guarantee) | promised
+    keys |= {"agrees": None, "p_value": None, "cycles": 0, "no_hardware": reason, "files": list(files)}
+    copies = machine.reading.copies * machine.reading.groups
+    rows += [*beside, ("hardware", f"none, for each of {copies:,} copies would draw a random word on every clock")]
+    rows.append(("", reason))
+    keys["unused_options"] = unused = list(filter(was_typed, _FOR_HARDWARE))
+    if unused:
+        rows.append(("caution", f"without a circuit to simulate, these took no part: {', '.join(unused)}"))
+    if stale := [name for name in ("counter.v", "wave.vcd") if (output / name).exists()]:
+        rows.append(("caution", f"left from an earlier run, and not of this counter: {', '.join(stale)}"))
+    show(as_json, keys, guarantee.sentence, [*rows, ("machine file", file), ("report", output / "report.html")])
 
 
 @click.command(short_help="Compile, analyse, emit, simulate and compare: the main job.")
@@ -33,10 +81,20 @@ def run(
     """Compile SPEC, work out its guarantee, emit Verilog, and check by simulation that the two agree.
 
     Writes machine.json (as built), counter.v, wave.vcd (the start of the first trial) and report.html.
+    A mean or median with too many copies for hardware gets only the first and the last.
     """
-    counter = hdl.Counter(fsm.load(spec), rng=rng, random_bits=random_bits, shape=shape)
+    machine = fsm.load(spec)
+    try:
+        counter = hdl.Counter(machine, rng=rng, random_bits=random_bits, shape=shape)
+    except LimitError as error:
+        if sum(copies for _, copies in machine.factors) <= limits.PARTS:
+            raise
+        built = machine if random_bits is None else fsm.quantize(machine, random_bits)
+        with progress("Analysing"):
+            guarantee = _guarantee(built, epsilon, max_count, simulating["input"])
+        return _without_hardware(built, guarantee, delta, str(error), output, as_json)
 
-    from fsm.analysis.headline import headline, usual_events
+    from fsm.analysis.headline import usual_events
     from fsm.base.files import write_files
     from fsm.model.driven import counting
     from hdl.deliverables.bundle import core_files
@@ -46,7 +104,7 @@ def run(
     input = simulating["input"]
     workload = options.workload_from(simulating, lambda: usual_events(counting(counter.machine, input)))
     with progress("Analysing"):
-        guarantee = headline(counter.machine, epsilon=epsilon, max_count=max_count, input=input)
+        guarantee = _guarantee(counter.machine, epsilon, max_count, input)
     with progress("Simulating") as bar:
         evidence = Evidence.gathered(counter, workload, progress=bar, **simulating)
     with progress(FIRST_EXPORT):
@@ -55,6 +113,7 @@ def run(
         files["report.html"] = page([(counter.machine, guarantee, evidence)], options.command_line(), delta)
         write_files({output / name: content for name, content in files.items()})
     (keys, rows), (results, verdict) = about(counter.machine), outcome(evidence.simulation)
-    keys |= guarantee_keys(guarantee) | results | {"files": [output / name for name in files]}
+    promised, beside = promise_answer(machine, guarantee)
+    keys |= guarantee_keys(guarantee) | promised | results | {"files": [output / name for name in files]}
     written = [("Verilog", output / "counter.v"), ("report", output / "report.html")]
-    show(as_json, keys, guarantee.sentence, [*rows, *verdict, *written], passed=evidence.simulation.agrees)
+    show(as_json, keys, guarantee.sentence, [*rows, *beside, *verdict, *written], passed=evidence.simulation.agrees)

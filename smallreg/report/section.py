@@ -14,6 +14,7 @@ from fsm.base.errors import SmallregError
 from fsm.base.numbers import Number
 from fsm.base.text import count_text
 from fsm.bounds.pumping import pump
+from fsm.bounds.sources import source_bounds
 from fsm.formats.workloads import workload
 from fsm.model.driven import counting
 from fsm.model.product import AnyMachine
@@ -98,6 +99,10 @@ def section(
     """The values for the template. `evidence` may be the reason why there is none."""
     last, worst = guarantee.max_count, guarantee.worst
     counted = counting(machine, guarantee.input)
+    ideal = counted if isinstance(evidence, str) else counting(evidence.counter.datapath.ideal, guarantee.input)
+    sources = source_bounds(ideal, guarantee.epsilon)
+    if delta is None and guarantee.promise:
+        delta = guarantee.promise.delta
     try:
         pumping: Any = pump(counted)
     except SmallregError as error:
@@ -106,13 +111,14 @@ def section(
         "flow": lambda ax: figures.plot_flow(counted, max_count=last, ax=ax),
         "estimate": lambda ax: figures.plot_estimate(counted, max_count=last, ax=ax),
         "failure": lambda ax: figures.plot_failure(
-            counted, epsilon=guarantee.epsilon, delta=delta, max_count=last, worst=worst, ax=ax
+            counted, epsilon=guarantee.epsilon, delta=delta, max_count=last, worst=worst, ideal=ideal, ax=ax
         ),
     }
     return {
         "id": prefix,
         "machine": machine,
         "guarantee": guarantee,
+        "sources": sources,
         "slider": _slider(machine, guarantee, prefix, max(last // 100, min(last, 10))),
         "charts": [_chart(f"{prefix}-{name}", plot) for name, plot in plots.items()],
         "hardware": evidence if isinstance(evidence, str) else _hardware(evidence, prefix),
