@@ -146,6 +146,12 @@ class _Removal:
         return _Remainder(states, moves.copy(), spared)
 
 
+def _add_at(moves: Floats, places: Ints, more: Floats) -> None:
+    for top in range(0, len(places), _SMALL_BLOCK):
+        rows = slice(top, top + _SMALL_BLOCK)
+        np.add.at(moves.ravel(), (places[rows, None] * len(moves) + places).ravel(), more[rows].ravel())
+
+
 def factored(plan: Plan, meter: Meter, survivors: int = 0) -> Factors:
     """Carry out a plan. A class without exits needs one of its states as a survivor."""
     removal, entries = _Removal(plan.chain, meter), plan.chain.moves.tocoo()
@@ -159,7 +165,7 @@ def factored(plan: Plan, meter: Meter, survivors: int = 0) -> Factors:
         moves[place[entries.row[front.moves]], place[entries.col[front.moves]]] = entries.data[front.moves]
         while below:
             child = below.pop()
-            moves[np.ix_(place[child.states], place[child.states])] += child.moves
+            _add_at(moves, place[child.states], child.moves)
         remainder = removal.remove(states, moves, len(states) - len(front.border), front.work)
         passed_up.setdefault(front.parent, []).append(remainder)
     left = remainder.states
