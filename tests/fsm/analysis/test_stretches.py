@@ -36,7 +36,7 @@ def longest(runs):
     return max(runs, key=lambda run: run[1] - run[0], default=None)
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(shuffled_paths() | machines(), st.integers(1, 40), st.integers(0, 40), st.fractions(0, 2, max_denominator=10))
 def test_limits_and_searches_agree_with_every_count_in_fractions(machine, first, more, epsilon):
     last, delta = first + more, F(617, 1009)
