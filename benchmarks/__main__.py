@@ -5,7 +5,7 @@ import sys
 
 from fsm.base.errors import SmallregError
 
-GROUPS = ("simulation", "analysis", "hardware", "mutants", "software", "commands", "scaling", "refusals")
+GROUPS = ("simulation", "analysis", "solving", "hardware", "mutants", "software", "commands", "scaling", "refusals")
 
 
 def main() -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from fsm.analysis.methods import accuracy
 from fsm.analysis.methods.birth_law import law_of
-from fsm.analysis.methods.evolution import evolve
+from fsm.analysis.methods.horizons import advance
 from fsm.analysis.methods.rational import MAX_BITS, evolve_exactly
 from fsm.analysis.sequences import Composer, is_worth_writing_out, through_list
 from fsm.base.arrays import Flags
@@ -79,10 +79,10 @@ class Passage:
 
     def _repeat(self, table: Table, steps: int) -> None:
         before = self.vector
-        self.vector = evolve(table, before, steps, self.work, self.progress)
+        self.vector, rounding = advance(table, before, steps, self.work, self.progress)
         self.possible = accuracy.possible_after(table, self.possible, before, self.vector, steps)
         self.is_possible_exact = False
-        self.rounding += accuracy.evolution_error(table, steps, self.work)
+        self.rounding += rounding
 
     def _possible_after(self, plan: Plan, before: Flags, start: np.ndarray) -> Flags:
         """All that the steps of `plan` can lead to, unless no probability can have underflowed."""

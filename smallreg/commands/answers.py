@@ -202,12 +202,14 @@ class Answer:
     def reach(self, label: str, events: int | None) -> None:
         from fsm.analysis.waiting import wait_for
 
-        chance, mean, variance = wait_for(self.chain, label, events=events, work=self.work)
+        chance, mean, variance = wait_for(self.chain, label, events=events, work=self.work, progress=self.progress)
         when = "ever" if events is None else f"within {count_text(events)} steps"
         self._add_known("reach", chance, f"reaches {quoted(label)}", f"{_chance(chance)}, {when}")
         for key, name, moment in (("mean_steps", "mean steps", mean), ("variance_steps", "their variance", variance)):
             if moment is None:
-                self.add(key, None, name, "not worked out: the wait can pass 1e150 steps")
+                is_product = self.chain is not self.chain.base
+                why = "the wait can pass 1e150 steps" if is_product else "the chain is too large to solve"
+                self.add(key, None, name, f"not worked out: {why}")
             elif math.isinf(moment.value) and math.isfinite(moment.low):
                 self._add_known(key, moment, name, "above 1e308")
             else:
@@ -228,7 +230,7 @@ class Answer:
     def steady(self) -> None:
         from fsm.analysis.methods.accuracy import elimination_error
 
-        found = fsm.steady_state(self.chain)
+        found = fsm.steady_state(self.chain, progress=self.progress)
         rounding = elimination_error(self.machine.flatten())
         shares = {code: Known.chance(share, rounding) for code, share in found.items()}
         self.keys |= known_keys(steady_state=shares)

@@ -121,3 +121,9 @@ def test_a_ring_that_mixes_slowly_is_refused_on_a_small_part_of_the_budget():
     with pytest.raises(fsm.LimitError, match="does not mix fast"):
         advance(ring.table(), ring.initial, 10**12, 10**9, seen.append)
     assert 0 < max(seen) < 0.2
+
+
+def test_a_distribution_at_a_long_horizon_carries_the_error():
+    law = fsm.distribution(row_sampling(1100, 1 / 40), 10**11, work=10**9)
+    last = law.known_probability(1100)
+    assert last.low < run_chance(1100, 1 / 40, 10**11) < last.high and 1e-11 < law.rounding < 1e-8
