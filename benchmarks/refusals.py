@@ -1,6 +1,7 @@
 """Every limit, passed. The tests run the same requests under a cap on memory."""
 
 import gzip
+import lzma
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,6 +15,8 @@ def requests(folder: Path) -> dict[str, list[str]]:
         huge.truncate(513 * 2**20)
     (folder / "bomb.drn.gz").write_bytes(gzip.compress(b" " * 2**20) * 600)
     (folder / "states.json.gz").write_bytes(gzip.compress(b'{"code": 1, "estimate": 0},' * 2**16) * 65)
+    (folder / "bomb.csv.xz").write_bytes(lzma.compress(b" " * 2**20, preset=0) * 600)
+    (folder / "states.mtx").write_text(f"%%MatrixMarket matrix coordinate real general\n{2**40} {2**40} 1\n1 1 1\n")
     (folder / "states.tra").write_text("dtmc\n0 99999999999 1\n")
     (folder / "transitions.tra").write_text(f"1000 {2**25 + 1}\n")
     (folder / "states.drn").write_text(f"@type: DTMC\n@nr_states\n{2**22 + 1}\n@model\n")
@@ -25,6 +28,7 @@ def requests(folder: Path) -> dict[str, list[str]]:
         "states in a machine file": "analyze @states.json.gz --events 1",
         "states in a .tra file": "analyze @states.tra --events 1",
         "states in a .drn file": "analyze @states.drn --events 1",
+        "states in a .mtx file": "analyze @states.mtx --events 1",
         "transitions": "analyze @transitions.tra --events 1",
         "events": "analyze morris --events 1e101",
         "work": "analyze @ring.tra --events 1e12",
@@ -33,6 +37,7 @@ def requests(folder: Path) -> dict[str, list[str]]:
         "doubles": "analyze morris:bits=22 --events 1",
         "file size": "analyze @huge.json --events 1",
         "unpacked file size": "analyze @bomb.drn.gz --events 1",
+        "unpacked size of xz": "analyze @bomb.csv.xz --events 1",
         "characters": f"analyze morris --events {'1' * 5001}",
         "exponent": "analyze morris:a=1e-5001 --events 1",
         "copies in analysis": "analyze morris-mean:copies=1e9 --events 1",

@@ -18,6 +18,12 @@ def _ring(path: Path, states: int) -> list[object]:
     return ["analyze", path.with_suffix(".tra"), "--steady-state", "--events", 100]
 
 
+def _edge_list(path: Path, states: int) -> list[object]:
+    lines = (f"s{state},s{(state + 1) % states},{1 + state % 7}\ns{state},s{state},3\n" for state in range(states))
+    path.with_suffix(".csv").write_text("from,to,count\n" + "".join(lines))
+    return ["analyze", path.with_suffix(".csv"), "--normalize", "--events", 100]
+
+
 def _machine_file(path: Path, states: int) -> list[object]:
     fsm.save(fsm.quantize(fsm.threshold(t=10**9, c=states / 18.4), 32), path.with_suffix(".json"))
     return ["analyze", path.with_suffix(".json"), "--events", "5e8"]
@@ -36,6 +42,7 @@ def _text(path: Path, size: int) -> list[object]:
 _CASES: list[tuple[str, Callable[[Path, int], list[object]], int]] = [
     ("states in a machine file", _machine_file, 40_000),
     ("states in a `.tra` file", _ring, 40_000),
+    ("states in an edge list", _edge_list, 40_000),
     ("cycles in a trace", _trace, 10**7),
     ("bytes of text", _text, 3 * 10**7),
 ]

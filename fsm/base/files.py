@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import lzma
 import os
 import re
 import secrets
@@ -24,6 +25,9 @@ PathLike = str | os.PathLike[str]
 Content = str | bytes | Iterable[str]
 
 _BLOCK = 2**20
+_GZIP, _XZ = b"\x1f\x8b", b"\xfd7zXZ\0"
+# Enough of a file to tell its format.
+_HEAD = 2**14
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -62,19 +66,24 @@ def explained(verb: str, path: PathLike) -> Iterator[None]:
         yield
     except OSError as error:
         raise SmallregError(f"cannot {verb} {path}: {error.strerror or error}") from None
-    except (EOFError, zlib.error, tarfile.TarError, UnicodeError) as error:
+    except (EOFError, zlib.error, lzma.LZMAError, tarfile.TarError, UnicodeError) as error:
         raise SmallregError(f"cannot {verb} {path}: it is damaged or cut short ({error})") from None
+
+
+def _decompressed(raw: io.BufferedReader) -> io.BufferedReader:
+    """`raw` itself, unless it is gzip or xz."""
+    head = raw.peek(len(_XZ))
+    if head.startswith(_GZIP):
+        return io.BufferedReader(gzip.GzipFile(fileobj=raw))
+    return io.BufferedReader(lzma.LZMAFile(raw)) if head.startswith(_XZ) else raw
 
 
 @contextmanager
 def _unpacked(path: PathLike) -> Iterator[IO[bytes]]:
-    """The file's bytes, out of gzip or a gzipped tar if it is one."""
+    """The file's bytes, out of gzip or xz, and out of a tar inside those."""
     with Path(path).open("rb") as raw:
-        if raw.peek(2)[:2] != b"\x1f\x8b":
-            yield raw
-            return
-        unzipped = io.BufferedReader(gzip.GzipFile(fileobj=raw))
-        if unzipped.peek(512)[257:262] != b"ustar":
+        unzipped = _decompressed(raw)
+        if unzipped is raw or unzipped.peek(512)[257:262] != b"ustar":
             yield unzipped
             return
         with tarfile.open(fileobj=unzipped, mode="r|") as archive:
@@ -107,7 +116,7 @@ def text_blocks(path: PathLike) -> Iterator[str]:
         yield block.translate(_AS_WINDOWS_1252) if _first_stray_byte(block) else block
 
 
-def _check_size(path: PathLike, size: int) -> None:
+def check_size(path: PathLike, size: int) -> None:
     if size > limits.FILE_BYTES:
         raise LimitError(
             f"{path} is past the limit of {limits.FILE_BYTES >> 20} MiB for a machine file, "
@@ -118,16 +127,32 @@ def _check_size(path: PathLike, size: int) -> None:
 def check_file_size(path: PathLike) -> None:
     """Refuse an oversized file without holding any of it in memory."""
     with explained("read", path):
-        _check_size(path, Path(path).stat().st_size)
+        check_size(path, Path(path).stat().st_size)
         if not Path(path).is_file():
             return
         with Path(path).open("rb") as raw:
-            if raw.peek(2)[:2] != b"\x1f\x8b":
-                return
-            unzipped, size = gzip.GzipFile(fileobj=raw), 0
-            while block := unzipped.read(_BLOCK):
+            unzipped, size = _decompressed(raw), 0
+            while unzipped is not raw and (block := unzipped.read(_BLOCK)):
                 size += len(block)
-                _check_size(path, size)
+                check_size(path, size)
+
+
+def first_bytes(path: Path) -> bytes:
+    """The start of a file, decompressed. Nothing if it cannot be read, or is a pipe, which is read only once."""
+    with suppress(SmallregError), explained("read", path):
+        if path.is_file():
+            with path.open("rb") as raw:
+                return _decompressed(raw).read(_HEAD)
+    return b""
+
+
+def read_bytes(path: PathLike) -> bytes:
+    """The whole of a file that is within the size limit, unpacked."""
+    check_file_size(path)
+    with explained("read", path), _unpacked(path) as stream:
+        content = stream.read(limits.FILE_BYTES + 1)
+    check_size(path, len(content))
+    return content
 
 
 def read_text(path: PathLike) -> str:
@@ -139,7 +164,7 @@ def read_text(path: PathLike) -> str:
             raise SmallregError(f"cannot read {path}: it is not a text file")
         # A pipe has no size to check beforehand.
         size += len(block)
-        _check_size(path, size)
+        check_size(path, size)
         blocks.append(block)
     text = "".join(blocks)
     if stray := _first_stray_byte(text):

@@ -9,23 +9,20 @@ from pathlib import Path
 
 import numpy as np
 
-from fsm.base import limits
-from fsm.base.errors import SmallregError, SmallregWarning, quoted
-from fsm.base.files import Content, PathLike, check_file_size, read_text, text_blocks, write_files
+from fsm.base.errors import SmallregError, SmallregWarning, located, quoted
+from fsm.base.files import Content, PathLike, write_files
 from fsm.counters.specs import FAMILIES, family_name, from_spec
+from fsm.formats.adjustments import Adjustments
 from fsm.formats.dot import dot_lines
-from fsm.formats.drn import read_drn
 from fsm.formats.drn_writer import drn_lines
-from fsm.formats.machine_reader import read_machine_file
 from fsm.formats.machine_writer import machine_file_lines
-from fsm.formats.tra import read_tra
+from fsm.formats.reading import read_file, refuse_adjustments
 from fsm.formats.tra_writer import tra_files
-from fsm.model.machine import INC, Machine
+from fsm.model.machine import INC, Machine, Selection
 from fsm.model.product import AnyMachine
 
 WRITTEN = (".json", ".dot", ".graphml", ".drn", ".tra")
 _ALL_INPUTS = (".json", ".dot")
-_FIRST_CHARACTER = {"{": ".json", "@": ".drn", "/": ".drn", "<": ".graphml"}
 
 
 def _is_path(text: str) -> bool:
@@ -33,30 +30,6 @@ def _is_path(text: str) -> bool:
         return False
     head = text.partition(":")[0]
     return os.path.isfile(text) or any(mark in head for mark in "./\\")  # noqa: PTH113 (it never raises)
-
-
-def _read(path: Path) -> AnyMachine:
-    plain = path.with_suffix("") if path.suffix.lower() == ".gz" else path
-    suffix = plain.suffix.lower()
-    if suffix in (".dot", ".lab", ".sta"):
-        raise SmallregError(f"{path}: a {suffix} file is not read by itself; give a .json, .tra, .drn or .graphml")
-    if suffix == ".json" and path.is_file():
-        # Parsing takes far more memory than the file, so count its states first.
-        check_file_size(path)
-        states = sum(block.count('"estimate"') for block in text_blocks(path))
-        limits.check_size(states, advice=f"use a smaller machine than that in {path}")
-    text = read_text(path)
-    if suffix not in WRITTEN:
-        suffix = _FIRST_CHARACTER.get(text[:4096].lstrip()[:1], ".tra")
-    if suffix == ".json":
-        return read_machine_file(text, path, plain.stem)
-    if suffix == ".drn":
-        return read_drn(text, path, plain.stem)
-    if suffix == ".graphml":
-        from fsm.formats.graphml import read_graphml
-
-        return read_graphml(text, path, plain.stem)
-    return read_tra(text, path, plain.stem)
 
 
 @contextmanager
@@ -71,18 +44,32 @@ def _no_cycle_collection() -> Iterator[None]:
             gc.enable()
 
 
-def load(source: PathLike) -> AnyMachine:
-    """The counter that a spec names, or the machine in a `.json`, `.tra`, `.drn` or `.graphml` file.
+def load(
+    source: PathLike, *, start: Selection | None = None, transpose: bool = False, normalize: bool = False
+) -> AnyMachine:
+    """The counter that a spec names, or the machine in a file.
+
+    The file may be a machine file, a chain of PRISM's or Storm's, GraphML, or a matrix or an edge list in CSV, TSV,
+    MatrixMarket, `.npy` or `.npz`. `start` replaces its start: a code, a state's name or a label, or a list of
+    them; several states are equally likely. For a chain from another tool, `transpose` says that its columns sum
+    to 1, and `normalize` divides each row by its sum, for counts or rounded numbers.
 
     >>> load("morris:a=1/30,bits=8")
     <Machine 'morris:a=1/30,bits=8': 8 bits, 256 states>
     """
     if "\0" in str(source):
         raise SmallregError(f"{quoted(source)} is neither a spec nor a file name")
+    adjust = Adjustments(transpose, normalize, has_start=start is not None)
     if isinstance(source, str) and not _is_path(source):
-        return from_spec(source)
-    with _no_cycle_collection():
-        return _read(Path(source))
+        machine = from_spec(source)
+        refuse_adjustments(adjust, f"the counter {quoted(source)}")
+    else:
+        with _no_cycle_collection():
+            machine = read_file(Path(source), adjust)
+    if start is None:
+        return machine
+    with located("--start"):
+        return machine.flatten().starting_at(start)
 
 
 def check_extension(path: Path) -> str:
@@ -101,6 +88,8 @@ def left_out(machine: Machine, suffix: str, input: str) -> list[str]:
             lost.append("the estimates")
         if not np.array_equal(machine.codes, numbers):
             lost.append("the codes (states are numbered from 0)")
+        if machine.names:
+            lost.append("the names of the states")
     return lost
 
 
@@ -122,7 +111,7 @@ def save(machine: AnyMachine, path: PathLike, *, input: str = INC, dialect: str 
 
     `.json` holds everything, and `.dot` draws every input. The others hold the chain of one `input`.
     `dialect` is `storm` or `prism`, for a `.tra` and the `.lab` that is written beside it. These two keep
-    neither estimates nor codes. An argument that the format has no use for gives a warning.
+    no estimates, codes or names. An argument that the format has no use for gives a warning.
 
     >>> import tempfile
     >>> with tempfile.TemporaryDirectory() as folder:

@@ -22,7 +22,7 @@ def dot_lines(machine: Machine) -> Iterator[str]:
     can_leave = np.any([table.leave for table in machine.tables.values()], axis=0)
     for state, code in enumerate(machine.codes.tolist()):
         estimate, initial = float(machine.estimates[state]), float(machine.initial[state])
-        label = _string(str(code), f"≈ {amount_text(estimate)}", *machine.labels_of(state))
+        label = _string(machine.names.get(code, str(code)), f"≈ {amount_text(estimate)}", *machine.labels_of(state))
         attributes = [f"label={label}", f'estimate="{estimate!r}"']
         if initial:
             attributes += [f'initial="{initial!r}"', "penwidth=3"]

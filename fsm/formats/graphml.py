@@ -13,6 +13,7 @@ import numpy as np
 
 from fsm.base.errors import SmallregError, located, quoted
 from fsm.base.text import xml_safe
+from fsm.formats.adjustments import AS_IT_IS, Adjustments
 from fsm.formats.chain_export import unused_labels
 from fsm.formats.graphs import from_graph
 from fsm.model.machine import Machine
@@ -25,6 +26,8 @@ def graphml_lines(machine: Machine, input: str) -> Iterator[str]:
         graph.graph["unused_labels"] = json.dumps(unused)
     for _, data in graph.nodes(data=True):
         data["labels"] = json.dumps(data["labels"])
+        if "name" in data:
+            data["name"] = xml_safe(data["name"])
     yield '<?xml version="1.0" encoding="utf-8"?>\n'
     for line in networkx.generate_graphml(graph):
         yield line + "\n"
@@ -65,7 +68,7 @@ def _parsed(text: str) -> Any:
     return graph
 
 
-def read_graphml(text: str, source: object, name: str) -> Machine:
+def read_graphml(text: str, source: object, name: str, adjust: Adjustments = AS_IT_IS) -> Machine:
     with located(source):
         try:
             graph = _parsed(text.lstrip())
@@ -85,6 +88,7 @@ def read_graphml(text: str, source: object, name: str) -> Machine:
         # 1 and 01 are two nodes.
         if are_numbers and len(set(map(int, graph))) == len(graph):
             graph = networkx.relabel_nodes(graph, int)
-        machine = from_graph(graph, name=str(graph.graph.get("name") or name))
+        name = str(graph.graph.get("name") or name)
+        machine = from_graph(graph, name=name, transpose=adjust.transpose, normalize=adjust.normalize)
     nowhere = {label: np.zeros(machine.states, bool) for label in unused if label not in machine.labels}
     return replace(machine, labels={**machine.labels, **nowhere})

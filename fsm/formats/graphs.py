@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence, Sized
+from contextlib import nullcontext
+from dataclasses import replace
 from fractions import Fraction
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
@@ -12,10 +14,13 @@ import numpy as np
 from fsm.base import limits
 from fsm.base.errors import SmallregError, located, quoted
 from fsm.base.numbers import Number, to_count, to_fraction
-from fsm.formats import frames
+from fsm.formats import frames, headers, listing
+from fsm.formats.adjustments import Adjustments
+from fsm.model.assembly import Assembly, checked_codes
 from fsm.model.builder import Builder
 from fsm.model.compiler import may_be_rounded
 from fsm.model.machine import Machine
+from fsm.model.numerals import Numerals
 
 if TYPE_CHECKING:
     import networkx
@@ -34,25 +39,41 @@ def _exactly(chances: Iterable[tuple[int, object]], what: str) -> tuple[dict[int
     return row, may_be_rounded(chance for _, chance in given)
 
 
-def _add_row(builder: Builder, code: int, chances: Iterable[tuple[int, object]]) -> None:
+def _add_row(builder: Builder, code: int, chances: Iterable[tuple[int, object]], normalize: bool) -> None:
     row, rounded = _exactly(chances, f"state {code}")
+    if normalize and any(row.values()) and min(row.values()) >= 0:
+        total = sum(row.values())
+        row = {target: chance / total for target, chance in row.items()}
     if any(row.values()):
         builder.add_row(code, row, rounded=rounded, whole=True)
 
 
-def _set_initial(builder: Builder, chances: Iterable[tuple[int, object]]) -> None:
+def _set_initial(builder: Builder | Assembly, chances: Iterable[tuple[int, object]]) -> None:
     row, rounded = _exactly(chances, "initial")
     builder.set_initial(row, rounded=rounded)
 
 
+def _names(graph: networkx.DiGraph[Any], codes: Mapping[Any, int], numbered: bool) -> dict[int, str]:
+    """The nodes' `name`, or else the nodes themselves unless they are the codes. Names must differ."""
+    given = {codes[node]: str(data["name"]) for node, data in graph.nodes(data=True) if "name" in data}
+    own = {} if numbered else {code: str(node) for node, code in codes.items()}
+    return next((names for names in (own | given, own) if len(set(names.values())) == len(names)), {})
+
+
 def from_graph(
-    graph: networkx.DiGraph[Any], *, initial: Hashable | Mapping[Any, Number] = None, name: str | None = None
+    graph: networkx.DiGraph[Any],
+    *,
+    initial: Hashable | Mapping[Any, Number] = None,
+    name: str | None = None,
+    transpose: bool = False,
+    normalize: bool = False,
 ) -> Machine:
     """The chain in a directed graph, such as `Machine.graph()` gives.
 
     Edges need `probability` (or `weight`), summing to 1 at each node; a node without edges stays. Nodes may
-    have `estimate`, `initial` and `labels`. Whole numbers as nodes are codes. Other nodes are numbered in
-    order, and get their text as a label. Unless something says otherwise, the chain starts at the first node.
+    have `estimate`, `initial`, `labels` and `name`. Whole numbers as nodes are codes. Other nodes are numbered in
+    order, and get their text as a name and a label. Unless something says otherwise, the chain starts at the first
+    node. `transpose` turns every edge round, and `normalize` divides each node's weights by their sum.
     The graph's `node_default` and `edge_default`, as networkx reads them from GraphML, fill in what is missing.
 
     >>> import networkx
@@ -62,6 +83,8 @@ def from_graph(
     if not hasattr(graph, "is_directed") or not graph.is_directed() or not len(graph):
         raise SmallregError("the graph must be a directed networkx graph with at least one node")
     limits.check_size(len(graph), graph.number_of_edges())
+    if transpose:
+        graph = graph.reverse(copy=False)
     numbered = all(isinstance(node, Integral) and int(node) >= 0 for node in graph)
     codes = {node: int(node) if numbered else index for index, node in enumerate(graph)}
     bits = to_count(graph.graph["bits"], "bits", 1, limits.CODE_BITS) if "bits" in graph.graph else None
@@ -83,7 +106,7 @@ def from_graph(
             if "probability" not in data and "weight" not in data:
                 raise SmallregError(f"the edge from {quoted(node)} to {quoted(target)} has no 'probability'")
             row.append((codes[target], data.get("probability", data.get("weight"))))
-        _add_row(builder, codes[node], row)
+        _add_row(builder, codes[node], row, normalize)
     if initial is None:
         initial = marked
     first = (initial if isinstance(initial, Mapping) else {initial: 1}) or {next(iter(graph)): 1}
@@ -91,17 +114,7 @@ def from_graph(
         if node not in codes:
             raise SmallregError(f"the initial state {quoted(node)} is not a node of the graph")
     _set_initial(builder, ((codes[node], chance) for node, chance in first.items()))
-    return builder.build()
-
-
-def _rows_of(matrix: Any) -> Iterable[Iterable[tuple[int, object]]]:
-    if not hasattr(matrix, "tocsr"):
-        limits.check_size(len(matrix), int(np.count_nonzero(matrix)))
-        return (zip(np.flatnonzero(row).tolist(), row[np.flatnonzero(row)].tolist(), strict=True) for row in matrix)
-    limits.check_size(matrix.shape[0], matrix.nnz)
-    rows = matrix.tocsr()
-    spans = map(slice, rows.indptr[:-1], rows.indptr[1:])
-    return (zip(rows.indices[span].tolist(), rows.data[span].tolist(), strict=True) for span in spans)
+    return replace(builder.build(), names=_names(graph, codes, numbered))
 
 
 def from_matrix(
@@ -111,24 +124,29 @@ def from_matrix(
     estimates: Sequence[Number] | Mapping[Any, Number] | None = None,
     labels: Mapping[str, Iterable[int]] | None = None,
     name: str = "matrix",
+    transpose: bool = False,
+    normalize: bool = False,
 ) -> Machine:
     """The chain whose row i holds the probabilities out of state i: NumPy, SciPy sparse, pandas, or nested lists.
 
     A row of zeros stays. `initial` is a state, or a probability for each. Estimates default to state numbers.
     `labels` gives the states of each label. A frame's columns are matched to its rows by name, as are
-    `estimates` and `initial` if they are mappings or series; `initial` may also be one name.
+    `estimates` and `initial` if they are mappings or series; `initial` may also be one name. The states
+    keep those names. A frame may also be an edge list, with columns such as from, to and probability.
+    `transpose` is for columns that sum to 1, and `normalize` divides each row by its sum.
 
     >>> from_matrix([["1/3", "2/3"], [0, 1]]).transitions(0)
     {0: Fraction(1, 3), 1: Fraction(2, 3)}
+    >>> from_matrix([[9, 1], [5, 5]], normalize=True).transitions(0)
+    {0: Fraction(9, 10), 1: Fraction(1, 10)}
     """
-    names = None
     if hasattr(matrix, "columns") and hasattr(matrix, "iloc"):
-        matrix, names = frames.aligned(matrix)
-    if not hasattr(matrix, "tocsr"):
-        matrix = np.asarray(matrix, None if isinstance(matrix, np.ndarray) else object)
-    if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.shape[0]:
-        raise SmallregError(f"the matrix must be square, not of shape {matrix.shape}")
-    rows, states = _rows_of(matrix), matrix.shape[0]
+        listed = frames.listing_of(matrix)
+    elif hasattr(matrix, "tocsr"):
+        listed = listing.of_matrix(matrix)
+    else:
+        listed = listing.of_matrix(np.asarray(matrix, None if isinstance(matrix, np.ndarray) else object))
+    states, names = listed.states, list(listed.keys) or None
     if isinstance(initial, str):
         initial = {initial: 1}
     initial = frames.in_order(initial, "initial", names, states, missing=0)
@@ -136,15 +154,18 @@ def from_matrix(
     for what, values in (("estimates", estimates), ("initial", initial)):
         if isinstance(values, Sized) and len(values) != states:
             raise SmallregError(f"{what} must have one entry for each of the {states:,} states")
-    builder = Builder(name)
-    for state in range(states):
-        builder.add_state(state, state if estimates is None else to_fraction(estimates[state], "an estimate"))
+    values = None
+    if estimates is not None:
+        values = Numerals.of([to_fraction(estimates[state], "an estimate") for state in range(states)])
+        checked_codes(range(states), values, None, nullcontext)
+    assembly = Assembly(name, np.arange(states), values)
+    if names and names != headers.numbers(states):
+        assembly.names = dict(enumerate(names))
     for label, members in (labels or {}).items():
-        builder.labels[label] = [to_count(state, f"a state in {quoted(label)}", 0, states - 1) for state in members]
-    for state, row in enumerate(rows):
-        _add_row(builder, state, row)
+        assembly.add_label(label, [to_count(state, f"a state in {quoted(label)}", 0, states - 1) for state in members])
+    listing.set_rows(assembly, listed.entries, Adjustments(transpose, normalize), option="{}=True")
     if isinstance(initial, Iterable):
-        _set_initial(builder, enumerate(initial))
+        _set_initial(assembly, enumerate(initial))
     else:
-        _set_initial(builder, [(to_count(initial, "initial", 0, states - 1), 1)])
-    return builder.build()
+        _set_initial(assembly, [(to_count(initial, "initial", 0, states - 1), 1)])
+    return assembly.build()

@@ -8,14 +8,21 @@ import random
 import re
 import warnings
 
+import numpy as np
 import pytest
+from scipy import sparse
 
 import fsm
 from fsm.base.numbers import parse_option
+from fsm.formats.adjustments import Adjustments
 from fsm.formats.drn import read_drn
 from fsm.formats.graphml import read_graphml
 from fsm.formats.machine_reader import read_machine_file
-from fsm.formats.tra import read_tra
+from fsm.formats.matrix_files import read_matrix_market
+from fsm.formats.spreadsheet import read_spreadsheet
+from fsm.formats.tra import read_pexp, read_tra
+from tests.fsm.formats.test_other_formats import PEXP
+from tests.fsm.formats.test_tables import ARRAY, COUNTS, MARKET, MATRIX, saved
 from tests.support import BRANCHING, FAMILIES, SAMPLES
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "600"))
@@ -66,14 +73,49 @@ def on_redis(**given):
     return fsm.workload(**given).on(REDIS).mean_count
 
 
+TABLES = [
+    MATRIX,
+    COUNTS,
+    "Weather, 2024\n;a;b\na;12,5%;87,5%\nb;1;\n",
+    "0,1,1\n1,2,1\n2,0,1\n",
+    '0\t1\n0.5\t"0.5"\n1/3\t2/3\n',
+    ",from,to,p\n0,1,2,1\n1,2,1,1\n",
+]
+MARKETS = [
+    MARKET,
+    "%%MatrixMarket matrix array real general\n% dense\n2 2\n0.5\n1\n0.5\n0\n",
+    "%%MatrixMarket matrix array integer symmetric\n2 2\n0\n1\n0\n",
+    "%%MatrixMarket matrix coordinate pattern symmetric\n2 2 1\n2 1\n",
+]
+
+
+def adjusted(read):
+    """Reads with --transpose and --normalize on or off, as the text's length decides."""
+    return lambda text: read(text, "c", "c", Adjustments(len(text) % 4 == 0, len(text) % 3 == 0))
+
+
+def from_bytes(folder, name):
+    def parse(text):
+        (folder / name).write_bytes(text.encode("latin-1", "replace"))
+        return fsm.load(folder / name)
+
+    return parse
+
+
+def arrays():
+    files = [saved(np.save, ARRAY), saved(np.savez, P=ARRAY, names=["a", "b"])]
+    files.append(saved(sparse.save_npz, sparse.csr_array(ARRAY), compressed=False))
+    return [file.decode("latin-1") for file in files]
+
+
 def targets(folder):
-    machine_files = [BRANCHING.read_text(), *(file.read_text() for file in sorted(SAMPLES.glob("[mt]*-v1.json")))]
+    machine_files = [BRANCHING.read_text(), *(file.read_text() for file in sorted(SAMPLES.glob("[mt]*-v?.json")))]
     labels = []
     for dialect in ("prism", "storm"):
         exported(folder, "beside.tra", dialect=dialect)
         labels.append((folder / "beside.lab").read_text())
     tras = [exported(folder, "c.tra", dialect=dialect) for dialect in ("storm", "prism")]
-    tras += ["2 3\n- 1 -\n0 1 0.5 go\n0 1 0.5\n1 0 1\n", "1 2 1\n2 1 1\n"]
+    tras += ["2 3\n- 1 -\n0 1 0.5 go\n0 1 0.5\n1 0 1\n", "1 2 1\n2 1 1\n", "2 3\n0 0.5:0 0.5:1\n1 1:0 go\n"]
     return {
         "number": (["0.25", "1/30", "2^-70", "130,000", "10%", "1_000e-3"], parse_option),
         "spec": (FAMILIES, fsm.load),
@@ -85,12 +127,35 @@ def targets(folder):
         "tra": (tras, lambda text: read_tra(text, folder / "alone.tra", "alone")),
         "lab": (labels, from_file(folder, "beside.lab", lambda file: fsm.load(file.with_suffix(".tra")))),
         "drn": ([exported(folder, "c.drn")], lambda text: read_drn(text, "c.drn", "c")),
+        "pexp": ([PEXP], adjusted(read_pexp)),
+        "csv": (TABLES, adjusted(read_spreadsheet)),
+        "mtx": (MARKETS, adjusted(read_matrix_market)),
+        "numpy": (arrays(), from_bytes(folder, "c.npz")),
+        "unnamed": ([*TABLES, *MARKETS, *tras, PEXP], from_file(folder, "unnamed", fsm.load)),
         "certificate": ([(SAMPLES / "certificate-v1.json").read_text()], from_file(folder, "w", fsm.check_certificate)),
     }
 
 
 @pytest.mark.parametrize(
-    "parser", ["number", "spec", "trace", "sequence", "mix", "machine", "tra", "lab", "drn", "graphml", "certificate"]
+    "parser",
+    [
+        "number",
+        "spec",
+        "trace",
+        "sequence",
+        "mix",
+        "machine",
+        "tra",
+        "lab",
+        "drn",
+        "graphml",
+        "certificate",
+        "pexp",
+        "csv",
+        "mtx",
+        "numpy",
+        "unnamed",
+    ],
 )
 def test_mutated_input_gives_a_result_or_our_own_error(parser, tmp_path):
     (samples, parse), randomness = targets(tmp_path)[parser], random.Random(parser)

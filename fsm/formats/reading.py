@@ -1,0 +1,101 @@
+"""Picks the reader for a file: by its extension, or else by its content."""
+
+import os
+import re
+from pathlib import Path
+
+from fsm.base import limits
+from fsm.base.errors import SmallregError
+from fsm.base.files import check_file_size, first_bytes, read_text, text_blocks
+from fsm.formats.adjustments import Adjustments
+from fsm.formats.drn import read_drn
+from fsm.formats.foreign import refusal
+from fsm.formats.machine_reader import read_machine_file
+from fsm.formats.matrix_files import MATRIX_MARKET, read_matrix_market, read_numpy
+from fsm.formats.spreadsheet import read_spreadsheet
+from fsm.formats.tra import has_sections, read_pexp, read_tra
+from fsm.model.machine import Machine
+from fsm.model.product import AnyMachine
+
+_PACKED = (".gz", ".xz")
+_NUMPY = (".npy", ".npz")
+_NEVER_READ = (".dot", ".lab", ".sta")
+_FIRST_CHARACTER = {"{": ".json", "@": ".drn", "/": ".drn", "<": ".graphml"}
+# After any comments: the type of a model, PRISM's sizes, or a transition.
+_STARTS_AS_TRA = re.compile(r"\s*(?:#.*\n\s*)*(?:[A-Za-z]+[ \t]*\n\d+ \d+ |\d+ \d+\s)")
+
+
+def refuse_adjustments(adjust: Adjustments, what: str) -> None:
+    for option in ("transpose", "normalize"):
+        if getattr(adjust, option):
+            raise SmallregError(f"--{option} is for a chain from another tool, such as a matrix, not for {what}")
+
+
+def _read_graphml(text: str, path: Path, name: str, adjust: Adjustments) -> Machine:
+    from fsm.formats.graphml import read_graphml
+
+    return read_graphml(text, path, name, adjust)
+
+
+def _read_machine_file(text: str, path: Path, name: str, adjust: Adjustments) -> AnyMachine:
+    refuse_adjustments(adjust, f"the machine file {path}")
+    return read_machine_file(text, path, name)
+
+
+def _read_rows(text: str, path: Path, name: str, adjust: Adjustments) -> Machine:
+    """Lines of numbers are a `.tra` if they can be, and else a table. An error is that of the likelier."""
+    try:
+        return read_tra(text, path, name, adjust)
+    except SmallregError as as_tra:
+        try:
+            return read_spreadsheet(text, path, name, adjust)
+        except SmallregError as as_table:
+            raise as_tra if _STARTS_AS_TRA.match(text[:4096]) else as_table from None
+
+
+_READERS = {
+    ".json": _read_machine_file,
+    ".drn": read_drn,
+    ".tra": read_tra,
+    ".pexp": read_pexp,
+    ".graphml": _read_graphml,
+    ".csv": read_spreadsheet,
+    ".tsv": read_spreadsheet,
+    ".mtx": read_matrix_market,
+}
+
+
+def _suffix_for(text: str) -> str:
+    head = text[:4096].lstrip().lower()
+    if head.startswith(MATRIX_MARKET):
+        return ".mtx"
+    if head.startswith("# transitions") and has_sections(text):
+        return ".pexp"
+    return _FIRST_CHARACTER.get(head[:1], "")
+
+
+def _read(path: Path, name: str, suffix: str, adjust: Adjustments) -> AnyMachine:
+    if suffix in _NUMPY or first_bytes(path).startswith(b"\x93NUMPY"):
+        return read_numpy(path, name, adjust)
+    if suffix == ".json" and path.is_file():
+        # Counting the states is much quicker than reading them.
+        check_file_size(path)
+        states = sum(block.count('"estimate"') for block in text_blocks(path))
+        limits.check_size(states, advice=f"use a smaller machine than that in {path}")
+    text = read_text(path)
+    reader = _READERS.get(suffix) or _READERS.get(_suffix_for(text), _read_rows)
+    return reader(text, path, name, adjust)
+
+
+def read_file(path: Path, adjust: Adjustments) -> AnyMachine:
+    plain = path.with_suffix("") if path.suffix.lower() in _PACKED else path
+    suffix = plain.suffix.lower()
+    if suffix in _NEVER_READ and (error := refusal(path, suffix)):
+        raise error
+    try:
+        return _read(path, plain.stem, suffix, adjust)
+    except SmallregError:
+        # Only now, so that a file that we can read is read whatever its name.
+        if os.path.isfile(path) and (error := refusal(path, suffix)):  # noqa: PTH113 (it never raises)
+            raise error from None
+        raise
