@@ -28,6 +28,7 @@ from fsm.pictures.sketch import Sketch, sketch_of
 from fsm.pictures.style import GREEN, GREY, INK, ORANGE, RED, picture_format, save_figure
 
 _LINE = 0.145
+_NAME_WIDTH = 24
 _ON_WHITE: dict[str, Any] = {"bbox": {"facecolor": "white", "linewidth": 0, "pad": 0.6}}
 
 
@@ -39,13 +40,23 @@ def _share_text(share: float) -> str:
     return "≈ 100%" if share > 0.9995 else f"{100 * share:.{2 if share < 0.1 else 3}g}%"
 
 
+def _only_numbers(machine: Machine) -> bool:
+    """Whether states have names, and estimates that only repeat their codes."""
+    return bool(machine.names) and np.array_equal(machine.estimates, machine.codes)
+
+
 def _box_texts(machine: Machine, states: Ints) -> list[str]:
     codes, estimates = machine.codes[states], machine.estimates[states]
     texts = [
         _span(str(codes.min()), str(codes.max())),
         "≈ " + _span(short_amount(estimates.min()), short_amount(estimates.max())),
     ]
-    labels = [label for label, flags in machine.labels.items() if flags[states].all()]
+    name = machine.names.get(int(codes[0])) if len(states) == 1 else None
+    if name is not None:
+        texts[0] = one_line(name, _NAME_WIDTH)
+        if _only_numbers(machine):
+            texts[1] = f"code {codes[0]}"
+    labels = [label for label, flags in machine.labels.items() if flags[states].all() and label != name]
     # An absorbing state is marked by its border, so its usual label would only widen every box.
     named = [label for label in labels if label != SATURATED or machine.table().leave[states].any()]
     return [*texts, one_line(", ".join(named), 16)] if named else texts
@@ -81,8 +92,11 @@ class Drawing:
             self.layout = layout.by_graphviz(sketch.boxes, self.arrows, self.box, [boxes for boxes, _ in self.classes])
         else:
             self.layout = layout.on_grid(sketch.cells, self.arrows, self.box, sketch.column_names)
+        content = "a code and its estimate"
+        if self.machine.names and sketch.boxes == self.machine.states:
+            content = f"a state's name and its {'code' if _only_numbers(self.machine) else 'estimate'}"
         self.notes = [
-            "Each box has a code and its estimate. Arrows have their probability; what is left over stays.",
+            f"Each box has {content}. Arrows have their probability; what is left over stays.",
             *sketch.notes,
         ]
         self._paint_classes()

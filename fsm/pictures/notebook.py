@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from fsm.analysis.results import Distribution
 from fsm.base.known import Known
 from fsm.base.text import amount_text, chance_text, count_text, one_line
+from fsm.model.machine import Machine
 from fsm.model.product import AnyMachine
 from fsm.pictures.charts import plot_distribution
 from fsm.pictures.drawing import draw
@@ -29,18 +30,23 @@ def _picture(figure: Figure, salt: str) -> str:
     return f'<div style="overflow-x:auto">{inline_svg(figure, salt)}</div>'
 
 
+def _called(machine: Machine, state: int) -> str:
+    code = int(machine.codes[state])
+    return f"{code} ({machine.names[code]})" if code in machine.names else str(code)
+
+
 def machine_html(machine: AnyMachine) -> str:
     base = machine.base
     rows: list[Sequence[object]] = []
     for state in range(min(base.states, _ROWS)):
         moves = (
-            f"{base.codes[to]} with {chance_text(chance)}"
+            f"{_called(base, to)} with {chance_text(chance)}"
             for to, chance in base.table().row(state).items()
             if to != state
         )
         rows.append(
             (
-                base.codes[state],
+                _called(base, state),
                 amount_text(base.estimates[state]),
                 ", ".join(moves),
                 ", ".join(base.labels_of(state)),
@@ -67,7 +73,7 @@ def distribution_html(law: Distribution) -> str:
     likeliest = np.sort(law.support[np.argsort(-law.probabilities[law.support])[:_ROWS]])
     rows = [
         (
-            law.states_of.codes[at] if law.states_of else "",
+            _called(law.states_of, at) if law.states_of else "",
             Known.within(float(law.estimates[at]), law.resolution).amount(),
             law.known_probability(at).percent(),
         )

@@ -14,7 +14,7 @@ from smallreg.commands.printing import about, progress, show
 
 
 @click.command(short_help="Exact answers: distribution, worst case, reach, steady state.")
-@options.spec
+@options.together(options.spec, options.chain)
 @options.workload
 @options.together(options.epsilon, options.max_count)
 @click.option("--delta", type=options.NUMBER, help="Find the counts that fail at most this often.")
@@ -23,7 +23,9 @@ from smallreg.commands.printing import about, progress, show
 @click.option("--quantile", type=options.NUMBER, multiple=True, help="A quantile of the estimate; may be repeated.")
 @click.option("--memory", is_flag=True, help="The distribution of the bits in use.")
 @click.option(
-    "--reach", metavar="LABEL", help="The chance and the time to reach a label, within the workload if given."
+    "--reach",
+    metavar="STATE",
+    help="The chance and the time to reach a code, a state's name or a label, within the workload if given.",
 )
 @click.option("--steady-state", is_flag=True, help="The share of the long run in each state.")
 @click.option(
@@ -44,6 +46,7 @@ def analyze(spec: str, random_bits: int | None, work: int, as_json: bool, **aske
     machine = options.machine_from(spec, random_bits)
     with progress("Analysing") as bar:
         answer = Answer(machine, input, mix, asked["epsilon"], work, bar, *about(machine))
+        answer.describe(click.get_current_context().params["start"])
         if workload is not None:
             answer.after(workload, asked["distribution"], asked["exact"], asked["quantile"], asked["memory"])
         if "max_count" in given:

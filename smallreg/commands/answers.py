@@ -13,7 +13,7 @@ import fsm
 from fsm.base.errors import located, quoted
 from fsm.base.known import UNDERFLOW, Known, count_limit_text
 from fsm.base.numbers import fraction_text
-from fsm.base.text import amount_text, count_text, events_text, percent_text
+from fsm.base.text import amount_text, count_text, events_text, one_line, percent_text
 from smallreg.commands.printing import Rows, guarantee_keys, known_keys, worst_keys
 
 if TYPE_CHECKING:
@@ -27,18 +27,12 @@ if TYPE_CHECKING:
 _CHANCE_DIGITS = 6
 _AMOUNT_DIGITS = 10
 _MOST_CODES = 8
+_NAME_WIDTH = 60
 _MOST_SHARES = 20
 
 
 def _chance(value: Known | Fraction) -> str:
     return fraction_text(value) if isinstance(value, Fraction) else value.percent(_CHANCE_DIGITS)
-
-
-def _some(codes: Sequence[int]) -> str:
-    shown = [str(code) for code in codes[:_MOST_CODES]]
-    if len(codes) > _MOST_CODES:
-        shown.append("…")
-    return f"{len(codes):,} ({', '.join(shown)})" if codes else "0"
 
 
 @dataclass
@@ -66,6 +60,32 @@ class Answer:
     def add(self, key: str, value: object, name: str, text: str) -> None:
         self.keys[key] = value
         self.rows.append((name, text))
+
+    def describe(self, start: str | None) -> None:
+        """The names of the states, and the start where the file does not make it plain."""
+        machine = self.machine.base
+        if machine.names:
+            self.keys["names"] = machine.names
+        if machine is self.machine and (machine.names or start is not None):
+            codes = machine.codes[machine.initial > 0].tolist()
+            self.add("start", codes, "start", self._called(codes[0]) if len(codes) == 1 else self._some(codes))
+
+    def _called(self, code: int) -> str:
+        names = self.machine.base.names if self.machine.base is self.machine else {}
+        return one_line(names[code], _NAME_WIDTH) if code in names else str(code)
+
+    def _some(self, codes: Sequence[int]) -> str:
+        shown = [self._called(code) for code in codes[:_MOST_CODES]]
+        if len(codes) > _MOST_CODES:
+            shown.append("…")
+        return f"{len(codes):,} ({', '.join(shown)})" if codes else "0"
+
+    def _add_table(self, heading: Sequence[str], by_code: Mapping[int, Sequence[str]]) -> None:
+        """A row for each code, with its state's name if states have names."""
+        if self.machine.base is self.machine and (names := self.machine.base.names):
+            heading = ["state", *heading]
+            by_code = {code: [self._called(code) if code in names else "", *cells] for code, cells in by_code.items()}
+        self.tables.append([("code", *heading), *((code, *cells) for code, cells in by_code.items())])
 
     def _add_known(self, key: str, value: Known | Fraction, name: str, text: str) -> None:
         self.keys |= {key: value} if isinstance(value, Fraction) else known_keys(**{key: value})
@@ -153,8 +173,8 @@ class Answer:
             self.keys |= known_keys(distribution=chances)
         else:
             self.keys["distribution"] = chances
-        lines = [(code, amount_text(self.machine.estimate(code)), _chance(each)) for code, each in chances.items()]
-        self.tables.append([("code", "estimate", "probability"), *lines])
+        lines = {code: (amount_text(self.machine.estimate(code)), _chance(each)) for code, each in chances.items()}
+        self._add_table(("estimate", "probability"), lines)
         if law.fractions is None and law.has_lost_states:
             self.tables.append(f"Every other code has a probability below {UNDERFLOW:g}.")
 
@@ -239,7 +259,7 @@ class Answer:
         heading = "share of the long run"
         if len(shares) > _MOST_SHARES:
             heading += f" (the {_MOST_SHARES} largest)"
-        self.tables.append([("code", heading), *((code, _chance(shares[code])) for code in likeliest)])
+        self._add_table([heading], {code: [_chance(shares[code])] for code in likeliest})
 
     def interval(self, code: int, confidence: Fraction) -> None:
         low, high = fsm.confidence_interval(self.chain, code, confidence=confidence)
@@ -254,11 +274,11 @@ class Answer:
     def structure(self) -> None:
         found = fsm.structure(self.chain)
         self.keys["structure"] = vars(found)
-        self.rows += [(kind, _some(getattr(found, kind))) for kind in ("reachable", "transient", "absorbing")]
+        self.rows += [(kind, self._some(getattr(found, kind))) for kind in ("reachable", "transient", "absorbing")]
         cycling = [
             (codes, period) for codes, period in zip(found.recurrent, found.periods, strict=True) if len(codes) > 1
         ]
-        self.rows += [("recurrent class", f"{_some(codes)}, period {period:,}") for codes, period in cycling[:10]]
+        self.rows += [("recurrent class", f"{self._some(codes)}, period {period:,}") for codes, period in cycling[:10]]
 
     def overview(self) -> None:
         from fsm.analysis.headline import headline

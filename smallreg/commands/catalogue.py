@@ -39,7 +39,7 @@ def list_counters(as_json: bool) -> None:
 
 
 @click.command("compile", short_help="Write the state machine to a file.")
-@options.together(options.spec, options.random_bits)
+@options.together(options.spec, options.chain, options.random_bits)
 @click.option("--flatten/--factored", default=None, help="For a product in .json.  [default: flatten if small]")
 @click.option("--input", "input_name", default="inc", help="The input whose chain a .drn, .tra or .graphml holds.")
 @click.option("--dialect", default="storm", help="For .tra: storm (the default) or prism.")

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import shlex
 from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import click
 
@@ -46,6 +47,23 @@ def together(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
         return command
 
     return apply
+
+
+_CHAIN_OPTIONS = ("start", "transpose", "normalize")
+
+
+def chain(command: Command) -> Command:
+    """The options for loading a SPEC. The command does not see them: `machine_from` takes them from the context."""
+
+    @wraps(command)
+    def without_them(**arguments: Any) -> Any:
+        return command(**{name: value for name, value in arguments.items() if name not in _CHAIN_OPTIONS})
+
+    return together(
+        click.option("--start", metavar="STATE", help="Start here: a code, a state's name or a label."),
+        click.option("--transpose", is_flag=True, help="The file's columns sum to 1, not its rows."),
+        click.option("--normalize", is_flag=True, help="Divide the file's rows by their sums: for counts or rounding."),
+    )(cast(Command, without_them))
 
 
 spec = click.argument("spec")
@@ -95,7 +113,8 @@ def output(help: str, required: bool = True, default: str | None = None) -> Call
 
 
 def machine_from(spec: str, random_bits: int | None = None) -> AnyMachine:
-    machine = fsm.load(spec)
+    given = click.get_current_context().params
+    machine = fsm.load(spec, **{name: given[name] for name in _CHAIN_OPTIONS if name in given})
     return machine if random_bits is None else fsm.quantize(machine, random_bits)
 
 
@@ -110,7 +129,7 @@ def workload_from(given: dict[str, Any], usual_events: Callable[[], int] | None 
 
 
 def design_from(spec: str, *, counters: int | None = None, axi: bool = False, **options: Any) -> Design:
-    machine = fsm.load(spec)
+    machine = machine_from(spec)
     if counters is not None:
         return (hdl.AxiBank if axi else hdl.Bank)(machine, counters=counters, **options)
     if axi:
