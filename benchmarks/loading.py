@@ -1,0 +1,62 @@
+"""Loading large chains: DRN files beside Storm, and a machine file of 2^20 states."""
+
+import tempfile
+import warnings
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import fsm
+from benchmarks.measuring import Row, seconds, warm_process
+
+_SIDE, _PROCESSES = 447, 13
+_WALK = f"""dtmc
+module walk
+  x: [0..{_SIDE}];
+  y: [0..{_SIDE}];
+  [] x < {_SIDE} & y < {_SIDE} -> 0.3: (x' = x + 1) + 0.7: (y' = y + 1);
+  [] x = {_SIDE} | y = {_SIDE} -> true;
+endmodule
+label "edge" = x = {_SIDE};
+rewards "steps" true: 1; endrewards
+"""
+
+
+def _herman() -> str:
+    """Herman's ring: a process that equals its neighbour has a token, and tosses a coin."""
+    parts = ["dtmc"]
+    for process in range(_PROCESSES):
+        own, left = f"x{process}", f"x{(process - 1) % _PROCESSES}"
+        toss = f"[step] {own} = {left} -> 0.5: ({own}' = 0) + 0.5: ({own}' = 1);"
+        copy = f"[step] {own} != {left} -> ({own}' = {left});"
+        parts.append(f"module p{process} {own}: [0..1]; {toss} {copy} endmodule")
+    return "\n".join([*parts, "init true endinit"])
+
+
+def _beside_storm(program: str, folder: Path) -> Row:
+    import stormpy
+
+    source, file = folder / "model.pm", str(folder / "model.drn")
+    source.write_text(program)
+    model = stormpy.build_model(stormpy.parse_prism_program(str(source)))
+    stormpy.io.export_to_drn(model, file)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", fsm.SmallregWarning)
+        if len(fsm.load(file).base.table().entries()[0]) != model.nr_transitions:
+            raise RuntimeError("Storm has another number of transitions")
+        ours = seconds(partial(fsm.load, file))
+    storm = seconds(partial(stormpy.build_model_from_drn, file))
+    what = f"loading DRN, {model.nr_states:,} states and {model.nr_transitions:,} transitions"
+    return Row(what, ours / storm, "×", at_most=1.5, ours=f"{ours:.2f} s", peer=f"Storm, {storm:.2f} s")
+
+
+def rows() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        for program in (_WALK, _herman()):
+            yield _beside_storm(program, folder)
+        file = folder / "machine.json"
+        fsm.save(fsm.load("morris:a=0.00001,bits=20"), file)
+        elapsed, peak = warm_process("analyze", file, "--events", 1)
+    yield Row("loading a machine file of 2²⁰ states", elapsed, " s", at_most=5)
+    yield Row("its memory", peak, " MB", at_most=1000)
