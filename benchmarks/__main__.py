@@ -5,7 +5,18 @@ import sys
 
 from fsm.base.errors import SmallregError
 
-GROUPS = ("simulation", "analysis", "solving", "hardware", "mutants", "software", "commands", "scaling", "refusals")
+GROUPS = (
+    "simulation",
+    "analysis",
+    "solving",
+    "hardware",
+    "mutants",
+    "software",
+    "commands",
+    "loading",
+    "scaling",
+    "refusals",
+)
 
 
 def main() -> None:

@@ -40,6 +40,7 @@ def derandomized(machine: Machine) -> Machine:
         initial=(states == _likeliest(machine.exact_initial())).astype(np.float64),
         tables={INC: table},
         labels=machine.labels,
+        names=machine.names,
         fields=machine.fields,
     )
 

@@ -79,6 +79,7 @@ def as_built(
         initial=initial[keep],
         tables={input: table.restricted(keep) for input, table in tables.items()},
         labels={label: flags[keep] for label, flags in labels.items()},
+        names={code: ideal.names[code] for code in ideal.codes[keep].tolist() if code in ideal.names},
         spec=None,
         random_bits=random_bits,
         cut_off=ideal.cut_off + int(np.count_nonzero(~keep)),

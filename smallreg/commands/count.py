@@ -4,7 +4,6 @@ from pathlib import Path
 
 import click
 
-import fsm
 import smallreg
 from fsm.base.text import amount_text, percent_text
 from smallreg.commands import options
@@ -13,7 +12,7 @@ from smallreg.commands.printing import about, progress, show
 
 
 @click.command(short_help="Count letter n-grams of texts in a bank of counters.")
-@options.spec
+@options.together(options.spec, options.chain)
 @click.argument("files", metavar="FILE...", type=options.PATH, nargs=-1, required=True)
 @click.option("--ngram", type=options.COUNT, default=3, show_default=True, help="Letters per n-gram.")
 @click.option("--engine", default="software", help="software (the default), or native for the simulated hardware bank.")
@@ -36,7 +35,7 @@ def count(
     from fsm.formats.tables import csv_text
     from fsm.model.driven import counting
 
-    machine = counting(fsm.load(spec), input)
+    machine = counting(options.machine_from(spec), input)
     with cluster(scheduler) as executor, progress("Counting") as bar:
         result = smallreg.count_ngrams(
             machine, files, length=ngram, engine=engine, seed=seed, executor=executor, progress=bar

@@ -76,6 +76,7 @@ def design(output: Path | None, as_json: bool, **goal: Any) -> None:
 
 @click.command(short_help="Counters side by side.")
 @click.argument("specs", metavar="SPEC...", nargs=-1, required=True)
+@options.chain
 @click.option("--events", type=options.EVENTS, help="The count at which to compare.")
 @options.together(options.epsilon, options.max_count, options.input, options.random_bits, options.as_json)
 def compare(

@@ -15,7 +15,8 @@ _FIRST_TOOL_RUN = "(tools from the synth extra take a minute more the first time
 
 
 @click.command(short_help="Write Verilog, a testbench, a datasheet and more.")
-@options.together(options.spec, options.circuit, options.bank, options.axi, _name, options.epsilon, options.max_count)
+@options.together(options.spec, options.chain)
+@options.together(options.circuit, options.bank, options.axi, _name, options.epsilon, options.max_count)
 @options.input
 @options.output("The folder to write to.")
 @options.as_json
@@ -40,7 +41,8 @@ def emit(
 
 
 @click.command(short_help="Prove that the Verilog is the machine as built.")
-@options.together(options.spec, options.circuit, options.bank, options.axi, _name)
+@options.together(options.spec, options.chain)
+@options.together(options.circuit, options.bank, options.axi, _name)
 @click.option(
     "--verilog",
     type=options.PATH,
@@ -69,7 +71,8 @@ def verify(spec: str, name: str, verilog: Path | None, as_json: bool, **circuit:
 
 
 @click.command(short_help="Place and route for an FPGA, beside an exact counter.")
-@options.together(options.spec, options.circuit, options.bank, options.axi)
+@options.together(options.spec, options.chain)
+@options.together(options.circuit, options.bank, options.axi)
 @click.option("--target", required=True, help="ice40 or ecp5.")
 @click.option(
     "--max-count",

@@ -28,7 +28,7 @@ _WITNESS_KEYS = (
 
 
 @click.command(short_help="Run the pumping argument: a count at which the counter must fail.")
-@options.spec
+@options.together(options.spec, options.chain)
 @click.option("--threshold", type=options.EVENTS, help="T.  [default: 4·2^bits]")
 @options.together(options.input, options.random_bits)
 @options.output("Write the witness to this JSON certificate.", required=False)

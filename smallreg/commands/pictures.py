@@ -15,7 +15,7 @@ from smallreg.commands.printing import about, progress, show
 
 
 @click.command(short_help="Draw the state space.")
-@options.spec
+@options.together(options.spec, options.chain)
 @options.workload
 @click.option("--lasso", is_flag=True, help="Lay the likeliest run and its pumping witness over the drawing.")
 @click.option(
@@ -71,6 +71,7 @@ def _check_any_has_hardware(machines: list[Any]) -> None:
 
 @click.command(short_help="One offline HTML page for one counter or several.")
 @click.argument("specs", metavar="SPEC...", nargs=-1, required=True)
+@options.chain
 @options.together(options.epsilon, options.delta, options.max_count)
 @options.workload
 @options.together(options.trials, options.seed, options.random_bits)

@@ -62,7 +62,8 @@ def _without_hardware(
 
 
 @click.command(short_help="Compile, analyse, emit, simulate and compare: the main job.")
-@options.together(options.spec, options.workload, options.trials, options.seed)
+@options.together(options.spec, options.chain)
+@options.together(options.workload, options.trials, options.seed)
 @options.together(options.epsilon, options.delta, options.max_count, options.circuit, options.engine, options.threads)
 @options.output("The folder for the four files.", default="smallreg-run")
 @options.as_json
@@ -83,7 +84,7 @@ def run(
     Writes machine.json (as built), counter.v, wave.vcd (the start of the first trial) and report.html.
     A mean or median with too many copies for hardware gets only the first and the last.
     """
-    machine = fsm.load(spec)
+    machine = options.machine_from(spec)
     try:
         counter = hdl.Counter(machine, rng=rng, random_bits=random_bits, shape=shape)
     except LimitError as error:

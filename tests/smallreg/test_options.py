@@ -7,6 +7,7 @@ from pathlib import Path
 import click
 import pytest
 
+import fsm
 import hdl
 from hdl.sim import trials
 from smallreg.cli import command, execute
@@ -201,7 +202,29 @@ def test_each_option_reaches_the_slow_tools(line, outcome, monkeypatch):
         assert "endmodule" in plain and "endmodule" in changed and plain != changed, change
 
 
+LOADING = {"--start", "--transpose", "--normalize"}
+LOADERS = {
+    **dict.fromkeys(["analyze", "compare", "pump", "run", "verify"], ""),
+    **dict.fromkeys(["compile", "draw", "emit", "report"], "-o out.json"),
+    "count": "words.txt",
+    "simulate": "--events 1",
+    "synth": "--target ice40",
+}
+
+
+@pytest.mark.parametrize("name", LOADERS)
+def test_the_options_for_loading_reach_the_loader(name, outcome, monkeypatch):
+    def stop(spec, **options):
+        raise click.ClickException(repr(options))
+
+    monkeypatch.setattr(fsm, "load", stop)
+    said = outcome(f"{name} c.csv {LOADERS[name]} --start wet --transpose --normalize")[1]
+    assert "{'start': 'wet', 'transpose': True, 'normalize': True}" in said
+
+
 REFUSED = [
+    "analyze morris --transpose",
+    "analyze decaying.json --normalize",
     *(f"{name} morris --shape serial --random-bits 8" for name in ("run", "verify", "simulate --events 1")),
     "emit morris -o out --shape serial --random-bits 8",
     "synth morris --target ice40 --shape serial --random-bits 8",
@@ -249,5 +272,7 @@ def test_no_option_is_left_out_of_these_tests(name):
     tried = {word for line, changes in lines.items() for word in " ".join([line, *changes]).split()}
     parameters = [each for each in command.commands[name].params if isinstance(each, click.Option)]
     options = {flag for each in parameters for flag in (each.opts[-1], *each.secondary_opts)}
+    if name in LOADERS:
+        tried |= LOADING
     assert options - tried - ELSEWHERE.get(name, set()) == set()
     assert {rule.option for rule in RULES.get(name, [])} <= options
