@@ -95,7 +95,7 @@ class _Settling:
         """
         walk, left = self.walk, self.events - self.walk.steps
         closed, out = walk.moving & ~waiting, walk.step[:, waiting]
-        occupied = shape.later(left, excess)[2]
+        _, _, occupied, flow_error = shape.later(left, excess)
         feeders = np.unique(shape.part[out.T @ closed.astype(np.float64) > 0])
         if len(feeders) > _MOST_FEEDERS:
             return None
@@ -107,13 +107,13 @@ class _Settling:
             lag = max(lag, found[1])
         if lag > walk.affordable:
             return None
-        mass, mass_error, earlier = shape.later(left - lag, excess)
+        mass, mass_error, earlier, _ = shape.later(left - lag, excess)
         walk.vector = np.where(closed, 0, walk.vector + out @ earlier)
         walk.vector[waiting] = mass
         walk.take(lag)
         shares = [1, *(np.bincount(shape.part, earlier) / np.bincount(shape.part, occupied))[feeders]]
         arrived = sum(each.vector * (share * SCALE) for each, share in zip(settled, shares, strict=True))
-        leaping = max(shape.spread(excess).max() ** 3 - 1, mass_error.max())
+        leaping = max(flow_error, mass_error.max())
         error = (1 + leaping) * (1 + max(each.rounding for each in settled)) - 1
         # The walk has left its own time, so it cannot go on.
         walk.spent = math.ceil(walk.work)
@@ -130,9 +130,9 @@ class _Settling:
             return None
         if not np.array_equal(waiting, walk.moving):
             return self._leap_and_mix(shape, waiting, excess, tolerance)
-        mass, mass_error, occupied = shape.later(left, excess)
+        mass, mass_error, occupied, flow_error = shape.later(left, excess)
         vector = walk.vector + walk.step[:, walk.moving] @ occupied
-        errors = np.full(len(vector), shape.spread(excess).max() ** 3 - 1)
+        errors = np.full(len(vector), flow_error)
         vector[walk.moving], errors[walk.moving] = mass, mass_error
         return self._result(vector, errors)
 

@@ -10,7 +10,7 @@ also shrink the spread's excess over 1 by that share, so with g = (b/a)^m the ex
 The chance of leaving in a step stays within the same spread. It is taken from the flow out, never from 1 - a.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csgraph
@@ -23,6 +23,18 @@ _ROUNDING = float(np.finfo(np.float64).eps)
 _GONE = 750.0
 # Exponents are capped here, where a bound is useless anyway, so that nothing overflows.
 _USELESS = 100.0
+
+
+class Later(NamedTuple):
+    """Each state's `mass` after some events, and the sum of its masses before each, which gives the flow out.
+
+    Both errors are relative.
+    """
+
+    mass: Floats
+    mass_error: Floats
+    occupied: Floats
+    flow_error: float
 
 
 class Shape:
@@ -85,18 +97,11 @@ class Shape:
             for_good = np.minimum(for_good, bound)
         return np.asarray(np.minimum(for_good, np.expm1(np.minimum(float(events) * drift, _USELESS))), np.float64)
 
-    def spread(self, excess: Floats) -> Floats:
-        """The factor by which a sum over a part's states may be off, with its rounding."""
-        return (1 + excess) * (1 + self._entry_error + (len(self.mass) + 8) * _ROUNDING)
-
-    def later(self, events: int, excess: Floats) -> tuple[Floats, Floats, Floats]:
-        """For each state: the mass after `events`, its relative error, and the sum of its masses before each.
-
-        Those sums give the flow out, whose relative error is at most that of `spread(excess)` cubed.
-        """
+    def later(self, events: int, excess: Floats) -> Later:
         totals = np.bincount(self.part, self.mass)
         hazard = np.bincount(self.part, self.mass * self._leaves) / totals
-        spread = self.spread(excess)
+        # The factor by which any sum over a part's states may be off, with its rounding.
+        spread = (1 + excess) * (1 + self._entry_error + (len(self.mass) + 8) * _ROUNDING)
         with np.errstate(divide="ignore"):
             least, decay, most = (
                 -float(events) * np.log1p(-np.minimum(each, 1)) for each in (hazard / spread, hazard, hazard * spread)
@@ -104,5 +109,8 @@ class Shape:
         # Where next to nothing leaves, the hazard may have underflowed.
         duration = np.divide(-np.expm1(-decay), hazard, out=np.full(self._count, float(events)), where=decay > 1e-17)
         doubt = np.subtract(most, decay, out=np.zeros(self._count), where=least < _GONE)
-        error = spread * np.exp(np.minimum(doubt, _USELESS)) - 1
-        return self.mass * np.exp(-decay)[self.part], error[self.part], self.mass * duration[self.part]
+        mass_error = spread * np.exp(np.minimum(doubt, _USELESS)) - 1
+        # The duration changes at most in proportion to the hazard, and less while little has left.
+        flow_error = spread ** (1 + np.minimum(2 * most, 1)) - 1
+        mass, occupied = self.mass * np.exp(-decay)[self.part], self.mass * duration[self.part]
+        return Later(mass, mass_error[self.part], occupied, float(flow_error.max()))

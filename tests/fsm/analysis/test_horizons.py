@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import sparse
 
 import fsm
 from benchmarks.chain_models import chain, row_sampling
@@ -73,6 +74,20 @@ def test_a_shape_that_only_seems_at_rest_is_not_trusted(monkeypatch):
     assert settled(machine, 10**25, work=10**5) is None
     monkeypatch.setattr(Shape, "excess", lambda *arguments: np.zeros(1))
     assert not holds(settled(machine, 10**25, work=10**5), exactly(machine, 10**25))
+
+
+@pytest.mark.parametrize("events", [3, 300, 10**5])
+def test_the_bounds_hold_for_a_shape_that_is_visibly_off(events):
+    step = np.array([[0.5, 0.2, 0], [0.499, 0.7, 0.3], [0, 0.1, 0.699]])
+    resting = np.abs(np.linalg.eig(step)[1][:, np.linalg.eigvals(step).argmax()])
+    mass = resting * [1, 1.001, 0.999]
+    shape = Shape(sparse.csr_array(step), 1 - step.sum(axis=0), mass, 1e-15)
+    excess = shape.excess(events, 1, 100)
+    later, truth = shape.later(events, excess), np.linalg.matrix_power(step, events) @ mass
+    assert 1e-4 < (truth / mass).max() / (truth / mass).min() - 1 <= excess[0] < 0.05
+    assert np.all(np.abs(truth / later.mass - 1) <= later.mass_error)
+    occupied = np.linalg.solve(np.eye(3) - step, mass - truth)
+    assert later.occupied == pytest.approx(occupied, rel=later.flow_error)
 
 
 def test_a_shape_that_cannot_be_proved_may_still_die_out():
