@@ -9,6 +9,7 @@ GROUPS = (
     "simulation",
     "analysis",
     "solving",
+    "designer",
     "hardware",
     "mutants",
     "software",

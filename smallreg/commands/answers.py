@@ -15,6 +15,7 @@ from fsm.base.known import UNDERFLOW, Known, count_limit_text
 from fsm.base.numbers import fraction_text
 from fsm.base.text import amount_text, count_text, events_text, one_line, percent_text
 from smallreg.commands.printing import Rows, guarantee_keys, known_keys, worst_keys
+from smallreg.commands.promises import promise_answer, source_keys, source_rows
 
 if TYPE_CHECKING:
     from fsm.analysis.results import Distribution
@@ -187,6 +188,8 @@ class Answer:
         self.tables.append([(heading, "probability"), *lines])
 
     def worst(self, max_count: int) -> None:
+        from fsm.bounds.sources import source_bounds
+
         assert self.epsilon is not None
         worst = fsm.worst_case(
             self.chain, max_count=max_count, epsilon=self.epsilon, work=self.work, progress=self.progress
@@ -201,6 +204,9 @@ class Answer:
         if not is_settled:
             bound = worst.known.percent_at_most(_CHANCE_DIGITS)
             self.rows.append(("no count is above", f"{bound}; raise --work to close the gap"))
+        bounds = source_bounds(self.chain, self.epsilon)
+        self.keys |= source_keys(bounds)
+        self.rows += source_rows(bounds)
 
     def useful(self, delta: Fraction, max_count: int | None) -> None:
         found = fsm.useful_range(
@@ -284,5 +290,7 @@ class Answer:
         from fsm.analysis.headline import headline
 
         found = headline(self.machine, input=self.input, epsilon=self.epsilon)
-        self.keys |= guarantee_keys(found)
+        promised, beside = promise_answer(self.machine, found)
+        self.keys |= guarantee_keys(found) | promised
+        self.rows += beside
         self.tables.append(found.sentence)

@@ -110,6 +110,13 @@ RULES: dict[str, list[Rule]] = {
         *_apart("--reach", "--exact"),
         *_apart("--mix", "--max-count", "--delta", "--reading"),
     ],
+    "design": [
+        Rule(
+            "--effort",
+            lambda line: line.has("--family") and line.values["--family"].strip().lower() != "tuned",
+            "takes no part in a family of the catalogue: it scales the tuning",
+        )
+    ],
     "emit": [_ONE_COIN],
     "simulate": [_ONE_COIN, _ONE_THREAD, _needs("--vcd-cycles", "--vcd"), _needs("--mix", "--events")],
     "draw": [_needs("--mix", "--events")],

@@ -35,6 +35,7 @@ CHANGES = {
         "--bits 5 | --bits 6",
         "--delta 0.2 | --delta 0.001",
     ],
+    "design --max-count 200 --epsilon 0.3 --bits 6": ["--family floating | --family cedar"],
     f"compare {SMALL}": ["--events 7", "--epsilon 0.5", "--max-count 9", "--random-bits 3", "--json"],
     "emit morris:bits=3 --output out": [*CIRCUIT, *BANK, "--name other", "--epsilon 0.9", "--max-count 9", "--json"],
     f"simulate {SMALL} --trials 50": [
@@ -238,6 +239,7 @@ REFUSED = [
     "compile morris -o m.drn --dialect prism",
     "analyze morris --reach saturated --work 5",
     "analyze morris --structure --epsilon 0.1",
+    "design --max-count 9 --epsilon 0.3 --bits 3 --family cedar --effort 2",
     "experiment tweak -o out --trials 5",
     "experiment space -o out --seed 5",
     "experiment tweak -o out --scheduler tcp://127.0.0.1:1",
