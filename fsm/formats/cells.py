@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
@@ -194,6 +195,8 @@ def _squared(rows: list[list[str]], lines: list[int], separator: str, source: ob
 
 def read_grid(text: str, source: object) -> Grid:
     """The table in `text`, without titles above it, comments, and empty rows and columns."""
+    # macOS writes an accent apart from its letter, and a name must equal itself.
+    text = unicodedata.normalize("NFC", text)
     separator = _separator(text)
     rows, lines = _rows(text.replace("\t", " ") if separator == " " else text, separator, source)
     first = 0

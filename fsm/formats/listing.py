@@ -1,6 +1,7 @@
 """A chain as a table gives it, be that a matrix or an edge list, and what to say when it is not stochastic."""
 
 import re
+import unicodedata
 import warnings
 from collections.abc import Sequence
 from contextlib import nullcontext
@@ -148,6 +149,17 @@ def _warn_of_gaps(assembly: Assembly, given: Entries, used: Entries, source: obj
         warnings.warn(message, SmallregWarning, stacklevel=2)
 
 
+def _warn_of_twins(names: Sequence[str], source: object) -> None:
+    seen: dict[str, str] = {}
+    for name in names:
+        plain = unicodedata.normalize("NFKC", name).casefold().rstrip(". ")
+        # Short names differ by their case on purpose, as the genotypes Aa and aa do.
+        if (twin := seen.setdefault(plain, name)) != name and len(plain) > 2:
+            message = f"{source}: {quoted(twin)} and {quoted(name)} look alike, but are two states"
+            warnings.warn(message, SmallregWarning, stacklevel=2)
+            return
+
+
 def machine_of(listing: Listing, source: object, name: str, adjust: Adjustments, at: Locate) -> Machine:
     """The chain in a file. It starts in the first state. Keys that are all whole numbers are the codes."""
     if not np.any(listing.entries.chances.doubles):
@@ -158,6 +170,7 @@ def machine_of(listing: Listing, source: object, name: str, adjust: Adjustments,
     assembly = Assembly(name, np.sort(codes))
     if not is_numbered:
         assembly.names = dict(enumerate(listing.keys))
+        _warn_of_twins(listing.keys, source)
     state_of = np.searchsorted(assembly.codes, codes)
     given = listing.entries
     given = replace(given, sources=state_of[given.sources], targets=state_of[given.targets])

@@ -2,13 +2,14 @@
 
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from itertools import chain
 
 import numpy as np
 
 from fsm.base import limits
-from fsm.base.errors import SmallregError, quoted
+from fsm.base.errors import SmallregError, SmallregWarning, quoted
 from fsm.formats import headers
 from fsm.formats.adjustments import AS_IT_IS, Adjustments
 from fsm.formats.cells import Grid, is_number, read_grid
@@ -109,10 +110,28 @@ def _edge_layouts(grid: Grid) -> list[Layout]:
     has_header = is_indexed or is_numbered_header or not is_transition
     if not has_header:
         sources, targets = sources | {head[0]}, targets | {head[1]}
-    are_chances = any(map(_is_fractional, targets - sources)) or not any(map(is_number, sources))
+    are_chances = any(map(_is_fractional, targets)) or not any(map(is_number, sources))
     if not sources or (are_chances and all(map(is_number, filter(None, targets)))):
         return []
     return [partial(_edges, grid, has_header, columns)]
+
+
+def _without_remarks(grid: Grid) -> Grid:
+    """A matrix with its names in any column and remarks in others, as names and then numbers. Else `grid` itself."""
+    head, body = grid.rows[0], grid.rows[1:]
+    if not 1 < len(body) < len(head):
+        return grid
+    texts = [column for column in range(len(head)) if not any(is_number(row[column]) for row in body)]
+    for names in texts:
+        keys = [row[names] for row in body]
+        states = [column for column, title in enumerate(head) if column != names and title in keys]
+        remarks = [column for column in range(len(head)) if column != names and column not in states]
+        if (names or remarks) and len(states) == len(set(keys)) == len(keys) and set(remarks) <= set(texts):
+            if remarks:
+                skipped = ", ".join(quoted(head[column]) for column in remarks[:10])
+                warnings.warn(f"{grid.source}: skipping the column {skipped}", SmallregWarning, stacklevel=2)
+            return replace(grid, rows=[[row[column] for column in (names, *states)] for row in grid.rows])
+    return grid
 
 
 def _layouts(grid: Grid) -> list[Layout]:
@@ -127,10 +146,12 @@ def _layouts(grid: Grid) -> list[Layout]:
         return [partial(_edges, grid, True, columns)]
     edges = [partial(_edges, grid, True, columns)] if columns else _edge_layouts(grid)
     layouts = [*_matrix_layouts(grid), *edges]
-    if not layouts and not head[0] and names:
-        # Its error says which name has no partner.
+    if layouts or not names:
+        return layouts
+    # These will fail, and say which name has no partner or which cell is no number.
+    if not head[0] or (not is_number(head[0]) and not set(names).isdisjoint(head[1:])):
         return [partial(_matrix, grid, True, True)]
-    return layouts
+    return [partial(_matrix, grid, False, False)] if len(grid.rows) == len(head) and is_number(head[-1]) else []
 
 
 def _fits(layout: Layout, grid: Grid, adjust: Adjustments) -> bool:
@@ -147,7 +168,7 @@ def _fits(layout: Layout, grid: Grid, adjust: Adjustments) -> bool:
 
 
 def read_spreadsheet(text: str, source: object, name: str, adjust: Adjustments = AS_IT_IS) -> Machine:
-    grid = read_grid(text, source)
+    grid = _without_remarks(read_grid(text, source))
     layouts = _layouts(grid)
     with grid.at(grid.lines[0]):
         if not layouts:

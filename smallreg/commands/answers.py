@@ -132,7 +132,9 @@ class Answer:
         mean, deviation = moments_of(codes[mass > 0], mass[mass > 0], rounding)
         self.keys |= known_keys(**{f"{prefix}mean_code": mean, f"{prefix}code_deviation": deviation})
         name = "mean code, long run" if prefix else "mean code"
-        self.rows.append((name, f"{mean.amount()} (deviation {deviation.amount()})"))
+        # Beside names, codes are only an order.
+        if not self.machine.base.names:
+            self.rows.append((name, f"{mean.amount()} (deviation {deviation.amount()})"))
 
     def _summary(self, law: Distribution) -> None:
         (mean, deviation), variance = law.moments, law.known_variance

@@ -60,6 +60,7 @@ def saved(save, *arrays, **named):
         '"rain","sun"\n"sun","0,1","0,9"\n"rain","0,5","5E-1"\n',
         ",Rain,SUN\nsun,0.1,0.9\nrain,0.5,0.5\n",
         "sun,rain\n0.9,0.1\n0.5,0.5",
+        "rain,sun,today\n0.1,0.9,sun\n0.5,0.5,rain",
         "sun,0.9,0.1\nrain,0.5,0.5",
         "sun,sun,0.9\nrain,sun,0.5\nsun,rain,0.1\nrain,rain,0.5",
         "heute;morgen;Anteil\nsun;sun;0,9\nrain;sun;0,5\nsun;rain;0,1\nrain;rain;0,5",
@@ -67,7 +68,7 @@ def saved(save, *arrays, **named):
         gzip.compress(MATRIX.encode(), mtime=0),
         lzma.compress(MATRIX.encode()),
     ],
-    ids=range(20),
+    ids=range(21),
 )
 @pytest.mark.parametrize("name", ["c.csv", "C.TSV", "c.txt"])
 def test_a_table_as_people_save_it(content, name, load):
@@ -103,6 +104,10 @@ def test_whole_numbers_are_codes_and_bit_strings_are_names(load):
     machine = load(",10,20\n20,1,0\n10,0.5,0.5")
     assert (rows(machine), naive(machine, 0)) == ({10: {10: F(1, 2), 20: F(1, 2)}, 20: {10: 1}}, {20: 1})
     assert rows(load("from,to,p\n01,10,1\n10,01,1")) == {"01": {"10": 1}, "10": {"01": 1}}
+
+
+def test_an_accent_may_be_written_apart_from_its_letter(load):
+    assert rows(load("from,to,p\ncafe\u0301,caf\u00e9,1")) == {"café": {"café": 1}}
 
 
 def test_an_archive_may_name_its_states(load):
@@ -171,7 +176,9 @@ def test_three_by_three_is_what_fits_or_else_a_question(load):
 @pytest.mark.parametrize(
     ("content", "said"),
     [
-        (COUNTS.replace("sun,rain", "sun,Rain"), "stays where it is: 'Rain'"),
+        (COUNTS.replace("sun,rain", "sun,rian"), "stays where it is: 'rian'"),
+        (COUNTS.replace("\nsun,sun", "\nSUN,sun"), "'SUN' and 'sun' look alike"),
+        (",a,b,note\na,1,1,seen\nb,1,2,", "skipping the column 'note'"),
         (COUNTS + "sun,rain,1", "added up 1 repeated transition.*from 'sun' to 'rain'"),
         ("from,to,n,note\na,a,1,x", "skipping 'note'"),
         (",to a,to b\na,1,1\nb,1,2", "by position"),
@@ -202,6 +209,7 @@ OUT_OF_RANGE = {"format": "csr", "shape": [2, 2], "data": [1, 1], "indices": [0,
         ('from,to,n\na,b,"1,234"\nb,a,5\na,a,1', "c.csv", "line 2: '1,234' may have decimals or thousands"),
         ("from;to;n\na;b;1.234\nb;a;5\na;a;1", "c.csv", "line 2: '1.234' may have decimals or thousands"),
         (",a,b,All\na,1,2,3\nb,4,1,5\nAll,5,3,8", "c.csv", "line 4: 'All' holds totals"),
+        ("n/a,1,0\n0.5,0.5,0\n0,0.5,0.5", "c.csv", "line 1: .*'n/a' is not a number"),
         ("-2,2\n1,-1", "c.csv", "continuous-time"),
         ("0.5,0.5\n" * 4, "c.txt", "4 row.* neither a square matrix nor an edge list"),
         (MARKET.replace("1 2 1", "1 2 0,5"), "c.mtx", "line 3: .*not a comma"),
@@ -218,7 +226,7 @@ OUT_OF_RANGE = {"format": "csr", "shape": [2, 2], "data": [1, 1], "indices": [0,
         (saved(np.savez, **OUT_OF_RANGE), "c.npz", "not a valid .npz file"),
         (lzma.compress(MATRIX.encode())[:-20], "c.csv.xz", "damaged or cut short"),
     ],
-    ids=range(28),
+    ids=range(29),
 )
 def test_a_wrong_table_gets_its_cause_and_normalize_hides_none(content, name, cause, load):
     with pytest.raises(fsm.SmallregError, match=f"{name}.*{cause}"):
