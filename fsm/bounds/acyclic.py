@@ -11,10 +11,11 @@ from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, sparse, special
+from scipy import optimize, special
 
 from fsm.base.arrays import Floats, Ints
 from fsm.bounds import waits
+from fsm.bounds.graded import graded_cuts
 from fsm.bounds.ladder import Ladder
 from fsm.bounds.waits import ROUNDING, Cut
 
@@ -57,7 +58,8 @@ def _even_cuts(ladder: Ladder, delta: float, caps: Floats) -> Iterator[Cut]:
 
 def cuts(ladder: Ladder, delta: float) -> list[Cut]:
     """True inequalities that are likely to be of use at this δ."""
-    return list(_even_cuts(ladder, delta, _caps(delta)))
+    caps = _caps(delta)
+    return [*_even_cuts(ladder, delta, caps), *graded_cuts(ladder, delta, caps)]
 
 
 def _cover(cut: Cut, blocks: Ints) -> Floats:
@@ -85,9 +87,10 @@ def _weights(ladder: Ladder, cuts: Sequence[Cut], delta: float) -> Floats:
     in_group = starts[:-1, None] == [cut.tests.start for cut in cuts]
     rises = np.diff(in_group * own, axis=0, prepend=0)
     groups = len(ladder.groups)
+    rows = np.block([[covers / scales, np.zeros((len(blocks), groups))], [rises, -np.eye(groups)]])
     found = optimize.linprog(
         np.append(sizes * (own + earlier - needs), np.ones(groups)),
-        A_ub=sparse.bmat([[sparse.coo_array(covers / scales), None], [rises, -sparse.eye(groups)]]),
+        A_ub=rows,
         b_ub=np.append(np.ones(len(blocks)), np.zeros(groups)),
         options={"presolve": False},
     )

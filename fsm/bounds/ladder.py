@@ -54,7 +54,7 @@ class Ladder:
     def before(self, look_back: int) -> Floats:
         """For each test, the events from the end of an earlier test, or from 0, to its own start."""
         ends = np.append(np.zeros(look_back), self._values[1:])[: self.tests]
-        return self._values[:-1] - ends
+        return np.asarray(self._values[:-1] - ends)
 
     def least(self, values: Floats) -> Floats:
         """The least of each group."""

@@ -53,7 +53,7 @@ def _morris_growth(ideal: Machine) -> Fraction | None:
 
 
 def _decay(exponent: Fraction) -> float:
-    return math.exp(-min(exponent, _VANISHING))
+    return math.exp(-min(exponent, Fraction(_VANISHING)))
 
 
 def source_bounds(machine: AnyMachine, epsilon: Fraction) -> list[SourceBound]:

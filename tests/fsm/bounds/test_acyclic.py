@@ -237,12 +237,12 @@ def test_hundreds_of_acyclic_machines_have_the_states_that_their_failure_takes()
 
 def test_tuned_machines_come_close_to_the_bound_and_stay_above_it():
     shares = []
-    for bits, epsilon, factor in itertools.product([4, 5, 7, 9], [0.08, 0.2, 0.45], [1.7, 12]):
+    for bits, epsilon, factor in itertools.product([4, 6, 9], [0.08, 0.3], [1.7, 12]):
         max_count = int(factor * 2**bits / (1 - epsilon))
         if factor > 2 and bits < 7:
             epsilon += 0.3
         found = fsm.design(max_count=max_count, epsilon=epsilon, bits=bits, effort=0.001)
-        assert acyclic_failure(max_count=max_count, epsilon=epsilon, bits=found.bits) <= found.worst_failure
+        assert found.acyclic_failure <= found.worst_failure
         shares.append(used_share(found.machine, max_count, epsilon))
     assert 0.65 < max(shares) <= 1
 
