@@ -104,7 +104,7 @@ def _cedar(goal: Goal, bits: int) -> Iterator[AnyMachine]:
 
 def _redis(goal: Goal, bits: int) -> Iterator[AnyMachine]:
     pairs = math.comb(_REDIS_STEPS, 2)
-    tops = [*_tops(goal), (1 - goal.epsilon) * goal.max_count]
+    tops = [*_tops(goal), float((1 - goal.epsilon) * goal.max_count)]
     factors = (max(math.ceil((top - _REDIS_STEPS) / pairs), 0) for top in tops)
     return (redis_lfu(factor=factor) for factor in dict.fromkeys(factors) if factor < 2**31)
 

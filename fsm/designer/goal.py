@@ -12,6 +12,8 @@ from fsm.model.quantization import quantize
 
 # The family of birth chains that are tuned state by state.
 TUNED = "tuned"
+# A longer search is unlikely to reach δ from a failure above factor · δ^power.
+_NEAR_FACTOR, _NEAR_POWER = 1.2, 0.92
 
 
 class Candidate(NamedTuple):
@@ -40,6 +42,10 @@ class Goal:
         """With `random_bits`, it is the machine as built that must keep the promise."""
         machine = ideal if self.random_bits is None else quantize(ideal, self.random_bits)
         return Candidate(machine, worst_case(machine, max_count=self.max_count, epsilon=self.epsilon))
+
+    def is_near(self, candidate: Candidate) -> bool:
+        """Whether more effort at this width may be enough."""
+        return self.delta is None or candidate.worst.failure <= _NEAR_FACTOR * math.pow(self.delta, _NEAR_POWER)
 
     def is_met(self, candidate: Candidate) -> bool:
         """Without a δ, only a counter that never fails leaves nothing to search for."""

@@ -108,13 +108,14 @@ def _not_in_family(goal: Goal, nearest: Candidate | None) -> LimitError:
 def _fewest_bits(
     goal: Goal, delta: Fraction, bound: int, effort: float, progress: Progress, *, is_last_try: bool = True
 ) -> Candidate:
-    """Widths below `bound` are ruled out. On the last try, a gap of one bit to it gets a longer search."""
-    tried: list[Candidate] = []
+    """Widths below `bound` are ruled out. On the last try, a near miss at the bound gets a longer search."""
+    # The best of those that broke the promise, once there is one.
+    nearest: list[Candidate] = []
 
     def meeting(bits: int, budget: float = _BUDGET_PER_WIDTH) -> Candidate | None:
         found = _best_in(goal, bits, effort * budget, progress)
         if found is not None and not goal.is_met(found):
-            tried[:] = [min([*tried, found], key=lambda candidate: candidate.worst.failure)]
+            nearest[:] = [min([*nearest, found], key=lambda candidate: candidate.worst.failure)]
             return None
         return found
 
@@ -125,11 +126,12 @@ def _fewest_bits(
         raise _out_of_reach(goal, delta)
     while (best := meeting(bits)) is None:
         if bits == limits.STATE_BITS:
-            raise _out_of_reach(goal, delta) if goal.is_tunable else _not_in_family(goal, next(iter(tried), None))
+            raise _out_of_reach(goal, delta) if goal.is_tunable else _not_in_family(goal, next(iter(nearest), None))
         bits += 1
     while bits <= first and bits > fewest and (narrower := meeting(bits - 1)):
         best, bits = narrower, bits - 1
-    if is_last_try and goal.is_tunable and best.machine.bits - 1 == bound > 0:
+    is_open = best.machine.bits - 1 == bound and any(map(goal.is_near, nearest))
+    if is_open and is_last_try and goal.is_tunable:
         return meeting(bound, _BUDGET_IN_GAP) or best
     return best
 

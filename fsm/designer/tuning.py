@@ -13,6 +13,7 @@ from fsm.base.progress import Progress
 from fsm.counters.birth import birth_machine
 from fsm.designer.families import growth_reaching, usual_start
 from fsm.designer.goal import Candidate, Goal
+from fsm.designer.polishing import polishing_step
 from fsm.designer.sweep import HIGH, LOW, modelled_tails, sweep
 from fsm.model.machine import ExactValues, Machine
 
@@ -36,6 +37,11 @@ _SWEEP_OVERHEAD, _SWEEPS_PER_ATTEMPT, _MOST_HALVINGS = 100, 2000, 5
 _FEWEST_TRIES, _MOST_TRIES = 6, 60
 # Climbing lowers a failure only so far: a rough start above factor · δ^power is not worth it.
 _HOPE_FACTOR, _HOPE_POWER = 1.3, 0.85
+# Polishing gets this share more than the budget. A step costs as much as sweeping 4·states² + 20,000.
+_POLISH_SHARE, _POLISH_PER_PAIR, _POLISH_OVERHEAD = 0.5, 4, 20_000
+# An attempt gets this many steps. Their radius starts here, and grows after a gain or else shrinks.
+_FEWEST_POLISHES, _MOST_POLISHES = 4, 14
+_FIRST_RADIUS, _GROWTH, _SHRINKAGE = 0.012, 1.3, 0.5
 
 
 @dataclass(frozen=True)
@@ -43,6 +49,10 @@ class _Chosen(ExactValues):
     """Estimates that sit exactly on the edge of a window, where a double would fall off it."""
 
     on_edge: dict[int, Fraction]
+
+    def probability(self, double: float) -> Fraction:
+        """The decimal that a machine file shows, even for a double that happens to end in zeros."""
+        return Fraction(repr(float(double)))
 
     def estimate(self, machine: Machine, state: int) -> Fraction:
         return self.on_edge.get(state) or super().estimate(machine, state)
@@ -154,6 +164,22 @@ class Tuner:
             is_known = (exact > _UNDERFLOW) & (modelled > _UNDERFLOW)
             self.corrections[side, :-1] = np.where(is_known, exact / np.maximum(modelled, _UNDERFLOW), 1)
 
+    def polish(self, gaps: Floats, steps: int) -> Floats:
+        """Take each linear step that lowers the failure."""
+        self.calibrate(gaps)
+        delta, radius = self._least_delta(gaps, precision=_FINELY), _FIRST_RADIUS
+        for _ in range(steps):
+            self._settle(gaps, delta)
+            if (step := polishing_step(gaps, self.entries, self.exits, self.last, radius)) is None:
+                break
+            trial, corrections = self._buildable(gaps * np.exp(step)), self.corrections.copy()
+            self.calibrate(trial)
+            if (lower := self._least_delta(trial, precision=_FINELY)) < delta:
+                gaps, delta, radius = trial, lower, radius * _GROWTH
+            else:
+                self.corrections, radius = corrections, radius * _SHRINKAGE
+        return gaps
+
     def candidate(self, gaps: Floats) -> Candidate:
         self._settle(gaps, self._least_delta(gaps, precision=_FINELY))
         epsilon, unbiased = self.goal.epsilon, np.append(0, np.cumsum(gaps))
@@ -179,6 +205,17 @@ class _Attempt:
     def improve(self, steps: int) -> Candidate:
         self.tuner.calibrate(self.gaps)
         self.gaps = self.tuner.climb(self.gaps, steps)
+        return self._checked()
+
+    def polish(self, steps: int) -> Candidate:
+        self.gaps = self.tuner.polish(self.gaps, steps)
+        return self._checked()
+
+    @property
+    def failure(self) -> float:
+        return 1.0 if self.best is None else self.best.worst.failure
+
+    def _checked(self) -> Candidate:
         self.tuner.calibrate(self.gaps)
         found = self.tuner.candidate(self.gaps)
         if self.best is None or found.worst.failure < self.best.worst.failure:
@@ -186,15 +223,28 @@ class _Attempt:
         return self.best
 
 
+def _polished(goal: Goal, best: Candidate, attempts: list[_Attempt], steps: int) -> Candidate:
+    """The best attempt need not polish best, so as many get a turn as the steps allow."""
+    if not goal.is_near(best) or not _LEAST_DELTA < best.worst.failure < _MOST_DELTA:
+        return best
+    for attempt in sorted(attempts, key=lambda attempt: attempt.failure):
+        if steps < _FEWEST_POLISHES or goal.is_met(best):
+            break
+        best = min(best, attempt.polish(min(steps, _MOST_POLISHES)), key=lambda each: each.worst.failure)
+        steps -= _MOST_POLISHES
+    return best
+
+
 def tuned(goal: Goal, bits: int, budget: float, progress: Progress) -> Candidate | None:
     """The best machine found in sweeps over about `budget` states in all. None if the goal is far out of reach.
 
     How the windows line up makes many local optima, so several attempts start, and the better half goes on.
+    The best of them are then polished.
     """
     sweeps = budget / (2**bits + _SWEEP_OVERHEAD)
     halvings = int(np.clip(math.log2(sweeps / _SWEEPS_PER_ATTEMPT), 0, _MOST_HALVINGS))
     tries = int(np.clip(sweeps / 10, _FEWEST_TRIES, _MOST_TRIES))
-    attempts = [_Attempt(goal, bits, seed, tries) for seed in range(2**halvings)]
+    started = attempts = [_Attempt(goal, bits, seed, tries) for seed in range(2**halvings)]
     hopeless = math.inf if goal.delta is None else _HOPE_FACTOR * float(goal.delta) ** _HOPE_POWER
     if min(each.modelled for each in attempts) > hopeless:
         return None
@@ -208,4 +258,5 @@ def tuned(goal: Goal, bits: int, budget: float, progress: Progress) -> Candidate
                 return results[-1][0]
         results.sort(key=lambda result: result[0].worst.failure)
         attempts = [attempt for _, attempt in results[: max(len(results) // 2, 1)]]
-    return results[0][0]
+    steps = int(_POLISH_SHARE * budget / (_POLISH_PER_PAIR * 4**bits + _POLISH_OVERHEAD))
+    return _polished(goal, results[0][0], started, steps)

@@ -5,7 +5,8 @@ import pytest
 import fsm
 from fsm.analysis.scans.stepped import SteppedScan
 from fsm.base.progress import no_progress
-from fsm.designer import search
+from fsm.designer import search, tuning
+from fsm.designer.goal import Goal
 from smallreg.cli import execute
 from tests.support import description, relatively
 
@@ -112,8 +113,8 @@ def test_a_width_that_is_ruled_out_is_not_searched(monkeypatch):
     assert [bits for bits, _ in calls] == [9]
 
 
-def test_a_gap_of_one_bit_gets_the_most_effort(monkeypatch):
-    found, calls = searched_widths(monkeypatch, max_count=130_000, epsilon=0.24, delta=0.04)
+def test_a_near_miss_in_a_gap_of_one_bit_gets_the_most_effort(monkeypatch):
+    found, calls = searched_widths(monkeypatch, max_count=130_000, epsilon=0.24, delta=0.05)
     assert (found.bits, found.acyclic_bound, found.optimal) == (9, 8, False)
     assert min(bits for bits, _ in calls) == 8 == calls[-1][0]
     assert calls[-1][1] > 5 * max(budget for _, budget in calls[:-1])
@@ -167,3 +168,18 @@ def test_the_command_never_says_optimal_without_its_scope(capsys):
     text = capsys.readouterr().out
     assert text.count("optimal") == text.count("optimal among acyclic counters, which never return") >= 1
     assert "every acyclic counter of 9 bits fails with at least" in text
+
+
+def test_polishing_finds_what_climbing_does_not():
+    attempt = tuning._Attempt(Goal(130_000, F("0.24"), None, None), 8, 1, 60)
+    climbed, polished = attempt.improve(4000), attempt.polish(8)
+    assert stepped_worst(polished.machine, 130_000, 0.24) < 0.0563 < 0.057 < climbed.worst.failure
+
+
+@pytest.mark.parametrize(
+    ("max_count", "epsilon", "bits", "random_bits"),
+    [(9, "0.2", 2, None), (40, "0.1", 5, None), (10**100, "0.999", 6, None), (900, "0.3", 6, 6), (200, "0.3", 7, None)],
+)
+def test_polishing_never_makes_an_attempt_worse(max_count, epsilon, bits, random_bits):
+    attempt = tuning._Attempt(Goal(max_count, F(epsilon), None, random_bits), bits, 0, 6)
+    assert attempt.improve(50).worst.failure >= attempt.polish(3).worst.failure
