@@ -62,7 +62,8 @@ def _edges(grid: Grid, has_header: bool, columns: EdgeColumns, are_counts: bool)
 
 
 def _is_fractional(cell: str) -> bool:
-    return is_number(cell) and whole_value(cell.removeprefix("-").lstrip("0") or "0") is None
+    unsigned = cell.removeprefix("-")
+    return is_number(cell) and not unsigned.isdigit() and whole_value(unsigned) is None
 
 
 def _could_name_states(cells: list[str]) -> bool:
@@ -149,7 +150,7 @@ def _layouts(grid: Grid) -> list[Layout]:
     if layouts or not names:
         return layouts
     # These will fail, and say which name has no partner or which cell is no number.
-    if not head[0] or (not is_number(head[0]) and not set(names).isdisjoint(head[1:])):
+    if not head[0] or not all(map(is_number, set(names) & set(head[1:]))):
         return [partial(_matrix, grid, True, True)]
     return [partial(_matrix, grid, False, False)] if len(grid.rows) == len(head) and is_number(head[-1]) else []
 
