@@ -1,0 +1,120 @@
+"""The lean machine: chances with short mantissas, which need few random bits and little logic."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from fsm.analysis.spread import rough_deviations, worst_deviation
+from fsm.base.arrays import Floats, Ints
+from fsm.base.numbers import to_count
+from fsm.model.machine import INC, Machine
+from fsm.model.product import AnyMachine
+from fsm.model.quantization import MAX_RANDOM_BITS, Dyadic, as_built, quantize
+from fsm.model.table import Table
+
+# The worst relative deviation may grow by this factor.
+TOLERANCE = 1.05
+_MOST_BITS = 32
+_MOST_BLOCKS = 2**12
+# A machine as built with mantissas up to this long is not rounded again, so that errors cannot pile up.
+_SHORT_MANTISSA = 6
+_DOUBLE_MANTISSA = 53
+# A chance is rounded up once it is this far from one short number to the next. At 1, none is.
+_TURNING_POINTS = np.linspace(0.3, 1, 15)
+# The rough deviation only picks the roundings that are worth the exact test.
+_ROUGH_TOLERANCE = 1.08
+
+
+def _digits(chances: Floats) -> tuple[Ints, Ints]:
+    """For each chance above 0: the length of its mantissa, and the place of its last 1 after the point."""
+    fraction, exponent = np.frexp(chances[chances > 0])
+    whole = np.ldexp(fraction, _DOUBLE_MANTISSA).astype(np.int64)
+    length = _DOUBLE_MANTISSA - np.log2(whole & -whole).astype(np.int64)
+    return length, length - exponent
+
+
+def mantissa_bits(machine: Machine) -> int:
+    """The longest mantissa among the chances of `inc`."""
+    return int(_digits(machine.table().chances)[0].max(initial=1))
+
+
+def _bits_needed(built: Machine) -> int:
+    columns = [built.initial, *(table.chances for table in built.tables.values())]
+    return int(_digits(np.concatenate(columns))[1].max(initial=1))
+
+
+def _with_chances(built: Machine, path: Ints, chances: Floats, most_bits: int) -> Machine:
+    """`built`, advancing with these `chances` from the states `path`."""
+    table = built.table()
+    moves, stay = table.chances.copy(), table.stay.copy()
+    moves[table.starts[path]], stay[path] = chances, 1 - chances
+    tables = {**built.tables, INC: Table(stay, table.sources, table.targets, moves)}
+    return as_built(built, tables, built.initial, most_bits, Dyadic(built))
+
+
+def _rounded(chances: Floats, length: int, turning_point: float, most_bits: int) -> Floats:
+    """With mantissas of `length` bits, as far as a draw of `most_bits` can make them."""
+    places = np.minimum(length - np.frexp(chances)[1], most_bits)
+    steps = np.floor(np.ldexp(chances, places) + (1 - turning_point))
+    return np.asarray(np.ldexp(np.maximum(steps, 1), -places))
+
+
+def _blocks(built: Machine, path: Ints) -> Iterator[tuple[Ints, Floats]]:
+    """Sizes and chances of blocks of codes that differ only in their low bits, the largest blocks first."""
+    waits = 1 / built.table().leave[path]
+    for low_bits in reversed(range(built.bits)):
+        firsts = np.flatnonzero(np.diff(built.codes[path] >> low_bits, prepend=-1))
+        if len(firsts) > _MOST_BLOCKS:
+            return
+        sizes = np.diff(firsts, append=len(path))
+        # With the mean wait, a block takes as many events to cross as it did.
+        yield sizes, sizes / np.add.reduceat(waits, firsts)
+
+
+def _promising(built: Machine, path: Ints, most_bits: int) -> Iterator[Floats]:
+    """Chances for `path` that count as far as those of `built`, and nearly as well. The cheapest come first."""
+    chances, blocks = built.table().leave[path], list(_blocks(built, path))
+    reach, allowed = np.sum(1 / chances), _ROUGH_TOLERANCE * rough_deviations(chances).max()
+    for length in range(1, mantissa_bits(built)):
+        for sizes, shared in blocks:
+            found = []
+            for point in _TURNING_POINTS:
+                short = _rounded(shared, length, point, most_bits)
+                deviation = max(rough_deviations(short, sizes).max(), rough_deviations(short[:1])[0])
+                if np.sum(sizes / short) >= reach and deviation <= allowed:
+                    found.append((deviation, short))
+            if found:
+                yield np.repeat(min(found, key=lambda pair: pair[0])[1], sizes)
+
+
+def _shortened(ideal: Machine, built: Machine, most_bits: int) -> Machine:
+    is_lean_already = ideal.random_bits == _bits_needed(built) and mantissa_bits(built) <= _SHORT_MANTISSA
+    if built.birth is None or not built.is_unbiased or mantissa_bits(built) == 1 or is_lean_already:
+        return built
+    allowed, path = TOLERANCE * worst_deviation(ideal, built.estimates.max()).relative, built.birth.states[:-1]
+    for chances in _promising(built, path, most_bits):
+        machine = _with_chances(built, path, chances, most_bits)
+        if worst_deviation(machine).relative <= allowed:
+            return machine
+    return built
+
+
+@lru_cache(maxsize=8)
+def lean(machine: AnyMachine, random_bits: int | None = None) -> AnyMachine:
+    """The machine that lean hardware is, with at most `random_bits` per draw.
+
+    An unbiased birth chain gets the shortest mantissas, and then the largest blocks of codes with one chance, that
+    keep its range and its worst relative deviation within 5%. Its estimates are recomputed. Any other machine keeps
+    its chances. The result's `random_bits` are those that its chances need.
+
+    >>> import fsm
+    >>> lean(fsm.floating(mantissa=4, bits=8)).random_bits
+    15
+    """
+    wanted = machine.random_bits or _MOST_BITS if random_bits is None else random_bits
+    most_bits = to_count(wanted, "random_bits", 1, MAX_RANDOM_BITS)
+    factors = [_shortened(factor, quantize(factor, most_bits), most_bits) for factor, _ in machine.factors]
+    needed = max(map(_bits_needed, factors))
+    return machine.with_factors([replace(factor, random_bits=needed) for factor in factors])
