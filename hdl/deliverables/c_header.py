@@ -1,27 +1,42 @@
-"""A C header: the register map, if there is a bus, and a function from code to estimate."""
+"""A C header: the register map, if there is a bus, and functions from code to estimate."""
+
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from fsm.base.arrays import Flags
 from fsm.model.machine import Machine
 from hdl.circuits.design import Design
 from hdl.deliverables.rendering import render
 
 MAX_BITS = 64
+_INT64_MAX = 2**63 - 1
 
 
-def _runs(machine: Machine) -> list[tuple[int, int, float, float]]:
-    """(first code, last code, first estimate, step) for each stretch in which estimates rise evenly."""
-    steps = np.append(np.where(np.diff(machine.codes) == 1, np.diff(machine.estimates), np.nan), np.nan)
-    is_alone = np.isnan(steps) | (steps != np.rint(steps))
-    firsts = np.flatnonzero(np.append(True, is_alone[:-1] | (steps[1:] != steps[:-1])))
+def _runs(machine: Machine, values: NDArray[Any], steps: NDArray[Any], is_exact: Flags) -> list[tuple[Any, ...]]:
+    """(first code, last code, first value, step) for each stretch in which `values` rise by even, exact `steps`."""
+    is_joined = is_exact & (np.diff(machine.codes) == 1)
+    goes_on = np.zeros(len(steps), bool)
+    goes_on[:-1] = is_joined[:-1] & is_joined[1:] & (steps[1:] == steps[:-1])
+    firsts = np.flatnonzero(np.append(True, ~goes_on))
     lasts = np.append(firsts[1:], machine.states) - 1
-    columns = (
-        machine.codes[firsts],
-        machine.codes[lasts],
-        machine.estimates[firsts],
-        np.where(firsts < lasts, steps[firsts], 0),
-    )
+    own_steps = np.where(firsts < lasts, np.append(steps, steps.dtype.type(0))[firsts], 0)
+    columns = machine.codes[firsts], machine.codes[lasts], values[firsts], own_steps
     return list(zip(*(column.tolist() for column in columns), strict=True))
+
+
+def _double_runs(machine: Machine) -> list[tuple[Any, ...]]:
+    steps = np.diff(machine.estimates)
+    return _runs(machine, machine.estimates, steps, steps == np.rint(steps))
+
+
+def _integer_runs(machine: Machine) -> list[tuple[Any, ...]]:
+    """Steps are modulo 2^64, like the sums that use them."""
+    fits = np.abs(machine.estimates) < 2.0**63
+    values = np.rint(np.where(fits, machine.estimates, 0)).astype(np.int64)
+    values[~fits] = np.where(machine.estimates[~fits] > 0, _INT64_MAX, -_INT64_MAX)
+    return _runs(machine, values, np.diff(values.view(np.uint64)), np.ones(machine.states - 1, bool))
 
 
 def c_header(design: Design, name: str) -> str:
@@ -32,6 +47,7 @@ def c_header(design: Design, name: str) -> str:
         design=design,
         base=machine.base,
         shape=machine.shape,
-        runs=_runs(machine.base),
+        runs=_double_runs(machine.base),
+        integer_runs=_integer_runs(machine.base),
         registers=getattr(design, "register_map", []),
     )

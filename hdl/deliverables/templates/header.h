@@ -3,7 +3,6 @@
 #ifndef {{ NAME }}_H
 #define {{ NAME }}_H
 
-#include <math.h>
 #include <stddef.h>
 #include <stdint.h>
 
@@ -19,6 +18,61 @@
 {% endfor %}
 {% endif %}
 
+{% macro find_run() %}
+  size_t low = 0, high = sizeof runs / sizeof runs[0];
+  while (high - low > 1) {
+    size_t middle = (low + high) / 2;
+    if (code < runs[middle].first) high = middle; else low = middle;
+  }
+{%- endmacro %}
+// What the integer functions give for a code that is no state's.
+#define {{ NAME }}_NO_ESTIMATE INT64_MIN
+
+// The count that {{ "one part's" if shape else "a" }} code stands for, rounded to the nearest integer. It stops at INT64_MAX.
+static inline int64_t {{ name }}_{{ "part_" if shape }}estimate_integer(uint64_t code) {
+  static const struct { uint64_t first, last; int64_t estimate; uint64_t step; } runs[] = {
+{% for first, last, estimate, step in integer_runs %}
+    { {{ first }}u, {{ last }}u, {{ estimate }}, {{ step }}u },
+{% endfor %}
+  };
+{{ find_run() }}
+  if (code < runs[low].first || code > runs[low].last) return {{ NAME }}_NO_ESTIMATE;
+  return (int64_t)((uint64_t)runs[low].estimate + runs[low].step * (code - runs[low].first));
+}
+{% if shape %}
+
+// The count that a whole code stands for, to within 2.
+static inline int64_t {{ name }}_estimate_integer(uint64_t code) {
+  const uint64_t part = {{ 2 ** base.bits - 1 }}u;
+{% if "cutoff" in shape %}
+  uint64_t exact = code >> {{ base.bits }};
+  return exact <= {{ shape.cutoff }}u ? (int64_t)exact : {{ name }}_part_estimate_integer(code & part);
+{% else %}
+  int64_t means[{{ shape.groups }}] = {0};
+  for (int group = 0; group < {{ shape.groups }}; group++) {
+    // Each is divided before it is added, so that no sum overflows.
+    int64_t mean = 0, left = 0;
+    int at = group;
+    for (int copy = 0; copy < {{ shape["copies"] }}; copy++, code >>= {{ base.bits }}) {
+      int64_t own = {{ name }}_part_estimate_integer(code & part);
+      if (own == {{ NAME }}_NO_ESTIMATE) return own;
+      mean += own / {{ shape["copies"] }};
+      left += own % {{ shape["copies"] }};
+    }
+    mean += (left + {{ shape["copies"] // 2 }}) / {{ shape["copies"] }};
+    for (; at > 0 && means[at - 1] > mean; at--) means[at] = means[at - 1];
+    means[at] = mean;
+  }
+  const int64_t lower = means[{{ (shape.groups - 1) // 2 }}], upper = means[{{ shape.groups // 2 }}];
+  return lower / 2 + upper / 2 + (lower % 2 + upper % 2) / 2;
+{% endif %}
+}
+{% endif %}
+
+// Define this where there is no floating point.
+#ifndef {{ NAME }}_NO_FLOAT
+#include <math.h>
+
 // The count that {{ "one part's" if shape else "a" }} code stands for, or NAN if it is no state's code.
 static inline double {{ name }}_{{ "part_" if shape }}estimate(uint64_t code) {
   static const struct { uint64_t first, last; double estimate, step; } runs[] = {
@@ -26,11 +80,7 @@ static inline double {{ name }}_{{ "part_" if shape }}estimate(uint64_t code) {
     { {{ first }}u, {{ last }}u, {{ estimate }}, {{ step }} },
 {% endfor %}
   };
-  size_t low = 0, high = sizeof runs / sizeof runs[0];
-  while (high - low > 1) {
-    size_t middle = (low + high) / 2;
-    if (code < runs[middle].first) high = middle; else low = middle;
-  }
+{{ find_run() }}
   if (code < runs[low].first || code > runs[low].last) return NAN;
   return runs[low].estimate + runs[low].step * (double)(code - runs[low].first);
 }
@@ -55,5 +105,6 @@ static inline double {{ name }}_estimate(uint64_t code) {
 {% endif %}
 }
 {% endif %}
+#endif
 
 #endif
