@@ -6,6 +6,8 @@ from numpy.typing import ArrayLike, NDArray
 from fsm.base.numbers import to_count
 from fsm.base.splitmix import GAMMA, mixed
 
+_RESET_SEED = 1978
+
 
 def splitmix64(state: ArrayLike, positions: ArrayLike) -> NDArray[np.uint64]:
     """The outputs at `positions`, from 0, of SplitMix64 started in `state`."""
@@ -28,6 +30,7 @@ def draw_keys(seed: int, trials: range) -> NDArray[np.uint64]:
     return splitmix64(splitmix64(seed, 1), np.arange(trials.start, trials.stop))
 
 
-def default_state(bits: int, index: int) -> int:
-    """What generator number `index` holds after reset."""
-    return int.from_bytes(trial_seeds(1978, range(index, index + 1), bits).tobytes(), "little") % (1 << bits)
+def default_state(bits: int, index: int, fixed_seed: int | None = None) -> int:
+    """What generator number `index` holds after reset. A lean design has a `fixed_seed`."""
+    words = trial_seeds(_RESET_SEED if fixed_seed is None else fixed_seed, range(index, index + 1), bits)
+    return int.from_bytes(words.tobytes(), "little") % (1 << bits)

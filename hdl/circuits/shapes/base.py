@@ -32,6 +32,10 @@ class Shape(ABC):
     def step(self, m: Module, tag: str, code: Value, word: Value, strobes: Mapping[str, Value]) -> Value:
         """The next code. Of several strobes, the first among the machine's inputs wins."""
 
+    def other_step(self, m: Module, tag: str, code: Value, word: Value, strobes: Mapping[str, Value]) -> Value:
+        """The next code if `inc` is low, for a circuit that counts in a way of its own."""
+        return code
+
     def saturated(self, m: Module, tag: str, code: Value) -> Value:
         return lookup(m, f"{tag}saturated", code, self.machine.codes, self.machine.saturated)
 

@@ -6,7 +6,7 @@ import numpy as np
 from amaranth import Module, Mux, Value
 
 from fsm.base.errors import LimitError
-from fsm.model.machine import Machine
+from fsm.model.machine import INC, Machine
 from hdl.base import limits
 from hdl.circuits.shapes.base import Shape
 from hdl.circuits.shapes.branches import branches
@@ -26,8 +26,14 @@ class TableShape(Shape):
         super().__init__(machine, draw_bits)
 
     def step(self, m: Module, tag: str, code: Value, word: Value, strobes: Mapping[str, Value]) -> Value:
+        return self._step(m, tag, code, word, strobes)
+
+    def _step(self, m: Module, tag: str, code: Value, word: Value, strobes: Mapping[str, Value]) -> Value:
+        """An input without a strobe gets no logic."""
         codes, result = self.machine.codes, code
         for number, input in reversed(list(enumerate(self.machine.inputs))):
+            if input not in strobes:
+                continue
             moved = code
             for rank, branch in reversed(list(enumerate(branches(self.machine, input, self.draw_bits)))):
                 suffix = f"{number or ''}{f'_{rank}' if rank else ''}"
@@ -42,3 +48,6 @@ class TableShape(Shape):
                 moved = target
             result = Mux(strobes[input], moved, result)
         return result
+
+    def other_step(self, m: Module, tag: str, code: Value, word: Value, strobes: Mapping[str, Value]) -> Value:
+        return self._step(m, tag, code, word, {input: strobes[input] for input in strobes if input != INC})
