@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from fsm.analysis.guarantee import highest_estimate
 from fsm.base.errors import SmallregError, unknown
 from fsm.base.numbers import Number, to_count, to_events
+from fsm.model.machine import INC
 from fsm.model.product import AnyMachine
 from hdl.base.tools import ToolFailure, command_for, run_tool, workshop
 from hdl.circuits.axi import AxiBank
@@ -18,6 +19,8 @@ from hdl.circuits.bank import Bank, BankDesign
 from hdl.circuits.counter import Counter
 from hdl.circuits.datapath import Datapath
 from hdl.circuits.design import Design
+from hdl.circuits.generators import EXTERNAL
+from hdl.circuits.resets import reset_of
 from hdl.circuits.verilog import to_verilog
 from hdl.netlist.ports import ports_of
 from hdl.sim.engines import thread_count
@@ -96,7 +99,7 @@ def _frame(design: Design) -> str:
     shifted <= capture ? held : shifted >> 1;
   end
   assign serial_out = shifted[0];
-  (* keep_hierarchy *) counter measured(.clk(clk), .rst(inputs[0]), {", ".join(slices)});
+  (* keep_hierarchy *) counter measured(.clk(clk), .{reset_of(design).port}(inputs[0]), {", ".join(slices)});
 endmodule
 """
 
@@ -155,9 +158,14 @@ def _exact_cost(design: Design, bits: int, family: str, seed: int) -> tuple[Cost
     obstacles = [_lack_of_ram(least, TARGETS[family])]
     # A user's subclass has a circuit of its own, which is not the baseline.
     kind = next(kind for kind in (AxiBank, Bank, Counter) if isinstance(design, kind))
-    options: dict[str, Any] = design.options | {"fraction_bits": None}
+    options: dict[str, Any] = design.options | {"fraction_bits": None, "rng_seed": None}
+    if design.datapath.is_lean:
+        # An exact counter draws nothing, and should have no seed ports either.
+        options["rng"] = EXTERNAL
+    if options.get("sweep") is not None:
+        options["sweep"] = INC
     try:
-        peer = kind(Datapath.exact_of_width(bits), **options)
+        peer = kind(Datapath.exact_of_width(bits, design.datapath.weight_bits or None), **options)
         if not any(obstacles):
             return _cost(peer, family, seed)
     except SmallregError as error:

@@ -1,18 +1,19 @@
 """A bank behind AXI4-Lite."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from amaranth import Cat, Module, Mux, Signal
+from amaranth import Cat, Fragment, Module, Mux, Signal, Value
 from amaranth.lib.wiring import In, Out
 
 from fsm.base.errors import SmallregError
 from hdl.circuits.bank import LATENCY, Bank, BankDesign
 from hdl.circuits.design import Described
+from hdl.circuits.resets import DEFAULT_RESET
 from hdl.netlist.ports import ports_of
 
 _OKAY, _SLAVE_ERROR = 0, 2
 _REGISTERS, _CODES, _TAKE = 0, 1, 2
-_SWEEPING = 0b01
+_CLEARING = 0b01
 
 
 class Register(NamedTuple):
@@ -26,8 +27,9 @@ class AxiBank(BankDesign):
     """A Bank whose reads and clears come from a 32-bit AXI4-Lite slave port, `s_axi_*`, on the same clock.
 
     `events` is as in Bank. One transfer is served at a time, reads and writes in turn; an access to a counter
-    holds up events for one clock, and waits for a sweep to end. Anything outside the map gets SLVERR.
+    holds up events for one clock, and waits for a clear to end. Anything outside the map gets SLVERR.
     A write with no byte strobe changes nothing. STATUS shows a clear from the moment that it is answered.
+    With `sweep`, a sweep starts by the port of that name or through CONTROL.
     """
 
     @property
@@ -37,11 +39,16 @@ class AxiBank(BankDesign):
     @property
     def register_map(self) -> list[Register]:
         window = 1 << self.window_bits
+        status = "Bit 0: every counter is being cleared. Bit 1: a counter has saturated."
+        control = "Bit 0: clear every counter, and the saturation flag."
+        if self.sweep_input is not None:
+            status += " Bit 2: a sweep is running."
+            control += " Bit 1: start a sweep, unless one is running or bit 0 is set."
         return [
             Register("COUNTERS", 0x0, "read", "The number of counters."),
             Register("BITS", 0x4, "read", "The width of a code."),
-            Register("STATUS", 0x8, "read", "Bit 0: a sweep is running. Bit 1: a counter has saturated."),
-            Register("CONTROL", 0xC, "write", "Bit 0: clear every counter, and the saturation flag."),
+            Register("STATUS", 0x8, "read", status),
+            Register("CONTROL", 0xC, "write", control),
             Register(
                 "CODES", _CODES * window, "read, write", "Counter i at 4·i: its code. A write of any byte clears it."
             ),
@@ -61,12 +68,23 @@ class AxiBank(BankDesign):
         members |= {"rdata": Out(32), "rresp": Out(2), "rvalid": Out(1), "rready": In(1)}
         return {f"s_axi_{name}": (member, "AXI4-Lite.") for name, member in members.items()}
 
-    def elaborate(self, platform: object) -> Module:
+    def _sweep_request(self, m: Module, bank: Bank, begins: Value) -> tuple[Signal, Signal]:
+        """Bit 1 of the data of the transfer under way, and the pulse that joins the port `sweep`."""
+        sweep_bit, starts_sweep = Signal(name="sweep_bit"), Signal(name="starts_sweep")
+        with m.If(begins):
+            m.d.sync += sweep_bit.eq(self.s_axi_wdata[1] & self.s_axi_wstrb[0])
+        m.d.sync += starts_sweep.eq(0)
+        m.d.comb += bank.sweep.eq(self.sweep | starts_sweep)
+        return sweep_bit, starts_sweep
+
+    def elaborate(self, platform: object) -> Module | Fragment:
         m = Module()
-        m.submodules.bank = bank = Bank(self.datapath, **self.options)
+        # The inner bank is in this one's domain, whatever its reset.
+        options: dict[str, Any] = self.options | {"reset": DEFAULT_RESET}
+        m.submodules.bank = bank = Bank(self.datapath, **options)
         inner = ports_of(bank)
         for name, port in ports_of(self).items():
-            if name in inner:
+            if name in inner and name != "sweep":
                 m.d.comb += inner[name].signal.eq(port.signal) if port.is_input else port.signal.eq(inner[name].signal)
 
         address = Signal(len(self.s_axi_araddr))
@@ -88,7 +106,10 @@ class AxiBank(BankDesign):
         m.d.sync += decoding.eq(self.s_axi_awready | self.s_axi_arready)
 
         takes_write = self.s_axi_awvalid & self.s_axi_wvalid & ~(self.s_axi_arvalid & writing)
-        with m.If(~busy & (takes_write | self.s_axi_arvalid)):
+        begins = ~busy & (takes_write | self.s_axi_arvalid)
+        if self.sweep_input is not None:
+            sweep_bit, starts_sweep = self._sweep_request(m, bank, begins)
+        with m.If(begins):
             m.d.sync += [
                 busy.eq(1),
                 writing.eq(takes_write),
@@ -104,7 +125,10 @@ class AxiBank(BankDesign):
                 m.d.sync += bank.reads.valid.eq(1)
             with m.Else():
                 is_legal = (region == _REGISTERS) & Mux(writing, index == 3, index < 3)
-                status = Mux(settling.any(), _SWEEPING, Cat(bank.clearing, bank.saturated))
+                status = Mux(settling.any(), _CLEARING, Cat(bank.clearing, bank.saturated))
+                if self.sweep_input is not None:
+                    status = Cat(status, bank.sweeping)
+                    m.d.sync += starts_sweep.eq(is_legal & writing & sweep_bit)
                 value = Mux(index == 0, self.counters, Mux(index == 1, self.datapath.bits, status))
                 m.d.sync += [*respond, response.eq(Mux(is_legal, _OKAY, _SLAVE_ERROR))]
                 m.d.sync += [
@@ -117,4 +141,4 @@ class AxiBank(BankDesign):
             m.d.sync += [*respond, response.eq(_OKAY), self.s_axi_rdata.eq(bank.result_code)]
         with m.If((self.s_axi_bvalid & self.s_axi_bready) | (self.s_axi_rvalid & self.s_axi_rready)):
             m.d.sync += [busy.eq(0), self.s_axi_bvalid.eq(0), self.s_axi_rvalid.eq(0)]
-        return m
+        return self._reset.applied(m)

@@ -2,19 +2,22 @@
 
 from abc import ABC, abstractmethod
 
-from amaranth import Module, Mux, Signal, Value
+from amaranth import Fragment, Module, Mux, Signal, Value
 from amaranth.lib import stream
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
 from fsm.base.errors import LimitError, SmallregError
 from fsm.base.numbers import to_count
+from fsm.model.machine import INC
 from fsm.model.product import AnyMachine
 from hdl.base import limits
 from hdl.base.names import comment
 from hdl.circuits.datapath import Datapath
 from hdl.circuits.design import Described, Design
-from hdl.circuits.level import LevelSearch
+from hdl.circuits.lookahead import lookahead_for
+from hdl.circuits.resets import DEFAULT_RESET
+from hdl.circuits.sweeper import Sweeper
 from hdl.circuits.wires import delayed
 
 # Clocks from the edge that accepts an operation to the one that shows its result, counting both.
@@ -44,45 +47,80 @@ class BankDesign(Design, ABC):
         *,
         counters: int,
         random_bits: int | None = None,
-        rng: str = "xoshiro",
+        rng: str | None = None,
         shape: str = "auto",
         fraction_bits: int | None = None,
+        lean: bool = False,
+        rng_seed: int | None = None,
+        weight_bits: int | None = None,
+        sweep: str | None = None,
+        reset: str = DEFAULT_RESET,
     ) -> None:
         self.counters = to_count(counters, "counters", 1)
         if self.counters > limits.COUNTERS:
             raise LimitError(f"a bank has a limit of {limits.COUNTERS:,} counters; use several banks")
-        super().__init__(machine, random_bits, rng, shape, fraction_bits)
+        super().__init__(
+            machine,
+            random_bits=random_bits,
+            rng=rng,
+            shape=shape,
+            fraction_bits=fraction_bits,
+            lean=lean,
+            rng_seed=rng_seed,
+            weight_bits=weight_bits,
+            reset=reset,
+        )
         if self.datapath.handshake.waits:
             raise SmallregError("a bank takes one event per clock, which the serial shape cannot; choose another")
         if self.datapath.has_random_start:
             raise SmallregError("a bank clears its counters to one state, and this machine has several initial states")
-        self.options["counters"] = self.counters
+        if sweep is not None:
+            self.machine.base.check_driven(sweep)
+        self.sweep_input = sweep
+        self.options |= {"counters": self.counters, "sweep": sweep}
         self.address_bits = max((self.counters - 1).bit_length(), 1)
         # A RAM of one row would have no address.
         self.ram_rows = max(self.counters, 2)
-        self.level = LevelSearch.suiting(self.datapath)
-        self.word_delay = self.level.latency if self.level else 0
-        # The sweep also gives the level search time to fill, even when a seed is loaded just after reset.
+        self.lookahead = lookahead_for(self.datapath)
+        self.word_delay = self.lookahead.latency if self.lookahead else 0
+        # Clearing also gives the lookahead time to fill, even when a seed is loaded just after reset.
         self.sweep_cycles = max(self.counters, self.word_delay + 2)
         ports: Described = {"events": (In(stream.Signature(self.address_bits)), "")}
         if len(self.machine.inputs) > 1:
             choices = ", ".join(f"{index} is {comment(name)}" for index, name in enumerate(self.machine.inputs))
             ports["events_input"] = In(range(len(self.machine.inputs))), f"The event's input: {choices}."
-        ports |= self._access_ports()
+        if self.datapath.weight_bits:
+            ports["events_weight"] = In(self.datapath.weight_bits), "What an event of `inc` counts for."
+        ports |= self._access_ports() | self._sweep_ports()
         ports["clearing"] = (
             Out(1, init=1),
-            "High during the sweep that clears every counter; nothing is accepted.",
+            "High while every counter is being cleared; nothing is accepted.",
         )
-        ports["saturated"] = Out(1), "High once any counter has saturated, until the next sweep."
+        ports["saturated"] = Out(1), "High once any counter has saturated, until all are cleared."
+        paused = "while clearing" if sweep is None else "while clearing, or for a clock that a sweep takes"
         meanings = {
             "events_payload": "The counter that the event is for. Events past the last counter are ignored.",
             "events_valid": "An event is offered.",
-            "events_ready": "It is accepted: always, except during a sweep or while a read is offered.",
+            "events_ready": f"It is accepted: always, except while a read is offered or {paused}.",
             "reads_payload": "The counter to read. Past the last counter, the result is the initial code.",
             "reads_valid": "A read is offered.",
-            "reads_ready": "It is accepted: always, except during a sweep.",
+            "reads_ready": f"It is accepted: always, except {paused}.",
         }
         self._declare(ports | self._random_ports("on every clock"), meanings)
+
+    @property
+    def clearing_place(self) -> str:
+        """The name of the register that holds the address being cleared. The port `sweep` may have taken it."""
+        return "sweep" if self.sweep_input is None else "clearing_place"
+
+    def _sweep_ports(self) -> Described:
+        if self.sweep_input is None:
+            return {}
+        start = f"Apply {comment(self.sweep_input)} once to every counter. Ignored while `sweeping`."
+        return {
+            "sweep": (In(1), start),
+            "sweeping": (Out(1), "High from the next clock, until the last counter has had its turn."),
+        }
 
     @abstractmethod
     def _access_ports(self) -> Described:
@@ -96,6 +134,10 @@ class Bank(BankDesign):
     too; with `reads_clear`, a read also clears its counter. A read sees every event accepted before it, and
     `result_valid` is high for one clock, 4 clocks after it. A read goes first when both are offered, and the
     event waits. After reset, or a pulse on `clear`, `clearing` is high while every counter is cleared.
+
+    With `weight_bits`, an event counts as much as `events_weight`. With `sweep`, the name of an input, a pulse on
+    the port `sweep` applies that input once to every counter, in the clocks without an event or a read, while
+    `sweeping` is high. After 15 busy clocks in a row it takes one, and both streams wait. `clear` ends it.
     """
 
     def _access_ports(self) -> Described:
@@ -112,38 +154,58 @@ class Bank(BankDesign):
         if self.readout:
             meaning = f"Its estimate times 2^{self.readout.fraction_bits}."
             ports["result_estimate"] = Out(self.readout.bits), meaning
-        return ports | {"clear": (In(1), "Start a sweep.")}
+        return ports | {"clear": (In(1), "Start clearing every counter.")}
 
-    def _accept(self, m: Module, first: _Operation) -> None:
-        """The sweep is a run of clearing operations through the same pipeline as all others."""
-        sweep = Signal(range(self.sweep_cycles))
+    def _accept(self, m: Module, first: _Operation) -> Sweeper | None:
+        """Clearing and sweeping are runs of operations through the same pipeline as all others."""
+        place = Signal(range(self.sweep_cycles), name=self.clearing_place)
         with m.If(self.clear):
-            m.d.sync += [self.clearing.eq(1), sweep.eq(0)]
+            m.d.sync += [self.clearing.eq(1), place.eq(0)]
         with m.Elif(self.clearing):
-            m.d.sync += [self.clearing.eq(sweep != self.sweep_cycles - 1), sweep.eq(sweep + 1)]
-        m.d.comb += [
-            self.reads.ready.eq(~self.clearing),
-            self.events.ready.eq(~self.clearing & ~self.reads.valid),
-        ]
+            m.d.sync += [self.clearing.eq(place != self.sweep_cycles - 1), place.eq(place + 1)]
         reading, counting = self.reads.valid & self.reads.ready, self.events.valid & self.events.ready
-        chosen = self.events_input if len(first.strobes) > 1 else 0
+        is_open, sweeper = ~self.clearing, None
+        address = Mux(self.reads.valid, self.reads.payload, self.events.payload)
+        strobes = counting << (self.events_input if len(first.strobes) > 1 else 0)
+        writes = (
+            (self.clearing & (place < self.counters))
+            | (reading & (self.reads.payload < self.counters))
+            | (counting & (self.events.payload < self.counters))
+        )
+        if self.sweep_input is not None:
+            is_offered = self.reads.valid | self.events.valid
+            sweeper = Sweeper(
+                m, self.counters, sweeping=self.sweeping, is_clearing=self.clearing, is_offered=is_offered
+            )
+            sweeper.control(start=self.sweep, stop=self.clear)
+            is_open &= ~sweeper.insists
+            address = Mux(sweeper.takes, sweeper.place, address)
+            strobes |= sweeper.takes.shift_left(self.machine.inputs.index(self.sweep_input))
+            writes |= sweeper.takes & (sweeper.place < self.counters)
+        m.d.comb += [self.reads.ready.eq(is_open), self.events.ready.eq(is_open & ~self.reads.valid)]
         m.d.sync += [
-            first.address.eq(Mux(self.clearing, sweep, Mux(self.reads.valid, self.reads.payload, self.events.payload))),
-            first.writes.eq(
-                (self.clearing & (sweep < self.counters))
-                | (reading & (self.reads.payload < self.counters))
-                | (counting & (self.events.payload < self.counters))
-            ),
+            first.address.eq(Mux(self.clearing, place, address)),
+            first.writes.eq(writes),
             first.answers.eq(reading),
             first.clears.eq(self.clearing | (reading & self.reads_clear)),
-            first.strobes.eq(counting << chosen),
+            first.strobes.eq(strobes),
         ]
+        return sweeper
 
-    def elaborate(self, platform: object) -> Module:
+    def _weight(self, m: Module, sweeper: Sweeper | None) -> Value | None:
+        """The weight of the operation that is one clock from its update."""
+        if not self.datapath.weight_bits:
+            return None
+        weight = self.events_weight
+        if sweeper and self.sweep_input == INC:
+            weight = Mux(sweeper.takes, 1, weight)
+        return delayed(m, "wait_weight", delayed(m, "fetch_weight", weight))
+
+    def elaborate(self, platform: object) -> Module | Fragment:
         m, path, initial = Module(), self.datapath, self.datapath.initial_code()
         stages = ("fetch", "wait", "update", "store")
         fetch, wait, update, store = (_Operation(name, self.address_bits, len(self.machine.inputs)) for name in stages)
-        self._accept(m, fetch)
+        sweeper = self._accept(m, fetch)
         m.d.sync += [*wait.follow(fetch), *update.follow(wait), *store.follow(update)]
 
         # Plain ports: a read that collides with a write is never used, so the RAM need not define it.
@@ -166,7 +228,7 @@ class Bank(BankDesign):
             same = delayed(m, f"same_as_{name}_ahead", ahead.writes & (ahead.address == fetch.address))
             latest = Mux(same, code, latest)
         strobes = dict(zip(self.machine.inputs, update.strobes, strict=True))
-        stepped = (self.level or path).step(m, old_code, self._random_word(m), strobes)
+        stepped = (self.lookahead or path).step(m, old_code, self._random_word(m), strobes, self._weight(m, sweeper))
         m.d.comb += new_code.eq(Mux(update.clears, initial, stepped))
         m.d.sync += old_code.eq(latest)
 
@@ -180,4 +242,4 @@ class Bank(BankDesign):
         with m.If(store.writes):
             is_sweep = store.clears & ~store.answers
             m.d.sync += self.saturated.eq((self.saturated & ~is_sweep) | fills)
-        return m
+        return self._reset.applied(m)

@@ -1,8 +1,9 @@
 """One counter as an Amaranth component."""
 
-from amaranth import Module, ResetSignal, Signal, Value
+from amaranth import Fragment, Module, ResetSignal, Signal, Value
 from amaranth.lib.wiring import In, Out
 
+from fsm.base.errors import SmallregError
 from fsm.model.machine import INC
 from fsm.model.product import AnyMachine
 from hdl.base.names import comment, identifier
@@ -10,6 +11,7 @@ from hdl.base.seeds import default_state
 from hdl.circuits.datapath import Datapath
 from hdl.circuits.design import Described, Design
 from hdl.circuits.generators import EXTERNAL
+from hdl.circuits.resets import DEFAULT_RESET
 from hdl.circuits.shapes.handshake import READY
 
 # An input with one of these names gets another for its port. Ports are released, so the set is fixed.
@@ -34,9 +36,14 @@ _OUR_NAMES = {
 class Counter(Design):
     """A register that follows `machine`, one event per clock.
 
-    `random_bits` is the width of a draw, 32 by default. `rng` is `xoshiro`, `lfsr`, `external`, or the bad
-    control `lfsr-one-shift`. `shape` is `auto`, `table`, `mask`, `epochs`, `factored` or `serial`. With
+    `random_bits` is the width of a draw, 32 by default. `rng` is `xoshiro` (the default), `lfsr`, `external`, or a
+    bad control. `shape` is `auto`, `table`, `mask`, `epochs`, `stairs`, `factored` or `serial`. With
     `fraction_bits` there is an `estimate` port in fixed point. `counter.machine` is the machine as built.
+
+    A `lean` counter has short chances, a narrow draw, and a small LFSR whose seed is fixed at `rng_seed`, 0 by
+    default. Instances with one seed count in lock step. With `weight_bits`, an event counts as much as the port
+    `weight`. `reset` is `sync-high`, `sync-low`, `async-high` or `async-low`. The level is that of the port in
+    Verilog; inside an Amaranth design, the reset is that of the domain `sync`.
 
     `state` shows an event after the clock edge at which `inc` is high. Each further input of the machine is
     a port too; when strobes coincide, the earliest input counts and the others are lost. An event that
@@ -48,7 +55,8 @@ class Counter(Design):
     To test a circuit of your own against a machine, subclass this and override `elaborate`.
 
     A machine with several initial states draws one during reset if `rng` is `external`. Otherwise it draws at
-    `seed_load`, which then restarts the count, from extra bits at the top of `seed`.
+    `seed_load`, which then restarts the count, from extra bits at the top of `seed`. A lean one has no such
+    port: `rng_seed` picks its initial state.
     """
 
     def __init__(
@@ -56,22 +64,44 @@ class Counter(Design):
         machine: AnyMachine | Datapath,
         *,
         random_bits: int | None = None,
-        rng: str = "xoshiro",
+        rng: str | None = None,
         shape: str = "auto",
         fraction_bits: int | None = None,
+        lean: bool = False,
+        rng_seed: int | None = None,
+        weight_bits: int | None = None,
+        reset: str = DEFAULT_RESET,
     ) -> None:
-        super().__init__(machine, random_bits, rng, shape, fraction_bits)
+        super().__init__(
+            machine,
+            random_bits=random_bits,
+            rng=rng,
+            shape=shape,
+            fraction_bits=fraction_bits,
+            lean=lean,
+            rng_seed=rng_seed,
+            weight_bits=weight_bits,
+            reset=reset,
+        )
         path = self.datapath
-        self.start_draw = default_state(path.draw_bits, 2**32)
+        if path.has_random_start and self.rng == EXTERNAL and self._reset.is_async:
+            raise SmallregError(
+                "an asynchronous reset cannot draw among several initial states from `random`; "
+                "use a synchronous one, or a generator"
+            )
+        self.start_draw = default_state(path.draw_bits, 2**32, self._fixed_seed)
+        weight: Described = {}
+        if path.weight_bits:
+            weight["weight"] = In(path.weight_bits), "What the event on `inc` counts for; 0 changes nothing."
         self.input_ports = {INC: INC}
         ports: Described = {INC: (In(1), "Count one event at this clock edge.")}
         for input in self.machine.inputs:
             if input != INC:
-                name = identifier(input, {*_OUR_NAMES, *ports, *dir(self)})
+                name = identifier(input, {*_OUR_NAMES, self._reset.port, *weight, *ports, *dir(self)})
                 self.input_ports[input] = name
                 ports[name] = In(1), f"Apply the input {comment(input)}, unless a strobe above is high."
         start_bits = path.draw_bits if path.has_random_start else 0
-        ports |= self._random_ports("used in the same cycle", start_bits)
+        ports |= weight | self._random_ports("used in the same cycle", start_bits)
         ports["state"] = Out(path.bits, init=path.initial_code(self.start_draw)), "The register itself."
         ports["saturated"] = Out(1), "High while the counter, or a part of it, is saturated."
         ports |= {name: (Out(1), meaning) for name, meaning in path.handshake.outputs.items()}
@@ -79,16 +109,17 @@ class Counter(Design):
             ports["estimate"] = Out(self.readout.bits), f"The estimate times 2^{fraction_bits}."
         self._declare(ports)
 
-    def elaborate(self, platform: object) -> Module:
+    def elaborate(self, platform: object) -> Module | Fragment:
         m, path, code = Module(), self.datapath, self.state
         strobes = {input: getattr(self, port) for input, port in self.input_ports.items()}
         strobes |= {name: getattr(self, name) for name in path.handshake.outputs}
         if path.has_random_start and self.rng == EXTERNAL:
             code = Signal(path.bits, init=self.state.init, reset_less=True)
             m.d.comb += self.state.eq(code)
-        m.d.sync += code.eq(path.step(m, code, self._random_word(m), strobes))
-        if path.has_random_start:
-            is_external = self.rng == EXTERNAL
+        weight = self.weight if path.weight_bits else None
+        m.d.sync += code.eq(path.step(m, code, self._random_word(m), strobes, weight))
+        is_external = self.rng == EXTERNAL
+        if path.has_random_start and (is_external or self._has_seed_ports):
             draw = self.random if is_external else self.seed[-path.draw_bits :] ^ self.start_draw
             drawn = path.drawn_code(m, draw)
             with m.If(ResetSignal() if is_external else self.seed_load):
@@ -96,7 +127,7 @@ class Counter(Design):
         m.d.comb += self.saturated.eq(path.saturated(m, code))
         if self.readout:
             m.d.comb += self.estimate.eq(self.readout.value(m, code))
-        return m
+        return self._reset.applied(m)
 
 
 def random_word(counter: Counter) -> Value | None:

@@ -1,13 +1,14 @@
 """Chooses a shape for each part of a counter, and lays the parts out in one register and one random word."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 from amaranth import Cat, Const, Module, Mux, Value
 
 from fsm.base.errors import LimitError, SmallregError, quoted, unknown
 from fsm.base.numbers import to_count
-from fsm.model.machine import Machine
+from fsm.designer.lean import lean as lean_machine
+from fsm.model.machine import INC, Machine
 from fsm.model.product import AnyMachine
 from fsm.model.quantization import MAX_RANDOM_BITS, quantize
 from hdl.base import limits
@@ -18,7 +19,9 @@ from hdl.circuits.shapes.epochs import as_epochs
 from hdl.circuits.shapes.factored import as_factored
 from hdl.circuits.shapes.mask import as_mask
 from hdl.circuits.shapes.serial import as_serial
+from hdl.circuits.shapes.stairs import as_stairs
 from hdl.circuits.shapes.table import TableShape
+from hdl.circuits.weights import WeightAdder
 from hdl.circuits.wires import wire
 
 DEFAULT_RANDOM_BITS = 32
@@ -26,20 +29,29 @@ _NEEDS = {
     "table": "",
     "mask": "consecutive codes with chances 2^-t that fall evenly",
     "epochs": "a birth chain whose chance depends on the high bits of the code alone",
+    "stairs": "consecutive codes, each of which `inc` can only leave for the next",
     "factored": "a birth chain whose chances fall by a constant factor",
     "serial": "one birth chain whose chances are all powers of two",
 }
 SHAPES = ("auto", *_NEEDS)
+_OF_BUILT: dict[str, Callable[[Machine, int], Shape | None]] = {
+    "table": TableShape,
+    "mask": as_mask,
+    "epochs": as_epochs,
+    "stairs": as_stairs,
+}
 
 
-def _shape(ideal: Machine, kind: str, bits: int) -> Shape | None:
+def _shape(ideal: Machine, kind: str, bits: int, is_lean: bool) -> Shape | None:
     if kind == "serial":
         return as_serial(ideal)
     if kind == "factored":
         return as_factored(ideal, bits)
     built = quantize(ideal, bits)
     if kind != "auto":
-        return TableShape(built, bits) if kind == "table" else (as_mask if kind == "mask" else as_epochs)(built, bits)
+        return _OF_BUILT[kind](built, bits)
+    if is_lean and not built.table().is_deterministic and (stairs := as_stairs(built, bits)):
+        return stairs
     shape: Shape | None = as_mask(built, bits)
     # Coarse rounding makes runs of equal chances, which are no reason to choose epochs.
     if shape is None and as_epochs(ideal, bits):
@@ -52,8 +64,20 @@ def _shape(ideal: Machine, kind: str, bits: int) -> Shape | None:
 class Datapath:
     """The shapes of a counter's parts, the first in the lowest bits. `machine` is the counter as built."""
 
-    def __init__(self, ideal: AnyMachine, machine: AnyMachine, shapes: list[Shape]) -> None:
-        self.ideal, self.machine, self.shapes = ideal, machine, shapes
+    def __init__(
+        self,
+        ideal: AnyMachine,
+        machine: AnyMachine,
+        shapes: list[Shape],
+        *,
+        is_lean: bool = False,
+        weight_bits: int | None = None,
+    ) -> None:
+        self.ideal, self.machine, self.shapes, self.is_lean = ideal, machine, shapes, is_lean
+        self.weight_bits = 0 if weight_bits is None else to_count(weight_bits, "weight_bits", 1, limits.WEIGHT_BITS)
+        self.adders: dict[Shape, WeightAdder] = {}
+        if self.weight_bits:
+            self.adders = {shape: WeightAdder.of(shape, self.weight_bits) for shape in dict.fromkeys(shapes)}
         self.kind, self.draw_bits, self.handshake = shapes[0].kind, shapes[0].draw_bits, shapes[0].handshake
         self.bits = sum(shape.bits for shape in shapes)
         self.word_bits = sum(shape.draws for shape in shapes) * self.draw_bits
@@ -64,28 +88,42 @@ class Datapath:
         self.has_random_start = any(np.count_nonzero(shape.machine.initial) > 1 for shape in shapes)
 
     @staticmethod
-    def of(machine: AnyMachine, random_bits: int | None = None, kind: str = "auto") -> "Datapath":
+    def of(
+        machine: AnyMachine,
+        random_bits: int | None = None,
+        kind: str = "auto",
+        *,
+        lean: bool = False,
+        weight_bits: int | None = None,
+    ) -> "Datapath":
         if not isinstance(machine, AnyMachine):
             raise SmallregError(f"hardware needs a machine, such as fsm.load gives, not {quoted(machine)}")
         if kind not in SHAPES:
             raise unknown("shape", kind, SHAPES)
         wanted = machine.random_bits or DEFAULT_RANDOM_BITS if random_bits is None else random_bits
         bits = to_count(wanted, "random_bits", 1, MAX_RANDOM_BITS)
-        factors = machine.factors
-        if sum(copies for _, copies in factors) > limits.PARTS:
+        if weight_bits is not None and kind not in ("auto", "mask"):
+            raise SmallregError(f"weights have an adder of their own, so the {kind} shape takes no part; leave it out")
+        if sum(copies for _, copies in machine.factors) > limits.PARTS:
             raise LimitError(f"hardware has a limit of {limits.PARTS} copies in one counter; use fewer, or `design`")
-        first = _shape(machine.base, kind, bits)
+        ideal = machine
+        # The serial shape is exact at any exponent, so nothing need be cut off for it.
+        if lean and not (kind == "serial" and as_serial(machine.base)):
+            machine = lean_machine(machine, bits)
+            bits = machine.random_bits or bits
+        factors = machine.factors
+        first = _shape(machine.base, kind, bits, lean)
         if first is None or (first.handshake.waits and machine.base is not machine):
             raise SmallregError(f"the {kind} shape needs {_NEEDS[kind]}, unlike {quoted(machine.name)}")
-        distinct = [first, *(shape for part, _ in factors[1:] if (shape := _shape(part, "auto", bits)))]
+        distinct = [first, *(shape for part, _ in factors[1:] if (shape := _shape(part, "auto", bits, lean)))]
         built = [shape.machine for shape in distinct]
         shapes = [shape for shape, (_, copies) in zip(distinct, factors, strict=True) for _ in range(copies)]
-        return Datapath(machine, machine.with_factors(built), shapes)
+        return Datapath(ideal, machine.with_factors(built), shapes, is_lean=bool(lean), weight_bits=weight_bits)
 
     @staticmethod
-    def exact_of_width(bits: int) -> "Datapath":
+    def exact_of_width(bits: int, weight_bits: int | None = None) -> "Datapath":
         shape = BaselineShape(bits, DEFAULT_RANDOM_BITS)
-        return Datapath(shape.machine, shape.machine, [shape])
+        return Datapath(shape.machine, shape.machine, [shape], weight_bits=weight_bits)
 
     def layout(self) -> Iterator[tuple[str, Shape, slice, slice]]:
         """Each part's tag and shape, its bits of the register, and its bits of the random word."""
@@ -96,11 +134,19 @@ class Datapath:
             yield tag, shape, slice(low, low + shape.bits), slice(drawn, drawn + wants)
             low, drawn = low + shape.bits, drawn + wants
 
-    def step(self, m: Module, code: Value, word: Value, strobes: Mapping[str, Value]) -> Value:
-        return Cat(
-            shape.step(m, tag, code[own], word[drawn], strobes)[: shape.bits]
-            for tag, shape, own, drawn in self.layout()
-        )
+    def step(
+        self, m: Module, code: Value, word: Value, strobes: Mapping[str, Value], weight: Value | None = None
+    ) -> Value:
+        parts = []
+        for tag, shape, own, drawn in self.layout():
+            if weight is None:
+                following = shape.step(m, tag, code[own], word[drawn], strobes)
+            else:
+                adder = self.adders[shape]
+                counted = adder.added(m, tag, code[own], adder.addend(m, tag, word[drawn], weight))
+                following = Mux(strobes[INC], counted, shape.other_step(m, tag, code[own], word[drawn], strobes))
+            parts.append(following[: shape.bits])
+        return Cat(parts)
 
     def saturated(self, m: Module, code: Value, name: str = "") -> Value:
         return Cat(shape.saturated(m, name + tag, code[own]) for tag, shape, own, _ in self.layout()).any()

@@ -2,44 +2,85 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar, cast
 
 from amaranth import Cat, Module, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In
 
-from fsm.base.errors import unknown
+from fsm.base.errors import SmallregError
+from fsm.base.numbers import to_count
 from fsm.model.product import AnyMachine
 from hdl.circuits.datapath import Datapath
-from hdl.circuits.generators import EXTERNAL, GENERATORS, RandomSource, seed_bits
+from hdl.circuits.generators import RandomSource, generator_for, seed_bits
 from hdl.circuits.readout import Readout
+from hdl.circuits.resets import to_reset
 
-RNGS = (*GENERATORS, EXTERNAL)
 # Port name -> its member of the signature, and what it means.
 Described = dict[str, tuple[Any, str]]
 
 
 class Design(wiring.Component):
-    """The base of Counter, Bank and AxiBank. `machine` is the machine as built."""
+    """The base of Counter, Bank and AxiBank. `machine` is the machine as built.
+
+    Each public attribute takes its name from the ports of a counter's inputs. So newer ones start with an
+    underscore, though all of `hdl` may read them.
+    """
 
     # A design is often made only to ask for its machine, which is no reason for Amaranth to warn.
     _MustUse__silence = True
+    _keeps_seed_ports = False
 
     def __init__(
         self,
         machine: AnyMachine | Datapath,
+        *,
         random_bits: int | None,
-        rng: str,
+        rng: str | None,
         shape: str,
         fraction_bits: int | None,
+        lean: bool,
+        rng_seed: int | None,
+        weight_bits: int | None,
+        reset: str,
     ) -> None:
-        if rng not in RNGS:
-            raise unknown("generator", rng, RNGS)
-        self.datapath = machine if isinstance(machine, Datapath) else Datapath.of(machine, random_bits, shape)
-        self.machine, self.rng, self.shape = self.datapath.machine, rng, self.datapath.kind
+        if not isinstance(machine, Datapath):
+            machine = Datapath.of(machine, random_bits, shape, lean=lean, weight_bits=weight_bits)
+        self.datapath, self.machine, self.shape = machine, machine.machine, machine.kind
+        self.rng = ("lfsr" if machine.is_lean else "xoshiro") if rng is None else rng
+        self._generator = generator_for(self.rng, machine.word_bits, machine.is_lean)
+        self._fixed_seed = self._checked_seed(rng_seed)
+        self._has_seed_ports = self._generator is not None and (not machine.is_lean or self._keeps_seed_ports)
+        self._reset = to_reset(reset)
         self.readout = None if fraction_bits is None else Readout(self.datapath, fraction_bits)
         self._word = Signal(self.datapath.word_bits, name="random")
-        self.options: dict[str, Any] = {"rng": rng, "fraction_bits": fraction_bits}
+        self.options: dict[str, Any] = {
+            "rng": self.rng,
+            "fraction_bits": fraction_bits,
+            "rng_seed": rng_seed,
+            "reset": reset,
+        }
+
+    def _checked_seed(self, rng_seed: int | None) -> int | None:
+        path = self.datapath
+        is_fixed = path.is_lean and self._generator is not None
+        if rng_seed is None:
+            return 0 if is_fixed else None
+        if not path.is_lean:
+            raise SmallregError("--rng-seed is for a lean circuit; give --lean too, or use the port `seed`")
+        if not is_fixed or not (path.word_bits or path.has_random_start):
+            raise SmallregError("--rng-seed takes no part here: this circuit has no generator")
+        return to_count(rng_seed, "rng_seed", 0, 2**64 - 1)
+
+    @property
+    def _lock_step(self) -> str | None:
+        """The caution for whoever makes several instances."""
+        if self._generator is None or not self.datapath.word_bits:
+            return None
+        effect = "draw the same random words, so they count in lock step"
+        if self._fixed_seed is None:
+            return f"Instances with one seed, or with `seed_load` tied low, {effect}. Load another seed into each."
+        return f"The seed is fixed at {self._fixed_seed}. Instances {effect}. Emit each with another `--rng-seed`."
 
     def __reduce__(self) -> tuple[Callable[..., "Design"], tuple[Datapath]]:
         """Signals cannot be sent to a worker process, but what they were made from can."""
@@ -54,20 +95,42 @@ class Design(wiring.Component):
         return self.datapath.word_bits or self.datapath.draw_bits
 
     def _random_ports(self, timing: str, extra_seed_bits: int = 0) -> Described:
-        if self.rng == EXTERNAL:
+        if self._generator is None:
             return {"random": (In(self.random_width), f"Fresh uniform bits, {timing}.")}
-        width = seed_bits(self.rng, self.datapath.word_bits) + extra_seed_bits
+        if not self._has_seed_ports:
+            return {}
+        width = seed_bits(self._generator, self.datapath.word_bits) + extra_seed_bits
         return {
             "seed_load": (In(1), "Load `seed` into the generator at this clock edge."),
             "seed": (In(width), "Any value; 0 gives the state that reset gives."),
         }
 
     def _random_word(self, m: Module) -> Value:
-        if self.rng == EXTERNAL:
+        if self._generator is None:
             return self.random
         if not self.datapath.word_bits:
             return Cat()
-        m.submodules.source = source = RandomSource(self.rng, self.datapath.word_bits)
-        m.d.comb += [source.load.eq(self.seed_load), source.seed.eq(self.seed)]
+        m.submodules.source = source = RandomSource(
+            self._generator, self.datapath.word_bits, fixed_seed=self._fixed_seed, is_loadable=self._has_seed_ports
+        )
+        if self._has_seed_ports:
+            m.d.comb += [source.load.eq(self.seed_load), source.seed.eq(self.seed)]
         m.d.comb += self._word.eq(source.word)
         return self._word
+
+
+_Kind = TypeVar("_Kind", bound=Design)
+
+
+def seedable(design: _Kind, kind: Any) -> _Kind:
+    """A lean `design` with seed ports after all, so that each trial can have its own generator state.
+
+    `kind` is Counter or Bank. A user's subclass of it keeps its own attributes and circuit.
+    """
+    if design._has_seed_ports or design._generator is None:
+        return design
+    twin: Any = type(design).__new__(type(design))
+    twin._keeps_seed_ports = True
+    kind.__init__(twin, design.datapath, **design.options)
+    vars(twin).update(vars(design) | vars(twin))
+    return cast(_Kind, twin)

@@ -28,7 +28,7 @@ class LevelSearch:
     @staticmethod
     def suiting(datapath: Datapath) -> "LevelSearch | None":
         shape, *others = datapath.shapes
-        if others or shape.kind != "table" or not shape.draws:
+        if others or shape.kind not in ("table", "stairs") or not shape.draws:
             return None
         if not (is_ladder(shape.machine) and has_plain_codes(shape.machine)):
             return None
@@ -53,6 +53,6 @@ class LevelSearch:
                 word = delayed(m, f"level{stage}_word", word)
         return found
 
-    def step(self, m: Module, code: Value, word: Value, strobes: Mapping[str, Value]) -> Value:
+    def step(self, m: Module, code: Value, word: Value, strobes: Mapping[str, Value], weight: Value | None) -> Value:
         """Like `Datapath.step`, with the word of `latency` clocks ago."""
         return Mux(strobes[INC] & (code < self._level(m, word)), (code + 1)[: len(code)], code)
