@@ -1,6 +1,8 @@
 """Feeds a stream of events to a simulated bank, and reads every counter back."""
 
 from collections.abc import Iterable, Iterator
+from itertools import repeat, zip_longest
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -8,36 +10,85 @@ from numpy.typing import ArrayLike, NDArray
 
 from fsm.base.errors import SmallregError
 from fsm.model.machine import INC
+from fsm.model.workload import Event
 from fsm.software.addresses import checked_addresses
 from hdl.base.seeds import check_seed
 from hdl.circuits.bank import LATENCY, Bank
+from hdl.circuits.design import seedable
 from hdl.circuits.generators import EXTERNAL
 from hdl.sim.engines import clock
-from hdl.sim.harness import seeding
-from hdl.sim.stimulus import Job, PerCycle, Phase
+from hdl.sim.harness import seeding, weight_levels
+from hdl.sim.stimulus import Drive, Job, PerCycle, Phase
 
 _CHUNK = 2**20
+_WEIGHT = "events_weight"
+_ONE_WEIGHT_EACH = "weights must be one whole number of at least 0, or one for each address"
+Stream = NDArray[Any] | Iterable[ArrayLike]
 
 
-def bank_phases(bank: Bank, chunks: Iterable[ArrayLike], seed: int) -> Iterator[Phase]:
+def _with_weights(chunks: Iterable[ArrayLike], weights: int | Stream) -> Iterator[tuple[ArrayLike, ArrayLike]]:
+    if isinstance(weights, Integral):
+        yield from zip(chunks, repeat(weights))
+        return
+    if not isinstance(weights, Iterable):
+        raise SmallregError(_ONE_WEIGHT_EACH)
+    for chunk, own in zip_longest(chunks, [weights] if isinstance(weights, np.ndarray) else weights):
+        if chunk is None or own is None or np.shape(own) != np.shape(chunk):
+            raise SmallregError(_ONE_WEIGHT_EACH)
+        yield chunk, own
+
+
+def _events(bank: Bank, chunk: ArrayLike, given: ArrayLike) -> Iterator[Phase]:
+    addresses, weights = checked_addresses(chunk, bank.counters), np.asarray(given)
+    if not len(addresses):
+        return
+    if weights.dtype.kind not in "iu" or weights.min() < 0:
+        raise SmallregError(_ONE_WEIGHT_EACH)
+    weight_levels(bank, _WEIGHT, Event(INC, int(weights.min())))
+    levels: dict[str, Drive] = {**weight_levels(bank, _WEIGHT, Event(INC, int(weights.max())))}
+    for start in range(0, len(addresses), _CHUNK):
+        part = addresses[start : start + _CHUNK]
+        if levels and weights.ndim:
+            levels[_WEIGHT] = PerCycle(weights.ravel()[start : start + _CHUNK])
+        yield Phase(len(part), {"events_valid": 1, "events_payload": PerCycle(part), **levels})
+
+
+def bank_phases(
+    bank: Bank, chunks: Iterable[ArrayLike], seed: int, weights: int | Stream = 1, sweeps: bool = False
+) -> Iterator[Phase]:
     yield seeding(bank, seed, range(1))
     yield Phase(bank.sweep_cycles)
-    for chunk in chunks:
-        addresses = checked_addresses(chunk, bank.counters)
-        for start in range(0, len(addresses), _CHUNK):
-            part = addresses[start : start + _CHUNK]
-            yield Phase(len(part), {"events_valid": 1, "events_payload": PerCycle(part)})
+    for chunk, own_weights in _with_weights(chunks, weights):
+        yield from _events(bank, chunk, own_weights)
+        if sweeps:
+            yield from (Phase(1, {"sweep": 1}), Phase(bank.counters))
     reads = np.arange(bank.counters + LATENCY - 1)
     yield Phase(len(reads), {"reads_valid": 1, "reads_payload": PerCycle(reads % bank.counters)}, "every")
 
 
 def simulate_bank(
-    bank: Bank, addresses: NDArray[Any] | Iterable[ArrayLike], *, seed: int = 0, engine: str = "native"
+    bank: Bank,
+    addresses: Stream,
+    *,
+    weights: int | Stream = 1,
+    sweeps: bool = False,
+    seed: int = 0,
+    engine: str = "native",
 ) -> NDArray[Any]:
-    """The code of each counter after one event per clock at `addresses`: an array, or any iterable of arrays."""
+    """The code of each counter after one event per clock at `addresses`: an array, or any iterable of arrays.
+
+    `weights` is one number, or has the form of `addresses`. With `sweeps`, a whole sweep follows each array.
+
+    >>> import fsm, hdl
+    >>> bank = hdl.Bank(fsm.exact(bits=12), counters=2, weight_bits=11)
+    >>> simulate_bank(bank, np.array([0, 1, 0]), weights=np.array([1500, 64, 40])).tolist()
+    [1540, 64]
+    """
     if not isinstance(bank, Bank) or bank.rng == EXTERNAL:
         raise SmallregError("simulate_bank needs a Bank with a generator of its own")
+    if sweeps and bank.sweep_input is None:
+        raise SmallregError("this bank cannot sweep; make it with sweep=INPUT")
     bank.machine.base.check_driven(INC)
-    chunks = [addresses] if isinstance(addresses, np.ndarray) else addresses
-    job = Job(bank_phases(bank, chunks, check_seed(seed)), ["result_code"])
+    bank, chunks = seedable(bank, Bank), [addresses] if isinstance(addresses, np.ndarray) else addresses
+    job = Job(bank_phases(bank, chunks, check_seed(seed), weights, sweeps), ["result_code"])
     return clock(bank, job, engine)["result_code"][0, LATENCY - 1 :]

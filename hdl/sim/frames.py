@@ -8,9 +8,16 @@ from amaranth.lib.wiring import In, Out
 
 from hdl.circuits.counter import Counter, random_word
 from hdl.circuits.generators import EXTERNAL, RandomSource, seed_bits
+from hdl.circuits.resets import reset_of
 from hdl.circuits.wires import delayed
 
 _COUNT_BITS = 50
+
+
+def driven_ports(counter: Counter) -> list[str]:
+    """The inputs that a workload sets."""
+    ports = list(counter.input_ports.values())
+    return [*ports, "weight"] if counter.datapath.weight_bits else ports
 
 
 class Frame(wiring.Component):
@@ -22,10 +29,10 @@ class Frame(wiring.Component):
     _MustUse__silence = True
 
     def __init__(self, counter: Counter, **more_ports: Any) -> None:
-        self._counter = counter
+        self._counter, self._reset = counter, reset_of(counter)
         width = counter.random_width
         seed = seed_bits("xoshiro", width) + width if counter.rng == EXTERNAL else len(counter.seed)
-        ports = {port: In(1) for port in counter.input_ports.values()}
+        ports = {port: In(len(getattr(counter, port))) for port in driven_ports(counter)}
         ports |= {"seed_load": In(1), "seed": In(seed), "state": Out(len(counter.state)), "saturated": Out(1)}
         if (word := random_word(counter)) is not None:
             ports["random"] = Out(len(word))
@@ -35,7 +42,7 @@ class Frame(wiring.Component):
         m = Module()
         m.submodules.counter = counter = self._counter
         m.d.comb += [self.state.eq(counter.state), self.saturated.eq(counter.saturated)]
-        m.d.comb += [getattr(counter, port).eq(getattr(self, port)) for port in counter.input_ports.values()]
+        m.d.comb += [getattr(counter, port).eq(getattr(self, port)) for port in driven_ports(counter)]
         if (used := random_word(counter)) is not None:
             m.d.comb += self.random.eq(delayed(m, "used_word", used))
         if counter.rng == EXTERNAL:

@@ -19,6 +19,7 @@ from fsm.model.product import AnyMachine
 from fsm.model.workload import Event, Workload
 from hdl.base.seeds import trial_seeds
 from hdl.circuits.counter import Counter
+from hdl.circuits.design import Design, seedable
 from hdl.circuits.generators import EXTERNAL
 from hdl.netlist.ports import ports_of
 from hdl.sim.driving import Driver, Sampling, check_cycles
@@ -60,6 +61,22 @@ def seeding(design: wiring.Component, seed: int, trials: range, sample: Any = "n
     )
 
 
+def weight_levels(design: Design, port: str, event: Event) -> dict[str, int]:
+    """The level of the weight's `port`, if there is one. An event that the circuit cannot take is refused."""
+    bits = design.datapath.weight_bits
+    if event.weight != 1:
+        if not bits:
+            raise SmallregError(
+                f"this circuit has no port for a weight, so it cannot take {quoted(event)}; give --weight-bits"
+            )
+        if event.input != INC:
+            raise SmallregError(f"in hardware only inc has a weight, so this circuit cannot take {quoted(event)}")
+        if event.weight >> bits:
+            needed = event.weight.bit_length()
+            raise SmallregError(f"the weight of {quoted(event)} needs {needed} bits, and the port has {bits}")
+    return {port: event.weight} if bits else {}
+
+
 class Harness:
     """Drives a counter that takes an event on every clock."""
 
@@ -68,7 +85,7 @@ class Harness:
     wave_ports: tuple[str, ...] = ("state", "saturated")
 
     def __init__(self, counter: Counter) -> None:
-        self.counter = counter
+        self.counter = seedable(counter, Counter)
 
     @cached_property
     def frame(self) -> Frame:
@@ -80,9 +97,7 @@ class Harness:
         return self.frame if self.counter.rng == EXTERNAL else self.counter
 
     def levels(self, event: Event) -> Mapping[str, int]:
-        if event.weight != 1:
-            raise SmallregError(f"this circuit has no port for a weight, so it cannot take {quoted(event)}")
-        return {self.counter.input_ports[event.input]: 1}
+        return {self.counter.input_ports[event.input]: 1} | weight_levels(self.counter, "weight", event)
 
     def check(self, events: Events) -> None:
         for step in events.workload.plan.totals:
@@ -99,7 +114,7 @@ class Harness:
         if events.counts is None:
             yield from Driver(events.workload, self.levels).phases(seed, trials, sample, cycles)
         else:
-            yield Phase(cycles, {INC: HighFor(events.counts)}, sample)
+            yield Phase(cycles, {**self.levels(Event(INC)), INC: HighFor(events.counts)}, sample)
 
     def driven(self, events: Events, seed: int, trials: range) -> dict[str, int]:
         """The events of each input in these trials."""

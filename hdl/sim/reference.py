@@ -3,11 +3,16 @@
 from collections.abc import Collection
 from functools import lru_cache
 
+import numpy as np
+
 from fsm.base.errors import SmallregError, quoted, unknown
 from fsm.base.numbers import to_count
+from fsm.model.machine import INC
+from fsm.model.workload import Event
 from hdl.circuits.design import Design
 from hdl.circuits.shapes.base import Shape, exponents
 from hdl.circuits.shapes.branches import branches
+from hdl.sim.harness import weight_levels
 
 # For each move of a state, in the order in which they are tried: the limit of each draw, and the next code.
 _Moves = list[tuple[tuple[int, ...], int]]
@@ -46,11 +51,26 @@ def _after_coins(shape: Shape, code: int, coins: int) -> int:
     return int(machine.codes[state + 1])
 
 
-def next_code(design: Design, code: int, input: str | Collection[str] | None, word: int) -> int:
+def _after_weight(shape: Shape, code: int, weight: int, word: int) -> int:
+    """Walks the states, which the circuit does not. Such a machine's codes are consecutive, and its waits 2^t."""
+    powers, left = exponents(shape.machine), weight
+    while code < len(powers) and left >> int(powers[code]):
+        # All the states up to the next change of the chance at once.
+        power = int(powers[code])
+        paid = min(left >> power, int(np.searchsorted(powers, power, "right")) - code)
+        code, left = code + paid, left - (paid << power)
+    if code == len(powers):
+        return code
+    top_down = f"{word:0{shape.draw_bits}b}"[: powers[code]]
+    return code + (int(f"0{top_down[::-1]}", 2) < left)
+
+
+def next_code(design: Design, code: int, input: str | Collection[str] | None, word: int, *, weight: int = 1) -> int:
     """The code that `design`, a counter or a bank, gives from `code` on `input` with the random `word`.
 
     `input` is a name, None for a clock without an event, or all the inputs whose strobes are high. `word` is the
     value of the `random` port. For the serial shape it holds the coins of the event, the first in bit 0.
+    `weight` is what an event of `inc` counts for, if the design has a port for that.
 
     >>> import fsm, hdl
     >>> counter = hdl.Counter(fsm.morris(), rng="external", random_bits=8)
@@ -66,13 +86,18 @@ def next_code(design: Design, code: int, input: str | Collection[str] | None, wo
             raise unknown("input", name, inputs)
     design.machine.estimate(code)
     word = to_count(word, "the random word", 0, None if path.handshake.waits else 2**design.random_width - 1)
+    weight_levels(design, "weight", Event(INC, weight := to_count(weight, "weight")))
     code = following = int(code)
     if not high:
         return code
     if path.handshake.waits:
         return _after_coins(path.shapes[0], code, word)
+    first = min(high, key=inputs.index)
     for _, shape, own, drawn in path.layout():
         part = (code >> own.start) % 2**shape.bits
         own_word = (word >> drawn.start) % 2 ** (drawn.stop - drawn.start)
-        following += _after_draws(shape, part, min(high, key=inputs.index), own_word) - part << own.start
+        if path.weight_bits and first == INC:
+            following += _after_weight(shape, part, weight, own_word) - part << own.start
+        else:
+            following += _after_draws(shape, part, first, own_word) - part << own.start
     return following

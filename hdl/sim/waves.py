@@ -16,8 +16,10 @@ from fsm.model.product import AnyMachine
 from fsm.model.workload import Workload
 from hdl.base.seeds import check_seed
 from hdl.circuits.counter import Counter
+from hdl.circuits.resets import reset_of
 from hdl.netlist.ports import ports_of
 from hdl.sim.engines import clock
+from hdl.sim.frames import driven_ports
 from hdl.sim.harness import Events, harness_for
 from hdl.sim.stimulus import Job, values_of
 
@@ -31,6 +33,7 @@ class Waveform:
 
     Edge 0 is reset and edge 1 loads the seed. `random` is the word that was used at each edge. `inputs` names
     the inputs, and `widths` gives each port's bits. `is_whole` is False if the trial went on past the last edge.
+    A lean counter has no port `seed_load`, but its trials are seeded all the same.
     """
 
     signals: dict[str, NDArray[Any]]
@@ -90,10 +93,14 @@ def waveform(
     phases = list(harness.phases(stimulus, check_seed(seed), range(trial, trial + 1), "every", cycles))
     widths = {"rst": 1} | {name: port.width for name, port in ports_of(harness.frame).items()}
     word = ["random"] if "random" in widths else []
-    driven = ["rst", "seed_load", *counter.input_ports.values()]
+    driven = ["rst", "seed_load", *driven_ports(counter)]
     signals = {
         port: np.concatenate([values_of(phase, port, 0) for phase in phases]).astype(np.uint64) for port in driven
     }
     samples = clock(harness.frame, Job(phases, [*word, *harness.wave_ports]), engine)
     signals = harness.as_seen(signals | {port: values[0] for port, values in samples.items()})
-    return Waveform(signals, (*driven, *word), {port: widths[port] for port in signals}, cycles == whole)
+    inputs = [*driven, *word]
+    if (reset := reset_of(counter)).is_low:
+        signals = {reset.port: 1 - signals.pop("rst")} | signals
+        inputs[0], widths[reset.port] = reset.port, 1
+    return Waveform(signals, tuple(inputs), {port: widths[port] for port in signals}, cycles == whole)
