@@ -8,7 +8,6 @@ The design's ports are the wires `p_NAME`. `rst` is high during reset, and `rese
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from graphlib import TopologicalSorter
 
 from hdl.circuits.design import Design
 from hdl.netlist.ports import ports_of
@@ -39,7 +38,7 @@ class Check:
         self.modules: list[str] = []
         self.lines: list[str] = []
         self._inputs = ["input clk", "input rst"]
-        self._wiring = {"clk": "clk", "rst": "rst"}
+        self._wiring = {"clk": "clk", design._reset.port: design._reset.at_port("rst")}
         # Wire -> the inner signal that it shows or replaces, and its width.
         self._probes: dict[str, tuple[str, int]] = {}
         self._cuts: dict[str, tuple[str, int]] = {}
@@ -89,13 +88,14 @@ class Check:
             value = f"{name}_{age}"
         return self.wire(name, width, value)
 
-    def machine(self, name: str, code: str, word: str = "0", strobes: str = "0") -> None:
+    def machine(self, name: str, code: str, word: str = "0", strobes: str = "0", weight: str = "0") -> None:
         """The specification at `code`, with its outputs under the prefix `name`."""
         outputs = {"following": self.design.datapath.bits, "needed": 16, "valid": 1, "saturated": 1}
         for output, width in outputs.items():
             self.wire(f"{name}_{output}", width)
         connections = "".join(f", .{output}({name}_{output})" for output in outputs)
-        self.lines.append(f"machine {name}(.code({code}), .word({word}), .strobes({strobes}){connections});")
+        inputs = f".code({code}), .word({word}), .strobes({strobes}), .weight({weight})"
+        self.lines.append(f"machine {name}({inputs}{connections});")
 
     def probe(self, name: str, width: int, signal: str) -> str:
         """The wire `name` shows an inner signal. Nothing is assumed of it: claims must pin it down."""
@@ -125,7 +125,8 @@ class Check:
 
     def open_up(self, circuit: Circuit) -> None:
         """Give `circuit` the further ports that were asked for. Raises Flaw if it lacks a signal."""
-        _compare_with_power_on(circuit, _port("enters_power_on_state"))
+        circuit.make_resets_synchronous()
+        _compare_with_power_on(circuit, self.design._reset.port, _port("enters_power_on_state"))
         for ram in [cell for cell in circuit.cells if cell.is_ram]:
             circuit.cells.remove(ram)
             for pin, name in self._ram_pins.items():
@@ -154,12 +155,9 @@ def _port(wire: str) -> str:
     return f"_{wire}"
 
 
-def _compare_with_power_on(circuit: Circuit, port: str) -> None:
+def _compare_with_power_on(circuit: Circuit, reset: str, port: str) -> None:
     """Add an output: whether all registers that reset reaches are about to take their power-on values."""
-    reached = set(circuit.ports["rst"]["bits"])
-    for cell in TopologicalSorter(circuit.logic()).static_order():
-        if not reached.isdisjoint(cell.reads()):
-            reached.update(cell.drives())
+    reached = circuit.reached_by(reset)
     following: list[Bit] = ["0"]
     values: list[Bit] = ["0"]
     for cell in circuit.cells:

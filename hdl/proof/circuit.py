@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from graphlib import TopologicalSorter
 from itertools import count
 from typing import Any
 
@@ -130,6 +131,29 @@ class Circuit:
             cell: {drivers[bit] for bit in (cell.inputs["RD_ADDR"] if cell.is_ram else cell.reads()) if bit in drivers}
             for cell in cells
         }
+
+    def reached_by(self, port: str) -> set[Bit]:
+        """The nets that an input decides within a clock."""
+        reached = set(self.ports[port]["bits"])
+        for cell in TopologicalSorter(self.logic()).static_order():
+            if not cell.is_ram and not reached.isdisjoint(cell.reads()):
+                reached.update(cell.drives())
+        return reached
+
+    def make_resets_synchronous(self) -> None:
+        """An asynchronous reset over a clock edge is a synchronous one, from a state that is already reset.
+
+        The claims hold from any state, so they cover that.
+        """
+        for cell in [cell for cell in self.cells if cell.kind == "$adff"]:
+            width, value = cell.parameters["WIDTH"], [*reversed(cell.parameters.pop("ARST_VALUE"))]
+            low, high = cell.inputs["D"], value
+            if not int(cell.parameters.pop("ARST_POLARITY"), 2):
+                low, high = high, low
+            chosen: list[Bit] = [next(self._unused_bits) for _ in value]
+            pins = {"A": low, "B": high, "S": cell.inputs.pop("ARST")}
+            self.cells.append(Cell("$mux", {"WIDTH": width}, pins, {"Y": chosen}))
+            cell.kind, cell.inputs["D"] = "$dff", chosen
 
     def equality(self, one: list[Bit], other: list[Bit]) -> Bit:
         """A new net that is high when the two are equal."""

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from fsm.model.machine import Machine
+from fsm.model.machine import INC, Machine
 from hdl.circuits.datapath import Datapath
 from hdl.circuits.shapes.base import Shape, exponents
 from hdl.circuits.shapes.branches import Branch, branches, starts
 from hdl.proof.diagrams import diagram
+from hdl.proof.weighing import weighed
 
 
 def tosses_coins(shape: Shape) -> bool:
@@ -35,7 +36,7 @@ def moves(shape: Shape, input: str) -> list[list[Branch]]:
 
 
 class _Part:
-    """Wires for one part. Its module has the inputs `code`, `word` and `strobes`."""
+    """Wires for one part. Its module has the inputs `code`, `word`, `strobes` and `weight`."""
 
     def __init__(self, machine: Machine) -> None:
         self.machine, self.lines = machine, list[str]()
@@ -52,9 +53,13 @@ class _Part:
         return f"code + {self.function(name, states, (codes[targets] - codes[states]) & 2**bits - 1, bits)}"
 
 
-def _parallel(part: _Part, shape: Shape) -> str:
+def _parallel(part: _Part, shape: Shape, weight_bits: int) -> str:
     following, size = "code", shape.draw_bits
     for number, input in reversed(list(enumerate(shape.machine.inputs))):
+        if weight_bits and input == INC:
+            part.lines += weighed(shape.machine, size, weight_bits)
+            following = f"strobes[{number}] ? weighed : {following}"
+            continue
         moved = "code"
         for rank, draws in reversed(list(enumerate(moves(shape, input)))):
             name = f"move{number}_{rank}"
@@ -68,7 +73,7 @@ def _parallel(part: _Part, shape: Shape) -> str:
     return following
 
 
-def _part_module(name: str, shape: Shape) -> str:
+def _part_module(name: str, shape: Shape, weight_bits: int) -> str:
     machine, part = shape.machine, _Part(shape.machine)
     part.flag("is_state", np.arange(machine.states))
     part.flag("is_saturated", np.flatnonzero(machine.saturated))
@@ -78,11 +83,12 @@ def _part_module(name: str, shape: Shape) -> str:
         part.function("heads_needed", table.sources, exponents(machine), 16)
         following, needed = part.target("by", table.sources, table.targets), "heads_needed"
     else:
-        following, needed = _parallel(part, shape), "0"
+        following, needed = _parallel(part, shape, weight_bits), "0"
     return "\n  ".join(
         [
             f"module {name}(input [{machine.bits - 1}:0] code,",
             f"input [{max(shape.draws, 1) * shape.draw_bits - 1}:0] word,",
+            f"input [{max(weight_bits, 1) - 1}:0] weight,",
             f"input [{len(machine.inputs) - 1}:0] strobes, output [{machine.bits - 1}:0] following,",
             "output [15:0] needed, output valid, output saturated);",
             *part.lines,
@@ -93,11 +99,12 @@ def _part_module(name: str, shape: Shape) -> str:
 
 
 def specification(datapath: Datapath) -> str:
-    """The module `machine`: from `code`, `word` and `strobes` to `following`, `valid` and `saturated`."""
+    """The module `machine`: from `code`, `word`, `strobes` and `weight` to `following`, `valid` and `saturated`."""
     names = {shape: f"machine_part{index}" for index, shape in enumerate(dict.fromkeys(datapath.shapes))}
     count = len(datapath.shapes)
     lines = [
         f"module machine(input [{datapath.bits - 1}:0] code, input [{max(datapath.word_bits, 1) - 1}:0] word,",
+        f"input [{max(datapath.weight_bits, 1) - 1}:0] weight,",
         f"input [{len(datapath.machine.inputs) - 1}:0] strobes, output [{datapath.bits - 1}:0] following,",
         "output [15:0] needed, output valid, output saturated);",
         f"wire [{count - 1}:0] valids, fulls;",
@@ -108,10 +115,11 @@ def specification(datapath: Datapath) -> str:
         word = f"word[{drawn.stop - 1}:{drawn.start}]" if shape.draws else f"{shape.draw_bits}'d0"
         lines.append(
             f"{names[shape]} part{index}(.code(code{bits}), .word({word}), .strobes(strobes),"
-            f" .following(following{bits}),"
+            f" .weight(weight), .following(following{bits}),"
             f" .needed({'' if index else 'needed'}), .valid(valids[{index}]), .saturated(fulls[{index}]));"
         )
-    return "".join(_part_module(name, shape) for shape, name in names.items()) + "\n  ".join(lines) + "\nendmodule\n"
+    parts = [_part_module(name, shape, datapath.weight_bits) for shape, name in names.items()]
+    return "".join(parts) + "\n  ".join(lines) + "\nendmodule\n"
 
 
 def initial_code(datapath: Datapath, draw: str) -> str:

@@ -19,7 +19,7 @@ _OTHER_OPTIONS = "was it emitted with other options?"
 
 
 def _ports(circuit: Circuit, design: Design) -> None:
-    wanted = {"clk": ("input", 1), "rst": ("input", 1)}
+    wanted = {"clk": ("input", 1), design._reset.port: ("input", 1)}
     for name, port in ports_of(design).items():
         wanted[name] = "input" if port.is_input else "output", port.width
     for name in circuit.ports:
@@ -54,13 +54,35 @@ def _clocks(circuit: Circuit, design: Design) -> None:
         if not cell.is_register:
             continue
         is_sound = cell.inputs.get("CLK") == circuit.ports["clk"]["bits"] and cell.number("CLK_POLARITY")
-        if cell.kind == "$dff" and is_sound:
+        if is_sound and (cell.kind == "$dff" or (cell.kind == "$adff" and design._reset.is_async)):
             continue
         name = circuit.name_of(cell.outputs["Q"][0])
         if "CLK" not in cell.inputs:
             raise Flaw(f"{name} is a latch")
         _clock(circuit, name, cell.inputs["CLK"][0], bool(cell.number("CLK_POLARITY")))
         raise Flaw(f"{name} has an asynchronous reset or load")
+
+
+def _asynchronous_reset(circuit: Circuit, design: Design) -> None:
+    reset = design._reset
+    for cell in circuit.cells:
+        if cell.kind == "$adff":
+            name, (pin,) = circuit.name_of(cell.outputs["Q"][0]), cell.inputs["ARST"]
+            if [pin] != circuit.ports[reset.port]["bits"]:
+                raise Flaw(f"{name} is reset by {circuit.name_of(pin)}")
+            if bool(cell.number("ARST_POLARITY")) == reset.is_low:
+                raise Flaw(f"{name} is reset at the wrong level; {_OTHER_OPTIONS}")
+    reached = circuit.reached_by(reset.port)
+    for cell in circuit.cells:
+        if cell.is_register and not reached.isdisjoint(cell.inputs["D"]):
+            raise Flaw(f"{circuit.name_of(cell.outputs['Q'][0])} is reset synchronously; {_OTHER_OPTIONS}")
+        if cell.is_ram and not reached.isdisjoint(cell.reads()):
+            raise Flaw(f"the RAM depends on `{reset.port}`")
+    for name, port in circuit.ports.items():
+        if port["direction"] == "output" and not reached.isdisjoint(port["bits"]):
+            raise Flaw(f"`{name}` depends on `{reset.port}` without a register")
+    for bit in circuit.power_on:
+        raise Flaw(f"{circuit.name_of(bit)} has an initial value")
 
 
 def _nets(circuit: Circuit, design: Design) -> None:
@@ -102,9 +124,13 @@ def inspections(design: Design) -> dict[str, Callable[[Circuit, Design], None]]:
     is_bank = isinstance(design, BankDesign)
     clocked = "every register and the RAM are" if is_bank else "every register is"
     memory = "the RAM has a row for each counter, as wide as a code" if is_bank else "there is no RAM"
-    return {
+    claims: dict[str, Callable[[Circuit, Design], None]] = {
         "the ports are the design's, with their directions and widths": _ports,
         f"{clocked} clocked by the rising edge of `clk`, and by nothing else": _clocks,
         "every signal has one driver, and logic has no loop": _nets,
         memory: _ram,
     }
+    if design._reset.is_async:
+        acts = f"`{design._reset.port}` acts on registers without a clock and on nothing else"
+        claims[f"{acts}, and none has an initial value"] = _asynchronous_reset
+    return claims

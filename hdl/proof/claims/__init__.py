@@ -35,13 +35,16 @@ def check_of(design: Design) -> Check:
         bus_claims(check, design)
     else:
         raise SmallregError(f"the proof covers a Counter, a Bank or an AxiBank, not a {type(design).__name__}")
-    check.claim(
-        "a register's power-on value is the one that reset gives it",
-        "enters_power_on_state",
-        given=in_reset,
-        steps=1,
-        shown=["rst"],
-        batch="power-on",
-    )
+    if design._reset.is_async:
+        check.unproved.append("a reset that covers no rising edge of `clk`, or that ends at one")
+    else:
+        check.claim(
+            "a register's power-on value is the one that reset gives it",
+            "enters_power_on_state",
+            given=in_reset,
+            steps=1,
+            shown=["rst"],
+            batch="power-on",
+        )
     check.unproved.append("the clocks before the first reset, timing, and what synthesis makes of the Verilog")
     return check

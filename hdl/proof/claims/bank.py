@@ -1,30 +1,31 @@
-"""A bank: its sweep, its streams, one arbitrary word of its RAM, and its results."""
+"""A bank: its clearing, its streams, one arbitrary word of its RAM, and its results."""
 
 from hdl.circuits.bank import LATENCY, BankDesign
 from hdl.proof.check import Check
+from hdl.proof.claims.sweep import sweep_claims
 
 # From the clock that accepts an operation to the one after its write.
 _WINDOW = LATENCY + 2
 
 
-def _sweep_claims(check: Check, bank: BankDesign, scope: str) -> None:
-    """The place of the sweep is an inner register, which these claims fix on every clock of a sweep."""
+def _clearing_claims(check: Check, bank: BankDesign, scope: str) -> None:
+    """The place being cleared is an inner register, which these claims fix on every clock of a clear."""
     last = bank.sweep_cycles - 1
-    check.probe("place", last.bit_length(), f"{scope}sweep")
+    check.probe("place", last.bit_length(), f"{scope}{bank.clearing_place}")
     check.past("earlier_place", last.bit_length(), "place")
     check.past("asked", 1, "rst || p_clear")
     check.past("was_clearing", 1, "p_clearing")
     shown = ["asked", "was_clearing", "earlier_place", "p_clearing", "place"]
     check.claim(
-        "reset and `clear` start a sweep at address 0",
+        "reset and `clear` start clearing at address 0",
         "p_clearing && place == 0",
         given="asked",
         cases=["reset", "!reset"],
         shown=shown,
     )
-    check.claim("nothing else starts a sweep", "!p_clearing", given="!asked && !was_clearing", shown=shown)
+    check.claim("nothing else starts clearing", "!p_clearing", given="!asked && !was_clearing", shown=shown)
     check.claim(
-        f"a sweep goes on, address by address, and ends after {bank.sweep_cycles:,} clocks",
+        f"clearing goes on, address by address, and ends after {bank.sweep_cycles:,} clocks",
         f"earlier_place == {last} ? !p_clearing : p_clearing && place == earlier_place + 1",
         given=f"!asked && was_clearing && earlier_place <= {last}",
         cases=["p_clearing", "!p_clearing"],
@@ -36,16 +37,21 @@ def _operations(check: Check, bank: BankDesign) -> None:
     """Wires for the operation that was accepted LATENCY clocks ago, unless a reset has dropped it since."""
     inputs = len(bank.machine.inputs)
     accepted = {
-        "counts": "p_events_valid && p_events_ready",
+        "counts": "p_events_valid && p_events_ready || sweep_takes",
         "reads": "p_reads_valid && p_reads_ready",
-        "sweeps": "p_clearing",
+        "wipes": "p_clearing",
     }
     for kind, condition in accepted.items():
         check.register(f"{kind}_in_flight", LATENCY, f"rst ? 0 : {{{kind}_in_flight, {condition}}}")
         check.wire(kind, 1, f"{kind}_in_flight[{LATENCY - 1}]")
-    target = "p_clearing ? place : p_reads_valid ? p_reads_payload : p_events_payload"
+    target = "p_clearing ? place : sweep_takes ? sweep_place : p_reads_valid ? p_reads_payload : p_events_payload"
     check.past("target", max(bank.address_bits, (bank.sweep_cycles - 1).bit_length()), target, LATENCY)
-    check.past("strobes", inputs, "1 << p_events_input" if inputs > 1 else "1", LATENCY)
+    strobes = "1 << p_events_input" if inputs > 1 else "1"
+    if bank.sweep_input is not None:
+        strobes = f"sweep_takes ? 1 << {bank.machine.inputs.index(bank.sweep_input)} : {strobes}"
+    check.past("strobes", inputs, strobes, LATENCY)
+    weight_bits = bank.datapath.weight_bits
+    check.past("weight", weight_bits or 1, "sweep_takes ? 1 : p_events_weight" if weight_bits else "1", LATENCY)
     check.past("cleared", 1, "p_reads_clear", LATENCY)
     check.past("random", bank.random_width, "word", bank.word_delay + 1)
 
@@ -66,33 +72,36 @@ def _watch_one_word(check: Check, bank: BankDesign) -> None:
 
 
 def _update_claims(check: Check, bank: BankDesign, initial: str) -> None:
-    check.wire("writes", 1, f"(counts || reads || sweeps) && target < {bank.counters}")
+    check.wire("writes", 1, f"(counts || reads || wipes) && target < {bank.counters}")
     check.claim(
         "the RAM is written once for each operation, at its address, and never past the last counter",
         "writes ? &wr_en && wr_addr == target : wr_en == 0",
         cases=["writes", "!writes"],
         steps=_WINDOW,
-        shown=["counts", "reads", "sweeps", "target", "wr_en", "wr_addr"],
+        shown=["counts", "reads", "wipes", "target", "wr_en", "wr_addr"],
     )
     check.wire("counted", 1, "counts && target == address")
     check.wire("read", 1, "reads && target == address")
-    check.wire("swept", 1, "sweeps && target == address")
-    check.machine("model", "stored", "random", "strobes")
-    otherwise = f"read && cleared || swept ? {initial} : stored"
+    check.wire("wiped", 1, "wipes && target == address")
+    check.machine("model", "stored", "random", "strobes", "weight")
+    otherwise = f"read && cleared || wiped ? {initial} : stored"
     check.wire("expected", bank.datapath.bits, f"counted ? model_following : {otherwise}")
-    shown = ["address", "stored", "counted", "read", "cleared", "swept", "random", "next_stored", "expected"]
+    shown = ["address", "stored", "counted", "read", "cleared", "wiped", "random", "next_stored", "expected"]
+    updates = "each accepted event" if bank.sweep_input is None else "each accepted event, and each turn of a sweep,"
+    if bank.datapath.weight_bits:
+        shown.append("weight")
     check.claim(
-        "each accepted event updates its counter by the machine's rule",
+        f"{updates} updates its counter by the machine's rule",
         "next_stored == expected",
         given=f"address < {bank.counters} && counted && model_valid",
         steps=max(_WINDOW, bank.word_delay + 2),
         shown=shown,
     )
     check.claim(
-        "each sweep or clearing read gives a counter the initial state, and nothing else changes it",
+        "each clear or clearing read gives a counter the initial state, and nothing else changes it",
         "next_stored == expected",
         given=f"address < {bank.counters} && !counted",
-        cases=["read && cleared", "swept"],
+        cases=["read && cleared", "wiped"],
         steps=_WINDOW,
         shown=shown,
     )
@@ -113,12 +122,12 @@ def _result_claims(check: Check, bank: BankDesign, initial: str) -> None:
         shown=["address", "stored", "read", "p_result_valid", "p_result_code", "expected_result"],
     )
     check.machine("written", "wr_data")
-    following = "writes ? written_saturated || p_saturated && !sweeps : p_saturated"
+    following = "writes ? written_saturated || p_saturated && !wipes : p_saturated"
     check.past("expected_flag", 1, f"!rst && ({following})")
     check.past("wrote_a_state", 1, "rst || !writes || written_valid")
     check.past("wrote", 1, "writes && !rst")
     check.claim(
-        "`saturated` rises when a counter saturates, and falls only by reset or a sweep",
+        "`saturated` rises when a counter saturates, and falls only by reset or a clear",
         "p_saturated == expected_flag",
         given="wrote_a_state",
         cases=["wrote", "!wrote"],
@@ -130,10 +139,12 @@ def _result_claims(check: Check, bank: BankDesign, initial: str) -> None:
 def bank_claims(check: Check, bank: BankDesign, scope: str) -> None:
     """The claims are about the wires `p_NAME` of a Bank's ports. `scope` leads to its inner signals."""
     initial = f"{bank.datapath.bits}'d{bank.datapath.initial_code()}"
-    _sweep_claims(check, bank, scope)
+    _clearing_claims(check, bank, scope)
+    sweep_claims(check, bank, scope)
+    pauses = "clearing" if bank.sweep_input is None else "clearing and the clocks that a sweep insists on"
     check.claim(
-        "outside a sweep a read is accepted on every clock, and an event on every clock without a read",
-        "p_events_ready == (!p_clearing && !p_reads_valid) && p_reads_ready == !p_clearing",
+        f"outside {pauses}, a read is accepted on every clock, and an event on every clock without a read",
+        "p_events_ready == (is_open && !p_reads_valid) && p_reads_ready == is_open",
         cases=["p_events_ready"],
         steps=1,
         shown=["p_clearing", "p_reads_valid", "p_reads_ready", "p_events_ready"],

@@ -5,7 +5,7 @@ from hdl.circuits.bank import LATENCY
 from hdl.proof.check import Check
 
 _OKAY, _SLAVE_ERROR = 0, 2
-# A clear takes one clock to start the sweep, whose first write then passes through the pipeline.
+# A clear takes one clock to start, and its first write then passes through the pipeline.
 _SETTLING = LATENCY + 1
 
 
@@ -34,6 +34,7 @@ def _model(check: Check, bank: AxiBank) -> None:
     def at(name: str) -> str:
         return f"offset == {offsets[name]}"
 
+    sweeping = "1'b0" if bank.sweep_input is None else "p_sweeping"
     wires = {
         "is_idle": (1, "!(accepting || decoding || asking || reads_in_flight || responding)"),
         "offers_write": (1, "p_s_axi_awvalid && p_s_axi_wvalid"),
@@ -46,13 +47,13 @@ def _model(check: Check, bank: AxiBank) -> None:
         "is_register": (1, f"is_write ? {at('CONTROL')} : {at('COUNTERS')} || {at('BITS')} || {at('STATUS')}"),
         "is_direct": (1, "decoding && !is_counter"),
         "is_taken": (1, "is_write ? p_s_axi_bready : p_s_axi_rready"),
-        "status": (2, "recent_clears ? 2'b01 : {p_saturated, p_clearing}"),
+        "status": (3, f"{{{sweeping}, recent_clears ? 2'b01 : {{p_saturated, p_clearing}}}}"),
         "value": (32, f"{at('COUNTERS')} ? {bank.counters} : {at('BITS')} ? {bank.datapath.bits} : status"),
     }
     registers = {
         "accepting": (1, "begins"),
         "decoding": (1, "accepting"),
-        "asking": (1, "decoding && is_counter || asking && p_clearing"),
+        "asking": (1, "decoding && is_counter || asking && !is_open"),
         "responding": (1, "is_direct || reads || responding && !is_taken"),
         "is_write": (1, "begins ? picks_write : is_write"),
         "bus_address": (address_bits, "!begins ? bus_address : picks_write ? p_s_axi_awaddr : p_s_axi_araddr"),
@@ -63,6 +64,9 @@ def _model(check: Check, bank: AxiBank) -> None:
         "clears_all": (1, "is_direct && is_register && is_write && sets_bit_0"),
         "recent_clears": (_SETTLING, "{recent_clears, clears_all}"),
     }
+    if bank.sweep_input is not None:
+        registers["sets_bit_1"] = 1, "begins ? p_s_axi_wstrb[0] && p_s_axi_wdata[1] : sets_bit_1"
+        registers["starts_sweep"] = 1, "is_direct && is_register && is_write && sets_bit_1"
     for name, (width, value) in wires.items():
         check.wire(name, width, value)
     for name, (width, following) in registers.items():
@@ -80,6 +84,8 @@ def _inner_state(check: Check, bank: AxiBank) -> str:
         "sweeps": (1, "sets_bit_0"),
         "settling": (_SETTLING, "recent_clears"),
     }
+    if bank.sweep_input is not None:
+        mirrors |= {"sweep_bit": (1, "sets_bit_1"), "starts_sweep": (1, "starts_sweep")}
     equal = [f"{check.probe(f'own_{name}', width, name)} == {value}" for name, (width, value) in mirrors.items()]
     check.wire("phases", LATENCY + 4, "{responding, reads_in_flight, asking, decoding, accepting}")
     return " && ".join([*equal, "(phases & phases - 1) == 0", "(!asking || is_counter)"])
@@ -114,8 +120,14 @@ def bus_claims(check: Check, bank: AxiBank) -> None:
             ["own_busy", "own_writing", "own_address"],
         ),
     }
+    if bank.sweep_input is not None:
+        invariants["the port `sweep` and bit 1 of CONTROL ask for a sweep, and nothing else does"] = (
+            "sweep_asked == (p_sweep || starts_sweep)",
+            ["starts_sweep", "!sweep_asked"],
+            ["p_sweep", "starts_sweep", "sweep_asked"],
+        )
     # The bank's claims have proved when it is ready, and when its results come.
-    lemmas = ["p_reads_ready == !p_clearing", "p_result_valid == reads"]
+    lemmas = ["p_reads_ready == is_open", "p_result_valid == reads"]
     held = [*lemmas, *(holds for holds, _, _ in invariants.values())]
     check.past("all_held", 1, " && ".join(f"({each})" for each in held))
     for sentence, (holds, cases, shown) in invariants.items():

@@ -5,7 +5,7 @@ from hdl.circuits.generators import EXTERNAL
 from hdl.proof.check import Check
 from hdl.proof.specification import initial_code, most_heads, tosses_coins
 
-_SHOWN = ("reset", "state", "strobes", "random", "next_state", "expected")
+_SHOWN: tuple[str, ...] = ("reset", "state", "strobes", "random", "next_state", "expected")
 
 
 def _start_claims(check: Check, counter: Counter) -> str:
@@ -21,7 +21,7 @@ def _start_claims(check: Check, counter: Counter) -> str:
         given="reset",
         shown=["reset", "state", "random", "next_state", "initial_state"],
     )
-    if not path.has_random_start or counter.rng == EXTERNAL:
+    if not path.has_random_start or not counter._has_seed_ports:
         return "!reset"
     size = path.draw_bits
     check.past("restart", 1, "p_seed_load")
@@ -71,7 +71,8 @@ def counter_claims(check: Check, counter: Counter) -> None:
     check.past("strobes", len(ports), strobes)
     check.wire("next_state", bits, "p_state")
     # On the very wires that the design reads, so that Yosys can merge a table with its twin before solving.
-    check.machine("now", "p_state", "word", strobes)
+    weight = "p_weight" if counter.datapath.weight_bits else "0"
+    check.machine("now", "p_state", "word", strobes, weight)
     check.past("following", bits, "now_following")
     check.past("was_valid", 1, "now_valid")
     counting = f"{_start_claims(check, counter)} && was_valid"
@@ -79,10 +80,14 @@ def counter_claims(check: Check, counter: Counter) -> None:
         _coin_claims(check, counter, counting)
         return
     check.wire("expected", bits, "following")
+    causes, shown = "state and random word", _SHOWN
+    if counter.datapath.weight_bits:
+        check.past("weight", counter.datapath.weight_bits, weight)
+        causes, shown = "state, weight and random word", ("weight", *_SHOWN)
     check.claim(
-        "every state and random word give the machine's next state",
+        f"every {causes} give the machine's next state",
         "next_state == expected",
         given=counting,
         cases=["strobes != 0"],
-        shown=_SHOWN,
+        shown=shown,
     )

@@ -94,7 +94,7 @@ def test_a_bank_loses_no_update(spec, counters):
     ("old", "new", "failed"),
     [
         *((rf"same_as_{which}_ahead \?", "1'b0 ?", "each") for which in ("first", "second", "third")),
-        (r"sweep != 4'h9", "sweep != 4'h8", "sweep goes on"),
+        (r"sweep != 4'h9", "sweep != 4'h8", "clearing goes on"),
         (r"level\d_word < ", r"\g<0>1 + ", "each accepted event"),
     ],
 )
@@ -161,7 +161,7 @@ def test_a_flaw_of_structure_is_named(design, old, new, reason):
         # Bits outside a vector, and a function that returns nothing, are undefined.
         (COUNTER, r"assign saturated = ", "assign saturated = state[7] | ", "`saturated`"),
         (COUNTER, r"(?s)3'd6: limit = \S+(.*?)default: limit = \S+", r"\1", "next state"),
-        (BANK, r"sweep != 4'h9", "1'b1", "sweep goes on"),
+        (BANK, r"sweep != 4'h9", "1'b1", "clearing goes on"),
         (BANK, r" saturated <= \w+", " saturated <= 0", "`saturated` rises"),
         (BANK, r"assign result_saturated = ", r"\g<0>1 ^ ", "`result_saturated`"),
         (BANK, r"result_code <= (\w+)", r"result_code <= update_answers ? \1 : 0", "stays until the next"),
@@ -175,12 +175,12 @@ def test_nothing_that_is_emitted_is_taken_on_trust(design, old, new, failed):
     assert not proof.proved and failed in proof.failed and proof.counterexample
 
 
-def test_a_read_that_starts_a_sweep_fails_both_the_proof_and_the_testbench():
+def test_a_read_that_starts_a_clear_fails_both_the_proof_and_the_testbench():
     need("iverilog")
     starts = "reads_valid && reads_ready && reads_payload == 3"
     text = edited(BANK, r" clearing <= (\w+)", rf" clearing <= \1 || {starts}")
     text = re.sub(r" sweep <= (\w+)", rf" sweep <= {starts} ? 0 : \1", text)
-    assert hdl.verify(BANK, verilog=text).failed == "nothing else starts a sweep"
+    assert hdl.verify(BANK, verilog=text).failed == "nothing else starts clearing"
     assert not passes_testbench(testbench.testbench(BANK, "counter"), text)
 
 
