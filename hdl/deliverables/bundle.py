@@ -11,12 +11,11 @@ from fsm.model.machine import INC
 from fsm.model.product import AnyMachine
 from hdl.circuits.counter import Counter
 from hdl.circuits.design import Design
-from hdl.circuits.verilog import to_verilog
+from hdl.circuits.verilog import rtlil_of, to_verilog
 from hdl.deliverables import c_header
 from hdl.deliverables.datasheet import datasheet
 from hdl.deliverables.rendering import render
 from hdl.deliverables.testbench import testbench
-from hdl.netlist.verilog import to_rtlil
 
 _MACHINE_FILE = "machine.json"
 
@@ -83,10 +82,10 @@ def emit(
     if is_asked_for or not design.machine.base.is_wasted([INC]):
         guarantee = headline(design.machine, epsilon=epsilon, max_count=max_count, input=input)
     files = core_files(design, name, folder) | {
-        f"{name}.il": to_rtlil(design, name),
+        f"{name}.il": rtlil_of(design, name),
         f"{name}_tb.v": testbench(design, name),
         f"{name}.core": render("fusesoc.core", name=name, machine=design.machine),
-        f"{name}.md": datasheet(design, name, guarantee, _machine_file(folder, name)),
+        f"{name}.md": datasheet(design, name, guarantee, _machine_file(folder, name), input),
     }
     if design.machine.bits <= c_header.MAX_BITS:
         files[f"{name}.h"] = c_header.c_header(design, name)

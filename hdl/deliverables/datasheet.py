@@ -2,13 +2,16 @@
 
 import numpy as np
 
-from fsm.analysis.headline import Headline
+from fsm.analysis.headline import Headline, headline
+from fsm.analysis.spread import worst_deviation
 from fsm.base.known import Known
-from fsm.base.text import amount_text
+from fsm.base.text import amount_text, events_text
+from fsm.designer.lean import mantissa_bits
+from fsm.model.machine import INC
 from fsm.model.product import AnyMachine
 from hdl.circuits.bank import LATENCY
 from hdl.circuits.design import Design
-from hdl.circuits.generators import GENERATORS
+from hdl.circuits.sweeper import PATIENCE
 from hdl.deliverables.rendering import render
 from hdl.netlist.ports import ports_of
 
@@ -16,13 +19,15 @@ from hdl.netlist.ports import ports_of
 _RATIO_ERROR = 1e-15
 # Chances with a longer mantissa than this may differ by less than doubles show.
 _SHORT_MANTISSA = 2**48
+# A deviation from an exact distribution is good to this.
+_DEVIATION_ERROR = 1e-9
 
 
 def port_rows(design: Design) -> list[tuple[str, str, int, str]]:
     """Name, direction, width and meaning."""
     rows = [
         ("clk", "in", 1, "The clock; everything happens at its rising edge."),
-        ("rst", "in", 1, "Synchronous reset, active high."),
+        (design._reset.port, "in", 1, f"{design._reset.timing} reset, active {design._reset.level}."),
     ]
     return rows + [
         (name, "in" if port.is_input else "out", port.width, design.meanings[name])
@@ -33,7 +38,7 @@ def port_rows(design: Design) -> list[tuple[str, str, int, str]]:
 def randomness(design: Design) -> str:
     if not design.datapath.word_bits:
         return "none: every step is certain"
-    source = GENERATORS[design.rng].description if design.rng in GENERATORS else "the `random` port"
+    source = design._generator.description if design._generator else "the `random` port"
     bits = "1 bit" if design.datapath.word_bits == 1 else f"{design.datapath.word_bits:,} bits"
     return f"{bits} per clock from {source}"
 
@@ -56,7 +61,39 @@ def difference(ideal: AnyMachine, built: AnyMachine) -> str:
     return text
 
 
-def datasheet(design: Design, name: str, guarantee: Headline | None, machine_file: str) -> str:
+def _has_new_chances(design: Design) -> bool:
+    """Whether an unbiased counter has other chances as built, in the states that it keeps."""
+    ideal, built = design.datapath.ideal.base, design.machine.base
+    before, after = ideal.table().leave[np.searchsorted(ideal.codes, built.codes)], built.table().leave
+    return ideal.is_unbiased and bool(np.any((after != before) & (after > 0)))
+
+
+def lean_cost(design: Design) -> str:
+    """What a lean design pays in accuracy."""
+    ideal, built = design.datapath.ideal.base, design.machine.base
+    if not ideal.is_unbiased:
+        return "No chance was shortened, since this is no unbiased birth chain."
+    if not _has_new_chances(design):
+        return "Its chances were short already, so being lean costs no accuracy."
+    length, ours = mantissa_bits(built), worst_deviation(built)
+    theirs = worst_deviation(ideal, min(ideal.estimates.max(), built.estimates.max()))
+    chances = "powers of two" if length == 1 else f"rounded to mantissas of {length} bits"
+    whose = "The" if built is design.machine else "One part's"
+    return (
+        f"Its chances are {chances}, and its estimates keep it unbiased. {whose} worst relative deviation is "
+        f"{_share(ours.relative)}, at {events_text(ours.events)}; the ideal's is {_share(theirs.relative)}."
+    )
+
+
+def _share(deviation: float) -> str:
+    return Known.relatively(deviation, _DEVIATION_ERROR).percent(3)
+
+
+def datasheet(design: Design, name: str, guarantee: Headline | None, machine_file: str, input: str = INC) -> str:
+    ideal_guarantee = None
+    if guarantee and design.datapath.is_lean and _has_new_chances(design):
+        epsilon, max_count = guarantee.epsilon, guarantee.max_count
+        ideal_guarantee = headline(design.datapath.ideal, epsilon=epsilon, max_count=max_count, input=input)
     return render(
         "datasheet.md",
         name=name,
@@ -68,4 +105,7 @@ def datasheet(design: Design, name: str, guarantee: Headline | None, machine_fil
         ports=[row for row in port_rows(design) if not row[0].startswith("s_axi_")],
         registers=getattr(design, "register_map", []),
         latency=LATENCY,
+        lean_cost=lean_cost(design) if design.datapath.is_lean else None,
+        ideal_guarantee=ideal_guarantee,
+        patience=PATIENCE,
     )

@@ -6,14 +6,19 @@ from hdl.circuits.counter import Counter
 from hdl.circuits.design import Design
 from hdl.circuits.generators import EXTERNAL
 from hdl.circuits.shapes.branches import starts
+from hdl.circuits.sweeper import PATIENCE
 from hdl.deliverables.script import Inputs, Script
 
 # Enough for both sides of each threshold in 1,024 states of a birth chain with up to three draws.
 _COUNTER_STEPS = 4096
 _BANK_STEPS = 768
 _BUSY_CYCLES = 400
+# A design whose words cannot be steered counts for so many clocks instead, which a bank halves.
+_CLIMB_CYCLES = 2**18
+# Only the first few weights after a start can raise an exponent by several.
+_EARLY_WEIGHTS = 3
 _MOST_ADDRESSES = 128
-# A longer sweep is waited out only once, so that the testbench of a large bank stays quick.
+# A longer clear is waited out only once, so that the testbench of a large bank stays quick.
 _SHORT_SWEEP = 4096
 # An idle slave takes an address in two clocks, and has answered within this many.
 _TRANSFER = LATENCY + 6
@@ -30,11 +35,34 @@ def _starts(script: Script, counter: Counter) -> None:
                 script.clock({"seed_load": 1, "seed": (draw ^ counter.start_draw) << len(counter.seed) - size})
 
 
+def _climbs(script: Script, counter: Counter) -> None:
+    """Up with `inc`, and on from there with each further input. Each climb meets other words."""
+    for stride in script.strides(_CLIMB_CYCLES):
+        if stride is None:
+            _further_inputs(script, counter)
+            script.clock({"rst": 1})
+            script.clock({}, 1 + script.bits(8))
+        else:
+            script.clock({"inc": 1} | script.any_weight(), stride)
+    _further_inputs(script, counter)
+
+
+def _further_inputs(script: Script, counter: Counter) -> None:
+    for port in list(counter.input_ports.values())[1:]:
+        for _ in range(min(counter.machine.base.states, _BUSY_CYCLES)):
+            script.clock({port: 1})
+
+
+def _weight_runs(steps: int) -> list[int]:
+    """The lengths of runs of weighted events: many short ones, and one long."""
+    return [_EARLY_WEIGHTS] * (steps // 4 // _EARLY_WEIGHTS) + [steps]
+
+
 def _counter(script: Script, counter: Counter) -> None:
     def busy(cycles: int, resets: float = 0) -> None:
         for _ in range(cycles):
             strobes = {port: script.chance(0.7 if port == "inc" else 0.3) for port in counter.input_ports.values()}
-            script.clock(strobes | {"rst": script.chance(resets)})
+            script.clock(strobes | {"rst": script.chance(resets)} | script.any_weight())
 
     def restart() -> None:
         script.clock({"rst": 1})
@@ -57,6 +85,14 @@ def _counter(script: Script, counter: Counter) -> None:
     for _ in range(_BUSY_CYCLES):
         script.clock({"inc": 1})
         script.steer(0)
+    for length in _weight_runs(_COUNTER_STEPS) if counter.datapath.weight_bits else ():
+        restart()
+        for _ in range(length):
+            script.clock({"inc": 1} | script.any_weight())
+            script.steer(script.any_word())
+    if script.has_fixed_words:
+        restart()
+        _climbs(script, counter)
     for seed in script.special_seeds():
         script.clock({"rst": 1})
         script.clock({"seed_load": 1, "seed": seed})
@@ -64,7 +100,7 @@ def _counter(script: Script, counter: Counter) -> None:
     script.clock({"rst": 1})
     busy(_BUSY_CYCLES // 2)
     busy(_BUSY_CYCLES, resets=0.05)
-    if counter.datapath.has_random_start:
+    if counter.datapath.has_random_start and counter._fixed_seed is None:
         _starts(script, counter)
 
 
@@ -99,9 +135,9 @@ class _BankExercise:
         self.script.clock({}, self.bank.sweep_cycles - 1)
         self.wait(self.bank.word_delay + 2)
 
-    def count(self, address: int, input: int, word: int) -> None:
+    def count(self, address: int, input: int, word: int, weight: Inputs | None = None) -> None:
         """One event, which meets `word` when it reaches the update."""
-        self.script.clock(self.event(address, input))
+        self.script.clock(self.event(address, input) | (weight or {}))
         self.wait(LATENCY - 1)
         self.script.steer(word, back=self.bank.word_delay)
 
@@ -127,11 +163,46 @@ class _BankExercise:
                     self.count(address, inputs.index(input), word)
                 self.read(address, clears=input is None)
 
+    def weights(self) -> None:
+        script = self.script
+        for length in _weight_runs(_BANK_STEPS // 2):
+            self.read(0, clears=1)
+            for _ in range(length):
+                self.count(0, 0, script.any_word(), script.any_weight())
+                self.read(0)
+
+    def climbs(self) -> None:
+        for stride in self.script.strides(_CLIMB_CYCLES // 2):
+            if stride is not None:
+                self.script.clock(self.event(0) | self.script.any_weight(), stride)
+            self.read(0, clears=stride is None)
+            self.wait(1)
+
+    def start_sweep(self) -> None:
+        self.script.clock({"sweep": 1})
+
+    def sweeps(self) -> None:
+        """One that finds no gap at first, and runs to its end. Then one in traffic, if it is short."""
+        script, bank = self.script, self.bank
+        self.start_sweep()
+        for _ in range(min(PATIENCE * (bank.counters + 1), _BUSY_CYCLES)):
+            script.clock(self.event(script.one_of(self.busy)))
+        script.clock({}, bank.counters)
+        self.every_address()
+        if bank.counters <= _BUSY_CYCLES:
+            self.start_sweep()
+            self.traffic(_BUSY_CYCLES)
+            script.clock({}, bank.counters + 2 * _TRANSFER)
+            self.every_address()
+
     def traffic(self, cycles: int, sweeps: float = 0, resets: float = 0) -> None:
         script = self.script
         for _ in range(cycles):
             input = script.bits(script.widths.get("events_input", 0)) if script.chance(0.3) else 0
             event = self.event(script.one_of(self.busy), input) | {"events_valid": script.chance(0.8)}
+            event |= script.any_weight()
+            if self.bank.sweep_input is not None:
+                event["sweep"] = script.chance(0.05)
             script.clock(event | self.accesses(sweeps) | {"rst": script.chance(resets)})
 
     def run(self) -> None:
@@ -144,7 +215,13 @@ class _BankExercise:
             self.traffic(_BUSY_CYCLES // 4)
         self.wait(2 * _TRANSFER)
         self.tours()
-        # Whatever has saturated by now is cleared by a sweep, which is itself cut short now and then.
+        if bank.datapath.weight_bits:
+            self.weights()
+        if script.has_fixed_words:
+            self.climbs()
+        if bank.sweep_input is not None:
+            self.sweeps()
+        # Whatever has saturated by now is cleared, and clearing is itself cut short now and then.
         self.clear()
         if bank.sweep_cycles <= _SHORT_SWEEP:
             script.clock({}, bank.sweep_cycles)
@@ -173,9 +250,15 @@ class _BusExercise(_BankExercise):
         self.transfer({"s_axi_arvalid": 1, "s_axi_araddr": offset})
 
     def clear(self) -> None:
+        self.control(0b01)
+
+    def start_sweep(self) -> None:
+        self.control(0b10)
+
+    def control(self, bits: int) -> None:
         """STATUS is read before, and as soon after as can be."""
         status = {"s_axi_arvalid": 1, "s_axi_araddr": self.offsets["STATUS"]}
-        write = {f"s_axi_{port}": 1 for port in ("awvalid", "wvalid", "wdata", "wstrb")}
+        write = {f"s_axi_{port}": 1 for port in ("awvalid", "wvalid", "wstrb")} | {"s_axi_wdata": bits}
         self.transfer(status)
         self.transfer(write | {"s_axi_awaddr": self.offsets["CONTROL"]}, cycles=4)
         for _ in range(3):

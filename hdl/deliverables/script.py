@@ -4,13 +4,16 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from hdl.base.seeds import default_state
 from hdl.circuits.design import Design
-from hdl.circuits.generators import EXTERNAL, GENERATORS, WORD_BITS
+from hdl.circuits.generators import EXTERNAL, WORD_BITS
 from hdl.deliverables.tour import Step, tour
 from hdl.sim.external import input_widths
 
 Inputs = dict[str, int]
+WEIGHT_PORTS = ("weight", "events_weight")
+_MOST_STRIDES = 2048
+# So many checks while the count grows by the factor e.
+_STRIDES_PER_FOLD = 64
 
 
 def _xoshiro_state(word: int, filler: int) -> int:
@@ -47,37 +50,76 @@ class Script:
         return choices[int(self.random.integers(len(choices)))]
 
     def clock(self, inputs: Inputs, cycles: int = 1) -> None:
-        """Inputs that are not named are 0, except that an outside source gives some word."""
+        """Inputs that are not named are 0, but a weight is 1 and an outside source gives some word."""
         word = {"random": self.bits(self.widths["random"])} if self.design.rng == EXTERNAL else {}
-        self.rows.append((cycles, word | inputs))
+        weight = dict.fromkeys(WEIGHT_PORTS, 1) if self.design.datapath.weight_bits else {}
+        self.rows.append((cycles, word | weight | inputs))
 
-    def _defaults(self) -> list[int]:
-        size = GENERATORS[self.design.rng].state_bits
-        return [default_state(size, index) for index in range(-(-self.design.datapath.word_bits // WORD_BITS))]
+    def any_size(self, most_bits: int) -> int:
+        """A number with any count of leading zeros."""
+        return self.bits(int(self.random.integers(most_bits + 1)))
+
+    def any_weight(self) -> Inputs:
+        """Nothing, for a design without weights."""
+        if not (size := self.design.datapath.weight_bits):
+            return {}
+        return dict.fromkeys(WEIGHT_PORTS, self.one_of([2**size - 1, self.bits(size), self.any_size(size)]))
+
+    def any_word(self) -> int:
+        """Each draw is small enough for some chance, and often for all."""
+        path = self.design.datapath
+        starts = range(0, path.word_bits, path.draw_bits)
+        return sum(self.chance(0.5) * self.any_size(path.draw_bits) << start for start in starts)
+
+    def strides(self, most_cycles: int) -> Iterator[int | None]:
+        """Clocks of counting between two checks, for words that cannot be steered. None says to start again.
+
+        Each climb goes on to the top if it can, and so meets every state with the words that happen to come.
+        """
+        whole = 2 * float(self.design.machine.base.estimates.max()) + _STRIDES_PER_FOLD
+        counted = 0
+        for _ in range(_MOST_STRIDES):
+            if counted > whole:
+                counted = 0
+                yield None
+            stride = counted // _STRIDES_PER_FOLD + 1
+            counted, most_cycles = counted + stride, most_cycles - stride
+            if most_cycles < 0:
+                return
+            yield stride
+
+    @property
+    def has_fixed_words(self) -> bool:
+        return self.design._fixed_seed is not None and self.design.datapath.word_bits > 0
+
+    def _defaults(self) -> tuple[list[int], int]:
+        """The reset state of each generator that can be loaded, and its size."""
+        generator, word_bits = self.design._generator, self.design.datapath.word_bits
+        if generator is None or not self.design._has_seed_ports or not word_bits:
+            return [], 0
+        return generator.reset_states(word_bits), generator.state_bits
 
     def special_seeds(self) -> list[int]:
         """0, any seed, and the one that would leave the generators all zero."""
-        if self.design.rng == EXTERNAL:
+        if not self.design._has_seed_ports:
             return []
-        size = GENERATORS[self.design.rng].state_bits
-        sticking = sum(default << index * size for index, default in enumerate(self._defaults()))
+        defaults, size = self._defaults()
+        sticking = sum(default << index * size for index, default in enumerate(defaults))
         return [0, self.bits(self.widths["seed"]), sticking]
 
     def steer(self, word: int, back: int = 0) -> None:
         """Make `word` the random word of the last row, or of the one so many rows `back`.
 
-        A generator of the design's own is loaded with a suitable seed on the clock before.
+        A generator of the design's own is loaded with a suitable seed on the clock before. A lean one cannot be.
         """
-        design, defaults = self.design, []
+        design, (defaults, size) = self.design, self._defaults()
         if design.rng == EXTERNAL:
             self.rows[-1 - back][1]["random"] = word
-        elif not design.datapath.has_random_start:
-            # With several initial states, loading a seed would restart the count.
-            defaults = self._defaults()
-        if not defaults:
+        # With several initial states, loading a seed would restart the count.
+        if not defaults or design.datapath.has_random_start:
             return
         spare = len(defaults) * WORD_BITS - design.datapath.word_bits
-        words, seed, size = word << spare | self.bits(spare), 0, GENERATORS[design.rng].state_bits
+        words, seed = word << spare | self.bits(spare), 0
         for index, default in enumerate(defaults):
             state = _STATE_FOR[design.rng]((words >> index * WORD_BITS) % 2**WORD_BITS, self.bits(size))
             seed |= (state ^ default) << index * size
@@ -86,6 +128,8 @@ class Script:
     def tours(self, most_steps: int) -> Iterator[list[Step]]:
         """For each part, a tour from the initial state. The other parts get any words."""
         path = self.design.datapath
+        if self.has_fixed_words:
+            return
         for _, shape, own, drawn in path.layout():
             code = (path.initial_code() >> own.start) % 2**shape.bits
             start = int(shape.machine.codes.searchsorted(code))

@@ -42,4 +42,4 @@ def testbench(design: Design, name: str) -> str:
         (cycles, _packed((given.get(port, 0) for port in inputs), inputs), _packed(answer, outputs))
         for (cycles, given), answer in zip(script, answers, strict=True)
     ]
-    return render("testbench.v", name=name, inputs=inputs, outputs=outputs, rows=rows)
+    return render("testbench.v", name=name, reset=design._reset, inputs=inputs, outputs=outputs, rows=rows)

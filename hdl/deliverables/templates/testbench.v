@@ -14,7 +14,8 @@ module {{ name }}_tb;
   integer checks = 0;
 
   {{ name }} under_test (
-{% for port in inputs | list + outputs | list %}
+    .{{ reset.port }}({{ reset.at_port("p_rst") }}),
+{% for port in inputs | list + outputs | list if port != "rst" %}
     .{{ port }}(p_{{ port }}),
 {% endfor %}
     .clk(clk)
@@ -34,7 +35,13 @@ module {{ name }}_tb;
         #5 clk = 0;
         #2;
       end
+{% if reset.is_async %}
+      // Reset must act before the clock does.
+      #2 if (p_rst) compare(expected);
+      #1 clk = 1;
+{% else %}
       #3 clk = 1;
+{% endif %}
       #4 compare(expected);
       #1 clk = 0;
       #2 compare(expected);
@@ -42,6 +49,9 @@ module {{ name }}_tb;
   endtask
 
   initial begin
+{% if reset.is_async %}
+    #1;
+{% endif %}
 {% for cycles, given, expected in rows %}
     step({{ cycles }}, {{ given }}, {{ expected }});
 {% endfor %}
