@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 import hdl
-from smallreg.commands import options
+from smallreg.commands import circuit_options, options
 from smallreg.commands.printing import FIRST_EXPORT, about, progress, show
 
 _name = click.option("--name", default="counter", show_default=True, help="The name of the top module.")
@@ -16,7 +16,7 @@ _FIRST_TOOL_RUN = "(tools from the synth extra take a minute more the first time
 
 @click.command(short_help="Write Verilog, a testbench, a datasheet and more.")
 @options.together(options.spec, options.chain)
-@options.together(options.circuit, options.bank, options.axi, _name, options.epsilon, options.max_count)
+@options.together(circuit_options.design, _name, options.epsilon, options.max_count)
 @options.input
 @options.output("The folder to write to.")
 @options.as_json
@@ -32,17 +32,24 @@ def emit(
 ) -> None:
     """Write SPEC as hardware: NAME.v, machine.json (as built), RTLIL, a testbench, a FuseSoC core, a datasheet
     and a C header. --epsilon, --max-count and --input choose the guarantee in the datasheet."""
-    design = options.design_from(spec, **circuit)
+    from hdl.deliverables.datasheet import lean_cost
+
+    design = circuit_options.design_from(spec, **circuit)
     with progress(FIRST_EXPORT):
         files = hdl.emit(design, output, name=name, epsilon=epsilon, max_count=max_count, input=input)
     keys, rows = about(design.machine)
-    rows += [("shape", design.shape), ("written", f"{output}: {', '.join(file.name for file in files)}")]
-    show(as_json, keys | {"shape": design.shape, "files": files}, rows)
+    rows.append(("shape", design.shape))
+    if design.datapath.is_lean:
+        rows.append(("lean", lean_cost(design)))
+    rows.append(("written", f"{output}: {', '.join(file.name for file in files)}"))
+    if design._lock_step:
+        rows.append(("caution", design._lock_step))
+    show(as_json, keys | {"shape": design.shape, "files": files, "caution": design._lock_step}, rows)
 
 
 @click.command(short_help="Prove that the Verilog is the machine as built.")
 @options.together(options.spec, options.chain)
-@options.together(options.circuit, options.bank, options.axi, _name)
+@options.together(circuit_options.design, _name)
 @click.option(
     "--verilog",
     type=options.PATH,
@@ -55,7 +62,7 @@ def verify(spec: str, name: str, verilog: Path | None, as_json: bool, **circuit:
     and a counterexample or a reason, if a claim is false."""
     from fsm.base.files import read_text
 
-    design = options.design_from(spec, **circuit)
+    design = circuit_options.design_from(spec, **circuit)
     with progress(f"Proving {_FIRST_TOOL_RUN}"):
         proof = hdl.verify(design, verilog=read_text(verilog) if verilog else None, name=name)
     keys, rows = about(design.machine)
@@ -72,7 +79,7 @@ def verify(spec: str, name: str, verilog: Path | None, as_json: bool, **circuit:
 
 @click.command(short_help="Place and route for an FPGA, beside an exact counter.")
 @options.together(options.spec, options.chain)
-@options.together(options.circuit, options.bank, options.axi)
+@options.together(circuit_options.design)
 @click.option("--target", required=True, help="ice40 or ecp5.")
 @click.option(
     "--max-count",
@@ -83,7 +90,7 @@ def verify(spec: str, name: str, verilog: Path | None, as_json: bool, **circuit:
 @options.as_json
 def synth(spec: str, target: str, max_count: int | None, seed: int, as_json: bool, **circuit: Any) -> None:
     """Run Yosys and nextpnr on SPEC's hardware, and on an exact counter of the same range."""
-    design = options.design_from(spec, **circuit)
+    design = circuit_options.design_from(spec, **circuit)
     with progress(f"Placing and routing {_FIRST_TOOL_RUN}"):
         result = hdl.synthesize(design, target=target, max_count=max_count, seed=seed)
     rows: list[tuple[object, ...]] = [(result.device, "bits", "LUTs", "flip-flops", "block RAMs", "clock")]
@@ -96,6 +103,8 @@ def synth(spec: str, target: str, max_count: int | None, seed: int, as_json: boo
         verdict = f"From {result.break_even_counters:,} counters on, the bits saved outweigh the added logic."
     if result.exact_obstacle:
         verdict = f"The exact counter has no clock rate: {result.exact_obstacle}. {verdict}"
+    if not design.datapath.is_lean and design.datapath.word_bits:
+        verdict += " --lean gives a smaller circuit, with a fixed seed and up to 5% more deviation."
     keys = vars(result.cost) | {
         "exact_obstacle": result.exact_obstacle,
         "device": result.device,

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import click
 
 import hdl
 from fsm.base.errors import SmallregError
 from fsm.base.text import count_text
-from smallreg.commands import options
+from smallreg.commands import circuit_options, options
 from smallreg.commands.cluster import cluster
 from smallreg.commands.printing import about, progress, show
 
 if TYPE_CHECKING:
+    from hdl.circuits.counter import Counter
     from hdl.sim.trials import Simulation
 
 
@@ -49,7 +50,7 @@ def outcome(result: Simulation) -> tuple[dict[str, Any], list[tuple[str, str]]]:
 
 @click.command(short_help="Clock the hardware, and compare it with the exact distribution.")
 @options.together(options.spec, options.chain)
-@options.together(options.workload, options.trials, options.seed, options.circuit)
+@options.together(options.workload, options.trials, options.seed, options.circuit, circuit_options.style)
 @options.together(options.engine, options.threads, options.scheduler)
 @click.option("--vcd", type=options.PATH, help="Write the first trial's waveform here.")
 @click.option("--vcd-cycles", type=options.COUNT, default=100_000, show_default=True, help="The most cycles in it.")
@@ -69,7 +70,7 @@ def simulate(
     """Clock SPEC's hardware through a workload. Exits with 1 if it disagrees with the machine as built."""
     if (workload := options.workload_from(circuit)) is None:
         raise SmallregError("give either --events, --sequence or --trace")
-    counter = hdl.Counter(options.machine_from(spec), **circuit)
+    counter = cast("Counter", circuit_options.design_from(spec, **circuit))
     stimulus: dict[str, Any] = {"events": workload, "seed": seed, "engine": engine}
     with cluster(scheduler) as executor, progress("Simulating") as bar:
         wave = vcd and hdl.waveform(counter, max_cycles=vcd_cycles, **stimulus)
