@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 
 import fsm
-from benchmarks.measuring import Row, seconds, warm_process
+from benchmarks.measuring import Row, process, seconds
 
 _SIDE, _PROCESSES = 447, 13
 _WALK = f"""dtmc
@@ -25,11 +25,11 @@ rewards "steps" true: 1; endrewards
 def _herman() -> str:
     """Herman's ring: a process that equals its neighbour has a token, and tosses a coin."""
     parts = ["dtmc"]
-    for process in range(_PROCESSES):
-        own, left = f"x{process}", f"x{(process - 1) % _PROCESSES}"
+    for place in range(_PROCESSES):
+        own, left = f"x{place}", f"x{(place - 1) % _PROCESSES}"
         toss = f"[step] {own} = {left} -> 0.5: ({own}' = 0) + 0.5: ({own}' = 1);"
         copy = f"[step] {own} != {left} -> ({own}' = {left});"
-        parts.append(f"module p{process} {own}: [0..1]; {toss} {copy} endmodule")
+        parts.append(f"module p{place} {own}: [0..1]; {toss} {copy} endmodule")
     return "\n".join([*parts, "init true endinit"])
 
 
@@ -57,6 +57,7 @@ def rows() -> Iterator[Row]:
             yield _beside_storm(program, folder)
         file = folder / "machine.json"
         fsm.save(fsm.load("morris:a=0.00001,bits=20"), file)
-        elapsed, peak = warm_process("analyze", file, "--events", 1)
+        elapsed = seconds(partial(fsm.load, file), repeats=2)
+        _, peak = process("analyze", file, "--events", 1)
     yield Row("loading a machine file of 2²⁰ states", elapsed, " s", at_most=5)
     yield Row("its memory", peak, " MB", at_most=1000)

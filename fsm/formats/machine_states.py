@@ -84,7 +84,7 @@ def _codes_in(spans: Spans) -> NDArray[Any]:
 def _numbers(texts: list[Any]) -> Numerals:
     numbers = Numerals.of_texts(_all_of(str, texts))
     _require(numbers.first_unreadable() is None)
-    return numbers
+    return numbers.packed()
 
 
 class Moves(NamedTuple):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -21,6 +21,9 @@ Key = TypeVar("Key", bound=Hashable)
 
 # Texts this short are within every limit on numbers, so Python's own conversions may read them.
 _SHORT = 100
+_SAMPLE = 256
+_POINT, _BAR = 1, 2
+_SIGNS = bytes(dict.fromkeys(b".eE", _POINT).get(byte, _BAR if byte == ord("/") else 0) for byte in range(256))
 _IN_DECIMALS = b"0123456789.eE+- "
 
 
@@ -86,13 +89,35 @@ def may_be_rounded(value: object) -> bool:
 
 
 @dataclass(frozen=True, eq=False)
+class _Packed:
+    """Texts that are not empty, as one text. They take a third of the memory, and no time to free."""
+
+    text: str
+    starts: Ints
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    def __getitem__(self, at: int) -> str:
+        return self.text[self.starts[at] : self.starts[at + 1]]
+
+    def __iter__(self) -> Iterator[str]:
+        return map(self.__getitem__, range(len(self)))
+
+    def are_decimals(self) -> Flags:
+        """`is_decimal` of each."""
+        signs = np.frombuffer(self.text.encode("ascii", "replace").translate(_SIGNS), np.uint8)
+        return np.asarray(np.bitwise_or.reduceat(signs, self.starts[:-1]) == _POINT)
+
+
+@dataclass(frozen=True, eq=False)
 class Numerals:
     """Number i is `given[index[i]]`, a text or a Python number.
 
     `values` holds the double of each of `given`: NaN if it is no number, or outside the normal doubles.
     """
 
-    given: Sequence[Any]
+    given: Sequence[Any] | _Packed
     values: Floats
     index: Ints
 
@@ -102,7 +127,10 @@ class Numerals:
 
     @staticmethod
     def of_texts(texts: Sequence[str]) -> Numerals:
-        """Like `of`, and each different text is read and kept once."""
+        """Like `of`. If a sample shows that texts repeat, each different one is read and kept once."""
+        sample = texts[:_SAMPLE]
+        if len(set(sample)) == len(sample):
+            return Numerals.of(texts)
         different, index = distinct(texts)
         return Numerals.of(different)[index]
 
@@ -117,13 +145,26 @@ class Numerals:
 
     @staticmethod
     def joined(parts: Sequence[Numerals]) -> Numerals:
-        given: list[Any] = []
-        values, index = [np.zeros(0)], [np.zeros(0, np.int64)]
-        for part in parts:
-            index.append(part.index + len(given))
-            values.append(part.values)
-            given += part.given
-        return Numerals(given, np.concatenate(values), np.concatenate(index))
+        """One after another. All were given as texts."""
+        parts = [Numerals.of([]), *parts]
+        texts = [part._packed() for part in parts]
+        starts = np.cumsum(np.concatenate([[0], *(np.diff(each.starts) for each in texts)]))
+        offsets = np.cumsum([0, *map(len, texts)])
+        return Numerals(
+            _Packed("".join(each.text for each in texts), starts),
+            np.concatenate([part.values for part in parts]),
+            np.concatenate([part.index + offset for part, offset in zip(parts, offsets, strict=False)]),
+        )
+
+    def _packed(self) -> _Packed:
+        if isinstance(self.given, _Packed):
+            return self.given
+        lengths = np.fromiter(map(len, self.given), np.int64, len(self.given))
+        return _Packed("".join(self.given), np.append(0, np.cumsum(lengths)))
+
+    def packed(self) -> Numerals:
+        """The same numbers in less memory. All were given as texts."""
+        return replace(self, given=self._packed())
 
     def __getitem__(self, chosen: Ints | Flags) -> Numerals:
         return replace(self, index=self.index[chosen])
@@ -134,8 +175,18 @@ class Numerals:
 
     @property
     def rounded(self) -> Flags:
-        test = is_decimal if set(map(type, self.given)) == {str} else may_be_rounded
-        return np.fromiter(map(test, self.given), bool, len(self.given))[self.index]
+        if isinstance(self.given, _Packed):
+            return self.given.are_decimals()[self.index]
+        return np.fromiter(map(may_be_rounded, self.given), bool, len(self.given))[self.index]
+
+    def different(self) -> tuple[list[Any], Ints]:
+        """Those of `given` that are in use, and which of them each number is."""
+        used, index = np.unique(self.index, return_inverse=True)
+        if isinstance(self.given, _Packed):
+            text, starts = self.given.text, self.given.starts
+            spans = zip(starts[used].tolist(), starts[used + 1].tolist(), strict=True)
+            return [text[start:end] for start, end in spans], index
+        return [self.given[at] for at in used.tolist()], index
 
     def as_given(self, at: int) -> Any:
         return self.given[self.index[at]]

@@ -79,9 +79,9 @@ class Checked(NamedTuple):
 
 def _ratios(chances: Numerals, longest_row: int) -> tuple[NDArray[Any], NDArray[Any]]:
     """Numerators and denominators: machine words if every sum of a row fits a double, and else Python's integers."""
-    used, index = np.unique(chances.index, return_inverse=True)
-    tops, bottoms = zip(*[ratio(chances.given[at]) for at in used.tolist()], strict=True)
-    common, largest_sum = 1, longest_row * max(float(np.abs(chances.values[used]).max()), 1)
+    given, index = chances.different()
+    tops, bottoms = zip(*map(ratio, given), strict=True)
+    common, largest_sum = 1, longest_row * max(float(np.abs(chances.doubles).max()), 1)
     for bottom in set(bottoms):
         common = min(math.lcm(common, bottom), _EXACT_IN_DOUBLES)
     kind = np.int64 if common * largest_sum < _EXACT_IN_DOUBLES else object
