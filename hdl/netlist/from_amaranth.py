@@ -71,8 +71,6 @@ def _check(cell: Any, clock: int) -> None:
         raise Unsupported("a second clock domain")
     if getattr(cell, "clk_edge", "pos") != "pos":
         raise Unsupported("a falling clock edge")
-    if getattr(cell, "arst", 0):
-        raise Unsupported("an asynchronous reset")
     if clock in _data_nets(cell):
         raise Unsupported("the clock used as data")
 
@@ -83,6 +81,8 @@ class _Reader:
         # The number of a cell -> its value, and -> the number of the memory that it is.
         self.values: dict[int, Bits] = {0: constant(0b10, 2)}
         self.memories: dict[int, int] = {}
+        # The bits of each clocked cell. Its value is something else while an asynchronous reset is high.
+        self.registers: dict[int, Bits] = {}
 
     def bits(self, nets: Any) -> Bits:
         places = (divmod(net, 1 << _POSITION_BITS) for net in nets)
@@ -99,7 +99,8 @@ class _Reader:
             raise Unsupported("a word whose bits depend on each other without a clock") from None
         for number in order:
             if number in needs:
-                self.values[number] = self._combinational(self.cells[number])
+                cell, own = self.cells[number], self.registers.get(number)
+                self.values[number] = self._combinational(cell) if own is None else self._forced(cell, own)
         self._drive_state()
         for port, nets in top.ports_o.items():
             # An output without bits reads as one bit that is 0, so that it has its place among the samples.
@@ -113,7 +114,9 @@ class _Reader:
             if isinstance(cell, _nir.Memory):
                 self.memories[number] = self.builder.memory(cell.width, cell.init)
             elif isinstance(cell, _nir.FlipFlop):
-                self.values[number] = self.builder.register(len(cell.data), cell.init)
+                self.values[number] = self.registers[number] = self.builder.register(len(cell.data), cell.init)
+                if cell.arst:
+                    needs[number] = [cell.arst >> _POSITION_BITS]
             elif isinstance(cell, _nir.SyncReadPort):
                 self.values[number] = self.builder.register(cell.width, 0)
             elif not isinstance(cell, _nir.SyncWritePort):
@@ -126,9 +129,14 @@ class _Reader:
                 memory = self.builder.netlist.memories[self.memories[cell.memory]]
                 memory.writes.append(Write(self.bits(cell.addr), self.bits(cell.data), self.bits(cell.en)))
             elif isinstance(cell, _nir.FlipFlop):
-                self.builder.drive(self.values[number], self.bits(cell.data))
+                self.builder.drive(self.registers[number], self._forced(cell, self.bits(cell.data)))
             elif isinstance(cell, _nir.SyncReadPort):
                 self.builder.drive(self.values[number], self._clocked_read(cell, self.values[number]))
+
+    def _forced(self, cell: Any, value: Bits) -> Bits:
+        if not cell.arst:
+            return value
+        return self.builder.select(self.bits([cell.arst]), constant(cell.init, len(value)), value)
 
     def _combinational(self, cell: Any) -> Bits:
         if isinstance(cell, _nir.Operator):

@@ -11,6 +11,7 @@ from amaranth.lib import wiring
 
 from fsm.base.errors import SmallregError
 from hdl.base.tools import run
+from hdl.circuits.resets import reset_of
 from hdl.circuits.verilog import to_verilog
 from hdl.netlist.elaboration import flat_cells
 from hdl.netlist.ports import ports_of
@@ -36,7 +37,10 @@ def wrapped(design: wiring.Component, verilog: str | None = None) -> str:
     # Verilog has no port without bits, so such an output is one bit that is always 0.
     declared = [f"input [{width - 1}:0] p_{name}" for name, width in inputs.items()]
     declared += [f"output [{max(width, 1) - 1}:0] p_{name}" for name, width in outputs.items()]
-    connected = [f".{name}(p_{name})" for name, width in (inputs | outputs).items() if width]
+    # A job's `rst` means "in reset", whatever the level of the port.
+    reset = reset_of(design)
+    connected = [f".{name}(p_{name})" for name, width in (inputs | outputs).items() if width and name != "rst"]
+    connected.append(f".{reset.port}({reset.at_port('p_rst')})")
     lines = [
         verilog or to_verilog(design, MODULE),
         f"module {WRAPPER}(input clk, {', '.join(declared)});",

@@ -34,8 +34,8 @@ from smallreg.commands.printing import about, progress, show
 @click.option("--confidence", type=options.NUMBER, help="Its level.  [default: 0.95]")
 @click.option("--structure", is_flag=True, help="Reachable, transient, recurrent and absorbing states, and periods.")
 @click.option("--work", type=options.EVENTS, default=limits.WORK, help="The budget for large chains.  [default: 1e10]")
-@options.together(options.random_bits, options.as_json)
-def analyze(spec: str, random_bits: int | None, work: int, as_json: bool, **asked: Any) -> None:
+@options.together(options.random_bits, options.lean, options.as_json)
+def analyze(spec: str, random_bits: int | None, lean: bool, work: int, as_json: bool, **asked: Any) -> None:
     """Answer questions about SPEC exactly. Several can be asked at once; with none, state its guarantee."""
     input, mix = asked["input"], asked["mix"]
     is_count = asked["events"] is not None
@@ -43,7 +43,7 @@ def analyze(spec: str, random_bits: int | None, work: int, as_json: bool, **aske
     asked["mix"] = mix if is_count else None
     workload = options.workload_from(asked)
     given = {name for name, value in asked.items() if value is not None and value is not False and value != ()}
-    machine = options.machine_from(spec, random_bits)
+    machine = options.machine_from(spec, random_bits, lean)
     with progress("Analysing") as bar:
         answer = Answer(machine, input, mix, asked["epsilon"], work, bar, *about(machine))
         answer.describe(click.get_current_context().params["start"])

@@ -39,7 +39,7 @@ def list_counters(as_json: bool) -> None:
 
 
 @click.command("compile", short_help="Write the state machine to a file.")
-@options.together(options.spec, options.chain, options.random_bits)
+@options.together(options.spec, options.chain, options.random_bits, options.lean)
 @click.option("--flatten/--factored", default=None, help="For a product in .json.  [default: flatten if small]")
 @click.option("--input", "input_name", default="inc", help="The input whose chain a .drn, .tra or .graphml holds.")
 @click.option("--dialect", default="storm", help="For .tra: storm (the default) or prism.")
@@ -48,6 +48,7 @@ def list_counters(as_json: bool) -> None:
 def compile_machine(
     spec: str,
     random_bits: int | None,
+    lean: bool,
     flatten: bool | None,
     input_name: str,
     dialect: str,
@@ -57,7 +58,7 @@ def compile_machine(
     """Write SPEC as an explicit state machine, in the format that the file's extension names."""
     from fsm.formats.dispatch import check_extension, left_out
 
-    suffix, machine = check_extension(output), options.machine_from(spec, random_bits)
+    suffix, machine = check_extension(output), options.machine_from(spec, random_bits, lean)
     if flatten is False and machine is machine.base:
         raise SmallregError(f"--factored is for a product, and {quoted(machine.name)} is one machine")
     if flatten is not False:

@@ -11,14 +11,12 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 import click
 
 import fsm
-import hdl
-from fsm.base.errors import SmallregError, located
+from fsm.base.errors import located
 from fsm.base.numbers import parse_option, to_count, to_events
 
 if TYPE_CHECKING:
     from fsm.model.product import AnyMachine
     from fsm.model.workload import Workload
-    from hdl.circuits.design import Design
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -74,6 +72,7 @@ epsilon = click.option("--epsilon", type=NUMBER, help="The relative error allowe
 delta = click.option("--delta", type=NUMBER, help="The failure allowed.")
 max_count = click.option("--max-count", type=EVENTS, help="The highest count that matters.")
 random_bits = click.option("--random-bits", type=COUNT, help="Take the machine as built with this many bits per draw.")
+lean = click.option("--lean", is_flag=True, help="Take the machine that a lean circuit is.")
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Share the work through this Dask scheduler.")
 input = click.option("--input", default="inc", help="The input whose events are counted.  [default: inc]")
 workload = together(
@@ -89,10 +88,13 @@ circuit = together(
     click.option(
         "--rng",
         default="xoshiro",
-        help="xoshiro (the default), lfsr, external, or the bad control lfsr-one-shift.",
+        help="xoshiro (the default, but lfsr if lean), lfsr, external, or a bad control: lfsr-one-shift, "
+        "and lfsr-trinomial if lean.",
     ),
     click.option("--random-bits", type=COUNT, help="Bits per draw.  [default: 32]"),
-    click.option("--shape", default="auto", help="auto (the default), table, mask, epochs, factored or serial."),
+    click.option(
+        "--shape", default="auto", help="auto (the default), table, mask, epochs, stairs, factored or serial."
+    ),
 )
 bank = together(
     click.option("--counters", type=COUNT, help="Make a bank of this many counters in RAM."),
@@ -112,9 +114,13 @@ def output(help: str, required: bool = True, default: str | None = None) -> Call
     return click.option("-o", "--output", type=PATH, help=help, **given)
 
 
-def machine_from(spec: str, random_bits: int | None = None) -> AnyMachine:
+def machine_from(spec: str, random_bits: int | None = None, lean: bool = False) -> AnyMachine:
     given = click.get_current_context().params
     machine = fsm.load(spec, **{name: given[name] for name in _CHAIN_OPTIONS if name in given})
+    if lean:
+        from fsm.designer.lean import lean as lean_machine
+
+        return lean_machine(machine, random_bits)
     return machine if random_bits is None else fsm.quantize(machine, random_bits)
 
 
@@ -126,15 +132,6 @@ def workload_from(given: dict[str, Any], usual_events: Callable[[], int] | None 
             return None
         events = usual_events()
     return fsm.workload(events, sequence=sequence, mix=mix, trace=trace, input=input)
-
-
-def design_from(spec: str, *, counters: int | None = None, axi: bool = False, **options: Any) -> Design:
-    machine = machine_from(spec)
-    if counters is not None:
-        return (hdl.AxiBank if axi else hdl.Bank)(machine, counters=counters, **options)
-    if axi:
-        raise SmallregError("--axi is for a bank; give --counters too")
-    return hdl.Counter(machine, **options)
 
 
 def command_line() -> str:

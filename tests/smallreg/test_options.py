@@ -17,14 +17,16 @@ from tests.support import BRANCHING, SAMPLES, need_module
 SMALL = "morris:a=1/2,bits=4"
 CIRCUIT = ["--rng lfsr", "--random-bits 3", "--shape table"]
 BANK = ["--counters 3", "--fraction-bits 2", "--counters 3 | --axi"]
+STYLE = ["--lean", "--lean | --rng-seed 1", "--weight-bits 3", "--reset async-low"]
+DESIGN = [*CIRCUIT, *BANK, *STYLE, "--counters 3 | --sweep inc"]
 WORKLOADS = ["--sequence inc=3,decay=1", "--trace ones.trace", "--mix inc=3,decay=1", "--input decay"]
 MIXED = ["--events 9 | --mix inc=3,decay=1", "--events 9 | --input decay"]
 # A command line -> options that must change what it prints or writes. What stands before a bar is in both runs.
 CHANGES = {
     "list": ["--json"],
-    "compile redis-lfu --output m.tra": ["--random-bits 3", "--input decay", "--dialect prism", "--json"],
+    "compile redis-lfu --output m.tra": ["--random-bits 3", "--input decay", "--dialect prism", "--lean", "--json"],
     "compile morris-mean:copies=2,bits=2 --output m.json": ["--factored"],
-    f"analyze {SMALL}": ["--random-bits 3", "--json"],
+    f"analyze {SMALL}": ["--random-bits 3", "--lean", "--json"],
     "design --max-count 200 --epsilon 0.3 --effort 0.002": [
         "--bits 5 | --random-bits 3",
         "--bits 5 | --effort 0.02",
@@ -37,7 +39,8 @@ CHANGES = {
     ],
     "design --max-count 200 --epsilon 0.3 --bits 6": ["--family floating | --family cedar"],
     f"compare {SMALL}": ["--events 7", "--epsilon 0.5", "--max-count 9", "--random-bits 3", "--json"],
-    "emit morris:bits=3 --output out": [*CIRCUIT, *BANK, "--name other", "--epsilon 0.9", "--max-count 9", "--json"],
+    "emit morris:bits=3 --output out": [*DESIGN, "--name other", "--epsilon 0.9", "--max-count 9", "--json"],
+    "simulate morris:bits=3 --events 9 --trials 50 --vcd w.vcd": STYLE,
     f"simulate {SMALL} --trials 50": [
         "--events 9 | --events 10",
         "--trace ones.trace | --trace more.trace",
@@ -183,8 +186,8 @@ def test_the_engine_and_the_threads_reach_the_simulation(name, outcome, monkeypa
 
 
 SLOW_TOOLS = {
-    "verify morris:bits=3": [*CIRCUIT, *BANK, "--name other", "--verilog words.txt"],
-    "synth morris:bits=3 --target ice40": [*CIRCUIT, *BANK, "--target ecp5", "--max-count 9", "--seed 2"],
+    "verify morris:bits=3": [*DESIGN, "--name other", "--verilog words.txt"],
+    "synth morris:bits=3 --target ice40": [*DESIGN, "--target ecp5", "--max-count 9", "--seed 2"],
 }
 
 
@@ -232,6 +235,9 @@ REFUSED = [
     "run morris --engine amaranth --threads 2",
     "simulate morris --events 1 --engine amaranth --threads 2",
     "simulate morris --events 1 --vcd-cycles 5",
+    "simulate morris --events 1 --rng-seed 5",
+    "simulate morris --events 1 --lean --rng external --rng-seed 5",
+    "emit redis-lfu -o out --sweep decay",
     "compile morris-mean -o m.drn --factored",
     "compile morris -o m.json --factored",
     "compile redis-lfu -o m.json --input decay",

@@ -96,7 +96,6 @@ def printing(m, design):
         (sampled_clock, "clock used as data", STREAM),
         (halved_clock, "second clock domain", [1, 1, 2, 2, 3, 3]),
         (own_domain(clk_edge="neg"), "falling clock edge", [3, 4, 9, 0, 7, 6]),
-        (own_domain(async_reset=True), "asynchronous reset", [3, 4, 9, 0, 7, 6]),
         (word_loop, "bits depend on each other", [3, 0, 1, 0, 7, 0]),
     ],
 )
