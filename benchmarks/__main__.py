@@ -7,6 +7,7 @@ from fsm.base.errors import SmallregError
 
 GROUPS = (
     "simulation",
+    "extraction",
     "analysis",
     "solving",
     "designer",

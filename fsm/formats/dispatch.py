@@ -33,7 +33,7 @@ def _is_path(text: str) -> bool:
 
 
 @contextmanager
-def _no_cycle_collection() -> Iterator[None]:
+def no_cycle_collection() -> Iterator[None]:
     """Reading makes millions of objects and no cycles. Searching them again and again would double the time."""
     was_on = gc.isenabled()
     gc.disable()
@@ -64,7 +64,7 @@ def load(
         machine = from_spec(source)
         refuse_adjustments(adjust, f"the counter {quoted(source)}")
     else:
-        with _no_cycle_collection():
+        with no_cycle_collection():
             machine = read_file(Path(source), adjust)
     if start is None:
         return machine

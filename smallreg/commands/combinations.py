@@ -120,6 +120,12 @@ RULES: dict[str, list[Rule]] = {
     "emit": [_ONE_COIN],
     "simulate": [_ONE_COIN, _ONE_THREAD, _needs("--vcd-cycles", "--vcd"), _needs("--mix", "--events")],
     "draw": [_needs("--mix", "--events")],
+    "check": [
+        _ONE_THREAD,
+        _needs("--vcd-cycles", "--vcd"),
+        _needs("--mix", "--events"),
+        _needs("--random-bits", "--against"),
+    ],
     "report": _apart("--mix", "--sequence", "--trace"),
     "verify": [_ONE_COIN],
     "synth": [_ONE_COIN],

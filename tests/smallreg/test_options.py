@@ -235,6 +235,8 @@ REFUSED = [
     "run morris --engine amaranth --threads 2",
     "simulate morris --events 1 --engine amaranth --threads 2",
     "simulate morris --events 1 --vcd-cycles 5",
+    "check any.v --state q --events 1 --vcd-cycles 5",
+    "check any.v --state q --events 1 --random-bits 5",
     "simulate morris --events 1 --rng-seed 5",
     "simulate morris --events 1 --lean --rng external --rng-seed 5",
     "emit redis-lfu -o out --sweep decay",
@@ -274,7 +276,8 @@ ELSEWHERE = {
 }
 
 
-@pytest.mark.parametrize("name", command.commands)
+# test_own_circuits.py holds each option of these two.
+@pytest.mark.parametrize("name", [name for name in command.commands if name not in ("extract", "check")])
 def test_no_option_is_left_out_of_these_tests(name):
     lines = {line: changes for line, changes in (CHANGES | SLOW_TOOLS).items() if line.split()[0] == name}
     tried = {word for line, changes in lines.items() for word in " ".join([line, *changes]).split()}
