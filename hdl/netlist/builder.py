@@ -1,5 +1,7 @@
 """Builds a Netlist for any reader: equal nodes are shared, wide ones split, and unused bits dropped."""
 
+from collections.abc import Iterable
+
 from hdl.netlist.graph import Memory, Netlist
 from hdl.netlist.nodes import Bits, Input, Node, Op, Operation, Read, Register, pieces
 
@@ -71,8 +73,11 @@ class NetlistBuilder:
         changes = self.operation(Op.AND, width, mask, self.operation(Op.XOR, width, no, yes))
         return self.operation(Op.XOR, width, no, changes)
 
-    def finished(self) -> Netlist:
-        """Drop high bits that nothing uses: a 33-bit sum of two words would halve a simulator's lanes."""
+    def finished(self, kept: Iterable[Bits] = ()) -> Netlist:
+        """Drop high bits that nothing uses: a 33-bit sum of two words would halve a simulator's lanes.
+
+        The bits in `kept` count as used.
+        """
         netlist = self.netlist
         # The last entry stands for CONSTANT.
         used = [0] * (len(netlist.nodes) + 1)
@@ -81,7 +86,7 @@ class NetlistBuilder:
             for number, position in bits:
                 used[number] = max(used[number], position + 1)
 
-        for bits in (*netlist.roots(), *netlist.outputs.values()):
+        for bits in (*netlist.roots(), *netlist.outputs.values(), *kept):
             use(bits)
         for number in reversed(range(len(netlist.nodes))):
             node, width = netlist.nodes[number], used[number]

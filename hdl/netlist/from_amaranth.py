@@ -1,7 +1,9 @@
 """Reads an Amaranth component into a Netlist, from Amaranth's own flat cells and with no outside tool."""
 
 import copy
+from collections.abc import Iterable
 from graphlib import CycleError, TopologicalSorter
+from pathlib import Path
 from typing import Any
 
 from amaranth.hdl import _nir
@@ -11,7 +13,8 @@ from fsm.base.errors import SmallregError
 from hdl.netlist.builder import NetlistBuilder
 from hdl.netlist.elaboration import flat_cells
 from hdl.netlist.graph import Netlist, Write
-from hdl.netlist.nodes import CONSTANT, Bits, Op, constant
+from hdl.netlist.nodes import CONSTANT, Bit, Bits, Op, constant
+from hdl.netlist.schematic import Schematic, Tap, Variable, find_taps, net_of, rows_of, taps_of
 
 _OPS = {
     "+": Op.ADD,
@@ -64,15 +67,19 @@ def _data_nets(cell: Any) -> Any:
     return cell.input_nets()
 
 
-def _check(cell: Any, clock: int) -> None:
-    if (kind := type(cell).__name__) in _REFUSED:
-        raise Unsupported(_REFUSED[kind])
+def _check_clock(cell: Any, clock: int, edge: str) -> None:
     if getattr(cell, "clk", clock) != clock:
         raise Unsupported("a second clock domain")
-    if getattr(cell, "clk_edge", "pos") != "pos":
+    if getattr(cell, "clk_edge", edge) != edge:
         raise Unsupported("a falling clock edge")
     if clock in _data_nets(cell):
         raise Unsupported("the clock used as data")
+
+
+def _check(cell: Any, clock: int) -> None:
+    if (kind := type(cell).__name__) in _REFUSED:
+        raise Unsupported(_REFUSED[kind])
+    _check_clock(cell, clock, "pos")
 
 
 class _Reader:
@@ -88,7 +95,7 @@ class _Reader:
         places = (divmod(net, 1 << _POSITION_BITS) for net in nets)
         return tuple(self.values[cell][position] for cell, position in places)
 
-    def read(self) -> Netlist:
+    def read(self) -> NetlistBuilder:
         top = self.cells[0]
         for port, (_, width) in sorted(top.ports_i.items(), key=lambda item: item[1]):
             self.values[0] += constant(0, 1) if port == "clk" else self.builder.input(port, width)
@@ -105,7 +112,7 @@ class _Reader:
         for port, nets in top.ports_o.items():
             # An output without bits reads as one bit that is 0, so that it has its place among the samples.
             self.builder.netlist.outputs[port] = self.bits(nets) or constant(0, 1)
-        return self.builder.finished()
+        return self.builder
 
     def _declare_state(self) -> dict[int, list[int]]:
         """Add the registers and memories. Gives, for each cell without a clock, the cells that it reads."""
@@ -118,8 +125,8 @@ class _Reader:
                 if cell.arst:
                     needs[number] = [cell.arst >> _POSITION_BITS]
             elif isinstance(cell, _nir.SyncReadPort):
-                self.values[number] = self.builder.register(cell.width, 0)
-            elif not isinstance(cell, _nir.SyncWritePort):
+                self.values[number] = self.registers[number] = self.builder.register(cell.width, 0)
+            elif not isinstance(cell, _nir.SyncWritePort) and type(cell).__name__ not in _REFUSED:
                 needs[number] = sorted({net >> _POSITION_BITS for net in cell.input_nets()})
         return needs
 
@@ -212,4 +219,55 @@ def from_amaranth(design: wiring.Component) -> Netlist:
     clock, _ = flat.top.ports_i["clk"]
     for cell in flat.cells:
         _check(cell, clock)
-    return _Reader(flat.cells).read()
+    return _Reader(flat.cells).read().finished()
+
+
+def _place(source_line: tuple[str, int] | None) -> str:
+    return f"{Path(source_line[0]).name}:{source_line[1]}" if source_line else ""
+
+
+def _named(flat: Any, reader: _Reader, schematic: Schematic) -> dict[Tap, Bit]:
+    """Each bit of each signal and each row of a small RAM, with its submodules in front of its name."""
+    found: dict[Tap, Bit] = {}
+    for module in flat.modules:
+        for signal, name in module.signal_names.items():
+            path = ".".join([*module.name[1:], name])
+            variable = Variable(path, len(signal), _place(signal.src_loc), signal.shape().signed)
+            found.update(zip(taps_of(variable), reader.bits(flat.signals[signal]), strict=True))
+    for port, nets in flat.top.ports_o.items():
+        if port not in {tap.variable.name for tap in found}:
+            found.update(zip(taps_of(Variable(port, len(nets))), reader.bits(nets), strict=True))
+    for number, memory in reader.memories.items():
+        cell = flat.cells[number]
+        path = ".".join([*flat.modules[cell.module_idx].name[1:], cell.name])
+        schematic.arrays[memory] = array = Variable(path, cell.width, _place(cell.src_loc))
+        if schematic.netlist.memories[memory].writes and (rows := rows_of(array, 0, cell.depth)):
+            schematic.name_rows(reader.builder, memory, rows)
+    return found | {tap: bit for bit, tap in schematic.stored.items()}
+
+
+def from_component(design: wiring.Component, nets: Iterable[str] = ()) -> Schematic:
+    """A user's component, with the `nets` that are named. Its prints and assertions are left out."""
+    flat = flat_cells(design)
+    clock, _ = flat.top.ports_i["clk"]
+    edge = next((cell.clk_edge for cell in flat.cells if hasattr(cell, "clk_edge")), "pos")
+    reader = _Reader(flat.cells)
+    try:
+        for cell in flat.cells:
+            _check_clock(cell, clock, edge)
+        builder = reader.read()
+    except Unsupported as what:
+        raise SmallregError(f"{type(design).__name__} has {what}, which cannot be read") from None
+    schematic = Schematic(type(design).__name__, builder.netlist, is_rising=edge == "pos")
+    bits = _named(flat, reader, schematic)
+    taps = {bit: tap for tap, bit in reversed(bits.items())}
+    for number, own in reader.registers.items():
+        nameless = Variable(f"register {number}", len(own), _place(flat.cells[number].src_loc))
+        for position, (bit, visible) in enumerate(zip(own, reader.values[number], strict=True)):
+            schematic.stored[bit] = taps.get(visible) or Tap(nameless, position)
+            if visible != bit:
+                schematic.visible[bit] = visible
+                schematic.forcing.update(reader.bits([flat.cells[number].arst]))
+    variables = {tap.variable.name: tap.variable for tap in bits}
+    schematic.nets = {name: net_of(find_taps(name, variables), bits.__getitem__) for name in nets}
+    return schematic.finish(builder)

@@ -1,0 +1,161 @@
+"""A user's circuit: its Netlist, with the names and the gaps that its author left."""
+
+import difflib
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from fsm.base.errors import SmallregError, quoted
+from hdl.netlist.builder import NetlistBuilder
+from hdl.netlist.copying import Copy, bits_of
+from hdl.netlist.graph import Netlist
+from hdl.netlist.nodes import Bit, Bits, constant
+from hdl.netlist.verilog_source import VerilogSource
+
+# Up to this many bits, each row of a RAM is a variable with a name, like a register.
+NAMED_RAM_BITS = 4096
+_SELECTION = re.compile(r"(.+)\[(-?\d{1,9})(?::(-?\d{1,9}))?\]")
+
+
+@dataclass(frozen=True)
+class Variable:
+    """Something declared, with its instances in front of its name. `place` is `file:line`, or empty.
+
+    Its lowest bit has the index `first`, and each next one `step` more.
+    """
+
+    name: str
+    width: int
+    place: str = ""
+    is_signed: bool = False
+    first: int = 0
+    step: int = 1
+
+    def __str__(self) -> str:
+        return quoted(self.name, 80) + (f" ({self.place})" if self.place else "")
+
+
+class Tap(NamedTuple):
+    """One bit of a variable, by its position from the lowest."""
+
+    variable: Variable
+    position: int
+
+    def __str__(self) -> str:
+        name, index = self.variable.name, self.variable.first + self.variable.step * self.position
+        return name if self.variable.width == 1 else f"{name}[{index}]"
+
+
+class Net(NamedTuple):
+    """What a user named, bit by bit: in the netlist, and in the source."""
+
+    bits: Bits
+    taps: tuple[Tap, ...]
+
+    @property
+    def is_signed(self) -> bool:
+        variable = self.taps[0].variable
+        return variable.is_signed and self.taps == taps_of(variable)
+
+
+@dataclass(eq=False)
+class Schematic:
+    """The `netlist` of the module `name`, which is clocked on the port `clock`.
+
+    A value that the source leaves undefined comes from an input of its own, which engines hold at 0.
+    """
+
+    name: str
+    netlist: Netlist
+    clock: str = "clk"
+    is_rising: bool = True
+    source: VerilogSource | None = None
+    # The nets that the reader was asked for.
+    nets: dict[str, Net] = field(default_factory=dict)
+    # Each stored bit: of a register, or of a row of a small RAM. Those in `unset` have no power-on value.
+    stored: dict[Bit, Tap] = field(default_factory=dict)
+    unset: set[Bit] = field(default_factory=set)
+    # The number of a memory -> its declaration, and -> its rows if it is a small RAM.
+    arrays: dict[int, Variable] = field(default_factory=dict)
+    rows: dict[int, list[Bits]] = field(default_factory=dict)
+    # An input that stands for an undefined value -> what that is, for messages.
+    undefined: dict[str, str] = field(default_factory=dict)
+    # A bit of a register with an asynchronous reset -> what others read of it, and the bits that force any such.
+    visible: dict[Bit, Bit] = field(default_factory=dict)
+    forcing: set[Bit] = field(default_factory=set)
+
+    @property
+    def ports(self) -> dict[str, int]:
+        """The width of each input port other than the clock."""
+        return {port: width for port, width in self.netlist.inputs.items() if port not in self.undefined}
+
+    def name_rows(self, builder: NetlistBuilder, memory: int, rows: Sequence[Variable]) -> None:
+        """Make the rows of a small RAM stored bits like any other."""
+        address_bits = max((len(rows) - 1).bit_length(), 1)
+        self.rows[memory] = [builder.read(memory, constant(row, address_bits)) for row in range(len(rows))]
+        for bits, variable in zip(self.rows[memory], rows, strict=True):
+            self.stored.update(zip(bits, taps_of(variable), strict=True))
+
+    def finish(self, builder: NetlistBuilder) -> "Schematic":
+        self._settle(builder)
+        nets = (net.bits for net in self.nets.values())
+        builder.finished(kept=[tuple(self.forcing), tuple(self.visible.values()), *nets])
+        return self
+
+    def _settle(self, builder: NetlistBuilder) -> None:
+        """An asynchronous reset that comes from a register acts right after the edge that raises it."""
+        netlist = self.netlist
+        if netlist.following.keys().isdisjoint(netlist.cone([tuple(self.forcing)])):
+            return
+        registers = {number: bits_of(netlist, number) for number in netlist.following}
+        after = {bit: netlist.following[bit[0]][bit[1]] for bits in registers.values() for bit in bits}
+        settled = Copy(builder, netlist, [tuple(self.visible.values())], after)
+        for bits in registers.values():
+            builder.drive(bits, settled.bits(tuple(self.visible.get(bit, bit) for bit in bits)))
+
+
+def taps_of(variable: Variable) -> tuple[Tap, ...]:
+    return tuple(Tap(variable, position) for position in range(variable.width))
+
+
+def rows_of(array: Variable, first: int, count: int) -> list[Variable]:
+    """A variable for each row of a memory, or none if it has too many."""
+    if count * array.width > NAMED_RAM_BITS:
+        return []
+    return [Variable(f"{array.name}[{first + row}]", array.width, array.place) for row in range(count)]
+
+
+def net_of(taps: tuple[Tap, ...], bit_of: Callable[[Tap], Bit]) -> Net:
+    return Net(tuple(map(bit_of, taps)), taps)
+
+
+def unknown_name(kind: str, name: str, known: Iterable[str]) -> SmallregError:
+    """The error for a name that the circuit lacks, with the nearest ones in any instance."""
+    names = sorted(known, key=lambda each: (len(each), each))
+    inner = [each for each in names if each.lower().rpartition(".")[2] == name.lower().rpartition(".")[2]]
+    nearest = list(dict.fromkeys(inner + difflib.get_close_matches(name[:200], names, cutoff=0.5)))[:3]
+    if nearest:
+        hint = f"did you mean {' or '.join(quoted(each, 80) for each in nearest)}?"
+    else:
+        hint = f"there are {', '.join(map(quoted, names[:12])) or 'none'}{' and more' if names[12:] else ''}"
+    return SmallregError(f"unknown {kind} {quoted(name, 80)}; {hint}")
+
+
+def find_taps(name: str, variables: Mapping[str, Variable]) -> tuple[Tap, ...]:
+    """The bits of a variable, of a selection such as `lfsr[7:4]`, or of a whole array with its first row lowest."""
+    if name in variables:
+        return taps_of(variables[name])
+    selections = filter(None, map(_SELECTION.fullmatch, variables))
+    if rows := sorted((int(found[2]), found[0]) for found in selections if found[1] == name):
+        return tuple(tap for _, row in rows for tap in taps_of(variables[row]))
+    selection = _SELECTION.fullmatch(name)
+    if not selection or selection[1] not in variables:
+        raise unknown_name("net", name, variables)
+    variable = variables[selection[1]]
+    ends = (selection[2], selection[3] or selection[2])
+    high, low = ((int(index) - variable.first) * variable.step for index in ends)
+    if not 0 <= low <= high < variable.width:
+        last = variable.first + variable.step * (variable.width - 1)
+        raise SmallregError(f"{quoted(name, 80)} is no part of {variable}, whose bits are [{last}:{variable.first}]")
+    return taps_of(variable)[low : high + 1]

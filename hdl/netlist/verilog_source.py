@@ -1,0 +1,149 @@
+"""A user's Verilog, copied under names of ours, so that no name or value of theirs is ever part of a command."""
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from fsm.base.errors import SmallregError, quoted, unknown
+from fsm.base.files import PathLike, read_text
+
+_DEFINES = "smallreg_defines.vh"
+_COPY = re.compile(r"smallreg_file\d+\.\w+")
+_NAME = re.compile(r"[A-Za-z_][\w$]*", re.ASCII)
+_COMMENT_OR_STRING = re.compile(r'"(?:\\.|[^"\\\n])*"|//[^\n]*|/\*.*?\*/', re.DOTALL)
+_NUMBER = re.compile(r"-?(\d[\d_]*(\.\d+)?|\d*'[sS]?[bBoOdDhH][0-9a-fA-F_]+)", re.ASCII)
+_PLAIN_STRING = re.compile(r'"[\w ./+-]*"', re.ASCII)
+_MODULE = re.compile(r"\b(?:macro)?module\s+(?:automatic\s+|static\s+)?([A-Za-z_][\w$]*)")
+_INSTANCE = re.compile(r"(?<![\w$])(?=([A-Za-z_][\w$]*)(?:\s*#|\s+(?:[A-Za-z_][\w$]*|\\\S+)\s*(?:\[[^\]]*\]\s*)?\())")
+
+
+def _checked_name(kind: str, name: str) -> str:
+    if not _NAME.fullmatch(name):
+        raise SmallregError(f"{quoted(name)} cannot name a {kind} in Verilog")
+    return name
+
+
+def _without_comment(found: re.Match[str]) -> str:
+    return found[0] if found[0].startswith('"') else " " + "\n" * found[0].count("\n")
+
+
+def escaped(name: str) -> str:
+    """A name of a port, as Verilog must spell it."""
+    return name if _NAME.fullmatch(name) else f"\\{name} "
+
+
+class VerilogSource:
+    """`files` holds every text that a tool needs, and `units` names those to compile, in order.
+
+    Each string in the source that names a file, for an `include` or a `$readmemh`, names its copy instead.
+    Lines keep their numbers.
+    """
+
+    def __init__(
+        self,
+        paths: Sequence[PathLike],
+        *,
+        top: str | None = None,
+        include: Sequence[PathLike] = (),
+        define: Mapping[str, object] | None = None,
+        parameters: Mapping[str, object] | None = None,
+    ) -> None:
+        if not paths:
+            raise SmallregError("give at least one Verilog file")
+        for folder in include:
+            if not Path(folder).is_dir():
+                raise SmallregError(f"cannot include from {folder}: it is not a folder")
+        self.files: dict[str, str] = {}
+        self._folders = [*map(Path, include), Path(), *(Path(path).parent for path in paths)]
+        # A file's real path -> its copy, and a copy -> the path as the user knows it.
+        self._copies: dict[str, str] = {}
+        self._originals = {_DEFINES: "--define"}
+        self.units = [_DEFINES, *dict.fromkeys(self._copy(Path(path)) for path in paths)]
+        self.files[_DEFINES] = "".join(self._definition(*each) for each in (define or {}).items())
+        self.parameters = {
+            _checked_name("parameter", name): self._literal(name, value) for name, value in (parameters or {}).items()
+        }
+        self.top = self._top(top)
+
+    def _copy(self, path: Path) -> str:
+        real = os.path.realpath(path)
+        if real not in self._copies:
+            text = read_text(path)
+            copy = f"smallreg_file{len(self._copies)}{'.v' if path.suffix.lower() == '.v' else '.sv'}"
+            self._copies[real], self._originals[copy] = copy, str(path)
+            self.files[copy] = self._with_copies(text, path.parent) + "\n"
+        return self._copies[real]
+
+    def _with_copies(self, text: str, beside: Path = Path()) -> str:
+        def replaced(found: re.Match[str]) -> str:
+            if found[0].startswith('"'):
+                for folder in (beside, *self._folders):
+                    # Most strings are no names of files, and some are not even legal ones.
+                    with suppress(OSError, ValueError):
+                        if (path := folder / found[0][1:-1]).is_file():
+                            return f'"{self._copy(path)}"'
+            return found[0]
+
+        return _COMMENT_OR_STRING.sub(replaced, text)
+
+    def _definition(self, name: str, value: object) -> str:
+        text = str(int(value) if isinstance(value, bool) else value)
+        if not text.isprintable() or text.endswith("\\"):
+            raise SmallregError(f"the macro {quoted(name)} must have a value of one line, not {quoted(text)}")
+        return f"`define {_checked_name('macro', name)} {self._with_copies(text)}\n"
+
+    def _literal(self, name: str, value: object) -> str:
+        text = self._with_copies(str(int(value) if isinstance(value, bool) else value).strip())
+        if re.fullmatch(r"0[xX][0-9a-fA-F]{1,1000}|\d{10,1000}", text, re.ASCII):
+            # Verilog has no 0x, and a number without a size may be cut to 32 bits.
+            number = int(text, 16 if "x" in text.lower() else 10)
+            return str(number) if number < 2**31 else f"{max(number.bit_length(), 32)}'d{number}"
+        if not (_NUMBER.fullmatch(text) or _PLAIN_STRING.fullmatch(text)):
+            raise SmallregError(
+                f"the parameter {quoted(name)} must be a number such as 12 or 8'hff, "
+                f"or plain words in double quotes, not {quoted(value)}"
+            )
+        return text
+
+    def _top(self, given: str | None) -> str:
+        code = {copy: _COMMENT_OR_STRING.sub(" ", text) for copy, text in self.files.items()}
+        modules = list(dict.fromkeys(name for text in code.values() for name in _MODULE.findall(text)))
+        if not modules:
+            raise SmallregError(f"there is no Verilog module in {self.located(', '.join(self.units[1:]))}")
+        if given is not None:
+            if given not in modules:
+                raise unknown("module", given, modules)
+            return given
+        used = {name for text in code.values() for name in _INSTANCE.findall(_MODULE.sub(";", text))}
+        listed = {name for unit in self.units for name in _MODULE.findall(code[unit])}
+        unused = [name for name in modules if name not in used] or modules
+        candidates = [name for name in unused if name in listed] or unused
+        if len(candidates) > 1:
+            raise SmallregError(f"the top module could be {' or '.join(candidates[:8])}; choose one with --top")
+        return str(candidates[0])
+
+    def located(self, message: str) -> str:
+        """A tool's message, with the user's own names for the files."""
+        message = _COPY.sub(lambda copy: self._originals.get(copy[0], copy[0]), message)
+        return message.replace(_DEFINES, self._originals[_DEFINES])
+
+    def place(self, span: str) -> str:
+        """`file:line`, from the `src` attribute of Yosys."""
+        places = re.findall(rf"({_COPY.pattern}):([1-9]\d*)", span)
+        return self.located(":".join(places[-1])) if places else ""
+
+    def mention(self, name: str) -> str:
+        """`file:line` of the first use of `name` outside comments, for the messages in which Yosys gives none."""
+        for copy, text in self.files.items():
+            code = _COMMENT_OR_STRING.sub(_without_comment, text)
+            if found := re.search(rf"(?<![\w$]){re.escape(name)}(?![\w$])", code):
+                line = code.count("\n", 0, found.start()) + 1
+                return self.located(f"{copy}:{line}")
+        return ""
+
+    def instance(self, name: str, connections: str = "") -> str:
+        """The Verilog statement that makes one of the top module."""
+        values = ", ".join(f".{parameter}({value})" for parameter, value in self.parameters.items())
+        return f"{self.top} {f'#({values}) ' if values else ''}{name}({connections});"
