@@ -27,14 +27,21 @@ class ToolFailure(SmallregError):
     output = ""
 
 
+def packaged_command(tool: str) -> list[str] | None:
+    """The WebAssembly build of `tool`, if the `synth` extra has installed one."""
+    package = f"yowasp_{tool.replace('-', '_')}"
+    if tool in _WHERE or not importlib.util.find_spec(package):
+        return None
+    run = f"{package}.run_{tool.replace('-', '_')}(sys.argv[1:])"
+    return [sys.executable, "-P", "-c", f"import sys, {package}; sys.exit({run})"]
+
+
 def command_for(tool: str) -> list[str]:
     """A native program on PATH, or else its WebAssembly build from the `synth` extra."""
     if native := shutil.which(tool):
         return [native]
-    package = f"yowasp_{tool.replace('-', '_')}"
-    if tool not in _WHERE and importlib.util.find_spec(package):
-        run = f"{package}.run_{tool.replace('-', '_')}(sys.argv[1:])"
-        return [sys.executable, "-P", "-c", f"import sys, {package}; sys.exit({run})"]
+    if packaged := packaged_command(tool):
+        return packaged
     raise SmallregError(f"{tool} was not found; {_WHERE.get(tool, f'put it on PATH, {_SYNTH_EXTRA}')}")
 
 
