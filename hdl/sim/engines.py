@@ -3,10 +3,9 @@
 import importlib
 import os
 
-from amaranth.lib import wiring
-
 from fsm.base.errors import unknown
 from fsm.base.numbers import to_count
+from hdl.sim.foreign import Design, Foreign
 from hdl.sim.stimulus import Job, Samples
 
 # Engine -> its module, imported on use. Each has `clock(design, job)`.
@@ -25,9 +24,15 @@ def thread_count(threads: int | None) -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def clock(design: wiring.Component, job: Job, engine: str = "native") -> Samples:
-    """Run `job` on `design`, and give back the samples of the watched ports, phase after phase."""
+def check_engine(engine: str) -> None:
     if engine not in ENGINES:
         raise unknown("engine", engine, ENGINES)
+
+
+def clock(design: Design, job: Job, engine: str = "native") -> Samples:
+    """Run `job` on `design`, and give back the samples of the watched ports, phase after phase."""
+    check_engine(engine)
+    if isinstance(design, Foreign) and engine != "native" and (engine == "amaranth" or not design.source):
+        design = design.component
     samples: Samples = importlib.import_module(ENGINES[engine]).clock(design, job)
     return samples

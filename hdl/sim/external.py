@@ -3,6 +3,7 @@
 A line is `cycles sampling input...` in hexadecimal, as `runs_of` gives them. Each sample is printed on a line.
 """
 
+import re
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -10,18 +11,23 @@ from pathlib import Path
 from amaranth.lib import wiring
 
 from fsm.base.errors import SmallregError
-from hdl.base.tools import run
+from hdl.base.tools import ToolFailure, run, run_tool
 from hdl.circuits.resets import reset_of
 from hdl.circuits.verilog import to_verilog
 from hdl.netlist.elaboration import flat_cells
 from hdl.netlist.ports import ports_of
+from hdl.sim.foreign import WRAPPER, Design, Foreign
 from hdl.sim.stimulus import Job, Samples, gathered, runs_of
 
-MODULE, WRAPPER = "simulated", "wrapper"
+MODULE = "simulated"
+# What a line of samples starts with. A user's Verilog may print lines of its own.
+MARK = "smallreg_sample"
 
 
-def input_widths(design: wiring.Component) -> dict[str, int]:
+def input_widths(design: Design) -> dict[str, int]:
     """The inputs that a job drives: all but the clock and those without bits."""
+    if isinstance(design, Foreign):
+        return design.netlist.inputs
     inputs = (port for port in ports_of(design).values() if port.is_input and port.name != "clk")
     return {"rst": 1} | {port.name: port.width for port in inputs if port.width}
 
@@ -51,23 +57,51 @@ def wrapped(design: wiring.Component, verilog: str | None = None) -> str:
     return "\n".join(lines)
 
 
-def run_trials(name: str, command: Sequence[str], folder: Path, design: wiring.Component, job: Job) -> Samples:
-    phases, inputs, ports = list(job.phases), input_widths(design), ports_of(design)
+def design_files(design: Design, verilog: str | None = None) -> dict[str, str]:
+    """`design.v`, which has the module `WRAPPER`, and whatever else that needs."""
+    if isinstance(design, Foreign) and design.source:
+        return design.source.files | {"design.v": design.wrapper()}
+    return {"design.v": wrapped(design, verilog)}
+
+
+def compile_own(tool: str, options: Sequence[str], dialects: Sequence[str], design: Foreign, folder: Path) -> None:
+    """Compile a user's files, in the first of the `dialects` that they fit. They see the macro that Yosys sets."""
+    assert design.source is not None
+    failures = []
+    for dialect in dialects:
+        try:
+            run_tool(tool, [dialect, "-DSYNTHESIS", *options, *design.source.units], folder)
+            return
+        except ToolFailure as failure:
+            failures.append(design.source.located(str(failure)))
+    raise SmallregError(f"{failures[0]}; the native engine needs no other tool")
+
+
+def _output_width(design: Design, port: str) -> int:
+    return len(design.netlist.outputs[port]) if isinstance(design, Foreign) else ports_of(design)[port].width
+
+
+def run_trials(name: str, command: Sequence[str], folder: Path, design: Design, job: Job) -> Samples:
+    phases, inputs = list(job.phases), input_widths(design)
+    samples = sum({"none": 0, "last": min(phase.cycles, 1), "every": phase.cycles}[phase.sample] for phase in phases)
 
     def trial(index: int) -> list[list[int]]:
         runs = (each for phase in phases for each in runs_of(phase, index, inputs))
         feed = "".join(
             " ".join(f"{value:x}" for value in (cycles, how, *values)) + "\n" for cycles, how, values in runs
         )
-        lines = run(name, command, folder, feed).splitlines()
+        lines = re.findall(f"{MARK}(.*)", run(name, command, folder, feed))
         job.clocked(sum(phase.cycles for phase in phases))
+        if len(lines) != samples:
+            raise SmallregError(f"the design stopped {name} before the last clock, as $finish or $stop would")
         try:
-            return [[int(value, 16) for value in line.split()[1:]] for line in lines if line.startswith("=")]
+            return [[int(value, 16) for value in line.split()] for line in lines]
         except ValueError:
             raise SmallregError(f"{name} gave an undefined value on one of {', '.join(job.watch)}") from None
 
     pool = ThreadPoolExecutor(job.threads)
     try:
-        return gathered(list(pool.map(trial, range(job.trials))), {port: ports[port].width for port in job.watch})
+        widths = {port: _output_width(design, port) for port in job.watch}
+        return gathered(list(pool.map(trial, range(job.trials))), widths)
     finally:
         pool.shutdown(wait=False, cancel_futures=True)

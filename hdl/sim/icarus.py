@@ -1,19 +1,20 @@
-"""Icarus Verilog, on the emitted Verilog."""
+"""Icarus Verilog, on the emitted Verilog or on a user's own."""
 
 from collections.abc import Sequence
 
-from amaranth.lib import wiring
-
 from hdl.base.tools import command_for, run_tool, workshop
-from hdl.sim.external import WRAPPER, input_widths, run_trials, wrapped
+from hdl.sim.external import MARK, compile_own, design_files, input_widths, run_trials
+from hdl.sim.foreign import WRAPPER, Design, Foreign
 from hdl.sim.stimulus import Job, Samples
 
 
-def _bench(design: wiring.Component, watch: Sequence[str]) -> str:
+def _bench(design: Design, watch: Sequence[str]) -> str:
     inputs = input_widths(design)
     declarations = [f"reg [{width - 1}:0] p_{name} = 0;" for name, width in inputs.items()]
     connected = ", ".join(f".p_{name}(p_{name})" for name in inputs)
-    return f"""module bench;
+    # A step of a microsecond outlasts the delays that users put on their assignments.
+    return f"""`timescale 1ns / 1ps
+module smallreg_bench;
   reg clk = 0;
   reg [63:0] left, sampling;
   {" ".join(declarations)}
@@ -22,19 +23,23 @@ def _bench(design: wiring.Component, watch: Sequence[str]) -> str:
     while ($fscanf(32'h80000000, "%h %h{" %h" * len(inputs)}", left, sampling,
                    {", ".join(f"p_{name}" for name in inputs)}) == {len(inputs) + 2})
       while (left != 0) begin
-        #1 clk = 1;
-        #1 clk = 0;
-        #1 left = left - 1;
+        #1000 clk = 1;
+        #1000 clk = 0;
+        #1000 left = left - 1;
         if (sampling == 2 || (sampling == 1 && left == 0))
-          $display("={" %h" * len(watch)}", {", ".join(f"top.p_{name}" for name in watch)});
+          $display("{MARK}{" %h" * len(watch)}", {", ".join(f"top.p_{name}" for name in watch)});
       end
 endmodule
 """
 
 
-def clock(design: wiring.Component, job: Job, standard: str = "2005", verilog: str | None = None) -> Samples:
+def clock(design: Design, job: Job, standard: str = "2005", verilog: str | None = None) -> Samples:
     """`verilog` replaces the text that is simulated; its module must be named `external.MODULE`."""
     simulator = command_for("vvp")
-    with workshop({"design.v": wrapped(design, verilog), "bench.v": _bench(design, job.watch)}) as folder:
-        run_tool("iverilog", [f"-g{standard}", "-o", "bench.vvp", "bench.v", "design.v"], folder)
+    with workshop(design_files(design, verilog) | {"bench.v": _bench(design, job.watch)}) as folder:
+        options = ["-s", "smallreg_bench", "-o", "bench.vvp", "bench.v", "design.v"]
+        if isinstance(design, Foreign):
+            compile_own("iverilog", options, ["-g2012", "-g2005"], design, folder)
+        else:
+            run_tool("iverilog", [f"-g{standard}", *options], folder)
         return run_trials("Icarus", [*simulator, "-n", "bench.vvp"], folder, design, job)

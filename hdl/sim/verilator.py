@@ -1,19 +1,18 @@
-"""Verilator at its fastest settings, on the emitted Verilog."""
+"""Verilator at its fastest settings, on the emitted Verilog or on a user's own."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from amaranth.lib import wiring
-
 from hdl.base.tools import command_for, run_tool, workshop
-from hdl.sim.external import WRAPPER, input_widths, run_trials, wrapped
+from hdl.sim.external import MARK, compile_own, design_files, input_widths, run_trials
+from hdl.sim.foreign import WRAPPER, Design, Foreign
 from hdl.sim.stimulus import Job, Samples
 
 _FAST = "-O3 -march=native"
 
 
-def _main(design: wiring.Component, watch: Sequence[str]) -> str:
+def _main(design: Design, watch: Sequence[str]) -> str:
     return f"""#include <cstdio>
 #include <cstring>
 #include "V{WRAPPER}.h"
@@ -53,7 +52,7 @@ int main() {{
       top.clk = 0;
       top.eval();
       if (sampling == 2 || (sampling == 1 && left == 0)) {{
-        putchar('=');
+        fputs("{MARK}", stdout);
         {" ".join(f"put(top.p_{name});" for name in watch)}
         putchar('\\n');
       }}
@@ -64,10 +63,10 @@ int main() {{
 
 
 @contextmanager
-def built(design: wiring.Component, watch: Sequence[str], threads: int = 1) -> Iterator[Path]:
+def built(design: Design, watch: Sequence[str], threads: int = 1) -> Iterator[Path]:
     """The program for `design`, for as long as the context lasts."""
     command_for("verilator")
-    with workshop({"design.v": wrapped(design), "main.cpp": _main(design, watch)}) as folder:
+    with workshop(design_files(design) | {"main.cpp": _main(design, watch)}) as folder:
         options = [
             "--cc",
             "--exe",
@@ -83,10 +82,14 @@ def built(design: wiring.Component, watch: Sequence[str], threads: int = 1) -> I
         options += ["--noassert", "-Wno-fatal", "--top-module", WRAPPER, "-o", "bench", "-CFLAGS", _FAST]
         # Its makefile would otherwise put -Os after our flags.
         options += ["-MAKEFLAGS", "OPT_FAST=-O3 OPT_GLOBAL=-O3"]
-        run_tool("verilator", [*options, "design.v", "main.cpp"], folder)
+        options += ["design.v", "main.cpp"]
+        if isinstance(design, Foreign):
+            compile_own("verilator", ["--no-timing", *options], ["+1800-2017ext+v", "+1364-2005ext+v"], design, folder)
+        else:
+            run_tool("verilator", options, folder)
         yield folder / "obj_dir" / "bench"
 
 
-def clock(design: wiring.Component, job: Job) -> Samples:
+def clock(design: Design, job: Job) -> Samples:
     with built(design, job.watch, job.threads) as program:
         return run_trials("Verilator", [str(program)], program.parent, design, job)

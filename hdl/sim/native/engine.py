@@ -6,12 +6,12 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from amaranth.lib import wiring
 from numpy.typing import NDArray
 
 from fsm.base.errors import LimitError, SmallregError
 from hdl.netlist.from_amaranth import Unsupported, from_amaranth
 from hdl.netlist.graph import Memory, Netlist
+from hdl.sim.foreign import Design, Foreign
 from hdl.sim.native.jit import Compiled, vector_registers
 from hdl.sim.native.kernel import HELD, KEY, PULSE, STREAM, Variant, cell_bits, kernel_text
 from hdl.sim.stimulus import (
@@ -70,7 +70,7 @@ class _Program:
         return vectors * per_vector
 
 
-_PROGRAMS: WeakKeyDictionary[wiring.Component, _Program] = WeakKeyDictionary()
+_PROGRAMS: WeakKeyDictionary[Design, _Program] = WeakKeyDictionary()
 
 
 def _joined(columns: list[Limbs], rows: int) -> Limbs:
@@ -150,10 +150,10 @@ class _Trials:
         ]
 
 
-def clock(design: wiring.Component, job: Job) -> Samples:
+def clock(design: Design, job: Job) -> Samples:
     if design not in _PROGRAMS:
         try:
-            _PROGRAMS[design] = _Program(from_amaranth(design))
+            _PROGRAMS[design] = _Program(design.netlist if isinstance(design, Foreign) else from_amaranth(design))
         except Unsupported as what:
             raise SmallregError(f"the native engine does not support {what}; use the amaranth engine") from None
     trials = _Trials(_PROGRAMS[design], job)
