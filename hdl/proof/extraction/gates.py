@@ -1,0 +1,98 @@
+"""Logic on single bits. Constants fold and equal gates are shared, so each signal knows what it depends on."""
+
+from collections.abc import Hashable, Iterable, Iterator
+
+from fsm.base.errors import LimitError
+
+# Twice the number of a gate, plus 1 if it is inverted. Gate 0 is the constant.
+Signal = int
+LOW, HIGH = 0, 1
+MOST_GATES = 2**21
+
+
+def ones(mask: int) -> Iterator[int]:
+    """The positions of the bits that are 1, rising."""
+    while mask:
+        lowest = mask & -mask
+        yield lowest.bit_length() - 1
+        mask ^= lowest
+
+
+class Gates:
+    """Each gate is a choice, (condition, yes, no), or else a variable with some `meaning`."""
+
+    def __init__(self) -> None:
+        self.choices: list[tuple[Signal, Signal, Signal] | None] = [None]
+        # For each gate, a mask of the variables below it, and the longest way down to one.
+        self.supports, self.depths = [0], [0]
+        self.meanings: list[Hashable] = []
+        self.variables: dict[Hashable, Signal] = {}
+        self._known: dict[tuple[Signal, Signal, Signal], Signal] = {}
+
+    def _add(self, choice: tuple[Signal, Signal, Signal] | None, support: int, depth: int) -> Signal:
+        if len(self.choices) >= MOST_GATES:
+            raise LimitError(
+                f"the logic behind the state is past the limit of {MOST_GATES:,} gates; "
+                "if it has a generator, name that with --random"
+            )
+        self.choices.append(choice)
+        self.supports.append(support)
+        self.depths.append(depth)
+        return 2 * len(self.choices) - 2
+
+    def variable(self, meaning: Hashable) -> Signal:
+        if meaning not in self.variables:
+            self.variables[meaning] = self._add(None, 1 << len(self.meanings), 0)
+            self.meanings.append(meaning)
+        return self.variables[meaning]
+
+    def support(self, signals: Iterable[Signal]) -> int:
+        mask = 0
+        for signal in signals:
+            mask |= self.supports[signal >> 1]
+        return mask
+
+    def sources(self, signals: Iterable[Signal]) -> list[Hashable]:
+        """The meanings of the variables that these signals depend on."""
+        return [self.meanings[index] for index in ones(self.support(signals))]
+
+    def choose(self, condition: Signal, yes: Signal, no: Signal) -> Signal:
+        if condition & 1:
+            condition, yes, no = condition ^ 1, no, yes
+        if condition == LOW:
+            return no
+        if yes >> 1 == condition >> 1:
+            yes = HIGH ^ yes & 1
+        if no >> 1 == condition >> 1:
+            no = LOW ^ no & 1
+        if yes == no:
+            return yes
+        if yes | no == HIGH:
+            return condition ^ no
+        is_inverted = no & 1
+        choice = condition, yes ^ is_inverted, no ^ is_inverted
+        if choice not in self._known:
+            depth = 1 + max(self.depths[condition >> 1], self.depths[yes >> 1], self.depths[no >> 1])
+            self._known[choice] = self._add(choice, self.support(choice), depth)
+        return self._known[choice] ^ is_inverted
+
+    def both(self, one: Signal, other: Signal) -> Signal:
+        return self.choose(min(one, other), max(one, other), LOW)
+
+    def either(self, one: Signal, other: Signal) -> Signal:
+        return self.both(one ^ 1, other ^ 1) ^ 1
+
+    def differ(self, one: Signal, other: Signal) -> Signal:
+        return self.choose(min(one, other), max(one, other) ^ 1, max(one, other))
+
+    def variables_in_order(self, roots: Iterable[Signal]) -> list[Signal]:
+        """As a walk from the roots meets them, short ways first: the two sides of a comparison then alternate."""
+        found, seen, waiting = [], {0}, [root >> 1 for root in roots][::-1]
+        while waiting:
+            if (gate := waiting.pop()) not in seen:
+                seen.add(gate)
+                if choice := self.choices[gate]:
+                    waiting += sorted((signal >> 1 for signal in choice), key=self.depths.__getitem__, reverse=True)
+                else:
+                    found.append(2 * gate)
+        return found
