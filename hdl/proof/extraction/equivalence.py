@@ -1,0 +1,95 @@
+"""Whether an extracted machine has a given counter's chances, in exact fractions."""
+
+import heapq
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+
+from fsm.model.machine import INC, Machine
+from fsm.model.workload import IDLE
+
+Row = dict[int, Fraction]
+
+
+@dataclass(frozen=True)
+class Difference:
+    """From `code` on `input`, the `circuit` and the `reference` give these next codes and chances.
+
+    If they differ in where they start, `code` and `input` are None. `hint` may say why they differ.
+    """
+
+    code: int | None
+    input: str | None
+    circuit: Row
+    reference: Row
+    hint: str = ""
+
+
+def _initial(machine: Machine) -> Row:
+    return {int(machine.codes[state]): chance for state, chance in sorted(machine.exact_initial().items())}
+
+
+def _row(machine: Machine, code: int, input: str | None) -> Row:
+    """An input that a machine lacks leaves it where it is."""
+    return machine.transitions(code, input) if input in machine.inputs else {code: Fraction(1)}
+
+
+def _seen(row: Mapping[int, Fraction], mask: int) -> Row:
+    seen: Row = {}
+    for code, chance in row.items():
+        seen[code & mask] = seen.get(code & mask, 0) + chance
+    return dict(sorted(seen.items()))
+
+
+def _paired(machine: Machine, reference: Machine, counting: str) -> dict[str, str | None]:
+    """Each input of either machine -> the reference's name for it. Its `inc` is the input that counts."""
+    # A circuit that moves when idle does so under every other input too.
+    inputs = sorted((*machine.active_inputs, *reference.active_inputs), key=lambda name: name != IDLE)
+    names: dict[str, str | None] = {name: name for name in inputs}
+    if INC not in machine.active_inputs and counting not in reference.inputs and INC in names:
+        del names[INC]
+        names[counting] = INC
+    return names
+
+
+def _hint(machine: Machine, reference: Machine, input: str, theirs: str | None, rows: tuple[Row, Row]) -> str:
+    if theirs not in reference.inputs:
+        if input == IDLE:
+            return "the circuit moves on a clock without an event"
+        return "the counter has no such input; leave it out of --drive, or name it as the counter does"
+    if input not in machine.active_inputs:
+        return "the circuit never moves on this input; give its ports with --drive"
+    if any(chance.denominator.bit_count() > 1 for chance in rows[1].values()):
+        return "no circuit has these chances exactly; say with --random-bits how they are rounded"
+    if rows[0].keys() == rows[1].keys() and reference.random_bits is None:
+        is_near = all(abs(chance - rows[1][code]) < chance / 100 for code, chance in rows[0].items())
+        return "they are close; say with --random-bits how the chances are rounded" if is_near else ""
+    return ""
+
+
+def first_difference(machine: Machine, state_bits: int, reference: Machine, counting: str) -> Difference | None:
+    """The lowest code at which they part, among those that both reach in the same way; or None if there is none.
+
+    Only the low `state_bits` of a code are compared, unless the reference has the hidden registers too.
+    """
+    is_whole = reference.bits == machine.bits and int(reference.codes[-1]) >> state_bits
+    mask = 2 ** (machine.bits if is_whole else state_bits) - 1
+    start = _initial(machine)
+    if _seen(start, mask) != _initial(reference):
+        return Difference(None, None, _seen(start, mask), _initial(reference))
+    names = _paired(machine, reference, counting)
+    waiting, reached = sorted(start), set(start)
+    while waiting:
+        code = heapq.heappop(waiting)
+        for input, theirs in names.items():
+            row = _row(machine, code, input)
+            rows = _seen(row, mask), _row(reference, code & mask, theirs)
+            if rows[0] != rows[1]:
+                hint = _hint(machine, reference, input, theirs, rows)
+                if not hint and machine.bits > state_bits and not is_whole:
+                    hint = "the state depends on other registers; if one holds random bits, name it with --random"
+                return Difference(code, input, *rows, hint)
+            for target in row.keys() - reached:
+                reached.add(target)
+                heapq.heappush(waiting, target)
+    return None
