@@ -10,7 +10,7 @@ import click
 
 from fsm.base.errors import SmallregError
 from fsm.base.text import one_line
-from smallreg.commands import analyze, catalogue, count, design, hardware, laboratory, pictures, run, simulate
+from smallreg.commands import analyze, catalogue, count, design, hardware, laboratory, own, pictures, run, simulate
 from smallreg.commands.combinations import check_combination
 
 BAD_INPUT, INTERRUPTED = 2, 130
@@ -49,6 +49,8 @@ for each in (
     simulate.simulate,
     hardware.verify,
     hardware.synth,
+    own.extract,
+    own.check,
     count.count,
     laboratory.pump,
     laboratory.replay,

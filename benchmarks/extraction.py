@@ -1,0 +1,46 @@
+"""From emitted Verilog back to its exact machine, and `check` on a circuit with a real generator."""
+
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import fsm
+import hdl
+from benchmarks.measuring import Row, process, warm_process
+
+HEAT = Path(__file__).parent.parent / "examples" / "rtl" / "heat.v"
+# Processor time leaves out Yosys, which is another process. The peak is read before the result is checked.
+_EXTRACT = """import resource, sys, time, fsm, hdl
+extract = hdl.extract
+start = time.process_time()
+machine = extract(sys.argv[1], state="state", random="random", drive="inc")
+print(time.process_time() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+built = hdl.Counter(fsm.load(sys.argv[2]), rng="external").machine
+codes = built.codes.tolist()
+if machine.codes.tolist() != codes or any(machine.transitions(code) != built.transitions(code) for code in codes):
+    sys.exit("the extracted machine is not the machine as built")"""
+
+
+def _extracting(spec: str) -> tuple[str, float, float]:
+    """The size of the job, its seconds and its peak megabytes, in a fresh process."""
+    counter = hdl.Counter(fsm.load(spec), rng="external")
+    with tempfile.TemporaryDirectory() as folder:
+        (file := Path(folder) / "counter.v").write_text(hdl.to_verilog(counter))
+        elapsed, peak = subprocess.check_output([sys.executable, "-c", _EXTRACT, file, spec], text=True).split()
+    size = f"{counter.machine.states:,} states, {counter.random_width} random bits"
+    return size, float(elapsed), int(peak) * (1 if sys.platform == "darwin" else 1024) / 1e6
+
+
+def rows() -> Iterator[Row]:
+    size, elapsed, _ = _extracting("morris1978")
+    yield Row("extracting `morris1978` from its Verilog", elapsed, " s", at_most=1, ours=size)
+    size, elapsed, peak = _extracting("morris:a=0.0002,bits=16")
+    yield Row("extracting `morris:a=0.0002,bits=16`", elapsed, " s", at_most=10, ours=size)
+    yield Row("its peak memory", peak, " MB", at_most=1000)
+    nets = [HEAT.resolve(), "--state", "level", "--drive", "touch"]
+    elapsed, _ = warm_process("check", *nets, "--random", "lfsr", "--events", 100_000)
+    yield Row("`check` of `heat.v`, the whole command", elapsed, " s", ours="4,096 trials of 100,000 events")
+    elapsed, _ = process("extract", *nets, "-o", "heat.json", status=2)
+    yield Row("refusing it without `--random`", elapsed, " s")

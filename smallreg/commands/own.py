@@ -1,0 +1,189 @@
+"""`extract` and `check`, for a user's own Verilog."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from fractions import Fraction
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import fsm
+import hdl
+from fsm.base.errors import SmallregError, quoted
+from fsm.base.known import Known
+from fsm.base.numbers import brief
+from smallreg.commands import options
+from smallreg.commands.printing import about, known_keys, progress, show
+from smallreg.commands.simulate import outcome
+
+if TYPE_CHECKING:
+    from fsm.model.machine import Machine
+    from hdl.proof.extraction.verdict import Check, Pair
+
+_MOST_TARGETS = 6
+_MOST_CODES = 12
+
+_circuit = options.together(
+    click.argument("files", nargs=-1, required=True, type=options.PATH),
+    click.option("--state", metavar="NET", required=True, help="The register of interest: an output or an inner name."),
+    click.option(
+        "--random", metavar="NET", multiple=True, help="A port or an inner net with fresh bits on each clock."
+    ),
+    click.option(
+        "--drive",
+        metavar="NAME:PORT=VALUE,...",
+        multiple=True,
+        help="An input of the machine, as levels of ports.  [default: each port of one bit]",
+    ),
+    click.option("--label", metavar="NAME=NET", multiple=True, help="Label the states in which this net is not 0."),
+    click.option("--estimate", metavar="NET", help="The count that a state reports.  [default: the state]"),
+    click.option("--clock", metavar="PORT", help="The clock.  [default: found]"),
+    click.option(
+        "--reset", metavar="PORT=LEVEL", multiple=True, help="The reset and its active level.  [default: found]"
+    ),
+    click.option("--top", metavar="MODULE", help="The top module.  [default: the only one that no other uses]"),
+    click.option("--include", metavar="DIR", multiple=True, type=options.PATH, help="A folder of included files."),
+    click.option("--define", metavar="NAME=VALUE", multiple=True, help="Define a macro."),
+    click.option("--parameter", metavar="NAME=VALUE", multiple=True, help="Set a parameter of the top module."),
+)
+
+
+def _wiring(given: dict[str, Any]) -> dict[str, Any]:
+    """The options of `_circuit`, as the arguments of `hdl.extract`."""
+    from hdl.proof.extraction.wiring import settings
+
+    lists = {
+        "labels": settings(given.pop("label"), "--label NAME=NET"),
+        "define": settings(given.pop("define"), "--define NAME=VALUE", "1"),
+        "parameters": settings(given.pop("parameter"), "--parameter NAME=VALUE"),
+    }
+    return given | lists
+
+
+def _about(machine: Machine, clock: str, resets: Mapping[str, int]) -> tuple[dict[str, Any], list[tuple[str, str]]]:
+    keys, rows = about(machine)
+    # Every machine has `inc`, but a circuit need not.
+    inputs = [name for name in machine.inputs if name != "inc" or name in machine.active_inputs]
+    keys |= {"inputs": inputs, "clock": clock, "reset": resets, "fields": dict(machine.fields)}
+    shown = (name if name in machine.active_inputs else f"{name} (does nothing)" for name in inputs)
+    reset = ", ".join(f"{port}={level}" for port, level in resets.items()) or "none, so initial values"
+    rows += [("inputs", ", ".join(shown) or "none"), ("clock", clock), ("reset", reset)]
+    if machine.fields:
+        rows.append(("code", ", ".join(f"{name} ({width})" for name, width in machine.fields) + ", from the top bit"))
+    return keys, rows
+
+
+def _check_apart(output: Path | None, files: tuple[Path, ...]) -> None:
+    if output and output.exists() and any(file.exists() and output.samefile(file) for file in files):
+        raise SmallregError(f"{output} is one of the Verilog files; write to another")
+
+
+@click.command(short_help="Find the exact machine of a register in your own Verilog.")
+@_circuit
+@options.output("The machine file to write.")
+@options.as_json
+def extract(files: tuple[Path, ...], output: Path, as_json: bool, **given: Any) -> None:
+    """Write the exact machine of the register --state in FILES, with the --random nets as fresh, uniform bits."""
+    from hdl.proof.extraction.machines import machine_of
+    from hdl.proof.extraction.register import Register
+    from hdl.proof.extraction.wiring import wired
+
+    _check_apart(output, files)
+    with progress("Extracting"):
+        wiring = wired(files, **_wiring(given))
+        machine = machine_of(Register(wiring))
+    fsm.save(machine, output)
+    keys, rows = _about(machine, wiring.schematic.clock, wiring.resets)
+    show(as_json, keys | {"output": output}, [*rows, ("written", str(output))])
+
+
+def _row_text(row: Mapping[int, Fraction]) -> str:
+    shown = [f"{code} with {brief(chance)}" for code, chance in list(row.items())[:_MOST_TARGETS]]
+    return ", ".join(shown) + (f" and {len(row) - len(shown):,} more" if len(row) > len(shown) else "")
+
+
+def _equivalence(result: Check, against: str) -> Iterator[tuple[str, str]]:
+    if (difference := result.difference) is None:
+        yield "against", f"equivalent to {against}: every chance is the same"
+        return
+    place = "the start" if difference.code is None else f"code {difference.code} on {quoted(difference.input)}"
+    yield "against", f"not equivalent to {against}, first at {place}"
+    yield "  circuit", f"goes to {_row_text(difference.circuit)}"
+    yield "  counter", f"goes to {_row_text(difference.reference)}"
+    if difference.hint:
+        yield "  note", difference.hint
+
+
+def _pair_keys(pair: Pair) -> dict[str, Any]:
+    return known_keys(meant=pair.meant, seen=pair.seen)
+
+
+def _gap_table(result: Check) -> list[tuple[str, str, str]]:
+    gap = result.gap
+    rows = [("", "as meant", "as it runs"), ("mean estimate", gap.mean.meant.amount(), gap.mean.seen.amount())]
+    rows += [(label, pair.meant.percent(), pair.seen.percent()) for label, pair in gap.labels.items()]
+    if gap.impossible:
+        rows.append(("other codes", "0 trials", f"{gap.impossible:,} trials"))
+    return rows
+
+
+@click.command(short_help="Clock your own Verilog, and compare it with its exact machine.")
+@options.together(_circuit, options.workload)
+@click.option("--against", metavar="SPEC", help="Also prove that the chances are those of this counter.")
+@options.together(options.random_bits, options.trials, options.seed, options.engine, options.threads)
+@click.option("--vcd", type=options.PATH, help="Write the first trial's waveform here.")
+@click.option("--vcd-cycles", type=options.COUNT, default=100_000, show_default=True, help="The most cycles in it.")
+@options.as_json
+def check(files: tuple[Path, ...], vcd: Path | None, vcd_cycles: int, as_json: bool, **given: Any) -> None:
+    """Clock the whole circuit in FILES, with its real generator, and compare it with the machine that was meant.
+
+    Exits with 1 if they disagree, or if that machine is not the counter that --against names.
+    """
+    if (workload := options.workload_from(given)) is None:
+        raise SmallregError("give either --events, --sequence or --trace")
+    _check_apart(vcd, files)
+    with progress("Checking") as bar:
+        wave_cycles = vcd_cycles if vcd else None
+        result = hdl.check(files, events=workload, wave_cycles=wave_cycles, progress=bar, **_wiring(given))
+    (keys, rows), (results, verdict) = _about(result.machine, result.clock, result.resets), outcome(result)
+    gap = result.gap
+    if result.agrees is False:
+        share = Known.within(gap.distance, gap.noise).as_chance().percent()
+        verdict.append(("by how much", f"{share} of the trials would have to end elsewhere"))
+        verdict += [("likely cause", cause.text) for cause in result.causes]
+    verdict += [("caution", caution) for caution in result.cautions if caution not in result.coverage.cautions]
+    keys |= results | {"histogram": result.histogram, "cautions": result.cautions}
+    keys["causes"] = list(map(vars, result.causes))
+    labels = {label: _pair_keys(pair) for label, pair in gap.labels.items()}
+    keys["gap"] = vars(gap) | {"mean": _pair_keys(gap.mean), "labels": labels}
+    if result.reference is not None:
+        keys["equivalent"] = result.equivalent
+        verdict += _equivalence(result, given["against"])
+    if result.difference is not None:
+        keys["difference"] = vars(result.difference)
+    if vcd and result.waveform:
+        result.waveform.save(vcd)
+        part = "" if result.waveform.is_whole else f", the first {vcd_cycles:,} cycles only"
+        verdict.append(("waveform", f"{vcd}{part}"))
+    passed = False not in (result.agrees, result.equivalent)
+    show(as_json, keys, rows + verdict, _gap_table(result), _histogram(result), passed=passed)
+
+
+def _histogram(result: Check) -> list[tuple[str, ...]]:
+    """The codes that are commonest in either, with the trials that each should have and has."""
+    law, trials = result.expected, len(result.codes)
+    meant = {int(result.machine.codes[state]): state for state in law.support}
+    weights = {code: trials * law.probabilities[state] for code, state in meant.items()}
+    sizes = {code: max(weights.get(code, 0), result.histogram.get(code, 0)) for code in {*meant, *result.histogram}}
+    codes = [code for code in sorted(sizes, key=sizes.__getitem__)[-_MOST_CODES:] if sizes[code] >= 1]
+    rows = [
+        (
+            str(code),
+            law.known_probability(meant[code]).percent() if code in meant else "0%",
+            f"{result.histogram.get(code, 0):,}",
+        )
+        for code in sorted(codes)
+    ]
+    return [("code", "as meant", f"trials of {trials:,}"), *rows]

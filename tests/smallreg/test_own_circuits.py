@@ -1,0 +1,90 @@
+"""The commands `extract` and `check`."""
+
+import shutil
+from fractions import Fraction
+from pathlib import Path
+
+import pytest
+
+import fsm
+from smallreg.cli import command, execute
+from tests.support import ROOT
+
+HEAT = "heat.v --state level --random lfsr"
+RTL = ROOT.parent / "shared" / "rtl"
+
+
+@pytest.fixture(autouse=True)
+def heat(cli):
+    shutil.copy(ROOT / "examples" / "rtl" / "heat.v", "heat.v")
+
+
+def test_the_extracted_file_is_a_machine_like_any_other(cli):
+    keys = cli(f"extract {HEAT} --drive inc:touch=1 --drive cool --estimate touches --label hot=hot -o heat.json")
+    assert (keys["bits"], keys["states"], keys["inputs"], keys["reset"]) == (4, 16, ["inc", "cool"], {"rst_n": 0})
+    assert fsm.load("heat.json").transitions(14)[15] == Fraction(1, 2**14)
+    assert cli("analyze heat.json --events 100", twice=False)["mean"] == pytest.approx(100)
+    assert execute(["draw", "heat.json", "-o", "heat.svg"]) == execute(["pump", "heat.json"]) == 0
+
+
+def test_a_disagreement_exits_with_1_and_says_how_much_and_why(cli):
+    keys = cli(f"check {HEAT} --parameter LEAP=1 --label hot=hot --sequence touch=40", status=1)
+    assert keys["agrees"] is False and sum(keys["histogram"].values()) == 4096 and "equivalent" not in keys
+    assert keys["gap"]["distance"] > 3 * keys["gap"]["noise"] and keys["causes"][0]["kind"] == "overlap"
+    assert all(words in cli.text for words in ("by how much", "successive draws overlap", "as it runs"))
+
+
+def test_a_difference_exits_with_1_and_shows_both_rows(cli):
+    keys = cli(f"check {HEAT} --drive touch --events 9 --against floating:mantissa=1,bits=4", status=1)
+    assert (keys["agrees"], keys["equivalent"]) == (True, False)
+    rows = {"circuit": {"1": "1/2", "2": "1/2"}, "reference": {"2": "1"}}
+    assert keys["difference"] == {"code": 1, "input": "touch", "hint": ""} | rows
+    assert "first at code 1 on 'touch'" in cli.text
+
+
+def test_the_source_is_never_written_over(capsys):
+    before = Path("heat.v").read_text()
+    for line in (f"extract {HEAT} -o heat.v", f"check {HEAT} --sequence touch=1 --vcd ./heat.v"):
+        assert execute(line.split()) == 2 and "one of the Verilog files" in capsys.readouterr().err
+    assert Path("heat.v").read_text() == before
+
+
+@pytest.mark.parametrize("name", ["extract", "check"])
+def test_every_option_reaches_the_work(name, monkeypatch):
+    seen = {}
+
+    def stop(files, **options):
+        seen.update(options, files=files)
+        raise fsm.SmallregError("far enough")
+
+    monkeypatch.setattr("hdl.check", stop)
+    monkeypatch.setattr("hdl.proof.extraction.wiring.wired", stop)
+    line = "a.v b.v --state s --random r --drive d --label l=n --estimate e --clock c --reset x=0 --top t --include i"
+    line += " --define A --define B=2 --parameter P=3"
+    expected = {"files": (Path("a.v"), Path("b.v")), "state": "s", "random": ("r",), "drive": ("d",), "top": "t"}
+    expected |= {"labels": {"l": "n"}, "estimate": "e", "clock": "c", "reset": ("x=0",), "include": (Path("i"),)}
+    expected |= {"define": {"A": "1", "B": "2"}, "parameters": {"P": "3"}}
+    if name == "check":
+        line += " --events 7 --mix d=1 --input d --against m --random-bits 3 --trials 4 --seed 5 --engine icarus"
+        line += " --threads 6 --vcd w.vcd --vcd-cycles 8"
+        expected |= {"against": "m", "random_bits": 3, "trials": 4, "seed": 5, "engine": "icarus", "threads": 6}
+        expected |= {"wave_cycles": 8}
+    else:
+        line += " --output m.json"
+    assert execute([name, *line.split()]) == 2
+    assert {key: seen[key] for key in expected} == expected
+    assert name == "extract" or (seen["events"].steps, seen["events"].input) == (7, "d")
+    options = {parameter.opts[-1] for parameter in command.commands[name].params}
+    assert options - set(line.split()) <= {"files", "--json", "--sequence", "--trace"}
+
+
+@pytest.mark.skipif(not RTL.is_dir(), reason="the reference circuits are absent")
+def test_circuits_by_another_hand(cli):
+    nets = "--state level_o --random lfsr --drive hit:hit_i=1 --drive miss:miss_i=1 --label sure=sure_o"
+    keys = cli(f"check {nets} --sequence hit=20", RTL / "confidence.v", status=1, twice=False)
+    sure = keys["gap"]["labels"]["sure"]
+    assert sure["meant"] == pytest.approx(0.2528962440766227) and keys["causes"][0]["kind"] == "overlap"
+    assert abs(sure["seen"] - 0.3698176546883345) < 2 * sure["seen_error"]
+    line = "check --state value --random noise --drive inc:tick=1 --events 5000 --against floating:mantissa=4,bits=8"
+    assert cli(line, RTL / "tally.sv", twice=False)["equivalent"]
+    assert cli(f"{line} --parameter MANTISSA=3", RTL / "tally.sv", status=1, twice=False)["difference"]["code"] == 8
