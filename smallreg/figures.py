@@ -118,14 +118,14 @@ def plot_failure(
         failures = failure_curve(machine, counts, gap)
         ax.plot([float(count) for count in counts], failures, color=BLUE, linewidth=0.8, label="failure")
         ax.plot(float(worst.events), worst.failure, "D", color=RED, markersize=6, label=_worst_label(worst))
+    if delta is not None:
+        failures.append(float(to_positive(delta, "delta", below=1)))
+        ax.axhline(failures[-1], color=ORANGE, linestyle="--", zorder=3, label=f"δ = {percent_text(failures[-1], 6)}")
     for bound, colour in zip(source_bounds(ideal or machine, gap), (GREEN, PURPLE), strict=False):
         if bound.says_something and bound.failure and bound.first < last:
             failures.append(bound.failure)
             label = f"{bound.name}'s bound"
             ax.plot([float(bound.first), float(last)], [bound.failure] * 2, color=colour, linewidth=2.2, label=label)
-    if delta is not None:
-        failures.append(float(to_positive(delta, "delta", below=1)))
-        ax.axhline(failures[-1], color=ORANGE, linestyle="--", label=f"δ = {percent_text(failures[-1], 6)}")
     ax.set_xscale("log")
     probability_axis(ax, failures, is_wide=0 < _FAR_ABOVE * worst.failure < max(failures))
     legend_below(ax, 2, columnspacing=1.0)

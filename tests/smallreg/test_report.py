@@ -98,7 +98,7 @@ def test_figures_draw_the_exact_values_on_the_axes_that_they_are_given():
     ]
     assert returned == list(axes) and all(ax.get_xlabel() and ax.get_ylabel() for ax in axes)
     assert band.lines[0].get_ydata() == pytest.approx(1)
-    curve, worst, delta = failure.lines
+    curve, worst, delta, _ = failure.lines
     assert (curve.get_ydata()[-1], *worst.get_xydata()[0], delta.get_ydata()[0]) == pytest.approx(
         (0.06197774459, 3, 0.09368601255, 0.05)
     )
