@@ -6,9 +6,8 @@ from typing import Any
 import click
 
 import fsm
-import hdl
 import smallreg
-from fsm.base.errors import LimitError, SmallregError
+from fsm.base.errors import SmallregError
 from smallreg.commands import options
 from smallreg.commands.combinations import was_typed
 from smallreg.commands.printing import about, progress, show
@@ -57,16 +56,13 @@ def _usual_steps(machines: list[Any], input: str) -> int:
     return min(usual_events(counting(machine, input)) for machine in machines)
 
 
-def _check_any_has_hardware(machines: list[Any]) -> None:
-    reason = None
+def _check_any_has_hardware(machines: list[Any], workload: Any) -> None:
+    from smallreg.report.page import hardware_for
+
     for machine in machines:
-        try:
-            hdl.Counter(machine)
-        except LimitError as error:
-            reason = error
-        else:
+        if not isinstance(reason := hardware_for(machine, workload), str):
             return
-    raise SmallregError(f"a workload, --trials and --seed are for a simulation, and there is none: {reason}")
+    raise SmallregError(f"--trials and --seed are for a simulation, and there is none: {reason}")
 
 
 @click.command(short_help="One offline HTML page for one counter or several.")
@@ -78,13 +74,16 @@ def _check_any_has_hardware(machines: list[Any]) -> None:
 @options.output("The HTML file.")
 @options.as_json
 def report(specs: tuple[str, ...], random_bits: int | None, output: Path, as_json: bool, **choices: Any) -> None:
-    """Write a page with each SPEC's guarantee, state graph, figures, hardware, simulation and pumping witness."""
+    """Write a page with each SPEC's guarantee, figures, hardware and simulation, and an explorer of its states.
+
+    In the explorer, a slider follows the workload, a trial can be played, and the pumping argument stepped through.
+    """
     machines = [options.machine_from(spec, random_bits) for spec in specs]
-    if was_typed("--events", "--sequence", "--mix", "--trace", "--trials", "--seed"):
-        _check_any_has_hardware(machines)
     input = choices["input"]
     steps = None if choices["mix"] is None else lambda: _usual_steps(machines, input)
     workload = options.workload_from(choices, steps)
+    if was_typed("--trials", "--seed"):
+        _check_any_has_hardware(machines, workload)
     choices |= {"events": workload, "input": input}
     with progress("Writing the report") as bar:
         smallreg.write_report(machines, output, command=options.command_line(), progress=bar, **choices)

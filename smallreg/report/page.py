@@ -1,45 +1,46 @@
 """One offline HTML page for one counter or several."""
 
-import re
 import shlex
 from collections.abc import Iterable, Sequence
-
-import jinja2
-from markupsafe import Markup, escape
 
 from fsm.analysis.headline import Headline, headline, usual_events
 from fsm.base.errors import LimitError, SmallregError
 from fsm.base.files import PathLike, write_file
 from fsm.base.numbers import Number, shortest_text, to_fraction
 from fsm.base.progress import Progress, no_progress
-from fsm.base.text import amount_text, count_text, percent_text
 from fsm.formats.workloads import workload
 from fsm.model.driven import counting
 from fsm.model.machine import INC
 from fsm.model.product import AnyMachine
 from fsm.model.workload import Workload
 from hdl.circuits.counter import Counter
+from smallreg.report.rendering import render
 from smallreg.report.section import Evidence, section
-
-_TEMPLATES = jinja2.Environment(
-    loader=jinja2.PackageLoader("smallreg.report"),
-    autoescape=True,
-    undefined=jinja2.StrictUndefined,
-    trim_blocks=True,
-)
-_TEMPLATES.filters.update(
-    amount=amount_text,
-    count=count_text,
-    percent=percent_text,
-    ticks=lambda text: Markup(re.sub(r"`([^`]*)`", r"<code>\1</code>", str(escape(text)))),
-)
 
 
 def page(
-    entries: Sequence[tuple[AnyMachine, Headline, Evidence | str]], command: str, delta: Number | None = None
+    entries: Sequence[tuple[AnyMachine, Headline, Evidence | str]],
+    command: str,
+    delta: Number | None = None,
+    given: Workload | None = None,
 ) -> str:
-    sections = [section(*entry, delta, f"counter{index}") for index, entry in enumerate(entries)]
-    return _TEMPLATES.get_template("report.html").render(sections=sections, command=command)
+    sections = [section(*entry, delta, f"counter{index}", given) for index, entry in enumerate(entries)]
+    return render("report.html", sections=sections, command=command)
+
+
+def hardware_for(machine: AnyMachine, given: Workload | None) -> Counter | str:
+    """The circuit that can take this workload, or the reason why there is none."""
+    steps = given.on(machine).plan.totals if given else ()
+    weighted = [event for step in steps for event, _ in step.shares if event.weight != 1]
+    if any(event.input != INC for event in weighted):
+        return "in hardware only inc has a weight"
+    weight_bits = max(max(event.weight for event in weighted).bit_length(), 1) if weighted else None
+    try:
+        return Counter(machine, weight_bits=weight_bits)
+    except SmallregError as error:
+        if not (weighted or isinstance(error, LimitError)):
+            raise
+        return str(error)
 
 
 def write_report(
@@ -58,24 +59,29 @@ def write_report(
 ) -> None:
     """Analyse, build, simulate and pump each machine, and write what came out as one page.
 
-    `epsilon` and `max_count` choose the guarantee, `delta` is marked in the figure of the failure, and
-    `events`, a count or a workload, `trials` and `seed` are the simulation's. `input` is the counting input: the
-    workload's, or else `inc`. `command` is shown as the way to make the page again.
+    `epsilon` and `max_count` choose the guarantee, and `delta` is marked in the figure of the failure. The slider
+    and the simulation follow `events`, a count or a workload; `trials` and `seed` are the simulation's. `input` is
+    the counting input: the workload's, or else `inc`. `command` is shown as the way to make the page again.
+    It returns nothing.
+
+    >>> import fsm, pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_report(fsm.morris(bits=3), file := pathlib.Path(folder, "report.html"), events=20, trials=200)
+    ...     "Play a trial" in file.read_text(encoding="utf-8")
+    True
     """
     listed = list(machines) if isinstance(machines, Iterable) else [machines]
     if not listed:
         raise SmallregError("a report needs at least one counter")
     input = input or (events.input if isinstance(events, Workload) else INC)
+    given = events if events is None or isinstance(events, Workload) else workload(events, input=input)
     entries: list[tuple[AnyMachine, Headline, Evidence | str]] = []
     for machine in listed:
         guarantee = headline(machine, epsilon=epsilon, max_count=max_count, input=input)
-        try:
-            counter = Counter(machine)
-        except LimitError as error:
-            entries.append((machine, guarantee, str(error)))
+        if isinstance(counter := hardware_for(machine, given), str):
+            entries.append((machine, guarantee, counter))
         else:
-            given = usual_events(counting(counter.machine, input)) if events is None else events
-            simulated = given if isinstance(given, Workload) else workload(given, input=input)
+            simulated = given or workload(usual_events(counting(counter.machine, input)), input=input)
             evidence = Evidence.gathered(counter, simulated, trials=trials, seed=seed, progress=progress)
             entries.append((machine, guarantee, evidence))
     if command is None:
@@ -96,4 +102,4 @@ def write_report(
             options.append("WORKLOAD")
         specs = [machine.spec or "MACHINE_FILE" for machine in listed]
         command = shlex.join(["smallreg", "report", *specs, *options, "-o", "report.html"])
-    write_file(path, page(entries, command, delta))
+    write_file(path, page(entries, command, delta, given))

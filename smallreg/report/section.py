@@ -7,30 +7,24 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fsm.analysis.distributions import distribution
-from fsm.analysis.guarantee import spread_counts
 from fsm.analysis.headline import Headline
 from fsm.base.errors import SmallregError
 from fsm.base.numbers import Number
-from fsm.base.text import count_text
-from fsm.bounds.pumping import pump
+from fsm.bounds.pumping import Pumping, pump
 from fsm.bounds.sources import source_bounds
-from fsm.formats.workloads import workload
 from fsm.model.driven import counting
-from fsm.model.product import AnyMachine
+from fsm.model.product import AnyMachine, same_machine
 from fsm.model.workload import Workload
-from fsm.pictures.drawing import Drawing, shown_probabilities
-from fsm.pictures.sketch import sketch_of
 from fsm.pictures.style import inline_svg
 from hdl.circuits.counter import Counter
 from hdl.deliverables.datasheet import difference, port_rows, randomness
 from hdl.sim.trials import Simulation, simulate
 from hdl.sim.waves import Waveform, waveform
 from smallreg import figures
-
-_BOXES = 64
-_SLIDER_STOPS = 36
-_WAVE_CYCLES = 2000
+from smallreg.report.explorer.data import Explorer, explorer
+from smallreg.report.explorer.stops import is_plain
+from smallreg.report.explorer.trial import CLOCKS, trial_data
+from smallreg.report.slider import slider
 
 
 @dataclass(frozen=True)
@@ -44,35 +38,38 @@ class Evidence:
     @staticmethod
     def gathered(counter: Counter, events: Number | Workload | None, *, seed: int = 0, **options: Any) -> "Evidence":
         simulation = simulate(counter, events=events, seed=seed, **options)
-        return Evidence(counter, simulation, waveform(counter, events=events, seed=seed, max_cycles=_WAVE_CYCLES))
+        return Evidence(counter, simulation, waveform(counter, events=events, seed=seed, max_cycles=CLOCKS))
 
 
-def _chart(salt: str, plot: Callable[[Axes], Axes]) -> str:
+def chart(salt: str, plot: Callable[[Axes], Axes]) -> str:
     figure = Figure((4.9, 3.5), layout="constrained")
     plot(figure.add_subplot())
     return inline_svg(figure, salt)
 
 
-def _slider(machine: AnyMachine, guarantee: Headline, prefix: str, first: int) -> dict[str, Any]:
-    sketch, stops = sketch_of(machine, _BOXES, guarantee.input), []
-    round_counts = {10**power for power in range(7) if 10**power <= guarantee.max_count}
-    counts = sorted(
-        {0, first, guarantee.worst.events, *round_counts, *spread_counts(guarantee.max_count, _SLIDER_STOPS)}
-    )
-    for events in counts:
-        law = distribution(machine, workload(events, input=guarantee.input))
-        shares = shown_probabilities(sketch, law)
-        numbers = {
-            "events": count_text(events),
-            "mean": law.moments.mean.amount(),
-            "deviation": law.moments.deviation.amount(),
-            "failure": law.known_failure(guarantee.epsilon).percent(4),
-            "saturated": law.known_saturated.percent(4),
-        }
-        stops.append({"numbers": numbers, "shares": [round(share, 5) for share in shares.tolist()]})
-    drawing = Drawing(sketch, prefix=prefix)
-    svg = inline_svg(drawing.painter.finished("", ""), prefix)
-    return {"svg": svg, "notes": " ".join(drawing.notes), "stops": stops, "start": counts.index(first)}
+def _part_notes(machine: AnyMachine) -> list[str]:
+    _, copies, groups, cutoff = machine.reading
+    if machine.base is machine:
+        return []
+    if cutoff is not None:
+        return [f"The graph leaves out the exact register, which answers up to {cutoff:,} events."]
+    rule = "their mean" if groups == 1 else f"the median of {groups:,} means"
+    return [f"The graph is that of one of {copies * groups:,} independent copies; the counter reads {rule}."]
+
+
+def _explorer(
+    machine: AnyMachine, guarantee: Headline, evidence: Evidence | str, pumping: Pumping | str, given: Workload | None
+) -> Explorer:
+    trial, notes = None, _part_notes(machine)
+    if isinstance(evidence, Evidence):
+        trial = trial_data(evidence.counter, evidence.wave, guarantee.input)
+        simulated = evidence.simulation.expected.workload
+        given = given or (None if is_plain(simulated) else simulated)
+        if not same_machine(evidence.counter.machine, machine):
+            notes.append("The graph has the ideal chances; a trial has those of the machine as built.")
+    stops, names, start = slider(machine, guarantee, given)
+    lasso = pumping if isinstance(pumping, Pumping) else None
+    return explorer(machine.base, guarantee.input, stops, names, start=start, trial=trial, pumping=lasso, notes=notes)
 
 
 def _hardware(evidence: Evidence, prefix: str) -> dict[str, Any]:
@@ -87,16 +84,21 @@ def _hardware(evidence: Evidence, prefix: str) -> dict[str, Any]:
         "workload": simulation.expected.workload.text,
         "cycles": simulation.cycles,
         "charts": [
-            _chart(f"{prefix}-fit", lambda ax: figures.plot_fit(simulation, ax=ax)),
-            _chart(f"{prefix}-timing", lambda ax: figures.plot_timing(evidence.wave, ax=ax)),
+            chart(f"{prefix}-fit", lambda ax: figures.plot_fit(simulation, ax=ax)),
+            chart(f"{prefix}-timing", lambda ax: figures.plot_timing(evidence.wave, ax=ax)),
         ],
     }
 
 
 def section(
-    machine: AnyMachine, guarantee: Headline, evidence: Evidence | str, delta: Number | None, prefix: str
+    machine: AnyMachine,
+    guarantee: Headline,
+    evidence: Evidence | str,
+    delta: Number | None,
+    prefix: str,
+    given: Workload | None = None,
 ) -> dict[str, Any]:
-    """The values for the template. `evidence` may be the reason why there is none."""
+    """The values for the template. `evidence` may be the reason why there is none. The slider follows `given`."""
     last, worst = guarantee.max_count, guarantee.worst
     counted = counting(machine, guarantee.input)
     ideal = counted if isinstance(evidence, str) else counting(evidence.counter.datapath.ideal, guarantee.input)
@@ -104,7 +106,7 @@ def section(
     if delta is None and guarantee.promise:
         delta = guarantee.promise.delta
     try:
-        pumping: Any = pump(counted)
+        pumping: Pumping | str = pump(counted)
     except SmallregError as error:
         pumping = str(error)
     plots: dict[str, Callable[[Axes], Axes]] = {
@@ -119,8 +121,8 @@ def section(
         "machine": machine,
         "guarantee": guarantee,
         "sources": sources,
-        "slider": _slider(machine, guarantee, prefix, max(last // 100, min(last, 10))),
-        "charts": [_chart(f"{prefix}-{name}", plot) for name, plot in plots.items()],
+        "explorer": _explorer(machine, guarantee, evidence, pumping, given),
+        "charts": [chart(f"{prefix}-{name}", plot) for name, plot in plots.items()],
         "hardware": evidence if isinstance(evidence, str) else _hardware(evidence, prefix),
         "pumping": pumping,
     }
