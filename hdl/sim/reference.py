@@ -19,7 +19,7 @@ _Moves = list[tuple[tuple[int, ...], int]]
 
 
 @lru_cache(maxsize=32)
-def _moves(shape: Shape, input: str) -> dict[int, _Moves]:
+def moves_of(shape: Shape, input: str) -> dict[int, _Moves]:
     """Code -> its moves, for a shape that takes an event in one clock."""
     codes, table = shape.machine.codes, shape.machine.table(input)
     if shape.draws > 1:
@@ -38,7 +38,7 @@ def _moves(shape: Shape, input: str) -> dict[int, _Moves]:
 
 def _after_draws(shape: Shape, code: int, input: str, word: int) -> int:
     draws = [(word >> index * shape.draw_bits) % 2**shape.draw_bits for index in range(max(shape.draws, 1))]
-    for limits, target in _moves(shape, input).get(code, []):
+    for limits, target in moves_of(shape, input).get(code, []):
         if all(draw <= limit for draw, limit in zip(draws, limits, strict=True)):
             return target
     return code

@@ -1,16 +1,14 @@
 """`check`: a user's whole circuit, generator and all, clocked and compared with its own exact machine."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fsm.analysis.distributions import distribution
 from fsm.analysis.results import Distribution
-from fsm.base.errors import LimitError, SmallregError, quoted
+from fsm.base.errors import SmallregError, quoted
 from fsm.base.files import PathLike
 from fsm.base.numbers import Number, to_count
 from fsm.base.progress import Progress, no_progress
@@ -22,60 +20,19 @@ from fsm.model.quantization import quantize
 from fsm.model.workload import IDLE, Event, Run, Workload
 from hdl.base import limits
 from hdl.base.seeds import check_seed
-from hdl.proof.extraction.bench import CODE, RANDOM, Bench
+from hdl.proof.extraction.bench import Bench
 from hdl.proof.extraction.causes import Cause, likely_causes
 from hdl.proof.extraction.equivalence import first_difference
 from hdl.proof.extraction.machines import machine_of
 from hdl.proof.extraction.register import Register
+from hdl.proof.extraction.running import BATCH, Runner
 from hdl.proof.extraction.seeding import Seeder
 from hdl.proof.extraction.verdict import Check
 from hdl.proof.extraction.wiring import Circuit, wired
 from hdl.sim.coverage import Coverage
 from hdl.sim.driving import Driver, check_cycles
-from hdl.sim.engines import check_engine, clock, thread_count
-from hdl.sim.stimulus import Job, Phase, counting_up, values_of
-from hdl.sim.waves import Waveform
-
-_BATCH = 2**14
-_MOST_WAVE_CYCLES = 10**7
-
-
-@dataclass(frozen=True)
-class _Runner:
-    """The trials of one circuit under one workload."""
-
-    seeder: Seeder
-    driver: Driver
-    seed: int
-    threads: int
-
-    def codes(self, trials: range, engine: str, clocked: Callable[[int], None] = no_progress) -> NDArray[Any]:
-        def phases() -> Iterator[Phase]:
-            yield from self.seeder.start(self.seed, trials)
-            yield from self.driver.phases(self.seed, trials, "last")
-
-        job = Job(phases(), [CODE], len(trials), self.threads, clocked)
-        return clock(self.seeder.bench.design, job, engine)[CODE][:, -1]
-
-    def waveform(self, most_cycles: int, engine: str) -> Waveform:
-        """The first trial. Edge 0 stands for the reset."""
-        bench, wiring, steps = self.seeder.bench, self.seeder.bench.wiring, self.driver.workload.steps
-        if (cycles := min(steps, most_cycles)) > _MOST_WAVE_CYCLES:
-            raise LimitError(f"a waveform has a limit of {_MOST_WAVE_CYCLES:,} cycles; record fewer")
-        phases = list(self.driver.phases(self.seed, range(1), "every", cycles))
-        watched = [RANDOM, CODE] if wiring.drawn else [CODE]
-        samples = clock(bench.design, Job([*self.seeder.start(self.seed, range(1)), *phases], watched), engine)
-        signals, widths = {}, {}
-        for port, name in bench.ports.items():
-            levels = (values_of(phase, name, 0).astype(object) ^ wiring.rest[port] for phase in phases)
-            shown = f"{port}_port" if port in ("clk", "state", RANDOM) else port
-            signals[shown] = np.concatenate([np.array([(wiring.rest | wiring.resets)[port]], object), *levels])
-            widths[shown] = bench.schematic.ports[port]
-        if wiring.drawn:
-            signals[RANDOM], widths[RANDOM] = samples[RANDOM][0], len(wiring.drawn)
-        inputs = tuple(signals)
-        signals["state"], widths["state"] = samples[CODE][0], bench.register.width
-        return Waveform(signals, inputs, widths, cycles == steps)
+from hdl.sim.engines import check_engine, thread_count
+from hdl.sim.stimulus import counting_up
 
 
 def _bound(given: Workload, machine: Machine, bench: Bench) -> Workload:
@@ -113,8 +70,8 @@ def _reference(against: AnyMachine | PathLike | None, random_bits: int | None) -
     return (machine if random_bits is None else quantize(machine, random_bits)).flatten()
 
 
-def _causes(result: Check, runner: _Runner, engine: str) -> list[Cause]:
-    first = range(min(len(result.codes), _BATCH))
+def _causes(result: Check, runner: Runner, engine: str) -> list[Cause]:
+    first = range(min(len(result.codes), BATCH))
     bound = runner.driver.workload
     causes = likely_causes(runner.seeder, result.machine, _events(bound), bound.steps, len(result.codes))
     if engine != "native" and not np.array_equal(runner.codes(first, "native"), result.codes[: len(first)]):
@@ -166,12 +123,12 @@ def check(
     machine, bench = machine_of(register), Bench(register)
     bound = _bound(given, machine, bench)
     seeder = Seeder(bench, _events(bound))
-    runner = _Runner(seeder, Driver(bound, bench.levels, as_strobes=False), seed, threads)
+    runner = Runner(seeder, Driver(bound, bench.levels, as_strobes=False), seed, threads)
     expected = distribution(machine, bound)
     wave = None if wave_cycles is None else runner.waveform(to_count(wave_cycles, "wave_cycles"), engine)
     codes, driven, clocked = [], Counter[str](), counting_up(count * bound.steps, progress)
-    for first in range(0, count, _BATCH):
-        batch = range(first, min(first + _BATCH, count))
+    for first in range(0, count, BATCH):
+        batch = range(first, min(first + BATCH, count))
         codes.append(runner.codes(batch, engine, clocked))
         driven.update(runner.driver.driven(seed, batch))
 
@@ -193,5 +150,6 @@ def check(
         reference=reference,
         difference=first_difference(machine, state_bits, reference, bound.input) if reference else None,
         waveform=wave,
+        runner=runner,
     )
     return replace(result, causes=_causes(result, runner, engine)) if result.agrees is False else result

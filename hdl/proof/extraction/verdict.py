@@ -13,6 +13,7 @@ from fsm.base.known import Known
 from fsm.model.machine import Machine
 from hdl.proof.extraction.causes import Cause
 from hdl.proof.extraction.equivalence import Difference
+from hdl.proof.extraction.running import Runner
 from hdl.sim.trials import Simulation
 from hdl.sim.waves import Waveform
 
@@ -88,6 +89,8 @@ class Check(Simulation):
     # The clock, and each reset with its active level.
     clock: str
     resets: dict[str, int]
+    # Runs the same trials again, for a report.
+    runner: Runner = field(repr=False)
     causes: list[Cause] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
     reference: Machine | None = None

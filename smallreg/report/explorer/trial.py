@@ -10,7 +10,7 @@ from fsm.model.product import AnyMachine
 from hdl.circuits.counter import Counter
 from hdl.circuits.shapes.base import Shape, exponents
 from hdl.circuits.shapes.handshake import READY
-from hdl.sim.reference import _moves
+from hdl.sim.reference import moves_of
 from hdl.sim.waves import Waveform
 
 CLOCKS = 2000
@@ -69,7 +69,7 @@ def _tosses(shape: Shape, signals: dict[str, list[int]], inputs: list[str | None
 
 def _limits(shape: Shape, code: int, input: str | None) -> list[tuple[list[str], str]]:
     """Each move in the order in which it is tried: the limit of each draw, and the next code."""
-    moves = _moves(shape, input).get(code, []) if input else []
+    moves = moves_of(shape, input).get(code, []) if input else []
     return [(list(map(str, limits)), str(target)) for limits, target in moves]
 
 
