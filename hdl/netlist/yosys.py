@@ -4,7 +4,7 @@ import json
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 from fsm.base.errors import SmallregError, quoted
 from fsm.base.text import one_line
@@ -51,9 +51,9 @@ class Cell:
     outputs: dict[str, list[Wire]] = field(default_factory=dict)
     span: str = ""
 
-    @staticmethod
-    def of(described: dict[str, Any]) -> "Cell":
-        cell = Cell(described["type"], described["parameters"], span=described["attributes"].get("src", ""))
+    @classmethod
+    def of(cls, described: dict[str, Any]) -> Self:
+        cell = cls(described["type"], described["parameters"], span=described["attributes"].get("src", ""))
         for pin, wires in described["connections"].items():
             is_output = described.get("port_directions", {}).get(pin) == "output"
             (cell.outputs if is_output else cell.inputs)[pin] = wires
