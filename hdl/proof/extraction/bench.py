@@ -178,7 +178,8 @@ class Bench:
         if event.weight != 1:
             raise SmallregError(f"a circuit takes a weight as the level of a port in --drive, not as {quoted(event)}")
         if event.input != IDLE and event.input not in self.wiring.inputs:
-            raise SmallregError(f"no --drive gives the input {quoted(event.input)}; choose another with --input")
+            others = " or ".join(map(quoted, list(self.wiring.inputs)[:8])) or quoted(IDLE)
+            raise SmallregError(f"no --drive gives the input {quoted(event.input)}; choose {others} with --input")
         return self._apart_from_rest(self.wiring.inputs.get(event.input, {}))
 
     def start(self, seed: int, trials: range, states: Limbs | None = None, mask: int = 0) -> list[Phase]:

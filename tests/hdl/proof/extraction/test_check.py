@@ -129,7 +129,9 @@ LEAPING = "{s[15:0], s[31:16] ^ s[30:15] ^ s[21:6] ^ s[17:2]}"
         (generator("s * 69069 + 1") + halting("s[0]"), "s", {"overlap"}),
         (generator("{s[0] ^ s[1], s[2:1]}", 3) + halting("s[0]"), "s", {"period", "small", "overlap"}),
         (generator("{s[0] ^ s[2], s[4:1]}", 5) + halting("s[0]"), "s", {"linear", "small"}),
-        (generator("s + 1", 12) + halting("s[11]"), "s", set()),
+        (generator("{s[15:0], s[31:16] * 16'd3}") + halting("s[0]"), "s", {"overlap"}),
+        ("reg [15:0] s;  always @(posedge clk) if (!go) s <= s * 77 + 1;" + halting("s[15]"), "s", {"held"}),
+        (generator("s * 69069 + 1") + "always @(posedge clk) q <= rst ? s[31:28] : q + go;", "s", {"start"}),
     ],
 )
 def test_a_broken_generator_disagrees_and_the_cause_is_named(body, random, kinds, verilog):
