@@ -94,7 +94,7 @@ def _weights(ladder: Ladder, cuts: Sequence[Cut], delta: float) -> Floats:
         b_ub=np.append(np.ones(len(blocks)), np.zeros(groups)),
         options={"presolve": False},
     )
-    return np.asarray(found.x[: len(cuts)] / scales) if found.success else np.zeros(len(cuts))
+    return np.zeros(len(cuts)) if found.x is None else np.asarray(found.x[: len(cuts)] / scales)
 
 
 def proof(epsilon: Fraction, delta: float, max_count: int) -> tuple[Ladder, Weighted]:

@@ -62,7 +62,7 @@ class Stretching:
         floors = np.maximum.accumulate(floors[:, ::-1], axis=1)[:, ::-1]
         starts = np.append(0, ends) / scales**2 + price * edges[: len(scales), None]
         within = line_below(starts.ravel(), np.pad(floors, ((0, 0), (0, 1))).ravel(), caps)
-        return np.minimum(within, price * edges[len(scales)])
+        return np.asarray(np.minimum(within, price * edges[len(scales)]))
 
 
 def _cuts(

@@ -66,9 +66,9 @@ def polishing_step(gaps: Floats, entries: Floats, exits: Floats, last: float, ra
         state = np.minimum(edge, states - 1)
         distance = ends.counts + 0.5 - means[state]
         failures += tail
-        slopes += _picked(mean[state], density * deviations[state], width)
-        slopes += _picked(variance[state], density * distance / 2, width)
-        slopes -= _picked(entry[ends.owners], density * ends.counts, width)
+        slopes = slopes + _picked(mean[state], density * deviations[state], width)
+        slopes = slopes + _picked(variance[state], density * distance / 2, width)
+        slopes = slopes - _picked(entry[ends.owners], density * ends.counts, width)
     worst = float(failures.max())
     if not worst:
         return None
