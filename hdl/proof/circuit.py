@@ -2,18 +2,16 @@
 
 import json
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
 from graphlib import TopologicalSorter
 from itertools import count
 from typing import Any
 
 from fsm.base.errors import SmallregError
 from hdl.base.tools import ToolFailure, run_tool, workshop
+from hdl.netlist import yosys
 from hdl.proof.source import screen
 
-# The number of a net, or one of the constants "0", "1", "x" and "z".
-Bit = int | str
+Bit = yosys.Wire
 MODULE = "emitted"
 
 # Nothing is optimized, since that would pick values for undefined bits and drop one of two drivers.
@@ -33,15 +31,8 @@ class Flaw(Exception):
     """Why a claim about the structure of a circuit is false."""
 
 
-@dataclass(eq=False)
-class Cell:
-    kind: str
-    parameters: dict[str, Any]
-    inputs: dict[str, list[Bit]]
-    outputs: dict[str, list[Bit]]
-
-    def number(self, parameter: str) -> int:
-        return int(self.parameters[parameter], 2)
+class Cell(yosys.Cell):
+    """After `memory_collect`, a memory is one cell with all its ports."""
 
     @property
     def is_memory(self) -> bool:
@@ -51,24 +42,6 @@ class Cell:
     def is_ram(self) -> bool:
         """A memory that is never written is a table."""
         return self.is_memory and self.number("WR_PORTS") > 0
-
-    @property
-    def is_register(self) -> bool:
-        return "Q" in self.outputs
-
-    def reads(self) -> Iterator[Bit]:
-        return (bit for bits in self.inputs.values() for bit in bits)
-
-    def drives(self) -> Iterator[Bit]:
-        return (bit for bits in self.outputs.values() for bit in bits)
-
-
-def _cell(described: dict[str, Any]) -> Cell:
-    cell = Cell(described["type"], described["parameters"], {}, {})
-    for pin, bits in described["connections"].items():
-        is_output = described.get("port_directions", {}).get(pin) == "output"
-        (cell.outputs if is_output else cell.inputs)[pin] = bits
-    return cell
 
 
 def _unreadable(failure: ToolFailure) -> SmallregError:
@@ -96,7 +69,7 @@ class Circuit:
             self.driver_report = (folder / "drivers.txt").read_text("utf-8", "replace")
         self.ports: dict[str, dict[str, Any]] = module["ports"]
         # Newer versions of Yosys leave a note of each instance that they flatten.
-        self.cells = [_cell(cell) for cell in module["cells"].values() if cell["type"] != "$scopeinfo"]
+        self.cells = [Cell.of(cell) for cell in module["cells"].values() if cell["type"] != "$scopeinfo"]
         self.nets: dict[str, list[Bit]] = {}
         self.power_on: dict[Bit, str] = {}
         for name, net in module["netnames"].items():
