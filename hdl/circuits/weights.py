@@ -8,7 +8,7 @@ takes the ordinary step, and the all-zero word always rounds up.
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from amaranth import Cat, Const, Module, Mux, Signal, Value, signed
+from amaranth import Cat, Const, Module, Mux, Signal, Value
 
 from fsm.base.errors import SmallregError, quoted
 from fsm.model.machine import INC
@@ -62,54 +62,74 @@ class WeightAdder:
         carries = ((weight + noise) ^ weight ^ noise)[: places + 1]
         return Addend(weight, noise, wire(m, f"{tag}carries", carries))
 
-    def _can_rise(self, exponent: int, rise: int) -> bool:
-        """Whether one weight can raise `exponent` by more than `rise`."""
-        significands = 2 ** (self.mantissa + 1)
-        most = significands - 1 + -(-(2**self.weight_bits - 1) // 2**exponent) + 2**rise - 1
-        return bool(most >> rise >= significands)
+    def _rising_exponents(self) -> list[int]:
+        """Item r is how many exponents, from 0 up, one weight can raise by more than r. Only small ones rise twice."""
+        limit, counts = 2 ** (self.mantissa + 1), list[int]()
+        steps = [-(-(2**self.weight_bits - 1) // 2**exponent) for exponent in range(self._highest_exponent + 1)]
+        while count := sum(limit - 1 + own + 2 ** len(counts) - 1 >> len(counts) >= limit for own in steps):
+            counts.append(count)
+        return counts
 
     def _noise_above(self, noise: Value, exponent: Value) -> Value:
-        """The bits of the noise from `exponent` up, one for each rise. Only small exponents can rise twice."""
-        bits: list[Value] = []
-        while self._can_rise(0, rise := len(bits)):
-            places = sum(self._can_rise(each, rise) for each in range(len(noise)))
-            reachable = noise[rise : rise + places]
-            bits.append((reachable >> exponent[: (places - 1).bit_length()])[0] if len(reachable) else Const(0, 1))
-        return Cat(bits)
+        """The bits of the noise from `exponent` up, one for each rise."""
+        padded = Cat(noise, Const(0, self.weight_bits + 1))
+        return Cat(
+            (padded[rise : rise + count] >> exponent[: (count - 1).bit_length()])[0]
+            for rise, count in enumerate(self._rising_exponents())
+        )
 
     def _significand(self, m: Module, tag: str, code: Value) -> Value:
-        """The mantissa under its leading 1. In the exact blocks there is a 0 or a negative number in its place."""
-        digits, block = code[: self.mantissa], code[self.mantissa :]
-        if self.exact_blocks <= 1:
-            return Cat(digits, block.any() if self.exact_blocks else 1)
-        leading = Signal(signed(len(block) + 2), name=f"{tag}leading")
-        m.d.comb += leading.eq(Mux(block < self.exact_blocks, block - (self.exact_blocks - 1), 1))
-        return Cat(digits, leading).as_signed()
+        """The mantissa under its leading 1, with room for a sum and a sign.
 
-    def _unbounded(self, m: Module, tag: str, code: Value, addend: Addend) -> Value:
-        """The next code, if there were no top. Each rise of the exponent is tried, and the least that fits wins."""
+        In the exact blocks there is a 0 or a negative number in the place of that 1.
+        """
+        digits, block = code[: self.mantissa], code[self.mantissa :]
+        leading = block.any() if self.exact_blocks else Const(1)
+        if self.exact_blocks > 1:
+            leading = Mux(block < self.exact_blocks, block - (self.exact_blocks - 1), 1)
+        high = Signal(
+            max(self.weight_bits - self.mantissa, self.exact_blocks.bit_length(), 1) + 3, name=f"{tag}leading"
+        )
+        m.d.comb += high.eq(leading)
+        return Cat(digits, high)
+
+    def _clipped(self, m: Module, name: str, code: Value) -> Value:
+        code = wire(m, name, code)
+        is_past = code[self.bits :].any() if self.top == 2**self.bits - 1 else code > self.top
+        return Mux(is_past, self.top, code[: self.bits])
+
+    def added(self, m: Module, tag: str, code: Value, addend: Addend) -> Value:
+        """The next code. Every rise of the exponent is tried at once, and the least that fits wins."""
+        if not self._highest_exponent:
+            return self._clipped(m, f"{tag}total", code + addend.weight)
         size, block = self.mantissa, code[self.mantissa :]
         exponent = wire(m, f"{tag}exponent", above(block, self.exact_blocks))
         steps = wire(m, f"{tag}steps", addend.weight >> exponent)
         carry = wire(m, f"{tag}carry", (addend.carries >> exponent)[0])
         noise = wire(m, f"{tag}noise_above", self._noise_above(addend.noise, exponent))
-        significand = self._significand(m, tag, code) + steps + carry
-        total = Signal(significand.shape(), name=f"{tag}total")
-        m.d.comb += total.eq(significand)
+        significand = self._significand(m, tag, code)
         floor = Mux(block < self.exact_blocks, self.exact_blocks, block) if self.exact_blocks else block
 
-        following = code + steps + carry if self.exact_blocks else Cat(total[:size], block)
-        overflows = total[size + 1 :].any() & ~total[-1] if total.shape().signed else total[size + 1 :].any()
-        for rise in range(1, len(noise) + 1):
-            rounded = wire(m, f"{tag}rounded{rise}", (total.as_unsigned() + noise[:rise])[rise:])
-            following = Mux(overflows, Cat(rounded[:size], floor + rise), following)
+        total = wire(m, f"{tag}total", _sum(significand, steps, carry)[: len(significand)])
+        overflows = wire(m, f"{tag}overflows", total[size + 1 :].any() & ~total[-1])
+        unrisen = _sum(code, steps, carry) if self.exact_blocks else Cat(total[:size], block)
+        following = self._clipped(m, f"{tag}unrisen", unrisen)
+        for rise, count in enumerate(self._rising_exponents(), 1):
+            rounded = _carry_saved(significand, steps, noise[:rise], carry)[rise : len(significand)]
+            rounded = wire(m, f"{tag}rounded{rise}", rounded)
+            risen = Cat(rounded[:size], floor + rise)
+            if self.exact_blocks + count + rise << size > self.top:
+                risen = self._clipped(m, f"{tag}risen{rise}", risen)
+            following = Mux(overflows, risen[: self.bits], following)
             overflows = wire(m, f"{tag}overflows{rise}", overflows & rounded[size + 1 :].any())
         return following
 
-    def added(self, m: Module, tag: str, code: Value, addend: Addend) -> Value:
-        """The next code."""
-        unbounded = self._unbounded(m, tag, code, addend) if self._highest_exponent else code + addend.weight
-        following = wire(m, f"{tag}unbounded", unbounded)
-        is_full = self.top == 2**self.bits - 1
-        is_past = following[self.bits :].any() if is_full else following > self.top
-        return Mux(is_past, self.top, following[: self.bits])
+
+def _sum(one: Value, other: Value, carry: Value) -> Value:
+    """In one carry chain."""
+    return (Cat(1, one) + Cat(carry, other))[1:]
+
+
+def _carry_saved(one: Value, other: Value, third: Value, carry: Value) -> Value:
+    """The sum of three numbers and a bit, in one carry chain too."""
+    return (one ^ other ^ third) + Cat(carry, one & other | (one | other) & third)
