@@ -11,24 +11,21 @@ from fsm.base.kernels import inner, kernel
 from fsm.base.splitmix import GAMMA, mixed
 
 WORD_BITS = 32
-# Wellons's lowbias32: shift and XOR, multiply, shift and XOR, multiply, shift and XOR.
-SHIFTS = (16, 15, 16)
-FACTORS = (0x7FEB352D, 0x846CA68B)
+# The first step of Wellons's lowbias32.
+FACTOR, SHIFT = 0x7FEB352D, 15
 _CYCLES_PER_CALL = 2**12
 
 
 @inner
-def _scrambled(word: Any) -> Any:
-    word = np.uint32(np.uint32(word ^ word >> np.uint32(SHIFTS[0])) * np.uint32(FACTORS[0]))
-    word = np.uint32(np.uint32(word ^ word >> np.uint32(SHIFTS[1])) * np.uint32(FACTORS[1]))
-    return np.uint32(word ^ word >> np.uint32(SHIFTS[2]))
-
-
-@inner
 def _word(key: Any, low: Any, high: Any) -> Any:
-    """From a trial's key, and the halves of the cycle's own random number."""
-    first = _scrambled(np.uint32(low ^ np.uint32(key)))
-    return _scrambled(np.uint32(first + np.uint32(high ^ np.uint32(key >> np.uint64(32)))))
+    """From a trial's key, and the halves of the cycle's own random number.
+
+    `low` makes each word uniform, and independent of other cycles. The last factor is odd and new on each cycle:
+    that is a universal hash, whose top bits keep the trials apart. The bottom bits are poor, and hardly count.
+    """
+    first = np.uint32(np.uint32(low ^ np.uint32(key)) * np.uint32(FACTOR))
+    folded = np.uint32(first ^ first >> np.uint32(SHIFT) ^ np.uint32(key >> np.uint64(32)))
+    return np.uint32(folded * np.uint32(high | np.uint32(1)))
 
 
 def _halves(start: int, stop: int) -> tuple[NDArray[np.uint32], NDArray[np.uint32]]:

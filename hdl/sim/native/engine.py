@@ -1,6 +1,7 @@
 """Runs compiled kernels: holds every trial's state between phases, and shares the blocks among threads."""
 
 import threading
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -12,8 +13,11 @@ from fsm.base.errors import LimitError, SmallregError
 from hdl.netlist.from_amaranth import Unsupported, from_amaranth
 from hdl.netlist.graph import Memory, Netlist
 from hdl.sim.foreign import Design, Foreign
-from hdl.sim.native.jit import Compiled, vector_registers
-from hdl.sim.native.kernel import HELD, KEY, PULSE, STREAM, Variant, cell_bits, kernel_text
+from hdl.sim.native.layout import cell_bits
+from hdl.sim.native.program import Plan, Program, Tuning, is_in_lanes
+from hdl.sim.native.slices import from_planes, in_groups, to_planes
+from hdl.sim.native.sources import HELD, KEY_BITS, PULSE, STREAM, Stimulus
+from hdl.sim.native.vectors import VectorUnit, vector_unit
 from hdl.sim.stimulus import (
     ByChoice,
     Drive,
@@ -29,10 +33,15 @@ from hdl.sim.stimulus import (
     to_limbs,
 )
 
-# Nodes times lanes times cycles in one call: small enough that Ctrl-C is seen at once.
-_WORK_PER_CALL = 2**29
+# Instructions in one call: few enough that Ctrl-C is seen at once.
+_WORK_PER_CALL = 2**25
 _MAX_BYTES = 2**32
 _KINDS = {PerTrial: HELD, PerCycle: STREAM, HighFor: PULSE}
+# A vector that lies across two lines of the cache is slower to load. A gather also reads past a narrow last cell.
+_LINE_BYTES = 64
+
+_Programs = dict[tuple[VectorUnit, bool, Tuning], Program]
+_DESIGNS: WeakKeyDictionary[Design, tuple[Netlist, _Programs]] = WeakKeyDictionary()
 
 
 def _kind(drive: Drive, width: int) -> int | str | tuple[int, ...]:
@@ -41,123 +50,146 @@ def _kind(drive: Drive, width: int) -> int | str | tuple[int, ...]:
     return drive.values if isinstance(drive, ByChoice) else _KINDS[type(drive)]
 
 
-class _Program:
-    """A design's netlist, and the kernels compiled for it so far."""
-
-    def __init__(self, netlist: Netlist) -> None:
-        self.netlist = netlist
-        self.kernels: dict[Variant, Compiled] = {}
-        inits = [to_limbs(np.array([each.init], object), each.width) for each in netlist.registers.values()]
-        self.power_on = _joined(inits, 1)
-
-    def kernel(self, variant: Variant) -> Compiled:
-        if variant not in self.kernels:
-            self.kernels[variant] = Compiled(kernel_text(self.netlist, variant))
-        return self.kernels[variant]
-
-    def lanes(self, trials: int, threads: int) -> int:
-        """Several vectors side by side hide each other's latency, for as long as the registers hold them."""
-        registers, per_vector = vector_registers()
-        if trials < 4:
-            return 1
-        vectors = 1
-        while (
-            vectors < 4
-            and 2 * vectors * self.power_on.size <= registers
-            and 2 * vectors * per_vector * threads <= trials
-        ):
-            vectors *= 2
-        return vectors * per_vector
-
-
-_PROGRAMS: WeakKeyDictionary[Design, _Program] = WeakKeyDictionary()
+def _stimulus(phase: Phase, widths: Mapping[str, int], watch: tuple[str, ...]) -> Stimulus:
+    kinds = tuple((port, _kind(phase.inputs.get(port, 0), width)) for port, width in widths.items())
+    is_long = phase.cycles >= 2**31 and any(kind == PULSE for _, kind in kinds)
+    # With 31 bits, a signed comparison will do, and AVX2 has no other.
+    cycle_bits = 63 if is_long else 31
+    return Stimulus(kinds, watch, phase.sample, () if phase.draw is None else phase.draw.limits, cycle_bits)
 
 
 def _joined(columns: list[Limbs], rows: int) -> Limbs:
     return np.hstack([np.zeros((rows, 0), np.uint32), *columns])
 
 
-def _contents(memory: Memory, blocks: int, lanes: int) -> Limbs:
+def _check_size(size: int) -> None:
+    if size > _MAX_BYTES:
+        raise LimitError(f"these trials are past the limit of {_MAX_BYTES >> 30} GiB at once; run fewer")
+
+
+def _contents(memory: Memory, blocks: int, lanes: int) -> NDArray[np.uint8]:
     rows = np.array(memory.init + (0,) * (memory.rows - len(memory.init)), object)
-    limbs = to_limbs(rows, cell_bits(memory))
-    return np.tile(limbs[:, None, :], (blocks, 1, lanes, 1)) if memory.writes else np.ascontiguousarray(limbs)
+    limbs = np.ascontiguousarray(to_limbs(rows, cell_bits(memory)), "<u4")
+    cells = limbs.view(np.uint8)[:, None, : cell_bits(memory) // 8]
+    shape = (blocks, memory.rows, lanes, cells.shape[2]) if memory.writes else cells.shape
+    size = int(np.prod(shape))
+    space = np.zeros(size + 2 * _LINE_BYTES, np.uint8)
+    start = -space.ctypes.data % _LINE_BYTES
+    contents = space[start : start + size].reshape(shape)
+    contents[:] = cells
+    return contents
+
+
+def _in_lanes(rows: Limbs, lanes: int) -> Limbs:
+    """[trial][limb] as [block][limb][lane]."""
+    blocks = -(-len(rows) // lanes)
+    padded = np.zeros((blocks * lanes, rows.shape[1]), np.uint32)
+    padded[: len(rows)] = rows
+    return np.ascontiguousarray(padded.reshape(blocks, lanes, rows.shape[1]).transpose(0, 2, 1))
+
+
+def _by_trial(blocks: Limbs) -> Limbs:
+    """[block][...][lane] as [trial][...]."""
+    return np.moveaxis(blocks, -1, 1).reshape(len(blocks) * blocks.shape[-1], *blocks.shape[1:-1])
 
 
 class _Trials:
-    def __init__(self, program: _Program, job: Job) -> None:
+    def __init__(self, program: Program, job: Job) -> None:
         self.program, self.job, netlist = program, job, program.netlist
-        self.lanes = program.lanes(job.trials, job.threads)
-        self.blocks = -(-job.trials // self.lanes)
-        self._check(sum(each.rows * cell_bits(each) // 32 for each in netlist.memories if each.writes))
-        self.state = self._in_lanes(np.repeat(program.power_on, job.trials, axis=0))
-        self.memories = [_contents(memory, self.blocks, self.lanes) for memory in netlist.memories]
+        lanes = program.ram_layout(job.trials // job.threads).lanes
+        blocks = -(-job.trials // lanes)
+        ram_bytes = sum(each.rows * cell_bits(each) // 8 for each in netlist.memories if each.writes)
+        _check_size(ram_bytes * blocks * lanes)
+        inits = [to_limbs(np.array([each.init], object), each.width) for each in netlist.registers.values()]
+        self.state = np.repeat(_joined(inits, 1), job.trials, axis=0)
+        self.memories = [_contents(memory, blocks, lanes) for memory in netlist.memories]
         self.pointers = np.array([memory.ctypes.data for memory in self.memories], np.uintp)
-        self.limbs = [limb_count(len(netlist.outputs[name])) for name in job.watch]
+        self.watched = [max(len(netlist.outputs[name]), 1) for name in job.watch]
         self.stopped = threading.Event()
 
-    def _check(self, limbs: int) -> None:
-        if 4 * limbs * self.blocks * self.lanes > _MAX_BYTES:
-            raise LimitError(f"these trials are past the limit of {_MAX_BYTES >> 30} GiB at once; run fewer")
+    def _held(self, phase: Phase, stimulus: Stimulus, is_sliced: bool) -> Limbs:
+        columns, widths = list[Limbs](), list[int]()
+        for port in stimulus.ports(HELD, PULSE):
+            match phase.inputs[port]:
+                case HighFor(counts=counts):
+                    widths.append(stimulus.cycle_bits)
+                    columns.append(to_limbs(np.clip(counts.astype(np.int64), 0, phase.cycles), widths[-1]))
+                case PerTrial(values=values):
+                    widths.append(self.program.netlist.inputs[port])
+                    columns.append(to_limbs(values, widths[-1]))
+        held = _joined(columns, self.job.trials)
+        held = to_planes(held, widths) if is_sliced else held
+        if phase.draw is None or not stimulus.limits:
+            return held
+        keys = to_limbs(phase.draw.keys, KEY_BITS)
+        return np.hstack([held, in_groups(keys).reshape(len(held), -1) if is_sliced else keys])
 
-    def _in_lanes(self, rows: Limbs) -> Limbs:
-        """[trial][limb] as [block][limb][lane]."""
-        padded = np.zeros((self.blocks * self.lanes, rows.shape[1]), np.uint32)
-        padded[: len(rows)] = rows
-        return np.ascontiguousarray(padded.reshape(self.blocks, self.lanes, rows.shape[1]).transpose(0, 2, 1))
+    def _streams(self, phase: Phase) -> Limbs:
+        drives = ((phase.inputs.get(port), width) for port, width in self.program.netlist.inputs.items())
+        columns = [to_limbs(drive.values, width) for drive, width in drives if isinstance(drive, PerCycle)]
+        return np.ascontiguousarray(_joined(columns, phase.cycles))
+
+    def _clock(self, plan: Plan, arrays: list[NDArray[Any]], cycles: int, pool: ThreadPoolExecutor) -> None:
+        job, blocks, pointers = self.job, len(arrays[0]), [array.ctypes.data for array in arrays]
+        per_block, per_call = plan.layout.lanes * plan.group, max(_WORK_PER_CALL // plan.cost, 1)
+        # Small pieces, so that a thread that falls behind leaves its work to the others.
+        together = max(min(per_call // cycles, blocks // (8 * job.threads)), 1)
+
+        def clock_blocks(first: int) -> None:
+            own = range(first, min(first + together, blocks))
+            for done in range(0, cycles, per_call):
+                if self.stopped.is_set():
+                    return
+                span = range(done, min(done + per_call, cycles))
+                plan.run(pointers, own, span, cycles)
+                job.clocked(len(span) * (min(own.stop * per_block, job.trials) - first * per_block))
+
+        is_worth_threads = job.threads > 1 and blocks > 1 and blocks * cycles * plan.cost > _WORK_PER_CALL // 8
+        list((pool.map if is_worth_threads else map)(clock_blocks, range(0, blocks, together)))
 
     def run(self, phase: Phase, pool: ThreadPoolExecutor) -> Limbs:
         """The phase's samples as [trial][sample][limb]."""
-        widths = self.program.netlist.inputs
-        drives = {name: phase.inputs.get(name, 0) for name in widths}
-        if phase.draw is not None:
-            drives[KEY], widths = PerTrial(phase.draw.keys), widths | {KEY: 64}
-        kinds = tuple((name, _kind(drive, widths[name])) for name, drive in drives.items())
-        limits = () if phase.draw is None else phase.draw.limits
-        kernel = self.program.kernel(Variant(self.lanes, kinds, tuple(self.job.watch), phase.sample, limits))
-        held, streams = list[Limbs](), list[Limbs]()
-        for name, drive in drives.items():
-            if isinstance(drive, HighFor):
-                held.append(to_limbs(drive.counts, 64))
-            elif isinstance(drive, PerTrial | PerCycle):
-                (held if isinstance(drive, PerTrial) else streams).append(to_limbs(drive.values, widths[name]))
+        program, trials = self.program, self.job.trials
+        stimulus = _stimulus(phase, program.netlist.inputs, tuple(self.job.watch))
         count = {"none": 0, "last": 1, "every": phase.cycles}[phase.sample]
-        self._check(count * sum(self.limbs))
-        samples = np.empty((self.blocks, count, sum(self.limbs), self.lanes), np.uint32)
-        arrays = (
-            self.state,
-            self.pointers,
-            self._in_lanes(_joined(held, self.job.trials)),
-            _joined(streams, phase.cycles),
-            samples,
-        )
-        per_call = max(_WORK_PER_CALL // (max(self.lanes, 16) * (len(self.program.netlist.nodes) + 1)), 1)
-        # Small pieces, so that a thread that falls behind leaves its work to the others.
-        together = max(min(per_call // phase.cycles, self.blocks // (8 * self.job.threads)), 1)
-
-        def clock_blocks(first: int) -> None:
-            end = min(first + together, self.blocks)
-            for done in range(0, phase.cycles, per_call):
-                if self.stopped.is_set():
-                    return
-                cycles = min(per_call, phase.cycles - done)
-                kernel.run(*(array.ctypes.data for array in arrays), first, end, cycles, done, phase.cycles)
-                self.job.clocked(cycles * (min(end * self.lanes, self.job.trials) - first * self.lanes))
-
-        is_worth_threads = self.job.threads > 1 and self.blocks > 1 and self.blocks * phase.cycles > 10**5
-        list((pool.map if is_worth_threads else map)(clock_blocks, range(0, self.blocks, together)))
-        return samples.transpose(0, 3, 1, 2).reshape(self.blocks * self.lanes, count, sum(self.limbs))[
-            : self.job.trials
-        ]
+        limbs = sum(map(limb_count, self.watched))
+        plan = program.plan(stimulus, trials, self.job.threads, phase.cycles)
+        lanes, is_sliced = plan.layout.lanes, plan.group > 1
+        per_block = lanes * plan.group
+        _check_size(4 * count * limbs * -(-trials // per_block) * per_block)
+        state = _in_lanes(to_planes(self.state, program.widths) if is_sliced else self.state, lanes)
+        held = _in_lanes(self._held(phase, stimulus, is_sliced), lanes)
+        samples = np.empty((len(state), count, sum(self.watched) if is_sliced else limbs, lanes), np.uint32)
+        self._clock(plan, [state, self.pointers, held, self._streams(phase), samples], phase.cycles, pool)
+        state, samples = _by_trial(state), _by_trial(samples)
+        if is_sliced:
+            groups = -(-trials // plan.group)
+            state, samples = from_planes(state[:groups], program.widths), from_planes(samples[:groups], self.watched)
+        self.state = state[:trials]
+        return samples[:trials]
 
 
-def clock(design: Design, job: Job) -> Samples:
-    if design not in _PROGRAMS:
+def netlist_of(design: Design) -> Netlist:
+    if design not in _DESIGNS:
         try:
-            _PROGRAMS[design] = _Program(design.netlist if isinstance(design, Foreign) else from_amaranth(design))
+            _DESIGNS[design] = design.netlist if isinstance(design, Foreign) else from_amaranth(design), {}
         except Unsupported as what:
             raise SmallregError(f"the native engine does not support {what}; use the amaranth engine") from None
-    trials = _Trials(_PROGRAMS[design], job)
-    taken: list[NDArray[Any]] = [np.zeros((job.trials, 0, sum(trials.limbs)), np.uint32)]
+    return _DESIGNS[design][0]
+
+
+def program_for(design: Design, trials: int, tuning: Tuning) -> Program:
+    key, netlist = (vector_unit(), is_in_lanes(trials), tuning), netlist_of(design)
+    _, programs = _DESIGNS[design]
+    if key not in programs:
+        programs[key] = Program(netlist, *key)
+    return programs[key]
+
+
+def clock(design: Design, job: Job, tuning: Tuning | None = None) -> Samples:
+    trials = _Trials(program_for(design, job.trials, tuning or Tuning()), job)
+    limbs = [limb_count(width) for width in trials.watched]
+    taken: list[NDArray[Any]] = [np.zeros((job.trials, 0, sum(limbs)), np.uint32)]
     with ThreadPoolExecutor(job.threads) as pool:
         try:
             for phase in job.phases:
@@ -165,5 +197,5 @@ def clock(design: Design, job: Job) -> Samples:
                     taken.append(samples)
         finally:
             trials.stopped.set()
-    ports = np.split(np.concatenate(taken, axis=1), np.cumsum(trials.limbs)[:-1], axis=2)
-    return {name: from_limbs(limbs) for name, limbs in zip(job.watch, ports, strict=True)}
+    ports = np.split(np.concatenate(taken, axis=1), np.cumsum(limbs)[:-1], axis=2)
+    return {name: from_limbs(own) for name, own in zip(job.watch, ports, strict=True)}

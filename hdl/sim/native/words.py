@@ -1,18 +1,17 @@
 """LLVM text for operations on words, each with one lane per trial. A word's unused high bits are always 0."""
 
-from collections.abc import Mapping
-from typing import NamedTuple
+import copy
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple, Self
 
 from hdl.netlist.nodes import CONSTANT, Bits, Op, Operation
+from hdl.sim.native.layout import Layout, runs
 
 _PLAIN = {Op.ADD: "add", Op.SUBTRACT: "sub", Op.MULTIPLY: "mul", Op.AND: "and", Op.OR: "or", Op.XOR: "xor"}
 _COMPARE = {Op.EQUAL: "eq", Op.UNEQUAL: "ne", Op.LESS: "ult", Op.AT_MOST: "ule"}
 _SIGNED_COMPARE = {Op.SIGNED_LESS: "slt", Op.SIGNED_AT_MOST: "sle"}
-
-
-def container(width: int) -> int:
-    """The size of a lane. Narrow words all share one size, so that they mix without shuffles."""
-    return 1 if width <= 1 else max(32, 1 << (width - 1).bit_length())
+# Up to so many bits, a quotient in floating point is exact once it is cut. No processor divides integers in lanes.
+FLOATS = {"float": 23, "double": 52}
 
 
 class Word(NamedTuple):
@@ -23,10 +22,20 @@ class Word(NamedTuple):
 class Words:
     """Appends instructions to `lines`. With one lane, words are plain integers."""
 
-    def __init__(self, lanes: int) -> None:
-        self.lanes = lanes
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
         self.lines: list[str] = []
         self.declarations: set[str] = set()
+
+    @property
+    def lanes(self) -> int:
+        return self.layout.lanes
+
+    def with_lanes(self, lanes: int) -> Self:
+        """A twin that appends to the same lines."""
+        twin = copy.copy(self)
+        twin.layout = self.layout._replace(lanes=lanes)
+        return twin
 
     def type(self, size: int) -> str:
         return f"i{size}" if self.lanes == 1 else f"<{self.lanes} x i{size}>"
@@ -38,6 +47,14 @@ class Words:
         name = f"%v{len(self.lines)}"
         self.lines.append(f"{name} = {instruction}")
         return Word(name, size)
+
+    def scalar(self, instruction: str) -> str:
+        return self.emit(instruction).text
+
+    def call(self, function: str, size: int, *arguments: Word) -> Word:
+        types = ", ".join(self.type(word.size) for word in arguments)
+        self.declarations.add(f"declare {self.type(size)} @{function}({types})")
+        return self.emit(f"call {self.type(size)} @{function}({', '.join(map(self.typed, arguments))})", size)
 
     def constant(self, value: int, size: int) -> Word:
         value %= 2**size
@@ -53,6 +70,15 @@ class Words:
             f"shufflevector {self.typed(first)}, {self.type(size)} poison, {self.type(32)} zeroinitializer",
             size,
         )
+
+    def numbers(self, values: Iterable[int], size: int) -> Word:
+        """A constant of its own in each lane."""
+        return Word("<" + ", ".join(f"i{size} {value}" for value in values) + ">", size)
+
+    def shuffled(self, first: Word, second: Word, lanes: range) -> Word:
+        """These lanes of two words that are set end to end."""
+        order = f"<{len(lanes)} x i32> {self.numbers(lanes, 32).text}"
+        return self.emit(f"shufflevector {self.typed(first)}, {self.typed(second)}, {order}", first.size)
 
     def binary(self, instruction: str, left: Word, right: Word | int) -> Word:
         other = right if isinstance(right, Word) else self.constant(right, left.size)
@@ -75,23 +101,25 @@ class Words:
 
     def assemble(self, bits: Bits, values: Mapping[int, Word]) -> Word:
         """Any selection of bits as one word, a run of neighbours or of repeats at a time."""
-        size = container(len(bits))
-        result = self.constant(sum(bit << at for at, (node, bit) in enumerate(bits) if node == CONSTANT), size)
-        start = 0
-        while start < len(bits):
-            (node, low), end = bits[start], start + 1
-            step = int(bits[end : end + 1] != bits[start:end])
-            while end < len(bits) and bits[end] == (node, low + step * (end - start)):
-                end += 1
-            if node != CONSTANT:
-                shifted = self.binary("lshr", values[node], low) if low else values[node]
-                if step:
-                    piece = self.cut(self.resize(shifted, size), end - start)
-                else:
-                    piece = self.select(self.resize(shifted, 1), self.constant(2 ** (end - start) - 1, size), 0)
-                result = self.binary("or", result, self.binary("shl", piece, start) if start else piece)
-            start = end
-        return result
+        size = self.layout.container(len(bits))
+        ones = sum(bit << at for at, (node, bit) in enumerate(bits) if node == CONSTANT)
+        result = None
+        for start, length, node, low, is_repeated in runs(bits):
+            if node == CONSTANT:
+                continue
+            if is_repeated and result is not None and bits[start - 1] == bits[start]:
+                result = self.cut(self.signed(result, start, size), start + length)
+                continue
+            shifted = self.binary("lshr", values[node], low) if low else values[node]
+            if is_repeated or (length == 1 and shifted.size == 1 < size):
+                piece = self.select(self.resize(shifted, 1), self.constant(2**length - 1 << start, size), 0)
+            else:
+                piece = self.cut(self.resize(shifted, size), length)
+                piece = self.binary("shl", piece, start) if start else piece
+            result = piece if result is None else self.binary("or", result, piece)
+        if result is None:
+            return self.constant(ones, size)
+        return self.binary("or", result, ones) if ones else result
 
     def operate(self, node: Operation, operands: list[Word]) -> Word:
         op, width, operand_width = node.op, node.width, len(node.operands[0])
@@ -122,8 +150,8 @@ class Words:
 
     def _shift(self, op: Op, width: int, value: Word, amount: Word) -> Word:
         """LLVM leaves a shift past the end undefined, and a netlist does not."""
-        size = max(value.size, 32)
-        amount = self.resize(amount, max(amount.size, 32))
+        size = max(value.size, self.layout.narrowest)
+        amount = self.resize(amount, max(amount.size, min(size, 32)))
         is_inside, amount = self.binary("icmp ult", amount, size), self.resize(amount, size)
         if op is Op.SIGNED_SHIFT_RIGHT:
             shifted = self.binary("ashr", self.signed(value, width, size), self.select(is_inside, amount, size - 1))
@@ -132,7 +160,12 @@ class Words:
             shifted = self.select(is_inside, shifted, 0)
         return self.cut(self.resize(shifted, value.size), width)
 
-    def _quotient(self, dividend: Word, divisor: Word) -> Word:
+    def _quotient(self, dividend: Word, divisor: Word, width: int) -> Word:
+        if self.lanes > 1 and (exact := [name for name, most in FLOATS.items() if width <= most]):
+            kind = f"<{self.lanes} x {exact[0]}>"
+            a, b = (self.scalar(f"sitofp {self.typed(word)} to {kind}") for word in (dividend, divisor))
+            quotient = self.scalar(f"fdiv {kind} {a}, {b}")
+            return self.emit(f"fptosi {kind} {quotient} to {self.type(dividend.size)}", dividend.size)
         if dividend.size <= 64:
             return self.binary("sdiv", dividend, divisor)
         # LLVM leaves 128-bit division to a C library, which may be absent, but writes wider ones out itself.
@@ -146,16 +179,16 @@ class Words:
 
     def _divide(self, op: Op, width: int, dividend: Word, divisor: Word) -> Word:
         """Rounds down like Python, and gives 0 for a divisor of 0. A spare bit keeps the least value from trapping."""
-        is_signed, size = op in (Op.SIGNED_QUOTIENT, Op.SIGNED_REMAINDER), container(width + 1)
+        is_signed, size = op in (Op.SIGNED_QUOTIENT, Op.SIGNED_REMAINDER), self.layout.container(width + 1)
         a, b = (
             self.signed(word, width, size) if is_signed else self.resize(word, size) for word in (dividend, divisor)
         )
         is_defined = self.binary("icmp ne", b, 0)
         b = self.select(is_defined, b, 1)
-        quotient = self._quotient(a, b)
+        quotient = self._quotient(a, b, width)
         inexact = self.binary("icmp ne", self.binary("mul", quotient, b), a)
         rounded_up = self.binary("and", inexact, self.binary("icmp slt", self.binary("xor", a, b), 0))
         result = self.binary("sub", quotient, self.resize(rounded_up, size))
         if op in (Op.REMAINDER, Op.SIGNED_REMAINDER):
             result = self.binary("sub", a, self.binary("mul", result, b))
-        return self.cut(self.resize(self.select(is_defined, result, 0), container(width)), width)
+        return self.cut(self.resize(self.select(is_defined, result, 0), self.layout.container(width)), width)

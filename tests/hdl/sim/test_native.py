@@ -20,6 +20,8 @@ from amaranth.lib.wiring import In, Out
 from hdl.netlist.from_amaranth import from_amaranth
 from hdl.netlist.nodes import Op, Operation
 from hdl.sim.engines import clock
+from hdl.sim.native import engine
+from hdl.sim.native.program import Tuning
 from hdl.sim.stimulus import HighFor, Job, PerCycle, PerTrial, Phase
 
 BINARY = [getattr(operator, name) for name in "add sub mul floordiv mod and_ or_ xor eq ne lt le gt ge".split()]  # noqa: SIM905
@@ -51,12 +53,12 @@ class Built(wiring.Component):
         return m
 
 
-def random_design(seed):
+def random_design(seed, widths=WIDTHS):
     """Every operator once, on inputs, registers and earlier results of random shapes."""
     shapes = random.Random(seed)
 
     def shape():
-        return Shape(shapes.choice(WIDTHS), shapes.random() < 0.5)
+        return Shape(shapes.choice(widths), shapes.random() < 0.5)
 
     operations = BINARY + OTHERS
     ports = {f"i{index}": In(shape()) for index in range(4)} | {
@@ -122,9 +124,7 @@ def test_the_random_designs_use_every_operator_also_past_64_bits():
     assert wide == set(Op) - split and {node.op for node in operations} == set(Op)
 
 
-@pytest.mark.parametrize(("width", "depth", "granularity"), [(1, 2, None), (8, 5, 4), (40, 8, None), (72, 3, 24)])
-@pytest.mark.parametrize("trials", [1, 6])
-def test_memories(width, depth, granularity, trials):
+def memory_design(width, depth, granularity):
     def build(m, design):
         m.submodules.ram = ram = Memory(shape=width, depth=depth, init=[1, 0])
         m.submodules.rom = rom = Memory(shape=width, depth=depth, init=[3**row * 41 % 2**width for row in range(depth)])
@@ -136,8 +136,14 @@ def test_memories(width, depth, granularity, trials):
         m.d.comb += reads[0].en.eq((design.at != 3) | ResetSignal())
         m.d.comb += design.out.eq(Cat(read.data for read in reads))
 
-    ports = {"salt": In(width), "to": In(3), "at": In(3), "data": In(width), "enable": In(3), "out": Out(4 * width)}
-    assert_engines_agree(Built(ports, build), trials, width, cycles=80)
+    ports = {"salt": In(width), "to": In(6), "at": In(6), "data": In(width), "enable": In(3), "out": Out(4 * width)}
+    return Built(ports, build)
+
+
+@pytest.mark.parametrize(("width", "depth", "granularity"), [(1, 2, None), (8, 5, 4), (40, 8, None), (72, 3, 24)])
+@pytest.mark.parametrize("trials", [1, 6])
+def test_memories(width, depth, granularity, trials):
+    assert_engines_agree(memory_design(width, depth, granularity), trials, width, cycles=80)
 
 
 def test_lanes_threads_and_calls_change_no_result(monkeypatch):
@@ -149,7 +155,7 @@ def test_lanes_threads_and_calls_change_no_result(monkeypatch):
     expected = np.zeros(300, np.int64)
     for cycle in range(1000):
         expected = (expected * 3 + np.arange(300) + (cycle < counts)) % 2**20
-    monkeypatch.setattr("hdl.sim.native.engine._WORK_PER_CALL", 10**5)
-    for vectors in ((32, 16), (16, 8), (16, 4), (1, 1)):
-        monkeypatch.setattr("hdl.sim.native.engine.vector_registers", lambda vectors=vectors: vectors)
-        assert clock(design, Job(phases, ["total"], 300, threads=3))["total"][:, 0].tolist() == expected.tolist()
+    monkeypatch.setattr(engine, "_WORK_PER_CALL", 10**4)
+    for tuning in (Tuning(), Tuning(lanes=8), Tuning(narrowest=8), Tuning(slicing=True), Tuning(skipping=True)):
+        samples = engine.clock(design, Job(phases, ["total"], 300, threads=3), tuning)
+        assert samples["total"][:, 0].tolist() == expected.tolist()

@@ -1,0 +1,150 @@
+"""Finds the cones of logic that are worth skipping while their inputs stay the same, and the order of evaluation."""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from hdl.netlist.graph import Netlist
+from hdl.netlist.nodes import CONSTANT, Bits, Input, Read, Register
+from hdl.sim.native.costs import node_cost, vectors_of
+from hdl.sim.native.layout import Layout
+from hdl.sim.native.sources import Circuit
+
+# A branch that the processor did not foresee, in instructions.
+BRANCH_COST = 50
+# Registers and inputs behind one cone, and cones in one kernel.
+_MOST_SOURCES, _MOST_CONES = 8, 24
+# A cone must cost this much more than twice the look at its inputs.
+_LEAST_GAIN = 16
+
+
+class Cone(NamedTuple):
+    """`nodes` in order, which read `inputs` that may change. Other logic reads their `outputs`.
+
+    It costs `whole` for all lanes at once, and `single` for one alone. `check` is the cost of looking for a change.
+    """
+
+    nodes: tuple[int, ...]
+    inputs: tuple[int, ...]
+    outputs: tuple[int, ...]
+    whole: int
+    single: int
+    check: int
+
+
+def _numbers(words: Iterable[Bits]) -> list[int]:
+    return [number for number in dict.fromkeys(number for bits in words for number, _ in bits) if number != CONSTANT]
+
+
+def _is_ram_read(netlist: Netlist, number: int) -> bool:
+    node = netlist.nodes[number]
+    return isinstance(node, Read) and bool(netlist.memories[node.memory].writes)
+
+
+def steady_nodes(circuit: Circuit) -> list[int]:
+    """The nodes of the next state that depend on held inputs alone, in order."""
+    netlist, steady = circuit.netlist, dict[int, None]()
+    held = set(circuit.held)
+    for number in netlist.cone(netlist.roots()):
+        node = netlist.nodes[number]
+        if isinstance(node, Register) or (isinstance(node, Input) and node.port not in held):
+            continue
+        if not _is_ram_read(netlist, number) and all(each in steady for each in _numbers(node.operands)):
+            steady[number] = None
+    return list(steady)
+
+
+def _subsets(members: int) -> Iterator[int]:
+    subset = members
+    while subset:
+        yield subset
+        subset = subset - 1 & members
+
+
+class _Finder:
+    def __init__(self, circuit: Circuit, layout: Layout) -> None:
+        self.netlist, self.layout = circuit.netlist, layout
+        self.steady = set(steady_nodes(circuit))
+        self.order = [number for number in self.netlist.cone(self.netlist.roots()) if number not in self.steady]
+        self.reads = {number: _numbers(self.netlist.nodes[number].operands) for number in self.order}
+        self.costs = {number: node_cost(self.netlist, number, layout) for number in self.order}
+        # CONSTANT stands for the registers and write ports.
+        self.readers = {number: {CONSTANT} for number in _numbers(self.netlist.roots())}
+        for number, reads in self.reads.items():
+            for read in reads:
+                self.readers.setdefault(read, set()).add(number)
+
+    def by_sources(self) -> dict[int, list[int]]:
+        """A set of registers and inputs, with a bit for each -> the logic that depends on just those."""
+        sources: dict[int, int] = dict.fromkeys(self.steady, 0)
+        groups: dict[int, list[int]] = {}
+        for position, number in enumerate(self.order):
+            if _is_ram_read(self.netlist, number):
+                # A RAM changes in ways that no look at a few words would show.
+                sources[number] = -1
+            elif not self.reads[number]:
+                sources[number] = 1 << position
+            else:
+                sources[number] = 0
+                for read in self.reads[number]:
+                    sources[number] |= sources[read]
+                if sources[number] > 0 and sources[number].bit_count() <= _MOST_SOURCES:
+                    groups.setdefault(sources[number], []).append(number)
+        return groups
+
+    def cone(self, nodes: list[int]) -> Cone:
+        netlist, layout, inside = self.netlist, self.layout, set(nodes)
+        reads = dict.fromkeys(read for number in nodes for read in self.reads[number])
+        inputs = tuple(read for read in reads if read not in inside and read not in self.steady)
+        outputs = tuple(number for number in nodes if self.readers[number] - inside)
+        kept = vectors_of(netlist, outputs, layout)
+        alone = sum(node_cost(netlist, number, layout._replace(lanes=1)) for number in nodes)
+        check = 2 * vectors_of(netlist, inputs, layout) + kept // 2 + 1
+        whole = sum(self.costs[number] for number in nodes)
+        return Cone(tuple(nodes), inputs, outputs, whole, alone + len(reads) + 2 * kept, check)
+
+
+def find_cones(circuit: Circuit, layout: Layout, is_eager: bool = False) -> list[Cone]:
+    """Disjoint cones, none of which needs its own results to find its inputs. If eager, also those that cannot pay."""
+    finder, cones = _Finder(circuit, layout), list[Cone]()
+
+    def is_taken(nodes: list[int]) -> bool:
+        if not nodes or not (is_eager or sum(map(finder.costs.__getitem__, nodes)) > _LEAST_GAIN):
+            return False
+        cone = finder.cone(nodes)
+        if is_good := is_eager or cone.whole > 2 * cone.check + _LEAST_GAIN:
+            cones.append(cone)
+        return is_good
+
+    # First all the logic behind a few registers and inputs, the fewest first, as those change least often.
+    groups = finder.by_sources()
+    for sources in sorted(groups, key=int.bit_count):
+        within = [subset for subset in _subsets(sources) if subset in groups]
+        if is_taken(sorted(number for subset in within for number in groups[subset])):
+            for subset in within:
+                del groups[subset]
+    # Then any costly node by itself: its operands may rest while their own sources do not.
+    taken = {number for cone in cones for number in cone.nodes}
+    for number in finder.order:
+        if number not in taken and finder.reads[number] and not _is_ram_read(circuit.netlist, number):
+            is_taken([number])
+    return sorted(cones, key=lambda cone: cone.check - cone.whole)[:_MOST_CONES]
+
+
+def schedule(netlist: Netlist, roots: Iterable[Bits], known: Iterable[int], cones: Iterable[Cone]) -> list[int | Cone]:
+    """What `roots` need beyond the `known` nodes. It goes depth first, so that few values are alive at once."""
+    cone_of = {number: cone for cone in cones for number in cone.nodes}
+    done, steps = set(known), list[int | Cone]()
+    waiting = _numbers(roots)[::-1]
+    while waiting:
+        number = waiting[-1]
+        cone = cone_of.get(number)
+        if number in done:
+            waiting.pop()
+            continue
+        needs = cone.inputs if cone else _numbers(netlist.nodes[number].operands)
+        if missing := [need for need in reversed(needs) if need not in done]:
+            waiting += missing
+        else:
+            steps.append(cone or number)
+            done.update(cone.nodes if cone else [number])
+    return steps

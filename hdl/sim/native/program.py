@@ -1,0 +1,178 @@
+"""Chooses how to clock a design, and keeps the kernels that were compiled for it.
+
+Every choice gives the same results. One that takes longer to compile is made only once the work repays it.
+"""
+
+import threading
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hdl.netlist.graph import Netlist
+from hdl.sim.native.cones import Cone, find_cones
+from hdl.sim.native.costs import cycle_cost, gate_estimate, vectors_of
+from hdl.sim.native.jit import Compiled
+from hdl.sim.native.kernel import kernel_text
+from hdl.sim.native.layout import Layout, cell_bits
+from hdl.sim.native.simplify import RamFlattener, Simplifier
+from hdl.sim.native.skipping import Skipping
+from hdl.sim.native.slices import GROUP, sliced
+from hdl.sim.native.sources import Circuit, Stimulus, driven
+from hdl.sim.native.vectors import VectorUnit
+
+_FEWEST_IN_LANES, _MOST_LANES = 4, 64
+# The size of the narrowest lanes -> what their estimated cost is multiplied by.
+_DOUBTS = {32: 1.0, 16: 1.05, 8: 1.15}
+# A RAM becomes registers if one lane of it fits a vector, and it has no more rows than this.
+_MOST_FLAT_ROWS = 32
+# In instructions: compiling one node; slicing one bit of one trial and joining it again; drawing a vector of words.
+_COMPILING_COST, _SLICING_COST, _HASH_COST = 10**6, 8, 5
+
+
+class Tuning(NamedTuple):
+    """Overrides for tests and benchmarks. None leaves a choice to the engine."""
+
+    skipping: bool | None = None
+    slicing: bool | None = None
+    narrowest: int | None = None
+    lanes: int | None = None
+
+
+class Plan:
+    """One way to clock one circuit. `cost` is that of a block and a cycle, and `group` the trials in a lane."""
+
+    def __init__(self, circuit: Circuit, layout: Layout, group: int = 1) -> None:
+        self.circuit, self.layout, self.group = circuit, layout, group
+        self.cost = cycle_cost(circuit.netlist, layout)
+        self.skipping: Skipping | None = None
+        self._kernels: dict[tuple[Cone, ...], Compiled] = {}
+        self._lock = threading.Lock()
+
+    def guard(self, is_forced: bool) -> None:
+        if self.skipping is None:
+            self.skipping = Skipping(find_cones(self.circuit, self.layout, is_forced), is_forced)
+
+    def text(self, cones: Sequence[Cone] = ()) -> str:
+        return kernel_text(self.circuit, self.layout, {cone: cone.whole // cone.single for cone in cones})
+
+    def run(self, pointers: Sequence[int], blocks: range, cycles: range, total_cycles: int) -> None:
+        cones = self.skipping.guarded() if self.skipping else ()
+        with self._lock:
+            if cones not in self._kernels:
+                # Gates are simplified already, and so many that LLVM would take long to find that out.
+                self._kernels[cones] = Compiled(self.text(cones), self.layout.unit, is_optimized=self.group == 1)
+        spent = np.zeros(len(cones), np.int64)
+        span = blocks.start, blocks.stop, len(cycles), cycles.start, total_cycles
+        self._kernels[cones].run(*pointers, spent.ctypes.data, *span)
+        if self.skipping and cones:
+            self.skipping.record(cones, spent.tolist(), len(blocks) * len(cycles))
+
+
+def _best_layout(netlist: Netlist, unit: VectorUnit, trials: int, tuning: Tuning) -> Layout:
+    def cost(layout: Layout) -> float:
+        # Narrow lanes come with shuffles, which the costs see only in part.
+        return cycle_cost(netlist, layout) * -(-trials // layout.lanes) * _DOUBTS[layout.narrowest]
+
+    sizes = [tuning.narrowest] if tuning.narrowest else [32] if trials <= unit.bits // 32 else list(_DOUBTS)
+    layout = min((Layout(unit, unit.bits // size, size) for size in sizes), key=cost)
+    if tuning.lanes:
+        return layout._replace(lanes=tuning.lanes)
+    # Several vectors side by side hide each other's latency, for as long as the registers hold them.
+    while 2 * layout.lanes <= trials:
+        wider = layout._replace(lanes=2 * layout.lanes)
+        if vectors_of(netlist, netlist.following, wider) > unit.registers * 3 // 4:
+            break
+        layout = wider
+    return layout
+
+
+def _rounded(trials: int) -> int:
+    """Down to a number of lanes."""
+    return min(1 << max(trials, 1).bit_length() - 1, _MOST_LANES)
+
+
+class Program:
+    """A design on one vector unit, with its trials in lanes or one after another."""
+
+    def __init__(self, design: Netlist, unit: VectorUnit, is_in_lanes: bool, tuning: Tuning) -> None:
+        self.unit, self.is_in_lanes, self.tuning = unit, is_in_lanes, tuning
+        small = [
+            number
+            for number, memory in enumerate(design.memories)
+            if is_in_lanes and memory.writes and 0 < len(memory.init) <= _MOST_FLAT_ROWS
+            if len(memory.init) * cell_bits(memory) <= unit.bits
+        ]
+        self.netlist = RamFlattener(design, small).copied() if small else design
+        self.widths = [register.width for register in self.netlist.registers.values()]
+        self.has_ram = any(memory.writes for memory in self.netlist.memories)
+        self._ram_layouts: dict[int, Layout] = {}
+        self._circuits: dict[Stimulus, Circuit] = {}
+        self._layouts: dict[tuple[Stimulus, int], Layout] = {}
+        self._plans: dict[tuple[Stimulus, Layout, int], Plan] = {}
+        # The instructions that each plan was wanted for so far, and those that slicing would have saved.
+        self._work, self._savings = Counter[Plan](), Counter[Plan]()
+        self._gates: dict[Plan, int] = {}
+
+    def ram_layout(self, per_thread: int) -> Layout:
+        """The layout of every phase of a design whose RAMs are laid out by it, for so many trials on each thread."""
+        if not (self.is_in_lanes and self.has_ram):
+            return Layout(self.unit)
+        if (trials := _rounded(per_thread)) not in self._ram_layouts:
+            self._ram_layouts[trials] = _best_layout(Simplifier(self.netlist).copied(), self.unit, trials, self.tuning)
+        return self._ram_layouts[trials]
+
+    def _in_words(self, stimulus: Stimulus, per_thread: int) -> Plan:
+        if stimulus not in self._circuits:
+            self._circuits[stimulus] = driven(self.netlist, stimulus)
+        circuit, trials = self._circuits[stimulus], _rounded(per_thread)
+        if (stimulus, trials) not in self._layouts:
+            if self.is_in_lanes and not self.has_ram:
+                self._layouts[stimulus, trials] = _best_layout(circuit.netlist, self.unit, trials, self.tuning)
+            else:
+                self._layouts[stimulus, trials] = self.ram_layout(trials)
+        layout = self._layouts[stimulus, trials]
+        if (key := (stimulus, layout, 1)) not in self._plans:
+            self._plans[key] = Plan(circuit, layout)
+        return self._plans[key]
+
+    def _in_slices(self, stimulus: Stimulus) -> Plan:
+        layout = Layout(self.unit, self.unit.bits // GROUP)
+        if (key := (stimulus, layout, GROUP)) not in self._plans:
+            self._plans[key] = Plan(sliced(self.netlist, stimulus), layout, GROUP)
+        return self._plans[key]
+
+    def _is_worth_slicing(self, words: Plan, stimulus: Stimulus, trials: int, cycles: int) -> bool:
+        if not self.is_in_lanes or self.has_ram:
+            return False
+        if self.tuning.slicing is not None:
+            return self.tuning.slicing
+        work = words.cost * -(-trials // words.layout.lanes) * cycles
+        if work < _COMPILING_COST:
+            return False
+        if words not in self._gates:
+            self._gates[words] = gate_estimate(driven(self.netlist, stimulus, has_draws=False).netlist)
+        gates = self._gates[words]
+        if stimulus.limits:
+            gates += GROUP * (_HASH_COST + 2 * len(stimulus.limits))
+        sampled = sum(map(len, words.circuit.netlist.outputs.values())) * (cycles if stimulus.sample == "every" else 1)
+        conversions = _SLICING_COST * trials * (sum(self.widths) + sampled)
+        saving = work - gates * -(-trials // self.unit.bits) * cycles - conversions
+        self._savings[words] += max(saving, 0)
+        return saving > 0 and self._savings[words] > _COMPILING_COST * gates
+
+    def plan(self, stimulus: Stimulus, trials: int, threads: int, cycles: int) -> Plan:
+        """For a phase of so many `trials` and `cycles`."""
+        plan = self._in_words(stimulus, trials // threads)
+        if self._is_worth_slicing(plan, stimulus, trials, cycles):
+            return self._in_slices(stimulus)
+        self._work[plan] += plan.cost * -(-trials // plan.layout.lanes) * cycles
+        is_long = self._work[plan] > _COMPILING_COST * len(plan.circuit.netlist.nodes)
+        if self.tuning.skipping or (is_long and self.tuning.skipping is None):
+            plan.guard(is_forced=bool(self.tuning.skipping))
+        return plan
+
+
+def is_in_lanes(trials: int) -> bool:
+    return trials >= _FEWEST_IN_LANES

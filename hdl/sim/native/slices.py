@@ -1,0 +1,90 @@
+"""Bit slicing: each bit of a design becomes a word that holds it for 32 trials, and each gate acts on such words.
+
+The result is a netlist like any other, so the same kernel clocks it, with a group of 32 trials in each lane.
+"""
+
+import numpy as np
+
+from hdl.netlist.builder import NetlistBuilder
+from hdl.netlist.copying import bits_of
+from hdl.netlist.graph import Netlist
+from hdl.netlist.nodes import Bit, Bits, Input, Op, Operation
+from hdl.sim.native.gates import GateBuilder
+from hdl.sim.native.simplify import ONE, ZERO
+from hdl.sim.native.sources import KEY, KEY_BITS, WITHIN, Circuit, Stimulus, driven, within_limits
+from hdl.sim.stimulus import Limbs, limb_count
+
+GROUP = 32
+
+
+def sliced(design: Netlist, stimulus: Stimulus) -> Circuit:
+    """Registers, held inputs and outputs become a word for each bit, in order. The key becomes 32 keys."""
+    words = driven(design, stimulus, has_draws=False)
+    gates, builder = GateBuilder(words.netlist).copied(), NetlistBuilder()
+    ports: dict[str, list[Bits]] = {}
+    held = []
+    for port, width in gates.inputs.items():
+        if port in words.held:
+            names = [f"{port} {position}" for position in range(width)]
+            ports[port] = [builder.input(name, GROUP) for name in names]
+            held += names
+        elif port != WITHIN:
+            ports[port] = [(bit,) * GROUP for bit in builder.input(port, width)]
+    if stimulus.limits:
+        held.append(KEY)
+        keys = builder.input(KEY, GROUP * KEY_BITS)
+        each = (keys[low : low + KEY_BITS] for low in range(0, len(keys), KEY_BITS))
+        ports[WITHIN] = list(zip(*(within_limits(builder, key, stimulus.limits) for key in each), strict=True))
+
+    planes: dict[Bit, Bits] = {bit: (bit,) * GROUP for bit in (ZERO, ONE)}
+    for number in gates.following:
+        # The engine brings the registers' contents.
+        planes |= {bit: builder.register(GROUP, 0) for bit in bits_of(gates, number)}
+    for number in gates.cone([*gates.roots(), *gates.outputs.values()]):
+        match gates.nodes[number]:
+            case Input(port=port, low=low):
+                planes.update(zip(bits_of(gates, number), ports[port][low:], strict=False))
+            case Operation(op=Op.SELECT, operands=operands):
+                planes[number, 0] = builder.merged(*(planes[bit] for (bit,) in operands))
+            case Operation(op=op, operands=operands):
+                planes[number, 0] = builder.operation(op, GROUP, *(planes[bit] for (bit,) in operands))
+    for number, following in gates.following.items():
+        for bit, later in zip(bits_of(gates, number), following, strict=True):
+            builder.drive(planes[bit], planes[later])
+    outputs = (bit for bits in gates.outputs.values() for bit in bits)
+    builder.netlist.outputs = {str(index): planes[bit] for index, bit in enumerate(outputs)}
+    return Circuit(builder.netlist, held, words.streams, stimulus.sample)
+
+
+def _places(widths: list[int]) -> list[tuple[int, int]]:
+    """The limb of each bit of these words, and its position there."""
+    places, first = [], 0
+    for width in widths:
+        places += [(first + position // 32, position % 32) for position in range(width)]
+        first += limb_count(width)
+    return places
+
+
+def in_groups(rows: Limbs) -> Limbs:
+    """[trial][limb] as [group][trial][limb]."""
+    whole = np.pad(rows, ((0, -len(rows) % GROUP), (0, 0)))
+    return whole.reshape(len(whole) // GROUP, GROUP, rows.shape[1])
+
+
+def to_planes(rows: Limbs, widths: list[int]) -> Limbs:
+    """[trial][limb] of words with these widths as [group][bit]."""
+    groups, places = in_groups(rows), _places(widths)
+    limbs = np.ascontiguousarray(groups.transpose(2, 0, 1))
+    planes = np.empty((len(places), len(groups)), np.uint32)
+    for plane, (limb, position) in zip(planes, places, strict=True):
+        plane[:] = np.packbits(limbs[limb] & np.uint32(1 << position) != 0, bitorder="little").view("<u4")
+    return planes.T
+
+
+def from_planes(planes: Limbs, widths: list[int]) -> Limbs:
+    """[group][...][bit] as [trial][...][limb]."""
+    by_bit = np.ascontiguousarray(planes.T, "<u4")
+    limbs = np.zeros((sum(map(limb_count, widths)), *by_bit.shape[1:-1], GROUP * len(planes)), np.uint32)
+    for plane, (limb, position) in zip(by_bit, _places(widths), strict=True):
+        limbs[limb] |= np.unpackbits(plane.view(np.uint8), axis=-1, bitorder="little") * np.uint32(1 << position)
+    return limbs.T

@@ -1,0 +1,85 @@
+"""A phase's stimulus as logic in front of the design: constants, pulses, and the choices that each trial draws."""
+
+from typing import NamedTuple
+
+from hdl.netlist.builder import NetlistBuilder
+from hdl.netlist.graph import Netlist
+from hdl.netlist.nodes import Bits, Op, constant
+from hdl.sim import draws
+from hdl.sim.native.simplify import ONE, Simplifier, padded, shifted
+
+HELD, STREAM, PULSE = "held", "stream", "pulse"
+# No port of a design has such a name. The kernel supplies the number of the cycle, and the halves of a random one.
+CYCLE, NOISE = " cycle", (" noise low", " noise high")
+# Each trial's key is held like an input. In its place, WITHIN can say which limits the trial's word is within.
+KEY, WITHIN = " key", " within"
+KEY_BITS = 64
+
+
+class Stimulus(NamedTuple):
+    """What a kernel must know of a phase.
+
+    Each input is a constant, which then folds away, one of the three kinds, or a constant for each choice of a
+    draw with these `limits`. A pulse is held as its length, in `cycle_bits`.
+    """
+
+    inputs: tuple[tuple[str, int | str | tuple[int, ...]], ...]
+    watch: tuple[str, ...]
+    sample: str
+    limits: tuple[int, ...] = ()
+    cycle_bits: int = 0
+
+    def ports(self, *kinds: str) -> list[str]:
+        return [port for port, kind in self.inputs if kind in kinds]
+
+
+class Circuit(NamedTuple):
+    """What a kernel clocks. Its arrays hold these ports in this order, and all outputs are sampled."""
+
+    netlist: Netlist
+    held: list[str]
+    streams: list[str]
+    sample: str
+
+
+def within_limits(builder: NetlistBuilder, key: Bits, limits: tuple[int, ...]) -> Bits:
+    """For each limit, whether this cycle's word is at most that. The twin of `Draw.choices`."""
+
+    def word(op: Op, left: Bits, right: Bits) -> Bits:
+        return builder.operation(op, draws.WORD_BITS, left, right)
+
+    low, high = (builder.input(port, draws.WORD_BITS) for port in NOISE)
+    first = word(Op.MULTIPLY, word(Op.XOR, low, key[: draws.WORD_BITS]), constant(draws.FACTOR, draws.WORD_BITS))
+    folded = word(Op.XOR, first, shifted(Op.SHIFT_RIGHT, first, draws.SHIFT))
+    drawn = word(Op.MULTIPLY, word(Op.XOR, folded, key[draws.WORD_BITS :]), (ONE, *high[1:]))
+    return tuple(builder.operation(Op.AT_MOST, 1, drawn, constant(limit, draws.WORD_BITS))[0] for limit in limits)
+
+
+def driven(design: Netlist, stimulus: Stimulus, has_draws: bool = True) -> Circuit:
+    """`design` under `stimulus`. Without `has_draws`, their outcome is the input WITHIN."""
+    builder, held = Simplifier(design), stimulus.ports(HELD, PULSE)
+    within: Bits = ()
+    if stimulus.limits and has_draws:
+        held.append(KEY)
+        within = within_limits(builder, builder.input(KEY, KEY_BITS), stimulus.limits)
+    elif stimulus.limits:
+        within = builder.input(WITHIN, len(stimulus.limits))
+
+    def source(port: str, kind: int | str | tuple[int, ...]) -> Bits:
+        width = design.inputs[port]
+        if isinstance(kind, int):
+            return constant(kind, width)
+        if isinstance(kind, tuple):
+            *earlier, value = (constant(each, width) for each in kind)
+            for is_within, own in reversed(list(zip(within, earlier, strict=True))):
+                value = builder.select((is_within,), own, value)
+            return value
+        if kind == PULSE:
+            cycle, length = (builder.input(name, stimulus.cycle_bits) for name in (CYCLE, port))
+            return padded(builder.operation(Op.LESS, 1, cycle, length), width)
+        return builder.input(port, width)
+
+    inputs = {port: source(port, kind) for port, kind in stimulus.inputs}
+    watched = () if stimulus.sample == "none" else stimulus.watch
+    outputs = {str(index): design.outputs[port] or constant(0, 1) for index, port in enumerate(watched)}
+    return Circuit(builder.copied(inputs, outputs), held, stimulus.ports(STREAM), stimulus.sample)
