@@ -1,6 +1,6 @@
 """Finds the cones of logic that are worth skipping while their inputs stay the same, and the order of evaluation."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from hdl.netlist.graph import Netlist
@@ -130,10 +130,9 @@ def find_cones(circuit: Circuit, layout: Layout, is_eager: bool = False) -> list
     return sorted(cones, key=lambda cone: cone.check - cone.whole)[:_MOST_CONES]
 
 
-def schedule(netlist: Netlist, roots: Iterable[Bits], known: Iterable[int], cones: Iterable[Cone]) -> list[int | Cone]:
-    """What `roots` need beyond the `known` nodes. It goes depth first, so that few values are alive at once."""
-    cone_of = {number: cone for cone in cones for number in cone.nodes}
-    done, steps = set(known), list[int | Cone]()
+def schedule(netlist: Netlist, roots: Iterable[Bits], done: set[int], cone_of: Mapping[int, Cone]) -> list[int | Cone]:
+    """What `roots` need beyond the nodes in `done`, which it adds to. It goes depth first, to keep few values alive."""
+    steps = list[int | Cone]()
     waiting = _numbers(roots)[::-1]
     while waiting:
         number = waiting[-1]

@@ -10,10 +10,11 @@ A memory that is never written is one table for all trials. `tallies` gets what 
 from collections.abc import Iterable, Mapping
 
 from fsm.base.splitmix import FACTORS, GAMMA, SHIFTS
-from hdl.netlist.nodes import Input, pieces
+from hdl.netlist.nodes import Bits, Input, pieces
 from hdl.sim.native.cones import Cone, schedule, steady_nodes
 from hdl.sim.native.layout import Layout, cell_bits
 from hdl.sim.native.logic import Guard, Logic, Values
+from hdl.sim.native.registers import InProcessor, Registers, keeping, with_registers
 from hdl.sim.native.sources import CYCLE, NOISE, Circuit
 from hdl.sim.native.vectors import host_cpu
 from hdl.sim.native.words import Word
@@ -74,21 +75,29 @@ class _Kernel(Logic):
                 inputs[port, 0] = one.resize(half, 32)
         return {piece: self.spread(word.text, word.size) for piece, word in inputs.items()}
 
-    def by_number(self, inputs: _Inputs) -> Values:
+    def by_number(self, inputs: _Inputs) -> dict[int, Word]:
         nodes = ((number, node) for number, node in enumerate(self.netlist.nodes) if isinstance(node, Input))
         return {number: inputs[node.port, node.low] for number, node in nodes if (node.port, node.low) in inputs}
 
-    def edge(self, values: Values, guards: Mapping[Cone, Guard]) -> list[Word]:
-        """One clock edge: all reads come before all writes. Gives the registers after it."""
-        for step in schedule(self.netlist, self.netlist.roots(), values, guards):
-            if isinstance(step, Cone):
-                guards[step].update(values, self.cones[step])
-            else:
-                self.evaluate([step], values)
-        for index, memory in enumerate(self.netlist.memories):
+    def edge(self, values: Values, registers: Registers, guards: Mapping[Cone, Guard]) -> None:
+        """One clock edge: all reads of a memory come before all writes."""
+        netlist, known = self.netlist, set(values)
+
+        def work_out(*words: Bits) -> None:
+            for step in schedule(netlist, words, known, cone_of):
+                if isinstance(step, Cone):
+                    guards[step].update(values, self.cones[step])
+                else:
+                    self.evaluate([step], values)
+
+        cone_of = {number: cone for cone in guards for number in cone.nodes}
+        for number, bits in netlist.following.items():
+            work_out(bits)
+            registers.assign(number, self.assemble(bits, values))
+        work_out(*netlist.roots())
+        for index, memory in enumerate(netlist.memories):
             for port in memory.writes:
                 self.write(index, port, values)
-        return [self.assemble(bits, values) for bits in self.netlist.following.values()]
 
     def sample(self, slot: str, values: Values) -> None:
         watched = [bits[own] for bits in self.netlist.outputs.values() for own in pieces(len(bits))]
@@ -115,25 +124,24 @@ class _Kernel(Logic):
             cone: Guard(self, cone, self.scalar(f"getelementptr i64, ptr %tallies, i64 {index}"), steady)
             for index, cone in enumerate(self.cones)
         }
+        registers = keeping(netlist, self.layout)(self, dict(zip(netlist.following, before, strict=True)))
 
-        lines += ["br label %cycle", "cycle:", "%c = phi i64 [0, %block], [%next_c, %latch]"]
-        phis = len(lines)
-        registers = {number: self.emit("", word.size) for number, word in zip(netlist.following, before, strict=True)}
+        lines += ["br label %ready", "ready:", "br label %cycle", "cycle:"]
+        lines.append("%c = phi i64 [0, %ready], [%next_c, %latch]")
+        current = registers.enter()
         cycle = self.emit("add i64 %c, %first_cycle", 64)
         known = steady | self.by_number(self.shared_inputs(cycle))
-        after = self.edge(known | registers, guards)
-        for position, (first, later) in enumerate(zip(before, after, strict=True), phis):
-            lines[position] += f"phi {self.type(first.size)} [{first.text}, %block], [{later.text}, %latch]"
-        known |= zip(netlist.following, after, strict=True)
+        self.edge(with_registers(known, current), registers, guards)
         if circuit.sample == "every":
-            self.sample(self.scalar(f"add i64 {self.scalar('mul i64 %b, %total_cycles')}, {cycle.text}"), known)
+            slot = self.scalar(f"add i64 {self.scalar('mul i64 %b, %total_cycles')}, {cycle.text}")
+            self.sample(slot, with_registers(known, registers.after()))
         lines += ["br label %latch", "latch:", "%next_c = add nuw nsw i64 %c, 1"]
         lines += ["%more = icmp ult i64 %next_c, %cycles", "br i1 %more, label %cycle, label %done, !llvm.loop !0"]
 
         lines.append("done:")
-        self.store_all(state, zip(after, widths, strict=True))
+        self.store_all(state, zip(map(registers.after().__getitem__, netlist.following), widths, strict=True))
         if circuit.sample == "last":
-            self.sample("%b", known)
+            self.sample("%b", with_registers(known, registers.after()))
         lines += ["%next_b = add i64 %b, 1", "%again = icmp ult i64 %next_b, %end_block"]
         lines += ["br i1 %again, label %block, label %end", "end:", "ret void"]
 
@@ -143,7 +151,8 @@ def kernel_text(circuit: Circuit, layout: Layout, cones: Mapping[Cone, int]) -> 
     kernel = _Kernel(circuit, layout, cones)
     kernel.body()
     # Over several cycles, a pipeline's registers are renamed and not copied. Vectors gain nothing from that.
-    unrolled = 4 if layout.lanes == 1 and len(circuit.netlist.nodes) < _MOST_UNROLLED_NODES else 1
+    is_small = keeping(circuit.netlist, layout) is InProcessor and len(circuit.netlist.nodes) < _MOST_UNROLLED_NODES
+    unrolled = 4 if layout.lanes == 1 and is_small else 1
     arguments = [f"ptr noalias %{name}" for name in ("state", "rams", "held", "streams", "samples", "tallies")]
     arguments += [f"i64 %{name}" for name in ("first_block", "end_block", "cycles", "first_cycle", "total_cycles")]
     attributes = f'nounwind "prefer-vector-width"="512" "tune-cpu"="{host_cpu()}"'

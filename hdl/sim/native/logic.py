@@ -1,6 +1,7 @@
 """LLVM text for the logic of a netlist: its operations, its memories, and cones that are skipped while they rest."""
 
-from collections.abc import Iterable, Iterator
+from collections import ChainMap
+from collections.abc import Iterable, Iterator, MutableMapping
 from contextlib import contextmanager
 from functools import partial, reduce
 
@@ -13,7 +14,7 @@ from hdl.sim.native.tables import permute_for, permuted
 from hdl.sim.native.words import Word, Words
 
 # A node's number -> its value.
-Values = dict[int, Word]
+Values = MutableMapping[int, Word]
 
 
 class Logic(Words):
@@ -165,7 +166,7 @@ class Logic(Words):
 class Guard:
     """Keeps a cone's inputs and outputs from cycle to cycle, and adds what it spends to the integer at `tally`."""
 
-    def __init__(self, logic: Logic, cone: Cone, tally: str, steady: Values) -> None:
+    def __init__(self, logic: Logic, cone: Cone, tally: str, steady: dict[int, Word]) -> None:
         """Evaluates the cone for inputs of 0, so that what is kept is right from the start."""
         self.logic, self.cone, self.tally = logic, cone, Word(tally, 64)
         nodes, container = logic.netlist.nodes, logic.layout.container
@@ -178,7 +179,7 @@ class Guard:
         one.store(self.tally, one.binary("add", one.load(self.tally), one.binary("add", cost, BRANCH_COST)))
 
     def _all_lanes(self, values: Values) -> None:
-        logic, inner = self.logic, dict(values)
+        logic, inner = self.logic, ChainMap({}, values)
         logic.evaluate(self.cone.nodes, inner)
         for own in self.cone.outputs:
             logic.store(self.kept[own], inner[own])
@@ -188,8 +189,9 @@ class Guard:
         logic, cone, one = self.logic, self.cone, self.logic.with_lanes(1)
         reads = {read for own in cone.nodes for bits in logic.netlist.nodes[own].operands for read, _ in bits}
         pointers = {own: logic.set_aside(values[own]) for own in sorted(reads - {CONSTANT, *cone.nodes})}
+        sizes = {own: logic.layout.container(logic.netlist.nodes[own].width) for own in pointers}
         with logic.each_lane(mask) as lane:
-            inner = {own: one.resize(one.load(one.element(at, lane)), values[own].size) for own, at in pointers.items()}
+            inner = {own: one.resize(one.load(one.element(at, lane)), sizes[own]) for own, at in pointers.items()}
             one.evaluate(cone.nodes, inner)
             size = logic.layout.narrowest
             lanes = logic.numbers(range(logic.lanes), size)
@@ -216,4 +218,4 @@ class Guard:
                     self._all_lanes(values)
             else:
                 self._all_lanes(values)
-        values |= {own: logic.load(self.kept[own]) for own in self.cone.outputs}
+        values.update({own: logic.load(self.kept[own]) for own in self.cone.outputs})

@@ -163,14 +163,14 @@ def slow_quotient():
 
 def test_a_guard_is_dropped_while_its_cone_is_busy_and_comes_back(monkeypatch, calls):
     monkeypatch.setattr(program, "_COMPILING_COST", 0)
-    monkeypatch.setattr(engine, "_WORK_PER_CALL", 2**14)
-    inputs = {"busy": HighFor(np.full(4, 2000)), "when": PerTrial(np.arange(4) * 900)}
-    design, job = slow_quotient(), Job([Phase(40_000, inputs, "last")], ["total"], 4)
-    skipped = engine.clock(design, job, Tuning(slicing=False))["total"]
+    monkeypatch.setattr(engine, "_WORK_PER_CALL", 2**18)
+    inputs = {"busy": HighFor(np.full(64, 2000)), "when": PerTrial(np.arange(64) // 16 * 900)}
+    design, job = slow_quotient(), Job([Phase(40_000, inputs, "last")], ["total"], 64)
+    skipped = engine.clock(design, job, Tuning(slicing=False, lanes=64))["total"]
     guarded = [len(cones) for _, cones in calls]
     assert (guarded[0], guarded[1], guarded[-1]) == (1, 0, 1)
     cycles = np.arange(40_000)
-    changes = (cycles < 2000) | (cycles % 4096 == np.arange(4)[:, None] * 900)
+    changes = (cycles < 2000) | (cycles % 4096 == np.arange(64)[:, None] // 16 * 900)
     divisors = 3 + 5 * (changes.cumsum(axis=1) - changes)
     assert skipped[:, 0].tolist() == (1_000_003 // divisors).sum(axis=1).tolist()
 

@@ -1,0 +1,140 @@
+"""Where a kernel keeps a design's registers from one cycle to the next."""
+
+from abc import ABC, abstractmethod
+from collections import ChainMap
+from collections.abc import Iterator, Mapping
+
+from hdl.netlist.graph import Netlist
+from hdl.sim.native.costs import vectors_of
+from hdl.sim.native.layout import Layout
+from hdl.sim.native.logic import Logic, Values
+from hdl.sim.native.words import Word
+
+# LLVM spills plain integers well, up to about so many.
+_ROOM_FOR_ONE_LANE = 32
+_PIPELINE_SHARE = 0.25
+
+
+class Registers(ABC):
+    """Made before the loop over cycles, from each register's `first` value. The loop's blocks have fixed labels."""
+
+    def __init__(self, logic: Logic, first: Mapping[int, Word]) -> None:
+        self.logic, self.first = logic, first
+
+    @abstractmethod
+    def enter(self) -> Mapping[int, Word]:
+        """At the very top of the loop. Gives the values before the edge."""
+
+    @abstractmethod
+    def assign(self, number: int, word: Word) -> None: ...
+
+    @abstractmethod
+    def after(self) -> Mapping[int, Word]: ...
+
+
+class InProcessor(Registers):
+    """As values that LLVM places. That is best while they fit the processor's own registers."""
+
+    def enter(self) -> Mapping[int, Word]:
+        logic, self._after = self.logic, dict[int, Word]()
+        self._lines = {number: len(logic.lines) + position for position, number in enumerate(self.first)}
+        return {number: logic.emit("", word.size) for number, word in self.first.items()}
+
+    def assign(self, number: int, word: Word) -> None:
+        phi = f"phi {self.logic.type(word.size)} [{self.first[number].text}, %ready], [{word.text}, %latch]"
+        self.logic.lines[self._lines[number]] += phi
+        self._after[number] = word
+
+    def after(self) -> Mapping[int, Word]:
+        return self._after
+
+
+class _Buffer(Mapping[int, Word]):
+    """Each look-up is a load of its own, which costs less than to keep a value for long."""
+
+    def __init__(self, logic: Logic, pointer: str, offsets: dict[int, int]) -> None:
+        self.logic, self.pointer, self.offsets = logic, pointer, offsets
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self.offsets)
+
+    def __len__(self) -> int:
+        return len(self.offsets)
+
+    def __contains__(self, number: object) -> bool:
+        return number in self.offsets
+
+    def _cell(self, number: int) -> Word:
+        pointer = self.logic.scalar(f"getelementptr i8, ptr {self.pointer}, i64 {self.offsets[number]}")
+        return Word(pointer, _stored_size(self.logic, number))
+
+    def __getitem__(self, number: int) -> Word:
+        logic, cell = self.logic, self._cell(number)
+        word, size = logic.load(cell, _alignment(logic, cell)), _size(logic, number)
+        return logic.binary("icmp slt", word, 0) if size == 1 < word.size else logic.resize(word, size)
+
+    def put(self, number: int, word: Word) -> None:
+        logic, cell = self.logic, self._cell(number)
+        if word.size == 1 < cell.size:
+            word = logic.select(word, logic.constant(-1, cell.size), 0)
+        logic.store(cell, logic.resize(word, cell.size), _alignment(logic, cell))
+
+
+def _size(logic: Logic, number: int) -> int:
+    return logic.layout.container(logic.netlist.nodes[number].width)
+
+
+def _stored_size(logic: Logic, number: int) -> int:
+    """Without registers for masks, a single bit fills its lane, as a comparison leaves it."""
+    size, layout = _size(logic, number), logic.layout
+    if layout.lanes == 1:
+        return size
+    return layout.narrowest if size == 1 and layout.unit.name != "avx512" else size
+
+
+def _bytes(logic: Logic, size: int) -> int:
+    return -(-size * logic.lanes // 8)
+
+
+def _alignment(logic: Logic, cell: Word) -> str:
+    return f", align {min(_bytes(logic, cell.size), logic.layout.unit.bits // 8)}"
+
+
+class InMemory(Registers):
+    """In two buffers that change places on each cycle. LLVM would spill each value, and then copy it as well."""
+
+    def __init__(self, logic: Logic, first: Mapping[int, Word]) -> None:
+        super().__init__(logic, first)
+        self._offsets, size = dict[int, int](), 0
+        # The largest first, so that all are aligned.
+        for number in sorted(first, key=lambda number: -_stored_size(logic, number)):
+            self._offsets[number] = size
+            size += _bytes(logic, _stored_size(logic, number))
+        logic.variables += [f"%{name} = alloca [{size} x i8], align 64" for name in ("even", "odd")]
+        for number, word in first.items():
+            _Buffer(logic, "%even", self._offsets).put(number, word)
+
+    def enter(self) -> Mapping[int, Word]:
+        self.logic.lines.append("%before = phi ptr [%even, %ready], [%after, %latch]")
+        self.logic.lines.append("%after = phi ptr [%odd, %ready], [%before, %latch]")
+        return _Buffer(self.logic, "%before", self._offsets)
+
+    def assign(self, number: int, word: Word) -> None:
+        self.after().put(number, word)
+
+    def after(self) -> _Buffer:
+        return _Buffer(self.logic, "%after", self._offsets)
+
+
+def keeping(netlist: Netlist, layout: Layout) -> type[Registers]:
+    size = vectors_of(netlist, netlist.following, layout)
+    if layout.lanes > 1:
+        return InProcessor if size <= layout.unit.registers else InMemory
+    # The stages of a pipeline cost nothing as values that are renamed, and a load and a store each in buffers.
+    stages = sum(all(node in netlist.following for node, _ in bits) for bits in netlist.following.values())
+    return InProcessor if size <= _ROOM_FOR_ONE_LANE or stages >= _PIPELINE_SHARE * size else InMemory
+
+
+def with_registers(values: Mapping[int, Word], registers: Mapping[int, Word]) -> Values:
+    """Both, and room for more."""
+    return ChainMap(dict(values), registers)  # type: ignore[arg-type]
