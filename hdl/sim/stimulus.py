@@ -121,7 +121,7 @@ def values_of(phase: Phase, port: str, trial: int) -> NDArray[Any]:
         assert phase.draw is not None
         return np.asarray(np.array(drive.values, object)[phase.draw.choices(trial, phase.cycles)])
     if isinstance(drive, HighFor):
-        return np.arange(phase.cycles) < drive.counts[trial]
+        return np.asarray(np.arange(phase.cycles) < drive.counts[trial])
     return np.full(phase.cycles, _held(drive, trial, 0), object)
 
 

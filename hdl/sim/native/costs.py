@@ -15,6 +15,8 @@ _DIVISION_COST, _WRITE_COST = 20, 3
 _MAKESHIFT = 6
 # To load and store a vector that does not fit the processor's registers.
 _SPILL_COST = 4
+# Between two sizes of lane, vectors are split or joined as well.
+_RESIZING_COST = 2
 
 
 def _assembly_cost(netlist: Netlist, bits: Bits, layout: Layout) -> int:
@@ -23,9 +25,15 @@ def _assembly_cost(netlist: Netlist, bits: Bits, layout: Layout) -> int:
         if run.node != CONSTANT:
             width = netlist.nodes[run.node].width
             own = layout.container(width)
-            steps = (run.length != width) + bool(run.start) + (own != size)
+            resizing = 0 if own == size else 1 if 1 in (own, size) else _RESIZING_COST
+            steps = (run.length != width) + bool(run.start) + resizing
             cost += steps * layout.vectors(max(own, size))
     return cost
+
+
+def _widening_cost(bits: Bits, size: int, layout: Layout) -> int:
+    """For an address or a distance, which must have lanes of this size."""
+    return _RESIZING_COST * layout.vectors(size) if layout.container(len(bits)) < size else 0
 
 
 def _operation_cost(node: Operation, layout: Layout) -> int:
@@ -41,14 +49,17 @@ def _operation_cost(node: Operation, layout: Layout) -> int:
     if node.op is Op.PARITY:
         return 2 * size.bit_length() * vectors
     is_makeshift = (node.op is Op.MULTIPLY and size == 8) or (node.op in SHIFTS and size < 32)
-    return vectors * (_MAKESHIFT if is_makeshift and layout.lanes > 1 else 1)
+    cost = vectors * (_MAKESHIFT if is_makeshift and layout.lanes > 1 else 1)
+    return cost + _widening_cost(node.operands[1], size, layout) if node.op in SHIFTS else cost
 
 
 def _own_cost(netlist: Netlist, node: Node, layout: Layout) -> int:
     if isinstance(node, Read):
         memory = netlist.memories[node.memory]
         permute = permute_for(memory, layout)
-        return permute.cost(memory.rows, layout) if permute else GATHER_COST * layout.lanes
+        if permute is None:
+            return GATHER_COST * layout.lanes + _widening_cost(node.address, 32, layout)
+        return permute.cost(memory.rows, layout) + _widening_cost(node.address, permute.size, layout)
     return _operation_cost(node, layout) if isinstance(node, Operation) else 0
 
 

@@ -24,7 +24,7 @@ from hdl.sim.native.vectors import VectorUnit
 
 _FEWEST_IN_LANES, _MOST_LANES = 4, 64
 # The size of the narrowest lanes -> what their estimated cost is multiplied by.
-_DOUBTS = {32: 1.0, 16: 1.05, 8: 1.15}
+_DOUBTS = {32: 1.0, 16: 1.1, 8: 1.2}
 # A RAM becomes registers if one lane of it fits a vector, and it has no more rows than this.
 _MOST_FLAT_ROWS = 32
 # In instructions: compiling one node; slicing one bit of one trial and joining it again; drawing a vector of words.
@@ -49,6 +49,10 @@ class Plan:
         self.skipping: Skipping | None = None
         self._kernels: dict[tuple[Cone, ...], Compiled] = {}
         self._lock = threading.Lock()
+
+    @property
+    def has_run(self) -> bool:
+        return bool(self._kernels)
 
     def guard(self, is_forced: bool) -> None:
         if self.skipping is None:
@@ -160,7 +164,9 @@ class Program:
         conversions = _SLICING_COST * trials * (sum(self.widths) + sampled)
         saving = work - gates * -(-trials // self.unit.bits) * cycles - conversions
         self._savings[words] += max(saving, 0)
-        return saving > 0 and self._savings[words] > _COMPILING_COST * gates
+        # A gate compiles in half the time of a word, and the words' own kernel may never be needed.
+        extra_nodes = gates // 2 - (0 if words.has_run else len(words.circuit.netlist.nodes))
+        return saving > 0 and self._savings[words] > _COMPILING_COST * extra_nodes
 
     def plan(self, stimulus: Stimulus, trials: int, threads: int, cycles: int) -> Plan:
         """For a phase of so many `trials` and `cycles`."""

@@ -113,6 +113,7 @@ def test_the_sliced_designs_use_every_operator():
         ((6, 40, 2), {"narrowest": 8, "skipping": True}),
         ((12, 37, None), {"narrowest": 16}),
         ((40, 33, None), {}),
+        ((72, 33, 24), {}),
     ],
 )
 def test_rams_as_registers_and_in_memory(unit, shape, tuning):
