@@ -135,10 +135,20 @@ def count_ngrams(
     executor: Executor | None = None,
     progress: Progress = no_progress,
 ) -> NgramCounts:
-    """Count the n-grams of the letters a to z, case folded, that lie inside words.
+    """Count the n-grams in the text files `paths`, each in a counter that follows `machine`.
 
-    `engine` is `software`, or `native` for the simulated hardware bank. In software, a counter that can be
-    merged is counted in shards, on `executor` if given, with the same result either way.
+    An n-gram is `length` letters from a to z, case folded, inside one word. `engine` is `software`, or `native` for
+    the simulated hardware bank. In software, a counter that can be merged is counted in shards, on `executor` if
+    given; one `seed` gives the same result either way. `progress` is called with the share that is done.
+
+    The result has the arrays `estimates` and `exact`, over all n-grams in alphabetical order, and the sum `events`.
+
+    >>> import fsm, pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = pathlib.Path(folder, "text").write_text("Abba, a cab")
+    ...     counted = count_ngrams(fsm.exact(), f"{folder}/text", length=1)
+    >>> counted.estimates[:3].tolist(), counted.events
+    ([4.0, 3.0, 1.0], 8)
     """
     length, seed = to_count(length, "the n-gram length", 1), check_seed(seed)
     if length > _LONGEST:

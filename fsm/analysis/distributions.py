@@ -159,8 +159,9 @@ def distribution(
 ) -> Distribution:
     """The state of `machine` after `events`: a count of `inc`, pairs such as [("decay", 3)], or a `workload`.
 
-    Probabilities have relative accuracy down to about 1e-300. With `exact`, `by_code()` gives fractions.
-    `work` is the budget for large chains that are not birth chains.
+    The result is a Distribution, whose probabilities have relative accuracy down to 1e-290. With `exact`, its
+    `by_code()` gives fractions. `work` is the budget for large chains that are not birth chains. A long run calls
+    `progress` with the share that is done.
 
     >>> from fsm import morris
     >>> distribution(morris(), 3, exact=True).by_code()

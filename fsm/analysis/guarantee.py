@@ -100,11 +100,15 @@ def worst_case(
     work: int = limits.WORK,
     progress: Progress = no_progress,
 ) -> WorstCase:
-    """The highest failure over every count of `input` from 1 to `max_count`, and where it is.
+    """The highest chance that `machine` is off by more than `epsilon`, at any count of `input` up to `max_count`.
+
+    `work` and `progress` are as in `distribution`. The result has that `failure`, the count `events` at which it
+    occurs, and a `bound` that holds for every count even where the search ran out of its budget.
 
     >>> from fsm import morris1978
-    >>> worst_case(morris1978(), max_count=130_000, epsilon=0.24).events
-    3
+    >>> worst = worst_case(morris1978(), max_count=130_000, epsilon=0.24)
+    >>> round(worst.failure, 4), worst.events
+    (0.0937, 3)
     """
     last = to_events(max_count, "max_count", 1)
     return _scan(counting(machine, input), to_epsilon(epsilon), last, work, progress).worst(1, last)
@@ -136,7 +140,16 @@ def useful_range(
     work: int = limits.WORK,
     progress: Progress = no_progress,
 ) -> UsefulRange:
-    """The counts of `input`, up to `max_count` if given, at which the failure is at most `delta`."""
+    """The counts of `input` at which `machine` is off by more than `epsilon` with a chance of at most `delta`.
+
+    The search ends at `max_count`, if that is given. `work` and `progress` are as in `distribution`.
+    The result has `max_count`, up to which every count keeps the promise, and `longest`, the longest unbroken
+    range (first, last) that does, or None.
+
+    >>> from fsm import exact
+    >>> useful_range(exact(bits=4), epsilon=0.25, delta=0.01).longest  # 15 is still within 25% of 20
+    (1, 20)
+    """
     gap, risk = to_epsilon(epsilon), to_positive(delta, "delta", below=1)
     last = limits.EVENTS if max_count is None else to_events(max_count, "max_count", 1)
     if gap < 1:

@@ -86,8 +86,12 @@ def confidence_interval(
 ) -> tuple[int, int | None]:
     """The counts (lowest, highest) that a reading of `code` does not rule out; highest is None if saturated.
 
-    Whatever the true count of `input`, the interval holds it with at least this `confidence`: each end is where the
-    reading enters a tail of (1 - confidence)/2.
+    `machine` is a birth chain or a product. Whatever the true count of `input`, the interval holds it with at least
+    this `confidence`: each end is where the reading enters a tail of (1 - confidence)/2.
+
+    >>> from fsm import morris
+    >>> confidence_interval(morris(), 1)  # after n events, it is still in code 1 with the chance 2^(1 - n)
+    (1, 6)
     """
     tail = float((1 - to_positive(confidence, "confidence", below=1)) / 2)
     machine = counting(machine, input)

@@ -79,7 +79,7 @@ def hitting_time(
     mix: Mix | None = None,
     progress: Progress = no_progress,
 ) -> HittingTime:
-    """The chance of ever reaching `target`, and the mean and variance of the wait.
+    """The `probability` that `machine` ever reaches `target`, and the `mean` and `variance` of the wait.
 
     `target` is a label, a code or a state's name, or several. Each step is one `input`. With `mix`, such as
     {"inc": 50, "decay": 1}, each step takes one input at random in those proportions, and the wait counts all
@@ -110,7 +110,9 @@ def hitting_times(
     mix: Mix | None = None,
     progress: Progress = no_progress,
 ) -> dict[int, HittingTime]:
-    """Code -> the `hitting_time` of a start in that state, for all states in one solve, with the same arguments.
+    """Code -> the `hitting_time` of `target` from that state, for all states of `machine` in one solve.
+
+    `input`, `mix` and `progress` are as in `hitting_time`.
 
     >>> from fsm import exact
     >>> [wait.mean for wait in hitting_times(exact(bits=2), 2).values()]
@@ -136,9 +138,9 @@ def return_time(
     mix: Mix | None = None,
     progress: Progress = no_progress,
 ) -> HittingTime:
-    """From `state`, a code or a name, the wait until the chain is in it again. Staying is a return after 1 step.
+    """From `state`, a code or a name, the wait until `machine` is in it again. Staying is a return after 1 step.
 
-    The other arguments and the result are those of `hitting_time`.
+    `input`, `mix`, `progress` and the result are as in `hitting_time`.
 
     >>> from fsm import from_matrix
     >>> return_time(from_matrix([[0.5, 0.5], [1, 0]]), 0)
@@ -159,7 +161,9 @@ def return_time(
 def return_times(
     machine: AnyMachine, *, input: str = INC, mix: Mix | None = None, progress: Progress = no_progress
 ) -> dict[int, float]:
-    """Code -> the mean of its `return_time`, for all states in one solve. It is infinite unless a return is sure.
+    """Code -> the mean of its `return_time`, for all states of `machine` in one solve.
+
+    A mean is infinite unless a return is sure. `input`, `mix` and `progress` are as in `hitting_time`.
 
     >>> from fsm import from_matrix
     >>> return_times(from_matrix([[0, 1, 0], [0, 0.5, 0.5], [0, 1, 0]]))
@@ -214,9 +218,9 @@ def reach(
     work: int = limits.WORK,
     progress: Progress = no_progress,
 ) -> float:
-    """The chance of reaching `target`: ever, or within `events`, or a workload.
+    """The chance that `machine` reaches `target`: ever, or within `events`, a count or a workload.
 
-    `work` is the budget for stepping a large chain. The other arguments are those of `hitting_time`.
+    `work` is the budget for stepping a large chain. `target`, `input`, `mix` and `progress` are as in `hitting_time`.
 
     >>> from fsm import morris
     >>> reach(morris(), [2], events=2)
@@ -240,7 +244,7 @@ def reach(
 
 
 def steady_state(machine: AnyMachine, *, mix: Mix | None = None, progress: Progress = no_progress) -> dict[int, float]:
-    """Code -> share of the time spent there in the long run, from the initial distribution.
+    """Code -> the share of the time that `machine` spends there in the long run, from its initial distribution.
 
     On a periodic chain this is the average over a period. `mix` and `progress` are as in `hitting_time`.
 

@@ -39,6 +39,14 @@ class Distribution(Displayed):
     For an explicit machine `estimates` and `probabilities` have one entry per state. A product that is too
     large to flatten lists distinct estimates. It may have left out or misplaced a mass of up to `dropped`,
     and moved each estimate by up to `resolution`; `failure_bound` allows for both, and for rounding.
+
+    `mean`, `variance` and `deviation` are those of the estimate, and `saturated` is the chance of that label.
+    Get one from `distribution`.
+
+    >>> import fsm
+    >>> law = fsm.distribution(fsm.morris(), 3, exact=True)
+    >>> law.events, law.mean, law.variance
+    (3, 3.0, 3.0)
     """
 
     machine: AnyMachine
@@ -77,7 +85,12 @@ class Distribution(Displayed):
         return self._explicit().exact_estimate(state)
 
     def by_code(self) -> dict[int, float] | dict[int, Fraction]:
-        """Code -> probability for every code that can occur; fractions if they were asked for."""
+        """Code -> probability for every code that can occur; fractions if they were asked for.
+
+        >>> import fsm
+        >>> fsm.distribution(fsm.morris(), 2, exact=True).by_code()
+        {1: Fraction(1, 2), 2: Fraction(1, 2)}
+        """
         codes = self._explicit().codes
         if self.fractions is not None:
             return {int(codes[state]): chance for state, chance in sorted(self.fractions.items())}
@@ -173,7 +186,12 @@ class Distribution(Displayed):
         return self._failure(to_epsilon(epsilon))
 
     def failure(self, epsilon: Number) -> float:
-        """P(|estimate - N| > εN)."""
+        """The chance that the estimate is off by more than `epsilon` times the true count: P(|estimate - N| > εN).
+
+        >>> import fsm
+        >>> round(fsm.distribution(fsm.morris(), 3).failure(0.5), 6)  # it reads 1 or 7
+        0.375
+        """
         return self.known_failure(epsilon).value
 
     def _exact_chance(self, select: Callable[[Ints], Flags]) -> Fraction:
@@ -191,7 +209,13 @@ class Distribution(Displayed):
         return self._exact_chance(self._explicit().saturated.__getitem__)
 
     def failure_bound(self, epsilon: Number) -> float:
-        """An upper bound on the failure that allows for every error of the method."""
+        """An upper bound on `failure` at this `epsilon` that allows for every error of the method.
+
+        >>> import fsm
+        >>> law = fsm.distribution(fsm.morris_mean(copies=16), 100)
+        >>> law.failure(0.25) <= law.failure_bound(0.25) < law.failure(0.25) + 1e-6
+        True
+        """
         return self.known_failure(epsilon).high
 
     @property
@@ -233,16 +257,31 @@ class Distribution(Displayed):
         return Known(inner.value, min(inner.low, extreme.low), max(inner.high, extreme.high))
 
     def quantile(self, probability: Number) -> float:
-        """The least estimate that is not exceeded with at least this probability."""
+        """The least estimate that is not exceeded with at least this `probability`.
+
+        >>> import fsm
+        >>> fsm.distribution(fsm.morris(), 3).quantile(0.5)
+        3.0
+        """
         return self.known_quantile(probability).value
 
     def bits_in_use(self) -> dict[int, float]:
-        """M -> probability, where M is the register's length without the leading zeros of its fields."""
+        """M -> probability, where M is the register's length without the leading zeros of its fields.
+
+        >>> import fsm
+        >>> fsm.distribution(fsm.morris(), 2, exact=True).bits_in_use()
+        {1: 0.5, 2: 0.5}
+        """
         mass = self._lengths()
         return {int(bits): float(mass[bits]) for bits in np.flatnonzero(mass)}
 
     def more_bits_than(self, bits: int) -> float:
-        """P(M > S), with M as in `bits_in_use`."""
+        """The chance that more than `bits` are in use, counted as in `bits_in_use`.
+
+        >>> import fsm
+        >>> fsm.distribution(fsm.morris(), 3, exact=True).more_bits_than(1)
+        0.75
+        """
         bits = to_count(bits, "bits")
         return min(math.fsum(chance for used, chance in self.bits_in_use().items() if used > bits), 1.0)
 

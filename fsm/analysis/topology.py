@@ -65,7 +65,10 @@ def _periods(table: Table, classes: list[Ints]) -> list[int]:
 
 
 def structure(machine: AnyMachine, *, input: str = INC) -> Structure:
-    """Classify the states of the chain that `input` drives.
+    """Classify the states of `machine`, in the chain that `input` drives.
+
+    The result has the codes that are `reachable`, and of those the `transient` and the `absorbing` ones. Each of its
+    `recurrent` classes is never left once entered, and has its period in `periods`.
 
     >>> from fsm import exact
     >>> structure(exact(bits=2, wrap=True)).periods

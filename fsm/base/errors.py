@@ -6,7 +6,15 @@ from contextlib import contextmanager
 
 
 class SmallregError(ValueError):
-    """A request that cannot be met. The message is one line that names the cause."""
+    """A request that cannot be met. The message is one line that names the cause.
+
+    >>> import fsm
+    >>> try:
+    ...     fsm.morris(bits=0)
+    ... except fsm.SmallregError as error:
+    ...     print(error)
+    bits must be from 1 to 22, not 0
+    """
 
     def __str__(self) -> str:
         # A file name may hold a line break.
@@ -14,11 +22,26 @@ class SmallregError(ValueError):
 
 
 class LimitError(SmallregError):
-    """A request past a documented limit. The message gives the limit and a way forward."""
+    """A request past a documented limit. The message gives the limit and a way forward.
+
+    >>> import fsm
+    >>> try:
+    ...     fsm.morris_mean(copies=100).flatten()
+    ... except fsm.LimitError:
+    ...     print("too large for one explicit machine")
+    too large for one explicit machine
+    """
 
 
 class SmallregWarning(UserWarning):
-    """Input was accepted after an adjustment that its author should know about."""
+    """Input was accepted after an adjustment that its author should know about.
+
+    >>> import fsm, warnings
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     machine = fsm.from_matrix([[0.333333, 0.666666], [0, 1]])  # the first row is rescaled
+    >>> caught[0].category is fsm.SmallregWarning
+    True
+    """
 
 
 def quoted(value: object, width: int = 40) -> str:

@@ -47,7 +47,7 @@ def no_cycle_collection() -> Iterator[None]:
 def load(
     source: PathLike, *, start: Selection | None = None, transpose: bool = False, normalize: bool = False
 ) -> AnyMachine:
-    """The counter that a spec names, or the machine in a file.
+    """The counter or the machine that `source` names: a spec, or the path of a file.
 
     The file may be a machine file, a chain of PRISM's or Storm's, GraphML, or a matrix or an edge list in CSV, TSV,
     MatrixMarket, `.npy` or `.npz`. `start` replaces its start: a code, a state's name or a label, or a list of
@@ -107,16 +107,16 @@ def _warn_of_unused(machine: AnyMachine, suffix: str, input: str, dialect: str) 
 
 
 def save(machine: AnyMachine, path: PathLike, *, input: str = INC, dialect: str = "storm") -> None:
-    """Write `machine` in the format that the extension of `path` names.
+    """Write `machine` in the format that the extension of `path` names. It returns nothing.
 
     `.json` holds everything, and `.dot` draws every input. The others hold the chain of one `input`.
     `dialect` is `storm` or `prism`, for a `.tra` and the `.lab` that is written beside it. These two keep
     no estimates, codes or names. An argument that the format has no use for gives a warning.
 
-    >>> import tempfile
+    >>> import fsm, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
-    ...     save(load("morris:bits=3"), f"{folder}/morris.drn")
-    ...     load(f"{folder}/morris.drn").estimate(7)
+    ...     save(fsm.morris(bits=3), f"{folder}/morris.drn")
+    ...     fsm.load(f"{folder}/morris.drn").estimate(7)
     127.0
     """
     path = Path(path)

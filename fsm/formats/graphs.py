@@ -68,12 +68,14 @@ def from_graph(
     transpose: bool = False,
     normalize: bool = False,
 ) -> Machine:
-    """The chain in a directed graph, such as `Machine.graph()` gives.
+    """The Machine of the chain in a directed `graph`, such as `Machine.graph()` gives, under this `name`.
 
     Edges need `probability` (or `weight`), summing to 1 at each node; a node without edges stays. Nodes may
     have `estimate`, `initial`, `labels` and `name`. Whole numbers as nodes are codes. Other nodes are numbered in
-    order, and get their text as a name and a label. Unless something says otherwise, the chain starts at the first
-    node. `transpose` turns every edge round, and `normalize` divides each node's weights by their sum.
+    order, and get their text as a name and a label. The argument `initial` is a node, or node -> probability.
+    Unless that or a node says otherwise, the chain starts at the first node.
+
+    `transpose` turns every edge round, and `normalize` divides each node's weights by their sum.
     The graph's `node_default` and `edge_default`, as networkx reads them from GraphML, fill in what is missing.
 
     >>> import networkx
@@ -127,9 +129,10 @@ def from_matrix(
     transpose: bool = False,
     normalize: bool = False,
 ) -> Machine:
-    """The chain whose row i holds the probabilities out of state i: NumPy, SciPy sparse, pandas, or nested lists.
+    """The Machine, under this `name`, whose probabilities out of state i are row i of `matrix`.
 
-    A row of zeros stays. `initial` is a state, or a probability for each. Estimates default to state numbers.
+    That may be NumPy's, a sparse one of SciPy's, a pandas frame, or nested lists. A row of zeros stays.
+    `initial` is a state, or a probability for each. Estimates default to state numbers.
     `labels` gives the states of each label. A frame's columns are matched to its rows by name, as are
     `estimates` and `initial` if they are mappings or series; `initial` may also be one name. The states
     keep those names. A frame may also be an edge list, with columns such as from, to and probability.

@@ -31,11 +31,17 @@ def compile_rule(
     bits: int | None = None,
     name: str = "counter",
 ) -> Machine:
-    """Explore every state that a rule can reach.
+    """The Machine of every state that a rule can reach from `initial`: a state, or state -> probability.
 
-    `step(state)` gives {next state: probability} for one `inc`; what is left over stays. `inputs` holds such
-    a function for each further input. States are any hashable values, and `encode` gives their codes.
-    Without it, a state that is an integer is its own code, and other states are numbered as they are found.
+    States are any hashable values, and the rule is given as functions of one:
+
+    - `step` gives {next state: probability} for one `inc`; what is left over stays.
+    - `inputs` holds such a function for each further input.
+    - `estimate` gives the count that the state reports, and `labels` the names of its labels.
+    - `encode` gives its code. Without it, a state that is an integer is its own code, and other states are
+      numbered as they are found.
+
+    `bits` is the width of the register, the least that holds the codes unless given. `name` is the machine's.
 
     >>> compile_rule(initial=0, step=lambda x: {min(x + 1, 3): 2**-x}, estimate=lambda x: 2**x - 1)
     <Machine 'counter': 2 bits, 4 states>

@@ -87,6 +87,14 @@ class Machine(OnePart, Displayed):
     States are numbered in the order of their `codes`. The arrays `estimates` and `initial`, and the flags
     in `labels`, follow that order. `names` maps a code to its state's name, where it has one. Get a machine
     from a counter function, `load` or `compile_rule`.
+
+    `states` is their number, and `inputs` has the names of the inputs. `fields` lists the parts of the register with
+    their widths. `spec` is the counter that it came from. As built, it has `random_bits`, and `cut_off` states fewer.
+
+    >>> import fsm
+    >>> machine = fsm.morris(bits=2)
+    >>> machine.codes.tolist(), machine.estimates.tolist(), machine.inputs
+    ([0, 1, 2, 3], [0.0, 1.0, 3.0, 7.0], ('inc',))
     """
 
     name: str
@@ -144,19 +152,36 @@ class Machine(OnePart, Displayed):
             )
 
     def estimate(self, code: int) -> float:
-        """The count that the state `code` reports."""
+        """The count that the state `code` reports.
+
+        >>> import fsm
+        >>> fsm.morris().estimate(10)
+        1023.0
+        """
         return float(self.estimates[self.state_of(code)])
 
     def estimate_exactly(self, code: int) -> Fraction:
         return self.exact_estimate(self.state_of(code))
 
     def transitions(self, code: int, input: str = INC) -> dict[int, Fraction]:
-        """Next code -> probability, staying included."""
+        """Next code -> probability, for one `input` in the state `code`. Staying is included.
+
+        >>> import fsm
+        >>> fsm.morris().transitions(3)
+        {3: Fraction(7, 8), 4: Fraction(1, 8)}
+        """
         row = self.exact_row(self.state_of(code), input)
         return {int(self.codes[state]): chance for state, chance in sorted(row.items())}
 
     def graph(self, input: str = INC) -> networkx.DiGraph[int]:
-        """The chain: nodes are codes with `estimate`, `initial`, `labels` and any `name`; edges have `probability`."""
+        """The chain that `input` drives, as a networkx graph.
+
+        Nodes are codes, with `estimate`, `initial`, `labels` and any `name`. Edges have `probability`.
+
+        >>> import fsm
+        >>> fsm.morris().graph().edges[3, 4]["probability"]
+        0.125
+        """
         import networkx
 
         graph: networkx.DiGraph[int] = networkx.DiGraph(name=self.name, bits=self.bits)

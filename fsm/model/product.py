@@ -34,6 +34,14 @@ class Product(Displayed, ABC):
     """Independent machines side by side in one register, the first in the lowest bits.
 
     It stays factored, so it may be far larger than any explicit machine. `flatten` makes it one Machine.
+
+    `parts` are those machines, and `base` is the one that is copied. `bits` and `states` are those of the whole.
+    Get one from `morris_mean`, `morris_median`, `morris_tweaked` or `load`.
+
+    >>> import fsm
+    >>> product = fsm.morris_mean(copies=100, bits=5)
+    >>> product.bits, len(product.parts), product.base.states
+    (500, 100, 32)
     """
 
     name: str
@@ -118,7 +126,12 @@ class Product(Displayed, ABC):
         return [0, *np.cumsum([part.bits for part in self.parts[:-1]], dtype=np.int64).tolist()]
 
     def split(self, code: int) -> list[int]:
-        """The code of each part."""
+        """The code of each part, from the `code` of the whole register. The lowest bits come first.
+
+        >>> import fsm
+        >>> fsm.morris_mean(copies=2, bits=4).split(0x31)
+        [1, 3]
+        """
         code = to_count(code, "a code")
         if code >> self.bits:
             raise SmallregError(f"code {brief(code)} does not fit a register of {self.bits} bits")
@@ -134,12 +147,22 @@ class Product(Displayed, ABC):
         )
 
     def estimate(self, code: int) -> float:
-        """The count that the register `code` reports."""
+        """The count that the register `code` reports.
+
+        >>> import fsm
+        >>> fsm.morris_mean(copies=2, bits=4).estimate(0x31)  # the mean of 1 and 7
+        4.0
+        """
         estimates = [part.estimate(own) for part, own in zip(self.parts, self.split(code), strict=True)]
         return float(self.combine(np.array(estimates)))
 
     def flatten(self) -> Machine:
-        """The product as one explicit machine, if that is within the limits."""
+        """The product as one explicit machine, if that is within the limits.
+
+        >>> import fsm
+        >>> fsm.morris_mean(copies=2, bits=2).flatten().transitions(0)
+        {5: Fraction(1, 1)}
+        """
         return self._flat
 
     def flatten_if_small(self) -> Machine | Product:

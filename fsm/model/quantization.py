@@ -98,11 +98,15 @@ def quantize(machine: Machine, random_bits: int) -> Machine: ...
 @overload
 def quantize(machine: Product, random_bits: int) -> Product: ...
 def quantize(machine: AnyMachine, random_bits: int) -> AnyMachine:
-    """The machine as built with `random_bits` per draw.
+    """`machine` as built with `random_bits` per draw: a Machine, or a Product that is quantized part by part.
 
     Probabilities become the nearest multiples of 2^-random_bits. States that can no longer be reached are
     dropped and counted in `cut_off`, and the state before them is saturated. An unbiased counter gets new
-    estimates that keep it unbiased. A product is quantized part by part.
+    estimates that keep it unbiased.
+
+    >>> from fsm import morris1978
+    >>> quantize(morris1978(), 8).transitions(1)  # 30/31 becomes 248/256
+    {1: Fraction(1, 32), 2: Fraction(31, 32)}
     """
     bits = to_count(random_bits, "random_bits", 1, MAX_RANDOM_BITS)
     return machine.with_factors([_quantized(factor, bits) for factor, _ in machine.factors])

@@ -240,11 +240,17 @@ def draw(
     max_states: int = 256,
     input: str = INC,
 ) -> Figure:
-    """The state space as a matplotlib figure, also written to `path` (`.svg`, `.png` or `.pdf`) if given.
+    """The states of `machine` as a matplotlib figure, also written to `path` (`.svg`, `.png` or `.pdf`) if given.
 
     With `events`, a count or a workload, states are shaded by their probability. `input` is the counting input,
     whose arrows are solid. `lasso` lays the result of `pump` over the drawing.
     A machine with more than `max_states` is grouped into ranges or epochs.
+
+    >>> import fsm, io
+    >>> figure = draw(fsm.morris(bits=2), events=3)
+    >>> figure.savefig(picture := io.StringIO(), format="svg")
+    >>> "<svg" in picture.getvalue()
+    True
     """
     if path is not None:
         picture_format(path)

@@ -44,6 +44,8 @@ class SoftwareBank:
 
     With a `seed`, the same calls give the same counts. Banks that will be merged need different seeds.
 
+    `codes` is a copy of every counter's code, `saturated` has a flag for each, and `nbytes` is their memory.
+
     >>> from fsm import exact
     >>> bank = SoftwareBank(exact(), 4)
     >>> bank.add([0, 3, 3])
@@ -62,7 +64,12 @@ class SoftwareBank:
 
     @staticmethod
     def from_codes(machine: AnyMachine, codes: ArrayLike, *, seed: int | None = None) -> SoftwareBank:
-        """A bank that holds these codes, such as those read from hardware."""
+        """A bank of `machine` that holds these `codes`, such as those read from hardware. `seed` is for its events.
+
+        >>> import fsm
+        >>> fsm.SoftwareBank.from_codes(fsm.morris(), [0, 4]).query().tolist()
+        [0.0, 15.0]
+        """
         distinct, where = np.unique(np.asarray(codes).ravel(), return_inverse=True)
         bank = SoftwareBank(machine, len(where), seed=seed)
         split = [machine.split(code) for code in distinct.tolist()]
@@ -96,8 +103,8 @@ class SoftwareBank:
         drawing its own mix. Many events take time in proportion to the states passed. After an error, no counter
         has changed.
 
-        >>> from fsm import exact
-        >>> bank = SoftwareBank(exact(bits=12), 2)
+        >>> import fsm
+        >>> bank = fsm.SoftwareBank(fsm.exact(bits=12), 2)
         >>> bank.add([0, 1, 0], weights=[1500, 64, 40])
         >>> bank.query().tolist()
         [1540.0, 64.0]
@@ -143,7 +150,12 @@ class SoftwareBank:
             own[addresses] = result
 
     def query(self, indices: ArrayLike | None = None) -> Floats:
-        """The estimates of all counters, or of those at `indices`."""
+        """An array of the estimates of all counters, or of those at `indices`.
+
+        >>> import fsm
+        >>> fsm.SoftwareBank.from_codes(fsm.morris(), [1, 2, 3]).query([2, 0]).tolist()
+        [7.0, 1.0]
+        """
         chosen = slice(None) if indices is None else checked_addresses(indices, len(self))
         estimates = [part.estimates[own[chosen]] for part, own in zip(self._parts, self._cells, strict=True)]
         return self.machine.combine(np.stack(estimates, axis=-1))
@@ -165,6 +177,14 @@ class SoftwareBank:
 
         That needs independent banks. Two that share random numbers, through one seed, a copy or an earlier
         merge, give a warning.
+
+        >>> import fsm
+        >>> bank, other = (fsm.SoftwareBank(fsm.exact(), 2, seed=seed) for seed in (1, 2))
+        >>> bank.add([0])
+        >>> other.add([0, 1], counts=5)
+        >>> bank.merge(other)
+        >>> bank.query().tolist()
+        [6.0, 5.0]
         """
         if other is self:
             raise SmallregError("cannot merge a bank with itself: the two must be independent")
@@ -188,12 +208,26 @@ class SoftwareBank:
         return streams.extended_to(self._history, int(self._seed[0]))
 
     def save(self, path: PathLike) -> None:
-        """Write the counters, their machine and the state of the generator to one file."""
+        """Write the counters, their machine and the state of the generator to the zip file `path`.
+
+        >>> import fsm, tempfile, zipfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     fsm.SoftwareBank(fsm.morris(bits=3), 10).save(f"{folder}/counts.zip")
+        ...     zipfile.is_zipfile(f"{folder}/counts.zip")
+        True
+        """
         write_bank(path, SavedBank(self.machine, self._cells, int(self._seed[0]), self._draws()))
 
     @staticmethod
     def load(path: PathLike) -> SoftwareBank:
-        """A saved bank. It goes on exactly as the original would have."""
+        """The bank that was saved in `path`. It goes on exactly as the original would have.
+
+        >>> import fsm, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     fsm.SoftwareBank.from_codes(fsm.morris(bits=3), [2, 5]).save(f"{folder}/counts.zip")
+        ...     fsm.SoftwareBank.load(f"{folder}/counts.zip").codes.tolist()
+        [2, 5]
+        """
         saved = read_bank(path)
         bank = SoftwareBank(saved.machine, 1)
         bank._cells = [own.astype(fresh.dtype) for own, fresh in zip(saved.states, bank._cells, strict=True)]

@@ -17,6 +17,8 @@ _ONLY = np.zeros(1, np.int64)
 class SoftwareCounter:
     """A counter that follows `machine`. With a `seed`, the same calls give the same counts.
 
+    `code` is its register, and `saturated` says whether that has reached the top.
+
     >>> from fsm import exact
     >>> counter = SoftwareCounter(exact())
     >>> counter.update(40)
@@ -31,11 +33,25 @@ class SoftwareCounter:
         return f"<SoftwareCounter of {quoted(self.machine.name, 80)} reading {self.query():g}>"
 
     def update(self, n: Number | Workload = 1, *, input: str = INC, weight: Number = 1) -> None:
-        """Count `n` events of `input`, each with this `weight`, or go through a `workload`; see `SoftwareBank.add`."""
+        """Count `n` events of `input`, each with this `weight`, or go through a `workload`; see `SoftwareBank.add`.
+
+        >>> import fsm
+        >>> counter = fsm.SoftwareCounter(fsm.exact())
+        >>> counter.update(3, weight=64)
+        >>> counter.code
+        192
+        """
         self._bank.add(_ONLY, n if isinstance(n, Workload) else to_events(n, "n"), input=input, weights=weight)
 
     def query(self) -> float:
-        """The estimate."""
+        """The estimate of the count so far.
+
+        >>> import fsm
+        >>> counter = fsm.SoftwareCounter(fsm.morris())
+        >>> counter.update()  # the first event always advances it
+        >>> counter.query()
+        1.0
+        """
         return float(self._bank.query()[0])
 
     @property
@@ -47,5 +63,14 @@ class SoftwareCounter:
         return bool(self._bank.saturated[0])
 
     def merge(self, other: SoftwareCounter) -> None:
-        """Take in the events that `other` has seen; see `SoftwareBank.merge`."""
+        """Take in the events that `other` has seen; see `SoftwareBank.merge`.
+
+        >>> import fsm
+        >>> counter, other = (fsm.SoftwareCounter(fsm.exact(), seed=seed) for seed in (1, 2))
+        >>> counter.update(2)
+        >>> other.update(5)
+        >>> counter.merge(other)
+        >>> counter.query()
+        7.0
+        """
         self._bank.merge(other._bank)

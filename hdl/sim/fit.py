@@ -76,7 +76,16 @@ def fit_counts(counts: Ints, probabilities: Floats, blur: float = 0.0) -> Fit:
 
 
 def goodness_of_fit(histogram: Mapping[int, int], expected: Distribution) -> Fit:
-    """Test a histogram, code -> trials, against the exact distribution. A code that cannot occur gives p = 0."""
+    """Test a `histogram`, code -> trials, against the exact distribution `expected`.
+
+    The result has `p_value` and `agrees`. That is False below p = 1e-4, and None if there are too few trials to
+    tell. A code that cannot occur gives p = 0.
+
+    >>> import fsm
+    >>> law = fsm.distribution(fsm.morris(), 2)  # codes 1 and 2 are equally likely
+    >>> goodness_of_fit({1: 510, 2: 490}, law).agrees, goodness_of_fit({1: 600, 2: 400}, law).agrees
+    (True, False)
+    """
     trials = sum(histogram.values())
     if trials < 1 or min(histogram.values()) < 0:
         raise SmallregError("a histogram needs at least one trial, and no negative count")
