@@ -15,6 +15,10 @@ def rows() -> Iterator[Row]:
         page, picture, tuned = (Path(name, file) for file in ("report.html", "states.svg", "tuned.json"))
         yield Row("`report morris1978`", warm_process("report", "morris1978", "-o", page)[0], " s", at_most=10)
         yield Row("its size", page.stat().st_size / 1e3, " kB", at_most=2000)
+        elapsed, _ = process("report", "morris:a=2e-5,bits=17", "-o", page)
+        yield Row(
+            "`report` of 2¹⁷ states: its size", page.stat().st_size / 1e3, " kB", at_most=3000, ours=f"{elapsed:.0f} s"
+        )
         elapsed, _ = warm_process("draw", "morris:a=2e-5,bits=17", "--events", "3e5", "-o", picture)
         yield Row("`draw` of 2¹⁷ states", elapsed, " s", at_most=5)
         yield Row("its size", picture.stat().st_size / 1e3, " kB", at_most=500)

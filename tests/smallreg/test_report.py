@@ -29,4 +29,5 @@ def test_figures_draw_the_exact_values_on_the_axes_that_they_are_given():
     assert (sum(bar.get_height() for bar in fit.patches), sum(fit.lines[0].get_ydata())) == pytest.approx(
         (1, 1), abs=1e-3
     )
-    assert [text.get_text() for text in timing.texts] == list(map(str, np.unique(wave.signals["state"][:20])))
+    texts, codes = [text.get_text() for text in timing.texts], np.unique(wave.signals["state"][:20])
+    assert texts[-len(codes) :] == list(map(str, codes)) and f"{wave.signals['random'][19]:08x}"[:2] in texts

@@ -14,6 +14,7 @@ from fsm.model.machine import Machine
 _MOST_MOVES = 2**18
 _MOST_BITS = 2**14
 _MOST_CHARACTERS = 400_000
+_MOST_WITHOUT_TEXT = 2**10
 # A denominator below this is written out, even if it is a power.
 _SHORT = 10**4
 _LONGEST_WRITTEN_BITS = 128
@@ -57,6 +58,10 @@ class ExactChances:
     # The first chance below 1. In a Morris counter, all later ones are its powers.
     _ratio: Fraction | None = None
 
+    @property
+    def _is_spent(self) -> bool:
+        return self._characters > _MOST_CHARACTERS or len(self._places) - len(self.texts) > _MOST_WITHOUT_TEXT
+
     def _place(self, chance: Fraction) -> int:
         key = chance.as_integer_ratio()
         if key not in self._places:
@@ -80,6 +85,6 @@ class ExactChances:
         for state in states[np.cumsum(counts[states]) * len(machine.active_inputs) <= _MOST_MOVES].tolist():
             row, moves = machine.exact_row(state, input), range(table.starts[state], table.starts[state + 1])
             chances = [row.get(int(table.targets[move]), Fraction(0)) for move in moves]
-            if self._characters > _MOST_CHARACTERS or max(c.denominator for c in chances).bit_length() > _MOST_BITS:
+            if self._is_spent or max(chance.denominator for chance in chances).bit_length() > _MOST_BITS:
                 return
             places[moves.start : moves.stop] = [self._place(chance) for chance in chances]

@@ -1,12 +1,13 @@
 """All that one explorer shows, within the room that a page has for it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from fsm.base.arrays import Flags
+from fsm.base.text import one_line
 from fsm.bounds.pumping import Pumping
 from fsm.model.machine import Machine
 from smallreg.report.explorer.lasso import lasso_data
@@ -31,6 +32,7 @@ class Explorer:
     stops: Sequence[Stop]
     start: int
     panes: Sequence[str]
+    count_name: str
     has_trial: bool
     has_lasso: bool
     notes: list[str]
@@ -72,8 +74,12 @@ def explorer(
     pumping: Pumping | None = None,
     panes: Sequence[str] = ("",),
     notes: Sequence[str] = (),
+    more: Mapping[str, Any] | None = None,
 ) -> Explorer:
-    """`input` is the counting input. The slider begins at the stop nearest `start` steps."""
+    """`input` is the counting input. The slider begins at the stop nearest `start` steps.
+
+    `more` goes to the script as it is.
+    """
     lasso, on_lasso = lasso_data(pumping) if pumping else (None, [])
     needed = np.zeros(machine.states, bool)
     needed[on_lasso] = True
@@ -84,8 +90,11 @@ def explorer(
             {"text": stop.text, "numbers": stop.numbers, "shares": [shares.data(tree) for shares in stop.shares]}
             for stop in stops
         ]
-        data = packed({"machine": states_data(machine, tree, input), "stops": listed, "trial": trial, "lasso": lasso})
+        states = states_data(machine, tree, input)
+        data = packed({"machine": states, "stops": listed, "trial": trial, "lasso": lasso, **(more or {})})
         if len(data) <= _ROOM:
             break
     first = min(range(len(stops)), key=lambda index: abs(stops[index].steps - start))
-    return Explorer(data, names, stops, first, panes, trial is not None, lasso is not None, [*notes, *_shut_note(tree)])
+    count_name = f"count of {one_line(input, 16)}" if len(machine.active_inputs) > 1 else "true count"
+    all_notes = [*notes, *_shut_note(tree)]
+    return Explorer(data, names, stops, first, panes, count_name, trial is not None, lasso is not None, all_notes)

@@ -13,7 +13,7 @@ from smallreg.report.explorer.tree import Tree
 _DIGITS = 6
 # Estimates get more digits where that is cheap, so that whole numbers stay whole.
 _MORE_DIGITS, _FEW_LEAVES = 12, 2**14
-_NAME_WIDTH = 200
+NAME_WIDTH = 200
 
 
 def shown_inputs(machine: Machine, counting: str) -> list[str]:
@@ -32,7 +32,7 @@ def _moves(machine: Machine, input: str, tree: Tree, exact: ExactChances) -> dic
     texts = exact.of_moves[input][first] * (merged == 1) * is_single[sources]
     crosses = sources != targets
     return {
-        "name": one_line(input, _NAME_WIDTH),
+        "name": one_line(input, NAME_WIDTH),
         "counts": np.bincount(sources[crosses], minlength=leaves).tolist(),
         "strides": (targets - sources)[crosses].tolist(),
         "chances": decimals(chances[crosses], _DIGITS),
@@ -56,16 +56,16 @@ def states_data(machine: Machine, tree: Tree, counting: str) -> dict[str, Any]:
     starts = np.flatnonzero(tree.over_leaves(np.maximum, machine.initial))
     return {
         "bits": machine.bits,
-        "fields": [(one_line(name, _NAME_WIDTH), width) for name, width in machine.fields],
+        "fields": [(one_line(name, NAME_WIDTH), width) for name, width in machine.fields],
         "isByCode": bool(np.all(np.diff(tree.order) == 1)),
         "isEstimateCode": bool(np.array_equal(machine.estimates, machine.codes)),
         "groups": [differences(column) for column in tree.groups.T],
         "sizes": tree.sizes.tolist(),
         "codes": differences(codes),
         "lastCodes": differences(machine.codes[last_states]),
-        "names": [one_line(name, _NAME_WIDTH) for name in names],
+        "names": [one_line(name, NAME_WIDTH) for name in names],
         "labels": [
-            (one_line(label, _NAME_WIDTH), differences(np.flatnonzero(tree.over_leaves(np.logical_and, flags))))
+            (one_line(label, NAME_WIDTH), differences(np.flatnonzero(tree.over_leaves(np.logical_and, flags))))
             for label, flags in machine.labels.items()
         ],
         "starts": differences(starts),

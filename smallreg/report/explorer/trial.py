@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from itertools import accumulate
 from typing import Any
 
+import numpy as np
+
 from fsm.base.text import amount_text, one_line
 from fsm.model.machine import INC
 from fsm.model.product import AnyMachine
@@ -12,10 +14,13 @@ from hdl.circuits.shapes.base import Shape, exponents
 from hdl.circuits.shapes.handshake import READY
 from hdl.sim.reference import moves_of
 from hdl.sim.waves import Waveform
+from smallreg.report.explorer.states import NAME_WIDTH
 
 CLOCKS = 2000
-# A product shows this many of its parts, and has fewer clocks if they draw more words than this in all.
-_PARTS, _WORDS = 4, 8000
+# A product shows this many of its parts.
+_PARTS = 4
+# There are fewer clocks if their words and limits would be more than this.
+_NUMBERS = 24_000
 # Of a waveform's edges, the first is the reset and the second loads the seed.
 _FIRST_EVENT = 2
 
@@ -34,7 +39,7 @@ def clocks_data(
     known = set(machine.base.codes.tolist()).intersection(codes) if machine.base is machine else set(codes)
     readings = {code: amount_text(machine.estimate(code)) for code in known}
     return {
-        "inputs": [input and one_line(input, 200) for input in inputs],
+        "inputs": [input and one_line(input, NAME_WIDTH) for input in inputs],
         "weights": list(map(str, weights)),
         "counts": list(map(str, accumulate(counted, initial=0))),
         "readings": [readings.get(code, "none") for code in codes],
@@ -67,10 +72,16 @@ def _tosses(shape: Shape, signals: dict[str, list[int]], inputs: list[str | None
     return tosses
 
 
-def _limits(shape: Shape, code: int, input: str | None) -> list[tuple[list[str], str]]:
-    """Each move in the order in which it is tried: the limit of each draw, and the next code."""
+def _limits(shape: Shape, code: int, input: str | None) -> list[list[str]]:
+    """For each move, in the order in which they are tried, the limit of each draw."""
     moves = moves_of(shape, input).get(code, []) if input else []
-    return [(list(map(str, limits)), str(target)) for limits, target in moves]
+    return [list(map(str, limits)) for limits, _ in moves]
+
+
+def _most_clocks(shapes: list[Shape]) -> int:
+    most_moves = max(int(np.diff(table.starts).max()) for table in shapes[0].machine.tables.values())
+    words = max(sum(shape.draws for shape in shapes), 1)
+    return min(CLOCKS, _NUMBERS // (words * (1 + most_moves)))
 
 
 def _part_name(machine: AnyMachine, index: int) -> str:
@@ -83,7 +94,7 @@ def trial_data(counter: Counter, wave: Waveform, counting: str) -> dict[str, Any
     """The start of `wave`, with each random word beside the limits that the circuit holds it against."""
     path, machine = counter.datapath, counter.machine
     shown = list(path.layout())[:_PARTS]
-    most = min(CLOCKS, _WORDS // max(sum(shape.draws for _, shape, _, _ in shown), 1))
+    most = _most_clocks([shape for _, shape, _, _ in shown])
     signals = {port: values[: _FIRST_EVENT + most].tolist() for port, values in wave.signals.items()}
     inputs = _inputs(counter, signals)
     tosses = _tosses(path.shapes[0], signals, inputs) if path.handshake.waits else None

@@ -19,7 +19,10 @@ function fill(element, ...children) {
   filled(element, {}, children);
 }
 
-const classes = (flags) => Object.keys(flags).filter((name) => flags[name]).join(" ");
+const classes = (flags) =>
+  Object.keys(flags)
+    .filter((name) => flags[name])
+    .join(" ");
 
 const isCalm = () => matchMedia("(prefers-reduced-motion: reduce)").matches;
 
@@ -41,9 +44,19 @@ const setUsable = (button, isUsable) => button.setAttribute("aria-disabled", !is
 // A register's bits, field by field. Those that differ from `before` stand out.
 function bitCells(code, bits, fields = [], before = code) {
   const [now, then] = [code, before].map((each) => each.toString(2).padStart(bits, "0"));
-  let at = 0;
-  const cell = () => html("span", { class: classes({ one: now[at] === "1", changed: now[at] !== then[at] }) }, now[at++]);
+  const cells = [...now].map((bit, at) =>
+    html("span", { class: classes({ one: bit === "1", changed: bit !== then[at] }) }, bit),
+  );
   const field = ([name, width]) =>
-    html("span", { class: "field" }, html("span", { class: "cells" }, Array.from({ length: width }, cell)), name && html("small", {}, name));
-  return html("span", { class: classes({ bits: true, wide: bits > 10 }), role: "img", "aria-label": `bits ${now}` }, (fields.length ? fields : [["", bits]]).map(field));
+    html(
+      "span",
+      { class: "field" },
+      html("span", { class: "cells" }, cells.splice(0, width)),
+      name && html("small", {}, name),
+    );
+  return html(
+    "span",
+    { class: classes({ bits: true, wide: bits > 10 }), role: "img", "aria-label": `bits ${now}` },
+    (fields.length ? fields : [["", bits]]).map(field),
+  );
 }

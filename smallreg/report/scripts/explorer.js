@@ -8,8 +8,10 @@ class Explorer {
   constructor(root, data) {
     const find = (selector) => root.querySelector(selector);
     Object.assign(this, { root, find, data, machine: new Machine(data.machine), depth: 0, hiddenInputs: new Set() });
-    const arrowTexts = [(arrow) => arrow.text, (arrow) => this.seenText(arrow)];
-    this.graphs = [...root.querySelectorAll("svg.graph")].map((element, pane) => new Graph(element, this, arrowTexts[pane]));
+    const arrowTexts = [(arrow) => arrow.text, (arrow) => arrow.seenText];
+    this.graphs = [...root.querySelectorAll("svg.graph")].map(
+      (element, pane) => new Graph(element, this, arrowTexts[pane]),
+    );
     this.inspector = new Inspector(find(".inspector"), this);
     this.tabs = [...root.querySelectorAll("[role=tab]")];
     this.modes = this.tabs.map(({ dataset: { mode } }) => new MODES[mode](find(`[data-panel=${mode}]`), this, data));
@@ -24,7 +26,9 @@ class Explorer {
       tab.addEventListener("click", () => this.switchTo(index));
       tab.addEventListener("keydown", ({ key }) => {
         const next = this.tabs.at((index + (DIRECTIONS[key]?.[0] ?? 0)) % this.tabs.length);
-        if (next !== tab) next.focus(), next.click();
+        if (next === tab) return;
+        next.focus();
+        next.click();
       });
     });
     for (const button of this.root.querySelectorAll("[data-zoom]")) {
@@ -32,7 +36,9 @@ class Explorer {
     }
     const full = this.find(".full");
     full.hidden = !document.fullscreenEnabled;
-    full.addEventListener("click", () => (document.fullscreenElement ? document.exitFullscreen() : this.root.requestFullscreen()));
+    full.addEventListener("click", () =>
+      document.fullscreenElement ? document.exitFullscreen() : this.root.requestFullscreen(),
+    );
     this.find(".follow").hidden = this.machine.groups.length === 1;
     this.find(".follow input").addEventListener("change", () => this.follow());
   }
@@ -45,7 +51,13 @@ class Explorer {
         if (!this.hiddenInputs.delete(input)) this.hiddenInputs.add(input);
         if (this.view.group) this.open(this.view.group);
       };
-      return html("label", {}, inputs.length > 1 && html("input", { type: "checkbox", checked: "", onchange }), inputSwatch(input), isolated(cut(input.name, 24)));
+      return html(
+        "label",
+        {},
+        inputs.length > 1 && html("input", { type: "checkbox", checked: "", onchange }),
+        inputSwatch(input),
+        isolated(cut(input.name, 24)),
+      );
     };
     fill(this.find(".legend"), inputs.map(entry));
   }
@@ -82,7 +94,13 @@ class Explorer {
   }
 
   open(group) {
-    this.show(groupView(this.machine, group, this.machine.inputs.filter((input) => !this.hiddenInputs.has(input))));
+    const view = groupView(
+      this.machine,
+      group,
+      this.machine.inputs.filter((input) => !this.hiddenInputs.has(input)),
+    );
+    for (const arrow of view.arrows) arrow.seenText = this.seenText(arrow);
+    this.show(view);
   }
 
   // The reader's own choice also sets the depth at which the view follows.
@@ -150,7 +168,10 @@ class Explorer {
     this.inspector.show(subject, this.view);
     const isChosen = ({ box, arrow }) => chosen && (box ? box === chosen.box : arrow === chosen.arrow);
     const isNear = ({ arrow }) => arrow && chosen?.box && this.view.boxes[arrow.from] === chosen.box;
-    for (const graph of this.shownGraphs()) graph.mark("chosen", isChosen), graph.mark("near", isNear);
+    for (const graph of this.shownGraphs()) {
+      graph.mark("chosen", isChosen);
+      graph.mark("near", isNear);
+    }
   }
 
   repaint() {
@@ -167,7 +188,8 @@ class Explorer {
       if (group === view.group) return html("b", { "aria-current": "location" }, isolated(text));
       return html("button", { class: "link", onclick: () => this.visit(group) }, isolated(text));
     };
-    const hint = view.boxes.some((box) => box.kind === "group") && html("span", { class: "hint" }, "Select a group to open it.");
+    const hint =
+      view.boxes.some((box) => box.kind === "group") && html("span", { class: "hint" }, "Select a group to open it.");
     fill(this.find(".path"), groups.map(crumb), view.isLasso && html("b", {}, "The likeliest run"), hint);
   }
 
@@ -179,7 +201,12 @@ class Explorer {
     const cell = (node) => {
       const depth = mode.depthOf?.(node) ?? Number(holds(node, lead));
       const onclick = () => (node.inner ? this.visit(node) : this.reveal(node));
-      return html("span", { class: classes({ here: holds(node, view.group.first) }), style: `background: ${shade(depth)}`, title: machine.title(node), onclick });
+      return html("span", {
+        class: classes({ here: holds(node, view.group.first) }),
+        style: `background: ${shade(depth)}`,
+        title: machine.title(node),
+        onclick,
+      });
     };
     fill(this.find(".overview"), view.group?.id ? machine.members(machine.groups[0]).map(cell) : []);
   }
@@ -193,8 +220,7 @@ class Explorer {
 
   seenText({ text, moves }) {
     const seen = text && this.seen(moves[0]);
-    if (!seen || seen.tries < LEAST_TRIES) return "";
-    return seen.taken % seen.tries ? `≈${amountText(seen.taken / seen.tries, 2)}` : String(seen.taken / seen.tries);
+    return seen && seen.tries >= LEAST_TRIES ? seenShare(seen) : "";
   }
 }
 

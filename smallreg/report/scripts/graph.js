@@ -14,7 +14,8 @@ const inputClass = (input) => `input-${input.index && 1 + ((input.index - 1) % (
 function arrowShapes(points) {
   const [before, tip] = points.slice(-2);
   const angle = Math.atan2(tip.y - before.y, tip.x - before.x);
-  const back = (length, turn) => `${tip.x - length * Math.cos(angle + turn)},${tip.y - length * Math.sin(angle + turn)}`;
+  const back = (length, turn) =>
+    `${tip.x - length * Math.cos(angle + turn)},${tip.y - length * Math.sin(angle + turn)}`;
   const bends = points.slice(1, -1).map((corner, at, all) => {
     const next = all[at + 1];
     return `Q${corner.x},${corner.y} ${next ? `${(corner.x + next.x) / 2},${(corner.y + next.y) / 2}` : back(HEAD - 1, 0)}`;
@@ -24,8 +25,16 @@ function arrowShapes(points) {
 }
 
 const inputSwatch = (input) =>
-  svg("svg", { class: `swatch arrow ${inputClass(input)}`, viewBox: "0 0 34 12", "aria-hidden": true },
-    Object.entries(arrowShapes([{ x: 1, y: 6 }, { x: 33, y: 6 }])).map(([part, d]) => svg("path", { class: part, d })));
+  svg(
+    "svg",
+    { class: `swatch arrow ${inputClass(input)}`, viewBox: "0 0 34 12", "aria-hidden": true },
+    Object.entries(
+      arrowShapes([
+        { x: 1, y: 6 },
+        { x: 33, y: 6 },
+      ]),
+    ).map(([part, d]) => svg("path", { class: part, d })),
+  );
 
 class Graph {
   // `explorer` is told what is pointed at and chosen. `arrowText` gives the text on an arrow.
@@ -33,7 +42,11 @@ class Graph {
     Object.assign(this, { element, explorer, arrowText });
     this.canvas = element.appendChild(svg("g"));
     this.selection = d3.select(element);
-    this.zoom = d3.zoom().clickDistance(4).touchable(true).filter((event) => this.takes(event));
+    this.zoom = d3
+      .zoom()
+      .clickDistance(4)
+      .touchable(true)
+      .filter((event) => this.takes(event));
     this.zoom.wheelDelta((event) => -Math.sign(event.deltaY) * Math.min(Math.abs(event.deltaY) * 0.02, 0.3));
     this.zoom.on("zoom", ({ transform }) => {
       this.canvas.setAttribute("transform", transform);
@@ -59,9 +72,16 @@ class Graph {
     this.arrows = view.arrows.map((arrow, index) => this.drawArrow(arrow, this.layout.routes[index]));
     this.tokens = svg("g", { class: "tokens", "aria-hidden": true });
     this.canvas.classList.toggle("tangle", view.arrows.length > MOST_TEXTS);
+    this.canvas.style.setProperty("--faint", Math.min(0.3, 2 / Math.sqrt(view.arrows.length)));
     fill(this.canvas, this.arrows, this.boxes, this.tokens);
     this.fit();
-    this.rove(Math.max(view.boxes.findIndex((box) => box.kind !== "outside"), 0), hadFocus);
+    this.rove(
+      Math.max(
+        view.boxes.findIndex((box) => box.kind !== "outside"),
+        0,
+      ),
+      hadFocus,
+    );
   }
 
   pointing(subject) {
@@ -75,7 +95,14 @@ class Graph {
   drawBox(box, { x, y }) {
     const { width } = this.layout;
     const frame = (name, shift = 0, inset = 0) =>
-      svg("rect", { class: name, x: shift + inset - width / 2, y: inset - shift - BOX_HEIGHT / 2, width: width - 2 * inset, height: BOX_HEIGHT - 2 * inset, rx: 9 - inset });
+      svg("rect", {
+        class: name,
+        x: shift + inset - width / 2,
+        y: inset - shift - BOX_HEIGHT / 2,
+        width: width - 2 * inset,
+        height: BOX_HEIGHT - 2 * inset,
+        rx: 9 - inset,
+      });
     const words = [box.title, box.detail, box.tag, box.kind === "group" && "a group that opens"];
     const attributes = {
       class: `box ${box.kind}`,
@@ -85,29 +112,42 @@ class Graph {
       "aria-label": words.filter(Boolean).join(", "),
       onfocus: (event) => event.target.matches(":focus-visible") && this.explorer.select({ box }),
     };
-    return svg("g", { ...attributes, ...this.pointing({ box }) },
+    return svg(
+      "g",
+      { ...attributes, ...this.pointing({ box }) },
       box.kind === "group" && [frame("sheet", 7), frame("sheet", 3.5)],
       frame("face"),
       box.node && this.explorer.machine.isAbsorbing(box.node) && frame("rim", 0, 3.5),
-      svg("g", { class: "words" },
+      svg(
+        "g",
+        { class: "words" },
         svg("text", { class: "title", y: box.detail ? -15 : -7 }, box.title),
         svg("text", { class: "detail", y: 3 }, box.detail),
-        svg("text", { class: "share", y: box.detail ? 20 : 13 })),
-      box.tag && svg("text", { class: "tag", x: 4 - width / 2, y: -BOX_HEIGHT / 2 - (box.kind === "group" ? 16 : 9) }, box.tag));
+        svg("text", { class: "share", y: box.detail ? 20 : 13 }),
+      ),
+      box.tag &&
+        svg("text", { class: "tag", x: 4 - width / 2, y: -BOX_HEIGHT / 2 - (box.kind === "group" ? 16 : 9) }, box.tag),
+    );
   }
 
   drawArrow(arrow, { points, textAt }) {
     const { line, head } = arrowShapes(points);
-    return svg("g", { class: `arrow ${inputClass(arrow.input)}`, ...this.pointing({ arrow }) },
+    return svg(
+      "g",
+      { class: `arrow ${inputClass(arrow.input)}`, ...this.pointing({ arrow }) },
       svg("path", { class: "reach", d: line }),
       svg("path", { class: "line", d: line }),
       svg("path", { class: "head", d: head }),
-      svg("text", { x: textAt.x, y: textAt.y }, this.arrowText(arrow)));
+      svg("text", { x: textAt.x, y: textAt.y }, this.arrowText(arrow)),
+    );
   }
 
   fit() {
     const { left, top, right, bottom, scale } = this.layout;
-    this.zoom.scaleExtent([scale, Math.max(3, 2 * scale)]).translateExtent([[left, top], [right, bottom]]);
+    this.zoom.scaleExtent([scale, Math.max(3, 2 * scale)]).translateExtent([
+      [left, top],
+      [right, bottom],
+    ]);
     const middle = d3.zoomIdentity.translate(this.stage.width / 2, this.stage.height / 2).scale(scale);
     this.selection.call(this.zoom.transform, middle.translate(-(left + right) / 2, -(top + bottom) / 2));
   }
@@ -120,7 +160,8 @@ class Graph {
   bringIntoView(index) {
     const { x, y } = this.layout.centres[index];
     const [across, down] = d3.zoomTransform(this.element).apply([x, y]);
-    const isSeen = MARGIN < across && across < this.stage.width - MARGIN && MARGIN < down && down < this.stage.height - MARGIN;
+    const isSeen =
+      MARGIN < across && across < this.stage.width - MARGIN && MARGIN < down && down < this.stage.height - MARGIN;
     if (!isSeen) this.selection.call(this.zoom.translateTo, x, y);
   }
 
@@ -145,7 +186,8 @@ class Graph {
     const [index, direction] = [this.boxes.indexOf(event.target), DIRECTIONS[event.key]];
     const zooms = { "+": 1, "=": 1, "-": -1, 0: 0 }[event.key];
     if (index < 0 || event.ctrlKey || event.metaKey || event.altKey) return;
-    if (direction && event.shiftKey) this.selection.call(this.zoom.translateBy, ...direction.map((way) => -way * PAN_STEP));
+    if (direction && event.shiftKey)
+      this.selection.call(this.zoom.translateBy, ...direction.map((way) => -way * PAN_STEP));
     else if (direction) this.rove(this.nearest(index, direction), true);
     else if (zooms !== undefined) this.zoomBy(zooms);
     else if (event.key === "Enter" || event.key === " ") this.explorer.choose({ box: this.view.boxes[index] });
@@ -173,7 +215,8 @@ class Graph {
   // A token for each of these boxes, of which -1 is out of view. Several are numbered.
   placeTokens(indices) {
     if (this.tokens.childElementCount !== indices.length) {
-      const token = (_, at) => svg("g", { class: "token" }, svg("circle", { r: 11 }), indices.length > 1 && svg("text", {}, at + 1));
+      const token = (_, at) =>
+        svg("g", { class: "token" }, svg("circle", { r: 11 }), indices.length > 1 && svg("text", {}, at + 1));
       fill(this.tokens, indices.map(token));
     }
     indices.forEach((index, at) => {

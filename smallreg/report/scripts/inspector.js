@@ -21,7 +21,11 @@ class Inspector {
 
   link(leaf) {
     const node = this.machine.leaf(leaf);
-    return html("button", { class: "link", onclick: () => this.explorer.reveal(node) }, isolated(this.machine.title(node)));
+    return html(
+      "button",
+      { class: "link", onclick: () => this.explorer.reveal(node) },
+      isolated(this.machine.title(node)),
+    );
   }
 
   table(input, moves, showsSource, more) {
@@ -29,14 +33,17 @@ class Inspector {
       const place = move.source === move.target ? "stays" : ["to ", this.link(move.target)];
       const cell = chanceCell(move);
       const seen = this.explorer.seen(move);
-      if (seen) cell.append(html("small", { class: "seen" }, `as it runs, ${whole(seen.taken)} of ${whole(seen.tries)}`));
+      if (seen)
+        cell.append(
+          html(
+            "small",
+            { class: "seen" },
+            `as it runs ${seenShare(seen)}: ${whole(seen.taken)}\u00a0of\u00a0${whole(seen.tries)}`,
+          ),
+        );
       return html("tr", {}, html("th", { scope: "row" }, showsSource && [this.link(move.source), " "], place), cell);
     };
-    return [
-      html("h4", {}, inputSwatch(input), "on ", isolated(input.name)),
-      html("table", {}, moves.map(row)),
-      more,
-    ];
+    return [html("h4", {}, inputSwatch(input), "on ", isolated(input.name)), html("table", {}, moves.map(row)), more];
   }
 
   movesOf(leaf, input, most = MOST_ROWS) {
@@ -44,7 +51,9 @@ class Inspector {
     if (moves.length > MOST_ROWS) moves.sort((one, other) => other.chance - one.chance);
     const section = html("div");
     const showAll = () => section.replaceWith(this.movesOf(leaf, input, Infinity));
-    const more = moves.length > most && html("button", { class: "link", onclick: showAll }, `and ${whole(moves.length - most)} less likely`);
+    const more =
+      moves.length > most &&
+      html("button", { class: "link", onclick: showAll }, `and ${whole(moves.length - most)} less likely`);
     fill(section, this.table(input, [...moves.slice(0, most), ...(stay.chance ? [stay] : [])], false, more));
     return section;
   }
@@ -57,24 +66,39 @@ class Inspector {
       ["states", !isState && whole(machine.size(node))],
       ["code", isState && machine.names[node.first] && String(machine.codes[node.first])],
       ["fields", machine.fieldText(node)],
-      ["estimate", !(machine.isEstimateCode && machine.names.length) && (low === high ? low : `${low} to ${high.replace("≈ ", "")}`)],
+      [
+        "estimate",
+        !(machine.isEstimateCode && machine.names.length) &&
+          (low === high ? low : `${low} to ${high.replace("≈ ", "")}`),
+      ],
       ["labels", machine.labelsOf(node).join(", ")],
       ...this.explorer.mode.facts(node),
     ];
-    return html("dl", {}, rows.filter(([, value]) => value).map(([name, value]) => [html("dt", {}, name), html("dd", {}, isolated(value))]));
+    return html(
+      "dl",
+      {},
+      rows.filter(([, value]) => value).map(([name, value]) => [html("dt", {}, name), html("dd", {}, isolated(value))]),
+    );
   }
 
   ofBox({ node, kind, detail }) {
     const { machine } = this;
     if (!node) {
-      const text = kind === "gap" ? `The run passes through ${detail} states here.` : "The arrows lead to or from states outside this group.";
+      const text =
+        kind === "gap"
+          ? `The run passes through ${detail} states here.`
+          : "The arrows lead to or from states outside this group.";
       return [html("h3", {}, kind === "gap" ? "Left out" : "Elsewhere"), html("p", {}, text)];
     }
     if (!machine.isState(node)) {
       const action = node.inner
         ? html("button", { onclick: () => this.explorer.choose({ box: { node, kind: "group" } }) }, "Open this group")
         : html("p", { class: "quiet" }, "This page has no room for these states.");
-      return [html("h3", {}, `${machine.isByCode ? "Codes" : "The path's"} ${machine.title(node)}`), this.facts(node), action];
+      return [
+        html("h3", {}, `${machine.isByCode ? "Codes" : "The path's"} ${machine.title(node)}`),
+        this.facts(node),
+        action,
+      ];
     }
     return [
       html("h3", {}, "State ", isolated(machine.title(node))),
@@ -86,14 +110,21 @@ class Inspector {
 
   ofArrow({ input, from, to, moves, count }, { boxes }) {
     const more = count > moves.length && html("p", { class: "quiet" }, `and ${whole(count - moves.length)} more`);
-    return [html("h3", {}, "From ", isolated(boxes[from].title), " to ", isolated(boxes[to].title)), this.table(input, moves, true, more)];
+    return [
+      html("h3", {}, "From ", isolated(boxes[from].title), " to ", isolated(boxes[to].title)),
+      this.table(input, moves, true, more),
+    ];
   }
 
   show(subject, view) {
     const hadFocus = this.element.contains(document.activeElement);
     if (subject?.arrow) fill(this.element, this.ofArrow(subject.arrow, view));
     else if (subject?.box) fill(this.element, this.ofBox(subject.box));
-    else fill(this.element, html("p", { class: "quiet" }, "Point at a box or an arrow, or select one, for its exact chances."));
+    else
+      fill(
+        this.element,
+        html("p", { class: "quiet" }, "Point at a box or an arrow, or select one, for its exact chances."),
+      );
     if (hadFocus) this.element.focus({ preventScroll: true });
   }
 }

@@ -10,7 +10,10 @@ class LassoMode {
     this.control = (name) => panel.querySelector(`[data-control=${name}]`);
     this.control("back").addEventListener("click", () => this.goTo(this.step - 1));
     this.control("next").addEventListener("click", () => this.goTo(this.step + 1));
-    this.control("event").addEventListener("click", () => (this.leave(), this.walkTo(this.count + 1n)));
+    this.control("event").addEventListener("click", () => {
+      this.leave();
+      this.walkTo(this.count + 1n);
+    });
   }
 
   enter() {
@@ -28,9 +31,14 @@ class LassoMode {
     this.leave();
     this.panel.querySelector("h3").textContent = `${step + 1} of ${steps.length}. ${title}`;
     // Powers come as 2^x.
-    const pieces = text.split(/\^(\S*[^\s,])/).map((piece, at) => (at % 2 ? html("sup", {}, piece.replace(/^-/, "−")) : piece));
+    const pieces = text
+      .split(/\^(\S*[^\s,])/)
+      .map((piece, at) => (at % 2 ? html("sup", {}, piece.replace(/^-/, "−")) : piece));
     fill(this.panel.querySelector(".argument"), pieces);
-    fill(this.panel.querySelector(".marks"), marks.slice(0, shownMarks).map((mark) => html("span", {}, mark)));
+    fill(
+      this.panel.querySelector(".marks"),
+      marks.slice(0, shownMarks).map((mark) => html("span", {}, mark)),
+    );
     setUsable(this.control("back"), step > 0);
     setUsable(this.control("next"), step + 1 < steps.length);
     this.walkTo(BigInt(count));
@@ -60,9 +68,19 @@ class LassoMode {
   paint(graph) {
     const { shows, marks, count } = this.lasso.steps[this.step];
     const isOwn = graph.view === this.view;
-    const partOf = ({ box, arrow }) => (isOwn ? (box ?? arrow) : this.view.boxes.find(({ node }) => node && node.id === box?.node?.id))?.part;
+    const partOf = ({ box, arrow }) =>
+      (isOwn ? (box ?? arrow) : this.view.boxes.find(({ node }) => node && node.id === box?.node?.id))?.part;
     const witness = marks && this.view.boxes[this.boxAfter(BigInt(count))];
-    graph.shade((box) => (box === witness ? { text: this.lasso.marks.slice(0, marks).map((mark) => mark.split(" ")[0]).join(" ") } : null));
+    graph.shade((box) =>
+      box === witness
+        ? {
+            text: this.lasso.marks
+              .slice(0, marks)
+              .map((mark) => mark.split(" ")[0])
+              .join(" "),
+          }
+        : null,
+    );
     graph.mark("tail", (subject) => shows !== "run" && partOf(subject) === "tail");
     graph.mark("cycle", (subject) => shows === "cycle" && partOf(subject) === "cycle");
     graph.mark("witness", ({ box }) => box === witness);

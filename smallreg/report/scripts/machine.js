@@ -33,7 +33,9 @@ class Machine {
 
   readRanges({ sizes, lastCodes, highestEstimates }) {
     const [codes, highest, ranges] = [sums(lastCodes, BigInt), decimals(highestEstimates), new Map()];
-    sizes.forEach((size, leaf) => size > 1 && ranges.set(leaf, { lastCode: codes[ranges.size], highest: highest(ranges.size) }));
+    sizes.forEach(
+      (size, leaf) => size > 1 && ranges.set(leaf, { lastCode: codes[ranges.size], highest: highest(ranges.size) }),
+    );
     return ranges;
   }
 
@@ -46,7 +48,9 @@ class Machine {
   }
 
   leafOf(code) {
-    this.byCode ??= new Map(this.codes.map((each, leaf) => [String(each), leaf]).filter(([, leaf]) => this.sizes[leaf] === 1));
+    this.byCode ??= new Map(
+      this.codes.map((each, leaf) => [String(each), leaf]).filter(([, leaf]) => this.sizes[leaf] === 1),
+    );
     return this.byCode.get(code);
   }
 
@@ -75,12 +79,19 @@ class Machine {
   // The moves of a leaf. `exact` is a text, and empty where only the rounded `chance` is known.
   moves(input, source) {
     const moves = [];
-    for (let at = input.firstMove[source]; at < input.firstMove[source + 1]; at++) moves.push(this.move(input, source, at));
+    for (let at = input.firstMove[source]; at < input.firstMove[source + 1]; at++)
+      moves.push(this.move(input, source, at));
     return moves;
   }
 
   move(input, source, at) {
-    return { input, source, target: source + input.strides[at], chance: input.chance(at), exact: this.exact[input.exact[at]] };
+    return {
+      input,
+      source,
+      target: source + input.strides[at],
+      chance: input.chance(at),
+      exact: this.exact[input.exact[at]],
+    };
   }
 
   // Staying is what the moves leave over. It is exact if they are short fractions, or if there is only one.
@@ -95,7 +106,8 @@ class Machine {
       }
       let [common, rest] = [below, above];
       while (rest) [common, rest] = [rest, common % rest];
-      if (below / common < 1e9) stay.exact = below === common ? `${above / common}` : `${above / common}/${below / common}`;
+      if (below / common < 1e9)
+        stay.exact = below === common ? `${above / common}` : `${above / common}/${below / common}`;
     } else if (moves.length === 1 && moves[0].exact) {
       stay.exact = `1 − ${moves[0].exact}`;
     }

@@ -47,10 +47,15 @@ function shortText(value) {
   const size = Math.abs(value);
   if (size >= 1e15 || size < 100) return size >= 1e15 ? powerText(value, 2) : amountText(value, 3);
   if (size < 1e4) return value.toFixed(0);
-  return value.toLocaleString("en-US", { notation: "compact", maximumSignificantDigits: 3 }).replace("K", "k").replace("B", "G");
+  return value
+    .toLocaleString("en-US", { notation: "compact", maximumSignificantDigits: 3 })
+    .replace("K", "k")
+    .replace("B", "G");
 }
 
 const percentText = (share) => (share && share < 1e-5 ? powerText(share, 3) : `${rounded(100 * share, 3)}%`);
+
+const seenShare = ({ taken, tries }) => (taken % tries ? `≈${amountText(taken / tries, 2)}` : String(taken / tries));
 
 // What each box holds at one stop of the slider: a probability, or so many of the `trials`.
 class Shares {

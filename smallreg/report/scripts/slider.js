@@ -40,7 +40,8 @@ class SliderMode {
   lead() {
     const share = (node) => this.shares[0].share(node.id);
     let [node] = this.machine.groups;
-    while (node.inner) node = this.machine.members(node).reduce((best, each) => (share(each) > share(best) ? each : best));
+    while (node.inner)
+      node = this.machine.members(node).reduce((best, each) => (share(each) > share(best) ? each : best));
     return node;
   }
 

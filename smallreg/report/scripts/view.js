@@ -9,13 +9,15 @@ function boxOf(machine, node, kind) {
   const [low, high] = machine.estimateSpan(node);
   const isNamed = isState && Boolean(machine.names[node.first]);
   let [title, detail] = [machine.title(node), `reads ${spanText(shortText(low), shortText(high))}`];
-  if (machine.isEstimateCode) detail = isNamed ? `code ${machine.codes[node.first]}` : isState ? "" : counted(machine.size(node), "state");
+  if (machine.isEstimateCode)
+    detail = isNamed ? `code ${machine.codes[node.first]}` : isState ? "" : counted(machine.size(node), "state");
   // Where codes have gaps, a range of them says little, but the fields do.
   const [firstCode, lastCode] = machine.codeSpan(machine.groups[0]);
   const hasGaps = lastCode - firstCode >= machine.size(machine.groups[0]);
   const fields = hasGaps && !isNamed ? machine.fieldText(node).replaceAll(" = ", " ") : "";
   if (fields && fields.length <= TITLE_LETTERS) title = fields;
-  const isStart = machine.starts.length <= MOST_NEIGHBOURS && machine.starts.some((leaf) => node.first <= leaf && leaf < node.end);
+  const isStart =
+    machine.starts.length <= MOST_NEIGHBOURS && machine.starts.some((leaf) => node.first <= leaf && leaf < node.end);
   const tags = [...(isStart ? ["start"] : []), ...machine.labelsOf(node).filter((label) => label !== title)];
   kind ??= node.inner ? "group" : isState ? "state" : "range";
   return { node, kind, title: cut(title, TITLE_LETTERS), detail, tag: cut(tags.join(", "), 14) };

@@ -197,3 +197,15 @@ def test_on_a_phone_several_counters_fit_and_names_stay_text(browse, tmp_path, n
     assert (page.locator("script:not([type])").count(), page.locator("img").count()) == (1, 0)
     assert "There is none for this counter" in page.inner_text("#counter1")
     assert page.locator("#counter1 [role=tab]").all_text_contents() == ["Probability"]
+
+
+def test_two_fingers_zoom_the_graph_and_not_the_page(morris, browse):
+    page = browse(morris, 390, has_touch=True, is_mobile=True)
+    target = box(page, "112–127")
+    target.scroll_into_view_if_needed()
+    fitted, session = target.bounding_box(), page.context.new_cdp_session(page)
+    for kind, reach in [("touchStart", 30), ("touchMove", 45), ("touchMove", 60), ("touchEnd", None)]:
+        fingers = [{"x": 195 + way * reach, "y": fitted["y"]} for way in (-1, 1)] if reach else []
+        session.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": fingers})
+    page.wait_for_selector(".zoomed")
+    assert target.bounding_box()["width"] > 1.4 * fitted["width"] and page.evaluate("visualViewport.scale") == 1
