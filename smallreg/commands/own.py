@@ -12,6 +12,7 @@ import click
 import fsm
 import hdl
 from fsm.base.errors import SmallregError, quoted
+from fsm.base.files import write_files
 from fsm.base.known import Known
 from fsm.base.numbers import brief
 from smallreg.commands import options
@@ -135,8 +136,11 @@ def _gap_table(result: Check) -> list[tuple[str, str, str]]:
 @options.together(options.random_bits, options.trials, options.seed, options.engine, options.threads)
 @click.option("--vcd", type=options.PATH, help="Write the first trial's waveform here.")
 @click.option("--vcd-cycles", type=options.COUNT, default=100_000, show_default=True, help="The most cycles in it.")
+@click.option("--report", type=options.PATH, help="Write an HTML page here: the circuit as meant, and as it runs.")
 @options.as_json
-def check(files: tuple[Path, ...], vcd: Path | None, vcd_cycles: int, as_json: bool, **given: Any) -> None:
+def check(
+    files: tuple[Path, ...], vcd: Path | None, vcd_cycles: int, report: Path | None, as_json: bool, **given: Any
+) -> None:
     """Clock the whole circuit in FILES, with its real generator, and compare it with the machine that was meant.
 
     Exits with 1 if they disagree, or if that machine is not the counter that --against names.
@@ -144,6 +148,9 @@ def check(files: tuple[Path, ...], vcd: Path | None, vcd_cycles: int, as_json: b
     if (workload := options.workload_from(given)) is None:
         raise SmallregError("give either --events, --sequence or --trace")
     _check_apart(vcd, files)
+    _check_apart(report, files)
+    if vcd and report and vcd.resolve() == report.resolve():
+        raise SmallregError(f"--vcd and --report are both {report}; give each a file of its own")
     with progress("Checking") as bar:
         wave_cycles = vcd_cycles if vcd else None
         result = hdl.check(files, events=workload, wave_cycles=wave_cycles, progress=bar, **_wiring(given))
@@ -163,10 +170,19 @@ def check(files: tuple[Path, ...], vcd: Path | None, vcd_cycles: int, as_json: b
         verdict += _equivalence(result, given["against"])
     if result.difference is not None:
         keys["difference"] = vars(result.difference)
+    written: dict[Path, str] = {}
     if vcd and result.waveform:
-        result.waveform.save(vcd)
+        written[vcd] = result.waveform.vcd()
         part = "" if result.waveform.is_whole else f", the first {vcd_cycles:,} cycles only"
         verdict.append(("waveform", f"{vcd}{part}"))
+    if report:
+        from smallreg.report.check import check_page
+
+        with progress("Writing the report"):
+            written[report] = check_page(result, options.command_line())
+        keys["report"] = report
+        verdict.append(("report", str(report)))
+    write_files(written)
     passed = False not in (result.agrees, result.equivalent)
     show(as_json, keys, rows + verdict, _gap_table(result), _histogram(result), passed=passed)
 

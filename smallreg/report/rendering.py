@@ -1,13 +1,21 @@
 """Fills the templates. All text is escaped unless it is marked as safe."""
 
 import re
+from fractions import Fraction
 from typing import Any
 
 import jinja2
 from markupsafe import Markup, escape
 
+from fsm.base.numbers import brief
 from fsm.base.text import amount_text, count_text, percent_text
 from smallreg.report.assets import script
+from smallreg.report.explorer.chances import fraction_text
+
+
+def _chance(chance: Fraction | int) -> str:
+    return fraction_text(Fraction(chance)) or f"about {brief(chance)}"
+
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("smallreg.report"),
@@ -18,6 +26,7 @@ _TEMPLATES = jinja2.Environment(
 _TEMPLATES.globals["script"] = script
 _TEMPLATES.filters.update(
     amount=amount_text,
+    chance=_chance,
     count=count_text,
     percent=percent_text,
     ticks=lambda text: Markup(re.sub(r"`([^`]*)`", r"<code>\1</code>", str(escape(text)))),

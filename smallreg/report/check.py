@@ -1,0 +1,154 @@
+"""The report of `check`: a user's circuit as it is meant, beside the same circuit as it runs."""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from fsm.analysis.results import Distribution
+from fsm.base.errors import SmallregError, quoted
+from fsm.base.files import PathLike, write_file
+from fsm.base.known import Known
+from fsm.base.text import count_text, one_line
+from fsm.model.machine import Machine
+from fsm.pictures.charts import plot_distribution
+from hdl.proof.extraction.verdict import Check, Gap
+from smallreg.report.explorer.data import Explorer, explorer
+from smallreg.report.explorer.states import shown_inputs
+from smallreg.report.explorer.stops import Shares, Stop, is_plain, laws_along, steps_along
+from smallreg.report.explorer.trial import CLOCKS, clocks_data
+from smallreg.report.rendering import render
+from smallreg.report.section import chart
+
+# Each stop runs the trials again. Together they may take twice the check's own cycles, or this many.
+_CHEAP_CYCLES = 10**9
+# Moves are counted in this many trials, for the states that were left most often.
+_WATCHED_TRIALS, _WATCHED_MOVES = 1024, 20_000
+_LABELS_ABOVE = 1
+_WIDEST_WORD = 32
+
+
+def _main_input(result: Check) -> str:
+    """The counting input, or the commonest one if the circuit has no use for that."""
+    workload = result.expected.workload
+    counts = workload.events_by_input()
+    if workload.input in result.machine.active_inputs or not counts:
+        return workload.input
+    return max(counts, key=counts.__getitem__)
+
+
+def _known_codes(machine: Machine, histogram: Mapping[int, int]) -> dict[int, int]:
+    """A circuit may run into codes that its machine lacks."""
+    is_known = np.isin(list(histogram), machine.codes)
+    return {code: count for (code, count), known in zip(histogram.items(), is_known, strict=True) if known}
+
+
+def _steps(result: Check) -> list[int]:
+    *earlier, last = steps_along(result.expected.workload, result.machine.states)
+    while sum(earlier) * len(result.codes) > max(2 * result.cycles, _CHEAP_CYCLES):
+        earlier = earlier[::2]
+    return [*earlier, last]
+
+
+def _stop(result: Check, law: Distribution) -> Stop:
+    machine, steps, histogram = result.machine, law.workload.steps, result.histogram
+    if steps < result.expected.workload.steps:
+        histogram = Counter(result.runner.codes_after(steps, len(result.codes)).tolist())
+    gap, known = Gap.between(histogram, law, machine), _known_codes(machine, histogram)
+    numbers = {"steps": count_text(steps), "meant": gap.mean.meant.amount(), "seen": gap.mean.seen.amount()}
+    for index, pair in enumerate(list(gap.labels.values())[:_LABELS_ABOVE]):
+        numbers |= {f"meant{index}": pair.meant.percent(), f"seen{index}": pair.seen.percent()}
+    seen = Shares(np.searchsorted(machine.codes, list(known)), np.array(list(known.values()), np.float64))
+    return Stop(steps, law.workload.text, numbers, [Shares.of(law), seen])
+
+
+def _number_names(result: Check) -> dict[str, str]:
+    steps = "events" if is_plain(result.expected.workload) else "steps"
+    names = {"steps": steps, "meant": "mean estimate, as meant", "seen": "as it runs"}
+    for index, label in enumerate(list(result.machine.labels)[:_LABELS_ABOVE]):
+        names |= {f"meant{index}": f"{one_line(label, 40)}, as meant", f"seen{index}": "as it runs"}
+    return names
+
+
+def _trial(result: Check, input: str, clocks: int) -> dict[str, Any]:
+    machine, wave = result.machine, result.runner.waveform(clocks, "native")
+    codes, places = wave.signals["state"].tolist(), result.runner.inputs(range(1), clocks, machine.inputs)[0]
+    inputs = [machine.inputs[place] if place >= 0 else None for place in places.tolist()]
+    part = {"name": "register", "bits": machine.bits, "codes": list(map(str, codes)), "isOnGraph": True}
+    if "random" in wave.signals:
+        words = [[str(word % 2**_WIDEST_WORD)] for word in wave.signals["random"][1:].tolist()]
+        part |= {"words": words, "wordBits": min(wave.widths["random"], _WIDEST_WORD)}
+        part["isCut"] = wave.widths["random"] > _WIDEST_WORD
+    return clocks_data(machine, codes, inputs, input) | {"parts": [part]}
+
+
+def _moves_seen(result: Check, names: list[str], trials: range, clocks: int) -> list[dict[int, dict[int, int]]]:
+    """For each of the inputs `names`: code -> next code -> how often the circuit went that way."""
+    paths, inputs = result.runner.paths(trials, clocks), result.runner.inputs(trials, clocks, names)
+    codes, places = np.unique(paths.ravel(), return_inverse=True)
+    places, seen = places.reshape(paths.shape), []
+    for index in range(len(names)):
+        sources, targets = places[:, :-1][inputs == index], places[:, 1:][inputs == index]
+        pairs, counts = np.unique(sources * len(codes) + targets, return_counts=True)
+        busiest = np.argsort(-np.bincount(sources), kind="stable")
+        fits = np.cumsum(np.bincount(pairs // len(codes))[busiest]) <= _WATCHED_MOVES // len(names)
+        is_kept = np.isin(pairs // len(codes), busiest[fits])
+        rows: dict[int, dict[int, int]] = {}
+        for pair, count in zip(pairs[is_kept].tolist(), counts[is_kept].tolist(), strict=True):
+            source, target = (int(codes[place]) for place in divmod(pair, len(codes)))
+            rows.setdefault(source, {})[target] = count
+        seen.append(rows)
+    return seen
+
+
+def _explorer(result: Check) -> Explorer:
+    machine, workload, input = result.machine, result.expected.workload, _main_input(result)
+    clocks, watched = min(workload.steps, CLOCKS), range(min(len(result.codes), _WATCHED_TRIALS))
+    stops = [_stop(result, law) for law in laws_along(machine, workload, _steps(result))]
+    note = (
+        f"As it runs, a box has its share of the {len(result.codes):,} trials, and an arrow how often it was taken in "
+        f"the first {clocks:,} clocks of {len(watched):,} of them. The figures above allow for two standard errors."
+    )
+    return explorer(
+        machine,
+        input,
+        stops,
+        _number_names(result),
+        start=workload.steps,
+        trial=_trial(result, input, clocks),
+        panes=("As meant", "As it runs"),
+        notes=[note],
+        more={"trials": len(result.codes), "seen": _moves_seen(result, shown_inputs(machine, input), watched, clocks)},
+    )
+
+
+def check_page(result: Check, command: str | None) -> str:
+    known = _known_codes(result.machine, result.histogram)
+    return render(
+        "check.html",
+        result=result,
+        view=_explorer(result),
+        distance=Known.within(result.gap.distance, result.gap.noise).as_chance().percent(),
+        chart=chart("fit", lambda ax: plot_distribution(result.expected, histogram=known, ax=ax)),
+        command=command,
+    )
+
+
+def write_check_report(result: Check, path: PathLike, *, command: str | None = None) -> None:
+    """Write the `result` of `hdl.check` to `path` as one page: the circuit as meant beside the circuit as it runs.
+
+    The same trials are run again, up to each stop of the slider. `command` is shown as the way to make the page
+    again. It returns nothing.
+
+    >>> import fsm, hdl, pathlib, tempfile
+    >>> counter = hdl.Counter(fsm.morris(bits=3), rng="external", random_bits=8)
+    >>> result = hdl.check(counter, state="state", random="random", events=10)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_check_report(result, file := pathlib.Path(folder, "check.html"))
+    ...     "The circuit runs as it is meant." in file.read_text(encoding="utf-8")
+    True
+    """
+    if not isinstance(result, Check):
+        raise SmallregError(f"this report needs the result of hdl.check, not {quoted(result)}")
+    write_file(path, check_page(result, command))
