@@ -163,8 +163,8 @@ def test_a_family_that_cannot_serve_says_why(goal, reason):
 
 
 def test_the_command_never_says_optimal_without_its_scope(capsys):
-    for options in ("--delta 0.05", "--bits 9 --family floating"):
-        assert execute(f"design --max-count 1e6 --epsilon 0.2 --effort 0.02 {options}".split()) == 0
+    for options in ("--delta 0.05 --effort 0.02", "--bits 9 --family floating"):
+        assert execute(f"design --max-count 1e6 --epsilon 0.2 {options}".split()) == 0
     text = capsys.readouterr().out
     assert text.count("optimal") == text.count("optimal among acyclic counters, which never return") >= 1
     assert "every acyclic counter of 9 bits fails with at least" in text
