@@ -5,4 +5,5 @@ from .figures import plot_fit as plot_fit
 from .figures import plot_flow as plot_flow
 from .figures import plot_timing as plot_timing
 from .ngrams import count_ngrams as count_ngrams
+from .report.check import write_check_report as write_check_report
 from .report.page import write_report as write_report

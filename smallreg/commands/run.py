@@ -111,7 +111,8 @@ def run(
     with progress(FIRST_EXPORT):
         files = core_files(counter, folder=output) | {"wave.vcd": evidence.wave.vcd()}
     with progress("Writing the report"):
-        files["report.html"] = page([(counter.machine, guarantee, evidence)], options.command_line(), delta)
+        given = workload if was_typed(*_WORKLOAD) else None
+        files["report.html"] = page([(counter.machine, guarantee, evidence)], options.command_line(), delta, given)
         write_files({output / name: content for name, content in files.items()})
     (keys, rows), (results, verdict) = about(counter.machine), outcome(evidence.simulation)
     promised, beside = promise_answer(machine, guarantee)

@@ -77,4 +77,4 @@ class Runner:
         numbering = replace(self.driver, levels=lambda event: {"place": places.get(event.input, 0)})
         phases = list(numbering.phases(self.seed, trials, "every", cycles))
         rows = [[np.empty(0), *(values_of(phase, "place", row) for phase in phases)] for row in range(len(trials))]
-        return np.asarray(np.array([np.concatenate(row).astype(np.int64) for row in rows]) - 1)
+        return np.array([np.concatenate(row) - 1 for row in rows], np.int64)
