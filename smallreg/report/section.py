@@ -26,6 +26,9 @@ from smallreg.report.explorer.stops import is_plain
 from smallreg.report.explorer.trial import CLOCKS, trial_data
 from smallreg.report.slider import slider
 
+# With more, the values on a bus no longer fit their cells.
+_TIMING_CYCLES = 12
+
 
 @dataclass(frozen=True)
 class Evidence:
@@ -85,7 +88,7 @@ def _hardware(evidence: Evidence, prefix: str) -> dict[str, Any]:
         "cycles": simulation.cycles,
         "charts": [
             chart(f"{prefix}-fit", lambda ax: figures.plot_fit(simulation, ax=ax)),
-            chart(f"{prefix}-timing", lambda ax: figures.plot_timing(evidence.wave, ax=ax)),
+            chart(f"{prefix}-timing", lambda ax: figures.plot_timing(evidence.wave, cycles=_TIMING_CYCLES, ax=ax)),
         ],
     }
 

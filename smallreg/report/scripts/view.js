@@ -18,7 +18,10 @@ function boxOf(machine, node, kind) {
   if (fields && fields.length <= TITLE_LETTERS) title = fields;
   const isStart =
     machine.starts.length <= MOST_NEIGHBOURS && machine.starts.some((leaf) => node.first <= leaf && leaf < node.end);
-  const tags = [...(isStart ? ["start"] : []), ...machine.labelsOf(node).filter((label) => label !== title)];
+  const labels = machine.labelsOf(node).filter((label) => label !== title);
+  // Labels go inside the box where it has room, clear of the arrows.
+  detail ||= cut(labels.splice(0).join(", "), TITLE_LETTERS);
+  const tags = isStart ? ["start", ...labels] : labels;
   kind ??= node.inner ? "group" : isState ? "state" : "range";
   return { node, kind, title: cut(title, TITLE_LETTERS), detail, tag: cut(tags.join(", "), 14) };
 }
