@@ -43,6 +43,12 @@ DESIGNS: dict[str, tuple[int, Callable[[], Design]]] = {
     "bank": (60, lambda: hdl.Bank(fsm.morris(a="1/3", bits=3), counters=5, rng="lfsr", random_bits=5, fraction_bits=1)),
     "bank, two inputs": (35, lambda: hdl.Bank(_branching(initial=2), counters=4, rng="external", random_bits=4)),
     "bus": (80, lambda: hdl.AxiBank(fsm.morris(bits=2), counters=3, rng="external", random_bits=3)),
+    "lean": (20, _counter("morris:a=1/4,bits=4", lean=True, rng_seed=1, reset="async-low")),
+    "lean xoshiro": (10, _counter("morris:bits=3", lean=True, rng="xoshiro", reset="sync-low")),
+    "weights": (20, _counter("minifloat:mantissa=1,bits=4", weight_bits=5, rng="external", random_bits=5)),
+    "lean bank": (20, lambda: hdl.Bank(fsm.morris(a="1/3", bits=3), counters=3, lean=True, reset="async-high")),
+    "bank, weights": (20, lambda: hdl.Bank(fsm.floating(mantissa=2, bits=4), counters=3, weight_bits=4, lean=True)),
+    "bus, sweep": (30, lambda: hdl.AxiBank(_branching(2), counters=3, sweep="back", rng="external", random_bits=3)),
 }
 
 

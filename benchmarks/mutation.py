@@ -13,6 +13,7 @@ import hdl
 from fsm.base.errors import SmallregError
 from hdl.base.tools import ToolFailure, run_tool, workshop
 from hdl.circuits.design import Design
+from hdl.circuits.resets import reset_of
 from hdl.deliverables.testbench import testbench
 from hdl.netlist.ports import ports_of
 from hdl.sim.external import input_widths
@@ -47,15 +48,24 @@ def _constants(code: str, choose: random.Random) -> Iterator[Edit]:
 
 
 def _clocks(code: str, choose: random.Random) -> Iterator[Edit]:
-    for match in re.finditer(r"posedge clk", code):
-        yield _at(match, choose.choice(["negedge clk", "posedge 1'b0", "posedge rst", "posedge (clk & ~rst)"]))
+    reset = "rst_n" if "rst_n" in code else "rst"
+    for match in re.finditer(r"(posedge clk)(,?)", code):
+        clocks = ["negedge clk", "posedge 1'b0", f"posedge {reset}", f"posedge (clk & ~{reset})"]
+        # A register cannot wait for the edge of its reset twice.
+        yield _at(match, choose.choice(clocks[:2] if match[2] else clocks), 1)
     for match in re.finditer(r"\.clk\((clk)\)", code):
         yield _at(match, choose.choice(["~clk", "1'b0", ""]), 1)
 
 
 def _resets(code: str, choose: random.Random) -> Iterator[Edit]:
-    for match in re.finditer(r"(?:= |\.rst\()(rst)\b", code):
-        yield _at(match, choose.choice(["1'b0", "1'b0", "~rst", "1'b1"]), 1)
+    for match in re.finditer(r"(?:= |\.rst\w*\()(!?rst(?:_n)?)\b", code):
+        yield _at(match, choose.choice(["1'b0", "1'b0", f"~({match[1]})", "1'b1"]), 1)
+    # An asynchronous reset becomes synchronous, is lost, or acts at the other level.
+    for match in re.finditer(r"(, (pos|neg)edge (rst\w*))\)\s+if \((!?rst\w*)\)", code):
+        is_high, port = match[2] == "pos", match[3]
+        edge, level = (f", negedge {port}", f"!{port}") if is_high else (f", posedge {port}", port)
+        edge, level = choose.choice([("", match[4]), ("", "1'b0"), (edge, level)])
+        yield _at(match, edge, 1) + _at(match, level, 4)
 
 
 def _sizes(code: str, choose: random.Random) -> Iterator[Edit]:
@@ -128,6 +138,8 @@ def _judge(design: Design) -> dict[str, str]:
     """Files of a bench that prints every output before and after each rising edge, from the first reset on."""
     widths = input_widths(design)
     outputs = {port.name: port.width for port in ports_of(design).values() if not port.is_input}
+    reset = reset_of(design)
+    pins = [f".{port}({port})" for port in ["clk", *widths, *outputs] if port != "rst"]
     rows = [f"{row:x}" for row in _stimulus(widths, random.Random(0))]
     show = f'$display("{" %h" * len(outputs)}", {", ".join(outputs)});'
     bench = f"""module judge;
@@ -136,7 +148,7 @@ def _judge(design: Design) -> dict[str, str]:
   {" ".join(f"wire [{width - 1}:0] {port};" for port, width in outputs.items())}
   reg [{sum(widths.values()) - 1}:0] rows [0:{len(rows) - 1}];
   integer row;
-  counter under_test({", ".join(f".{port}({port})" for port in ["clk", *widths, *outputs])});
+  counter under_test(.{reset.port}({reset.at_port("rst")}), {", ".join(pins)});
   initial begin
     $readmemh("rows.hex", rows);
     for (row = 0; row < {len(rows)}; row = row + 1) begin
