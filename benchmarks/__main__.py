@@ -12,6 +12,7 @@ GROUPS = (
     "solving",
     "designer",
     "hardware",
+    "generators",
     "mutants",
     "software",
     "commands",
