@@ -75,7 +75,16 @@ def _replay(machine: AnyMachine, said: dict[str, int], state: int, log2_path: Fr
 
 
 def check_certificate(path: PathLike) -> Verdict:
-    """Replay the certificate in a file. One that cannot be read is an error, and one that is false is not valid."""
+    """Replay the certificate in the file `path`. The result says whether it is `valid`, and if not, the `reason`.
+
+    A file that cannot be read as a certificate is an error.
+
+    >>> import fsm, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     fsm.pump(fsm.morris(bits=3)).save(f"{folder}/witness.json")
+    ...     check_certificate(f"{folder}/witness.json").valid
+    True
+    """
 
     def read(root: Node) -> Verdict:
         root.check_format(FORMAT, VERSION)

@@ -62,9 +62,10 @@ def _pumping(promise: Promise) -> int:
 
 
 def lower_bounds(*, max_count: Number, epsilon: Number, delta: Number) -> LowerBounds:
-    """The fewest bits in which a counter could keep (ε, δ) at every count up to `max_count`.
+    """The fewest bits in which a counter could keep the promise (`epsilon`, `delta`) up to `max_count`.
 
-    The result has a bound for every counter, and a far higher one for acyclic counters.
+    In the result, `pumping`, `packing`, `greedy_packing` and the `best` of them hold for every counter. `acyclic`,
+    and `acyclic_states` in states, are far higher, and hold for those that never return to a state that they left.
 
     >>> bounds = lower_bounds(max_count=10**6, epsilon=0.2, delta=0.05)
     >>> bounds.best, bounds.acyclic

@@ -151,10 +151,14 @@ def _witness(
 
 
 def pump(machine: AnyMachine, *, threshold: Number | None = None, input: str = INC) -> Pumping:
-    """Find two counts, one at most T/2 and one at least 2T, that the likeliest run cannot tell apart.
+    """Find two counts, one at most T/2 and one at least 2T, that the likeliest run of `machine` cannot tell apart.
 
     The `threshold` T is 4·2^S unless given, the least for which the theorem promises them. The counts are
     those of `input`, which is the `inc` of the result's machine.
+
+    The result has the lengths of that run's `tail` and `cycle`, and `save(path)` writes its certificate. Its
+    `witness` has the counts `n1`, `n2` and `n3`, their `state`, and the count that it `fails_at`. It is None if T
+    is too small.
 
     >>> from fsm import morris1978
     >>> pump(morris1978()).witness.fails_at

@@ -78,7 +78,8 @@ def nelson_yu(
 ) -> Machine:
     """Algorithm 1 of Nelson and Yu; `rescaled` shrinks its ε and δ until the promise is kept.
 
-    `c` is the paper's constant. `dyadic` rounds each sampling rate up to a power of two (Remark 2.2),
+    `epsilon`, `delta` and the constant `c` are the paper's. The Machine ends in the first epoch whose answer is
+    above (1 + ε)·`max_count`. `dyadic` rounds each sampling rate up to a power of two (Remark 2.2),
     `offset` stores Y from the start of its epoch (Theorem 2.3), and `quadratic` samples in
     proportion to 1/ε², not 1/ε³ (Remark 2.5).
 

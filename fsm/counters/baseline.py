@@ -20,7 +20,13 @@ def side_register(top: int) -> Machine:
 
 
 def exact(*, bits: int = 8, wrap: bool = False) -> Machine:
-    """Counts every event, and stops at the top or wraps to 0."""
+    """Counts every event, and stops at the top or wraps to 0.
+
+    The Machine has all the codes of `bits` bits. With `wrap`, the top one goes to 0.
+
+    >>> exact(bits=2).transitions(3), exact(bits=2, wrap=True).transitions(3)
+    ({3: Fraction(1, 1)}, {0: Fraction(1, 1)})
+    """
     bits = register_bits(bits)
     machine = counting_to(2**bits - 1, spec_of("exact", bits=bits, wrap=bool(wrap)))
     if not wrap:

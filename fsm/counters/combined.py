@@ -37,7 +37,16 @@ def morris_mean(
     delta: Number | None = None,
     max_count: Number | None = None,
 ) -> Product:
-    """The mean of Morris counters (4 of 8 bits unless given or sized): Morris+ of the lecture notes."""
+    """The mean of Morris counters (4 of 8 bits unless given or sized): Morris+ of the lecture notes.
+
+    The Product has `copies` of Morris(`a`), each of `bits` bits. In place of these two sizes, give the promise
+    `epsilon`, `delta` and `max_count`, and Chebyshev's inequality chooses them.
+
+    >>> morris_mean(copies=3, bits=5).bits
+    15
+    >>> len(morris_mean(epsilon=0.5, delta=0.1, max_count=1000).parts)  # 1/(2ε²δ)
+    20
+    """
     growth = to_positive(a, "a")
     if promise := _promise(epsilon, delta, max_count, copies=copies, bits=bits):
         copies, bits = sizing.mean_size(promise, growth)
@@ -56,7 +65,14 @@ def morris_median(
     delta: Number | None = None,
     max_count: Number | None = None,
 ) -> Product:
-    """The median of means of Morris counters (3 groups of 4 of 8 bits unless given or sized): Morris++."""
+    """The median of means of Morris counters (3 groups of 4 of 8 bits unless given or sized): Morris++.
+
+    The Product has `groups` of `copies` of Morris(`a`), each of `bits` bits. In place of these three sizes, give
+    the promise `epsilon`, `delta` and `max_count`, and Chebyshev's and Hoeffding's inequalities choose them.
+
+    >>> morris_median(copies=1, groups=3, bits=4).estimate(0x192)  # the median of 3, 511 and 1
+    3.0
+    """
     growth = to_positive(a, "a")
     if promise := _promise(epsilon, delta, max_count, copies=copies, groups=groups, bits=bits):
         copies, groups, bits = sizing.median_size(promise, growth)
@@ -75,7 +91,15 @@ def morris_tweaked(
     delta: Number | None = None,
     max_count: Number | None = None,
 ) -> Product:
-    """Morris(a) (a = 1 in 8 bits unless given or sized), exact up to ⌈8/a⌉: Morris+ of Nelson and Yu."""
+    """Morris(a) (a = 1 in 8 bits unless given or sized), exact up to ⌈8/a⌉: Morris+ of Nelson and Yu.
+
+    The Product has Morris(`a`) in `bits` bits, beside an exact register that answers up to `cutoff`. In place of
+    `a` and `bits`, give the promise `epsilon`, `delta` and `max_count`, and Theorem 1.2 chooses them.
+
+    >>> from fsm import distribution
+    >>> distribution(morris_tweaked(bits=4, cutoff=8), 8).failure(0.01)
+    0.0
+    """
     if promise := _promise(epsilon, delta, max_count, a=a, bits=bits):
         a, bits = sizing.tweaked_size(promise)
     growth = to_positive(1 if a is None else a, "a")

@@ -48,10 +48,22 @@ def _machine(family: str, mantissa: int, bits: int, exact_rounds: int) -> Machin
 
 
 def floating(*, mantissa: int | None = None, bits: int = 8) -> Machine:
-    """Csűrös's floating-point counter; the mantissa is half of the bits unless given."""
+    """Csűrös's floating-point counter; the mantissa is half of the bits unless given.
+
+    The Machine has `bits` bits. It advances with 2^-t, where t is its code without the low `mantissa` bits.
+
+    >>> floating(mantissa=1, bits=3).estimates.tolist()
+    [0.0, 1.0, 2.0, 4.0, 6.0, 10.0, 14.0, 22.0]
+    """
     return _machine("floating", register_bits(bits) // 2 if mantissa is None else mantissa, bits, 0)
 
 
 def minifloat(*, mantissa: int | None = None, bits: int = 8) -> Machine:
-    """2^mantissa exact steps, then the floating-point counter."""
+    """2^mantissa exact steps, then the floating-point counter.
+
+    The Machine has `bits` bits, of which the `mantissa` is half unless given. Its estimates are a small float's.
+
+    >>> minifloat(mantissa=1, bits=3).estimates.tolist()
+    [0.0, 1.0, 2.0, 3.0, 4.0, 6.0, 8.0, 12.0]
+    """
     return _machine("minifloat", register_bits(bits) // 2 if mantissa is None else mantissa, bits, 1)

@@ -82,7 +82,16 @@ def _estimate(rule: _Geometric, state: int) -> Fraction:
 
 
 def morris(*, a: Number = 1, bits: int = 8, exact_until: int = 0) -> Machine:
-    """Morris(a): state X advances with (1 + a)^-X, after an optional exact start."""
+    """Morris(a): state X advances with (1 + a)^-X, after an optional exact start.
+
+    The Machine has `bits` bits, and is unbiased. A smaller `a` gives less variance and a shorter range.
+    With `exact_until`, X is counted from that code, and the states up to it always advance.
+
+    >>> morris(bits=3).estimates.tolist()
+    [0.0, 1.0, 3.0, 7.0, 15.0, 31.0, 63.0, 127.0]
+    >>> morris(a="1/30").transitions(1)
+    {1: Fraction(1, 31), 2: Fraction(30, 31)}
+    """
     growth, bits = to_positive(a, "a"), register_bits(bits)
     exact_until = to_count(exact_until, "exact_until")
     spec = spec_of("morris", a=growth, bits=bits, exact_until=exact_until or None)
@@ -90,12 +99,25 @@ def morris(*, a: Number = 1, bits: int = 8, exact_until: int = 0) -> Machine:
 
 
 def morris1978() -> Machine:
-    """Morris's own register: 8 bits with a = 1/30."""
+    """Morris's own register: 8 bits with a = 1/30.
+
+    The Machine is that of `morris(a="1/30", bits=8)`.
+
+    >>> round(morris1978().estimate(255))
+    128331
+    """
     return replace(morris(a=Fraction(1, 30), bits=8), name="morris1978", spec="morris1978")
 
 
 def cedar(*, error: Number = Fraction(1, 10), bits: int = 8) -> Machine:
-    """CEDAR: the same relative deviation at every count."""
+    """CEDAR: the same relative deviation at every count.
+
+    The Machine has `bits` bits. With δ = `error`, that deviation is δ/√(1 - δ²) until it saturates.
+
+    >>> from fsm import distribution
+    >>> round(distribution(cedar(error=0.1), 100).deviation / 100, 4)
+    0.1005
+    """
     delta, bits = to_positive(error, "error", below=1), register_bits(bits)
     # The gap (1 + 2δ²A)/(1 - δ²) at estimate A grows by the factor (1 + δ²)/(1 - δ²) with every step.
     rule = _Geometric(to_positive(2 * delta**2 / (1 - delta**2), "twice the squared error"), first=1 - delta**2)

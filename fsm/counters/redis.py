@@ -12,7 +12,13 @@ _START, _TOP = 5, 255
 
 
 def redis_lfu(*, factor: Number = 10) -> Machine:
-    """Redis's LFU counter for `lfu-log-factor`, with the further input `decay`."""
+    """Redis's LFU counter for `lfu-log-factor`, with the further input `decay`.
+
+    The Machine has 8 bits, and starts at code 5. k codes above that, `inc` advances with 1/(k·`factor` + 1).
+
+    >>> redis_lfu().transitions(6), redis_lfu().transitions(6, "decay")
+    ({6: Fraction(10, 11), 7: Fraction(1, 11)}, {5: Fraction(1, 1)})
+    """
     slope = to_count(factor, "factor", 0, 2**31 - 1)
 
     def step(code: int) -> dict[int, Fraction]:

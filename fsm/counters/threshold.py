@@ -17,7 +17,13 @@ def threshold(
 ) -> Machine:
     """Samples events until it has seen about t, then stops in the state labelled `above`.
 
-    With c = 300, a Chernoff bound tells (1 - ε/10)t from (1 + ε/10)t except with probability η.
+    The Machine samples at the rate c·ln(1/η)/(ε²t), where ε is `epsilon` and η is `eta`. With `c` = 300,
+    a Chernoff bound tells (1 - ε/10)·`t` from (1 + ε/10)·`t` events except with probability η.
+
+    >>> from fsm import reach
+    >>> machine = threshold(t=1000, c=10)
+    >>> [round(reach(machine, "above", events=count), 3) for count in (500, 2000)]
+    [0.0, 1.0]
     """
     count, constant = to_events(t, "t", 1), to_positive(c, "c")
     gap, risk = to_positive(epsilon, "epsilon", below=1), to_positive(eta, "eta", below=1)

@@ -209,10 +209,14 @@ def design(
     where one keeps δ; a tuned one gives up being unbiased. `family` keeps the search to one name of the
     catalogue, or to "tuned". `effort` scales the tuning, which is repeatable.
 
+    ε is `epsilon`, and δ is `delta`. `progress` is called with the share that is done. The result has the `machine`,
+    its `bits`, and its `worst_failure` at `worst_events`. `lower_bound`, `acyclic_bound` and `optimal` say how much
+    narrower a counter could be, and `others` has the bits of the textbook recipes.
+
     >>> design(max_count=1000, epsilon=0.1, bits=10).worst_failure
     0.0
     >>> design(max_count=10**6, epsilon=0.1, delta=0.01, family="floating").machine.spec
-    'floating:mantissa=8,bits=12'
+    'floating:mantissa=9,bits=13'
     """
     if delta is None and bits is None:
         raise SmallregError("give delta for the fewest bits, or bits for the least failure")

@@ -25,10 +25,17 @@ def experiment(
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> Outcome:
-    """Run `figure1`, `tweak`, `space`, `pumping`, `algorithm1` or `randomness`.
+    """Run the experiment `name`: `figure1`, `tweak`, `space`, `pumping`, `algorithm1` or `randomness`.
 
-    `trials` replaces the number of samples in those that sample. `engine="native"` runs `figure1` on the
-    simulated hardware. An `executor` shares the work out, and does not change the result.
+    In those that sample, `seed` picks the samples and `trials` replaces their number. With the `engine` `native`,
+    `figure1` runs on the simulated hardware. An `executor` shares the work out, and does not change the result.
+    `progress` is called with the share that is done.
+
+    The result has a matplotlib `figure`, the `rows` of its CSV, and a `summary`; `save(folder)` writes the files.
+
+    >>> summary = experiment("tweak").summary
+    >>> summary["tweaked"]["worst_failure"] < 1e-20 < summary["plain"]["worst_failure"]
+    True
     """
     from fsm.base.progress import no_progress
     from hdl.base.seeds import check_seed
