@@ -23,6 +23,8 @@ from hdl.sim.native.sources import Circuit, Stimulus, driven
 from hdl.sim.native.vectors import VectorUnit
 
 _FEWEST_IN_LANES, _MOST_LANES = 4, 64
+# Cycles of all trials together that take far less time than any compiling.
+_SHORT_RUN = 2**22
 # The size of the narrowest lanes -> what their estimated cost is multiplied by.
 _DOUBTS = {32: 1.0, 16: 1.1, 8: 1.2}
 # A RAM becomes registers if one lane of it fits a vector, and it has no more rows than this.
@@ -118,6 +120,7 @@ class Program:
         # The instructions that each plan was wanted for so far, and those that slicing would have saved.
         self._work, self._savings = Counter[Plan](), Counter[Plan]()
         self._gates: dict[Plan, int] = {}
+        self._cycles = Counter[Stimulus]()
 
     def ram_layout(self, per_thread: int) -> Layout:
         """The layout of every phase of a design whose RAMs are laid out by it, for so many trials on each thread."""
@@ -170,7 +173,10 @@ class Program:
 
     def plan(self, stimulus: Stimulus, trials: int, threads: int, cycles: int) -> Plan:
         """For a phase of so many `trials` and `cycles`."""
-        plan = self._in_words(stimulus, trials // threads)
+        self._cycles[stimulus] += trials * cycles
+        # A single vector of 32-bit lanes is the quickest to compile.
+        most_lanes = _MOST_LANES if self._cycles[stimulus] > _SHORT_RUN or self.has_ram else self.unit.bits // 32
+        plan = self._in_words(stimulus, min(trials // threads, most_lanes))
         if self._is_worth_slicing(plan, stimulus, trials, cycles):
             return self._in_slices(stimulus)
         self._work[plan] += plan.cost * -(-trials // plan.layout.lanes) * cycles
