@@ -12,7 +12,7 @@ from hdl.deliverables.script import Inputs
 from hdl.netlist.ports import ports_of
 from hdl.sim.engines import clock
 from hdl.sim.external import input_widths
-from hdl.sim.stimulus import Job, PerCycle, Phase
+from hdl.sim.stimulus import Job, PerCycle, PerTrial, Phase
 
 
 def _phases(rows: list[tuple[int, Inputs]], ports: Iterable[str]) -> Iterator[Phase]:
@@ -23,7 +23,10 @@ def _phases(rows: list[tuple[int, Inputs]], ports: Iterable[str]) -> Iterator[Ph
             streams = {port: np.array([inputs.get(port, 0) for _, inputs in own], object) for port in ports}
             yield Phase(len(own), {port: PerCycle(values) for port, values in streams.items()}, "every")
         else:
-            yield from (Phase(cycles, inputs, "last") for cycles, inputs in own)
+            for cycles, inputs in own:
+                # As plain integers, each new set of levels would be compiled into a kernel of its own.
+                held = {port: PerTrial(np.array([inputs.get(port, 0)], object)) for port in ports}
+                yield Phase(cycles, held, "last")
 
 
 def _packed(values: Iterable[int], widths: dict[str, int]) -> str:
