@@ -105,6 +105,15 @@ def _not_in_family(goal: Goal, nearest: Candidate | None) -> LimitError:
     )
 
 
+def _first_width(goal: Goal, delta: Fraction, fewest: int = 1) -> int:
+    """Where the search starts, unless that is already past the limit."""
+    likely = _likely_bits(goal.max_count, float(goal.epsilon), delta, goal.random_bits)
+    bits = min(max(likely, fewest), goal.exact_bits)
+    if bits > limits.STATE_BITS:
+        raise _out_of_reach(goal, delta)
+    return bits
+
+
 def _fewest_bits(
     goal: Goal, delta: Fraction, bound: int, effort: float, progress: Progress, *, is_last_try: bool = True
 ) -> Candidate:
@@ -120,10 +129,7 @@ def _fewest_bits(
         return found
 
     fewest = max(bits_for(disjoint_windows(goal.epsilon, goal.max_count)), bound, 1)
-    likely = _likely_bits(goal.max_count, float(goal.epsilon), delta, goal.random_bits)
-    first = bits = min(max(likely, fewest), goal.exact_bits)
-    if bits > limits.STATE_BITS:
-        raise _out_of_reach(goal, delta)
+    first = bits = _first_width(goal, delta, fewest)
     while (best := meeting(bits)) is None:
         if bits == limits.STATE_BITS:
             raise _out_of_reach(goal, delta) if goal.is_tunable else _not_in_family(goal, next(iter(nearest), None))
@@ -235,6 +241,9 @@ def design(
         bounds = lower_bounds(max_count=goal.max_count, epsilon=goal.epsilon, delta=risk)
     else:
         risk = goal.delta
+        if width is None:
+            # A refusal should not wait for the bounds.
+            _first_width(goal, risk)
         bounds = lower_bounds(max_count=goal.max_count, epsilon=goal.epsilon, delta=risk)
         if width is None:
             machine, worst = _fewest_bits(goal, risk, bounds.acyclic, scale, progress)

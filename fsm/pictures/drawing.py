@@ -69,16 +69,15 @@ def shown_probabilities(sketch: Sketch, law: Distribution) -> Floats:
 
 
 class Drawing:
-    """Box i has the SVG id `{prefix}-box-{i}`, so that a page can shade it."""
+    """Box i has the SVG id `state-box-{i}`."""
 
     def __init__(
         self,
         sketch: Sketch,
         shares: Floats | None = None,
         pumping: Pumping | None = None,
-        prefix: str = "state",
     ) -> None:
-        self.sketch, self.machine, self.shares, self.prefix = sketch, sketch.machine, shares, prefix
+        self.sketch, self.machine, self.shares = sketch, sketch.machine, shares
         self.counted = driven(self.machine, Event(sketch.input))
         self.painter, self.arrows, self.members = Painter(), sketch.arrows(), sketch.members()
         self.texts = [_box_texts(self.machine, states) for states in self.members]
@@ -161,7 +160,7 @@ class Drawing:
                 edgecolor=INK,
                 linewidth=0.8,
                 zorder=3,
-                gid=f"{self.prefix}-box-{index}",
+                gid=f"state-box-{index}",
             )
             if stuck[states].any():
                 paint.box(

@@ -162,7 +162,9 @@ def test_in_analyze_each_option_takes_part_beside_any_others_or_is_refused(outco
         for option in chosen:
             assert implied.get(option) in chosen or answer != answers[chosen - {option}], (option, chosen)
     assert set().union(*answered) == set(QUESTIONS)
-    assert all(status == 2 and "--" in said for status, said, _ in answers.values() if status)
+    refused = [(status, said) for status, said, _ in answers.values() if status]
+    # Decays alone never lead to the code that is read, which is an answer about the machine.
+    assert all(status == 2 and ("--" in said or "leads to code 2" in said) for status, said in refused)
 
 
 def test_the_work_budget_reaches_every_question_that_takes_it(outcome):
