@@ -31,7 +31,14 @@ def _last(machine: AnyMachine, max_count: Number | None) -> int:
 
 
 def plot_flow(machine: AnyMachine, *, max_count: Number | None = None, ax: Axes | None = None) -> Axes:
-    """Probability moving through the states as the count grows. A product is shown by one of its copies."""
+    """The probability of each state of `machine`, as the count grows to `max_count`.
+
+    A product is shown by one of its copies. It draws on the matplotlib axes `ax`, or on new ones, and returns them.
+
+    >>> import fsm
+    >>> plot_flow(fsm.morris(bits=3), max_count=50).get_ylabel()
+    'code'
+    """
     base, taken = machine.base, snapshots(machine, _last(machine, max_count))
     is_plain = has_plain_codes(base)
     ax = prepared(ax, "Where the probability is", "events", "code" if is_plain else "state, in the order of codes")
@@ -56,7 +63,14 @@ def plot_flow(machine: AnyMachine, *, max_count: Number | None = None, ax: Axes 
 
 
 def plot_estimate(machine: AnyMachine, *, max_count: Number | None = None, ax: Axes | None = None) -> Axes:
-    """The estimate over the true count: its mean, and the bands that hold 50% and 95% of readings."""
+    """The estimate of `machine` over the true count, up to `max_count`: its mean, and bands for 50% and 95%.
+
+    It draws on the matplotlib axes `ax`, or on new ones, and returns them.
+
+    >>> import fsm
+    >>> plot_estimate(fsm.morris(bits=3), max_count=50).get_xlabel()
+    'events'
+    """
     taken = snapshots(machine, _last(machine, max_count))
     ax = prepared(ax, "How far off a reading is", "events", "estimate / events")
     counts = np.array([float(each.events) for each in taken])
@@ -101,10 +115,16 @@ def plot_failure(
     ideal: AnyMachine | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The failure against the count, with δ if given, and the true `worst` point, which is found unless given.
+    """The chance that `machine` is off by more than `epsilon`, at the counts up to `max_count`.
 
+    It marks `delta` if given, and the true `worst` point, a result of `fsm.worst_case`, which is found unless given.
     For Morris counters and their products it also draws the bounds that their sources prove. Those are
     about ideal counters, so a machine as built gets those of the `ideal` one, if that is given.
+    It draws on the matplotlib axes `ax`, or on new ones, and returns them.
+
+    >>> import fsm
+    >>> plot_failure(fsm.morris1978(), epsilon=0.25, delta=0.1, max_count=50).get_xlabel()
+    'events'
     """
     last, gap = _last(machine, max_count), to_epsilon(epsilon)
     worst = worst or worst_case(machine, max_count=last, epsilon=gap)
@@ -133,7 +153,14 @@ def plot_failure(
 
 
 def plot_fit(simulation: Simulation, *, ax: Axes | None = None) -> Axes:
-    """The simulated readings over the exact distribution of the machine as built."""
+    """The readings of a `simulation`, the result of `hdl.simulate`, over the exact distribution as built.
+
+    It draws on the matplotlib axes `ax`, or on new ones, and returns them.
+
+    >>> import fsm, hdl
+    >>> plot_fit(hdl.simulate(fsm.morris(bits=3), events=10, trials=200)).get_xlabel()
+    'estimate'
+    """
     return plot_distribution(simulation.expected, histogram=simulation.histogram, ax=ax)
 
 
@@ -145,7 +172,16 @@ def _bus_text(value: int, hexadecimal_bits: int | None, room: int) -> str:
 
 
 def plot_timing(waveform: Waveform, *, cycles: int = 20, ax: Axes | None = None) -> Axes:
-    """A timing diagram of the first cycles. Inputs change half a cycle before the edge that samples them."""
+    """A timing diagram of the first `cycles` of a `waveform`, the result of `hdl.waveform`.
+
+    Inputs change half a cycle before the edge that samples them.
+    It draws on the matplotlib axes `ax`, or on new ones, and returns them.
+
+    >>> import fsm, hdl
+    >>> ax = plot_timing(hdl.waveform(fsm.morris(bits=3), events=10), cycles=8)
+    >>> "state" in [label.get_text() for label in ax.get_yticklabels()]
+    True
+    """
     cycles = min(to_count(cycles, "cycles", 1, 200), len(waveform.signals["state"]))
     ax = prepared(ax, "The first clock cycles", "clock edge", "port")
     names = ["clk", *waveform.signals]

@@ -64,6 +64,8 @@ def write_report(
     the counting input: the workload's, or else `inc`. `command` is shown as the way to make the page again.
     It returns nothing.
 
+    `machines` is one machine or several, and `path` the HTML file. `progress` is called with the share that is done.
+
     >>> import fsm, pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     write_report(fsm.morris(bits=3), file := pathlib.Path(folder, "report.html"), events=20, trials=200)
