@@ -185,9 +185,16 @@ def _break_even(cost: Cost, exact: Cost) -> int | None:
 def synthesize(
     design: Design | AnyMachine, *, target: str, max_count: Number | None = None, seed: int = 1
 ) -> Synthesis:
-    """Place and route `design` for `ice40` or `ecp5`. `seed` is the placer's.
+    """Place and route `design` for the `target` `ice40` or `ecp5`, beside an exact counter. `seed` is the placer's.
 
-    The exact counter holds `max_count`, which is the machine's highest estimate unless given.
+    The exact counter holds `max_count`, which is the machine's highest estimate unless given. The result has the
+    design's `cost` and that of the `exact` one, each with `bits`, `luts`, `flip_flops`, `block_rams` and `fmax_mhz`,
+    and `break_even_counters`. It needs Yosys and nextpnr, on PATH or from the `synth` extra.
+
+    >>> import fsm, hdl
+    >>> result = synthesize(hdl.Counter(fsm.morris(bits=3), rng="external"), target="ice40")
+    >>> result.cost.flip_flops, result.exact.flip_flops
+    (3, 7)
     """
     if target not in TARGETS:
         raise unknown("target", target, TARGETS)

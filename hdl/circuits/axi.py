@@ -26,10 +26,17 @@ class Register(NamedTuple):
 class AxiBank(BankDesign):
     """A Bank whose reads and clears come from a 32-bit AXI4-Lite slave port, `s_axi_*`, on the same clock.
 
-    `events` is as in Bank. One transfer is served at a time, reads and writes in turn; an access to a counter
+    `machine`, `counters`, `random_bits`, `rng`, `shape`, `fraction_bits`, `lean`, `rng_seed`, `weight_bits` and
+    `reset` are as in Bank, and so is the stream `events`.
+
+    One transfer is served at a time, reads and writes in turn; an access to a counter
     holds up events for one clock, and waits for a clear to end. Anything outside the map gets SLVERR.
     A write with no byte strobe changes nothing. STATUS shows a clear from the moment that it is answered.
     With `sweep`, a sweep starts by the port of that name or through CONTROL.
+
+    >>> import fsm, hdl
+    >>> "s_axi_rdata" in hdl.to_verilog(AxiBank(fsm.morris(bits=3), counters=4))
+    True
     """
 
     @property

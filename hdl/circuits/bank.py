@@ -138,6 +138,13 @@ class Bank(BankDesign):
     With `weight_bits`, an event counts as much as `events_weight`. With `sweep`, the name of an input, a pulse on
     the port `sweep` applies that input once to every counter, in the clocks without an event or a read, while
     `sweeping` is high. After 15 busy clocks in a row it takes one, and both streams wait. `clear` ends it.
+
+    `random_bits`, `rng`, `shape`, `fraction_bits`, `lean`, `rng_seed` and `reset` are as in Counter.
+
+    >>> import fsm, hdl, numpy
+    >>> bank = Bank(fsm.exact(bits=4), counters=3)
+    >>> hdl.simulate_bank(bank, numpy.array([2, 0, 2])).tolist()
+    [1, 0, 2]
     """
 
     def _access_ports(self) -> Described:

@@ -57,6 +57,11 @@ class Counter(Design):
     A machine with several initial states draws one during reset if `rng` is `external`. Otherwise it draws at
     `seed_load`, which then restarts the count, from extra bits at the top of `seed`. A lean one has no such
     port: `rng_seed` picks its initial state.
+
+    >>> import fsm
+    >>> counter = Counter(fsm.morris(), random_bits=16)
+    >>> counter.shape, counter.machine.states  # in 16 bits, the chance 2^-17 rounds to 0
+    ('mask', 18)
     """
 
     def __init__(

@@ -69,10 +69,17 @@ def emit(
 ) -> list[Path]:
     """Write Verilog, the machine as built, RTLIL, a testbench, a FuseSoC core, a datasheet and a C header.
 
+    `design` is a Counter, a Bank, an AxiBank, or a machine for a default Counter. The files go into `folder`, and
+    are called after the module's `name`. The result lists their paths.
+
     `epsilon`, `max_count` and the counting `input` choose the guarantee in the datasheet.
     Codes over 64 bits get no C header.
     The machine goes to `machine.json`, or to `NAME.machine.json` if that file is not this design's.
-    Gives the paths that were written.
+
+    >>> import fsm, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     sorted(path.name for path in emit(fsm.morris(bits=3), folder, name="hits"))
+    ['hits.core', 'hits.h', 'hits.il', 'hits.md', 'hits.v', 'hits_tb.v', 'machine.json']
     """
     folder = Path(folder)
     _check_name_is_free(folder, name)

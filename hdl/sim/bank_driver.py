@@ -75,11 +75,12 @@ def simulate_bank(
     seed: int = 0,
     engine: str = "native",
 ) -> NDArray[Any]:
-    """The code of each counter after one event per clock at `addresses`: an array, or any iterable of arrays.
+    """The code of each counter of `bank` after one event per clock at `addresses`: an array, or an iterable of them.
 
     `weights` is one number, or has the form of `addresses`. With `sweeps`, a whole sweep follows each array.
+    `seed` and `engine` are as in `simulate`.
 
-    >>> import fsm, hdl
+    >>> import fsm, hdl, numpy as np
     >>> bank = hdl.Bank(fsm.exact(bits=12), counters=2, weight_bits=11)
     >>> simulate_bank(bank, np.array([0, 1, 0]), weights=np.array([1500, 64, 40])).tolist()
     [1540, 64]

@@ -118,6 +118,10 @@ def simulate(
     engines, `threads` and any `executor` all give the same codes. An external port is fed from xoshiro128++.
     A serial counter gets its events as fast as it takes them.
 
+    The result has the final `codes`, their `histogram`, and the clock `cycles` of all trials. `p_value` and `agrees`
+    compare them with the exact law `expected`, and `coverage` says what was exercised. `progress` is called with the
+    share that is done.
+
     >>> import fsm
     >>> result = simulate(fsm.redis_lfu(), events=fsm.workload(1000, mix="inc=9,decay=1"))
     >>> result.agrees, result.coverage.idle_inputs

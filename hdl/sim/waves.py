@@ -77,6 +77,9 @@ def waveform(
 ) -> Waveform:
     """The first `max_cycles` of the very `trial` that `simulate` runs with the same arguments, as a Waveform.
 
+    `counter`, `events`, `trace`, `seed` and `engine` are as in `simulate`. The result has `signals`, port -> its
+    value at each clock edge, and `save(path)` writes it as a VCD file. Edge 0 is reset, and edge 1 loads the seed.
+
     >>> import fsm
     >>> wave = waveform(fsm.redis_lfu(factor=0), events=fsm.workload(sequence="inc=2,decay=1"))
     >>> wave.signals["decay"].tolist(), wave.signals["state"].tolist()

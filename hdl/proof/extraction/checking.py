@@ -105,6 +105,8 @@ def check(
     The result is true if all of that passed. It has `agrees`, `p_value`, `histogram`, `coverage`, the `machine`,
     its law `expected`, the `gap` between the two, likely `causes`, `equivalent`, `difference` and `waveform`.
 
+    `wiring` stands for those arguments of `extract`, and `progress` is called with the share that is done.
+
     >>> import fsm, hdl
     >>> counter = hdl.Counter(fsm.morris(bits=4), rng="external", random_bits=16)
     >>> result = hdl.check(counter, state="state", random="random", events=100, against="morris:bits=4")
