@@ -146,8 +146,10 @@ class Drawing:
     def _paint_boxes(self) -> None:
         (width, height), paint = self.box, self.painter
         stuck = self.counted.table().leave == 0
+        never_left = ~np.any([table.leave for table in self.machine.tables.values()], axis=0)
         if self.machine.is_wasted([self.sketch.input]):
-            stuck = ~np.any([table.leave for table in self.machine.tables.values()], axis=0)
+            stuck = never_left
+        leaver = "event" if np.array_equal(stuck, never_left) else f"event of {self.sketch.input}"
         for index, ((x, y), states, texts) in enumerate(
             zip(self.layout.centres, self.members, self.texts, strict=True)
         ):
@@ -189,7 +191,7 @@ class Drawing:
                     weight="bold" if line == 0 else "normal",
                 )
         if stuck.any():
-            self.notes.append("A double border marks an absorbing state, which no event leaves.")
+            self.notes.append(f"A double border marks an absorbing state, which no {leaver} leaves.")
 
     def _paint_lasso(self, pumping: Pumping) -> set[tuple[int, int]]:
         """Outline the boxes of the likeliest run, and give its arrows."""

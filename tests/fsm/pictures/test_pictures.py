@@ -64,3 +64,8 @@ def test_a_notebook_shows_a_picture_and_a_table(spec):
     machine = fsm.load(spec)
     for page in (machine._repr_html_(), fsm.distribution(machine, 3)._repr_html_()):
         assert "<svg" in page and "<td>3</td>" in page
+
+
+@pytest.mark.parametrize(("spec", "leaver"), [("morris:bits=2", "event"), ("redis-lfu", "event of inc")])
+def test_a_state_that_another_input_leaves_is_absorbing_only_for_the_drawn_one(spec, leaver):
+    assert f"which no {leaver} leaves" in " ".join(" ".join(texts(fsm.draw(fsm.load(spec)))).split())
