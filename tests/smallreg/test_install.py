@@ -12,10 +12,15 @@ from tests.support import ROOT, need, need_module, smallreg_process
 
 PIP = [sys.executable, "-m", "pip", "-q"]
 OFFLINE = ["--no-deps", "--no-build-isolation", "--no-index"]
+COMMANDS = [
+    "run morris1978",
+    "run branching.json --trace bursts.trace",
+    "check rtl/heat.v --state level --random lfsr --drive touch --events 40 --report check.html",
+]
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_run_works_from_an_installed_copy_and_writes_nothing_into_it(source, tmp_path):
+def test_run_and_check_work_from_an_installed_copy_and_write_nothing_into_it(source, tmp_path):
     need("git")
     need_module("hatchling")
     project, site, work = tmp_path / "project", tmp_path / "site", tmp_path / "work"
@@ -41,8 +46,9 @@ def test_run_works_from_an_installed_copy_and_writes_nothing_into_it(source, tmp
 
     where = "import fsm, hdl, smallreg; print(fsm.__file__, hdl.__file__, smallreg.__file__)"
     assert subprocess.check_output([sys.executable, "-c", where], text=True, **options).count(str(site)) == 3
-    for arguments in (["morris1978"], ["branching.json", "--trace", "bursts.trace"]):
-        done = smallreg_process("run", *arguments, "--json", **options)
+    # Both kinds of install hold the same files, so the slow first runs are made from one.
+    for command in COMMANDS if source == "wheel" else ["run morris:bits=3"]:
+        done = smallreg_process(*command.split(), "--json", **options)
         assert done.stderr == "" and json.loads(done.stdout)["agrees"]
     assert smallreg_process("emit", "morris", "-o", "rtl", **options).returncode == 0
     assert sorted(site.rglob("*")) == installed and list(site.glob("*/smallreg*"))

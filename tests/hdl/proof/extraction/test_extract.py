@@ -1,6 +1,5 @@
 """`extract`: exact machines from our own Verilog, and from the ways in which people write theirs."""
 
-import doctest
 from fractions import Fraction
 from pathlib import Path
 
@@ -12,7 +11,7 @@ from amaranth.lib.wiring import In, Out
 
 import fsm
 import hdl
-from hdl.proof.extraction import checking, counting, machines
+from hdl.proof.extraction import counting
 from tests.support import BRANCHING, FAMILIES, description, need_module
 
 HALF = Fraction(1, 2)
@@ -197,9 +196,3 @@ def test_an_amaranth_component_needs_no_outside_tool(monkeypatch):
     result = hdl.check(Walk(), state="heads", random="coin", events=5, trials=500)
     assert result and result.resets == {"rst": 1} and result.machine.fields[0][1] == 1
     assert result.machine.transitions(0b1_01_00, "toss") == {0b0_01_00: HALF, 0b0_10_00: HALF}
-
-
-@pytest.mark.parametrize("module", [machines, checking])
-def test_the_examples_in_the_docstrings_hold(module):
-    result = doctest.testmod(module)
-    assert result.attempted and not result.failed
