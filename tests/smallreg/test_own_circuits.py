@@ -75,7 +75,8 @@ def test_every_option_reaches_the_work(name, monkeypatch):
     assert {key: seen[key] for key in expected} == expected
     assert name == "extract" or (seen["events"].steps, seen["events"].input) == (7, "d")
     options = {parameter.opts[-1] for parameter in command.commands[name].params}
-    assert options - set(line.split()) <= {"files", "--json", "--sequence", "--trace"}
+    # The report is made from the result, and tests/smallreg/report/test_check.py reads it.
+    assert options - set(line.split()) <= {"files", "--json", "--sequence", "--trace", "--report"}
 
 
 @pytest.mark.skipif(not RTL.is_dir(), reason="the reference circuits are absent")
