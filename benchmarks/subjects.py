@@ -14,8 +14,8 @@ from hdl.netlist.from_yosys import from_verilog
 from hdl.netlist.verilog_source import VerilogSource
 from hdl.sim.bank_driver import bank_phases
 from hdl.sim.external import input_widths
-from hdl.sim.foreign import Design, Foreign
 from hdl.sim.harness import seeding
+from hdl.sim.netlist_design import Design, Foreign
 from hdl.sim.stimulus import PerTrial, Phase
 
 CIRCUITS = ("crc", "tone", "cpu", "uart", "fir", "aes", "viterbi", "life")

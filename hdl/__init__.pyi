@@ -1,10 +1,10 @@
+from .checking.check import check as check
 from .circuits.axi import AxiBank as AxiBank
 from .circuits.bank import Bank as Bank
 from .circuits.counter import Counter as Counter
 from .circuits.verilog import to_verilog as to_verilog
 from .deliverables.bundle import emit as emit
-from .proof.extraction.checking import check as check
-from .proof.extraction.machines import extract as extract
+from .extraction.machines import extract as extract
 from .proof.prover import verify as verify
 from .sim.bank_driver import simulate_bank as simulate_bank
 from .sim.fit import goodness_of_fit as goodness_of_fit

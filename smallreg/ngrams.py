@@ -21,7 +21,7 @@ from fsm.base.sharing import mapped
 from fsm.model.machine import INC
 from fsm.model.product import AnyMachine
 from fsm.software.bank import SoftwareBank, check_mergeable
-from fsm.software.cells import why_unmergeable
+from fsm.software.state_array import why_unmergeable
 from hdl.base.seeds import check_seed
 
 ENGINES = ("software", "native")

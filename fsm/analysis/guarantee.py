@@ -8,11 +8,11 @@ from fractions import Fraction
 
 import numpy as np
 
-from fsm.analysis.methods import accuracy
 from fsm.analysis.scans.base import Scan, WorstCase
 from fsm.analysis.scans.birth import BirthScan
 from fsm.analysis.scans.product import ExactStartScan, MonotoneScan
 from fsm.analysis.scans.stretches import any_machine_scan
+from fsm.analysis.transient import accuracy
 from fsm.base import limits
 from fsm.base.known import UNDERFLOW
 from fsm.base.numbers import Number, to_count, to_epsilon, to_events, to_positive

@@ -6,8 +6,8 @@ from fractions import Fraction
 
 import numpy as np
 
+from fsm.analysis.birth.law import law_of
 from fsm.analysis.distributions import distribution, estimate_law
-from fsm.analysis.methods.birth_law import law_of
 from fsm.base import limits
 from fsm.base.errors import SmallregError, quoted
 from fsm.base.numbers import Number, to_positive

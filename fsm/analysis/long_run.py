@@ -6,15 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fsm.analysis import absorption
-from fsm.analysis.absorption import Prospects
-from fsm.analysis.methods import accuracy
-from fsm.analysis.methods.birth_law import law_of
-from fsm.analysis.methods.horizons import advance
+from fsm.analysis.birth.law import law_of
+from fsm.analysis.linear import absorption
+from fsm.analysis.linear.absorption import Prospects
 from fsm.analysis.passage import chance_within
 from fsm.analysis.pooling.first_saturation import is_race, moments_of_race
 from fsm.analysis.results_factored import any_of
 from fsm.analysis.topology import closed_classes
+from fsm.analysis.transient import accuracy
+from fsm.analysis.transient.horizons import advance
 from fsm.base import limits
 from fsm.base.arrays import Flags, Floats
 from fsm.base.errors import LimitError, SmallregError, quoted

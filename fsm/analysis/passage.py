@@ -6,11 +6,11 @@ from fractions import Fraction
 
 import numpy as np
 
-from fsm.analysis.methods import accuracy
-from fsm.analysis.methods.birth_law import law_of
-from fsm.analysis.methods.horizons import advance
-from fsm.analysis.methods.rational import MAX_BITS, evolve_exactly
-from fsm.analysis.sequences import Composer, is_worth_writing_out, through_list
+from fsm.analysis.birth.law import law_of
+from fsm.analysis.transient import accuracy
+from fsm.analysis.transient.horizons import advance
+from fsm.analysis.transient.rational import MAX_BITS, evolve_exactly
+from fsm.analysis.transient.sequences import Composer, is_worth_writing_out, through_list
 from fsm.base.arrays import Flags
 from fsm.base.errors import LimitError
 from fsm.base.known import Known

@@ -10,8 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
-from fsm.analysis.methods.moments import Moments, moments_of
-from fsm.analysis.methods.windows import CLOSE, sides
+from fsm.analysis.moments import Moments, moments_of
+from fsm.analysis.tolerance import CLOSE, sides
 from fsm.base.arrays import Flags, Floats, Ints
 from fsm.base.display import Displayed
 from fsm.base.errors import SmallregError, quoted

@@ -9,10 +9,10 @@ from functools import cached_property
 
 import numpy as np
 
-from fsm.analysis.methods.moments import Moments
-from fsm.analysis.methods.windows import CLOSE
+from fsm.analysis.moments import Moments
 from fsm.analysis.pooling.medians import Median
 from fsm.analysis.results import Distribution
+from fsm.analysis.tolerance import CLOSE
 from fsm.base.arrays import Floats
 from fsm.base.errors import LimitError
 from fsm.base.known import UNDERFLOW, Known

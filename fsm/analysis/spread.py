@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fsm.analysis.methods.birth_law import law_of
+from fsm.analysis.birth.law import law_of
 from fsm.base import limits
 from fsm.base.arrays import Floats, Ints
 from fsm.model.machine import Machine

@@ -3,11 +3,11 @@
 import math
 from typing import NamedTuple
 
-from fsm.analysis.absorption import Prospects
+from fsm.analysis.linear.absorption import Prospects
 from fsm.analysis.long_run import HittingTime, hitting_time, reach_by
-from fsm.analysis.methods import accuracy
 from fsm.analysis.pooling.first_saturation import is_race, moments_of_race
 from fsm.analysis.results_factored import any_of
+from fsm.analysis.transient import accuracy
 from fsm.base import limits
 from fsm.base.errors import LimitError, unknown
 from fsm.base.known import Known

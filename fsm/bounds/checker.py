@@ -7,8 +7,8 @@ from fractions import Fraction
 from fsm.base import limits
 from fsm.base.files import PathLike, read_text
 from fsm.base.numbers import log_of
-from fsm.formats.json_document import Node, read_document
-from fsm.formats.machine_reader import machine_from
+from fsm.formats.machine_file.json_document import Node, read_document
+from fsm.formats.machine_file.reader import machine_from
 from fsm.model.machine import Machine
 from fsm.model.product import AnyMachine
 

@@ -13,7 +13,7 @@ from fsm.base.numbers import Number, to_count
 from fsm.base.text import amount_text, count_text, events_text
 from fsm.bounds.checker import FORMAT, VERSION
 from fsm.bounds.lasso import Lasso, derandomized
-from fsm.formats.machine_writer import document_with_machine
+from fsm.formats.machine_file.writer import document_with_machine
 from fsm.model.driven import counting
 from fsm.model.machine import INC, Machine
 from fsm.model.product import AnyMachine

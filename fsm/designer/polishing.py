@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, sparse
 
-from fsm.analysis.methods.birth_law import BirthLaw
+from fsm.analysis.birth.law import BirthLaw
 from fsm.base.arrays import Floats, Ints
 from fsm.designer.sweep import HIGH, LOW
 

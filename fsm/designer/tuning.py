@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from fsm.analysis.methods.birth_law import BirthLaw
+from fsm.analysis.birth.law import BirthLaw
 from fsm.base.arrays import Floats
 from fsm.base.numbers import to_fraction
 from fsm.base.progress import Progress

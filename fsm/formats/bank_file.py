@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from fsm.base import limits
 from fsm.base.errors import LimitError, SmallregError
 from fsm.base.files import PathLike, explained, write_file
-from fsm.formats.json_document import Node, read_document
-from fsm.formats.machine_reader import machine_from
-from fsm.formats.machine_writer import document_with_machine
+from fsm.formats.machine_file.json_document import Node, read_document
+from fsm.formats.machine_file.reader import machine_from
+from fsm.formats.machine_file.writer import document_with_machine
 from fsm.model.product import AnyMachine
 
 FORMAT = "smallreg-bank"

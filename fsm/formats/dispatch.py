@@ -13,11 +13,11 @@ from fsm.base.errors import SmallregError, SmallregWarning, located, quoted
 from fsm.base.files import Content, PathLike, write_files
 from fsm.counters.specs import FAMILIES, family_name, from_spec
 from fsm.formats.adjustments import Adjustments
-from fsm.formats.dot import dot_lines
-from fsm.formats.drn_writer import drn_lines
-from fsm.formats.machine_writer import machine_file_lines
+from fsm.formats.graphs.dot import dot_lines
+from fsm.formats.machine_file.writer import machine_file_lines
+from fsm.formats.model_checkers.drn_writer import drn_lines
+from fsm.formats.model_checkers.tra_writer import tra_files
 from fsm.formats.reading import read_file, refuse_adjustments
-from fsm.formats.tra_writer import tra_files
 from fsm.model.machine import INC, Machine, Selection
 from fsm.model.product import AnyMachine
 
@@ -132,7 +132,7 @@ def save(machine: AnyMachine, path: PathLike, *, input: str = INC, dialect: str 
     elif suffix == ".tra":
         files = tra_files(machine.flatten(), path, input, dialect)
     else:
-        from fsm.formats.graphml import graphml_lines
+        from fsm.formats.graphs.graphml import graphml_lines
 
         files = {path: graphml_lines(machine.flatten(), input)}
     write_files(files)

@@ -8,12 +8,12 @@ from fsm.base import limits
 from fsm.base.errors import SmallregError
 from fsm.base.files import check_file_size, first_bytes, read_text, text_blocks
 from fsm.formats.adjustments import Adjustments
-from fsm.formats.drn import read_drn
-from fsm.formats.foreign import refusal
-from fsm.formats.machine_reader import read_machine_file
-from fsm.formats.matrix_files import MATRIX_MARKET, read_matrix_market, read_numpy
-from fsm.formats.spreadsheet import read_spreadsheet
-from fsm.formats.tra import has_sections, read_pexp, read_tra
+from fsm.formats.machine_file.reader import read_machine_file
+from fsm.formats.model_checkers.drn_reader import read_drn
+from fsm.formats.model_checkers.tra_reader import has_sections, read_pexp, read_tra
+from fsm.formats.tables.matrix_files import MATRIX_MARKET, read_matrix_market, read_numpy
+from fsm.formats.tables.spreadsheet import read_spreadsheet
+from fsm.formats.unsupported import refusal
 from fsm.model.machine import Machine
 from fsm.model.product import AnyMachine
 
@@ -32,7 +32,7 @@ def refuse_adjustments(adjust: Adjustments, what: str) -> None:
 
 
 def _read_graphml(text: str, path: Path, name: str, adjust: Adjustments) -> Machine:
-    from fsm.formats.graphml import read_graphml
+    from fsm.formats.graphs.graphml import read_graphml
 
     return read_graphml(text, path, name, adjust)
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from fsm.base.errors import SmallregError, located
 from fsm.base.files import PathLike
 from fsm.base.numbers import Number, to_events
-from fsm.formats.trace import read_trace
+from fsm.formats.tables.trace_file import read_trace
 from fsm.model.machine import INC
 from fsm.model.trace import Trace
 from fsm.model.workload import Event, Run, Workload

@@ -19,7 +19,7 @@ from fsm.model.driven import driven
 from fsm.model.machine import INC
 from fsm.model.product import AnyMachine, same_machine
 from fsm.model.workload import Event, Workload
-from fsm.software import cells, streams, workloads
+from fsm.software import state_array, streams, workloads
 from fsm.software.addresses import checked_addresses
 
 _MAX_CELLS = 2**32
@@ -35,7 +35,7 @@ def _is_one(value: Any) -> bool:
 
 def check_mergeable(machine: AnyMachine) -> None:
     for part, _ in machine.factors:
-        if reason := cells.why_unmergeable(part):
+        if reason := state_array.why_unmergeable(part):
             raise SmallregError(f"cannot merge {quoted(machine.name)} exactly: {reason}")
 
 
@@ -60,7 +60,7 @@ class SoftwareBank:
         random = np.random.default_rng(None if seed is None else to_count(seed, "seed"))
         self._seed = random.integers(2**64, size=1, dtype=np.uint64)
         self._history = streams.starting_at(int(self._seed[0]))
-        self._cells = [cells.fresh_cells(part, counters, random) for part in self._parts]
+        self._cells = [state_array.fresh_cells(part, counters, random) for part in self._parts]
 
     @staticmethod
     def from_codes(machine: AnyMachine, codes: ArrayLike, *, seed: int | None = None) -> SoftwareBank:
@@ -130,13 +130,13 @@ class SoftwareBank:
         if _is_number(counts):
             events = to_events(counts, "counts")
             for table, own in zip(tables, self._cells, strict=True):
-                cells.advance(table, own, addresses, events, self._seed)
+                state_array.advance(table, own, addresses, events, self._seed)
             return
         each = np.asarray(counts).ravel()
         if len(each) != len(addresses) or (len(each) and (each.dtype.kind not in "iu" or each.min() < 0)):
             raise SmallregError("counts must be one whole number of at least 0 for each index")
         for table, own in zip(tables, self._cells, strict=True):
-            cells.jump(table, own, addresses, each.astype(np.float64), self._seed)
+            state_array.jump(table, own, addresses, each.astype(np.float64), self._seed)
 
     def _follow(self, addresses: Ints, workload: Workload) -> None:
         plan = to_workload(self.machine, workload).plan
@@ -201,7 +201,7 @@ class SoftwareBank:
                 stacklevel=2,
             )
         triples = zip(self._parts, self._cells, other._cells, strict=True)
-        self._cells = [cells.merged(part, ours, theirs, self._seed) for part, ours, theirs in triples]
+        self._cells = [state_array.merged(part, ours, theirs, self._seed) for part, ours, theirs in triples]
         self._history = np.concatenate([our_draws, their_draws])
 
     def _draws(self) -> streams.Stretches:

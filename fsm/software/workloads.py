@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fsm.analysis.sequences import Composer, Stack
+from fsm.analysis.transient.sequences import Composer, Stack
 from fsm.base import limits
 from fsm.base.arrays import Floats, Ints
 from fsm.base.errors import SmallregError
@@ -11,7 +11,7 @@ from fsm.model.driven import driven, line_of
 from fsm.model.machine import Machine
 from fsm.model.table import Table
 from fsm.model.workload import Group, Listed, Plan, Run, Step, in_turn
-from fsm.software import cells, stepping
+from fsm.software import state_array, stepping
 from fsm.software.stepping import Cells, Seed
 
 # A longer group is multiplied out into one table, so that it costs the logarithm of its repeats.
@@ -43,9 +43,9 @@ def follow(machine: Machine, plan: Plan, own: Cells, addresses: Ints, seed: Seed
 
     for part in in_turn(plan):
         if isinstance(part, Run):
-            cells.advance(table_of(part.step), own, addresses, part.steps, seed)
+            state_array.advance(table_of(part.step), own, addresses, part.steps, seed)
         elif isinstance(part, Group) and part.steps > _MOST_WRITTEN_OUT:
-            cells.advance(Composer(table_of, limits.WORK).table(part), own, addresses, 1, seed)
+            state_array.advance(Composer(table_of, limits.WORK).table(part), own, addresses, 1, seed)
         else:
             listed = part if isinstance(part, Listed) else part.listed()
             stack, size = Stack.of(listed, table_of), max(_STEPS_PER_CALL // max(len(addresses), 1), 1)

@@ -6,7 +6,7 @@ from fsm.analysis.headline import headline
 from fsm.base.errors import SmallregError, quoted
 from fsm.base.files import Content, PathLike, write_files
 from fsm.base.numbers import Number
-from fsm.formats.machine_writer import machine_file_lines
+from fsm.formats.machine_file.writer import machine_file_lines
 from fsm.model.machine import INC
 from fsm.model.product import AnyMachine
 from hdl.circuits.counter import Counter

@@ -8,8 +8,8 @@ from hdl.base.names import module_name
 from hdl.circuits.counter import Counter
 from hdl.circuits.design import Design
 from hdl.circuits.verilog import to_verilog
-from hdl.proof.circuit import Circuit, Flaw
 from hdl.proof.claims import check_of
+from hdl.proof.flat_module import Circuit, Flaw
 from hdl.proof.solver import refutation
 from hdl.proof.structure import inspections
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from fsm.base.errors import SmallregError
 from hdl.base.tools import ToolFailure, run_tool, workshop
-from hdl.proof.check import Check, Claim
-from hdl.proof.circuit import Circuit
+from hdl.proof.flat_module import Circuit
+from hdl.proof.monitor import Check, Claim
 
 # Without -keepdc, two registers with one input would be taken to start equal.
 _SIMPLIFY = ("opt_expr -keepdc -mux_bool", "opt_merge -keepdc", "opt_clean")

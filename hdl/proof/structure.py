@@ -7,7 +7,7 @@ from graphlib import CycleError, TopologicalSorter
 from hdl.circuits.bank import BankDesign
 from hdl.circuits.design import Design
 from hdl.netlist.ports import ports_of
-from hdl.proof.circuit import Bit, Circuit, Flaw
+from hdl.proof.flat_module import Bit, Circuit, Flaw
 
 # Cells that give a defined value for all defined inputs. Division and indexing by a variable do not.
 _LOGIC = frozenset(

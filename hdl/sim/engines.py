@@ -5,7 +5,7 @@ import os
 
 from fsm.base.errors import unknown
 from fsm.base.numbers import to_count
-from hdl.sim.foreign import Design, Foreign
+from hdl.sim.netlist_design import Design, Foreign
 from hdl.sim.stimulus import Job, Samples
 
 # Engine -> its module, imported on use. Each has `clock(design, job)`.

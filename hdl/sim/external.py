@@ -16,7 +16,7 @@ from hdl.circuits.resets import reset_of
 from hdl.circuits.verilog import to_verilog
 from hdl.netlist.elaboration import flat_cells
 from hdl.netlist.ports import ports_of
-from hdl.sim.foreign import WRAPPER, Design, Foreign
+from hdl.sim.netlist_design import WRAPPER, Design, Foreign
 from hdl.sim.stimulus import Job, Samples, gathered, runs_of
 
 MODULE = "simulated"

@@ -23,8 +23,8 @@ from hdl.circuits.design import Design, seedable
 from hdl.circuits.generators import EXTERNAL
 from hdl.netlist.ports import ports_of
 from hdl.sim.driving import Driver, Sampling, check_cycles
-from hdl.sim.frames import Frame, PatientFrame
 from hdl.sim.stimulus import HighFor, PerCycle, PerTrial, Phase, Samples
+from hdl.sim.wrappers import Frame, PatientFrame
 
 
 @dataclass(frozen=True)

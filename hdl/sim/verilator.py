@@ -6,7 +6,7 @@ from pathlib import Path
 
 from hdl.base.tools import command_for, run_tool, workshop
 from hdl.sim.external import MARK, compile_own, design_files, input_widths, run_trials
-from hdl.sim.foreign import WRAPPER, Design, Foreign
+from hdl.sim.netlist_design import WRAPPER, Design, Foreign
 from hdl.sim.stimulus import Job, Samples
 
 _FAST = "-O3 -march=native"

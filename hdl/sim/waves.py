@@ -19,9 +19,9 @@ from hdl.circuits.counter import Counter
 from hdl.circuits.resets import reset_of
 from hdl.netlist.ports import ports_of
 from hdl.sim.engines import clock
-from hdl.sim.frames import driven_ports
 from hdl.sim.harness import Events, harness_for
 from hdl.sim.stimulus import Job, values_of
+from hdl.sim.wrappers import driven_ports
 
 _MAX_CYCLES = 10**7
 _PERIOD_NS = 10

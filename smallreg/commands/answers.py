@@ -126,7 +126,7 @@ class Answer:
         """What one reads from the register itself, as from Redis."""
         import numpy as np
 
-        from fsm.analysis.methods.moments import moments_of
+        from fsm.analysis.moments import moments_of
 
         codes, mass = (np.array(list(each), np.float64) for each in (chances, chances.values()))
         mean, deviation = moments_of(codes[mass > 0], mass[mass > 0], rounding)
@@ -256,7 +256,7 @@ class Answer:
         self._add_known("reach", chance, f"reaches {quoted(label)}", f"{_chance(chance)}, on the way")
 
     def steady(self) -> None:
-        from fsm.analysis.methods.accuracy import elimination_error
+        from fsm.analysis.transient.accuracy import elimination_error
 
         found = fsm.steady_state(self.chain, progress=self.progress)
         rounding = elimination_error(self.machine.flatten())

@@ -32,7 +32,7 @@ def count(
 ) -> None:
     """Count the n-grams of the letters a to z inside words, case folded, and compare with the exact counts."""
     from fsm.base.files import write_file
-    from fsm.formats.tables import csv_text
+    from fsm.formats.tables.result_csv import csv_text
     from fsm.model.driven import counting
 
     machine = counting(options.machine_from(spec), input)

@@ -21,7 +21,7 @@ from smallreg.commands.simulate import outcome
 
 if TYPE_CHECKING:
     from fsm.model.machine import Machine
-    from hdl.proof.extraction.verdict import Check, Pair
+    from hdl.checking.verdict import Check, Pair
 
 _MOST_TARGETS = 6
 _MOST_CODES = 12
@@ -53,7 +53,7 @@ _circuit = options.together(
 
 def _wiring(given: dict[str, Any]) -> dict[str, Any]:
     """The options of `_circuit`, as the arguments of `hdl.extract`."""
-    from hdl.proof.extraction.wiring import settings
+    from hdl.extraction.wiring import settings
 
     lists = {
         "labels": settings(given.pop("label"), "--label NAME=NET"),
@@ -87,9 +87,9 @@ def _check_apart(output: Path | None, files: tuple[Path, ...]) -> None:
 @options.as_json
 def extract(files: tuple[Path, ...], output: Path, as_json: bool, **given: Any) -> None:
     """Write the exact machine of the register --state in FILES, with the --random nets as fresh, uniform bits."""
-    from hdl.proof.extraction.machines import machine_of
-    from hdl.proof.extraction.register import Register
-    from hdl.proof.extraction.wiring import wired
+    from hdl.extraction.machines import machine_of
+    from hdl.extraction.register import Register
+    from hdl.extraction.wiring import wired
 
     _check_apart(output, files)
     with progress("Extracting"):

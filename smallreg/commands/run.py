@@ -36,7 +36,7 @@ def _without_hardware(
     machine: AnyMachine, guarantee: Headline, delta: Fraction | None, reason: str, output: Path, as_json: bool
 ) -> None:
     from fsm.base.files import write_files
-    from fsm.formats.machine_writer import machine_file_lines
+    from fsm.formats.machine_file.writer import machine_file_lines
     from smallreg.report.page import page
 
     with progress("Writing the report"):

@@ -6,7 +6,7 @@ from fsm.analysis.distributions import distribution
 from fsm.analysis.guarantee import worst_case
 from fsm.base.sharing import mapped
 from fsm.counters.algorithm1 import nelson_yu
-from fsm.formats.tables import Row
+from fsm.formats.tables.result_csv import Row
 from fsm.pictures.charts import legend_below, prepared
 from fsm.pictures.style import GREY, MARKERS, SERIES
 from smallreg.experiments.outcome import Outcome, Settings, panels

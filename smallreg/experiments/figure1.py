@@ -10,7 +10,7 @@ from fsm.analysis.distributions import distribution
 from fsm.base.arrays import Floats, Ints
 from fsm.base.sharing import mapped
 from fsm.counters.specs import from_spec
-from fsm.formats.tables import Row
+from fsm.formats.tables.result_csv import Row
 from fsm.model.product import AnyMachine
 from fsm.pictures.charts import legend_below, prepared
 from fsm.pictures.style import BLUE, GREY, INK, ORANGE

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from fsm.base.files import PathLike, write_files
 from fsm.base.progress import Progress
-from fsm.formats.tables import Row, csv_text
+from fsm.formats.tables.result_csv import Row, csv_text
 from fsm.pictures.style import rendered
 
 

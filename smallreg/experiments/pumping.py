@@ -9,7 +9,7 @@ import numpy as np
 from fsm.base.sharing import mapped
 from fsm.bounds.pumping import pump
 from fsm.counters.specs import from_spec
-from fsm.formats.tables import Row
+from fsm.formats.tables.result_csv import Row
 from fsm.model.compiler import compile_rule
 from fsm.model.machine import Machine
 from fsm.model.product import AnyMachine

@@ -5,7 +5,7 @@ from matplotlib.ticker import PercentFormatter
 
 from fsm.analysis.distributions import distribution
 from fsm.counters.geometric import morris1978
-from fsm.formats.tables import Row
+from fsm.formats.tables.result_csv import Row
 from fsm.pictures.charts import legend_below, prepared
 from fsm.pictures.style import BLUE, INK, MARKERS, ORANGE, SERIES
 from fsm.software.bank import SoftwareBank

@@ -12,7 +12,7 @@ from matplotlib.ticker import FuncFormatter
 from fsm.base.sharing import mapped
 from fsm.base.text import short_amount
 from fsm.designer.search import design
-from fsm.formats.tables import Row
+from fsm.formats.tables.result_csv import Row
 from fsm.model.promise import Promise
 from fsm.pictures.charts import prepared
 from fsm.pictures.style import GREY, INK, MARKERS, SERIES

@@ -13,7 +13,7 @@ from fsm.base.known import Known
 from fsm.base.text import count_text, one_line
 from fsm.model.machine import Machine
 from fsm.pictures.charts import plot_distribution
-from hdl.proof.extraction.verdict import Check, Gap
+from hdl.checking.verdict import Check, Gap
 from smallreg.report.explorer.data import Explorer, explorer
 from smallreg.report.explorer.states import shown_inputs
 from smallreg.report.explorer.stops import Shares, Stop, is_plain, laws_along, steps_along

@@ -6,7 +6,7 @@ import pytest
 
 import fsm
 import smallreg
-from fsm.formats.tables import csv_text
+from fsm.formats.tables.result_csv import csv_text
 from smallreg.experiments import figure1, space
 from tests.support import HOSTILE
 

@@ -58,7 +58,7 @@ def test_every_option_reaches_the_work(name, monkeypatch):
         raise fsm.SmallregError("far enough")
 
     monkeypatch.setattr("hdl.check", stop)
-    monkeypatch.setattr("hdl.proof.extraction.wiring.wired", stop)
+    monkeypatch.setattr("hdl.extraction.wiring.wired", stop)
     line = "a.v b.v --state s --random r --drive d --label l=n --estimate e --clock c --reset x=0 --top t --include i"
     line += " --define A --define B=2 --parameter P=3"
     expected = {"files": (Path("a.v"), Path("b.v")), "state": "s", "random": ("r",), "drive": ("d",), "top": "t"}

@@ -8,8 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fsm.analysis.methods import accuracy
-from fsm.analysis.methods.birth_law import law_of
+from fsm.analysis.birth.law import law_of
+from fsm.analysis.transient import accuracy
 from fsm.base.arrays import Floats, Ints
 from fsm.base.known import Known
 from fsm.model.machine import Machine

@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from fsm.analysis.methods.moments import Moments, moments_of
-from fsm.analysis.methods.windows import CLOSE
+from fsm.analysis.moments import Moments, moments_of
 from fsm.analysis.pooling.sums import Atoms
+from fsm.analysis.tolerance import CLOSE
 from fsm.base.arrays import Floats
 from fsm.base.known import Known
 

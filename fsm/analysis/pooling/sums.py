@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from fsm.analysis.methods.windows import CLOSE
+from fsm.analysis.tolerance import CLOSE
 from fsm.base.arrays import Floats, Ints
 
 _NEGLECTED = 1e-40

@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fsm.analysis.methods.birth_law import law_of
-from fsm.analysis.methods.windows import CLOSE, right_counts
+from fsm.analysis.birth.law import law_of
 from fsm.analysis.scans.base import WorstCase
+from fsm.analysis.tolerance import CLOSE, right_counts
 from fsm.base.arrays import Flags, Floats, Ints
 from fsm.base.progress import Progress
 from fsm.model.machine import BirthChain, Machine

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from fsm.analysis.methods import accuracy
-from fsm.analysis.methods.birth_law import law_of
-from fsm.analysis.methods.evolution import DENSE_COST, MOST_SQUARED, powers
-from fsm.analysis.methods.windows import right_counts
+from fsm.analysis.birth.law import law_of
+from fsm.analysis.tolerance import right_counts
+from fsm.analysis.transient import accuracy
+from fsm.analysis.transient.stepping import DENSE_COST, MOST_SQUARED, powers
 from fsm.base import limits
 from fsm.base.arrays import Flags, Floats, Ints
 from fsm.model.machine import BirthChain, Machine

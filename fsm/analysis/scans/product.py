@@ -8,8 +8,8 @@ from functools import lru_cache
 from typing import TYPE_CHECKING
 
 from fsm.analysis.distributions import GRID, distribution, estimate_law
-from fsm.analysis.methods.accuracy import may_fail
 from fsm.analysis.scans.base import Scan, WorstCase
+from fsm.analysis.transient.accuracy import may_fail
 from fsm.base.known import Known
 from fsm.base.progress import Progress
 from fsm.model.product import AnyMachine

@@ -5,9 +5,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from fsm.analysis.methods.evolution import step_and_watch, step_cost, steps_per_call
-from fsm.analysis.methods.windows import right_counts
 from fsm.analysis.scans.base import WorstCase
+from fsm.analysis.tolerance import right_counts
+from fsm.analysis.transient.stepping import step_and_watch, step_cost, steps_per_call
 from fsm.base import limits
 from fsm.base.arrays import Floats
 from fsm.base.progress import Progress

@@ -6,12 +6,12 @@ from hdl.circuits.bank import Bank
 from hdl.circuits.counter import Counter
 from hdl.circuits.design import Design
 from hdl.circuits.generators import EXTERNAL
-from hdl.proof.check import Check
 from hdl.proof.claims.bank import bank_claims
 from hdl.proof.claims.bus import bus_claims, probe_bank
 from hdl.proof.claims.counter import counter_claims
 from hdl.proof.claims.generator import random_word
 from hdl.proof.claims.readout import code_outputs
+from hdl.proof.monitor import Check
 from hdl.proof.specification import specification
 
 

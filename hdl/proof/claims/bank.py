@@ -1,8 +1,8 @@
 """A bank: its clearing, its streams, one arbitrary word of its RAM, and its results."""
 
 from hdl.circuits.bank import LATENCY, BankDesign
-from hdl.proof.check import Check
 from hdl.proof.claims.sweep import sweep_claims
+from hdl.proof.monitor import Check
 
 # From the clock that accepts an operation to the one after its write.
 _WINDOW = LATENCY + 2

@@ -2,7 +2,7 @@
 
 from hdl.circuits.axi import AxiBank
 from hdl.circuits.bank import LATENCY
-from hdl.proof.check import Check
+from hdl.proof.monitor import Check
 
 _OKAY, _SLAVE_ERROR = 0, 2
 # A clear takes one clock to start, and its first write then passes through the pipeline.

@@ -2,7 +2,7 @@
 
 from hdl.circuits.counter import Counter
 from hdl.circuits.generators import EXTERNAL
-from hdl.proof.check import Check
+from hdl.proof.monitor import Check
 from hdl.proof.specification import initial_code, most_heads, tosses_coins
 
 _SHOWN: tuple[str, ...] = ("reset", "state", "strobes", "random", "next_state", "expected")

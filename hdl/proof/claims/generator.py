@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from hdl.base.seeds import default_state
 from hdl.circuits.generators import Generator, Lfsr, PipelinedXoshiro
-from hdl.proof.check import Check
+from hdl.proof.monitor import Check
 
 _LIMB = 32
 # The degree of each polynomial -> its other powers.

@@ -11,8 +11,8 @@ import numpy as np
 from hdl.base import limits
 from hdl.circuits.readout import RELATIVE_ERROR, Readout
 from hdl.circuits.shapes.base import Shape
-from hdl.proof.check import Check
 from hdl.proof.diagrams import diagram
+from hdl.proof.monitor import Check
 
 # The promised error, in units of the last place.
 _UNITS = 2

@@ -2,7 +2,7 @@
 
 from hdl.circuits.bank import BankDesign
 from hdl.circuits.sweeper import PATIENCE
-from hdl.proof.check import Check
+from hdl.proof.monitor import Check
 
 
 def sweep_claims(check: Check, bank: BankDesign, scope: str) -> None:

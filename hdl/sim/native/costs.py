@@ -7,7 +7,7 @@ from hdl.netlist.nodes import CONSTANT, Bits, Node, Op, Operation, Read
 from hdl.sim.native.layout import Layout, runs
 from hdl.sim.native.simplify import BITWISE, DIVISIONS, SHIFTS
 from hdl.sim.native.tables import GATHER_COST, permute_for
-from hdl.sim.native.words import FLOATS
+from hdl.sim.native.word_operations import FLOATS
 
 # For each lane: a division, and the store of a write port.
 _DIVISION_COST, _WRITE_COST = 20, 3

@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 from fsm.base.errors import LimitError, SmallregError
 from hdl.netlist.from_amaranth import Unsupported, from_amaranth
 from hdl.netlist.graph import Memory, Netlist
-from hdl.sim.foreign import Design, Foreign
 from hdl.sim.native.layout import cell_bits
 from hdl.sim.native.program import Plan, Program, Tuning, is_in_lanes
 from hdl.sim.native.slices import from_planes, in_groups, to_planes
 from hdl.sim.native.sources import HELD, KEY_BITS, PULSE, STREAM, Stimulus
 from hdl.sim.native.vectors import VectorUnit, vector_unit
+from hdl.sim.netlist_design import Design, Foreign
 from hdl.sim.stimulus import (
     ByChoice,
     Drive,

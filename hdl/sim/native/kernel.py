@@ -17,7 +17,7 @@ from hdl.sim.native.logic import Guard, Logic, Values
 from hdl.sim.native.registers import InProcessor, Registers, keeping, with_registers
 from hdl.sim.native.sources import CYCLE, NOISE, Circuit
 from hdl.sim.native.vectors import host_cpu
-from hdl.sim.native.words import Word
+from hdl.sim.native.word_operations import Word
 from hdl.sim.stimulus import limb_count
 
 # (port, lowest bit) -> that piece of it.

@@ -11,7 +11,7 @@ from hdl.sim.native.cones import BRANCH_COST, Cone
 from hdl.sim.native.layout import Layout, cell_bits
 from hdl.sim.native.simplify import number
 from hdl.sim.native.tables import permute_for, permuted
-from hdl.sim.native.words import Word, Words
+from hdl.sim.native.word_operations import Word, Words
 
 # A node's number -> its value.
 Values = MutableMapping[int, Word]

@@ -8,7 +8,7 @@ from hdl.netlist.graph import Netlist
 from hdl.sim.native.costs import vectors_of
 from hdl.sim.native.layout import Layout
 from hdl.sim.native.logic import Logic, Values
-from hdl.sim.native.words import Word
+from hdl.sim.native.word_operations import Word
 
 # LLVM spills plain integers well, up to about so many.
 _ROOM_FOR_ONE_LANE = 32

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from hdl.netlist.graph import Memory
 from hdl.sim.native.layout import Layout
-from hdl.sim.native.words import Word, Words
+from hdl.sim.native.word_operations import Word, Words
 
 # Instructions that a gather is worth, for each lane. Processors range from about half of this to twice.
 GATHER_COST = 3

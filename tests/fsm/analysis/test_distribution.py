@@ -9,9 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fsm
+from fsm.analysis.birth.law import BirthLaw, law_of
 from fsm.analysis.distributions import factored
-from fsm.analysis.methods.birth_law import BirthLaw, law_of
-from fsm.analysis.methods.evolution import by_squaring, by_stepping
+from fsm.analysis.transient.stepping import by_squaring, by_stepping
 from fsm.counters.birth import path_table
 from tests.support import birth_chains, machines, naive, naive_failure, path, relatively, tabulated
 

@@ -7,9 +7,9 @@ from scipy.sparse import csgraph
 
 import fsm
 from benchmarks.chain_models import chain, herman, torus
-from fsm.analysis.methods import classes, dissection, elimination, fronts
-from fsm.analysis.methods.elimination import Elimination
-from fsm.analysis.methods.wide_elimination import WideElimination, wide_arithmetic, widened
+from fsm.analysis.linear import block_triangular, elimination, multifrontal, nested_dissection
+from fsm.analysis.linear.decimal_elimination import WideElimination, wide_arithmetic, widened
+from fsm.analysis.linear.elimination import Elimination
 from fsm.base import limits
 from tests.support import relatively
 
@@ -37,12 +37,16 @@ def closely(expected):
 def any_order(request, monkeypatch):
     if request.param == "small blocks":
         monkeypatch.setattr(elimination, "thinned", lambda chain: ([], chain))
-        for module, name, value in [(dissection, "_LEAF", 6), (fronts, "_BLOCK", 7), (fronts, "_SMALL_BLOCK", 2)]:
+        for module, name, value in [
+            (nested_dissection, "_LEAF", 6),
+            (multifrontal, "_BLOCK", 7),
+            (multifrontal, "_SMALL_BLOCK", 2),
+        ]:
             monkeypatch.setattr(module, name, value)
-        monkeypatch.setattr(fronts, "_ROWS", 5)
+        monkeypatch.setattr(multifrontal, "_ROWS", 5)
     if request.param == "second try":
-        monkeypatch.setattr(fronts, "_SECOND_TRY", 0)
-        monkeypatch.setattr(fronts, "_SECOND_TRY_PER_STATE", 0)
+        monkeypatch.setattr(multifrontal, "_SECOND_TRY", 0)
+        monkeypatch.setattr(multifrontal, "_SECOND_TRY_PER_STATE", 0)
 
 
 @pytest.mark.parametrize("sizes", [[130], [1, 70, 3, 3, 1, 40, 80, 2], [1] * 90 + [5] * 9])
@@ -71,13 +75,13 @@ def test_shares_keep_their_relative_accuracy(any_order):
 def test_a_torus_shares_the_time_by_weight_and_stays_sparse():
     machine, expected = torus(60)
     assert list(fsm.steady_state(machine).values()) == closely(expected)
-    assert dissection.dissect(machine.table().moves()).numbers < machine.states**2 / 15
+    assert nested_dissection.dissect(machine.table().moves()).numbers < machine.states**2 / 15
 
 
 def test_a_reset_from_everywhere_does_not_spoil_the_cuts():
     moves = torus(60)[0].table().moves().tolil()
     moves[1:, 0] = 0.01
-    assert dissection.dissect(moves.tocsr()).numbers < 60**4 / 15
+    assert nested_dissection.dissect(moves.tocsr()).numbers < 60**4 / 15
 
 
 def test_a_grid_whose_shares_span_more_than_a_double_can_is_solved_in_doubles():
@@ -102,7 +106,7 @@ def test_classes_are_ranked_whatever_their_labels(monkeypatch):
     moves, _ = clustered([3, 1, 4, 1, 5], 0)
     count, labels = csgraph.connected_components(moves, connection="strong")
     monkeypatch.setattr(csgraph, "connected_components", lambda *graph, **how: (count, (3 * labels + 1) % count))
-    rank, (sources, targets) = classes.ranked_classes(moves), moves.tocoo().coords
+    rank, (sources, targets) = block_triangular.ranked_classes(moves), moves.tocoo().coords
     assert np.all(rank[sources] >= rank[targets]) and sorted(np.bincount(rank)) == [1, 1, 3, 4, 5]
 
 

@@ -9,9 +9,9 @@ from scipy import sparse
 
 import fsm
 from benchmarks.chain_models import chain, row_sampling
-from fsm.analysis.methods.horizons import advance
-from fsm.analysis.methods.settling import by_settling
-from fsm.analysis.methods.shapes import Shape
+from fsm.analysis.transient.decay_bounds import Shape
+from fsm.analysis.transient.horizons import advance
+from fsm.analysis.transient.quasi_stationary import by_settling
 from fsm.analysis.waiting import wait_for
 from fsm.base.progress import no_progress
 from tests.support import machines, tabulated

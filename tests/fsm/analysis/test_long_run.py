@@ -13,8 +13,8 @@ from scipy import sparse
 
 import fsm
 from benchmarks.chain_models import herman
-from fsm.analysis import absorption, long_run, topology
-from fsm.analysis.methods import elimination, wide_elimination
+from fsm.analysis import long_run, topology
+from fsm.analysis.linear import absorption, decimal_elimination, elimination
 from fsm.analysis.waiting import wait_for
 from fsm.base import limits
 from tests.support import machines, naive, naive_steps, relatively, tabulated
@@ -251,7 +251,7 @@ def test_wide_numbers_agree_with_doubles(machine, data):
 
 
 def test_wide_numbers_have_a_limit_of_work(monkeypatch):
-    monkeypatch.setattr(wide_elimination, "_MAX_WORK", 1000)
+    monkeypatch.setattr(decimal_elimination, "_MAX_WORK", 1000)
     with pytest.raises(fsm.LimitError, match="wider numbers"):
         fsm.hitting_time(walk(["0.3"] * 1999, ["0.6"] * 1999), [1999])
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fsm.analysis.methods.birth_law import BirthLaw
+from fsm.analysis.birth.law import BirthLaw
 from fsm.bounds import acyclic, graded
 from fsm.bounds.ladder import Ladder
 from fsm.bounds.waits import ROUNDING

@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 
 import fsm
 from fsm.base.numbers import is_decimal, parse_number
-from fsm.formats import json_document
-from fsm.formats.machine_reader import machine_from, read_machine_file
-from fsm.formats.machine_states import StateColumns
+from fsm.formats.machine_file import json_document
+from fsm.formats.machine_file.reader import machine_from, read_machine_file
+from fsm.formats.machine_file.state_columns import StateColumns
 from fsm.model.assembly import Assembly
 from fsm.model.builder import Builder
 from fsm.model.numerals import Numerals

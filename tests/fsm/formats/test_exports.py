@@ -12,8 +12,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fsm
-from fsm.formats.chain_export import decimals_summing_to_one
 from fsm.formats.dispatch import left_out
+from fsm.formats.model_checkers.chain_export import decimals_summing_to_one
 from tests.support import BRANCHING, need_module, tabulated
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from hdl.netlist import from_yosys, yosys
 from hdl.netlist.verilog_source import VerilogSource
 from hdl.sim.engines import clock
-from hdl.sim.foreign import as_it_is
+from hdl.sim.netlist_design import as_it_is
 from hdl.sim.stimulus import Job, PerCycle, Phase
 from tests.hdl.netlist.random_verilog import RandomModule
 from tests.support import need, need_module

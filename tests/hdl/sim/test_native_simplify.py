@@ -8,10 +8,10 @@ import pytest
 from hdl.netlist.builder import NetlistBuilder
 from hdl.netlist.nodes import Op, constant
 from hdl.sim.engines import clock
-from hdl.sim.foreign import Foreign
 from hdl.sim.native import engine
 from hdl.sim.native.program import Tuning
 from hdl.sim.native.simplify import REDUCTIONS, SHIFTS, Simplifier
+from hdl.sim.netlist_design import Foreign
 from hdl.sim.stimulus import Job, PerCycle, PerTrial, Phase
 from tests.hdl.sim.test_native_tuning import as_lists
 

@@ -1,0 +1,1 @@
+"""The distribution of a pure birth chain, in closed form."""

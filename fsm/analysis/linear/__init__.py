@@ -1,0 +1,1 @@
+"""The linear systems behind absorption, hitting times and steady states."""

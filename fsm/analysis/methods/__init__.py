@@ -1,1 +1,0 @@
-"""The numerical methods, and the errors that they may make."""

@@ -1,0 +1,1 @@
+"""Transient analysis: the distribution of any chain after a number of steps."""

@@ -1,0 +1,1 @@
+"""Chains as graphs: networkx, GraphML and DOT."""

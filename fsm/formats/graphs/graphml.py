@@ -1,0 +1,94 @@
+"""GraphML, through networkx. It has no lists, so a node's `labels` are a JSON list in a string."""
+
+import json
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+from xml.etree import ElementTree
+
+import networkx
+import numpy as np
+
+from fsm.base.errors import SmallregError, located, quoted
+from fsm.base.text import xml_safe
+from fsm.formats.adjustments import AS_IT_IS, Adjustments
+from fsm.formats.graphs.conversion import from_graph
+from fsm.formats.model_checkers.chain_export import unused_labels
+from fsm.model.machine import Machine
+
+
+def graphml_lines(machine: Machine, input: str) -> Iterator[str]:
+    graph = machine.graph(input)
+    graph.graph["name"] = xml_safe(machine.name)
+    if unused := unused_labels(machine):
+        graph.graph["unused_labels"] = json.dumps(unused)
+    for _, data in graph.nodes(data=True):
+        data["labels"] = json.dumps(data["labels"])
+        if "name" in data:
+            data["name"] = xml_safe(data["name"])
+    yield '<?xml version="1.0" encoding="utf-8"?>\n'
+    for line in networkx.generate_graphml(graph):
+        yield line + "\n"
+
+
+def _check_shape(root: ElementTree.Element) -> None:
+    """Refuse what networkx would drop, merge or invent without a word."""
+    if len(root.findall(".//{*}graph")) > 1:
+        raise SmallregError("the file holds several graphs, or one inside another; keep one")
+    nodes = Counter(node.get("id") for node in root.iterfind(".//{*}node"))
+    for node, count in nodes.items():
+        if count > 1:
+            raise SmallregError(f"the node {quoted(node)} is given twice")
+    for edge in root.iterfind(".//{*}edge"):
+        for end in (edge.get("source"), edge.get("target")):
+            if end not in nodes:
+                raise SmallregError(f"an edge ends at {quoted(end)}, which is not a node")
+
+
+def _shared_defaults(root: ElementTree.Element) -> dict[str | None, str]:
+    """The defaults of keys for all kinds of element, which networkx leaves out."""
+    keys = (key for key in root.iterfind("{*}key") if key.get("for", "all") == "all")
+    return {key.get("attr.name"): text.strip() for key in keys if (text := key.findtext("{*}default"))}
+
+
+def _parsed(text: str) -> Any:
+    root = ElementTree.fromstring(text)
+    _check_shape(root)
+    with warnings.catch_warnings():
+        # GraphML allows that: such a key holds strings.
+        warnings.filterwarnings("ignore", "No key type")
+        graph: Any = networkx.parse_graphml(text)
+    for kind in ("node_default", "edge_default"):
+        graph.graph[kind] = _shared_defaults(root) | graph.graph.get(kind, {})
+    for data in (graph.graph["node_default"], *graph.nodes.values()):
+        if str(data.get("labels", "")).lstrip().startswith("["):
+            data["labels"] = json.loads(data["labels"])
+    return graph
+
+
+def read_graphml(text: str, source: object, name: str, adjust: Adjustments = AS_IT_IS) -> Machine:
+    with located(source):
+        try:
+            graph = _parsed(text.lstrip())
+            unused = [str(label) for label in json.loads(graph.graph.get("unused_labels", "[]"))]
+        except SmallregError:
+            raise
+        except (
+            ElementTree.ParseError,
+            networkx.NetworkXError,
+            AttributeError,
+            ValueError,
+            KeyError,
+            TypeError,
+        ) as error:
+            raise SmallregError(f"this is not valid GraphML: {error}") from None
+        are_numbers = all(node.isascii() and node.isdigit() and len(node) < 20 for node in graph)
+        # 1 and 01 are two nodes.
+        if are_numbers and len(set(map(int, graph))) == len(graph):
+            graph = networkx.relabel_nodes(graph, int)
+        name = str(graph.graph.get("name") or name)
+        machine = from_graph(graph, name=name, transpose=adjust.transpose, normalize=adjust.normalize)
+    nowhere = {label: np.zeros(machine.states, bool) for label in unused if label not in machine.labels}
+    return replace(machine, labels={**machine.labels, **nowhere})

@@ -1,0 +1,1 @@
+"""The machine file: smallreg's own JSON format."""

@@ -1,0 +1,165 @@
+"""Reads the machine file."""
+
+import difflib
+from dataclasses import replace
+
+import numpy as np
+
+from fsm.base import limits
+from fsm.base.arrays import Ints
+from fsm.base.errors import SmallregError, quoted, unknown
+from fsm.counters.baseline import side_register
+from fsm.counters.specs import from_spec
+from fsm.formats.machine_file.json_document import STREAMED, Node, Stream, read_document
+from fsm.formats.machine_file.state_columns import Moves, StateColumns, chances_in
+from fsm.formats.machine_file.writer import FORMAT, VERSION, VERSION_WITH_NAMES
+from fsm.model.assembly import Assembly, checked_codes
+from fsm.model.machine import INC, Machine
+from fsm.model.numerals import Numerals
+from fsm.model.product import AnyMachine, Product, same_machine
+from fsm.model.product_kinds import ExactThenApproximate, MedianOfMeans
+from fsm.model.quantization import MAX_RANDOM_BITS
+from fsm.model.row_arrays import Entries
+from fsm.model.rows import check_targets, row_name
+
+_ANYWHERE = ("format", "version", "name", "spec", "comment")
+_EXTRAS = ("inputs", "labels", "fields", "random_bits", "cut_off")
+
+
+def read_machine_file(text: str, source: object, name: str = "machine") -> AnyMachine:
+    streamed = StateColumns()
+    stream = Stream("states", streamed.add_text, streamed.add)
+    return read_document(text, source, lambda root: machine_from(root, name, streamed), stream)
+
+
+def machine_from(root: Node, name: str = "machine", streamed: StateColumns | None = None) -> AnyMachine:
+    """The machine in a document, or in a part of one. `name` is used if it has none of its own."""
+    root.check_format(FORMAT, VERSION)
+    return (_product if "product" in root.mapping() else _explicit)(root, name, streamed)
+
+
+def _check_input(input: str, declared: list[str] | None) -> None:
+    """An input is made by naming it, so a slip in `inc` would silently make a counter that never counts."""
+    if declared is not None:
+        if input not in declared:
+            raise unknown("input", input, declared)
+    elif sorted(input.lower()) == sorted(INC) or difflib.get_close_matches(input.lower(), [INC], cutoff=0.75):
+        raise SmallregError(f"input {quoted(input)} looks like 'inc'; correct it, or list it under \"inputs\"")
+
+
+def _columns(states: Node, streamed: StateColumns | None) -> StateColumns:
+    columns = streamed
+    if columns is None or states.value != STREAMED:
+        columns = StateColumns()
+        columns.add(states.entries())
+    columns.check(states)
+    if not columns.count:
+        raise states.refuse("a machine needs at least one state and an initial state")
+    return columns
+
+
+def _names(columns: StateColumns, codes: Ints, states: Node, version: int) -> dict[int, str]:
+    named: dict[str, int] = {}
+    for position, name in columns.names.items():
+        if version < VERSION_WITH_NAMES:
+            raise states.at(position, "name").refuse(f'a state with a name needs "version": {VERSION_WITH_NAMES}')
+        if name in named:
+            raise states.at(position, "name").refuse(f"the name {quoted(name)} is given twice")
+        named[name] = int(codes[position])
+    return {code: name for name, code in named.items()}
+
+
+def _set_rows(assembly: Assembly, input: str, batches: list[Moves], state_of: Ints, states: Node) -> None:
+    def row_at(position: int) -> Node:
+        return states.at(position, "on", input)
+
+    nothing = np.zeros(0, np.int64)
+    positions = np.concatenate([nothing, *(moves.positions for moves in batches)])
+    next_codes = np.concatenate([nothing, *(moves.targets for moves in batches)])
+    codes = assembly.codes
+    targets = np.searchsorted(codes, np.minimum(next_codes, int(codes[-1])).astype(np.int64))
+    for at in np.flatnonzero(codes[targets] != next_codes)[:1]:
+        with row_at(int(positions[at])):
+            check_targets(row_name(assembly.called(state_of[positions[at]]), input), [int(next_codes[at])], ())
+    entries = Entries(state_of[positions], targets, Numerals.joined([moves.chances for moves in batches]), positions)
+    batches.clear()
+    assembly.set_rows(entries, row_at, input=input, whole=False)
+
+
+def _assembled(keys: dict[str, Node], name: str, version: int, streamed: StateColumns | None) -> Machine:
+    bits, states = keys["bits"].count(1, limits.CODE_BITS), keys["states"]
+    declared = [INC, *(input.text() for input in keys["inputs"])] if "inputs" in keys else None
+    columns = _columns(states, streamed)
+    estimates = Numerals.joined(columns.estimates)
+    codes = checked_codes(np.concatenate(columns.codes), estimates, bits, lambda position: states.at(position, "code"))
+    rising = np.argsort(codes, kind="stable")
+    state_of = np.argsort(rising, kind="stable")
+    assembly = Assembly(name, codes[rising], estimates[rising], bits)
+    assembly.names = _names(columns, codes, states, version)
+    for label in keys.get("labels", ()):
+        assembly.add_label(label.text(), [])
+    for text, positions in columns.labels.items():
+        assembly.add_label(text, state_of[positions])
+    for input in dict.fromkeys([INC, *(declared or ()), *columns.moves]):
+        if input != INC and input in columns.first_uses:
+            with states.at(columns.first_uses[input], "on", input):
+                _check_input(input, declared)
+        _set_rows(assembly, input, columns.moves.get(input, []), state_of, states)
+    chances, rounded = chances_in(keys["initial"])
+    with keys["initial"]:
+        assembly.set_initial(chances, rounded=rounded)
+    return assembly.build()
+
+
+def _explicit(root: Node, name: str, streamed: StateColumns | None) -> Machine:
+    version = root.check_format(FORMAT, VERSION)
+    keys = root.record(("bits", "initial", "states"), _ANYWHERE + _EXTRAS)
+    machine = _assembled(keys, keys["name"].text() if "name" in keys else name, version, streamed)
+    if "fields" in keys:
+        fields = tuple((field, width.count(1)) for field, width in keys["fields"].mapping().items())
+        if sum(width for _, width in fields) != machine.bits:
+            raise keys["fields"].refuse(f"the widths of the fields must add up to {machine.bits} bits")
+        machine = replace(machine, fields=fields)
+    if "random_bits" in keys:
+        machine = replace(machine, random_bits=keys["random_bits"].count(1, MAX_RANDOM_BITS))
+    if "cut_off" in keys:
+        machine = replace(machine, cut_off=keys["cut_off"].count(0, limits.STATES))
+    ruled = _compiled(keys.get("spec"))
+    if ruled is not None and same_machine(ruled, machine):
+        return replace(machine, spec=ruled.spec, exact=ruled.base.exact)
+    return machine
+
+
+def _compiled(spec: Node | None) -> AnyMachine | None:
+    """The counter that a file says it came from. Its states stand alone, so a stale spec is just ignored."""
+    try:
+        return from_spec(spec.text()) if spec else None
+    except SmallregError:
+        return None
+
+
+def _product(root: Node, name: str, streamed: StateColumns | None) -> Product:
+    kind = root.mapping()["product"]
+    sizes = {"median-of-means": ("copies", "groups"), "exact-then-approximate": ("cutoff",)}
+    if kind.text() not in sizes:
+        raise kind.refuse(unknown("product", kind.text(), sizes))
+    keys = root.record(("product", "bits", "base", *sizes[kind.text()]), _ANYWHERE)
+    name = keys["name"].text() if "name" in keys else name
+    base = _explicit(keys["base"], name, streamed)
+    if base.birth is None or len(base.birth.states) != base.states or base.inputs != (INC,):
+        raise keys["base"].refuse("the base of a product must be one path of states, with the input 'inc' only")
+    if np.any(np.diff(base.birth.states) != 1) or np.any(np.diff(base.estimates) < 0):
+        raise keys["base"].refuse("the codes and estimates of a product's base must rise along its path")
+    product: Product
+    if "cutoff" in keys:
+        register = side_register(keys["cutoff"].count(0, limits.STATES - 2) + 1)
+        product = ExactThenApproximate(name=name, base=base, register=register)
+    else:
+        copies, groups = (keys[key].count(1, 10**300) for key in ("copies", "groups"))
+        product = MedianOfMeans(name=name, base=base, copies=copies, groups=groups)
+    if keys["bits"].count() != product.bits:
+        raise keys["bits"].refuse(f"the parts of this product take {product.bits} bits")
+    ruled = _compiled(keys.get("spec"))
+    if ruled is not None and same_machine(ruled, product):
+        return replace(product, spec=ruled.spec)
+    return product

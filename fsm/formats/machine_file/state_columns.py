@@ -1,0 +1,235 @@
+"""The list of states in a machine file, turned into columns one batch at a time."""
+
+from contextlib import suppress
+from fractions import Fraction
+from itertools import chain
+from operator import itemgetter
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fsm.base import limits
+from fsm.base.arrays import Ints
+from fsm.base.errors import SmallregError, quoted
+from fsm.base.numbers import is_decimal, to_count
+from fsm.formats.machine_file.json_document import Node
+from fsm.formats.machine_file.json_patterns import Pattern, patterns_of
+from fsm.formats.tokenizer import Spans
+from fsm.model.numerals import Numerals
+
+_NEEDED, _OPTIONAL = ("code", "estimate"), ("on", "labels", "name", "comment")
+# A whole number of this many digits fits a machine word.
+_PLAIN_DIGITS = 18
+
+
+def chances_in(node: Node) -> tuple[dict[int, Fraction], bool]:
+    """Code -> probability, and whether any of them is a decimal."""
+    chances: dict[int, Fraction] = {}
+    members = node.mapping()
+    for key, member in members.items():
+        with member:
+            code = to_count(key, "a code")
+        if code in chances:
+            raise member.refuse(f"code {quoted(key)} is given twice")
+        chances[code] = member.number()
+    return chances, any(is_decimal(member.value) for member in members.values())
+
+
+def _check_form(node: Node) -> None:
+    """Say what is wrong with one state, taken by itself."""
+    state = node.record(_NEEDED, _OPTIONAL)
+    state["code"].count()
+    state["estimate"].number()
+    for text in (*state.get("labels", ()), *([state["name"]] if "name" in state else [])):
+        text.text()
+    for row in state["on"].mapping().values() if "on" in state else ():
+        chances_in(row)
+
+
+class _Malformed(Exception):
+    """Some state of a batch would fail `_check_form`."""
+
+
+def _require(condition: bool) -> None:
+    if not condition:
+        raise _Malformed
+
+
+def _all_of(kind: type, values: list[Any]) -> list[Any]:
+    _require(set(map(type, values)) <= {kind})
+    return values
+
+
+def _objects(values: list[Any]) -> list[dict[str, Any]]:
+    objects = list(map(dict, _all_of(tuple, values)))
+    _require(sum(map(len, objects)) == sum(map(len, values)))
+    return objects
+
+
+def _codes(texts: list[Any]) -> NDArray[Any]:
+    """In Python's integers, if one is too large to be a code."""
+    digits = "".join(_all_of(str, texts))
+    if digits.isascii() and digits.isdigit() and all(texts) and max(map(len, texts)) <= _PLAIN_DIGITS:
+        return np.fromiter(map(int, texts), np.int64, len(texts))
+    codes = [to_count(text, "a code") for text in texts]
+    return np.array(codes, object if max(codes, default=0) >> limits.CODE_BITS else np.int64)
+
+
+def _codes_in(spans: Spans) -> NDArray[Any]:
+    codes = spans.state_numbers()
+    return codes if np.all(codes >= 0) else _codes(spans.texts())
+
+
+def _numbers(texts: list[Any]) -> Numerals:
+    numbers = Numerals.of_texts(_all_of(str, texts))
+    _require(numbers.first_unreadable() is None)
+    return numbers.packed()
+
+
+class Moves(NamedTuple):
+    """Entries of one input: the positions of their states, the next codes, and the chances."""
+
+    positions: Ints
+    targets: NDArray[Any]
+    chances: Numerals
+
+    def checked(self) -> "Moves":
+        rises = (self.positions[1:] > self.positions[:-1]) | (self.targets[1:] > self.targets[:-1])
+        if not rises.all():
+            order = np.lexsort((self.targets, self.positions))
+            _require(bool(np.all((np.diff(self.positions[order]) != 0) | (np.diff(self.targets[order]) != 0))))
+        return self
+
+
+class _Batch(NamedTuple):
+    """Some states, by their positions among each other. `first_uses` has the first that names each input."""
+
+    codes: NDArray[Any]
+    estimates: Numerals
+    moves: dict[str, Moves]
+    first_uses: dict[str, int]
+    labels: dict[str, list[int]]
+    names: dict[int, str]
+
+
+def _moves(rows: list[Any]) -> Moves:
+    lengths = np.fromiter(map(len, _all_of(tuple, rows)), np.int64, len(rows))
+    pairs = list(chain.from_iterable(rows))
+    targets, chances = (list(map(itemgetter(side), pairs)) for side in (0, 1))
+    return Moves(np.repeat(np.arange(len(rows)), lengths), _codes(targets), _numbers(chances)).checked()
+
+
+def _batch(values: list[Any]) -> _Batch:
+    states = _objects(values)
+    _require(set(chain.from_iterable(states)) <= {*_NEEDED, *_OPTIONAL})
+    rows = _objects([state.get("on", ()) for state in states])
+    inputs = dict.fromkeys(chain.from_iterable(rows))
+    labels: dict[str, list[int]] = {}
+    for position, own in enumerate(_all_of(list, [state.get("labels", []) for state in states])):
+        for label in _all_of(str, own) if own else ():
+            labels.setdefault(label, []).append(position)
+    names = {position: state["name"] for position, state in enumerate(states) if "name" in state}
+    _all_of(str, list(names.values()))
+    return _Batch(
+        _codes([state.get("code") for state in states]),
+        _numbers([state.get("estimate") for state in states]),
+        {input: _moves([on.get(input, ()) for on in rows]) for input in inputs},
+        {input: next(position for position, on in enumerate(rows) if input in on) for input in inputs},
+        labels,
+        names,
+    )
+
+
+def _slots(numbers: Numerals) -> NDArray[Any]:
+    return _codes(list(numbers.given))[numbers.index]
+
+
+def _filled(patterns: list[Pattern], numbers: Spans) -> _Batch:
+    """Read the patterns as if they were states. Each of their numbers then says where the real ones are."""
+    model = _batch([pattern.value for pattern in patterns])
+    # What each number is: a code, an estimate, or a target or a chance of some input.
+    code, estimate, first_target = range(3)
+    roles, owners = np.full(len(numbers), -1), np.zeros(len(numbers), np.int64)
+
+    def assign(kinds: Ints, slots: NDArray[Any], role: int) -> None:
+        for kind, slot in zip(kinds.tolist(), slots.tolist(), strict=True):
+            _require(1 <= slot <= patterns[kind].slots)
+            at = patterns[kind].firsts + (slot - 1)
+            roles[at], owners[at] = role, patterns[kind].members
+
+    def having(role: int) -> Ints:
+        return np.flatnonzero(roles == role)
+
+    assign(np.arange(len(patterns)), model.codes, code)
+    assign(np.arange(len(patterns)), _slots(model.estimates), estimate)
+    for role, each in enumerate(model.moves.values(), first_target):
+        assign(each.positions, each.targets, role)
+        # A chance is the number after its target.
+        _require(np.array_equal(_slots(each.chances), each.targets + 1))
+    # A number that is left over is part of a name, a label or a comment.
+    entries = np.count_nonzero(roles >= first_target)
+    _require(np.count_nonzero(roles < 0) == entries and not model.names)
+    moves = {}
+    for role, input in enumerate(model.moves, first_target):
+        at = having(role)
+        moves[input] = Moves(owners[at], _codes_in(numbers[at]), _numbers(numbers[at + 1].texts())).checked()
+    return _Batch(
+        _codes_in(numbers[having(code)]),
+        _numbers(numbers[having(estimate)].texts()),
+        moves,
+        {input: int(patterns[kind].members[0]) for input, kind in model.first_uses.items()},
+        {
+            label: np.concatenate([patterns[kind].members for kind in kinds]).tolist()
+            for label, kinds in model.labels.items()
+        },
+        {},
+    )
+
+
+class StateColumns:
+    """Everything goes by a state's position in the file, and stays in its batches."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self.codes: list[NDArray[Any]] = []
+        self.estimates: list[Numerals] = []
+        self.moves: dict[str, list[Moves]] = {}
+        self.first_uses: dict[str, int] = {}
+        self.labels: dict[str, list[int]] = {}
+        self.names: dict[int, str] = {}
+        self._malformed: list[Any] = []
+
+    def add(self, states: list[Any]) -> None:
+        """Take the next states. A fault waits for `check`, because the file's version may be what explains it."""
+        if states and not self._malformed:
+            try:
+                self._append(_batch(states))
+            except (_Malformed, SmallregError):
+                self._malformed = states
+
+    def add_text(self, states: str) -> bool:
+        """The same without decoding each state, if they are well formed and follow few patterns."""
+        with suppress(_Malformed, SmallregError):
+            if not self._malformed and (found := patterns_of(states)):
+                self._append(_filled(*found))
+                return True
+        return False
+
+    def _append(self, batch: _Batch) -> None:
+        offset = self.count
+        self.count += len(batch.codes)
+        self.codes.append(batch.codes)
+        self.estimates.append(batch.estimates)
+        for input, moves in batch.moves.items():
+            self.moves.setdefault(input, []).append(moves._replace(positions=moves.positions + offset))
+            self.first_uses.setdefault(input, batch.first_uses[input] + offset)
+        for label, positions in batch.labels.items():
+            self.labels.setdefault(label, []).extend(position + offset for position in positions)
+        self.names |= {position + offset: name for position, name in batch.names.items()}
+
+    def check(self, states: Node) -> None:
+        """Refuse the first state of the list `states` that has a wrong form."""
+        for position, value in enumerate(self._malformed, self.count):
+            _check_form(Node(value, (*states.path, position)))
+        assert not self._malformed, "the columns refuse states that are well formed"

@@ -1,0 +1,80 @@
+"""Writes the explicit `.tra` and `.lab` files of Storm and of PRISM."""
+
+import re
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from fsm.base.errors import SmallregError, SmallregWarning, quoted, unknown
+from fsm.base.files import Content
+from fsm.formats.model_checkers import chain_export
+from fsm.model.machine import Machine
+
+DIALECTS = ("storm", "prism")
+_PRISM_WORDS = re.compile(
+    r"[ACEFGIPRSUWX]|[PR](min|max)(min|max)?|bool|clock|const|ctmc|ctmdp|double|dtmc|false|filter|formula|func"
+    r"|(end)?(init|invariant|module|observables|rewards|system)|global|int|label|lts|max|mdp|min|nondeterministic"
+    r"|observable|of|pomdp|popta|prob|probabilistic|pta|rate|stochastic|true"
+)
+
+
+def _prism_names(machine: Machine) -> dict[str, str]:
+    """PRISM takes only identifiers that are no keywords, and gives `deadlock` a meaning of its own."""
+
+    def is_legal(name: str) -> bool:
+        if name == "deadlock":
+            # Every chain that came from PRISM declares it, mostly for no state.
+            return name in chain_export.unused_labels(machine)
+        return name.isascii() and name.isidentifier() and not _PRISM_WORDS.fullmatch(name)
+
+    names = {label: label for label in machine.labels}
+    taken, changes = set(names), []
+    for label in machine.labels:
+        if not is_legal(label):
+            name = re.sub(r"^(?=\d)|\W", "_", label, flags=re.ASCII)
+            while name in taken or not is_legal(name):
+                name += "_"
+            names[label] = name
+            taken.add(name)
+            changes.append(f"{quoted(label)} as {quoted(name)}")
+    if changes:
+        more = f" and {len(changes) - 10:,} more" if len(changes) > 10 else ""
+        message = f"PRISM cannot take every label's name; writing {', '.join(changes[:10])}{more}"
+        warnings.warn(message, SmallregWarning, stacklevel=2)
+    return names
+
+
+def _transition_lines(machine: Machine, input: str, dialect: str) -> Iterator[str]:
+    table = machine.table(input)
+    transitions = len(table.chances) + np.count_nonzero(table.stay)
+    yield "dtmc\n" if dialect == "storm" else f"{machine.states} {transitions}\n"
+    for source in range(machine.states):
+        for target, chance in chain_export.decimals_summing_to_one(table.row(source)).items():
+            yield f"{source} {target} {chance}\n"
+
+
+def _label_text(labels: dict[str, list[int]], dialect: str) -> str:
+    states = chain_export.by_state(labels)
+    if dialect == "storm":
+        lines = ["#DECLARATION", " ".join(labels), "#END"]
+        lines += [f"{state} {' '.join(own)}" for state, own in states.items()]
+    else:
+        index = {label: str(number) for number, label in enumerate(labels)}
+        lines = [" ".join(f'{number}="{label}"' for label, number in index.items())]
+        lines += [f"{state}: {' '.join(index[label] for label in own)}" for state, own in states.items()]
+    return "\n".join(lines) + "\n"
+
+
+def tra_files(machine: Machine, path: Path, input: str, dialect: str) -> dict[Path, Content]:
+    """The `.tra` file and the `.lab` beside it. States are numbered in the order of their codes."""
+    if dialect not in DIALECTS:
+        raise unknown("dialect", dialect, DIALECTS)
+    if not chain_export.has_even_start(machine):
+        raise SmallregError("a .tra file cannot hold initial states that are not equally likely; use .drn")
+    names = _prism_names(machine) if dialect == "prism" else chain_export.label_names(machine, r"\w[\w.+-]*", ".lab")
+    return {
+        path: _transition_lines(machine, input, dialect),
+        path.with_suffix(".lab"): _label_text(chain_export.exported_labels(machine, names), dialect),
+    }

@@ -1,0 +1,1 @@
+"""Matrices, edge lists and traces, as spreadsheets and array libraries save them."""

@@ -1,0 +1,109 @@
+"""The result of `check`: the circuit as it is meant, beside the circuit as it runs."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from fsm.analysis.results import Distribution
+from fsm.base.arrays import Flags
+from fsm.base.known import Known
+from fsm.model.machine import Machine
+from hdl.checking.causes import Cause
+from hdl.checking.equivalence import Difference
+from hdl.checking.trials import Runner
+from hdl.sim.trials import Simulation
+from hdl.sim.waves import Waveform
+
+# A figure from the trials is given within this many standard errors.
+_ERRORS = 2
+
+
+class Pair(NamedTuple):
+    """A figure as it is `meant`, which is exact, and as it was `seen`, within two standard errors."""
+
+    meant: Known
+    seen: Known
+
+
+def _chance(law: Distribution, states: Flags) -> Known:
+    is_possible = bool(law.possible_states[states].any())
+    return Known.chance(float(law.probabilities[states].sum()), law.rounding, is_possible=is_possible)
+
+
+def _share(hits: int, trials: int) -> Known:
+    """Wilson's interval, which has a width even where no trial or every trial hit."""
+    weight = trials + _ERRORS**2
+    middle = (hits + _ERRORS**2 / 2) / weight
+    spread = _ERRORS * math.sqrt(hits * (trials - hits) / trials + _ERRORS**2 / 4) / weight
+    return Known(hits / trials, max(middle - spread, 0.0), min(middle + spread, 1.0))
+
+
+@dataclass(frozen=True)
+class Gap:
+    """How far the trials are from the machine.
+
+    `distance` is the share of the trials that would have to end elsewhere (the total variation), and `noise`
+    what chance alone would make it. `mean` is that of the estimate, and `labels` has the chance of each label.
+    `impossible` counts the trials that ended in a code which the machine lacks; the last two leave them out.
+    """
+
+    distance: float
+    noise: float
+    mean: Pair
+    labels: dict[str, Pair]
+    impossible: int
+
+    @staticmethod
+    def between(histogram: dict[int, int], law: Distribution, machine: Machine) -> "Gap":
+        trials, chances = sum(histogram.values()), law.probabilities
+        counts = np.array([histogram.get(code, 0) for code in machine.codes.tolist()])
+        impossible, inside = trials - int(counts.sum()), max(int(counts.sum()), 1)
+        distance = (float(np.abs(counts / trials - chances).sum()) + impossible / trials) / 2
+        # The mean size of a normal error, and no more than that of a rare outcome.
+        errors = np.minimum(np.sqrt(2 / math.pi * np.abs(chances * (1 - chances)) / trials), 2 * chances)
+
+        labels = {
+            label: Pair(_chance(law, flags), _share(int(counts[flags].sum()), inside))
+            for label, flags in machine.labels.items()
+        }
+        average = float(counts @ machine.estimates) / inside
+        error = _ERRORS * math.sqrt(float(counts @ (machine.estimates - average) ** 2)) / inside
+        mean = Pair(law.moments.mean, Known.within(average, error))
+        return Gap(distance, float(errors.sum()) / 2, mean, labels, impossible)
+
+
+@dataclass(frozen=True, eq=False)
+class Check(Simulation):
+    """A Simulation of a user's circuit against its own `machine`, whose law after the workload is `expected`.
+
+    `agrees`, `p_value`, `histogram`, `codes` and `coverage` are as there. `gap` says how far apart the two are,
+    and `causes` why, if they disagree and a reason can be shown. With a `reference` to compare with,
+    `equivalent` is True or False, and `difference` is the first place at which they part. `waveform` is the
+    first trial, if it was asked for. As a truth value, a Check is whether all of it passed.
+    """
+
+    machine: Machine
+    # The clock, and each reset with its active level.
+    clock: str
+    resets: dict[str, int]
+    # Runs the same trials again, for a report.
+    runner: Runner = field(repr=False)
+    causes: list[Cause] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
+    reference: Machine | None = None
+    difference: Difference | None = None
+    waveform: Waveform | None = field(default=None, repr=False)
+
+    @cached_property
+    def gap(self) -> Gap:
+        return Gap.between(self.histogram, self.expected, self.machine)
+
+    @property
+    def equivalent(self) -> bool | None:
+        return None if self.reference is None else self.difference is None
+
+    def __bool__(self) -> bool:
+        return bool(self.agrees) and self.difference is None

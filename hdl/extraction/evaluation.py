@@ -1,0 +1,53 @@
+"""What the two ways of counting random words share."""
+
+from collections.abc import Callable, Hashable
+from typing import Any
+
+from fsm.base.errors import LimitError
+from hdl.logic.bit_blasting import Word
+from hdl.logic.gates import Gates, Signal
+
+MOST_VALUES = 2**18
+
+# A value of a word -> the number of random words that give it.
+Counts = dict[int, int]
+
+
+class Undefined(Exception):
+    """The word with the number `word` depends on `source`, which is neither stored nor random."""
+
+    def __init__(self, word: int, source: Hashable) -> None:
+        self.word, self.source = word, source
+
+
+def check_values(count: int) -> None:
+    if count > MOST_VALUES:
+        raise LimitError(f"one state leads to more than the limit of {MOST_VALUES:,} others; use a narrower register")
+
+
+def evaluated(gates: Gates, word: Word, values: dict[int, Any], true: Any, choose: Callable[..., Any]) -> list[Any]:
+    """`word` in any Boolean algebra. `values` has each variable's gate, and gains those that were needed."""
+    false, waiting = values[0], [signal >> 1 for signal in word]
+
+    def value(signal: Signal) -> Any:
+        return values[signal >> 1] ^ true if signal & 1 else values[signal >> 1]
+
+    while waiting:
+        if (gate := waiting[-1]) in values:
+            waiting.pop()
+            continue
+        condition, yes, no = gates.choices[gate]  # type: ignore[misc]
+        if (chooser := values.get(condition >> 1)) is None:
+            waiting.append(condition >> 1)
+            continue
+        if chooser == true:
+            no = yes
+        elif chooser == false:
+            yes = no
+        if yes >> 1 not in values:
+            waiting.append(yes >> 1)
+        elif no >> 1 not in values:
+            waiting.append(no >> 1)
+        else:
+            values[gate] = value(yes) if yes == no else choose(chooser, value(yes), value(no))
+    return list(map(value, word))

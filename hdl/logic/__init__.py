@@ -1,0 +1,1 @@
+"""Logic on single bits: gates, and the bit-blasting of words into them."""

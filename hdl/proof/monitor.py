@@ -1,0 +1,169 @@
+"""Builds the Verilog module `check`, which watches the emitted one and states the claims.
+
+A claim looks at a window of `steps` clocks. The solver starts every register in any state and chooses
+every input, so what holds in the last clock of the window holds at all times.
+
+The design's ports are the wires `p_NAME`. `rst` is high during reset, and `reset` one clock later.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from hdl.circuits.design import Design
+from hdl.netlist.ports import ports_of
+from hdl.proof.flat_module import MODULE, Bit, Circuit
+
+
+@dataclass(frozen=True)
+class Claim:
+    """Where `given` is true, so is `holds`. `given` must be able to come true, and with each of `cases`."""
+
+    sentence: str
+    holds: str
+    given: str
+    cases: Sequence[str]
+    steps: int
+    shown: Sequence[str]
+    batch: str
+
+
+class Check:
+    """`claims` are proved in order. `unproved` names what they leave open."""
+
+    def __init__(self, design: Design) -> None:
+        self.design = design
+        self.claims: list[Claim] = []
+        self.unproved: list[str] = []
+        # The text of the modules that `check` uses.
+        self.modules: list[str] = []
+        self.lines: list[str] = []
+        self._inputs = ["input clk", "input rst"]
+        self._wiring = {"clk": "clk", design._reset.port: design._reset.at_port("rst")}
+        # Wire -> the inner signal that it shows or replaces, and its width.
+        self._probes: dict[str, tuple[str, int]] = {}
+        self._cuts: dict[str, tuple[str, int]] = {}
+        self._ram_pins: dict[str, str] = {}
+        for name, port in ports_of(design).items():
+            (self.free if port.is_input else self.wire)(f"p_{name}", port.width)
+            self._wiring[name] = f"p_{name}"
+        self.past("reset", 1, "rst")
+        self.wire("enters_power_on_state", 1)
+        self._connect("enters_power_on_state")
+
+    def claim(
+        self,
+        sentence: str,
+        holds: str,
+        *,
+        given: str = "1",
+        cases: Sequence[str] = (),
+        steps: int = 2,
+        shown: Sequence[str] = (),
+        batch: str = "",
+    ) -> None:
+        """`shown` are the wires of a counterexample. Claims of one `batch` and window are solved together.
+
+        Claims about the copies of one thing may share a sentence.
+        """
+        if not cases and given != "1":
+            cases = ["1"]
+        self.claims.append(Claim(sentence, holds, given, cases, steps, shown, batch))
+
+    def free(self, name: str, width: int) -> None:
+        """A wire that the solver chooses anew on each clock."""
+        self._inputs.append(f"input [{width - 1}:0] {name}")
+
+    def wire(self, name: str, width: int, value: str = "") -> str:
+        assignment = f" = {value}" if value else ""
+        self.lines.append(f"wire [{width - 1}:0] {name}{assignment};")
+        return name
+
+    def register(self, name: str, width: int, following: str) -> None:
+        self.lines.append(f"reg [{width - 1}:0] {name}; always @(posedge clk) {name} <= {following};")
+
+    def past(self, name: str, width: int, value: str, cycles: int = 1) -> str:
+        """The wire `name` is `value` so many cycles ago."""
+        for age in range(cycles):
+            self.register(f"{name}_{age}", width, value)
+            value = f"{name}_{age}"
+        return self.wire(name, width, value)
+
+    def machine(self, name: str, code: str, word: str = "0", strobes: str = "0", weight: str = "0") -> None:
+        """The specification at `code`, with its outputs under the prefix `name`."""
+        outputs = {"following": self.design.datapath.bits, "needed": 16, "valid": 1, "saturated": 1}
+        for output, width in outputs.items():
+            self.wire(f"{name}_{output}", width)
+        connections = "".join(f", .{output}({name}_{output})" for output in outputs)
+        inputs = f".code({code}), .word({word}), .strobes({strobes}), .weight({weight})"
+        self.lines.append(f"machine {name}({inputs}{connections});")
+
+    def probe(self, name: str, width: int, signal: str) -> str:
+        """The wire `name` shows an inner signal. Nothing is assumed of it: claims must pin it down."""
+        self._probes[name] = signal, width
+        self._connect(name)
+        return self.wire(name, width)
+
+    def cut(self, name: str, width: int, signal: str) -> str:
+        """What reads an inner signal reads the wire `name`, which is free where the signal is not constant.
+
+        A probe still shows what drives it. What holds for all values holds for that one too.
+        """
+        self._cuts[name] = signal, width
+        self.free(f"{name}_chosen", width)
+        self._connect(f"{name}_chosen")
+        self._connect(name)
+        return self.wire(name, width)
+
+    def replace_ram(self, widths: dict[str, int]) -> None:
+        """Take the RAM out. Its pins, as Yosys names them, become wires in lower case."""
+        for pin, width in widths.items():
+            self._ram_pins[pin] = self.wire(pin.lower(), width)
+            self._connect(pin.lower())
+
+    def _connect(self, name: str) -> None:
+        self._wiring[_port(name)] = name
+
+    def open_up(self, circuit: Circuit) -> None:
+        """Give `circuit` the further ports that were asked for. Raises Flaw if it lacks a signal."""
+        circuit.make_resets_synchronous()
+        _compare_with_power_on(circuit, self.design._reset.port, _port("enters_power_on_state"))
+        for ram in [cell for cell in circuit.cells if cell.is_ram]:
+            circuit.cells.remove(ram)
+            for pin, name in self._ram_pins.items():
+                direction = "input" if pin in ram.outputs else "output"
+                circuit.ports[_port(name)] = {"direction": direction, "bits": (ram.inputs | ram.outputs)[pin]}
+        for name, (signal, width) in self._cuts.items():
+            circuit.add_output(_port(name), circuit.cut(_port(f"{name}_chosen"), circuit.net(signal, width)))
+        for name, (signal, width) in self._probes.items():
+            circuit.add_output(_port(name), circuit.net(signal, width))
+
+    def verilog(self, outputs: dict[str, str]) -> str:
+        """All the modules. `check` has these outputs of one bit."""
+        ports = [*self._inputs, *(f"output {name}" for name in outputs)]
+        wiring = ", ".join(f".{port}({wire})" for port, wire in self._wiring.items())
+        lines = [
+            f"module check({', '.join(ports)});",
+            *self.lines,
+            f"{MODULE} under_proof({wiring});",
+            *(f"assign {name} = {value};" for name, value in outputs.items()),
+        ]
+        return "".join(self.modules) + "\n  ".join(lines) + "\nendmodule\n"
+
+
+def _port(wire: str) -> str:
+    """No port of a design starts with an underscore."""
+    return f"_{wire}"
+
+
+def _compare_with_power_on(circuit: Circuit, reset: str, port: str) -> None:
+    """Add an output: whether all registers that reset reaches are about to take their power-on values."""
+    reached = circuit.reached_by(reset)
+    following: list[Bit] = ["0"]
+    values: list[Bit] = ["0"]
+    for cell in circuit.cells:
+        if cell.is_register:
+            for after, now in zip(cell.inputs["D"], cell.outputs["Q"], strict=True):
+                if after in reached and now in circuit.power_on:
+                    following.append(after)
+                    values.append(circuit.power_on[now])
+    circuit.add_output(port, [circuit.equality(following, values)])
