@@ -11,17 +11,27 @@ import click
 from fsm.base.errors import SmallregError
 from fsm.base.text import one_line
 from smallreg.commands import analyze, catalogue, count, design, hardware, laboratory, own, pictures, run, simulate
-from smallreg.commands.combinations import check_combination
+from smallreg.commands.combinations import check_combination, refuse_repeats
 
 BAD_INPUT, INTERRUPTED = 2, 130
 
 
-class _InOrder(click.Group):
+class _Commands(click.Group):
+    """Lists its commands in the order in which they were added, and lets none of them drop a repeated option."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
 
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        name, chosen, arguments = super().resolve_command(ctx, args)
+        if chosen is not None and not ctx.resilient_parsing:
+            refuse_repeats(click.Context(chosen, parent=ctx, info_name=name), arguments)
+        return name, chosen, arguments
 
-@click.group(cls=_InOrder, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
 @click.version_option(package_name="smallreg")
 def command() -> None:
     """Approximate counters as state machines: exact analysis, verified hardware, fast simulation.

@@ -25,7 +25,9 @@ from smallreg.commands.printing import about, progress, show
 @click.option(
     "--reach",
     metavar="STATE",
-    help="The chance and the time to reach a code, a state's name or a label, within the workload if given.",
+    multiple=True,
+    help="The chance and the time to reach a code, a state's name or a label, within the workload if given. "
+    "Repeat it for any of several.",
 )
 @click.option("--steady-state", is_flag=True, help="The share of the long run in each state.")
 @click.option(

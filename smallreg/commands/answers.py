@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -34,6 +34,18 @@ _MOST_SHARES = 20
 
 def _chance(value: Known | Fraction) -> str:
     return fraction_text(value) if isinstance(value, Fraction) else value.percent(_CHANCE_DIGITS)
+
+
+def _as_one_target(machine: AnyMachine, targets: Sequence[str]) -> tuple[AnyMachine, str]:
+    """The machine, and one label that stands for any of `targets` in it."""
+    if len(set(targets)) == 1:
+        return machine, targets[0]
+    flat = machine.flatten()
+    return replace(flat, labels={"target": flat.select(targets)}), "target"
+
+
+def _reaches(targets: Sequence[str]) -> str:
+    return f"reaches {' or '.join(map(quoted, dict.fromkeys(targets)))}"
 
 
 @dataclass
@@ -227,15 +239,16 @@ class Answer:
             longest = f"{count_limit_text(first, is_upper=True)} to {count_limit_text(last, is_upper=False)}"
         self.add("useful_range", found.longest, "longest range", longest)
 
-    def reach(self, label: str, events: int | None) -> None:
+    def reach(self, targets: Sequence[str], events: int | None) -> None:
         from fsm.analysis.waiting import wait_for
 
-        chance, mean, variance = wait_for(self.chain, label, events=events, work=self.work, progress=self.progress)
+        chain, label = _as_one_target(self.chain, targets)
+        chance, mean, variance = wait_for(chain, label, events=events, work=self.work, progress=self.progress)
         when = "ever" if events is None else f"within {count_text(events)} steps"
-        self._add_known("reach", chance, f"reaches {quoted(label)}", f"{_chance(chance)}, {when}")
+        self._add_known("reach", chance, _reaches(targets), f"{_chance(chance)}, {when}")
         for key, name, moment in (("mean_steps", "mean steps", mean), ("variance_steps", "their variance", variance)):
             if moment is None:
-                is_product = self.chain is not self.chain.base
+                is_product = chain is not chain.base
                 why = "the wait can pass 1e150 steps" if is_product else "the chain is too large to solve"
                 self.add(key, None, name, f"not worked out: {why}")
             elif math.isinf(moment.value) and math.isfinite(moment.low):
@@ -249,11 +262,11 @@ class Answer:
             if per_step:
                 self._add_known("mean_count_to_reach", count, f"events of {quoted(self.input)} in them", count.amount())
 
-    def reach_within(self, label: str, workload: Workload) -> None:
+    def reach_within(self, targets: Sequence[str], workload: Workload) -> None:
         from fsm.analysis.long_run import reach_within
 
-        chance = reach_within(self.machine, label, workload, self.work)
-        self._add_known("reach", chance, f"reaches {quoted(label)}", f"{_chance(chance)}, on the way")
+        chance = reach_within(self.machine, targets[0] if len(set(targets)) == 1 else targets, workload, self.work)
+        self._add_known("reach", chance, _reaches(targets), f"{_chance(chance)}, on the way")
 
     def steady(self) -> None:
         from fsm.analysis.transient.accuracy import elimination_error

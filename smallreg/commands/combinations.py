@@ -1,6 +1,7 @@
 """Options that would take no part in the answer are refused. These are all such combinations."""
 
-from collections.abc import Callable, Mapping
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -140,6 +141,18 @@ RULES: dict[str, list[Rule]] = {
         ),
     ],
 }
+
+
+def refuse_repeats(context: click.Context, arguments: Sequence[str]) -> None:
+    """Click keeps only the last value of an option that is not `multiple`, so such an option may be given once."""
+    *_, occurrences = context.command.make_parser(context).parse_args(list(arguments))
+    if any(parameter.is_eager for parameter in occurrences):
+        # With --help, the command does not run.
+        return
+    for parameter, count in Counter(occurrences).items():
+        if count > 1 and not parameter.multiple:
+            name = " or ".join([parameter.opts[-1], *parameter.secondary_opts])
+            raise SmallregError(f"{name} is given {'twice' if count == 2 else f'{count} times'}; give it once")
 
 
 def check_combination(context: click.Context) -> None:

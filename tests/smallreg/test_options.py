@@ -1,10 +1,13 @@
 """Every option of every command takes part in the answer, or is refused in that combination."""
 
 import itertools
+import json
 import shlex
+from fractions import Fraction
 from pathlib import Path
 
 import click
+import numpy as np
 import pytest
 
 import fsm
@@ -263,6 +266,43 @@ def test_an_option_that_would_be_ignored_is_refused_by_name(line, outcome):
     status, said, _ = outcome(line)
     option = [word for word in line.split() if word.startswith("--")][-1]
     assert status == 2 and option in said and said.count("\n") == 1
+
+
+@pytest.mark.parametrize("name", command.commands)
+def test_every_option_given_twice_is_refused_or_hands_both_values_to_its_command(name, monkeypatch, capsys):
+    chosen, received = command.commands[name], {}
+    monkeypatch.setattr(chosen, "callback", lambda **values: received.update(values))
+    for parameter in chosen.params:
+        monkeypatch.setattr(parameter, "required", False)
+    for option in (each for each in chosen.params if isinstance(each, click.Option)):
+        first, second = ([], []) if option.is_flag else (["1"], ["2"])
+        for one, other in itertools.product([*option.opts, *option.secondary_opts], repeat=2):
+            status, said = execute([name, one, *first, other, *second]), capsys.readouterr().err
+            if option.multiple:
+                assert status == 0 and list(map(str, received[option.name])) == ["1", "2"], one
+            else:
+                assert status == 2 and option.opts[-1] in said and "is given twice" in said, one
+
+
+def test_only_options_count_as_repeats(outcome):
+    assert "3 times" in outcome("analyze morris --events=1 --events 2 --events=3")[1]
+    assert "--output is given twice" in outcome("compile morris -oa.json --output=b.json")[1]
+    assert outcome("analyze morris --events 1 --events 2 --help")[0] == 0
+    assert "'--start'" in outcome("analyze morris --start --start")[1]
+
+
+@pytest.mark.parametrize("workload", ["--events 4", "--sequence inc=1,inc=3"])
+def test_reach_given_twice_means_either(workload, outcome, tmp_path):
+    file = tmp_path / "pump.csv"
+    file.write_text(",new,worn,leaks,stuck\nnew,.7,.2,0,.1\nworn,.1,.5,.3,.1\nleaks,.5,0,.5,0\nstuck,0,0,0,1")
+    before_either = np.array([[7, 2], [1, 5]], object) * Fraction(1, 10)
+    expected = 1 - np.linalg.matrix_power(before_either, 4)[0].sum()
+    for targets in ("--reach leaks --reach stuck", "--reach stuck --reach 2 --reach stuck"):
+        answer = json.loads(outcome(f"analyze {file} {workload} {targets} --json")[1])
+        assert answer["reach"] == pytest.approx(float(expected), rel=1e-12)
+    said = outcome(f"analyze {file} --reach leaks --reach stuck")[1]
+    # The mean waits solve n = 1 + 0.7 n + 0.2 w and w = 1 + 0.1 n + 0.5 w, so n = 70/13.
+    assert "reaches 'leaks' or 'stuck'" in said and "5.384615385" in said
 
 
 # Held by tests of their own: test_cluster.py, test_commands.py, and those above.
