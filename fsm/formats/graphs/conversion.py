@@ -144,7 +144,7 @@ def from_matrix(
     {0: Fraction(9, 10), 1: Fraction(1, 10)}
     """
     if hasattr(matrix, "columns") and hasattr(matrix, "iloc"):
-        listed = dataframes.listing_of(matrix)
+        listed = dataframes.listing_of(matrix, transpose)
     elif hasattr(matrix, "tocsr"):
         listed = listing.of_matrix(matrix)
     else:

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from fsm.base.errors import SmallregError, quoted
-from fsm.formats.tables import headers
+from fsm.formats.tables import edge_lists, headers
 from fsm.formats.tables.delimited import is_number
+from fsm.formats.tables.edge_lists import EdgeColumns
 from fsm.formats.tables.listing import Listing, of_edges, of_matrix
 from fsm.model.numerals import Numerals
 
@@ -23,36 +24,43 @@ def _names(keys: Iterable[object], what: str) -> list[str]:
     return names
 
 
-def _of_edges(frame: Any, columns: headers.EdgeColumns) -> Listing:
-    sources, targets, weights = (frame.iloc[:, column] for column in columns)
+def _of_edges(frame: Any, columns: EdgeColumns, transpose: bool) -> Listing:
+    sources, targets, weights = (frame.iloc[:, column] for column in columns.positions)
     if sources.isna().any() or targets.isna().any() or not len(frame):
         raise SmallregError("the frame must have edges, each with a source and a target")
-    headers.warn_of_unused(_texts(frame.columns), columns, "the frame")
-    return of_edges(_texts(sources), _texts(targets), Numerals.of_array(weights.to_numpy()), np.arange(len(frame)))
+    titles = _texts(frame.columns)
+    if titles == headers.numbers(3):
+        titles = []
+    ends = _texts(sources), _texts(targets)
+    edge_lists.refuse_observations(titles, columns, *ends, map(str, weights))
+    edge_lists.warn_of_unused(titles, columns, "the frame")
+    if titles:
+        edge_lists.state_direction(titles, columns, "the frame", transpose)
+    return of_edges(*ends, Numerals.of_array(weights.to_numpy()), np.arange(len(frame)))
 
 
-def _edge_columns(frame: Any, rows: list[str], columns: list[str]) -> headers.EdgeColumns | None:
+def _edge_columns(frame: Any, columns: list[str]) -> EdgeColumns | None:
     """The columns of a frame that is an edge list. A square of numbers is one only if its header says so."""
-    named = headers.edge_columns(columns)
+    named = edge_lists.by_roles(columns)
     if named is None and len(columns) != 3:
         return None
-    found = named or headers.EdgeColumns()
+    found = named or edge_lists.by_times(columns)
     ends = {*_texts(frame.iloc[:, found.source]), *_texts(frame.iloc[:, found.target])}
     if not all(map(is_number, ends)):
         return found
-    may_be_matrix = len(rows) == len(columns) and not (named and headers.says_from(columns))
+    may_be_matrix = len(frame) == len(columns) and not (named and edge_lists.says_from(columns))
     return found if all(map(str.isdigit, ends)) and not may_be_matrix else None
 
 
-def listing_of(frame: Any) -> Listing:
+def listing_of(frame: Any, transpose: bool) -> Listing:
     """A matrix, with the names of its rows in its index or in its first column; or an edge list."""
     rows, columns = _texts(frame.index), _texts(frame.columns)
     if columns and headers.matching(rows, columns) is None:
         first = _texts(frame.iloc[:, 0])
         if headers.matching(first, columns[1:]):
             frame, rows, columns = frame.iloc[:, 1:], first, columns[1:]
-        elif all(map(str.isdigit, rows)) and (edges := _edge_columns(frame, rows, columns)):
-            return _of_edges(frame, edges)
+        elif all(map(str.isdigit, rows)) and (edges := _edge_columns(frame, columns)):
+            return _of_edges(frame, edges, transpose)
     order, names = headers.aligned(rows, columns, "frame")
     table = frame.iloc[:, order]
     are_alike = len(set(map(str, table.dtypes))) == 1

@@ -1,53 +1,11 @@
-"""What the names above a table's columns mean: the columns of an edge list, or the states of a matrix."""
+"""The names of a matrix's rows and columns, and how they are matched to each other."""
 
 import re
 import warnings
 from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from fsm.base.errors import SmallregError, SmallregWarning, quoted
-
-_SOURCE = {"from", "source", "src", "origin", "start", "current", "previous", "prev", "before", "row"}
-_TARGET = {"to", "target", "tgt", "dst", "dest", "destination", "end", "next", "after", "col", "column"}
-_PROBABILITY = {"probability", "probabilities", "prob", "p", "chance"}
-_WEIGHT = {"count", "counts", "weight", "frequency", "freq", "n", "value"}
-
-
-class EdgeColumns(NamedTuple):
-    source: int = 0
-    target: int = 1
-    weight: int = 2
-
-
-def edge_columns(header: Sequence[str]) -> EdgeColumns | None:
-    """The columns of an edge list, if the header says which are `from` and `to`."""
-    words = [set(re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title).lower())) for title in header]
-
-    def having(known: set[str], among: Sequence[int]) -> list[int]:
-        return [column for column in among if words[column] & known]
-
-    sources, targets = (having(known, range(len(header))) for known in (_SOURCE, _TARGET))
-    if len(sources) != 1 or len(targets) != 1 or sources == targets:
-        return None
-    others = [column for column, title in enumerate(header) if title and column not in sources + targets]
-    weights = having(_PROBABILITY, others) or having(_WEIGHT, others)
-    if len(header) == 3:
-        weights = list({0, 1, 2} - {*sources, *targets})
-    elif len(others) == 1:
-        weights = others
-    return EdgeColumns(sources[0], targets[0], weights[0]) if len(weights) == 1 else None
-
-
-def says_from(header: Sequence[str]) -> bool:
-    """Whether a title is one that no state has. `start` and `end` could also be the states of a matrix."""
-    return any(re.match(r"from|source|src", title, re.IGNORECASE) for title in header)
-
-
-def warn_of_unused(header: Sequence[str], columns: EdgeColumns, source: object) -> None:
-    if unused := [quoted(title) for column, title in enumerate(header) if title and column not in columns]:
-        message = f"{source}: taking {quoted(header[columns.weight])}, and skipping {', '.join(unused[:10])}"
-        warnings.warn(message, SmallregWarning, stacklevel=2)
 
 
 def check_different(names: Sequence[str], what: str) -> None:

@@ -17,7 +17,7 @@ from fsm.base.errors import SmallregError, SmallregWarning, located, quoted
 from fsm.base.files import check_size, read_bytes
 from fsm.formats.adjustments import AS_IT_IS, Adjustments
 from fsm.formats.model_checkers.chain_text import Lines
-from fsm.formats.tables import headers
+from fsm.formats.tables import edge_lists, headers
 from fsm.formats.tables.listing import Listing, machine_of, of_edges, of_matrix
 from fsm.formats.tokenizer import WordLines
 from fsm.model.machine import Machine
@@ -108,6 +108,7 @@ def _of_array(array: Any) -> Listing:
         ends = array[:, :2]
         if np.all((ends >= 0) & (ends < 2**53) & (ends == np.floor(ends))):
             sources, targets = (list(map(str, side)) for side in ends.astype(np.int64).T.tolist())
+            edge_lists.refuse_observations([], edge_lists.EdgeColumns(), sources, targets, map(str, array[:, 2]))
             return of_edges(sources, targets, Numerals.of_array(array[:, 2]), np.arange(len(array)))
     return of_matrix(array)
 

@@ -1,64 +1,86 @@
 """Reads a chain from CSV or TSV. The shape of the table, its header and its sums tell a matrix from an edge list."""
 
 import warnings
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
 from fsm.base import limits
 from fsm.base.errors import SmallregError, SmallregWarning, quoted
 from fsm.formats.adjustments import AS_IT_IS, Adjustments
-from fsm.formats.tables import headers
+from fsm.formats.tables import edge_lists, headers
 from fsm.formats.tables.delimited import Grid, is_number, read_grid
-from fsm.formats.tables.headers import EdgeColumns
+from fsm.formats.tables.edge_lists import EdgeColumns
 from fsm.formats.tables.listing import Listing, machine_of, of_edges, whole_value
 from fsm.model.machine import Machine
 from fsm.model.row_arrays import Entries
 
 _TOTALS = ("total", "totals", "grand total", "all", "sum")
-# One way to read a grid. Its argument says whether the numbers may be counts.
-Layout = Callable[[bool], Listing]
 
 
-def _matrix(grid: Grid, has_header: bool, has_names: bool, are_counts: bool) -> Listing:
-    top, left = int(has_header), int(has_names)
-    body, lines = grid.rows[top:], np.array(grid.lines[top:])
-    above, keys = grid.rows[0][left:] if has_header else [], [row[0] for row in body] if has_names else []
-    order = list(range(len(body)))
-    with grid.at(grid.lines[0]):
-        if not all(above + keys):
-            raise SmallregError("a row or a column of this table has no name")
-        if above and keys:
-            order, keys = headers.aligned(keys, above, "table")
-        keys = keys or above
-        headers.check_different(keys, "the table")
-        if len(order) != len(body):
-            raise SmallregError(f"the matrix must be square, not of {len(body):,} rows and {len(order):,} columns")
-        limits.check_size(len(body))
-    cells = list(chain.from_iterable([row[left + column] or "0" for column in order] for row in body))
-    sources, targets = np.divmod(np.arange(len(cells)), len(body))
-    chances = grid.numbers(cells, lines[sources], are_counts)
-    if keys and keys[-1].lower() in _TOTALS:
-        table = chances.doubles.reshape(len(body), -1)
-        if np.allclose(table[:-1, :-1].sum(axis=1), table[:-1, -1], rtol=1e-3):
-            with grid.at(lines[-1]):
-                raise SmallregError(f"{quoted(keys[-1])} holds totals, and is no state; remove its row and column")
-    return Listing(Entries(sources, targets, chances, lines[sources]).without_zeros(), len(body), keys)
+class _MatrixLayout(NamedTuple):
+    """A square of numbers, perhaps with the names of the states in a header above it or in a column before it."""
+
+    has_header: bool
+    has_names: bool
+
+    def listing(self, grid: Grid, are_counts: bool) -> Listing:
+        top, left = int(self.has_header), int(self.has_names)
+        body, lines = grid.rows[top:], np.array(grid.lines[top:])
+        above = grid.rows[0][left:] if self.has_header else []
+        keys = [row[0] for row in body] if self.has_names else []
+        order = list(range(len(body)))
+        with grid.at(grid.lines[0]):
+            if not all(above + keys):
+                raise SmallregError("a row or a column of this table has no name")
+            if above and keys:
+                order, keys = headers.aligned(keys, above, "table")
+            keys = keys or above
+            headers.check_different(keys, "the table")
+            if len(order) != len(body):
+                raise SmallregError(f"the matrix must be square, not of {len(body):,} rows and {len(order):,} columns")
+            limits.check_size(len(body))
+        cells = list(chain.from_iterable([row[left + column] or "0" for column in order] for row in body))
+        sources, targets = np.divmod(np.arange(len(cells)), len(body))
+        chances = grid.numbers(cells, lines[sources], are_counts)
+        if keys and keys[-1].lower() in _TOTALS:
+            table = chances.doubles.reshape(len(body), -1)
+            if np.allclose(table[:-1, :-1].sum(axis=1), table[:-1, -1], rtol=1e-3):
+                with grid.at(lines[-1]):
+                    raise SmallregError(f"{quoted(keys[-1])} holds totals, and is no state; remove its row and column")
+        return Listing(Entries(sources, targets, chances, lines[sources]).without_zeros(), len(body), keys)
 
 
-def _edges(grid: Grid, has_header: bool, columns: EdgeColumns, are_counts: bool) -> Listing:
-    body, lines = grid.rows[has_header:], np.array(grid.lines[has_header:], np.int64)
-    sources, targets, weights = ([row[column] for row in body] for column in columns)
-    for what, cells in (("source", sources), ("target", targets), ("probability", weights)):
-        if not all(cells):
-            with grid.at(lines[cells.index("")]):
-                raise SmallregError(f"the {what} of this transition is missing")
-    if has_header:
-        headers.warn_of_unused(grid.rows[0], columns, grid.source)
-    return of_edges(sources, targets, grid.numbers(weights, lines, are_counts), lines)
+class _EdgeLayout(NamedTuple):
+    """One transition in each row."""
+
+    has_header: bool
+    columns: EdgeColumns
+
+    def titles(self, grid: Grid) -> list[str]:
+        """The header, unless it only numbers the columns as pandas does."""
+        head = grid.rows[0]
+        return head if self.has_header and head[-3:] != headers.numbers(3) else []
+
+    def cells(self, grid: Grid) -> list[list[str]]:
+        """The sources, the targets and the weights."""
+        body = grid.rows[self.has_header :]
+        return [[row[column] for row in body] for column in self.columns.positions]
+
+    def listing(self, grid: Grid, are_counts: bool) -> Listing:
+        lines = np.array(grid.lines[self.has_header :], np.int64)
+        sources, targets, weights = self.cells(grid)
+        for what, cells in (("source", sources), ("target", targets), ("probability", weights)):
+            if not all(cells):
+                with grid.at(lines[cells.index("")]):
+                    raise SmallregError(f"the {what} of this transition is missing")
+        edge_lists.warn_of_unused(self.titles(grid), self.columns, grid.source)
+        return of_edges(sources, targets, grid.numbers(weights, lines, are_counts), lines)
+
+
+_Layout = _MatrixLayout | _EdgeLayout
 
 
 def _is_fractional(cell: str) -> bool:
@@ -73,30 +95,30 @@ def _could_name_states(cells: list[str]) -> bool:
     return all(cells) and len(set(cells)) == len(cells) and not any(map(_is_fractional, cells))
 
 
-def _matrix_layouts(grid: Grid) -> list[Layout]:
+def _matrix_layouts(grid: Grid) -> list[_Layout]:
     head, first_column = grid.rows[0], [row[0] for row in grid.rows]
     height, width = len(first_column), len(head)
 
     def are_numbers(cells: list[str]) -> bool:
         return all(map(is_number, filter(None, cells)))
 
-    layouts = []
+    layouts: list[_Layout] = []
     if height == width and are_numbers(head):
-        layouts.append((False, False))
+        layouts.append(_MatrixLayout(has_header=False, has_names=False))
     if height == width > 1 and not is_number(head[0]) and _could_name_states(head[1:]):
         # With three columns, numbers under a full header are an edge list's.
         is_like_edges = width == 3 and head[0] and (are_numbers(first_column[1:]) or not is_number(grid.rows[1][1]))
         if not is_like_edges:
-            layouts.append((True, True))
+            layouts.append(_MatrixLayout(has_header=True, has_names=True))
     if height == width + 1 and _could_name_states(head) and are_numbers(first_column[1:]):
-        layouts.append((True, False))
+        layouts.append(_MatrixLayout(has_header=True, has_names=False))
     is_two_edges = width == 3 and are_numbers(first_column)
     if height == width - 1 and are_numbers(head[1:]) and _could_name_states(first_column) and not is_two_edges:
-        layouts.append((False, True))
-    return [partial(_matrix, grid, *layout) for layout in layouts]
+        layouts.append(_MatrixLayout(has_header=False, has_names=True))
+    return layouts
 
 
-def _edge_layouts(grid: Grid) -> list[Layout]:
+def _edge_layouts(grid: Grid) -> list[_Layout]:
     """Three columns, or four if the first is pandas' index."""
     head, first_column = grid.rows[0], [row[0] for row in grid.rows]
     # With three edges, the index would be that of a matrix.
@@ -104,17 +126,21 @@ def _edge_layouts(grid: Grid) -> list[Layout]:
     if len(head) != 3 and not is_indexed:
         return []
     columns = EdgeColumns(1, 2, 3) if is_indexed else EdgeColumns()
-    sources, targets = ({row[column] for row in grid.rows[1:]} for column in columns[:2])
+    sources, targets = ({row[column] for row in grid.rows[1:]} for column in (columns.source, columns.target))
     # A first line that joins two states is a transition, even if its number is wrong.
     is_transition = is_number(head[2]) or {head[0], head[1]} <= sources | targets
     is_numbered_header = head == headers.numbers(3) and not {"0", "1"} & (sources | targets)
     has_header = is_indexed or is_numbered_header or not is_transition
     if not has_header:
         sources, targets = sources | {head[0]}, targets | {head[1]}
+    elif (by_times := edge_lists.by_times(head, int(is_indexed))) != columns and not is_numbered_header:
+        columns = by_times
+        if columns.weight != len(head) - 1:
+            sources, targets = ({row[column] for row in grid.rows[1:]} for column in (columns.source, columns.target))
     are_chances = any(map(_is_fractional, targets)) or not any(map(is_number, sources))
     if not sources or (are_chances and all(map(is_number, filter(None, targets)))):
         return []
-    return [partial(_edges, grid, has_header, columns)]
+    return [_EdgeLayout(has_header, columns)]
 
 
 def _without_remarks(grid: Grid) -> Grid:
@@ -135,31 +161,35 @@ def _without_remarks(grid: Grid) -> Grid:
     return grid
 
 
-def _layouts(grid: Grid) -> list[Layout]:
+def _layouts(grid: Grid) -> list[_Layout]:
     """The ways in which the grid can be read, the likeliest first."""
     head, names = grid.rows[0], [row[0] for row in grid.rows[1:]]
     has_body = len(head) > 2 or any(grid.rows[-1][1:])
     if not is_number(head[0]) and has_body and headers.matching(names, head[1:]) and _could_name_states(names):
-        return [partial(_matrix, grid, True, True)]
+        return [_MatrixLayout(has_header=True, has_names=True)]
     # A matrix may have the states `start` and `end`, and then has as many rows as its header has names.
-    columns = headers.edge_columns(head)
-    if columns and (len(names) != len(head) or headers.says_from(head)):
-        return [partial(_edges, grid, True, columns)]
-    edges = [partial(_edges, grid, True, columns)] if columns else _edge_layouts(grid)
+    columns = edge_lists.by_roles(head)
+    if columns and (len(names) != len(head) or edge_lists.says_from(head)):
+        return [_EdgeLayout(True, columns)]
+    edges = [_EdgeLayout(True, columns)] if columns else _edge_layouts(grid)
     layouts = [*_matrix_layouts(grid), *edges]
     if layouts or not names:
         return layouts
     # These will fail, and say which name has no partner or which cell is no number.
     if not head[0] or not all(map(is_number, set(names) & set(head[1:]))):
-        return [partial(_matrix, grid, True, True)]
-    return [partial(_matrix, grid, False, False)] if len(grid.rows) == len(head) and is_number(head[-1]) else []
+        return [_MatrixLayout(has_header=True, has_names=True)]
+    return (
+        [_MatrixLayout(has_header=False, has_names=False)]
+        if len(grid.rows) == len(head) and is_number(head[-1])
+        else []
+    )
 
 
-def _fits(layout: Layout, grid: Grid, adjust: Adjustments) -> bool:
+def _fits(layout: _Layout, grid: Grid, adjust: Adjustments) -> bool:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            listing = layout(adjust.normalize)
+            listing = layout.listing(grid, adjust.normalize)
             machine_of(listing, grid.source, "", adjust, grid.at)
     except SmallregError:
         return False
@@ -173,6 +203,9 @@ def read_spreadsheet(text: str, source: object, name: str, adjust: Adjustments =
     layouts = _layouts(grid)
     with grid.at(grid.lines[0]):
         if not layouts:
+            head = grid.rows[0]
+            if len(head) >= 3 and not any(map(is_number, head)):
+                edge_lists.refuse_observations(head, EdgeColumns(), *_EdgeLayout(True, EdgeColumns()).cells(grid))
             shape = f"{len(grid.rows):,} row(s) and {len(grid.rows[0]):,} column(s)"
             raise SmallregError(f"a table of {shape} is neither a square matrix nor an edge list from,to,probability")
         if len(layouts) > 1:
@@ -183,4 +216,10 @@ def read_spreadsheet(text: str, source: object, name: str, adjust: Adjustments =
                     "or a matrix the same names for its rows and its columns"
                 )
             layouts = fitting or layouts
-    return machine_of(layouts[0](adjust.normalize), source, name, adjust, grid.at)
+        layout = layouts[0]
+        if isinstance(layout, _EdgeLayout):
+            edge_lists.refuse_observations(layout.titles(grid), layout.columns, *layout.cells(grid))
+    machine = machine_of(layout.listing(grid, adjust.normalize), source, name, adjust, grid.at)
+    if isinstance(layout, _EdgeLayout) and (titles := layout.titles(grid)):
+        edge_lists.state_direction(titles, layout.columns, source, adjust.transpose)
+    return machine

@@ -63,7 +63,7 @@ def saved(save, *arrays, **named):
         "rain,sun,today\n0.1,0.9,sun\n0.5,0.5,rain",
         "sun,0.9,0.1\nrain,0.5,0.5",
         "sun,sun,0.9\nrain,sun,0.5\nsun,rain,0.1\nrain,rain,0.5",
-        "heute;morgen;Anteil\nsun;sun;0,9\nrain;sun;0,5\nsun;rain;0,1\nrain;rain;0,5",
+        "today;tomorrow;share\nsun;sun;0,9\nrain;sun;0,5\nsun;rain;0,1\nrain;rain;0,5",
         ",p,Next State,fromState\n0,0.9,sun,sun\n1,0.1,rain,sun\n2,0.5,sun,rain\n3,0.5,rain,rain",
         gzip.compress(MATRIX.encode(), mtime=0),
         lzma.compress(MATRIX.encode()),
