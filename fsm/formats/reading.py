@@ -21,6 +21,7 @@ _PACKED = (".gz", ".xz")
 _NUMPY = (".npy", ".npz")
 _NEVER_READ = (".dot", ".lab", ".sta")
 _FIRST_CHARACTER = {"{": ".json", "@": ".drn", "/": ".drn", "<": ".graphml"}
+_ONCE_FOR_EACH_STATE = {".json": '"estimate"', ".graphml": "<node "}
 # After any comments: the type of a model, PRISM's sizes, or a transition.
 _STARTS_AS_TRA = re.compile(r"\s*(?:#.*\n\s*)*(?:[A-Za-z]+[ \t]*\n\d+ \d+ |\d+ \d+\s)")
 
@@ -74,14 +75,20 @@ def _suffix_for(text: str) -> str:
     return _FIRST_CHARACTER.get(head[:1], "")
 
 
+def _check_states(path: Path, suffix: str) -> None:
+    """Counting the states of a machine file or a graph is much quicker than reading them. A pipe is read only once."""
+    if suffix not in _READERS:
+        suffix = _suffix_for(first_bytes(path).decode("utf-8-sig", "ignore"))
+    if suffix in _ONCE_FOR_EACH_STATE and path.is_file():
+        check_file_size(path)
+        states = sum(block.count(_ONCE_FOR_EACH_STATE[suffix]) for block in text_blocks(path))
+        limits.check_size(states, advice=f"use a smaller machine than that in {path}")
+
+
 def _read(path: Path, name: str, suffix: str, adjust: Adjustments) -> AnyMachine:
     if suffix in _NUMPY or first_bytes(path).startswith(b"\x93NUMPY"):
         return read_numpy(path, name, adjust)
-    if suffix == ".json" and path.is_file():
-        # Counting the states is much quicker than reading them.
-        check_file_size(path)
-        states = sum(block.count('"estimate"') for block in text_blocks(path))
-        limits.check_size(states, advice=f"use a smaller machine than that in {path}")
+    _check_states(path, suffix)
     text = read_text(path)
     reader = _READERS.get(suffix) or _READERS.get(_suffix_for(text), _read_rows)
     return reader(text, path, name, adjust)

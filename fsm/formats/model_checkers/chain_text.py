@@ -17,6 +17,7 @@ from fsm.model.numerals import Numerals, distinct
 from fsm.model.row_arrays import Entries
 
 INIT = "init"
+_BLOCK = 2**22
 _OTHER_MODELS = {
     "mdp": "an MDP",
     "pomdp": "a POMDP",
@@ -93,6 +94,25 @@ def state_number(token: str) -> int:
     return number
 
 
+def check_transition_lines(lines: Lines, opening: str) -> None:
+    """Refuse a file with too many lines that start as `opening` does, before it is cut into words."""
+    text = lines.text
+    if text.count("\n") >= limits.TRANSITIONS:
+        pattern = re.compile(rf"\n[ \t]*{opening}")
+        # A match that straddles two blocks is missed, which errs on the side of reading on.
+        count = sum(len(pattern.findall(text, start, start + _BLOCK)) for start in range(0, len(text), _BLOCK))
+        with located(lines.source):
+            limits.check_size(0, count)
+
+
+def check_highest_state(sources: Ints, targets: Ints, numbers: Ints, lines: Lines) -> None:
+    """Refuse transitions past the limits, at the line among `numbers` that names the highest state."""
+    if len(numbers):
+        highest = np.maximum(sources, targets)
+        with lines.at(numbers[highest.argmax()]):
+            limits.check_size(int(highest.max()) + 1, len(numbers))
+
+
 def _check_repeat(entries: Entries, group: list[int], actions: Sequence[str], lines: Lines) -> None:
     """PRISM lists a transition once for each action that takes it, and one action may have no name."""
     source, target, seen = entries.sources[group[0]], entries.targets[group[0]], set()
@@ -118,10 +138,6 @@ def checked_entries(
     if (wrong := entries.chances.first_unreadable()) is not None:
         with lines.at(numbers[wrong]):
             _check_probability(entries.chances.as_given(wrong), sources[wrong])
-    if len(numbers):
-        highest = np.maximum(sources, targets)
-        with lines.at(numbers[highest.argmax()]):
-            limits.check_size(int(highest.max()) + 1, len(numbers))
     repeats = entries.repeats()
     for group in repeats:
         _check_repeat(entries, group, actions, lines)

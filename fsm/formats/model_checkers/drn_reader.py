@@ -117,6 +117,7 @@ def _entries(moves: WordLines, sources: Ints, lines: Lines) -> Entries:
             raise SmallregError(f"expected 'state', 'action' or 'TARGET : PROBABILITY', not {found}")
     before = replace(first, ends=np.where(colons == first.ends + 1, first.ends, colons))
     targets = _numbers(before, moves.numbers, lines, chain_text.state_number, limits.STATES)
+    chain_text.check_highest_state(sources, targets, moves.numbers, lines)
     tokens = replace(whole, starts=colons + 1).texts()
     return chain_text.checked_entries(sources, targets, tokens, moves.numbers, lines)
 
@@ -211,6 +212,7 @@ def read_drn(text: str, source: object, name: str, adjust: Adjustments = AS_IT_I
     reward_line = _REWARD_LINE.search(text, 0, lines.end)
     spaced = reward_line[1].removesuffix(" ").split(" ") if reward_line else []
     declared = _Rewards(header.get("reward_models", "").split(), spaced)
+    chain_text.check_transition_lines(lines, r"[0-9]+[ \t]*:")
     body = WordLines.of(text[lines.end :], lines.number)
     states, numbers, entries = _read_model(body, whole_number(header["nr_states"]), lines)
 

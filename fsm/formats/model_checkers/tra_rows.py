@@ -13,6 +13,7 @@ from fsm.formats.tokenizer import WordLines
 from fsm.model.row_arrays import Entries
 
 COMMENT = ("#", "//")
+_LAST_SOURCE = re.compile(r"\n([0-9]+) [0-9]+ [0-9.][^\n]*\s*\Z")
 _PAIR = re.compile(r".+:[0-9]+(?![0-9.])")
 
 
@@ -107,6 +108,7 @@ def _read_body(body: WordLines, reader: _Reader) -> Entries:
             reader.read(line)
     read = np.array(reader.moves, np.int64).reshape(-1, 3).T
     sources, targets, numbers = np.concatenate([read, [sources[is_plain], targets[is_plain], plain.numbers]], axis=1)
+    chain_text.check_highest_state(sources, targets, numbers, lines)
     tokens = reader.tokens + plain.word(2).texts()
     actions = reader.actions + plain.rest(3).texts() if has_action.any() or any(reader.actions) else []
     if np.any(numbers[1:] < numbers[:-1]):
@@ -122,6 +124,14 @@ def _read_body(body: WordLines, reader: _Reader) -> Entries:
     return entries
 
 
+def _check_last_line(lines: Lines) -> None:
+    """Tools list the states in rising order, so the last line tells at once of most files that are too large."""
+    found = _LAST_SOURCE.search(lines.text[-200:])
+    if found and int(found[1]) >= limits.STATES:
+        with lines.at(lines.first_number + lines.text.rstrip().count("\n")):
+            state_number(found[1])
+
+
 def read_transitions(lines: Lines, has_counts: bool) -> Transitions:
     """With `has_counts`, a first line of three whole numbers is a transition, and not the header of an MDP."""
     reader = _Reader(lines, has_counts)
@@ -130,6 +140,8 @@ def read_transitions(lines: Lines, has_counts: bool) -> Transitions:
             reader.read(line)
             if reader.moves:
                 break
+    _check_last_line(lines)
+    chain_text.check_transition_lines(lines, r"[0-9]+[ \t]+[0-9]+[ \t]+[0-9.]")
     entries = _read_body(WordLines.of(lines.text[lines.end :], lines.number), reader)
     declared_states = reader.declared[0] if reader.declared else None
     if not (declared_states or reader.moves):

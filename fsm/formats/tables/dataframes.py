@@ -5,12 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from fsm.base import limits
 from fsm.base.errors import SmallregError, quoted
-from fsm.formats.tables import edge_lists, headers
+from fsm.formats.tables import edge_lists, headers, sizes
 from fsm.formats.tables.delimited import is_number
 from fsm.formats.tables.edge_lists import EdgeColumns
 from fsm.formats.tables.listing import Listing, of_edges, of_matrix
 from fsm.model.numerals import Numerals
+
+_BATCH_ROWS = 2**16
 
 
 def _texts(keys: Iterable[object]) -> list[str]:
@@ -52,8 +55,20 @@ def _edge_columns(frame: Any, columns: list[str]) -> EdgeColumns | None:
     return found if all(map(str.isdigit, ends)) and not may_be_matrix else None
 
 
+def _check_limits(frame: Any) -> None:
+    """A frame this long is no matrix, so its first rows tell whether it is an edge list."""
+    if not sizes.may_have_too_many_states(len(frame)):
+        return
+    if columns := _edge_columns(frame.iloc[:_BATCH_ROWS], _texts(frame.columns)):
+        limits.check_size(0, len(frame))
+        ends = frame.iloc[:, [columns.source, columns.target]]
+        batches = (ends.iloc[first : first + _BATCH_ROWS] for first in range(0, len(frame), _BATCH_ROWS))
+        sizes.check_states(_texts(set(batch.to_numpy(object).ravel())) for batch in batches)
+
+
 def listing_of(frame: Any, transpose: bool) -> Listing:
     """A matrix, with the names of its rows in its index or in its first column; or an edge list."""
+    _check_limits(frame)
     rows, columns = _texts(frame.index), _texts(frame.columns)
     if columns and headers.matching(rows, columns) is None:
         first = _texts(frame.iloc[:, 0])

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 from itertools import islice
@@ -17,6 +17,7 @@ from fsm.model.numerals import Numerals, distinct
 # Where two explain a file equally well, the earlier is taken. A space is the last resort.
 _SEPARATORS = "\t;,|"
 _SAMPLE_LINES = 50
+_BATCH_CHARACTERS = 2**18
 _NUMBER = re.compile(
     r"[-+−]?[.,]?[0-9][-+0-9.,/^*eE_'’\s]*(?<!,)%?|[-+]?(?:nan|inf|infinity)|#[A-Z/0]+[!?]?", re.IGNORECASE
 )
@@ -37,12 +38,13 @@ def is_number(cell: str) -> bool:
 
 @dataclass(frozen=True)
 class Grid:
-    """Rows of equal length, with the line on which each starts."""
+    """Rows of equal length, with the line on which each starts. `margin` empty columns stood before them."""
 
     rows: list[list[str]]
     lines: list[int]
     separator: str
     source: object
+    margin: int = 0
 
     def at(self, line: int) -> AbstractContextManager[None]:
         return located(f"{self.source}, line {line}")
@@ -174,7 +176,7 @@ def _lacks_corner(rows: list[list[str]]) -> bool:
     return is_header and bool(body) and all(len(row) == len(head) + 1 and row[-1] for row in body)
 
 
-def _squared(rows: list[list[str]], lines: list[int], separator: str, source: object) -> list[list[str]]:
+def _squared(rows: list[list[str]], lines: list[int], separator: str, source: object) -> Grid:
     """The rows at one length, without the empty columns around them."""
     if _lacks_corner(rows):
         rows[0] = ["", *rows[0]]
@@ -190,7 +192,9 @@ def _squared(rows: list[list[str]], lines: list[int], separator: str, source: ob
     # In a square, an empty column is a state that nothing enters.
     if end - start < len(rows) == len(rows[0]) == min(map(len, rows)) and all(map(is_number, _filled(rows[0]))):
         start, end = 0, len(rows)
-    return [row[start:end] for row in rows] if start or max(map(len, rows)) > end else rows
+    if start or max(map(len, rows)) > end:
+        rows = [row[start:end] for row in rows]
+    return Grid(rows, lines, separator, source, margin=start)
 
 
 def read_grid(text: str, source: object) -> Grid:
@@ -205,4 +209,20 @@ def read_grid(text: str, source: object) -> Grid:
     rows, lines = rows[first:], lines[first:]
     if not rows:
         raise SmallregError(f"{source}: the file is empty")
-    return Grid(_squared(rows, lines, separator, source), lines, separator, source)
+    return _squared(rows, lines, separator, source)
+
+
+def row_batches(text: str, separator: str, first_line: int) -> Iterator[list[list[str]]]:
+    """The rows from `first_line` on, a few at a time and not tidied, without those that may be comments.
+
+    It stops at what is not valid CSV, which `read_grid` will report.
+    """
+    start = 0
+    for _ in range(first_line - 1):
+        start = text.index("\n", start) + 1
+    with suppress(csv.Error):
+        while start < len(text):
+            end = text.find("\n", start + _BATCH_CHARACTERS) + 1 or len(text)
+            batch, start = unicodedata.normalize("NFC", text[start:end]), end
+            rows = list(_reader(batch.replace("\t", " ") if separator == " " else batch, separator))
+            yield [row for row in rows if row and not row[0].lstrip().startswith("#")] if "#" in batch else rows

@@ -74,10 +74,10 @@ def of_matrix(matrix: Any, keys: Sequence[str] = ()) -> Listing:
 def of_edges(sources: Sequence[str], targets: Sequence[str], chances: Numerals, places: Ints) -> Listing:
     """States that are all numbers come in rising order, and names in the order of their first use as a source."""
     keys, index = distinct([*sources, *targets])
-    limits.check_size(len(keys), len(sources))
     if values := _whole_values(keys):
         numbers, position = np.unique(values, return_inverse=True)
         keys, index = list(map(str, numbers.tolist())), position[index]
+    limits.check_size(len(keys), len(sources))
     return Listing(Entries(index[: len(sources)], index[len(sources) :], chances, places), len(keys), keys)
 
 

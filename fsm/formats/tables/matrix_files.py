@@ -17,7 +17,7 @@ from fsm.base.errors import SmallregError, SmallregWarning, located, quoted
 from fsm.base.files import check_size, read_bytes
 from fsm.formats.adjustments import AS_IT_IS, Adjustments
 from fsm.formats.model_checkers.chain_text import Lines
-from fsm.formats.tables import edge_lists, headers
+from fsm.formats.tables import edge_lists, headers, sizes
 from fsm.formats.tables.listing import Listing, machine_of, of_edges, of_matrix
 from fsm.formats.tokenizer import WordLines
 from fsm.model.machine import Machine
@@ -26,6 +26,7 @@ from fsm.model.row_arrays import Entries
 
 MATRIX_MARKET = "%%matrixmarket"
 _INTEGER = r"-?[0-9]{1,18}"
+_SIZES = re.compile(r"([0-9]{1,18})\s+([0-9]{1,18})(?:\s+([0-9]{1,18}))?")
 _VALUES = {"integer": [_INTEGER], "pattern": []}
 _REAL = r"-?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 
@@ -60,10 +61,20 @@ def _without_remarks(content: WordLines, banner: str) -> bytes:
     return "".join([banner, *spaced, "\n"]).encode()
 
 
+def _check_declared_size(lines: Lines) -> None:
+    """The first line after the comments has the rows, the columns and, if the matrix is sparse, the entries."""
+    with lines.reporting():
+        declared = next((line for line in lines if not line.startswith("%")), "")
+        if found := _SIZES.fullmatch(declared):
+            height, width = int(found[1]), int(found[2])
+            limits.check_size(max(height, width), int(found[3] or height * width))
+
+
 def read_matrix_market(text: str, source: object, name: str, adjust: Adjustments = AS_IT_IS) -> Machine:
     """Row 1 of the file is state 0."""
     import scipy.io
 
+    _check_declared_size(Lines(text, source))
     lines, content = Lines(text, source), WordLines.of(text)
     banner = next(iter(lines), "").lower().split()
     content = content[~content.word(0).begin_with("%")]
@@ -79,7 +90,6 @@ def read_matrix_market(text: str, source: object, name: str, adjust: Adjustments
     data = _without_remarks(content, " ".join(["%%MatrixMarket", *banner[1:]]))
     with lines.at(content.numbers[0]), _read_by_library("MatrixMarket"):
         height, width, count = scipy.io.mminfo(io.BytesIO(data))[:3]
-        limits.check_size(max(height, width), count)
         if height != width or not height:
             raise SmallregError(f"the matrix must be square, not of shape {(height, width)}")
         if count != len(body) and (is_sparse or "general" in banner):
@@ -107,6 +117,8 @@ def _of_array(array: Any) -> Listing:
     if array.ndim == 2 and array.shape[1] == 3 != len(array) and not hasattr(array, "tocsr"):
         ends = array[:, :2]
         if np.all((ends >= 0) & (ends < 2**53) & (ends == np.floor(ends))):
+            if sizes.may_have_too_many_states(len(array)):
+                limits.check_size(1 + int(np.count_nonzero(np.diff(np.sort(ends, axis=None)))), len(array))
             sources, targets = (list(map(str, side)) for side in ends.astype(np.int64).T.tolist())
             edge_lists.refuse_observations([], edge_lists.EdgeColumns(), sources, targets, map(str, array[:, 2]))
             return of_edges(sources, targets, Numerals.of_array(array[:, 2]), np.arange(len(array)))

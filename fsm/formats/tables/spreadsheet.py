@@ -1,5 +1,6 @@
 """Reads a chain from CSV or TSV. The shape of the table, its header and its sums tell a matrix from an edge list."""
 
+import re
 import warnings
 from dataclasses import replace
 from itertools import chain
@@ -8,16 +9,18 @@ from typing import NamedTuple
 import numpy as np
 
 from fsm.base import limits
-from fsm.base.errors import SmallregError, SmallregWarning, quoted
+from fsm.base.errors import SmallregError, SmallregWarning, located, quoted
 from fsm.formats.adjustments import AS_IT_IS, Adjustments
-from fsm.formats.tables import edge_lists, headers
-from fsm.formats.tables.delimited import Grid, is_number, read_grid
+from fsm.formats.tables import edge_lists, headers, sizes
+from fsm.formats.tables.delimited import Grid, is_number, read_grid, row_batches
 from fsm.formats.tables.edge_lists import EdgeColumns
 from fsm.formats.tables.listing import Listing, machine_of, of_edges, whole_value
 from fsm.model.machine import Machine
 from fsm.model.row_arrays import Entries
 
 _TOTALS = ("total", "totals", "grand total", "all", "sum")
+# So many lines show the layout of a large table.
+_OPENING = re.compile(r"(?:[^\n]*\n){1,200}")
 
 
 class _MatrixLayout(NamedTuple):
@@ -198,7 +201,28 @@ def _fits(layout: _Layout, grid: Grid, adjust: Adjustments) -> bool:
     return set(entries.sources.tolist()) == set(entries.without_zeros().sources.tolist())
 
 
+def _check_limits(text: str, source: object) -> None:
+    """Refuse a table that is too large, by the layout of its first lines and one quick pass over the others."""
+    is_long = sizes.may_have_too_many_states(text.count("\n") + 1)
+    # A cell takes two characters at least.
+    if not (is_long or len(text) > 2 * limits.TRANSITIONS) or not (opening := _OPENING.match(text)):
+        return
+    try:
+        grid = read_grid(opening[0], source)
+    except SmallregError:
+        return
+    edges = [layout for layout in _layouts(grid) if isinstance(layout, _EdgeLayout)]
+    batches = row_batches(text, grid.separator, grid.lines[min(1, len(grid.lines) - 1)])
+    with located(source):
+        if edges and is_long:
+            start, end, weight = (grid.margin + column for column in edges[0].columns.positions)
+            sizes.check_edge_list(batches, start, end, max(start, end, weight) + 1)
+        elif len(grid.rows[0]) ** 2 > limits.TRANSITIONS:
+            sizes.check_matrix(batches)
+
+
 def read_spreadsheet(text: str, source: object, name: str, adjust: Adjustments = AS_IT_IS) -> Machine:
+    _check_limits(text, source)
     grid = _without_remarks(read_grid(text, source))
     layouts = _layouts(grid)
     with grid.at(grid.lines[0]):
