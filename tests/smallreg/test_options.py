@@ -233,6 +233,7 @@ def test_the_options_for_loading_reach_the_loader(name, outcome, monkeypatch):
 
 REFUSED = [
     "analyze morris --transpose",
+    "pump morris -o w.json --derandomized ./w.json",
     "analyze decaying.json --normalize",
     *(f"{name} morris --shape serial --random-bits 8" for name in ("run", "verify", "simulate --events 1")),
     "emit morris -o out --shape serial --random-bits 8",

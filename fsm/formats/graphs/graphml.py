@@ -3,7 +3,7 @@
 import json
 import warnings
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 from xml.etree import ElementTree
@@ -33,15 +33,30 @@ def graphml_lines(machine: Machine, input: str) -> Iterator[str]:
         yield line + "\n"
 
 
+def _each_once(names: Iterable[str | None], what: str) -> set[str | None]:
+    counts = Counter(names)
+    for name, count in counts.items():
+        if count > 1:
+            raise SmallregError(f"{what} {quoted(name)} is given twice")
+    return set(counts)
+
+
 def _check_shape(root: ElementTree.Element) -> None:
     """Refuse what networkx would drop, merge or invent without a word."""
     if len(root.findall(".//{*}graph")) > 1:
         raise SmallregError("the file holds several graphs, or one inside another; keep one")
-    nodes = Counter(node.get("id") for node in root.iterfind(".//{*}node"))
-    for node, count in nodes.items():
-        if count > 1:
-            raise SmallregError(f"the node {quoted(node)} is given twice")
-    for edge in root.iterfind(".//{*}edge"):
+    nodes = _each_once((node.get("id") for node in root.iterfind(".//{*}node")), "the node")
+    keys, edges = root.findall("{*}key"), root.findall(".//{*}edge")
+    # Nodes and edges may each have a key of one id, if both mean the same.
+    meanings = {(key.get("id"), key.get("attr.name")) for key in keys}
+    _each_once((id for id, _ in meanings), "the key")
+    names = dict(meanings)
+    for element in root.iterfind(".//{*}data/.."):
+        attributes = (names.get(data.get("key")) for data in element.iterfind("{*}data"))
+        _each_once(filter(None, attributes), "in one element, the attribute")
+    named = (edge for edge in edges if "id" in edge.attrib)
+    _each_once((f"{edge.get('id')}: {edge.get('source')} -> {edge.get('target')}" for edge in named), "the edge")
+    for edge in edges:
         for end in (edge.get("source"), edge.get("target")):
             if end not in nodes:
                 raise SmallregError(f"an edge ends at {quoted(end)}, which is not a node")

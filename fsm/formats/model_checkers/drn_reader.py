@@ -45,6 +45,10 @@ def _check_section(section: str, value: str) -> None:
         check_model("parametric")
     elif section == "value_type" and "interval" in value.lower():
         check_model("interval")
+    elif section == "reward_models":
+        for name in _OUR_REWARDS:
+            if value.split().count(name) > 1:
+                raise SmallregError(f"the reward model {quoted(name)} is given twice")
     elif section == "nr_states":
         limits.check_size(whole_number(value, "@nr_states"), advice="use a smaller model")
 
