@@ -32,8 +32,8 @@ from .counters.threshold import threshold as threshold
 from .designer.search import design as design
 from .formats.dispatch import load as load
 from .formats.dispatch import save as save
-from .formats.graphs.conversion import from_graph as from_graph
-from .formats.graphs.conversion import from_matrix as from_matrix
+from .formats.graphs.networkx_graphs import from_graph as from_graph
+from .formats.tables.matrices import from_matrix as from_matrix
 from .formats.tables.trace_file import read_trace as read_trace
 from .formats.workloads import workload as workload
 from .model.compiler import compile_rule as compile_rule

@@ -116,7 +116,7 @@ def text_blocks(path: PathLike) -> Iterator[str]:
         yield block.translate(_AS_WINDOWS_1252) if _first_stray_byte(block) else block
 
 
-def check_size(path: PathLike, size: int) -> None:
+def check_byte_count(path: PathLike, size: int) -> None:
     if size > limits.FILE_BYTES:
         raise LimitError(
             f"{path} is past the limit of {limits.FILE_BYTES >> 20} MiB for a machine file, "
@@ -127,14 +127,14 @@ def check_size(path: PathLike, size: int) -> None:
 def check_file_size(path: PathLike) -> None:
     """Refuse an oversized file without holding any of it in memory."""
     with explained("read", path):
-        check_size(path, Path(path).stat().st_size)
+        check_byte_count(path, Path(path).stat().st_size)
         if not Path(path).is_file():
             return
         with Path(path).open("rb") as raw:
             unzipped, size = _decompressed(raw), 0
             while unzipped is not raw and (block := unzipped.read(_BLOCK)):
                 size += len(block)
-                check_size(path, size)
+                check_byte_count(path, size)
 
 
 def first_bytes(path: Path) -> bytes:
@@ -151,7 +151,7 @@ def read_bytes(path: PathLike) -> bytes:
     check_file_size(path)
     with explained("read", path), _unpacked(path) as stream:
         content = stream.read(limits.FILE_BYTES + 1)
-    check_size(path, len(content))
+    check_byte_count(path, len(content))
     return content
 
 
@@ -164,7 +164,7 @@ def read_text(path: PathLike) -> str:
             raise SmallregError(f"cannot read {path}: it is not a text file")
         # A pipe has no size to check beforehand.
         size += len(block)
-        check_size(path, size)
+        check_byte_count(path, size)
         blocks.append(block)
     text = "".join(blocks)
     if stray := _first_stray_byte(text):

@@ -1,1 +1,1 @@
-"""Files in and out: one module per format, and `dispatch`, which picks among them."""
+"""Files in and out: a folder for each family of formats, and `dispatch`, which picks among them."""

@@ -12,7 +12,7 @@ import numpy as np
 from fsm.base.errors import SmallregError, SmallregWarning, located, quoted
 from fsm.base.files import Content, PathLike, write_files
 from fsm.counters.specs import FAMILIES, family_name, from_spec
-from fsm.formats.adjustments import Adjustments
+from fsm.formats.common.adjustments import Adjustments
 from fsm.formats.graphs.dot import dot_lines
 from fsm.formats.machine_file.writer import machine_file_lines
 from fsm.formats.model_checkers.drn_writer import drn_lines

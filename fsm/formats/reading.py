@@ -7,7 +7,7 @@ from pathlib import Path
 from fsm.base import limits
 from fsm.base.errors import SmallregError
 from fsm.base.files import check_file_size, first_bytes, read_text, text_blocks
-from fsm.formats.adjustments import Adjustments
+from fsm.formats.common.adjustments import Adjustments
 from fsm.formats.machine_file.reader import read_machine_file
 from fsm.formats.model_checkers.drn_reader import read_drn
 from fsm.formats.model_checkers.tra_reader import has_sections, read_pexp, read_tra

@@ -6,18 +6,12 @@ from typing import TypeVar
 
 from fsm.base import limits
 from fsm.base.errors import SmallregError, quoted
-from fsm.base.numbers import Number, is_decimal, to_count, to_fraction
+from fsm.base.numbers import Number, to_count, to_fraction
 from fsm.model.builder import Builder
 from fsm.model.machine import INC, Machine
+from fsm.model.numerals import may_be_rounded
 
 State = TypeVar("State", bound=Hashable)
-
-
-def may_be_rounded(chances: Iterable[object]) -> bool:
-    """Whether any of these probabilities is a float or a decimal."""
-    return any(
-        is_decimal(chance) if isinstance(chance, str) else not isinstance(chance, int | Fraction) for chance in chances
-    )
 
 
 def compile_rule(
@@ -70,7 +64,7 @@ def compile_rule(
         return {code_of(state): chance for state, chance in exact.items() if chance or state == source}
 
     first: Mapping[State, Number] = initial if isinstance(initial, Mapping) else {initial: 1}
-    builder.set_initial(row_of(object(), first), rounded=may_be_rounded(first.values()))
+    builder.set_initial(row_of(object(), first), rounded=any(map(may_be_rounded, first.values())))
     if inputs and INC in inputs:
         raise SmallregError("give the rule for 'inc' as step, not among the further inputs")
     for state in found:
@@ -82,7 +76,7 @@ def compile_rule(
             if codes[state] in row and missing > 0:
                 row[codes[state]] += missing
             # Three floats of a third miss 1 by rounding, which is no chance of staying.
-            rounded = may_be_rounded(chances.values())
+            rounded = any(map(may_be_rounded, chances.values()))
             is_whole = rounded and len(row) > 1 and abs(missing) < 1e-15
             builder.add_row(codes[state], row, whole=is_whole, input=input, rounded=rounded)
     return builder.build()

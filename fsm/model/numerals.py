@@ -85,7 +85,7 @@ def may_be_rounded(value: object) -> bool:
     """Whether a probability is a float or a decimal."""
     if isinstance(value, str):
         return is_decimal(value)
-    return isinstance(value, float | Rounded) or not isinstance(value, int | Fraction)
+    return type(value) is Rounded or not isinstance(value, (int, Fraction))
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fsm.base.text import amount_text, chance_text, one_line
-from fsm.formats.model_checkers.chain_export import unused_labels
+from fsm.formats.common.exporting import unused_labels
 from fsm.model.machine import INC, Machine
 
 

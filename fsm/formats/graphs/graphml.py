@@ -13,9 +13,9 @@ import numpy as np
 
 from fsm.base.errors import SmallregError, located, quoted
 from fsm.base.text import xml_safe
-from fsm.formats.adjustments import AS_IT_IS, Adjustments
-from fsm.formats.graphs.conversion import from_graph
-from fsm.formats.model_checkers.chain_export import unused_labels
+from fsm.formats.common.adjustments import AS_IT_IS, Adjustments
+from fsm.formats.common.exporting import unused_labels
+from fsm.formats.graphs.networkx_graphs import from_graph
 from fsm.model.machine import Machine
 
 

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fsm.base.arrays import Ints
+from fsm.formats.common.tokenizer import Spans
 from fsm.formats.machine_file.json_document import decoded
-from fsm.formats.tokenizer import Spans
 from fsm.model.numerals import distinct
 
 _IS_IN_NUMBER = bytes(byte in b"0123456789.eE+-/^" for byte in range(256))

@@ -13,9 +13,9 @@ from fsm.base import limits
 from fsm.base.arrays import Ints
 from fsm.base.errors import SmallregError, quoted
 from fsm.base.numbers import is_decimal, to_count
+from fsm.formats.common.tokenizer import Spans
 from fsm.formats.machine_file.json_document import Node
 from fsm.formats.machine_file.json_patterns import Pattern, patterns_of
-from fsm.formats.tokenizer import Spans
 from fsm.model.numerals import Numerals
 
 _NEEDED, _OPTIONAL = ("code", "estimate"), ("on", "labels", "name", "comment")

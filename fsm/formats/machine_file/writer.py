@@ -6,22 +6,14 @@ from fractions import Fraction
 
 from fsm.base import limits
 from fsm.base.numbers import shortest_text, size_in_bits
-from fsm.model.machine import INC, Machine, Restarted
+from fsm.formats.common.exporting import has_short_fractions
+from fsm.model.machine import INC, Machine
 from fsm.model.product import AnyMachine
 
 FORMAT = "smallreg-machine"
 # A file gets the lowest version that holds it, so that earlier releases read all that they can.
 FIRST_VERSION, VERSION_WITH_NAMES = 1, 2
 VERSION = VERSION_WITH_NAMES
-
-# A larger counter from the catalogue is written in doubles: its spec brings the fractions back.
-_FRACTIONS_UP_TO_STATES = 1024
-
-
-def has_short_fractions(machine: Machine) -> bool:
-    """Whether the fractions of all states are quick enough to make."""
-    source = machine.exact.source if isinstance(machine.exact, Restarted) else machine
-    return source.spec is None or machine.states <= _FRACTIONS_UP_TO_STATES
 
 
 def _fraction(value: Fraction, double: float) -> str | None:

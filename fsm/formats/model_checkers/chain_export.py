@@ -52,10 +52,6 @@ def has_even_start(machine: Machine) -> bool:
     return len(np.unique(machine.initial[machine.initial > 0])) == 1
 
 
-def unused_labels(machine: Machine) -> list[str]:
-    return [label for label, flags in machine.labels.items() if not flags.any()]
-
-
 def label_names(machine: Machine, allowed: str, suffix: str) -> dict[str, str]:
     """Each label under its own name. One that the format cannot hold is an error, never dropped."""
     for label in machine.labels:

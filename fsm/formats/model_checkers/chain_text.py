@@ -1,9 +1,8 @@
-"""What the text formats of PRISM and Storm share: numbered lines, rows in any order, the label `init`."""
+"""What the readers of PRISM's and Storm's formats share: the kinds of model, transitions, the label `init`."""
 
 import re
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,7 +10,8 @@ from fsm.base import limits
 from fsm.base.arrays import Ints
 from fsm.base.errors import SmallregError, SmallregWarning, located, quoted
 from fsm.base.numbers import brief, parse_number, to_count
-from fsm.formats.adjustments import Adjustments
+from fsm.formats.common.adjustments import Adjustments
+from fsm.formats.common.lines import Lines
 from fsm.model.assembly import Assembly
 from fsm.model.numerals import Numerals, distinct
 from fsm.model.row_arrays import Entries
@@ -38,33 +38,6 @@ def check_model(kind: str) -> None:
     """Refuse, by name, a model that is not a discrete-time Markov chain."""
     if kind.lower() in _OTHER_MODELS:
         raise SmallregError(f"this is {_OTHER_MODELS[kind.lower()]}; only discrete-time chains (DTMC) are read")
-
-
-class Lines:
-    """The lines of a file that are not blank. Errors inside `reporting()` name the current one."""
-
-    def __init__(self, text: str, source: object, first_number: int = 1) -> None:
-        self.text, self.source, self.first_number = text, source, first_number
-        self.number, self.end = first_number, 0
-
-    def __iter__(self) -> Iterator[str]:
-        number, position = self.first_number, 0
-        for match in re.finditer(r"\S[^\n]*", self.text):
-            number += self.text.count("\n", position, match.start())
-            position = match.end()
-            self.number, self.end = number, position
-            yield match[0].rstrip()
-
-    def at(self, number: int) -> AbstractContextManager[None]:
-        """A context, outside `reporting()`, in which errors name the line `number`."""
-        return located(f"{self.source}, line {number}")
-
-    @contextmanager
-    def reporting(self) -> Iterator[None]:
-        try:
-            yield
-        except SmallregError as error:
-            raise type(error)(f"{self.source}, line {self.number}: {error}") from None
 
 
 def unquoted(token: str) -> str:

@@ -13,11 +13,12 @@ from fsm.base import limits
 from fsm.base.arrays import Ints
 from fsm.base.errors import SmallregError, quoted, unknown
 from fsm.base.numbers import brief, parse_number, to_count
-from fsm.formats.adjustments import AS_IT_IS, Adjustments
+from fsm.formats.common.adjustments import AS_IT_IS, Adjustments
+from fsm.formats.common.lines import Lines
+from fsm.formats.common.tokenizer import Spans, WordLines
 from fsm.formats.model_checkers import chain_text
-from fsm.formats.model_checkers.chain_text import Lines, check_model, unquoted, whole_number
+from fsm.formats.model_checkers.chain_text import check_model, unquoted, whole_number
 from fsm.formats.model_checkers.drn_writer import NAMES, UNUSED_LABELS
-from fsm.formats.tokenizer import Spans, WordLines
 from fsm.model.assembly import Assembly, checked_codes
 from fsm.model.machine import Machine
 from fsm.model.numerals import Numerals, distinct

@@ -10,7 +10,7 @@ import numpy as np
 from fsm.base.errors import SmallregWarning, quoted
 from fsm.base.numbers import parse_number
 from fsm.base.text import one_line
-from fsm.formats.machine_file.writer import has_short_fractions
+from fsm.formats.common.exporting import has_short_fractions, unused_labels
 from fsm.formats.model_checkers import chain_export
 from fsm.model.machine import Machine
 
@@ -51,7 +51,7 @@ def drn_lines(machine: Machine, input: str) -> Iterator[str]:
     names = chain_export.label_names(machine, r'[^"\x00-\x1f]+', ".drn")
     labels, rewards = chain_export.by_state(chain_export.exported_labels(machine, names)), _rewards(machine)
     yield f"// {one_line(machine.name)}\n"
-    if unused := chain_export.unused_labels(machine):
+    if unused := unused_labels(machine):
         message = f"no state has the label {', '.join(map(quoted, unused))}, so Storm will not know it"
         warnings.warn(f"{message}; a .drn file keeps it only in a comment", SmallregWarning, stacklevel=2)
         yield UNUSED_LABELS + " ".join(f'"{label}"' for label in unused) + "\n"

@@ -11,9 +11,10 @@ from fsm.base.arrays import Ints
 from fsm.base.errors import SmallregError, SmallregWarning, quoted, unknown
 from fsm.base.files import read_text
 from fsm.base.numbers import brief
-from fsm.formats.adjustments import AS_IT_IS, Adjustments
+from fsm.formats.common.adjustments import AS_IT_IS, Adjustments
+from fsm.formats.common.lines import Lines
 from fsm.formats.model_checkers import chain_text
-from fsm.formats.model_checkers.chain_text import Lines, unquoted, whole_number
+from fsm.formats.model_checkers.chain_text import unquoted, whole_number
 from fsm.formats.model_checkers.tra_rows import COMMENT, Transitions, read_transitions
 from fsm.model.assembly import Assembly
 from fsm.model.machine import Machine

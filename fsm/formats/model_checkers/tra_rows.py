@@ -7,9 +7,10 @@ import numpy as np
 
 from fsm.base import limits
 from fsm.base.errors import SmallregError, quoted
+from fsm.formats.common.lines import Lines
+from fsm.formats.common.tokenizer import WordLines
 from fsm.formats.model_checkers import chain_text
-from fsm.formats.model_checkers.chain_text import Lines, check_model, state_number, unquoted, whole_number
-from fsm.formats.tokenizer import WordLines
+from fsm.formats.model_checkers.chain_text import check_model, state_number, unquoted, whole_number
 from fsm.model.row_arrays import Entries
 
 COMMENT = ("#", "//")

@@ -9,6 +9,7 @@ import numpy as np
 
 from fsm.base.errors import SmallregError, SmallregWarning, quoted, unknown
 from fsm.base.files import Content
+from fsm.formats.common.exporting import unused_labels
 from fsm.formats.model_checkers import chain_export
 from fsm.model.machine import Machine
 
@@ -26,7 +27,7 @@ def _prism_names(machine: Machine) -> dict[str, str]:
     def is_legal(name: str) -> bool:
         if name == "deadlock":
             # Every chain that came from PRISM declares it, mostly for no state.
-            return name in chain_export.unused_labels(machine)
+            return name in unused_labels(machine)
         return name.isascii() and name.isidentifier() and not _PRISM_WORDS.fullmatch(name)
 
     names = {label: label for label in machine.labels}

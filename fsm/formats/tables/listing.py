@@ -14,7 +14,7 @@ from fsm.base import limits
 from fsm.base.arrays import Floats, Ints
 from fsm.base.errors import LimitError, SmallregError, SmallregWarning, located, quoted
 from fsm.base.numbers import to_fraction
-from fsm.formats.adjustments import Adjustments
+from fsm.formats.common.adjustments import Adjustments
 from fsm.model.assembly import Assembly, Locate
 from fsm.model.machine import Machine
 from fsm.model.numerals import Numerals, distinct

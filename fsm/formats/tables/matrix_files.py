@@ -14,12 +14,12 @@ import numpy as np
 
 from fsm.base import limits
 from fsm.base.errors import SmallregError, SmallregWarning, located, quoted
-from fsm.base.files import check_size, read_bytes
-from fsm.formats.adjustments import AS_IT_IS, Adjustments
-from fsm.formats.model_checkers.chain_text import Lines
+from fsm.base.files import check_byte_count, read_bytes
+from fsm.formats.common.adjustments import AS_IT_IS, Adjustments
+from fsm.formats.common.lines import Lines
+from fsm.formats.common.tokenizer import WordLines
 from fsm.formats.tables import edge_lists, headers, sizes
 from fsm.formats.tables.listing import Listing, machine_of, of_edges, of_matrix
-from fsm.formats.tokenizer import WordLines
 from fsm.model.machine import Machine
 from fsm.model.numerals import Numerals
 from fsm.model.row_arrays import Entries
@@ -128,7 +128,7 @@ def _of_array(array: Any) -> Listing:
 def _of_archive(data: bytes, path: Path) -> Listing:
     """A sparse matrix of SciPy's; or the only table among the arrays, and the only list of texts as its names."""
     with _read_by_library(".npz"):
-        check_size(path, sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist()))
+        check_byte_count(path, sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist()))
         archive = np.load(io.BytesIO(data), allow_pickle=False)
         if {"format", "shape", "data"} <= set(archive):
             import scipy.sparse

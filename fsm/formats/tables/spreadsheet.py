@@ -10,7 +10,7 @@ import numpy as np
 
 from fsm.base import limits
 from fsm.base.errors import SmallregError, SmallregWarning, located, quoted
-from fsm.formats.adjustments import AS_IT_IS, Adjustments
+from fsm.formats.common.adjustments import AS_IT_IS, Adjustments
 from fsm.formats.tables import edge_lists, headers, sizes
 from fsm.formats.tables.delimited import Grid, is_number, read_grid, row_batches
 from fsm.formats.tables.edge_lists import EdgeColumns

@@ -14,15 +14,15 @@ from scipy import sparse
 
 import fsm
 from fsm.base.numbers import parse_option
-from fsm.formats.adjustments import Adjustments
+from fsm.formats.common.adjustments import Adjustments
 from fsm.formats.graphs.graphml import read_graphml
 from fsm.formats.machine_file.reader import read_machine_file
 from fsm.formats.model_checkers.drn_reader import read_drn
 from fsm.formats.model_checkers.tra_reader import read_pexp, read_tra
 from fsm.formats.tables.matrix_files import read_matrix_market
 from fsm.formats.tables.spreadsheet import read_spreadsheet
-from tests.fsm.formats.test_other_formats import PEXP
-from tests.fsm.formats.test_tables import ARRAY, COUNTS, MARKET, MATRIX, saved
+from tests.fsm.formats.model_checkers.test_prism_exports import PEXP
+from tests.fsm.formats.tables.test_tables import ARRAY, COUNTS, MARKET, MATRIX, saved
 from tests.support import BRANCHING, FAMILIES, SAMPLES
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "600"))

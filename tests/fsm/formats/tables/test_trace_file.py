@@ -33,13 +33,17 @@ SAVED = [
 ]
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252"])
-def test_a_table_means_the_same_however_it_was_saved(encoding, tmp_path):
-    expected = fsm.distribution(fsm.redis_lfu(), STEPS).by_code()
-    for text in SAVED:
-        workload = fsm.workload(trace=read(tmp_path, text, encoding))
-        law = fsm.distribution(fsm.redis_lfu(), workload)
-        assert (workload.steps, law.events, law.by_code()) == (5, 1565, pytest.approx(expected)), text
+def test_a_table_means_the_same_however_it_was_saved(tmp_path):
+    redis, different = fsm.redis_lfu(), {}
+    expected = fsm.distribution(redis, STEPS).by_code()
+    for text, encoding in itertools.product(SAVED, ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252"]):
+        trace = read(tmp_path, text, encoding)
+        # Traces that were read to the same columns need only one analysis.
+        different.setdefault(repr(trace), (trace, text, encoding))
+    for trace, *saved_as in different.values():
+        workload = fsm.workload(trace=trace)
+        law = fsm.distribution(redis, workload)
+        assert (workload.steps, law.events, law.by_code()) == (5, 1565, pytest.approx(expected)), saved_as
 
 
 def test_a_title_is_skipped_and_said(tmp_path):
@@ -86,3 +90,18 @@ def test_columns_without_a_header_mean_what_they_did_with_a_warning(text, tmp_pa
 def test_what_is_unclear_is_refused_with_its_line(text, cause, tmp_path):
     with pytest.raises(fsm.SmallregError, match=cause):
         fsm.workload(trace=read(tmp_path, text)).on(fsm.redis_lfu())
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_a_trace_skips_spaces_commas_and_comments(encoding, tmp_path):
+    (tmp_path / "t").write_bytes('# größer 1 1\r\n1,0, "1"\t1 # 0\r\n\r\n001'.encode(encoding))
+    assert fsm.read_trace(tmp_path / "t").tolist() == [1, 0, 1, 1, 0, 0, 1]
+
+
+def test_a_long_trace_keeps_its_comments_and_lines_across_blocks(tmp_path):
+    (tmp_path / "t").write_text("1\n" * 500_000 + "#" + "0" * 2**21 + "\n01\n")
+    assert fsm.read_trace(tmp_path / "t").tolist() == [1] * 500_000 + [0, 1]
+    with (tmp_path / "t").open("a") as trace:
+        trace.write("2")
+    with pytest.raises(fsm.SmallregError, match="line 500003: a trace holds only 0 and 1, not '2'"):
+        fsm.read_trace(tmp_path / "t")

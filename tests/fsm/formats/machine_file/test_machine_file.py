@@ -151,21 +151,6 @@ def test_what_is_no_machine_file_at_all_is_named(content, cause, tmp_path):
         loaded(tmp_path, content)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
-def test_a_trace_skips_spaces_commas_and_comments(encoding, tmp_path):
-    (tmp_path / "t").write_bytes('# größer 1 1\r\n1,0, "1"\t1 # 0\r\n\r\n001'.encode(encoding))
-    assert fsm.read_trace(tmp_path / "t").tolist() == [1, 0, 1, 1, 0, 0, 1]
-
-
-def test_a_long_trace_keeps_its_comments_and_lines_across_blocks(tmp_path):
-    (tmp_path / "t").write_text("1\n" * 500_000 + "#" + "0" * 2**21 + "\n01\n")
-    assert fsm.read_trace(tmp_path / "t").tolist() == [1] * 500_000 + [0, 1]
-    with (tmp_path / "t").open("a") as trace:
-        trace.write("2")
-    with pytest.raises(fsm.SmallregError, match="line 500003: a trace holds only 0 and 1, not '2'"):
-        fsm.read_trace(tmp_path / "t")
-
-
 @pytest.mark.parametrize(("encoding", "name"), [("cp1252", "Zähler"), ("gbk", "计数器"), ("cp1251", "счётчик")])
 def test_a_guess_at_the_encoding_is_named(encoding, name, tmp_path):
     text = json.dumps(json.loads(TEXT) | {"name": name}, ensure_ascii=False)

@@ -13,20 +13,12 @@ from scipy import sparse
 import fsm
 from tests.support import naive, need_module, relatively
 
+FILE_NAME = "c.csv"
 MATRIX = "state,rain,sun\nsun,0.1,0.9\nrain,0.5,0.5\n"
 COUNTS = "from,to,count\nsun,sun,18\nsun,rain,2\nrain,sun,7\nrain,rain,7\n"
 WEATHER = {"sun": {"sun": F(9, 10), "rain": F(1, 10)}, "rain": {"sun": F(1, 2), "rain": F(1, 2)}}
 NUMBERED = {0: {0: F(9, 10), 1: F(1, 10)}, 1: {0: F(1, 2), 1: F(1, 2)}}
 ARRAY = np.array([[0.9, 0.1], [0.5, 0.5]])
-
-
-@pytest.fixture
-def load(tmp_path):
-    def loaded(content, name="c.csv", **options):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return fsm.load(tmp_path / name, **options)
-
-    return loaded
 
 
 def rows(machine):

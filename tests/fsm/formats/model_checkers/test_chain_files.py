@@ -4,15 +4,13 @@ import tarfile
 import tracemalloc
 from fractions import Fraction as F
 
-import networkx
 import numpy as np
-import pygraphviz
 import pytest
 from scipy import sparse
 
 import fsm
 from fsm.software import stepping
-from tests.support import BRANCHING, HOSTILE, ROOT, naive, need_module, relatively, tabulated
+from tests.support import BRANCHING, ROOT, naive, need_module, relatively, tabulated
 
 # A fair die from a fair coin, after Knuth and Yao; state 7 stands for every face.
 DIE = {0: (1, 2), 1: (3, 4), 2: (5, 6), 3: (1, 7), 4: (7,), 5: (7,), 6: (2, 7)}
@@ -228,40 +226,6 @@ def test_what_a_format_cannot_hold_is_kept_another_way_or_refused(tmp_path):
     with pytest.raises(fsm.SmallregError, match="cannot hold the label"):
         fsm.save(tabulated({}, labels=lambda state: ["two words"]), tmp_path / "c.tra")
     assert [file.name for file in tmp_path.iterdir()] == ["c.drn"]
-
-
-def test_graphviz_reads_our_dot_and_names_stay_text(tmp_path):
-    machine = tabulated({0: {1: F(1, 8)}}, name=HOSTILE, labels=lambda state: [HOSTILE + "\\"])
-    fsm.save(machine, tmp_path / "c.dot")
-    graph = pygraphviz.AGraph(str(tmp_path / "c.dot"))
-    assert {edge: float(edge.attr["probability"]) for edge in graph.edges()} == {
-        ("0", "0"): 7 / 8,
-        ("0", "1"): 1 / 8,
-        ("1", "1"): 1,
-    }
-    assert '"b" <script>' in graph.get_node(1).attr["label"]
-    fsm.save(machine, tmp_path / "c.graphml")
-    assert fsm.load(tmp_path / "c.graphml").labels_of(0) == (HOSTILE + "\\",)
-
-
-@pytest.mark.parametrize("convert", [np.array, sparse.csr_array, sparse.coo_matrix, list])
-def test_a_matrix_is_a_machine(convert):
-    machine = fsm.from_matrix(
-        convert([[0.5, 0.5, 0], [0, 0.9, 0.1], [0, 0, 0]]), estimates=[0, 2, 12], labels={"end": [2]}
-    )
-    assert naive(machine, 2) == {0: F(1, 4), 1: F(7, 10), 2: F(1, 20)}
-    assert fsm.hitting_time(machine, "end").mean == relatively(machine.estimate(2))
-    with pytest.raises(fsm.SmallregError, match="state 1 sum to 0.9"):
-        fsm.from_matrix(convert([[0.5, 0.5], [0.4, 0.5]]))
-
-
-def test_a_graph_is_a_machine():
-    machine = fsm.load(BRANCHING)
-    assert chain(fsm.from_graph(machine.graph())) == chain(machine)
-    weather = networkx.DiGraph([("sun", "rain", {"weight": 0.25}), ("sun", "sun", {"weight": 0.75})])
-    assert fsm.hitting_time(fsm.from_graph(weather, initial="sun"), "rain").mean == 4
-    with pytest.raises(fsm.SmallregError, match="has no 'probability'"):
-        fsm.from_graph(networkx.DiGraph([(0, 1)]))
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,94 @@
+"""`from_graph`: the chain in a networkx graph."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import replace
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+from fsm.base import limits
+from fsm.base.errors import SmallregError, quoted
+from fsm.base.numbers import Number, to_count, to_fraction
+from fsm.formats.common.chances import added_up
+from fsm.model.builder import Builder
+from fsm.model.machine import Machine
+
+if TYPE_CHECKING:
+    import networkx
+
+
+def _add_row(builder: Builder, code: int, chances: Iterable[tuple[int, object]], normalize: bool) -> None:
+    row, rounded = added_up(chances, f"state {code}")
+    if normalize and any(row.values()) and min(row.values()) >= 0:
+        total = sum(row.values())
+        row = {target: chance / total for target, chance in row.items()}
+    if any(row.values()):
+        builder.add_row(code, row, rounded=rounded, whole=True)
+
+
+def _names(graph: networkx.DiGraph[Any], codes: Mapping[Any, int], numbered: bool) -> dict[int, str]:
+    """The nodes' `name`, or else the nodes themselves unless they are the codes. Names must differ."""
+    given = {codes[node]: str(data["name"]) for node, data in graph.nodes(data=True) if "name" in data}
+    own = {} if numbered else {code: str(node) for node, code in codes.items()}
+    return next((names for names in (own | given, own) if len(set(names.values())) == len(names)), {})
+
+
+def from_graph(
+    graph: networkx.DiGraph[Any],
+    *,
+    initial: Hashable | Mapping[Any, Number] = None,
+    name: str | None = None,
+    transpose: bool = False,
+    normalize: bool = False,
+) -> Machine:
+    """The Machine of the chain in a directed `graph`, such as `Machine.graph()` gives, under this `name`.
+
+    Edges need `probability` (or `weight`), summing to 1 at each node; a node without edges stays. Nodes may
+    have `estimate`, `initial`, `labels` and `name`. Whole numbers as nodes are codes. Other nodes are numbered in
+    order, and get their text as a name and a label. The argument `initial` is a node, or node -> probability.
+    Unless that or a node says otherwise, the chain starts at the first node.
+
+    `transpose` turns every edge round, and `normalize` divides each node's weights by their sum.
+    The graph's `node_default` and `edge_default`, as networkx reads them from GraphML, fill in what is missing.
+
+    >>> import networkx
+    >>> from_graph(networkx.DiGraph([(0, 5, {"probability": 1})])).transitions(0)
+    {5: Fraction(1, 1)}
+    """
+    if not hasattr(graph, "is_directed") or not graph.is_directed() or not len(graph):
+        raise SmallregError("the graph must be a directed networkx graph with at least one node")
+    limits.check_size(len(graph), graph.number_of_edges())
+    if transpose:
+        graph = graph.reverse(copy=False)
+    numbered = all(isinstance(node, Integral) and int(node) >= 0 for node in graph)
+    codes = {node: int(node) if numbered else index for index, node in enumerate(graph)}
+    bits = to_count(graph.graph["bits"], "bits", 1, limits.CODE_BITS) if "bits" in graph.graph else None
+    builder = Builder(name or str(graph.graph.get("name") or "graph"), bits)
+    node_default, edge_default = (graph.graph.get(kind, {}) for kind in ("node_default", "edge_default"))
+    marked = {}
+    for node, own in graph.nodes(data=True):
+        data = node_default | own
+        if chance := data.get("initial"):
+            marked[node] = 1 if chance is True else chance
+        given = data.get("labels", ())
+        labels = [given] if isinstance(given, str) else [str(label) for label in given]
+        estimate = to_fraction(data.get("estimate", codes[node]), f"the estimate of {quoted(node)}")
+        builder.add_state(codes[node], estimate, labels if numbered else [str(node), *labels])
+    for node in graph:
+        row = []
+        for _, target, own in graph.out_edges(node, data=True):
+            data = edge_default | own
+            if "probability" not in data and "weight" not in data:
+                raise SmallregError(f"the edge from {quoted(node)} to {quoted(target)} has no 'probability'")
+            row.append((codes[target], data.get("probability", data.get("weight"))))
+        _add_row(builder, codes[node], row, normalize)
+    if initial is None:
+        initial = marked
+    first = (initial if isinstance(initial, Mapping) else {initial: 1}) or {next(iter(graph)): 1}
+    for node in first:
+        if node not in codes:
+            raise SmallregError(f"the initial state {quoted(node)} is not a node of the graph")
+    start, rounded = added_up(((codes[node], chance) for node, chance in first.items()), "initial")
+    builder.set_initial(start, rounded=rounded)
+    return replace(builder.build(), names=_names(graph, codes, numbered))

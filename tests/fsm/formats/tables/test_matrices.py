@@ -1,0 +1,49 @@
+"""`from_matrix`, on arrays and on frames."""
+
+from fractions import Fraction as F
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+import fsm
+from tests.support import naive, need_module, relatively
+
+
+@pytest.mark.parametrize("convert", [np.array, sparse.csr_array, sparse.coo_matrix, list])
+def test_a_matrix_is_a_machine(convert):
+    machine = fsm.from_matrix(
+        convert([[0.5, 0.5, 0], [0, 0.9, 0.1], [0, 0, 0]]), estimates=[0, 2, 12], labels={"end": [2]}
+    )
+    assert naive(machine, 2) == {0: F(1, 4), 1: F(7, 10), 2: F(1, 20)}
+    assert fsm.hitting_time(machine, "end").mean == relatively(machine.estimate(2))
+    with pytest.raises(fsm.SmallregError, match="state 1 sum to 0.9"):
+        fsm.from_matrix(convert([[0.5, 0.5], [0.4, 0.5]]))
+
+
+class TestFrames:
+    def frame(self, rows=("dry", "wet"), columns=("wet", "dry")):
+        return need_module("pandas").DataFrame([[0.1, 0.9], [0.5, 0.5]], rows, columns)
+
+    @pytest.mark.parametrize("names", [(), ([0, 1], ["1", "0"]), ([7.0, 3.0], [3, 7]), (["a", "b"], [" b", " a"])])
+    def test_columns_are_matched_by_name(self, names):
+        assert fsm.steady_state(fsm.from_matrix(self.frame(*names))) == relatively({0: 5 / 6, 1: 1 / 6})
+
+    def test_without_common_names_they_are_matched_by_position(self):
+        machines = [fsm.from_matrix(self.frame(rows=None)), fsm.from_matrix(self.frame(columns=None))]
+        with pytest.warns(fsm.SmallregWarning, match="by position"):
+            machines.append(fsm.from_matrix(self.frame(columns=["to dry", "to wet"])))
+        assert [machine.transitions(0)[1] for machine in machines] == [F(9, 10)] * 3
+
+    def test_series_and_mappings_are_matched_by_name(self):
+        series = need_module("pandas").Series
+        machine = fsm.from_matrix(self.frame(), estimates=series({"wet": 8, "dry": 2}), initial="wet")
+        assert (machine.estimates.tolist(), machine.initial.tolist()) == ([2, 8], [0, 1])
+        assert fsm.from_matrix([[1, 0], [0, 1]], initial={1: 0.75, 0: 0.25}).initial.tolist() == [0.25, 0.75]
+        with pytest.raises(fsm.SmallregError, match="'fog', which is not a state"):
+            fsm.from_matrix(self.frame(), initial="fog")
+
+    @pytest.mark.parametrize(("columns", "cause"), [(["wet", "fog"], "row 'dry', but no"), (["wet", "wet"], "twice")])
+    def test_names_that_do_not_match_are_refused(self, columns, cause):
+        with pytest.raises(fsm.SmallregError, match=cause):
+            fsm.from_matrix(self.frame(columns=columns))
