@@ -1,5 +1,6 @@
 """The lean machine: chances with short mantissas, which need few random bits and little logic."""
 
+import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
@@ -8,6 +9,8 @@ import numpy as np
 
 from fsm.analysis.spread import rough_deviations, worst_deviation
 from fsm.base.arrays import Floats, Ints
+from fsm.base.errors import SmallregWarning, quoted
+from fsm.base.known import Known
 from fsm.base.numbers import to_count
 from fsm.model.machine import INC, Machine
 from fsm.model.product import AnyMachine
@@ -96,18 +99,40 @@ def _shortened(ideal: Machine, built: Machine, most_bits: int) -> Machine:
     allowed, path = TOLERANCE * worst_deviation(ideal, built.estimates.max()).relative, built.birth.states[:-1]
     for chances in _promising(built, path, most_bits):
         machine = _with_chances(built, path, chances, most_bits)
-        if worst_deviation(machine).relative <= allowed:
+        if worst_deviation(machine, too_much=allowed).relative <= allowed:
             return machine
     return built
 
 
+def _excess(ideal: Machine, built: Machine) -> float:
+    """The worst relative deviation of `built` over that of `ideal`, on the counts that both cover."""
+    if not ideal.is_unbiased or built.birth is None or ideal.table().is_deterministic:
+        return 1.0
+    ours, theirs = worst_deviation(built), worst_deviation(ideal, min(ideal.estimates.max(), built.estimates.max()))
+    return ours.relative / theirs.relative if theirs.relative else 1.0
+
+
 @lru_cache(maxsize=8)
+def _search(machine: AnyMachine, most_bits: int) -> tuple[AnyMachine, float]:
+    """The lean machine, and the highest `_excess` among its parts."""
+    factors, excess = [], 1.0
+    for ideal, _ in machine.factors:
+        built = quantize(ideal, most_bits)
+        factors.append(_shortened(ideal, built, most_bits))
+        # A shortened machine has passed the test. One that is only quantized has not taken it.
+        if factors[-1] is built and not np.array_equal(built.table().chances, ideal.table().chances):
+            excess = max(excess, _excess(ideal, built))
+    needed = max(map(_bits_needed, factors))
+    return machine.with_factors([replace(factor, random_bits=needed) for factor in factors]), excess
+
+
 def lean(machine: AnyMachine, random_bits: int | None = None) -> AnyMachine:
     """The machine that lean hardware is, with at most `random_bits` per draw.
 
     An unbiased birth chain gets the shortest mantissas, and then the largest blocks of codes with one chance, that
     keep its range and its worst relative deviation within 5%. Its estimates are recomputed. Any other machine keeps
-    its chances. The result's `random_bits` are those that its chances need.
+    its chances. The result's `random_bits` are those that its chances need. If the draw is too narrow to keep
+    within 5%, a warning says so.
 
     >>> import fsm
     >>> lean(fsm.floating(mantissa=4, bits=8)).random_bits
@@ -115,6 +140,12 @@ def lean(machine: AnyMachine, random_bits: int | None = None) -> AnyMachine:
     """
     wanted = machine.random_bits or _MOST_BITS if random_bits is None else random_bits
     most_bits = to_count(wanted, "random_bits", 1, MAX_RANDOM_BITS)
-    factors = [_shortened(factor, quantize(factor, most_bits), most_bits) for factor, _ in machine.factors]
-    needed = max(map(_bits_needed, factors))
-    return machine.with_factors([replace(factor, random_bits=needed) for factor in factors])
+    found, excess = _search(machine, most_bits)
+    if excess > TOLERANCE:
+        warnings.warn(
+            f"with {most_bits} random bits, the worst relative deviation of lean {quoted(machine.name)} is "
+            f"{Known.exactly(excess - 1).percent(3)} above the ideal's, not within 5%; allow more random bits",
+            SmallregWarning,
+            stacklevel=2,
+        )
+    return found

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import fsm
+from fsm.analysis import spread
 from fsm.analysis.spread import worst_deviation
 from fsm.designer.lean import lean, mantissa_bits
 from tests.support import BRANCHING, description, naive
@@ -30,6 +31,29 @@ def test_a_lean_machine_counts_as_far_and_within_five_percent_as_well(spec):
     assert worst_deviation(machine).relative == pytest.approx(ours, rel=2e-4)
     assert worst_deviation(ideal).relative == pytest.approx(theirs, rel=2e-4)
     assert mantissa_bits(machine) <= 3 and machine.states == ideal.states
+
+
+def test_the_worst_deviation_is_found_among_the_first_counts_too():
+    machine = lean(fsm.morris(a="1/8", bits=6))
+    worst = worst_deviation(machine)
+    assert (round(worst.relative, 4), worst.events) == (0.2570, 7)
+    assert worst.relative == pytest.approx(stepped_worst(machine), rel=1e-9)
+    assert worst.relative <= 1.05 * stepped_worst(fsm.morris(a="1/8", bits=6))
+
+
+@pytest.mark.parametrize("spec", ["morris:a=1/8,bits=6", "morris:a=1/16,bits=7", "floating:mantissa=3,bits=6"])
+def test_the_search_beyond_the_stepped_counts_finds_the_worst(spec, monkeypatch):
+    machine = lean(fsm.load(spec))
+    stepped = spread._worst_of_first_counts
+    monkeypatch.setattr(spread, "_worst_of_first_counts", lambda *given: stepped(*given[:-1], 30))
+    assert worst_deviation.__wrapped__(machine).relative == pytest.approx(stepped_worst(machine), rel=1e-5)
+
+
+def test_a_draw_too_narrow_for_five_percent_is_said_to_be_so_every_time():
+    ideal = fsm.morris(a="0.01", bits=10)
+    for _ in range(2):
+        with pytest.warns(fsm.SmallregWarning, match="5.65% above the ideal's, not within 5%"):
+            lean(ideal, 10)
 
 
 def test_morris1978_needs_13_random_bits_and_stays_unbiased():
