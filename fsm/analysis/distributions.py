@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fsm.analysis.passage import Passage, exactly_after, misplaced_mass
+from fsm.analysis.moments import Stray
+from fsm.analysis.passage import Passage, exactly_after
 from fsm.analysis.results import Distribution
+from fsm.analysis.weight_errors import misplaced_distance, misplaced_mass
 from fsm.base import limits
 from fsm.base.errors import LimitError, SmallregError
 from fsm.base.numbers import Number, to_count, to_events
@@ -44,6 +46,12 @@ def to_workload(machine: AnyMachine, events: Events) -> Workload:
     return workload
 
 
+def _stray(machine: Machine, misplaced: tuple[float, float], lost: float) -> Stray:
+    """`misplaced` is a mass with its distance, and the mass `lost` may belong anywhere."""
+    span = float(machine.estimates.max()) - float(machine.estimates.min()) if lost else 0.0
+    return Stray.of(*misplaced) + Stray.of(lost, span)
+
+
 def _of_machine(machine: Machine, workload: Workload, exact: bool, work: int, progress: Progress) -> Distribution:
     passage, fractions = Passage(machine, work, progress), None
     if exact:
@@ -53,13 +61,16 @@ def _of_machine(machine: Machine, workload: Workload, exact: bool, work: int, pr
         passage.possible = np.isin(np.arange(machine.states), list(fractions))
     else:
         passage.follow(workload.plan)
+    misplaced = 0.0 if exact else misplaced_mass(machine, workload.plan)
+    distance = misplaced_distance(machine, workload.plan, passage.vector) if misplaced else 0.0
     return Distribution(
         machine=machine,
         workload=workload,
         events=workload.steps if workload.is_random else int(workload.mean_count),
         estimates=machine.estimates,
         probabilities=passage.vector,
-        dropped=0.0 if exact else misplaced_mass(machine, workload.plan),
+        dropped=misplaced + passage.lost,
+        stray=_stray(machine, (misplaced, distance), passage.lost),
         rounding=passage.rounding,
         possible=passage.possible,
         is_possible_exact=passage.is_possible_exact,
@@ -88,6 +99,7 @@ def _joint(product: Product, factors: tuple[Distribution, ...]) -> Distribution:
         estimates=flat.estimates,
         probabilities=vector,
         dropped=sum(part.dropped for part in parts),
+        stray=sum((part.stray for part in parts), Stray()),
         rounding=sum(part.rounding for part in parts),
         possible=possible,
         states_of=flat,

@@ -15,17 +15,18 @@ from fsm.analysis.results_factored import any_of
 from fsm.analysis.topology import closed_classes
 from fsm.analysis.transient import accuracy
 from fsm.analysis.transient.horizons import advance
+from fsm.analysis.weight_errors import misplaced_mass
 from fsm.base import limits
 from fsm.base.arrays import Flags, Floats
 from fsm.base.errors import LimitError, SmallregError, quoted
 from fsm.base.known import Known
 from fsm.base.numbers import Number, to_count, to_events
 from fsm.base.progress import Progress, no_progress
-from fsm.model.driven import check_independent, mixed
+from fsm.model.driven import check_independent, driven, mixed
 from fsm.model.machine import INC, SATURATED, Machine, Selection
 from fsm.model.product import AnyMachine
 from fsm.model.table import Table, reachable
-from fsm.model.workload import Workload
+from fsm.model.workload import Run, Workload, simplified
 
 Mix = str | Mapping[str, Number]
 
@@ -177,15 +178,22 @@ def return_times(
     return dict(zip(flat.codes.tolist(), means.tolist(), strict=True))
 
 
+def _reach_during(machine: Machine, goal: Flags, workload: Workload, work: int) -> Known:
+    plan = simplified(workload.on(machine).plan)
+    if not isinstance(plan, Run) or misplaced_mass(machine, plan):
+        return chance_within(machine, goal, plan, work)
+    return _reach_by(driven(machine, plan.step), goal, plan.steps, work, no_progress)
+
+
 def reach_within(machine: AnyMachine, target: Selection, workload: Workload, work: int) -> Known:
     budget = to_count(work, "work", 1, limits.EVENTS)
     if workload.is_random:
         check_independent(machine)
     if isinstance(target, str) and target == SATURATED:
         base, copies = machine.factors[0]
-        return any_of([(chance_within(base, base.select(target), workload, budget), copies)])
+        return any_of([(_reach_during(base, base.select(target), workload, budget), copies)])
     flat = machine.flatten()
-    return chance_within(flat, flat.select(target), workload, budget)
+    return _reach_during(flat, flat.select(target), workload, budget)
 
 
 def _stepped_to(table: Table, start: Floats, goal: Flags, events: int, work: int, progress: Progress) -> Known:
@@ -199,6 +207,10 @@ def _stepped_to(table: Table, start: Floats, goal: Flags, events: int, work: int
 def reach_by(machine: Machine, goal: Flags, events: int, work: int, progress: Progress) -> Known:
     """The chance of being in `goal` at some time within `events` of `inc`."""
     machine.check_driven(INC)
+    return _reach_by(machine, goal, events, work, progress)
+
+
+def _reach_by(machine: Machine, goal: Flags, events: int, work: int, progress: Progress) -> Known:
     soonest = accuracy.fewest_steps(machine.table(), machine.initial > 0)
     if not np.any(soonest[goal] <= float(events)):
         return Known.exactly(0.0)

@@ -10,47 +10,36 @@ from fsm.analysis.birth.law import law_of
 from fsm.analysis.transient import accuracy
 from fsm.analysis.transient.horizons import advance
 from fsm.analysis.transient.rational import MAX_BITS, evolve_exactly
-from fsm.analysis.transient.sequences import Composer, is_worth_writing_out, through_list
+from fsm.analysis.transient.sequences import Composer, as_table, is_worth_writing_out, lost_as_table, through_list
+from fsm.analysis.transient.squaring import times_power
+from fsm.analysis.weight_errors import misplaced_mass
+from fsm.base import limits
 from fsm.base.arrays import Flags
 from fsm.base.errors import LimitError
 from fsm.base.known import Known
 from fsm.base.progress import Progress, no_progress
-from fsm.model.driven import driven, line_of
+from fsm.model.driven import driven
 from fsm.model.machine import INC, ExactValues, Machine
 from fsm.model.table import Table, reachable
-from fsm.model.weights import WAIT_ERROR
-from fsm.model.workload import Group, Listed, Plan, Run, Step, Workload, in_turn
+from fsm.model.workload import Group, Listed, Plan, Run, Step, in_turn
 
 # In fractions, each change of input starts the arithmetic afresh.
 _MOST_EXACT_STEPS = 4000
-
-
-def misplaced_mass(machine: Machine, plan: Plan) -> float:
-    """The most that rounding moves, in all, where weights pay for waits that are no whole numbers."""
-    events = [(event, share * count) for step, count in plan.totals.items() for event, share in step.shares]
-    weighted = [(event, count) for event, count in events if event.weight > 1]
-    rounded = [(event, count) for event, count in weighted if not line_of(machine, event.input).is_exact(event.weight)]
-    if not rounded:
-        return 0.0
-    # An event's error is its weight over the wait that it ends in. Where waits never fall, that is at most
-    # twice the states that it passes.
-    passed = float(sum(event.weight * count for event, count in rounded))
-    inputs = {event.input for event, _ in events}
-    if len(inputs) == 1 and np.all(np.diff(line_of(machine, inputs.pop()).waits) >= 0):
-        passed = min(passed, 2 * machine.states)
-    return min(WAIT_ERROR * passed, 1.0)
+# A loss of this much mass is within the rounding of the least probability that is promised.
+_NEGLIGIBLE = 1e-303
 
 
 class Passage:
     """`vector` has the relative error `rounding`, and `possible` covers the states that can occur.
 
-    The states `stops`, if given, are never left.
+    Beyond that error, a mass of up to `lost` may be misplaced. The states `stops`, if given, are never left.
     """
 
     def __init__(self, machine: Machine, work: int, progress: Progress, stops: Flags | None = None) -> None:
         self.machine, self.work, self.progress, self.stops = machine, work, progress, stops
         self.vector, self.rounding = machine.initial, accuracy.stepping_error(0)
         self.possible, self.is_possible_exact = self.vector > 0, True
+        self.lost = 0.0
 
     def table_of(self, step: Step) -> Table:
         table = driven(self.machine, step).table()
@@ -69,8 +58,10 @@ class Passage:
 
     def _run(self, run: Run) -> None:
         chain = driven(self.machine, run.step)
-        if self.vector is not self.machine.initial or self.stops is not None or chain.birth is None:
-            self._repeat(self.table_of(run.step), run.steps)
+        if self.stops is not None:
+            chain = replace(chain, tables={INC: self.table_of(run.step)})
+        if self.vector is not self.machine.initial or chain.birth is None:
+            self._repeat(chain.table(), run.steps)
             return
         self.vector = np.zeros(chain.states)
         self.vector[chain.birth.states] = law_of(chain.birth).probabilities(run.steps)
@@ -101,10 +92,16 @@ class Passage:
 
     def _group(self, group: Group) -> None:
         start, before = self.vector, self.possible
-        once = Composer(self.table_of, self.work).table(Group(group.parts))
-        self._repeat(once, group.repeats)
-        self.possible = self._possible_after(group, before, start)
-        if not once.is_deterministic:
+        once = Composer(self.table_of, self.work).matrix(Group(group.parts))
+        table, lost = as_table(once), lost_as_table(once, group.repeats)
+        if lost > _NEGLIGIBLE and len(start) <= limits.DENSE_STATES:
+            self.vector = times_power(start, once, group.repeats, self.progress)
+            self.rounding += accuracy.SQUARING
+        else:
+            self._repeat(table, group.repeats)
+            self.lost += lost if lost > _NEGLIGIBLE else 0.0
+        self.possible, self.is_possible_exact = self._possible_after(group, before, start), False
+        if not all(self.table_of(step).is_deterministic for step in group.totals):
             self.rounding += accuracy.SQUARING * len(group.parts)
 
 
@@ -123,8 +120,10 @@ def exactly_after(machine: Machine, plan: Plan, work: int) -> dict[int, Fraction
 
     law = machine.exact_initial()
     for part in in_turn(plan):
-        if isinstance(part, Group) and all(table_of(step).is_deterministic for step in part.totals):
-            whole = replace(machine, tables={INC: Composer(table_of, work).table(part)}, exact=ExactValues())
+        # A rounded weight may only seem to land on one state.
+        is_rounded = misplaced_mass(machine, part) > 0
+        if isinstance(part, Group) and not is_rounded and all(table_of(step).is_deterministic for step in part.totals):
+            whole = replace(machine, tables={INC: as_table(Composer(table_of, work).matrix(part))}, exact=ExactValues())
             law = evolve_exactly(whole, law, INC, 1)
             continue
         if not isinstance(part, Run) and sum(part.totals.values()) > _MOST_EXACT_STEPS:
@@ -135,15 +134,15 @@ def exactly_after(machine: Machine, plan: Plan, work: int) -> dict[int, Fraction
         for run in runs:
             if max(chance.denominator for chance in law.values()).bit_length() > MAX_BITS:
                 raise LimitError(f"exact fractions are past the limit of {MAX_BITS:,} bits here; leave out --exact")
-            law = evolve_exactly(driven(machine, run.step), law, INC, run.steps)
+            law = evolve_exactly(driven(machine, run.step), law, INC, run.steps, is_rounded=is_rounded)
     return law
 
 
-def chance_within(machine: Machine, goal: Flags, workload: Workload, work: int) -> Known:
-    """The chance of being in `goal` at some time during `workload`."""
-    plan = workload.on(machine).plan
+def chance_within(machine: Machine, goal: Flags, plan: Plan, work: int) -> Known:
+    """The chance of being in `goal` at some time during `plan`."""
     passage = Passage(machine, work, no_progress, stops=goal)
     passage.follow(plan)
     if not passage.possible[goal].any():
         return Known.exactly(0.0)
-    return Known.within(float(passage.vector[goal].sum()), misplaced_mass(machine, plan)).as_chance(passage.rounding)
+    misplaced = passage.lost + misplaced_mass(machine, plan)
+    return Known.within(float(passage.vector[goal].sum()), misplaced).as_chance(passage.rounding)

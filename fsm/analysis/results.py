@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
 
-from fsm.analysis.moments import Moments, moments_of
+from fsm.analysis.moments import Moments, Stray, moments_of
 from fsm.analysis.tolerance import CLOSE, sides
+from fsm.analysis.transient.accuracy import log_visit_bounds
 from fsm.base.arrays import Flags, Floats, Ints
 from fsm.base.display import Displayed
 from fsm.base.errors import SmallregError, quoted
 from fsm.base.known import UNDERFLOW, Known
 from fsm.base.numbers import Number, brief, to_count, to_epsilon, to_fraction
+from fsm.model.driven import driven
 from fsm.model.machine import Machine
 from fsm.model.product import AnyMachine
 from fsm.model.workload import Workload
@@ -25,11 +27,22 @@ from fsm.model.workload import Workload
 _TIE = 1e-12
 
 
-def _double(value: Fraction) -> float:
+def _known(value: Fraction) -> Known:
+    """A fraction as a double, whose range it may pass at either end."""
     try:
-        return float(value)
+        double = float(value)
     except OverflowError:
-        return math.inf
+        return Known.exactly(math.inf)
+    if value and abs(double) < UNDERFLOW:
+        return Known(double, -UNDERFLOW if value < 0 else 0.0, UNDERFLOW)
+    return Known.relatively(double, CLOSE)
+
+
+def _known_root(square: Fraction) -> Known:
+    """The root of a fraction that may be outside the range of a double."""
+    half = (square.numerator.bit_length() - square.denominator.bit_length()) // 2
+    root = math.sqrt(square / Fraction(4) ** half)
+    return _known(Fraction(root) * Fraction(2) ** half)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -57,6 +70,8 @@ class Distribution(Displayed):
     probabilities: Floats
     dropped: float = 0.0
     resolution: float = 0.0
+    # What the mass `dropped` can do to the moments.
+    stray: Stray = field(default_factory=Stray)
     # The relative error of each probability.
     rounding: float = 0.0
     # Covers every state that can occur, since a probability of 0 may be an underflow.
@@ -126,24 +141,41 @@ class Distribution(Displayed):
         mean = sum((chance * estimate for chance, estimate in terms), Fraction(0))
         return mean, sum(chance * estimate**2 for chance, estimate in terms) - mean**2
 
+    def _faint(self, listed: Moments) -> Stray:
+        """What the states whose probability underflows may add to the `listed` moments."""
+        faint = self.possible_states & (self.probabilities < UNDERFLOW)
+        if not faint.any():
+            return Stray()
+        distances = np.abs(self.estimates[faint] - listed.mean.value)
+        rough = Stray.of(UNDERFLOW * len(distances), float(distances.max()))
+        if rough.mean < CLOSE * listed.mean.error and rough.root_mean_square < CLOSE * listed.deviation.value:
+            return rough
+        # Their estimates are so large that it matters how far below a double their probabilities are.
+        bounds = np.minimum(self._log_visit_bounds()[faint], math.log(UNDERFLOW))
+        return Stray.of_logs(bounds, distances)
+
+    def _log_visit_bounds(self) -> Floats:
+        def of(part: Machine) -> Floats:
+            runs = [(driven(part, step).table(), steps) for step, steps in self.workload.plan.totals.items()]
+            return log_visit_bounds(runs, part.initial > 0) if runs else np.zeros(part.states)
+
+        if isinstance(self.machine, Machine):
+            return of(self.machine)
+        columns = zip(self.machine.parts, self.machine.part_states.T, strict=True)
+        return np.asarray(np.sum([of(part)[own] for part, own in columns], axis=0))
+
     @cached_property
     def moments(self) -> Moments:
-        mean, deviation = moments_of(self.estimates[self.support], self.probabilities[self.support], self.rounding)
         if self.fractions is not None:
-            exact_mean, variance = map(_double, self._exact_moments)
-            mean = Known.relatively(exact_mean, CLOSE)
-            if UNDERFLOW < variance < math.inf:
-                deviation = Known.relatively(math.sqrt(variance), CLOSE)
-        if self.has_lost_states and deviation.value == 0:
-            lowest, highest = self.extremes
-            deviation = Known(0.0, 0.0, math.sqrt(UNDERFLOW) * (highest.high - lowest.low))
-        return Moments(mean, deviation)
+            mean, variance = self._exact_moments
+            return Moments(_known(mean), _known_root(variance))
+        listed = moments_of(self.estimates[self.support], self.probabilities[self.support], self.rounding)
+        widened = listed.allowing_for(self.stray + self._faint(listed))
+        return widened if self.estimates.min() < 0 else widened._replace(mean=widened.mean.at_least(0))
 
     @cached_property
     def known_variance(self) -> Known:
-        if self.fractions is not None and (variance := _double(self._exact_moments[1])):
-            return Known.relatively(variance, CLOSE)
-        return self.moments.deviation.through(lambda each: max(each, 0) * max(each, 0))
+        return self.moments.deviation.squared() if self.fractions is None else _known(self._exact_moments[1])
 
     @property
     def mean(self) -> float:
@@ -289,6 +321,6 @@ class Distribution(Displayed):
         machine = self._explicit()
         codes, lengths = machine.codes[self.support], np.zeros(len(self.support), np.int64)
         for _, width in reversed(machine.fields or (("", machine.bits),)):
-            lengths += np.searchsorted(2 ** np.arange(width), codes & 2**width - 1, "right")
+            lengths += np.searchsorted(2 ** np.arange(width), codes & (2**width - 1), "right")
             codes = codes >> width
         return np.bincount(lengths, self.probabilities[self.support]).astype(np.float64)

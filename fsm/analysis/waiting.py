@@ -3,17 +3,23 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from fsm.analysis.linear.absorption import Prospects
 from fsm.analysis.long_run import HittingTime, hitting_time, reach_by
 from fsm.analysis.pooling.first_saturation import is_race, moments_of_race
 from fsm.analysis.results_factored import any_of
 from fsm.analysis.transient import accuracy
 from fsm.base import limits
+from fsm.base.arrays import Flags
 from fsm.base.errors import LimitError, unknown
 from fsm.base.known import Known
 from fsm.base.progress import Progress, no_progress
 from fsm.model.machine import SATURATED, Machine
 from fsm.model.product import AnyMachine
+
+# Even the widest arithmetic cannot tell a variance below this share of the squared mean from 0.
+_UNSEEN_VARIANCE = 1e-50
 
 
 class Wait(NamedTuple):
@@ -31,8 +37,17 @@ def _moments(wait: HittingTime, rounding: float, is_sure: bool) -> tuple[Known, 
         return beyond if math.isinf(wait.mean) else Known.relatively(wait.mean, rounding), beyond
     # The variance is a difference of moments, unless the deviation is below a hundredth of the mean.
     cancelled = wait.mean * min(wait.mean, 100 * math.sqrt(wait.variance))
-    variance = Known.within(wait.variance, 3 * rounding * (wait.variance + cancelled))
+    variance = Known.within(wait.variance, 3 * rounding * (wait.variance + cancelled)).at_least(0)
     return Known.relatively(wait.mean, rounding), variance
+
+
+def _is_fixed(machine: Machine, goal: Flags) -> bool:
+    """Whether every path to `goal`, which is surely reached, has the same length."""
+    table = machine.table().absorbing_at(goal)
+    depth = accuracy.fewest_steps(table, machine.initial > 0)
+    is_live = np.isfinite(depth)
+    goes_deeper = (depth[table.targets] == depth[table.sources] + 1) | ~is_live[table.sources]
+    return bool(goes_deeper.all() and not table.stay[is_live & ~goal].any() and np.ptp(depth[is_live & goal]) == 0)
 
 
 def _explicit_wait(machine: Machine, target: str, events: int | None, work: int, progress: Progress) -> Wait:
@@ -49,7 +64,14 @@ def _explicit_wait(machine: Machine, target: str, events: int | None, work: int,
             raise
         return Wait(within, None, None)
     ever = Known.chance(wait.probability, rounding, is_possible=bool((sure | unsure)[starts].any()))
-    return Wait(within or ever, *_moments(wait, rounding, is_sure))
+    mean, variance = _moments(wait, rounding, is_sure)
+    if (
+        variance.value < _UNSEEN_VARIANCE * mean.value * mean.value
+        and variance.low == 0
+        and not _is_fixed(machine, goal)
+    ):
+        variance = Known(variance.value, 0.0, max(variance.high, _UNSEEN_VARIANCE * mean.value * mean.value))
+    return Wait(within or ever, mean, variance)
 
 
 def _wait_for_any(base: Machine, copies: int, events: int | None, work: int, progress: Progress) -> Wait:

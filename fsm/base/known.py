@@ -82,6 +82,17 @@ class Known:
     def __add__(self, other: "Known") -> "Known":
         return Known(self.value + other.value, self.low + other.low, self.high + other.high)
 
+    def at_least(self, least: float) -> "Known":
+        """These limits, for a number that cannot be below `least`."""
+        return Known(self.value, min(max(self.low, least), self.value), self.high)
+
+    def squared(self) -> "Known":
+        """The square of a number that is not negative. It is surely 0 only if the number is."""
+        square = self.at_least(0).through(lambda each: each * each)
+        if self.high == 0 or square.low >= UNDERFLOW:
+            return square
+        return Known(square.value, 0.0, max(square.high, UNDERFLOW))
+
     def through(self, rising: Callable[[float], float]) -> "Known":
         """The image under a function that never falls."""
         return Known(rising(self.value), rising(self.low), rising(self.high))

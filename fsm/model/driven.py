@@ -10,12 +10,13 @@ from functools import lru_cache, partial
 
 import numpy as np
 
+from fsm.base import limits
 from fsm.base.errors import SmallregError, quoted
 from fsm.base.numbers import to_double
 from fsm.model.machine import INC, ExactValues, Machine
 from fsm.model.product import AnyMachine
 from fsm.model.table import Table
-from fsm.model.weights import Line
+from fsm.model.weights import WeightPath
 from fsm.model.workload import Event, Mix, Step
 from fsm.model.workload_text import Pairs, to_mix
 
@@ -42,9 +43,9 @@ def _with_table(source: Machine, table: Table, row_of: Callable[[int], _Row]) ->
 
 
 @lru_cache(maxsize=8)
-def line_of(machine: Machine, input: str) -> Line:
+def weight_path(machine: Machine, input: str) -> WeightPath:
     """What a weight on `input` moves along, unless the machine cannot take one."""
-    return Line.of(driven(machine, Event(input)), np.flatnonzero(machine.reachable_from(machine.initial > 0)))
+    return WeightPath.of(driven(machine, Event(input)), np.flatnonzero(machine.reachable_from(machine.initial > 0)))
 
 
 def _mixed_row(parts: list[tuple[Machine, Fraction]], state: int) -> _Row:
@@ -55,6 +56,16 @@ def _mixed_row(parts: list[tuple[Machine, Fraction]], state: int) -> _Row:
     return row
 
 
+def _check_nothing_underflows(mixed: Table, parts: list[Table], least_share: float) -> None:
+    """A chance times its share must be a normal double, as every chance of a machine must."""
+    if least_share * min(part.chances.min(initial=1) for part in parts) >= limits.SMALLEST:
+        return
+    states = len(mixed.stay)
+    moves = np.unique(np.concatenate([part.sources * states + part.targets for part in parts]))
+    if np.count_nonzero(mixed.chances >= limits.SMALLEST) < len(moves):
+        raise limits.outside_doubles("a chance times its share of the mix", "use a larger share")
+
+
 def _mixed(machine: Machine, mix: Mix) -> Machine:
     parts = [(driven(machine, event), share) for event, share in mix.shares]
     columns = []
@@ -62,6 +73,7 @@ def _mixed(machine: Machine, mix: Mix) -> Machine:
         sources, targets, chances = part.table().entries()
         columns.append((sources, targets, chances * to_double(share, "a share of the mix")))
     table = Table.from_entries(machine.states, *map(np.concatenate, zip(*columns, strict=True)))
+    _check_nothing_underflows(table, [part.table() for part, _ in parts], float(min(share for _, share in parts)))
     return _with_table(machine, table, partial(_mixed_row, parts))
 
 
@@ -71,8 +83,8 @@ def driven(machine: Machine, step: Step) -> Machine:
     if isinstance(step, Mix):
         return _mixed(machine, step)
     if step.weight != 1:
-        line = line_of(machine, step.input)
-        return _with_table(machine, line.table(step.weight), partial(line.exact_row, weight=step.weight))
+        path = weight_path(machine, step.input)
+        return _with_table(machine, path.table(step.weight), partial(path.exact_row, weight=step.weight))
     if step.input == INC:
         return machine
     return _with_table(machine, machine.table(step.input), partial(machine.exact_row, input=step.input))

@@ -2,32 +2,45 @@
 
 A weight w takes the estimate E to one of the two states around E + w, with the chances that make the mean E + w.
 Put otherwise: it pays the mean wait 1/p of each state that it can afford, and what is left buys a chance of one more.
+
+A wait of 1 + 1e-17 is 1 as a double. So each wait is split into the one event that advances, and its *misses*: the mean
+number (1 - p)/p of events that do not. Only the misses are ever rounded.
 """
 
+import math
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
-from fsm.base.arrays import Floats, Ints
+from fsm.base import limits
+from fsm.base.arrays import Flags, Floats, Ints
 from fsm.base.errors import SmallregError, quoted
 from fsm.model.machine import Machine
 from fsm.model.table import Table
 
 # A wait 1/p in doubles, and any sum of such waits, is good to this relative error.
 WAIT_ERROR = 1e-15
+# A wait up to this factor above a weight is still close enough for their difference to lose digits.
+_NEARLY_PAID = 1.01
+# A landing this near to a state, relative to the misses paid, is worked out in fractions, if all such landings
+# together pass at most so many states.
+_CLOSE_CALL = 1e-6
+_MOST_EXACT_STEPS = 1000
 
 
 @dataclass(frozen=True, eq=False)
-class Line:
-    """The `states` that weights move along, and the mean wait in each but the last."""
+class WeightPath:
+    """The `states` that weights move along, and the mean wait and mean misses in each but the last."""
 
     machine: Machine
     states: Ints
     waits: Floats
+    misses: Floats
 
     @staticmethod
-    def of(machine: Machine, reachable: Ints) -> "Line":
+    def of(machine: Machine, reachable: Ints) -> "WeightPath":
         """For the input `inc`. `reachable` are the states in which a weighted event may find the machine."""
         table, refusal = machine.table(), f"{quoted(machine.name)} cannot take a weight:"
         if machine.birth is None:
@@ -36,49 +49,93 @@ class Line:
             raise SmallregError(f"{refusal} that needs an unbiased birth chain, whose estimates are the sums of 1/p")
         states = machine.birth.states
         if np.array_equal(table.targets, np.arange(1, machine.states)) and np.all(table.targets == table.sources + 1):
-            # The line goes on below the initial state, where another input may lead.
+            # The path goes on below the initial state, where another input may lead.
             states = np.arange(machine.states)
         if not np.isin(reachable, states).all():
             raise SmallregError(f"{refusal} another input leads off the path on which it counts")
         waits = 1 / table.leave[states[:-1]]
         is_whole = np.isclose(waits, np.rint(waits), rtol=WAIT_ERROR / 2, atol=0)
-        return Line(machine, states, np.where(is_whole, np.rint(waits), waits))
+        waits = np.where(is_whole, np.rint(waits), waits)
+        misses = np.where(is_whole & (waits > 1), waits - 1, table.stay[states[:-1]] * waits)
+        return WeightPath(machine, states, waits, misses)
+
+    @cached_property
+    def _least_rounded_wait(self) -> float:
+        """The shortest wait that is no whole number. One that looks whole is asked for its fraction."""
+        for position in np.unique(self.misses, return_index=True)[1].tolist():
+            wait = float(self.waits[position])
+            if wait > _NEARLY_PAID * limits.WEIGHT or self.misses[position] % 1:
+                return wait
+            state, following = self.states[position : position + 2].tolist()
+            if self.machine.exact_row(state)[following] * int(wait) != 1:
+                return wait
+        return math.inf
 
     def is_exact(self, weight: int) -> bool:
         """Whether every wait that `weight` can pay for is a whole number, so that nothing is rounded."""
-        return not np.any(self.waits[self.waits <= weight] % 1)
+        return _NEARLY_PAID * weight < self._least_rounded_wait
 
-    def _landing(self, weight: int) -> tuple[Ints, Floats]:
-        """From each position: the furthest that `weight` pays for, and what is left of it there."""
+    def payable(self, weight: int) -> Flags:
+        """The positions whose wait `weight` can pay for, or nearly."""
+        return self.waits <= _NEARLY_PAID * weight
+
+    def _landing(self, weight: int) -> tuple[Ints, Floats, Floats]:
+        """From each position: the furthest that `weight` pays for, what is left there, and what one more lacks."""
         # Nothing gets past a wait above the weight, so capping those keeps the sums small.
-        waits = np.minimum(self.waits, 2.0 * weight + 1)
-        sums = np.append(0, np.cumsum(waits))
+        cap = 2.0 * weight
+        misses = np.minimum(self.misses, cap)
+        sums = np.append(0, np.cumsum(misses))
         added = np.diff(sums)
-        # What rounding took from the sums, so that their differences have the accuracy of the waits.
-        lost = np.append(0, np.cumsum((sums[:-1] - (sums[1:] - added)) + (waits - added)))
-        start = np.arange(len(sums))
+        # What rounding took from the sums, so that their differences have the accuracy of the misses.
+        lost = np.append(0, np.cumsum((sums[:-1] - (sums[1:] - added)) + (misses - added)))
+        start, top = np.arange(len(sums)), len(misses)
 
         def left_at(end: Ints) -> Floats:
-            return np.asarray(weight - ((sums[end] - sums[start]) + (lost[end] - lost[start])))
+            misses_paid = (sums[end] - sums[start]) + (lost[end] - lost[start])
+            return np.asarray((weight - (end - start)) - misses_paid)
 
-        low, high = start, np.full(len(sums), len(waits))
+        low, high = start, np.full(len(sums), top)
         while np.any(low < high):
             middle = (low + high + 1) // 2
             is_paid = left_at(middle) >= 0
             low, high = np.where(is_paid, middle, low), np.where(is_paid, high, middle - 1)
-        return low, left_at(low)
+        left, is_top = left_at(low), low == top
+        above_cap = np.append(self.misses - misses, 0)[low]
+        lacking = above_cap - left_at(np.minimum(low + 1, top))
+        return low, np.where(is_top, 0, left), np.where(is_top, 1, lacking)
+
+    def _close_calls(self, weight: int, lower: Ints, left: Floats, lacking: Floats) -> Ints:
+        """The positions from which doubles cannot tell how near to a state `weight` lands."""
+        passed = lower - np.arange(len(lower))
+        misses_paid = weight - passed
+        nearest = np.where(lower == len(self.waits), weight - self._to_top, np.minimum(left, lacking))
+        is_close = np.abs(nearest) <= _CLOSE_CALL * misses_paid
+        if self.is_exact(weight) or (passed[is_close] + 1).sum() > _MOST_EXACT_STEPS:
+            return np.empty(0, np.int64)
+        return np.flatnonzero(is_close)
+
+    @cached_property
+    def _to_top(self) -> Floats:
+        """The sum of the waits from each position on."""
+        with np.errstate(over="ignore"):
+            return np.append(np.cumsum(self.waits[::-1])[::-1], 0)
 
     def table(self, weight: int) -> Table:
-        lower, left = self._landing(weight)
-        is_top = lower == len(self.waits)
-        waits, left = np.append(self.waits, 1)[lower], np.where(is_top, 0, left)
-        upper = np.where(is_top, lower, lower + 1)
+        lower, left, lacking = self._landing(weight)
+        upper = np.minimum(lower + 1, len(self.waits))
+        # The two add up to the wait, and each keeps its own digits where it is tiny.
+        chances = np.array([lacking, left]) / (lacking + left)
+        targets = self.states[np.array([lower, upper])]
+        for position in self._close_calls(weight, lower, left, lacking).tolist():
+            chances[:, position] = 0
+            for side, (target, chance) in enumerate(self.exact_row(int(self.states[position]), weight).items()):
+                targets[side, position], chances[side, position] = target, float(chance)
         others = np.setdiff1d(np.arange(self.machine.states), self.states)
         return Table.from_entries(
             self.machine.states,
             np.concatenate([self.states, self.states, others]),
-            np.concatenate([self.states[lower], self.states[upper], others]),
-            np.concatenate([np.maximum(waits - left, 0) / waits, left / waits, np.ones(len(others))]),
+            np.append(targets, others),
+            np.append(chances, np.ones(len(others))),
         )
 
     def exact_row(self, state: int, weight: int) -> dict[int, Fraction]:
@@ -86,6 +143,6 @@ class Line:
         while moves := [move for move in self.machine.exact_row(state).items() if move[0] != state]:
             ((following, chance),) = moves
             if left * chance < 1:
-                return {state: 1 - left * chance, following: left * chance}
+                return {state: 1 - left * chance, following: left * chance} if left else {state: Fraction(1)}
             state, left = following, left - 1 / chance
         return {state: Fraction(1)}

@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fsm.analysis.transient.sequences import Composer, Stack
+from fsm.analysis.transient.sequences import Composer, TableOf, as_table, check_stack_size
 from fsm.base import limits
 from fsm.base.arrays import Floats, Ints
 from fsm.base.errors import SmallregError
-from fsm.model.driven import driven, line_of
+from fsm.model.driven import driven, weight_path
 from fsm.model.machine import Machine
 from fsm.model.table import Table
 from fsm.model.workload import Group, Listed, Plan, Run, Step, in_turn
@@ -29,10 +29,28 @@ def checked_weights(weights: ArrayLike, addresses: Ints) -> Floats:
 
 def weigh(machine: Machine, input: str, own: Cells, addresses: Ints, weights: Floats, seed: Seed) -> None:
     """One event at each address, with a weight of its own."""
-    line = line_of(machine, input)
+    path = weight_path(machine, input)
     waits, following = np.full(machine.states, np.inf), np.arange(machine.states)
-    waits[line.states[:-1]], following[line.states[:-1]] = line.waits, line.states[1:]
+    waits[path.states[:-1]], following[path.states[:-1]] = path.waits, path.states[1:]
     stepping.weigh_each(own, addresses, weights, waits, following, seed)
+
+
+def _stacked_rows(listed: Listed, table_of: TableOf, states: int) -> tuple[Ints, Ints, Floats]:
+    """The starts, targets and chances of the rows that a counter draws from, staying included.
+
+    A state's row is `event · states + state`. An event that never occurs, or is none, has empty rows.
+    """
+    check_stack_size(listed, states)
+    lengths, targets, chances = [np.zeros(1, np.int64)], [], []
+    for event in listed.events:
+        if event is None or event not in listed.totals:
+            lengths.append(np.zeros(states, np.int64))
+            continue
+        sources, own_targets, own_chances = table_of(event).entries()
+        lengths.append(np.bincount(sources, minlength=states))
+        targets.append(own_targets)
+        chances.append(own_chances)
+    return np.cumsum(np.concatenate(lengths)), np.concatenate(targets), np.concatenate(chances)
 
 
 def follow(machine: Machine, plan: Plan, own: Cells, addresses: Ints, seed: Seed) -> None:
@@ -45,10 +63,11 @@ def follow(machine: Machine, plan: Plan, own: Cells, addresses: Ints, seed: Seed
         if isinstance(part, Run):
             state_array.advance(table_of(part.step), own, addresses, part.steps, seed)
         elif isinstance(part, Group) and part.steps > _MOST_WRITTEN_OUT:
-            state_array.advance(Composer(table_of, limits.WORK).table(part), own, addresses, 1, seed)
+            state_array.advance(as_table(Composer(table_of, limits.WORK).matrix(part)), own, addresses, 1, seed)
         else:
             listed = part if isinstance(part, Listed) else part.listed()
-            stack, size = Stack.of(listed, table_of), max(_STEPS_PER_CALL // max(len(addresses), 1), 1)
+            stack = _stacked_rows(listed, table_of, machine.states)
+            size = max(_STEPS_PER_CALL // max(len(addresses), 1), 1)
             for done in range(0, listed.steps, size):
                 order = listed.order[done : done + size].astype(np.int64)
                 stepping.follow_each(own, addresses, order, *stack, machine.states, seed)

@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import fsm
+from fsm.base import limits
 from fsm.base.errors import located, quoted
 from fsm.base.known import UNDERFLOW, Known, count_limit_text
 from fsm.base.numbers import fraction_text
@@ -109,7 +110,7 @@ class Answer:
         self._size(law)
         self._summary(law)
         if self.machine.base is self.machine:
-            self._code_moments("", law.by_code(), law.rounding)
+            self._code_moments("", law.by_code(), law.rounding, law.has_lost_states)
         if law.dropped or law.resolution:
             self._accuracy(law)
         if quantiles:
@@ -134,14 +135,16 @@ class Answer:
         else:
             self.rows.append(("events", count_text(law.events)))
 
-    def _code_moments(self, prefix: str, chances: Mapping[int, Any], rounding: float) -> None:
+    def _code_moments(self, prefix: str, chances: Mapping[int, Any], rounding: float, has_lost_states: bool) -> None:
         """What one reads from the register itself, as from Redis."""
         import numpy as np
 
-        from fsm.analysis.moments import moments_of
+        from fsm.analysis.moments import Stray, moments_of
 
         codes, mass = (np.array(list(each), np.float64) for each in (chances, chances.values()))
-        mean, deviation = moments_of(codes[mass > 0], mass[mass > 0], rounding)
+        faint = Stray.of(UNDERFLOW * self.machine.base.states if has_lost_states else 0.0, 2.0**limits.CODE_BITS)
+        mean, deviation = moments_of(codes[mass > 0], mass[mass > 0], rounding).allowing_for(faint)
+        mean = mean.at_least(0)
         self.keys |= known_keys(**{f"{prefix}mean_code": mean, f"{prefix}code_deviation": deviation})
         name = "mean code, long run" if prefix else "mean code"
         # Beside names, codes are only an order.
@@ -264,7 +267,12 @@ class Answer:
 
     def reach_within(self, targets: Sequence[str], workload: Workload) -> None:
         from fsm.analysis.long_run import reach_within
+        from fsm.model.workload import Event
 
+        is_one_input = set(workload.on(self.machine).plan.totals) == {Event(self.input)}
+        if is_one_input and self.mix is None and self.machine.base is self.machine:
+            self.reach(targets, workload.steps)
+            return
         chance = reach_within(self.machine, targets[0] if len(set(targets)) == 1 else targets, workload, self.work)
         self._add_known("reach", chance, _reaches(targets), f"{_chance(chance)}, on the way")
 
@@ -275,7 +283,9 @@ class Answer:
         rounding = elimination_error(self.machine.flatten())
         shares = {code: Known.chance(share, rounding) for code, share in found.items()}
         self.keys |= known_keys(steady_state=shares)
-        self._code_moments("steady_", found, rounding)
+        # One share alone is either certain, or all that a double can hold of its class.
+        has_lost_states = len(found) == 1 and any(self.chain.flatten().transitions(code) != {code: 1} for code in found)
+        self._code_moments("steady_", found, rounding, has_lost_states)
         likeliest = sorted(sorted(found, key=found.__getitem__)[-_MOST_SHARES:])
         heading = "share of the long run"
         if len(shares) > _MOST_SHARES:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from fsm.analysis.birth.law import law_of
 from fsm.analysis.tolerance import right_counts
 from fsm.analysis.transient import accuracy
-from fsm.analysis.transient.stepping import DENSE_COST, MOST_SQUARED, powers
+from fsm.analysis.transient.squaring import DENSE_COST, MOST_SQUARED, powers, scaled_matrix
 from fsm.base import limits
 from fsm.base.arrays import Flags, Floats, Ints
 from fsm.model.machine import BirthChain, Machine
@@ -90,7 +90,7 @@ class MatrixEnvelope:
 
     @cached_property
     def _powers(self) -> list[Floats]:
-        found = list(itertools.islice(powers(self._table), self._last.bit_length()))
+        found = list(itertools.islice(powers(scaled_matrix(self._table)), self._last.bit_length()))
         return found + found[-1:] * (self._last.bit_length() - len(found))
 
     @cached_property
@@ -100,7 +100,7 @@ class MatrixEnvelope:
     def law_at(self, count: int) -> Floats:
         law = self._initial
         for bit in range(count.bit_length()):
-            if count >> bit & 1:
+            if (count >> bit) & 1:
                 law = law @ self._powers[bit]
         return law
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from fsm.analysis.scans.base import WorstCase
 from fsm.analysis.tolerance import right_counts
-from fsm.analysis.transient.stepping import step_and_watch, step_cost, steps_per_call
+from fsm.analysis.transient.stepping import TableStack, step_cost, steps_per_call
 from fsm.base import limits
 from fsm.base.arrays import Floats
 from fsm.base.progress import Progress
@@ -30,11 +30,12 @@ class SteppedScan:
 
     def _failures(self, first: int, last: int) -> Iterator[tuple[int, Floats]]:
         """Blocks of failures, each with the count at which it starts."""
-        vector = self.machine.initial.copy()
+        vector, stack = self.machine.initial.copy(), TableStack.of([self.machine.table()])
         for done in range(0, last, self.steps):
             self.progress(done / last)
             steps = min(self.steps, last - done)
-            failures = step_and_watch(self.machine.table(), vector, steps, *(side - done - 1 for side in self.right))
+            right_from, right_to = (side - done - 1 for side in self.right)
+            failures = stack.step(vector, np.zeros(steps, np.int64), right_from, right_to)
             if done + steps >= first:
                 yield max(first, done + 1), np.minimum(failures[max(first - done - 1, 0) :], 1)
 

@@ -1,6 +1,7 @@
 """How far rounding can move a probability, and whether a probability of 0 is a true one or an underflow."""
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
@@ -53,6 +54,28 @@ def fewest_steps(table: Table, start: Flags) -> Floats:
 
     found = csgraph.dijkstra(table.moves(), indices=np.flatnonzero(start), unweighted=True, min_only=True)
     return np.asarray(found, np.float64)
+
+
+def log_visit_bounds(runs: Sequence[tuple[Table, int]], start: Flags) -> Floats:
+    """For each state, the logarithm of a bound on the chance of visiting it, if each table is taken so many times.
+
+    Sort the states into levels by their distance from `start`. A path passes every level on its way, and goes one
+    deeper with at most the number of steps times the highest chance of such a move.
+    """
+    from scipy.sparse import csgraph
+
+    moves = sum((table.moves() for table, _ in runs[1:]), runs[0][0].moves())
+    distance = csgraph.dijkstra(moves, indices=np.flatnonzero(start), unweighted=True, min_only=True)
+    is_reached = np.isfinite(distance)
+    level = np.where(is_reached, distance, 0).astype(np.int64)
+    onward = np.zeros(level.max() + 1)
+    for table, steps in runs:
+        goes_deeper = is_reached[table.sources] & (level[table.targets] > level[table.sources])
+        highest = np.zeros(len(onward))
+        np.maximum.at(highest, level, np.bincount(table.sources, table.chances * goes_deeper, len(level)))
+        onward += float(steps) * highest
+    by_level = np.append(0, np.cumsum(np.log(np.minimum(onward[:-1], 1))))
+    return np.where(is_reached, by_level[level], -np.inf)
 
 
 def cannot_underflow(table: Table, start: Floats, events: int) -> bool:

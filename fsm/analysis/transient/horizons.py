@@ -1,20 +1,53 @@
 """The vector after any number of events with its error, by the method that the chain and the budget allow."""
 
+import math
+from collections.abc import Callable
+
 import numpy as np
 
 from fsm.analysis.transient.accuracy import evolution_error
-from fsm.analysis.transient.stepping import Evolved, cheapest, evolve
+from fsm.analysis.transient.squaring import DENSE_COST, MOST_SQUARED, by_squaring
+from fsm.analysis.transient.stepping import Evolved, by_stepping, destinations, step_cost
 from fsm.base import limits
 from fsm.base.arrays import Flags, Floats
 from fsm.base.progress import Progress, no_progress
 from fsm.model.table import Table, reachable
 
+Method = Callable[[Table, Floats, int, Progress], Floats]
+
+# Rounding errors of stepping grow with the count, and those of squaring with its logarithm.
+_STEP_AT_MOST = 10**6
 # Settling is tried first where the direct way costs over about a second, with this share of that cost.
 _QUICK_WORK = 10**9
 _TRIAL_SHARE = 0.25
 # How far the shape may stray if the direct way is within the budget, and if it is not.
 _STRICT = 1e-9
 _LOOSE = 1e-6
+
+
+def _cheapest(table: Table, events: int, work: int) -> tuple[Method, float]:
+    """Stepping or squaring, and its cost."""
+    stepping = float(events) * step_cost(table)
+    squaring = DENSE_COST * math.log2(events + 1) * len(table.stay) ** 3
+    is_small = len(table.stay) <= limits.DENSE_STATES
+    # Squaring a long run is more accurate, but that is no reason to refuse one that stepping can afford.
+    should_square = events > _STEP_AT_MOST and (is_small or squaring <= work)
+    if len(table.stay) <= MOST_SQUARED and (squaring < stepping or should_square):
+        return by_squaring, squaring
+    return by_stepping, stepping
+
+
+def _directly(table: Table, start: Floats, events: int, work: int, progress: Progress = no_progress) -> Floats:
+    """The vector after `events`, by whichever direct method is cheapest."""
+    if table.is_deterministic:
+        return np.bincount(destinations(table, events), start, len(start)).astype(np.float64)
+    live = reachable(table.sources, table.targets, start > 0)
+    table, result = table.restricted(live), np.zeros(len(start))
+    method, cost = _cheapest(table, events, work)
+    if len(table.stay) > limits.DENSE_STATES:
+        limits.check_work(cost, work, f"a chain of over {limits.DENSE_STATES:,} states that branches or cycles")
+    result[live] = method(table, start[live], events, progress)
+    return result
 
 
 def _settled(
@@ -25,7 +58,7 @@ def _settled(
 
     live = reachable(table.sources, table.targets, start > 0)
     table = table.restricted(live)
-    cost = cheapest(table, events, work)[1]
+    cost = _cheapest(table, events, work)[1]
     if len(table.stay) <= limits.DENSE_STATES or cost <= min(work, _QUICK_WORK):
         return None
     budget, tolerance = (work, _LOOSE) if cost > work else (_TRIAL_SHARE * cost, _STRICT)
@@ -42,11 +75,11 @@ def _settled(
 def advance(
     table: Table, start: Floats, events: int, work: int, progress: Progress = no_progress, *, goal: Flags | None = None
 ) -> Evolved:
-    """As `evolve`, at any horizon where the chain mixes fast.
+    """The vector after `events`, with its error.
 
     With a `goal` of absorbing states, only the mass in them is promised.
     """
     is_large = len(start) > limits.DENSE_STATES and not table.is_deterministic
     if is_large and (found := _settled(table, start, events, work, progress, goal)):
         return found
-    return Evolved(evolve(table, start, events, work, progress), evolution_error(table, events, work))
+    return Evolved(_directly(table, start, events, work, progress), evolution_error(table, events, work))

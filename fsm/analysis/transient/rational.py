@@ -36,9 +36,11 @@ def _rows_in_reach(
     return rows, denominator
 
 
-def evolve_exactly(machine: Machine, start: Mapping[int, Fraction], input: str, events: int) -> dict[int, Fraction]:
-    """State -> probability after `events` of `input`."""
-    if machine.table(input).is_deterministic:
+def evolve_exactly(
+    machine: Machine, start: Mapping[int, Fraction], input: str, events: int, *, is_rounded: bool = False
+) -> dict[int, Fraction]:
+    """State -> probability after `events` of `input`. A table that `is_rounded` may lack moves, and is not used."""
+    if machine.table(input).is_deterministic and not is_rounded:
         reached, moved = destinations(machine.table(input), events), dict[int, Fraction]()
         for state, chance in start.items():
             moved[int(reached[state])] = moved.get(int(reached[state]), 0) + chance

@@ -1,25 +1,24 @@
-"""Moves a probability vector forward by any number of events, on any chain. Nothing here subtracts."""
+"""Moves a probability vector forward one sparse product at a time, without subtraction.
 
-import math
-from collections.abc import Callable, Iterator
+One compiled loop serves a run of one input, a trace of several, and the scan that wants the failure at every count.
+It visits only the span of states that hold mass.
+"""
+
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from fsm.base import limits
 from fsm.base.arrays import Floats, Ints
 from fsm.base.kernels import kernel
 from fsm.base.progress import Progress, no_progress
-from fsm.model.table import Table, reachable
+from fsm.model.table import Table
 
-# Rounding errors of stepping grow with the count, and those of squaring with its logarithm.
-_STEP_AT_MOST = 10**6
-# A multiply-add in a matrix product costs about this much of one in a sparse step.
-DENSE_COST = 0.03
-MOST_SQUARED = 4 * limits.DENSE_STATES
 _WORK_PER_CALL = 5 * 10**7
-
-Method = Callable[[Table, Floats, int, Progress], Floats]
+# Mass is held times this factor, so that what all states drop in a step is far less than that step's rounding of
+# the least probability that is promised.
+_HEADROOM = 2.0**24
+_UNWATCHED = np.empty(0, np.int64)
 
 
 class Evolved(NamedTuple):
@@ -29,41 +28,69 @@ class Evolved(NamedTuple):
     rounding: float
 
 
+class TableStack(NamedTuple):
+    """The arrays of several tables, one below the other: a state's row is `table · states + state`."""
+
+    stay: Floats
+    starts: Ints
+    targets: Ints
+    chances: Floats
+
+    @staticmethod
+    def of(tables: Sequence[Table]) -> "TableStack":
+        lengths = np.concatenate([np.diff(table.starts) for table in tables])
+        return TableStack(
+            np.concatenate([table.stay for table in tables]),
+            np.append(0, np.cumsum(lengths)),
+            np.concatenate([table.targets for table in tables]),
+            np.concatenate([table.chances for table in tables]),
+        )
+
+    def step(self, vector: Floats, order: Ints, right_from: Ints = _UNWATCHED, right_to: Ints = _UNWATCHED) -> Floats:
+        """Take `vector` through the tables numbered in `order`, in place.
+
+        If told from and to which step each state's estimate is right, give the failure after each step.
+        """
+        return _step(*self, order, vector, right_from, right_to)
+
+
 @kernel
 def _step(
     stay: Floats,
     starts: Ints,
     targets: Ints,
     chances: Floats,
+    order: Ints,
     vector: Floats,
-    steps: int,
     right_from: Ints,
     right_to: Ints,
 ) -> Floats:
-    """Step `vector` in place. If told at which steps each state is right, also give each step's failure."""
-    outside = np.zeros(steps if len(right_from) else 0)
-    now, then = vector.copy(), np.zeros(len(vector))
-    first, last = 0, len(vector) - 1
-    for step in range(steps):
-        lowest, highest = len(vector), 0
+    states = len(vector)
+    failures = np.zeros(len(order) if len(right_from) else 0)
+    now, then = vector * _HEADROOM, np.zeros(states)
+    first, last = 0, states - 1
+    for step in range(len(order)):
+        first_row = order[step] * states
+        lowest, highest = states, 0
         for state in range(first, last + 1):
             mass, now[state] = now[state], 0.0
             # Subnormal numbers are slow, and have no relative accuracy left.
             if mass > 1e-307:
-                then[state] += mass * stay[state]
+                row = np.uint64(first_row + state)
+                then[state] += mass * stay[row]
                 lowest, highest = min(lowest, state), max(highest, state)
-                for entry in range(starts[state], starts[state + 1]):
+                for entry in range(starts[row], starts[row + np.uint64(1)]):
                     then[targets[entry]] += mass * chances[entry]
                     lowest, highest = min(lowest, targets[entry]), max(highest, targets[entry])
         now, then, first, last = then, now, lowest, highest
         if len(right_from):
             for state in range(first, last + 1):
                 if not right_from[state] <= step <= right_to[state]:
-                    outside[step] += now[state]
+                    failures[step] += now[state]
     total = now.sum()
-    for state in range(len(vector)):
+    for state in range(states):
         vector[state] = now[state] / total
-    return outside
+    return failures / _HEADROOM
 
 
 def step_cost(table: Table) -> int:
@@ -74,74 +101,20 @@ def steps_per_call(cost: int) -> int:
     return min(max(_WORK_PER_CALL // cost, 8), 2**18)
 
 
-def step_and_watch(table: Table, vector: Floats, steps: int, right_from: Ints, right_to: Ints) -> Floats:
-    return _step(table.stay, table.starts, table.targets, table.chances, vector, steps, right_from, right_to)
-
-
 def by_stepping(table: Table, start: Floats, events: int, progress: Progress = no_progress) -> Floats:
-    vector, size, unwatched = start.copy(), steps_per_call(step_cost(table)), np.empty(0, np.int64)
+    vector, stack, size = start.copy(), TableStack.of([table]), steps_per_call(step_cost(table))
     for done in range(0, events, size):
         progress(done / events)
-        step_and_watch(table, vector, min(size, events - done), unwatched, unwatched)
+        stack.step(vector, np.zeros(min(size, events - done), np.int64))
     return vector
 
 
-def powers(table: Table) -> Iterator[Floats]:
-    """The matrices of 1, 2, 4, ... steps. They end with one that squaring no longer changes."""
-    power = table.moves().toarray() + np.diag(table.stay)
-    while True:
-        yield power
-        squared = power @ power
-        # This also repairs a diagonal of 1 - 2^-60, which the chances of leaving hold exactly.
-        squared /= squared.sum(axis=1, keepdims=True)
-        squared[squared < limits.SMALLEST] = 0
-        if np.allclose(squared, power, rtol=1e-15, atol=0):
-            return
-        power = squared
-
-
-def by_squaring(table: Table, start: Floats, events: int, progress: Progress = no_progress) -> Floats:
-    vector, bits = start, events.bit_length()
-    for bit, power in zip(range(bits), powers(table), strict=False):
-        progress(bit / bits)
-        if events >> bit & 1:
-            vector = vector @ power
-    if bits and bit + 1 < bits:
-        vector = vector @ power
-    return np.asarray(vector / vector.sum())
-
-
 def destinations(table: Table, events: int) -> Ints:
-    """Where each state of a deterministic table is after `events`."""
+    """Where each state of a deterministic table is after `events`, by repeated doubling of its jump."""
     jump, reached = np.arange(len(table.stay)), np.arange(len(table.stay))
     jump[table.sources] = table.targets
     for bit in range(events.bit_length()):
-        if events >> bit & 1:
+        if (events >> bit) & 1:
             reached = jump[reached]
         jump = jump[jump]
     return reached
-
-
-def cheapest(table: Table, events: int, work: int) -> tuple[Method, float]:
-    """Stepping or squaring, and its cost."""
-    stepping = float(events) * step_cost(table)
-    squaring = DENSE_COST * math.log2(events + 1) * len(table.stay) ** 3
-    is_small = len(table.stay) <= limits.DENSE_STATES
-    # Squaring a long run is more accurate, but that is no reason to refuse one that stepping can afford.
-    should_square = events > _STEP_AT_MOST and (is_small or squaring <= work)
-    if len(table.stay) <= MOST_SQUARED and (squaring < stepping or should_square):
-        return by_squaring, squaring
-    return by_stepping, stepping
-
-
-def evolve(table: Table, start: Floats, events: int, work: int, progress: Progress = no_progress) -> Floats:
-    """The vector after `events`, by whichever direct method is cheapest. `horizons.advance` goes further."""
-    if table.is_deterministic:
-        return np.bincount(destinations(table, events), start, len(start)).astype(np.float64)
-    live = reachable(table.sources, table.targets, start > 0)
-    table, result = table.restricted(live), np.zeros(len(start))
-    method, cost = cheapest(table, events, work)
-    if len(table.stay) > limits.DENSE_STATES:
-        limits.check_work(cost, work, f"a chain of over {limits.DENSE_STATES:,} states that branches or cycles")
-    result[live] = method(table, start[live], events, progress)
-    return result

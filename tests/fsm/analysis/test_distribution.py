@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 import fsm
 from fsm.analysis.birth.law import BirthLaw, law_of
 from fsm.analysis.distributions import factored
-from fsm.analysis.transient.stepping import by_squaring, by_stepping
+from fsm.analysis.transient.squaring import by_squaring
+from fsm.analysis.transient.stepping import by_stepping
 from fsm.counters.birth import path_table
 from tests.support import birth_chains, machines, naive, naive_failure, path, relatively, tabulated
 

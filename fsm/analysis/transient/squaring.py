@@ -1,0 +1,89 @@
+"""Powers of a stochastic matrix by repeated squaring, without subtraction.
+
+An entry too small for a double can still decide a result: a flow of 1e-320 per step moves a mass of 1e-220 in 1e100
+steps. So a matrix that is to be multiplied further is held *scaled*, with every entry times SCALE. Its entries then
+reach down to 1e-458, and what is lost below that stays under 1e-340 at the longest horizon.
+
+>>> leak = Table.from_entries(3, [0, 0, 1, 1, 2], [0, 1, 0, 2, 2], [1, 1e-160, 1, 1e-160, 1])
+>>> f"{by_squaring(leak, np.array([1.0, 0, 0]), 10**100)[2]:.6g}"
+'1e-220'
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from fsm.base import limits
+from fsm.base.arrays import Floats
+from fsm.base.progress import Progress, no_progress
+from fsm.model.table import Table
+
+# A power of two rounds nothing, and the square of this one is still a double.
+SCALE = 2.0**500
+# A scaled entry below this is too small for a double once the scale is taken off.
+LEAST_UNSCALED = limits.SMALLEST * SCALE
+# A multiply-add in a dense product costs about this much of one in a sparse product or a step.
+DENSE_COST = 0.03
+MOST_SQUARED = 4 * limits.DENSE_STATES
+
+
+def scaled_matrix(table: Table) -> Any:
+    """The whole matrix of one step, sparse and scaled."""
+    from scipy import sparse
+
+    return sparse.csr_array(table.moves() + sparse.diags_array(table.stay)) * SCALE
+
+
+def dense(matrix: Any) -> Floats:
+    return matrix if isinstance(matrix, np.ndarray) else np.asarray(matrix.toarray())
+
+
+def product(first: Any, second: Any) -> Any:
+    """The scaled product of two scaled matrices, both dense or both sparse.
+
+    Each row is brought back to its proper sum. That also repairs a diagonal entry such as 1 - 2^-60, which a double
+    cannot hold, from the chances of leaving. Subnormal numbers are slow, so they become 0.
+    """
+    result = first @ second
+    row_sums = result.sum(axis=1) / SCALE
+    if isinstance(result, np.ndarray):
+        result /= row_sums[:, None]
+        result[result < limits.SMALLEST] = 0
+    else:
+        result.data *= np.repeat(1 / row_sums, np.diff(result.indptr))
+        result.data[result.data < limits.SMALLEST] = 0
+        result.eliminate_zeros()
+    return result
+
+
+def unscaled(entries: Floats) -> Floats:
+    return np.where(entries < LEAST_UNSCALED, 0, entries) / SCALE
+
+
+def powers(matrix: Any) -> Iterator[Floats]:
+    """The plain matrices of 1, 2, 4, ... steps of a scaled one. They end with one that squaring no longer changes."""
+    power = dense(matrix)
+    while True:
+        yield unscaled(power)
+        squared = product(power, power)
+        if np.allclose(squared, power, rtol=1e-15, atol=0):
+            return
+        power = squared
+
+
+def times_power(start: Floats, matrix: Any, exponent: int, progress: Progress = no_progress) -> Floats:
+    """`start` times a power of a scaled matrix: one product for each 1 among the exponent's binary digits."""
+    vector, bits = start, exponent.bit_length()
+    for bit, power in zip(range(bits), powers(matrix), strict=False):
+        progress(bit / bits)
+        if (exponent >> bit) & 1:
+            vector = vector @ power
+    if bits and bit + 1 < bits:
+        # The powers have converged, so the last one stands for all the digits that are left.
+        vector = vector @ power
+    return np.asarray(vector / vector.sum())
+
+
+def by_squaring(table: Table, start: Floats, events: int, progress: Progress = no_progress) -> Floats:
+    return times_power(start, scaled_matrix(table), events, progress)
