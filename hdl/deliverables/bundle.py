@@ -73,7 +73,7 @@ def emit(
     are called after the module's `name`. The result lists their paths.
 
     `epsilon`, `max_count` and the counting `input` choose the guarantee in the datasheet.
-    Codes over 64 bits get no C header.
+    Codes over 64 bits get no C header. Where `NAME.h` would hide a header of the system, it is `NAME.counter.h`.
     The machine goes to `machine.json`, or to `NAME.machine.json` if that file is not this design's.
 
     >>> import fsm, tempfile
@@ -95,7 +95,7 @@ def emit(
         f"{name}.md": datasheet(design, name, guarantee, _machine_file(folder, name), input),
     }
     if design.machine.bits <= c_header.MAX_BITS:
-        files[f"{name}.h"] = c_header.c_header(design, name)
+        files[c_header.file_name(name)] = c_header.c_header(design, name)
     paths = {folder / file: content for file, content in files.items()}
     write_files(paths)
     return list(paths)

@@ -12,6 +12,30 @@ from hdl.deliverables.rendering import render
 
 MAX_BITS = 64
 _INT64_MAX = 2**63 - 1
+# Those of C and POSIX, and what the C libraries and compilers of Linux, BSD, macOS and Windows add at the top level.
+_SYSTEM_HEADERS = frozenset(
+    """assert complex ctype errno fenv float inttypes iso646 limits locale math setjmp signal stdalign stdarg
+    stdatomic stdbit stdbool stdckdint stdcountof stddef stdint stdio stdlib stdnoreturn string tgmath threads time
+    uchar wchar wctype
+    aio cpio devctl dirent dlfcn endian fcntl fmtmsg fnmatch ftw glob grp iconv langinfo libgen libintl monetary
+    mqueue ndbm netdb nl_types poll pthread pwd regex sched search semaphore spawn strings stropts syslog tar termios
+    trace ulimit unistd utime utmpx wordexp
+    aliases alloca ar argp argz byteswap crypt elf envz err error execinfo features fpu_control fstab fts gconv getopt
+    gshadow ieee754 ifaddrs lastlog link malloc mcheck memory mntent nss obstack paths printf proc_service pty re_comp
+    regexp resolv sgtty shadow stab stdio_ext syscall sysexits termio thread_db ttyent ucontext utmp values wait
+    availability db ieeefp newlib reent util xlocale
+    arm_acle arm_neon cpuid emmintrin gcov immintrin intrin omp stdfix syslimits unwind varargs x86intrin xmmintrin
+    conio corecrt crtdbg direct dos excpt io process sal share tchar vadefs vcruntime windows winsock winsock2
+    """.split()  # noqa: SIM905
+)
+
+
+def file_name(name: str) -> str:
+    """`NAME.h`, unless that would hide a system header from a compiler that searches the design's folder.
+
+    Some file systems ignore case. No design's name has a dot, so the other file name is always free.
+    """
+    return f"{name}.counter.h" if name.lower() in _SYSTEM_HEADERS else f"{name}.h"
 
 
 def _runs(machine: Machine, values: NDArray[Any], steps: NDArray[Any], is_exact: Flags) -> list[tuple[Any, ...]]:
@@ -44,6 +68,7 @@ def c_header(design: Design, name: str) -> str:
     return render(
         "header.h",
         name=name,
+        guard=file_name(name).upper().replace(".", "_"),
         design=design,
         base=machine.base,
         shape=machine.shape,

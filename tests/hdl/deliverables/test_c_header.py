@@ -7,7 +7,7 @@ import pytest
 import fsm
 import hdl
 from hdl.base.tools import run
-from hdl.deliverables.c_header import c_header
+from hdl.deliverables.c_header import c_header, file_name
 from tests.support import BRANCHING, need, path
 
 NO_ESTIMATE, MOST = -(2**63), 2**63 - 1
@@ -58,3 +58,18 @@ def test_a_product_gives_its_estimate_within_two(spec, tmp_path):
     for _ in range(200):
         code = machine.join([int(random.choice(part.codes)) for part in machine.parts])
         assert reading(code) == pytest.approx(machine.estimate(code), abs=2, rel=1e-15)
+
+
+@pytest.mark.parametrize("name", ["math", "stdint", "features"])
+def test_no_header_hides_one_of_the_system(name, tmp_path):
+    need("gcc")
+    written = hdl.emit(fsm.exact(bits=2), tmp_path, name=name)
+    assert [file.name for file in written if file.suffix == ".h"] == [f"{name}.counter.h"]
+    use = f"int main(void) {{ return {name}_estimate(3) != 3 || !isnan({name}_estimate(4)); }}"
+    (tmp_path / "use.c").write_text(f'#include <math.h>\n#include "{name}.counter.h"\n{use}')
+    run("gcc", ["gcc", "-I.", "-Wall", "-Werror", "-o", "use", "use.c"], tmp_path)
+    run("use", [str(tmp_path / "use")], tmp_path)
+
+
+def test_a_header_keeps_its_name_unless_some_file_system_would_confuse_it():
+    assert [file_name(name) for name in ("hits", "maths", "Math")] == ["hits.h", "maths.h", "Math.counter.h"]
