@@ -8,7 +8,7 @@ from typing import Any
 import fsm
 import hdl
 from benchmarks.measuring import Row
-from benchmarks.mutation import Outcome, campaign
+from benchmarks.mutation import ADDING, Outcome, campaign
 from hdl.circuits.design import Design
 
 
@@ -61,7 +61,16 @@ def _share(what: str, outcomes: list[Outcome], is_found: Callable[[Outcome], boo
     return Row(f"those {what}", share, "%", at_least=aim, ours=str(found), peer=f"of {len(outcomes)}")
 
 
+def _added_text() -> Iterator[Row]:
+    campaigns = (islice(campaign(build(), turns=list(ADDING)), count // 2) for count, build in DESIGNS.values())
+    outcomes = [outcome for own in campaigns for outcome in own]
+    harmful = [outcome for outcome in outcomes if outcome.changes_a_port]
+    yield Row("mutants that add text and change a port", len(harmful), "", at_least=60, peer=f"of {len(outcomes)}")
+    yield _share("refuted or refused by `verify`", harmful, lambda outcome: outcome.verdict != "proved", 100)
+
+
 def rows() -> Iterator[Row]:
+    yield from _added_text()
     outcomes = [outcome for count, build in DESIGNS.values() for outcome in islice(campaign(build()), count)]
     harmful = [outcome for outcome in outcomes if outcome.changes_a_port]
     yield Row("mutants that change a port in Icarus", len(harmful), "", at_least=300, peer=f"of {len(outcomes)}")

@@ -5,7 +5,7 @@ The simulation is the judge. It runs in Icarus on random inputs, and shares noth
 
 import random
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import cycle
 
@@ -43,7 +43,7 @@ def _operators(code: str, choose: random.Random) -> Iterator[Edit]:
 def _constants(code: str, choose: random.Random) -> Iterator[Edit]:
     for match in re.finditer(r"(\d+)'([hdb])([0-9a-f]+)", code):
         width, value = int(match[1]), int(match[3], _BASES[match[2]])
-        changed = choose.choice([value + 1, value - 1, value ^ 1 << choose.randrange(width)])
+        changed = choose.choice([value + 1, value - 1, value ^ (1 << choose.randrange(width))])
         yield _at(match, f"{width}'d{changed % 2**width}")
 
 
@@ -85,15 +85,91 @@ def _sizes(code: str, choose: random.Random) -> Iterator[Edit]:
         yield _at(match, f"{int(match[2]) + shift}:{int(match[3]) + shift}", 1)
 
 
+def _assignments(code: str) -> Iterator[tuple[re.Match[str], list[tuple[str, int]], int]]:
+    """Each `assign` of a whole signal, with the signals that it reads and their widths, and its own width."""
+    for module in re.finditer(r"^module .*?^endmodule", code, re.DOTALL | re.MULTILINE):
+        declared = re.findall(
+            r"^  (?:reg|wire|input|output) (?:\[(\d+):0\] )?(\w+)(?: = \S+)?;", module[0], re.MULTILINE
+        )
+        widths = {name: int(top or 0) + 1 for top, name in declared}
+        for match in re.compile(r"assign (\w+) = (.*);").finditer(code, *module.span()):
+            names = dict.fromkeys(re.findall(r"(?<![\w'\\$])\w+", match[2]))
+            read = [(name, widths[name]) for name in names if name in widths]
+            # An `assign` of one name mostly makes an alias that nothing reads.
+            if read and match[1] in widths and match[2] not in widths:
+                yield match, read, widths[match[1]]
+
+
+def _functions(code: str, choose: random.Random) -> Iterator[Edit]:
+    """An expression moves into a function, which may take one of its signals from the module, not as an argument."""
+    for match, read, width in _assignments(code):
+        if choose.random() < 0.7:
+            read.pop(choose.randrange(len(read)))
+        inputs = "".join(f"input [{size - 1}:0] {name}; " for name, size in [("unused", 1), *read])
+        arguments = ", ".join(["1'b0", *(name for name, _ in read)])
+        function = f"function [{width - 1}:0] added; {inputs}added = {match[2]}; endfunction"
+        yield _at(match, f"{function} assign {match[1]} = added({arguments});")
+
+
+def _arrays(code: str, choose: random.Random) -> Iterator[Edit]:
+    """A value passes through an array of wires that all hold it, at an index that may be signed or too wide."""
+    for match, read, width in _assignments(code):
+        name, size = choose.choice(read)
+        bit = f"{name}[0]" if size > 1 else name
+        index = choose.choice([bit, f"$signed({bit})", f"{{{bit}, {bit}}}", f"{bit} + 1'b1"])
+        array = f"wire [{width - 1}:0] added [0:1]; assign added[0] = {match[2]}, added[1] = {match[2]};"
+        yield _at(match, f"{array} assign {match[1]} = added[{index}];")
+
+
+def _signs(code: str, choose: random.Random) -> Iterator[Edit]:
+    """A register, the address of the RAM, or all that an expression reads becomes signed."""
+    for match in re.finditer(r"^  reg ()\[", code, re.MULTILINE):
+        yield _at(match, "signed ", 1)
+    for match in re.finditer(r"ram\[(\w+)\]", code):
+        yield _at(match, f"$signed({match[1]})", 1)
+    for match, _, _ in _assignments(code):
+        if operation := re.fullmatch(r"(\S+) ([-+*<>=]+) (\S+)", match[2]):
+            left, operator, right = operation.groups()
+            yield _at(match, f"$signed({left}) {operator.replace('>>', '>>>')} $signed({right})", 2)
+
+
+def _widths(code: str, choose: random.Random) -> Iterator[Edit]:
+    """A value passes through a wider or narrower wire, or an adder gets a bit from beyond the end of a wire."""
+    for match, _, width in _assignments(code):
+        size = max(width + choose.choice([-1, 1, 32]), 1)
+        value = choose.choice(["added", f"added ^ (added >> {width})", f"added[{size}:0] + 1'b0"])
+        yield _at(match, f"wire [{size - 1}:0] added = {match[2]}; assign {match[1]} = {value};")
+    for match in re.finditer(r"ram\[(\w+)\]", code):
+        yield _at(match, f"{{1'b{choose.randrange(2)}, {match[1]}}}", 1)
+
+
+# These add text, which `verify` may refuse. It must refute the others.
+ADDING: dict[str, Callable[[str, random.Random], Iterator[Edit]]] = {
+    "function": _functions,
+    "array": _arrays,
+    "sign": _signs,
+    "width": _widths,
+}
 KINDS: dict[str, Callable[[str, random.Random], Iterator[Edit]]] = {
     "operator": _operators,
     "constant": _constants,
     "clock": _clocks,
     "reset": _resets,
     "size": _sizes,
-}
+} | ADDING
 # Clocks and resets are few and much alike, so the other kinds get more turns.
-_TURNS = ("operator", "constant", "clock", "size", "operator", "constant", "reset", "operator", "constant", "size")
+CHANGING_TURNS = (
+    "operator",
+    "constant",
+    "clock",
+    "size",
+    "operator",
+    "constant",
+    "reset",
+    "operator",
+    "constant",
+    "size",
+)
 
 
 @dataclass(frozen=True)
@@ -103,14 +179,14 @@ class Mutant:
     verilog: str
 
 
-def mutants(verilog: str, seed: int) -> Iterator[Mutant]:
-    """Every place once, in a random order, with the kinds taking turns."""
+def mutants(verilog: str, seed: int, turns: Sequence[str] = CHANGING_TURNS) -> Iterator[Mutant]:
+    """Every place once, in a random order, with the kinds of edit taking these `turns`."""
     choose = random.Random(seed)
     code = re.sub(r"//.*|/\*.*?\*/", lambda comment: " " * len(comment[0]), verilog)
-    edits = {kind: list(find(code, choose)) for kind, find in KINDS.items()}
+    edits = {kind: list(find(code, choose)) for kind, find in KINDS.items() if kind in turns}
     for own in edits.values():
         choose.shuffle(own)
-    for kind in cycle(_TURNS):
+    for kind in cycle(turns):
         if not any(edits.values()):
             return
         if not edits[kind]:
@@ -134,7 +210,7 @@ def _stimulus(widths: dict[str, int], choose: random.Random) -> Iterator[int]:
             yield int("".join("01"[level] for level in levels), 2)
 
 
-def _judge(design: Design) -> dict[str, str]:
+def _bench_files(design: Design) -> dict[str, str]:
     """Files of a bench that prints every output before and after each rising edge, from the first reset on."""
     widths = input_widths(design)
     outputs = {port.name: port.width for port in ports_of(design).values() if not port.is_input}
@@ -171,6 +247,19 @@ def _icarus(files: dict[str, str], verilog: str) -> str:
         return run_tool("vvp", ["-n", "bench.vvp"], folder)
 
 
+class Judge:
+    """Compares the ports of edited Verilog with those of the design's own, in Icarus."""
+
+    def __init__(self, design: Design) -> None:
+        self._files = _bench_files(design)
+        self._original = _icarus(self._files, hdl.to_verilog(design))
+        if "x" in self._original.lower():
+            raise AssertionError("the design's outputs must be defined before it is mutated")
+
+    def sees_a_change(self, verilog: str) -> bool:
+        return _icarus(self._files, verilog) != self._original
+
+
 def passes_testbench(bench: str, verilog: str) -> bool:
     try:
         return "PASS" in _icarus({"bench.v": bench}, verilog)
@@ -190,15 +279,14 @@ class Outcome:
     fails_testbench: bool
 
 
-def campaign(design: Design, seed: int = 0) -> Iterator[Outcome]:
+def campaign(design: Design, seed: int = 0, turns: Sequence[str] = CHANGING_TURNS) -> Iterator[Outcome]:
     """The outcome for one mutant after another. Those that Icarus does not compile are left out."""
-    verilog, judge, bench = hdl.to_verilog(design), _judge(design), testbench(design, "counter")
-    original = _icarus(judge, verilog)
-    if "x" in original.lower() or not passes_testbench(bench, verilog) or not hdl.verify(design).proved:
-        raise AssertionError("the design must be defined, pass and be proved before it is mutated")
-    for mutant in mutants(verilog, seed):
+    verilog, judge, bench = hdl.to_verilog(design), Judge(design), testbench(design, "counter")
+    if not passes_testbench(bench, verilog) or not hdl.verify(design).proved:
+        raise AssertionError("the design must pass and be proved before it is mutated")
+    for mutant in mutants(verilog, seed, turns):
         try:
-            changes_a_port = _icarus(judge, mutant.verilog) != original
+            changes_a_port = judge.sees_a_change(mutant.verilog)
         except ToolFailure:
             continue
         try:

@@ -9,7 +9,7 @@ from hdl.netlist.ports import ports_of
 from hdl.netlist.verilog import to_rtlil, verilog_text
 
 
-def _description(design: Design) -> list[str]:
+def description(design: Design) -> list[str]:
     """A user's name never opens a comment, where `verilator` or `synopsys` would make it a directive."""
     machine, reset = comment(design.machine.name), reset_of(design)
     lines = [
@@ -32,7 +32,7 @@ def to_verilog(design: wiring.Component, name: str = "counter") -> str:
     reset = reset_of(design)
     module_name(name, [reset.port])
     if isinstance(design, Design):
-        return reset.in_verilog(verilog_text(design, name, _description(design), keeps_initial=False))
+        return reset.in_verilog(verilog_text(design, name, description(design), keeps_initial=False))
     return reset.in_verilog(verilog_text(design, name))
 
 

@@ -9,7 +9,7 @@ from typing import Any
 from fsm.base.errors import SmallregError
 from hdl.base.tools import ToolFailure, run_tool, workshop
 from hdl.netlist import yosys
-from hdl.proof.source import screen
+from hdl.proof.options import options_behind
 
 Bit = yosys.Wire
 MODULE = "emitted"
@@ -28,7 +28,11 @@ tee -q -o drivers.txt check
 
 
 class Flaw(Exception):
-    """Why a claim about the structure of a circuit is false."""
+    """Why a claim about the structure of a circuit is false. Giving `emit` other `options` would be one cause."""
+
+    def __init__(self, reason: str, options: str = "") -> None:
+        super().__init__(reason)
+        self.options = options
 
 
 class Cell(yosys.Cell):
@@ -59,7 +63,6 @@ class Circuit:
     """The module `top` of `text`. Inner names have their instances in front, as in `source.load`."""
 
     def __init__(self, text: str, top: str) -> None:
-        screen(text, top)
         with workshop({"emitted.v": text, "read.ys": _SCRIPT.format(top=top)}) as folder:
             try:
                 run_tool("yosys", ["-q", "-s", "read.ys"], folder)
@@ -79,6 +82,10 @@ class Circuit:
         numbers = (bit for bits in self.nets.values() for bit in bits if isinstance(bit, int))
         self._unused_bits = count(max(numbers, default=1) + 1)
 
+    @property
+    def ram_names(self) -> list[str]:
+        return [str(cell.parameters["MEMID"]).strip().removeprefix("\\") for cell in self.cells if cell.is_ram]
+
     def name_of(self, bit: Bit) -> str:
         """The plainest name of a net, for messages."""
         if isinstance(bit, str):
@@ -91,9 +98,9 @@ class Circuit:
 
     def net(self, name: str, width: int) -> list[Bit]:
         if name not in self.nets:
-            raise Flaw(f"it has no signal `{name}`")
+            raise Flaw(f"it has no signal `{name}`", options_behind(name))
         if len(self.nets[name]) != width:
-            raise Flaw(f"`{name}` has {len(self.nets[name])} bits, not {width}")
+            raise Flaw(f"`{name}` has {len(self.nets[name])} bits, not {width}", options_behind(name))
         return self.nets[name]
 
     def logic(self) -> dict[Cell, set[Cell]]:

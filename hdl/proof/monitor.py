@@ -25,6 +25,8 @@ class Claim:
     steps: int
     shown: Sequence[str]
     batch: str
+    # The options of `emit` that the claim is about.
+    options: str
 
 
 class Check:
@@ -60,6 +62,7 @@ class Check:
         steps: int = 2,
         shown: Sequence[str] = (),
         batch: str = "",
+        options: str = "",
     ) -> None:
         """`shown` are the wires of a counterexample. Claims of one `batch` and window are solved together.
 
@@ -67,7 +70,7 @@ class Check:
         """
         if not cases and given != "1":
             cases = ["1"]
-        self.claims.append(Claim(sentence, holds, given, cases, steps, shown, batch))
+        self.claims.append(Claim(sentence, holds, given, cases, steps, shown, batch, options))
 
     def free(self, name: str, width: int) -> None:
         """A wire that the solver chooses anew on each clock."""

@@ -10,6 +10,7 @@ from hdl.circuits.design import Design
 from hdl.circuits.verilog import to_verilog
 from hdl.proof.claims import check_of
 from hdl.proof.flat_module import Circuit, Flaw
+from hdl.proof.options import options_that_differ, question_about
 from hdl.proof.solver import refutation
 from hdl.proof.structure import inspections
 
@@ -20,7 +21,7 @@ _SIGNALS = "the inner signals that the proof follows have their emitted names an
 class Proof:
     """Whether all the `claims` were proved. `unproved` names what they leave open even then.
 
-    If not, one claim has `failed`, with a `counterexample` of the values that break it, or else a `reason`.
+    If not, one claim has `failed`, with a `counterexample` of the values that break it, a `reason`, or both.
     """
 
     proved: bool
@@ -43,6 +44,10 @@ def verify(design: Design | AnyMachine, *, verilog: str | None = None, name: str
     >>> hdl.verify(hdl.Bank(fsm.morris(bits=3), counters=4)).proved
     True
     """
+    # Slang's library is large, and only a proof needs it.
+    from hdl.proof.semantics import check_semantics
+    from hdl.proof.syntax import ParsedVerilog
+
     design = design if isinstance(design, Design) else Counter(design)
     if not isinstance(verilog, str | None):
         raise SmallregError(f"verilog must be the text of a file, not {quoted(verilog)}")
@@ -50,12 +55,24 @@ def verify(design: Design | AnyMachine, *, verilog: str | None = None, name: str
     structure[_SIGNALS] = lambda circuit, _: check.open_up(circuit)
     claims = (*structure, *dict.fromkeys(claim.sentence for claim in check.claims))
     unproved = tuple(check.unproved)
-    circuit = Circuit(to_verilog(design, name) if verilog is None else verilog, module_name(name))
+    text = to_verilog(design, name) if verilog is None else verilog
+    parsed = ParsedVerilog(text)
+    parsed.check_syntax(module_name(name))
+    circuit = Circuit(text, name)
+    rams = circuit.ram_names
+    other_options = options_that_differ(design, text)
     for sentence, inspect in structure.items():
         try:
             inspect(circuit, design)
         except Flaw as flaw:
-            return Proof(False, claims, sentence, reason=str(flaw), unproved=unproved)
+            hint = other_options or question_about(flaw.options)
+            reason = f"{flaw}; {hint}" if hint else str(flaw)
+            return Proof(False, claims, sentence, reason=reason, unproved=unproved)
     if found := refutation(check, circuit):
-        return Proof(False, claims, found.claim.sentence, found.values, found.reason, unproved)
+        if other_options:
+            return Proof(False, claims, found.claim.sentence, reason=other_options, unproved=unproved)
+        cause = found.reason or question_about(found.claim.options)
+        return Proof(False, claims, found.claim.sentence, found.values, cause, unproved)
+    # This comes last, since a false claim says more about a file than a refusal does.
+    check_semantics(parsed, name, rams)
     return Proof(True, claims, unproved=unproved)

@@ -8,6 +8,7 @@ from hdl.circuits.bank import BankDesign
 from hdl.circuits.design import Design
 from hdl.netlist.ports import ports_of
 from hdl.proof.flat_module import Bit, Circuit, Flaw
+from hdl.proof.options import options_behind
 
 # Cells that give a defined value for all defined inputs. Division and indexing by a variable do not.
 _LOGIC = frozenset(
@@ -15,7 +16,6 @@ _LOGIC = frozenset(
     $logic_not $logic_and $logic_or $shl $shr $sshl $sshr $lt $le $eq $ne $ge $gt $add $sub $mul
     $mux $pmux""".split()  # noqa: SIM905
 )
-_OTHER_OPTIONS = "was it emitted with other options?"
 
 
 def _ports(circuit: Circuit, design: Design) -> None:
@@ -24,15 +24,15 @@ def _ports(circuit: Circuit, design: Design) -> None:
         wanted[name] = "input" if port.is_input else "output", port.width
     for name in circuit.ports:
         if name not in wanted:
-            raise Flaw(f"it has a port `{name}` that this design lacks; {_OTHER_OPTIONS}")
+            raise Flaw(f"it has a port `{name}` that this design lacks", options_behind(name))
     for name, (direction, width) in wanted.items():
         if name not in circuit.ports:
-            raise Flaw(f"it has no port `{name}`; {_OTHER_OPTIONS}")
+            raise Flaw(f"it has no port `{name}`", options_behind(name))
         found = circuit.ports[name]
         if found["direction"] != direction or found.get("signed"):
             raise Flaw(f"`{name}` is not an unsigned {direction}")
         if len(found["bits"]) != width:
-            raise Flaw(f"`{name}` has {len(found['bits'])} bits, not {width}; {_OTHER_OPTIONS}")
+            raise Flaw(f"`{name}` has {len(found['bits'])} bits, not {width}", options_behind(name))
     if list(circuit.ports) != list(wanted):
         raise Flaw("its ports are in another order")
 
@@ -71,11 +71,11 @@ def _asynchronous_reset(circuit: Circuit, design: Design) -> None:
             if [pin] != circuit.ports[reset.port]["bits"]:
                 raise Flaw(f"{name} is reset by {circuit.name_of(pin)}")
             if bool(cell.number("ARST_POLARITY")) == reset.is_low:
-                raise Flaw(f"{name} is reset at the wrong level; {_OTHER_OPTIONS}")
+                raise Flaw(f"{name} is reset at the wrong level", "--reset")
     reached = circuit.reached_by(reset.port)
     for cell in circuit.cells:
         if cell.is_register and not reached.isdisjoint(cell.inputs["D"]):
-            raise Flaw(f"{circuit.name_of(cell.outputs['Q'][0])} is reset synchronously; {_OTHER_OPTIONS}")
+            raise Flaw(f"{circuit.name_of(cell.outputs['Q'][0])} is reset synchronously", "--reset")
         if cell.is_ram and not reached.isdisjoint(cell.reads()):
             raise Flaw(f"the RAM depends on `{reset.port}`")
     for name, port in circuit.ports.items():
@@ -116,7 +116,8 @@ def _ram(circuit: Circuit, design: Design) -> None:
         ("WR_PORTS", "number of write ports", 1),
     ):
         if rams[0].number(parameter) != wanted:
-            raise Flaw(f"the RAM's {what} is {rams[0].number(parameter):,}, not {wanted:,}")
+            options = "--counters" if parameter == "SIZE" else ""
+            raise Flaw(f"the RAM's {what} is {rams[0].number(parameter):,}, not {wanted:,}", options)
 
 
 def inspections(design: Design) -> dict[str, Callable[[Circuit, Design], None]]:

@@ -87,6 +87,7 @@ def _start_claim(check: Check, name: str, index: int, size: int) -> None:
         cases=cases,
         shown=["reset", state, restarted],
         batch=name,
+        options="" if design._fixed_seed is None else "--rng-seed",
     )
 
 
@@ -115,6 +116,7 @@ def _one_generator(check: Check, definition: _Definition, index: int, scope: str
         given=f"{was_closed} && !reset && !loaded",
         shown=[state, stepped],
         batch=name,
+        options="--rng",
     )
 
 

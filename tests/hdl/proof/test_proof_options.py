@@ -48,6 +48,28 @@ def test_another_fixed_seed_is_another_circuit():
     assert_caught(LEAN, hdl.to_verilog(hdl.Counter(SMALL, lean=True, rng_seed=1)), "gives the generator its state")
 
 
+@pytest.mark.parametrize(
+    ("design", "emitted", "named"),
+    [
+        (LEAN, lambda: hdl.Counter(SMALL, lean=True, rng_seed=1), ": --rng-seed 1, where this has --rng-seed 0"),
+        (LEAN, lambda: hdl.Counter(SMALL, lean=True, reset="async-high"), ": --reset async-high, where"),
+        (LEAN, lambda: hdl.Counter(SMALL, rng="lfsr"), "no --rng-seed, no --lean, where"),
+        (LEAN, lambda: hdl.Counter(fsm.morris(a="1/3", bits=4), lean=True), 'the machine "morris:a=1/3,bits=4"'),
+        (SWEEPING, lambda: hdl.Bank(AGEING, counters=5, sweep="inc", lean=True), ': --sweep "inc", where'),
+        (SWEEPING, lambda: hdl.Bank(AGEING, counters=6, sweep="decay", lean=True), "(--counters)"),
+        (WEIGHTED, lambda: hdl.Counter(FLOATING, weight_bits=4, rng="external", random_bits=3), "(--weight-bits)"),
+    ],
+    ids=range(7),
+)
+def test_a_file_that_was_emitted_with_another_option_names_it(design, emitted, named):
+    proof = hdl.verify(design, verilog=hdl.to_verilog(emitted()))
+    assert not proof.proved and named in proof.reason and proof.counterexample is None
+
+
+def test_the_opening_comment_decides_no_verdict():
+    assert hdl.verify(LEAN, verilog=hdl.to_verilog(LEAN).replace("fixed at 0", "fixed at 1")).proved
+
+
 def test_a_sweep_of_another_input_is_refuted():
     assert_caught(SWEEPING, hdl.to_verilog(hdl.Bank(AGEING, counters=5, sweep="inc", lean=True)), "each turn")
 

@@ -1,0 +1,71 @@
+"""Whether the value of a Verilog expression depends on the width that it is worked out at.
+
+`a + b` on three bits wraps around at 8, unless something around it is wider. Tools differ on what counts as around
+it for an index, a parameter and a port. The expressions are those of Slang's elaborated tree.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from pyslang import ast
+
+_BITWISE = ("BinaryAnd", "BinaryOr", "BinaryXor")
+_RIGHT_SHIFTS = ("LogicalShiftRight", "ArithmeticShiftRight")
+_SHIFTS = (*_RIGHT_SHIFTS, "LogicalShiftLeft", "ArithmeticShiftLeft")
+# Past this, a power of any base but 0 and 1 overflows in every constant of a sensible width.
+_HIGHEST_POWER = 2**12
+_GROWING: dict[str, Callable[[int, int], object]] = {
+    "Add": operator.add,
+    "Subtract": operator.sub,
+    "Multiply": operator.mul,
+    "Power": lambda base, power: base ** min(max(power, 0), _HIGHEST_POWER),
+    "LogicalShiftLeft": lambda value, distance: value << min(abs(distance), _HIGHEST_POWER),
+    "ArithmeticShiftLeft": lambda value, distance: value << min(abs(distance), _HIGHEST_POWER),
+}
+
+
+def _sized_with(expression: Any) -> list[Any]:
+    """The operands that are extended to the width of the result: the standard calls them context-determined."""
+    match expression:
+        case ast.ConversionExpression():
+            return [expression.operand]
+        case ast.ConditionalExpression():
+            return [expression.left, expression.right]
+        case ast.UnaryExpression() if expression.op.name in ("Plus", "Minus", "BitwiseNot"):
+            return [expression.operand]
+        case ast.BinaryExpression() if expression.op.name in (*_SHIFTS, "Power"):
+            return [expression.left]
+        case ast.BinaryExpression() if expression.op.name in (*_BITWISE, *_GROWING, "BinaryXnor", "Divide", "Mod"):
+            return [expression.left, expression.right]
+    return []
+
+
+def own_width(expression: Any) -> int:
+    """The width that `expression` has where it stands alone: its self-determined width."""
+    return int(max(map(own_width, _sized_with(expression)), default=expression.type.bitWidth))
+
+
+def is_plain(expression: Any) -> bool:
+    """Whether working `expression` out at a greater width only puts zeros in front."""
+    operands = _sized_with(expression)
+    if not operands:
+        is_literal = isinstance(expression, ast.IntegerLiteral)
+        return not expression.type.isSigned or (is_literal and int(expression.value) >= 0)
+    if isinstance(expression, ast.UnaryExpression | ast.BinaryExpression):
+        return expression.op.name in (*_BITWISE, *_RIGHT_SHIFTS) and all(map(is_plain, operands))
+    return all(map(is_plain, operands))
+
+
+def overflows(constant: Any, context: Any) -> bool:
+    """Whether a step of this constant expression gives another value than it would on unbounded integers."""
+    operands = _sized_with(constant)
+    if any(overflows(operand, context) for operand in operands):
+        return True
+
+    def value(expression: Any) -> int:
+        return int(expression.eval(context).value)
+
+    if isinstance(constant, ast.BinaryExpression) and constant.op.name in _GROWING:
+        return _GROWING[constant.op.name](value(constant.left), value(constant.right)) != value(constant)
+    return False
