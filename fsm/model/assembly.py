@@ -1,21 +1,26 @@
-"""Checks states and rows that come from outside as whole arrays, and assembles them into a Machine.
+"""Makes a Machine of states and rows that come from outside: a file, a matrix, a rule or a circuit.
 
-It accepts what the Builder accepts, and refuses the rest in the same words.
+Rows that are there all at once go to `Assembly.set_rows`, which checks them as arrays. Rows that are found one at a
+time go through a `Builder`, which ends here too. `rows.complete_row` defines what is valid for both, and words
+every refusal.
+
+A state goes by its position among the rising codes. A *place* is a number that says where the input had something,
+such as a line of a file.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fsm.base import limits
-from fsm.base.arrays import Flags, Ints
-from fsm.base.errors import quoted
-from fsm.model.builder import Builder
+from fsm.base.arrays import Flags, Floats, Ints
+from fsm.base.errors import LimitError, SmallregError, quoted
+from fsm.base.numbers import brief, to_double
 from fsm.model.machine import INC, ExactValues, Machine
 from fsm.model.numerals import Numerals
 from fsm.model.row_arrays import Entries, RowArrays
@@ -26,11 +31,16 @@ from fsm.model.table import Table
 Locate = Callable[[int], AbstractContextManager[object]]
 
 
+class ExactRows(Protocol):
+    def fractions(self, state: int, targets: Iterable[int]) -> dict[int, Fraction]:
+        """The exact chances of a state's row, whose `targets` are as `Table.row` lists them."""
+
+
 @dataclass(frozen=True)
 class _AsGiven(ExactValues):
     first: dict[int, Fraction]
     estimates: Numerals | None
-    rows: dict[str, RowArrays]
+    rows: dict[str, ExactRows]
 
     def initial(self, machine: Machine) -> dict[int, Fraction]:
         return dict(self.first)
@@ -39,23 +49,36 @@ class _AsGiven(ExactValues):
         return Fraction(int(machine.codes[state])) if self.estimates is None else self.estimates.exact(state)
 
     def row(self, machine: Machine, state: int, input: str) -> dict[int, Fraction]:
-        exact = self.rows[input].row(state).exact
-        return {target: exact[target] for target in machine.table(input).row(state)}
+        return self.rows[input].fractions(state, machine.table(input).row(state))
+
+
+def check_state(code: int, estimate: Fraction | int, bits: int | None, earlier: Collection[int]) -> None:
+    """Refuse a state that cannot join those with the codes `earlier`."""
+    if code in earlier:
+        raise SmallregError(f"code {code} is given twice")
+    if bits is not None and code >> bits:
+        raise SmallregError(f"code {brief(code)} does not fit a register of {bits} bits")
+    if code >> limits.CODE_BITS:
+        raise LimitError(f"code {brief(code)} is past the limit of {limits.CODE_BITS} bits; renumber")
+    limits.check_size(len(earlier) + 1)
+    to_double(estimate, "the estimate")
 
 
 def checked_codes(codes: Sequence[int] | NDArray[Any], estimates: Numerals, bits: int | None, at: Locate) -> Ints:
-    """The codes as an array, if they make states with these estimates. An error is placed by the state's position."""
+    """The codes as an array, if all states pass `check_state`. An error's place is its state's position in `codes`."""
     limits.check_size(len(codes))
     with suppress(OverflowError):
         array = np.array(codes, np.int64)
-        fits = not int(array.max(initial=0)) >> (bits or limits.CODE_BITS)
-        if fits and np.diff(np.sort(array)).all() and not np.isnan(estimates.doubles).any():
+        all_fit = int(array.max(initial=0)).bit_length() <= (bits or limits.CODE_BITS)
+        all_differ = np.diff(np.sort(array)).all()
+        if all_fit and all_differ and not np.isnan(estimates.doubles).any():
             return array
-    builder = Builder("", bits)
-    for position, code in enumerate(codes):
+    earlier: set[int] = set()
+    for position, code in enumerate(map(int, codes)):
         with at(position):
-            builder.add_state(int(code), estimates.exact(position))
-    raise AssertionError("the Builder accepts states that the arrays do not")
+            check_state(code, estimates.exact(position), bits, earlier)
+        earlier.add(code)
+    raise AssertionError("states that are invalid as arrays are valid one by one")
 
 
 class Assembly:
@@ -67,10 +90,11 @@ class Assembly:
         self.labels: dict[str, Flags] = {}
         self.names: dict[int, str] = {}
         self._tables: dict[str, Table] = {}
-        self._rows: dict[str, RowArrays] = {}
-        self._initial = Row({int(codes[0]): Fraction(1)}, {int(codes[0]): 1.0})
+        self._rows: dict[str, ExactRows] = {}
+        # By code.
+        self.initial = Row({int(codes[0]): Fraction(1)}, {int(codes[0]): 1.0})
         self._transitions = 0
-        self._rescaled = Rescaled()
+        self.rescaled = Rescaled()
 
     def add_label(self, label: str, states: Ints | Sequence[int]) -> None:
         if label not in self.labels:
@@ -107,37 +131,46 @@ class Assembly:
         rows = RowArrays(starts, targets, entries.chances, is_open, normalize)
         doubles, rest, off, is_wrong = rows.checked()
         if is_wrong.any():
+            # Of the invalid rows, take the first in the input, and let its fractions say what is wrong.
             wrong = np.flatnonzero(is_wrong)
             state = int(wrong[np.argmin(entries.places[starts[wrong]])])
             with at(int(entries.places[starts[state]])):
                 rows.row(state, row_name(self.called(state), input))
             raise AssertionError("a row that is invalid in the arrays is valid in fractions")
         if not normalize:
-            furthest = row_name(self.called(int(np.flatnonzero(off == off.max())[-1])), input)
-            self._rescaled.note(float(off.max()), furthest, int(np.count_nonzero(off > WARN_ABOVE)))
-        self._transitions += int(np.count_nonzero(doubles) + np.count_nonzero(rest[np.diff(starts) > 0]))
+            furthest = int(np.flatnonzero(off == off.max())[-1])
+            count = int(np.count_nonzero(off > WARN_ABOVE))
+            self.rescaled.note(float(off.max()), row_name(self.called(furthest), input), count)
+        has_row = np.diff(starts) > 0
+        self._transitions += int(np.count_nonzero(doubles) + np.count_nonzero(rest[has_row]))
         limits.check_size(0, self._transitions)
-        listed = Table.from_entries(states, sources, targets, doubles)
+        self.set_checked_rows(input, sources, targets, doubles, rest, rows)
+
+    def set_checked_rows(
+        self, input: str, sources: Ints, targets: Ints, doubles: Floats, rest: Floats, exact: ExactRows
+    ) -> None:
+        """Set rows that are known to be valid. `rest` is each state's chance of staying that no entry lists."""
+        listed = Table.from_entries(len(self.codes), sources, targets, doubles)
         self._tables[input] = Table(listed.stay + rest, listed.sources, listed.targets, listed.chances)
-        self._rows[input] = rows
+        self._rows[input] = exact
 
     def set_initial(self, chances: Mapping[int, Fraction], *, rounded: bool = False) -> None:
         """Start with these chances, by code. Unless this is called, the start is the lowest code."""
         fitting = [code for code in chances if code <= int(self.codes[-1])]
         check_targets(INITIAL, chances, set(self.codes[np.searchsorted(self.codes, fitting)].tolist()))
-        self._initial = complete_row(INITIAL, chances, rounded=rounded)
-        self._rescaled.note(self._initial.off, INITIAL)
+        self.initial = complete_row(INITIAL, chances, rounded=rounded)
+        self.rescaled.note(self.initial.off, INITIAL)
 
     def start_evenly(self, states: Iterable[int]) -> None:
         codes = set(self.codes[list(states)].tolist())
-        self._initial = Row(dict.fromkeys(codes, Fraction(1, len(codes))), dict.fromkeys(codes, 1 / len(codes)))
+        self.initial = Row(dict.fromkeys(codes, Fraction(1, len(codes))), dict.fromkeys(codes, 1 / len(codes)))
 
     def build(self) -> Machine:
-        self._rescaled.warn(self.name)
-        starts = np.searchsorted(self.codes, list(self._initial.exact))
+        self.rescaled.warn(self.name)
+        starts = np.searchsorted(self.codes, list(self.initial.exact))
         initial = np.zeros(len(self.codes))
-        initial[starts] = list(self._initial.doubles.values())
-        first = dict(zip(starts.tolist(), self._initial.exact.values(), strict=True))
+        initial[starts] = list(self.initial.doubles.values())
+        first = dict(zip(starts.tolist(), self.initial.exact.values(), strict=True))
         return Machine(
             name=self.name,
             bits=self.bits or max(int(self.codes[-1]).bit_length(), 1),

@@ -1,4 +1,15 @@
-"""Checks states and rows that come from outside, one at a time, and assembles them into a Machine."""
+"""Collects states and rows one at a time, as a rule or a circuit is explored, and hands them to an Assembly.
+
+An exploration may be long or endless, so each state and each row is checked as it comes, and not at the end.
+
+>>> builder = Builder("coin")
+>>> builder.add_state(0, estimate=0)
+>>> builder.add_state(4, estimate=3)
+>>> builder.set_initial({0: Fraction(1)})
+>>> builder.add_row(0, {4: Fraction(1, 3)}, rounded=False)
+>>> builder.build().transitions(0)
+{0: Fraction(2, 3), 4: Fraction(1, 3)}
+"""
 
 from array import array
 from collections.abc import Iterable, Mapping
@@ -8,52 +19,47 @@ from fractions import Fraction
 import numpy as np
 
 from fsm.base import limits
-from fsm.base.arrays import Ints
-from fsm.base.errors import LimitError, SmallregError
-from fsm.base.numbers import brief, to_double
-from fsm.model.machine import INC, ExactValues, Machine
+from fsm.base.errors import SmallregError
+from fsm.model.assembly import Assembly, check_state
+from fsm.model.machine import INC, Machine
+from fsm.model.numerals import Numerals
 from fsm.model.rows import INITIAL, Rescaled, Row, check_targets, complete_row, row_name
-from fsm.model.table import Table
+
+_STAYS = (Fraction(1),)
 
 
 @dataclass(frozen=True)
-class _Listed(ExactValues):
-    """Fractions as they were given. A row holds its chances in the order of `Table.row`."""
+class _KeptFractions:
+    """Each state's chances, in the order of `Table.row`. The table has the targets, so they are not kept twice."""
 
-    first: dict[int, Fraction]
-    estimates: list[Fraction | int]
-    rows: dict[str, dict[int, tuple[Fraction, ...]]]
+    by_state: list[tuple[Fraction, ...]]
 
-    def initial(self, machine: Machine) -> dict[int, Fraction]:
-        return dict(self.first)
-
-    def estimate(self, machine: Machine, state: int) -> Fraction:
-        return Fraction(self.estimates[state])
-
-    def row(self, machine: Machine, state: int, input: str) -> dict[int, Fraction]:
-        chances = self.rows[input].get(int(machine.codes[state]), (Fraction(1),))
-        return dict(zip(machine.table(input).row(state), chances, strict=True))
+    def fractions(self, state: int, targets: Iterable[int]) -> dict[int, Fraction]:
+        return dict(zip(targets, self.by_state[state], strict=True))
 
 
-class _Rows:
-    """The rows of one input."""
+class _CollectedRows:
+    """The rows of one input so far, by code."""
 
     def __init__(self) -> None:
-        self.sources, self.targets, self.chances = array("q"), array("q"), array("d")
+        self.sources, self.targets, self.doubles = array("q"), array("q"), array("d")
         self.exact: dict[int, tuple[Fraction, ...]] = {}
 
     def add(self, code: int, row: Row) -> None:
         order = sorted(row.exact, key=lambda target: (target == code, target))
         self.sources.extend([code] * len(order))
         self.targets.extend(order)
-        self.chances.extend([row.doubles[target] for target in order])
+        self.doubles.extend([row.doubles[target] for target in order])
         self.exact[code] = tuple(row.exact[target] for target in order)
 
-    def table(self, codes: Ints) -> Table:
+    def hand_over(self, assembly: Assembly, input: str) -> None:
+        codes = assembly.codes
         sources, targets = (np.searchsorted(codes, np.asarray(side)) for side in (self.sources, self.targets))
-        idle = np.flatnonzero(np.bincount(sources, minlength=len(codes)) == 0)
-        chances = np.concatenate([np.asarray(self.chances), np.ones(len(idle))])
-        return Table.from_entries(len(codes), np.append(sources, idle), np.append(targets, idle), chances)
+        has_no_row = np.bincount(sources, minlength=len(codes)) == 0
+        exact = _KeptFractions([self.exact.get(code, _STAYS) for code in codes.tolist()])
+        assembly.set_checked_rows(
+            input, sources, targets, np.asarray(self.doubles), has_no_row.astype(np.float64), exact
+        )
 
 
 class Builder:
@@ -63,20 +69,13 @@ class Builder:
         self.name, self.bits = name, bits
         self.estimates: dict[int, Fraction | int] = {}
         self.labels: dict[str, list[int]] = {}
-        self._rows = {INC: _Rows()}
+        self._rows = {INC: _CollectedRows()}
         self._initial: Row | None = None
         self._transitions = 0
         self._rescaled = Rescaled()
 
     def add_state(self, code: int, estimate: Fraction | int, labels: Iterable[str] = ()) -> None:
-        if code in self.estimates:
-            raise SmallregError(f"code {code} is given twice")
-        if self.bits is not None and code >> self.bits:
-            raise SmallregError(f"code {brief(code)} does not fit a register of {self.bits} bits")
-        if code >> limits.CODE_BITS:
-            raise LimitError(f"code {brief(code)} is past the limit of {limits.CODE_BITS} bits; renumber")
-        limits.check_size(len(self.estimates) + 1)
-        to_double(estimate, "the estimate")
+        check_state(code, estimate, self.bits, self.estimates)
         self.estimates[code] = estimate
         for label in labels:
             self.add_label(code, label)
@@ -106,7 +105,7 @@ class Builder:
 
     def add_input(self, input: str) -> None:
         if input not in self._rows:
-            self._rows[input] = _Rows()
+            self._rows[input] = _CollectedRows()
 
     def set_initial(self, chances: Mapping[int, Fraction], *, rounded: bool = False) -> None:
         self._initial = self._complete(INITIAL, chances, rounded, None)
@@ -120,21 +119,13 @@ class Builder:
     def build(self) -> Machine:
         if not self.estimates or self._initial is None:
             raise SmallregError("a machine needs at least one state and an initial state")
-        self._rescaled.warn(self.name)
         ordered = sorted(self.estimates)
         codes = np.array(ordered, np.int64)
-        estimates = [self.estimates[code] for code in ordered]
-        starts = np.searchsorted(codes, list(self._initial.exact))
-        initial = np.zeros(len(codes))
-        initial[starts] = list(self._initial.doubles.values())
-        first = dict(zip(starts.tolist(), self._initial.exact.values(), strict=True))
-        return Machine(
-            name=self.name,
-            bits=self.bits or max(ordered[-1].bit_length(), 1),
-            codes=codes,
-            estimates=np.array([float(estimate) for estimate in estimates]),
-            initial=initial,
-            tables={input: rows.table(codes) for input, rows in self._rows.items()},
-            labels={label: np.isin(codes, members) for label, members in self.labels.items()},
-            exact=_Listed(first, estimates, {input: rows.exact for input, rows in self._rows.items()}),
-        )
+        estimates = Numerals.of_exact([self.estimates[code] for code in ordered])
+        assembly = Assembly(self.name, codes, estimates, self.bits)
+        assembly.initial, assembly.rescaled = self._initial, self._rescaled
+        for label, members in self.labels.items():
+            assembly.add_label(label, np.searchsorted(codes, members))
+        for input, rows in self._rows.items():
+            rows.hand_over(assembly, input)
+        return assembly.build()

@@ -126,6 +126,11 @@ class Numerals:
         return Numerals(given, _doubles(given), np.arange(len(given)))
 
     @staticmethod
+    def of_exact(given: Sequence[Fraction | int]) -> Numerals:
+        """From numbers that are known to fit a double."""
+        return Numerals(given, np.fromiter(map(float, given), np.float64, len(given)), np.arange(len(given)))
+
+    @staticmethod
     def of_texts(texts: Sequence[str]) -> Numerals:
         """Like `of`. If a sample shows that texts repeat, each different one is read and kept once."""
         sample = texts[:_SAMPLE]
@@ -192,7 +197,8 @@ class Numerals:
         return self.given[self.index[at]]
 
     def exact(self, at: int) -> Fraction:
-        return Fraction(to_fraction(self.as_given(at)))
+        given = self.as_given(at)
+        return Fraction(given if type(given) is int else to_fraction(given))
 
     def first_unreadable(self) -> int | None:
         """The first that is no number."""

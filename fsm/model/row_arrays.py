@@ -1,8 +1,14 @@
-"""All the rows of one input at once: what `complete_row` does to one, done to arrays, with the same doubles."""
+"""Checks all the rows of one input at once. The doubles and the verdicts are those of `rows.complete_row`, bit for bit.
+
+A row of decimals whose doubles clearly sum to 1 is *settled*: it is valid, and keeps its doubles. That is nearly every
+row that a program writes. The other rows are summed exactly, as integers over each row's common denominator.
+Fractions are made only when one row is asked for.
+"""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -43,7 +49,7 @@ class Entries:
         return self[self.chances.doubles != 0]
 
     def repeats(self) -> list[list[int]]:
-        """The entries of each transition that has several."""
+        """For each transition that is listed several times, the positions of its entries; by the second of them."""
         keys = self.sources * (int(self.targets.max(initial=0)) + 1) + self.targets
         if np.all(keys[1:] > keys[:-1]):
             return []
@@ -68,10 +74,10 @@ class Entries:
         return replace(self, chances=self.chances.changed(firsts, sums))[keep]
 
 
-class Checked(NamedTuple):
-    """The double of each entry; and for each state what stays unlisted, how far it missed 1, and if it is invalid."""
-
+class RowVerdicts(NamedTuple):
+    # The double of each entry, after any rescaling.
     doubles: Floats
+    # For each state: its chance of staying that no entry lists, how far its row missed 1, and whether it is invalid.
     rest: Floats
     off: Floats
     is_wrong: Flags
@@ -80,17 +86,30 @@ class Checked(NamedTuple):
 def _ratios(chances: Numerals, longest_row: int) -> tuple[NDArray[Any], NDArray[Any]]:
     """Numerators and denominators: machine words if every sum of a row fits a double, and else Python's integers."""
     given, index = chances.different()
-    tops, bottoms = zip(*map(ratio, given), strict=True)
-    common, largest_sum = 1, longest_row * max(float(np.abs(chances.doubles).max()), 1)
-    for bottom in set(bottoms):
-        common = min(math.lcm(common, bottom), _EXACT_IN_DOUBLES)
+    numerators, denominators = zip(*map(ratio, given), strict=True)
+    common = 1
+    for denominator in set(denominators):
+        common = min(math.lcm(common, denominator), _EXACT_IN_DOUBLES)
+    largest_sum = longest_row * max(float(np.abs(chances.doubles).max()), 1)
     kind = np.int64 if common * largest_sum < _EXACT_IN_DOUBLES else object
-    return np.array(tops, kind)[index], np.array(bottoms, kind)[index]
+    return np.array(numerators, kind)[index], np.array(denominators, kind)[index]
+
+
+def _distances_from_one(sources: Ints, doubles: Floats, states: int) -> Floats:
+    """How far the sum of each row is from 1, without the rounding errors of a plain sum.
+
+    Each double is split into a multiple of `_COARSE` and a tiny remainder, and the two are summed apart.
+    """
+    # A negative chance, or one that is no number, counts as 2, so that its row cannot pass.
+    sizes = np.where(doubles >= 0, np.minimum(doubles, 2), 2)
+    coarse = np.rint(sizes / _COARSE) * _COARSE
+    coarse_sums, fine_sums = (np.bincount(sources, part, states) for part in (coarse, sizes - coarse))
+    return np.asarray(np.abs((coarse_sums - 1) + fine_sums), np.float64)
 
 
 @dataclass(frozen=True, eq=False)
 class RowArrays:
-    """Row i has the entries from `starts[i]` up to `starts[i + 1]`. If it `is_open`, its remainder stays."""
+    """Row i has the entries from `starts[i]` up to `starts[i + 1]`. If it `is_open`, what it lacks of 1 stays."""
 
     starts: Ints
     targets: Ints
@@ -108,42 +127,54 @@ class RowArrays:
         rest = state if self.is_open[state] else None
         return complete_row(what, chances, rounded=rounded, rest=rest, normalize=self.normalize)
 
-    def checked(self) -> Checked:
-        """Doubles settle a row of decimals that clearly sums to 1. Integers decide the others."""
+    def fractions(self, state: int, targets: Iterable[int]) -> dict[int, Fraction]:
+        exact = self.row(state).exact
+        return {target: exact[target] for target in targets}
+
+    def checked(self) -> RowVerdicts:
         lengths = np.diff(self.starts)
         states, doubles = len(lengths), self.chances.doubles
         sources = np.repeat(np.arange(states), lengths)
         rounded = np.bincount(sources, self.chances.rounded, states) > 0
-        # A negative chance counts as 2, so that its row cannot pass.
-        sizes = np.where(doubles >= 0, np.minimum(doubles, 2), 2)
-        coarse = np.rint(sizes / _COARSE) * _COARSE
-        off = np.abs(np.bincount(sources, coarse, states) - 1 + np.bincount(sources, sizes - coarse, states))
-        is_settled = rounded & ~self.is_open & (off < ROUNDING - _READING_ERROR)
-        found = Checked(doubles, (lengths == 0).astype(np.float64), np.zeros(states), np.zeros(states, bool))
-        unsettled = np.flatnonzero(~is_settled & (lengths > 0))
+        sums_to_one = _distances_from_one(sources, doubles, states) < ROUNDING - _READING_ERROR
+        is_settled = rounded & ~self.is_open & sums_to_one
+        is_empty = lengths == 0
+        verdicts = RowVerdicts(doubles, is_empty.astype(np.float64), np.zeros(states), np.zeros(states, bool))
+        unsettled = np.flatnonzero(~is_settled & ~is_empty)
         for first in range(0, len(unsettled), _ROWS_AT_ONCE):
             rows = unsettled[first : first + _ROWS_AT_ONCE]
-            self._check_exactly(rows, lengths[rows], rounded[rows], found)
-        return found
+            self._check_exactly(rows, lengths[rows], rounded[rows], verdicts)
+        return verdicts
 
-    def _check_exactly(self, rows: Ints, lengths: Ints, rounded: Flags, found: Checked) -> None:
+    def _check_exactly(self, rows: Ints, lengths: Ints, rounded: Flags, verdicts: RowVerdicts) -> None:
+        """Fill in the `verdicts` of these `rows`, which have these `lengths` and may have been `rounded`."""
+        # The rows' entries, laid end to end: where each row starts among them, and whose each is.
         firsts = np.cumsum(lengths) - lengths
         row_of = np.repeat(np.arange(len(rows)), lengths)
         entries = (self.starts[rows] - firsts)[row_of] + np.arange(len(row_of))
-        tops, bottoms = _ratios(self.chances[entries], int(lengths.max()))
-        common = np.lcm.reduceat(bottoms, firsts)
-        parts = tops * (common[row_of] // bottoms)
+
+        def in_any_entry(flags: Flags) -> Flags:
+            return np.logical_or.reduceat(flags, firsts)
+
+        # `parts`, `total` and `missing` are numerators over the row's `common` denominator.
+        numerators, denominators = _ratios(self.chances[entries], int(lengths.max()))
+        common = np.lcm.reduceat(denominators, firsts)
+        parts = numerators * (common[row_of] // denominators)
         total = np.add.reduceat(parts, firsts)
         missing = common - total
         gap = (np.minimum(np.abs(missing), common) / common).astype(np.float64)
+
         has_rest = self.is_open[rows] & (missing > 0)
         is_mended = has_rest | self.normalize | (rounded & (gap <= DECIMAL_TOLERANCE))
-        is_wrong = np.logical_or.reduceat(tops < 0, firsts) | ((missing != 0) & ~is_mended)
+        is_wrong = in_any_entry(numerators < 0) | ((missing != 0) & ~is_mended)
+
         is_rescaled = (gap > ROUNDING) & ~has_rest & ~is_wrong
         divided = is_rescaled[row_of]
-        found.doubles[entries[divided]] = parts[divided] / total[row_of[divided]]
-        is_tiny = ~(found.doubles[entries] >= limits.SMALLEST) & (tops != 0)
-        is_wrong |= np.logical_or.reduceat(is_tiny, firsts) | (has_rest & (gap < limits.SMALLEST))
-        found.rest[rows] = np.where(has_rest, gap, 0)
-        found.off[rows] = np.where(is_rescaled, gap, 0)
-        found.is_wrong[rows] = is_wrong
+        verdicts.doubles[entries[divided]] = parts[divided] / total[row_of[divided]]
+
+        # Every chance above 0 must be a normal double. NaN is none.
+        is_tiny = ~(verdicts.doubles[entries] >= limits.SMALLEST) & (numerators != 0)
+        is_wrong |= in_any_entry(is_tiny) | (has_rest & (gap < limits.SMALLEST))
+        verdicts.rest[rows] = np.where(has_rest, gap, 0)
+        verdicts.off[rows] = np.where(is_rescaled, gap, 0)
+        verdicts.is_wrong[rows] = is_wrong

@@ -1,4 +1,13 @@
-"""What makes a row of probabilities valid, and how one that nearly is gets mended."""
+"""What makes a row of probabilities valid, and how one that nearly is gets mended.
+
+A row of fractions must sum to exactly 1. A row that is *rounded*, having been written in decimals or floats, may be a
+little *off*. Up to `ROUNDING` it keeps its doubles, and its largest fraction takes up the difference. Up to
+`DECIMAL_TOLERANCE` it is divided by its sum.
+
+>>> third = Fraction("0.333333")
+>>> complete_row("a row", {0: third, 1: 2 * third}, rounded=True).exact
+{0: Fraction(1, 3), 1: Fraction(2, 3)}
+"""
 
 import math
 import warnings
