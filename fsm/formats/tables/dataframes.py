@@ -8,7 +8,7 @@ import numpy as np
 from fsm.base import limits
 from fsm.base.errors import SmallregError, quoted
 from fsm.formats.tables import edge_lists, headers, sizes
-from fsm.formats.tables.delimited import is_number
+from fsm.formats.tables.cell_numbers import is_number
 from fsm.formats.tables.edge_lists import EdgeColumns
 from fsm.formats.tables.listing import Listing, of_edges, of_matrix
 from fsm.model.numerals import Numerals

@@ -13,7 +13,7 @@ from operator import itemgetter
 import numpy as np
 
 from fsm.base import limits
-from fsm.formats.tables.delimited import is_number
+from fsm.formats.tables.cell_numbers import is_number
 from fsm.formats.tables.listing import whole_value
 
 _NOT_ZERO = re.compile(r"[0.,]*[1-9]")

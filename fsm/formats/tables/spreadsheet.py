@@ -12,7 +12,8 @@ from fsm.base import limits
 from fsm.base.errors import SmallregError, SmallregWarning, located, quoted
 from fsm.formats.common.adjustments import AS_IT_IS, Adjustments
 from fsm.formats.tables import edge_lists, headers, sizes
-from fsm.formats.tables.delimited import Grid, is_number, read_grid, row_batches
+from fsm.formats.tables.cell_numbers import is_number
+from fsm.formats.tables.delimited import Grid, read_grid, row_batches
 from fsm.formats.tables.edge_lists import EdgeColumns
 from fsm.formats.tables.listing import Listing, machine_of, of_edges, whole_value
 from fsm.model.machine import Machine

@@ -12,20 +12,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fsm.base import limits
-from fsm.base.errors import SmallregError, SmallregWarning, located, quoted
+from fsm.base.errors import SmallregError, SmallregWarning, quoted
 from fsm.base.files import PathLike, text_blocks
 from fsm.base.numbers import to_count
+from fsm.formats.common.lines import at_line
+from fsm.formats.tables import dialect
 from fsm.model.trace import NO_WEIGHT, WEIGHT
 
 _COMMENT = re.compile(r"#[^\n]*")
-# Not a spreadsheet's error, such as #DIV/0! or #N/A, which would silently take its row with it.
-_TABLE_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?\"?\s*(?:$|[,;|\t])).*")
 _FOREIGN = re.compile(r"[^01\s,;\"']")
-_SEPARATORS = "\t;,|"
-# What is left of a row that a spreadsheet shows as empty.
-_BLANK = re.compile(r"[\s,;|\"']*")
-_NUMBERS = re.compile(r"(?:[\s,;|\"'.+\-\d]|(?<=\d)e|true|false)*", re.IGNORECASE)
-_NAME_FIRST = re.compile(r"[\s,;|\"']*[^\W\d]")
 _LEVELS = {"": 0, "0": 0, "1": 1, "false": 0, "true": 1}
 # A bare trace with the same few levels on each of its first lines is probably a table without its header.
 _LINES_COMPARED, _MOST_COLUMNS = 1000, 16
@@ -72,32 +67,23 @@ def _lines(blocks: Iterable[str]) -> Iterator[str]:
     yield rest
 
 
-def _content(line: str) -> str:
-    """The line without its comment, or nothing if it is an empty row."""
-    line = _TABLE_COMMENT.sub("", line)
-    return "" if _BLANK.fullmatch(line) else line
-
-
 class _Header:
+    """The names of a trace's columns, by which it reads the rows below it."""
+
     def __init__(self, line: str) -> None:
-        self.separator = next((mark for mark in _SEPARATORS if mark in line.strip(" ")), None)
+        self.separator = dialect.separator_of_header(line)
         self.names = self._cells(line)
         if twice := [name for index, name in enumerate(self.names) if name and name in self.names[:index]]:
             raise SmallregError(f"the header has the column {quoted(twice[0])} twice")
 
     def _cells(self, line: str) -> list[str]:
-        if self.separator is None:
+        if self.separator == dialect.SPACE:
             line = " ".join(line.split())
         try:
-            cells = next(csv.reader([line], delimiter=self.separator or " ", skipinitialspace=True))
+            cells = next(dialect.cell_reader([line], self.separator))
         except csv.Error as error:
             raise SmallregError(f"this is no row of a table: {error}") from None
         return [cell.strip().strip("'") for cell in cells]
-
-    def may_be_title_of(self, line: str) -> bool:
-        """A title is one cell, and a header below it starts with a name."""
-        is_one_cell = self.separator is None or not any(self.names[1:])
-        return is_one_cell and bool(_NAME_FIRST.match(line))
 
     def _whole(self, cell: str) -> str:
         """Without the zeros that a spreadsheet puts after the point and in an exponent."""
@@ -129,26 +115,31 @@ class _Header:
 
 
 def _read_table(path: PathLike, blocks: Iterable[str]) -> dict[str, NDArray[Any]]:
-    # Most rows repeat, so each is read once, and the clocks are their numbers.
-    numbers: dict[str, int] = {}
+    # Most lines repeat. So each different one is read once, into `rows`, and a clock is a position among those.
     rows: list[list[int]] = []
-    order = array("I")
+    position_of: dict[str, int] = {}
+    positions = array("I")
     header = None
-    for place, line in enumerate(_lines(blocks), 1):
-        if (number := numbers.get(line)) is not None:
-            order.append(number)
-        elif (content := _content(line)) and not re.fullmatch(r'"?sep=."?', content):
-            with located(f"{path}, line {place}"):
-                if header and (rows or _NUMBERS.fullmatch(content) or not header.may_be_title_of(content)):
-                    rows.append(header.row(content))
-                    order.append(numbers.setdefault(line, len(rows) - 1))
-                    continue
-                if header:
-                    warnings.warn(f"{path}: skipped a title above line {place}", SmallregWarning, stacklevel=3)
+    for number, line in enumerate(_lines(blocks), 1):
+        if (position := position_of.get(line)) is not None:
+            positions.append(position)
+            continue
+        content = dialect.without_comment(line)
+        if not content or dialect.is_directive(content):
+            continue
+        with at_line(path, number):
+            if header is None:
                 header = _Header(content)
+            elif not rows and dialect.is_title_of_header(header.names, header.separator, content):
+                warnings.warn(f"{path}: skipped a title above line {number}", SmallregWarning, stacklevel=3)
+                header = _Header(content)
+            else:
+                position_of[line] = len(rows)
+                positions.append(len(rows))
+                rows.append(header.row(content))
     if header is None or not rows or not any(header.names):
         raise SmallregError(f"{path}: the trace has no cycles; write one row for each below the header")
-    table, clocks = np.array(rows, np.int64), np.frombuffer(order, np.uint32)
+    table, clocks = np.array(rows, np.int64), np.frombuffer(positions, np.uint32)
     columns = zip(filter(None, header.names), table.T, strict=True)
     return {
         name: (column if name.casefold() == WEIGHT else column.astype(np.uint8))[clocks] for name, column in columns
@@ -168,10 +159,10 @@ def read_trace(path: PathLike) -> NDArray[np.uint8] | dict[str, NDArray[Any]]:
     """
     blocks = text_blocks(path)
     start = next(blocks, "")
-    first = next(filter(None, map(_content, start.split("\n"))), "")
+    first = next(filter(None, map(dialect.without_comment, start.split("\n"))), "")
     everything = itertools.chain([start], blocks)
     # A header starts with a name, where a slip in a bare trace does not.
-    if _NAME_FIRST.match(first):
+    if dialect.starts_with_name(first):
         return _read_table(path, everything)
     levels = _read_levels(path, everything)
     _warn_of_columns(path, start)

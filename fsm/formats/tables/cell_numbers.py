@@ -1,0 +1,72 @@
+"""Numbers as spreadsheets spell them: with a decimal comma, with groups of thousands, or as a percentage.
+
+A *mark* is a point or a comma. A file uses one for decimals, and may use the other to group thousands. Most cells
+show which is which. One such as 1,234 is *doubtful*, and only the other cells can settle it.
+
+>>> [plain(cell, "") for cell in ("0,5", "1.234,5", "1 234", "12,5%")]
+['0.5', '1234.5', '1234', '12.5e-2']
+>>> is_doubtful("1,234"), plain("1,234", "."), plain("1,234", ",")
+(True, '1234', '1.234')
+"""
+
+import re
+from contextlib import suppress
+
+# Such as #DIV/0! and #N/A.
+SPREADSHEET_ERROR = r"#[A-Z/0]+[!?]?"
+# A digit, and then whatever any spelling puts among digits. It is `parse_number` that refuses a wrong one.
+_DIGITS_AND_SIGNS = r"[-+−]?[.,]?[0-9][-+0-9.,/^*eE_'’\s]*(?<!,)%?"
+_NUMBER = re.compile(rf"{_DIGITS_AND_SIGNS}|[-+]?(?:nan|inf|infinity)|{SPREADSHEET_ERROR}", re.IGNORECASE)
+# Without any of these, a number is plain already.
+SPECIAL_SPELLING = re.compile(r"[,%'’\s]|\.[0-9]{3}\b")
+_GROUPED_BY_SPACES = re.compile(r"[1-9][0-9]{0,2}(?:['’\s][0-9]{3})+(?:[.,][0-9]+)?")
+# For each mark, a number in which it may group thousands.
+_GROUPED = {
+    ",": re.compile(r"[1-9][0-9]{0,2}(?:,[0-9]{3})+(?:\.[0-9]+)?"),
+    ".": re.compile(r"[1-9][0-9]{0,2}(?:\.[0-9]{3})+(?:,[0-9]+)?"),
+}
+_OTHER = {",": ".", ".": ","}
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell is meant as a number. NaN and a spreadsheet's #DIV/0! are, so that they are refused as such."""
+    return bool(_NUMBER.fullmatch(cell))
+
+
+def is_doubtful(cell: str) -> bool:
+    """As 1,234 and 1.234 are."""
+    return cell.count(",") + cell.count(".") == 1 and any(form.fullmatch(cell) for form in _GROUPED.values())
+
+
+def decimal_mark(cell: str) -> str:
+    """The mark for decimals that a cell proves, if any."""
+    if is_doubtful(cell):
+        return ""
+    for mark, form in _GROUPED.items():
+        if form.fullmatch(cell):
+            return _OTHER[mark]
+    return next((mark for mark in ",." if mark in cell), "")
+
+
+def plain(cell: str, usual_mark: str) -> str:
+    """A cell as `parse_number` reads it. `usual_mark` is the file's mark for decimals, if that is known.
+
+    A cell that is no number stays as it is, for the error.
+    """
+    if not is_number(cell):
+        return cell
+    text = cell.removesuffix("%").rstrip()
+    if _GROUPED_BY_SPACES.fullmatch(text):
+        text = re.sub(r"['’\s]", "", text)
+    mark = decimal_mark(cell) or usual_mark
+    if mark and text == cell and _GROUPED[_OTHER[mark]].fullmatch(text):
+        text = text.replace(_OTHER[mark], "")
+    text = text.replace(",", ".")
+    if text.count(".") > 1:
+        return cell
+    if cell.endswith("%"):
+        mantissa, _, exponent = text.lower().partition("e")
+        with suppress(ValueError):
+            return f"{mantissa}e{int(exponent or 0) - 2}"
+        return cell
+    return text
