@@ -3,7 +3,7 @@
 Titles above it, comments, empty rows and empty columns around it are left out. What the cells mean is for
 `spreadsheet.py` to say.
 
->>> grid = read_grid("Moves;;\n;a;b\n# dry days\n;1;2\n", "days.csv")
+>>> grid = read_grid("Moves;;\\n;a;b\\n# dry days\\n;1;2\\n", "days.csv")
 >>> grid.rows, grid.lines
 ([['a', 'b'], ['1', '2']], [2, 4])
 """

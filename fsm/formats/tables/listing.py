@@ -1,4 +1,9 @@
-"""A chain as a table gives it, be that a matrix or an edge list, and what to say when it is not stochastic."""
+"""Makes a Machine of a table, and says what would mend one that is not stochastic.
+
+Every reader of tables ends in a *listing*: the transitions by the positions of their states, whether they came from a
+matrix or from an edge list. A state's *key* is what the table calls it. If all keys are whole numbers, they become the
+codes; otherwise they become names.
+"""
 
 import re
 import unicodedata
@@ -38,6 +43,7 @@ class Listing:
 
 
 def whole_value(key: str) -> int | None:
+    """The whole number that a key spells, if it does."""
     match = _WHOLE.fullmatch(key)
     if match is None:
         return None
@@ -82,6 +88,7 @@ def of_edges(sources: Sequence[str], targets: Sequence[str], chances: Numerals, 
 
 
 def _are_near(sums: Floats, value: float, tolerance: float) -> bool:
+    """Whether all sums are near `value`, but for those of empty rows or columns."""
     return bool(np.all((np.abs(sums - value) <= tolerance * value) | (sums == 0)))
 
 
@@ -96,8 +103,10 @@ def _sums(entries: Entries) -> tuple[Floats, Floats]:
 
 def _advice(entries: Entries, adjust: Adjustments, option: str) -> str:
     """What would mend rows that were refused. `option` spells the name of one, as `--{}` does."""
-    doubles, (rows, columns) = entries.chances.doubles, _sums(entries)
+    doubles = entries.chances.doubles
+    rows, columns = _sums(entries)
     if not np.all(doubles >= 0):
+        # The generator of a continuous-time chain has a negative diagonal, and sums to 0.
         is_generator = np.array_equal(doubles < 0, entries.sources == entries.targets)
         is_balanced = min(np.abs(rows).max(), np.abs(columns).max()) <= _ROUGHLY * np.abs(doubles).max()
         return "; these look like the rates of a continuous-time model (CTMC)" if is_generator and is_balanced else ""
@@ -149,7 +158,7 @@ def _warn_of_gaps(assembly: Assembly, given: Entries, used: Entries, source: obj
         warnings.warn(message, SmallregWarning, stacklevel=2)
 
 
-def _warn_of_twins(names: Sequence[str], source: object) -> None:
+def _warn_of_lookalikes(names: Sequence[str], source: object) -> None:
     seen: dict[str, str] = {}
     for name in names:
         plain = unicodedata.normalize("NFKC", name).casefold().rstrip(". ")
@@ -170,7 +179,7 @@ def machine_of(listing: Listing, source: object, name: str, adjust: Adjustments,
     assembly = Assembly(name, np.sort(codes))
     if not is_numbered:
         assembly.names = dict(enumerate(listing.keys))
-        _warn_of_twins(listing.keys, source)
+        _warn_of_lookalikes(listing.keys, source)
     state_of = np.searchsorted(assembly.codes, codes)
     given = listing.entries
     given = replace(given, sources=state_of[given.sources], targets=state_of[given.targets])

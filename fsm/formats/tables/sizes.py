@@ -21,7 +21,7 @@ _NOT_ZERO = re.compile(r"[0.,]*[1-9]")
 
 def may_have_too_many_states(edges: int) -> bool:
     """Each edge brings two new states at most."""
-    return 2 * edges > limits.STATES
+    return bool(2 * edges > limits.STATES)
 
 
 def _hashes(ends: Sequence[str]) -> Iterator[int]:
@@ -44,6 +44,7 @@ def check_states(batches_of_ends: Iterable[Sequence[str]]) -> None:
     for ends in batches_of_ends:
         hashes.append(np.fromiter(_hashes(ends), np.int64))
         since_sorted += len(hashes[-1])
+        # Sort once enough have come to pass the limit, with a few to spare for those that repeat.
         if since_sorted > limits.STATES + limits.STATES // 64:
             count()
             since_sorted = 0

@@ -44,6 +44,7 @@ def _read_levels(path: PathLike, blocks: Iterable[str]) -> NDArray[np.uint8]:
     levels = bytearray()
     line, in_comment = 1, False
     for block in blocks:
+        # A comment may run on from the block before.
         if in_comment:
             block = "#" + block
         in_comment = block.rfind("#") > block.rfind("\n")
