@@ -52,7 +52,8 @@ def parse_number(text: str) -> Fraction:
         return Fraction(*Decimal(text).as_integer_ratio())
     body = text.strip().replace("−", "-")
     negative = body.startswith("-")
-    top, slash, bottom = body[body.startswith(("+", "-")) :].partition("/")
+    unsigned = body[1:] if body.startswith(("+", "-")) else body
+    top, slash, bottom = unsigned.partition("/")
     try:
         value = _parse_term(top, text)
         if slash:
@@ -86,6 +87,7 @@ def to_fraction(value: object, name: str = "the value") -> Fraction:
         return Fraction(int(value))
     if isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool) and math.isfinite(value):
         binary, decimal = Fraction(float(value)), Decimal(repr(float(value))).normalize()
+        # A decimal digit is worth about three bits.
         binary_digits = len(f"{abs(binary.numerator):b}".rstrip("0"))
         return binary if binary_digits < 3 * len(decimal.as_tuple().digits) else Fraction(decimal)
     raise SmallregError(f"{name} must be a finite number, not {quoted(value)}")

@@ -299,6 +299,7 @@ class Machine(OnePart, Displayed):
 
 
 def _only_path(table: Table, start: int) -> Ints | None:
+    """The states from `start` on, if each has one move out and the last has none."""
     if np.array_equal(table.targets, table.sources + 1):
         end = start + int(np.argmin(table.leave[start:] > 0))
         return np.arange(start, end + 1)

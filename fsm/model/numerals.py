@@ -1,4 +1,15 @@
-"""Many numbers as they were given: all of them as doubles, and any of them exactly on demand."""
+"""Many numbers as they were given: all of them as doubles, and any of them exactly on demand.
+
+A *numeral* is a number as it was written, such as "1/3" or "0.25". A large file has millions, and making a Fraction
+of each would take most of its loading time. So they are kept as they came, beside their correctly rounded doubles.
+They are dictionary-encoded: a numeral that repeats may be stored once, with an index for each use.
+
+>>> numbers = Numerals.of_texts(["1/3", "0.25", "1/3", "1e-400", "half"])
+>>> numbers.given, numbers.index.tolist()
+(['1/3', '0.25', '1e-400', 'half'], [0, 1, 0, 2, 3])
+>>> numbers.doubles[1:].tolist(), numbers.exact(2), numbers.first_unreadable()
+([0.25, 0.3333333333333333, nan, nan], Fraction(1, 3), 4)
+"""
 
 from __future__ import annotations
 
@@ -21,9 +32,11 @@ Key = TypeVar("Key", bound=Hashable)
 
 # Texts this short are within every limit on numbers, so Python's own conversions may read them.
 _SHORT = 100
+# So many texts show whether they repeat.
 _SAMPLE = 256
+# Byte -> a flag: for the signs of a decimal, for the bar of a fraction, or none.
 _POINT, _BAR = 1, 2
-_SIGNS = bytes(dict.fromkeys(b".eE", _POINT).get(byte, _BAR if byte == ord("/") else 0) for byte in range(256))
+_SIGNS = bytes(_POINT if byte in b".eE" else _BAR if byte in b"/" else 0 for byte in range(256))
 _IN_DECIMALS = b"0123456789.eE+- "
 
 
@@ -51,6 +64,7 @@ def ratio(value: Any) -> tuple[int, int]:
 
 
 def _double(value: Any) -> float:
+    """NaN if `value` is no number, or is neither 0 nor a normal double."""
     try:
         top, bottom = ratio(value)
         double = top / bottom
@@ -60,7 +74,7 @@ def _double(value: Any) -> float:
 
 
 def _rechecked(doubles: Floats, given: Sequence[Any]) -> Floats:
-    """A zero may have been a tiny number, and an infinity a large one."""
+    """Read again those that `float` may have spoiled: it makes 0 of a tiny number, and infinity of a large one."""
     size = np.abs(doubles)
     for at in np.flatnonzero(~((size >= limits.SMALLEST) & (size <= limits.LARGEST))).tolist():
         doubles[at] = _double(given[at])
@@ -68,6 +82,7 @@ def _rechecked(doubles: Floats, given: Sequence[Any]) -> Floats:
 
 
 def _doubles(given: Sequence[Any]) -> Floats:
+    """`_double` of each. If all are short decimals, Python's `float` gives the same much faster."""
     with suppress(TypeError, ValueError):
         other_signs = "".join(given).encode().translate(None, _IN_DECIMALS)
         if not other_signs and max(map(len, given)) <= _SHORT:
@@ -76,7 +91,7 @@ def _doubles(given: Sequence[Any]) -> Floats:
 
 
 class Rounded(Fraction):
-    """The exact sum of numbers that may have been rounded."""
+    """The exact sum of decimals. Its type keeps the tolerance that decimals get, and other fractions do not."""
 
     __slots__ = ()
 
@@ -89,8 +104,8 @@ def may_be_rounded(value: object) -> bool:
 
 
 @dataclass(frozen=True, eq=False)
-class _Packed:
-    """Texts that are not empty, as one text. They take a third of the memory, and no time to free."""
+class _PackedTexts:
+    """A list of texts, none empty, as one string and their offsets. That takes a third of the memory."""
 
     text: str
     starts: Ints
@@ -105,7 +120,7 @@ class _Packed:
         return map(self.__getitem__, range(len(self)))
 
     def are_decimals(self) -> Flags:
-        """`is_decimal` of each."""
+        """`is_decimal` of each: it has a point or an exponent, and no bar."""
         signs = np.frombuffer(self.text.encode("ascii", "replace").translate(_SIGNS), np.uint8)
         return np.asarray(np.bitwise_or.reduceat(signs, self.starts[:-1]) == _POINT)
 
@@ -117,7 +132,7 @@ class Numerals:
     `values` holds the double of each of `given`: NaN if it is no number, or outside the normal doubles.
     """
 
-    given: Sequence[Any] | _Packed
+    given: Sequence[Any] | _PackedTexts
     values: Floats
     index: Ints
 
@@ -153,19 +168,20 @@ class Numerals:
         """One after another. All were given as texts."""
         parts = [Numerals.of([]), *parts]
         texts = [part._packed() for part in parts]
-        starts = np.cumsum(np.concatenate([[0], *(np.diff(each.starts) for each in texts)]))
+        lengths = [np.diff(each.starts) for each in texts]
+        starts = np.cumsum(np.concatenate([[0], *lengths]))
         offsets = np.cumsum([0, *map(len, texts)])
         return Numerals(
-            _Packed("".join(each.text for each in texts), starts),
+            _PackedTexts("".join(each.text for each in texts), starts),
             np.concatenate([part.values for part in parts]),
             np.concatenate([part.index + offset for part, offset in zip(parts, offsets, strict=False)]),
         )
 
-    def _packed(self) -> _Packed:
-        if isinstance(self.given, _Packed):
+    def _packed(self) -> _PackedTexts:
+        if isinstance(self.given, _PackedTexts):
             return self.given
         lengths = np.fromiter(map(len, self.given), np.int64, len(self.given))
-        return _Packed("".join(self.given), np.append(0, np.cumsum(lengths)))
+        return _PackedTexts("".join(self.given), np.append(0, np.cumsum(lengths)))
 
     def packed(self) -> Numerals:
         """The same numbers in less memory. All were given as texts."""
@@ -180,14 +196,15 @@ class Numerals:
 
     @property
     def rounded(self) -> Flags:
-        if isinstance(self.given, _Packed):
+        """`may_be_rounded` of each."""
+        if isinstance(self.given, _PackedTexts):
             return self.given.are_decimals()[self.index]
         return np.fromiter(map(may_be_rounded, self.given), bool, len(self.given))[self.index]
 
     def different(self) -> tuple[list[Any], Ints]:
         """Those of `given` that are in use, and which of them each number is."""
         used, index = np.unique(self.index, return_inverse=True)
-        if isinstance(self.given, _Packed):
+        if isinstance(self.given, _PackedTexts):
             text, starts = self.given.text, self.given.starts
             spans = zip(starts[used].tolist(), starts[used + 1].tolist(), strict=True)
             return [text[start:end] for start, end in spans], index
@@ -201,7 +218,7 @@ class Numerals:
         return Fraction(given if type(given) is int else to_fraction(given))
 
     def first_unreadable(self) -> int | None:
-        """The first that is no number."""
+        """The position of the first that is no number at all. One that is only too small or too large is a number."""
         for at in np.flatnonzero(np.isnan(self.doubles)).tolist():
             try:
                 self.exact(at)

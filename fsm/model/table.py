@@ -104,6 +104,7 @@ def reachable(sources: Ints, targets: Ints, start: Flags) -> Flags:
     """The states that some path along the given edges leads to from `start`."""
     from scipy.sparse import csgraph, csr_array
 
+    # One breadth-first search, from an extra state that leads to every start.
     root = len(start)
     first = np.flatnonzero(start)
     edges = np.concatenate([sources, np.full(len(first), root)]), np.concatenate([targets, first])

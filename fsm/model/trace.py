@@ -48,9 +48,10 @@ def _input_named(column: str, inputs: tuple[str, ...]) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Trace(Workload):
-    """Of several inputs on one clock, the first among the machine's counts. So `on` makes the plan.
+    """A table of `columns`, which become steps only once `on` has bound it to a machine.
 
-    After that, `levels` has every strobe as it was given, for a circuit to settle for itself.
+    That is because, where several inputs are high on one clock, the one that comes first in the machine is taken.
+    `levels` then has each input's column as it was given, so that a circuit can apply its own priority.
     """
 
     columns: Columns = field(default_factory=dict, repr=False)
@@ -75,6 +76,7 @@ class Trace(Workload):
             named[input] = _levels(values, f"the column {quoted(column)}") if input else _weights(values)
         weights = named.pop("", None)
         levels = named or {self.input: np.ones(self.steps, np.uint8)}
+        # Clock i has `events[order[i]]`. Event 0 is that of a clock without any input.
         events: list[Event | None] = [Event(IDLE) if IDLE in inputs and IDLE not in levels else None]
         order = np.zeros(self.steps, np.uint16)
         for input in reversed([input for input in inputs if input in levels]):

@@ -1,4 +1,12 @@
-"""Sequences and mixes as people write them: `(inc=100,decay=1)*1440,inc@1500=5` and `inc=99,miss=1`."""
+"""Sequences and mixes as people write them: `(inc=100,decay=1)*1440,inc@1500=5` and `inc=99,miss=1`.
+
+They are read by recursive descent:
+
+    sequence = part {"," part}
+    part     = item | "(" sequence ")" ["*" repeats]
+    mix      = item {"," item}
+    item     = input ["@" weight] ["=" number]
+"""
 
 import re
 from collections.abc import Iterable, Mapping

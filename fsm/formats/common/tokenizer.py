@@ -1,4 +1,14 @@
-"""A whole text cut into lines and words by array operations, so that a large file needs no loop in Python."""
+"""Cuts a whole text into lines and words by array operations, so that a large file needs no loop in Python.
+
+The text is one array of bytes. A *span* is a piece of it, given by its start and its end; no string is made until one
+is asked for. Every method answers for all spans, or all lines, at once.
+
+>>> lines = WordLines.of("0 12 0.5 go\\n\\n7 x\\n")
+>>> lines.numbers.tolist(), lines.counts.tolist()
+([1, 3], [4, 2])
+>>> lines.word(1).texts(), lines.word(1).state_numbers().tolist(), lines.rest(2).texts()
+(['12', 'x'], [12, -1], ['0.5 go', ''])
+"""
 
 from __future__ import annotations
 
@@ -12,18 +22,20 @@ from numpy.typing import NDArray
 from fsm.base.arrays import Flags, Ints
 
 _LINE_FEED, _SPACE, _ZERO = b"\n 0"
+# The bit that makes an ASCII letter small.
 _LOWER_CASE = 0x20
 # More than the number of any state has.
 _MOST_DIGITS = 9
 # Lets a test for a prefix read past the last word.
 _PADDING = b"\n" * 16
+# Spaces outside ASCII, such as the no-break space. They part words too, but not inside quotes.
 _WIDE_SPACE = re.compile(r"[^\S\x00-\x7f]")
 _QUOTE_OR_WIDE_SPACE = re.compile(rf'("[^"\n]*")|{_WIDE_SPACE.pattern}')
 
 
 @dataclass(frozen=True, eq=False)
 class Spans:
-    """Pieces of a text, in order, apart from each other and each within one line."""
+    """Span i is `data[starts[i]:ends[i]]`. They are in order, do not touch, and each lies within one line."""
 
     data: NDArray[np.uint8]
     starts: Ints
@@ -39,7 +51,7 @@ class Spans:
         return self.data[self.starts[at] : self.ends[at]].tobytes().decode()
 
     def texts(self) -> list[str]:
-        # Each piece is taken with the byte after it, which then becomes a line feed.
+        # Each span is copied with the byte after it, which then becomes a line feed, so that one `split` parts them.
         borders = np.stack([self.starts, self.ends + 1], axis=1).ravel()
         is_taken = np.repeat(np.tile([False, True], len(self)), np.diff(borders, prepend=0))
         joined = self.data[: len(is_taken)][is_taken]
@@ -52,30 +64,34 @@ class Spans:
 
     def begin_with(self, prefix: str) -> Flags:
         """Whether each begins with these small letters or signs. Capitals count as small."""
-        cases = [_LOWER_CASE if letter.isalpha() else 0 for letter in prefix]
-        left = np.flatnonzero(self._initials | cases[0] == ord(prefix[0]))
+        case_bits = [_LOWER_CASE if letter.isalpha() else 0 for letter in prefix]
+        candidates = np.flatnonzero((self._initials | case_bits[0]) == ord(prefix[0]))
         for offset in range(1, len(prefix)):
-            left = left[self.data[offset:][self.starts[left]] | cases[offset] == ord(prefix[offset])]
+            letters = self.data[offset:][self.starts[candidates]]
+            candidates = candidates[(letters | case_bits[offset]) == ord(prefix[offset])]
         begins = np.zeros(len(self), bool)
-        begins[left] = True
+        begins[candidates] = True
         return begins
 
     def begin_with_digit(self) -> Flags:
-        return self._initials - np.uint8(_ZERO) <= 9
+        # Bytes below the digit 0 wrap round to large values.
+        return (self._initials - np.uint8(_ZERO)) <= 9
 
     def find(self, sign: str) -> Ints:
-        """Where in the text each piece first has `sign`, or its end if it has none."""
+        """Where in the text each span first has `sign`, or its end if it has none."""
         places = np.append(np.flatnonzero(self.data == ord(sign)), len(self.data))
         following: Ints = places[np.searchsorted(places, self.starts)]
         return np.minimum(following, self.ends)
 
     def state_numbers(self) -> Ints:
-        """The value of each piece that is a few digits and nothing else, and -1 for the others."""
+        """The value of each span that is a few digits and nothing else, and -1 for the others."""
         lengths = self.ends - self.starts
         is_plain = (lengths > 0) & (lengths <= _MOST_DIGITS)
         values = np.zeros(len(self), np.int32)
         for place in range(min(int(lengths.max(initial=0)), _MOST_DIGITS)):
-            digits = (self.data[self.ends - (place + 1)] - np.uint8(_ZERO)) * (lengths > place)
+            # From the right; a span that is too short has a 0 there.
+            digits = self.data[self.ends - (place + 1)] - np.uint8(_ZERO)
+            digits *= lengths > place
             is_plain &= digits <= 9
             values += digits * np.int32(10**place)
         return np.asarray(np.where(is_plain, values, -1), np.int64)
@@ -83,9 +99,11 @@ class Spans:
 
 @dataclass(frozen=True, eq=False)
 class WordLines:
-    """Lines that are not blank. Line i has the number `numbers[i]`, and `counts[i]` of `words` from `firsts[i]` on."""
+    """The lines of a text that are not blank, or a choice of them."""
 
+    # All words of the text.
     words: Spans
+    # For each line: its number in the file, the position of its first word in `words`, and how many it has.
     numbers: Ints
     firsts: Ints
     counts: Ints
@@ -96,10 +114,12 @@ class WordLines:
             text = _QUOTE_OR_WIDE_SPACE.sub(lambda match: match[1] or " ", text)
         data = np.frombuffer(b"".join([b" ", text.encode(errors="replace"), _PADDING]), np.uint8)
         is_blank = data <= _SPACE
+        # The data starts and ends with a blank, so the borders are a word's start and its end in turn.
         borders = np.flatnonzero(is_blank[1:] != is_blank[:-1])
         borders += 1
         starts, ends = borders[0::2], borders[1::2]
-        words_so_far = np.searchsorted(borders, np.flatnonzero(data == _LINE_FEED), side="right") // 2
+        line_ends = np.flatnonzero(data == _LINE_FEED)
+        words_so_far = np.searchsorted(borders, line_ends, side="right") // 2
         counts = np.diff(words_so_far, prepend=0)
         filled = np.flatnonzero(counts)
         firsts = words_so_far[filled] - counts[filled]
@@ -120,7 +140,7 @@ class WordLines:
         return self.words[self._position(position)]
 
     def rest(self, position: int = 0) -> Spans:
-        """Each line from that word on. A line with fewer words gives an empty piece."""
+        """Each line from that word on. A line with fewer words gives an empty span."""
         ends = self.words.ends[self.firsts + self.counts - 1]
         starts = self.words.starts[self._position(position)]
         if position:

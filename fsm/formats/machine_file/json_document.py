@@ -1,4 +1,12 @@
-"""JSON read strictly: numbers stay exact, keys are checked, and every error knows its line."""
+"""JSON read strictly: numbers stay exact, keys are checked, and every error knows its line.
+
+Python's decoder keeps no positions. So each `Node` carries its *path*, the keys and indices that lead to it, and only
+after an error is the text walked along that path to find the line.
+
+>>> read_document('{"bits":\\n 2.5}', "m.json", lambda root: root.record(["bits"])["bits"].count())
+Traceback (most recent call last):
+fsm.base.errors.SmallregError: m.json, line 2: 'bits' must be a whole number, not 5/2
+"""
 
 from __future__ import annotations
 
@@ -28,6 +36,8 @@ STREAMED = "\0streamed"
 
 
 class _Placed(Exception):
+    """An error with the path of its value, on its way up to `read_document`."""
+
     def __init__(self, error: SmallregError, path: _Path) -> None:
         self.error, self.path = error, path
 
@@ -137,7 +147,8 @@ def _line_of(text: str, path: _Path) -> int:
     """Walk the text along `path`. Only an error pays for this."""
     position = _skip(text, 0)
     for step in path:
-        is_object, cursor, index = text[position] == "{", _skip(text, position + 1), 0
+        is_object = text[position] == "{"
+        cursor, index = _skip(text, position + 1), 0
         while text[cursor] not in "]}":
             key: str | int = index
             if is_object:
@@ -145,9 +156,11 @@ def _line_of(text: str, path: _Path) -> int:
                 cursor = _skip(text, cursor)
             if key == step:
                 position = cursor
+                # In an object go on, because of a repeated key it is the last that is at fault.
                 if not is_object:
                     break
-            cursor, index = _skip(text, _SKIMMER.raw_decode(text, cursor)[1]), index + 1
+            _, end = _SKIMMER.raw_decode(text, cursor)
+            cursor, index = _skip(text, end), index + 1
     return text.count("\n", 0, position) + 1
 
 
@@ -182,7 +195,10 @@ class Stream(NamedTuple):
 
 
 def _end_of_list(text: str, position: int, stream: Stream) -> int:
-    """Hand out the entries from `position` on. A batch that was cut inside an entry is no JSON, and is cut later."""
+    """Hand out the entries from `position` on, and give the position after the list.
+
+    A batch ends at a `}, {`. If that lies inside an entry, the batch is not valid JSON, and a longer one is tried.
+    """
     size = _BATCH_CHARACTERS
     while True:
         cut = _BETWEEN_OBJECTS.search(text, position + size)
@@ -207,6 +223,7 @@ def _end_of_list(text: str, position: int, stream: Stream) -> int:
 
 
 def _streamed(text: str, stream: Stream | None) -> Any:
+    """The decoded document, with `STREAMED` in place of the list that `stream` has taken."""
     opening = re.search(rf'"{stream.key}"\s*:\s*\[', text) if stream else None
     if stream is None or opening is None:
         return _DECODER.decode(text)

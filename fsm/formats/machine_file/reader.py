@@ -1,4 +1,7 @@
-"""Reads the machine file."""
+"""Reads the machine file, whose keys docs/formats.md describes.
+
+A state has a *position* in the file's list, a *code*, and a number in the machine, where the codes rise.
+"""
 
 import difflib
 from dataclasses import replace
@@ -77,8 +80,10 @@ def _set_rows(assembly: Assembly, input: str, batches: list[Moves], state_of: In
     positions = np.concatenate([nothing, *(moves.positions for moves in batches)])
     next_codes = np.concatenate([nothing, *(moves.targets for moves in batches)])
     codes = assembly.codes
-    targets = np.searchsorted(codes, np.minimum(next_codes, int(codes[-1])).astype(np.int64))
-    for at in np.flatnonzero(codes[targets] != next_codes)[:1]:
+    clipped = np.minimum(next_codes, int(codes[-1])).astype(np.int64)
+    targets = np.searchsorted(codes, clipped)
+    is_no_state = codes[targets] != next_codes
+    for at in np.flatnonzero(is_no_state)[:1]:
         with row_at(int(positions[at])):
             check_targets(row_name(assembly.called(state_of[positions[at]]), input), [int(next_codes[at])], ())
     entries = Entries(state_of[positions], targets, Numerals.joined([moves.chances for moves in batches]), positions)

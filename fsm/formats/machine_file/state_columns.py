@@ -1,4 +1,13 @@
-"""The list of states in a machine file, turned into columns one batch at a time."""
+"""Turns the list of states in a machine file into columns: arrays of codes, of estimates, and of each input's moves.
+
+The list comes in *batches* of some thousands of states, and each is taken in one of two ways:
+
+- as text, if its states follow a few patterns (see `json_patterns.py`), which is the usual case;
+- decoded, where an object is a tuple of pairs and a number is its text (see `json_document.py`).
+
+Both check a whole batch at once, and only find out *that* it is malformed. The slow `_check_form` then goes through
+it state by state, to say what is wrong and where. A state's *position* is its place in the list, not its code.
+"""
 
 from contextlib import suppress
 from fractions import Fraction
@@ -21,6 +30,9 @@ from fsm.model.numerals import Numerals
 _NEEDED, _OPTIONAL = ("code", "estimate"), ("on", "labels", "name", "comment")
 # A whole number of this many digits fits a machine word.
 _PLAIN_DIGITS = 18
+# What a number in a state can be. The targets of input i have the role `_FIRST_TARGET + i`.
+# A chance needs no role: it is the number after its target.
+_NO_ROLE, _CODE, _ESTIMATE, _FIRST_TARGET = -1, 0, 1, 2
 
 
 def chances_in(node: Node) -> tuple[dict[int, Fraction], bool]:
@@ -62,13 +74,14 @@ def _all_of(kind: type, values: list[Any]) -> list[Any]:
 
 
 def _objects(values: list[Any]) -> list[dict[str, Any]]:
+    """Decoded objects as dicts, unless one has a key twice."""
     objects = list(map(dict, _all_of(tuple, values)))
     _require(sum(map(len, objects)) == sum(map(len, values)))
     return objects
 
 
 def _codes(texts: list[Any]) -> NDArray[Any]:
-    """In Python's integers, if one is too large to be a code."""
+    """An array of machine words; or of Python's integers if one is too large, so that it can be refused by name."""
     digits = "".join(_all_of(str, texts))
     if digits.isascii() and digits.isdigit() and all(texts) and max(map(len, texts)) <= _PLAIN_DIGITS:
         return np.fromiter(map(int, texts), np.int64, len(texts))
@@ -95,15 +108,17 @@ class Moves(NamedTuple):
     chances: Numerals
 
     def checked(self) -> "Moves":
-        rises = (self.positions[1:] > self.positions[:-1]) | (self.targets[1:] > self.targets[:-1])
-        if not rises.all():
+        """These moves, unless a state has one target twice."""
+        is_sorted = (self.positions[1:] > self.positions[:-1]) | (self.targets[1:] > self.targets[:-1])
+        if not is_sorted.all():
             order = np.lexsort((self.targets, self.positions))
-            _require(bool(np.all((np.diff(self.positions[order]) != 0) | (np.diff(self.targets[order]) != 0))))
+            is_repeat = (np.diff(self.positions[order]) == 0) & (np.diff(self.targets[order]) == 0)
+            _require(not is_repeat.any())
         return self
 
 
 class _Batch(NamedTuple):
-    """Some states, by their positions among each other. `first_uses` has the first that names each input."""
+    """The columns of one batch, with positions from 0. `first_uses` has the first state that names each input."""
 
     codes: NDArray[Any]
     estimates: Numerals
@@ -114,13 +129,14 @@ class _Batch(NamedTuple):
 
 
 def _moves(rows: list[Any]) -> Moves:
+    """From each state's pairs of a target and a chance."""
     lengths = np.fromiter(map(len, _all_of(tuple, rows)), np.int64, len(rows))
     pairs = list(chain.from_iterable(rows))
     targets, chances = (list(map(itemgetter(side), pairs)) for side in (0, 1))
     return Moves(np.repeat(np.arange(len(rows)), lengths), _codes(targets), _numbers(chances)).checked()
 
 
-def _batch(values: list[Any]) -> _Batch:
+def _decoded_batch(values: list[Any]) -> _Batch:
     states = _objects(values)
     _require(set(chain.from_iterable(states)) <= {*_NEEDED, *_OPTIONAL})
     rows = _objects([state.get("on", ()) for state in states])
@@ -132,63 +148,65 @@ def _batch(values: list[Any]) -> _Batch:
     names = {position: state["name"] for position, state in enumerate(states) if "name" in state}
     _all_of(str, list(names.values()))
     return _Batch(
-        _codes([state.get("code") for state in states]),
-        _numbers([state.get("estimate") for state in states]),
-        {input: _moves([on.get(input, ()) for on in rows]) for input in inputs},
-        {input: next(position for position, on in enumerate(rows) if input in on) for input in inputs},
-        labels,
-        names,
+        codes=_codes([state.get("code") for state in states]),
+        estimates=_numbers([state.get("estimate") for state in states]),
+        moves={input: _moves([on.get(input, ()) for on in rows]) for input in inputs},
+        first_uses={input: next(position for position, on in enumerate(rows) if input in on) for input in inputs},
+        labels=labels,
+        names=names,
     )
 
 
 def _slots(numbers: Numerals) -> NDArray[Any]:
+    """What a pattern has in place of estimates or chances: the numbers of their slots."""
     return _codes(list(numbers.given))[numbers.index]
 
 
-def _filled(patterns: list[Pattern], numbers: Spans) -> _Batch:
-    """Read the patterns as if they were states. Each of their numbers then says where the real ones are."""
-    model = _batch([pattern.value for pattern in patterns])
-    # What each number is: a code, an estimate, or a target or a chance of some input.
-    code, estimate, first_target = range(3)
-    roles, owners = np.full(len(numbers), -1), np.zeros(len(numbers), np.int64)
+def _batch_of_patterns(patterns: list[Pattern], numbers: Spans) -> _Batch:
+    """Read the patterns as if they were states. The "code" of one is then the slot that holds the code, and so on."""
+    slots = _decoded_batch([pattern.value for pattern in patterns])
+    _require(not slots.names)
+    # For each number in the text: what it is, and the position of the state that it belongs to.
+    roles, owners = np.full(len(numbers), _NO_ROLE), np.zeros(len(numbers), np.int64)
 
-    def assign(kinds: Ints, slots: NDArray[Any], role: int) -> None:
-        for kind, slot in zip(kinds.tolist(), slots.tolist(), strict=True):
-            _require(1 <= slot <= patterns[kind].slots)
-            at = patterns[kind].firsts + (slot - 1)
-            roles[at], owners[at] = role, patterns[kind].members
+    def assign(role: int, in_patterns: Ints, in_slots: NDArray[Any]) -> None:
+        for which, slot in zip(in_patterns.tolist(), in_slots.tolist(), strict=True):
+            pattern = patterns[which]
+            _require(1 <= slot <= pattern.slots)
+            at = pattern.firsts + (slot - 1)
+            roles[at], owners[at] = role, pattern.members
 
     def having(role: int) -> Ints:
         return np.flatnonzero(roles == role)
 
-    assign(np.arange(len(patterns)), model.codes, code)
-    assign(np.arange(len(patterns)), _slots(model.estimates), estimate)
-    for role, each in enumerate(model.moves.values(), first_target):
-        assign(each.positions, each.targets, role)
-        # A chance is the number after its target.
+    assign(_CODE, np.arange(len(patterns)), slots.codes)
+    assign(_ESTIMATE, np.arange(len(patterns)), _slots(slots.estimates))
+    for role, each in enumerate(slots.moves.values(), _FIRST_TARGET):
+        assign(role, each.positions, each.targets)
         _require(np.array_equal(_slots(each.chances), each.targets + 1))
-    # A number that is left over is part of a name, a label or a comment.
-    entries = np.count_nonzero(roles >= first_target)
-    _require(np.count_nonzero(roles < 0) == entries and not model.names)
+    # Each target has its chance. Any further number is part of a name, a label or a comment, which would be lost.
+    _require(np.count_nonzero(roles == _NO_ROLE) == np.count_nonzero(roles >= _FIRST_TARGET))
+
     moves = {}
-    for role, input in enumerate(model.moves, first_target):
+    for role, input in enumerate(slots.moves, _FIRST_TARGET):
         at = having(role)
         moves[input] = Moves(owners[at], _codes_in(numbers[at]), _numbers(numbers[at + 1].texts())).checked()
+    labels = {
+        label: np.concatenate([patterns[which].members for which in labelled]).tolist()
+        for label, labelled in slots.labels.items()
+    }
     return _Batch(
-        _codes_in(numbers[having(code)]),
-        _numbers(numbers[having(estimate)].texts()),
-        moves,
-        {input: int(patterns[kind].members[0]) for input, kind in model.first_uses.items()},
-        {
-            label: np.concatenate([patterns[kind].members for kind in kinds]).tolist()
-            for label, kinds in model.labels.items()
-        },
-        {},
+        codes=_codes_in(numbers[having(_CODE)]),
+        estimates=_numbers(numbers[having(_ESTIMATE)].texts()),
+        moves=moves,
+        first_uses={input: int(patterns[which].members[0]) for input, which in slots.first_uses.items()},
+        labels=labels,
+        names={},
     )
 
 
 class StateColumns:
-    """Everything goes by a state's position in the file, and stays in its batches."""
+    """The columns of all states so far, by position in the file. Each array column is a list with a piece per batch."""
 
     def __init__(self) -> None:
         self.count = 0
@@ -204,15 +222,15 @@ class StateColumns:
         """Take the next states. A fault waits for `check`, because the file's version may be what explains it."""
         if states and not self._malformed:
             try:
-                self._append(_batch(states))
+                self._append(_decoded_batch(states))
             except (_Malformed, SmallregError):
                 self._malformed = states
 
     def add_text(self, states: str) -> bool:
-        """The same without decoding each state, if they are well formed and follow few patterns."""
+        """Take the next states undecoded, if they are well formed and follow few patterns. Says whether it did."""
         with suppress(_Malformed, SmallregError):
             if not self._malformed and (found := patterns_of(states)):
-                self._append(_filled(*found))
+                self._append(_batch_of_patterns(*found))
                 return True
         return False
 

@@ -29,7 +29,12 @@ def _moved(chance: float, written: Decimal, gap: Decimal) -> Decimal:
 def decimals_summing_to_one(row: Mapping[int, float]) -> dict[int, str]:
     """State -> decimal, in the order of the states. Exact tools add them up to 1, and others read the same doubles.
 
-    Only if no such decimals exist does the largest entry change, by a rounding error.
+    The shortest decimals of a row miss 1 by a tiny gap. Each may move by just under half a unit in its last place and
+    still read back as its double, so the gap is spread over them, the largest first. Only if that is not enough does
+    the largest entry change, by a rounding error.
+
+    >>> decimals_summing_to_one({0: 1 / 3, 1: 2 / 3})
+    {0: '0.3333333333333333425796', 1: '0.6666666666666666574204'}
     """
     texts = {state: repr(chance) for state, chance in sorted(row.items())}
     with localcontext(_EXACT):

@@ -1,4 +1,21 @@
-"""Reads Storm's DRN format, and the reward models `estimate`, `code` and `initial` that our exports have."""
+"""Reads Storm's DRN format.
+
+    @type: DTMC
+    @reward_models
+    estimate cost
+    @nr_states
+    2
+    @model
+    state 0 [0, 4] init     a state's number, its reward in each reward model, and its labels
+        action 0            a DTMC has one for each state
+            1 : 1/3         a transition: its target and its probability
+
+Our own exports keep what DRN has no place for in the reward models `estimate`, `code` and `initial`, and in two
+comments. Other reward models are skipped.
+
+The header is read line by line, and the model as arrays. What follows a state's number is its *tail*. Most states
+share theirs with others, so each different tail is parsed once.
+"""
 
 import json
 import re
@@ -30,11 +47,22 @@ _REWARD_LINE = re.compile(r"@reward_models[^\n]*\n([^\n]*)", re.IGNORECASE)
 _OUR_REWARDS = ("estimate", "code", "initial")
 
 
-class _Rewards(NamedTuple):
-    """The declared reward models: their names, and their line split at every single space."""
+class _RewardModels(NamedTuple):
+    """The line below `@reward_models`."""
 
     named: list[str]
+    # The line split at every single space, so that a model without a name shows as an empty one.
     spaced: list[str]
+
+    def names_for(self, count: int) -> list[str]:
+        """The names of a state's `count` rewards. Storm writes a reward model without a name as one more space."""
+        has_unnamed = count == len(self.named) + 1
+        if has_unnamed and len(self.spaced) == count and list(filter(None, self.spaced)) == self.named:
+            return self.spaced
+        # An editor may have trimmed that space. The order matters only if we read some of the rewards.
+        if count == len(self.named) or ((count == 0 or has_unnamed) and "estimate" not in self.named):
+            return self.named
+        raise SmallregError(f"the state has {count} rewards, but {len(self.named)} are declared")
 
 
 def _check_section(section: str, value: str) -> None:
@@ -78,117 +106,118 @@ def _read_header(lines: Iterator[str]) -> dict[str, str]:
     raise SmallregError("the file has no @model section")
 
 
-def _reward_names(named: list[str], spaced: list[str], count: int) -> list[str]:
-    """The names of a state's `count` rewards. Storm writes a reward model without a name as one more space."""
-    if count == len(named) + 1 and len(spaced) == count and [name for name in spaced if name] == named:
-        return spaced
-    # An editor may have trimmed that space. The order matters only if we read some of the rewards.
-    if count == len(named) or (count in (0, len(named) + 1) and "estimate" not in named):
-        return named
-    raise SmallregError(f"the state has {count} rewards, but {len(named)} are declared")
-
-
-def _numbers(words: Spans, numbers: Ints, lines: Lines, read: Callable[[str], int], below: int) -> Ints:
+def _states_named(words: Spans, line_numbers: Ints, lines: Lines, read: Callable[[str], int], below: int) -> Ints:
     """The state that each word names. `read` takes, or refuses, whatever is not plainly a number under `below`."""
     states = words.state_numbers()
     for at in np.flatnonzero((states < 0) | (states >= below)).tolist():
-        with lines.at(numbers[at]):
+        with lines.at(line_numbers[at]):
             states[at] = read(words.text(at).strip())
     return states
 
 
-def _state_numbers(states: WordLines, count: int, lines: Lines) -> Ints:
+def _state_numbers(openings: WordLines, count: int, lines: Lines) -> Ints:
+    """The number on each line that opens a state. They must differ, and be below `count`."""
+
     def declared(token: str) -> int:
         if (number := whole_number(token)) >= count:
             raise SmallregError(f"state {brief(number)} is outside the {count:,} declared states")
         return number
 
-    numbers = _numbers(states.word(1), states.numbers, lines, declared, count)
-    if np.bincount(numbers).max(initial=0) > 1:
-        _, firsts = np.unique(numbers, return_index=True)
-        again = np.setdiff1d(np.arange(len(numbers)), firsts)[0]
-        with lines.at(states.numbers[again]):
-            raise SmallregError(f"state {numbers[again]} is given twice")
-    return numbers
+    states = _states_named(openings.word(1), openings.numbers, lines, declared, count)
+    if np.bincount(states).max(initial=0) > 1:
+        _, firsts = np.unique(states, return_index=True)
+        again = np.setdiff1d(np.arange(len(states)), firsts)[0]
+        with lines.at(openings.numbers[again]):
+            raise SmallregError(f"state {states[again]} is given twice")
+    return states
 
 
 def _entries(moves: WordLines, sources: Ints, lines: Lines) -> Entries:
-    """From lines of the form `TARGET : PROBABILITY`, with or without the spaces."""
+    """From lines of the form `TARGET : PROBABILITY`, with or without the spaces. A source of -1 is none."""
     whole, first = moves.rest(), moves.word(0)
     colons = whole.find(":")
     for at in np.flatnonzero((colons == whole.ends) | (sources < 0))[:1]:
         with lines.at(moves.numbers[at]):
             found = quoted(whole.text(at))
             raise SmallregError(f"expected 'state', 'action' or 'TARGET : PROBABILITY', not {found}")
-    before = replace(first, ends=np.where(colons == first.ends + 1, first.ends, colons))
-    targets = _numbers(before, moves.numbers, lines, chain_text.state_number, limits.STATES)
+    # Without the usual space before the colon, a target is plain digits, which is the quick case.
+    is_spaced = colons == first.ends + 1
+    before_colons = replace(first, ends=np.where(is_spaced, first.ends, colons))
+    targets = _states_named(before_colons, moves.numbers, lines, chain_text.state_number, limits.STATES)
     chain_text.check_highest_state(sources, targets, moves.numbers, lines)
-    tokens = replace(whole, starts=colons + 1).texts()
-    return chain_text.checked_entries(sources, targets, tokens, moves.numbers, lines)
+    probabilities = replace(whole, starts=colons + 1).texts()
+    return chain_text.checked_entries(sources, targets, probabilities, moves.numbers, lines)
 
 
 def _read_model(body: WordLines, count: int, lines: Lines) -> tuple[WordLines, Ints, Entries]:
     """The lines that open a state, the numbers that they give, and the transitions."""
     first = body.word(0)
-    is_state = first.begin_with("state") & (first.ends - first.starts == len("state")) & (body.counts > 1)
-    states, owner = body[is_state], np.cumsum(is_state) - 1
-    numbers = _state_numbers(states, count, lines)
+    is_opening = first.begin_with("state") & (first.ends - first.starts == len("state")) & (body.counts > 1)
+    openings = body[is_opening]
+    states = _state_numbers(openings, count, lines)
+    # For each line, the opening that it stands under, or -1 before the first.
+    owner = np.cumsum(is_opening) - 1
     is_action = first.begin_with("action") & (owner >= 0)
-    is_move = ~(is_state | is_action | first.begin_with("//"))
-    entries = _entries(body[is_move], np.append(numbers, -1)[owner[is_move]], lines)
-    for at in np.flatnonzero(np.diff(owner[is_action]) == 0)[:1]:
+    is_move = ~(is_opening | is_action | first.begin_with("//"))
+    sources = np.append(states, -1)[owner[is_move]]
+    entries = _entries(body[is_move], sources, lines)
+    has_next_action = np.diff(owner[is_action]) == 0
+    for at in np.flatnonzero(has_next_action)[:1]:
         with lines.at(body.numbers[is_action][at + 1]):
             check_model("mdp")
-    if len(states) != count or not count:
+    if len(openings) != count or not count:
         with lines.at(body.numbers.max(initial=lines.number)):
-            raise SmallregError(f"@nr_states declares {count:,} states, but there are {len(states):,}")
+            raise SmallregError(f"@nr_states declares {count:,} states, but there are {len(openings):,}")
     for at in np.flatnonzero(entries.targets >= count)[:1]:
         row = entries[entries.sources == entries.sources[at]]
         with lines.at(row.places[0]):
             raise SmallregError(f"state {row.targets.max()} is outside the {count:,} declared states")
-    return states, numbers, entries
+    return openings, states, entries
 
 
 def _our_rewards(
-    lists: Sequence[str], kinds: Ints, declared: _Rewards, numbers: Ints, lines: Lines
+    bracketed: Sequence[str], tail_of: Ints, declared: _RewardModels, line_numbers: Ints, lines: Lines
 ) -> dict[str, Numerals]:
-    """The reward models that we read, from what state i has in brackets: `lists[kinds[i]]`."""
-    different, index = distinct(lists)
-    index = index[kinds]
-    cells = [each.split(",") if each else [] for each in different]
-    names: dict[int, list[str]] = {}
-    for count in dict.fromkeys(map(len, cells)):
-        kind = next(kind for kind, values in enumerate(cells) if len(values) == count)
-        with lines.at(numbers[index == kind].min()):
-            names[count] = _reward_names(*declared, count)
+    """The reward models that we read, from what state i has in brackets: `bracketed[tail_of[i]]`."""
+    different, index = distinct(bracketed)
+    lists, list_of = [each.split(",") if each else [] for each in different], index[tail_of]
+    names_by_length: dict[int, list[str]] = {}
+    for position, values in enumerate(lists):
+        if len(values) not in names_by_length:
+            with lines.at(line_numbers[list_of == position].min()):
+                names_by_length[len(values)] = declared.names_for(len(values))
+    # Without `estimate` the file is not ours, and its `code` or `initial` means something else.
+    if "estimate" not in declared.named:
+        return {}
     rewards = {}
-    for name in _OUR_REWARDS if "estimate" in declared.named else ():
-        if name in declared.named:
-            column = {count: each.index(name) for count, each in names.items()}
-            rewards[name] = Numerals.of([unquoted(values[column[len(values)]].strip()) for values in cells])[index]
-            if (wrong := rewards[name].first_unreadable()) is not None:
-                with lines.at(numbers[wrong]):
-                    parse_number(rewards[name].as_given(wrong))
+    for name in filter(declared.named.__contains__, _OUR_REWARDS):
+        column = {length: names.index(name) for length, names in names_by_length.items()}
+        texts = [unquoted(values[column[len(values)]].strip()) for values in lists]
+        rewards[name] = Numerals.of(texts)[list_of]
+        if (wrong := rewards[name].first_unreadable()) is not None:
+            with lines.at(line_numbers[wrong]):
+                parse_number(rewards[name].as_given(wrong))
     return rewards
 
 
-def _codes(rewards: dict[str, Numerals], numbers: Ints, lines: Lines) -> Ints:
-    codes = list(range(len(numbers)))
+def _codes(rewards: dict[str, Numerals], line_numbers: Ints, lines: Lines) -> Ints:
+    codes = list(range(len(line_numbers)))
     if "code" in rewards:
         with lines.reporting():
-            for state, lines.number in enumerate(numbers.tolist()):
+            for state, number in enumerate(line_numbers.tolist()):
+                lines.number = number
                 codes[state] = to_count(rewards["code"].as_given(state), "a code")
-    return checked_codes(codes, rewards["estimate"], None, lambda state: lines.at(numbers[state]))
+    return checked_codes(codes, rewards["estimate"], None, lambda state: lines.at(line_numbers[state]))
 
 
-def _add_labels(assembly: Assembly, texts: Sequence[str], kinds: Ints, states: Ints) -> None:
-    """`states[i]` has the labels in `texts[kinds[i]]`."""
+def _add_labels(assembly: Assembly, texts: Sequence[str], tail_of: Ints, states: Ints) -> None:
+    """`states[i]` has the labels in `texts[tail_of[i]]`. Labels are added in the order of their first use."""
     different, index = distinct(texts)
-    index = index[kinds]
-    order = np.argsort(index, kind="stable")
-    groups = np.split(order, np.flatnonzero(np.diff(index[order])) + 1)
+    text_of = index[tail_of]
+    order = np.argsort(text_of, kind="stable")
+    groups = np.split(order, np.flatnonzero(np.diff(text_of[order])) + 1)
     for group in sorted(groups, key=lambda group: int(group[0])):
-        for label in re.findall(r'"[^"]*"|\S+', different[index[group[0]]]):
+        for label in re.findall(r'"[^"]*"|\S+', different[text_of[group[0]]]):
             assembly.add_label(unquoted(label), states[group])
 
 
@@ -216,24 +245,25 @@ def read_drn(text: str, source: object, name: str, adjust: Adjustments = AS_IT_I
         header = _read_header(line for line in lines if not line.startswith("//"))
     reward_line = _REWARD_LINE.search(text, 0, lines.end)
     spaced = reward_line[1].removesuffix(" ").split(" ") if reward_line else []
-    declared = _Rewards(header.get("reward_models", "").split(), spaced)
+    declared = _RewardModels(header.get("reward_models", "").split(), spaced)
     chain_text.check_transition_lines(lines, r"[0-9]+[ \t]*:")
     body = WordLines.of(text[lines.end :], lines.number)
-    states, numbers, entries = _read_model(body, whole_number(header["nr_states"]), lines)
+    openings, numbers, entries = _read_model(body, whole_number(header["nr_states"]), lines)
 
     # From here on, in the order of the states' numbers.
     order = np.argsort(numbers)
-    tails, index = distinct(states.rest(2).texts())
-    lists, labels = zip(*_REWARDS_AND_LABELS.findall("\n".join(tails)), strict=True)
-    kinds = index[order]
-    line_numbers = states.numbers[order]
-    rewards = _our_rewards(lists, kinds, declared, line_numbers, lines)
-    codes = _codes(rewards, line_numbers, lines) if rewards else np.arange(len(states))
+    tails, index = distinct(openings.rest(2).texts())
+    bracketed, labels = zip(*_REWARDS_AND_LABELS.findall("\n".join(tails)), strict=True)
+    tail_of = index[order]
+    line_numbers = openings.numbers[order]
+    rewards = _our_rewards(bracketed, tail_of, declared, line_numbers, lines)
+    codes = _codes(rewards, line_numbers, lines) if rewards else np.arange(len(openings))
 
+    # The machine has its states in the order of their codes.
     rising = np.argsort(codes)
     state_of = np.argsort(rising)
     assembly = Assembly(name, codes[rising], rewards["estimate"][rising] if rewards else None)
-    _add_labels(assembly, labels, kinds, state_of)
+    _add_labels(assembly, labels, tail_of, state_of)
     for label in re.findall(r'"([^"]+)"', _comment(lines, UNUSED_LABELS)[0]):
         assembly.add_label(label, [])
     assembly.names = _names(codes, lines)

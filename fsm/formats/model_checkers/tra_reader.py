@@ -28,6 +28,7 @@ _VALUES = re.compile(r"(\d{1,9})\s*:\s*\((.*)\)")
 
 
 def _read_labels(lines: Lines, states: int) -> dict[str, list[int]]:
+    """Label -> states. Storm declares names and then writes `7 done`; PRISM declares `1="done"` and writes `7: 1`."""
     labels: dict[str, list[int]] = {}
     names: dict[str, str] = {}
     declaring = False
@@ -119,7 +120,8 @@ def _labels(found: Transitions, lines: Lines, label_lines: Lines | None) -> dict
 def _assembly(
     name: str, found: Transitions, lines: Lines, labels: dict[str, list[int]], adjust: Adjustments
 ) -> Assembly:
-    entries, is_mentioned = found.entries, np.zeros(found.states, bool)
+    entries = found.entries
+    is_mentioned = np.zeros(found.states, bool)
     is_mentioned[entries.sources] = is_mentioned[entries.targets] = True
     for members in labels.values():
         is_mentioned[members] = True
@@ -139,7 +141,8 @@ def _assembly(
 
 def read_tra(text: str, path: Path, name: str, adjust: Adjustments = AS_IT_IS) -> Machine:
     lines = Lines(text, path)
-    found, beside = read_transitions(lines, adjust.normalize), _labels_beside(path, name)
+    found = read_transitions(lines, adjust.normalize)
+    beside = _labels_beside(path, name)
     labels = _labels(found, lines, Lines(read_text(beside), beside) if beside else None)
     return _assembly(name, found, lines, labels, adjust).build()
 

@@ -1,4 +1,14 @@
-"""The lines of a `.tra` file: its header, and transitions one to a line or, in PRISM's row form, a state to a line."""
+"""Reads the lines of a `.tra` file, in the dialects of both Storm and PRISM.
+
+    dtmc              Storm's header
+    3 4               PRISM's header: the numbers of states and of transitions
+    0 1 0.5 go        a transition: source, target, probability, and perhaps an action
+    0 0.5:1 0.5:2     PRISM's row form: a source, and probability:target for each of its transitions
+    - 0 -             an initial state
+
+Nearly all lines of a large file are plain transitions, and those are read as arrays. The header, and every line of
+another kind, goes through `_LineParser`, which also words the errors.
+"""
 
 import re
 from dataclasses import dataclass
@@ -23,8 +33,10 @@ class Transitions:
     """What a `.tra` file holds. States have the numbers that it gives them."""
 
     entries: Entries
+    # The initial states, if lines with dashes give any.
     starts: set[int]
     declared_states: int | None
+    # The highest state that is named, and the first line that names it.
     highest: int
     highest_line: int
 
@@ -33,18 +45,19 @@ class Transitions:
         return max(self.declared_states or 0, self.highest + 1)
 
 
-class _Reader:
+class _LineParser:
     """Takes one line at a time, of any kind."""
 
     def __init__(self, lines: Lines, has_counts: bool) -> None:
         self.lines, self.has_counts = lines, has_counts
+        # PRISM's numbers of states and of transitions.
         self.declared: list[int] | None = None
         self.header_line = 0
-        # State -> line.
+        # Initial state -> line.
         self.starts: dict[int, int] = {}
-        # Source, target and line; and the probability and the action of each.
+        # Three lists with an entry for each transition. A move is its source, its target and its line.
         self.moves: list[tuple[int, int, int]] = []
-        self.tokens: list[str] = []
+        self.probabilities: list[str] = []
         self.actions: list[str] = []
 
     def read(self, line: str) -> None:
@@ -74,7 +87,8 @@ class _Reader:
         # An MDP has a column for the choice, and in PRISM a third size in its header.
         is_first = not self.header_line and not self.moves
         three_sizes = is_first and re.fullmatch(r"\d+\s+\d+\s+([2-9]|\d\d+)", line) and not self.has_counts
-        if three_sizes or (len(words) > 3 and words[3][0].isdigit()):
+        has_choice = len(words) > 3 and words[3][0].isdigit()
+        if three_sizes or has_choice:
             check_model("mdp")
         if len(words) not in (3, 4):
             raise SmallregError(f"expected 'source target probability', not {quoted(line)}")
@@ -92,35 +106,42 @@ class _Reader:
                 raise SmallregError(f"expected 'probability:target', not {quoted(pair)}")
             self._add(source, parts[1], parts[0], parts[2] if len(parts) == 3 else action)
 
-    def _add(self, source: str, target: str, token: str, action: str = "") -> None:
+    def _add(self, source: str, target: str, probability: str, action: str = "") -> None:
         self.moves.append((state_number(source), state_number(target), self.lines.number))
-        self.tokens.append(token)
+        self.probabilities.append(probability)
         self.actions.append(action)
 
 
-def _read_body(body: WordLines, reader: _Reader) -> Entries:
-    """Plain transitions are taken all at once, and the reader gets the other lines."""
+def _read_body(body: WordLines, parser: _LineParser) -> Entries:
+    """All transitions: those that the parser has already, and those in `body`."""
     sources, targets = body.word(0).state_numbers(), body.word(1).state_numbers()
     has_action = (body.counts == 4) & ~body.word(3).begin_with_digit() & body.word(2).begin_with_digit()
     is_plain = (sources >= 0) & (targets >= 0) & ((body.counts == 3) | has_action)
-    plain, others, lines = body[is_plain], body[~is_plain], reader.lines
+    plain, others, lines = body[is_plain], body[~is_plain], parser.lines
     with lines.reporting():
-        for lines.number, line in zip(others.numbers.tolist(), others.rest().texts(), strict=True):
-            reader.read(line)
-    read = np.array(reader.moves, np.int64).reshape(-1, 3).T
-    sources, targets, numbers = np.concatenate([read, [sources[is_plain], targets[is_plain], plain.numbers]], axis=1)
+        for number, line in zip(others.numbers.tolist(), others.rest().texts(), strict=True):
+            lines.number = number
+            parser.read(line)
+
+    parsed_moves = np.array(parser.moves, np.int64).reshape(-1, 3).T
+    plain_moves = [sources[is_plain], targets[is_plain], plain.numbers]
+    sources, targets, numbers = np.concatenate([parsed_moves, plain_moves], axis=1)
     chain_text.check_highest_state(sources, targets, numbers, lines)
-    tokens = reader.tokens + plain.word(2).texts()
-    actions = reader.actions + plain.rest(3).texts() if has_action.any() or any(reader.actions) else []
+    probabilities = parser.probabilities + plain.word(2).texts()
+    actions = []
+    if has_action.any() or any(parser.actions):
+        actions = parser.actions + plain.rest(3).texts()
+    # Back into the order of the file, so that its first fault is the one reported.
     if np.any(numbers[1:] < numbers[:-1]):
         order = np.argsort(numbers, kind="stable")
         sources, targets, numbers = sources[order], targets[order], numbers[order]
-        tokens, actions = ([texts[at] for at in order.tolist()] if texts else [] for texts in (tokens, actions))
-    entries = chain_text.checked_entries(sources, targets, tokens, numbers, lines, actions)
-    if reader.declared and reader.declared[1] != len(tokens):
-        with lines.at(reader.header_line):
+        probabilities = [probabilities[at] for at in order.tolist()]
+        actions = [actions[at] for at in order.tolist()] if actions else []
+    entries = chain_text.checked_entries(sources, targets, probabilities, numbers, lines, actions)
+    if parser.declared and parser.declared[1] != len(probabilities):
+        with lines.at(parser.header_line):
             raise SmallregError(
-                f"the header declares {reader.declared[1]:,} transitions, but there are {len(tokens):,}"
+                f"the header declares {parser.declared[1]:,} transitions, but there are {len(probabilities):,}"
             )
     return entries
 
@@ -135,20 +156,23 @@ def _check_last_line(lines: Lines) -> None:
 
 def read_transitions(lines: Lines, has_counts: bool) -> Transitions:
     """With `has_counts`, a first line of three whole numbers is a transition, and not the header of an MDP."""
-    reader = _Reader(lines, has_counts)
+    parser = _LineParser(lines, has_counts)
+    # The header ends with the first transition.
     with lines.reporting():
         for line in lines:
-            reader.read(line)
-            if reader.moves:
+            parser.read(line)
+            if parser.moves:
                 break
     _check_last_line(lines)
     chain_text.check_transition_lines(lines, r"[0-9]+[ \t]+[0-9]+[ \t]+[0-9.]")
-    entries = _read_body(WordLines.of(lines.text[lines.end :], lines.number), reader)
-    declared_states = reader.declared[0] if reader.declared else None
-    if not (declared_states or reader.moves):
+    entries = _read_body(WordLines.of(lines.text[lines.end :], lines.number), parser)
+    declared_states = parser.declared[0] if parser.declared else None
+    if not (declared_states or parser.moves):
         with lines.reporting():
             raise SmallregError("the file has no transitions")
-    met = np.append(np.maximum(entries.sources, entries.targets), [*reader.starts, -1])
-    numbers = np.append(entries.places, [*reader.starts.values(), 1])
-    highest = int(met.max())
-    return Transitions(entries, set(reader.starts), declared_states, highest, int(numbers[met == highest].min()))
+    # With state -1 on line 1, in case the file names none.
+    named = np.append(np.maximum(entries.sources, entries.targets), [*parser.starts, -1])
+    numbers = np.append(entries.places, [*parser.starts.values(), 1])
+    highest = int(named.max())
+    highest_line = int(numbers[named == highest].min())
+    return Transitions(entries, set(parser.starts), declared_states, highest, highest_line)
