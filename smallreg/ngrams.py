@@ -1,4 +1,9 @@
-"""Morris's own job: count the letter n-grams of texts in a bank of small counters."""
+"""Morris's own job: count the letter n-grams of texts in a bank of small counters.
+
+An n-gram's *address* in the bank is its letters read as a number in base 26. The texts are cut into *shards* of 2 MB,
+which overlap by n - 1 letters so that each n-gram is in exactly one. If the counter can be merged, each shard gets a
+bank and a seed of its own, and can be counted anywhere.
+"""
 
 import itertools
 import string
@@ -94,6 +99,7 @@ def _shards(paths: list[Path], length: int, progress: Progress) -> Iterator[byte
 
 
 def _addresses(shard: bytes, length: int) -> NDArray[np.int32]:
+    """The address of each n-gram that lies inside a word, in the order of the text."""
     letters = np.frombuffer(shard, np.uint8)
     count = max(len(letters) - length + 1, 0)
     addresses, is_inside = np.zeros(count, np.int32), np.ones(count, bool)
@@ -105,10 +111,9 @@ def _addresses(shard: bytes, length: int) -> NDArray[np.int32]:
 
 
 def _count_shard(machine: AnyMachine, length: int, seed: int, shard: tuple[int, bytes]) -> tuple[SoftwareBank, Ints]:
-    bank, addresses = (
-        SoftwareBank(machine, _LETTERS**length, seed=seed << 64 | shard[0]),
-        _addresses(shard[1], length),
-    )
+    number, letters = shard
+    bank = SoftwareBank(machine, _LETTERS**length, seed=(seed << 64) | number)
+    addresses = _addresses(letters, length)
     bank.add(addresses)
     return bank, np.bincount(addresses, minlength=len(bank))
 
@@ -162,10 +167,9 @@ def count_ngrams(
         if engine != "software":
             raise SmallregError("the simulated bank takes the text as one stream; share work with the software engine")
         check_mergeable(machine)
-    files = (
-        [Path(path) for path in paths] if isinstance(paths, Iterable) and not isinstance(paths, str) else [Path(paths)]
-    )
-    shards, exact = _shards(files, length, progress), np.zeros(_LETTERS**length, np.int64)
+    several = paths if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths]
+    shards = _shards([Path(path) for path in several], length, progress)
+    exact = np.zeros(_LETTERS**length, np.int64)
 
     def tallied() -> Iterator[NDArray[np.int32]]:
         for shard in shards:

@@ -13,6 +13,12 @@ from smallreg.commands import options
 from smallreg.commands.printing import about, progress, show
 
 
+def _default_text(value: Fraction | int | bool | None) -> str | None:
+    if value is None:
+        return None
+    return str(value).lower() if isinstance(value, bool) else shortest_text(Fraction(value))
+
+
 @click.command("list", short_help="The counters, their keys and defaults.")
 @options.as_json
 def list_counters(as_json: bool) -> None:
@@ -21,20 +27,11 @@ def list_counters(as_json: bool) -> None:
 
     counters, lines = {}, []
     for name, family in FAMILIES.items():
-        keys = {
-            key: None
-            if value is None
-            else str(value).lower()
-            if isinstance(value, bool)
-            else shortest_text(Fraction(value))
-            for key, value in defaults(name).items()
-        }
+        keys = {key: _default_text(value) for key, value in defaults(name).items()}
         description = (inspect.getdoc(family) or "").partition("\n")[0]
         counters[name] = {"description": description, "keys": keys}
-        lines += [
-            f"{name}:{','.join(f'{key}={value or str()}' for key, value in keys.items())}".rstrip(":"),
-            f"    {description}",
-        ]
+        settings = ",".join(f"{key}={value or ''}" for key, value in keys.items())
+        lines += [f"{name}:{settings}".rstrip(":"), f"    {description}"]
     show(as_json, {"counters": counters}, "\n".join(lines))
 
 

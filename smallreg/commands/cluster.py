@@ -1,4 +1,13 @@
-"""`--scheduler`: a Dask cluster as an executor, on which every failure ends in one line."""
+"""`--scheduler`: a Dask cluster as a `concurrent.futures` executor, on which every failure ends in one line.
+
+Dask by itself waits for ever for a scheduler or a worker that is gone, and fails obscurely where versions differ. So:
+
+1. Before any work, the scheduler and each worker must have our version of Dask, and our *fingerprint*: a digest of
+   smallreg's source. A worker may join later, so each task compares the fingerprint again.
+2. A call travels *sealed*: pickled a second time, so that Dask sees only `pickle.loads` and some bytes. On a worker
+   without smallreg it is then the task that fails, with its cause, and not the worker.
+3. While a result is awaited, the scheduler is polled, and the wait ends if it is silent or has no workers left.
+"""
 
 from __future__ import annotations
 
@@ -17,15 +26,15 @@ from typing import Any
 from fsm.base.errors import SmallregError, SmallregWarning
 from fsm.base.text import one_line
 
-# All in seconds.
-_POLL = 0.5
-_TO_CONNECT = 10
-_TO_ANSWER = 30
-_TO_CLOSE = 5
-_UNTIL_NOTICE = 5
-_FOR_FIRST_WORKER = 30
+# How often to ask the scheduler, and how long to wait for each thing.
+_POLL_SECONDS = 0.5
+_CONNECT_SECONDS = 10
+_ANSWER_SECONDS = 30
+_CLOSE_SECONDS = 5
+_NOTICE_SECONDS = 5
+_FIRST_WORKER_SECONDS = 30
 # Dask restarts a worker that has crashed, which takes a few seconds.
-_FOR_NEXT_WORKER = 15
+_NEXT_WORKER_SECONDS = 15
 
 _INSTALL = "install the same smallreg there as here, and restart it"
 
@@ -35,13 +44,13 @@ def _fingerprint() -> str:
     """A digest of our source. Two checkouts can differ under one version number."""
     root, digest = Path(__file__).parents[2], hashlib.sha256()
     for package in ("fsm", "hdl", "smallreg"):
-        # As text and in an order of their own, so that Windows and Linux agree.
+        # As text, and sorted by content rather than by path, so that Windows and Linux agree.
         for source in sorted(file.read_text("utf-8") for file in (root / package).rglob("*.py")):
             digest.update(source.encode())
     return digest.hexdigest()
 
 
-def _guarded(fingerprint: str, work: Callable[[], Any]) -> Any:
+def _if_same_source(fingerprint: str, work: Callable[[], Any]) -> Any:
     """A worker may join at any time, so each task checks where it runs."""
     if fingerprint != _fingerprint():
         raise SmallregError(f"a worker has another version of smallreg; {_INSTALL}")
@@ -67,7 +76,7 @@ def _cause(error: BaseException) -> str:
 
 
 def _check_smallreg(who: str, answer: object) -> None:
-    """`answer` is what `_fingerprint` gave or raised there."""
+    """Refuse the process `who` unless it has our source. `answer` is what `_fingerprint` gave or raised there."""
     if answer == _fingerprint():
         return
     missing = answer.name if isinstance(answer, ModuleNotFoundError) else None
@@ -98,12 +107,12 @@ def _connected(address: str) -> Any:
 
     async def versions() -> Any:
         credentials = Security().get_connection_args("client")
-        async with rpc(address, timeout=_TO_CONNECT, connection_args=credentials) as scheduler:
-            return await asyncio.wait_for(scheduler.versions(), _TO_ANSWER)
+        async with rpc(address, timeout=_CONNECT_SECONDS, connection_args=credentials) as scheduler:
+            return await asyncio.wait_for(scheduler.versions(), _ANSWER_SECONDS)
 
     try:
         _check_dask(f"the scheduler at {address}", asyncio.run(versions()))
-        return Client(address, timeout=_TO_CONNECT, set_as_default=False)
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except SmallregError:
         raise
     except Exception as error:
@@ -112,8 +121,8 @@ def _connected(address: str) -> Any:
         ) from None
 
 
-class _Cluster(futures.Executor):
-    """Dask waits for ever for a worker or a scheduler that is gone. This keeps watch while it waits."""
+class _WatchedExecutor(futures.Executor):
+    """Dask's executor, but that a wait for a result ends if the scheduler or the last worker is gone."""
 
     def __init__(self, client: Any, address: str) -> None:
         self._client, self._executor = client, client.get_executor(pure=False)
@@ -121,8 +130,11 @@ class _Cluster(futures.Executor):
         self._advice = f"start some with `dask worker {address}`"
 
     def _ask(self, request: str, **arguments: Any) -> Any:
+        """A remote call to the scheduler, with a time limit. `ncores` is the cheapest, and lists the workers."""
         try:
-            return self._client.sync(getattr(self._client.scheduler, request), callback_timeout=_TO_ANSWER, **arguments)
+            return self._client.sync(
+                getattr(self._client.scheduler, request), callback_timeout=_ANSWER_SECONDS, **arguments
+            )
         # A client that has lost its scheduler sets the attribute to None.
         except (OSError, AttributeError, RuntimeError, futures.CancelledError):
             raise SmallregError(f"{self._scheduler} no longer answers; restart it, and run this again") from None
@@ -137,13 +149,13 @@ class _Cluster(futures.Executor):
         start, has_said = time.monotonic(), False
         while not self._has_workers():
             waited = time.monotonic() - start
-            if waited >= _FOR_FIRST_WORKER:
+            if waited >= _FIRST_WORKER_SECONDS:
                 raise SmallregError(f"{self._scheduler} has no workers; {self._advice}")
-            if waited >= _UNTIL_NOTICE and not has_said:
-                notice = f"{self._scheduler} has no workers yet; waiting up to {_FOR_FIRST_WORKER} seconds"
+            if waited >= _NOTICE_SECONDS and not has_said:
+                notice = f"{self._scheduler} has no workers yet; waiting up to {_FIRST_WORKER_SECONDS} seconds"
                 warnings.warn(notice, SmallregWarning, stacklevel=1)
                 has_said = True
-            time.sleep(_POLL)
+            time.sleep(_POLL_SECONDS)
 
     def _check_scheduler(self) -> None:
         try:
@@ -165,21 +177,21 @@ class _Cluster(futures.Executor):
         self._check_workers()
 
     def submit(self, work: Callable[..., Any], /, *args: Any, **kwargs: Any) -> futures.Future[Any]:
-        call = _sealed(_guarded, _fingerprint(), partial(work, *args, **kwargs))
+        call = _sealed(_if_same_source, _fingerprint(), partial(work, *args, **kwargs))
         try:
-            return _Task(self, self._executor.submit(pickle.loads, call))
+            return _WatchedFuture(self, self._executor.submit(pickle.loads, call))
         except Exception:
             self._check_alive()
             raise
 
     def result_of(self, task: futures.Future[Any]) -> Any:
         last_seen = time.monotonic()
-        while not task.done() and not futures.wait([task], _POLL).done:
+        while not task.done() and not futures.wait([task], _POLL_SECONDS).done:
             if self._has_workers():
                 last_seen = time.monotonic()
-            elif time.monotonic() - last_seen >= _FOR_NEXT_WORKER:
+            elif time.monotonic() - last_seen >= _NEXT_WORKER_SECONDS:
                 raise SmallregError(
-                    f"{self._scheduler} has had no workers for {_FOR_NEXT_WORKER} seconds; {self._advice}"
+                    f"{self._scheduler} has had no workers for {_NEXT_WORKER_SECONDS} seconds; {self._advice}"
                 )
         try:
             return task.result()
@@ -190,10 +202,10 @@ class _Cluster(futures.Executor):
             raise SmallregError(f"a task failed on the cluster: {_cause(error)}") from error
 
 
-class _Task(futures.Future[Any]):
-    """Good for `result` alone. Dask's own task is dropped when the client closes."""
+class _WatchedFuture(futures.Future[Any]):
+    """A future of which only `result` works. It needs no cancelling: Dask drops its tasks when the client closes."""
 
-    def __init__(self, cluster: _Cluster, task: futures.Future[Any]) -> None:
+    def __init__(self, cluster: _WatchedExecutor, task: futures.Future[Any]) -> None:
         super().__init__()
         self._cluster, self._task = cluster, task
 
@@ -229,9 +241,9 @@ def cluster(address: str | None) -> Iterator[futures.Executor | None]:
     with _quiet_dask():
         client = _connected(address)
         try:
-            executor = _Cluster(client, address)
+            executor = _WatchedExecutor(client, address)
             executor.check()
             yield executor
         finally:
             with suppress(OSError, futures.CancelledError):
-                client.close(timeout=_TO_CLOSE)
+                client.close(timeout=_CLOSE_SECONDS)

@@ -1,4 +1,7 @@
-"""Options that would take no part in the answer are refused. These are all such combinations."""
+"""No option is ignored silently: one that is repeated, or would take no part in the answer, is refused.
+
+`RULES` lists, for each command, all combinations in which an option would take no part.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
@@ -12,14 +15,15 @@ from fsm.base.errors import SmallregError
 
 
 @dataclass(frozen=True)
-class Line:
+class CommandLine:
     """A parsed command line. Options go by their long names, and arguments by theirs."""
 
     values: Mapping[str, Any]
+    # What the user gave, as against what has its default.
     typed: frozenset[str]
 
     @staticmethod
-    def of(context: click.Context) -> "Line":
+    def of(context: click.Context) -> "CommandLine":
         values, typed = {}, set()
         for parameter in context.command.params:
             assert parameter.name is not None
@@ -28,7 +32,7 @@ class Line:
             if context.get_parameter_source(parameter.name) is ParameterSource.COMMANDLINE:
                 is_negated = value is False and parameter.secondary_opts
                 typed.add(parameter.secondary_opts[-1] if is_negated else flag)
-        return Line(values, frozenset(typed))
+        return CommandLine(values, frozenset(typed))
 
     def has(self, *options: str) -> bool:
         return not self.typed.isdisjoint(options)
@@ -39,7 +43,7 @@ class Rule:
     """`option` takes no part where `is_idle` holds, and `reason` ends the sentence that says so."""
 
     option: str
-    is_idle: Callable[[Line], bool]
+    is_idle: Callable[[CommandLine], bool]
     reason: str
 
 
@@ -165,7 +169,7 @@ def refuse_repeats(context: click.Context, arguments: Sequence[str]) -> None:
 
 
 def check_combination(context: click.Context) -> None:
-    line = Line.of(context)
+    line = CommandLine.of(context)
     for rule in RULES.get(str(context.command.name), []):
         if line.has(rule.option) and rule.is_idle(line):
             raise SmallregError(f"{rule.option} {rule.reason}")
@@ -173,4 +177,4 @@ def check_combination(context: click.Context) -> None:
 
 def was_typed(*options: str) -> bool:
     """For a command that only knows after loading its machine whether an option takes part."""
-    return Line.of(click.get_current_context()).has(*options)
+    return CommandLine.of(click.get_current_context()).has(*options)

@@ -55,12 +55,8 @@ def count(
         "counts": counts,
         "exact": exact,
     }
-    rows.append(
-        (
-            "events",
-            f"{result.events:,}, in {len(counts):,} of {len(result.exact):,} counters; {full:,} saturated",
-        )
-    )
+    used = f"{len(counts):,} of {len(result.exact):,} counters"
+    rows.append(("events", f"{result.events:,}, in {used}; {full:,} saturated"))
     rows.append(("error", f"{percent_text(mean)} on average, {percent_text(worst)} at most"))
     top = [(name, amount_text(counts[name]), f"{exact[name]:,}") for name in list(counts)[:10]]
     show(as_json, keys, rows, [("n-gram", "estimate", "exact"), *top] if top else [])

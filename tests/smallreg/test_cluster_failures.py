@@ -58,7 +58,7 @@ class Processes:
 def processes(tmp_path, monkeypatch):
     need_module("distributed")
     # On a busy computer, a worker may take long enough to start for a notice.
-    monkeypatch.setattr(cluster, "_UNTIL_NOTICE", 1000)
+    monkeypatch.setattr(cluster, "_NOTICE_SECONDS", 1000)
     for package in ("fsm", "hdl", "smallreg"):
         shutil.copytree(ROOT / package, tmp_path / "edited" / package)
     with (tmp_path / "edited" / "fsm" / "__init__.py").open("a") as source:
@@ -97,8 +97,8 @@ def test_a_wrong_installation_is_named_in_one_line(role, fault, said, processes,
 
 @pytest.mark.filterwarnings("always::fsm.base.errors.SmallregWarning")
 def test_waiting_for_a_first_worker_is_said_and_ends(processes, capfd, monkeypatch):
-    monkeypatch.setattr(cluster, "_UNTIL_NOTICE", 0)
-    monkeypatch.setattr(cluster, "_FOR_FIRST_WORKER", 2)
+    monkeypatch.setattr(cluster, "_NOTICE_SECONDS", 0)
+    monkeypatch.setattr(cluster, "_FIRST_WORKER_SECONDS", 2)
     processes.scheduler()
     notice, error = complaint(processes.address, capfd)
     assert "has no workers yet" in notice and f"dask worker {processes.address}" in error
@@ -108,7 +108,7 @@ def test_a_cluster_that_falls_apart_ends_each_wait(processes, capfd, monkeypatch
     def ask(executor):
         return list(mapped(abs, [-1, -2], executor))
 
-    monkeypatch.setattr(cluster, "_TO_CONNECT", 3)
+    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 3)
     scheduler, worker = processes.scheduler(), processes.worker()
     with cluster.cluster(processes.address) as executor:
         assert ask(executor) == [1, 2]
@@ -120,7 +120,7 @@ def test_a_cluster_that_falls_apart_ends_each_wait(processes, capfd, monkeypatch
         assert worker.poll() is None
 
         worker.kill()
-        monkeypatch.setattr(cluster, "_FOR_NEXT_WORKER", 1)
+        monkeypatch.setattr(cluster, "_NEXT_WORKER_SECONDS", 1)
         with pytest.raises(fsm.SmallregError, match="has had no workers for 1 seconds"):
             ask(executor)
 
