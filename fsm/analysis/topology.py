@@ -1,17 +1,16 @@
 """Which states can be reached, which are left for good, and which recur with what period."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 from scipy.sparse import csgraph
 
 from fsm.base.arrays import Ints
-from fsm.model.machine import INC, Machine
+from fsm.model.machine import INC
 from fsm.model.product import AnyMachine
 from fsm.model.table import Table, reachable
-
-# A networkx graph takes about a kilobyte per state, so larger machines are walked as arrays.
-_GRAPH_STATES = 2**14
 
 
 @dataclass(frozen=True)
@@ -37,31 +36,26 @@ def closed_classes(table: Table) -> list[Ints]:
     return np.split(members, np.flatnonzero(np.diff(component[members])) + 1)
 
 
-def _by_graph(machine: Machine, input: str) -> tuple[Ints, list[Ints]]:
-    import networkx
+def class_periods(matrix: Any) -> tuple[Ints, Ints]:
+    """The strongly connected class of each state of a sparse matrix, and each class's period; 0 if it has no cycle.
 
-    graph = machine.graph(input)
-    layers = networkx.bfs_layers(graph, machine.codes[machine.initial > 0].tolist())
-    graph = graph.subgraph(code for layer in layers for code in layer).copy()
-    classes = [np.searchsorted(machine.codes, sorted(codes)) for codes in networkx.attracting_components(graph)]
-    return np.searchsorted(machine.codes, sorted(graph)), classes
+    Measure each state's depth from one root in its class. The period is the greatest common divisor, over the
+    class's edges, of how far each is from going one level deeper.
 
-
-def _by_arrays(machine: Machine, input: str) -> tuple[Ints, list[Ints]]:
-    table = machine.table(input)
-    live = reachable(table.sources, table.targets, machine.initial > 0)
-    return np.flatnonzero(live), [members for members in closed_classes(table) if live[members[0]]]
-
-
-def _periods(table: Table, classes: list[Ints]) -> list[int]:
-    """The greatest common divisor, over a class's edges, of how far each is from going one level deeper."""
-    roots = [int(members[0]) for members in classes]
-    depth = csgraph.dijkstra(table.moves(), indices=roots, unweighted=True, min_only=True)
-    inside = np.isfinite(depth[table.sources])
-    sources, targets = table.sources[inside], table.targets[inside]
-    divisor = (table.stay > 0).astype(np.int64)
-    np.gcd.at(divisor, sources, (depth[sources] + 1 - depth[targets]).astype(np.int64))
-    return [int(np.gcd.reduce(divisor[members])) for members in classes]
+    >>> labels, periods = class_periods(sparse.csr_array([[0, 1, 0], [0, 0, 1], [0, 1, 0]]))
+    >>> periods[labels].tolist()
+    [0, 2, 2]
+    """
+    count, labels = csgraph.connected_components(matrix, connection="strong")
+    sources, targets = matrix.tocoo().coords
+    is_inside = labels[sources] == labels[targets]
+    sources, targets = sources[is_inside], targets[is_inside]
+    inside = sparse.csr_array((np.ones(len(sources)), (sources, targets)), shape=matrix.shape)
+    roots = np.unique(labels, return_index=True)[1]
+    depth = csgraph.dijkstra(inside, indices=roots, unweighted=True, min_only=True).astype(np.int64)
+    periods = np.zeros(count, np.int64)
+    np.gcd.at(periods, labels[sources], depth[sources] + 1 - depth[targets])
+    return labels.astype(np.int64), periods
 
 
 def structure(machine: AnyMachine, *, input: str = INC) -> Structure:
@@ -76,13 +70,16 @@ def structure(machine: AnyMachine, *, input: str = INC) -> Structure:
     """
     flat = machine.flatten()
     flat.check_driven(input)
-    live, classes = (_by_graph if flat.states <= _GRAPH_STATES else _by_arrays)(flat, input)
+    table = flat.table(input)
+    is_live = reachable(table.sources, table.targets, flat.initial > 0)
+    live, classes = np.flatnonzero(is_live), [members for members in closed_classes(table) if is_live[members[0]]]
+    labels, periods = class_periods(table.moves() + sparse.diags_array(table.stay))
     classes.sort(key=lambda members: int(members[0]))
     recurrent = tuple(tuple(flat.codes[members].tolist()) for members in classes)
     return Structure(
         reachable=tuple(flat.codes[live].tolist()),
         transient=tuple(flat.codes[live[~np.isin(live, np.concatenate(classes))]].tolist()),
         recurrent=recurrent,
-        periods=tuple(_periods(flat.table(input), classes)),
+        periods=tuple(int(periods[labels[members[0]]]) for members in classes),
         absorbing=tuple(codes[0] for codes in recurrent if len(codes) == 1),
     )

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from fsm.analysis.topology import class_periods
 from fsm.analysis.transient.accuracy import PER_STEP
 from fsm.analysis.transient.decay_bounds import Shape
 from fsm.base import limits
@@ -21,23 +22,11 @@ _WORK_PER_REPORT = 10**7
 _LONGEST_PERIOD = 64
 
 
-def _period(matrix: Any) -> int:
-    """The least common multiple of the periods of all classes."""
-    count, labels = csgraph.connected_components(matrix, connection="strong")
-    sources, targets = matrix.tocoo().coords
-    is_inside = labels[sources] == labels[targets]
-    sources, targets = sources[is_inside], targets[is_inside]
-    inside = sparse.csr_array((np.ones(len(sources)), (sources, targets)), shape=matrix.shape)
-    roots = np.unique(labels, return_index=True)[1]
-    depth = csgraph.dijkstra(inside, indices=roots, unweighted=True, min_only=True).astype(np.int64)
-    periods = np.zeros(count, np.int64)
-    np.gcd.at(periods, labels[sources], depth[sources] + 1 - depth[targets])
-    return math.lcm(*np.unique(periods[periods > 0]).tolist())
-
-
 def without_period(matrix: Any) -> tuple[Any, int, float]:
     """The matrix of one period, that period, and its entries' relative error; of one step if that is too large."""
-    period, power, widths = _period(matrix), matrix, np.diff(matrix.indptr)
+    periods = class_periods(matrix)[1]
+    period = math.lcm(*np.unique(periods[periods > 0]).tolist())
+    power, widths = matrix, np.diff(matrix.indptr)
     if period > _LONGEST_PERIOD or matrix.data.min() ** period < UNDERFLOW:
         return matrix, 1, PER_STEP
     for _ in range(period - 1):

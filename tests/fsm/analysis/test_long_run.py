@@ -13,7 +13,7 @@ from scipy import sparse
 
 import fsm
 from benchmarks.chain_models import herman
-from fsm.analysis import long_run, topology
+from fsm.analysis import long_run
 from fsm.analysis.linear import absorption, decimal_elimination, elimination
 from fsm.analysis.waiting import wait_for
 from fsm.base import limits
@@ -112,7 +112,7 @@ def test_the_steady_state_is_the_limit_of_the_lazy_chain(machine):
 
 
 @given(machines())
-def test_structure_by_graph_and_by_arrays_agree_with_definitions(machine):
+def test_structure_agrees_with_definitions(machine):
     found, graph = fsm.structure(machine), machine.graph()
     for codes, period in zip(found.recurrent, found.periods, strict=True):
         assert all(networkx.descendants(graph, code) | {code} == set(codes) for code in codes)
@@ -120,9 +120,8 @@ def test_structure_by_graph_and_by_arrays_agree_with_definitions(machine):
     for code in found.transient:
         assert any(not networkx.has_path(graph, other, code) for other in networkx.descendants(graph, code))
     assert sorted(found.transient + sum(found.recurrent, ())) == list(found.reachable)
-    live, classes = topology._by_arrays(machine, "inc")
-    assert tuple(machine.codes[live]) == found.reachable
-    assert sorted(tuple(machine.codes[members]) for members in classes) == list(found.recurrent)
+    starts = machine.codes[machine.initial > 0].tolist()
+    assert set(found.reachable) == set(starts).union(*(networkx.descendants(graph, code) for code in starts))
 
 
 def test_structure_follows_one_input():
