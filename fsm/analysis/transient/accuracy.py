@@ -111,7 +111,10 @@ def possible_on_path(machine: Machine, events: int) -> Flags:
 
 
 def may_fail(machine: Machine, epsilon: Fraction, first: int, last: int) -> bool:
-    """False only if no count from `first` to `last` can fail. On a birth chain, True only if one can."""
+    """False only if no count from `first` to `last` can fail. On a birth chain, True only if one can.
+
+    A state can fail if it can be reached before its estimate is right, or be held after its estimate is too low.
+    """
     if machine.birth is None:
         steps = fewest_steps(machine.table(), machine.initial > 0)
         states = np.flatnonzero(steps <= float(last))

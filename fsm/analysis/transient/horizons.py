@@ -1,4 +1,8 @@
-"""The vector after any number of events with its error, by the method that the chain and the budget allow."""
+"""The vector after any number of events with its error, by the method that the chain and the budget allow.
+
+The *direct* methods are `stepping`, whose cost grows with the events, and `squaring`, whose cost grows with the cube of
+the states. Where both are dear, *settling* (`quasi_stationary`) is tried first.
+"""
 
 import math
 from collections.abc import Callable
@@ -20,7 +24,7 @@ _STEP_AT_MOST = 10**6
 # Settling is tried first where the direct way costs over about a second, with this share of that cost.
 _QUICK_WORK = 10**9
 _TRIAL_SHARE = 0.25
-# How far the shape may stray if the direct way is within the budget, and if it is not.
+# The relative error that settling may have if a direct method is within the budget, and if none is.
 _STRICT = 1e-9
 _LOOSE = 1e-6
 

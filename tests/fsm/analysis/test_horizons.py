@@ -9,7 +9,7 @@ from scipy import sparse
 
 import fsm
 from benchmarks.chain_models import chain, row_sampling
-from fsm.analysis.transient.decay_bounds import Shape
+from fsm.analysis.transient.decay_bounds import WaitingMass
 from fsm.analysis.transient.horizons import advance
 from fsm.analysis.transient.quasi_stationary import by_settling
 from fsm.analysis.waiting import wait_for
@@ -72,7 +72,7 @@ def test_a_shape_that_only_seems_at_rest_is_not_trusted(monkeypatch):
     machine = tabulated(rows, initial={0: "1/2", 3: "1/2"})
     assert holds(settled(machine, 10**7, work=10**5), exactly(machine, 10**7))
     assert settled(machine, 10**25, work=10**5) is None
-    monkeypatch.setattr(Shape, "excess", lambda *arguments: np.zeros(1))
+    monkeypatch.setattr(WaitingMass, "excess", lambda *arguments: np.zeros(1))
     assert not holds(settled(machine, 10**25, work=10**5), exactly(machine, 10**25))
 
 
@@ -81,7 +81,7 @@ def test_the_bounds_hold_for_a_shape_that_is_visibly_off(events):
     step = np.array([[0.5, 0.2, 0], [0.499, 0.7, 0.3], [0, 0.1, 0.699]])
     resting = np.abs(np.linalg.eig(step)[1][:, np.linalg.eigvals(step).argmax()])
     mass = resting * [1, 1.001, 0.999]
-    shape = Shape(sparse.csr_array(step), 1 - step.sum(axis=0), mass, 1e-15)
+    shape = WaitingMass(sparse.csr_array(step), 1 - step.sum(axis=0), mass, 1e-15)
     excess = shape.excess(events, 1, 100)
     later, truth = shape.later(events, excess), np.linalg.matrix_power(step, events) @ mass
     assert 1e-4 < (truth / mass).max() / (truth / mass).min() - 1 <= excess[0] < 0.05
