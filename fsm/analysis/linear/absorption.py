@@ -1,4 +1,9 @@
-"""The linear questions about a table: the graph first, then doubles, then wider numbers if those fall short."""
+"""Absorption probabilities, the moments of hitting times, and stationary distributions, as linear systems.
+
+The graph decides first which states reach a goal surely or never. With Q the moves among the states that are still
+*waiting*, the mean times solve t = 1 + Qt, and their mean squares s = (2t - 1) + Qs. Each system is solved in doubles,
+and again in decimals if the range of a double falls short.
+"""
 
 import math
 from collections.abc import Iterator
@@ -53,7 +58,10 @@ def _if_doubles_suffice() -> Iterator[None]:
 
 
 def _spread_of_steps(table: Table, waiting: Flags, system: Elimination, times: Floats) -> Floats:
-    """The variance from each waiting state, as the sum of what each step contributes."""
+    """The variance from each waiting state, as a sum of squares, which cannot cancel.
+
+    The steps taken plus the mean time still to go form a martingale, so the variances of its increments add up.
+    """
     surprise = table.chances * (1 + times[table.targets] - times[table.sources]) ** 2
     per_step = table.stay + np.bincount(table.sources, surprise, len(times))
     return system.accumulated(per_step[waiting])

@@ -1,4 +1,15 @@
-"""Solving a chain one strongly connected class at a time, so that moves between classes add no others."""
+"""Solving a chain in block triangular form: one strongly connected class at a time.
+
+With its classes in topological order, the chain's matrix is block triangular. Only the diagonal blocks need
+elimination, and the moves between classes enter by substitution, which adds no fill. A large class goes to
+`multifrontal`. A Python loop over a million small classes would be slow, so each run of them is inverted in stacks and
+joined into one sparse triangular system.
+
+A class's *rank* is its place in that order. Moves lead only to lower ranks, or "down".
+
+>>> ranked_classes(sparse.csr_array([[0, 1, 0], [1, 0, 1], [0, 0, 0]])).tolist()
+[1, 1, 0]
+"""
 
 import graphlib
 import itertools
@@ -9,7 +20,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import spsolve_triangular
 
-from fsm.analysis.linear.multifrontal import Meter, check_memory, factored, plan_for, visits_before_exit
+from fsm.analysis.linear.multifrontal import WorkMeter, check_memory, factored, order_for, visits_before_exit
 from fsm.analysis.linear.state_reduction import FEW_STATES, Chain, Solver
 from fsm.base.arrays import Floats, Ints
 from fsm.base.progress import Progress
@@ -36,8 +47,12 @@ def ranked_classes(moves: Any) -> Ints:
 class _SmallClasses:
     """Many small classes in rank order, as one triangular system.
 
-    Each class has two runs of unknowns: what each state gets in a step from the reward and from lower
-    classes, and then its total. `exits` are the chances of leaving a state's own class.
+    Each state has two unknowns, and the gains of a class come before its totals:
+
+        gain  = reward + (the moves to lower classes) · total
+        total = (the fundamental matrix of its own class) · gain
+
+    `exits` are the chances of leaving a state's own class, and `sizes` the numbers of states in the classes.
     """
 
     def __init__(self, moves: Any, exits: Floats, sizes: Ints) -> None:
@@ -47,17 +62,20 @@ class _SmallClasses:
         self._totals = self._gains + size_of
         leaves = first_of[entries.row] != first_of[entries.col]
         diagonal = np.arange(2 * len(exits))
+        # The rows, columns and values of the system: its diagonal, the gains, and then the totals.
         parts = [
             (diagonal, diagonal, np.ones(len(diagonal))),
             (self._gains[entries.row[leaves]], self._totals[entries.col[leaves]], -entries.data[leaves]),
         ]
         for size in np.unique(sizes).tolist():
+            # One row of states for each class of this size.
             alike = firsts[sizes == size, None] + np.arange(size)
             for members in np.array_split(alike, 1 + alike.size * size // _STACK):
                 states = members.ravel()
                 rows, stack = moves[states].tocoo(), np.zeros((len(states), size))
                 column = rows.col - first_of[states[rows.row]]
-                stack[rows.row[column >= 0], column[column >= 0]] = rows.data[column >= 0]
+                is_inside = column >= 0
+                stack[rows.row[is_inside], column[is_inside]] = rows.data[is_inside]
                 visits = visits_before_exit(stack.reshape(-1, size, size), exits[members])
                 totals, gains = np.broadcast_arrays(self._totals[members][:, :, None], self._gains[members][:, None])
                 parts.append((totals.ravel(), gains.ravel(), -visits.ravel()))
@@ -85,32 +103,35 @@ class _Stage(NamedTuple):
     down: Any
 
 
-class ByClasses:
+class BlockTriangular:
     """A `Solver` for a chain in which every state can reach an exit."""
 
     def __init__(self, moves: Any, exits: Floats, progress: Progress) -> None:
         rank = ranked_classes(moves)
         self._order = np.argsort(rank, kind="stable")
-        rank, moves, sizes = rank[self._order], moves[self._order][:, self._order], np.bincount(rank)
+        rank, sizes = rank[self._order], np.bincount(rank)
+        moves = moves[self._order][:, self._order]
         entries = moves.tocoo()
+        # To a class on its own, a move to another class is an exit.
         leaving = entries.data * (rank[entries.row] != rank[entries.col])
         exits = exits[self._order] + np.bincount(entries.row, leaving, len(rank))
 
         large, small = np.flatnonzero(sizes > FEW_STATES), sizes[sizes <= FEW_STATES]
         check_memory(_NUMBERS_PER_ENTRY * int(small @ small), int(small.sum()))
+        # A stage starts before and after each large class.
         cuts = np.unique([0, *large, *(large + 1), len(sizes)]).tolist()
         firsts = np.concatenate([[0], np.cumsum(sizes)]).tolist()
-        plans = {}
+        orders = {}
         for index in large.tolist():
             span = slice(firsts[index], firsts[index + 1])
-            plans[index] = plan_for(Chain(np.arange(sizes[index]), moves[span, span], exits[span]))
-        meter = Meter(list(plans.values()), progress)
+            orders[index] = order_for(Chain(np.arange(sizes[index]), moves[span, span], exits[span]))
+        meter = WorkMeter(list(orders.values()), progress)
         self._stages = []
         for low, high in itertools.pairwise(cuts):
             span = slice(firsts[low], firsts[high])
             solver: Solver
-            if low in plans:
-                solver = factored(plans.pop(low), meter)
+            if low in orders:
+                solver = factored(orders.pop(low), meter)
             else:
                 solver = _SmallClasses(moves[span, span], exits[span], sizes[low:high])
             self._stages.append(_Stage(span, solver, moves[span, : span.start].tocoo()))

@@ -1,7 +1,8 @@
 """The elimination of `elimination.py` in decimals, whose exponents never run out.
 
 A walk against a drift crosses 2,000 states with a chance of 2^-2000, and that chance decides the answer.
-This is far slower than doubles, so it takes only the chains that doubles cannot.
+This is far slower than doubles, so it takes only the chains that doubles cannot. It is the plain form of
+`state_reduction`, one state at a time in Markowitz order, and shares no code with it. Tests compare the two.
 """
 
 import heapq
@@ -26,7 +27,7 @@ _WORK_PER_REPORT = 10**4
 _ZERO = Decimal(0)
 
 
-class _Removal(NamedTuple):
+class _Pivot(NamedTuple):
     """A state's chance of leaving, the moves `into` it, and where it goes given that it leaves."""
 
     state: int
@@ -52,7 +53,7 @@ def _check_work(work: int) -> None:
         )
 
 
-def _removals(moves: Any, exits: Floats, progress: Progress) -> Iterator[_Removal]:
+def _pivots(moves: Any, exits: Floats, progress: Progress) -> Iterator[_Pivot]:
     """Remove every state, always one that adds the fewest moves."""
     work = reported = _WORK_PER_MOVE * moves.nnz
     _check_work(work)
@@ -92,7 +93,7 @@ def _removals(moves: Any, exits: Floats, progress: Progress) -> Iterator[_Remova
             feeders[target] -= {state, target}
         for neighbour in into.keys() | out.keys():
             heapq.heappush(queue, (cost(neighbour), neighbour))
-        yield _Removal(state, leave, into, out)
+        yield _Pivot(state, leave, into, out)
 
 
 def _weighted(weights: dict[int, Decimal], values: Any) -> Decimal:
@@ -103,29 +104,29 @@ class WideElimination:
     """As `Elimination`, on arrays of decimals. Use it inside `wide_arithmetic()`."""
 
     def __init__(self, moves: Any, exits: Floats, progress: Progress = no_progress) -> None:
-        self._removals = list(_removals(moves, exits, progress))
+        self._pivots = list(_pivots(moves, exits, progress))
 
     def accumulated(self, reward: Any) -> Any:
         total = reward.copy()
-        for state, leave, into, _ in self._removals:
+        for state, leave, into, _ in self._pivots:
             total[state] /= leave
             for source, chance in into.items():
                 total[source] += chance * total[state]
-        for state, _, _, out in reversed(self._removals):
+        for state, _, _, out in reversed(self._pivots):
             total[state] += _weighted(out, total)
         return total
 
     def steps_spent(self, start: Any) -> Any:
         steps = start.copy()
-        for state, _, _, out in self._removals:
+        for state, _, _, out in self._pivots:
             for target, share in out.items():
                 steps[target] += steps[state] * share
-        for state, leave, into, _ in reversed(self._removals):
+        for state, leave, into, _ in reversed(self._pivots):
             steps[state] = (steps[state] + _weighted(into, steps)) / leave
         return steps
 
     def stationary(self) -> Any:
-        share = widened(np.ones(len(self._removals)))
-        for state, leave, into, _ in reversed(self._removals[:-1]):
+        share = widened(np.ones(len(self._pivots)))
+        for state, leave, into, _ in reversed(self._pivots[:-1]):
             share[state] = _weighted(into, share) / leave
         return share / share.sum()

@@ -1,6 +1,7 @@
 """Linear systems of a Markov chain, solved by removing states and never subtracting.
 
-Paths and trees go first, in `rounds`. What is left is solved by `classes`, and a large class in `fronts`.
+This joins the three stages. Paths and trees go first, in `state_reduction`. What is left is solved class by class in
+`block_triangular`, and a large class in `multifrontal`.
 
 A product that underflows misplaces a tiny chance at one state, and harms a result in proportion to the time
 that the chain spends there. So the mean times to the exit tell whether a result can be trusted.
@@ -11,8 +12,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from fsm.analysis.linear.block_triangular import ByClasses
-from fsm.analysis.linear.multifrontal import Meter, factored, plan_for
+from fsm.analysis.linear.block_triangular import BlockTriangular
+from fsm.analysis.linear.multifrontal import WorkMeter, factored, order_for
 from fsm.analysis.linear.state_reduction import FEW_STATES, Chain, DoublesExhausted, Factors, singly, thinned
 from fsm.base.arrays import Floats
 from fsm.base.progress import Progress, no_progress
@@ -34,9 +35,9 @@ def _factors(moves: Any, exits: Floats, progress: Progress) -> Factors:
         last_rounds, rest = singly(chain.states, chain.moves.toarray(), chain.exits, survivors)
         return Factors(rounds + last_rounds, rest)
     if not survivors:
-        return Factors(rounds, chain.states, ByClasses(chain.moves, chain.exits, progress))
-    plan = plan_for(chain)
-    core = factored(plan, Meter([plan], progress), survivors)
+        return Factors(rounds, chain.states, BlockTriangular(chain.moves, chain.exits, progress))
+    order = order_for(chain)
+    core = factored(order, WorkMeter([order], progress), survivors)
     return Factors(rounds + core.rounds, core.rest)
 
 
@@ -72,6 +73,7 @@ class Elimination:
         return self._factors.steps_spent(start)
 
     def stationary(self) -> Floats:
+        """The stationary distribution of a chain without exits, by back substitution from the state left over."""
         share = np.zeros(len(self.times))
         share[self._factors.rest] = 1
         for gone, kept, visits, into, _ in reversed(self._factors.rounds):

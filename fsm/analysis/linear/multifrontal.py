@@ -1,4 +1,15 @@
-"""Removing the states of one class in blocks, so that matrix products do the work. Nothing here subtracts."""
+"""Multifrontal elimination: the state reduction of one large class, done by dense matrix products.
+
+`nested_dissection` gives a tree of *fronts*. A front is a small dense matrix on some states of its own and on their
+*border*: the states of later fronts that they are linked to. From the leaves to the root, each front
+
+1. is assembled from the chain's moves and from its children's updates,
+2. removes its own states in blocks, as in `state_reduction` and so without subtraction, and
+3. passes the moves that remain among its border to its parent. That is its *update*, the Schur complement.
+
+A pivot is *delayed*, and goes to the parent with the update, if the chain would take very many moves to get out of it.
+That keeps the states in which the chain spends its time for the end, where underflow cannot harm the result.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -12,21 +23,31 @@ from fsm.base.arrays import Floats, Ints
 from fsm.base.errors import LimitError
 from fsm.base.progress import Progress
 
+# The most states removed at once, and the size up to which a block is inverted pivot by pivot.
 _BLOCK = 384
 _SMALL_BLOCK = 32
 # Rows updated by one product. This bounds its scratch memory, and the wait for Ctrl-C.
 _ROWS = 1024
-# A front hands this many sticky states on to its parent, and up to the second number if doubles force it to.
-_SPARED = 16
-_MOST_SPARED = 1024
-# A second order of removal is tried past these multiply-adds, in all and for each state, and up to so many moves.
+# A front delays up to this many pivots for being sticky.
+_MOST_DELAYED_BY_CHOICE = 16
+# After that it delays only those that would overflow, and gives up on doubles at this many.
+_MOST_DELAYED = 1024
+# A second order of elimination is tried if the first takes more multiply-adds than both of these.
 _SECOND_TRY = 3e10
 _SECOND_TRY_PER_STATE = 2e6
+# That second order may let the moves grow to this number before it dissects.
 _SECOND_TRY_MOVES = 2**21
 
 
 def visits_before_exit(moves: Floats, exits: Floats) -> Floats:
-    """The mean steps in each state from each state, for one full matrix or a stack. The diagonal is ignored."""
+    """The fundamental matrix (I - Q)⁻¹: the mean steps in each state from each state, for one matrix or a stack.
+
+    The diagonal of `moves` is ignored, since it follows from the rest. A small matrix is inverted by Gauss–Jordan
+    elimination with GTH pivots, and a large one by halves.
+
+    >>> visits_before_exit(np.array([[0, 1], [0.5, 0]]), np.array([0, 0.5])).tolist()
+    [[2.0, 2.0], [1.0, 2.0]]
+    """
     size = exits.shape[-1]
     if size <= _SMALL_BLOCK:
         rows = np.concatenate([moves, exits[..., None], np.broadcast_to(np.eye(size), moves.shape)], axis=-1)
@@ -48,7 +69,7 @@ def visits_before_exit(moves: Floats, exits: Floats) -> Floats:
     return np.block([[first + out @ returns, out @ second], [returns, second]])
 
 
-class Plan(NamedTuple):
+class EliminationOrder(NamedTuple):
     """How a class will be solved: `rounds` that are done, then the `dissection` of the `chain` that they left."""
 
     rounds: list[Round]
@@ -56,14 +77,14 @@ class Plan(NamedTuple):
     dissection: Dissection
 
 
-def plan_for(chain: Chain) -> Plan:
+def order_for(chain: Chain) -> EliminationOrder:
     """Dissection suits grids. Where it does badly, first removing the states with the fewest moves may not."""
-    plan = Plan([], chain, dissect(chain.moves))
-    if plan.dissection.work > max(_SECOND_TRY, _SECOND_TRY_PER_STATE * len(chain.states)):
+    order = EliminationOrder([], chain, dissect(chain.moves))
+    if order.dissection.work > max(_SECOND_TRY, _SECOND_TRY_PER_STATE * len(chain.states)):
         rounds, smaller = thinned(chain, max(_SECOND_TRY_MOVES, chain.moves.nnz))
-        if rounds and (other := dissect(smaller.moves)).work < plan.dissection.work:
-            return Plan(rounds, smaller, other)
-    return plan
+        if rounds and (other := dissect(smaller.moves)).work < order.dissection.work:
+            return EliminationOrder(rounds, smaller, other)
+    return order
 
 
 def check_memory(numbers: int, states: int) -> None:
@@ -74,14 +95,14 @@ def check_memory(numbers: int, states: int) -> None:
         )
 
 
-class Meter:
-    """Refuses `plans` that cannot finish, and then turns the work done on them into progress."""
+class WorkMeter:
+    """Refuses `orders` that cannot finish, and then turns the work done on them into progress."""
 
-    def __init__(self, plans: Sequence[Plan], progress: Progress) -> None:
-        numbers = sum(plan.dissection.numbers for plan in plans)
-        scratch = max((plan.dissection.scratch for plan in plans), default=0)
-        check_memory(numbers + scratch, sum(len(plan.chain.states) for plan in plans))
-        self._total = sum(plan.dissection.work for plan in plans)
+    def __init__(self, orders: Sequence[EliminationOrder], progress: Progress) -> None:
+        numbers = sum(order.dissection.numbers for order in orders)
+        scratch = max((order.dissection.scratch for order in orders), default=0)
+        check_memory(numbers + scratch, sum(len(order.chain.states) for order in orders))
+        self._total = sum(order.dissection.work for order in orders)
         self._done, self._progress = 0.0, progress
 
     def add(self, work: float) -> None:
@@ -89,21 +110,21 @@ class Meter:
         self._progress(min(self._done / self._total, 1.0))
 
 
-class _Remainder(NamedTuple):
-    """What a front leaves: the moves among some states, of which the first are `spared` ones of its own."""
+class _Update(NamedTuple):
+    """What a front passes to its parent: the `moves` among `states`, of which the first are `delayed` pivots."""
 
     states: Ints
     moves: Floats
-    spared: int
+    delayed: int
 
 
-class _Removal:
-    """One pass over the fronts of a chain."""
+class _Factorization:
+    """The `rounds` of the fronts that are done so far, and the `exits` as those have changed them."""
 
-    def __init__(self, chain: Chain, meter: Meter) -> None:
+    def __init__(self, chain: Chain, meter: WorkMeter) -> None:
         self.rounds: list[Round] = []
         self.names, self.exits, self.meter = chain.states, chain.exits.copy(), meter
-        # The moves of the whole chain that one step stands for, once other states are removed.
+        # For each state, the mean number of moves of the original chain behind one step of the reduced one.
         self.jumps = chain.moves.sum(axis=1) + chain.exits
 
     def _remove_block(self, states: Ints, moves: Floats, size: int, most_jumps: float, work: float) -> bool:
@@ -124,52 +145,61 @@ class _Removal:
             self.meter.add(work / len(tops))
         return True
 
-    def remove(self, states: Ints, moves: Floats, own: int, work: float) -> _Remainder:
-        """Remove the first `own` states of a full matrix, except for sticky ones. Both arrays are overwritten."""
+    def remove(self, states: Ints, moves: Floats, own: int, work: float) -> _Update:
+        """Remove the first `own` states of a front, except for those that it delays. Both arrays are overwritten.
+
+        A block that the chain is slow to leave is halved until the one state at fault is found.
+        """
         work_per_cube = work / max(len(states) ** 3 - (len(states) - own) ** 3, 1)
-        size, spared = _BLOCK, 0
+        size, delayed = _BLOCK, 0
         while own:
             size = min(size, own)
-            most_jumps = STICKY if spared < _SPARED else limits.LARGEST
+            most_jumps = STICKY if delayed < _MOST_DELAYED_BY_CHOICE else limits.LARGEST
             share = work_per_cube * (len(states) ** 3 - (len(states) - size) ** 3)
             if self._remove_block(states, moves, size, most_jumps, share):
                 states, moves, own = states[size:], moves[size:, size:], own - size
                 size = min(2 * size, _BLOCK)
             elif size > 1:
                 size //= 2
-            elif spared == _MOST_SPARED:
+            elif delayed == _MOST_DELAYED:
                 raise DoublesExhausted
             else:
-                own, spared = own - 1, spared + 1
+                # Swap the pivot to the end of the front's own states, where it joins the border.
+                own, delayed = own - 1, delayed + 1
                 for array in (states, moves, moves.T):
                     array[[0, own]] = array[[own, 0]]
-        return _Remainder(states, moves.copy(), spared)
+        return _Update(states, moves.copy(), delayed)
 
 
 def _add_at(moves: Floats, places: Ints, more: Floats) -> None:
+    """Add a child's update into a front, at these rows and columns: the "extend-add"."""
     for top in range(0, len(places), _SMALL_BLOCK):
         rows = slice(top, top + _SMALL_BLOCK)
-        np.add.at(moves.ravel(), (places[rows, None] * len(moves) + places).ravel(), more[rows].ravel())
+        flat_places = places[rows, None] * len(moves) + places
+        np.add.at(moves.ravel(), flat_places.ravel(), more[rows].ravel())
 
 
-def factored(plan: Plan, meter: Meter, survivors: int = 0) -> Factors:
-    """Carry out a plan. A class without exits needs one of its states as a survivor."""
-    removal, entries = _Removal(plan.chain, meter), plan.chain.moves.tocoo()
-    place = np.zeros(len(plan.chain.states), np.int64)
-    passed_up: dict[int, list[_Remainder]] = {}
-    for number, front in plan.dissection.fronts.items():
+def factored(order: EliminationOrder, meter: WorkMeter, survivors: int = 0) -> Factors:
+    """Carry out an order. A class without exits needs one of its states as a survivor."""
+    factorization, entries = _Factorization(order.chain, meter), order.chain.moves.tocoo()
+    place = np.zeros(len(order.chain.states), np.int64)
+    passed_up: dict[int, list[_Update]] = {}
+    for number, front in order.dissection.fronts.items():
         below = passed_up.pop(number, [])
-        states = np.concatenate([front.own, *(each.states[: each.spared] for each in below), front.border])
+        delayed = [child.states[: child.delayed] for child in below]
+        states = np.concatenate([front.own, *delayed, front.border])
         place[states] = np.arange(len(states))
         moves = np.zeros((len(states), len(states)))
-        moves[place[entries.row[front.moves]], place[entries.col[front.moves]]] = entries.data[front.moves]
+        rows, columns = place[entries.row[front.moves]], place[entries.col[front.moves]]
+        moves[rows, columns] = entries.data[front.moves]
         while below:
             child = below.pop()
             _add_at(moves, place[child.states], child.moves)
-        remainder = removal.remove(states, moves, len(states) - len(front.border), front.work)
-        passed_up.setdefault(front.parent, []).append(remainder)
-    left = remainder.states
+        update = factorization.remove(states, moves, len(states) - len(front.border), front.work)
+        passed_up.setdefault(front.parent, []).append(update)
+    # The root has no border, so only delayed pivots are left.
+    left = update.states
     if len(left) < survivors:
         raise DoublesExhausted
-    last_rounds, rest = singly(removal.names[left], remainder.moves, removal.exits[left], survivors)
-    return Factors(plan.rounds + removal.rounds + last_rounds, rest)
+    last_rounds, rest = singly(factorization.names[left], update.moves, factorization.exits[left], survivors)
+    return Factors(order.rounds + factorization.rounds + last_rounds, rest)

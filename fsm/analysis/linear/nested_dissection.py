@@ -1,7 +1,15 @@
-"""An order of removal that keeps a sparse chain sparse, and what it will cost: nested dissection.
+"""Nested dissection: an order of elimination that keeps a sparse chain sparse, and what that order will cost.
 
-A separator cuts the graph into parts with no move between them. Each part is cut again, and is removed
-before its separator, so that removing it joins only states on its border.
+A *separator* cuts the graph into parts with no move between them. Each part is cut again, and is removed before its
+separator, so that removing it joins only the states on its border. Separators are levels of a breadth-first search
+from a pseudo-peripheral state. All parts of one generation are cut together, in whole arrays.
+
+The result is the tree of fronts for `multifrontal`. Each separator is a front, and so is each *leaf*: a set of parts
+too small to cut. A path of 300 states, for one, is cut in the middle and then in both halves:
+
+>>> fronts = dissect(sparse.csr_array(sparse.eye_array(300, k=1))).fronts.values()
+>>> sum(len(front.own) == 1 for front in fronts), max(len(front.border) for front in fronts)
+(3, 2)
 """
 
 import math
@@ -17,6 +25,7 @@ from fsm.base.arrays import Flags, Ints
 # A part of this size is not cut further.
 _LEAF = 96
 # A state with this many times the mean number of neighbours, such as a reset, would spoil every cut.
+# It goes into the root.
 _HUB = 10
 # In multiply-adds of a matrix product: the fixed cost of a state, and that of filling in a matrix entry.
 _WORK_PER_STATE = 300_000
@@ -69,7 +78,7 @@ def _least_of_each(parts: Ints, values: Any) -> Ints:
 
 
 def _depths(graph: Any, parts: Ints) -> Ints:
-    """Each state's distance from a far corner of its part."""
+    """Each state's distance from a pseudo-peripheral state of its part: the furthest from an arbitrary one."""
     depth = np.zeros(len(parts))
     for _ in range(2):
         corners = _least_of_each(parts, -depth)
@@ -78,11 +87,15 @@ def _depths(graph: Any, parts: Ints) -> Ints:
 
 
 def _separators(graph: Any, parts: Ints) -> Flags:
-    """In each part, the states at one distance that cut off most for their number; or all, if none cut well."""
+    """In each part, the level with the fewest states for the size of the smaller side that it cuts off.
+
+    A part with no good level is taken whole, and so becomes one dense front.
+    """
     depth, sizes = _depths(graph, parts), np.bincount(parts)
     sources, targets = graph.tocoo().coords
     leads_on = np.zeros(len(parts), bool)
     leads_on[sources[depth[targets] > depth[sources]]] = True
+    # A level is one depth in one part. Only its states that lead deeper are needed to cut there.
     levels, level_of = np.unique(parts * len(parts) + depth, return_inverse=True)
     part_of = levels // len(parts)
     width = np.bincount(level_of, leads_on)
@@ -96,8 +109,9 @@ def _separators(graph: Any, parts: Ints) -> Flags:
 
 def _leaves(parents: Ints, parts: Ints) -> Ints:
     """A key for each state that packs small parts with one parent together."""
+    by_parent_then_part = parents * (parts.max(initial=0) + 1) + parts
     _, first, part_of, sizes = np.unique(
-        parents * (parts.max(initial=0) + 1) + parts, return_index=True, return_inverse=True, return_counts=True
+        by_parent_then_part, return_index=True, return_inverse=True, return_counts=True
     )
     bins = (np.cumsum(sizes) - sizes) // _LEAF
     return np.asarray((parents[first] * len(parts) + bins)[part_of])
@@ -133,9 +147,11 @@ def dissect(moves: Any) -> Dissection:
     front_of, parents = _tree(moves)
     sources, targets = moves.tocoo().coords
     owned = grouped(front_of, len(parents))
+    # A move is assembled in the front that is removed first of its two ends.
     entries = grouped(np.maximum(front_of[sources], front_of[targets]), len(parents))
     fronts: dict[int, Front] = {}
     passed_up: dict[int, list[Ints]] = {}
+    # Memory, in doubles: the factors so far, the peak beside them, and the updates that wait for their parents.
     numbers = scratch = waiting = 0
     for number in reversed(range(len(parents))):
         below, own = passed_up.pop(number, []), owned[number]

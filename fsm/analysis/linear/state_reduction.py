@@ -1,7 +1,20 @@
-"""Removing states from a chain without subtracting, and solving with what that leaves behind.
+"""State reduction: Gaussian elimination on a Markov chain, in the form of Grassmann, Taksar and Heyman (GTH).
 
-This is the elimination of Grassmann, Taksar and Heyman: a pivot is the sum of a state's chances of leaving,
-never 1 minus its chance of staying.
+Removing a state gives the chain as it looks when watched only on the others: each path i → gone → j becomes a move
+i → j. The pivot is the sum of the state's chances of leaving, never 1 minus its chance of staying. So nothing is
+subtracted, and every result has a small *relative* error.
+
+    exit    a state's chance of leaving the whole system for good
+    round   some states that are removed together: one block step of an LU factorization
+    reward  the right-hand side, as an amount that is paid for each step spent in a state
+    sticky  far harder to leave than to enter. Such a state is a bad pivot, and is removed last
+
+With Q the moves, `accumulated` solves x = reward + Qx, and `steps_spent` solves y = start + yQ. Here state 0 always
+goes to 1, which goes back or exits with 1/2 each:
+
+>>> rounds, rest = singly(np.arange(2), np.array([[0, 1], [0.5, 0]]), np.array([0, 0.5]), survivors=0)
+>>> Factors(rounds, rest).accumulated(np.ones(2)).tolist()  # the mean steps to the exit
+[4.0, 3.0]
 """
 
 from dataclasses import dataclass
@@ -60,7 +73,10 @@ class Solver(Protocol):
 
 @dataclass(frozen=True)
 class Factors:
-    """A `Solver` from `rounds`. The states that they leave, `rest`, have their own or else count as exits."""
+    """A `Solver` that substitutes forwards and then backwards through the `rounds`.
+
+    The states that no round removed, `rest`, go to a `solver` of their own. Without one they count as exits.
+    """
 
     rounds: list[Round]
     rest: Ints
@@ -87,25 +103,33 @@ class Factors:
 
 
 def _unconnected(chain: Chain, leave: Floats, random: np.random.Generator) -> tuple[Flags, float]:
-    """States with no move between them whose removal adds few moves, and the most that it adds."""
+    """An independent set of states whose removal adds few moves, and the most that it adds.
+
+    A state's cost is its Markowitz count: its moves in times its moves out. Of two neighbours, the dearer one stays.
+    """
     moves, size = chain.moves, len(leave)
     sources, targets = moves.tocoo().coords
     added = np.diff(moves.indptr) * np.bincount(targets, minlength=size)
     # The noise breaks ties, which would otherwise leave one state to choose on a whole path.
     cost = added + random.random(size)
-    cost[leave * STICKY <= np.bincount(targets, moves.data, size)] = np.inf
-    chosen = cost < max(4 * added.min() + 4, np.quantile(added, 0.25)) + 1
+    is_sticky = leave * STICKY <= np.bincount(targets, moves.data, size)
+    cost[is_sticky] = np.inf
+    affordable = max(4 * added.min() + 4, np.quantile(added, 0.25))
+    chosen = cost < affordable + 1
     chosen[np.where(cost[sources] > cost[targets], sources, targets)] = False
     return chosen, float(added[chosen].sum())
 
 
 def _without(chain: Chain, chosen: Flags, leave: Floats) -> tuple[Round, Chain]:
+    """Remove the `chosen` states, which have no move between them. `leave` has the pivots."""
     states, moves, exits = chain
     gone, kept = np.flatnonzero(chosen), np.flatnonzero(~chosen)
     rows, visits = moves[kept], sparse.diags_array(1 / leave[gone], format="csr")
     into, out = rows[:, gone], visits @ moves[gone][:, kept]
     merged = rows[:, kept] + into @ out
-    merged.data[merged.indices == np.repeat(np.arange(len(kept)), np.diff(merged.indptr))] = 0
+    # A way back to the same state is no move.
+    row_of_entry = np.repeat(np.arange(len(kept)), np.diff(merged.indptr))
+    merged.data[merged.indices == row_of_entry] = 0
     merged.eliminate_zeros()
     smaller = Chain(states[kept], merged, exits[kept] + into @ (exits[gone] / leave[gone]))
     return Round(states[gone], states[kept], visits, into, out), smaller
