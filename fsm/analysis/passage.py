@@ -1,4 +1,8 @@
-"""One explicit machine on its way through a workload, in doubles with their errors or in fractions."""
+"""One explicit machine on its way through a workload, in doubles with their errors or in fractions.
+
+A workload is taken part by part. A run of one step goes to `birth` or `horizons`, a trace or a short group is stepped
+through, and a long group is multiplied out into one matrix first.
+"""
 
 from collections.abc import Iterable
 from dataclasses import replace

@@ -1,13 +1,26 @@
-"""Birth-chain probabilities at any count, by contour integration. docs/analysis.md has the derivation.
+"""The distribution of a pure birth chain at any count, by saddle-point contour integration.
 
-After n events the chain is in state k when m = n - k of them missed. With o_i = q_i / p_i and z = 1 + w,
+State i advances with p_i and stays, or *misses*, with q_i. After n events the chain is in state k when m = n - k of
+them missed. The misses in each state are geometric, so with the *odds* o_i = q_i / p_i and z = 1 + w,
 
     P(X_n = k) = [z^m]  1 / (p_k - q_k w)  ·  ∏_(i<k) 1 / (1 - o_i w),
 
-and the two tails have -1/w and 1/w as their first factor. The coefficient is an integral over s = log z,
-along a hyperbola through the saddle point. It bends away from the circle |z| = constant so that the integrand
-dies out quickly even when one slow state dominates. Queries near each other share a contour, and each result
-is checked against the same sum on every second point.
+and the two tails have -1/w and 1/w as their first factor. Cauchy's formula makes the coefficient an integral over
+s = log z, which the trapezoid rule takes along a hyperbola through the saddle point. There the terms hardly cancel, so
+the error is relative. The hyperbola bends away from the circle |z| = constant so that the integrand dies out quickly
+even when one slow state dominates. docs/analysis.md has more.
+
+    query   one pair (k, m), of the kind AT, AT_LEAST or BELOW. Queries near each other share a contour
+    pole    a w at which a factor is infinite. The contour passes to the left of the nearest
+    tilted  under the law of the misses weighted by z^misses. At the saddle w₀, the tilted mean is m
+    centre  the product ∏(1 - o_i w₀), which the products at all other points are relative to
+
+Each result is checked against the same sum on every second point. With every p = 1/2 the law is binomial:
+
+>>> half, odds = np.full(200, 0.5), np.ones(200)
+>>> found = integrate_queries(AT, half, half, odds, power_sums(odds), np.array([100]), np.array([100.0]))
+>>> math.isclose(found[0], math.comb(200, 100) / 2**200, rel_tol=1e-11)
+True
 """
 
 import math
@@ -22,17 +35,32 @@ AT, AT_LEAST, BELOW = 0, 1, 2
 # With fewer misses, z^-m does not decay within one turn of z, and counting them directly is cheap.
 FEWEST_MISSES = 48
 
+# The logarithm of a probability below every double.
 _NEGLIGIBLE = -760.0
 _MAX_POINTS = 1024
+# The first spacing of the points, in the hyperbola's parameter.
 _STEP = 1 / 16
+# Early states enter a series in blocks of _BLOCK. It has _TERMS terms, and is used while |o·w| is within the radius.
 _BLOCK, _TERMS, _SERIES_RADIUS = 64, 24, 0.2
+# The hyperbola's asymptotes lean 22.5° to the right of the vertical.
 _BEND, _RISE = math.sin(math.pi / 8), math.cos(math.pi / 8)
+# Long products are kept in range by taking out this factor.
 _HUGE, _LOG_HUGE = 2.0**400, 400 * math.log(2)
 
-# Rows of the array of contour points: u = s - s₀, w - w₀, the weight, and the running product.
-_U, _SHIFT, _WEIGHT, _PRODUCT, _PRODUCT_LOG = 0, 2, 4, 6, 8
-# Entries of the array of scalars that goes with it.
-_W0, _CENTRE, _CENTRE_LOG, _MEAN = 0, 1, 2, 3
+# Rows of the array `points`, with a column for each point. A complex number takes two rows, the real part first.
+_U = 0  # s - s₀
+_SHIFT = 2  # w - w₀
+_WEIGHT = 4  # the trapezoid rule's weight, times ds/(πi)
+_PRODUCT = 6  # ∏(1 - o w)/(1 - o w₀) over the states so far, ...
+_PRODUCT_LOG = 8  # ... divided by _HUGE to this power
+# Entries of the array `scalars` that goes with it.
+_W0 = 0
+_CENTRE = 1  # the centre, ...
+_CENTRE_LOG = 2  # ... divided by e to this power
+_MEAN = 3  # Σ o/(1 - o w₀), which is the tilted mean over z₀
+
+# What a sum along the contour came to: a result, a need for more points, or a need for closer ones.
+_GOOD, _TOO_SHORT, _TOO_COARSE = 0, 1, 2
 
 
 @kernel
@@ -56,6 +84,7 @@ def power_sums(odds: Floats) -> Floats:
 
 @inner
 def _blocks_in_series(sums: Floats, k: int, radius: float) -> int:
+    """How many blocks of the states before k the series can stand for, where |w| is at most `radius`."""
     return max(min(k // _BLOCK, int(np.searchsorted(sums[:, 0], _SERIES_RADIUS / radius, side="right")) - 1), 0)
 
 
@@ -70,6 +99,7 @@ def _series(row: Floats, w: complex) -> complex:
 
 @inner
 def _series_moments(row: Floats, w: float, unit: float) -> tuple[float, float]:
+    """As `_tilted_moments`, over the states that a row of the power sums covers."""
     first = second = 0.0
     for n in range(_TERMS, 0, -1):
         second = second * (row[0] * w) + first
@@ -115,12 +145,17 @@ def _saddle(
 
 @inner
 def _lay_points(points: Floats, w0: float, scale: float, step: float, count: int) -> int:
+    """Fill in up to `count` points of the upper half of the hyperbola, and give their number.
+
+    The lower half is its mirror image, so the sum needs only real parts.
+    """
     for j in range(count):
         t = j * step
         u = scale * complex(_BEND * (math.cosh(t) - 1.0), _RISE * math.sinh(t))
         if u.imag > math.pi or u.real > 30.0:
             return j
         half = math.sin(u.imag / 2)
+        # e^u - 1, without cancellation.
         grown = complex(math.expm1(u.real) * math.cos(u.imag) - 2 * half * half, math.exp(u.real) * math.sin(u.imag))
         weight = scale * complex(_RISE * math.cosh(t), -_BEND * math.sinh(t)) * step / math.pi
         for row, value in (
@@ -169,25 +204,27 @@ def _multiply(points: Floats, scalars: Floats, count: int, odds: Floats, begin: 
         if i % 16 == 15:
             for j in range(count):
                 size = abs(real[j]) + abs(imaginary[j])
-                factor = 1 / _HUGE if size > 1e60 else _HUGE if size < 1e-60 else 1.0
+                is_large, is_small = size > 1e60, size < 1e-60
+                factor = 1 / _HUGE if is_large else _HUGE if is_small else 1.0
                 real[j] *= factor
                 imaginary[j] *= factor
-                points[_PRODUCT_LOG, j] += 1.0 if size > 1e60 else -1.0 if size < 1e-60 else 0.0
+                points[_PRODUCT_LOG, j] += 1.0 if is_large else -1.0 if is_small else 0.0
     scalars[_CENTRE] = centre
 
 
 @inner
 def _integrate(points: Floats, scalars: Floats, count: int, m: float, a: float, b: float) -> tuple[float, int]:
-    """The coefficient with first factor 1/(a - b w), and a verdict: 0 good, 1 too short, 2 too coarse."""
+    """The coefficient with first factor 1/(a - b w), and whether it is _GOOD."""
     w0 = scalars[_W0]
+    # The logarithm of the integrand at w₀, which every term is relative to.
     height = -m * math.log1p(w0) - scalars[_CENTRE_LOG] - math.log(scalars[_CENTRE]) - math.log(a - b * w0)
     # Chernoff's bound, which holds at any w₀.
     if height + (math.log(abs(w0)) if a == 0.0 else 0.0) < _NEGLIGIBLE:
-        return 0.0, 0
+        return 0.0, _GOOD
     g = b / (a - b * w0)
     # Far from the saddle, the integrand can turn by whole circles between points and fool the check below.
     if abs((1.0 + w0) * (scalars[_MEAN] + g) - m) * points[_U + 1, 1] > 1.5:
-        return 0.0, 2
+        return 0.0, _TOO_COARSE
     total = coarse = mass = size = 0.0
     for j in range(count):
         exponent = -m * points[_U, j] - points[_PRODUCT_LOG, j] * _LOG_HUGE
@@ -203,10 +240,10 @@ def _integrate(points: Floats, scalars: Floats, count: int, m: float, a: float, 
         if size < 1e-16 * total:
             break
     if not size < 1e-14 * abs(total):
-        return 0.0, 1
+        return 0.0, _TOO_SHORT
     if not (abs(total - coarse) < 1e-6 * total and mass < 100 * total):
-        return 0.0, 2
-    return math.exp(height + math.log(total)), 0
+        return 0.0, _TOO_COARSE
+    return math.exp(height + math.log(total)), _GOOD
 
 
 @kernel
@@ -219,6 +256,8 @@ def integrate_queries(
     """
     results = np.zeros(len(ks))
     points, scalars = np.empty((9, _MAX_POINTS)), np.zeros(4)
+    # The contour has `count` points, and its products cover `done` states.
+    # `steepest` is the largest odds of the first `seen` states.
     count = done = seen = 0
     steepest = 0.0
     for query in range(len(ks)):
@@ -228,16 +267,18 @@ def integrate_queries(
         while seen < k:
             steepest = max(steepest, odds[seen])
             seen += 1
+        # The first factor is 1/(a - b w), and `last` is its pole.
         a, b = (advance[k], stay[k]) if kind == AT else (0.0, 1.0) if kind == AT_LEAST else (0.0, -1.0)
         last = a / b if b > 0 else math.inf
         pole = min(last, 1.0 / steepest)
         if pole > 1e30:  # missing 48 times is out of the question
             continue
+        # Try the last query's contour first, if it is near and still to the left of every pole.
         if count and k - done < 64 * _BLOCK and scalars[_W0] < pole - 1e-10 * pole:
             _multiply(points, scalars, count, odds, done, k)
             done = k
             results[query], verdict = _integrate(points, scalars, count, m, a, b)
-            if verdict == 0:
+            if verdict == _GOOD:
                 continue
         # Far past the mean, half way to the pole proves the result negligible, for many states to come too.
         w0 = pole / 2
@@ -258,12 +299,13 @@ def integrate_queries(
             _multiply(points, scalars, count, odds, _start_products(points, scalars, count, sums, k, w0), k)
             done = k
             value, verdict = _integrate(points, scalars, count, m, a, b)
-            if verdict == 0:
+            if verdict == _GOOD:
                 results[query] = value
                 break
-            if verdict == 2:
-                step /= 2
-            wanted = 2 * wanted if verdict == 2 else wanted + max(32, wanted // 2)
+            if verdict == _TOO_COARSE:
+                step, wanted = step / 2, 2 * wanted
+            else:
+                wanted += max(32, wanted // 2)
     return results
 
 

@@ -28,6 +28,7 @@ class BirthLaw:
         return power_sums(self.odds)
 
     def _ask(self, kind: int, positions: Ints, misses: Floats) -> Floats:
+        """One probability for each position with its misses: by counting if those are few, and else by a contour."""
         results = np.zeros(len(positions))
         order = np.lexsort((misses, positions))
         few = order[(misses[order] >= 0) & (misses[order] < FEWEST_MISSES)]
@@ -50,6 +51,7 @@ class BirthLaw:
         inside = (k > 0) & (k <= self.top) & (misses >= 0)
         below = ((k > 0) & ~inside).astype(np.float64)
         above = 1 - below
+        # The smaller tail is computed, and the other is its complement.
         is_late = misses >= self.mean_misses[np.clip(k, 0, self.top)]
         for kind, side, other, own in ((BELOW, below, above, is_late), (AT_LEAST, above, below, ~is_late)):
             own = own & inside

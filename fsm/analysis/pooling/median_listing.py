@@ -1,4 +1,8 @@
-"""Every value of a median with its probability, for tables and charts."""
+"""Every value of a median with its probability, for tables and charts.
+
+Of an even count it is the mean of the middle two order statistics, whose joint law factors into a term for each. Few
+pairs are listed. Many are rounded to evenly spaced *cells*, and summed by divide and conquer with Fourier transforms.
+"""
 
 import numpy as np
 from scipy import fft

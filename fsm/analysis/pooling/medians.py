@@ -1,6 +1,20 @@
 """The median of independent draws: its tails, quantiles and moments, each with the limits of its error.
 
-The median of an even count is the mean of the middle two. Nothing here lists those pairs.
+Of an odd number of draws it is an order statistic, whose tail is a regularized incomplete beta function of one draw's
+tail. Of 2h draws it is the mean of the middle two. That is below t if more than h draws are; or if just h are, and the
+highest of them, u, has a *partner* among the others below 2t - u. So a tail takes one sorted search, and no pairs are
+listed.
+
+    group  the law of one draw, which is itself a mean of copies
+    key    a value of the group as it is compared: an integer if the values lie on a lattice, and else the double
+    limit  twice a key, so that the sum of the middle two can be compared with it without a division
+    side   the group seen from below, or negated and so seen from above. Each tail is summed from its own end
+
+The limits of a tail come from moving the group's `dropped` mass to either extreme, and the edge by its `resolution`.
+
+>>> coin = Atoms(np.array([0.0, 1.0]), np.array([0.5, 0.5]))
+>>> Median(coin, 4, 0.0).below(Fraction(3, 4)).percent(4)  # at most two of four coins show 1: 11/16
+'68.75%'
 """
 
 import math
@@ -21,8 +35,9 @@ from fsm.base.known import Known
 
 # A share of a tail that no double can show.
 _UNSEEN = 1e-18
-# In units of the resolution.
+# A guess at a quantile is first trusted to this many times the resolution.
 _GUESS_ERROR = 32
+# Beyond the sum of any two keys, and still a 64-bit integer.
 _KEY_LIMIT = 2**62 + 1
 
 
@@ -52,7 +67,8 @@ class _Side(NamedTuple):
     def tail(self, limit: float, count: int, extra: float = 0.0) -> float:
         """P(twice the median < limit), if a mass `extra` moves from the top to below every key, or back."""
         half = count // 2
-        under = int(np.searchsorted(self.keys, -(-limit // 2) if isinstance(limit, int) else limit / 2))
+        edge = (limit + 1) // 2 if isinstance(limit, int) else limit / 2
+        under = int(np.searchsorted(self.keys, edge))
         share = min(max(float(self.running[under]) + extra, 0.0), 1.0)
         most_are_under = float(special.betainc(half + 1, count - half, share))
         if count % 2 or share in (0, 1):
@@ -61,9 +77,15 @@ class _Side(NamedTuple):
         return most_are_under + half_are_under * self._pair_is_under(limit, half, under, share, extra)
 
     def _pair_is_under(self, limit: float, half: int, under: int, share: float, extra: float) -> float:
-        """Given that just half of the draws are under, their highest and the others' lowest are independent."""
+        """The chance that the middle two add up to less than `limit`, given that just `half` of the draws are under.
+
+        Those lie on the first `under` keys, which have the mass `share`. Their highest and the lowest of the others
+        are then independent.
+        """
+        # The highest of them is hardly ever among keys with less mass than this, so those are taken together.
         unseen = share * (_UNSEEN * share) ** (1 / half)
         first = min(int(np.searchsorted(self.running[1:], unseen - extra)), under)
+        # The distribution function of that highest draw, and for each value of it the chance of a partner.
         highest = (np.clip(self.running[first : under + 1] + extra, 0, share) / share) ** half
         partners = np.searchsorted(self.keys, limit - self.keys[first:under])
         between = np.clip(self.running[partners] + extra - share, 0, 1 - share) / (1 - share)
@@ -138,7 +160,10 @@ class Median:
         near = 2 * guess - _GUESS_ERROR * blur, 2 * guess + _GUESS_ERROR * blur
         if blur and not is_past(near[0]) and is_past(near[1]):
             low, high = near
-        while high - low > blur and low < (middle := (low + high) // 2 if is_whole else low / 2 + high / 2) < high:
+        while high - low > blur:
+            middle = (low + high) // 2 if is_whole else low / 2 + high / 2
+            if not low < middle < high:
+                break
             low, high = (low, middle) if is_past(middle) else (middle, high)
         return cast(float, low)
 
@@ -168,6 +193,7 @@ class Median:
         return float(2 * np.exp(np.logaddexp.accumulate(lower) + upper).sum() - np.exp(lower + upper).sum())
 
     def _listed_moments(self) -> Moments:
+        """The moments if the group were exactly as listed."""
         values, mass, half = self.group.values, self.group.mass, self.count // 2
         middle = order_statistic(mass, half + 1, self.count)
         if self.count % 2:

@@ -1,4 +1,13 @@
-"""The mean of independent copies, from the distribution of one."""
+"""The mean of independent copies, from the distribution of one: a convolution power.
+
+The values are first written as integers on a lattice, exactly where they allow it. Few sums are listed one copy at a
+time, which keeps the error relative. Many are rounded to a grid of *cells*, and go through a Fourier transform whose
+length comes from Chernoff bounds on both tails. Then the error is absolute, and the result states it.
+
+>>> mean = mean_of(np.array([0.0, 1.0]), np.array([0.5, 0.5]), Fraction, copies=2, grid=100)
+>>> mean.values.tolist(), mean.mass.tolist()
+([0.0, 0.5, 1.0], [0.25, 0.5, 0.25])
+"""
 
 import math
 from collections.abc import Callable
@@ -12,6 +21,7 @@ from scipy import fft
 from fsm.analysis.tolerance import CLOSE
 from fsm.base.arrays import Floats, Ints
 
+# The mass below which a value is dropped from a listing, and that which a Fourier transform may leave out.
 _NEGLECTED = 1e-40
 _GRID_NEGLECTED = 1e-15
 # Two sums of points must still add up within 64 bits.

@@ -3,6 +3,9 @@
 Between two counts at which a state enters or leaves the window (1 ± ε)N, the chance L of reading too low
 falls and the chance H of reading too high rises. Both are tails of sums of geometric waits, so both are
 log-concave too. Either fact bounds a whole stretch of counts from a few points.
+
+Such a stretch, in which the same states are right, is a *segment*. Segments are ruled out in groups, then one by one
+from their ends, and those that are left are bisected.
 """
 
 from collections.abc import Callable, Sequence
@@ -23,7 +26,7 @@ from fsm.model.machine import BirthChain, Machine
 
 # Failures this close are equal, as far as the integrals can tell.
 _TIE = 1 + 1e-11
-# Past here, every edge of a window would need fractions, and being a few counts off changes no probability.
+# Past here the edges of windows are *rough*, from doubles alone: being a few counts off changes no probability.
 _ROUGH_FROM = 1e13
 _GROUP = 32
 _BATCH = 2**16
@@ -54,6 +57,7 @@ def _bound(behind: _Points, middle: _Points, ahead: _Points) -> Floats:
 
 
 def _nearly_meets(counts: Floats, others: Floats, last: int) -> Flags:
+    """Which rough `counts` are so near one of `others`, or `last`, that rounding could change their order."""
     marks = np.append(others[others < last], float(last))
     is_near = np.searchsorted(marks, counts * (1 - 4 * CLOSE) - 2) < np.searchsorted(
         marks, counts * (1 + 4 * CLOSE) + 2, "right"
@@ -72,6 +76,7 @@ class BirthScan:
         self._sharpen(np.flatnonzero(_nearly_meets(enters, leaves, last) | _nearly_meets(leaves, enters, last)))
 
     def _sharpen(self, positions: Ints) -> None:
+        """Work out the windows of these states in fractions."""
         self.enters[positions], self.leaves[positions] = self._exactly(self._states[positions])
 
     def _inside_its_segment(self, count: int) -> int:
@@ -95,6 +100,7 @@ class BirthScan:
         return starts, np.append(starts[1:] - 1, np.array([last], starts.dtype))
 
     def _low(self, window_of: NDArray[Any], events: NDArray[Any]) -> Floats:
+        """L after `events`, for the states that are right at the counts `window_of`. `_high` is the same for H."""
         return self.law.tails(np.searchsorted(self.leaves, window_of, "left"), events)[0]
 
     def _high(self, window_of: NDArray[Any], events: NDArray[Any]) -> Floats:

@@ -1,4 +1,16 @@
-"""Limits on the failure over a whole stretch of 2^k counts, for machines whose tails are not monotone."""
+"""Upper and lower limits on the failure over a whole range of counts: the bounds for the search in `stretches`.
+
+They are for machines whose estimates can fall, so that the two ends of a range do not bound what lies between.
+
+    stretch   up to 2^level consecutive counts
+    law       the distribution of the state at one count
+    window    the counts N at which a state's estimate is *right*: within (1 ± ε)N. At all others it is *wrong*
+    envelope  a vector that is at least, or at most, the law at every count of a stretch
+
+No count of a stretch fails more often than the upper envelope's mass in the states that are ever wrong during it. None
+fails less often than the lower envelope's mass in those that are wrong throughout. For a single count, both limits
+are the failure itself.
+"""
 
 import itertools
 from collections.abc import Sequence
@@ -34,11 +46,13 @@ class Stretch(NamedTuple):
 
 
 class Windows:
-    """Which of some `states` are right at which counts."""
+    """Which of some `states` are right at which counts.
+
+    Counts go up to 10^100, so each is replaced by its *rank*: the number of window edges at or below it.
+    """
 
     def __init__(self, machine: Machine, states: Ints, epsilon: Fraction, last: int) -> None:
         enters, leaves = right_counts(machine, states, epsilon, last + 1)
-        # Counts may be too large for arrays, so states are compared by their rank among these marks.
         self._marks, ranks = np.unique(np.concatenate([enters, leaves + 1]), return_inverse=True)
         self.enters, self.ends = ranks[: len(states)] + 1, ranks[len(states) :] + 1
 
@@ -125,11 +139,17 @@ class MatrixEnvelope:
             forward[rows] = np.minimum(outer(forward[rows], forward[rows] @ power), 1)
             backward[rows] = outer(backward[rows], backward[rows] @ power.T)
         self.spent += _PER_STRETCH * len(levels) + levels.sum() * size * (2 * DENSE_COST * size + _PER_STATE)
-        return np.asarray(np.minimum(inner((forward * wrong).sum(axis=1), (laws * backward).sum(axis=1)), 1))
+        # Either direction gives a true limit, so take the tighter one.
+        from_forward, from_backward = (forward * wrong).sum(axis=1), (laws * backward).sum(axis=1)
+        return np.asarray(np.minimum(inner(from_forward, from_backward), 1))
 
 
 def _ranges(starts: Ints, ends: Ints) -> tuple[Ints, Ints]:
-    """Every number from each of `starts` to before its end, with the index of its range."""
+    """Every number from each of `starts` to before its end, with the index of its range.
+
+    >>> [each.tolist() for each in _ranges(np.array([5, 9]), np.array([7, 10]))]
+    [[0, 0, 1], [5, 6, 9]]
+    """
     lengths = np.maximum(ends - starts, 0)
     owners = np.repeat(np.arange(len(starts)), lengths)
     return owners, np.arange(len(owners)) + (starts - np.cumsum(lengths) + lengths)[owners]
@@ -145,7 +165,7 @@ class BirthEnvelope:
     def __init__(self, machine: Machine, chain: BirthChain, epsilon: Fraction, last: int) -> None:
         self._law, self.windows = law_of(chain), Windows(machine, chain.states, epsilon, last)
         self.rounding, self.spent = accuracy.error_from_start(machine, last), 0.0
-        # The highest so far and the lowest to come. Both rise, so they can be searched.
+        # The hulls of a sequence: its highest so far and its lowest to come. Both rise, so they can be searched.
         self._hulls = [
             (np.maximum.accumulate(ranks), np.minimum.accumulate(ranks[::-1])[::-1])
             for ranks in (self.windows.enters, self.windows.ends)
@@ -171,7 +191,9 @@ class BirthEnvelope:
             owner, edge = _ranges(np.searchsorted(highest, rank, "right"), np.searchsorted(lowest, rank, "right") + 1)
             owners.append(owner)
             edges.append(edge)
-        owner, edge = np.divmod(np.unique(np.concatenate(owners) * (size + 1) + np.concatenate(edges)), size + 1)
+        # Sort the distinct pairs of a stretch and an edge, each packed into one number.
+        pairs = np.concatenate(owners) * (size + 1) + np.concatenate(edges)
+        owner, edge = np.divmod(np.unique(pairs), size + 1)
         self.spent += _PER_STRETCH * len(early) + _PER_STATE**2 * len(edge)
         inside = np.minimum(edge, size - 1)
         is_wrong = (self.windows.enters[inside] > early[owner]) | (self.windows.ends[inside] <= late[owner])
@@ -182,7 +204,8 @@ class BirthEnvelope:
         owner, start, end = self._wrong_runs(*self.windows.spans(stretches, ever=upper))
         counts: NDArray[Any] = np.array([(float(each.first), float(each.last)) for each in stretches])[owner]
         left_by, entered_by = counts.T if upper else counts.T[::-1]
-        (before, entered), (not_left, left) = self._law.tails(start, entered_by), self._law.tails(end, left_by)
+        before, entered = self._law.tails(start, entered_by)
+        not_left, left = self._law.tails(end, left_by)
         self.spent += 2 * _PER_TAIL * len(owner)
         # Either difference is the same mass. That of the smaller tails loses less to rounding.
         more, less = np.where(entered < not_left, [entered, left], [not_left, before])

@@ -1,4 +1,9 @@
-"""The failure at every count of a product, without flattening it."""
+"""The failure at every count of a mean or a median, by branch and bound, without flattening the product.
+
+More events never lower the estimate. So between two counts, reading too low is at most as likely as at the first,
+judged by the window of the last, and reading too high the other way round. The law at a count is a convolution on a
+*grid* of values, which is made finer only for the counts that may be the worst.
+"""
 
 import heapq
 import math

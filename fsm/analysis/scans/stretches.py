@@ -1,4 +1,8 @@
-"""The failure at every count by branch and bound over an `Envelope`: stretches are halved until it decides."""
+"""The failure at every count of any machine, by branch and bound.
+
+A *stretch* is a range of counts, and `envelopes` gives limits on the failure within it. A stretch is halved until its
+limits answer the question: whether it can hold the worst count, or whether all or none of it keeps δ.
+"""
 
 import bisect
 import heapq
@@ -16,7 +20,7 @@ from fsm.model.machine import Machine
 
 # A stretch that cannot pass the worst failure by more than this share of it is not halved.
 _TIE = 1e-9
-# Where the same states are right, counts that agree to so many parts fail alike, as far as doubles can tell.
+# Counts within one part in this many fail alike as far as doubles can tell, unless a window ends between them.
 _RESOLUTION = 10**11
 _BATCH = 128
 # Bounds are tried first where stepping costs over about a second, with this share of that cost.
@@ -62,6 +66,7 @@ class StretchScan:
         """Best first: halve the stretches with the highest bounds."""
         whole = self._whole(first, last)
         ends = [whole, self._whole(last, last)]
+        # Counts are negated, so that the least of them wins a tie.
         highest, events = max(zip(self._at_first_counts(ends), (-first, -last), strict=True))
         waiting = [(-1.0, whole)] if first < last else []
 
