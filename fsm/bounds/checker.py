@@ -1,4 +1,8 @@
-"""Replays a pumping certificate. It shares no code with the search: it only asks the machine for fractions."""
+"""Replays a pumping certificate.
+
+It repeats the work of `lasso.py` on purpose, and must share no code with it or with `pumping.py`: a fault in the search
+would otherwise certify itself. It only asks the machine for fractions.
+"""
 
 import math
 from dataclasses import dataclass
@@ -25,7 +29,7 @@ class Verdict:
     reason: str | None = None
 
 
-class _Run:
+class _LikeliestPath:
     """The likeliest run of one machine, up to its first repeated code."""
 
     def __init__(self, machine: Machine) -> None:
@@ -45,13 +49,12 @@ class _Run:
         """The code, and log₂ of the chance of getting there this way."""
         rounds, rest = divmod(events - self.tail, self.cycle) if events > self.tail else (0, events - self.tail)
         position = self.tail + rest
-        return self.codes[position], math.fsum(self.logs[: position + 1]) + rounds * math.fsum(
-            self.logs[self.tail + 1 :]
-        )
+        log_of_cycle = math.fsum(self.logs[self.tail + 1 :])
+        return self.codes[position], math.fsum(self.logs[: position + 1]) + rounds * log_of_cycle
 
 
 def _replay(machine: AnyMachine, said: dict[str, int], state: int, log2_path: Fraction) -> Verdict:
-    runs = {part: _Run(part) for part, _ in machine.factors}
+    runs = {part: _LikeliestPath(part) for part, _ in machine.factors}
 
     def code_after(events: int) -> int:
         codes = {part: run.after(events)[0] for part, run in runs.items()}

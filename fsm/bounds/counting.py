@@ -54,7 +54,7 @@ def disjoint_windows(epsilon: Fraction, max_count: int) -> int:
 def _pumping(promise: Promise) -> int:
     """S is ruled out when, with T = 4·2^S, the path to the witness alone is likelier than δ."""
     bits = 0
-    while promise.epsilon <= Fraction(1, 2) and 16 << bits <= promise.max_count:
+    while promise.epsilon <= Fraction(1, 2) and (16 << bits) <= promise.max_count:
         if bits * ((16 << bits) + 1) * math.log(2) >= -log_of(promise.delta):
             break
         bits += 1

@@ -1,6 +1,20 @@
-"""Cuts that count older waits too, for less, and so see the spread that those leave behind.
+"""Graded cuts: inequalities for `acyclic` that look back to several tests, and count older states at a lower price.
 
-These are steps 6 and 7 of the proof in docs/lower-bound.md, and use its letters.
+An even cut takes the wait up to its look-back as fixed, and so ignores the spread that this has already. A graded cut
+recovers it by a change of measure. Divide the waits before a test into *stretches*, the latest first. Slowing each
+stretch down by a factor turns a run that passes the test into one that is late. If the stretches hold few states, the
+two laws overlap, and so the test must err at least as often as their overlap.
+
+These are steps 6 and 7 of the proof in docs/lower-bound.md. With m_b states in stretch b, its letters are:
+
+    W  width        the events between the test's two counts
+    α  alpha        the share by which each stretch is slowed, in proportion to its *grade*
+    d  logs         ln(1 + α), and β = (1 + α)·d
+    U  taken        Σ α_b·m_b: the part of the stretches that goes to advances, which cannot be slowed
+    t̄  scale        a bound on the power of 1 + α that is needed to make up for that
+    I  information  t̄²·Σ m_b·d_b², which measures how far apart the two laws are
+    g  overlap      a lower bound on the mass that they share, close to that of two normal laws
+    μ  price        the weight of U beside I in the plane that is fitted under g
 """
 
 import math
@@ -10,15 +24,15 @@ import numpy as np
 from scipy import special
 
 from fsm.base.arrays import Floats
-from fsm.bounds.ladder import Ladder
+from fsm.bounds.separated_counts import SeparatedCounts
 from fsm.bounds.waits import ROUNDING, SHARES, Cut, line_below
 
 # The stretches of a cut end this many factors e below its count.
 _E_FOLDS = ((0.8, 1.9), (0.65, 1.35, 2.6), (0.55, 1.0, 1.7, 3.0))
-# Steps in the share of the events that are advances, around its usual value. They widen with the
-# distance, where the cut has room to spare.
+# The values of U at which the overlap is evaluated, around the usual one. They are further apart with the
+# distance, where the plane is well below the overlap anyway.
 _OFFSETS = np.linspace(-1, 1, 49) * np.abs(np.linspace(-1, 1, 49))
-# Past this share a counter is nearly exact, and even cuts are better.
+# Where more than this share of the events are advances, a counter is nearly exact, and even cuts are better.
 _MOST_SHARE = 0.45
 
 
@@ -27,6 +41,7 @@ def least_overlap(information: Floats, largest: Floats) -> Floats:
     tau, power = 2 * np.tanh(largest / 2), information / (2 * largest**2)
     is_finite = power > 3
     power = np.maximum(power, 3)
+    # The integrals of u² and u⁴ in step 7, as beta functions.
     second = special.beta(1.5, power - 1.5) / (2 * tau**3)
     fourth = second * 1.5 / ((power - 2.5) * tau**2)
     skew = (information * largest) ** 2 / (18 * math.pi) * (fourth + second / 4)
@@ -68,6 +83,11 @@ class Stretching:
 def _cuts(
     tests: range, look_backs: list[int], lengths: Floats, width: float, usual: float, caps: Floats
 ) -> Iterator[Cut]:
+    """The cuts for one group of `tests`, one for each cap; none if the counter is nearly exact there.
+
+    `usual` is the information at which the overlap is about δ. The plane is fitted where a counter with evenly
+    spread states has that much, but the cut holds for every counter.
+    """
     # States are usually spread evenly over the tests, and then the mean gap is the best grade.
     spans = np.diff(look_backs, prepend=0)
     grades = np.minimum.accumulate(lengths / spans)
@@ -77,10 +97,15 @@ def _cuts(
     tried = np.linspace(0, _MOST_SHARE, 200) * stretching.room / stretching.kappa
     scales = stretching.scale(tried)
     per_taken = (stretching.logs**2 @ spans) / (stretching.alpha @ spans)
-    if not np.isfinite(scales[-1]) or (at := int(np.searchsorted(per_taken * tried * scales**2, usual))) == len(tried):
+    if not np.isfinite(scales[-1]):
+        return
+    information = per_taken * tried * scales**2
+    at = int(np.searchsorted(information, usual))
+    if at == len(tried):
         return
     price = float(-np.gradient(usual / scales**2, tried)[at])
     per_state = stretching.logs**2 + price * stretching.alpha
+    # A state counts in every look-back that reaches it, so their prices are the differences.
     prices = tuple((-np.diff(per_state, append=0)).tolist())
     needs = stretching.needs(usual, float(tried[at]), price, caps)
     for cap, need in zip(caps.tolist(), needs.tolist(), strict=True):
@@ -88,13 +113,13 @@ def _cuts(
             yield Cut(tests, tuple(look_backs), prices, need, cap)
 
 
-def graded_cuts(ladder: Ladder, delta: float, caps: Floats) -> Iterator[Cut]:
+def graded_cuts(separated: SeparatedCounts, delta: float, caps: Floats) -> Iterator[Cut]:
     usual = 4 * float(special.ndtri(delta / 2)) ** 2
-    widths = ladder.least(ladder.widths)
+    widths = separated.least(separated.widths)
     for e_folds in _E_FOLDS:
-        look_backs = sorted({ladder.look_back(each) for each in e_folds})
+        look_backs = sorted({separated.look_back(each) for each in e_folds})
         # A group is judged by its narrowest window, and by its shortest stretches in proportion.
-        shares = [ladder.least(ladder.before(each) / ladder.widths) for each in look_backs]
+        shares = [separated.least(separated.before(each) / separated.widths) for each in look_backs]
         lengths = np.diff(shares, axis=0, prepend=0).T * widths[:, None]
-        for group, own, width in zip(ladder.groups, lengths, widths.tolist(), strict=True):
+        for group, own, width in zip(separated.groups, lengths, widths.tolist(), strict=True):
             yield from _cuts(group, look_backs, own, width, usual, caps)

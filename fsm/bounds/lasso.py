@@ -1,4 +1,7 @@
-"""The derandomized machine: always take the likeliest step, and the smallest code on a tie."""
+"""The derandomized machine: always take the likeliest step, and the smallest code on a tie.
+
+Its run is a *lasso*: a tail of states, and then a cycle. `checker.py` finds the same run by other code, on purpose.
+"""
 
 import math
 from dataclasses import dataclass

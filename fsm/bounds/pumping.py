@@ -1,4 +1,9 @@
-"""The pumping argument, run on one machine."""
+"""The pumping argument of Nelson and Yu, run on one machine.
+
+A counter of S bits that always takes its likeliest step must repeat a state within 2^S events, and cycles from then on.
+So it reads the same at a count of at most T/2 and at one of at least 2T, and is wrong at one of them. The real counter
+takes that very path with a chance of at least 2^-S per step, which bounds its failure from below.
+"""
 
 import math
 from dataclasses import dataclass, field
@@ -82,7 +87,7 @@ class Pumping:
     @property
     def theorem_applies(self) -> bool:
         """Whether 2^S ≤ T/4, so that a witness must exist."""
-        return self.threshold >> self.machine.bits >= 4
+        return (self.threshold >> self.machine.bits) >= 4
 
     def derandomized(self) -> Machine:
         """The machine that always takes the likeliest step."""

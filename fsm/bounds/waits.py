@@ -1,6 +1,14 @@
-"""How sharp a sum of geometric waits can be, and the linear inequalities that follow for a chain.
+"""An anti-concentration bound for sums of geometric waits, and the linear inequalities that follow for a birth chain.
 
+Whatever their chances, a sum of m geometric waits is about as spread out as a gamma variable of shape m, or more. G(m)
+is the resulting least chance that the sum misses a window of `width` events that starts after `before` events. Any line
+cap·(1 - m/R) that stays under G turns this into a linear inequality between the states passed and the error: a `Cut`.
 These are steps 4 and 5 of the proof in docs/lower-bound.md.
+
+A window a tenth as wide as its distance is mostly missed by ten waits, and hardly ever by ten thousand:
+
+>>> (least_miss(np.array([10.0, 1e4]), np.array(1e6), np.array(1e5)) > [0.8, 1e-5]).tolist()
+[True, False]
 """
 
 from typing import NamedTuple
@@ -15,14 +23,18 @@ ROUNDING = 1e-6
 # More waits than this are not tried: doubles would stop telling whole numbers apart.
 _MOST_WAITS = 2.0**50
 _BISECTIONS = 24
-# Where G is evaluated, relative to the waits at which it is δ. A step's width is what is lost.
+# G is bounded from below by a staircase with steps here, relative to the number of waits at which G is δ.
+# The steps are narrowest where a line will touch, since their width is what the bound loses.
 SHARES = np.concatenate([np.linspace(0.05, 0.6, 12), np.linspace(0.61, 1.2, 150), np.geomspace(1.21, 4, 24)])
 
 
 class Cut(NamedTuple):
-    """For each test i in `tests`, every birth chain has, summing over the `look_backs` w,
+    """An inequality that every birth chain obeys, for each test i in `tests`. Summing over the `look_backs` w,
 
-    Σ price_w · (k[i] − k[i − w]) ≥ need · (1 − e[i]/cap − Σ e[i − w]).
+        Σ price_w · (k[i] − k[i − w]) ≥ need · (1 − e[i]/cap − Σ e[i − w]),
+
+    where k[i] is the state that decides test i, and e[i] the chance that it errs. So a chain that never errs `need`s
+    this many recent states, and one that errs with the chance `cap` needs none.
     """
 
     tests: range

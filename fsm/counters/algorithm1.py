@@ -8,7 +8,7 @@ import numpy as np
 
 from fsm.base.numbers import Number, to_positive
 from fsm.counters.birth import birth_machine, spec_of
-from fsm.counters.epochs import Epoch, Layout, Rate, epochs, is_path, rescaled_epochs
+from fsm.counters.epochs import Epoch, EpochEncoding, Rate, epochs, is_path, rescaled_epochs
 from fsm.model.compiler import compile_rule
 from fsm.model.machine import SATURATED, Machine
 from fsm.model.promise import Promise
@@ -44,24 +44,24 @@ def explored(table: list[Epoch], spec: str, *, offset: bool = False) -> Machine:
     ks, ys = np.divmod(compiled(lambda k: k << _WIDE).codes, 2**_WIDE)
     starts = np.searchsorted(ks, np.arange(len(table)))
     lowest, highest = (end.reduceat(ys, starts).tolist() for end in (np.minimum, np.maximum))
-    layout = Layout(lowest, highest, offset=offset)
-    return replace(compiled(layout.base), spec=spec, fields=tuple(layout.fields.items()))
+    encoding = EpochEncoding(lowest, highest, offset=offset)
+    return replace(compiled(encoding.base), spec=spec, fields=tuple(encoding.fields.items()))
 
 
 def _filled(table: list[Epoch], spec: str, *, offset: bool) -> Machine:
-    layout = Layout.of_path(table, offset=offset)
+    encoding = EpochEncoding.of_path(table, offset=offset)
     ys = [np.arange(epoch.first, epoch.last + 1) for epoch in table[:-1]] + [np.array([table[-1].first])]
     k, y = np.repeat(np.arange(len(table)), [len(values) for values in ys]), np.concatenate(ys)
     alpha, rest, t = np.array([[e.alpha, 1 - e.alpha, e.t] for e in table], np.float64).T
-    bases = np.array([layout.base(each) for each in range(len(table))])
+    bases = np.array([encoding.base(each) for each in range(len(table))])
     return birth_machine(
         spec,
-        layout.bits,
+        encoding.bits,
         alpha[k[:-1]],
         rest[k[:-1]],
         np.where(k == 0, y, t[k]),
         codes=bases[k] + y,
-        fields=layout.fields,
+        fields=encoding.fields,
     )
 
 

@@ -110,6 +110,7 @@ def chernoff_failure(table: Sequence[Epoch], epsilon: Fraction) -> float:
 
 
 def _tail(distance: float, variance: float, scale: float) -> float:
+    """Bernstein's bound on the chance of passing the mean by `distance`."""
     if distance <= 0 or not variance:
         return float(distance <= 0)
     return math.exp(-distance / (2 * (variance / distance + scale)))
@@ -125,7 +126,7 @@ def rescaled_epochs(promise: Promise, rate: Rate, *, to_build: bool = False) -> 
     raise LimitError(f"the promise is not proved even with epsilon/{_MOST_DIVISOR}; use a larger c")
 
 
-class Layout:
+class EpochEncoding:
     """The code of (k, Y) in epoch k, for Y from `lowest[k]` to `highest[k]`: X − X₀ above Y.
 
     With `offset`, Y is stored less its lowest value, as in Theorem 2.3. The first epoch is then
@@ -141,10 +142,13 @@ class Layout:
         self.bits = sum(self.fields.values())
 
     @staticmethod
-    def of_path(table: Sequence[Epoch], *, offset: bool) -> "Layout":
+    def of_path(table: Sequence[Epoch], *, offset: bool) -> "EpochEncoding":
         highest = [epoch.last for epoch in table[:-1]] + [table[-1].first]
-        return Layout([epoch.first for epoch in table], highest, offset=offset)
+        return EpochEncoding([epoch.first for epoch in table], highest, offset=offset)
 
     def base(self, k: int) -> int:
         """The code of (k, Y) is this plus Y."""
-        return (k + self.extra_rows << self.low_bits) - self.origins[k] if k else 0
+        if k == 0:
+            return 0
+        row = k + self.extra_rows
+        return (row << self.low_bits) - self.origins[k]

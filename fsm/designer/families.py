@@ -15,7 +15,7 @@ from fsm.counters import specs
 from fsm.counters.algorithm1 import nelson_yu
 from fsm.counters.baseline import exact
 from fsm.counters.combined import morris_tweaked
-from fsm.counters.epochs import Layout, Rate, epochs
+from fsm.counters.epochs import EpochEncoding, Rate, epochs
 from fsm.counters.floating_point import floating, minifloat
 from fsm.counters.geometric import cedar, morris, morris1978
 from fsm.counters.redis import redis_lfu
@@ -29,7 +29,7 @@ _START_SCALES = (1, 3, 0.4, 10, 0)
 _STATES_TO_TRY = 2**17
 # One family has a width to itself, so at least this many of its members are tried.
 _FEWEST_OF_A_FAMILY = 3
-# The likeliest few show whether a width has any chance: they fail at most factor · δ^power.
+# A width is given up if the best of its first few candidates fails more often than factor · δ^power.
 _LIKELIEST, _HOPE_FACTOR, _HOPE_POWER = 3, 2, 0.7
 # Redis's counter takes this many steps from its start to its top.
 _REDIS_STEPS = 250
@@ -124,7 +124,7 @@ def _algorithm1(goal: Goal, bits: int) -> Iterator[AnyMachine]:
         own = Promise(share * goal.epsilon, _EPOCH_DELTA, goal.max_count)
 
         def width(c: float, own: Promise = own) -> int:
-            return Layout.of_path(epochs(own, Rate(_short(c), quadratic=True)), offset=True).bits
+            return EpochEncoding.of_path(epochs(own, Rate(_short(c), quadratic=True)), offset=True).bits
 
         with suppress(LimitError):
             if fitting := bisect.bisect_right(_EPOCH_CONSTANTS, bits, key=width):

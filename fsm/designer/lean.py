@@ -1,4 +1,16 @@
-"""The lean machine: chances with short mantissas, which need few random bits and little logic."""
+"""The lean machine: an unbiased birth chain with its chances rounded to short mantissas, to save random bits and logic.
+
+A chance m·2^-e with a short mantissa m needs only a narrow comparison, and a *block* of 2^k neighbouring codes that
+share one chance needs only one. The search is exhaustive, from the cheapest circuit up: by the length of the mantissa,
+and then by the size of the blocks, the largest first.
+
+For each of those it tries several *turning points*: how far from one short number to the next a chance must be to be
+rounded up. Rounding down lengthens the range and rounding up lowers the deviation. A closed formula for the deviation
+picks the best turning point that keeps the range, and the exact distribution then accepts or rejects it.
+
+>>> _rounded(np.array([0.3, 0.7]), length=2, turning_point=0.5, most_bits=32).tolist()
+[0.25, 0.75]
+"""
 
 import warnings
 from collections.abc import Iterator
@@ -34,7 +46,8 @@ def _digits(chances: Floats) -> tuple[Ints, Ints]:
     """For each chance above 0: the length of its mantissa, and the place of its last 1 after the point."""
     fraction, exponent = np.frexp(chances[chances > 0])
     whole = np.ldexp(fraction, _DOUBLE_MANTISSA).astype(np.int64)
-    length = _DOUBLE_MANTISSA - np.log2(whole & -whole).astype(np.int64)
+    lowest_one = whole & -whole
+    length = _DOUBLE_MANTISSA - np.log2(lowest_one).astype(np.int64)
     return length, length - exponent
 
 
@@ -44,6 +57,7 @@ def mantissa_bits(machine: Machine) -> int:
 
 
 def _bits_needed(built: Machine) -> int:
+    """The narrowest draw that makes every chance exactly."""
     columns = [built.initial, *(table.chances for table in built.tables.values())]
     return int(_digits(np.concatenate(columns))[1].max(initial=1))
 
@@ -85,7 +99,8 @@ def _promising(built: Machine, path: Ints, most_bits: int) -> Iterator[Floats]:
             found = []
             for point in _TURNING_POINTS:
                 short = _rounded(shared, length, point, most_bits)
-                deviation = max(rough_deviations(short, sizes).max(), rough_deviations(short[:1])[0])
+                at_ends_of_blocks, at_first_state = rough_deviations(short, sizes), rough_deviations(short[:1])
+                deviation = max(at_ends_of_blocks.max(), at_first_state[0])
                 if np.sum(sizes / short) >= reach and deviation <= allowed:
                     found.append((deviation, short))
             if found:
@@ -93,10 +108,12 @@ def _promising(built: Machine, path: Ints, most_bits: int) -> Iterator[Floats]:
 
 
 def _shortened(ideal: Machine, built: Machine, most_bits: int) -> Machine:
+    """The first promising rounding that passes the exact test, or else `built` itself."""
     is_lean_already = ideal.random_bits == _bits_needed(built) and mantissa_bits(built) <= _SHORT_MANTISSA
     if built.birth is None or not built.is_unbiased or mantissa_bits(built) == 1 or is_lean_already:
         return built
-    allowed, path = TOLERANCE * worst_deviation(ideal, built.estimates.max()).relative, built.birth.states[:-1]
+    allowed = TOLERANCE * worst_deviation(ideal, built.estimates.max()).relative
+    path = built.birth.states[:-1]
     for chances in _promising(built, path, most_bits):
         machine = _with_chances(built, path, chances, most_bits)
         if worst_deviation(machine, too_much=allowed).relative <= allowed:
@@ -138,7 +155,7 @@ def lean(machine: AnyMachine, random_bits: int | None = None) -> AnyMachine:
     >>> lean(fsm.floating(mantissa=4, bits=8)).random_bits
     15
     """
-    wanted = machine.random_bits or _MOST_BITS if random_bits is None else random_bits
+    wanted = (machine.random_bits or _MOST_BITS) if random_bits is None else random_bits
     most_bits = to_count(wanted, "random_bits", 1, MAX_RANDOM_BITS)
     found, excess = _search(machine, most_bits)
     if excess > TOLERANCE:

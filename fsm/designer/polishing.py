@@ -1,4 +1,4 @@
-"""One step that moves every gap of a tuned chain at once, by a linear program.
+"""One step of sequential linear programming, within a trust region, on the gaps (mean waits) of a tuned chain.
 
 The worst failure is a maximum over the ends of all the segments in which the same states are right.
 A random bump lowers some of those and raises others. Here each is made linear in the gaps and in the
@@ -60,6 +60,7 @@ def polishing_step(gaps: Floats, entries: Floats, exits: Floats, last: float, ra
     law = BirthLaw(np.append(1 / gaps, 0), np.append((gaps - 1) / gaps, 1))
     apart = np.ceil(_NEARBY * ends.counts)
     failures, slopes = np.zeros(len(apart)), _picked(np.full(len(apart), width - 1), 0.0, width)
+    # One row for each end of a segment: its failure, and the slopes of that in the variables.
     for side, edge, sign in ((LOW, ends.low, 1), (HIGH, ends.high, -1)):
         tail = law.tails(edge, ends.counts)[side]
         density = (law.tails(edge, ends.counts - sign * apart)[side] - tail) / apart * sign
@@ -80,6 +81,7 @@ def polishing_step(gaps: Floats, entries: Floats, exits: Floats, last: float, ra
     order = _picked(entry[latest], 1.0, width) - _picked(entry[leaving], 1.0, width)
     room = np.log((exits[1:] + 1) / entries[latest])
 
+    # Each state's mean and variance follow from those of the state before, and from the gap between the two.
     shrink, later = deviations[:-1] / deviations[1:], before[1:] / deviations[1:]
     sums = [
         _picked(total[1:], 1.0, width) - _picked(total[:-1], kept, width) - _picked(gap[1:], added, width)

@@ -15,6 +15,7 @@ import numpy as np
 from fsm.base.arrays import Floats
 from fsm.base.kernels import inner, kernel
 
+# Below this many misses, the tails are worked out exactly.
 _FEW = 32
 _MEAN, _DEVIATION, _SKEW = 0, 1, 2
 LOW, HIGH = 0, 1
@@ -57,6 +58,7 @@ def _tail(moments: Floats, tails: Floats, first: int, side: int, k: int, n: floa
         return float(tails[k - first, side, int(n - k)])
     skew = moments[k, _SKEW]
     z = (n - k + 0.5 - moments[k, _MEAN]) / moments[k, _DEVIATION]
+    # Wilson and Hilferty: the cube root of a gamma variable is nearly normal.
     normal = 6 / skew * (np.cbrt(1 + skew * z / 2) - 1) + skew / 6
     return 0.5 * math.erfc((normal if side == LOW else -normal) * math.sqrt(0.5))
 
@@ -82,6 +84,7 @@ def sweep(
         too_low = corrections[LOW, low] * _tail(moments, tails, first, LOW, low, n)
         return float(too_low + corrections[HIGH, high] * _tail(moments, tails, first, HIGH, high, n))
 
+    # At the count n, the states from `low` to before `high` are right.
     low, high, n = 1, 1, 1.0
     while n <= last:
         good = failure(low, high, n)
@@ -102,7 +105,8 @@ def sweep(
         while end - n > max(1.0, 1e-5 * n):
             share = math.log(delta / good) / math.log(bad / good) if good > 0 else 0.5
             step = max(1.0, 5e-6 * n)
-            probe = np.floor(min(max(n + (end - n) * min(max(share, 0.02), 0.98), n + step), end - step))
+            aim = n + (end - n) * min(max(share, 0.02), 0.98)
+            probe = np.floor(min(max(aim, n + step), end - step))
             value = failure(low, high, probe)
             if value <= delta:
                 n, good = probe, value

@@ -4,14 +4,14 @@ from fractions import Fraction
 
 from fsm.base.errors import LimitError
 from fsm.counters import sizing
-from fsm.counters.epochs import Layout, Rate, rescaled_epochs
+from fsm.counters.epochs import EpochEncoding, Rate, rescaled_epochs
 from fsm.model.promise import Promise
 
 
 def _algorithm1(promise: Promise, rate: Rate) -> int | None:
     """The width of `nelson-yu` with `offset` and `rescaled`."""
     try:
-        return Layout.of_path(rescaled_epochs(promise, rate), offset=True).bits
+        return EpochEncoding.of_path(rescaled_epochs(promise, rate), offset=True).bits
     except LimitError:
         return None
 

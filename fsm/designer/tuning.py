@@ -1,4 +1,15 @@
-"""Tunes a birth chain state by state: a seeded search over its gaps, with the sweep choosing the estimates."""
+"""Tunes a birth chain state by state for the least worst failure, by seeded local search with successive halving.
+
+The variables are the *gaps*: the mean wait 1/p in each state. For given gaps and a δ, `sweep` chooses the estimates and
+says how far the chain *reaches* before some count fails more often than δ. An attempt has three stages:
+
+    rough   a random search among geometric chains, which have three parameters
+    climb   hill climbing. A *bump* multiplies neighbouring gaps by a bell curve, and stays if the chain reaches further
+    polish  steps that move all gaps at once, from `polishing`
+
+The sweep works on a model of the tails. To *calibrate* is to correct that model by the exact law, and every result is
+checked exactly.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -31,8 +42,10 @@ _FIRST_GAP = 1.05
 _LOG_HEIGHTS, _LEAD = (-5, -0.5), 4
 # Exponents are clipped here, far inside what a double holds.
 _LARGEST_EXPONENT = 50
-# A sweep costs as much as this many states more. An attempt is worth starting with this many sweeps.
-_SWEEP_OVERHEAD, _SWEEPS_PER_ATTEMPT, _MOST_HALVINGS = 100, 2000, 5
+# The fixed cost of a sweep, in states.
+_SWEEP_OVERHEAD = 100
+# There is one attempt for this many sweeps of the budget, up to 2^_MOST_HALVINGS.
+_SWEEPS_PER_ATTEMPT, _MOST_HALVINGS = 2000, 5
 # A tenth of the sweeps go into the rough start, within these limits.
 _FEWEST_TRIES, _MOST_TRIES = 6, 60
 # Climbing lowers a failure only so far: a rough start above factor · δ^power is not worth it.
@@ -64,6 +77,8 @@ def _a_little_below(delta: float) -> float:
 
 
 class Tuner:
+    """The search for one attempt. `entries` and `exits` hold the first and last right count of each state."""
+
     def __init__(self, goal: Goal, bits: int, seed: int) -> None:
         self.goal, self.bits, self.states = goal, bits, 2**bits
         self.ratio = float((1 + goal.epsilon) / (1 - goal.epsilon))
@@ -74,6 +89,7 @@ class Tuner:
         self.sweeps = 0
 
     def _buildable(self, gaps: Floats) -> Floats:
+        """The nearest gaps that are allowed: at least 1, and whole fractions of a draw if there are `random_bits`."""
         gaps = np.clip(gaps, 1, self.last)
         gaps[0] = 1
         if self.goal.random_bits is None:
@@ -181,6 +197,7 @@ class Tuner:
         return gaps
 
     def candidate(self, gaps: Floats) -> Candidate:
+        """The machine with these gaps and an estimate in the middle of what each window allows, checked exactly."""
         self._settle(gaps, self._least_delta(gaps, precision=_FINELY))
         epsilon, unbiased = self.goal.epsilon, np.append(0, np.cumsum(gaps))
         # A state that is always passed at once is only ever read at its own count.

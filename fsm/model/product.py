@@ -135,7 +135,7 @@ class Product(Displayed, ABC):
         code = to_count(code, "a code")
         if code >> self.bits:
             raise SmallregError(f"code {brief(code)} does not fit a register of {self.bits} bits")
-        return [code >> low & 2**part.bits - 1 for part, low in zip(self.parts, self.offsets, strict=True)]
+        return [(code >> low) & (2**part.bits - 1) for part, low in zip(self.parts, self.offsets, strict=True)]
 
     def join(self, codes: Sequence[Code]) -> Code:
         """The whole code from those of the parts: integers, or arrays of them."""
@@ -195,7 +195,7 @@ class Product(Displayed, ABC):
             count = np.diff(first)[own[sources]]
             entry = np.repeat(first[own[sources]] - np.cumsum(count) + count, count) + np.arange(count.sum())
             sources = np.repeat(sources, count)
-            reached = np.repeat(reached, count) | part.codes[target[entry]] << low
+            reached = np.repeat(reached, count) | (part.codes[target[entry]] << low)
             chances = np.repeat(chances, count) * chance[entry]
         if chances.min() < limits.SMALLEST:
             raise limits.outside_doubles("a flattened probability", "leave it factored, or use fewer bits")

@@ -22,7 +22,7 @@ class Route(NamedTuple):
 
 
 @dataclass
-class Layout:
+class Placement:
     centres: list[Point]
     routes: list[Route]
     # The distance between the centres of neighbouring cells, on a grid.
@@ -63,17 +63,17 @@ def _grid_route(
     return Route(points, ((x + margin) / 2, below))
 
 
-def on_grid(cells: list[tuple[int, int]], arrows: list[Arrow], box: Point, column_names: list[str]) -> Layout:
+def on_grid(cells: list[tuple[int, int]], arrows: list[Arrow], box: Point, column_names: list[str]) -> Placement:
     longest = max((len(arrow.text) for arrow in arrows), default=0)
     heading = max(map(len, column_names), default=0) * TEXT_WIDTH + 0.15
     pitch = max(box[0] + max(TEXT_WIDTH * longest + 0.12, 0.34), heading), box[1] + _GUTTER
     runs_both_ways = any(arrow.target == arrow.source - 1 for arrow in arrows)
     lanes = _LANE_OFFSET if runs_both_ways else 0.0
     routes = [_grid_route(arrow, cells, box, pitch, lanes, not column_names) for arrow in arrows]
-    return Layout([(column * pitch[0], row * pitch[1]) for row, column in cells], routes, pitch)
+    return Placement([(column * pitch[0], row * pitch[1]) for row, column in cells], routes, pitch)
 
 
-def by_graphviz(boxes: int, arrows: list[Arrow], box: Point, clusters: list[list[int]]) -> Layout:
+def by_graphviz(boxes: int, arrows: list[Arrow], box: Point, clusters: list[list[int]]) -> Placement:
     """Graphviz only places things. It sees blanks of the right size, so it needs no fonts and no user's text."""
     import pygraphviz
 
@@ -95,4 +95,4 @@ def by_graphviz(boxes: int, arrows: list[Arrow], box: Point, clusters: list[list
         edge = graph.get_edge(arrow.source, arrow.target, key=str(key))
         tip, *controls = map(point, edge.attr["pos"].split())
         routes.append(Route([*controls, tip], point(edge.attr["lp"]), is_curved=True))
-    return Layout([point(graph.get_node(index).attr["pos"]) for index in range(boxes)], routes)
+    return Placement([point(graph.get_node(index).attr["pos"]) for index in range(boxes)], routes)

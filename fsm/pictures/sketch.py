@@ -97,7 +97,7 @@ def _axis_names(name: str, values: Ints, ranks: Ints) -> list[str]:
 
 def _on_grid(machine: Machine, most: int) -> Sketch | None:
     (high_name, _), (low_name, low_bits) = machine.fields
-    high, low = machine.codes >> low_bits, machine.codes & 2**low_bits - 1
+    high, low = machine.codes >> low_bits, machine.codes & (2**low_bits - 1)
     rows, columns = _ranks(high, most), _ranks(low, most)
     cells, box_of = np.unique(np.stack([rows, columns], axis=1), axis=0, return_inverse=True)
     sketch = Sketch(machine, box_of.ravel(), [(row, column) for row, column in cells.tolist()])

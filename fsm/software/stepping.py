@@ -33,7 +33,8 @@ def step_each(cells: Cells, addresses: Ints, thresholds: NDArray[np.uint64], fol
     for address in addresses:
         position += GAMMA
         state = cells[np.uint64(address)]
-        cells[np.uint64(address)] = following[state] if mixed(position) >> np.uint64(1) < thresholds[state] else state
+        draw = mixed(position) >> np.uint64(1)
+        cells[np.uint64(address)] = following[state] if draw < thresholds[state] else state
     seed[0] = position
 
 
@@ -59,6 +60,7 @@ def jump_each(
         state, left = np.uint64(cells[addresses[index]]), counts[index]
         while left > 0 and leave[state] > 0 and budget > 0:
             position += GAMMA
+            # A geometric wait, by inversion: the events that miss, and then the one that moves.
             left -= np.floor(-math.log(_fraction(position)) * waits[state]) + 1 if waits[state] else 1.0
             if left >= 0:
                 entry, last = np.uint64(starts[state]), np.uint64(starts[state + np.uint64(1)] - 1)

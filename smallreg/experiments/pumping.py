@@ -46,7 +46,7 @@ def _machines(settings: Settings) -> Iterator[tuple[str, AnyMachine]]:
             rows = [{target: Fraction(1)} for target in targets]
             yield (
                 _DETERMINISTIC,
-                _tabulated(rows, start, [state << bits + 1 for state in range(2**bits)], bits),
+                _tabulated(rows, start, [state << (bits + 1) for state in range(2**bits)], bits),
             )
 
 

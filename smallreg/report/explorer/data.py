@@ -47,7 +47,7 @@ def _choices(machine: Machine, stops: Sequence[Stop], visited: Flags, needed: Fl
     moves = sum((np.diff(table.starts) for table in machine.tables.values()), np.zeros(machine.states, np.int64))
     count = min(_MOST_STATES, int(np.searchsorted(np.cumsum(moves[ranked]), _MOST_MOVES, "right")))
     if count < machine.states:
-        # Each state comes with the rest of its group, so fewer fit than their own moves say.
+        # A state that is shown brings the rest of its group along, so fewer fit than their own moves suggest.
         count //= _SHRINK
     while count:
         wanted = needed.copy()

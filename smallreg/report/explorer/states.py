@@ -1,4 +1,7 @@
-"""A machine's states and moves, leaf by leaf, as `scripts/machine.js` reads them."""
+"""A machine's states and moves, as `scripts/machine.js` reads them.
+
+They are given for each *leaf* of `tree.py`: one state, or a range of states that the page has no room to open.
+"""
 
 from typing import Any
 

@@ -12,7 +12,7 @@ from scipy import signal
 import fsm
 from fsm.bounds import acyclic, waits
 from fsm.bounds.counting import acyclic_failure
-from fsm.bounds.ladder import Ladder
+from fsm.bounds.separated_counts import SeparatedCounts
 from tests.support import tabulated
 
 # max_count, ε, δ, and the states that a separate program got from steps 1 to 5 with equal weights.
@@ -97,8 +97,8 @@ def test_the_margin_covers_the_rounding_of_g():
 @pytest.mark.parametrize(("max_count", "epsilon", "delta", "_"), TABLE)
 def test_the_whole_sum_holds_in_exact_arithmetic(max_count, epsilon, delta, _):
     gap = F(str(epsilon))
-    ladder, weighted = acyclic.proof(gap, delta, max_count)
-    counts, tests = ladder.counts, ladder.tests
+    separated, weighted = acyclic.proof(gap, delta, max_count)
+    counts, tests = separated.counts, separated.tests
     assert counts[0] >= 1 and counts[-1] == max_count
     assert all((1 + gap) * low < (1 - gap) * high for low, high in itertools.pairwise(counts))
     # What each k[i] and e[i] is multiplied by, in the sum of all the cuts.
@@ -122,12 +122,12 @@ def test_the_whole_sum_holds_in_exact_arithmetic(max_count, epsilon, delta, _):
 
 @pytest.mark.parametrize(("max_count", "epsilon", "delta", "_"), TABLE)
 def test_the_lines_lie_below_g_in_mpmath(max_count, epsilon, delta, _):
-    ladder, weighted = acyclic.proof(F(str(epsilon)), delta, max_count)
+    separated, weighted = acyclic.proof(F(str(epsilon)), delta, max_count)
     even = [cut for _, cut in weighted if len(cut.look_backs) == 1]
     for cut in even[:: len(even) // 2 + 1]:
         for i in {cut.tests[0], cut.tests[-1]}:
-            start = ladder.counts[i - cut.look_backs[0] + 1] if i >= cut.look_backs[0] else 0
-            before, width = ladder.counts[i] - start, ladder.counts[i + 1] - ladder.counts[i]
+            start = separated.counts[i - cut.look_backs[0] + 1] if i >= cut.look_backs[0] else 0
+            before, width = separated.counts[i] - start, separated.counts[i + 1] - separated.counts[i]
             # Doubles look at every whole number, and mpmath where they leave the least room.
             whole = np.arange(1, math.ceil(cut.need), dtype=float)
             room = waits.least_miss(whole, float(before), float(width)) / (1 - whole / cut.need)
@@ -154,13 +154,13 @@ def tightness(cut, k, e):
 
 @pytest.mark.parametrize(("epsilon", "delta"), [(F(1, 4), 0.1), (F(3, 20), 0.03), (F(1, 2), 0.001)])
 def test_every_cut_holds_on_birth_chains_and_some_are_nearly_tight(epsilon, delta):
-    ladder, random, ratios = Ladder(epsilon, delta, 6000), np.random.default_rng(2), []
-    cuts = acyclic.cuts(ladder, delta)
+    separated, random, ratios = SeparatedCounts(epsilon, delta, 6000), np.random.default_rng(2), []
+    cuts = acyclic.cuts(separated, delta)
     for _ in range(12):
         growth = float(epsilon) ** 2 / -math.log(delta) * random.uniform(0.8, 2.5)
         steps = np.arange(int(math.log1p(6000 * growth) / growth))
         waves = random.choice([0, 0.2, 0.7]) * np.sin(steps * growth * random.uniform(1, 9) + random.uniform(0, 7))
-        k, e = best_thresholds(np.minimum(np.exp(waves - growth * steps), 1), ladder.counts)
+        k, e = best_thresholds(np.minimum(np.exp(waves - growth * steps), 1), separated.counts)
         assert np.all(np.diff(k[e < 0.999]) >= 0)
         ratios += [ratio for cut in cuts for ratio in tightness(cut, k, e)]
     assert 0.6 < max(ratios) <= 1

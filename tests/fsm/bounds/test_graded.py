@@ -10,7 +10,7 @@ from scipy import stats
 
 from fsm.analysis.birth.law import BirthLaw
 from fsm.bounds import acyclic, graded
-from fsm.bounds.ladder import Ladder
+from fsm.bounds.separated_counts import SeparatedCounts
 from fsm.bounds.waits import ROUNDING
 from tests.fsm.bounds.test_acyclic import tightness
 
@@ -67,9 +67,9 @@ def test_the_mean_scale_is_at_most_its_bound(size, taken):
 
 @pytest.mark.parametrize(("epsilon", "delta", "near"), [(F(1, 8), 0.02, 0.65), (F(1, 25), 1e-4, 0.8)])
 def test_graded_cuts_hold_on_uneven_chains_and_some_are_nearly_tight(epsilon, delta, near):
-    ladder, random, ratios = Ladder(epsilon, delta, 10**7), np.random.default_rng(6), []
-    cuts = [cut for cut in acyclic.cuts(ladder, delta)[::3] if len(cut.look_backs) > 1]
-    counts = np.array(ladder.counts)
+    separated, random, ratios = SeparatedCounts(epsilon, delta, 10**7), np.random.default_rng(6), []
+    cuts = [cut for cut in acyclic.cuts(separated, delta)[::3] if len(cut.look_backs) > 1]
+    counts = np.array(separated.counts)
     for depth in (0, 0, 0, 0.2, 0.2, 0.5, 0.5, 1.5):
         growth = 2 * (float(epsilon) / stats.norm.isf(delta / 2)) ** 2 * random.uniform(0.9, 1.2)
         steps = growth * np.arange(int(np.log1p(10**7 * growth) / growth))

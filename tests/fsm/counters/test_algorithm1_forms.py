@@ -9,7 +9,7 @@ import pytest
 
 import fsm
 import hdl
-from fsm.counters.epochs import Layout, Rate, chernoff_failure, epochs, rescaled_epochs
+from fsm.counters.epochs import EpochEncoding, Rate, chernoff_failure, epochs, rescaled_epochs
 from fsm.model.promise import Promise
 
 
@@ -43,7 +43,7 @@ def test_the_quadratic_rate_is_the_cubic_one_with_c_times_epsilon():
 @pytest.mark.parametrize(("offset", "quadratic", "slope"), [(False, False, 4), (True, False, 3), (True, True, 2)])
 def test_the_width_grows_with_log_1_over_epsilon_as_the_paper_says(offset, quadratic, slope):
     tables = (epochs(Promise(F(1, 2**power), F(1, 100), 10**15), Rate(quadratic=quadratic)) for power in (2, 6))
-    narrow, wide = (Layout.of_path(table, offset=offset).bits for table in tables)
+    narrow, wide = (EpochEncoding.of_path(table, offset=offset).bits for table in tables)
     assert abs(wide - narrow - 4 * slope) <= 1
 
 

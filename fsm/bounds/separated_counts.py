@@ -1,4 +1,10 @@
-"""The counts that a counter must tell apart, and the tests between neighbours."""
+"""The counts that a counter must tell apart, and the tests between neighbours: step 2 of the proof for `acyclic`.
+
+The *window* of a count n is (1 ± ε)n. No estimate is right for two counts whose windows are disjoint.
+
+>>> SeparatedCounts(Fraction(1, 3), 0.1, 100).counts
+[2, 5, 11, 24, 49, 100]
+"""
 
 import math
 from collections.abc import Iterator
@@ -31,8 +37,11 @@ def _counts_down(epsilon: Fraction, highest: int, lowest: float) -> Iterator[int
             return
 
 
-class Ladder:
-    """Test i tells `counts[i]` from `counts[i + 1]`. The windows of these counts are disjoint."""
+class SeparatedCounts:
+    """Test i tells `counts[i]` from `counts[i + 1]`, which is `widths[i]` higher.
+
+    There are so many `tests`, in `groups` of neighbours that share their cuts.
+    """
 
     def __init__(self, epsilon: Fraction, delta: float, max_count: int) -> None:
         gap = max(epsilon, _LEAST_EPSILON)
