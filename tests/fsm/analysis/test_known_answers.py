@@ -1,4 +1,8 @@
-"""Values computed independently: in fractions, by partial fractions at 2,500 digits, and by plain stepping."""
+"""Values from outside the product.
+
+`known_answers.py`, beside this file, prints those of the first four tests. The others are closed forms and published
+figures, and their names say whose.
+"""
 
 import math
 from fractions import Fraction as F
@@ -110,6 +114,7 @@ def test_morris_claim_of_95_percent_is_a_little_high():
 
 
 def test_theorem_1_2_takes_17_and_18_bits():
+    # Its a is (ε/2)²/(8 ln(2/δ)) = 5.9e-5. That is ln(1 + 1.1e6·a)/a = 71,000 states, and 8/a = 136,000 exact ones.
     machine = fsm.morris_tweaked(epsilon=0.1, delta=0.01, max_count=10**6)
     assert [part.bits for part in machine.parts] == [17, 18]
     assert fsm.worst_case(machine, max_count=10**6, epsilon=0.1).failure < 0.01

@@ -38,11 +38,21 @@ def holds(found, expected):
     return found.vector == pytest.approx(expected, rel=found.rounding, abs=1e-300)
 
 
-@settings(max_examples=40)
-@given(machines(5), st.integers(1, 10**4) | st.integers(1, 10**30))
-def test_whatever_settles_is_within_its_error(machine, events):
-    found = settled(machine, events, work=10**5)
-    assert found is None or (holds(found, exactly(machine, events)) and found.rounding < 1e-6)
+def test_most_chains_settle_and_are_then_within_their_error():
+    leaps = []
+
+    @settings(max_examples=40, derandomize=True)
+    @given(machines(5), st.integers(1, 10**4) | st.integers(10**5, 10**30))
+    def check(machine, events):
+        found = settled(machine, events, work=10**5)
+        if found is not None:
+            assert holds(found, exactly(machine, events)) and found.rounding < 1e-6
+        # The work cannot pay for so many steps, and mass that goes on moving needs a leap.
+        if events >= 10**5 and len(fsm.structure(machine).absorbing) == 0:
+            leaps.append(found is not None)
+
+    check()
+    assert sum(leaps) >= max(3, 0.8 * len(leaps))
 
 
 LEAKING = {0: {1: "1/3", 3: "1e-13"}, 1: {0: "1/7", 2: "1/5"}, 2: {0: "1/2", 4: "3e-14"}}
