@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -77,3 +78,21 @@ def moments_of(values: Floats, mass: Floats, rounding: float) -> Moments:
         mean_error += UNDERFLOW
     deviation_error = rounding * deviation + 2 * CLOSE * _root_mean_square(sizes, mass)
     return Moments(Known.within(mean, mean_error), Known.within(deviation, deviation_error).at_least(0))
+
+
+def known_fraction(value: Fraction) -> Known:
+    """A fraction as a double, whose range it may pass at either end."""
+    try:
+        double = float(value)
+    except OverflowError:
+        return Known.exactly(math.inf)
+    if value and abs(double) < UNDERFLOW:
+        return Known(double, -UNDERFLOW if value < 0 else 0.0, UNDERFLOW)
+    return Known.relatively(double, CLOSE)
+
+
+def known_root(square: Fraction) -> Known:
+    """The root of a fraction that may be outside the range of a double."""
+    half = (square.numerator.bit_length() - square.denominator.bit_length()) // 2
+    root = math.sqrt(square / Fraction(4) ** half)
+    return known_fraction(Fraction(root) * Fraction(2) ** half)

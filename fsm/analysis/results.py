@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fsm.analysis.moments import Moments, Stray, moments_of
+from fsm.analysis.moments import Moments, Stray, known_fraction, known_root, moments_of
 from fsm.analysis.tolerance import CLOSE, sides
 from fsm.analysis.transient.accuracy import log_visit_bounds
 from fsm.base.arrays import Flags, Floats, Ints
@@ -25,24 +25,6 @@ from fsm.model.workload import Workload
 
 # A sum of probabilities this close to the level of a quantile is taken to meet it.
 _TIE = 1e-12
-
-
-def _known(value: Fraction) -> Known:
-    """A fraction as a double, whose range it may pass at either end."""
-    try:
-        double = float(value)
-    except OverflowError:
-        return Known.exactly(math.inf)
-    if value and abs(double) < UNDERFLOW:
-        return Known(double, -UNDERFLOW if value < 0 else 0.0, UNDERFLOW)
-    return Known.relatively(double, CLOSE)
-
-
-def _known_root(square: Fraction) -> Known:
-    """The root of a fraction that may be outside the range of a double."""
-    half = (square.numerator.bit_length() - square.denominator.bit_length()) // 2
-    root = math.sqrt(square / Fraction(4) ** half)
-    return _known(Fraction(root) * Fraction(2) ** half)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -168,14 +150,14 @@ class Distribution(Displayed):
     def moments(self) -> Moments:
         if self.fractions is not None:
             mean, variance = self._exact_moments
-            return Moments(_known(mean), _known_root(variance))
+            return Moments(known_fraction(mean), known_root(variance))
         listed = moments_of(self.estimates[self.support], self.probabilities[self.support], self.rounding)
         widened = listed.allowing_for(self.stray + self._faint(listed))
         return widened if self.estimates.min() < 0 else widened._replace(mean=widened.mean.at_least(0))
 
     @cached_property
     def known_variance(self) -> Known:
-        return self.moments.deviation.squared() if self.fractions is None else _known(self._exact_moments[1])
+        return self.moments.deviation.squared() if self.fractions is None else known_fraction(self._exact_moments[1])
 
     @property
     def mean(self) -> float:
