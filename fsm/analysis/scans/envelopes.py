@@ -24,7 +24,7 @@ from numpy.typing import NDArray
 from fsm.analysis.birth.law import law_of
 from fsm.analysis.tolerance import right_counts
 from fsm.analysis.transient import accuracy
-from fsm.analysis.transient.squaring import DENSE_COST, MOST_SQUARED, powers, scaled_matrix
+from fsm.analysis.transient.squaring import DENSE_COST, MOST_SQUARED, powers, scaled_matrix, unscaled
 from fsm.base import limits
 from fsm.base.arrays import Flags, Floats, Ints
 from fsm.model.machine import BirthChain, Machine
@@ -104,7 +104,8 @@ class MatrixEnvelope:
 
     @cached_property
     def _powers(self) -> list[Floats]:
-        found = list(itertools.islice(powers(scaled_matrix(self._table)), self._last.bit_length()))
+        plain = map(unscaled, powers(scaled_matrix(self._table)))
+        found = list(itertools.islice(plain, self._last.bit_length()))
         return found + found[-1:] * (self._last.bit_length() - len(found))
 
     @cached_property

@@ -62,10 +62,10 @@ def unscaled(entries: Floats) -> Floats:
 
 
 def powers(matrix: Any) -> Iterator[Floats]:
-    """The plain matrices of 1, 2, 4, ... steps of a scaled one. They end with one that squaring no longer changes."""
+    """A scaled matrix to the powers 1, 2, 4 and so on. They end with one that squaring no longer changes."""
     power = dense(matrix)
     while True:
-        yield unscaled(power)
+        yield power
         squared = product(power, power)
         if np.allclose(squared, power, rtol=1e-15, atol=0):
             return
@@ -78,10 +78,10 @@ def times_power(start: Floats, matrix: Any, exponent: int, progress: Progress = 
     for bit, power in zip(range(bits), powers(matrix), strict=False):
         progress(bit / bits)
         if (exponent >> bit) & 1:
-            vector = vector @ power
+            vector = unscaled(vector @ power)
     if bits and bit + 1 < bits:
         # The powers have converged, so the last one stands for all the digits that are left.
-        vector = vector @ power
+        vector = unscaled(vector @ power)
     return np.asarray(vector / vector.sum())
 
 
