@@ -84,6 +84,7 @@ class Bench:
         signals = [signal for cycle in self.cycles for signal in cycle.word(drawn)]
         bits = logic.closure(logic.stored_behind(signals), self.cycles)
         signals += [cycle.following(bit) for cycle in self.cycles for bit in bits]
+        self.register.refuse_if_unread(logic.sources(signals))
         for source in logic.sources(signals):
             if isinstance(source, Hidden):
                 raise LimitError(
@@ -150,7 +151,7 @@ class Bench:
             wires[port] = f"word[{low} +: {widths[port]}]"
             low += widths[port]
         lines.append(instance_text(self.schematic, "clk & ~p_load", wires))
-        lines += [*_watching(CODE, self.register.coded.taps), f"assign p_{CODE} = {CODE};"]
+        lines += [*_watching(CODE, list(filter(None, self.register.coded.taps))), f"assign p_{CODE} = {CODE};"]
         if wiring.drawn:
             lines += _watching("drawn", list(wiring.drawn.values()))
             lines += [f"reg [{len(wiring.drawn) - 1}:0] used;", f"assign p_{RANDOM} = used;"]

@@ -49,6 +49,7 @@ def _start(register: Register) -> dict[int, Fraction]:
     try:
         (counts,) = census.counts(0)
     except Undefined as undefined:
+        register.refuse_if_unread([undefined.source])
         cause = register.described(undefined.source)
         is_stored = isinstance(undefined.source, Stored)
         raise SmallregError(cause if is_stored else f"{cause} reaches the state during reset") from None
@@ -61,7 +62,7 @@ def _refuse_if_boundless(register: Register) -> None:
         return
     try:
         bench = Bench(register)
-    except LimitError:
+    except SmallregError:
         return
     for name in register.changes:
         phases = [*bench.start(0, range(1)), Phase(MOST_STATES * 3 // 2, bench.levels(Event(name)), "every")]
@@ -87,6 +88,7 @@ def _explored(register: Register, start: list[int]) -> tuple[dict[int, _State], 
             counts = census.counts(contents)
         except Undefined as undefined:
             reached = [*(f"the state on {quoted(name)}" for name in inputs), *map(quoted, views)][undefined.word]
+            register.refuse_if_unread([undefined.source])
             cause = register.described(undefined.source)
             raise SmallregError(f"{cause} reaches {reached} when {register.shown(contents)}") from None
         rows, certain = counts[: len(inputs)], zip(views, counts[len(inputs) :], strict=True)

@@ -34,6 +34,7 @@ class Register:
         cycles = {name: Cycle(logic, own, wiring.drawn, self.held) for name, own in levels.items()}
         viewed = logic.stored_behind(signal for word in self.views.values() for signal in word)
         if not logic.stored_behind(self.views[wiring.state]):
+            self.refuse_if_unread(logic.sources(self.views[wiring.state]))
             raise SmallregError(f"the state {quoted(wiring.state)} is a constant, with no register behind it")
         needed = logic.closure(viewed, cycles.values(), limits.CODE_BITS)
         variables = {logic.stored(bit): bit for bit in needed}
@@ -175,6 +176,13 @@ class Register:
             f"the state depends on {listed}{' and more' if widest[4:] else ''}; "
             f"if one is a generator, name it, as in --random {quoted(widest[0][0])}, or else make them narrower"
         )
+
+    def refuse_if_unread(self, sources: Iterable[Hashable]) -> None:
+        """Raise the refusal of a part that could not be read, if one is among these `sources`."""
+        schematic = self.wiring.schematic
+        for source in sources:
+            if isinstance(source, Open) and source.port in schematic.unread:
+                raise SmallregError(schematic.undefined[source.port])
 
     def described(self, source: Hashable) -> str:
         """A variable that is undefined, for messages."""

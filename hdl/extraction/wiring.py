@@ -115,20 +115,22 @@ def _drawn(schematic: Schematic, random: list[str], state: str) -> dict[Bit, Tap
     drawn: dict[Bit, Tap] = {}
     for name in random:
         net = schematic.nets[name]
-        own = {bit: tap for bit, tap in zip(*net, strict=True) if bit[0] != CONSTANT}
+        if None in net.taps:
+            raise SmallregError(f"{quoted(name)} computes a value, but only the bits of nets can be random")
+        own = {bit: tap for bit, tap in zip(net.bits, net.taps, strict=True) if tap and bit[0] != CONSTANT}
         if not own:
             raise SmallregError(f"{quoted(name)} is a constant, so it cannot be random")
         if not own.keys().isdisjoint(schematic.nets[state].bits):
             raise SmallregError(f"{quoted(name)} is part of the state {quoted(state)}, so it cannot be random too")
         for bit in own:
             node = schematic.netlist.nodes[bit[0]]
-            if isinstance(node, Input) and node.port in schematic.undefined:
+            if isinstance(node, Input) and node.port in schematic.undefined.keys() - schematic.unread:
                 raise SmallregError(f"the random net {quoted(name)} comes from {schematic.undefined[node.port]}")
         drawn |= {bit: tap for bit, tap in own.items() if bit not in drawn}
     return drawn
 
 
-def _schematic(circuit: Circuit, nets: list[str], verilog: dict[str, object]) -> Schematic:
+def _schematic(circuit: Circuit, nets: list[str], clock: str | None, verilog: dict[str, object]) -> Schematic:
     if isinstance(circuit, amaranth_wiring.Component):
         if given := [option for option, value in verilog.items() if value]:
             raise SmallregError(f"`{given[0]}` is for Verilog files, and takes no part in an Amaranth component")
@@ -136,7 +138,7 @@ def _schematic(circuit: Circuit, nets: list[str], verilog: dict[str, object]) ->
     paths = [circuit] if isinstance(circuit, str | os.PathLike) else circuit
     if not isinstance(paths, Sequence) or not all(isinstance(path, str | os.PathLike) for path in paths):
         raise SmallregError(f"a circuit is Verilog files or an Amaranth component, not {quoted(circuit)}")
-    return from_verilog(VerilogSource(paths, **verilog), nets)  # type: ignore[arg-type]
+    return from_verilog(VerilogSource(paths, **verilog), nets, clock=clock)  # type: ignore[arg-type]
 
 
 def _check_clock(schematic: Schematic, clock: str | None) -> None:
@@ -167,11 +169,11 @@ def wired(
     given_resets = reset if isinstance(reset, Mapping) else settings(_listed(reset), "a reset as PORT=LEVEL")
     folders = [include] if isinstance(include, str | os.PathLike) else include
     verilog: dict[str, object] = {"top": top, "include": folders, "define": define, "parameters": parameters}
-    schematic = _schematic(circuit, [state, *random, estimate, *labels.values()], verilog)
+    schematic = _schematic(circuit, [state, *random, estimate, *labels.values()], clock, verilog)
     _check_clock(schematic, clock)
     logic, drawn = Logic(schematic), _drawn(schematic, random, state)
     nodes = (schematic.netlist.nodes[number] for number, _ in drawn)
-    fed = list(dict.fromkeys(node.port for node in nodes if isinstance(node, Input)))
+    fed = list(dict.fromkeys(node.port for node in nodes if isinstance(node, Input) and node.port in schematic.ports))
 
     inputs = {}
     for name, levels in drives.items():

@@ -1,7 +1,7 @@
 """Reads an Amaranth component into a Netlist, from Amaranth's own flat cells and with no outside tool."""
 
 import copy
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ from hdl.netlist.builder import NetlistBuilder
 from hdl.netlist.elaboration import flat_cells
 from hdl.netlist.graph import Netlist, Write
 from hdl.netlist.nodes import CONSTANT, Bit, Bits, Op, constant
-from hdl.netlist.schematic import Schematic, Tap, Variable, find_taps, net_of, rows_of, taps_of
+from hdl.netlist.schematic import Schematic, Tap, Variable, rows_of, taps_of, tied_bits
 
 _OPS = {
     "+": Op.ADD,
@@ -82,9 +82,9 @@ def _check(cell: Any, clock: int) -> None:
     _check_clock(cell, clock, "pos")
 
 
-class _Reader:
-    def __init__(self, cells: list[Any]) -> None:
-        self.cells, self.builder = cells, NetlistBuilder()
+class _AmaranthReader:
+    def __init__(self, cells: list[Any], ties: Mapping[str, Bits]) -> None:
+        self.cells, self.ties, self.builder = cells, {"clk": constant(0, 1), **ties}, NetlistBuilder()
         # The number of a cell -> its value, and -> the number of the memory that it is.
         self.values: dict[int, Bits] = {0: constant(0b10, 2)}
         self.memories: dict[int, int] = {}
@@ -98,7 +98,7 @@ class _Reader:
     def read(self) -> NetlistBuilder:
         top = self.cells[0]
         for port, (_, width) in sorted(top.ports_i.items(), key=lambda item: item[1]):
-            self.values[0] += constant(0, 1) if port == "clk" else self.builder.input(port, width)
+            self.values[0] += self.ties[port] if port in self.ties else self.builder.input(port, width)
         needs = self._declare_state()
         try:
             order = list(TopologicalSorter(needs).static_order())
@@ -219,14 +219,14 @@ def from_amaranth(design: wiring.Component) -> Netlist:
     clock, _ = flat.top.ports_i["clk"]
     for cell in flat.cells:
         _check(cell, clock)
-    return _Reader(flat.cells).read().finished()
+    return _AmaranthReader(flat.cells, {}).read().finished()
 
 
 def _place(source_line: tuple[str, int] | None) -> str:
     return f"{Path(source_line[0]).name}:{source_line[1]}" if source_line else ""
 
 
-def _named(flat: Any, reader: _Reader, schematic: Schematic) -> dict[Tap, Bit]:
+def _named(flat: Any, reader: _AmaranthReader, schematic: Schematic) -> dict[Tap, Bit]:
     """Each bit of each signal and each row of a small RAM, with its submodules in front of its name."""
     found: dict[Tap, Bit] = {}
     for module in flat.modules:
@@ -242,23 +242,31 @@ def _named(flat: Any, reader: _Reader, schematic: Schematic) -> dict[Tap, Bit]:
         path = ".".join([*flat.modules[cell.module_idx].name[1:], cell.name])
         schematic.arrays[memory] = array = Variable(path, cell.width, _place(cell.src_loc))
         if schematic.netlist.memories[memory].writes and (rows := rows_of(array, 0, cell.depth)):
-            schematic.name_rows(reader.builder, memory, rows)
+            schematic.name_rows(reader.builder, memory, list(map(taps_of, rows)))
     return found | {tap: bit for bit, tap in schematic.stored.items()}
 
 
-def from_component(design: wiring.Component, nets: Iterable[str] = ()) -> Schematic:
-    """A user's component, with the `nets` that are named. Its prints and assertions are left out."""
+def from_component(
+    design: wiring.Component, nets: Iterable[str] = (), ties: Mapping[str, int] | None = None
+) -> Schematic:
+    """A user's component, with the expressions `nets` and with constants on the ports in `ties`.
+
+    Its prints and assertions are left out.
+    """
+    from hdl.netlist.names import Names
+
     flat = flat_cells(design)
     clock, _ = flat.top.ports_i["clk"]
     edge = next((cell.clk_edge for cell in flat.cells if hasattr(cell, "clk_edge")), "pos")
-    reader = _Reader(flat.cells)
+    tied = tied_bits(ties or {}, {port: width for port, (_, width) in flat.top.ports_i.items() if port != "clk"})
+    reader = _AmaranthReader(flat.cells, tied)
     try:
         for cell in flat.cells:
             _check_clock(cell, clock, edge)
         builder = reader.read()
     except Unsupported as what:
         raise SmallregError(f"{type(design).__name__} has {what}, which cannot be read") from None
-    schematic = Schematic(type(design).__name__, builder.netlist, is_rising=edge == "pos")
+    schematic = Schematic(type(design).__name__, builder.netlist, is_rising=edge == "pos", ties=tied)
     bits = _named(flat, reader, schematic)
     taps = {bit: tap for tap, bit in reversed(bits.items())}
     for number, own in reader.registers.items():
@@ -268,6 +276,7 @@ def from_component(design: wiring.Component, nets: Iterable[str] = ()) -> Schema
             if visible != bit:
                 schematic.visible[bit] = visible
                 schematic.forcing.update(reader.bits([flat.cells[number].arst]))
-    variables = {tap.variable.name: tap.variable for tap in bits}
-    schematic.nets = {name: net_of(find_taps(name, variables), bits.__getitem__) for name in nets}
+    names = Names({tap.variable.name: tap.variable for tap in bits})
+    for text in nets:
+        names.add_net(text, schematic, builder, bits.__getitem__)
     return schematic.finish(builder)

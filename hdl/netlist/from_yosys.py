@@ -1,15 +1,20 @@
 """Reads Verilog and SystemVerilog into a Netlist, through Yosys. Words stay words, and memories stay memories."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 
 from fsm.base.errors import SmallregError, quoted
 from hdl.netlist.builder import NetlistBuilder
+from hdl.netlist.clocks import clock_flaw, main_clock
+from hdl.netlist.declarations import Declarations
+from hdl.netlist.names import Names
 from hdl.netlist.nodes import CONSTANT, Bit, Bits, Op
-from hdl.netlist.schematic import Schematic, Tap, Variable, find_taps, net_of, taps_of
-from hdl.netlist.verilog_source import VerilogSource
-from hdl.netlist.yosys import Cell, Wire, elaborated_module
-from hdl.netlist.yosys_memories import FILLS, READS, WRITE, MemoryReader
+from hdl.netlist.schematic import Schematic, Tap, Variable, tied_bits
+from hdl.netlist.verilog_source import VerilogSource, escaped
+from hdl.netlist.yosys import SLANG_ADVICE, synthesized
+from hdl.netlist.yosys_cell import Cell, Wire
+from hdl.netlist.yosys_memories import FILLS, READS, WRITE, MemoryReader, size_flaw
 from hdl.netlist.yosys_module import FlatModule
 from hdl.netlist.yosys_operators import OPERATORS, Operator
 
@@ -17,74 +22,90 @@ _FLIP_FLOPS = {"$dff", "$dffe", "$adff", "$aldff", "$dffsr"}
 _LATCHES = {"$dlatch", "$adlatch", "$dlatchsr", "$sr"}
 CELLS = {*OPERATORS, *_FLIP_FLOPS, *READS, *FILLS, WRITE}
 _UNDEFINED = ("x", "z")
+# Yosys puts a prefix on a module that has parameters.
+_MODULE_NAME = re.compile(r"(?:\$\w+(?:\$\w+)?\\|(?!\$))([^\\]+).*")
 
 
-class _Reader:
-    def __init__(self, module: FlatModule) -> None:
-        self.module, self.builder = module, NetlistBuilder()
-        self.schematic = Schematic(module.source.top, self.builder.netlist, source=module.source)
+class _YosysReader:
+    def __init__(self, source: VerilogSource, ties: Mapping[str, int]) -> None:
+        self.declarations, self.builder = Declarations(source), NetlistBuilder()
+        inputs = {name: port.width for name, port in self.declarations.ports.items() if port.direction == "input"}
+        self.schematic = Schematic(source.top, self.builder.netlist, source=source, ties=tied_bits(ties, inputs))
+        self.design = synthesized(self.declarations, self.schematic.ties)
+        self.module = module = FlatModule(self.design, self.declarations)
+        # Each bit of a small memory that the source names -> that memory.
+        self.arrays = {tap: name for name, rows in module.rows.items() for row in rows for tap in row if name[0] != "$"}
+        variables = module.variables | {tap.variable.name: tap.variable for tap in self.arrays}
+        self.names = Names(variables, self.declarations.design, self._why_absent)
         self.values: dict[Wire, Bit] = {"0": (CONSTANT, 0), "1": (CONSTANT, 1)}
+        self.unread: dict[Wire, Bit] = {}
         self.memories: dict[str, MemoryReader] = {}
         # Each flip-flop's own bits. What others read of it may be forced to something else, without a clock.
         self.registers: dict[Cell, Bits] = {}
         self.row_bits: dict[Tap, Bit] = {}
 
-    def read(self, nets: Iterable[str]) -> Schematic:
+    def _why_absent(self, path: str) -> str | None:
+        if f"{path}[row 0]" in self.names.variables:
+            return f"Yosys's own front end loses the indices of {quoted(path, 80)}; {SLANG_ADVICE}"
+        return next((flaw for flaw in self.design.unread.values() if "is missing" not in flaw), None)
+
+    def _roots(self, texts: Iterable[str]) -> tuple[list[Wire], list[str]]:
+        """The wires and the memories that these expressions read."""
+        taps = self.names.taps(texts)
+        wires = [wire for wire in map(self.module.wire, taps) if wire is not None]
+        return wires, list(dict.fromkeys(self.arrays[tap] for tap in taps if tap in self.arrays))
+
+    def read(self, nets: Sequence[str], clock: str | None) -> Schematic:
         module, schematic = self.module, self.schematic
-        rows = {row: name for name, own in module.rows.items() for row in own if not name.startswith("$")}
-        variables = module.variables | {row.name: row for row in rows}
-        wanted = {name: find_taps(name, variables) for name in nets}
-        taps = [tap for own in wanted.values() for tap in own]
-        outputs = {name: port["bits"] for name, port in module.ports.items() if port["direction"] == "output"}
-        wires = [module.wires[tap] for tap in taps if tap in module.wires]
-        arrays = [rows[tap.variable] for tap in taps if tap.variable in rows]
-        cells = module.live_cells([*wires, *(wire for own in outputs.values() for wire in own)], arrays)
-        for cell in cells:
-            self._check(cell)
-        self._declare_ports(cells)
+        ports = self.declarations.ports
+        outputs = [] if nets else [name for name, port in ports.items() if port.direction == "output"]
+        texts = [*nets, *map(escaped, outputs)]
+        wires, arrays = self._roots(texts)
+        self.edge = main_clock(module, *self._roots(nets[:1]), clock)
+        schematic.clock, schematic.is_rising = self.edge
+        for name, own in module.inputs.items():
+            if name != schematic.clock:
+                self.values.update(zip(own, self.builder.input(name, len(own)), strict=True))
+        for flaw in filter(None, map(self._memory_flaw, arrays)):
+            raise SmallregError(flaw)
+        cells = module.cone(wires, arrays, self._is_readable)
         for name in dict.fromkeys([*arrays, *(module.memory_of(cell) for cell in cells if cell.kind in READS)]):
             self._declare_memory(name, is_asked_for=name in arrays)
         for cell in module.in_order(cells):
             self.values.update(zip(cell.drives(), self._result(cell), strict=True))
         self._drive_state()
-        for name, own in outputs.items():
-            schematic.netlist.outputs[name] = self.bits(map(module.origin, own), module.variables[name].place)
-        schematic.nets = {name: net_of(own, self._bit_of) for name, own in wanted.items()}
+        for text in texts:
+            self.names.add_net(text, schematic, self.builder, self._bit_of)
+        schematic.netlist.outputs = {name: schematic.nets[escaped(name)].bits for name in outputs}
         return schematic.finish(self.builder)
 
     def _bit_of(self, tap: Tap) -> Bit:
-        if tap in self.row_bits:
-            return self.row_bits[tap]
-        return self.bits([self.module.origin(self.module.wires[tap])], tap.variable.place)[0]
+        wire = self.module.wire(tap)
+        return self.row_bits[tap] if wire is None else self.bits([self.module.origin(wire)], tap.variable.place)[0]
 
-    def _check(self, cell: Cell) -> None:
-        refusal = partial(self.module.refusal, cell)
+    def _is_readable(self, cell: Cell) -> bool:
+        if flaw := self._flaw(cell):
+            self.module.condemn(cell, flaw)
+        return not flaw
+
+    def _flaw(self, cell: Cell) -> str | None:
+        """Why `cell` is no plain logic on the one clock."""
+        module = self.module
+        located = partial(module.located, cell)
         if cell.kind in _LATCHES:
-            raise refusal(f"{self.module.stored_by(cell)} is a latch; assign it on every path, or give it a clock")
-        if not cell.kind.startswith("$"):
-            raise refusal(f"the module {quoted(cell.kind)} is a black box; give a file that describes it")
-        is_clocked_wrongly = cell.kind in (*READS, WRITE) and cell.has("CLK_ENABLE") != (cell.kind == WRITE)
-        if cell.kind not in CELLS or is_clocked_wrongly:
-            raise refusal(f"this makes the cell {quoted(cell.kind)}, which is no plain logic on one clock")
+            return located(f"{module.stored_by(cell)} is a latch; assign it on every path, or give it a clock")
+        if cell.kind not in CELLS and (name := _MODULE_NAME.fullmatch(cell.kind)):
+            unknown = f"the module {quoted(name[1])} is a black box; give a file that describes it"
+            return self.design.unread.get(name[1]) or located(unknown)
+        if cell.kind not in CELLS or (cell.kind in (*READS, WRITE) and cell.is_clocked != (cell.kind == WRITE)):
+            return located(f"this makes the cell {quoted(cell.kind)}, which is no plain logic on one clock")
+        if cell.is_clocked:
+            return clock_flaw(module, cell, self.edge)
+        return self._memory_flaw(module.memory_of(cell)) if cell.kind in READS else None
 
-    def _declare_ports(self, cells: list[Cell]) -> None:
-        module, schematic = self.module, self.schematic
-        clocked = {cell: module.clock_of(cell) for cell in cells if cell.is_register or cell.kind == WRITE}
-        if not clocked:
-            raise SmallregError(f"the module {quoted(schematic.name)} has no register on a clock")
-        edges = list(clocked.values())
-        schematic.clock, schematic.is_rising = usual = max(dict.fromkeys(edges), key=edges.count)
-        for cell, (port, is_rising) in clocked.items():
-            if (port, is_rising) != usual:
-                other = f"the other edge of {quoted(port)}" if port == schematic.clock else quoted(port)
-                raise module.refusal(
-                    cell, f"{module.stored_by(cell)} has a second clock, {other}, beside {quoted(schematic.clock)}"
-                )
-        for name, port in module.ports.items():
-            if port["direction"] == "inout":
-                raise SmallregError(f"the port {module.variables[name]} is an inout; split it into two")
-            if port["direction"] == "input" and name != schematic.clock:
-                self.values.update(zip(port["bits"], self.builder.input(name, len(port["bits"])), strict=True))
+    def _memory_flaw(self, name: str) -> str | None:
+        writes = (cell for cell in self.module.memory_cells[name] if cell.kind not in FILLS)
+        return size_flaw(self.module, name) or next(filter(None, map(self._flaw, writes)), None)
 
     def _declare_memory(self, name: str, is_asked_for: bool) -> None:
         self.memories[name] = memory = MemoryReader(self.module, name, self.builder)
@@ -92,27 +113,30 @@ class _Reader:
         schematic.arrays[memory.number] = memory.array
         if rows and (memory.writes or is_asked_for):
             schematic.name_rows(self.builder, memory.number, rows)
-            for row, bits, unset in zip(rows, schematic.rows[memory.number], memory.unset, strict=True):
-                self.row_bits.update(zip(taps_of(row), bits, strict=True))
-                schematic.unset.update(bit for position, bit in enumerate(bits) if unset >> position & 1)
+            for taps, bits, unset in zip(rows, schematic.rows[memory.number], memory.unset, strict=True):
+                self.row_bits.update(zip(taps, bits, strict=True))
+                schematic.unset.update(bit for position, bit in enumerate(bits) if (unset >> position) & 1)
 
     def _undefined(self, place: str, width: int, what: str) -> Bits:
-        # No name in Verilog has a space.
-        port = f"undefined {len(self.schematic.undefined)}"
-        self.schematic.undefined[port] = f"{what} ({place})" if place else what
-        return self.builder.input(port, width)
+        return self.schematic.undefined_bits(self.builder, width, f"{what} ({place})" if place else what)
+
+    def _bit(self, wire: Wire, place: str) -> Bit:
+        module, flaw = self.module, self.module.flaws.get(wire)
+        if not flaw and wire not in self.values and wire in module.input_ports:
+            flaw = f"{place}{': ' if place else ''}the clock {quoted(self.schematic.clock)} is used as data"
+        if flaw:
+            if wire not in self.unread:
+                (self.unread[wire],) = self.schematic.undefined_bits(self.builder, 1, flaw, is_unread=True)
+            return self.unread[wire]
+        if wire not in self.values:
+            (self.values[wire],) = self._undefined("", 1, f"the undriven {module.name_of([wire])}")
+        return self.values[wire]
 
     def bits(self, wires: Iterable[Wire], place: str) -> Bits:
         wires = list(wires)
-        for wire in wires:
-            if wire not in self.values and wire not in _UNDEFINED:
-                if wire in self.module.input_ports:
-                    where = f"{place}: " if place else ""
-                    raise SmallregError(f"{where}the clock {quoted(self.schematic.clock)} is used as data")
-                (self.values[wire],) = self._undefined("", 1, f"the undriven {self.module.name_of([wire])}")
         count = sum(wire in _UNDEFINED for wire in wires)
         anything = iter(self._undefined(place, count, "an x or a z") if count else ())
-        return tuple(next(anything) if wire in _UNDEFINED else self.values[wire] for wire in wires)
+        return tuple(next(anything) if wire in _UNDEFINED else self._bit(wire, place) for wire in wires)
 
     def _pin(self, cell: Cell, pin: str) -> Bits:
         """What the pin reads, inverted if it is active low."""
@@ -172,6 +196,11 @@ class _Reader:
                 memory.write(*(self._pin(cell, pin) for pin in ("ADDR", "DATA", "EN")))
 
 
-def from_verilog(source: VerilogSource, nets: Iterable[str] = ()) -> Schematic:
-    """The top module of `source`, as far as it bears on its outputs and on the `nets` that are named."""
-    return _Reader(FlatModule(elaborated_module(source), source)).read(nets)
+def from_verilog(
+    source: VerilogSource, nets: Sequence[str] = (), ties: Mapping[str, int] | None = None, clock: str | None = None
+) -> Schematic:
+    """The top module of `source`, as far as it bears on the expressions `nets`, or else on its outputs.
+
+    The ports in `ties` are constants. Unless `clock` is given, it is the clock of the first of the nets.
+    """
+    return _YosysReader(source, ties or {}).read(nets, clock)

@@ -1,8 +1,7 @@
 """A user's circuit: its Netlist, with the names and the gaps that its author left."""
 
 import difflib
-import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -15,7 +14,6 @@ from hdl.netlist.verilog_source import VerilogSource
 
 # Up to this many bits, each row of a RAM is a variable with a name, like a register.
 NAMED_RAM_BITS = 4096
-_SELECTION = re.compile(r"(.+)\[(-?\d{1,9})(?::(-?\d{1,9}))?\]")
 
 
 @dataclass(frozen=True)
@@ -48,22 +46,19 @@ class Tap(NamedTuple):
 
 
 class Net(NamedTuple):
-    """What a user named, bit by bit: in the netlist, and in the source."""
+    """The value of what a user named. A bit has a tap if it is a bit of a variable, and None if it is computed."""
 
     bits: Bits
-    taps: tuple[Tap, ...]
-
-    @property
-    def is_signed(self) -> bool:
-        variable = self.taps[0].variable
-        return variable.is_signed and self.taps == taps_of(variable)
+    taps: tuple[Tap | None, ...]
+    is_signed: bool = False
 
 
 @dataclass(eq=False)
 class Schematic:
     """The `netlist` of the module `name`, which is clocked on the port `clock`.
 
-    A value that the source leaves undefined comes from an input of its own, which engines hold at 0.
+    A value that the source leaves undefined comes from an input of its own, which engines hold at 0. So does the
+    result of anything that is no plain logic on that clock, which thus does no harm unless it is used.
     """
 
     name: str
@@ -71,8 +66,11 @@ class Schematic:
     clock: str = "clk"
     is_rising: bool = True
     source: VerilogSource | None = None
-    # The nets that the reader was asked for.
+    # The expressions that the reader was asked for, and the bits of the variables in them.
     nets: dict[str, Net] = field(default_factory=dict)
+    named: dict[Bit, Tap] = field(default_factory=dict)
+    # The ports that are constants, and so no inputs of the netlist.
+    ties: dict[str, Bits] = field(default_factory=dict)
     # Each stored bit: of a register, or of a row of a small RAM. Those in `unset` have no power-on value.
     stored: dict[Bit, Tap] = field(default_factory=dict)
     unset: set[Bit] = field(default_factory=set)
@@ -81,6 +79,8 @@ class Schematic:
     rows: dict[int, list[Bits]] = field(default_factory=dict)
     # An input that stands for an undefined value -> what that is, for messages.
     undefined: dict[str, str] = field(default_factory=dict)
+    # Those of them that stand for a part that could not be read. Their text is the whole refusal.
+    unread: set[str] = field(default_factory=set)
     # A bit of a register with an asynchronous reset -> what others read of it, and the bits that force any such.
     visible: dict[Bit, Bit] = field(default_factory=dict)
     forcing: set[Bit] = field(default_factory=set)
@@ -90,12 +90,20 @@ class Schematic:
         """The width of each input port other than the clock."""
         return {port: width for port, width in self.netlist.inputs.items() if port not in self.undefined}
 
-    def name_rows(self, builder: NetlistBuilder, memory: int, rows: Sequence[Variable]) -> None:
+    def undefined_bits(self, builder: NetlistBuilder, width: int, what: str, is_unread: bool = False) -> Bits:
+        # No name in Verilog has a space.
+        port = f"undefined {len(self.undefined)}"
+        self.undefined[port] = what
+        if is_unread:
+            self.unread.add(port)
+        return builder.input(port, width)
+
+    def name_rows(self, builder: NetlistBuilder, memory: int, rows: Sequence[tuple[Tap, ...]]) -> None:
         """Make the rows of a small RAM stored bits like any other."""
         address_bits = max((len(rows) - 1).bit_length(), 1)
         self.rows[memory] = [builder.read(memory, constant(row, address_bits)) for row in range(len(rows))]
-        for bits, variable in zip(self.rows[memory], rows, strict=True):
-            self.stored.update(zip(bits, taps_of(variable), strict=True))
+        for bits, taps in zip(self.rows[memory], rows, strict=True):
+            self.stored.update(zip(bits, taps, strict=True))
 
     def finish(self, builder: NetlistBuilder) -> "Schematic":
         self._settle(builder)
@@ -126,8 +134,14 @@ def rows_of(array: Variable, first: int, count: int) -> list[Variable]:
     return [Variable(f"{array.name}[{first + row}]", array.width, array.place) for row in range(count)]
 
 
-def net_of(taps: tuple[Tap, ...], bit_of: Callable[[Tap], Bit]) -> Net:
-    return Net(tuple(map(bit_of, taps)), taps)
+def tied_bits(ties: Mapping[str, int], widths: Mapping[str, int]) -> dict[str, Bits]:
+    """The constant of each tied port. `widths` has all the input ports."""
+    for port, value in ties.items():
+        if port not in widths:
+            raise unknown_name("input port", port, widths)
+        if not -(2 ** (widths[port] - 1)) <= value < 2 ** widths[port]:
+            raise SmallregError(f"{quoted(value)} does not fit the {widths[port]}-bit port {quoted(port)}")
+    return {port: constant(value, widths[port]) for port, value in ties.items()}
 
 
 def unknown_name(kind: str, name: str, known: Iterable[str]) -> SmallregError:
@@ -140,22 +154,3 @@ def unknown_name(kind: str, name: str, known: Iterable[str]) -> SmallregError:
     else:
         hint = f"there are {', '.join(map(quoted, names[:12])) or 'none'}{' and more' if names[12:] else ''}"
     return SmallregError(f"unknown {kind} {quoted(name, 80)}; {hint}")
-
-
-def find_taps(name: str, variables: Mapping[str, Variable]) -> tuple[Tap, ...]:
-    """The bits of a variable, of a selection such as `lfsr[7:4]`, or of a whole array with its first row lowest."""
-    if name in variables:
-        return taps_of(variables[name])
-    selections = filter(None, map(_SELECTION.fullmatch, variables))
-    if rows := sorted((int(found[2]), found[0]) for found in selections if found[1] == name):
-        return tuple(tap for _, row in rows for tap in taps_of(variables[row]))
-    selection = _SELECTION.fullmatch(name)
-    if not selection or selection[1] not in variables:
-        raise unknown_name("net", name, variables)
-    variable = variables[selection[1]]
-    ends = (selection[2], selection[3] or selection[2])
-    high, low = ((int(index) - variable.first) * variable.step for index in ends)
-    if not 0 <= low <= high < variable.width:
-        last = variable.first + variable.step * (variable.width - 1)
-        raise SmallregError(f"{quoted(name, 80)} is no part of {variable}, whose bits are [{last}:{variable.first}]")
-    return taps_of(variable)[low : high + 1]

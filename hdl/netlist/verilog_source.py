@@ -8,14 +8,19 @@ from pathlib import Path
 
 from fsm.base.errors import SmallregError, quoted, unknown
 from fsm.base.files import PathLike, read_text
+from hdl.netlist.syntax import is_one_value
 
 _DEFINES = "smallreg_defines.vh"
 _COPY = re.compile(r"smallreg_file\d+\.\w+")
 _NAME = re.compile(r"[A-Za-z_][\w$]*", re.ASCII)
 _COMMENT_OR_STRING = re.compile(r'"(?:\\.|[^"\\\n])*"|//[^\n]*|/\*.*?\*/', re.DOTALL)
+_PATH = re.compile(
+    rf'(?P<taker>`include\s*|\$readmem[bh]\s*\(\s*)"(?P<path>[^"\n]*)"|{_COMMENT_OR_STRING.pattern}', re.DOTALL
+)
 _NUMBER = re.compile(r"-?(\d[\d_]*(\.\d+)?|\d*'[sS]?[bBoOdDhH][0-9a-fA-F_]+)", re.ASCII)
 _PLAIN_STRING = re.compile(r'"[\w ./+-]*"', re.ASCII)
 _MODULE = re.compile(r"\b(?:macro)?module\s+(?:automatic\s+|static\s+)?([A-Za-z_][\w$]*)")
+_PACKAGE = re.compile(r"\bpackage\s+(?:automatic\s+|static\s+)?([A-Za-z_][\w$]*)\s*;")
 _INSTANCE = re.compile(r"(?<![\w$])(?=([A-Za-z_][\w$]*)(?:\s*#|\s+(?:[A-Za-z_][\w$]*|\\\S+)\s*(?:\[[^\]]*\]\s*)?\())")
 
 
@@ -29,6 +34,10 @@ def _without_comment(found: re.Match[str]) -> str:
     return found[0] if found[0].startswith('"') else " " + "\n" * found[0].count("\n")
 
 
+def _is_literal(text: str) -> bool:
+    return bool(_NUMBER.fullmatch(text) or _PLAIN_STRING.fullmatch(text))
+
+
 def escaped(name: str) -> str:
     """A name of a port, as Verilog must spell it."""
     return name if _NAME.fullmatch(name) else f"\\{name} "
@@ -37,8 +46,8 @@ def escaped(name: str) -> str:
 class VerilogSource:
     """`files` holds every text that a tool needs, and `units` names those to compile, in order.
 
-    Each string in the source that names a file, for an `include` or a `$readmemh`, names its copy instead.
-    Lines keep their numbers.
+    The path in an `include` or a `$readmemh` names its copy instead. Nothing else changes, and lines keep their
+    numbers. A path that comes from a macro or a parameter is only known later, and is then given to `supply`.
     """
 
     def __init__(
@@ -60,6 +69,7 @@ class VerilogSource:
         # A file's real path -> its copy, and a copy -> the path as the user knows it.
         self._copies: dict[str, str] = {}
         self._originals = {_DEFINES: "--define"}
+        self._supplied: set[str] = set()
         self.units = [_DEFINES, *dict.fromkeys(self._copy(Path(path)) for path in paths)]
         self.files[_DEFINES] = "".join(self._definition(*each) for each in (define or {}).items())
         self.parameters = {
@@ -76,34 +86,56 @@ class VerilogSource:
             self.files[copy] = self._with_copies(text, path.parent) + "\n"
         return self._copies[real]
 
-    def _with_copies(self, text: str, beside: Path = Path()) -> str:
-        def replaced(found: re.Match[str]) -> str:
-            if found[0].startswith('"'):
-                for folder in (beside, *self._folders):
-                    # Most strings are no names of files, and some are not even legal ones.
-                    with suppress(OSError, ValueError):
-                        if (path := folder / found[0][1:-1]).is_file():
-                            return f'"{self._copy(path)}"'
-            return found[0]
+    def _found(self, path: str, beside: Path = Path()) -> Path | None:
+        for folder in (beside, *self._folders):
+            # A string need not be a legal name of a file.
+            with suppress(OSError, ValueError):
+                if (folder / path).is_file():
+                    return folder / path
+        return None
 
-        return _COMMENT_OR_STRING.sub(replaced, text)
+    def _with_copies(self, text: str, beside: Path) -> str:
+        def replaced(found: re.Match[str]) -> str:
+            file = self._found(found["path"], beside) if found["taker"] else None
+            return f'{found["taker"]}"{self._copy(file)}"' if file else found[0]
+
+        return _PATH.sub(replaced, text)
+
+    def supply(self, path: str, user: str, is_included: bool) -> bool:
+        """Let tools find `path`, which the copy named `user` computes. Gives whether anything changed."""
+        file = self._found(path, Path(self._originals.get(user, "")).parent)
+        if file is None or path in self.files or path in self._supplied:
+            return False
+        self._supplied.add(path)
+        copy = self._copy(file)
+        if not Path(path).anchor and ".." not in Path(path).parts:
+            self.files[path] = f'`include "{copy}"\n' if is_included else self.files[copy]
+            return True
+
+        # Such a path leads out of the tool's folder, so here the string itself has to change.
+        def replaced(found: re.Match[str]) -> str:
+            return f'"{copy}"' if found[0] == f'"{path}"' else found[0]
+
+        for texts in (self.files, self.parameters):
+            texts.update({name: _COMMENT_OR_STRING.sub(replaced, text) for name, text in texts.items()})
+        return True
 
     def _definition(self, name: str, value: object) -> str:
         text = str(int(value) if isinstance(value, bool) else value)
         if not text.isprintable() or text.endswith("\\"):
             raise SmallregError(f"the macro {quoted(name)} must have a value of one line, not {quoted(text)}")
-        return f"`define {_checked_name('macro', name)} {self._with_copies(text)}\n"
+        return f"`define {_checked_name('macro', name)} {text}\n"
 
     def _literal(self, name: str, value: object) -> str:
-        text = self._with_copies(str(int(value) if isinstance(value, bool) else value).strip())
+        text = str(int(value) if isinstance(value, bool) else value).strip()
         if re.fullmatch(r"0[xX][0-9a-fA-F]{1,1000}|\d{10,1000}", text, re.ASCII):
             # Verilog has no 0x, and a number without a size may be cut to 32 bits.
             number = int(text, 16 if "x" in text.lower() else 10)
             return str(number) if number < 2**31 else f"{max(number.bit_length(), 32)}'d{number}"
-        if not (_NUMBER.fullmatch(text) or _PLAIN_STRING.fullmatch(text)):
+        if not (_is_literal(text) or is_one_value(text)):
             raise SmallregError(
-                f"the parameter {quoted(name)} must be a number such as 12 or 8'hff, "
-                f"or plain words in double quotes, not {quoted(value)}"
+                f"the parameter {quoted(name)} must be a number such as 12 or 8'hff, words in double quotes, "
+                f"or one expression or type, not {quoted(value)}"
             )
         return text
 
@@ -146,4 +178,9 @@ class VerilogSource:
     def instance(self, name: str, connections: str = "") -> str:
         """The Verilog statement that makes one of the top module."""
         values = ", ".join(f".{parameter}({value})" for parameter, value in self.parameters.items())
-        return f"{self.top} {f'#({values}) ' if values else ''}{name}({connections});"
+        imports = ""
+        if not all(map(_is_literal, self.parameters.values())):
+            # A value may name a constant or a type of any package.
+            code = (_COMMENT_OR_STRING.sub(" ", text) for text in self.files.values())
+            imports = "".join(f"import {package}::*; " for text in code for package in _PACKAGE.findall(text))
+        return f"{imports}{self.top} {f'#({values}) ' if values else ''}{name}({connections});"

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 
-from fsm.base.errors import LimitError
+from fsm.base.errors import SmallregError
 from hdl.base import limits
 from hdl.netlist.builder import NetlistBuilder
 from hdl.netlist.graph import Write
 from hdl.netlist.nodes import Bits, Op, constant
-from hdl.netlist.yosys import Cell
+from hdl.netlist.yosys_cell import Cell
 from hdl.netlist.yosys_module import FlatModule, number_on
 from hdl.netlist.yosys_operators import resized
 
@@ -18,14 +18,19 @@ FILLS = ("$meminit", "$meminit_v2")
 _MOST_BITS = 2**28
 
 
+def size_flaw(module: FlatModule, name: str) -> str | None:
+    rows, array = module.memories[name]["size"], module.array(name)
+    if rows > limits.COUNTERS or rows * array.width > _MOST_BITS:
+        return f"the memory {array} is past the limit of 2^22 rows or 2^28 bits; make it smaller"
+    return None
+
+
 class MemoryReader:
     """One memory of `module`, under its `number` in the netlist. `unset` has the undefined bits of each row."""
 
     def __init__(self, module: FlatModule, name: str, builder: NetlistBuilder) -> None:
         self.module, self.builder, self.array = module, builder, module.array(name)
         self.first, self.size = module.memories[name]["start_offset"], module.memories[name]["size"]
-        if self.size > limits.COUNTERS or self.size * self.array.width > _MOST_BITS:
-            raise LimitError(f"the memory {self.array} is past the limit of 2^22 rows or 2^28 bits; make it smaller")
         cells = module.memory_cells[name]
         self.writes = sorted((cell for cell in cells if cell.kind == WRITE), key=lambda cell: cell.number("PORTID"))
         self._init, self.unset = [0] * self.size, [2**self.array.width - 1] * self.size
@@ -40,7 +45,7 @@ class MemoryReader:
         width, data = self.array.width, cell.inputs["DATA"]
         address, mask = number_on(cell.inputs["ADDR"]), number_on(cell.inputs.get("EN", ["1"] * width))
         if address is None or mask is None or any(isinstance(wire, int) for wire in data):
-            raise self.module.refusal(cell, f"the initial contents of {self.array} are not constant")
+            raise SmallregError(self.module.located(cell, f"the initial contents of {self.array} are not constant"))
         first_row = (address - self.first) % 2 ** len(cell.inputs["ADDR"])
         for row, low in zip(range(first_row, self.size), range(0, len(data), width), strict=False):
             word = list(enumerate(data[low : low + width]))

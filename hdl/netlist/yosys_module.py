@@ -1,17 +1,19 @@
 """The wiring of a flat module from Yosys: what drives what, which cells matter, and in which order."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 from fsm.base.errors import SmallregError, quoted
+from hdl.netlist.declarations import HELD, Declarations
 from hdl.netlist.schematic import Tap, Variable, rows_of, taps_of
-from hdl.netlist.verilog_source import VerilogSource
-from hdl.netlist.yosys import Cell, Wire
+from hdl.netlist.yosys import Synthesized
+from hdl.netlist.yosys_cell import Cell, Wire
 
+_INSIDE = f"{HELD}."
 _BUFFERS = {"$_BUF_", "$buf"}
-_INVERTERS = {"$not", "$logic_not"}
 _BITWISE = {"$not", "$pos", "$and", "$or", "$xor", "$xnor", "$mux", "$pmux", "$bwmux"}
 _SHIFTS = {"$shl": -1, "$sshl": -1, "$shr": 1, "$sshr": 1}
 _INTEGER_BITS = 32
@@ -49,59 +51,95 @@ def _single_bits(cell: Cell) -> list[Cell] | None:
     return None
 
 
-class FlatModule:
-    """Cells read their inputs straight from the drivers: assignments are followed, and gone."""
+def _assigned(buffer: Cell, wire: Wire) -> Wire:
+    return buffer.inputs["A"][buffer.outputs["Y"].index(wire)]
 
-    def __init__(self, described: dict[str, Any], source: VerilogSource) -> None:
-        self.source, self.ports = source, described["ports"]
+
+class FlatModule:
+    """Cells read their inputs straight from the drivers: assignments are followed, and gone.
+
+    A wire in `flaws` has no one value that logic gives it. That matters only if something reads it.
+    """
+
+    def __init__(self, design: Synthesized, declarations: Declarations) -> None:
+        described, self.source = design.module, declarations.source
+        self._parts = partial(declarations.parts, has_flat_rows=not design.is_from_slang)
         self.variables: dict[str, Variable] = {}
-        self.wires: dict[Tap, Wire] = {}
+        self._wires: dict[str, list[Wire]] = {}
+        self._owners: dict[Wire, tuple[Variable, int]] = {}
         self.power_on: dict[Wire, str] = {}
         for name, net in described["netnames"].items():
             self._declare(name, net)
-        self._taps = {wire: tap for tap, wire in self.wires.items()}
         self.memories: dict[str, dict[str, Any]] = described.get("memories", {})
-        self.rows = {
-            name: rows_of(self.array(name), memory["start_offset"], memory["size"])
-            for name, memory in self.memories.items()
-        }
-        self.input_ports = {
-            wire: name for name, port in self.ports.items() if port["direction"] == "input" for wire in port["bits"]
-        }
+        self.rows = {name: self._rows(name) for name in self.memories}
+        self.inputs = {name.partition(":")[2]: port["bits"] for name, port in described["ports"].items()}
+        self.input_ports = {wire: name for name, wires in self.inputs.items() for wire in wires}
+        self.flaws: dict[Wire, str] = {}
+        for name, port in declarations.ports.items():
+            if port.direction == "inout" and name in self.variables:
+                flaw = f"the port {self.variables[name]} is an inout; split it into two, or name it with --random"
+                self.flaws |= dict.fromkeys(self._wires[name], flaw)
         self._origins: dict[Wire, Wire] = {}
         self._aliases: dict[Wire, Tap] = {}
         self._connect([Cell.of(cell) for cell in described["cells"].values()])
 
     def _declare(self, name: str, net: dict[str, Any]) -> None:
         wires, attributes = net["bits"], net["attributes"]
-        values = zip(wires, reversed(attributes.get("init", "")), strict=False)
-        self.power_on |= {wire: value for wire, value in values if value in "01"}
-        if wires and not net["hide_name"] and "$func$" not in name:
-            offset, place = net.get("offset", 0), self.source.place(attributes.get("src", ""))
-            indices = (offset + len(wires) - 1, -1) if net.get("upto") else (offset, 1)
-            self.variables[name] = Variable(name, len(wires), place, bool(net.get("signed")), *indices)
-            self.wires.update(zip(taps_of(self.variables[name]), wires, strict=True))
+        if "init" in attributes:
+            values = zip(wires, reversed(attributes["init"]), strict=False)
+            self.power_on |= {wire: value for wire, value in values if value in "01"}
+        if not wires or not name.startswith(_INSIDE) or "$func$" in name:
+            return
+        offset, place = net.get("offset", 0), self.source.place(attributes.get("src", ""))
+        indices = (offset + len(wires) - 1, -1) if net.get("upto") else (offset, 1)
+        flat = Variable(name.removeprefix(_INSIDE), len(wires), place, bool(net.get("signed")), *indices)
+        for number, variable in enumerate(self._parts(flat)):
+            own = wires[number * variable.width : (number + 1) * variable.width]
+            self.variables[variable.name], self._wires[variable.name] = variable, own
+            self._owners.update((wire, (variable, position)) for position, wire in enumerate(own))
+
+    def _rows(self, name: str) -> list[tuple[Tap, ...]]:
+        """The bits of each row of a small memory."""
+        memory = self.memories[name]
+        rows = rows_of(self.array(name), memory["start_offset"], memory["size"])
+        return [tuple(tap for part in self._parts(row) or [row] for tap in taps_of(part)) for row in rows]
 
     def _connect(self, cells: list[Cell]) -> None:
         self._drivers: dict[Wire, Cell] = {}
-        self._contested: set[Wire] = set()
+        rivals: dict[Wire, list[Cell]] = defaultdict(list)
         self.memory_cells: dict[str, list[Cell]] = defaultdict(list)
+        self.clocked = [cell for cell in cells if cell.is_clocked]
         for cell in cells:
             for wire in cell.drives():
                 if wire in self._drivers or wire in self.input_ports:
-                    self._contested.add(wire)
+                    rivals[wire] += [self._drivers.get(wire, cell), cell]
                 self._drivers[wire] = cell
             if "MEMID" in cell.parameters and not cell.outputs:
                 self.memory_cells[self.memory_of(cell)].append(cell)
-        # Yosys may have wired a reader to one driver already. Blocks often share the integer of a loop, harmlessly.
-        for wire in self._contested.intersection(self._taps):
-            if self._taps[wire].variable.width != _INTEGER_BITS:
-                self.origin(wire)
+        for wire, drivers in rivals.items():
+            self._contest(wire, drivers)
+
+    def _contest(self, wire: Wire, drivers: list[Cell]) -> None:
+        """Yosys may have wired a reader to one of the `drivers` already, so what they are assigned from is lost too."""
+        flaw = self.located(drivers[-1], f"{self.name_of([wire])} has more than one driver")
+        self.flaws.setdefault(wire, flaw)
+        # Blocks often share the integer of a loop, harmlessly.
+        if wire not in self._owners or self._owners[wire][0].width == _INTEGER_BITS:
+            return
+        for source in (_assigned(cell, wire) for cell in drivers if cell.kind in _BUFFERS):
+            if source in ("0", "1"):
+                raise SmallregError(flaw)
+            if isinstance(source, int):
+                self.flaws.setdefault(source, flaw)
 
     def array(self, name: str) -> Variable:
         memory = self.memories[name]
         place = self.source.place(memory["attributes"].get("src", ""))
-        return Variable("case" if memory["hide_name"] else name, memory["width"], place)
+        return Variable(name.removeprefix(_INSIDE) if name.startswith(_INSIDE) else "case", memory["width"], place)
+
+    def wire(self, tap: Tap) -> Wire | None:
+        """None for a bit of a memory."""
+        return self._wires[tap.variable.name][tap.position] if tap.variable.name in self._wires else None
 
     @staticmethod
     def memory_of(cell: Cell) -> str:
@@ -111,26 +149,27 @@ class FlatModule:
         """The wire that this one is assigned from, at any remove."""
         passed: dict[Wire, None] = {}
         while wire not in self._origins:
-            if wire in self._contested:
-                raise self.refusal(self._drivers[wire], f"{self.name_of([wire, *passed])} has more than one driver")
             if wire in passed:
-                raise SmallregError(f"there is a combinational loop through {self.name_of(passed)}")
+                self.flaws[wire] = f"there is a combinational loop through {self.name_of(passed)}"
             passed[wire] = None
-            driver = self._drivers.get(wire)
-            if driver is not None and driver.kind in _BUFFERS and isinstance(wire, int):
-                wire = driver.inputs["A"][driver.outputs["Y"].index(wire)]
+            driver = self.driver(wire)
+            if driver is not None and driver.kind in _BUFFERS:
+                wire = _assigned(driver, wire)
             else:
                 self._origins[wire] = wire
         origin = self._origins[wire]
         for each in passed:
             self._origins[each] = origin
-            if each in self._taps:
-                self._aliases[origin] = self._taps[each]
+            if each in self._owners:
+                self._aliases[origin] = Tap(*self._owners[each])
         return origin
+
+    def driver(self, wire: Wire) -> Cell | None:
+        return None if wire in self.flaws or isinstance(wire, str) else self._drivers.get(wire)
 
     def tap(self, wire: Wire) -> Tap | None:
         """The variable that this wire is part of, or else one that is assigned from it."""
-        return self._taps.get(wire) or self._aliases.get(wire)
+        return Tap(*self._owners[wire]) if wire in self._owners else self._aliases.get(wire)
 
     def name_of(self, wires: Iterable[Wire]) -> str:
         taps = filter(None, map(self.tap, wires))
@@ -143,56 +182,48 @@ class FlatModule:
         )
         return self.source.place(cell.span) or next(read, "")
 
-    def refusal(self, cell: Cell, message: str) -> SmallregError:
+    def located(self, cell: Cell, message: str) -> str:
         place = self.source.place(cell.span)
-        return SmallregError(f"{place}: {message}" if place else message)
-
-    def live_cells(self, wires: Iterable[Wire], memories: Iterable[str]) -> list[Cell]:
-        """The cells that can ever change these wires or memories. Their inputs become origins."""
-        live: dict[Cell, None] = {}
-        waiting = [self._drivers[wire] for wire in map(self.origin, wires) if wire in self._drivers]
-        waiting += [cell for name in memories for cell in self.memory_cells[name]]
-        while waiting:
-            if (cell := waiting.pop()) in live:
-                continue
-            live[cell] = None
-            cell.inputs = {pin: list(map(self.origin, own)) for pin, own in cell.inputs.items()}
-            data = (wire for pin, own in cell.inputs.items() if pin != "CLK" for wire in own)
-            waiting += dict.fromkeys(self._drivers[wire] for wire in data if wire in self._drivers)
-            if "MEMID" in cell.parameters and cell.outputs:
-                waiting += self.memory_cells[self.memory_of(cell)]
-        return list(live)
-
-    def clock_of(self, cell: Cell) -> tuple[str, bool]:
-        """The port that clocks `cell`, and whether on its rising edge."""
-        wire, is_rising, seen = cell.inputs["CLK"][0], cell.has("CLK_POLARITY"), set()
-        while (driver := self._drivers.get(wire)) and driver.kind in _INVERTERS and driver not in seen:
-            if len(driver.inputs["A"]) > 1 or driver.outputs["Y"][0] != wire:
-                break
-            seen.add(driver)
-            wire, is_rising = self.origin(driver.inputs["A"][0]), not is_rising
-        port = self.input_ports.get(wire)
-        if port is None or len(self.ports[port]["bits"]) > 1:
-            raise self.refusal(
-                cell,
-                f"{self.stored_by(cell)} has a second clock, {self.name_of([wire])}, which is no port of one bit; "
-                "use the one clock and an enable",
-            )
-        return port, is_rising
+        return f"{place}: {message}" if place else message
 
     def stored_by(self, cell: Cell) -> str:
         """The name of the register or the memory that `cell` writes."""
         tap = next(filter(None, map(self.tap, cell.drives())), None)
         if tap is None and "MEMID" not in cell.parameters:
             return "a register"
-        return quoted(tap.variable.name if tap else self.memory_of(cell), 80)
+        return quoted(tap.variable.name if tap else self.array(self.memory_of(cell)).name, 80)
+
+    def condemn(self, cell: Cell, flaw: str) -> None:
+        """Leave the results of `cell` without a value."""
+        self.flaws |= dict.fromkeys(cell.drives(), flaw)
+
+    def cone(self, wires: Iterable[Wire], memories: Iterable[str], passes: Callable[[Cell], bool]) -> list[Cell]:
+        """The cone of influence: the cells that can ever change these wires or memories. Their inputs become origins.
+
+        The walk goes only through the cells that it `passes`, and gives only those.
+        """
+        met: dict[Cell, bool] = {}
+        waiting = list(filter(None, map(self.driver, map(self.origin, wires))))
+        waiting += [cell for name in memories for cell in self.memory_cells[name]]
+        while waiting:
+            if (cell := waiting.pop()) in met:
+                continue
+            cell.inputs = {pin: list(map(self.origin, own)) for pin, own in cell.inputs.items()}
+            met[cell] = passes(cell)
+            if not met[cell]:
+                continue
+            data = (wire for pin, own in cell.inputs.items() if pin != "CLK" for wire in own)
+            waiting += dict.fromkeys(filter(None, map(self.driver, data)))
+            if "MEMID" in cell.parameters and cell.outputs:
+                waiting += self.memory_cells[self.memory_of(cell)]
+        return [cell for cell, is_passed in met.items() if is_passed]
 
     def _feeding(self, cell: Cell) -> Iterator[Cell]:
         pins = (pin for pin in cell.inputs if pin in ASYNCHRONOUS or not cell.is_register)
-        return (self._drivers[wire] for pin in pins for wire in cell.inputs[pin] if wire in self._drivers)
+        return filter(None, (self.driver(wire) for pin in pins for wire in cell.inputs[pin]))
 
     def in_order(self, cells: Iterable[Cell]) -> list[Cell]:
-        """The cells with a result, each after those that feed it within a clock.
+        """The cells with a result, each after those that feed it within a clock. A loop is cut at one cell.
 
         A word whose high bits come from its low ones is no loop, so such cells are taken bit by bit.
         """
@@ -206,7 +237,8 @@ class FlatModule:
             split = {cell: parts for cell in loop if (parts := _single_bits(cell))}
             if not split:
                 through = self.name_of(wire for cell in loop for wire in cell.drives())
-                raise self.refusal(loop[0], f"there is a combinational loop through {through}")
+                self.condemn(loop[0], self.located(loop[0], f"there is a combinational loop through {through}"))
+                del current[loop[0]]
             for cell, parts in split.items():
                 del current[cell]
                 current |= dict.fromkeys(parts)

@@ -54,7 +54,7 @@ CIRCUITS = {
     ),
     r"past the limit of 63 bits; .*'s' \(\d+ bits\).*--random 's'": shifting(127),
     r"limit of 1,048,576 states; .*'s' \(31 bits\).*--random 's'": shifting(31),
-    "m.v:2: Yosys cannot read this": "always @(posedge clk) q <= ;",
+    "m.v:2: expected expression": "always @(posedge clk) q <= ;",
     "has no register on a clock": "always @* q = go;",
 }
 

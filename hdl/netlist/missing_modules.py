@@ -1,0 +1,93 @@
+"""Black boxes for the modules that a design uses and no file describes, such as RAM macros."""
+
+from collections import defaultdict
+from typing import Any, NamedTuple
+
+from pyslang import ast, syntax
+
+from fsm.base.errors import quoted
+from hdl.netlist.declarations import Declarations, path_of
+from hdl.netlist.verilog_source import escaped
+
+_SELECTIONS = (ast.ExpressionKind.ElementSelect, ast.ExpressionKind.RangeSelect, ast.ExpressionKind.MemberAccess)
+
+
+class BlackBox(NamedTuple):
+    """`text` declares the module, and `refusal` is what to say if its outputs turn out to matter."""
+
+    text: str
+    refusal: str
+
+
+def _targets(expression: Any) -> list[str] | None:
+    """The variables that an assignment to `expression` would write, or None if it cannot be assigned to."""
+    if expression.kind in _SELECTIONS:
+        return _targets(expression.value)
+    if expression.kind == ast.ExpressionKind.Concatenation:
+        parts = [_targets(part) for part in expression.operands]
+        return None if None in parts else [name for part in parts for name in part or ()]
+    symbol = getattr(expression, "symbol", None)
+    return [path_of(symbol)] if symbol and symbol.kind in (ast.SymbolKind.Net, ast.SymbolKind.Variable) else None
+
+
+def _driven(declarations: Declarations) -> set[str]:
+    """The variables that the known modules give a value."""
+    driven: set[str] = set()
+
+    def note_port(port: Any) -> None:
+        if port.direction != ast.ArgumentDirection.Out and port.internalSymbol:
+            driven.add(path_of(port.internalSymbol))
+
+    def note_initializer(symbol: Any) -> None:
+        if symbol.initializer:
+            driven.add(path_of(symbol))
+
+    handlers = dict.fromkeys((ast.SymbolKind.Net, ast.SymbolKind.Variable), note_initializer)
+    assigning = {ast.ExpressionKind.Assignment: lambda assignment: driven.update(_targets(assignment.left) or ())}
+    declarations.visit({**handlers, **assigning, ast.SymbolKind.Port: note_port})
+    return driven
+
+
+def _parameters(instance: Any) -> dict[str, str]:
+    """The declaration of each parameter that `instance` sets."""
+    assigned = instance.syntax.parent.parameters
+    given: list[Any] = [each for each in assigned.parameters if isinstance(each, syntax.SyntaxNode)] if assigned else []
+    declarations = {}
+    for position, parameter in enumerate(given):
+        name = parameter.name.valueText if hasattr(parameter, "name") else f"parameter{position}"
+        is_type = isinstance(parameter.expr, syntax.DataTypeSyntax)
+        declarations[name] = f"parameter type {escaped(name)} = logic" if is_type else f"parameter {escaped(name)} = 0"
+    return declarations
+
+
+def _black_box(name: str, instances: list[Any], driven: set[str]) -> str:
+    """A pin is taken for an output if, in every instance, nothing else drives what it is connected to."""
+    widths: dict[str, int] = {}
+    inputs, parameters = set[str](), dict[str, str]()
+    for instance in instances:
+        parameters |= _parameters(instance)
+        for position, (pin, connection) in enumerate(zip(instance.portNames, instance.portConnections, strict=True)):
+            pin, wired = pin or f"pin{position}", getattr(connection, "expr", None)
+            widths.setdefault(pin, 1)
+            if wired is None or wired.bad or not wired.type.isIntegral:
+                continue
+            widths[pin] = max(widths[pin], wired.type.bitWidth)
+            if (targets := _targets(wired)) is None or driven.intersection(targets):
+                inputs.add(pin)
+    pins = (f"{'input' if pin in inputs else 'output'} wire [{width - 1}:0] \\{pin} " for pin, width in widths.items())
+    header = f"#({', '.join(parameters.values())}) " if parameters else ""
+    return f"(* blackbox *) module {escaped(name)} {header}({', '.join(pins)}); endmodule\n"
+
+
+def black_boxes(declarations: Declarations) -> dict[str, BlackBox]:
+    """By the names of the missing modules."""
+    instances: dict[str, list[Any]] = defaultdict(list)
+    declarations.visit({ast.SymbolKind.UninstantiatedDef: lambda use: instances[use.definitionName].append(use)})
+    driven = _driven(declarations) if instances else set()
+    return {
+        name: BlackBox(
+            _black_box(name, uses, driven),
+            f"{declarations.place(uses[0].location)}: the module {quoted(name, 80)} is missing; give its file too",
+        )
+        for name, uses in instances.items()
+    }

@@ -1,0 +1,186 @@
+"""Finds what the names in a user's expression mean, whichever reader made the netlist."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import pyslang
+from pyslang import Diags, ast, syntax
+
+from fsm.base.errors import SmallregError, quoted
+from hdl.netlist.builder import NetlistBuilder
+from hdl.netlist.declarations import HELD, HOLDER, Elaborated, dimensions, elements, path_of
+from hdl.netlist.expressions import NAMES, Translator
+from hdl.netlist.nodes import Bit, Bits
+from hdl.netlist.schematic import NAMED_RAM_BITS, Net, Schematic, Tap, Variable, taps_of, unknown_name
+from hdl.netlist.syntax import expression_tree
+
+_ROW = re.compile(r"(.+)\[(\d+)\]")
+_WORD = re.compile(r"(?<![\w$'\\])[A-Za-z_][\w$]*")
+_PLAIN_PATH = re.compile(r"[\w$.\[\]:]+")
+_UNKNOWN = (Diags.UndeclaredIdentifier, Diags.TypoIdentifier, Diags.CouldNotResolveHierarchicalPath)
+
+
+class _Expression(NamedTuple):
+    """An expression that is `bound` in `scope`. It lives as long as the `tree` of its syntax."""
+
+    bound: Any
+    scope: Any
+    tree: Any
+
+
+class _UnknownName(SmallregError):
+    """One scope lacks a name, and another may have it."""
+
+
+def _declaring(variables: Mapping[str, Variable]) -> Iterator[str]:
+    """Verilog that declares these variables, with a named block for each instance that a name passes through."""
+    inner: dict[str, dict[str, Variable]] = {}
+    rows: dict[str, list[int]] = {}
+    own: dict[str, Variable] = {}
+    for name, variable in variables.items():
+        instance, dot, rest = name.partition(".")
+        if dot:
+            inner.setdefault(instance, {})[rest] = variable
+        elif row := _ROW.fullmatch(name):
+            rows.setdefault(row[1], []).append(int(row[2]))
+            own[row[1]] = variable
+        elif " " not in name:
+            own[name] = variable
+    for name, variable in own.items():
+        last = variable.first + variable.step * (variable.width - 1)
+        shape = f"[{min(rows[name])}:{max(rows[name])}]" if name in rows else ""
+        yield f"logic {'signed' * variable.is_signed} [{last}:{variable.first}] \\{name} {shape};"
+    for instance, below in inner.items():
+        yield from (f"if (1) begin : \\{instance} ", *_declaring(below), "end")
+
+
+def declared(text: str) -> Elaborated:
+    """A scope with the declarations in `text`."""
+    modules = f"module names;\n{text}\nendmodule\nmodule {HOLDER}; names {HELD}(); endmodule\n"
+    return Elaborated(syntax.SyntaxTree.fromText(modules, pyslang.SourceManager()))
+
+
+def _bound(design: Elaborated, tree: Any) -> Any:
+    # An argument of $unsigned has the width and the sign that it has by itself.
+    binder = design.compilation.getSystemSubroutine("$unsigned")
+    return binder.bindArgument(0, ast.ASTContext(design.scope, ast.LookupLocation.max), tree.root, [])
+
+
+class Names:
+    """The `variables` of a netlist. They have the types that `design` declares, or else they are plain vectors.
+
+    `absent(name)` explains a variable that is declared but is not among them, if it can.
+    """
+
+    def __init__(
+        self,
+        variables: Mapping[str, Variable],
+        design: Elaborated | None = None,
+        absent: Callable[[str], str | None] = lambda name: None,
+    ) -> None:
+        self.variables, self._design, self._absent = variables, design, absent
+        self._meanings: dict[str, Variable | _Expression] = {}
+
+    @cached_property
+    def _plain(self) -> Elaborated:
+        return declared("\n".join(_declaring(self.variables)))
+
+    def _in(self, design: Elaborated, text: str, spelt: str) -> _Expression:
+        try:
+            tree = expression_tree(spelt, design.sources)
+        except SmallregError as refusal:
+            raise _UnknownName(str(refusal).replace(quoted(spelt, 80), quoted(text, 80))) from None
+        if not (expression := _bound(design, tree)).bad:
+            if not expression.type.isFixedSize or not expression.type.bitstreamWidth:
+                raise SmallregError(f"{quoted(text, 80)} has no bits")
+            return _Expression(expression, design.scope, tree)
+        # Only an elaboration that has not ended takes further errors.
+        again, buffer = Elaborated(design.tree), tree.root.sourceRange.start.buffer
+        _bound(again, tree)
+        error = next((each for each in again.errors() if each.location.buffer == buffer), None)
+        if error is None or error.code in _UNKNOWN:
+            name = text if error is None or _PLAIN_PATH.fullmatch(text) else str(error.args[0])
+            raise _UnknownName(str(unknown_name("net", name, self.variables)))
+        raise SmallregError(f"{quoted(text, 80)}: {again.worded(error)}")
+
+    def _resolved(self, text: str) -> Variable | _Expression:
+        refusal = None
+        if self._design is not None:
+            try:
+                return self._in(self._design, text, text)
+            except _UnknownName as unknown:
+                refusal = unknown
+        if text in self.variables:
+            return self.variables[text]
+        # A signal of Amaranth may be named like a keyword.
+        known = {part for name in self.variables for part in re.split(r"[.\[]", name)}
+        spelt = _WORD.sub(lambda word: f"\\{word[0]} " if word[0] in known else word[0], text)
+        try:
+            return self._in(self._plain, text, spelt)
+        except _UnknownName as unknown:
+            raise SmallregError(str(refusal or unknown)) from None
+
+    def _meaning(self, text: str) -> Variable | _Expression:
+        if text not in self._meanings:
+            self._meanings[text] = self._resolved(text.strip())
+        return self._meanings[text]
+
+    def _taps(self, symbol: Any) -> tuple[Tap, ...]:
+        path, (indices, element) = path_of(symbol), dimensions(symbol.type)
+        first = path + "".join(f"[{own[0]}]" for own in indices)
+        if indices and first not in self.variables and symbol.type.bitstreamWidth > NAMED_RAM_BITS:
+            raise SmallregError(f"the array {quoted(path, 80)} is past the limit of {NAMED_RAM_BITS:,} bits to name")
+        found = [self.variables.get(name) for name in reversed(elements(path, indices))]
+        if not all(variable and variable.width == element.bitstreamWidth for variable in found):
+            raise SmallregError(self._absent(path) or f"{quoted(path, 80)} is no wire or register after synthesis")
+        return tuple(tap for variable in found if variable for tap in taps_of(variable))
+
+    def taps(self, texts: Iterable[str]) -> list[Tap]:
+        """The bits of each variable that these expressions read."""
+        taps: list[Tap] = []
+
+        def note(name: Any) -> None:
+            if name.symbol.kind in (ast.SymbolKind.Net, ast.SymbolKind.Variable):
+                taps.extend(self._taps(name.symbol))
+
+        for meaning in map(self._meaning, texts):
+            if isinstance(meaning, Variable):
+                taps += taps_of(meaning)
+            else:
+                meaning.bound.visit(lookup_table=dict.fromkeys(NAMES, note))
+        return taps
+
+    def _described(self, expression: Any) -> str:
+        if expression.kind in NAMES:
+            return str(self.variables.get(path_of(expression.symbol)) or quoted(path_of(expression.symbol), 80))
+        return quoted(str(expression.syntax).strip(), 80) if expression.syntax else "what it selects from"
+
+    def add_net(self, text: str, schematic: Schematic, builder: NetlistBuilder, bit_of: Callable[[Tap], Bit]) -> None:
+        """Build the expression `text`, and keep it among the nets of `schematic`."""
+        meaning, tapped = self._meaning(text), {bit_of(tap): tap for tap in reversed(self.taps([text]))}
+
+        def undefined(width: int, what: str) -> Bits:
+            return schematic.undefined_bits(builder, width, f"{what} in {quoted(text, 80)}")
+
+        if isinstance(meaning, Variable):
+            bits, is_signed = tuple(map(bit_of, taps_of(meaning))), meaning.is_signed
+        else:
+            expression, scope, _ = meaning
+            translator = Translator(
+                builder, scope, lambda symbol: tuple(map(bit_of, self._taps(symbol))), undefined, self._described
+            )
+            bits, is_signed = _first_lowest(translator.value(expression), expression.type), expression.type.isSigned
+        schematic.named = tapped | schematic.named
+        schematic.nets[text] = Net(bits, tuple(map(tapped.get, bits)), is_signed)
+
+
+def _first_lowest(bits: Bits, declared: Any) -> Bits:
+    """A whole array as one number has its element with the least index lowest."""
+    if not declared.isUnpackedArray:
+        return bits
+    span = declared.fixedRange
+    width = len(bits) // span.width
+    rows = [_first_lowest(bits[low : low + width], declared.arrayElementType) for low in range(0, len(bits), width)]
+    return sum(rows if span.left >= span.right else reversed(rows), ())
