@@ -6,7 +6,7 @@ from fractions import Fraction as F
 import mpmath
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import fsm
@@ -59,6 +59,10 @@ def counters(draw):
     """Unbiased birth chains, with chances near 0, near 1, and near 1/2, where a weight all but lands on a state."""
     near_half = CHANCES.map(lambda gap: 1 / (2 + gap))
     chances = draw(st.lists(CHANCES | CHANCES.map(lambda gap: 1 - gap) | near_half, min_size=3, max_size=3))
+    return unbiased(chances)
+
+
+def unbiased(chances):
     return path(chances, [sum(1 / chance for chance in chances[:state]) for state in range(STATES)])
 
 
@@ -112,16 +116,26 @@ def check(law, matrix):
 
 
 FEW = settings(max_examples=25, deadline=None)
+# Few random chains have a flow that underflows and still matters, or a weight that lands within 1e-17 of a state.
+LEAK = {0: {1: "1e-160"}, 1: {0: "1/2", 2: "1e-160"}}
+LEAKING = tabulated(
+    LEAK | {2: {3: "1/2"}},
+    [0, 0, 1, 10**300],
+    inputs={"b": lambda state: {0: "1/3"} if state == 1 else {}},
+    labels=lambda state: ["goal"] * (state == 3),
+)
 
 
 @FEW
 @given(chains() | counters(), HORIZONS)
+@example(LEAKING, 10**100)
 def test_a_run_by_contours_stepping_or_squaring(machine, events):
     check(fsm.distribution(machine, events), power(step_of(machine), events))
 
 
 @FEW
 @given(chains(), st.integers(1, 3000))
+@example(LEAKING, 3000)
 def test_stepping_alone(machine, events):
     found, truth = by_stepping(machine.table(), machine.initial, events), power(step_of(machine), events)[0]
     assert all(holds(Known.chance(each, 4e-16 * (events + 100)), true) for each, true in zip(found, truth, strict=True))
@@ -129,6 +143,7 @@ def test_stepping_alone(machine, events):
 
 @FEW
 @given(chains(), st.integers(1, 12))
+@example(path([F(1, 10**200)] * 3, [0, 0, 0, 1]), 3)
 def test_fractions_rounded_to_doubles(machine, events):
     law = fsm.distribution(machine, events, exact=True)
     check(law, power(step_of(machine), events))
@@ -136,6 +151,7 @@ def test_fractions_rounded_to_doubles(machine, events):
 
 @FEW
 @given(chains(), st.integers(1, 5), HORIZONS)
+@example(LEAKING, 2, 10**100)
 def test_a_repeated_group_and_reaching_on_its_way(machine, run, events):
     repeats = max(events // (run + 1), 1)
     workload = fsm.workload(sequence=f"(inc={run},b=1)*{repeats}")
@@ -146,6 +162,7 @@ def test_a_repeated_group_and_reaching_on_its_way(machine, run, events):
 
 @FEW
 @given(chains(), st.sampled_from([1, 54, 10**17, 10**100]), HORIZONS)
+@example(LEAKING, 54, 10**100)
 def test_a_mix(machine, odds, events):
     mixed = (odds * step_of(machine) + step_of(machine, "b")) / (odds + 1)
     check(fsm.distribution(machine, fsm.workload(events, mix={"inc": odds, "b": 1})), power(mixed, events))
@@ -153,6 +170,8 @@ def test_a_mix(machine, odds, events):
 
 @FEW
 @given(counters(), st.sampled_from([2, 3, 5, 23, 10**9]), st.just(1) | HORIZONS)
+@example(fsm.morris(a="1e-17", bits=2), 2, 1)
+@example(unbiased([1 / (2 + F(1, 10**40))] * 3), 2, 1)
 def test_weights(machine, weight, events):
     events = max(events // weight, 1)
     check(fsm.distribution(machine, [(f"inc@{weight}", events)]), power(weighted_step(machine, weight), events))
@@ -160,6 +179,7 @@ def test_weights(machine, weight, events):
 
 @FEW
 @given(chains(), HORIZONS)
+@example(LEAKING, 10**100)
 def test_reaching_and_the_wait(machine, events):
     stopped = step_of(machine, stop=3)
     chance, mean, variance = wait_for(machine, "goal", events=events)
@@ -169,9 +189,6 @@ def test_reaching_and_the_wait(machine, events):
         means = visits * mpmath.ones(3, 1)
         second = (visits * (2 * means - mpmath.ones(3, 1)))[0]
         assert holds(mean, means[0]) and holds(variance, second - means[0] ** 2)
-
-
-LEAK = {0: {1: "1e-160"}, 1: {0: "1/2", 2: "1e-160"}}
 
 
 def test_a_flow_below_the_least_double_adds_up():
