@@ -10,11 +10,12 @@ Each rule closes a way in which a simulator departs from the circuit that Yosys 
 | Blocking assignments are to a function's own variables | Simulated processes race |
 | An edge comes from an input, through wires alone | It comes late in a simulator, after the registers have changed |
 | `always @*` reads a signal | A simulator never runs it |
-| A port gets a plain value, or one of its own width | Tools extend it in different ways |
+| Ports, constant arguments and the parts of a `case` are plain or full width | Tools extend them differently |
 | A signed port is signed in both declarations, a signed parameter has a range | Tools differ on the sign |
 | Arithmetic in an index or a parameter does not overflow | Icarus widens it, and the standard cuts it |
 
-Functions are followed statement by statement with their loops unrolled, which is a definite assignment analysis.
+A value is *plain* if widening it only puts zeros in front. Functions are followed statement by statement with their
+loops unrolled, which is a definite assignment analysis.
 """
 
 from collections import defaultdict
@@ -25,7 +26,7 @@ import pyslang
 from pyslang import ast
 
 from hdl.proof.syntax import ParsedVerilog
-from hdl.proof.widths import is_plain, overflows, own_width
+from hdl.proof.widths import is_bare, is_plain, overflows, seen_whole, terms, widens_alike
 
 # (variable, index), for each bit or array row of a function's own variables that has been set.
 _Assigned = set[tuple[Any, int]]
@@ -47,6 +48,17 @@ def _signals_in(root: Any) -> set[Any]:
 
 def _indices(kind: Any) -> range:
     return range(kind.fixedRange.lower, kind.fixedRange.upper + 1)
+
+
+def _lacks_range(parameter: Any) -> bool:
+    declared = parameter.syntax.parent.type
+    return declared.kind.name == "ImplicitType" and not declared.dimensions
+
+
+def _is_computed_without_range(symbol: Any) -> bool:
+    if not isinstance(symbol, ast.ParameterSymbol) or not symbol.initializer:
+        return False
+    return _lacks_range(symbol) and not isinstance(symbol.initializer, ast.IntegerLiteral)
 
 
 class _Rules:
@@ -82,11 +94,10 @@ class _Rules:
     def parameter(self, parameter: Any) -> None:
         value = parameter.initializer
         self.read(value, set())
-        declared = parameter.syntax.parent.type
-        if declared.kind.name == "ImplicitType" and not declared.dimensions:
+        if _lacks_range(parameter):
             is_integer = value.type.isSigned and value.type.bitWidth == 32
             is_simple = is_integer or is_plain(value) or isinstance(value, ast.IntegerLiteral)
-            if declared.signing or not is_simple:
+            if parameter.syntax.parent.type.signing or not is_simple:
                 raise self.refusal(parameter.syntax.sourceRange, "a parameter without a width", "give it a range")
         self._exact(value)
 
@@ -145,9 +156,27 @@ class _Rules:
                 return ast.VisitAction.Skip
             if isinstance(node, ast.BinaryExpression) and node.op.name in ("Divide", "Mod", "Power"):
                 self.constant(node)
+            if isinstance(node, ast.CallExpression) and not node.isSystemCall:
+                self._check_arguments(node)
+            for operand in seen_whole(node):
+                self._check_parameters_in(operand)
             return None
 
         expression.visit(check)
+
+    def _check_parameters_in(self, operand: Any) -> None:
+        """Icarus makes a computed parameter wider than 32 bits, unless it has a range. That must not show."""
+        names = [term.symbol for term in terms(operand) if isinstance(term, ast.NamedValueExpression)]
+        if any(map(_is_computed_without_range, names)) and not is_bare(operand):
+            value = self._exact(operand)
+            if value is None or not 0 <= value < 2**31:
+                what = "arithmetic on a computed parameter without a width"
+                raise self.refusal(operand.sourceRange, what, "give the parameter a range")
+
+    def _check_arguments(self, call: Any) -> None:
+        for formal, value in zip(call.subroutine.arguments, call.arguments, strict=True):
+            if self.constant(value) is not None and not widens_alike(value, formal.type.bitWidth):
+                raise self.refusal(value.sourceRange, "a constant argument that must be widened", "write its value")
 
     def _read_indices(self, value: Any, assigned: _Assigned) -> None:
         while isinstance(value, _SELECTS):
@@ -171,6 +200,10 @@ class _Rules:
         labels = [label for item in case.items for label in item.expressions]
         for expression in (case.expr, *labels):
             self.read(expression, assigned)
+            keeps_sign = expression.type.isSigned and is_bare(expression)
+            if not (keeps_sign or widens_alike(expression, expression.type.bitWidth)):
+                what = "a part of a `case` that must be widened"
+                raise self.refusal(expression.sourceRange, what, "give all parts one width")
         branches = [self.run(item.stmt, assigned) for item in case.items]
         if case.defaultCase:
             return self.run(case.defaultCase, assigned).intersection(*branches)
@@ -318,7 +351,7 @@ class _Rules:
                 is_alike = value.type.bitWidth <= port.type.bitWidth or not port.type.isSigned
             else:
                 self.connect([port.internalSymbol], value)
-                is_alike = is_plain(value) or own_width(value) >= port.type.bitWidth
+                is_alike = widens_alike(value, port.type.bitWidth)
             if not is_alike:
                 raise self.refusal(value.sourceRange, "a connection that must be widened", "give it the port's width")
 

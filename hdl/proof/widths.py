@@ -43,7 +43,32 @@ def _sized_with(expression: Any) -> list[Any]:
 
 def own_width(expression: Any) -> int:
     """The width that `expression` has where it stands alone: its self-determined width."""
-    return int(max(map(own_width, _sized_with(expression)), default=expression.type.bitWidth))
+    return max(int(term.type.bitWidth) for term in terms(expression))
+
+
+def terms(expression: Any) -> list[Any]:
+    """The names, numbers and other parts that are extended to the width of `expression` before any operator acts."""
+    operands = _sized_with(expression)
+    return [term for operand in operands for term in terms(operand)] if operands else [expression]
+
+
+def seen_whole(expression: Any) -> list[Any]:
+    """The operands whose highest bits can reach the lowest bits of the result."""
+    match expression:
+        case ast.ConditionalExpression():
+            return [expression.conditions[0].expr]
+        case ast.UnaryExpression() if not _sized_with(expression):
+            return [expression.operand]
+        case ast.BinaryExpression() if expression.op.name not in (*_BITWISE, *_GROWING, "BinaryXnor"):
+            return [expression.left, expression.right]
+    return []
+
+
+def is_bare(expression: Any) -> bool:
+    """Whether no operator acts on the extended terms."""
+    if isinstance(expression, ast.ConversionExpression):
+        return is_bare(expression.operand)
+    return not _sized_with(expression)
 
 
 def is_plain(expression: Any) -> bool:
@@ -55,6 +80,11 @@ def is_plain(expression: Any) -> bool:
     if isinstance(expression, ast.UnaryExpression | ast.BinaryExpression):
         return expression.op.name in (*_BITWISE, *_RIGHT_SHIFTS) and all(map(is_plain, operands))
     return all(map(is_plain, operands))
+
+
+def widens_alike(expression: Any, width: int) -> bool:
+    """Whether it is the same to work `expression` out alone and then extend it, as to work it out at `width`."""
+    return is_plain(expression) or own_width(expression) >= width
 
 
 def overflows(constant: Any, context: Any) -> bool:

@@ -64,6 +64,12 @@ DIFFERENT = {
         "wire [1:0] v; extend inner(inc, v); wire w = v[1];",
         "without its sign",
     ),
+    "constant argument": (
+        "function [3:0] g; input [3:0] a; g = a; endfunction wire w = inc & (g(2'd1 ~^ 2'd1) == 3);",
+        "constant argument",
+    ),
+    "narrow label": ("reg w; always @* case (inc) ~1'b1, 2'd2: w <= 0; default: w <= 1; endcase", "`case`"),
+    "product": ("localparam P = 1 * 3; wire w = inc & (~P >> 30 == 3);", "without a width"),
     "overflow": ("localparam P = 1 << 32; wire w = inc & (P == 0);", "overflows"),
 }
 
