@@ -26,7 +26,7 @@ import pyslang
 from pyslang import ast
 
 from hdl.proof.syntax import ParsedVerilog
-from hdl.proof.widths import is_bare, is_plain, overflows, seen_whole, terms, widens_alike
+from hdl.proof.widths import is_bare, is_plain, overflows, own_width, seen_whole, terms, widens_alike
 
 # (variable, index), for each bit or array row of a function's own variables that has been set.
 _Assigned = set[tuple[Any, int]]
@@ -198,17 +198,20 @@ class _Rules:
 
     def _case(self, case: Any, assigned: _Assigned) -> _Assigned:
         labels = [label for item in case.items for label in item.expressions]
-        for expression in (case.expr, *labels):
+        subject = case.expr
+        for expression in (subject, *labels):
             self.read(expression, assigned)
             keeps_sign = expression.type.isSigned and is_bare(expression)
-            if not (keeps_sign or widens_alike(expression, expression.type.bitWidth)):
-                what = "a part of a `case` that must be widened"
-                raise self.refusal(expression.sourceRange, what, "give all parts one width")
+            if keeps_sign or is_plain(expression):
+                continue
+            is_constant_label = expression is not subject and self.constant(expression) is not None
+            if not (is_constant_label and widens_alike(expression, expression.type.bitWidth)):
+                what = "arithmetic or a sign in a part of a `case`"
+                raise self.refusal(expression.sourceRange, what, "give it an unsigned wire of its own")
         branches = [self.run(item.stmt, assigned) for item in case.items]
         if case.defaultCase:
             return self.run(case.defaultCase, assigned).intersection(*branches)
-        subject = case.expr.operand if isinstance(case.expr, ast.ConversionExpression) else case.expr
-        values, count = set(map(self.constant, labels)), 2**subject.type.bitWidth
+        values, count = set(map(self.constant, labels)), 2 ** own_width(subject)
         is_full = is_plain(subject) and count <= len(values) and values >= set(range(count))
         return set.intersection(*branches) if is_full else assigned
 
