@@ -16,7 +16,7 @@ _REGISTERS, _CODES, _TAKE = 0, 1, 2
 _CLEARING = 0b01
 
 
-class Register(NamedTuple):
+class BusRegister(NamedTuple):
     name: str
     offset: int
     access: str
@@ -44,7 +44,7 @@ class AxiBank(BankDesign):
         return max(self.address_bits, 2) + 2
 
     @property
-    def register_map(self) -> list[Register]:
+    def register_map(self) -> list[BusRegister]:
         window = 1 << self.window_bits
         status = "Bit 0: every counter is being cleared. Bit 1: a counter has saturated."
         control = "Bit 0: clear every counter, and the saturation flag."
@@ -52,14 +52,14 @@ class AxiBank(BankDesign):
             status += " Bit 2: a sweep is running."
             control += " Bit 1: start a sweep, unless one is running or bit 0 is set."
         return [
-            Register("COUNTERS", 0x0, "read", "The number of counters."),
-            Register("BITS", 0x4, "read", "The width of a code."),
-            Register("STATUS", 0x8, "read", status),
-            Register("CONTROL", 0xC, "write", control),
-            Register(
+            BusRegister("COUNTERS", 0x0, "read", "The number of counters."),
+            BusRegister("BITS", 0x4, "read", "The width of a code."),
+            BusRegister("STATUS", 0x8, "read", status),
+            BusRegister("CONTROL", 0xC, "write", control),
+            BusRegister(
                 "CODES", _CODES * window, "read, write", "Counter i at 4·i: its code. A write of any byte clears it."
             ),
-            Register("TAKE", _TAKE * window, "read, write", "The same, but a read clears it too, losing no event."),
+            BusRegister("TAKE", _TAKE * window, "read, write", "The same, but a read clears it too, losing no event."),
         ]
 
     def _access_ports(self) -> Described:

@@ -24,7 +24,7 @@ from hdl.circuits.wires import delayed
 LATENCY = 4
 
 
-class _Operation:
+class _PipelineStage:
     """The registers of one pipeline stage. Only the two flags need a reset."""
 
     def __init__(self, stage: str, address_bits: int, inputs: int) -> None:
@@ -34,7 +34,7 @@ class _Operation:
         self.strobes = Signal(inputs, name=f"{stage}_strobes", reset_less=True)
         self.address = Signal(address_bits, name=f"{stage}_address", reset_less=True)
 
-    def follow(self, earlier: "_Operation") -> list[Value]:
+    def follow(self, earlier: "_PipelineStage") -> list[Value]:
         return [own.eq(vars(earlier)[name]) for name, own in vars(self).items()]
 
 
@@ -163,7 +163,7 @@ class Bank(BankDesign):
             ports["result_estimate"] = Out(self.readout.bits), meaning
         return ports | {"clear": (In(1), "Start clearing every counter.")}
 
-    def _accept(self, m: Module, first: _Operation) -> Sweeper | None:
+    def _accept(self, m: Module, first: _PipelineStage) -> Sweeper | None:
         """Clearing and sweeping are runs of operations through the same pipeline as all others."""
         place = Signal(range(self.sweep_cycles), name=self.clearing_place)
         with m.If(self.clear):
@@ -211,7 +211,9 @@ class Bank(BankDesign):
     def elaborate(self, platform: object) -> Module | Fragment:
         m, path, initial = Module(), self.datapath, self.datapath.initial_code()
         stages = ("fetch", "wait", "update", "store")
-        fetch, wait, update, store = (_Operation(name, self.address_bits, len(self.machine.inputs)) for name in stages)
+        fetch, wait, update, store = (
+            _PipelineStage(name, self.address_bits, len(self.machine.inputs)) for name in stages
+        )
         sweeper = self._accept(m, fetch)
         m.d.sync += [*wait.follow(fetch), *update.follow(wait), *store.follow(update)]
 

@@ -8,7 +8,7 @@ from amaranth import Cat, Const, Module, Mux, Value
 
 from fsm.model.machine import INC
 from hdl.circuits.datapath import Datapath
-from hdl.circuits.level import LevelSearch
+from hdl.circuits.level_search import LevelSearch
 from hdl.circuits.shapes.base import Shape
 from hdl.circuits.shapes.stairs import StairShape
 from hdl.circuits.weights import Addend

@@ -35,7 +35,7 @@ class Flaw(Exception):
         self.options = options
 
 
-class Cell(yosys.Cell):
+class FlatCell(yosys.Cell):
     """After `memory_collect`, a memory is one cell with all its ports."""
 
     @property
@@ -59,7 +59,7 @@ def _unreadable(failure: ToolFailure) -> SmallregError:
     return SmallregError(f"the file is not Verilog-2005 that describes a circuit{where}: {cause[:200]}")
 
 
-class Circuit:
+class FlatModule:
     """The module `top` of `text`. Inner names have their instances in front, as in `source.load`."""
 
     def __init__(self, text: str, top: str) -> None:
@@ -72,7 +72,7 @@ class Circuit:
             self.driver_report = (folder / "drivers.txt").read_text("utf-8", "replace")
         self.ports: dict[str, dict[str, Any]] = module["ports"]
         # Newer versions of Yosys leave a note of each instance that they flatten.
-        self.cells = [Cell.of(cell) for cell in module["cells"].values() if cell["type"] != "$scopeinfo"]
+        self.cells = [FlatCell.of(cell) for cell in module["cells"].values() if cell["type"] != "$scopeinfo"]
         self.nets: dict[str, list[Bit]] = {}
         self.power_on: dict[Bit, str] = {}
         for name, net in module["netnames"].items():
@@ -103,7 +103,7 @@ class Circuit:
             raise Flaw(f"`{name}` has {len(self.nets[name])} bits, not {width}", options_behind(name))
         return self.nets[name]
 
-    def logic(self) -> dict[Cell, set[Cell]]:
+    def logic(self) -> dict[FlatCell, set[FlatCell]]:
         """Each cell that is no register, with the cells of that kind that feed it within a clock."""
         cells = [cell for cell in self.cells if not cell.is_register]
         drivers = {bit: cell for cell in cells for bit in cell.drives()}
@@ -132,14 +132,14 @@ class Circuit:
                 low, high = high, low
             chosen: list[Bit] = [next(self._unused_bits) for _ in value]
             pins = {"A": low, "B": high, "S": cell.inputs.pop("ARST")}
-            self.cells.append(Cell("$mux", {"WIDTH": width}, pins, {"Y": chosen}))
+            self.cells.append(FlatCell("$mux", {"WIDTH": width}, pins, {"Y": chosen}))
             cell.kind, cell.inputs["D"] = "$dff", chosen
 
     def equality(self, one: list[Bit], other: list[Bit]) -> Bit:
         """A new net that is high when the two are equal."""
         equal = next(self._unused_bits)
         sizes = {"A_WIDTH": len(one), "B_WIDTH": len(other), "Y_WIDTH": 1, "A_SIGNED": 0, "B_SIGNED": 0}
-        self.cells.append(Cell("$eq", sizes, {"A": one, "B": other}, {"Y": [equal]}))
+        self.cells.append(FlatCell("$eq", sizes, {"A": one, "B": other}, {"Y": [equal]}))
         return equal
 
     def add_output(self, port: str, bits: list[Bit]) -> None:

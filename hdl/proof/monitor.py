@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 from hdl.circuits.design import Design
 from hdl.netlist.ports import ports_of
-from hdl.proof.flat_module import MODULE, Bit, Circuit
+from hdl.proof.flat_module import MODULE, Bit, FlatModule
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Claim:
     options: str
 
 
-class Check:
+class Monitor:
     """`claims` are proved in order. `unproved` names what they leave open."""
 
     def __init__(self, design: Design) -> None:
@@ -126,7 +126,7 @@ class Check:
     def _connect(self, name: str) -> None:
         self._wiring[_port(name)] = name
 
-    def open_up(self, circuit: Circuit) -> None:
+    def open_up(self, circuit: FlatModule) -> None:
         """Give `circuit` the further ports that were asked for. Raises Flaw if it lacks a signal."""
         circuit.make_resets_synchronous()
         _compare_with_power_on(circuit, self.design._reset.port, _port("enters_power_on_state"))
@@ -158,7 +158,7 @@ def _port(wire: str) -> str:
     return f"_{wire}"
 
 
-def _compare_with_power_on(circuit: Circuit, reset: str, port: str) -> None:
+def _compare_with_power_on(circuit: FlatModule, reset: str, port: str) -> None:
     """Add an output: whether all registers that reset reaches are about to take their power-on values."""
     reached = circuit.reached_by(reset)
     following: list[Bit] = ["0"]

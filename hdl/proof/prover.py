@@ -8,8 +8,8 @@ from hdl.base.names import module_name
 from hdl.circuits.counter import Counter
 from hdl.circuits.design import Design
 from hdl.circuits.verilog import to_verilog
-from hdl.proof.claims import check_of
-from hdl.proof.flat_module import Circuit, Flaw
+from hdl.proof.claims import monitor_of
+from hdl.proof.flat_module import FlatModule, Flaw
 from hdl.proof.options import options_that_differ, question_about
 from hdl.proof.solver import refutation
 from hdl.proof.structure import inspections
@@ -51,14 +51,14 @@ def verify(design: Design | AnyMachine, *, verilog: str | None = None, name: str
     design = design if isinstance(design, Design) else Counter(design)
     if not isinstance(verilog, str | None):
         raise SmallregError(f"verilog must be the text of a file, not {quoted(verilog)}")
-    check, structure = check_of(design), inspections(design)
-    structure[_SIGNALS] = lambda circuit, _: check.open_up(circuit)
-    claims = (*structure, *dict.fromkeys(claim.sentence for claim in check.claims))
-    unproved = tuple(check.unproved)
+    monitor, structure = monitor_of(design), inspections(design)
+    structure[_SIGNALS] = lambda circuit, _: monitor.open_up(circuit)
+    claims = (*structure, *dict.fromkeys(claim.sentence for claim in monitor.claims))
+    unproved = tuple(monitor.unproved)
     text = to_verilog(design, name) if verilog is None else verilog
     parsed = ParsedVerilog(text)
     parsed.check_syntax(module_name(name))
-    circuit = Circuit(text, name)
+    circuit = FlatModule(text, name)
     rams = circuit.ram_names
     other_options = options_that_differ(design, text)
     for sentence, inspect in structure.items():
@@ -68,7 +68,7 @@ def verify(design: Design | AnyMachine, *, verilog: str | None = None, name: str
             hint = other_options or question_about(flaw.options)
             reason = f"{flaw}; {hint}" if hint else str(flaw)
             return Proof(False, claims, sentence, reason=reason, unproved=unproved)
-    if found := refutation(check, circuit):
+    if found := refutation(monitor, circuit):
         if other_options:
             return Proof(False, claims, found.claim.sentence, reason=other_options, unproved=unproved)
         cause = found.reason or question_about(found.claim.options)

@@ -1,4 +1,4 @@
-"""Puts the claims of a Check to the SAT solver in Yosys, until one is found false or empty."""
+"""Puts the claims of a Monitor to the SAT solver in Yosys, until one is found false or empty."""
 
 import re
 from collections import defaultdict
@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from fsm.base.errors import SmallregError
 from hdl.base.tools import ToolFailure, run_tool, workshop
-from hdl.proof.flat_module import Circuit
-from hdl.proof.monitor import Check, Claim
+from hdl.proof.flat_module import FlatModule
+from hdl.proof.monitor import Claim, Monitor
 
 # Without -keepdc, two registers with one input would be taken to start equal.
 _SIMPLIFY = ("opt_expr -keepdc -mux_bool", "opt_merge -keepdc", "opt_clean")
@@ -31,7 +31,7 @@ def _cone(wires: Iterable[str], steps: int) -> str:
 
 
 @dataclass(frozen=True)
-class _Question:
+class _ProofQuery:
     """Are the wires of these claims high in clocks `first` to `last`?"""
 
     claims: dict[str, Claim]
@@ -64,7 +64,7 @@ class _Question:
 
 
 @dataclass(frozen=True)
-class _Witness:
+class _CoverQuery:
     """Can `wire`, a case that `claim` speaks of, be high at the end of the claim's window?"""
 
     claim: Claim
@@ -78,20 +78,20 @@ class _Witness:
         return Refutation(self.claim, "a case that it speaks of can never arise") if _PROVED in answer else None
 
 
-def _questions(claims: dict[str, Claim]) -> list[_Question]:
+def _questions(claims: dict[str, Claim]) -> list[_ProofQuery]:
     """One for each batch and length of window, in the order of the claims."""
     questions, batches = [], defaultdict[tuple[int, str], dict[str, Claim]](dict)
     for wire, claim in claims.items():
         batches[claim.steps, claim.batch][wire] = claim
     for (steps, _), own in batches.items():
-        questions.append(_Question(own, steps, steps))
+        questions.append(_ProofQuery(own, steps, steps))
         if steps > 2:
             # The first clocks after power-on have no whole window behind them.
-            questions.append(_Question(own, 2, steps - 1, starts_in_reset=True))
+            questions.append(_ProofQuery(own, 2, steps - 1, starts_in_reset=True))
     return questions
 
 
-def _script(questions: list[_Question], witnesses: list[_Witness]) -> str:
+def _script(questions: list[_ProofQuery], witnesses: list[_CoverQuery]) -> str:
     kept = dict.fromkeys(wire for question in questions for wire in question.wires())
     main_batch = [wire for question in questions for wire, claim in question.claims.items() if not claim.batch]
     commands = [
@@ -132,9 +132,9 @@ def _answers(files: dict[str, str]) -> list[str]:
     return re.split(rf"^{_MARK}\s*$", log, flags=re.MULTILINE)[1:]
 
 
-def refutation(check: Check, circuit: Circuit) -> Refutation | None:
+def refutation(monitor: Monitor, circuit: FlatModule) -> Refutation | None:
     """A claim that is false or empty, if there is one. `circuit` has been opened up for `check`."""
-    claims = {f"claim{index}": claim for index, claim in enumerate(check.claims)}
+    claims = {f"claim{index}": claim for index, claim in enumerate(monitor.claims)}
     outputs = {wire: f"!({claim.given}) || ({claim.holds})" for wire, claim in claims.items()}
     questions, witnesses = _questions(claims), []
     covered: set[tuple[str, int]] = set()
@@ -143,11 +143,11 @@ def refutation(check: Check, circuit: Circuit) -> Refutation | None:
             condition = f"({claim.given}) && ({case})"
             if (condition, claim.steps) not in covered:
                 covered.add((condition, claim.steps))
-                witnesses.append(_Witness(claim, f"{wire}_case{index}"))
+                witnesses.append(_CoverQuery(claim, f"{wire}_case{index}"))
                 outputs[witnesses[-1].wire] = condition
-    files = {"circuit.json": circuit.as_json(), "check.v": check.verilog(outputs)}
+    files = {"circuit.json": circuit.as_json(), "check.v": monitor.verilog(outputs)}
     answers = iter(_answers(files | {"prove.ys": _script(questions, witnesses)}))
-    asked: list[_Question | _Witness] = [*questions, *witnesses]
+    asked: list[_ProofQuery | _CoverQuery] = [*questions, *witnesses]
     for question in asked:
         answer = next(answers, "")
         if (_PROVED in answer) == (_REFUTED in answer):

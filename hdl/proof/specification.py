@@ -6,7 +6,7 @@ from fsm.model.machine import INC, Machine
 from hdl.circuits.datapath import Datapath
 from hdl.circuits.shapes.base import Shape, exponents
 from hdl.circuits.shapes.branches import Branch, branches, starts
-from hdl.proof.diagrams import diagram
+from hdl.proof.decision_diagrams import diagram
 from hdl.proof.weighing import weighed
 
 

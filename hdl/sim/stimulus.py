@@ -17,7 +17,7 @@ Limbs = NDArray[np.uint32]
 # Port -> a row for each trial and a column for each sample. Values wider than 64 bits are Python integers.
 Samples = dict[str, NDArray[Any]]
 # A run of cycles, whether each is sampled or only the last (or none), and the inputs throughout.
-Run = tuple[int, int, tuple[int, ...]]
+_SteadySpan = tuple[int, int, tuple[int, ...]]
 SAMPLING = ("none", "last", "every")
 
 
@@ -131,7 +131,7 @@ def _held(drive: int | PerTrial | HighFor, trial: int, cycle: int) -> int:
     return drive if isinstance(drive, int) else _integers(drive.values[trial : trial + 1])[0]
 
 
-def runs_of(phase: Phase, trial: int, inputs: Mapping[str, int]) -> Iterator[Run]:
+def runs_of(phase: Phase, trial: int, inputs: Mapping[str, int]) -> Iterator[_SteadySpan]:
     """One trial's phase, for the engines that take a trial at a time. `inputs` gives each port's width."""
     drives: list[Any] = [phase.inputs.get(port, 0) for port in inputs]
     changes: Sequence[int]

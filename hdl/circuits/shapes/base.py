@@ -44,7 +44,7 @@ class Shape(ABC):
         return [branch.limits for branch in branches(self.machine, INC, self.draw_bits)[:1]]
 
 
-class Ladder(Shape):
+class BirthChainShape(Shape):
     """A birth chain whose codes rise to `top`. Arithmetic takes the place of a row per state."""
 
     @property
@@ -73,7 +73,7 @@ class Ladder(Shape):
         return code == self.top if only_top else super().saturated(m, tag, code)
 
 
-def is_ladder(machine: Machine) -> bool:
+def is_birth_chain(machine: Machine) -> bool:
     """Whether the machine has only `inc`, and climbs through all its codes in order."""
     if machine.birth is None or machine.inputs != (INC,):
         return False

@@ -3,10 +3,10 @@
 from amaranth import Const, Module, Value
 
 from fsm.counters.baseline import exact
-from hdl.circuits.shapes.base import Ladder
+from hdl.circuits.shapes.base import BirthChainShape
 
 
-class BaselineShape(Ladder):
+class BaselineShape(BirthChainShape):
     """Counts every event, and stops at the top. Its `machine` only stands for its input and its start."""
 
     kind = "baseline"

@@ -6,7 +6,7 @@ from amaranth import Cat, Const, Module, Mux, Value
 from fsm.base.arrays import Ints
 from fsm.model.machine import Machine
 from hdl.base import limits
-from hdl.circuits.shapes.base import Ladder, exponents, is_ladder
+from hdl.circuits.shapes.base import BirthChainShape, exponents, is_birth_chain
 from hdl.circuits.shapes.lookup import lookup
 
 
@@ -15,7 +15,7 @@ def _firsts(machine: Machine, low_bits: int) -> Ints:
     return np.flatnonzero(np.diff(machine.codes >> low_bits, prepend=-1))
 
 
-class EpochShape(Ladder):
+class EpochShape(BirthChainShape):
     """Three tables with a row per epoch: the limit for the random word, and where the low bits end and restart."""
 
     kind = "epochs"
@@ -50,7 +50,7 @@ class EpochShape(Ladder):
 
 
 def as_epochs(machine: Machine, draw_bits: int) -> EpochShape | None:
-    if not is_ladder(machine):
+    if not is_birth_chain(machine):
         return None
     table = machine.table()
     changes = np.append((np.diff(table.chances) != 0) | (np.diff(table.stay[:-1]) != 0), False)

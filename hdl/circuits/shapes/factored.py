@@ -13,7 +13,7 @@ from amaranth import Cat, Module, Value
 from fsm.counters.birth import BirthRule, path_table
 from fsm.model.machine import INC, Machine
 from fsm.model.quantization import as_built
-from hdl.circuits.shapes.base import Ladder, above, has_plain_codes, is_ladder
+from hdl.circuits.shapes.base import BirthChainShape, above, has_plain_codes, is_birth_chain
 from hdl.circuits.shapes.branches import Words
 from hdl.circuits.shapes.lookup import lookup
 from hdl.circuits.wires import wire
@@ -47,7 +47,7 @@ class _Digits(BirthRule):
         return Fraction(math.prod(counts), self.words)
 
 
-class FactoredShape(Ladder):
+class FactoredShape(BirthChainShape):
     kind = "factored"
 
     def __init__(self, ideal: Machine, digits: _Digits) -> None:
@@ -72,7 +72,7 @@ class FactoredShape(Ladder):
 
 
 def as_factored(ideal: Machine, draw_bits: int) -> FactoredShape | None:
-    if not (is_ladder(ideal) and has_plain_codes(ideal)) or ideal.table().is_deterministic:
+    if not (is_birth_chain(ideal) and has_plain_codes(ideal)) or ideal.table().is_deterministic:
         return None
     offset = max(int(np.argmax(ideal.table().stay > 0)) - 1, 0)
     chances = ideal.table().chances[offset:]

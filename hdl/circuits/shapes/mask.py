@@ -4,10 +4,10 @@ import numpy as np
 from amaranth import Const, Module, Value
 
 from fsm.model.machine import INC, Machine
-from hdl.circuits.shapes.base import Ladder, above, exponents, has_plain_codes, is_dyadic, is_ladder
+from hdl.circuits.shapes.base import BirthChainShape, above, exponents, has_plain_codes, is_birth_chain, is_dyadic
 
 
-class MaskShape(Ladder):
+class MaskShape(BirthChainShape):
     """t is max(code - offset, 0) >> mantissa."""
 
     kind = "mask"
@@ -35,7 +35,7 @@ def _wraps(machine: Machine) -> bool:
 def as_mask(machine: Machine, draw_bits: int) -> MaskShape | None:
     if _wraps(machine):
         return MaskShape(machine, draw_bits, 0, machine.bits, wraps=True)
-    if not (is_ladder(machine) and has_plain_codes(machine) and is_dyadic(machine)):
+    if not (is_birth_chain(machine) and has_plain_codes(machine) and is_dyadic(machine)):
         return None
     t = exponents(machine)
     if not t.any():

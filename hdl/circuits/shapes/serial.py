@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from amaranth import Const, Module, Mux, Signal, Value
 
 from fsm.model.machine import INC, Machine
-from hdl.circuits.shapes.base import Ladder, Shape, exponents, is_dyadic, is_ladder
+from hdl.circuits.shapes.base import BirthChainShape, Shape, exponents, is_birth_chain, is_dyadic
 from hdl.circuits.shapes.epochs import EpochShape, as_epochs
 from hdl.circuits.shapes.handshake import READY, WHEN_READY
 from hdl.circuits.shapes.mask import as_mask
@@ -18,7 +18,7 @@ class SerialShape(Shape):
     kind = "serial"
     handshake = WHEN_READY
 
-    def __init__(self, ladder: Ladder) -> None:
+    def __init__(self, ladder: BirthChainShape) -> None:
         super().__init__(ladder.machine, 1)
         self._ladder, self.draws = ladder, 1
         self.most_heads = max(int(exponents(ladder.machine).max()) - 1, 1)
@@ -39,6 +39,6 @@ class SerialShape(Shape):
 
 
 def as_serial(machine: Machine) -> SerialShape | None:
-    if not (is_ladder(machine) and is_dyadic(machine)):
+    if not (is_birth_chain(machine) and is_dyadic(machine)):
         return None
     return SerialShape(as_mask(machine, 1) or as_epochs(machine, 1) or EpochShape(machine, 1, 0))

@@ -11,34 +11,34 @@ from hdl.proof.claims.bus import bus_claims, probe_bank
 from hdl.proof.claims.counter import counter_claims
 from hdl.proof.claims.generator import random_word
 from hdl.proof.claims.readout import code_outputs
-from hdl.proof.monitor import Check
+from hdl.proof.monitor import Monitor
 from hdl.proof.specification import specification
 
 
-def check_of(design: Design) -> Check:
-    check = Check(design)
-    check.modules.append(specification(design.datapath))
+def monitor_of(design: Design) -> Monitor:
+    monitor = Monitor(design)
+    monitor.modules.append(specification(design.datapath))
     scope = "bank." if isinstance(design, AxiBank) else ""
-    random_word(check, scope)
+    random_word(monitor, scope)
     in_reset = "rst"
     if isinstance(design, Counter):
-        counter_claims(check, design)
-        code_outputs(check, "state", "saturated", "estimate")
+        counter_claims(monitor, design)
+        code_outputs(monitor, "state", "saturated", "estimate")
         if design.datapath.has_random_start and design.rng == EXTERNAL:
             in_reset += f" && word == {design.random_width}'d{design.start_draw}"
     elif isinstance(design, Bank):
-        bank_claims(check, design, scope)
-        code_outputs(check, "result_code", "result_saturated", "result_estimate")
+        bank_claims(monitor, design, scope)
+        code_outputs(monitor, "result_code", "result_saturated", "result_estimate")
     elif isinstance(design, AxiBank):
-        probe_bank(check, design)
-        bank_claims(check, design, scope)
-        bus_claims(check, design)
+        probe_bank(monitor, design)
+        bank_claims(monitor, design, scope)
+        bus_claims(monitor, design)
     else:
         raise SmallregError(f"the proof covers a Counter, a Bank or an AxiBank, not a {type(design).__name__}")
     if design._reset.is_async:
-        check.unproved.append("a reset that covers no rising edge of `clk`, or that ends at one")
+        monitor.unproved.append("a reset that covers no rising edge of `clk`, or that ends at one")
     else:
-        check.claim(
+        monitor.claim(
             "a register's power-on value is the one that reset gives it",
             "enters_power_on_state",
             given=in_reset,
@@ -46,5 +46,5 @@ def check_of(design: Design) -> Check:
             shown=["rst"],
             batch="power-on",
         )
-    check.unproved.append("the clocks before the first reset, timing, and what synthesis makes of the Verilog")
-    return check
+    monitor.unproved.append("the clocks before the first reset, timing, and what synthesis makes of the Verilog")
+    return monitor

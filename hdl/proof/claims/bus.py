@@ -2,14 +2,14 @@
 
 from hdl.circuits.axi import AxiBank
 from hdl.circuits.bank import LATENCY
-from hdl.proof.monitor import Check
+from hdl.proof.monitor import Monitor
 
 _OKAY, _SLAVE_ERROR = 0, 2
 # A clear takes one clock to start, and its first write then passes through the pipeline.
 _SETTLING = LATENCY + 1
 
 
-def probe_bank(check: Check, bank: AxiBank) -> None:
+def probe_bank(monitor: Monitor, bank: AxiBank) -> None:
     """The ports of the inner Bank, under the names that its claims use. The bus's claims fix its inputs."""
     for signal, width in {
         "reads__valid": 1,
@@ -20,10 +20,10 @@ def probe_bank(check: Check, bank: AxiBank) -> None:
         "result_valid": 1,
         "result_code": bank.datapath.bits,
     }.items():
-        check.probe(f"p_{signal.replace('__', '_')}", width, signal)
+        monitor.probe(f"p_{signal.replace('__', '_')}", width, signal)
 
 
-def _model(check: Check, bank: AxiBank) -> None:
+def _model(monitor: Monitor, bank: AxiBank) -> None:
     """A transfer is accepted, decoded, put to the bank if it is for a counter, and answered."""
     address_bits = len(bank.s_axi_araddr)
     offsets = {register.name: register.offset for register in bank.register_map}
@@ -68,12 +68,12 @@ def _model(check: Check, bank: AxiBank) -> None:
         registers["sets_bit_1"] = 1, "begins ? p_s_axi_wstrb[0] && p_s_axi_wdata[1] : sets_bit_1"
         registers["starts_sweep"] = 1, "is_direct && is_register && is_write && sets_bit_1"
     for name, (width, value) in wires.items():
-        check.wire(name, width, value)
+        monitor.wire(name, width, value)
     for name, (width, following) in registers.items():
-        check.register(name, width, f"rst ? 0 : ({following})")
+        monitor.register(name, width, f"rst ? 0 : ({following})")
 
 
-def _inner_state(check: Check, bank: AxiBank) -> str:
+def _inner_state(monitor: Monitor, bank: AxiBank) -> str:
     """That the port's own registers mirror the model, which is in one phase at a time."""
     mirrors = {
         "busy": (1, "!is_idle"),
@@ -86,13 +86,13 @@ def _inner_state(check: Check, bank: AxiBank) -> str:
     }
     if bank.sweep_input is not None:
         mirrors |= {"sweep_bit": (1, "sets_bit_1"), "starts_sweep": (1, "starts_sweep")}
-    equal = [f"{check.probe(f'own_{name}', width, name)} == {value}" for name, (width, value) in mirrors.items()]
-    check.wire("phases", LATENCY + 4, "{responding, reads_in_flight, asking, decoding, accepting}")
+    equal = [f"{monitor.probe(f'own_{name}', width, name)} == {value}" for name, (width, value) in mirrors.items()]
+    monitor.wire("phases", LATENCY + 4, "{responding, reads_in_flight, asking, decoding, accepting}")
     return " && ".join([*equal, "(phases & phases - 1) == 0", "(!asking || is_counter)"])
 
 
-def bus_claims(check: Check, bank: AxiBank) -> None:
-    _model(check, bank)
+def bus_claims(monitor: Monitor, bank: AxiBank) -> None:
+    _model(monitor, bank)
     # Sentence -> what holds, the cases that it must meet, and the wires to show.
     invariants = {
         "each AXI transfer is accepted once and gets one response, which stays until it is taken": (
@@ -115,7 +115,7 @@ def bus_claims(check: Check, bank: AxiBank) -> None:
             ["has_bytes", "p_reads_valid", "p_reads_payload", "p_reads_clear", "p_clear"],
         ),
         "the AXI port serves one transfer at a time, reads and writes in turn": (
-            _inner_state(check, bank),
+            _inner_state(monitor, bank),
             ["is_idle", "!is_idle"],
             ["own_busy", "own_writing", "own_address"],
         ),
@@ -129,7 +129,7 @@ def bus_claims(check: Check, bank: AxiBank) -> None:
     # The bank's claims have proved when it is ready, and when its results come.
     lemmas = ["p_reads_ready == is_open", "p_result_valid == reads"]
     held = [*lemmas, *(holds for holds, _, _ in invariants.values())]
-    check.past("all_held", 1, " && ".join(f"({each})" for each in held))
+    monitor.past("all_held", 1, " && ".join(f"({each})" for each in held))
     for sentence, (holds, cases, shown) in invariants.items():
         context = ["reset", "phases", "is_write", "bus_address"]
-        check.claim(sentence, holds, given="reset || all_held", cases=cases, shown=[*context, *shown])
+        monitor.claim(sentence, holds, given="reset || all_held", cases=cases, shown=[*context, *shown])

@@ -2,20 +2,20 @@
 
 from hdl.circuits.counter import Counter
 from hdl.circuits.generators import EXTERNAL
-from hdl.proof.monitor import Check
+from hdl.proof.monitor import Monitor
 from hdl.proof.specification import initial_code, most_heads, tosses_coins
 
 _SHOWN: tuple[str, ...] = ("reset", "state", "strobes", "random", "next_state", "expected")
 
 
-def _start_claims(check: Check, counter: Counter) -> str:
+def _start_claims(monitor: Monitor, counter: Counter) -> str:
     """Returns the condition under which the last clock did not restart the count."""
     path = counter.datapath
     start = f"{path.bits}'d{path.initial_code(counter.start_draw)}"
     if path.has_random_start and counter.rng == EXTERNAL:
         start = initial_code(path, "random")
-    check.wire("initial_state", path.bits, start)
-    check.claim(
+    monitor.wire("initial_state", path.bits, start)
+    monitor.claim(
         "reset gives the initial state",
         "next_state == initial_state",
         given="reset",
@@ -24,10 +24,10 @@ def _start_claims(check: Check, counter: Counter) -> str:
     if not path.has_random_start or not counter._has_seed_ports:
         return "!reset"
     size = path.draw_bits
-    check.past("restart", 1, "p_seed_load")
-    check.past("draw", size, f"p_seed[{len(counter.seed) - 1} -: {size}] ^ {size}'d{counter.start_draw}")
-    check.wire("drawn_state", path.bits, initial_code(path, "draw"))
-    check.claim(
+    monitor.past("restart", 1, "p_seed_load")
+    monitor.past("draw", size, f"p_seed[{len(counter.seed) - 1} -: {size}] ^ {size}'d{counter.start_draw}")
+    monitor.wire("drawn_state", path.bits, initial_code(path, "draw"))
+    monitor.claim(
         "loading a seed draws the initial state",
         "next_state == drawn_state",
         given="restart && !reset",
@@ -36,16 +36,16 @@ def _start_claims(check: Check, counter: Counter) -> str:
     return "!reset && !restart"
 
 
-def _coin_claims(check: Check, counter: Counter, counting: str) -> None:
+def _coin_claims(monitor: Monitor, counter: Counter, counting: str) -> None:
     """By induction over the tosses: an event advances exactly when its first t coins are heads."""
     size = most_heads(counter.datapath.shapes[0]).bit_length()
-    check.probe("next_heads", size, "heads")
-    check.past("heads", size, "next_heads")
-    check.past("needed", 16, "now_needed")
-    check.wire("tosses", 1, "(strobes || heads != 0) && following != state")
-    check.wire("wins", 1, "tosses && (needed == 0 || (!random && heads + 1 == needed))")
-    check.wire("expected", counter.datapath.bits, "wins ? following : state")
-    check.claim(
+    monitor.probe("next_heads", size, "heads")
+    monitor.past("heads", size, "next_heads")
+    monitor.past("needed", 16, "now_needed")
+    monitor.wire("tosses", 1, "(strobes || heads != 0) && following != state")
+    monitor.wire("wins", 1, "tosses && (needed == 0 || (!random && heads + 1 == needed))")
+    monitor.wire("expected", counter.datapath.bits, "wins ? following : state")
+    monitor.claim(
         "an event advances when its first t coins are heads, and ends at the first tail",
         "next_state == expected && next_heads == (tosses && !wins && !random ? heads + 1 : 0)"
         # What is given here is kept up, and holds after reset by the next claim.
@@ -54,7 +54,7 @@ def _coin_claims(check: Check, counter: Counter, counting: str) -> None:
         cases=["wins", "!wins"],
         shown=[*_SHOWN, "heads"],
     )
-    check.claim(
+    monitor.claim(
         "`ready` is high between events, and after reset",
         "p_ready == (next_heads == 0) && (!reset || p_ready)",
         cases=["reset", "!reset"],
@@ -62,29 +62,29 @@ def _coin_claims(check: Check, counter: Counter, counting: str) -> None:
     )
 
 
-def counter_claims(check: Check, counter: Counter) -> None:
+def counter_claims(monitor: Monitor, counter: Counter) -> None:
     bits = counter.datapath.bits
     ports = [counter.input_ports[input] for input in counter.machine.inputs]
     strobes = "{" + ", ".join(f"p_{port}" for port in reversed(ports)) + "}"
-    check.past("state", bits, "p_state")
-    check.past("random", counter.random_width, "word")
-    check.past("strobes", len(ports), strobes)
-    check.wire("next_state", bits, "p_state")
+    monitor.past("state", bits, "p_state")
+    monitor.past("random", counter.random_width, "word")
+    monitor.past("strobes", len(ports), strobes)
+    monitor.wire("next_state", bits, "p_state")
     # On the very wires that the design reads, so that Yosys can merge a table with its twin before solving.
     weight = "p_weight" if counter.datapath.weight_bits else "0"
-    check.machine("now", "p_state", "word", strobes, weight)
-    check.past("following", bits, "now_following")
-    check.past("was_valid", 1, "now_valid")
-    counting = f"{_start_claims(check, counter)} && was_valid"
+    monitor.machine("now", "p_state", "word", strobes, weight)
+    monitor.past("following", bits, "now_following")
+    monitor.past("was_valid", 1, "now_valid")
+    counting = f"{_start_claims(monitor, counter)} && was_valid"
     if tosses_coins(counter.datapath.shapes[0]):
-        _coin_claims(check, counter, counting)
+        _coin_claims(monitor, counter, counting)
         return
-    check.wire("expected", bits, "following")
+    monitor.wire("expected", bits, "following")
     causes, shown = "state and random word", _SHOWN
     if counter.datapath.weight_bits:
-        check.past("weight", counter.datapath.weight_bits, weight)
+        monitor.past("weight", counter.datapath.weight_bits, weight)
         causes, shown = "state, weight and random word", ("weight", *_SHOWN)
-    check.claim(
+    monitor.claim(
         f"every {causes} give the machine's next state",
         "next_state == expected",
         given=counting,

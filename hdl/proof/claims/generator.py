@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from hdl.base.seeds import default_state
 from hdl.circuits.generators import Generator, Lfsr, PipelinedXoshiro
-from hdl.proof.monitor import Check
+from hdl.proof.monitor import Monitor
 
 _LIMB = 32
 # The degree of each polynomial -> its other powers.
@@ -63,24 +63,24 @@ def _definition(generator: Generator) -> _Definition:
     return _Definition("xoshiro128++", bits, word_bits, _xoshiro())
 
 
-def _state(check: Check, name: str, size: int, scope: str) -> str:
+def _state(monitor: Monitor, name: str, size: int, scope: str) -> str:
     limbs = [
-        check.probe(f"{name}_s{limb}", min(_LIMB, size - low), f"{scope}source.{name}_s{limb}")
+        monitor.probe(f"{name}_s{limb}", min(_LIMB, size - low), f"{scope}source.{name}_s{limb}")
         for limb, low in enumerate(range(0, size, _LIMB))
     ]
-    return check.wire(f"{name}_state", size, "{" + ", ".join(reversed(limbs)) + "}")
+    return monitor.wire(f"{name}_state", size, "{" + ", ".join(reversed(limbs)) + "}")
 
 
-def _start_claim(check: Check, name: str, index: int, size: int) -> None:
-    design, state = check.design, f"{name}_state"
+def _start_claim(monitor: Monitor, name: str, index: int, size: int) -> None:
+    design, state = monitor.design, f"{name}_state"
     start = f"{size}'d{default_state(size, index, design._fixed_seed) or 1}"
     causes, cases = "reset gives", ["reset"]
     if design._has_seed_ports:
-        mixed = check.wire(f"{name}_mixed", size, f"p_seed[{index * size} +: {size}] ^ {start}")
+        mixed = monitor.wire(f"{name}_mixed", size, f"p_seed[{index * size} +: {size}] ^ {start}")
         start = f"rst || {mixed} == 0 ? {start} : {mixed}"
         causes, cases = "reset and `seed_load` give", ["reset", "!reset"]
-    restarted = check.past(f"{name}_restarted", size, start)
-    check.claim(
+    restarted = monitor.past(f"{name}_restarted", size, start)
+    monitor.claim(
         f"{causes} the generator its state, which is never all zero",
         f"{state} == {restarted}",
         given="reset || loaded",
@@ -91,26 +91,26 @@ def _start_claim(check: Check, name: str, index: int, size: int) -> None:
     )
 
 
-def _one_generator(check: Check, definition: _Definition, index: int, scope: str, own_bits: range) -> None:
+def _one_generator(monitor: Monitor, definition: _Definition, index: int, scope: str, own_bits: range) -> None:
     """The top of its word makes `own_bits` of the random word."""
     name, size, word_bits = f"generator{index}", definition.state_bits, definition.word_bits
-    state = _state(check, name, size, scope)
-    output, following = check.wire(f"{name}_output", word_bits), check.wire(f"{name}_following", size)
-    check.lines.append(f"generator {name}({state}, {output}, {following});")
+    state = _state(monitor, name, size, scope)
+    output, following = monitor.wire(f"{name}_output", word_bits), monitor.wire(f"{name}_following", size)
+    monitor.lines.append(f"generator {name}({state}, {output}, {following});")
     span = f"[{own_bits.start} +: {len(own_bits)}]"
-    word = check.wire(f"{name}_word", len(own_bits), f"generated_word{span}")
-    expected = check.wire(f"{name}_expected_word", len(own_bits), f"{output}[{word_bits - 1} -: {len(own_bits)}]")
-    stepped = check.past(f"{name}_stepped", size, following)
+    word = monitor.wire(f"{name}_word", len(own_bits), f"generated_word{span}")
+    expected = monitor.wire(f"{name}_expected_word", len(own_bits), f"{output}[{word_bits - 1} -: {len(own_bits)}]")
+    stepped = monitor.past(f"{name}_stepped", size, following)
     # A generator may feed on its own word, so its steps are those of the circuit with the cut closed.
-    was_closed = check.past(f"{name}_was_closed", 1, f"word{span} == {word}")
-    check.claim(
+    was_closed = monitor.past(f"{name}_was_closed", 1, f"word{span} == {word}")
+    monitor.claim(
         "the random word is the generator's",
         f"{word} == {expected}",
         shown=[state, word, expected],
         batch=name,
     )
-    _start_claim(check, name, index, size)
-    check.claim(
+    _start_claim(monitor, name, index, size)
+    monitor.claim(
         f"on every other clock the generator steps as {definition.title}",
         f"{state} == {stepped}",
         given=f"{was_closed} && !reset && !loaded",
@@ -120,30 +120,30 @@ def _one_generator(check: Check, definition: _Definition, index: int, scope: str
     )
 
 
-def _generator_claims(check: Check, definition: _Definition, scope: str) -> None:
+def _generator_claims(monitor: Monitor, definition: _Definition, scope: str) -> None:
     """Generators stand side by side, and the lowest bits of the first are left over."""
-    width, size, each = check.design.datapath.word_bits, definition.state_bits, definition.word_bits
+    width, size, each = monitor.design.datapath.word_bits, definition.state_bits, definition.word_bits
     ports = f"input [{size - 1}:0] state, output [{each - 1}:0] word, output [{size - 1}:0] following"
-    check.modules.append("\n  ".join([f"module generator({ports});", *definition.body]) + "\nendmodule\n")
-    if check.design._has_seed_ports:
-        check.past("loaded", 1, "p_seed_load")
+    monitor.modules.append("\n  ".join([f"module generator({ports});", *definition.body]) + "\nendmodule\n")
+    if monitor.design._has_seed_ports:
+        monitor.past("loaded", 1, "p_seed_load")
     else:
-        check.wire("loaded", 1, "0")
+        monitor.wire("loaded", 1, "0")
     spare = -width % each
     for index, low in enumerate(range(-spare, width, each)):
-        _one_generator(check, definition, index, scope, range(max(low, 0), low + each))
+        _one_generator(monitor, definition, index, scope, range(max(low, 0), low + each))
 
 
-def random_word(check: Check, scope: str) -> None:
+def random_word(monitor: Monitor, scope: str) -> None:
     """Define the wire `word`, which all other claims take as arbitrary. `scope` leads to the generator."""
-    design, width = check.design, check.design.datapath.word_bits
+    design, width = monitor.design, monitor.design.datapath.word_bits
     if design._generator is None:
-        check.wire("word", design.random_width, "p_random")
-        check.unproved.append("that the bits on `random` are uniform and independent")
+        monitor.wire("word", design.random_width, "p_random")
+        monitor.unproved.append("that the bits on `random` are uniform and independent")
     elif width:
-        check.cut("word", width, f"{scope}random")
-        check.probe("generated_word", width, f"{scope}random")
-        _generator_claims(check, _definition(design._generator), scope)
-        check.unproved.append("that the generator's words are random enough; `simulate` tests that")
+        monitor.cut("word", width, f"{scope}random")
+        monitor.probe("generated_word", width, f"{scope}random")
+        _generator_claims(monitor, _definition(design._generator), scope)
+        monitor.unproved.append("that the generator's words are random enough; `simulate` tests that")
     else:
-        check.wire("word", 1, "0")
+        monitor.wire("word", 1, "0")

@@ -11,8 +11,8 @@ import numpy as np
 from hdl.base import limits
 from hdl.circuits.readout import RELATIVE_ERROR, Readout
 from hdl.circuits.shapes.base import Shape
-from hdl.proof.diagrams import diagram
-from hdl.proof.monitor import Check
+from hdl.proof.decision_diagrams import diagram
+from hdl.proof.monitor import Monitor
 
 # The promised error, in units of the last place.
 _UNITS = 2
@@ -26,24 +26,24 @@ class _Number(NamedTuple):
 
 
 class _Formula:
-    """Writes the read-out into a Check."""
+    """Writes the read-out into a Monitor."""
 
-    def __init__(self, check: Check, readout: Readout) -> None:
-        self.check, self.readout = check, readout
+    def __init__(self, monitor: Monitor, readout: Readout) -> None:
+        self.monitor, self.readout = monitor, readout
         # That each inner signal at which the read-out is cut has its value.
         self.stages: list[str] = []
 
     def _new_name(self) -> str:
-        return f"term{len(self.check.lines)}"
+        return f"term{len(self.monitor.lines)}"
 
     def number(self, width: int, value: str) -> _Number:
-        return _Number(self.check.wire(self._new_name(), width, value), width)
+        return _Number(self.monitor.wire(self._new_name(), width, value), width)
 
     def stage(self, signal: str, number: _Number) -> _Number:
         """Prove `signal` on its own, and go on from any value of it. Large sums are too hard in one piece."""
-        driven = self.check.probe(f"{signal}_driven", number.width, signal)
+        driven = self.monitor.probe(f"{signal}_driven", number.width, signal)
         self.stages.append(f"{driven} == {number.name}")
-        return _Number(self.check.cut(signal, number.width, signal), number.width)
+        return _Number(self.monitor.cut(signal, number.width, signal), number.width)
 
     def add(self, one: _Number, other: _Number) -> _Number:
         return self.number(max(one.width, other.width) + 1, f"{one.name} + {other.name}")
@@ -57,7 +57,7 @@ class _Formula:
 
     def table(self, key: _Number, keys: np.ndarray, values: np.ndarray) -> _Number:
         name, width = self._new_name(), max(int(values.max()).bit_length(), 1)
-        self.check.lines += diagram(name, key.name, key.width, keys, values, width)
+        self.monitor.lines += diagram(name, key.name, key.width, keys, values, width)
         return _Number(name, width)
 
     def total(self, numbers: list[_Number]) -> _Number:
@@ -150,11 +150,11 @@ def _error(readout: Readout) -> float:
     return error
 
 
-def code_outputs(check: Check, code: str, flag: str, estimate: str) -> None:
+def code_outputs(monitor: Monitor, code: str, flag: str, estimate: str) -> None:
     """The arguments are names of ports."""
-    design = check.design
-    check.machine("shown", f"p_{code}")
-    check.claim(
+    design = monitor.design
+    monitor.machine("shown", f"p_{code}")
+    monitor.claim(
         f"`{flag}` is high in the saturated states alone",
         f"p_{flag} == shown_saturated",
         given="shown_valid",
@@ -163,9 +163,9 @@ def code_outputs(check: Check, code: str, flag: str, estimate: str) -> None:
     )
     if not design.readout:
         return
-    formula = _Formula(check, design.readout)
+    formula = _Formula(monitor, design.readout)
     expected = formula.estimate(_Number(f"p_{code}", design.datapath.bits))
-    check.wire("expected_estimate", expected.width, expected.name)
+    monitor.wire("expected_estimate", expected.width, expected.name)
     accuracy = f"within {_UNITS} units of its last place"
     if any(map(_is_wide, design.datapath.shapes)):
         accuracy += " plus 2^-12 of its value"
@@ -173,8 +173,8 @@ def code_outputs(check: Check, code: str, flag: str, estimate: str) -> None:
     if _error(design.readout) <= _UNITS:
         sentence += f", {accuracy}"
     else:
-        check.unproved.append(f"that `{estimate}` is {accuracy}")
-    check.claim(
+        monitor.unproved.append(f"that `{estimate}` is {accuracy}")
+    monitor.claim(
         sentence,
         " && ".join([*formula.stages, f"p_{estimate} == expected_estimate"]),
         given="shown_valid",

@@ -6,8 +6,8 @@ from typing import NamedTuple
 from hdl.netlist.graph import Netlist
 from hdl.netlist.nodes import CONSTANT, Bits, Input, Read, Register
 from hdl.sim.native.costs import node_cost, vectors_of
-from hdl.sim.native.layout import Layout
-from hdl.sim.native.sources import Circuit
+from hdl.sim.native.layout import LaneLayout
+from hdl.sim.native.sources import DrivenNetlist
 
 # A branch that the processor did not foresee, in instructions.
 BRANCH_COST = 50
@@ -40,7 +40,7 @@ def _is_ram_read(netlist: Netlist, number: int) -> bool:
     return isinstance(node, Read) and bool(netlist.memories[node.memory].writes)
 
 
-def steady_nodes(circuit: Circuit) -> list[int]:
+def steady_nodes(circuit: DrivenNetlist) -> list[int]:
     """The nodes of the next state that depend on held inputs alone, in order."""
     netlist, steady = circuit.netlist, dict[int, None]()
     held = set(circuit.held)
@@ -61,7 +61,7 @@ def _subsets(members: int) -> Iterator[int]:
 
 
 class _Finder:
-    def __init__(self, circuit: Circuit, layout: Layout) -> None:
+    def __init__(self, circuit: DrivenNetlist, layout: LaneLayout) -> None:
         self.netlist, self.layout = circuit.netlist, layout
         self.steady = set(steady_nodes(circuit))
         self.order = [number for number in self.netlist.cone(self.netlist.roots()) if number not in self.steady]
@@ -103,7 +103,7 @@ class _Finder:
         return Cone(tuple(nodes), inputs, outputs, whole, alone + len(reads) + 2 * kept, check)
 
 
-def find_cones(circuit: Circuit, layout: Layout, is_eager: bool = False) -> list[Cone]:
+def find_cones(circuit: DrivenNetlist, layout: LaneLayout, is_eager: bool = False) -> list[Cone]:
     """Disjoint cones, none of which needs its own results to find its inputs. If eager, also those that cannot pay."""
     finder, cones = _Finder(circuit, layout), list[Cone]()
 

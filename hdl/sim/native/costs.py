@@ -4,10 +4,10 @@ from collections.abc import Iterable
 
 from hdl.netlist.graph import Netlist
 from hdl.netlist.nodes import CONSTANT, Bits, Node, Op, Operation, Read
-from hdl.sim.native.layout import Layout, runs
+from hdl.sim.native.layout import LaneLayout, runs
 from hdl.sim.native.simplify import BITWISE, DIVISIONS, SHIFTS
 from hdl.sim.native.tables import GATHER_COST, permute_for
-from hdl.sim.native.word_operations import FLOATS
+from hdl.sim.native.word_writer import FLOATS
 
 # For each lane: a division, and the store of a write port.
 _DIVISION_COST, _WRITE_COST = 20, 3
@@ -19,7 +19,7 @@ _SPILL_COST = 4
 _RESIZING_COST = 2
 
 
-def _assembly_cost(netlist: Netlist, bits: Bits, layout: Layout) -> int:
+def _assembly_cost(netlist: Netlist, bits: Bits, layout: LaneLayout) -> int:
     size, cost = layout.container(len(bits)), 0
     for run in runs(bits):
         if run.node != CONSTANT:
@@ -31,12 +31,12 @@ def _assembly_cost(netlist: Netlist, bits: Bits, layout: Layout) -> int:
     return cost
 
 
-def _widening_cost(bits: Bits, size: int, layout: Layout) -> int:
+def _widening_cost(bits: Bits, size: int, layout: LaneLayout) -> int:
     """For an address or a distance, which must have lanes of this size."""
     return _RESIZING_COST * layout.vectors(size) if layout.container(len(bits)) < size else 0
 
 
-def _operation_cost(node: Operation, layout: Layout) -> int:
+def _operation_cost(node: Operation, layout: LaneLayout) -> int:
     width = max(node.width, len(node.operands[0]))
     size = layout.container(width)
     vectors = layout.vectors(size)
@@ -53,7 +53,7 @@ def _operation_cost(node: Operation, layout: Layout) -> int:
     return cost + _widening_cost(node.operands[1], size, layout) if node.op in SHIFTS else cost
 
 
-def _own_cost(netlist: Netlist, node: Node, layout: Layout) -> int:
+def _own_cost(netlist: Netlist, node: Node, layout: LaneLayout) -> int:
     if isinstance(node, Read):
         memory = netlist.memories[node.memory]
         permute = permute_for(memory, layout)
@@ -63,17 +63,17 @@ def _own_cost(netlist: Netlist, node: Node, layout: Layout) -> int:
     return _operation_cost(node, layout) if isinstance(node, Operation) else 0
 
 
-def node_cost(netlist: Netlist, number: int, layout: Layout) -> int:
+def node_cost(netlist: Netlist, number: int, layout: LaneLayout) -> int:
     node = netlist.nodes[number]
     return _own_cost(netlist, node, layout) + sum(_assembly_cost(netlist, bits, layout) for bits in node.operands)
 
 
-def vectors_of(netlist: Netlist, numbers: Iterable[int], layout: Layout) -> int:
+def vectors_of(netlist: Netlist, numbers: Iterable[int], layout: LaneLayout) -> int:
     """The processor's registers that these nodes fill."""
     return sum(layout.vectors(layout.container(netlist.nodes[number].width)) for number in numbers)
 
 
-def cycle_cost(netlist: Netlist, layout: Layout) -> int:
+def cycle_cost(netlist: Netlist, layout: LaneLayout) -> int:
     roots = netlist.roots()
     nodes = [netlist.nodes[number] for number in netlist.cone(roots)]
     logic = sum(_own_cost(netlist, node, layout) for node in nodes)

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from fsm.base.errors import LimitError, SmallregError
 from hdl.netlist.from_amaranth import Unsupported, from_amaranth
 from hdl.netlist.graph import Memory, Netlist
+from hdl.sim.native.bit_slicing import from_planes, in_groups, to_planes
 from hdl.sim.native.layout import cell_bits
-from hdl.sim.native.program import Plan, Program, Tuning, is_in_lanes
-from hdl.sim.native.slices import from_planes, in_groups, to_planes
+from hdl.sim.native.program import KernelVariant, Program, Tuning, is_in_lanes
 from hdl.sim.native.sources import HELD, KEY_BITS, PULSE, STREAM, Stimulus
 from hdl.sim.native.vectors import VectorUnit, vector_unit
 from hdl.sim.netlist_design import Design, Foreign
@@ -129,7 +129,7 @@ class _Trials:
         columns = [to_limbs(drive.values, width) for drive, width in drives if isinstance(drive, PerCycle)]
         return np.ascontiguousarray(_joined(columns, phase.cycles))
 
-    def _clock(self, plan: Plan, arrays: list[NDArray[Any]], cycles: int, pool: ThreadPoolExecutor) -> None:
+    def _clock(self, plan: KernelVariant, arrays: list[NDArray[Any]], cycles: int, pool: ThreadPoolExecutor) -> None:
         job, blocks, pointers = self.job, len(arrays[0]), [array.ctypes.data for array in arrays]
         per_block, per_call = plan.layout.lanes * plan.group, max(_WORK_PER_CALL // plan.cost, 1)
         # Small pieces, so that a thread that falls behind leaves its work to the others.

@@ -28,13 +28,6 @@ def _prepared(text: str, unit: VectorUnit, is_optimized: bool) -> tuple[llvm.Mod
     return module, machine
 
 
-def assembly(text: str, unit: VectorUnit, is_optimized: bool = True) -> str:
-    """The instructions that `Compiled` would run."""
-    with _LOCK:
-        module, machine = _prepared(text, unit, is_optimized)
-        return str(machine.emit_assembly(module))
-
-
 class Compiled:
     """Machine code that lives as long as this object. Calling `run` releases the interpreter lock."""
 

@@ -12,22 +12,22 @@ from collections.abc import Iterable, Mapping
 from fsm.base.splitmix import FACTORS, GAMMA, SHIFTS
 from hdl.netlist.nodes import Bits, Input, pieces
 from hdl.sim.native.cones import Cone, schedule, steady_nodes
-from hdl.sim.native.layout import Layout, cell_bits
-from hdl.sim.native.logic import Guard, Logic, Values
-from hdl.sim.native.registers import InProcessor, Registers, keeping, with_registers
-from hdl.sim.native.sources import CYCLE, NOISE, Circuit
+from hdl.sim.native.layout import LaneLayout, cell_bits
+from hdl.sim.native.logic_writer import Guard, LogicWriter, Values
+from hdl.sim.native.registers import InProcessor, RegisterStore, keeping, with_registers
+from hdl.sim.native.sources import CYCLE, NOISE, DrivenNetlist
 from hdl.sim.native.vectors import host_cpu
-from hdl.sim.native.word_operations import Word
+from hdl.sim.native.word_writer import LlvmValue
 from hdl.sim.stimulus import limb_count
 
 # (port, lowest bit) -> that piece of it.
-_Inputs = dict[tuple[str, int], Word]
+_Inputs = dict[tuple[str, int], LlvmValue]
 _LIMB_ALIGNMENT = ", align 4"
 _MOST_UNROLLED_NODES = 1000
 
 
-class _Kernel(Logic):
-    def __init__(self, circuit: Circuit, layout: Layout, cones: Mapping[Cone, int]) -> None:
+class _Kernel(LogicWriter):
+    def __init__(self, circuit: DrivenNetlist, layout: LaneLayout, cones: Mapping[Cone, int]) -> None:
         super().__init__(circuit.netlist, layout)
         self.circuit, self.cones = circuit, cones
 
@@ -35,11 +35,11 @@ class _Kernel(Logic):
         """`base`, moved on by `index` times so many limbs."""
         return self.scalar(f"getelementptr [{limbs} x i32], ptr {base}, i64 {index}")
 
-    def load_all(self, base: str, widths: Iterable[int]) -> list[Word]:
+    def load_all(self, base: str, widths: Iterable[int]) -> list[LlvmValue]:
         words, position = [], 0
         for width in widths:
             low, *high = (
-                self.load(Word(self.at(base, position + limb, self.lanes), 32), _LIMB_ALIGNMENT)
+                self.load(LlvmValue(self.at(base, position + limb, self.lanes), 32), _LIMB_ALIGNMENT)
                 for limb in range(limb_count(width))
             )
             if high:
@@ -48,11 +48,11 @@ class _Kernel(Logic):
             position += limb_count(width)
         return words
 
-    def store_all(self, base: str, words: Iterable[tuple[Word, int]]) -> None:
+    def store_all(self, base: str, words: Iterable[tuple[LlvmValue, int]]) -> None:
         limbs = ((word, limb) for word, width in words for limb in range(limb_count(width)))
         for position, (word, limb) in enumerate(limbs):
             piece = self.resize(self.binary("lshr", word, 32) if limb else word, 32)
-            self.store(Word(self.at(base, position, self.lanes), 32), piece, _LIMB_ALIGNMENT)
+            self.store(LlvmValue(self.at(base, position, self.lanes), 32), piece, _LIMB_ALIGNMENT)
 
     def ports(self, base: str, index: str, ports: list[str]) -> _Inputs:
         """These inputs, from entry `index` of their array."""
@@ -61,7 +61,7 @@ class _Kernel(Logic):
         entry = self.at(base, index, sum(map(limb_count, widths.values())) * self.lanes)
         return dict(zip(widths, self.load_all(entry, widths.values()), strict=True))
 
-    def shared_inputs(self, cycle: Word) -> _Inputs:
+    def shared_inputs(self, cycle: LlvmValue) -> _Inputs:
         """The inputs that change from cycle to cycle, all of which are the same in every lane."""
         one, widths = self.with_lanes(1), self.netlist.inputs
         inputs = one.ports("%streams", cycle.text, self.circuit.streams)
@@ -75,11 +75,11 @@ class _Kernel(Logic):
                 inputs[port, 0] = one.resize(half, 32)
         return {piece: self.spread(word.text, word.size) for piece, word in inputs.items()}
 
-    def by_number(self, inputs: _Inputs) -> dict[int, Word]:
+    def by_number(self, inputs: _Inputs) -> dict[int, LlvmValue]:
         nodes = ((number, node) for number, node in enumerate(self.netlist.nodes) if isinstance(node, Input))
         return {number: inputs[node.port, node.low] for number, node in nodes if (node.port, node.low) in inputs}
 
-    def edge(self, values: Values, registers: Registers, guards: Mapping[Cone, Guard]) -> None:
+    def edge(self, values: Values, registers: RegisterStore, guards: Mapping[Cone, Guard]) -> None:
         """One clock edge: all reads of a memory come before all writes."""
         netlist, known = self.netlist, set(values)
 
@@ -146,7 +146,7 @@ class _Kernel(Logic):
         lines += ["br i1 %again, label %block, label %end", "end:", "ret void"]
 
 
-def kernel_text(circuit: Circuit, layout: Layout, cones: Mapping[Cone, int]) -> str:
+def kernel_text(circuit: DrivenNetlist, layout: LaneLayout, cones: Mapping[Cone, int]) -> str:
     """`cones` are guarded, each with the most lanes that it evaluates one by one."""
     kernel = _Kernel(circuit, layout, cones)
     kernel.body()

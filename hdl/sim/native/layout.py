@@ -8,7 +8,7 @@ from hdl.netlist.nodes import Bits
 from hdl.sim.native.vectors import VectorUnit
 
 
-class Layout(NamedTuple):
+class LaneLayout(NamedTuple):
     """A block of trials in so many `lanes`, none of which has fewer bits than the `narrowest`."""
 
     unit: VectorUnit
@@ -34,7 +34,7 @@ def cell_bits(memory: Memory) -> int:
     return max(8, 1 << max(memory.width - 1, 0).bit_length())
 
 
-class Run(NamedTuple):
+class BitRun(NamedTuple):
     """`length` bits of a word, from `start`: a node's bits from `low` up, or else that one bit over and over."""
 
     start: int
@@ -44,12 +44,12 @@ class Run(NamedTuple):
     is_repeated: bool
 
 
-def runs(bits: Bits) -> Iterator[Run]:
+def runs(bits: Bits) -> Iterator[BitRun]:
     start = 0
     while start < len(bits):
         (node, low), end = bits[start], start + 1
         step = int(bits[end : end + 1] != bits[start:end])
         while end < len(bits) and bits[end] == (node, low + step * (end - start)):
             end += 1
-        yield Run(start, end - start, node, low, not step)
+        yield BitRun(start, end - start, node, low, not step)
         start = end

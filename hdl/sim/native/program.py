@@ -11,15 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from hdl.netlist.graph import Netlist
+from hdl.sim.native.bit_slicing import GROUP, sliced
 from hdl.sim.native.cones import Cone, find_cones
 from hdl.sim.native.costs import cycle_cost, gate_estimate, vectors_of
 from hdl.sim.native.jit import Compiled
 from hdl.sim.native.kernel import kernel_text
-from hdl.sim.native.layout import Layout, cell_bits
+from hdl.sim.native.layout import LaneLayout, cell_bits
 from hdl.sim.native.simplify import RamFlattener, Simplifier
 from hdl.sim.native.skipping import Skipping
-from hdl.sim.native.slices import GROUP, sliced
-from hdl.sim.native.sources import Circuit, Stimulus, driven
+from hdl.sim.native.sources import DrivenNetlist, Stimulus, driven
 from hdl.sim.native.vectors import VectorUnit
 
 _FEWEST_IN_LANES, _MOST_LANES = 4, 64
@@ -42,10 +42,10 @@ class Tuning(NamedTuple):
     lanes: int | None = None
 
 
-class Plan:
+class KernelVariant:
     """One way to clock one circuit. `cost` is that of a block and a cycle, and `group` the trials in a lane."""
 
-    def __init__(self, circuit: Circuit, layout: Layout, group: int = 1) -> None:
+    def __init__(self, circuit: DrivenNetlist, layout: LaneLayout, group: int = 1) -> None:
         self.circuit, self.layout, self.group = circuit, layout, group
         self.cost = cycle_cost(circuit.netlist, layout)
         self.skipping: Skipping | None = None
@@ -76,13 +76,13 @@ class Plan:
             self.skipping.record(cones, spent.tolist(), len(blocks) * len(cycles))
 
 
-def _best_layout(netlist: Netlist, unit: VectorUnit, trials: int, tuning: Tuning) -> Layout:
-    def cost(layout: Layout) -> float:
+def _best_layout(netlist: Netlist, unit: VectorUnit, trials: int, tuning: Tuning) -> LaneLayout:
+    def cost(layout: LaneLayout) -> float:
         # Narrow lanes come with shuffles, which the costs see only in part.
         return cycle_cost(netlist, layout) * -(-trials // layout.lanes) * _DOUBTS[layout.narrowest]
 
     sizes = [tuning.narrowest] if tuning.narrowest else [32] if trials <= unit.bits // 32 else list(_DOUBTS)
-    layout = min((Layout(unit, unit.bits // size, size) for size in sizes), key=cost)
+    layout = min((LaneLayout(unit, unit.bits // size, size) for size in sizes), key=cost)
     if tuning.lanes:
         return layout._replace(lanes=tuning.lanes)
     # Several vectors side by side hide each other's latency, for as long as the registers hold them.
@@ -113,24 +113,24 @@ class Program:
         self.netlist = RamFlattener(design, small).copied() if small else design
         self.widths = [register.width for register in self.netlist.registers.values()]
         self.has_ram = any(memory.writes for memory in self.netlist.memories)
-        self._ram_layouts: dict[int, Layout] = {}
-        self._circuits: dict[Stimulus, Circuit] = {}
-        self._layouts: dict[tuple[Stimulus, int], Layout] = {}
-        self._plans: dict[tuple[Stimulus, Layout, int], Plan] = {}
+        self._ram_layouts: dict[int, LaneLayout] = {}
+        self._circuits: dict[Stimulus, DrivenNetlist] = {}
+        self._layouts: dict[tuple[Stimulus, int], LaneLayout] = {}
+        self._plans: dict[tuple[Stimulus, LaneLayout, int], KernelVariant] = {}
         # The instructions that each plan was wanted for so far, and those that slicing would have saved.
-        self._work, self._savings = Counter[Plan](), Counter[Plan]()
-        self._gates: dict[Plan, int] = {}
+        self._work, self._savings = Counter[KernelVariant](), Counter[KernelVariant]()
+        self._gates: dict[KernelVariant, int] = {}
         self._cycles = Counter[Stimulus]()
 
-    def ram_layout(self, per_thread: int) -> Layout:
+    def ram_layout(self, per_thread: int) -> LaneLayout:
         """The layout of every phase of a design whose RAMs are laid out by it, for so many trials on each thread."""
         if not (self.is_in_lanes and self.has_ram):
-            return Layout(self.unit)
+            return LaneLayout(self.unit)
         if (trials := _rounded(per_thread)) not in self._ram_layouts:
             self._ram_layouts[trials] = _best_layout(Simplifier(self.netlist).copied(), self.unit, trials, self.tuning)
         return self._ram_layouts[trials]
 
-    def _in_words(self, stimulus: Stimulus, per_thread: int) -> Plan:
+    def _in_words(self, stimulus: Stimulus, per_thread: int) -> KernelVariant:
         if stimulus not in self._circuits:
             self._circuits[stimulus] = driven(self.netlist, stimulus)
         circuit, trials = self._circuits[stimulus], _rounded(per_thread)
@@ -141,16 +141,16 @@ class Program:
                 self._layouts[stimulus, trials] = self.ram_layout(trials)
         layout = self._layouts[stimulus, trials]
         if (key := (stimulus, layout, 1)) not in self._plans:
-            self._plans[key] = Plan(circuit, layout)
+            self._plans[key] = KernelVariant(circuit, layout)
         return self._plans[key]
 
-    def _in_slices(self, stimulus: Stimulus) -> Plan:
-        layout = Layout(self.unit, self.unit.bits // GROUP)
+    def _in_slices(self, stimulus: Stimulus) -> KernelVariant:
+        layout = LaneLayout(self.unit, self.unit.bits // GROUP)
         if (key := (stimulus, layout, GROUP)) not in self._plans:
-            self._plans[key] = Plan(sliced(self.netlist, stimulus), layout, GROUP)
+            self._plans[key] = KernelVariant(sliced(self.netlist, stimulus), layout, GROUP)
         return self._plans[key]
 
-    def _is_worth_slicing(self, words: Plan, stimulus: Stimulus, trials: int, cycles: int) -> bool:
+    def _is_worth_slicing(self, words: KernelVariant, stimulus: Stimulus, trials: int, cycles: int) -> bool:
         if not self.is_in_lanes or self.has_ram:
             return False
         if self.tuning.slicing is not None:
@@ -171,7 +171,7 @@ class Program:
         extra_nodes = gates // 2 - (0 if words.has_run else len(words.circuit.netlist.nodes))
         return saving > 0 and self._savings[words] > _COMPILING_COST * extra_nodes
 
-    def plan(self, stimulus: Stimulus, trials: int, threads: int, cycles: int) -> Plan:
+    def plan(self, stimulus: Stimulus, trials: int, threads: int, cycles: int) -> KernelVariant:
         """For a phase of so many `trials` and `cycles`."""
         self._cycles[stimulus] += trials * cycles
         # A single vector of 32-bit lanes is the quickest to compile.

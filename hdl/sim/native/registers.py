@@ -6,53 +6,53 @@ from collections.abc import Iterator, Mapping
 
 from hdl.netlist.graph import Netlist
 from hdl.sim.native.costs import vectors_of
-from hdl.sim.native.layout import Layout
-from hdl.sim.native.logic import Logic, Values
-from hdl.sim.native.word_operations import Word
+from hdl.sim.native.layout import LaneLayout
+from hdl.sim.native.logic_writer import LogicWriter, Values
+from hdl.sim.native.word_writer import LlvmValue
 
 # LLVM spills plain integers well, up to about so many.
 _ROOM_FOR_ONE_LANE = 32
 _PIPELINE_SHARE = 0.25
 
 
-class Registers(ABC):
+class RegisterStore(ABC):
     """Made before the loop over cycles, from each register's `first` value. The loop's blocks have fixed labels."""
 
-    def __init__(self, logic: Logic, first: Mapping[int, Word]) -> None:
+    def __init__(self, logic: LogicWriter, first: Mapping[int, LlvmValue]) -> None:
         self.logic, self.first = logic, first
 
     @abstractmethod
-    def enter(self) -> Mapping[int, Word]:
+    def enter(self) -> Mapping[int, LlvmValue]:
         """At the very top of the loop. Gives the values before the edge."""
 
     @abstractmethod
-    def assign(self, number: int, word: Word) -> None: ...
+    def assign(self, number: int, word: LlvmValue) -> None: ...
 
     @abstractmethod
-    def after(self) -> Mapping[int, Word]: ...
+    def after(self) -> Mapping[int, LlvmValue]: ...
 
 
-class InProcessor(Registers):
+class InProcessor(RegisterStore):
     """As values that LLVM places. That is best while they fit the processor's own registers."""
 
-    def enter(self) -> Mapping[int, Word]:
-        logic, self._after = self.logic, dict[int, Word]()
+    def enter(self) -> Mapping[int, LlvmValue]:
+        logic, self._after = self.logic, dict[int, LlvmValue]()
         self._lines = {number: len(logic.lines) + position for position, number in enumerate(self.first)}
         return {number: logic.emit("", word.size) for number, word in self.first.items()}
 
-    def assign(self, number: int, word: Word) -> None:
+    def assign(self, number: int, word: LlvmValue) -> None:
         phi = f"phi {self.logic.type(word.size)} [{self.first[number].text}, %ready], [{word.text}, %latch]"
         self.logic.lines[self._lines[number]] += phi
         self._after[number] = word
 
-    def after(self) -> Mapping[int, Word]:
+    def after(self) -> Mapping[int, LlvmValue]:
         return self._after
 
 
-class _Buffer(Mapping[int, Word]):
+class _Buffer(Mapping[int, LlvmValue]):
     """Each look-up is a load of its own, which costs less than to keep a value for long."""
 
-    def __init__(self, logic: Logic, pointer: str, offsets: dict[int, int]) -> None:
+    def __init__(self, logic: LogicWriter, pointer: str, offsets: dict[int, int]) -> None:
         self.logic, self.pointer, self.offsets = logic, pointer, offsets
 
     def __iter__(self) -> Iterator[int]:
@@ -64,27 +64,27 @@ class _Buffer(Mapping[int, Word]):
     def __contains__(self, number: object) -> bool:
         return number in self.offsets
 
-    def _cell(self, number: int) -> Word:
+    def _cell(self, number: int) -> LlvmValue:
         pointer = self.logic.scalar(f"getelementptr i8, ptr {self.pointer}, i64 {self.offsets[number]}")
-        return Word(pointer, _stored_size(self.logic, number))
+        return LlvmValue(pointer, _stored_size(self.logic, number))
 
-    def __getitem__(self, number: int) -> Word:
+    def __getitem__(self, number: int) -> LlvmValue:
         logic, cell = self.logic, self._cell(number)
         word, size = logic.load(cell, _alignment(logic, cell)), _size(logic, number)
         return logic.binary("icmp slt", word, 0) if size == 1 < word.size else logic.resize(word, size)
 
-    def put(self, number: int, word: Word) -> None:
+    def put(self, number: int, word: LlvmValue) -> None:
         logic, cell = self.logic, self._cell(number)
         if word.size == 1 < cell.size:
             word = logic.select(word, logic.constant(-1, cell.size), 0)
         logic.store(cell, logic.resize(word, cell.size), _alignment(logic, cell))
 
 
-def _size(logic: Logic, number: int) -> int:
+def _size(logic: LogicWriter, number: int) -> int:
     return logic.layout.container(logic.netlist.nodes[number].width)
 
 
-def _stored_size(logic: Logic, number: int) -> int:
+def _stored_size(logic: LogicWriter, number: int) -> int:
     """Without registers for masks, a single bit fills its lane, as a comparison leaves it."""
     size, layout = _size(logic, number), logic.layout
     if layout.lanes == 1:
@@ -92,18 +92,18 @@ def _stored_size(logic: Logic, number: int) -> int:
     return layout.narrowest if size == 1 and layout.unit.name != "avx512" else size
 
 
-def _bytes(logic: Logic, size: int) -> int:
+def _bytes(logic: LogicWriter, size: int) -> int:
     return -(-size * logic.lanes // 8)
 
 
-def _alignment(logic: Logic, cell: Word) -> str:
+def _alignment(logic: LogicWriter, cell: LlvmValue) -> str:
     return f", align {min(_bytes(logic, cell.size), logic.layout.unit.bits // 8)}"
 
 
-class InMemory(Registers):
+class InMemory(RegisterStore):
     """In two buffers that change places on each cycle. LLVM would spill each value, and then copy it as well."""
 
-    def __init__(self, logic: Logic, first: Mapping[int, Word]) -> None:
+    def __init__(self, logic: LogicWriter, first: Mapping[int, LlvmValue]) -> None:
         super().__init__(logic, first)
         self._offsets, size = dict[int, int](), 0
         # The largest first, so that all are aligned.
@@ -114,19 +114,19 @@ class InMemory(Registers):
         for number, word in first.items():
             _Buffer(logic, "%even", self._offsets).put(number, word)
 
-    def enter(self) -> Mapping[int, Word]:
+    def enter(self) -> Mapping[int, LlvmValue]:
         self.logic.lines.append("%before = phi ptr [%even, %ready], [%after, %latch]")
         self.logic.lines.append("%after = phi ptr [%odd, %ready], [%before, %latch]")
         return _Buffer(self.logic, "%before", self._offsets)
 
-    def assign(self, number: int, word: Word) -> None:
+    def assign(self, number: int, word: LlvmValue) -> None:
         self.after().put(number, word)
 
     def after(self) -> _Buffer:
         return _Buffer(self.logic, "%after", self._offsets)
 
 
-def keeping(netlist: Netlist, layout: Layout) -> type[Registers]:
+def keeping(netlist: Netlist, layout: LaneLayout) -> type[RegisterStore]:
     size = vectors_of(netlist, netlist.following, layout)
     if layout.lanes > 1:
         return InProcessor if size <= layout.unit.registers else InMemory
@@ -135,6 +135,6 @@ def keeping(netlist: Netlist, layout: Layout) -> type[Registers]:
     return InProcessor if size <= _ROOM_FOR_ONE_LANE or stages >= _PIPELINE_SHARE * size else InMemory
 
 
-def with_registers(values: Mapping[int, Word], registers: Mapping[int, Word]) -> Values:
+def with_registers(values: Mapping[int, LlvmValue], registers: Mapping[int, LlvmValue]) -> Values:
     """Both, and room for more."""
     return ChainMap(dict(values), registers)  # type: ignore[arg-type]

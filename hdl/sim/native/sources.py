@@ -33,7 +33,7 @@ class Stimulus(NamedTuple):
         return [port for port, kind in self.inputs if kind in kinds]
 
 
-class Circuit(NamedTuple):
+class DrivenNetlist(NamedTuple):
     """What a kernel clocks. Its arrays hold these ports in this order, and all outputs are sampled."""
 
     netlist: Netlist
@@ -55,7 +55,7 @@ def within_limits(builder: NetlistBuilder, key: Bits, limits: tuple[int, ...]) -
     return tuple(builder.operation(Op.AT_MOST, 1, drawn, constant(limit, draws.WORD_BITS))[0] for limit in limits)
 
 
-def driven(design: Netlist, stimulus: Stimulus, has_draws: bool = True) -> Circuit:
+def driven(design: Netlist, stimulus: Stimulus, has_draws: bool = True) -> DrivenNetlist:
     """`design` under `stimulus`. Without `has_draws`, their outcome is the input WITHIN."""
     builder, held = Simplifier(design), stimulus.ports(HELD, PULSE)
     within: Bits = ()
@@ -82,4 +82,4 @@ def driven(design: Netlist, stimulus: Stimulus, has_draws: bool = True) -> Circu
     inputs = {port: source(port, kind) for port, kind in stimulus.inputs}
     watched = () if stimulus.sample == "none" else stimulus.watch
     outputs = {str(index): design.outputs[port] or constant(0, 1) for index, port in enumerate(watched)}
-    return Circuit(builder.copied(inputs, outputs), held, stimulus.ports(STREAM), stimulus.sample)
+    return DrivenNetlist(builder.copied(inputs, outputs), held, stimulus.ports(STREAM), stimulus.sample)

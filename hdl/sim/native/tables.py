@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from hdl.netlist.graph import Memory
-from hdl.sim.native.layout import Layout
-from hdl.sim.native.word_operations import Word, Words
+from hdl.sim.native.layout import LaneLayout
+from hdl.sim.native.word_writer import LlvmValue, WordWriter
 
 # Instructions that a gather is worth, for each lane. Processors range from about half of this to twice.
 GATHER_COST = 3
@@ -19,7 +19,7 @@ class Permute(NamedTuple):
     size: int
     rows: int
 
-    def cost(self, rows: int, layout: Layout) -> int:
+    def cost(self, rows: int, layout: LaneLayout) -> int:
         parts = -(-rows // self.rows)
         return layout.vectors(self.size) * (2 * parts + parts.bit_length())
 
@@ -34,7 +34,7 @@ _PERMUTES = (
 )
 
 
-def permute_for(memory: Memory, layout: Layout) -> Permute | None:
+def permute_for(memory: Memory, layout: LaneLayout) -> Permute | None:
     """The cheapest way to read `memory` in registers, if there is one that beats a gather."""
     usable = [
         permute
@@ -47,7 +47,7 @@ def permute_for(memory: Memory, layout: Layout) -> Permute | None:
     return None if memory.writes else min(usable, key=lambda each: each.cost(memory.rows, layout), default=None)
 
 
-def _part(words: Words, permute: Permute, rows: tuple[int, ...], index: Word) -> Word:
+def _part(words: WordWriter, permute: Permute, rows: tuple[int, ...], index: LlvmValue) -> LlvmValue:
     rows += (0,) * (permute.rows - len(rows))
     function = f"llvm.x86.{permute.intrinsic}"
     if permute.rows > words.lanes:
@@ -58,7 +58,7 @@ def _part(words: Words, permute: Permute, rows: tuple[int, ...], index: Word) ->
     return words.call(function, permute.size, table, words.cut(index, permute.rows.bit_length() - 1))
 
 
-def permuted(words: Words, permute: Permute, memory: Memory, address: Word) -> Word:
+def permuted(words: WordWriter, permute: Permute, memory: Memory, address: LlvmValue) -> LlvmValue:
     """The addressed rows, in lanes of the permute's size."""
     vector, address = words.with_lanes(words.layout.unit.bits // permute.size), words.resize(address, permute.size)
     results = []

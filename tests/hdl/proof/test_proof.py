@@ -199,12 +199,12 @@ def test_hidden_state_that_acts_only_once_is_found(hidden):
 
 
 def test_a_claim_whose_case_never_arises_is_not_proved(monkeypatch):
-    def check_with_an_empty_claim(design, check_of=prover.check_of):
-        check = check_of(design)
-        check.claim("anything follows", "0", given="reset && p_state != 0")
-        return check
+    def monitor_with_an_empty_claim(design, monitor_of=prover.monitor_of):
+        monitor = monitor_of(design)
+        monitor.claim("anything follows", "0", given="reset && p_state != 0")
+        return monitor
 
-    monkeypatch.setattr(prover, "check_of", check_with_an_empty_claim)
+    monkeypatch.setattr(prover, "monitor_of", monitor_with_an_empty_claim)
     proof = hdl.verify(COUNTER)
     assert (proof.proved, proof.failed) == (False, "anything follows") and "never arise" in proof.reason
 

@@ -17,9 +17,8 @@ from hdl.netlist.nodes import Op, Operation
 from hdl.sim.draws import Draw
 from hdl.sim.engines import clock
 from hdl.sim.harness import seeding
-from hdl.sim.native import engine, program, vectors
-from hdl.sim.native.jit import assembly
-from hdl.sim.native.program import Plan, Tuning
+from hdl.sim.native import engine, jit, program, vectors
+from hdl.sim.native.program import KernelVariant, Tuning
 from hdl.sim.stimulus import ByChoice, HighFor, Job, PerCycle, PerTrial, Phase
 from tests.hdl.sim.test_native import Built, awkward_values, memory_design, random_design
 
@@ -39,13 +38,13 @@ def unit(request, monkeypatch):
 @pytest.fixture
 def calls(monkeypatch):
     """The plan of each call of a kernel, and the cones that it guarded."""
-    seen, run = [], Plan.run
+    seen, run = [], KernelVariant.run
 
     def watched(plan, *arguments):
         seen.append((plan, plan.skipping and plan.skipping._paying))
         run(plan, *arguments)
 
-    monkeypatch.setattr(Plan, "run", watched)
+    monkeypatch.setattr(KernelVariant, "run", watched)
     return seen
 
 
@@ -207,7 +206,8 @@ def test_only_a_long_run_of_single_bits_is_sliced_and_phases_keep_their_state(ca
 def test_the_variable_holds_the_code_to_its_instructions(unit, calls):
     clock(hdl.Counter(fsm.morris1978()), Job([Phase(10, {"inc": 1})], ["state"], 256))
     plan, _ = calls[-1]
-    code = assembly(plan.text(), plan.layout.unit)
+    module, machine = jit._prepared(plan.text(), plan.layout.unit, is_optimized=True)
+    code = machine.emit_assembly(module)
     widest = next(name for name in ("zmm", "ymm", "xmm") if name in code)
     assert widest == {"avx512": "zmm", "avx2": "ymm"}.get(unit, "xmm")
     assert ("%k1" in code, "\tvp" in code) == (unit == "avx512", unit != "sse2")

@@ -8,55 +8,55 @@ from functools import partial, reduce
 from hdl.netlist.graph import Netlist, Write
 from hdl.netlist.nodes import CONSTANT, Operation, Read
 from hdl.sim.native.cones import BRANCH_COST, Cone
-from hdl.sim.native.layout import Layout, cell_bits
+from hdl.sim.native.layout import LaneLayout, cell_bits
 from hdl.sim.native.simplify import number
 from hdl.sim.native.tables import permute_for, permuted
-from hdl.sim.native.word_operations import Word, Words
+from hdl.sim.native.word_writer import LlvmValue, WordWriter
 
 # A node's number -> its value.
-Values = MutableMapping[int, Word]
+Values = MutableMapping[int, LlvmValue]
 
 
-class Logic(Words):
+class LogicWriter(WordWriter):
     """`variables` are declared at the top of the function. `tables` has a pointer to each memory."""
 
-    def __init__(self, netlist: Netlist, layout: Layout) -> None:
+    def __init__(self, netlist: Netlist, layout: LaneLayout) -> None:
         super().__init__(layout)
         self.netlist = netlist
         self.tables: dict[int, str] = {}
         self.variables: list[str] = []
 
-    def variable(self, size: int, first: Word | None = None) -> Word:
+    def variable(self, size: int, first: LlvmValue | None = None) -> LlvmValue:
         """A pointer to a word. LLVM keeps it in a register, unless its lanes are read one by one."""
-        pointer = Word(f"%p{len(self.variables)}", size)
+        pointer = LlvmValue(f"%p{len(self.variables)}", size)
         self.variables.append(f"{pointer.text} = alloca {self.type(size)}")
         if first is not None:
             self.store(pointer, first)
         return pointer
 
-    def load(self, pointer: Word, alignment: str = "") -> Word:
+    def load(self, pointer: LlvmValue, alignment: str = "") -> LlvmValue:
         return self.emit(f"load {self.type(pointer.size)}, ptr {pointer.text}{alignment}", pointer.size)
 
-    def store(self, pointer: Word, word: Word, alignment: str = "") -> None:
+    def store(self, pointer: LlvmValue, word: LlvmValue, alignment: str = "") -> None:
         self.lines.append(f"store {self.typed(word)}, ptr {pointer.text}{alignment}")
 
     @contextmanager
-    def when(self, condition: Word, is_rare: bool = False) -> Iterator[None]:
+    def when(self, condition: LlvmValue, is_rare: bool = False) -> Iterator[None]:
         label = f"when{len(self.lines)}"
         weights = ", !prof !2" if is_rare else ""
         self.lines += [f"br i1 {condition.text}, label %{label}, label %after_{label}{weights}", f"{label}:"]
         yield
         self.lines += [f"br label %after_{label}", f"after_{label}:"]
 
-    def mask(self, condition: Word) -> Word:
+    def mask(self, condition: LlvmValue) -> LlvmValue:
         """One integer, with a bit for each lane."""
         if self.lanes == 1:
             return condition
         return self.emit(f"bitcast {self.typed(condition)} to i{self.lanes}", self.lanes)
 
-    def any_differ(self, pairs: Iterable[tuple[Word, Word]]) -> Word:
+    def any_differ(self, pairs: Iterable[tuple[LlvmValue, LlvmValue]]) -> LlvmValue:
         """One bit for all lanes. Vectors are merged before they are tested, which spares joining their masks."""
-        one, by_size = self.with_lanes(1), dict[int, list[Word]]()
+        one, by_size = self.with_lanes(1), dict[int, list[LlvmValue]]()
         for first, second in pairs:
             by_size.setdefault(first.size, []).append(self.binary("xor", first, second))
         result = one.constant(0, 1)
@@ -73,7 +73,7 @@ class Logic(Words):
         return result
 
     @contextmanager
-    def each_lane(self, mask: Word) -> Iterator[Word]:
+    def each_lane(self, mask: LlvmValue) -> Iterator[LlvmValue]:
         """A loop over the numbers of the lanes in `mask`, which must have one."""
         one = self.with_lanes(1)
         left, label = one.variable(mask.size, mask), f"lanes{len(self.lines)}"
@@ -85,26 +85,26 @@ class Logic(Words):
         more = one.binary("icmp ne", rest, 0)
         self.lines += [f"br i1 {more.text}, label %{label}, label %after_{label}, !llvm.loop !3", f"after_{label}:"]
 
-    def set_aside(self, word: Word) -> Word:
+    def set_aside(self, word: LlvmValue) -> LlvmValue:
         """A pointer to the word's lanes in memory."""
         size = max(word.size, self.layout.narrowest)
         return self.variable(size, self.resize(word, size))
 
-    def element(self, pointer: Word, index: Word) -> Word:
+    def element(self, pointer: LlvmValue, index: LlvmValue) -> LlvmValue:
         """For a twin of one lane: the pointer, moved on by so many words."""
         moved = f"getelementptr i{pointer.size}, ptr {pointer.text}, {self.typed(self.resize(index, 64))}"
         return self.emit(moved, pointer.size)
 
-    def _cell_numbers(self, index: int, address: Word) -> Word:
+    def _cell_numbers(self, index: int, address: LlvmValue) -> LlvmValue:
         row = self.resize(address, 32)
         if not self.netlist.memories[index].writes or self.lanes == 1:
             return row
         return self.binary("add", self.binary("mul", row, self.lanes), self.numbers(range(self.lanes), 32))
 
-    def _table(self, index: int) -> Word:
-        return Word(self.tables[index], cell_bits(self.netlist.memories[index]))
+    def _table(self, index: int) -> LlvmValue:
+        return LlvmValue(self.tables[index], cell_bits(self.netlist.memories[index]))
 
-    def _gathered(self, table: Word, cells: Word) -> Word:
+    def _gathered(self, table: LlvmValue, cells: LlvmValue) -> LlvmValue:
         # Where LLVM can tell that an index is small, it widens it to 64 bits and takes two slower gathers.
         sign = self.scalar("ashr i64 %total_cycles, 63")
         cells = self.binary("xor", cells, self.spread(self.scalar(f"trunc i64 {sign} to i32"), 32))
@@ -116,7 +116,7 @@ class Logic(Words):
         arguments = f"<{self.lanes} x ptr> {pointers}, i32 1, {self.typed(self.constant(1, 1))}, {kind} zeroinitializer"
         return self.emit(f"call {kind} {function}({arguments})", size)
 
-    def read(self, index: int, address: Word) -> Word:
+    def read(self, index: int, address: LlvmValue) -> LlvmValue:
         memory = self.netlist.memories[index]
         if permute := permute_for(memory, self.layout):
             row = permuted(self, permute, memory, address)
@@ -166,15 +166,15 @@ class Logic(Words):
 class Guard:
     """Keeps a cone's inputs and outputs from cycle to cycle, and adds what it spends to the integer at `tally`."""
 
-    def __init__(self, logic: Logic, cone: Cone, tally: str, steady: dict[int, Word]) -> None:
+    def __init__(self, logic: LogicWriter, cone: Cone, tally: str, steady: dict[int, LlvmValue]) -> None:
         """Evaluates the cone for inputs of 0, so that what is kept is right from the start."""
-        self.logic, self.cone, self.tally = logic, cone, Word(tally, 64)
+        self.logic, self.cone, self.tally = logic, cone, LlvmValue(tally, 64)
         nodes, container = logic.netlist.nodes, logic.layout.container
         values = steady | {own: logic.constant(0, container(nodes[own].width)) for own in cone.inputs}
         logic.evaluate(cone.nodes, values)
         self.kept = {own: logic.variable(values[own].size, values[own]) for own in (*cone.inputs, *cone.outputs)}
 
-    def _spend(self, cost: Word) -> None:
+    def _spend(self, cost: LlvmValue) -> None:
         one = self.logic.with_lanes(1)
         one.store(self.tally, one.binary("add", one.load(self.tally), one.binary("add", cost, BRANCH_COST)))
 
@@ -185,7 +185,7 @@ class Guard:
             logic.store(self.kept[own], inner[own])
         self._spend(logic.with_lanes(1).constant(self.cone.whole, 64))
 
-    def _some_lanes(self, values: Values, mask: Word, count: Word) -> None:
+    def _some_lanes(self, values: Values, mask: LlvmValue, count: LlvmValue) -> None:
         logic, cone, one = self.logic, self.cone, self.logic.with_lanes(1)
         reads = {read for own in cone.nodes for bits in logic.netlist.nodes[own].operands for read, _ in bits}
         pointers = {own: logic.set_aside(values[own]) for own in sorted(reads - {CONSTANT, *cone.nodes})}

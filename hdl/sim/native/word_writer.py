@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple, Self
 
 from hdl.netlist.nodes import CONSTANT, Bits, Op, Operation
-from hdl.sim.native.layout import Layout, runs
+from hdl.sim.native.layout import LaneLayout, runs
 
 _PLAIN = {Op.ADD: "add", Op.SUBTRACT: "sub", Op.MULTIPLY: "mul", Op.AND: "and", Op.OR: "or", Op.XOR: "xor"}
 _COMPARE = {Op.EQUAL: "eq", Op.UNEQUAL: "ne", Op.LESS: "ult", Op.AT_MOST: "ule"}
@@ -14,15 +14,15 @@ _SIGNED_COMPARE = {Op.SIGNED_LESS: "slt", Op.SIGNED_AT_MOST: "sle"}
 FLOATS = {"float": 23, "double": 52}
 
 
-class Word(NamedTuple):
+class LlvmValue(NamedTuple):
     text: str
     size: int
 
 
-class Words:
+class WordWriter:
     """Appends instructions to `lines`. With one lane, words are plain integers."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: LaneLayout) -> None:
         self.layout = layout
         self.lines: list[str] = []
         self.declarations: set[str] = set()
@@ -40,66 +40,66 @@ class Words:
     def type(self, size: int) -> str:
         return f"i{size}" if self.lanes == 1 else f"<{self.lanes} x i{size}>"
 
-    def typed(self, word: Word) -> str:
+    def typed(self, word: LlvmValue) -> str:
         return f"{self.type(word.size)} {word.text}"
 
-    def emit(self, instruction: str, size: int = 0) -> Word:
+    def emit(self, instruction: str, size: int = 0) -> LlvmValue:
         name = f"%v{len(self.lines)}"
         self.lines.append(f"{name} = {instruction}")
-        return Word(name, size)
+        return LlvmValue(name, size)
 
     def scalar(self, instruction: str) -> str:
         return self.emit(instruction).text
 
-    def call(self, function: str, size: int, *arguments: Word) -> Word:
+    def call(self, function: str, size: int, *arguments: LlvmValue) -> LlvmValue:
         types = ", ".join(self.type(word.size) for word in arguments)
         self.declarations.add(f"declare {self.type(size)} @{function}({types})")
         return self.emit(f"call {self.type(size)} @{function}({', '.join(map(self.typed, arguments))})", size)
 
-    def constant(self, value: int, size: int) -> Word:
+    def constant(self, value: int, size: int) -> LlvmValue:
         value %= 2**size
         text = ("false", "true")[value] if size == 1 else f"u0x{value:X}" if value >> 63 else str(value)
-        return Word(text if self.lanes == 1 else f"splat (i{size} {text})", size)
+        return LlvmValue(text if self.lanes == 1 else f"splat (i{size} {text})", size)
 
-    def spread(self, scalar: str, size: int) -> Word:
+    def spread(self, scalar: str, size: int) -> LlvmValue:
         """The same value in every lane."""
         if self.lanes == 1:
-            return Word(scalar, size)
+            return LlvmValue(scalar, size)
         first = self.emit(f"insertelement {self.type(size)} poison, i{size} {scalar}, i32 0", size)
         return self.emit(
             f"shufflevector {self.typed(first)}, {self.type(size)} poison, {self.type(32)} zeroinitializer",
             size,
         )
 
-    def numbers(self, values: Iterable[int], size: int) -> Word:
+    def numbers(self, values: Iterable[int], size: int) -> LlvmValue:
         """A constant of its own in each lane."""
-        return Word("<" + ", ".join(f"i{size} {value}" for value in values) + ">", size)
+        return LlvmValue("<" + ", ".join(f"i{size} {value}" for value in values) + ">", size)
 
-    def shuffled(self, first: Word, second: Word, lanes: range) -> Word:
+    def shuffled(self, first: LlvmValue, second: LlvmValue, lanes: range) -> LlvmValue:
         """These lanes of two words that are set end to end."""
         order = f"<{len(lanes)} x i32> {self.numbers(lanes, 32).text}"
         return self.emit(f"shufflevector {self.typed(first)}, {self.typed(second)}, {order}", first.size)
 
-    def binary(self, instruction: str, left: Word, right: Word | int) -> Word:
-        other = right if isinstance(right, Word) else self.constant(right, left.size)
+    def binary(self, instruction: str, left: LlvmValue, right: LlvmValue | int) -> LlvmValue:
+        other = right if isinstance(right, LlvmValue) else self.constant(right, left.size)
         return self.emit(f"{instruction} {self.typed(left)}, {other.text}", 1 if "icmp" in instruction else left.size)
 
-    def select(self, condition: Word, yes: Word, no: Word | int) -> Word:
-        other = no if isinstance(no, Word) else self.constant(no, yes.size)
+    def select(self, condition: LlvmValue, yes: LlvmValue, no: LlvmValue | int) -> LlvmValue:
+        other = no if isinstance(no, LlvmValue) else self.constant(no, yes.size)
         return self.emit(f"select {self.typed(condition)}, {self.typed(yes)}, {self.typed(other)}", yes.size)
 
-    def resize(self, word: Word, size: int) -> Word:
+    def resize(self, word: LlvmValue, size: int) -> LlvmValue:
         if word.size == size:
             return word
         return self.emit(f"{'zext' if size > word.size else 'trunc'} {self.typed(word)} to {self.type(size)}", size)
 
-    def cut(self, word: Word, width: int) -> Word:
+    def cut(self, word: LlvmValue, width: int) -> LlvmValue:
         return word if width >= word.size else self.binary("and", word, 2**width - 1)
 
-    def signed(self, word: Word, width: int, size: int) -> Word:
+    def signed(self, word: LlvmValue, width: int, size: int) -> LlvmValue:
         return self.binary("ashr", self.binary("shl", self.resize(word, size), size - width), size - width)
 
-    def assemble(self, bits: Bits, values: Mapping[int, Word]) -> Word:
+    def assemble(self, bits: Bits, values: Mapping[int, LlvmValue]) -> LlvmValue:
         """Any selection of bits as one word, a run of neighbours or of repeats at a time."""
         size = self.layout.container(len(bits))
         ones = sum(bit << at for at, (node, bit) in enumerate(bits) if node == CONSTANT)
@@ -121,7 +121,7 @@ class Words:
             return self.constant(ones, size)
         return self.binary("or", result, ones) if ones else result
 
-    def operate(self, node: Operation, operands: list[Word]) -> Word:
+    def operate(self, node: Operation, operands: list[LlvmValue]) -> LlvmValue:
         op, width, operand_width = node.op, node.width, len(node.operands[0])
         first, second = operands[0], operands[-1]
         if op in _PLAIN:
@@ -148,7 +148,7 @@ class Words:
                 return self._shift(op, width, first, second)
         return self._divide(op, width, first, second)
 
-    def _shift(self, op: Op, width: int, value: Word, amount: Word) -> Word:
+    def _shift(self, op: Op, width: int, value: LlvmValue, amount: LlvmValue) -> LlvmValue:
         """LLVM leaves a shift past the end undefined, and a netlist does not."""
         size = max(value.size, self.layout.narrowest)
         amount = self.resize(amount, max(amount.size, min(size, 32)))
@@ -160,7 +160,7 @@ class Words:
             shifted = self.select(is_inside, shifted, 0)
         return self.cut(self.resize(shifted, value.size), width)
 
-    def _quotient(self, dividend: Word, divisor: Word, width: int) -> Word:
+    def _quotient(self, dividend: LlvmValue, divisor: LlvmValue, width: int) -> LlvmValue:
         if self.lanes > 1 and (exact := [name for name, most in FLOATS.items() if width <= most]):
             kind = f"<{self.lanes} x {exact[0]}>"
             a, b = (self.scalar(f"sitofp {self.typed(word)} to {kind}") for word in (dividend, divisor))
@@ -177,7 +177,7 @@ class Words:
         operands = ", ".join(self.typed(self.signed(word, word.size, size)) for word in (dividend, divisor))
         return self.resize(self.emit(f"call {kind} {name}({operands})", size), dividend.size)
 
-    def _divide(self, op: Op, width: int, dividend: Word, divisor: Word) -> Word:
+    def _divide(self, op: Op, width: int, dividend: LlvmValue, divisor: LlvmValue) -> LlvmValue:
         """Rounds down like Python, and gives 0 for a divisor of 0. A spare bit keeps the least value from trapping."""
         is_signed, size = op in (Op.SIGNED_QUOTIENT, Op.SIGNED_REMAINDER), self.layout.container(width + 1)
         a, b = (

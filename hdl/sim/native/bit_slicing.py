@@ -11,13 +11,13 @@ from hdl.netlist.graph import Netlist
 from hdl.netlist.nodes import Bit, Bits, Input, Op, Operation
 from hdl.sim.native.gates import GateBuilder
 from hdl.sim.native.simplify import ONE, ZERO
-from hdl.sim.native.sources import KEY, KEY_BITS, WITHIN, Circuit, Stimulus, driven, within_limits
+from hdl.sim.native.sources import KEY, KEY_BITS, WITHIN, DrivenNetlist, Stimulus, driven, within_limits
 from hdl.sim.stimulus import Limbs, limb_count
 
 GROUP = 32
 
 
-def sliced(design: Netlist, stimulus: Stimulus) -> Circuit:
+def sliced(design: Netlist, stimulus: Stimulus) -> DrivenNetlist:
     """Registers, held inputs and outputs become a word for each bit, in order. The key becomes 32 keys."""
     words = driven(design, stimulus, has_draws=False)
     gates, builder = GateBuilder(words.netlist).copied(), NetlistBuilder()
@@ -53,7 +53,7 @@ def sliced(design: Netlist, stimulus: Stimulus) -> Circuit:
             builder.drive(planes[bit], planes[later])
     outputs = (bit for bits in gates.outputs.values() for bit in bits)
     builder.netlist.outputs = {str(index): planes[bit] for index, bit in enumerate(outputs)}
-    return Circuit(builder.netlist, held, words.streams, stimulus.sample)
+    return DrivenNetlist(builder.netlist, held, words.streams, stimulus.sample)
 
 
 def _places(widths: list[int]) -> list[tuple[int, int]]:

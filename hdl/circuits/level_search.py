@@ -11,7 +11,7 @@ from amaranth import Cat, Module, Mux, Value
 
 from fsm.model.machine import INC
 from hdl.circuits.datapath import Datapath
-from hdl.circuits.shapes.base import has_plain_codes, is_ladder
+from hdl.circuits.shapes.base import has_plain_codes, is_birth_chain
 from hdl.circuits.shapes.lookup import lookup
 from hdl.circuits.wires import delayed
 
@@ -30,7 +30,7 @@ class LevelSearch:
         shape, *others = datapath.shapes
         if others or shape.kind not in ("table", "stairs") or not shape.draws:
             return None
-        if not (is_ladder(shape.machine) and has_plain_codes(shape.machine)):
+        if not (is_birth_chain(shape.machine) and has_plain_codes(shape.machine)):
             return None
         (limits,) = shape.draw_limits()
         return LevelSearch([int(limit) + 1 for limit in limits]) if np.all(limits[1:] <= limits[:-1]) else None
