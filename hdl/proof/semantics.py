@@ -201,6 +201,8 @@ class _Rules:
         subject = case.expr
         for expression in (subject, *labels):
             self.read(expression, assigned)
+            if any(term.isUnsizedInteger and (self.constant(term) or 0) >= 2**31 for term in terms(expression)):
+                raise self.refusal(expression.sourceRange, "a large number without a width in a `case`", "give it one")
             keeps_sign = expression.type.isSigned and is_bare(expression)
             if keeps_sign or is_plain(expression):
                 continue

@@ -142,11 +142,13 @@ def test_refactored_verilog_is_proved():
         ("always @(posedge a) @(posedge a) ;", "describes no circuit"),
         ("reg r; function f; input b; begin r = b; f = b; end endfunction", "writes a signal"),
         ("function f; input b; integer i; for (i = 0; i < b; i = i + 1) f = b; endfunction", "cannot be counted"),
+        ("reg r; always @* case (a) 'hffffffff: r <= 0; endcase", "without a width"),
+        ("reg r; always @* case (a + a) 0: r <= 0; endcase", "arithmetic or a sign"),
         ("inner one(.wide(a + a));", "must be widened"),
         ("inner one(.wide($signed(a)));", "must be widened"),
         ("wire [1:0] v = 0; not (y, v);", "gate on several bits"),
     ],
-    ids=range(19),
+    ids=range(21),
 )
 def test_each_refusal_names_its_line(lines, cause):
     text = f"// 計数\nmodule m(input a, output y);\n{lines}\nendmodule\nmodule inner(input [3:0] wide); endmodule\n"
