@@ -1,4 +1,16 @@
-"""A bank of counters in one RAM."""
+"""A bank of counters in one RAM: a read-modify-write pipeline with forwarding, which takes an operation every clock.
+
+An *operation* is an event, a read, a turn of a sweep, or the clearing of one address. It passes four stages:
+
+| Stage | What happens |
+|---|---|
+| fetch | Its address is at the RAM's read port, and is compared with those of the three operations ahead |
+| wait | The RAM gives the code. If an operation ahead has the same address, its newer code is forwarded instead |
+| update | The machine steps, from `old_code` to `new_code` |
+| store | The new code is written, and a read's result is shown |
+
+So no operation ever stalls, and each sees all earlier ones. The RAM has no reset: the bank clears it row by row.
+"""
 
 from abc import ABC, abstractmethod
 
@@ -25,7 +37,11 @@ LATENCY = 4
 
 
 class _PipelineStage:
-    """The registers of one pipeline stage. Only the two flags need a reset."""
+    """The registers that describe the operation in one stage.
+
+    It `writes` if its address is a counter's, `answers` if it is a read, and `clears` if it stores the initial code.
+    `strobes` has a bit for each input. Only `writes` and `answers` need a reset, since the rest is idle without them.
+    """
 
     def __init__(self, stage: str, address_bits: int, inputs: int) -> None:
         self.writes = Signal(name=f"{stage}_writes")

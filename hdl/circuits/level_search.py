@@ -1,7 +1,11 @@
-"""Turns the random word into "the first code that would not advance", ahead of the bank's update loop.
+"""Turns the random word into a *level*, the first code that would not advance, ahead of a bank's update loop.
 
-Where chances fall with the code, a counter advances exactly when its code is below that level. The search
-through the thresholds is then a pipeline of its own, and the loop is one compare and one increment.
+Code c advances if the word is below its *threshold*, which is its chance times the number of words. Where thresholds
+fall with the code, that is the same as c < level. With the thresholds 16, 8, 4 and 2, the word 5 has the level 2:
+codes 0 and 1 advance. This is inverse transform sampling, by a binary search with one pipeline stage for each bit.
+
+The level does not depend on the counter. So the table leaves the loop from one update of a counter to the next,
+which limits the clock rate, and only a compare and an increment remain there.
 """
 
 from collections.abc import Mapping
@@ -27,6 +31,7 @@ class LevelSearch:
 
     @staticmethod
     def suiting(datapath: Datapath) -> "LevelSearch | None":
+        """The search for a single birth chain that has a table of thresholds, if those never rise."""
         shape, *others = datapath.shapes
         if others or shape.kind not in ("table", "stairs") or not shape.draws:
             return None
@@ -40,6 +45,7 @@ class LevelSearch:
         found = Cat()
         for stage in range(self.bits):
             stride = 2 ** (self.bits - stage)
+            # For each value of the bits found so far, the threshold in the middle of the codes that remain.
             middles = self.thresholds[stride // 2 - 1 :: stride]
             threshold = lookup(m, f"threshold{stage}", found, np.arange(len(middles)), middles)
             if stage > _QUICK_TABLE_BITS:

@@ -1,4 +1,15 @@
-"""The work that a bank does ahead of its update loop, so that little is left inside it."""
+"""The work that a bank does ahead of its update loop, so that little is left inside it.
+
+Events for one counter may come on consecutive clocks. So the path from an old code to the new one, the *update loop*,
+cannot be pipelined, and it sets the clock rate. Whatever depends only on the random word or the weight can be
+precomputed in earlier stages. There are three such lookaheads:
+
+| For | Computed ahead | Left in the loop |
+|---|---|---|
+| A table of falling chances | The level, by a binary search: see `level_search` | `code < level`, and an increment |
+| A few *stairs*, or runs of codes with one chance | The level, by a compare for each stair at once | The same |
+| Weights | The carries of weight plus noise: see `weights` | A shift and an addition |
+"""
 
 from collections.abc import Mapping
 from typing import Protocol
@@ -28,6 +39,7 @@ class Lookahead(Protocol):
 def _other_step(
     m: Module, shape: Shape, tag: str, code: Value, word: Value, strobes: Mapping[str, Value], latency: int
 ) -> Value:
+    """The step for the inputs other than `inc`. If one draws, it gets the same delayed word as the lookahead."""
     tables = shape.machine.tables
     if not all(table.is_deterministic for input, table in tables.items() if input != INC):
         for age in range(latency):
@@ -36,13 +48,13 @@ def _other_step(
 
 
 def _is_below(word: Value, threshold: int) -> Value:
-    """A threshold with a short mantissa needs only a few bits compared, and zeros above them."""
+    """`word < threshold`, in gates. Only the bits from the threshold's lowest 1 to its highest need a chain."""
     if threshold == 2 ** len(word):
         return Const(1)
     low, high = (threshold & -threshold).bit_length() - 1, threshold.bit_length()
     is_below = Const(0)
     for place in range(low, high):
-        is_below = ~word[place] | is_below if threshold >> place & 1 else ~word[place] & is_below
+        is_below = ~word[place] | is_below if (threshold >> place) & 1 else ~word[place] & is_below
     return is_below & ~word[high:].any()
 
 
@@ -63,9 +75,10 @@ class _StairLevel:
 
     def _level(self, m: Module, word: Value) -> Value:
         passed = delayed(m, "stairs_passed", Cat(_is_below(word, threshold) for threshold in self.thresholds))
+        # Thresholds fall, so `passed` is a thermometer code. Its last 1 selects the end of that stair.
         is_last = [*(passed[at] & ~passed[at + 1] for at in range(len(passed) - 1)), passed[-1]]
         bits = (
-            Cat(last for last, end in zip(is_last, self.ends, strict=True) if end >> place & 1).any()
+            Cat(last for last, end in zip(is_last, self.ends, strict=True) if (end >> place) & 1).any()
             for place in range(self.shape.bits)
         )
         return delayed(m, "level", Cat(bits))
@@ -77,7 +90,7 @@ class _StairLevel:
 
 
 class _EarlyAddend:
-    """Adds the noise to the weight a clock early. A word that is not lean comes through adders, and gets one more."""
+    """Adds the noise to the weight a clock early. Unless lean, the word has just left adders, and is latched first."""
 
     def __init__(self, datapath: Datapath) -> None:
         self.datapath, self.latency = datapath, 1 if datapath.is_lean else 2

@@ -1,4 +1,9 @@
-"""A code's estimate in fixed point, from straight pieces that the code's high bits select."""
+"""A code's estimate in fixed point, by piecewise linear interpolation.
+
+The code's high bits select a *piece*, and the estimate is its base plus its slope times the low bits. The pieces are
+as long as the error allows: a floating-point counter needs one for each exponent, and at worst each code has its own.
+A counter of several parts then takes their mean or median.
+"""
 
 from fractions import Fraction
 
@@ -18,12 +23,14 @@ RELATIVE_ERROR = 2**-12
 
 
 class _Pieces:
+    """The tables of one machine. `bases` and `slopes` go by `keys`, and have `guard` more bits than the result."""
+
     def __init__(self, machine: Machine, fraction_bits: int) -> None:
         if machine.estimates.min() < 0:
             raise SmallregError("the read-out is unsigned, and this machine has a negative estimate")
         slack = 2.0 ** (-fraction_bits - 2) + machine.estimates * RELATIVE_ERROR * (machine.states > limits.SMALL_TABLE)
         for self.low_bits in range(min(machine.bits, 32), -1, -1):
-            high, low = machine.codes >> self.low_bits, machine.codes & 2**self.low_bits - 1
+            high, low = machine.codes >> self.low_bits, machine.codes & (2**self.low_bits - 1)
             self.keys, first, piece = np.unique(high, return_index=True, return_inverse=True)
             if len(first) > limits.TABLE_ROWS:
                 raise LimitError(f"the read-out is past the limit of {limits.TABLE_ROWS:,} rows; read the code instead")
@@ -36,7 +43,7 @@ class _Pieces:
                 break
         # Guard bits keep the rounding of the slope, times the low bits, under a quarter of the last place.
         self.guard = self.low_bits + 2 if self.low_bits else 0
-        scale = 1 << fraction_bits + self.guard
+        scale = 1 << (fraction_bits + self.guard)
         self.bases = np.array([round(Fraction(value) * scale) + 2**self.guard // 2 for value in base], object)
         self.slopes = np.array([round(Fraction(value) * scale) for value in slope], object)
         self.highest = max((self.bases + self.slopes * low[last].astype(object)).tolist()) >> self.guard
@@ -61,7 +68,9 @@ def _mean(values: list[Value]) -> Value:
     shift = len(total) + len(values).bit_length()
     if len(values).bit_count() == 1:
         return total.shift_right(len(values).bit_length() - 1)
-    return (total * -(-(1 << shift) // len(values))).shift_right(shift)
+    # Division by a constant, as a product with its reciprocal rounded up.
+    reciprocal = -(-(1 << shift) // len(values))
+    return (total * reciprocal).shift_right(shift)
 
 
 def _median(m: Module, values: list[Value]) -> Value:

@@ -1,8 +1,17 @@
-"""Adds a weight to a floating-point counter: a shift, an add and a random carry.
+"""Adds a weight to a floating-point counter, with stochastic rounding.
 
-The sum of the estimate and the weight lies between two states that are 2^t apart. Noise of t bits is added too, and
-the result is cut down to a state. The noise is the random word inverted and read from the top, so that a weight of 1
-takes the ordinary step, and the all-zero word always rounds up.
+The sum of the estimate and the weight lies between two states that are 2^t apart. Uniform *noise* of t bits is added
+too, and the result is rounded down to a state. So it rounds up with just the chance that keeps the estimate unbiased.
+With states at 16, 20 and 24, the estimate 16 and the weight 5 give 21 plus a noise of 0 to 3: that is 24 one time
+in four, and otherwise 20.
+
+The noise is the random word inverted and read from the top, so that a weight of 1 takes the ordinary step, and the
+all-zero word always rounds up.
+
+The circuit is a floating-point adder that never forms the estimate. A code is a *block* number above `mantissa` bits,
+and the *exponent* is the t of its block. The weight is shifted right by the exponent, into *steps*, and added to the
+significand. If that overflows, the exponent *rises*, and the sum is rounded again with more bits of the noise. Each
+possible rise has its own adder, and the least that fits is selected.
 """
 
 from dataclasses import dataclass, replace
@@ -19,7 +28,7 @@ from hdl.circuits.wires import wire
 
 
 class Addend(NamedTuple):
-    """All that does not depend on the code. Bit t of `carries` is what the weight and the noise carry into place t."""
+    """What can be computed without the code. Bit t of `carries` is the carry into place t of weight + noise."""
 
     weight: Value
     noise: Value
@@ -28,7 +37,7 @@ class Addend(NamedTuple):
 
 @dataclass(frozen=True)
 class WeightAdder:
-    """For codes up to `top`, in blocks of 2^mantissa. The step doubles with each block after `exact_blocks` + 1."""
+    """For codes up to `top`, in blocks of 2^mantissa. Block b has the exponent max(b - exact_blocks, 0)."""
 
     bits: int
     top: int
@@ -51,8 +60,8 @@ class WeightAdder:
 
     @property
     def _highest_exponent(self) -> int:
-        """That of the last step."""
-        return max((self.top - 1 >> self.mantissa) - self.exact_blocks, 0)
+        """The exponent of the step that leads to `top`."""
+        return max(((self.top - 1) >> self.mantissa) - self.exact_blocks, 0)
 
     def addend(self, m: Module, tag: str, word: Value, weight: Value) -> Addend:
         places = self._highest_exponent
@@ -63,10 +72,19 @@ class WeightAdder:
         return Addend(weight, noise, wire(m, f"{tag}carries", carries))
 
     def _rising_exponents(self) -> list[int]:
-        """Item r is how many exponents, from 0 up, one weight can raise by more than r. Only small ones rise twice."""
-        limit, counts = 2 ** (self.mantissa + 1), list[int]()
-        steps = [-(-(2**self.weight_bits - 1) // 2**exponent) for exponent in range(self._highest_exponent + 1)]
-        while count := sum(limit - 1 + own + 2 ** len(counts) - 1 >> len(counts) >= limit for own in steps):
+        """Item r is how many exponents, from 0 up, a weight can raise by more than r.
+
+        The higher the exponent, the fewer steps a weight is worth. So only low ones can rise several times.
+        """
+        overflow, counts = 2 ** (self.mantissa + 1), list[int]()
+        heaviest = 2**self.weight_bits - 1
+        most_steps = [-(-heaviest // 2**exponent) for exponent in range(self._highest_exponent + 1)]
+
+        def still_overflows(steps: int, rise: int) -> bool:
+            largest_significand, largest_noise = overflow - 1, 2**rise - 1
+            return bool((largest_significand + steps + largest_noise) >> rise >= overflow)
+
+        while count := sum(still_overflows(steps, len(counts)) for steps in most_steps):
             counts.append(count)
         return counts
 
@@ -81,7 +99,8 @@ class WeightAdder:
     def _significand(self, m: Module, tag: str, code: Value) -> Value:
         """The mantissa under its leading 1, with room for a sum and a sign.
 
-        In the exact blocks there is a 0 or a negative number in the place of that 1.
+        Blocks below `exact_blocks` are like subnormal numbers. In the place of that 1 they have 0, or a negative
+        number if there are several, so that the sum overflows only where the exponent first rises.
         """
         digits, block = code[: self.mantissa], code[self.mantissa :]
         leading = block.any() if self.exact_blocks else Const(1)
@@ -118,7 +137,8 @@ class WeightAdder:
             rounded = _carry_saved(significand, steps, noise[:rise], carry)[rise : len(significand)]
             rounded = wire(m, f"{tag}rounded{rise}", rounded)
             risen = Cat(rounded[:size], floor + rise)
-            if self.exact_blocks + count + rise << size > self.top:
+            can_pass_top = (self.exact_blocks + count + rise) << size > self.top
+            if can_pass_top:
                 risen = self._clipped(m, f"{tag}risen{rise}", risen)
             following = Mux(overflows, risen[: self.bits], following)
             overflows = wire(m, f"{tag}overflows{rise}", overflows & rounded[size + 1 :].any())
@@ -126,10 +146,10 @@ class WeightAdder:
 
 
 def _sum(one: Value, other: Value, carry: Value) -> Value:
-    """In one carry chain."""
+    """one + other + carry, in one carry chain: the carry enters through an added lowest place."""
     return (Cat(1, one) + Cat(carry, other))[1:]
 
 
 def _carry_saved(one: Value, other: Value, third: Value, carry: Value) -> Value:
-    """The sum of three numbers and a bit, in one carry chain too."""
-    return (one ^ other ^ third) + Cat(carry, one & other | (one | other) & third)
+    """The sum of three numbers and a bit. A carry-save adder turns the three into two, so one chain will do."""
+    return (one ^ other ^ third) + Cat(carry, (one & other) | ((one | other) & third))

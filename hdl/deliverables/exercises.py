@@ -32,7 +32,7 @@ def _starts(script: Script, counter: Counter) -> None:
             if counter.rng == EXTERNAL:
                 script.clock({"rst": 1, "random": draw})
             else:
-                script.clock({"seed_load": 1, "seed": (draw ^ counter.start_draw) << len(counter.seed) - size})
+                script.clock({"seed_load": 1, "seed": (draw ^ counter.start_draw) << (len(counter.seed) - size)})
 
 
 def _climbs(script: Script, counter: Counter) -> None:
@@ -276,7 +276,7 @@ class _BusExercise(_BankExercise):
         for port in ("arvalid", "awvalid", "wvalid", "rready", "bready"):
             inputs[f"s_axi_{port}"] = script.chance(0.6)
         inputs["s_axi_wstrb"] = script.one_of([0, 1, script.bits(4)])
-        inputs["s_axi_wdata"] = script.bits(31) << 1 | script.chance(0.5 if sweeps else 0)
+        inputs["s_axi_wdata"] = (script.bits(31) << 1) | script.chance(0.5 if sweeps else 0)
         return inputs
 
 

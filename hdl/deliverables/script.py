@@ -1,4 +1,8 @@
-"""The inputs of a testbench, clock by clock, and the means to choose a design's random words."""
+"""The inputs of a testbench, clock by clock, and the means to choose a design's random words.
+
+To *steer* a design is to make it draw a chosen word. Its generator's output function is inverted to find a state that
+gives the word, and that state is loaded as a seed on the clock before.
+"""
 
 from collections.abc import Iterator, Sequence
 
@@ -12,7 +16,7 @@ from hdl.sim.external import input_widths
 Inputs = dict[str, int]
 WEIGHT_PORTS = ("weight", "events_weight")
 _MOST_STRIDES = 2048
-# So many checks while the count grows by the factor e.
+# The outputs are compared so many times while the count grows by a factor of e.
 _STRIDES_PER_FOLD = 64
 
 
@@ -20,12 +24,12 @@ def _xoshiro_state(word: int, filler: int) -> int:
     """Solves word = rotl(s0 + s3, 7) + s0 for s3."""
     s0 = filler % 2**32
     rotated = (word - s0) % 2**32
-    s3 = ((rotated >> 7 | rotated << 25) - s0) % 2**32
-    return s3 << 96 | filler % 2**96
+    s3 = (((rotated >> 7) | (rotated << 25)) - s0) % 2**32
+    return (s3 << 96) | (filler % 2**96)
 
 
 def _lfsr_state(word: int, filler: int) -> int:
-    return word << 32 | filler % 2**32
+    return (word << 32) | (filler % 2**32)
 
 
 # Generator -> a state that gives this word, with its other bits from the filler.
@@ -69,7 +73,7 @@ class Script:
         """Each draw is small enough for some chance, and often for all."""
         path = self.design.datapath
         starts = range(0, path.word_bits, path.draw_bits)
-        return sum(self.chance(0.5) * self.any_size(path.draw_bits) << start for start in starts)
+        return sum((self.chance(0.5) * self.any_size(path.draw_bits)) << start for start in starts)
 
     def strides(self, most_cycles: int) -> Iterator[int | None]:
         """Clocks of counting between two checks, for words that cannot be steered. None says to start again.
@@ -104,7 +108,7 @@ class Script:
         if not self.design._has_seed_ports:
             return []
         defaults, size = self._defaults()
-        sticking = sum(default << index * size for index, default in enumerate(defaults))
+        sticking = sum(default << (index * size) for index, default in enumerate(defaults))
         return [0, self.bits(self.widths["seed"]), sticking]
 
     def steer(self, word: int, back: int = 0) -> None:
@@ -119,10 +123,10 @@ class Script:
         if not defaults or design.datapath.has_random_start:
             return
         spare = len(defaults) * WORD_BITS - design.datapath.word_bits
-        words, seed = word << spare | self.bits(spare), 0
+        words, seed = (word << spare) | self.bits(spare), 0
         for index, default in enumerate(defaults):
-            state = _STATE_FOR[design.rng]((words >> index * WORD_BITS) % 2**WORD_BITS, self.bits(size))
-            seed |= (state ^ default) << index * size
+            state = _STATE_FOR[design.rng]((words >> (index * WORD_BITS)) % 2**WORD_BITS, self.bits(size))
+            seed |= (state ^ default) << (index * size)
         self.rows[-2 - back][1].update(seed_load=1, seed=seed)
 
     def tours(self, most_steps: int) -> Iterator[list[Step]]:
@@ -135,6 +139,6 @@ class Script:
             start = int(shape.machine.codes.searchsorted(code))
             mask = 2**drawn.stop - 2**drawn.start
             yield [
-                Step(input, self.bits(path.word_bits) & ~mask | word << drawn.start & mask)
+                Step(input, (self.bits(path.word_bits) & ~mask) | ((word << drawn.start) & mask))
                 for input, word in tour(shape, start, most_steps // len(path.shapes))
             ]

@@ -32,7 +32,7 @@ def _phases(rows: list[tuple[int, Inputs]], ports: Iterable[str]) -> Iterator[Ph
 def _packed(values: Iterable[int], widths: dict[str, int]) -> str:
     number = 0
     for value, width in zip(values, widths.values(), strict=True):
-        number = number << width | int(value)
+        number = (number << width) | int(value)
     return f"{sum(widths.values())}'h{number:x}"
 
 

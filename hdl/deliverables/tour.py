@@ -1,4 +1,8 @@
-"""A walk through a machine that tries, in each state, the words on both sides of every threshold."""
+"""A walk through a machine that tries, in each state, the words on both sides of every threshold.
+
+This is a transition tour with boundary values. It is built greedily: a breadth-first search finds the nearest step
+that is still untried, and a return to the initial state counts as a step.
+"""
 
 from collections import deque
 from typing import NamedTuple
@@ -40,12 +44,12 @@ class _Edges(dict[int, dict[Step, int]]):
             if not options:
                 edges[Step(input)] = state
             for rank, (limits, target) in enumerate(options):
-                greatest = sum(limit << draw * self.size for draw, limit in enumerate(limits))
+                greatest = sum(limit << (draw * self.size) for draw, limit in enumerate(limits))
                 edges[Step(input, greatest)] = target
                 otherwise = options[rank + 1][1] if rank + 1 < len(options) else state
                 for draw, limit in enumerate(limits):
                     if limit + 1 < 2**self.size:
-                        edges[Step(input, greatest + (1 << draw * self.size))] = otherwise
+                        edges[Step(input, greatest + (1 << (draw * self.size)))] = otherwise
         return edges
 
 

@@ -1,4 +1,13 @@
-"""Logic on single bits. Constants fold and equal gates are shared, so each signal knows what it depends on."""
+"""Logic on single bits, as a graph of if-then-else gates with complemented edges and structural hashing.
+
+It is like an and-inverter graph, but each gate is a multiplexer. Constants fold and equal gates are shared. Each gate
+knows its *support*, the variables in its fan-in.
+
+>>> gates = Gates()
+>>> a, b = gates.variable("a"), gates.variable("b")
+>>> gates.both(a, a ^ 1) == LOW, gates.sources([gates.either(a, b)])
+(True, ['a', 'b'])
+"""
 
 from collections.abc import Hashable, Iterable, Iterator
 
@@ -61,14 +70,17 @@ class Gates:
             condition, yes, no = condition ^ 1, no, yes
         if condition == LOW:
             return no
+        # A branch that is the condition, or its inverse, is a constant wherever it is chosen.
         if yes >> 1 == condition >> 1:
-            yes = HIGH ^ yes & 1
+            yes = HIGH ^ (yes & 1)
         if no >> 1 == condition >> 1:
-            no = LOW ^ no & 1
+            no = LOW ^ (no & 1)
         if yes == no:
             return yes
-        if yes | no == HIGH:
+        if (yes | no) == HIGH:
+            # The branches are the two constants.
             return condition ^ no
+        # A gate and its inverse share one entry, whose `no` is not inverted.
         is_inverted = no & 1
         choice = condition, yes ^ is_inverted, no ^ is_inverted
         if choice not in self._known:
@@ -86,7 +98,10 @@ class Gates:
         return self.choose(min(one, other), max(one, other) ^ 1, max(one, other))
 
     def variables_in_order(self, roots: Iterable[Signal]) -> list[Signal]:
-        """As a walk from the roots meets them, short ways first: the two sides of a comparison then alternate."""
+        """A variable order for a decision diagram: depth first from the roots, the shallowest operand first.
+
+        The bits of the two sides of a comparison then alternate, which keeps its diagram small.
+        """
         found, seen, waiting = [], {0}, [root >> 1 for root in roots][::-1]
         while waiting:
             if (gate := waiting.pop()) not in seen:

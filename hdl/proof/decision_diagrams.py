@@ -1,6 +1,11 @@
-"""Verilog for any function of a code, as a reduced decision diagram.
+"""Verilog for any function of a code, as a reduced, ordered, multi-terminal binary decision diagram.
 
-A specification made this way owes nothing to the shapes, and stays small where the machine is regular.
+It is built from the leaves up, one bit of the key at a time, and each node is a multiplexer. Equal nodes are shared,
+and a node with two equal children is dropped. A specification made this way owes nothing to the shapes, and stays
+small where the machine is regular. Here the low bit makes no difference:
+
+>>> diagram("f", "code", 2, np.array([2, 3]), np.array([5, 5]), 3)
+["wire [2:0] f_2 = code[1] ? 3'd5 : 3'd0;", 'wire [2:0] f = f_2;']
 """
 
 from typing import Any

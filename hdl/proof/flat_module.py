@@ -1,4 +1,8 @@
-"""A Verilog file as Yosys reads it: one flat module of cells, which the proof inspects and opens up."""
+"""A Verilog file as Yosys reads it: one flat module of cells, which the proof inspects and adds ports to.
+
+`hdl.netlist` reads Verilog too. This second reader is kept on purpose: the proof must see the file without any
+optimization, and must not share a fault with the simulator whose results it backs up.
+"""
 
 import json
 import re

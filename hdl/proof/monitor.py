@@ -1,9 +1,17 @@
-"""Builds the Verilog module `check`, which watches the emitted one and states the claims.
+"""Builds the monitor: a Verilog module `check` around the emitted one, with an output for each claim.
 
-A claim looks at a window of `steps` clocks. The solver starts every register in any state and chooses
-every input, so what holds in the last clock of the window holds at all times.
+A *claim* is a safety property, "where `given` is true, so is `holds`", in Verilog expressions. It looks at a window
+of `steps` clocks, and sees the earlier ones through the registers that `past` makes. `solver` proves it.
+That reset gives the state 0 would be:
+
+    monitor.claim("reset gives the initial state", "p_state == 0", given="reset")
 
 The design's ports are the wires `p_NAME`. `rst` is high during reset, and `reset` one clock later.
+The monitor can also reach inside the design:
+
+- A *probe* shows an inner signal, so that a claim can state an invariant about it.
+- A *cut* is a cut point: the signal's readers get a free value in its place. This splits a hard proof in two,
+  such as the generator and the logic that uses its word.
 """
 
 from collections.abc import Sequence
@@ -16,7 +24,7 @@ from hdl.proof.flat_module import MODULE, Bit, FlatModule
 
 @dataclass(frozen=True)
 class Claim:
-    """Where `given` is true, so is `holds`. `given` must be able to come true, and with each of `cases`."""
+    """Where `given` is true, so is `holds`. `given` must be satisfiable together with each of `cases`."""
 
     sentence: str
     holds: str
@@ -41,7 +49,7 @@ class Monitor:
         self.lines: list[str] = []
         self._inputs = ["input clk", "input rst"]
         self._wiring = {"clk": "clk", design._reset.port: design._reset.at_port("rst")}
-        # Wire -> the inner signal that it shows or replaces, and its width.
+        # A wire of the monitor -> the inner signal that it shows or replaces, and its width.
         self._probes: dict[str, tuple[str, int]] = {}
         self._cuts: dict[str, tuple[str, int]] = {}
         self._ram_pins: dict[str, str] = {}
@@ -107,9 +115,9 @@ class Monitor:
         return self.wire(name, width)
 
     def cut(self, name: str, width: int, signal: str) -> str:
-        """What reads an inner signal reads the wire `name`, which is free where the signal is not constant.
+        """Feed the readers of an inner signal from the wire `name`, whose bits are free unless they were constant.
 
-        A probe still shows what drives it. What holds for all values holds for that one too.
+        A probe still shows the signal's real value. This is sound: what holds for all values holds for the real one.
         """
         self._cuts[name] = signal, width
         self.free(f"{name}_chosen", width)
@@ -154,13 +162,14 @@ class Monitor:
 
 
 def _port(wire: str) -> str:
-    """No port of a design starts with an underscore."""
+    """The name of the port that is added for `wire`. It is free, since no design's port starts with an underscore."""
     return f"_{wire}"
 
 
 def _compare_with_power_on(circuit: FlatModule, reset: str, port: str) -> None:
     """Add an output: whether all registers that reset reaches are about to take their power-on values."""
     reached = circuit.reached_by(reset)
+    # Both start with a constant, so that the comparison is never empty.
     following: list[Bit] = ["0"]
     values: list[Bit] = ["0"]
     for cell in circuit.cells:

@@ -1,4 +1,4 @@
-"""`verify`: inspects the structure of the emitted Verilog, then proves its behaviour."""
+"""`verify`: checks that the Verilog is in the accepted subset, inspects its structure, and proves its behaviour."""
 
 from dataclasses import dataclass
 

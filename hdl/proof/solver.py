@@ -1,4 +1,15 @@
-"""Puts the claims of a Monitor to the SAT solver in Yosys, until one is found false or empty."""
+"""Puts the claims of a Monitor to the SAT solver in Yosys, until one is found false or vacuous.
+
+This is bounded model checking from an arbitrary state. The circuit is unrolled for the few clocks of a claim's
+*window*, with every register free in the first. If the claim then holds in the last, it holds on every clock that
+has a whole window behind it. A second query, from reset, covers the clocks before that.
+
+A claim "given A, B holds" is vacuous if A can never be true. So each case of a claim also gets a cover query, which
+must find a window in which the case arises.
+
+Each query sees only the cone of influence of its wires. All go into one script, since starting Yosys and reading
+the circuit takes longer than most of them.
+"""
 
 import re
 from collections import defaultdict
@@ -18,13 +29,16 @@ _PROVED, _REFUTED = "no model found: SUCCESS", "model found: FAIL"
 
 @dataclass(frozen=True)
 class Refutation:
+    """A false claim has the `values` of a counterexample, and a vacuous one a `reason`."""
+
     claim: Claim
     reason: str | None = None
     values: dict[str, int] | None = None
 
 
 def _cone(wires: Iterable[str], steps: int) -> str:
-    """Selects what feeds these wires within so many clocks. The solver takes all else as arbitrary."""
+    """Selects the cone of influence of these wires over so many clocks. The solver takes all else as arbitrary."""
+    # In Yosys's selections, %ci* adds the whole fan-in, here up to flip-flops, and %ci2 steps back through one.
     logic = "%ci*:-$dff"
     through_registers = f" %ci2 {logic}" * (steps - 1)
     return " ".join(f"check/w:{wire}" for wire in wires) + f" %% {logic}{through_registers}"
@@ -53,6 +67,7 @@ class _ProofQuery:
         if _PROVED in answer:
             return None
         clocks: dict[int, dict[str, int]] = {}
+        # The counterexample is a table, whose rows have the clock, the wire, and last its value in binary.
         for clock, wire, bits in re.findall(r"^\s+(\d+) \\(\w+)\s.*\s([01]+)$", answer, re.MULTILINE):
             clocks.setdefault(int(clock), {})[wire] = int(bits, 2)
         return next(
@@ -105,14 +120,15 @@ def _script(questions: list[_ProofQuery], witnesses: list[_CoverQuery]) -> str:
         "setattr -set keep 1 " + " ".join(f"check/w:{wire}" for wire in kept),
         "flatten",
         "opt_clean -purge",
-        # Tables and arithmetic merge with their twins, word by word. The machine's then shrink bit by bit.
+        # Cells that the design and the specification have in common are merged, which spares the solver proving
+        # them equal. Then the multiplexers of the next state are split into bits, so that constant ones fold.
         "wreduce t:$add t:$mul t:$eq",
         *_SIMPLIFY,
         "design -save words",
         f"simplemap {_cone(main_batch, 1)} %ci* t:$mux %i",
         *_SIMPLIFY,
         *(f"log {_MARK}\n{question.command()}" for question in questions),
-        # Witnesses need few cells, which are found sooner among words.
+        # Cover queries are small, and their cones are selected faster before that split.
         "design -load words",
         *(f"log {_MARK}\n{witness.command()}" for witness in witnesses),
     ]
@@ -120,6 +136,7 @@ def _script(questions: list[_ProofQuery], witnesses: list[_CoverQuery]) -> str:
 
 
 def _answers(files: dict[str, str]) -> list[str]:
+    """What Yosys prints for each query, up to the first that has the unwanted answer."""
     with workshop(files) as folder:
         try:
             # Into a file line by line, because an error loses the end of what Yosys prints.
@@ -133,7 +150,7 @@ def _answers(files: dict[str, str]) -> list[str]:
 
 
 def refutation(monitor: Monitor, circuit: FlatModule) -> Refutation | None:
-    """A claim that is false or empty, if there is one. `circuit` has been opened up for `check`."""
+    """A claim that is false or vacuous, if there is one. `circuit` has been opened up for `monitor`."""
     claims = {f"claim{index}": claim for index, claim in enumerate(monitor.claims)}
     outputs = {wire: f"!({claim.given}) || ({claim.holds})" for wire, claim in claims.items()}
     questions, witnesses = _questions(claims), []

@@ -1,4 +1,8 @@
-"""The machine as built as a Verilog module, made from its transition tables."""
+"""The machine as built as a Verilog module, made from its transition tables.
+
+It is the golden model of the proof. It does the job of `circuits.shapes` a second time, on purpose and in another
+way: each function of the code is a decision diagram. The two share only the convention of `shapes.branches`.
+"""
 
 import numpy as np
 

@@ -1,4 +1,11 @@
-"""What a SAT solver cannot see: ports, clocks, drivers, loops and the size of a RAM."""
+"""The claims that are checked on the netlist itself: ports, clocks, resets, drivers, loops and the size of a RAM.
+
+The SAT solver takes every flip-flop to step once per clock, whatever is on its clock pin, and every net to have one
+value. A second driver or a combinational loop could even make its constraints contradict each other, and so prove
+anything. These structural checks, like those of a linter, establish what the solver takes for granted.
+
+Each raises Flaw with the name of the signal at fault.
+"""
 
 import re
 from collections.abc import Callable
@@ -49,7 +56,7 @@ def _clocks(circuit: FlatModule, design: Design) -> None:
         if cell.is_ram:
             for port, pin in enumerate(cell.inputs["WR_CLK"]):
                 rising = cell.number("WR_CLK_ENABLE") & cell.number("WR_CLK_POLARITY")
-                _clock(circuit, "the RAM", pin, bool(rising >> port & 1))
+                _clock(circuit, "the RAM", pin, bool((rising >> port) & 1))
     for cell in circuit.cells:
         if not cell.is_register:
             continue
@@ -64,6 +71,7 @@ def _clocks(circuit: FlatModule, design: Design) -> None:
 
 
 def _asynchronous_reset(circuit: FlatModule, design: Design) -> None:
+    """The reset goes to the reset pins of flip-flops, at its level, and into no logic."""
     reset = design._reset
     for cell in circuit.cells:
         if cell.kind == "$adff":
@@ -86,6 +94,7 @@ def _asynchronous_reset(circuit: FlatModule, design: Design) -> None:
 
 
 def _nets(circuit: FlatModule, design: Design) -> None:
+    """Each net has one driver, each cell a defined value, and the logic no loop."""
     report = circuit.driver_report
     if found := re.search(r"multiple conflicting drivers for [^.\s]+\.\\?(\S+?)(?: \[\d+\])?:", report):
         raise Flaw(f"`{found[1]}` has several drivers")

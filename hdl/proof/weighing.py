@@ -1,4 +1,8 @@
-"""The rule for a weight as Verilog: from the code to its estimate, add, and back to a code."""
+"""The rule for a weight as Verilog: from the code to its estimate, add, and round back to a code at random.
+
+`circuits.weights` works on the exponent and the mantissa of a code. This states the rule on whole estimates, on
+purpose, so that the proof compares two different derivations.
+"""
 
 import numpy as np
 
@@ -13,7 +17,7 @@ def _runs(machine: Machine) -> tuple[list[tuple[int, int, int]], int]:
     runs, estimate = [], 0
     for first, end in zip(firsts, [*firsts[1:], len(powers)], strict=True):
         runs.append((first, estimate, int(powers[first])))
-        estimate += end - first << int(powers[first])
+        estimate += (end - first) << int(powers[first])
     return runs, estimate
 
 

@@ -24,7 +24,7 @@ def _word(key: Any, low: Any, high: Any) -> Any:
     that is a universal hash, whose top bits keep the trials apart. The bottom bits are poor, and hardly count.
     """
     first = np.uint32(np.uint32(low ^ np.uint32(key)) * np.uint32(FACTOR))
-    folded = np.uint32(first ^ first >> np.uint32(SHIFT) ^ np.uint32(key >> np.uint64(32)))
+    folded = np.uint32(first ^ (first >> np.uint32(SHIFT)) ^ np.uint32(key >> np.uint64(32)))
     return np.uint32(folded * np.uint32(high | np.uint32(1)))
 
 

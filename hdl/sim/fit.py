@@ -1,4 +1,10 @@
-"""Do final states look like draws from the exact distribution?"""
+"""Tests whether final states look like draws from the exact distribution.
+
+Neighbouring outcomes are pooled into bins for Pearson's chi-squared test. If they fill only one bin, an exact
+binomial test counts the trials that missed the likeliest outcome. A single outcome that is all but impossible would
+vanish in its bin, so a second test bounds the chance of seeing one so rare. A weighted Bonferroni correction joins
+the two p-values.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -1,4 +1,8 @@
-"""The reference model: what our circuits do with one random word, for a scoreboard."""
+"""The reference model: what our circuits do with one random word, for a scoreboard.
+
+It does the job of `circuits.shapes` and `circuits.weights` a second time, on purpose: it walks the machine's tables
+in plain integers, so that each can be tested against the other.
+"""
 
 from collections.abc import Collection
 from functools import lru_cache
@@ -37,7 +41,7 @@ def moves_of(shape: Shape, input: str) -> dict[int, _Moves]:
 
 
 def _after_draws(shape: Shape, code: int, input: str, word: int) -> int:
-    draws = [(word >> index * shape.draw_bits) % 2**shape.draw_bits for index in range(max(shape.draws, 1))]
+    draws = [(word >> (index * shape.draw_bits)) % 2**shape.draw_bits for index in range(max(shape.draws, 1))]
     for limits, target in moves_of(shape, input).get(code, []):
         if all(draw <= limit for draw, limit in zip(draws, limits, strict=True)):
             return target
@@ -97,7 +101,7 @@ def next_code(design: Design, code: int, input: str | Collection[str] | None, wo
         part = (code >> own.start) % 2**shape.bits
         own_word = (word >> drawn.start) % 2 ** (drawn.stop - drawn.start)
         if path.weight_bits and first == INC:
-            following += _after_weight(shape, part, weight, own_word) - part << own.start
+            following += (_after_weight(shape, part, weight, own_word) - part) << own.start
         else:
-            following += _after_draws(shape, part, first, own_word) - part << own.start
+            following += (_after_draws(shape, part, first, own_word) - part) << own.start
     return following

@@ -32,14 +32,16 @@ def to_limbs(values: NDArray[Any], bits: int) -> Limbs:
     if bits <= 32 and values.dtype != object:
         return values.astype(np.uint32)[:, None]
     wide = values if values.dtype == object else values.astype(np.uint64 if bits <= 64 else object)
-    return np.stack([(wide >> 32 * limb & 2**32 - 1).astype(np.uint32) for limb in range(limb_count(bits))], axis=-1)
+    return np.stack(
+        [((wide >> (32 * limb)) & (2**32 - 1)).astype(np.uint32) for limb in range(limb_count(bits))], axis=-1
+    )
 
 
 def from_limbs(limbs: Limbs) -> NDArray[Any]:
     kind = np.uint64 if limbs.shape[-1] <= 2 else object
     values = limbs[..., 0].astype(kind)
     for limb in range(1, limbs.shape[-1]):
-        values |= limbs[..., limb].astype(kind) << 32 * limb
+        values |= limbs[..., limb].astype(kind) << (32 * limb)
     return values
 
 

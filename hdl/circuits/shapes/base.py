@@ -1,4 +1,8 @@
-"""What every shape offers, and the part that the shapes for birth chains share."""
+"""What every shape offers, and the part that the shapes for birth chains share.
+
+A *shape* is one way to build a machine's step as logic, from its code and a random word to the next code. A *draw* is
+a field of that word, a *limit* the highest draw that takes a move, and a *strobe* the wire that applies an input.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping

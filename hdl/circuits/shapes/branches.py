@@ -27,6 +27,7 @@ def word_counts(rows: Ints, chances: Floats, bits: int) -> Words:
     """How many of the 2^bits words each entry of a quantized matrix gets, modulo 2^64."""
     starts = np.flatnonzero(np.diff(rows, prepend=-1))
     largest = np.lexsort((-chances, rows))[starts]
+    # A double may not hold a row's largest chance exactly, so that entry gets the words that the others leave.
     scaled = np.ldexp(chances, bits)
     scaled[largest] = 0
     counts = scaled.astype(np.uint64)

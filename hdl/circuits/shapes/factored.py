@@ -1,6 +1,11 @@
-"""The factored shape, for wide Morris counters: r^X is a product over the digits of X.
+"""The factored shape, for wide Morris counters, whose table of chances would be too large.
 
-Each digit has a small table and a draw of its own, and the counter advances when all of them succeed.
+State X advances with the chance r^X. Written in base 64, X = x0 + 64·x1, so r^X = r^x0 · (r^64)^x1. Each *digit* then
+has a table of 64 chances and an independent draw, and the counter advances when all draws succeed. So two tables of
+64 rows stand for one of 4,096.
+
+Digits have up to 6 bits, and are those of X - `offset`, where the states up to `offset` always advance. Each factor
+is rounded to the bits of a draw, and the machine as built has the exact product of the rounded factors.
 """
 
 import math
@@ -31,19 +36,21 @@ class _Digits(BirthRule):
     draw_bits: int
 
     def counts(self, states: np.ndarray) -> list[np.ndarray]:
+        """For each digit, how many of its draws succeed in each of `states`."""
         index = np.maximum(states - self.offset, 0)
         return [
-            np.array(table, object)[(index >> digit * self.width) % 2**self.width]
+            np.array(table, object)[(index >> (digit * self.width)) % 2**self.width]
             for digit, table in enumerate(self.tables)
         ]
 
     @property
     def words(self) -> int:
-        return 1 << self.draw_bits * len(self.tables)
+        """The number of outcomes of all draws together."""
+        return 1 << (self.draw_bits * len(self.tables))
 
     def advance(self, state: int) -> Fraction:
         index = max(state - self.offset, 0)
-        counts = (table[(index >> digit * self.width) % 2**self.width] for digit, table in enumerate(self.tables))
+        counts = (table[(index >> (digit * self.width)) % 2**self.width] for digit, table in enumerate(self.tables))
         return Fraction(math.prod(counts), self.words)
 
 
@@ -72,6 +79,7 @@ class FactoredShape(BirthChainShape):
 
 
 def as_factored(ideal: Machine, draw_bits: int) -> FactoredShape | None:
+    """The shape for `ideal`, if it is a birth chain whose chances are products over the digits of the state."""
     if not (is_birth_chain(ideal) and has_plain_codes(ideal)) or ideal.table().is_deterministic:
         return None
     offset = max(int(np.argmax(ideal.table().stay > 0)) - 1, 0)
@@ -79,9 +87,13 @@ def as_factored(ideal: Machine, draw_bits: int) -> FactoredShape | None:
     index_bits = max((len(chances) - 1).bit_length(), 2)
     count = max(math.ceil(index_bits / _DIGIT_BITS), 2)
     width = math.ceil(index_bits / count)
-    ratios = [chances[:: 1 << digit * width][: 2**width] / (chances[0] if digit else 1) for digit in range(count)]
+    # A digit's factors are the chances where all other digits are 0. Only the first keeps the common factor.
+    ratios = []
+    for digit in range(count):
+        stride = 1 << (digit * width)
+        ratios.append(chances[::stride][: 2**width] / (chances[0] if digit else 1))
     index = np.arange(len(chances))
-    product = np.prod([ratio[(index >> digit * width) % 2**width] for digit, ratio in enumerate(ratios)], axis=0)
+    product = np.prod([ratio[(index >> (digit * width)) % 2**width] for digit, ratio in enumerate(ratios)], axis=0)
     if max(ratio.max() for ratio in ratios) > 1 or not np.allclose(product, chances, rtol=1e-9, atol=0):
         return None
     tables = [[round(math.ldexp(chance, draw_bits)) for chance in ratio.tolist()] for ratio in ratios]

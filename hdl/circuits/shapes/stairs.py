@@ -50,6 +50,7 @@ def as_stairs(machine: Machine, draw_bits: int) -> StairShape | None:
     if not (np.array_equal(table.sources, climb[:-1]) and np.array_equal(table.targets, climb[1:])):
         return None
     changes = (np.diff(table.chances) != 0) | (np.diff(table.stay[:-1]) != 0)
-    edges = int(np.bitwise_or.reduce(np.flatnonzero(changes) + 1)) | 1 << machine.bits
+    # The blocks are as long as the highest power of two that divides every code at which the chance changes.
+    edges = int(np.bitwise_or.reduce(np.flatnonzero(changes) + 1)) | (1 << machine.bits)
     low_bits = (edges & -edges).bit_length() - 1
     return StairShape(machine, draw_bits, low_bits) if machine.states >> low_bits <= limits.SMALL_TABLE else None

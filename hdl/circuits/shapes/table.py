@@ -39,7 +39,7 @@ class TableShape(Shape):
                 suffix = f"{number or ''}{f'_{rank}' if rank else ''}"
                 # Distances in place of targets: most are 1, so their table shrinks to nothing.
                 distance = np.zeros(len(codes), np.int64)
-                distance[branch.states] = (codes[branch.targets] - codes[branch.states]) & 2**self.bits - 1
+                distance[branch.states] = (codes[branch.targets] - codes[branch.states]) & (2**self.bits - 1)
                 target = (code + lookup(m, f"{tag}distance{suffix}", code, codes, distance))[: self.bits]
                 if branch.limits.min() < 2**self.draw_bits - 1:
                     limit = lookup(m, f"{tag}limit{suffix}", code, codes[branch.states], branch.limits)

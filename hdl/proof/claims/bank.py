@@ -1,4 +1,12 @@
-"""A bank: its clearing, its streams, one arbitrary word of its RAM, and its results."""
+"""The claims about a bank: its clearing, its streams, its RAM and its results.
+
+The RAM is too large for the solver, so it is abstracted to one word at a symbolic address: `address` is any constant,
+`stored` is the word there, and a read of any other address gives anything. What is proved of that word holds for all.
+
+An *operation* is an event, a read, or the clearing of one address, which is a *wipe*. The monitor delays each by the
+bank's latency, and then compares the write to the RAM with the machine's step from `stored`. It has no forwarding of
+its own, so the claims show that the pipeline acts as if each operation had finished before the next began.
+"""
 
 from hdl.circuits.bank import LATENCY, BankDesign
 from hdl.proof.claims.sweep import sweep_claims

@@ -1,4 +1,9 @@
-"""The AXI4-Lite port, by induction against a model that follows one transfer through its phases."""
+"""The claims about the AXI4-Lite port, by induction against a model of it.
+
+The model follows one transfer through its phases: `accepting`, `decoding`, `asking` the bank if it is for a counter,
+`reads_in_flight`, and `responding`. The invariants say that the port's outputs and inner registers equal the model's.
+Each is proved after reset, and after any clock on which all of them held. Nothing is assumed of the master.
+"""
 
 from hdl.circuits.axi import AxiBank
 from hdl.circuits.bank import LATENCY

@@ -1,4 +1,9 @@
-"""A counter's register: where it starts, and how it steps."""
+"""The claims about a counter's register: where it starts, and how it steps.
+
+Each spans one clock edge. `state`, `random` and `strobes` are the values before it, and `next_state` the one after.
+`following` is what the specification makes of the former. As the state before is arbitrary, runs of any length
+follow by induction.
+"""
 
 from hdl.circuits.counter import Counter
 from hdl.circuits.generators import EXTERNAL
@@ -48,7 +53,7 @@ def _coin_claims(monitor: Monitor, counter: Counter, counting: str) -> None:
     monitor.claim(
         "an event advances when its first t coins are heads, and ends at the first tail",
         "next_state == expected && next_heads == (tosses && !wins && !random ? heads + 1 : 0)"
-        # What is given here is kept up, and holds after reset by the next claim.
+        # The invariant in `given` is preserved here. The next claim establishes it after reset.
         " && (next_heads == 0 || next_heads < needed)",
         given=f"{counting} && (heads == 0 || heads < needed)",
         cases=["wins", "!wins"],
@@ -70,7 +75,8 @@ def counter_claims(monitor: Monitor, counter: Counter) -> None:
     monitor.past("random", counter.random_width, "word")
     monitor.past("strobes", len(ports), strobes)
     monitor.wire("next_state", bits, "p_state")
-    # On the very wires that the design reads, so that Yosys can merge a table with its twin before solving.
+    # The specification reads the same wires as the design, and its result is delayed. Yosys can then merge the
+    # logic that the two have in common before it solves.
     weight = "p_weight" if counter.datapath.weight_bits else "0"
     monitor.machine("now", "p_state", "word", strobes, weight)
     monitor.past("following", bits, "now_following")

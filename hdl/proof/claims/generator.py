@@ -1,4 +1,8 @@
-"""The random word, and the generators against their definitions. Nothing here comes from their circuits."""
+"""The claims about the generators: their word, their step, and their state after reset or a seed.
+
+Each generator is written here a second time, from its definition and on purpose: nothing comes from its circuit.
+The random word is a cut point. These claims prove what drives it, and all other claims take it as arbitrary.
+"""
 
 from typing import NamedTuple
 
@@ -23,7 +27,7 @@ def _xoshiro(word: str = "word", following: str = "following") -> list[str]:
 
 
 def _pipelined_xoshiro() -> list[str]:
-    """Above the state lie the sum and s0 of the clock before, and the word of the clock before that."""
+    """Bits 128 and up hold three registers: s0 + s3 and s0 of one clock ago, and the word of two clocks ago."""
     return [
         "wire [31:0] at_once, held_sum = state[159:128], held_s0 = state[191:160];",
         *_xoshiro("at_once", "following[127:0]"),
@@ -92,7 +96,7 @@ def _start_claim(monitor: Monitor, name: str, index: int, size: int) -> None:
 
 
 def _one_generator(monitor: Monitor, definition: _Definition, index: int, scope: str, own_bits: range) -> None:
-    """The top of its word makes `own_bits` of the random word."""
+    """The claims about one generator, whose word's highest bits are the bits `own_bits` of the random word."""
     name, size, word_bits = f"generator{index}", definition.state_bits, definition.word_bits
     state = _state(monitor, name, size, scope)
     output, following = monitor.wire(f"{name}_output", word_bits), monitor.wire(f"{name}_following", size)
@@ -101,7 +105,8 @@ def _one_generator(monitor: Monitor, definition: _Definition, index: int, scope:
     word = monitor.wire(f"{name}_word", len(own_bits), f"generated_word{span}")
     expected = monitor.wire(f"{name}_expected_word", len(own_bits), f"{output}[{word_bits - 1} -: {len(own_bits)}]")
     stepped = monitor.past(f"{name}_stepped", size, following)
-    # A generator may feed on its own word, so its steps are those of the circuit with the cut closed.
+    # An LFSR's next state may be wired from its word, and so from the cut point. Its step is therefore claimed
+    # only where the free word equals the real one, as it always does in the uncut circuit.
     was_closed = monitor.past(f"{name}_was_closed", 1, f"word{span} == {word}")
     monitor.claim(
         "the random word is the generator's",

@@ -30,7 +30,7 @@ class _Formula:
 
     def __init__(self, monitor: Monitor, readout: Readout) -> None:
         self.monitor, self.readout = monitor, readout
-        # That each inner signal at which the read-out is cut has its value.
+        # For each cut point, the condition that the design drives it with the right value.
         self.stages: list[str] = []
 
     def _new_name(self) -> str:
@@ -40,7 +40,7 @@ class _Formula:
         return _Number(self.monitor.wire(self._new_name(), width, value), width)
 
     def stage(self, signal: str, number: _Number) -> _Number:
-        """Prove `signal` on its own, and go on from any value of it. Large sums are too hard in one piece."""
+        """Make `signal` a cut point that must equal `number`. The solver cannot do large sums in one piece."""
         driven = self.monitor.probe(f"{signal}_driven", number.width, signal)
         self.stages.append(f"{driven} == {number.name}")
         return _Number(self.monitor.cut(signal, number.width, signal), number.width)
@@ -69,7 +69,8 @@ class _Formula:
         total, count = self.total(numbers), len(numbers)
         if count.bit_count() == 1:
             return self.bits(total, count.bit_length() - 1, total.width)
-        # The reciprocal is too high by under 2^-shift. Times the total that is under 1/count: no carry.
+        # Division by a constant, as a product with its reciprocal rounded up. That is too high by under 2^-shift, so
+        # the product is too high by under 1/count, which never reaches the next integer.
         shift = total.width + count.bit_length()
         reciprocal = -(-(1 << shift) // count)
         width = reciprocal.bit_length()

@@ -1,4 +1,8 @@
-"""The sweep that applies an input to every counter: when it runs, which clocks it takes, and that it ends."""
+"""The claims about a sweep, which applies an input to every counter: when it runs, which clocks it takes, that it ends.
+
+That it ends is a liveness property, proved as two safety ones: each turn moves on by one address, and the wait for
+a turn is bounded. What a turn does to its counter is among the bank's claims.
+"""
 
 from hdl.circuits.bank import BankDesign
 from hdl.circuits.sweeper import PATIENCE

@@ -1,6 +1,14 @@
 """Bit slicing: each bit of a design becomes a word that holds it for 32 trials, and each gate acts on such words.
 
-The result is a netlist like any other, so the same kernel clocks it, with a group of 32 trials in each lane.
+One AND instruction is then an AND gate in as many trials as a vector has bits. That pays for logic on single bits,
+such as an LFSR, and not for wide arithmetic, which must first be bit-blasted.
+
+The 32 trials are a *group*, and the word of one bit is its *plane*. The sliced design is a netlist like any other,
+so the same kernel clocks it, with a group in each lane. Going to planes is a transposition of bits. Three trials
+with the values 1, 2 and 3 have the planes 0b101 and 0b110:
+
+>>> to_planes(np.array([[1], [2], [3]], np.uint32), [2]).tolist()
+[[5, 6]]
 """
 
 import numpy as np
@@ -18,7 +26,10 @@ GROUP = 32
 
 
 def sliced(design: Netlist, stimulus: Stimulus) -> DrivenNetlist:
-    """Registers, held inputs and outputs become a word for each bit, in order. The key becomes 32 keys."""
+    """`design` under `stimulus`, in planes. Its registers, held inputs and outputs keep the order of their bits.
+
+    Random choices are not sliced, since their hash multiplies. They are drawn in words, from the 32 keys of a group.
+    """
     words = driven(design, stimulus, has_draws=False)
     gates, builder = GateBuilder(words.netlist).copied(), NetlistBuilder()
     ports: dict[str, list[Bits]] = {}
@@ -29,6 +40,7 @@ def sliced(design: Netlist, stimulus: Stimulus) -> DrivenNetlist:
             ports[port] = [builder.input(name, GROUP) for name in names]
             held += names
         elif port != WITHIN:
+            # All trials share this input, so each bit fills its plane.
             ports[port] = [(bit,) * GROUP for bit in builder.input(port, width)]
     if stimulus.limits:
         held.append(KEY)
@@ -38,7 +50,7 @@ def sliced(design: Netlist, stimulus: Stimulus) -> DrivenNetlist:
 
     planes: dict[Bit, Bits] = {bit: (bit,) * GROUP for bit in (ZERO, ONE)}
     for number in gates.following:
-        # The engine brings the registers' contents.
+        # The engine loads the planes of the state, so this initial value is never used.
         planes |= {bit: builder.register(GROUP, 0) for bit in bits_of(gates, number)}
     for number in gates.cone([*gates.roots(), *gates.outputs.values()]):
         match gates.nodes[number]:
@@ -77,7 +89,8 @@ def to_planes(rows: Limbs, widths: list[int]) -> Limbs:
     limbs = np.ascontiguousarray(groups.transpose(2, 0, 1))
     planes = np.empty((len(places), len(groups)), np.uint32)
     for plane, (limb, position) in zip(planes, places, strict=True):
-        plane[:] = np.packbits(limbs[limb] & np.uint32(1 << position) != 0, bitorder="little").view("<u4")
+        is_set = (limbs[limb] & np.uint32(1 << position)) != 0
+        plane[:] = np.packbits(is_set, bitorder="little").view("<u4")
     return planes.T
 
 

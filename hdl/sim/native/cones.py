@@ -1,4 +1,15 @@
-"""Finds the cones of logic that are worth skipping while their inputs stay the same, and the order of evaluation."""
+"""Finds the logic that is worth skipping while its inputs stay the same, and orders all logic for evaluation.
+
+This is activity-driven simulation, at a coarse grain. A Morris counter's state seldom changes, so the table that
+is addressed by it need seldom be read. A *cone* is such a set of nodes. Its *guard* compares the cone's inputs with
+those of the last cycle, and reuses the last outputs if they are equal.
+
+The *sources* of a node are the registers and changing inputs in its combinational fan-in. Cones are chosen greedily:
+first all the nodes whose sources lie within one small set, then single costly nodes. A cone is taken if it costs
+clearly more than its guard. Whether it really rests is measured later, in `skipping`.
+
+A node is *steady* if it has no sources. It is evaluated once for each block, before the first cycle.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
@@ -11,16 +22,16 @@ from hdl.sim.native.sources import DrivenNetlist
 
 # A branch that the processor did not foresee, in instructions.
 BRANCH_COST = 50
-# Registers and inputs behind one cone, and cones in one kernel.
+# The sources of one cone, and the cones of one kernel.
 _MOST_SOURCES, _MOST_CONES = 8, 24
-# A cone must cost this much more than twice the look at its inputs.
+# A cone is taken if it costs this much more than twice its guard's comparison.
 _LEAST_GAIN = 16
 
 
 class Cone(NamedTuple):
-    """`nodes` in order, which read `inputs` that may change. Other logic reads their `outputs`.
+    """`nodes` are in the order of evaluation. They read the outer nodes `inputs`, and outer logic reads `outputs`.
 
-    It costs `whole` for all lanes at once, and `single` for one alone. `check` is the cost of looking for a change.
+    Evaluating it costs `whole` for all lanes at once, and `single` for one lane. The guard's comparison costs `check`.
     """
 
     nodes: tuple[int, ...]
@@ -32,6 +43,7 @@ class Cone(NamedTuple):
 
 
 def _numbers(words: Iterable[Bits]) -> list[int]:
+    """The nodes that these words have bits of, each once."""
     return [number for number in dict.fromkeys(number for bits in words for number, _ in bits) if number != CONSTANT]
 
 
@@ -54,32 +66,35 @@ def steady_nodes(circuit: DrivenNetlist) -> list[int]:
 
 
 def _subsets(members: int) -> Iterator[int]:
+    """The subsets of a bit mask that are not empty."""
     subset = members
     while subset:
         yield subset
-        subset = subset - 1 & members
+        subset = (subset - 1) & members
 
 
 class _Finder:
+    """For each node that is not steady: what it `reads`, its `readers`, and its entry in `costs`."""
+
     def __init__(self, circuit: DrivenNetlist, layout: LaneLayout) -> None:
         self.netlist, self.layout = circuit.netlist, layout
         self.steady = set(steady_nodes(circuit))
         self.order = [number for number in self.netlist.cone(self.netlist.roots()) if number not in self.steady]
         self.reads = {number: _numbers(self.netlist.nodes[number].operands) for number in self.order}
         self.costs = {number: node_cost(self.netlist, number, layout) for number in self.order}
-        # CONSTANT stands for the registers and write ports.
+        # As a reader, CONSTANT stands for any register or write port, which is outside every cone.
         self.readers = {number: {CONSTANT} for number in _numbers(self.netlist.roots())}
         for number, reads in self.reads.items():
             for read in reads:
                 self.readers.setdefault(read, set()).add(number)
 
     def by_sources(self) -> dict[int, list[int]]:
-        """A set of registers and inputs, with a bit for each -> the logic that depends on just those."""
+        """A set of sources, as a bit mask -> the nodes whose sources are exactly those."""
         sources: dict[int, int] = dict.fromkeys(self.steady, 0)
         groups: dict[int, list[int]] = {}
         for position, number in enumerate(self.order):
             if _is_ram_read(self.netlist, number):
-                # A RAM changes in ways that no look at a few words would show.
+                # No guard can compare a whole RAM. The mask -1 passes on to all readers, and keeps them out of cones.
                 sources[number] = -1
             elif not self.reads[number]:
                 sources[number] = 1 << position
@@ -100,11 +115,13 @@ class _Finder:
         alone = sum(node_cost(netlist, number, layout._replace(lanes=1)) for number in nodes)
         check = 2 * vectors_of(netlist, inputs, layout) + kept // 2 + 1
         whole = sum(self.costs[number] for number in nodes)
-        return Cone(tuple(nodes), inputs, outputs, whole, alone + len(reads) + 2 * kept, check)
+        # One lane must also have its operands picked out of vectors, and its results put back.
+        single = alone + len(reads) + 2 * kept
+        return Cone(tuple(nodes), inputs, outputs, whole, single, check)
 
 
 def find_cones(circuit: DrivenNetlist, layout: LaneLayout, is_eager: bool = False) -> list[Cone]:
-    """Disjoint cones, none of which needs its own results to find its inputs. If eager, also those that cannot pay."""
+    """Disjoint cones, none of which feeds its own inputs. `is_eager` also takes those that cost less than a guard."""
     finder, cones = _Finder(circuit, layout), list[Cone]()
 
     def is_taken(nodes: list[int]) -> bool:
@@ -131,7 +148,10 @@ def find_cones(circuit: DrivenNetlist, layout: LaneLayout, is_eager: bool = Fals
 
 
 def schedule(netlist: Netlist, roots: Iterable[Bits], done: set[int], cone_of: Mapping[int, Cone]) -> list[int | Cone]:
-    """What `roots` need beyond the nodes in `done`, which it adds to. It goes depth first, to keep few values alive."""
+    """The nodes and cones that `roots` need, in topological order. Those in `done` are left out, and the rest added.
+
+    The search is depth first, so that few values are live at once.
+    """
     steps = list[int | Cone]()
     waiting = _numbers(roots)[::-1]
     while waiting:

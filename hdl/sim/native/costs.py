@@ -11,8 +11,8 @@ from hdl.sim.native.word_writer import FLOATS
 
 # For each lane: a division, and the store of a write port.
 _DIVISION_COST, _WRITE_COST = 20, 3
-# x86 has no instruction for these on bytes, nor AVX2 for shifts of 16 bits.
-_MAKESHIFT = 6
+# x86 must emulate products and variable shifts of bytes, and AVX2 also variable shifts of 16 bits.
+_EMULATION_COST = 6
 # To load and store a vector that does not fit the processor's registers.
 _SPILL_COST = 4
 # Between two sizes of lane, vectors are split or joined as well.
@@ -25,7 +25,9 @@ def _assembly_cost(netlist: Netlist, bits: Bits, layout: LaneLayout) -> int:
         if run.node != CONSTANT:
             width = netlist.nodes[run.node].width
             own = layout.container(width)
-            resizing = 0 if own == size else 1 if 1 in (own, size) else _RESIZING_COST
+            resizing = 0
+            if own != size:
+                resizing = 1 if 1 in (own, size) else _RESIZING_COST
             steps = (run.length != width) + bool(run.start) + resizing
             cost += steps * layout.vectors(max(own, size))
     return cost
@@ -48,8 +50,8 @@ def _operation_cost(node: Operation, layout: LaneLayout) -> int:
         return layout.lanes * size // 16
     if node.op is Op.PARITY:
         return 2 * size.bit_length() * vectors
-    is_makeshift = (node.op is Op.MULTIPLY and size == 8) or (node.op in SHIFTS and size < 32)
-    cost = vectors * (_MAKESHIFT if is_makeshift and layout.lanes > 1 else 1)
+    is_emulated = (node.op is Op.MULTIPLY and size == 8) or (node.op in SHIFTS and size < 32)
+    cost = vectors * (_EMULATION_COST if is_emulated and layout.lanes > 1 else 1)
     return cost + _widening_cost(node.operands[1], size, layout) if node.op in SHIFTS else cost
 
 

@@ -1,6 +1,16 @@
-"""The LLVM function that clocks a circuit: every register on every cycle, for blocks of trials in lanes.
+"""Writes the kernel: the LLVM function that clocks a netlist, for blocks of trials in lanes.
 
     run(state, rams, held, streams, samples, tallies, first_block, end_block, cycles, first_cycle, total_cycles)
+
+It is compiled-code simulation, with the logic in topological order and no queue of events:
+
+    for each block:
+        load its registers and held inputs, and evaluate the logic that depends on held inputs alone
+        for each cycle:
+            evaluate the next value of each register, write the RAMs, and sample the outputs if asked
+        store its registers
+
+A long phase takes several calls. Each runs `cycles` of the phase's `total_cycles`, from `first_cycle` on.
 
 Arrays are of 32-bit limbs: `state` and `held` as [block][limb][lane], `streams` as [cycle][limb], and
 `samples` as [block][sample][limb][lane]. `rams` holds a pointer to each memory, laid out [block][row][lane].
@@ -14,13 +24,13 @@ from hdl.netlist.nodes import Bits, Input, pieces
 from hdl.sim.native.cones import Cone, schedule, steady_nodes
 from hdl.sim.native.layout import LaneLayout, cell_bits
 from hdl.sim.native.logic_writer import Guard, LogicWriter, Values
-from hdl.sim.native.registers import InProcessor, RegisterStore, keeping, with_registers
+from hdl.sim.native.registers import InProcessor, RegisterStore, store_for, with_registers
 from hdl.sim.native.sources import CYCLE, NOISE, DrivenNetlist
 from hdl.sim.native.vectors import host_cpu
 from hdl.sim.native.word_writer import LlvmValue
 from hdl.sim.stimulus import limb_count
 
-# (port, lowest bit) -> that piece of it.
+# A wide port is split into pieces. (port, the lowest bit of a piece) -> its value.
 _Inputs = dict[tuple[str, int], LlvmValue]
 _LIMB_ALIGNMENT = ", align 4"
 _MOST_UNROLLED_NODES = 1000
@@ -32,10 +42,11 @@ class _Kernel(LogicWriter):
         self.circuit, self.cones = circuit, cones
 
     def at(self, base: str, index: str | int, limbs: int) -> str:
-        """`base`, moved on by `index` times so many limbs."""
+        """The address of entry `index` in an array at `base`, whose entries have so many `limbs`."""
         return self.scalar(f"getelementptr [{limbs} x i32], ptr {base}, i64 {index}")
 
     def load_all(self, base: str, widths: Iterable[int]) -> list[LlvmValue]:
+        """Words of these widths, which lie one after another at `base` in one or two limbs each."""
         words, position = [], 0
         for width in widths:
             low, *high = (
@@ -68,14 +79,17 @@ class _Kernel(LogicWriter):
         if CYCLE in widths:
             inputs[CYCLE, 0] = one.resize(cycle, self.layout.container(widths[CYCLE]))
         if NOISE[0] in widths:
+            # SplitMix64 of the cycle's number, as in `draws`.
             number = one.binary("mul", one.binary("add", cycle, 1), int(GAMMA))
             for shift, factor in zip(SHIFTS, [*map(int, FACTORS), 1], strict=True):
-                number = one.binary("mul", one.binary("xor", number, one.binary("lshr", number, shift)), factor)
+                folded = one.binary("xor", number, one.binary("lshr", number, shift))
+                number = one.binary("mul", folded, factor)
             for port, half in zip(NOISE, (number, one.binary("lshr", number, 32)), strict=True):
                 inputs[port, 0] = one.resize(half, 32)
         return {piece: self.spread(word.text, word.size) for piece, word in inputs.items()}
 
     def by_number(self, inputs: _Inputs) -> dict[int, LlvmValue]:
+        """The same values, by the numbers of their nodes."""
         nodes = ((number, node) for number, node in enumerate(self.netlist.nodes) if isinstance(node, Input))
         return {number: inputs[node.port, node.low] for number, node in nodes if (node.port, node.low) in inputs}
 
@@ -106,12 +120,15 @@ class _Kernel(LogicWriter):
         self.store_all(base, [(self.assemble(bits, values), len(bits)) for bits in watched])
 
     def find_memories(self) -> None:
+        """Point `tables` at this block's own part of each RAM, and at each shared table."""
         for index, memory in enumerate(self.netlist.memories):
-            table = self.scalar(f"load ptr, ptr {self.scalar(f'getelementptr ptr, ptr %rams, i64 {index}')}")
+            entry = self.scalar(f"getelementptr ptr, ptr %rams, i64 {index}")
+            table = self.scalar(f"load ptr, ptr {entry}")
             own = f"[{memory.rows * self.lanes * cell_bits(memory) // 8} x i8]"
             self.tables[index] = self.scalar(f"getelementptr {own}, ptr {table}, i64 %b") if memory.writes else table
 
     def body(self) -> None:
+        """The loop over blocks, counted by %b, around the loop over cycles, counted by %c."""
         netlist, circuit, lines = self.netlist, self.circuit, self.lines
         widths = [register.width for register in netlist.registers.values()]
         lines += ["br label %block", "block:", "%b = phi i64 [%first_block, %entry], [%next_b, %done]"]
@@ -124,7 +141,7 @@ class _Kernel(LogicWriter):
             cone: Guard(self, cone, self.scalar(f"getelementptr i64, ptr %tallies, i64 {index}"), steady)
             for index, cone in enumerate(self.cones)
         }
-        registers = keeping(netlist, self.layout)(self, dict(zip(netlist.following, before, strict=True)))
+        registers = store_for(netlist, self.layout)(self, dict(zip(netlist.following, before, strict=True)))
 
         lines += ["br label %ready", "ready:", "br label %cycle", "cycle:"]
         lines.append("%c = phi i64 [0, %ready], [%next_c, %latch]")
@@ -147,11 +164,11 @@ class _Kernel(LogicWriter):
 
 
 def kernel_text(circuit: DrivenNetlist, layout: LaneLayout, cones: Mapping[Cone, int]) -> str:
-    """`cones` are guarded, each with the most lanes that it evaluates one by one."""
+    """The LLVM module. Each of `cones` gets a guard, which evaluates up to so many changed lanes one by one."""
     kernel = _Kernel(circuit, layout, cones)
     kernel.body()
-    # Over several cycles, a pipeline's registers are renamed and not copied. Vectors gain nothing from that.
-    is_small = keeping(circuit.netlist, layout) is InProcessor and len(circuit.netlist.nodes) < _MOST_UNROLLED_NODES
+    # Unrolling lets LLVM rename a pipeline's registers instead of copying them. That helps only with one lane.
+    is_small = store_for(circuit.netlist, layout) is InProcessor and len(circuit.netlist.nodes) < _MOST_UNROLLED_NODES
     unrolled = 4 if layout.lanes == 1 and is_small else 1
     arguments = [f"ptr noalias %{name}" for name in ("state", "rams", "held", "streams", "samples", "tallies")]
     arguments += [f"i64 %{name}" for name in ("first_block", "end_block", "cycles", "first_cycle", "total_cycles")]

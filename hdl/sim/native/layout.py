@@ -1,4 +1,4 @@
-"""How trials lie in vectors."""
+"""How trials lie in the lanes of vectors, and how a word splits into runs of bits that can be moved together."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -35,7 +35,10 @@ def cell_bits(memory: Memory) -> int:
 
 
 class BitRun(NamedTuple):
-    """`length` bits of a word, from `start`: a node's bits from `low` up, or else that one bit over and over."""
+    """`length` bits of a word, from position `start`, that one shift and one mask can put in place.
+
+    They are the bits of `node` from `low` up. If `is_repeated`, they are all bit `low`, as in a sign extension.
+    """
 
     start: int
     length: int
@@ -48,8 +51,9 @@ def runs(bits: Bits) -> Iterator[BitRun]:
     start = 0
     while start < len(bits):
         (node, low), end = bits[start], start + 1
-        step = int(bits[end : end + 1] != bits[start:end])
+        is_repeated = bits[end : end + 1] == bits[start:end]
+        step = 0 if is_repeated else 1
         while end < len(bits) and bits[end] == (node, low + step * (end - start)):
             end += 1
-        yield BitRun(start, end - start, node, low, not step)
+        yield BitRun(start, end - start, node, low, is_repeated)
         start = end

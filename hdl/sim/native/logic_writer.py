@@ -55,7 +55,7 @@ class LogicWriter(WordWriter):
         return self.emit(f"bitcast {self.typed(condition)} to i{self.lanes}", self.lanes)
 
     def any_differ(self, pairs: Iterable[tuple[LlvmValue, LlvmValue]]) -> LlvmValue:
-        """One bit for all lanes. Vectors are merged before they are tested, which spares joining their masks."""
+        """One bit: whether any pair differs in any lane. The differences are ORed first, so few tests are needed."""
         one, by_size = self.with_lanes(1), dict[int, list[LlvmValue]]()
         for first, second in pairs:
             by_size.setdefault(first.size, []).append(self.binary("xor", first, second))
@@ -91,7 +91,7 @@ class LogicWriter(WordWriter):
         return self.variable(size, self.resize(word, size))
 
     def element(self, pointer: LlvmValue, index: LlvmValue) -> LlvmValue:
-        """For a twin of one lane: the pointer, moved on by so many words."""
+        """The address of word `index` in the array at `pointer`. This writer must have one lane."""
         moved = f"getelementptr i{pointer.size}, ptr {pointer.text}, {self.typed(self.resize(index, 64))}"
         return self.emit(moved, pointer.size)
 
@@ -140,12 +140,12 @@ class LogicWriter(WordWriter):
         if 2 ** len(port.address) > len(memory.init):
             wanted = self.binary("and", wanted, self.binary("icmp ult", self.resize(address, 32), len(memory.init)))
         if self.lanes == 1:
-            # A store to nowhere is cheaper than a branch that the processor cannot foresee.
+            # A store to a dummy cell is cheaper than a branch that the processor cannot foresee.
             cell, nowhere = self.element(table, address), self.variable(table.size)
             pointer = self.emit(f"select {self.typed(wanted)}, ptr {cell.text}, ptr {nowhere.text}")
             self.store(pointer, self.resize(data, table.size), ", align 1")
             return
-        # A scatter pays for every lane, where there is one at all. This pays for those that write.
+        # A scatter instruction, where there is one, takes time for every lane. This loop visits only those that write.
         one, mask = self.with_lanes(1), self.mask(wanted)
         with self.when(one.binary("icmp ne", mask, 0)):
             cells, rows = self.set_aside(self._cell_numbers(index, address)), self.set_aside(data)
@@ -164,7 +164,7 @@ class LogicWriter(WordWriter):
 
 
 class Guard:
-    """Keeps a cone's inputs and outputs from cycle to cycle, and adds what it spends to the integer at `tally`."""
+    """Skips a cone while its inputs rest. The cost of each evaluation is added to the integer at `tally`."""
 
     def __init__(self, logic: LogicWriter, cone: Cone, tally: str, steady: dict[int, LlvmValue]) -> None:
         """Evaluates the cone for inputs of 0, so that what is kept is right from the start."""

@@ -1,6 +1,11 @@
 """Chooses how to clock a design, and keeps the kernels that were compiled for it.
 
-Every choice gives the same results. One that takes longer to compile is made only once the work repays it.
+There are three choices: the number and size of the lanes, words or bit slices, and whether resting cones get
+guards. All give the same results, and they are weighed by the estimates in `costs`.
+
+Slices and guards take long to compile, and the length of a job is not known ahead, since its phases come one by one.
+So this follows the rule for ski rental, as a tiered just-in-time compiler does: add up the work so far, or what
+slicing would have saved, and compile the better kernel once that sum is past the cost of compiling it.
 """
 
 import threading
@@ -23,14 +28,18 @@ from hdl.sim.native.sources import DrivenNetlist, Stimulus, driven
 from hdl.sim.native.vectors import VectorUnit
 
 _FEWEST_IN_LANES, _MOST_LANES = 4, 64
-# Cycles of all trials together that take far less time than any compiling.
+# Up to so many cycles, summed over all trials, compiling takes far longer than running.
 _SHORT_RUN = 2**22
-# The size of the narrowest lanes -> what their estimated cost is multiplied by.
-_DOUBTS = {32: 1.0, 16: 1.1, 8: 1.2}
+# The size of the narrowest lanes -> a penalty on their cost, for the shuffles that the estimates miss.
+_NARROW_PENALTIES = {32: 1.0, 16: 1.1, 8: 1.2}
 # A RAM becomes registers if one lane of it fits a vector, and it has no more rows than this.
 _MOST_FLAT_ROWS = 32
-# In instructions: compiling one node; slicing one bit of one trial and joining it again; drawing a vector of words.
-_COMPILING_COST, _SLICING_COST, _HASH_COST = 10**6, 8, 5
+# The instructions that it takes to compile one node.
+_COMPILING_COST = 10**6
+# To transpose one bit of one trial into a plane, and back.
+_SLICING_COST = 8
+# To draw a vector of random words.
+_HASH_COST = 5
 
 
 class Tuning(NamedTuple):
@@ -43,7 +52,10 @@ class Tuning(NamedTuple):
 
 
 class KernelVariant:
-    """One way to clock one circuit. `cost` is that of a block and a cycle, and `group` the trials in a lane."""
+    """One way to clock a netlist, with a kernel for each set of guarded cones that has been asked for.
+
+    `cost` is for one block and one cycle. `group` is the number of trials in a lane: 32 in bit slices, else 1.
+    """
 
     def __init__(self, circuit: DrivenNetlist, layout: LaneLayout, group: int = 1) -> None:
         self.circuit, self.layout, self.group = circuit, layout, group
@@ -78,10 +90,15 @@ class KernelVariant:
 
 def _best_layout(netlist: Netlist, unit: VectorUnit, trials: int, tuning: Tuning) -> LaneLayout:
     def cost(layout: LaneLayout) -> float:
-        # Narrow lanes come with shuffles, which the costs see only in part.
-        return cycle_cost(netlist, layout) * -(-trials // layout.lanes) * _DOUBTS[layout.narrowest]
+        return cycle_cost(netlist, layout) * -(-trials // layout.lanes) * _NARROW_PENALTIES[layout.narrowest]
 
-    sizes = [tuning.narrowest] if tuning.narrowest else [32] if trials <= unit.bits // 32 else list(_DOUBTS)
+    if tuning.narrowest:
+        sizes = [tuning.narrowest]
+    elif trials <= unit.bits // 32:
+        # One vector of 32-bit lanes holds them all.
+        sizes = [32]
+    else:
+        sizes = list(_NARROW_PENALTIES)
     layout = min((LaneLayout(unit, unit.bits // size, size) for size in sizes), key=cost)
     if tuning.lanes:
         return layout._replace(lanes=tuning.lanes)
@@ -95,8 +112,8 @@ def _best_layout(netlist: Netlist, unit: VectorUnit, trials: int, tuning: Tuning
 
 
 def _rounded(trials: int) -> int:
-    """Down to a number of lanes."""
-    return min(1 << max(trials, 1).bit_length() - 1, _MOST_LANES)
+    """Down to a power of two that can be a number of lanes."""
+    return min(1 << (max(trials, 1).bit_length() - 1), _MOST_LANES)
 
 
 class Program:
@@ -117,13 +134,13 @@ class Program:
         self._circuits: dict[Stimulus, DrivenNetlist] = {}
         self._layouts: dict[tuple[Stimulus, int], LaneLayout] = {}
         self._plans: dict[tuple[Stimulus, LaneLayout, int], KernelVariant] = {}
-        # The instructions that each plan was wanted for so far, and those that slicing would have saved.
+        # For each variant, the instructions that it has been asked for so far, and those that slices would have saved.
         self._work, self._savings = Counter[KernelVariant](), Counter[KernelVariant]()
         self._gates: dict[KernelVariant, int] = {}
         self._cycles = Counter[Stimulus]()
 
     def ram_layout(self, per_thread: int) -> LaneLayout:
-        """The layout of every phase of a design whose RAMs are laid out by it, for so many trials on each thread."""
+        """The layout for so many trials on each thread. RAMs are stored by lane, so all phases must share it."""
         if not (self.is_in_lanes and self.has_ram):
             return LaneLayout(self.unit)
         if (trials := _rounded(per_thread)) not in self._ram_layouts:
@@ -160,19 +177,22 @@ class Program:
             return False
         if words not in self._gates:
             self._gates[words] = gate_estimate(driven(self.netlist, stimulus, has_draws=False).netlist)
+        # The instructions of one cycle in slices, for as many trials as a vector has bits.
         gates = self._gates[words]
         if stimulus.limits:
             gates += GROUP * (_HASH_COST + 2 * len(stimulus.limits))
-        sampled = sum(map(len, words.circuit.netlist.outputs.values())) * (cycles if stimulus.sample == "every" else 1)
+        output_bits = sum(map(len, words.circuit.netlist.outputs.values()))
+        sampled = output_bits * (cycles if stimulus.sample == "every" else 1)
         conversions = _SLICING_COST * trials * (sum(self.widths) + sampled)
-        saving = work - gates * -(-trials // self.unit.bits) * cycles - conversions
+        sliced_blocks = -(-trials // self.unit.bits)
+        saving = work - gates * sliced_blocks * cycles - conversions
         self._savings[words] += max(saving, 0)
-        # A gate compiles in half the time of a word, and the words' own kernel may never be needed.
+        # A gate compiles in half the time of a word's node. Slicing at once also spares compiling the kernel in words.
         extra_nodes = gates // 2 - (0 if words.has_run else len(words.circuit.netlist.nodes))
         return saving > 0 and self._savings[words] > _COMPILING_COST * extra_nodes
 
     def plan(self, stimulus: Stimulus, trials: int, threads: int, cycles: int) -> KernelVariant:
-        """For a phase of so many `trials` and `cycles`."""
+        """The variant for a phase of so many `trials` and `cycles`. Asking counts as work towards a better one."""
         self._cycles[stimulus] += trials * cycles
         # A single vector of 32-bit lanes is the quickest to compile.
         most_lanes = _MOST_LANES if self._cycles[stimulus] > _SHORT_RUN or self.has_ram else self.unit.bits // 32

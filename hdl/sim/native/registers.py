@@ -1,4 +1,10 @@
-"""Where a kernel keeps a design's registers from one cycle to the next."""
+"""Where a kernel keeps a design's registers from one cycle to the next.
+
+All registers change at once, so each next value must be kept apart from the present one until the cycle ends.
+`InProcessor` makes each register a phi node of the loop over cycles, and leaves the rest to LLVM's register allocator.
+`InMemory` uses double buffering: it reads one buffer and writes the other, and swaps them after each cycle.
+The first is faster while the state fits the processor's registers. `store_for` chooses.
+"""
 
 from abc import ABC, abstractmethod
 from collections import ChainMap
@@ -10,13 +16,17 @@ from hdl.sim.native.layout import LaneLayout
 from hdl.sim.native.logic_writer import LogicWriter, Values
 from hdl.sim.native.word_writer import LlvmValue
 
-# LLVM spills plain integers well, up to about so many.
+# With one lane, phi nodes win up to about so many machine words of state, although some are spilled.
 _ROOM_FOR_ONE_LANE = 32
+# They also win if this share of the state only copies other registers.
 _PIPELINE_SHARE = 0.25
 
 
 class RegisterStore(ABC):
-    """Made before the loop over cycles, from each register's `first` value. The loop's blocks have fixed labels."""
+    """Made before the loop over cycles, from each register's `first` value. Registers go by their nodes' numbers.
+
+    The loop is entered from the LLVM block %ready, and repeated from %latch.
+    """
 
     def __init__(self, logic: LogicWriter, first: Mapping[int, LlvmValue]) -> None:
         self.logic, self.first = logic, first
@@ -26,10 +36,12 @@ class RegisterStore(ABC):
         """At the very top of the loop. Gives the values before the edge."""
 
     @abstractmethod
-    def assign(self, number: int, word: LlvmValue) -> None: ...
+    def assign(self, number: int, word: LlvmValue) -> None:
+        """Give a register its value after the edge."""
 
     @abstractmethod
-    def after(self) -> Mapping[int, LlvmValue]: ...
+    def after(self) -> Mapping[int, LlvmValue]:
+        """The values after the edge, once all are assigned."""
 
 
 class InProcessor(RegisterStore):
@@ -37,6 +49,7 @@ class InProcessor(RegisterStore):
 
     def enter(self) -> Mapping[int, LlvmValue]:
         logic, self._after = self.logic, dict[int, LlvmValue]()
+        # Phi nodes must open the loop, but their operands come later. `assign` completes these empty lines.
         self._lines = {number: len(logic.lines) + position for position, number in enumerate(self.first)}
         return {number: logic.emit("", word.size) for number, word in self.first.items()}
 
@@ -50,7 +63,7 @@ class InProcessor(RegisterStore):
 
 
 class _Buffer(Mapping[int, LlvmValue]):
-    """Each look-up is a load of its own, which costs less than to keep a value for long."""
+    """Registers at byte `offsets` from `pointer`. Each look-up emits a new load, so no value stays live for long."""
 
     def __init__(self, logic: LogicWriter, pointer: str, offsets: dict[int, int]) -> None:
         self.logic, self.pointer, self.offsets = logic, pointer, offsets
@@ -71,11 +84,12 @@ class _Buffer(Mapping[int, LlvmValue]):
     def __getitem__(self, number: int) -> LlvmValue:
         logic, cell = self.logic, self._cell(number)
         word, size = logic.load(cell, _alignment(logic, cell)), _size(logic, number)
-        return logic.binary("icmp slt", word, 0) if size == 1 < word.size else logic.resize(word, size)
+        is_bit_in_wide_lane = size == 1 and word.size > 1
+        return logic.binary("icmp slt", word, 0) if is_bit_in_wide_lane else logic.resize(word, size)
 
     def put(self, number: int, word: LlvmValue) -> None:
         logic, cell = self.logic, self._cell(number)
-        if word.size == 1 < cell.size:
+        if word.size == 1 and cell.size > 1:
             word = logic.select(word, logic.constant(-1, cell.size), 0)
         logic.store(cell, logic.resize(word, cell.size), _alignment(logic, cell))
 
@@ -85,7 +99,7 @@ def _size(logic: LogicWriter, number: int) -> int:
 
 
 def _stored_size(logic: LogicWriter, number: int) -> int:
-    """Without registers for masks, a single bit fills its lane, as a comparison leaves it."""
+    """The bits of a lane in a buffer. Only AVX-512 packs single bits; elsewhere one is a lane of all ones or zeros."""
     size, layout = _size(logic, number), logic.layout
     if layout.lanes == 1:
         return size
@@ -101,7 +115,7 @@ def _alignment(logic: LogicWriter, cell: LlvmValue) -> str:
 
 
 class InMemory(RegisterStore):
-    """In two buffers that change places on each cycle. LLVM would spill each value, and then copy it as well."""
+    """In two buffers that swap on each cycle. As a phi node, each value would be spilled and then copied as well."""
 
     def __init__(self, logic: LogicWriter, first: Mapping[int, LlvmValue]) -> None:
         super().__init__(logic, first)
@@ -126,7 +140,7 @@ class InMemory(RegisterStore):
         return _Buffer(self.logic, "%after", self._offsets)
 
 
-def keeping(netlist: Netlist, layout: LaneLayout) -> type[RegisterStore]:
+def store_for(netlist: Netlist, layout: LaneLayout) -> type[RegisterStore]:
     size = vectors_of(netlist, netlist.following, layout)
     if layout.lanes > 1:
         return InProcessor if size <= layout.unit.registers else InMemory
@@ -136,5 +150,5 @@ def keeping(netlist: Netlist, layout: LaneLayout) -> type[RegisterStore]:
 
 
 def with_registers(values: Mapping[int, LlvmValue], registers: Mapping[int, LlvmValue]) -> Values:
-    """Both, and room for more."""
+    """A view of `values` and `registers`, to which more values can be added without changing either."""
     return ChainMap(dict(values), registers)  # type: ignore[arg-type]

@@ -1,4 +1,17 @@
-"""Copies a netlist while it folds constants and narrows words, so that what is left shows the real work."""
+"""Copies a netlist with constant propagation, peephole rules on gates, and bit-width reduction.
+
+LLVM would fold constants too, but it cannot narrow the lanes of a vector, and the engine's costs must be those of
+the work that is really left. A word is a tuple of bits from any nodes, so whatever only moves or fixes bits needs
+no node at all: a shift by a constant, or an AND with a mask.
+
+Here a 32-bit sum of a 4-bit input and 1 becomes a 5-bit sum:
+
+>>> builder = NetlistBuilder()
+>>> wide = padded(builder.input("a", 4), 32)
+>>> builder.netlist.outputs["y"] = builder.operation(Op.ADD, 32, wide, constant(1, 32))
+>>> [node.width for node in Simplifier(builder.finished()).copied().nodes]
+[4, 5]
+"""
 
 import operator
 from collections.abc import Callable, Mapping
@@ -56,22 +69,27 @@ def _significant(bits: Bits) -> int:
 
 
 def _scatter(bits: Bits) -> int:
+    """How many runs must be shifted and joined to assemble this word."""
     return sum(run.node != CONSTANT for run in runs(bits))
 
 
 def _without_gate(op: Op, *column: Bit) -> Bit | None:
-    """One bit of a bitwise result, if it is a constant or one of the operands."""
+    """One bit of a bitwise result, if that is a constant or an operand. `column` has that bit of each operand."""
     if op is Op.NOT:
         return {ZERO: ONE, ONE: ZERO}.get(column[0])
     if op is Op.SELECT:
         condition, yes, no = column
-        return yes if yes == no else condition if (yes, no) == (ONE, ZERO) else None
+        if yes == no:
+            return yes
+        return condition if (yes, no) == (ONE, ZERO) else None
     # Constants sort first.
     first, second = sorted(column)
     if first == second:
         return ZERO if op is Op.XOR else first
-    if first == (ONE if op is Op.AND else ZERO):
+    neutral = ONE if op is Op.AND else ZERO
+    if first == neutral:
         return second
+    # The other constant decides an AND or an OR. In an XOR it inverts, which takes a gate.
     return first if first[0] == CONSTANT and op is not Op.XOR else None
 
 
@@ -83,7 +101,7 @@ class Simplifier(NetlistBuilder):
         self.source = source
 
     def copied(self, inputs: Mapping[str, Bits] | None = None, outputs: Mapping[str, Bits] | None = None) -> Netlist:
-        """With these bits for the `inputs`, and other `outputs`. Both are the source's own unless given."""
+        """The simplified copy. `inputs` gives bits to drive the source's ports with, and `outputs` replaces its own."""
         if inputs is None:
             inputs = {port: self.input(port, width) for port, width in self.source.inputs.items()}
         source = self.source if outputs is None else replace(self.source, outputs=dict(outputs))
@@ -130,20 +148,24 @@ class Simplifier(NetlistBuilder):
             return words[0] if condition == (ONE,) else words[1]
         known = [_without_gate(op, *condition, *column) for column in zip(*words, strict=True)]
         wires = tuple(bit for bit in known if bit is not None)
-        # A mask such as 0x5555 needs no gate, but is one instruction where its wires would be many.
+        # Rewiring may cost more than it saves: an AND with 0x5555 is one instruction, but leaves eight runs of bits.
         if len(wires) == width and (width == 1 or _scatter(wires) <= sum(map(_scatter, operands))):
             return wires
         if width == 1:
             return self._gate(op, *(bits[0] for bits in operands))
+        # High bits that are known to be 0 are left out.
         kept = width
         while kept > 1 and known[kept - 1] == ZERO:
             kept -= 1
         if all(len(set(bits[:kept])) == 1 for bits in words):
+            # Each operand repeats one bit, so one gate will do.
             single = self.operation(op, 1, *operands[: len(condition)], *(bits[:1] for bits in words))
             return padded(single * kept, width)
-        return padded(super().operation(op, kept, *operands[: len(condition)], *(bits[:kept] for bits in words)), width)
+        narrowed = (bits[:kept] for bits in words)
+        return padded(super().operation(op, kept, *operands[: len(condition)], *narrowed), width)
 
     def _gate(self, op: Op, *bits: Bit) -> Bits:
+        """One gate. A double inversion cancels, and a selection with a constant side is an AND or an OR."""
         match op, bits:
             case Op.NOT, ((node, position),):
                 earlier = self.netlist.nodes[node]
@@ -158,7 +180,9 @@ class Simplifier(NetlistBuilder):
                 if yes[0] == CONSTANT:
                     wanted = (condition,) if yes == ONE else self.inverted((condition,))
                     return self.operation(Op.OR if yes == ONE else Op.AND, 1, wanted, (no,))
-        return super().operation(op, 1, *((bit,) for bit in (bits if op is Op.SELECT else sorted(bits))))
+        # Sorted operands let `a & b` and `b & a` share a node.
+        ordered = bits if op is Op.SELECT else sorted(bits)
+        return super().operation(op, 1, *((bit,) for bit in ordered))
 
     def _are_apart(self, bits: Bits) -> bool:
         """Whether joining these bits into a word would take more work than a gate for each."""
@@ -176,6 +200,7 @@ class Simplifier(NetlistBuilder):
         return self.chained(op, bits) if self._are_apart(bits) else super().operation(op, 1, bits)
 
     def _compared(self, op: Op, left: Bits, right: Bits) -> Bits:
+        # High bits that both sides share decide nothing.
         while left and left[-1] == right[-1]:
             left, right = left[:-1], right[:-1]
         if not left:
@@ -205,11 +230,18 @@ class Simplifier(NetlistBuilder):
         elif kept < width:
             left, right = left[:kept], right[:kept]
         result = super().operation(op, kept, left, right)
-        return result + result[-1:] * (width - kept) if op is Op.SUBTRACT else padded(result, width)
+        if op is Op.SUBTRACT:
+            # A narrow difference may be negative, so its sign is extended.
+            return result + result[-1:] * (width - kept)
+        return padded(result, width)
 
 
 class RamFlattener(Simplifier):
-    """Turns the RAMs with these numbers into registers, which come before the source's own."""
+    """Turns the RAMs with these numbers into registers, which come before the source's own.
+
+    A read becomes a tree of multiplexers, and a write an enable for each row. In lanes, that beats a gather from a
+    small RAM.
+    """
 
     def __init__(self, source: Netlist, numbers: list[int]) -> None:
         super().__init__(source)

@@ -1,4 +1,11 @@
-"""Decides while a circuit runs which of its cones to guard, from what the guards have cost."""
+"""Decides, while a circuit runs, which of its cones keep their guards. `cones` says what those are.
+
+A guard pays only if its cone mostly rests, which depends on the stimulus. So each guard tallies the cost of the
+evaluations that it could not skip, and one that saves too little is dropped from the next call of the kernel.
+
+A circuit that is busy at first may rest later. So now and then all guards are tried again, with exponential
+backoff: the wait grows fourfold after each try that wins no guard back.
+"""
 
 import threading
 from collections.abc import Sequence
@@ -12,7 +19,7 @@ _FIRST_WAIT, _LONGEST_WAIT = 16, 256
 
 
 class Skipping:
-    """A circuit that is busy at first may rest later, so all `cones` are tried again, ever less often."""
+    """Shared by the threads that run one kernel. If `is_forced`, no guard is ever dropped."""
 
     def __init__(self, cones: Sequence[Cone], is_forced: bool = False) -> None:
         self._all, self._is_forced = tuple(cones), is_forced
@@ -29,7 +36,7 @@ class Skipping:
             return self._all
 
     def record(self, cones: Sequence[Cone], spent: Sequence[int], cycles: int) -> None:
-        """What each guard `spent` on evaluating its cone, in so many cycles of one block."""
+        """Take in what each guard of a call `spent` on its cone. `cycles` is summed over the blocks of that call."""
         if self._is_forced:
             return
         paying = tuple(
@@ -38,7 +45,8 @@ class Skipping:
             if own / cycles + cone.check < _PAYING_SHARE * cone.whole
         )
         with self._lock:
-            if len(cones) > len(self._paying):
+            was_a_retry = len(cones) > len(self._paying)
+            if was_a_retry:
                 has_gained = not set(paying) <= set(self._paying)
                 self._wait = _FIRST_WAIT if has_gained else min(4 * self._wait, _LONGEST_WAIT)
                 self._calls_left = self._wait

@@ -11,7 +11,8 @@ from hdl.sim.native.simplify import ONE, Simplifier, padded, shifted
 HELD, STREAM, PULSE = "held", "stream", "pulse"
 # No port of a design has such a name. The kernel supplies the number of the cycle, and the halves of a random one.
 CYCLE, NOISE = " cycle", (" noise low", " noise high")
-# Each trial's key is held like an input. In its place, WITHIN can say which limits the trial's word is within.
+# KEY is the held input from which a trial's random words are hashed. Bit slices hash elsewhere, and take the input
+# WITHIN instead: a bit for each limit, high if the word is at most that limit.
 KEY, WITHIN = " key", " within"
 KEY_BITS = 64
 
@@ -19,8 +20,8 @@ KEY_BITS = 64
 class Stimulus(NamedTuple):
     """What a kernel must know of a phase.
 
-    Each input is a constant, which then folds away, one of the three kinds, or a constant for each choice of a
-    draw with these `limits`. A pulse is held as its length, in `cycle_bits`.
+    `inputs` pairs each port with a constant, with HELD, STREAM or PULSE, or with a tuple of constants. Among those,
+    a random word chooses by `limits`. A pulse is high for the first so many cycles, a number of `cycle_bits`.
     """
 
     inputs: tuple[tuple[str, int | str | tuple[int, ...]], ...]

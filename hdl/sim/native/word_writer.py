@@ -15,6 +15,8 @@ FLOATS = {"float": 23, "double": 52}
 
 
 class LlvmValue(NamedTuple):
+    """A name or a constant in LLVM text. `size` is the bits in each lane, or for a pointer those that it points to."""
+
     text: str
     size: int
 
@@ -32,7 +34,7 @@ class WordWriter:
         return self.layout.lanes
 
     def with_lanes(self, lanes: int) -> Self:
-        """A twin that appends to the same lines."""
+        """A writer for another number of lanes, which appends to the same lines."""
         twin = copy.copy(self)
         twin.layout = self.layout._replace(lanes=lanes)
         return twin
@@ -111,8 +113,8 @@ class WordWriter:
                 result = self.cut(self.signed(result, start, size), start + length)
                 continue
             shifted = self.binary("lshr", values[node], low) if low else values[node]
-            if is_repeated or (length == 1 and shifted.size == 1 < size):
-                piece = self.select(self.resize(shifted, 1), self.constant(2**length - 1 << start, size), 0)
+            if is_repeated or (length == 1 and shifted.size == 1 and size > 1):
+                piece = self.select(self.resize(shifted, 1), self.constant((2**length - 1) << start, size), 0)
             else:
                 piece = self.cut(self.resize(shifted, size), length)
                 piece = self.binary("shl", piece, start) if start else piece
