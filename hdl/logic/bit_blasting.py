@@ -22,7 +22,7 @@ from hdl.netlist.nodes import Op
 
 Word = tuple[Signal, ...]
 # Bits of either kind are ordered, with the constants first.
-_Bit = TypeVar("_Bit", Signal, nodes.Bit)
+_Bit = TypeVar("_Bit", bound=Signal | nodes.Bit)
 
 
 def word_of(value: int, width: int) -> Word:
@@ -95,7 +95,8 @@ class BitBlaster(ABC, Generic[_Bit]):
     def _divided(self, a: tuple[_Bit, ...], b: tuple[_Bit, ...]) -> tuple[tuple[_Bit, ...], tuple[_Bit, ...]]:
         """The quotient and the remainder of unsigned words, by long division."""
         quotient: tuple[_Bit, ...] = ()
-        remainder, divisor = (self.low,) * len(a), (*b, self.low)
+        remainder: tuple[_Bit, ...] = (self.low,) * len(a)
+        divisor: tuple[_Bit, ...] = (*b, self.low)
         for bit in reversed(a):
             remainder = (bit, *remainder)
             is_too_small = self._less(remainder, divisor)
@@ -122,7 +123,7 @@ class BitBlaster(ABC, Generic[_Bit]):
 
     def row(self, rows: Sequence[tuple[_Bit, ...]], address: tuple[_Bit, ...]) -> tuple[_Bit, ...]:
         """`rows[address]`, or 0 past the last."""
-        nothing = (self.low,) * len(rows[0])
+        nothing: tuple[_Bit, ...] = (self.low,) * len(rows[0])
         for bit in address:
             pairs = zip(rows[::2], [*rows[1::2], nothing], strict=False)
             rows = [even if even == odd else self.select(bit, odd, even) for even, odd in pairs]

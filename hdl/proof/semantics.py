@@ -219,7 +219,9 @@ class _Rules:
 
     def _unrolled(self, loop: Any, assigned: _Assigned) -> _Assigned:
         steps = [*loop.initializers, *loop.steps]
-        counters = {step.left.getSymbolReference() for step in steps if isinstance(step, ast.AssignmentExpression)}
+        counters: set[Any] = {
+            step.left.getSymbolReference() for step in steps if isinstance(step, ast.AssignmentExpression)
+        }
         if len(steps) != 2 or len(counters) != 1 or not counters <= self.own - self.counters or not loop.stopExpr:
             raise self.refusal(loop.sourceRange, "a loop that has no counter of its own in a function")
         (counter,), (start, step) = counters, steps
