@@ -5,6 +5,7 @@ from .circuits.counter import Counter as Counter
 from .circuits.verilog import to_verilog as to_verilog
 from .deliverables.bundle import emit as emit
 from .extraction.machines import extract as extract
+from .extraction.overview import survey as survey
 from .proof.prover import verify as verify
 from .sim.bank_driver import simulate_bank as simulate_bank
 from .sim.fit import goodness_of_fit as goodness_of_fit

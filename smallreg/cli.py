@@ -10,7 +10,19 @@ import click
 
 from fsm.base.errors import SmallregError
 from fsm.base.text import one_line
-from smallreg.commands import analyze, catalogue, count, design, hardware, laboratory, own, pictures, run, simulate
+from smallreg.commands import (
+    analyze,
+    catalogue,
+    check,
+    count,
+    design,
+    extract,
+    hardware,
+    laboratory,
+    pictures,
+    run,
+    simulate,
+)
 from smallreg.commands.combinations import check_combination, refuse_repeats
 
 BAD_INPUT, INTERRUPTED = 2, 130
@@ -59,8 +71,8 @@ for each in (
     simulate.simulate,
     hardware.verify,
     hardware.synth,
-    own.extract,
-    own.check,
+    extract.extract,
+    check.check,
     count.count,
     laboratory.pump,
     laboratory.replay,

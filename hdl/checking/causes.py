@@ -11,9 +11,9 @@ from fsm.base.errors import quoted
 from fsm.base.known import Known
 from fsm.model.machine import Machine
 from fsm.model.workload import Event, Run, Workload
+from hdl.checking.harness import CODE, RANDOM
 from hdl.checking.seeding import Seeder
 from hdl.extraction.cycle import Drawn
-from hdl.extraction.harness import CODE, RANDOM
 from hdl.netlist.schematic import Tap
 from hdl.sim.engines import clock
 from hdl.sim.fit import goodness_of_fit

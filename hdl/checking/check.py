@@ -17,17 +17,18 @@ from fsm.formats.workloads import AnyTrace, workload
 from fsm.model.machine import INC, SATURATED, Machine
 from fsm.model.product import AnyMachine
 from fsm.model.quantization import quantize
+from fsm.model.table import reachable
 from fsm.model.workload import IDLE, Event, Run, Workload
 from hdl.base import limits
 from hdl.base.seeds import check_seed
 from hdl.checking.causes import Cause, likely_causes
 from hdl.checking.equivalence import first_difference
+from hdl.checking.harness import Bench
 from hdl.checking.seeding import Seeder
 from hdl.checking.trials import BATCH, Runner
 from hdl.checking.verdict import Check
-from hdl.extraction.harness import Bench
 from hdl.extraction.machines import machine_of
-from hdl.extraction.register import Register
+from hdl.extraction.state_logic import StateLogic
 from hdl.extraction.wiring import Circuit, wired
 from hdl.sim.coverage import Coverage
 from hdl.sim.driving import Driver, check_cycles
@@ -53,6 +54,21 @@ def _events(bound: Workload) -> list[Event]:
     counts = bound.events_by_input()
     events = {event for step in bound.plan.totals for event, _ in step.shares}
     return sorted(events, key=lambda event: (-counts[event.input], event))
+
+
+def _refuse_if_still(register: StateLogic, machine: Machine, bound: Workload) -> None:
+    """Any circuit at all would agree with a state that cannot move, such as one that is held in reset."""
+    tables = [machine.table(event.input) for event in _events(bound) if event.input in machine.inputs]
+    shown = machine.codes % 2 ** len(register.value)
+    sources = np.concatenate([np.empty(0, np.int64), *(table.sources for table in tables)])
+    targets = np.concatenate([np.empty(0, np.int64), *(table.targets for table in tables)])
+    is_possible = reachable(sources, targets, machine.initial > 0)[sources]
+    if bound.steps and not (shown[sources] != shown[targets])[is_possible].any():
+        resets = ", ".join(f"{port}={level}" for port, level in register.wiring.resets.items()) or "none"
+        raise SmallregError(
+            f"{quoted(register.wiring.state)} cannot move under this workload, so there is nothing to check; "
+            f"look at the levels in --drive, and at the reset, which is {resets}"
+        )
 
 
 def _coverage(driven: Counter[str], law: Distribution, machine: Machine, trials: int) -> Coverage:
@@ -121,9 +137,10 @@ def check(
     count = to_count(4096 if trials is None else trials, "trials", 1, limits.TRIALS)
     seed, threads, reference = check_seed(seed), thread_count(threads), _reference(against, random_bits)
 
-    register = Register(wired(circuit, **wiring))
+    register = StateLogic(wired(circuit, **wiring))
     machine, bench = machine_of(register), Bench(register)
     bound = _bound(given, machine, bench)
+    _refuse_if_still(register, machine, bound)
     seeder = Seeder(bench, _events(bound))
     runner = Runner(seeder, Driver(bound, bench.levels, as_strobes=False), seed, threads)
     expected = distribution(machine, bound)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from fsm.base.arrays import Flags
 from fsm.base.errors import SmallregError
 from fsm.model.workload import Event
-from hdl.extraction.harness import GENERATOR_WORD, Bench, own_seeds
+from hdl.checking.harness import GENERATOR_WORD, Bench, own_seeds
 from hdl.sim.engines import clock
 from hdl.sim.stimulus import Job, Limbs, PerCycle, Phase
 

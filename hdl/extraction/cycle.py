@@ -1,12 +1,18 @@
-"""One clock cycle of a schematic in gates, built only as far as it is asked for."""
+"""One clock cycle of a schematic in gates, built only as far as it is asked for.
+
+This is symbolic simulation. What is known, such as the level of a port, is a constant, and all else is a variable
+of one of the four kinds below. Constants fold, so the gates that are left are the cone of influence.
+"""
 
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
+from types import UnionType
+from typing import NamedTuple
 
 from hdl.logic.bit_blasting import Arithmetic, Word, word_of
 from hdl.logic.gates import HIGH, LOW, Signal
 from hdl.netlist.nodes import CONSTANT, Bit, Bits, Input, Op, Operation, Read, constant
-from hdl.netlist.schematic import Schematic
+from hdl.netlist.schematic import Schematic, Tap
 
 
 @dataclass(frozen=True)
@@ -40,6 +46,13 @@ class Hidden:
     memory: int
 
 
+class Update(NamedTuple):
+    """A flip-flop takes `value` if `enable` is high, and else keeps what it has."""
+
+    enable: Signal
+    value: Signal
+
+
 class Logic(Arithmetic):
     """The gates of all the cycles of one schematic."""
 
@@ -49,12 +62,28 @@ class Logic(Arithmetic):
         # A node with its operands -> its value, since most logic is the same under every input.
         self.results: dict[tuple[int, tuple[Word, ...]], Word] = {}
         self._registers = self.netlist.registers
+        # The name of each stored bit. Beside the circuit's own, there are the two kinds below.
+        self.taps = dict(schematic.stored)
+        # A bit that records whether an output was not 0 on the last clock -> that output.
+        self.recorders: dict[Bit, Bits] = {}
+        # A random bit that is held until its generator steps -> the stored bits that it comes from.
+        self.held: dict[Bit, list[Bit]] = {}
         self.row_of = {
             bit: (memory, row)
             for memory, rows in schematic.rows.items()
             for row, bits in enumerate(rows)
             for bit in bits
         }
+
+    def add_recorder(self, output: Bits, tap: Tap) -> Bit:
+        # It is in no netlist, so it takes a number that no node has.
+        bit = (CONSTANT - 1 - len(self.recorders), 0)
+        self.recorders[bit], self.taps[bit] = output, tap
+        return bit
+
+    def hold(self, bit: Bit, tap: Tap) -> None:
+        self.held[bit] = self.stored_behind(Cycle(self, {}).word((bit,)))
+        self.taps[bit] = tap
 
     def stored(self, bit: Bit) -> Signal:
         return self.variable(Stored(bit))
@@ -64,8 +93,25 @@ class Logic(Arithmetic):
             return self.stored(bit)
         if bit in self.row_of:
             memory, row = self.row_of[bit]
-            return self.netlist.memories[memory].init[row] >> bit[1] & 1
-        return self._registers[bit[0]].init >> bit[1] & 1
+            return (self.netlist.memories[memory].init[row] >> bit[1]) & 1
+        return (self._registers[bit[0]].init >> bit[1]) & 1
+
+    def choice_at(self, bit: Bit) -> Bits | None:
+        """The condition and the two sides of the multiplexer that drives `bit`, if one does."""
+        number, position = bit
+        node = None if number == CONSTANT else self.netlist.nodes[number]
+        if not isinstance(node, Operation) or node.op is not Op.SELECT:
+            return None
+        (condition,), yes, no = node.operands
+        return condition, yes[position], no[position]
+
+    def variables_of(self, kind: type | UnionType) -> int:
+        """The variables of this `kind` so far, as a mask like that of `support`."""
+        return int("0" + "".join("01"[isinstance(meaning, kind)] for meaning in reversed(self.meanings)), 2)
+
+    def ports_behind(self, signals: Iterable[Signal]) -> list[str]:
+        ports = (source.port for source in self.sources(signals) if isinstance(source, Open))
+        return [port for port in dict.fromkeys(ports) if port not in self.schematic.undefined]
 
     def stored_behind(self, signals: Iterable[Signal]) -> list[Bit]:
         return [source.bit for source in self.sources(signals) if isinstance(source, Stored)]
@@ -84,7 +130,7 @@ class Logic(Arithmetic):
 class Cycle:
     """The ports have these `levels`, and any others are open. The bits in `drawn` are cut from their drivers.
 
-    `held(bit)` is what a stored bit holds as the cycle begins: a variable, unless given.
+    `storage(bit)` is what a stored bit holds as the cycle begins: a variable, unless given.
     """
 
     def __init__(
@@ -92,11 +138,11 @@ class Cycle:
         logic: Logic,
         levels: Mapping[str, int],
         drawn: Collection[Bit] = (),
-        held: Callable[[Bit], Signal] | None = None,
+        storage: Callable[[Bit], Signal] | None = None,
         time: int = 0,
     ) -> None:
         self.logic, self.levels, self.drawn, self.time = logic, levels, drawn, time
-        self._held = held or logic.stored
+        self._storage = storage or logic.stored
         self._signals: dict[Bit, Signal] = {(CONSTANT, 0): LOW, (CONSTANT, 1): HIGH}
 
     def then(self) -> "Cycle":
@@ -106,7 +152,7 @@ class Cycle:
     def unforced(self) -> "Cycle":
         """This cycle, with every register read as it is stored."""
         visible = self.logic.schematic.visible
-        self._signals |= {seen: self._held(own) for own, seen in visible.items() if seen not in self.drawn}
+        self._signals |= {seen: self._storage(own) for own, seen in visible.items() if seen not in self.drawn}
         return self
 
     def word(self, bits: Bits) -> Word:
@@ -121,9 +167,13 @@ class Cycle:
     def following(self, bit: Bit) -> Signal:
         """What a stored bit holds after the clock edge."""
         logic, (node, position) = self.logic, bit
+        if bit in logic.recorders:
+            return logic.any(self.word(logic.recorders[bit]))
+        if bit in logic.held and bit in self.drawn:
+            return logic.choose(self.steps(logic.held[bit]), logic.variable(Drawn(bit, self.time)), self._storage(bit))
         if bit not in logic.row_of:
             return self.word((logic.netlist.following[node][position],))[0]
-        (memory, row), value = logic.row_of[bit], self._held(bit)
+        (memory, row), value = logic.row_of[bit], self._storage(bit)
         for write in logic.netlist.memories[memory].writes:
             (enable,) = self.word((write.enable[position],))
             if enable != LOW and row < 2 ** len(write.address):
@@ -131,25 +181,53 @@ class Cycle:
                 value = logic.choose(logic.both(enable, is_addressed), self.word((write.data[position],))[0], value)
         return value
 
+    def steps(self, bits: Iterable[Bit]) -> Signal:
+        """Whether any of these stored bits takes a value at the clock edge."""
+        return self.logic.any(tuple(self.update(bit).enable for bit in bits))
+
+    def update(self, bit: Bit) -> Update:
+        """The next value of a stored bit, parted as synthesis does to find a clock enable.
+
+        The multiplexers in front of a flip-flop form a tree. It is enabled unless they choose its own output.
+        """
+        logic, (node, position) = self.logic, bit
+        if bit in logic.row_of:
+            return Update(HIGH, self.following(bit))
+        itself = Update(LOW, LOW)
+        found = {bit: itself, logic.schematic.visible.get(bit, bit): itself}
+        waiting = [root := logic.netlist.following[node][position]]
+        while waiting:
+            if (source := waiting[-1]) in found:
+                waiting.pop()
+            elif (choice := logic.choice_at(source)) is None:
+                found[source] = Update(HIGH, self.word((source,))[0])
+            elif missing := [side for side in choice[1:] if side not in found]:
+                waiting += missing
+            else:
+                (condition,), yes, no = self.word(choice[:1]), found[choice[1]], found[choice[2]]
+                sides = [side.value for side in (yes, no) if side.enable != LOW] or [LOW]
+                enable = logic.choose(condition, yes.enable, no.enable)
+                found[source] = Update(enable, logic.choose(condition, sides[0], sides[-1]))
+        return found[root]
+
     def _resolve(self, bit: Bit) -> list[Bit]:
         """Give `bit` its signal, or else say which bits need theirs first."""
         logic, (number, position) = self.logic, bit
-        node = logic.netlist.nodes[number]
         if bit in self.drawn:
-            self._signals[bit] = logic.variable(Drawn(bit, self.time))
-        elif bit in logic.schematic.stored:
-            self._signals[bit] = self._held(bit)
-        elif isinstance(node, Input):
+            self._signals[bit] = self._storage(bit) if bit in logic.held else logic.variable(Drawn(bit, self.time))
+        elif bit in logic.schematic.stored or bit in logic.recorders:
+            self._signals[bit] = self._storage(bit)
+        elif isinstance(node := logic.netlist.nodes[number], Input):
             self._signals[bit] = self._level(node.port, node.low + position)
-        elif isinstance(node, Operation) and node.op is Op.SELECT:
-            return self._select(bit, *(bits[position if index else 0] for index, bits in enumerate(node.operands)))
+        elif choice := logic.choice_at(bit):
+            return self._select(bit, *choice)
         elif isinstance(node, Operation | Read):
             return self._evaluate(number, node)
         return []
 
     def _level(self, port: str, position: int) -> Signal:
         if port in self.levels:
-            return self.levels[port] >> position & 1
+            return (self.levels[port] >> position) & 1
         return self.logic.variable(Open(port, position, self.time))
 
     def _select(self, bit: Bit, condition: Bit, yes: Bit, no: Bit) -> list[Bit]:

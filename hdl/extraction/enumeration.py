@@ -2,10 +2,13 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from fsm.base.arrays import Ints
 from hdl.extraction.evaluation import Counts, Undefined, check_values, evaluated
 from hdl.logic.bit_blasting import Word
 from hdl.logic.gates import Gates, Signal
@@ -13,60 +16,91 @@ from hdl.logic.gates import Gates, Signal
 _CHUNK_BITS = 16
 
 
-class _Column(NamedTuple):
+class _Lanes(NamedTuple):
     """A signal under each word of a chunk: where it is 1, and where it is undefined."""
 
     ones: int
     unknown: int = 0
 
-    def __xor__(self, other: "_Column") -> "_Column":
-        return _Column(self.ones ^ other.ones, self.unknown)
+    def __xor__(self, other: "_Lanes") -> "_Lanes":
+        return _Lanes(self.ones ^ other.ones, self.unknown)
 
-    def choose(self, yes: "_Column", no: "_Column") -> "_Column":
+    def choose(self, yes: "_Lanes", no: "_Lanes") -> "_Lanes":
         differ = yes.ones ^ no.ones
-        ones = no.ones ^ self.ones & differ
+        ones = no.ones ^ (self.ones & differ)
         if not (self.unknown or yes.unknown or no.unknown):
-            return _Column(ones)
-        taken = no.unknown ^ self.ones & (yes.unknown ^ no.unknown)
-        return _Column(ones, taken | self.unknown & (differ | yes.unknown | no.unknown))
+            return _Lanes(ones)
+        taken = no.unknown ^ (self.ones & (yes.unknown ^ no.unknown))
+        return _Lanes(ones, taken | (self.unknown & (differ | yes.unknown | no.unknown)))
 
 
 def _packed(flags: Any) -> int:
     return int.from_bytes(np.packbits(flags, bitorder="little").tobytes(), "little")
 
 
-def _tallied(columns: list[_Column], count: int) -> Counts:
-    values = np.zeros(count, np.uint64 if len(columns) <= 64 else object)
-    for position, (ones, _) in enumerate(columns):
+def _weight(word: int, chances: Sequence[Fraction]) -> int:
+    return prod(
+        chance.numerator if (word >> position) & 1 else chance.denominator - chance.numerator
+        for position, chance in enumerate(chances)
+    )
+
+
+def _classes(chances: Sequence[Fraction]) -> dict[int, Ints]:
+    """Each weight but 0, with the words that have it."""
+    weights = np.ones(1, object)
+    for chance in chances:
+        weights = np.concatenate([weights * (chance.denominator - chance.numerator), weights * chance.numerator])
+    classes: dict[int, list[int]] = {}
+    for word, weight in enumerate(weights.tolist()):
+        classes.setdefault(weight, []).append(word)
+    return {weight: np.array(words) for weight, words in classes.items() if weight}
+
+
+def _tallied(word: list[_Lanes], count: int, classes: dict[int, Ints], factor: int) -> Counts:
+    values = np.zeros(count, np.uint64 if len(word) <= 64 else object)
+    for position, (ones, _) in enumerate(word):
         if ones:
             octets = np.frombuffer(ones.to_bytes(-(-count // 8), "little"), np.uint8)
             values |= np.unpackbits(octets, count=count, bitorder="little").astype(values.dtype) << position
-    distinct, times = np.unique(values, return_counts=True)
-    return dict(zip(distinct.tolist(), times.tolist(), strict=True))
+    counts: Counter[int] = Counter()
+    for weight, members in classes.items():
+        distinct, times = (column.tolist() for column in np.unique(values[members], return_counts=True))
+        counts.update({value: factor * weight * own for value, own in zip(distinct, times, strict=True)})
+    return counts
 
 
-def enumerated(gates: Gates, words: Sequence[Word], known: Mapping[Signal, int], drawn: list[Signal]) -> list[Counts]:
-    """The counts of each word. Variables that are neither `known` nor `drawn` are undefined."""
-    inner, outer = drawn[:_CHUNK_BITS], drawn[_CHUNK_BITS:]
-    draws = np.arange(1 << len(inner))
-    false, true = _Column(0), _Column((1 << len(draws)) - 1)
-    undefined = [signal for signal in gates.variables.values() if signal not in known and signal not in drawn]
-    variables = {0: false} | {signal >> 1: _Column(0, true.ones) for signal in undefined}
-    variables |= {signal >> 1: true if level else false for signal, level in known.items()}
-    variables |= {signal >> 1: _Column(_packed(draws >> position & 1)) for position, signal in enumerate(inner)}
-    counts: list[Counter[int]] = [Counter() for _ in words]
-    for chunk in range(1 << len(outer)):
-        values = variables | {signal >> 1: true if chunk >> at & 1 else false for at, signal in enumerate(outer)}
-        for index, word in enumerate(words):
-            columns = evaluated(gates, word, values, true, _Column.choose)
-            if spoilt := [signal for signal, column in zip(word, columns, strict=True) if column.unknown]:
-                raise Undefined(index, gates.sources([_culprit(gates, spoilt[0], values)])[0])
-            counts[index].update(_tallied(columns, len(draws)))
-            check_values(len(counts[index]))
-    return list(map(dict, counts))
+class Enumeration:
+    """The weights of `words`. `drawn` has the chance of a 1 for each random variable."""
+
+    def __init__(self, gates: Gates, words: Sequence[Word], drawn: Mapping[Signal, Fraction]) -> None:
+        self._gates, self._words, self._drawn = gates, words, drawn
+        # The inner variables go through all their values within a chunk, and the outer ones from chunk to chunk.
+        inner, self._outer = list(drawn)[:_CHUNK_BITS], list(drawn)[_CHUNK_BITS:]
+        self._size, self._classes = 1 << len(inner), _classes([drawn[signal] for signal in inner])
+        draws = np.arange(self._size)
+        self._inner = {signal >> 1: _Lanes(_packed((draws >> position) & 1)) for position, signal in enumerate(inner)}
+
+    def counts(self, known: Mapping[Signal, int]) -> list[Counts]:
+        """Variables that are neither `known` nor drawn are undefined."""
+        gates, false, true = self._gates, _Lanes(0), _Lanes((1 << self._size) - 1)
+        variables = {0: false} | {signal >> 1: _Lanes(0, true.ones) for signal in gates.variables.values()}
+        variables |= {signal >> 1: true if level else false for signal, level in known.items()} | self._inner
+        counts: list[Counter[int]] = [Counter() for _ in self._words]
+        for chunk in range(1 << len(self._outer)):
+            if not (factor := _weight(chunk, [self._drawn[signal] for signal in self._outer])):
+                continue
+            outer = {signal >> 1: true if (chunk >> at) & 1 else false for at, signal in enumerate(self._outer)}
+            values = variables | outer
+            for index, word in enumerate(self._words):
+                lanes = evaluated(gates, word, values, true, _Lanes.choose)
+                if spoilt := [signal for signal, own in zip(word, lanes, strict=True) if own.unknown]:
+                    raise Undefined(index, gates.sources([_culprit(gates, spoilt[0], values)])[0])
+                counts[index].update(_tallied(lanes, self._size, self._classes, factor))
+                check_values(len(counts[index]))
+        return list(map(dict, counts))
 
 
-def _culprit(gates: Gates, signal: Signal, values: dict[int, _Column]) -> Signal:
+def _culprit(gates: Gates, signal: Signal, values: dict[int, _Lanes]) -> Signal:
     """An undefined variable that `signal` got its own undefined bits from."""
     while choice := gates.choices[signal >> 1]:
         spoilt = values[signal >> 1].unknown

@@ -1,6 +1,7 @@
-"""What the two ways of counting random words share."""
+"""Evaluates gates in any Boolean algebra: on decision diagrams, or on many random words at once."""
 
 from collections.abc import Callable, Hashable
+from fractions import Fraction
 from typing import Any
 
 from fsm.base.errors import LimitError
@@ -8,8 +9,9 @@ from hdl.logic.bit_blasting import Word
 from hdl.logic.gates import Gates, Signal
 
 MOST_VALUES = 2**18
+FAIR = Fraction(1, 2)
 
-# A value of a word -> the number of random words that give it.
+# A value of a word -> the weight of the random words that give it. With fair bits, that is their number.
 Counts = dict[int, int]
 
 
@@ -23,6 +25,11 @@ class Undefined(Exception):
 def check_values(count: int) -> None:
     if count > MOST_VALUES:
         raise LimitError(f"one state leads to more than the limit of {MOST_VALUES:,} others; use a narrower register")
+
+
+def simulated(gates: Gates, word: Word, values: dict[int, int], lanes: int) -> list[int]:
+    """`word` in so many `lanes` at once. A value has one bit for each; `values` has those of the variables' gates."""
+    return evaluated(gates, word, {0: 0} | values, 2**lanes - 1, lambda choice, yes, no: no ^ (choice & (yes ^ no)))
 
 
 def evaluated(gates: Gates, word: Word, values: dict[int, Any], true: Any, choose: Callable[..., Any]) -> list[Any]:

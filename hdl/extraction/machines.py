@@ -1,160 +1,109 @@
 """`extract`: the exact machine of a register, from the states that it can reach."""
 
 import warnings
-from collections import deque
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
-from fsm.base.errors import LimitError, SmallregError, SmallregWarning, quoted
+from fsm.base.arrays import Ints
+from fsm.base.errors import SmallregWarning
 from fsm.base.files import PathLike
+from fsm.base.numbers import Number, to_double
 from fsm.formats.dispatch import no_cycle_collection
-from fsm.model.builder import Builder
-from fsm.model.machine import SATURATED, Machine
-from fsm.model.workload import Event
-from hdl.extraction.cycle import Drawn, Stored
-from hdl.extraction.evaluation import Counts, Undefined
-from hdl.extraction.harness import CODE, Bench
-from hdl.extraction.model_counting import Census
-from hdl.extraction.register import Register
-from hdl.extraction.wiring import Circuit, Names, wired
-from hdl.logic.bit_blasting import Word
-from hdl.logic.gates import LOW
-from hdl.sim import engines
-from hdl.sim.stimulus import Job, Phase
+from fsm.model.assembly import Assembly
+from fsm.model.machine import INC, SATURATED, Machine
+from fsm.model.numerals import Numerals
+from hdl.extraction import cautions
+from hdl.extraction.levels import Names
+from hdl.extraction.state_logic import StateLogic
+from hdl.extraction.state_space import DiagramSearch, Moves, StateSpace, initial_contents
+from hdl.extraction.wiring import Circuit, wired
 
-MOST_STATES = 2**20
-MOST_TRANSITIONS = 2**22
-_STATES_BEFORE_A_RUN = 2**10
+# Up to here the diagrams take less time than it does to load compiled code.
+_FEW_STATES = 2**12
 
 
-class _State(NamedTuple):
-    """For each input, the bits that flip -> the words that flip them; and the value of each view."""
+@dataclass(frozen=True)
+class _ExactMoves:
+    """The `moves` in the order of their sources, and the chances that they number."""
 
-    rows: list[Counts]
-    views: dict[str, int]
+    moves: Moves
+    chances: list[Fraction]
 
-
-def _too_many(register: Register, what: str) -> LimitError:
-    return LimitError(f"the machine has more than the limit of {what}; {register.advice()}")
-
-
-def _start(register: Register) -> dict[int, Fraction]:
-    """Contents -> their chance after reset."""
-    census = Census(register.wiring.logic, (), [register.start])
-    try:
-        (counts,) = census.counts(0)
-    except Undefined as undefined:
-        register.refuse_if_unread([undefined.source])
-        cause = register.described(undefined.source)
-        is_stored = isinstance(undefined.source, Stored)
-        raise SmallregError(cause if is_stored else f"{cause} reaches the state during reset") from None
-    return {contents: Fraction(count, census.total) for contents, count in counts.items()}
+    def fractions(self, state: int, targets: Iterable[int]) -> dict[int, Fraction]:
+        own = slice(*np.searchsorted(self.moves.sources, (state, state + 1)))
+        numbers = dict(zip(self.moves.targets[own].tolist(), self.moves.chances[own].tolist(), strict=True))
+        return {target: self.chances[numbers[target]] if numbers else Fraction(1) for target in targets}
 
 
-def _refuse_if_boundless(register: Register) -> None:
-    """A short run of the circuit shows in a moment what exploring would take minutes to find."""
-    if 2 ** len(register.bits) <= MOST_STATES:
-        return
-    try:
-        bench = Bench(register)
-    except SmallregError:
-        return
-    for name in register.changes:
-        phases = [*bench.start(0, range(1)), Phase(MOST_STATES * 3 // 2, bench.levels(Event(name)), "every")]
-        if len(np.unique(engines.clock(bench.design, Job(phases, [CODE]))[CODE])) > MOST_STATES:
-            raise _too_many(register, f"{MOST_STATES:,} states")
+def _searched(logic: StateLogic, start: list[int]) -> StateSpace:
+    search = DiagramSearch(logic, start)
+    if space := search.run(should_pause=lambda expanded: expanded == _FEW_STATES):
+        return space
+    from hdl.extraction.compiled_search import compiled_search
+    from hdl.extraction.trial_run import refuse_if_boundless
+
+    if space := compiled_search(logic, start):
+        return space
+    refuse_if_boundless(logic)
+    space = search.run()
+    assert space is not None
+    return space
 
 
-def _explored(register: Register, start: list[int]) -> tuple[dict[int, _State], int]:
-    """Each state that can be reached, by its contents, and the number of random words."""
-    inputs, views = list(register.changes), list(register.views)
-    # A view that shows the contents as they are is then 0 throughout, and costs nothing.
-    shown = {name: _same_bits(word, register.contents) for name, word in register.views.items()}
-    others = (
-        tuple(LOW if shown[name] >> position & 1 else signal for position, signal in enumerate(word))
-        for name, word in register.views.items()
-    )
-    census = Census(register.wiring.logic, register.contents, [*register.changes.values(), *others])
-    states: dict[int, _State] = {}
-    waiting, seen, transitions = deque(start), set(start), 0
-    while waiting:
-        contents = waiting.popleft()
-        try:
-            counts = census.counts(contents)
-        except Undefined as undefined:
-            reached = [*(f"the state on {quoted(name)}" for name in inputs), *map(quoted, views)][undefined.word]
-            register.refuse_if_unread([undefined.source])
-            cause = register.described(undefined.source)
-            raise SmallregError(f"{cause} reaches {reached} when {register.shown(contents)}") from None
-        rows, certain = counts[: len(inputs)], zip(views, counts[len(inputs) :], strict=True)
-        states[contents] = _State(rows, {name: value | contents & shown[name] for name, (value,) in certain})
-        if len(states) == _STATES_BEFORE_A_RUN:
-            _refuse_if_boundless(register)
-        for row in rows:
-            transitions += len(row)
-            new = [target for flips in row if (target := contents ^ flips) not in seen]
-            seen.update(new)
-            waiting.extend(new)
-        if len(seen) > MOST_STATES:
-            raise _too_many(register, f"{MOST_STATES:,} states")
-        if transitions > MOST_TRANSITIONS:
-            raise _too_many(register, f"{MOST_TRANSITIONS:,} transitions")
-    return states, census.total
+def _estimates(logic: StateLogic, values: Ints) -> Numerals:
+    if logic.wiring.net(logic.wiring.estimate).is_signed:
+        half = 2 ** (len(logic.estimate) - 1)
+        values = np.where(values >= half, values - half - half, values)
+    return Numerals.of_array(values)
 
 
-def _same_bits(one: Word, other: Word) -> int:
-    return sum(1 << position for position, pair in enumerate(zip(one, other, strict=False)) if pair[0] == pair[1])
+def _assembled(logic: StateLogic, space: StateSpace, start: Sequence[Fraction]) -> Machine:
+    """The Machine has its states in the order of their codes. `start` has the chances of the first that were found."""
+    wiring, (values, estimates, *labels) = logic.wiring, space.views
+    hidden = space.contents >> (len(logic.bits) - len(logic.hidden))
+    codes = values | (hidden << len(logic.value))
+    order = np.argsort(codes)
+    renumbered = np.argsort(order)
+    assembly = Assembly(wiring.schematic.name, codes[order], _estimates(logic, estimates[order]), logic.width)
+    assembly.set_initial(dict(zip(codes[: len(start)].tolist(), start, strict=True)))
+
+    nowhere = Moves(*[np.empty(0, np.int64)] * 3)
+    rows = dict.fromkeys([INC, *wiring.inputs], nowhere)
+    is_left = np.zeros(len(codes), bool)
+    for name, (sources, targets, chances) in zip(logic.changes, space.moves, strict=True):
+        if (sources != targets).any():
+            sources, targets = renumbered[sources], renumbered[targets]
+            own = np.lexsort((targets, sources))
+            rows[name] = Moves(sources[own], targets[own], chances[own])
+            is_left[sources[sources != targets]] = True
+    doubles = np.array([to_double(chance, "the probability") for chance in space.chances])
+    for name, moves in rows.items():
+        stays = np.full(len(codes), float(moves is nowhere))
+        exact = _ExactMoves(moves, space.chances)
+        assembly.set_checked_rows(name, moves.sources, moves.targets, doubles[moves.chances], stays, exact)
+
+    for label, flags in zip(logic.labels, labels, strict=True):
+        assembly.add_label(label, np.flatnonzero(flags[order]))
+    if SATURATED not in logic.labels and not is_left.all():
+        assembly.add_label(SATURATED, np.flatnonzero(~is_left))
+    return replace(assembly.build(), fields=tuple(reversed(logic.fields)))
 
 
-def _estimate(register: Register, value: int) -> int:
-    net = register.wiring.net(register.wiring.estimate)
-    is_negative = net.is_signed and value >> len(net.bits) - 1
-    return value - 2 ** len(net.bits) if is_negative else value
-
-
-def _warn_if_certain(register: Register) -> None:
-    """Hidden bits that run by themselves, in a circuit without random ones, are most often a generator."""
-    logic = register.wiring.logic
-    sources = logic.sources(signal for word in register.changes.values() for signal in word)
-    if any(isinstance(source, Drawn) for source in sources):
-        return
-    for name in register.free_running():
-        message = f"{quoted(name)} is taken as part of the state; if it is a generator, name it with --random"
-        warnings.warn(message, SmallregWarning, stacklevel=2)
+def _warn(messages: Iterable[str]) -> None:
+    for message in messages:
+        warnings.warn(message, SmallregWarning, stacklevel=4)
 
 
 @no_cycle_collection()
-def machine_of(register: Register) -> Machine:
-    wiring, start = register.wiring, _start(register)
-    _warn_if_certain(register)
-    states, words = _explored(register, list(start))
-    codes = {contents: register.code(contents, state.views[wiring.state]) for contents, state in states.items()}
-    if len(states) == 1:
-        message = f"{quoted(wiring.state)} never leaves its first value; check the levels in --drive and --reset"
-        warnings.warn(message, SmallregWarning, stacklevel=2)
-
-    builder = Builder(wiring.schematic.name, register.width)
-    builder.labels = {label: [] for label in wiring.labels}
-    for contents, state in states.items():
-        labels = [label for label, net in wiring.labels.items() if state.views[net]]
-        if SATURATED not in wiring.labels and all(row.keys() == {0} for row in state.rows):
-            labels.append(SATURATED)
-        builder.add_state(codes[contents], _estimate(register, state.views[wiring.estimate]), labels)
-    builder.set_initial({codes[contents]: chance for contents, chance in start.items()})
-    for name in wiring.inputs:
-        builder.add_input(name)
-    chance = lru_cache(2**16)(lambda count: Fraction(count, words))
-    for contents, state in states.items():
-        for name, row in zip(register.changes, state.rows, strict=True):
-            if row.keys() != {0}:
-                chances = {codes[contents ^ flips]: chance(count) for flips, count in row.items()}
-                builder.add_row(codes[contents], chances, input=name, rounded=False, whole=True)
-    return replace(builder.build(), fields=tuple(reversed(register.fields)) if register.hidden else ())
+def machine_of(logic: StateLogic) -> Machine:
+    _warn(cautions.before_search(logic))
+    start = initial_contents(logic)
+    space = _searched(logic, list(start))
+    _warn(cautions.after_search(logic, space.contents[:_FEW_STATES].tolist(), list(start)))
+    return _assembled(logic, space, list(start.values()))
 
 
 def extract(
@@ -162,22 +111,36 @@ def extract(
     *,
     state: str,
     random: Names = (),
+    held: Names = (),
+    chance: Mapping[str, Number] | None = None,
+    tie: Names | Mapping[str, int] = (),
     drive: Names | Mapping[str, Mapping[str, int]] = (),
     labels: Mapping[str, str] | None = None,
+    outputs: Mapping[str, str] | None = None,
     estimate: str | None = None,
+    until: str | None = None,
     clock: str | None = None,
     reset: Names | Mapping[str, int] = (),
+    power_up: str | None = None,
+    file_list: PathLike | Sequence[PathLike] = (),
     top: str | None = None,
     include: PathLike | Sequence[PathLike] = (),
     define: Mapping[str, object] | None = None,
     parameters: Mapping[str, object] | None = None,
 ) -> Machine:
-    """The exact Machine of the register `state` in `circuit`: Verilog files, or an Amaranth component.
+    """The exact Machine of the register `state` in `circuit`: Verilog or VHDL files, or an Amaranth component.
 
-    The nets in `random` are taken as fresh, uniform bits on every clock. `drive` gives the machine's inputs, as
-    `{"hit": {"valid": 1, "taken": 1}}` or `["hit:valid=1,taken=1"]`; without it, each port of one bit is one.
-    `labels` (name -> net) and `estimate` are functions of the state. `clock` and `reset` (`{"rst_n": 0}`) are
-    found if they are not given. `top`, `include`, `define` and `parameters` are as in any Verilog tool.
+    The nets in `random` are taken as fresh, fair bits on every clock, and those in `held` as fresh only after their
+    generator steps. `chance` (net -> the chance of a 1) names biased bits, and `tie` (port -> value) constants.
+    `drive` gives the machine's inputs, as `{"hit": {"valid": 1, "taken": 1}}` or `["hit:valid=1,taken=1"]`; without
+    it, each remaining port of one bit is one.
+
+    `state`, `estimate`, `until` and the values of `labels` are Verilog expressions on registers. Nothing is explored
+    beyond a state in which `until` holds. Each of the `outputs` (name -> expression) may read ports and random bits
+    too, and labels the state after a clock on which it was not 0.
+
+    `clock` and `reset` (`{"rst_n": 0}`) are found if they are not given. With `power_up` as `"zero"`, storage that has
+    no initial value starts at 0. `top`, `include`, `define`, `parameters` and `file_list` are as in any Verilog tool.
 
     A code has `state` in its low bits, and above it the other registers that it depends on.
 
@@ -185,8 +148,7 @@ def extract(
     >>> counter = hdl.Counter(fsm.morris(bits=3), rng="external", random_bits=8)
     >>> hdl.extract(counter, state="state", random="random").transitions(2)
     {2: Fraction(3, 4), 3: Fraction(1, 4)}
+    >>> hdl.extract(counter, state="state", chance={"random": "1/3"}, until="state >= 3").transitions(2)
+    {2: Fraction(5, 9), 3: Fraction(4, 9)}
     """
-    nets = {"state": state, "random": random, "labels": labels, "estimate": estimate}
-    ports = {"drive": drive, "clock": clock, "reset": reset}
-    verilog = {"top": top, "include": include, "define": define, "parameters": parameters}
-    return machine_of(Register(wired(circuit, **nets, **ports, **verilog)))  # type: ignore[arg-type]
+    return machine_of(StateLogic(wired(**locals())))

@@ -1,12 +1,20 @@
-"""Counts, for one code at a time, how many random words give each value of some words of logic.
+"""For one code at a time, the chance of each value of some words of logic, by weighted model counting.
 
-The counts come from binary decision diagrams. A code's bits are constants in them, so a wide register costs
-nothing. Where many neighbouring codes are asked for, their low bits become variables at the top, and one
-diagram serves them all. Logic that has no small diagram, such as a multiplier, is tried on every word instead.
+Each bit of a word is built as a binary decision diagram over the random bits. Splitting all random words by one
+bit after another leaves a diagram for each value, and counting its models gives that value's *weight*. A random
+bit that is 1 with the chance a/b weighs a as a 1 and b - a as a 0, so weights stay whole numbers.
+
+The bits of the code are constants in the diagrams, so a wide register costs nothing. But most searches visit
+neighbouring codes. So the low bits of a code may stay variables, at the top of the order: one diagram then serves a
+*block* of codes, and each code takes its cofactor. Logic that has no small diagram, such as a multiplier, is tried
+on every random word instead.
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from functools import cached_property
+from math import prod
 from typing import NamedTuple
 
 from oxidd.bcdd import BCDDFunction, BCDDManager
@@ -14,16 +22,17 @@ from oxidd.util import DDMemoryError
 
 from fsm.base.errors import LimitError
 from hdl.extraction.cycle import Drawn
-from hdl.extraction.enumeration import enumerated
-from hdl.extraction.evaluation import Counts, Undefined, check_values, evaluated
+from hdl.extraction.enumeration import Enumeration
+from hdl.extraction.evaluation import FAIR, Counts, Undefined, check_values, evaluated
 from hdl.logic.bit_blasting import Word
 from hdl.logic.gates import Gates
+from hdl.netlist.nodes import Bit
 
 MOST_NODES = 2**22
 MOST_ENUMERATED_BITS = 24
 # How many low bits of a code may be variables, the widest first.
 _BLOCK_BITS = (8, 4)
-_MOST_KEPT = 2**14
+_MOST_KEPT, _MOST_WEIGHTS = 2**14, 2**19
 _APPLY_CACHE = 2**18
 
 
@@ -34,22 +43,27 @@ class _Partial(NamedTuple):
     open: dict[BCDDFunction, int]
 
 
-class Census:
+class ModelCounter:
     """`counts(code)` for each of the `words`, where `code` gives the values of the variables `code_bits`.
 
-    The counts of a word add up to `total`.
+    `chances` has the random bits that are not fair. The weights of a word add up to `total`.
     """
 
-    def __init__(self, gates: Gates, code_bits: Word, words: Sequence[Word]) -> None:
+    def __init__(self, gates: Gates, code_bits: Word, words: Sequence[Word], chances: Mapping[Bit, Fraction]) -> None:
         self._gates, self._code_bits, self._words = gates, code_bits, words
         used = gates.variables_in_order(signal for word in words for signal in word)
         free = [signal for signal in used if signal not in code_bits]
-        self._drawn = [signal for signal in free if isinstance(gates.sources([signal])[0], Drawn)]
-        self.total = 1 << len(self._drawn)
+        meanings = {signal: gates.sources([signal])[0] for signal in free}
+        self._bits = {signal: meaning.bit for signal, meaning in meanings.items() if isinstance(meaning, Drawn)}
+        # The chance of a 1, for each random variable.
+        self._drawn = {signal: chances.get(bit, FAIR) for signal, bit in self._bits.items()}
+        self.total = prod(chance.denominator for chance in self._drawn.values())
         self._manager = manager = BCDDManager(MOST_NODES, _APPLY_CACHE, 1)
         self._true, self._false = manager.true(), manager.false()
         self._top = [manager.var(number) for number in manager.add_vars(_BLOCK_BITS[0])]
         self._free = {signal >> 1: manager.var(manager.add_vars(1)[0]) for signal in free}
+        self._chance_at = {self._free[signal >> 1].node_var(): chance for signal, chance in self._drawn.items()}
+        self._is_fair = set(self._drawn.values()) <= {FAIR}
         self._variables = len(self._top) + len(free)
         self._undefined = {gate: own for gate, own in self._free.items() if 2 * gate not in self._drawn}
         self._all_undefined = self._true
@@ -62,6 +76,7 @@ class Census:
         self._visits: Counter[tuple[int, int]] = Counter()
         # The diagram of each gate that no code can change.
         self._lasting: dict[int, BCDDFunction] = {}
+        self._weights: dict[BCDDFunction, int] = {}
 
     def counts(self, code: int) -> list[Counts]:
         while not self._is_enumerating:
@@ -82,15 +97,31 @@ class Census:
                 f"{len(self._drawn)} random bits are past the limit of {MOST_ENUMERATED_BITS} for trying every word; "
                 "if it holds part of a generator, name that part's output with --random"
             )
-        known = {signal: code >> position & 1 for position, signal in enumerate(self._code_bits)}
-        return enumerated(self._gates, self._words, known, self._drawn)
+        known = {signal: (code >> position) & 1 for position, signal in enumerate(self._code_bits)}
+        return self._enumeration.counts(known)
+
+    @cached_property
+    def _enumeration(self) -> Enumeration:
+        return Enumeration(self._gates, self._words, self._drawn)
+
+    def relevant(self, code: int, word: int) -> set[Bit]:
+        """The random bits on which the word with this number really depends, in a state that was just counted."""
+        if self._is_enumerating:
+            return set()
+        functions = self._at(code)[word].open
+        variables = {bit: self._free[signal >> 1] for signal, bit in self._bits.items()} if functions else {}
+        return {bit for bit, own in variables.items() if any(each.exists(own) != each for each in functions)}
 
     def _forget(self) -> None:
-        for store in (self._kept, self._visits, self._lasting):
+        for store in (self._kept, self._visits, self._lasting, self._weights):
             store.clear()
 
     def _block_for(self, code: int) -> int:
-        """How many low bits to leave open in the next diagram. A wide block must earn it by some narrow ones."""
+        """How many low bits to leave as variables in the next diagram.
+
+        A block's diagram costs more than one code's. So it is built only once several of its codes were asked for,
+        or if the block next to it was worth building.
+        """
         for low_bits in self._block_bits:
             block = code >> low_bits
             self._visits[low_bits, block] += 1
@@ -102,7 +133,7 @@ class Census:
     def _built(self, code: int, low_bits: int) -> list[_Partial]:
         values = {0: self._false} | self._free | self._lasting
         for position, signal in enumerate(self._code_bits):
-            fixed = self._true if code >> position & 1 else self._false
+            fixed = self._true if (code >> position) & 1 else self._false
             values[signal >> 1] = self._top[~position] if position < low_bits else fixed
         words = [evaluated(self._gates, word, values, self._true, BCDDFunction.ite) for word in self._words]
         of_code, supports = self._gates.support(self._code_bits), self._gates.supports
@@ -141,8 +172,8 @@ class Census:
             self._is_building_block = low_bits > 0
             words = self._built(code, low_bits)
         for position in reversed(range(low_bits)):
-            self._kept[position + 1, code >> position + 1] = words
-            words = [self._fixed(word, position, code >> position & 1) for word in words]
+            self._kept[position + 1, code >> (position + 1)] = words
+            words = [self._fixed(word, position, (code >> position) & 1) for word in words]
         return words
 
     def _split(self, index: int, word: _Partial) -> Counts:
@@ -157,7 +188,27 @@ class Census:
             halves = ((part & side, value | bits) for part, value in parts for side, bits in sides)
             parts = [half for half in halves if half[0].satisfiable()]
             check_values(len(parts))
-        unused = self._variables - len(self._drawn)
-        counts = {value: part.sat_count(self._variables) >> unused for part, value in parts[:-1]}
+        counts = {value: self._weight(part) for part, value in parts[:-1]}
         counts[parts[-1][1]] = self.total - sum(counts.values())
-        return counts
+        # A chance of 0 or 1 rules some words out.
+        return counts if self._is_fair else {value: weight for value, weight in counts.items() if weight}
+
+    def _weight(self, function: BCDDFunction) -> int:
+        """The weight of the random words that satisfy `function`."""
+        if self._is_fair:
+            return function.sat_count(self._variables) >> (self._variables - len(self._drawn))
+        # States share most of their nodes, so the weights are kept from one to the next.
+        weights, waiting = self._weights, [function]
+        if not 0 < len(weights) < _MOST_WEIGHTS:
+            weights.clear()
+            weights |= {self._true: self.total, self._false: 0}
+        while waiting:
+            if (node := waiting.pop()) in weights:
+                continue
+            high, low = node.cofactors()  # type: ignore[misc]
+            if high in weights and low in weights:
+                ones, both = self._chance_at[node.node_var()].as_integer_ratio()
+                weights[node] = (ones * weights[high] + (both - ones) * weights[low]) // both
+            else:
+                waiting += [node, high, low]
+        return weights[function]

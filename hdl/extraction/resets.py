@@ -1,8 +1,13 @@
-"""Finds a circuit's reset from what it does to the flip-flops."""
+"""Finds a circuit's reset from what it does to the flip-flops, by symbolic simulation.
+
+Hold a port at one level, and clock the circuit from any state with any other inputs. A stored bit is *wiped* once
+it no longer depends on that state, and *forced* if it is then a constant. A reset is a level that forces the state.
+"""
 
 import re
 from collections.abc import Callable, Collection, Mapping
 from itertools import islice
+from typing import NamedTuple
 
 from fsm.base.errors import SmallregError, quoted
 from hdl.extraction.cycle import Cycle, Hidden, Logic, Stored
@@ -11,15 +16,18 @@ from hdl.netlist.nodes import Bit
 
 # A reset may pass through this many registers on its way.
 _LONGEST_RESET = 16
+# Behind a random net there may be a whole chip. The registers nearest to the state tell enough.
+MOST_BITS = 2**12
 _RESET_NAME = re.compile(r"(?<!fi)(?<!bu)(?<!wo)rst|reset", re.IGNORECASE)
 
 
-def wiped(logic: Logic, levels: Mapping[str, int], bits: Collection[Bit]) -> list[set[Bit]]:
-    """After each clock at these `levels`, the `bits` that have forgotten the past, for as long as those grow."""
-    cycle, history = Cycle(logic, levels), [set[Bit]()]
+def wiped(logic: Logic, levels: Mapping[str, int], bits: Collection[Bit]) -> list[dict[Bit, Signal]]:
+    """After 0, 1, ... clocks at these `levels`, the `bits` that are wiped and their values, while there are more."""
+    cycle, history = Cycle(logic, levels), [dict[Bit, Signal]()]
     for _ in range(_LONGEST_RESET):
-        sources = {bit: logic.sources([cycle.following(bit)]) for bit in bits}
-        fresh = {bit for bit, own in sources.items() if not any(isinstance(each, Stored | Hidden) for each in own)}
+        values = {bit: cycle.following(bit) for bit in bits}
+        past = logic.variables_of(Stored | Hidden)
+        fresh = {bit: value for bit, value in values.items() if not logic.support([value]) & past}
         if len(fresh) <= len(history[-1]):
             break
         history.append(fresh)
@@ -27,32 +35,71 @@ def wiped(logic: Logic, levels: Mapping[str, int], bits: Collection[Bit]) -> lis
     return history
 
 
-def _is_asynchronous(logic: Logic, port: str, level: int) -> bool:
-    return HIGH in Cycle(logic, {port: level}).word(tuple(logic.schematic.forcing))
+class _Level(NamedTuple):
+    """What it does to hold `port` at `level`."""
+
+    port: str
+    level: int
+    wiped: set[Bit]
+    forced: set[Bit]
+    is_asynchronous: bool
+
+    @staticmethod
+    def tried(logic: Logic, port: str, level: int, bits: Collection[Bit]) -> "_Level":
+        values = wiped(logic, {port: level}, bits)[-1]
+        forced = {bit for bit, value in values.items() if value in (LOW, HIGH)}
+        is_asynchronous = HIGH in Cycle(logic, {port: level}).word(tuple(logic.schematic.forcing))
+        return _Level(port, level, set(values), forced, is_asynchronous)
+
+    @property
+    def hints(self) -> tuple[bool, bool]:
+        """What tells a reset from a `clear` that does the same. Neither says anything about the level."""
+        return bool(_RESET_NAME.search(self.port)), self.is_asynchronous
 
 
-def find_reset(logic: Logic, candidates: Collection[str], own: Collection[Bit]) -> dict[str, int]:
-    """The port among `candidates` that is the reset, with its active level; or none. `own` are the state's bits.
+def _active(low: _Level, high: _Level, state: set[Bit]) -> list[_Level]:
+    """The levels of a port that could be a reset: none, one, or both if the evidence points both ways."""
+    evidence: list[list[Callable[[_Level], set[Bit]]]] = [
+        [lambda level: level.forced & state],
+        [lambda level: level.wiped & state, lambda level: level.forced],
+    ]
+    for measures in evidence:
+        favoured = [one for one, other in ((low, high), (high, low)) if any(of(one) - of(other) for of in measures)]
+        if favoured:
+            break
+    else:
+        # Loading a seed during reset looks just like sampling an input outside it.
+        favoured = [low, high] if low.wiped != high.wiped else []
+    return [level for level in favoured if level.is_asynchronous] or favoured
 
-    At one level a reset wipes registers that it leaves alone at the other. So does a plain `clear`, which is
-    why it must also be named like a reset, or be asynchronous, or be the only way to a known state.
+
+def find_reset(logic: Logic, candidates: Collection[str], state: set[Bit], others: Collection[Bit]) -> dict[str, int]:
+    """The port among `candidates` that is the reset, with its active level; or none.
+
+    `state` has the bits of the state, and `others` further ones of interest. A plain `clear` forces the state too,
+    so a reset must also be named like one, or be asynchronous, or be the only way to a known state.
     """
-    bits = logic.closure(own, [Cycle(logic, {})])
-    needs_reset = not logic.schematic.unset.isdisjoint(own)
-    ranks: dict[tuple[str, int], tuple[bool, bool]] = {}
-    for port in candidates:
-        low, high = (wiped(logic, {port: level}, bits)[-1] for level in (0, 1))
-        if len(low) == len(high):
-            continue
-        level, fresh = (0, low) if len(low) > len(high) else (1, high)
-        rank = bool(_RESET_NAME.search(port)), _is_asynchronous(logic, port, level)
-        if any(rank) or (needs_reset and fresh.issuperset(own)):
-            ranks[port, level] = rank
-    best = [each for each, rank in ranks.items() if rank == max(ranks.values())]
-    if len(best) > 1:
-        choices = " or ".join(quoted(f"{port}={level}") for port, level in islice(best, 5))
+    bits = logic.closure([*state, *others], [Cycle(logic, {})], MOST_BITS)
+    needs_reset, possible = not logic.schematic.unset.isdisjoint(state), []
+    read = logic.ports_behind(map(Cycle(logic, {}).following, bits))
+    for port in (port for port in candidates if port in read):
+        low, high = (_Level.tried(logic, port, level, bits) for level in (0, 1))
+        active = _active(low, high, state)
+        possible += [level for level in active if any(level.hints) or (needs_reset and level.wiped >= state)]
+    if not possible:
+        return {}
+    best = max(possible, key=lambda level: (level.wiped >= state, level.hints, level.forced >= state))
+
+    def is_rival(other: _Level) -> bool:
+        """It is as good as the best, or does what the best leaves undone."""
+        is_as_good = other.wiped >= best.wiped & state and other.forced >= best.forced & state
+        does_more = bool(other.forced - best.forced)
+        return other.port == best.port or (other.hints >= best.hints and (is_as_good or does_more))
+
+    if len(rivals := list(filter(is_rival, possible))) > 1:
+        choices = " or ".join(quoted(f"{each.port}={each.level}") for each in islice(rivals, 5))
         raise SmallregError(f"the reset could be {choices}; choose with --reset, or name the others in --drive")
-    return dict(best)
+    return {best.port: best.level}
 
 
 def _constants(cycle: Cycle, bits: Collection[Bit]) -> dict[Bit, Signal]:
@@ -60,22 +107,29 @@ def _constants(cycle: Cycle, bits: Collection[Bit]) -> dict[Bit, Signal]:
 
 
 def release(
-    logic: Logic, released: Mapping[str, int], bits: Collection[Bit], held: Callable[[Bit], Signal]
+    logic: Logic,
+    released: Mapping[str, int],
+    bits: Collection[Bit],
+    state: Collection[Bit],
+    storage: Callable[[Bit], Signal],
 ) -> tuple[int, dict[Bit, Signal]]:
     """For how many clocks a synchronizer keeps up a reset that is `released`, and what it holds ever after.
 
-    `held` gives the `bits` at the moment of release.
+    `storage` gives the `bits` at the moment of release. Among them are those of the `state`.
     """
 
     def after(known: Mapping[Bit, Signal]) -> dict[Bit, Signal]:
-        return _constants(Cycle(logic, released, held=lambda bit: known.get(bit, logic.stored(bit))), bits)
+        return _constants(Cycle(logic, released, storage=lambda bit: known.get(bit, logic.stored(bit))), bits)
 
+    # The bits that become constants, whatever the circuit does.
     final: dict[Bit, Signal] = {}
     for _ in range(_LONGEST_RESET):
         if (more := after(final)) == final:
             break
         final = more
-    cycles, values = 0, {bit: held(bit) for bit in final if held(bit) in (LOW, HIGH)}
-    while cycles < _LONGEST_RESET and (following := after(values)).keys() > final.keys():
-        cycles, values = cycles + 1, {bit: following[bit] for bit in final}
+    # While the synchronizer still asserts the reset, the state stays forced as it was.
+    forced = {bit: storage(bit) for bit in state if storage(bit) in (LOW, HIGH) and bit not in final}
+    cycles, values = 0, {bit: storage(bit) for bit in final if storage(bit) in (LOW, HIGH)}
+    while forced and cycles < _LONGEST_RESET and (following := after(values)).items() >= forced.items():
+        cycles, values = cycles + 1, {bit: following[bit] for bit in final if bit in following}
     return cycles, final if cycles and values == final else {}

@@ -1,45 +1,48 @@
-"""Reads a user's circuit, and gives each of its ports a part: reset, random bits, or a level in each input."""
+"""Reads a user's circuit, and gives each of its ports a part: reset, tie, random bits, or a level in each input."""
 
 import os
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from fractions import Fraction
+from typing import Any, TypeAlias
 
 from amaranth.lib import wiring as amaranth_wiring
 
 from fsm.base.errors import SmallregError, located, quoted
 from fsm.base.files import PathLike
-from fsm.base.numbers import to_count
+from fsm.base.numbers import Number, brief, to_fraction
 from fsm.model.workload import IDLE
 from hdl.extraction.cycle import Cycle, Logic
+from hdl.extraction.levels import Levels, Names, level, listed, parsed_drives, settings
 from hdl.extraction.resets import find_reset
+from hdl.netlist.file_lists import gathered, warn_of_unused
 from hdl.netlist.from_amaranth import from_component
 from hdl.netlist.from_yosys import from_verilog
-from hdl.netlist.nodes import CONSTANT, Bit, Input
-from hdl.netlist.schematic import Net, Schematic, Tap, unknown_name
+from hdl.netlist.nodes import CONSTANT, Bit, Bits, Input
+from hdl.netlist.schematic import Net, Reading, Schematic, Tap, Variable, unknown_name
 from hdl.netlist.verilog_source import VerilogSource
 
 Circuit: TypeAlias = PathLike | Sequence[PathLike] | amaranth_wiring.Component
-Levels = dict[str, int]
-Names = str | Sequence[str]
 
 _INPUT_NAME = re.compile(r"[^\s,=:@()*]+")
-_VERILOG_NUMBER = re.compile(r"\d*'([bodh])(\w+)", re.IGNORECASE)
-_BASES = {"b": 2, "o": 8, "d": 10, "h": 16}
 
 
 @dataclass(frozen=True, eq=False)
 class Wiring:
-    """A circuit's gates, and what its user said of its nets and ports."""
+    """A circuit's gates, and what its user said of its nets and ports. A net goes by the text that named it."""
 
     logic: Logic
     state: str
-    random: list[str]
-    labels: dict[str, str]
     estimate: str
-    # Each random bit, and the ports that hold some.
+    # The bits of each label, and of the condition that ends a run. Each holds where any of its bits is 1.
+    labels: dict[str, Net]
+    until: Net | None
+    # The nets that are cut from their drivers, their bits, and the chance of a 1 for each bit that is not fair.
+    random: list[str]
     drawn: dict[Bit, Tap]
+    chances: dict[Bit, Fraction]
+    # The ports that hold random bits.
     fed: list[str]
     # The active level of each reset, and the levels of all other ports that have one: at rest, and in each input.
     resets: Levels
@@ -58,94 +61,132 @@ class Wiring:
         return {port: 0 for port in self.schematic.ports if port not in self.fed} | levels
 
 
-def _listed(names: Names) -> list[str]:
-    return [names] if isinstance(names, str) else list(names)
+def _paths(given: object, expected: str = "expected a path or a list of paths") -> list[PathLike]:
+    paths = [given] if isinstance(given, str | os.PathLike) else given
+    if not isinstance(paths, Sequence) or not all(isinstance(path, str | os.PathLike) for path in paths):
+        raise SmallregError(f"{expected}, not {quoted(given)}")
+    return list(paths)
 
 
-def _number(value: object, what: str) -> int:
-    """A level as Python or Verilog would write it."""
-    if isinstance(value, str):
-        based = _VERILOG_NUMBER.fullmatch(text := value.strip())
-        try:
-            value = int(based[2], _BASES[based[1].lower()]) if based else int(text, 10 if text.isdigit() else 0)
-        except ValueError:
-            raise SmallregError(f"{what} must be a number such as 1, 0x1f or 8'h1f, not {quoted(text)}") from None
-    return to_count(int(value) if isinstance(value, bool) else value, what)
-
-
-def settings(texts: Iterable[str], form: str, default: str | None = None) -> dict[str, str]:
-    """Each `NAME=VALUE`. A bare name has the value `default`, if there is one."""
-    found: dict[str, str] = {}
-    for text in texts:
-        name, equals, value = (part.strip() for part in text.partition("="))
-        if not name or not (equals or default):
-            raise SmallregError(f"expected {form}, not {quoted(text)}")
-        if name in found:
-            raise SmallregError(f"{quoted(name)} is given twice")
-        found[name] = value if equals else default or ""
-    return found
-
-
-def _parsed_drives(texts: list[str]) -> dict[str, Mapping[str, object]]:
-    drives: dict[str, Mapping[str, object]] = {}
-    for text in texts:
-        name, colon, levels = (part.strip() for part in text.partition(":"))
-        if not colon and re.search("[=,]", name):
-            raise SmallregError(f"the input {quoted(text)} needs a name in front, as in {quoted('inc:' + text)}")
-        if name in drives:
-            raise SmallregError(f"the input {quoted(name)} is given twice")
-        drives[name] = settings(filter(None, (levels if colon else name).split(",")), "PORT=VALUE", "1")
-    return drives
+def read_schematic(
+    circuit: Circuit,
+    nets: Sequence[str] | None,
+    *,
+    clock: str | None = None,
+    tie: Names | Mapping[str, int] = (),
+    power_up: str | None = None,
+    file_list: PathLike | Sequence[PathLike] = (),
+    top: str | None = None,
+    include: PathLike | Sequence[PathLike] = (),
+    define: Mapping[str, object] | None = None,
+    parameters: Mapping[str, object] | None = None,
+) -> Schematic:
+    """What bears on the expressions `nets`, or else every register. The other arguments are those of `extract`."""
+    if power_up not in (None, "zero"):
+        raise SmallregError(f"power_up must be 'zero' or be left out, not {quoted(power_up)}")
+    levels = tie if isinstance(tie, Mapping) else settings(listed(tie), "a tie as PORT=VALUE")
+    ties = {port: level(value, port, may_be_negative=True) for port, value in levels.items()}
+    reading = Reading(nets or (), ties, clock, starts_at_zero=power_up == "zero", wants_all_registers=nets is None)
+    if isinstance(circuit, amaranth_wiring.Component):
+        given = {"top": top, "include": include, "define": define, "parameters": parameters, "file_list": file_list}
+        if unused := [option for option, value in given.items() if value]:
+            raise SmallregError(f"`{unused[0]}` is for Verilog files, and takes no part in an Amaranth component")
+        return from_component(circuit, reading)
+    project = gathered(_paths(circuit, "a circuit is Verilog files or an Amaranth component"), _paths(file_list))
+    warn_of_unused(project)
+    source = VerilogSource(
+        project.files,
+        top=top or project.top,
+        include=[*_paths(include), *project.include],
+        define={**project.define, **(define or {})},
+        parameters=parameters,
+        libraries=project.libraries,
+    )
+    return from_verilog(source, reading)
 
 
 def _checked_levels(schematic: Schematic, given: Mapping[str, object], fed: list[str]) -> Levels:
+    parts = {schematic.clock: "the clock"} | dict.fromkeys(fed, "random") | dict.fromkeys(schematic.ties, "tied")
     levels = {}
     for port, value in given.items():
-        if port == schematic.clock or port in fed:
-            raise SmallregError(f"{quoted(port)} is {'random' if port in fed else 'the clock'}, so it takes no level")
+        if port in parts:
+            raise SmallregError(f"{quoted(port)} is {parts[port]}, so it takes no level")
         if port not in schematic.ports:
             raise unknown_name("input port", port, schematic.ports)
-        levels[port] = _number(value, f"the level of {quoted(port)}")
+        levels[port] = level(value, port)
         if levels[port] >> (width := schematic.ports[port]):
             raise SmallregError(f"{quoted(value)} does not fit the {width}-bit port {quoted(port)}")
     return levels
 
 
-def _drawn(schematic: Schematic, random: list[str], state: str) -> dict[Bit, Tap]:
+def _random_bits(schematic: Schematic, name: str, state: str) -> dict[Bit, Tap]:
+    net = schematic.nets[name]
+    if any(tap is None and bit[0] != CONSTANT for bit, tap in zip(net.bits, net.taps, strict=True)):
+        raise SmallregError(f"{quoted(name)} computes a value, but only the bits of nets can be random")
+    own = {bit: tap for bit, tap in zip(net.bits, net.taps, strict=True) if tap and bit[0] != CONSTANT}
+    if not own:
+        raise SmallregError(
+            f"{quoted(name)} is {'tied' if name in schematic.ties else 'a constant'}, so it cannot be random"
+        )
+    if not own.keys().isdisjoint(schematic.nets[state].bits):
+        raise SmallregError(f"{quoted(name)} is part of the state {quoted(state)}, so it cannot be random too")
+    for bit in own:
+        node = schematic.netlist.nodes[bit[0]]
+        if isinstance(node, Input) and node.port in schematic.undefined and node.port not in schematic.unread:
+            raise SmallregError(f"the random net {quoted(name)} comes from {schematic.undefined[node.port]}")
+    return own
+
+
+def _chance(value: Number, name: str) -> Fraction:
+    chance = to_fraction(value, f"the chance of {quoted(name)}")
+    if not 0 <= chance <= 1:
+        raise SmallregError(f"the chance of {quoted(name)} must be from 0 to 1, not {brief(chance)}")
+    return chance
+
+
+def _cut(
+    logic: Logic, state: str, random: list[str], held: list[str], biased: Mapping[str, Number]
+) -> tuple[dict[Bit, Tap], dict[Bit, Fraction]]:
+    """The random bits, and the chances of those that are not fair. A held net may have a chance too."""
     drawn: dict[Bit, Tap] = {}
-    for name in random:
-        net = schematic.nets[name]
-        if None in net.taps:
-            raise SmallregError(f"{quoted(name)} computes a value, but only the bits of nets can be random")
-        own = {bit: tap for bit, tap in zip(net.bits, net.taps, strict=True) if tap and bit[0] != CONSTANT}
-        if not own:
-            raise SmallregError(f"{quoted(name)} is a constant, so it cannot be random")
-        if not own.keys().isdisjoint(schematic.nets[state].bits):
-            raise SmallregError(f"{quoted(name)} is part of the state {quoted(state)}, so it cannot be random too")
-        for bit in own:
-            node = schematic.netlist.nodes[bit[0]]
-            if isinstance(node, Input) and node.port in schematic.undefined.keys() - schematic.unread:
-                raise SmallregError(f"the random net {quoted(name)} comes from {schematic.undefined[node.port]}")
+    chances: dict[Bit, Fraction] = {}
+    bits = {name: _random_bits(logic.schematic, name, state) for name in [*random, *held, *biased]}
+    fresh = {bit for name in random for bit in bits[name]}
+    for name, own in bits.items():
         drawn |= {bit: tap for bit, tap in own.items() if bit not in drawn}
-    return drawn
+        if (name in held or name in biased) and not fresh.isdisjoint(own):
+            other = "--held" if name in held else "--chance"
+            raise SmallregError(
+                f"{quoted(name)} has bits that both --random and {other} name; leave them out of --random"
+            )
+    for name, value in biased.items():
+        chance = _chance(value, name)
+        if any(chances.setdefault(bit, chance) != chance for bit in bits[name]):
+            raise SmallregError(f"{quoted(name)} has bits that are given two different chances")
+    for name in held:
+        for bit, tap in bits[name].items():
+            logic.hold(bit, tap)
+        if not all(logic.held[bit] for bit in bits[name]):
+            raise SmallregError(f"{quoted(name)} has no register behind it, so nothing holds it; name it with --random")
+    return drawn, {bit: chance for bit, chance in chances.items() if chance != Fraction(1, 2)}
 
 
-def _schematic(circuit: Circuit, nets: list[str], clock: str | None, verilog: dict[str, object]) -> Schematic:
-    if isinstance(circuit, amaranth_wiring.Component):
-        if given := [option for option, value in verilog.items() if value]:
-            raise SmallregError(f"`{given[0]}` is for Verilog files, and takes no part in an Amaranth component")
-        return from_component(circuit, nets)
-    paths = [circuit] if isinstance(circuit, str | os.PathLike) else circuit
-    if not isinstance(paths, Sequence) or not all(isinstance(path, str | os.PathLike) for path in paths):
-        raise SmallregError(f"a circuit is Verilog files or an Amaranth component, not {quoted(circuit)}")
-    return from_verilog(VerilogSource(paths, **verilog), nets, clock=clock)  # type: ignore[arg-type]
+def _recorded(logic: Logic, outputs: Mapping[str, str]) -> dict[str, Net]:
+    """One more flip-flop for each output, which makes it a function of the state."""
+    nets, taken = {}, {tap.variable.name for tap in logic.taps.values()}
+    for name, text in outputs.items():
+        tap = Tap(Variable(f"{name}_output" if name in taken else name, 1), 0)
+        nets[name] = Net((logic.add_recorder(logic.schematic.nets[text].bits, tap),), (tap,))
+    return nets
 
 
-def _check_clock(schematic: Schematic, clock: str | None) -> None:
-    if clock in schematic.ports:
-        raise SmallregError(f"the registers are clocked by {quoted(schematic.clock)}, not by {quoted(clock)}")
-    if clock not in (None, schematic.clock):
-        raise unknown_name("clock", str(clock), [schematic.clock])
+def _resets(logic: Logic, given: Levels, candidates: list[str], state: Bits, others: Bits) -> Levels:
+    if wide := [port for port in given if logic.schematic.ports[port] > 1]:
+        raise SmallregError(f"a reset has one bit, unlike {quoted(wide[0])}")
+    if given:
+        return given
+    own, further = (logic.stored_behind(Cycle(logic, {}).word(bits)) for bits in (state, others))
+    return find_reset(logic, candidates, set(own), further)
 
 
 def wired(
@@ -153,28 +194,30 @@ def wired(
     *,
     state: str,
     random: Names = (),
+    held: Names = (),
+    chance: Mapping[str, Number] | None = None,
     drive: Names | Mapping[str, Mapping[str, int]] = (),
     labels: Mapping[str, str] | None = None,
+    outputs: Mapping[str, str] | None = None,
     estimate: str | None = None,
-    clock: str | None = None,
+    until: str | None = None,
     reset: Names | Mapping[str, int] = (),
-    top: str | None = None,
-    include: PathLike | Sequence[PathLike] = (),
-    define: Mapping[str, object] | None = None,
-    parameters: Mapping[str, object] | None = None,
+    **source: Any,
 ) -> Wiring:
     """The arguments are those of `extract`."""
-    random, labels, estimate = _listed(random), dict(labels or {}), estimate or state
-    drives = drive if isinstance(drive, Mapping) else _parsed_drives(_listed(drive))
-    given_resets = reset if isinstance(reset, Mapping) else settings(_listed(reset), "a reset as PORT=LEVEL")
-    folders = [include] if isinstance(include, str | os.PathLike) else include
-    verilog: dict[str, object] = {"top": top, "include": folders, "define": define, "parameters": parameters}
-    schematic = _schematic(circuit, [state, *random, estimate, *labels.values()], clock, verilog)
-    _check_clock(schematic, clock)
-    logic, drawn = Logic(schematic), _drawn(schematic, random, state)
+    random, held, biased = listed(random), listed(held), chance or {}
+    labels, outputs, estimate = labels or {}, outputs or {}, estimate or state
+    if twice := labels.keys() & outputs.keys():
+        raise SmallregError(f"{quoted(twice.pop())} names both a label and an output")
+    drives = drive if isinstance(drive, Mapping) else parsed_drives(listed(drive))
+    given_resets = reset if isinstance(reset, Mapping) else settings(listed(reset), "a reset as PORT=LEVEL")
+    watched = [estimate, *labels.values(), *outputs.values(), *([until] if until and until not in outputs else [])]
+    schematic = read_schematic(circuit, [state, *random, *held, *biased, *watched], **source)
+
+    logic, nets = Logic(schematic), schematic.nets
+    drawn, chances = _cut(logic, state, random, held, biased)
     nodes = (schematic.netlist.nodes[number] for number, _ in drawn)
     fed = list(dict.fromkeys(node.port for node in nodes if isinstance(node, Input) and node.port in schematic.ports))
-
     inputs = {}
     for name, levels in drives.items():
         if not _INPUT_NAME.fullmatch(name):
@@ -183,18 +226,22 @@ def wired(
             inputs[name] = _checked_levels(schematic, levels, fed)
     driven = {port for levels in inputs.values() for port in levels}
     single = [port for port, width in schematic.ports.items() if width == 1 and port not in fed]
-    resets = _checked_levels(schematic, given_resets, fed)
-    if wide := [port for port in resets if port not in single]:
-        raise SmallregError(f"a reset has one bit, unlike {quoted(wide[0])}")
-    if not resets:
-        own = logic.stored_behind(Cycle(logic, {}).word(schematic.nets[state].bits))
-        resets = find_reset(logic, [port for port in single if port not in driven], own)
+    resets = _resets(
+        logic,
+        _checked_levels(schematic, given_resets, fed),
+        [port for port in single if port not in driven],
+        nets[state].bits,
+        tuple(bit for text in watched for bit in nets[text].bits),
+    )
     # Amaranth gives every component a reset, even one that does nothing.
-    inputs = inputs or {
-        port: {port: 1} for port in single if port not in resets and (schematic.source or port != "rst")
-    }
-    rest = dict.fromkeys([*single, *sorted(driven)], 0) | {port: 1 - level for port, level in resets.items()}
-    inputs = {name: rest | levels for name, levels in inputs.items()}
+    free = [port for port in single if port not in resets and (schematic.source or port != "rst")]
+    rest = dict.fromkeys([*single, *sorted(driven)], 0) | {port: 1 - active for port, active in resets.items()}
+    inputs = {name: rest | levels for name, levels in (inputs or {port: {port: 1} for port in free}).items()}
     if inputs.get(IDLE, rest) != rest:
         raise SmallregError(f"the input {IDLE!r} is a clock with every port at 0; give yours another name with --drive")
-    return Wiring(logic, state, random, labels, estimate, drawn, fed, resets, rest, inputs)
+
+    recorded = _recorded(logic, outputs)
+    marks = {name: nets[text] for name, text in labels.items()} | recorded
+    final = (recorded.get(until) or nets[until]) if until else None
+    cut = list(dict.fromkeys([*random, *held, *biased]))
+    return Wiring(logic, state, estimate, marks, final, cut, drawn, chances, fed, resets, rest, inputs)

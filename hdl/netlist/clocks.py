@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from fsm.base.errors import SmallregError, quoted
-from hdl.netlist.schematic import unknown_name
+from hdl.netlist.schematic import wrong_clock
 from hdl.netlist.yosys_cell import Cell, Wire
 from hdl.netlist.yosys_module import FlatModule
 
@@ -98,6 +98,4 @@ def main_clock(module: FlatModule, wires: Iterable[Wire], memories: Iterable[str
     for edge in edges:
         if given in (None, edge.port):
             return edge
-    if given in module.inputs:
-        raise SmallregError(f"the registers are clocked by {quoted(edges[0].port)}, not by {quoted(given)}")
-    raise unknown_name("clock", str(given), [edges[0].port])
+    raise wrong_clock(str(given), edges[0].port, module.inputs)

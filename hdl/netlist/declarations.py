@@ -18,7 +18,7 @@ from fsm.base.errors import LimitError, SmallregError, quoted
 from fsm.base.text import one_line
 from hdl.base.tools import workshop
 from hdl.netlist.nodes import Bits
-from hdl.netlist.schematic import Variable
+from hdl.netlist.schematic import Tap, Variable
 from hdl.netlist.verilog_source import VerilogSource, escaped
 
 # The top module is the instance `HELD` of a module of ours. That gives it parameters as Verilog does, with their
@@ -36,6 +36,7 @@ _FLAGS = (
 )
 _PRAGMAS = ("pragma", "synopsys", "synthesis", "xilinx")
 _MOST_GENERATED = 2**16
+_INDICES = re.compile(r"(\[-?\d+\])+$")
 _ROW = re.compile(r"(.+)\[(-?\d+)\]")
 
 
@@ -88,7 +89,7 @@ class Elaborated:
         self._options, self.compilation = options, ast.Compilation(pyslang.Bag([options]))
         self.compilation.addSyntaxTree(tree)
         holders = self.compilation.getRoot().topInstances
-        self.scope = getattr(holders[0].body.find(HELD), "body", None) if holders else None
+        self.scope: Any = getattr(holders[0].body.find(HELD), "body", None) if holders else None
 
     def errors(self) -> list[Any]:
         """This ends the elaboration: later errors are not added."""
@@ -281,14 +282,34 @@ class Declarations:
             if not indices or int(row[2]) not in indices[0]:
                 return []
             indices = indices[1:]
-        width = element.bitstreamWidth
-        if width * prod(map(len, indices)) != flat.width:
+        if element.bitstreamWidth * prod(map(len, indices)) != flat.width:
             return [flat]
-        numbering = (0, 1)
-        if element.isSimpleBitVector and element.hasFixedRange:
-            span = element.fixedRange
-            numbering = (span.right, 1 if span.left >= span.right else -1)
-        return [Variable(own, width, flat.place, element.isSigned, *numbering) for own in elements(name, indices)[::-1]]
+        return [_variable(own, element, flat.place) for own in reversed(elements(name, indices))]
+
+    def member(self, tap: Tap) -> Tap:
+        """The same bit, as part of the innermost field or element that has it."""
+        name, position = tap.variable.name, tap.position
+        declared = self.types.get(name) or self.types.get(_INDICES.sub("", name))
+        if declared is None or (declared := dimensions(declared)[1].canonicalType).bitstreamWidth != tap.variable.width:
+            return tap
+        while True:
+            if declared.kind == ast.SymbolKind.PackedStructType:
+                field = next(each for each in declared if 0 <= position - each.bitOffset < each.type.bitWidth)
+                name, position, declared = f"{name}.{field.name}", position - field.bitOffset, field.type.canonicalType
+            elif declared.isPackedArray and not declared.isSimpleBitVector:
+                span, declared = declared.fixedRange, declared.arrayElementType.canonicalType
+                element, position = divmod(position, declared.bitWidth)
+                name += f"[{span.right + (element if span.left >= span.right else -element)}]"
+            else:
+                return Tap(_variable(name, declared, tap.variable.place), position)
+
+
+def _variable(name: str, declared: Any, place: str) -> Variable:
+    numbering = (0, 1)
+    if declared.isSimpleBitVector and declared.hasFixedRange:
+        span = declared.fixedRange
+        numbering = (span.right, 1 if span.left >= span.right else -1)
+    return Variable(name, declared.bitstreamWidth, place, declared.isSigned, *numbering)
 
 
 def _element_at(array: str, indices: list[range], number: int) -> str:

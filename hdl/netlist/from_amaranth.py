@@ -1,7 +1,7 @@
 """Reads an Amaranth component into a Netlist, from Amaranth's own flat cells and with no outside tool."""
 
 import copy
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ from hdl.netlist.builder import NetlistBuilder
 from hdl.netlist.elaboration import flat_cells
 from hdl.netlist.graph import Netlist, Write
 from hdl.netlist.nodes import CONSTANT, Bit, Bits, Op, constant
-from hdl.netlist.schematic import Schematic, Tap, Variable, rows_of, taps_of, tied_bits
+from hdl.netlist.schematic import Reading, Schematic, Tap, Variable, rows_of, taps_of, tied_bits, wrong_clock
 
 _OPS = {
     "+": Op.ADD,
@@ -246,19 +246,19 @@ def _named(flat: Any, reader: _AmaranthReader, schematic: Schematic) -> dict[Tap
     return found | {tap: bit for bit, tap in schematic.stored.items()}
 
 
-def from_component(
-    design: wiring.Component, nets: Iterable[str] = (), ties: Mapping[str, int] | None = None
-) -> Schematic:
-    """A user's component, with the expressions `nets` and with constants on the ports in `ties`.
-
-    Its prints and assertions are left out.
-    """
+def from_component(design: wiring.Component, reading: Reading) -> Schematic:
+    """A user's component, all of it. Its prints and assertions are left out."""
     from hdl.netlist.names import Names
 
     flat = flat_cells(design)
     clock, _ = flat.top.ports_i["clk"]
     edge = next((cell.clk_edge for cell in flat.cells if hasattr(cell, "clk_edge")), "pos")
-    tied = tied_bits(ties or {}, {port: width for port, (_, width) in flat.top.ports_i.items() if port != "clk"})
+    ports = {port: width for port, (_, width) in flat.top.ports_i.items() if port != "clk"}
+    if reading.clock not in (None, "clk"):
+        raise wrong_clock(str(reading.clock), "clk", ports)
+    if reading.starts_at_zero:
+        raise SmallregError("`power_up` takes no part in an Amaranth component, whose registers all have a first value")
+    tied = tied_bits(reading.ties, ports)
     reader = _AmaranthReader(flat.cells, tied)
     try:
         for cell in flat.cells:
@@ -267,6 +267,7 @@ def from_component(
     except Unsupported as what:
         raise SmallregError(f"{type(design).__name__} has {what}, which cannot be read") from None
     schematic = Schematic(type(design).__name__, builder.netlist, is_rising=edge == "pos", ties=tied)
+    schematic.outputs = {port: len(nets) for port, nets in flat.top.ports_o.items()}
     bits = _named(flat, reader, schematic)
     taps = {bit: tap for tap, bit in reversed(bits.items())}
     for number, own in reader.registers.items():
@@ -277,6 +278,6 @@ def from_component(
                 schematic.visible[bit] = visible
                 schematic.forcing.update(reader.bits([flat.cells[number].arst]))
     names = Names({tap.variable.name: tap.variable for tap in bits})
-    for text in nets:
+    for text in reading.nets:
         names.add_net(text, schematic, builder, bits.__getitem__)
     return schematic.finish(builder)

@@ -1,7 +1,7 @@
 """Reads Verilog and SystemVerilog into a Netlist, through Yosys. Words stay words, and memories stay memories."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable
 from functools import partial
 
 from fsm.base.errors import SmallregError, quoted
@@ -10,7 +10,7 @@ from hdl.netlist.clocks import clock_flaw, main_clock
 from hdl.netlist.declarations import Declarations
 from hdl.netlist.names import Names
 from hdl.netlist.nodes import CONSTANT, Bit, Bits, Op
-from hdl.netlist.schematic import Schematic, Tap, Variable, tied_bits
+from hdl.netlist.schematic import Reading, Schematic, Tap, Variable, tied_bits
 from hdl.netlist.verilog_source import VerilogSource, escaped
 from hdl.netlist.yosys import SLANG_ADVICE, synthesized
 from hdl.netlist.yosys_cell import Cell, Wire
@@ -27,10 +27,11 @@ _MODULE_NAME = re.compile(r"(?:\$\w+(?:\$\w+)?\\|(?!\$))([^\\]+).*")
 
 
 class _YosysReader:
-    def __init__(self, source: VerilogSource, ties: Mapping[str, int]) -> None:
-        self.declarations, self.builder = Declarations(source), NetlistBuilder()
+    def __init__(self, source: VerilogSource, reading: Reading) -> None:
+        self.reading, self.declarations, self.builder = reading, Declarations(source), NetlistBuilder()
         inputs = {name: port.width for name, port in self.declarations.ports.items() if port.direction == "input"}
-        self.schematic = Schematic(source.top, self.builder.netlist, source=source, ties=tied_bits(ties, inputs))
+        self.schematic = Schematic(source.top, self.builder.netlist, source=source, member=self.declarations.member)
+        self.schematic.ties = tied_bits(reading.ties, inputs)
         self.design = synthesized(self.declarations, self.schematic.ties)
         self.module = module = FlatModule(self.design, self.declarations)
         # Each bit of a small memory that the source names -> that memory.
@@ -55,13 +56,16 @@ class _YosysReader:
         wires = [wire for wire in map(self.module.wire, taps) if wire is not None]
         return wires, list(dict.fromkeys(self.arrays[tap] for tap in taps if tap in self.arrays))
 
-    def read(self, nets: Sequence[str], clock: str | None) -> Schematic:
-        module, schematic = self.module, self.schematic
-        ports = self.declarations.ports
-        outputs = [] if nets else [name for name, port in ports.items() if port.direction == "output"]
+    def read(self) -> Schematic:
+        module, schematic, reading = self.module, self.schematic, self.reading
+        nets, ports = reading.nets, self.declarations.ports
+        schematic.outputs = {name: port.width for name, port in ports.items() if port.direction == "output"}
+        outputs = [] if nets or reading.wants_all_registers else list(schematic.outputs)
         texts = [*nets, *map(escaped, outputs)]
         wires, arrays = self._roots(texts)
-        self.edge = main_clock(module, *self._roots(nets[:1]), clock)
+        if reading.wants_all_registers:
+            wires += [wire for cell in module.clocked for wire in cell.drives()]
+        self.edge = main_clock(module, *self._roots(nets[:1]), reading.clock)
         schematic.clock, schematic.is_rising = self.edge
         for name, own in module.inputs.items():
             if name != schematic.clock:
@@ -77,6 +81,8 @@ class _YosysReader:
         for text in texts:
             self.names.add_net(text, schematic, self.builder, self._bit_of)
         schematic.netlist.outputs = {name: schematic.nets[escaped(name)].bits for name in outputs}
+        if reading.starts_at_zero:
+            schematic.zeroed, schematic.unset = schematic.unset, set()
         return schematic.finish(self.builder)
 
     def _bit_of(self, tap: Tap) -> Bit:
@@ -108,7 +114,7 @@ class _YosysReader:
         return size_flaw(self.module, name) or next(filter(None, map(self._flaw, writes)), None)
 
     def _declare_memory(self, name: str, is_asked_for: bool) -> None:
-        self.memories[name] = memory = MemoryReader(self.module, name, self.builder)
+        self.memories[name] = memory = MemoryReader(self.module, name, self.builder, self.reading.starts_at_zero)
         schematic, rows = self.schematic, self.module.rows[name]
         schematic.arrays[memory.number] = memory.array
         if rows and (memory.writes or is_asked_for):
@@ -196,11 +202,6 @@ class _YosysReader:
                 memory.write(*(self._pin(cell, pin) for pin in ("ADDR", "DATA", "EN")))
 
 
-def from_verilog(
-    source: VerilogSource, nets: Sequence[str] = (), ties: Mapping[str, int] | None = None, clock: str | None = None
-) -> Schematic:
-    """The top module of `source`, as far as it bears on the expressions `nets`, or else on its outputs.
-
-    The ports in `ties` are constants. Unless `clock` is given, it is the clock of the first of the nets.
-    """
-    return _YosysReader(source, ties or {}).read(nets, clock)
+def from_verilog(source: VerilogSource, reading: Reading | None = None) -> Schematic:
+    """The top module of `source`."""
+    return _YosysReader(source, reading or Reading()).read()

@@ -99,7 +99,8 @@ class Names:
         # Only an elaboration that has not ended takes further errors.
         again, buffer = Elaborated(design.tree), tree.root.sourceRange.start.buffer
         _bound(again, tree)
-        error = next((each for each in again.errors() if each.location.buffer == buffer), None)
+        own = [each for each in again.compilation.getAllDiagnostics() if each.location.buffer == buffer]
+        error = max(own, key=lambda each: each.isError(), default=None)
         if error is None or error.code in _UNKNOWN:
             name = text if error is None or _PLAIN_PATH.fullmatch(text) else str(error.args[0])
             raise _UnknownName(str(unknown_name("net", name, self.variables)))

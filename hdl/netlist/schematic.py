@@ -1,7 +1,7 @@
 """A user's circuit: its Netlist, with the names and the gaps that its author left."""
 
 import difflib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -40,9 +40,13 @@ class Tap(NamedTuple):
     variable: Variable
     position: int
 
+    @property
+    def number(self) -> int:
+        """Its index, as the variable is declared."""
+        return self.variable.first + self.variable.step * self.position
+
     def __str__(self) -> str:
-        name, index = self.variable.name, self.variable.first + self.variable.step * self.position
-        return name if self.variable.width == 1 else f"{name}[{index}]"
+        return self.variable.name if self.variable.width == 1 else f"{self.variable.name}[{self.number}]"
 
 
 class Net(NamedTuple):
@@ -51,6 +55,21 @@ class Net(NamedTuple):
     bits: Bits
     taps: tuple[Tap | None, ...]
     is_signed: bool = False
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What a reader is asked for: the part of a circuit that bears on the expressions `nets`, or else on its outputs.
+
+    The ports in `ties` are constants. Unless `clock` is given, it is the clock of the first of the nets.
+    """
+
+    nets: Sequence[str] = ()
+    ties: Mapping[str, int] = field(default_factory=dict)
+    clock: str | None = None
+    # Whether storage without an initial value powers up as 0, and not undefined.
+    starts_at_zero: bool = False
+    wants_all_registers: bool = False
 
 
 @dataclass(eq=False)
@@ -69,11 +88,17 @@ class Schematic:
     # The expressions that the reader was asked for, and the bits of the variables in them.
     nets: dict[str, Net] = field(default_factory=dict)
     named: dict[Bit, Tap] = field(default_factory=dict)
+    # The width of each output port, even one that was not read.
+    outputs: dict[str, int] = field(default_factory=dict)
     # The ports that are constants, and so no inputs of the netlist.
     ties: dict[str, Bits] = field(default_factory=dict)
     # Each stored bit: of a register, or of a row of a small RAM. Those in `unset` have no power-on value.
     stored: dict[Bit, Tap] = field(default_factory=dict)
+    # Those in `zeroed` have none in the source, and are taken to be 0.
     unset: set[Bit] = field(default_factory=set)
+    zeroed: set[Bit] = field(default_factory=set)
+    # A bit of a struct or a packed array -> the same bit, as part of its field or element.
+    member: Callable[[Tap], Tap] = lambda tap: tap
     # The number of a memory -> its declaration, and -> its rows if it is a small RAM.
     arrays: dict[int, Variable] = field(default_factory=dict)
     rows: dict[int, list[Bits]] = field(default_factory=dict)
@@ -125,6 +150,12 @@ class Schematic:
 
 def taps_of(variable: Variable) -> tuple[Tap, ...]:
     return tuple(Tap(variable, position) for position in range(variable.width))
+
+
+def wrong_clock(given: str, clock: str, ports: Container[str]) -> SmallregError:
+    if given in ports:
+        return SmallregError(f"the registers are clocked by {quoted(clock)}, not by {quoted(given)}")
+    return unknown_name("clock", given, [clock])
 
 
 def rows_of(array: Variable, first: int, count: int) -> list[Variable]:

@@ -58,6 +58,7 @@ class VerilogSource:
         include: Sequence[PathLike] = (),
         define: Mapping[str, object] | None = None,
         parameters: Mapping[str, object] | None = None,
+        libraries: Sequence[Path] = (),
     ) -> None:
         if not paths:
             raise SmallregError("give at least one Verilog file")
@@ -75,7 +76,26 @@ class VerilogSource:
         self.parameters = {
             _checked_name("parameter", name): self._literal(name, value) for name, value in (parameters or {}).items()
         }
+        self._listed = list(self.units)
+        self._add_libraries(libraries)
         self.top = self._top(top)
+
+    def _code(self) -> dict[str, str]:
+        """Each file without its comments and strings."""
+        return {copy: _COMMENT_OR_STRING.sub(" ", text) for copy, text in self.files.items()}
+
+    def _add_libraries(self, libraries: Sequence[Path]) -> None:
+        """A folder has a file for each module, under its name."""
+        added = [path for path in libraries if path.is_file()]
+        while libraries:
+            self.units += [copy for copy in map(self._copy, added) if copy not in self.units]
+            code = "\n".join(self._code().values())
+            missing = sorted(set(_INSTANCE.findall(_MODULE.sub(";", code))) - set(_MODULE.findall(code)))
+            files = (folder / f"{name}{suffix}" for name in missing for folder in libraries for suffix in (".v", ".sv"))
+            if not (
+                added := [file for file in files if file.is_file() and os.path.realpath(file) not in self._copies][:1]
+            ):
+                return
 
     def _copy(self, path: Path) -> str:
         real = os.path.realpath(path)
@@ -140,7 +160,7 @@ class VerilogSource:
         return text
 
     def _top(self, given: str | None) -> str:
-        code = {copy: _COMMENT_OR_STRING.sub(" ", text) for copy, text in self.files.items()}
+        code = self._code()
         modules = list(dict.fromkeys(name for text in code.values() for name in _MODULE.findall(text)))
         if not modules:
             raise SmallregError(f"there is no Verilog module in {self.located(', '.join(self.units[1:]))}")
@@ -149,7 +169,7 @@ class VerilogSource:
                 raise unknown("module", given, modules)
             return given
         used = {name for text in code.values() for name in _INSTANCE.findall(_MODULE.sub(";", text))}
-        listed = {name for unit in self.units for name in _MODULE.findall(code[unit])}
+        listed = {name for unit in self._listed for name in _MODULE.findall(code[unit])}
         unused = [name for name in modules if name not in used] or modules
         candidates = [name for name in unused if name in listed] or unused
         if len(candidates) > 1:
@@ -181,6 +201,6 @@ class VerilogSource:
         imports = ""
         if not all(map(_is_literal, self.parameters.values())):
             # A value may name a constant or a type of any package.
-            code = (_COMMENT_OR_STRING.sub(" ", text) for text in self.files.values())
+            code = self._code().values()
             imports = "".join(f"import {package}::*; " for text in code for package in _PACKAGE.findall(text))
         return f"{imports}{self.top} {f'#({values}) ' if values else ''}{name}({connections});"

@@ -28,7 +28,7 @@ def size_flaw(module: FlatModule, name: str) -> str | None:
 class MemoryReader:
     """One memory of `module`, under its `number` in the netlist. `unset` has the undefined bits of each row."""
 
-    def __init__(self, module: FlatModule, name: str, builder: NetlistBuilder) -> None:
+    def __init__(self, module: FlatModule, name: str, builder: NetlistBuilder, starts_at_zero: bool) -> None:
         self.module, self.builder, self.array = module, builder, module.array(name)
         self.first, self.size = module.memories[name]["start_offset"], module.memories[name]["size"]
         cells = module.memory_cells[name]
@@ -38,7 +38,7 @@ class MemoryReader:
             self._fill(cell)
         self.number = builder.memory(self.array.width, tuple(self._init))
         # A table's gaps never fill, so a second table says where they are.
-        has_gaps = any(self.unset) and not self.writes
+        has_gaps = any(self.unset) and not self.writes and not starts_at_zero
         self._gaps = builder.memory(self.array.width, tuple(self.unset)) if has_gaps else None
 
     def _fill(self, cell: Cell) -> None:

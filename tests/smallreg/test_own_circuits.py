@@ -60,17 +60,20 @@ def test_every_option_reaches_the_work(name, monkeypatch):
     monkeypatch.setattr("hdl.check", stop)
     monkeypatch.setattr("hdl.extraction.wiring.wired", stop)
     line = "a.v b.v --state s --random r --drive d --label l=n --estimate e --clock c --reset x=0 --top t --include i"
-    line += " --define A --define B=2 --parameter P=3"
+    line += " --define A --define B=2 --parameter P=3 --held h --chance c=1/3 --tie t=4 --until u --output o=p"
+    line += " --power-up zero --file-list f"
     expected = {"files": (Path("a.v"), Path("b.v")), "state": "s", "random": ("r",), "drive": ("d",), "top": "t"}
     expected |= {"labels": {"l": "n"}, "estimate": "e", "clock": "c", "reset": ("x=0",), "include": (Path("i"),)}
     expected |= {"define": {"A": "1", "B": "2"}, "parameters": {"P": "3"}}
+    expected |= {"held": ("h",), "chance": {"c": "1/3"}, "tie": ("t=4",), "until": "u", "outputs": {"o": "p"}}
+    expected |= {"power_up": "zero", "file_list": (Path("f"),)}
     if name == "check":
         line += " --events 7 --mix d=1 --input d --against m --random-bits 3 --trials 4 --seed 5 --engine icarus"
         line += " --threads 6 --vcd w.vcd --vcd-cycles 8"
         expected |= {"against": "m", "random_bits": 3, "trials": 4, "seed": 5, "engine": "icarus", "threads": 6}
         expected |= {"wave_cycles": 8}
     else:
-        line += " --output m.json"
+        line += " -o m.json"
     assert execute([name, *line.split()]) == 2
     assert {key: seen[key] for key in expected} == expected
     assert name == "extract" or (seen["events"].steps, seen["events"].input) == (7, "d")
@@ -89,3 +92,22 @@ def test_circuits_by_another_hand(cli):
     line = "check --state value --random noise --drive inc:tick=1 --events 5000 --against floating:mantissa=4,bits=8"
     assert cli(line, RTL / "tally.sv", twice=False)["equivalent"]
     assert cli(f"{line} --parameter MANTISSA=3", RTL / "tally.sv", status=1, twice=False)["difference"]["code"] == 8
+
+
+def test_output_names_an_expression_or_as_released_the_file(cli, capsys):
+    cli(f"extract {HEAT} --output a=b.json", twice=False)
+    cli(f"extract {HEAT} --output rose=touch&&level==0 --output heat.json", twice=False)
+    assert Path("a=b.json").exists() and "rose" in fsm.load("heat.json").labels
+    for options, message in (("-o x.json --output y.json", "given twice"), ("--label level>=3 -o x.json", "a name")):
+        assert execute(f"extract {HEAT} {options}".split()) == 2 and message in capsys.readouterr().err
+
+
+def test_without_a_state_the_registers_are_listed_with_a_command_that_works(cli, capsys):
+    keys = cli("extract heat.v --parameter LEAP=8")
+    assert [(each["name"], each["is_generator"]) for each in keys["registers"]] == [("level", False), ("lfsr", True)]
+    assert (keys["clock"], keys["resets"], keys["inputs"]) == ("clk", {"rst_n": 0}, {"touch": 1, "cool": 1})
+    assert keys["command"] == "smallreg extract heat.v --parameter LEAP=8 --state level --random lfsr -o heat.json"
+    assert keys["command"] in cli.text and execute(keys["command"].split()[1:]) == 0
+    assert execute(["check", "heat.v", "--events", "9"]) == 2
+    printed = capsys.readouterr()
+    assert "--events needs --state" in printed.err and "--events 9 --state level --random lfsr\n" in printed.out

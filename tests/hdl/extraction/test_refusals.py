@@ -6,7 +6,7 @@ import pytest
 
 import fsm
 import hdl
-from hdl.extraction import machines, model_counting
+from hdl.extraction import model_counting, state_space
 
 
 def stepping(step):
@@ -53,7 +53,7 @@ CIRCUITS = {
         f"reg [3:0] t [0:4095]; always @(posedge clk) t[q] <= q; {stepping('t[q]')}"
     ),
     r"past the limit of 63 bits; .*'s' \(\d+ bits\).*--random 's'": shifting(127),
-    r"limit of 1,048,576 states; .*'s' \(31 bits\).*--random 's'": shifting(31),
+    r"limit of 4,194,304 states; .*'s' \(31 bits\).*--random 's'": shifting(31),
     "m.v:2: expected expression": "always @(posedge clk) q <= ;",
     "has no register on a clock": "always @* q = go;",
 }
@@ -116,7 +116,7 @@ def test_a_diagram_or_a_machine_past_its_limit_is_refused(verilog, monkeypatch):
     file = verilog(f"wire [31:0] p = a * b; {stepping('q + p[20]')}", "input [15:0] a, b")
     with pytest.raises(fsm.LimitError, match="4,096 nodes .* 32 random bits .* --random"):
         hdl.extract(file, state="q", random=["a", "b"])
-    monkeypatch.setattr(machines, "MOST_TRANSITIONS", 100)
+    monkeypatch.setattr(state_space, "MOST_TRANSITIONS", 100)
     with pytest.raises(fsm.LimitError, match="limit of 100 transitions"):
         hdl.extract(verilog(stepping("a"), "input [3:0] a"), state="q", random="a")
 

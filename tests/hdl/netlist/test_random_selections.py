@@ -11,6 +11,7 @@ from hdl.netlist import yosys
 from hdl.netlist.declarations import Declarations
 from hdl.netlist.from_yosys import from_verilog
 from hdl.netlist.misreadings import doubts
+from hdl.netlist.schematic import Reading
 from hdl.netlist.verilog_source import VerilogSource
 from tests.hdl.netlist.random_selections import SHAPES, Case, together
 from tests.support import need, need_module
@@ -53,7 +54,7 @@ def misread(cases, folder, standard):
     nets = {
         f"u_{case.name}.{name}": (case, bits) for case in cases for name, bits in {"y": range(40), **case.names}.items()
     }
-    schematic = from_verilog(source_of(cases, folder), ["tick", *nets])
+    schematic = from_verilog(source_of(cases, folder), Reading(["tick", *nets]))
     logic, wrong, compared = Logic(schematic), set(), 0
     for step, levels in enumerate(INPUTS):
         cycle = Cycle(logic, levels | {"load": 1})

@@ -11,8 +11,8 @@ from fsm.model.workload import IDLE, Event
 from hdl.base.seeds import splitmix64, trial_seeds
 from hdl.circuits.generators import RandomSource, seed_bits
 from hdl.extraction.cycle import Cycle, Hidden
-from hdl.extraction.register import Register
-from hdl.extraction.wiring import Levels
+from hdl.extraction.levels import Levels
+from hdl.extraction.state_logic import StateLogic
 from hdl.netlist.builder import NetlistBuilder
 from hdl.netlist.copying import Instance
 from hdl.netlist.from_amaranth import from_amaranth
@@ -62,11 +62,11 @@ class Bench:
     clock used, and the `generator_words`.
     """
 
-    def __init__(self, register: Register) -> None:
+    def __init__(self, register: StateLogic) -> None:
         self.register, self.wiring = register, register.wiring
         self.schematic = schematic = self.wiring.schematic
         self.cycles = [
-            Cycle(self.wiring.logic, self.wiring.grounded(levels), held=register.held)
+            Cycle(self.wiring.logic, self.wiring.grounded(levels), storage=register.start_up.later)
             for levels in (self.wiring.rest, *self.wiring.inputs.values())
         ]
         self.generator = self._behind_random()
@@ -199,7 +199,7 @@ class Bench:
         noise = own_seeds(seed, 0, trials, width)
         return [
             Phase(1, loading(1, noise, unset)),
-            Phase(self.register.reset_cycles, self._apart_from_rest(self.wiring.resets)),
-            Phase(self.register.release_cycles),
+            Phase(self.register.start_up.reset_cycles, self._apart_from_rest(self.wiring.resets)),
+            Phase(self.register.start_up.release_cycles),
             Phase(1, loading(2, noise if states is None else states, mask), "last"),
         ]

@@ -1,4 +1,4 @@
-"""`extract` and `check`, for a user's own Verilog."""
+"""`check`, for a user's own circuit."""
 
 from __future__ import annotations
 
@@ -9,95 +9,20 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-import fsm
 import hdl
 from fsm.base.errors import SmallregError, quoted
 from fsm.base.files import write_files
 from fsm.base.known import Known
 from fsm.base.numbers import brief
-from smallreg.commands import options
-from smallreg.commands.printing import about, known_keys, progress, show
+from smallreg.commands import extract, options
+from smallreg.commands.printing import known_keys, progress, show
 from smallreg.commands.simulate import outcome
 
 if TYPE_CHECKING:
-    from fsm.model.machine import Machine
     from hdl.checking.verdict import Check, Pair
 
 _MOST_TARGETS = 6
 _MOST_CODES = 12
-
-_circuit = options.together(
-    click.argument("files", nargs=-1, required=True, type=options.PATH),
-    click.option("--state", metavar="NET", required=True, help="The register of interest: an output or an inner name."),
-    click.option(
-        "--random", metavar="NET", multiple=True, help="A port or an inner net with fresh bits on each clock."
-    ),
-    click.option(
-        "--drive",
-        metavar="NAME:PORT=VALUE,...",
-        multiple=True,
-        help="An input of the machine, as levels of ports.  [default: each port of one bit]",
-    ),
-    click.option("--label", metavar="NAME=NET", multiple=True, help="Label the states in which this net is not 0."),
-    click.option("--estimate", metavar="NET", help="The count that a state reports.  [default: the state]"),
-    click.option("--clock", metavar="PORT", help="The clock.  [default: found]"),
-    click.option(
-        "--reset", metavar="PORT=LEVEL", multiple=True, help="The reset and its active level.  [default: found]"
-    ),
-    click.option("--top", metavar="MODULE", help="The top module.  [default: the only one that no other uses]"),
-    click.option("--include", metavar="DIR", multiple=True, type=options.PATH, help="A folder of included files."),
-    click.option("--define", metavar="NAME=VALUE", multiple=True, help="Define a macro."),
-    click.option("--parameter", metavar="NAME=VALUE", multiple=True, help="Set a parameter of the top module."),
-)
-
-
-def _wiring(given: dict[str, Any]) -> dict[str, Any]:
-    """The options of `_circuit`, as the arguments of `hdl.extract`."""
-    from hdl.extraction.wiring import settings
-
-    lists = {
-        "labels": settings(given.pop("label"), "--label NAME=NET"),
-        "define": settings(given.pop("define"), "--define NAME=VALUE", "1"),
-        "parameters": settings(given.pop("parameter"), "--parameter NAME=VALUE"),
-    }
-    return given | lists
-
-
-def _about(machine: Machine, clock: str, resets: Mapping[str, int]) -> tuple[dict[str, Any], list[tuple[str, str]]]:
-    keys, rows = about(machine)
-    # Every machine has `inc`, but a circuit need not.
-    inputs = [name for name in machine.inputs if name != "inc" or name in machine.active_inputs]
-    keys |= {"inputs": inputs, "clock": clock, "reset": resets, "fields": dict(machine.fields)}
-    shown = (name if name in machine.active_inputs else f"{name} (does nothing)" for name in inputs)
-    reset = ", ".join(f"{port}={level}" for port, level in resets.items()) or "none, so initial values"
-    rows += [("inputs", ", ".join(shown) or "none"), ("clock", clock), ("reset", reset)]
-    if machine.fields:
-        rows.append(("code", ", ".join(f"{name} ({width})" for name, width in machine.fields) + ", from the top bit"))
-    return keys, rows
-
-
-def _check_apart(output: Path | None, files: tuple[Path, ...]) -> None:
-    if output and output.exists() and any(file.exists() and output.samefile(file) for file in files):
-        raise SmallregError(f"{output} is one of the Verilog files; write to another")
-
-
-@click.command(short_help="Find the exact machine of a register in your own Verilog.")
-@_circuit
-@options.output("The machine file to write.")
-@options.as_json
-def extract(files: tuple[Path, ...], output: Path, as_json: bool, **given: Any) -> None:
-    """Write the exact machine of the register --state in FILES, with the --random nets as fresh, uniform bits."""
-    from hdl.extraction.machines import machine_of
-    from hdl.extraction.register import Register
-    from hdl.extraction.wiring import wired
-
-    _check_apart(output, files)
-    with progress("Extracting"):
-        wiring = wired(files, **_wiring(given))
-        machine = machine_of(Register(wiring))
-    fsm.save(machine, output)
-    keys, rows = _about(machine, wiring.schematic.clock, wiring.resets)
-    show(as_json, keys | {"output": output}, [*rows, ("written", str(output))])
 
 
 def _row_text(row: Mapping[int, Fraction]) -> str:
@@ -131,7 +56,7 @@ def _gap_table(result: Check) -> list[tuple[str, str, str]]:
 
 
 @click.command(short_help="Clock your own Verilog, and compare it with its exact machine.")
-@options.together(_circuit, options.workload)
+@options.together(extract.circuit, extract.outputs, options.workload)
 @click.option("--against", metavar="SPEC", help="Also prove that the chances are those of this counter.")
 @options.together(options.random_bits, options.trials, options.seed, options.engine, options.threads)
 @click.option("--vcd", type=options.PATH, help="Write the first trial's waveform here.")
@@ -145,16 +70,17 @@ def check(
 
     Exits with 1 if they disagree, or if that machine is not the counter that --against names.
     """
+    if given["state"] is None:
+        return extract.show_survey(files, as_json, given)
     if (workload := options.workload_from(given)) is None:
         raise SmallregError("give either --events, --sequence or --trace")
-    _check_apart(vcd, files)
-    _check_apart(report, files)
+    extract.check_apart(files, given, vcd, report)
     if vcd and report and vcd.resolve() == report.resolve():
         raise SmallregError(f"--vcd and --report are both {report}; give each a file of its own")
     with progress("Checking") as bar:
         wave_cycles = vcd_cycles if vcd else None
-        result = hdl.check(files, events=workload, wave_cycles=wave_cycles, progress=bar, **_wiring(given))
-    (keys, rows), (results, verdict) = _about(result.machine, result.clock, result.resets), outcome(result)
+        result = hdl.check(files, events=workload, wave_cycles=wave_cycles, progress=bar, **extract.arguments(given))
+    (keys, rows), (results, verdict) = extract.described(result.machine, result.clock, result.resets), outcome(result)
     gap = result.gap
     if result.agrees is False:
         share = Known.within(gap.distance, gap.noise).as_chance().percent()

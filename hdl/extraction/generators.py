@@ -1,0 +1,50 @@
+"""Which registers look like pseudo-random generators, by simulation on random values.
+
+A generator's next value follows from its own value alone, whenever it steps; it is far from the last one, and its
+bits are mixed. A counter flips few bits, a shift register follows its input, and a one-hot ring only moves its bits.
+"""
+
+import random
+from collections import Counter
+from collections.abc import Sequence
+
+from hdl.extraction.cycle import Cycle
+from hdl.extraction.evaluation import simulated
+from hdl.netlist.nodes import Bit
+
+_NARROWEST = 4
+# So many values of the register, each with so many values of everything else.
+_VALUES, _SURROUNDINGS = 16, 64
+
+
+def _numbers(word: Sequence[int], lanes: int) -> list[int]:
+    """The value in each lane, from the lanes of each bit."""
+    rows = [f"{bit:0{lanes}b}"[::-1] for bit in reversed(word)]
+    return [int("".join(digits), 2) for digits in zip(*rows, strict=True)]
+
+
+def looks_like_generator(cycle: Cycle, bits: Sequence[Bit]) -> bool:
+    """Whether these stored bits step like one, under the levels of `cycle`."""
+    logic, rng, lanes = cycle.logic, random.Random(0), _VALUES * _SURROUNDINGS
+    if len(bits) < _NARROWEST:
+        return False
+    loaded = tuple(cycle.update(bit).value for bit in bits)
+    own = tuple(map(logic.stored, bits))
+    if not logic.support(loaded) & logic.support(own):
+        return False
+    values = {signal >> 1: rng.getrandbits(lanes) for signal in logic.variables_in_order(loaded)}
+    block = 2**_SURROUNDINGS - 1
+    for signal in own:
+        values[signal >> 1] = sum(block << (_SURROUNDINGS * index) for index in range(_VALUES) if rng.getrandbits(1))
+    before, after = (_numbers(simulated(logic, word, values, lanes), lanes) for word in (own, loaded))
+    steps = []
+    for low in range(0, lanes, _SURROUNDINGS):
+        # The commonest value may be a seed or 0, which is the same from every value.
+        common = Counter(after[low : low + _SURROUNDINGS]).most_common(4)
+        steps += [(before[low], value) for value, count in common if count > 4 and after.count(value) < lanes // 4][:1]
+    if len(steps) < _VALUES * 3 // 4:
+        return False
+    flips = sum((old ^ new).bit_count() for old, new in steps)
+    is_counting = len({new - old for old, new in steps}) <= 4
+    is_mixed = any(old.bit_count() != new.bit_count() for old, new in steps)
+    return flips > len(steps) * len(bits) / 4 and is_mixed and not is_counting

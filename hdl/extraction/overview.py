@@ -1,0 +1,135 @@
+"""`survey`: what a circuit has to ask about, and a first question."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from fsm.base.errors import SmallregError
+from hdl.extraction.cycle import Cycle, Drawn, Logic, Open
+from hdl.extraction.generators import looks_like_generator
+from hdl.extraction.resets import find_reset
+from hdl.extraction.wiring import Circuit, read_schematic
+from hdl.netlist.nodes import Bit
+
+# A suggested state depends on at most so many stored bits, and is sought among so many registers.
+_MOST_BITS, _MOST_TRIED = 20, 200
+_ROW = re.compile(r"(\[-?\d+\])+$")
+_SETTING = re.compile(r"seed|cfg|conf|limit|thresh|max|mode|init|key", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class FoundRegister:
+    """A register or a small array, with its instances in front of its `name`. `place` is `file:line`."""
+
+    name: str
+    bits: int
+    place: str
+    is_generator: bool
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The module `name`: its `clock`, its `resets` with their active levels, its other ports and its `registers`.
+
+    `reset_doubt` says why the reset is not known, if so. `suggestion` has options of `extract` with their values.
+    """
+
+    name: str
+    clock: str
+    resets: dict[str, int]
+    reset_doubt: str
+    inputs: dict[str, int]
+    outputs: dict[str, int]
+    registers: list[FoundRegister]
+    suggestion: dict[str, list[str]]
+
+
+def _registers(logic: Logic) -> dict[str, list[Bit]]:
+    """The stored bits under their names, lowest first. The rows of an array go together."""
+    registers: dict[str, list[Bit]] = {}
+    for bit, tap in sorted(logic.taps.items(), key=lambda each: (each[1].variable.name, each[1].position)):
+        registers.setdefault(_ROW.sub("", tap.variable.name), []).append(bit)
+    return registers
+
+
+def _generators(cycle: Cycle, registers: Mapping[str, list[Bit]]) -> set[str]:
+    """A generator is one register, or a few of one width in one instance that feed each other, as in xoshiro."""
+    found = {name for name, bits in registers.items() if looks_like_generator(cycle, bits)}
+    alike: dict[tuple[str, int], list[str]] = {}
+    for name in registers.keys() - found:
+        alike.setdefault((name.rstrip("0123456789"), len(registers[name])), []).append(name)
+    for names in alike.values():
+        if 1 < len(names) <= 128 and looks_like_generator(
+            cycle, [bit for name in sorted(names) for bit in registers[name]]
+        ):
+            found.update(names)
+    return found
+
+
+def _first_question(cycle: Cycle, registers: Mapping[str, list[Bit]], generators: set[str]) -> dict[str, list[str]]:
+    """The widest register that needs few other bits, once the generators are cut. One that uses them comes first."""
+    logic, schematic = cycle.logic, cycle.logic.schematic
+    drawn = {schematic.visible.get(bit, bit): name for name in sorted(generators) for bit in registers[name]}
+    cut = Cycle(logic, cycle.levels, drawn)
+    names = [
+        name
+        for name, bits in registers.items()
+        if name not in generators and len(bits) <= _MOST_BITS and " " not in name
+    ]
+    questions = []
+    for name in sorted(names, key=lambda name: name.count("."))[:_MOST_TRIED]:
+        if len(needed := logic.closure(registers[name], [cut], _MOST_BITS)) > _MOST_BITS:
+            continue
+        sources = logic.sources(map(cut.following, needed))
+        if any(isinstance(source, Open) and source.port in schematic.unread for source in sources):
+            continue
+        used = sorted({drawn[source.bit] for source in sources if isinstance(source, Drawn)})
+        wide = [port for port in logic.ports_behind(map(cut.following, needed)) if schematic.ports[port] > 1]
+        # A wide port is more likely data than a setting, unless its name says otherwise.
+        ties = [port for port in wide if _SETTING.search(port)]
+        question = {"state": [name], "random": [*used, *(port for port in wide if port not in ties)]}
+        question["tie"] = [f"{port}={2 ** (schematic.ports[port] - 1) % 2**32 or 1}" for port in ties]
+        questions.append(((bool(used), len(registers[name]), -len(needed)), question))
+    return max(questions, key=lambda each: each[0])[1] if questions else {}
+
+
+def _reset(logic: Logic, bits: Sequence[Bit]) -> tuple[dict[str, int], str]:
+    try:
+        return find_reset(
+            logic, [port for port, width in logic.schematic.ports.items() if width == 1], set(bits), ()
+        ), ""
+    except SmallregError as doubt:
+        return {}, str(doubt)
+
+
+def survey(circuit: Circuit, **source: Any) -> Survey:
+    """List the registers and ports of `circuit`, find its clock and reset, and suggest arguments for `extract`.
+
+    `source` stands for the arguments of `extract` that say what is read: `top`, `include`, `define`, `parameters`,
+    `file_list`, `tie`, `clock` and `power_up`.
+
+    The result has the module's `name`, `clock` and `resets`, the widths of its `inputs` and `outputs`, a
+    `suggestion`, and its `registers`, each with `name`, `bits`, `place` and `is_generator`. That last is a guess.
+
+    >>> import fsm, hdl
+    >>> found = hdl.survey(hdl.Counter(fsm.morris(bits=3), rng="lfsr"))
+    >>> found.resets, [register.name for register in found.registers if not register.is_generator]
+    ({'rst': 1}, ['state'])
+    """
+    schematic = read_schematic(circuit, None, **source)
+    logic = Logic(schematic)
+    registers = _registers(logic)
+    generators = _generators(Cycle(logic, {}), registers)
+    suggestion = _first_question(Cycle(logic, {}), registers, generators)
+    state = registers[suggestion["state"][0]] if suggestion else list(logic.taps)
+    resets, doubt = _reset(logic, state)
+    if suggestion and not resets and not doubt and not schematic.unset.isdisjoint(state):
+        suggestion["power-up"] = ["zero"]
+    listed = [
+        FoundRegister(name, len(bits), logic.taps[bits[0]].variable.place, name in generators)
+        for name, bits in registers.items()
+    ]
+    inputs = {port: width for port, width in schematic.ports.items() if port not in resets}
+    suggestion = {option: values for option, values in suggestion.items() if values}
+    return Survey(schematic.name, schematic.clock, resets, doubt, inputs, schematic.outputs, listed, suggestion)

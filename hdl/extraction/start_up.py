@@ -1,0 +1,60 @@
+"""What each stored bit holds when the machine starts: after power-up, the reset, and the reset's synchronizer."""
+
+from collections.abc import Callable, Iterable
+
+from hdl.extraction.cycle import Cycle, Drawn, Stored
+from hdl.extraction.resets import MOST_BITS, release, wiped
+from hdl.extraction.wiring import Wiring
+from hdl.logic.gates import LOW, Signal
+from hdl.netlist.nodes import Bit
+
+
+class StartUp:
+    """The reset is held for `reset_cycles`, until it has done all that it can.
+
+    If it passes through a synchronizer, `release_cycles` at rest follow. Ports that have no level are 0 meanwhile.
+    """
+
+    def __init__(self, wiring: Wiring) -> None:
+        self._wiring, logic = wiring, wiring.logic
+        self.reset_cycles = self.release_cycles = 0
+        # The bits of the synchronizer, which never change again.
+        self._settled: dict[Bit, Signal] = {}
+        self._storage: Callable[[Bit], Signal] = self._at_power_up
+        if not wiring.resets:
+            return
+        resting = wiring.grounded(wiring.rest)
+        resetting, released = resting | wiring.resets, {port: resting[port] for port in wiring.resets}
+        named = tuple(bit for net in wiring.schematic.nets.values() for bit in net.bits)
+        involved = logic.closure(logic.stored_behind(Cycle(logic, {}).word(named)), [Cycle(logic, {})], MOST_BITS)
+        self.reset_cycles = max(len(wiped(logic, resetting, involved)) - 1, 1)
+        for time in range(self.reset_cycles):
+            self._storage = Cycle(logic, resetting, wiring.drawn, self._storage, time).following
+        state = logic.stored_behind(Cycle(logic, {}).word(wiring.net(wiring.state).bits))
+        self.release_cycles, self._settled = release(logic, released, involved, state, self._storage)
+        for time in range(self.reset_cycles, self.reset_cycles + self.release_cycles):
+            self._storage = Cycle(logic, resting, wiring.drawn, self._storage, time).following
+
+    def _at_power_up(self, bit: Bit) -> Signal:
+        logic = self._wiring.logic
+        return logic.variable(Drawn(bit, -1)) if bit in logic.held else logic.at_power_on(bit)
+
+    def first(self, bit: Bit) -> Signal:
+        """A stored bit at the start. No output has been seen yet."""
+        return LOW if bit in self._wiring.logic.recorders else self._storage(bit)
+
+    def later(self, bit: Bit) -> Signal:
+        """A stored bit at any time after the start: a variable, unless it is part of the synchronizer."""
+        return self._settled[bit] if bit in self._settled else self._wiring.logic.stored(bit)
+
+    def loaded_ports(self, bits: Iterable[Bit]) -> list[str]:
+        """The ports that the reset copies into these stored bits. A bit that samples a port at all times has none."""
+        wiring, logic = self._wiring, self._wiring.logic
+        released = {port: wiring.rest[port] for port in wiring.resets}
+        during, outside = (Cycle(logic, levels, wiring.drawn) for levels in (wiring.resets, released))
+        for _ in range(self.reset_cycles - 1):
+            during = Cycle(logic, wiring.resets, wiring.drawn, during.following)
+        loads = [during.following(bit) for bit in bits if bit not in logic.recorders and bit not in logic.held]
+        plain = {outside.following(bit) for bit in bits}
+        past = logic.variables_of(Stored)
+        return logic.ports_behind(load for load in loads if load not in plain and not logic.support([load]) & past)

@@ -1,0 +1,178 @@
+"""Which stored bits make up the state of the machine, and their next values under each input.
+
+The net that a user names as the state rarely closes on itself: its next value depends on further registers. So we
+take its cone of influence, through any number of clocks, and stop at the random bits. The values of all stored bits
+in that cone are the *contents*. Those that the net does not show are *hidden*. A *code* is the value of the net,
+with the hidden bits above it.
+"""
+
+from collections.abc import Hashable, Iterable
+from itertools import groupby
+
+from fsm.base import limits
+from fsm.base.errors import LimitError, SmallregError, quoted
+from fsm.model.workload import IDLE
+from hdl.extraction.cycle import Cycle, Drawn, Hidden, Open, Stored
+from hdl.extraction.start_up import StartUp
+from hdl.extraction.wiring import Wiring
+from hdl.logic.bit_blasting import Word
+from hdl.logic.gates import HIGH, LOW
+from hdl.netlist.nodes import Bit
+from hdl.netlist.schematic import NAMED_RAM_BITS, Net, Tap
+
+
+class StateLogic:
+    """`bits` are the stored bits: those that the state net shows as they are, then the `hidden` ones.
+
+    `contents` has their variables. The words `value` and `estimate`, and the bit of each of the `labels`, are
+    functions of those. `changes` has, for each input, which of the bits flip. Most never do, and so cost nothing.
+    """
+
+    def __init__(self, wiring: Wiring) -> None:
+        self.wiring, logic = wiring, wiring.logic
+        self.state, self.start_up = wiring.net(wiring.state), StartUp(wiring)
+        self.value = self._view(self.state, quoted(wiring.state))
+        self.estimate = self._view(wiring.net(wiring.estimate), quoted(wiring.estimate))
+        self.labels = {name: logic.any(self._view(net, self._called(net, name))) for name, net in wiring.labels.items()}
+        is_final = logic.any(self._view(wiring.until, self._called(wiring.until, "until"))) if wiring.until else LOW
+        if not logic.stored_behind(self.value):
+            self.refuse_if_unread(logic.sources(self.value))
+            raise SmallregError(f"the state {quoted(wiring.state)} is a constant, with no register behind it")
+
+        levels = wiring.inputs | {IDLE: wiring.rest}
+        self.cycles = {name: Cycle(logic, own, wiring.drawn, self.start_up.later) for name, own in levels.items()}
+        self._check_held()
+        viewed = logic.stored_behind([*self.value, *self.estimate, *self.labels.values(), is_final])
+        needed = logic.closure(viewed, self.cycles.values(), limits.CODE_BITS)
+        variables = {logic.stored(bit): bit for bit in needed}
+        shown = list(dict.fromkeys(variables[signal] for signal in self.value if signal in variables))
+        self.hidden = sorted(set(needed) - set(shown), key=self.place)
+        self.bits = shown + self.hidden
+        self.width = len(self.value) + len(self.hidden)
+        if self.width > limits.CODE_BITS:
+            raise LimitError(f"a code is past the limit of {limits.CODE_BITS} bits; {self.advice()}")
+
+        self.contents: Word = tuple(map(logic.stored, self.bits))
+        self.changes: dict[str, Word] = {}
+        for name, cycle in self.cycles.items():
+            flips = tuple(logic.differ(cycle.following(bit), logic.stored(bit)) for bit in self.bits)
+            self.changes[name] = logic.select(is_final, (LOW,) * len(flips), flips)
+        self._check_sources(logic.sources(signal for word in self.changes.values() for signal in word), "the state")
+        self.start: Word = tuple(map(self.start_up.first, self.bits))
+        self._check_sources(logic.sources(self.start), "the state after reset")
+
+    def place(self, bit: Bit) -> tuple[str, int]:
+        """The variable and the position of a stored bit."""
+        tap = self.wiring.logic.taps[bit]
+        return tap.variable.name, tap.position
+
+    def _called(self, net: Net, otherwise: str) -> str:
+        texts = (text for text, own in self.wiring.schematic.nets.items() if own is net)
+        return quoted(next(texts, otherwise))
+
+    def _view(self, net: Net, called: str) -> Word:
+        """The value of `net` as a function of the contents."""
+        wiring = self.wiring
+        resting = {port: wiring.rest[port] for port in wiring.resets}
+        word = Cycle(wiring.logic, resting, wiring.drawn, self.start_up.later).unforced().word(net.bits)
+        for source in wiring.logic.sources(word):
+            if isinstance(source, Drawn):
+                cause, cure = f"the random bit {quoted(wiring.drawn[source.bit])}", "or make it an --output"
+            elif isinstance(source, Open) and source.port in wiring.schematic.ports:
+                cause, cure = f"the port {quoted(source.port)}", "make it an --output, or --tie the port"
+            else:
+                self._check_sources([source], called)
+                continue
+            raise SmallregError(
+                f"{called} depends on {cause} within a clock; name a function of registers alone, {cure}"
+            )
+        return word
+
+    def _check_held(self) -> None:
+        logic = self.wiring.logic
+        for bit, generator in logic.held.items():
+            if all(cycle.steps(generator) == HIGH for cycle in self.cycles.values()):
+                raise SmallregError(
+                    f"{quoted(logic.taps[bit].variable.name)} is never held: its register has no enable that could "
+                    "be low, as `if (step) g <= next;` would give it; name it with --random"
+                )
+
+    def _check_sources(self, sources: Iterable[Hashable], reader: str) -> None:
+        schematic = self.wiring.schematic
+        for source in sources:
+            if isinstance(source, Hidden):
+                raise LimitError(
+                    f"{reader} depends on the RAM {schematic.arrays[source.memory]}, which is past the limit of "
+                    f"{NAMED_RAM_BITS:,} bits; if it is part of a generator, name its output with --random"
+                )
+            if isinstance(source, Open) and source.port in schematic.ports:
+                port = source.port
+                raise SmallregError(
+                    f"{reader} depends on the {schematic.ports[port]}-bit port {quoted(port)}, which no --drive "
+                    f"covers; give it a value as in --tie {quoted(f'{port}=1', 80)} or --drive "
+                    f"{quoted(f'hit:{port}=1', 80)}, or name it with --random or --chance"
+                )
+
+    @property
+    def coded(self) -> Net:
+        """The bits of a code."""
+        taps = self.wiring.logic.taps
+        return Net((*self.state.bits, *self.hidden), (*self.state.taps, *(taps[bit] for bit in self.hidden)))
+
+    @property
+    def fields(self) -> list[tuple[str, int]]:
+        """The parts of a code with their widths, the lowest first. Each is named as the source would name it."""
+        taps = [self.wiring.schematic.member(self.wiring.logic.taps[bit]) for bit in self.hidden]
+        # Within a run of neighbouring bits, the position in the variable and that in the code rise together.
+        runs = groupby(enumerate(taps), lambda each: (each[1].variable, each[1].position - each[0]))
+        hidden = [[tap for _, tap in run] for _, run in runs]
+        return [(self.wiring.state, len(self.value)), *((_slice_name(run), len(run)) for run in hidden)]
+
+    def shown(self, contents: int) -> str:
+        """Each register's value, for messages."""
+        values: dict[str, int] = {}
+        for index, bit in enumerate(self.bits):
+            name, position = self.place(bit)
+            values[name] = values.get(name, 0) | (((contents >> index) & 1) << position)
+        return ", ".join(f"{name} is {value}" for name, value in list(values.items())[:6])
+
+    def advice(self) -> str:
+        """What to do about a state space that is too large."""
+        ending = "stop at an alarm with --until"
+        if not self.hidden:
+            state = quoted(self.wiring.state)
+            return f"make {state} narrower, as with --parameter, give fewer inputs with --drive, or {ending}"
+        widths = [(name, len(list(run))) for name, run in groupby(self.place(bit)[0] for bit in self.hidden)]
+        widest = sorted(widths, key=lambda field: -field[1])
+        listed = ", ".join(f"{quoted(name)} ({width} bits)" for name, width in widest[:4])
+        return (
+            f"the state depends on {listed}{' and more' if widest[4:] else ''}; if one is a generator, name it, "
+            f"as in --random {quoted(widest[0][0])}; or else make them narrower, --tie a setting, or {ending}"
+        )
+
+    def refuse_if_unread(self, sources: Iterable[Hashable]) -> None:
+        """Raise the refusal of a part that could not be read, if one is among these `sources`."""
+        schematic = self.wiring.schematic
+        for source in sources:
+            if isinstance(source, Open) and source.port in schematic.unread:
+                raise SmallregError(schematic.undefined[source.port])
+
+    def undefined(self, source: Hashable, reaches: str) -> SmallregError:
+        """The error for a variable without a value that `reaches` something."""
+        self.refuse_if_unread([source])
+        if isinstance(source, Open):
+            return SmallregError(f"{self.wiring.schematic.undefined[source.port]} reaches {reaches}")
+        assert isinstance(source, Stored)
+        variable = self.wiring.logic.taps[source.bit].variable
+        cure = "reset it" if self.wiring.resets else "name the reset with --reset"
+        return SmallregError(
+            f"{variable} is undefined at the start; {cure}, give it an initial value or --power-up zero, "
+            "or name it with --random"
+        )
+
+
+def _slice_name(taps: list[Tap]) -> str:
+    variable = taps[0].variable
+    if len(taps) == variable.width:
+        return variable.name
+    return str(taps[0]) if len(taps) == 1 else f"{variable.name}[{taps[-1].number}:{taps[0].number}]"

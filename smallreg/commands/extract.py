@@ -1,0 +1,187 @@
+"""`extract`, and the options that say how a user's own circuit is set up."""
+
+from __future__ import annotations
+
+import re
+import shlex
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import fsm
+import hdl
+from fsm.base.errors import SmallregError, quoted
+from smallreg.commands import options
+from smallreg.commands.combinations import CommandLine
+from smallreg.commands.printing import about, progress, show
+
+if TYPE_CHECKING:
+    from fsm.model.machine import Machine
+    from hdl.extraction.overview import Survey
+
+_MOST_ROWS = 40
+_NAMED = re.compile(r"[^=/\\]+=.*", re.DOTALL)
+_MACHINE_FILE = re.compile(r".*\.(json|drn|tra|graphml|dot|gv)(\.gz)?", re.IGNORECASE)
+
+
+def _many(*flags: str, metavar: str, help: str, **more: Any) -> Any:
+    return click.option(*flags, metavar=metavar, multiple=True, help=help, **more)
+
+
+# What is read, and how. These need no --state.
+source = options.together(
+    click.argument("files", nargs=-1, type=options.PATH),
+    _many("-f", "--file-list", metavar="LIST", type=options.PATH, help="A list of files, as simulators take it."),
+    click.option("--top", metavar="MODULE", help="The top module.  [default: the only one that no other uses]"),
+    _many("--include", metavar="DIR", type=options.PATH, help="A folder of included files."),
+    _many("--define", metavar="NAME=VALUE", help="Define a macro."),
+    _many("--parameter", metavar="NAME=VALUE", help="Set a parameter of the top module, or a generic."),
+    _many("--tie", metavar="PORT=VALUE", help="This port is a constant, during reset too."),
+    click.option("--clock", metavar="PORT", help="The clock.  [default: found]"),
+    click.option("--power-up", type=click.Choice(["zero"]), help="Storage without an initial value starts at 0."),
+)
+_SOURCE = ("file_list", "top", "include", "define", "parameter", "tie", "clock", "power_up")
+circuit = options.together(
+    click.option("--state", metavar="EXPR", help="The register of interest. Leave it out to see what there is."),
+    _many("--random", metavar="NET", help="A port or an inner net with fresh bits on each clock."),
+    _many("--held", metavar="NET", help="Random bits that are fresh only after their generator steps."),
+    _many("--chance", metavar="NET=P", help="Each bit of this net is 1 with the chance P, on each clock."),
+    _many(
+        "--drive",
+        metavar="NAME:PORT=VALUE,...",
+        help="An input of the machine, as levels of ports.  [default: each port of one bit]",
+    ),
+    _many("--label", metavar="NAME=EXPR", help="Label the states in which this is not 0."),
+    click.option("--estimate", metavar="EXPR", help="The count that a state reports.  [default: the state]"),
+    click.option("--until", metavar="EXPR", help="A state in which this is not 0 is final."),
+    _many("--reset", metavar="PORT=LEVEL", help="The reset and its active level.  [default: found]"),
+    source,
+)
+outputs = _many("--output", metavar="NAME=EXPR", help="Label the state after each clock on which this is not 0.")
+
+
+def arguments(given: Mapping[str, Any]) -> dict[str, Any]:
+    """The options above, as the arguments of `hdl.extract`."""
+    from hdl.extraction.levels import settings
+
+    tables = {
+        "label": ("labels", "NAME=EXPR", None),
+        "output": ("outputs", "NAME=EXPR", None),
+        "chance": ("chance", "NET=P", None),
+        "define": ("define", "NAME=VALUE", "1"),
+        "parameter": ("parameters", "NAME=VALUE", None),
+    }
+    parsed = {
+        argument: settings(given[option], f"--{option} {form}", default)
+        for option, (argument, form, default) in tables.items()
+        if option in given
+    }
+    return {name: value for name, value in given.items() if name not in tables} | parsed
+
+
+def _reset_text(resets: Mapping[str, int]) -> str:
+    return ", ".join(f"{port}={level}" for port, level in resets.items()) or "none, so initial values"
+
+
+def described(machine: Machine, clock: str, resets: Mapping[str, int]) -> tuple[dict[str, Any], list[tuple[str, str]]]:
+    keys, rows = about(machine)
+    # Every machine has `inc`, but a circuit need not.
+    inputs = [name for name in machine.inputs if name != "inc" or name in machine.active_inputs]
+    # A code that is the state alone has no parts to list.
+    fields = dict(machine.fields) if len(machine.fields) > 1 else {}
+    keys |= {"inputs": inputs, "clock": clock, "reset": resets, "fields": fields}
+    shown = (name if name in machine.active_inputs else f"{name} (does nothing)" for name in inputs)
+    rows += [("inputs", ", ".join(shown) or "none"), ("clock", clock), ("reset", _reset_text(resets))]
+    if fields:
+        rows.append(("code", ", ".join(f"{name} ({width})" for name, width in fields.items()) + ", from the top bit"))
+    return keys, rows
+
+
+def check_apart(files: tuple[Path, ...], given: Mapping[str, Any], *written: Path | None) -> None:
+    """Refuse to write over the source."""
+    from hdl.netlist.file_lists import gathered
+
+    for output in (path for path in written if path and path.exists()):
+        project = gathered(files, given["file_list"])
+        if any(file.exists() and output.samefile(file) for file in (*project.files, *project.lists)):
+            raise SmallregError(f"{output} is one of the Verilog files; write to another")
+
+
+def _survey_tables(survey: Survey) -> list[list[tuple[str, ...]]]:
+    def widths(ports: Mapping[str, int]) -> str:
+        return ", ".join(name if width == 1 else f"{name} ({width})" for name, width in ports.items()) or "none"
+
+    facts: list[tuple[str, ...]] = [("module", survey.name), ("clock", survey.clock)]
+    facts += [("reset", survey.reset_doubt or _reset_text(survey.resets))]
+    facts += [("input ports", widths(survey.inputs)), ("output ports", widths(survey.outputs))]
+    # In a large design, those nearest to the top say most.
+    nearest = sorted(survey.registers, key=lambda each: (not each.is_generator, each.name.count(".")))[:_MOST_ROWS]
+    registers: list[tuple[str, ...]] = [("register", "bits", "declared at", "")]
+    registers += [
+        (each.name, f"{each.bits:,}", each.place, "looks like a generator" if each.is_generator else "")
+        for each in survey.registers
+        if each in nearest
+    ]
+    if len(survey.registers) > len(nearest):
+        registers.append((f"and {len(survey.registers) - len(nearest):,} more", "", "", "--json lists all"))
+    return [facts, registers]
+
+
+def show_survey(files: tuple[Path, ...], as_json: bool, given: Mapping[str, Any]) -> None:
+    """Say what there is to ask about, and suggest a command. Options that ask something already make it an error."""
+    context = click.get_current_context()
+    with progress("Reading"):
+        survey = hdl.survey(files, **arguments({name: given[name] for name in _SOURCE}))
+    typed, name = CommandLine.of(context).typed - {"files", "--json"}, str(context.command.name)
+    questions = sorted(typed - {f"--{option.replace('_', '-')}" for option in _SOURCE})
+    words = ["smallreg", *(word for word in context.obj if word != "--json")]
+    for option, values in survey.suggestion.items():
+        if f"--{option}" not in questions:
+            words += [word for value in values for word in (f"--{option}", value)]
+    ending = {"extract": ["-o", f"{survey.name}.json"], "check": ["--events", "1000"]}.get(name, [])
+    words += [] if {"-o", "--events", "--sequence", "--trace"}.intersection(questions) else ending
+    command = shlex.join(words) if survey.suggestion else None
+    advice = f"Name the register of interest with --state. For example:\n\n  {command}" if command else ""
+    show(as_json, asdict(survey) | {"command": command}, *_survey_tables(survey), advice)
+    if questions:
+        raise SmallregError(f"{questions[0]} needs --state")
+
+
+def _machine_file(file: Path | None, values: tuple[str, ...]) -> tuple[Path | None, list[str]]:
+    """`--output` is also the long form of `-o`. Gives that file, and the values that are NAME=EXPR."""
+    files = [value for value in values if not _NAMED.fullmatch(value)]
+    if not file and not files:
+        files = [value for value in values if _MACHINE_FILE.fullmatch(value)]
+    if len(files) + bool(file) > 1:
+        raise SmallregError(f"the file of -o or --output is given twice, as {quoted(files[-1])} is no NAME=EXPR")
+    return Path(files[0]) if files else file, [value for value in values if value not in files]
+
+
+@click.command(short_help="Find the exact machine of a register in your own Verilog or VHDL.")
+@options.together(circuit, outputs)
+@click.option("-o", "file", type=options.PATH, help="The machine file to write.")
+@options.as_json
+def extract(files: tuple[Path, ...], file: Path | None, as_json: bool, **given: Any) -> None:
+    """Write the exact machine of the register --state in FILES, with the --random nets as fresh, uniform bits.
+
+    Without --state, list the registers and ports, and suggest a command.
+    """
+    from hdl.extraction.machines import machine_of
+    from hdl.extraction.state_logic import StateLogic
+    from hdl.extraction.wiring import wired
+
+    if given["state"] is None:
+        return show_survey(files, as_json, given)
+    file, given["output"] = _machine_file(file, given["output"])
+    if file is None:
+        raise SmallregError("name the machine file to write with -o")
+    check_apart(files, given, file)
+    with progress("Extracting"):
+        wiring = wired(files, **arguments(given))
+        machine = machine_of(StateLogic(wiring))
+    fsm.save(machine, file)
+    keys, rows = described(machine, wiring.schematic.clock, wiring.resets)
+    show(as_json, keys | {"output": file}, [*rows, ("written", str(file))])

@@ -1,0 +1,64 @@
+"""A reset is the level that forces the state, whatever its name says and however many bits the other level loads."""
+
+import pytest
+
+import fsm
+import hdl
+from hdl.extraction.wiring import wired
+
+SAMPLING = "reg [7:0] late = 0; initial q = 0;"
+
+
+def process(condition, resetting="q <= 0;", running=""):
+    step = f"{running} if (go && late < 99) q <= q + 1;"
+    return f"always @(posedge clk) if ({condition}) begin {resetting} end else begin {step} end "
+
+
+@pytest.mark.parametrize(
+    ("body", "ports", "resets"),
+    [
+        (SAMPLING + process("rst", running="late <= word;"), "", {"rst": 1}),
+        (SAMPLING + process("!rst", running="late <= word;"), "", {"rst": 0}),
+        (SAMPLING + process("rst_n", running="late <= word;"), ", rst_n", {"rst_n": 1}),
+        (SAMPLING + process("rst", "late <= 5;", "late <= word;"), "", {"rst": 1}),
+        (
+            "reg [7:0] late;" + process("init", "q <= 0; late <= 0;", "if (reset_timer) late <= 0;"),
+            ", init, reset_timer",
+            {"init": 1},
+        ),
+    ],
+    ids=["more bits at the other level", "active low", "a misleading name", "of other registers", "a name on another"],
+)
+def test_the_reset_follows_from_what_it_does(body, ports, resets, verilog):
+    file = verilog(body, f"input [7:0] word, input spare{ports}")
+    assert wired(file, state="q", random="word").resets == resets
+
+
+@pytest.mark.parametrize(
+    ("body", "choices"),
+    [
+        (SAMPLING + process("rst", "", "late <= word;"), "'rst=0' or 'rst=1'"),
+        (SAMPLING + "always @(posedge clk) if (rst) q[0] <= 0; else q <= {3'd5, q[0] ^ go};", "'rst=0' or 'rst=1'"),
+        (SAMPLING + process("rst") + "always @(posedge clk) late <= !rst_n ? 0 : late + 1;", "'rst=1' or 'rst_n=0'"),
+    ],
+    ids=["only samples", "forces a part at each level", "two resets"],
+)
+def test_a_reset_that_is_unclear_is_asked_for(body, choices, verilog):
+    with pytest.raises(fsm.SmallregError, match=f"the reset could be {choices}; choose with --reset"):
+        wired(verilog(body, "input [7:0] word, input rst_n"), state="q", random="word")
+
+
+@pytest.mark.filterwarnings("ignore::fsm.SmallregWarning")
+@pytest.mark.parametrize("options", [{"reset": "rst=0", "drive": "go"}, {"drive": "spare"}], ids=["in reset", "idle"])
+def test_a_check_whose_state_cannot_move_is_no_pass(options, verilog):
+    file = verilog(SAMPLING + process("rst") + "always @(posedge clk) late <= word;", "input [7:0] word, input spare")
+    assert hdl.check(file, state="q", random="word", drive="go", events=5, trials=500)
+    with pytest.raises(fsm.SmallregError, match="'q' cannot move under this workload"):
+        hdl.check(file, state="q", random="word", events=5, **options)
+
+
+def test_a_flag_that_falls_after_reset_is_no_synchronizer(verilog):
+    body = """reg first, late; always @(posedge clk) begin
+    first <= rst; late <= !first && go; q <= rst ? 0 : q + 1 + late; end"""
+    machine = hdl.extract(verilog(body), state="q")
+    assert [machine.estimates[state] for state in machine.exact_initial()] == [0]
