@@ -10,12 +10,12 @@ import numpy as np
 import fsm
 import hdl
 from hdl.base.seeds import trial_seeds
-from hdl.netlist.from_yosys import from_verilog
-from hdl.netlist.verilog_source import VerilogSource
+from hdl.frontend.from_verilog import from_verilog
+from hdl.frontend.source.verilog import VerilogSource
 from hdl.sim.bank_driver import bank_phases
 from hdl.sim.external import input_widths
 from hdl.sim.harness import seeding
-from hdl.sim.netlist_design import Design, Foreign
+from hdl.sim.netlist_design import Clockable, NetlistDesign
 from hdl.sim.stimulus import PerTrial, Phase
 
 CIRCUITS = ("crc", "tone", "cpu", "uart", "fir", "aes", "viterbi", "life")
@@ -29,7 +29,7 @@ class Subject:
     """`forms` holds the module TOP as the peers may take it, by name. `phases(trials, cycles)` drives the `inputs`."""
 
     name: str
-    design: Design
+    design: Clockable
     forms: dict[str, str]
     inputs: dict[str, int]
     watch: str
@@ -89,4 +89,4 @@ def circuit(name: str) -> Subject:
     def phases(trials: range, cycles: int) -> list[Phase]:
         return [Phase(1, {"load": 1, "seed": PerTrial(trial_seeds(0, trials, 32))}), Phase(cycles, {}, "last")]
 
-    return Subject(name, Foreign(schematic.netlist), {"": verilog}, schematic.ports, "signature", phases)
+    return Subject(name, NetlistDesign(schematic.netlist), {"": verilog}, schematic.ports, "signature", phases)

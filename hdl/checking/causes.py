@@ -14,7 +14,7 @@ from fsm.model.workload import Event, Run, Workload
 from hdl.checking.harness import CODE, RANDOM
 from hdl.checking.seeding import Seeder
 from hdl.extraction.cycle import Drawn
-from hdl.netlist.schematic import Tap
+from hdl.frontend.variables import Tap
 from hdl.sim.engines import clock
 from hdl.sim.fit import goodness_of_fit
 from hdl.sim.stimulus import Job, Phase

@@ -13,15 +13,15 @@ from hdl.circuits.generators import RandomSource, seed_bits
 from hdl.extraction.cycle import Cycle, Hidden
 from hdl.extraction.levels import Levels
 from hdl.extraction.state_logic import StateLogic
+from hdl.frontend.source.verilog import escaped
+from hdl.frontend.variables import NAMED_RAM_BITS, Tap
 from hdl.netlist.builder import NetlistBuilder
 from hdl.netlist.copying import Instance
 from hdl.netlist.from_amaranth import from_amaranth
 from hdl.netlist.graph import Write
 from hdl.netlist.nodes import Bit, Bits, Op, constant
-from hdl.netlist.schematic import NAMED_RAM_BITS, Tap
 from hdl.netlist.verilog import verilog_text
-from hdl.netlist.verilog_source import escaped
-from hdl.sim.netlist_design import UNDER_TEST, Foreign, instance_text, wrapper_text
+from hdl.sim.netlist_design import UNDER_TEST, NetlistDesign, instance_text, wrapper_text
 from hdl.sim.stimulus import Drive, Limbs, PerTrial, Phase, to_limbs
 
 CODE, RANDOM = "code", "random"
@@ -76,7 +76,7 @@ class Bench:
         self._key_bits = seed_bits(_SOURCE, self._fed_bits) if self._fed_bits else 0
         self._builder = NetlistBuilder()
         self._build()
-        self.design = Foreign(self._builder.finished(), schematic.source, self._wrapper)
+        self.design = NetlistDesign(self._builder.finished(), schematic.source, self._wrapper)
 
     def _behind_random(self) -> list[Bit]:
         """The stored bits that the random ones come from, other than those of the state."""

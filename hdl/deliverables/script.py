@@ -10,7 +10,7 @@ import numpy as np
 
 from hdl.circuits.design import Design
 from hdl.circuits.generators import EXTERNAL, WORD_BITS
-from hdl.deliverables.tour import Step, tour
+from hdl.deliverables.tour import TourStep, tour
 from hdl.sim.external import input_widths
 
 Inputs = dict[str, int]
@@ -129,7 +129,7 @@ class Script:
             seed |= (state ^ default) << (index * size)
         self.rows[-2 - back][1].update(seed_load=1, seed=seed)
 
-    def tours(self, most_steps: int) -> Iterator[list[Step]]:
+    def tours(self, most_steps: int) -> Iterator[list[TourStep]]:
         """For each part, a tour from the initial state. The other parts get any words."""
         path = self.design.datapath
         if self.has_fixed_words:
@@ -139,6 +139,6 @@ class Script:
             start = int(shape.machine.codes.searchsorted(code))
             mask = 2**drawn.stop - 2**drawn.start
             yield [
-                Step(input, (self.bits(path.word_bits) & ~mask) | ((word << drawn.start) & mask))
+                TourStep(input, (self.bits(path.word_bits) & ~mask) | ((word << drawn.start) & mask))
                 for input, word in tour(shape, start, most_steps // len(path.shapes))
             ]

@@ -11,17 +11,17 @@ from hdl.circuits.shapes.base import Shape
 from hdl.proof.specification import moves
 
 
-class Step(NamedTuple):
+class TourStep(NamedTuple):
     """One event with this random word, or a return to the initial state if `input` is None."""
 
     input: str | None
     word: int = 0
 
 
-RESTART = Step(None)
+RESTART = TourStep(None)
 
 
-class _Edges(dict[int, dict[Step, int]]):
+class _Edges(dict[int, dict[TourStep, int]]):
     """State -> each step worth trying there -> where it leads. Filled as states are reached."""
 
     def __init__(self, shape: Shape) -> None:
@@ -37,28 +37,28 @@ class _Edges(dict[int, dict[Step, int]]):
                 options.append(([int(draw.limits[row]) for draw in draws], int(draws[0].targets[row])))
         return options
 
-    def __missing__(self, state: int) -> dict[Step, int]:
+    def __missing__(self, state: int) -> dict[TourStep, int]:
         edges = self[state] = {}
         for input in self.moves:
             options = self._options(state, input)
             if not options:
-                edges[Step(input)] = state
+                edges[TourStep(input)] = state
             for rank, (limits, target) in enumerate(options):
                 greatest = sum(limit << (draw * self.size) for draw, limit in enumerate(limits))
-                edges[Step(input, greatest)] = target
+                edges[TourStep(input, greatest)] = target
                 otherwise = options[rank + 1][1] if rank + 1 < len(options) else state
                 for draw, limit in enumerate(limits):
                     if limit + 1 < 2**self.size:
-                        edges[Step(input, greatest + (1 << (draw * self.size)))] = otherwise
+                        edges[TourStep(input, greatest + (1 << (draw * self.size)))] = otherwise
         return edges
 
 
-def tour(shape: Shape, start: int, most_steps: int) -> list[Step]:
+def tour(shape: Shape, start: int, most_steps: int) -> list[TourStep]:
     """Steps from the state `start`, until all have been tried or there are `most_steps`."""
-    edges, tried = _Edges(shape), set[tuple[int, Step]]()
+    edges, tried = _Edges(shape), set[tuple[int, TourStep]]()
 
-    def way_to_something_new(origin: int) -> list[tuple[Step, int]]:
-        ways = {origin: list[tuple[Step, int]]()}
+    def way_to_something_new(origin: int) -> list[tuple[TourStep, int]]:
+        ways = {origin: list[tuple[TourStep, int]]()}
         waiting = deque([origin])
         while waiting:
             state = waiting.popleft()
@@ -72,7 +72,7 @@ def tour(shape: Shape, start: int, most_steps: int) -> list[Step]:
                     waiting.append(target)
         return []
 
-    steps: list[Step] = []
+    steps: list[TourStep] = []
     state = start
     while len(steps) < most_steps and (way := way_to_something_new(state)):
         for step, target in way:

@@ -22,7 +22,7 @@ from fsm.base.kernels import inner, kernel
 from hdl.extraction import state_space
 from hdl.extraction.cycle import Drawn
 from hdl.extraction.state_logic import StateLogic
-from hdl.extraction.state_space import Moves, StateSpace, check_size, view_words
+from hdl.extraction.state_space import MoveArrays, StateSpace, check_size, view_words
 from hdl.logic.bit_blasting import Word
 from hdl.logic.gates import Gates, Signal
 
@@ -211,6 +211,6 @@ def compiled_search(logic: StateLogic, start: list[int]) -> StateSpace | None:
     return StateSpace(
         states[: counts[0]].copy(),
         list(views[:, : counts[0]].copy()),
-        [Moves(moves[own, 1], moves[own, 2], numbers[own]) for own in by_input],
+        [MoveArrays(moves[own, 1], moves[own, 2], numbers[own]) for own in by_input],
         [tallies.chance(tally) for tally in different.tolist()],
     )

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 from types import UnionType
 from typing import NamedTuple
 
+from hdl.frontend.schematic import Schematic
+from hdl.frontend.variables import Tap
 from hdl.logic.bit_blasting import Arithmetic, Word, word_of
 from hdl.logic.gates import HIGH, LOW, Signal
 from hdl.netlist.nodes import CONSTANT, Bit, Bits, Input, Op, Operation, Read, constant
-from hdl.netlist.schematic import Schematic, Tap
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class Hidden:
     memory: int
 
 
-class Update(NamedTuple):
+class Load(NamedTuple):
     """A flip-flop takes `value` if `enable` is high, and else keeps what it has."""
 
     enable: Signal
@@ -185,29 +186,29 @@ class Cycle:
         """Whether any of these stored bits takes a value at the clock edge."""
         return self.logic.any(tuple(self.update(bit).enable for bit in bits))
 
-    def update(self, bit: Bit) -> Update:
+    def update(self, bit: Bit) -> Load:
         """The next value of a stored bit, parted as synthesis does to find a clock enable.
 
         The multiplexers in front of a flip-flop form a tree. It is enabled unless they choose its own output.
         """
         logic, (node, position) = self.logic, bit
         if bit in logic.row_of:
-            return Update(HIGH, self.following(bit))
-        itself = Update(LOW, LOW)
+            return Load(HIGH, self.following(bit))
+        itself = Load(LOW, LOW)
         found = {bit: itself, logic.schematic.visible.get(bit, bit): itself}
         waiting = [root := logic.netlist.following[node][position]]
         while waiting:
             if (source := waiting[-1]) in found:
                 waiting.pop()
             elif (choice := logic.choice_at(source)) is None:
-                found[source] = Update(HIGH, self.word((source,))[0])
+                found[source] = Load(HIGH, self.word((source,))[0])
             elif missing := [side for side in choice[1:] if side not in found]:
                 waiting += missing
             else:
                 (condition,), yes, no = self.word(choice[:1]), found[choice[1]], found[choice[2]]
                 sides = [side.value for side in (yes, no) if side.enable != LOW] or [LOW]
                 enable = logic.choose(condition, yes.enable, no.enable)
-                found[source] = Update(enable, logic.choose(condition, sides[0], sides[-1]))
+                found[source] = Load(enable, logic.choose(condition, sides[0], sides[-1]))
         return found[root]
 
     def _resolve(self, bit: Bit) -> list[Bit]:

@@ -18,7 +18,7 @@ from fsm.model.numerals import Numerals
 from hdl.extraction import cautions
 from hdl.extraction.levels import Names
 from hdl.extraction.state_logic import StateLogic
-from hdl.extraction.state_space import DiagramSearch, Moves, StateSpace, initial_contents
+from hdl.extraction.state_space import DiagramSearch, MoveArrays, StateSpace, initial_contents
 from hdl.extraction.wiring import Circuit, wired
 
 # Up to here the diagrams take less time than it does to load compiled code.
@@ -26,10 +26,10 @@ _FEW_STATES = 2**12
 
 
 @dataclass(frozen=True)
-class _ExactMoves:
+class _ExactChances:
     """The `moves` in the order of their sources, and the chances that they number."""
 
-    moves: Moves
+    moves: MoveArrays
     chances: list[Fraction]
 
     def fractions(self, state: int, targets: Iterable[int]) -> dict[int, Fraction]:
@@ -70,19 +70,19 @@ def _assembled(logic: StateLogic, space: StateSpace, start: Sequence[Fraction]) 
     assembly = Assembly(wiring.schematic.name, codes[order], _estimates(logic, estimates[order]), logic.width)
     assembly.set_initial(dict(zip(codes[: len(start)].tolist(), start, strict=True)))
 
-    nowhere = Moves(*[np.empty(0, np.int64)] * 3)
+    nowhere = MoveArrays(*[np.empty(0, np.int64)] * 3)
     rows = dict.fromkeys([INC, *wiring.inputs], nowhere)
     is_left = np.zeros(len(codes), bool)
     for name, (sources, targets, chances) in zip(logic.changes, space.moves, strict=True):
         if (sources != targets).any():
             sources, targets = renumbered[sources], renumbered[targets]
             own = np.lexsort((targets, sources))
-            rows[name] = Moves(sources[own], targets[own], chances[own])
+            rows[name] = MoveArrays(sources[own], targets[own], chances[own])
             is_left[sources[sources != targets]] = True
     doubles = np.array([to_double(chance, "the probability") for chance in space.chances])
     for name, moves in rows.items():
         stays = np.full(len(codes), float(moves is nowhere))
-        exact = _ExactMoves(moves, space.chances)
+        exact = _ExactChances(moves, space.chances)
         assembly.set_checked_rows(name, moves.sources, moves.targets, doubles[moves.chances], stays, exact)
 
     for label, flags in zip(logic.labels, labels, strict=True):

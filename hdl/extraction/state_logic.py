@@ -15,10 +15,10 @@ from fsm.model.workload import IDLE
 from hdl.extraction.cycle import Cycle, Drawn, Hidden, Open, Stored
 from hdl.extraction.start_up import StartUp
 from hdl.extraction.wiring import Wiring
+from hdl.frontend.variables import NAMED_RAM_BITS, Net, Tap
 from hdl.logic.bit_blasting import Word
 from hdl.logic.gates import HIGH, LOW
 from hdl.netlist.nodes import Bit
-from hdl.netlist.schematic import NAMED_RAM_BITS, Net, Tap
 
 
 class StateLogic:

@@ -21,7 +21,7 @@ from hdl.logic.gates import LOW
 MOST_STATES, MOST_TRANSITIONS = limits.STATES, limits.TRANSITIONS
 
 
-class Moves(NamedTuple):
+class MoveArrays(NamedTuple):
     """Under one input, state `sources[i]` goes to `targets[i]` with the chance that has the number `chances[i]`."""
 
     sources: Ints
@@ -38,7 +38,7 @@ class StateSpace:
 
     contents: Ints
     views: list[NDArray[Any]]
-    moves: list[Moves]
+    moves: list[MoveArrays]
     chances: list[Fraction]
 
 
@@ -114,7 +114,7 @@ class DiagramSearch:
                 return None
             self._expand(expanded)
         views = [np.array(values, np.int64 if max(values) < 2**63 else object) for values in self._views]
-        moves = [Moves(*(np.asarray(column, np.int64) for column in columns)) for columns in self._moves]
+        moves = [MoveArrays(*(np.asarray(column, np.int64) for column in columns)) for columns in self._moves]
         chances = [Fraction(weight, self._counter.total) for weight in self._weights]
         return StateSpace(np.array(self.found, np.int64), views, moves, chances)
 

@@ -9,7 +9,7 @@ from hdl.netlist.builder import NetlistBuilder
 from hdl.netlist.copying import Instance
 from hdl.netlist.from_amaranth import from_amaranth
 from hdl.sim.engines import clock
-from hdl.sim.netlist_design import Foreign
+from hdl.sim.netlist_design import NetlistDesign
 from hdl.sim.stimulus import Job, Phase
 
 
@@ -28,7 +28,7 @@ def refuse_if_boundless(logic: StateLogic) -> None:
     stored = tuple(bit for bit in logic.bits if bit not in wiring.logic.recorders)
     circuit = Instance(builder, wiring.schematic.netlist, ports, [stored], drawn)
     builder.netlist.outputs["contents"] = circuit.bits(stored)
-    design = Foreign(builder.finished())
+    design = NetlistDesign(builder.finished())
 
     def named(levels: dict[str, int]) -> dict[str, int]:
         return {names[port]: level for port, level in levels.items()}

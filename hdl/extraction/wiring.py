@@ -16,12 +16,13 @@ from fsm.model.workload import IDLE
 from hdl.extraction.cycle import Cycle, Logic
 from hdl.extraction.levels import Levels, Names, level, listed, parsed_drives, settings
 from hdl.extraction.resets import find_reset
-from hdl.netlist.file_lists import gathered, warn_of_unused
-from hdl.netlist.from_amaranth import from_component
-from hdl.netlist.from_yosys import from_verilog
+from hdl.frontend.from_component import from_component
+from hdl.frontend.from_verilog import from_verilog
+from hdl.frontend.schematic import Request, Schematic
+from hdl.frontend.source.file_lists import gathered, warn_of_unused
+from hdl.frontend.source.verilog import VerilogSource
+from hdl.frontend.variables import Net, Tap, Variable, unknown_name
 from hdl.netlist.nodes import CONSTANT, Bit, Bits, Input
-from hdl.netlist.schematic import Net, Reading, Schematic, Tap, Variable, unknown_name
-from hdl.netlist.verilog_source import VerilogSource
 
 Circuit: TypeAlias = PathLike | Sequence[PathLike] | amaranth_wiring.Component
 
@@ -86,12 +87,12 @@ def read_schematic(
         raise SmallregError(f"power_up must be 'zero' or be left out, not {quoted(power_up)}")
     levels = tie if isinstance(tie, Mapping) else settings(listed(tie), "a tie as PORT=VALUE")
     ties = {port: level(value, port, may_be_negative=True) for port, value in levels.items()}
-    reading = Reading(nets or (), ties, clock, starts_at_zero=power_up == "zero", wants_all_registers=nets is None)
+    request = Request(nets or (), ties, clock, starts_at_zero=power_up == "zero", wants_all_registers=nets is None)
     if isinstance(circuit, amaranth_wiring.Component):
         given = {"top": top, "include": include, "define": define, "parameters": parameters, "file_list": file_list}
         if unused := [option for option, value in given.items() if value]:
             raise SmallregError(f"`{unused[0]}` is for Verilog files, and takes no part in an Amaranth component")
-        return from_component(circuit, reading)
+        return from_component(circuit, request)
     project = gathered(_paths(circuit, "a circuit is Verilog files or an Amaranth component"), _paths(file_list))
     warn_of_unused(project)
     source = VerilogSource(
@@ -102,7 +103,7 @@ def read_schematic(
         parameters=parameters,
         libraries=project.libraries,
     )
-    return from_verilog(source, reading)
+    return from_verilog(source, request)
 
 
 def _checked_levels(schematic: Schematic, given: Mapping[str, object], fed: list[str]) -> Levels:

@@ -1,1 +1,1 @@
-"""A circuit as words, registers and memories, with the ways in and out. Nothing here knows of counters."""
+"""A circuit as words, registers and memories, to and from Amaranth. Nothing here knows of counters."""

@@ -3,7 +3,6 @@
 import copy
 from collections.abc import Mapping
 from graphlib import CycleError, TopologicalSorter
-from pathlib import Path
 from typing import Any
 
 from amaranth.hdl import _nir
@@ -13,8 +12,7 @@ from fsm.base.errors import SmallregError
 from hdl.netlist.builder import NetlistBuilder
 from hdl.netlist.elaboration import flat_cells
 from hdl.netlist.graph import Netlist, Write
-from hdl.netlist.nodes import CONSTANT, Bit, Bits, Op, constant
-from hdl.netlist.schematic import Reading, Schematic, Tap, Variable, rows_of, taps_of, tied_bits, wrong_clock
+from hdl.netlist.nodes import CONSTANT, Bits, Op, constant
 
 _OPS = {
     "+": Op.ADD,
@@ -67,7 +65,7 @@ def _data_nets(cell: Any) -> Any:
     return cell.input_nets()
 
 
-def _check_clock(cell: Any, clock: int, edge: str) -> None:
+def check_clock(cell: Any, clock: int, edge: str) -> None:
     if getattr(cell, "clk", clock) != clock:
         raise Unsupported("a second clock domain")
     if getattr(cell, "clk_edge", edge) != edge:
@@ -79,10 +77,12 @@ def _check_clock(cell: Any, clock: int, edge: str) -> None:
 def _check(cell: Any, clock: int) -> None:
     if (kind := type(cell).__name__) in _REFUSED:
         raise Unsupported(_REFUSED[kind])
-    _check_clock(cell, clock, "pos")
+    check_clock(cell, clock, "pos")
 
 
-class _AmaranthReader:
+class AmaranthReader:
+    """Reads flat `cells`. The ports in `ties` are constants."""
+
     def __init__(self, cells: list[Any], ties: Mapping[str, Bits]) -> None:
         self.cells, self.ties, self.builder = cells, {"clk": constant(0, 1), **ties}, NetlistBuilder()
         # The number of a cell -> its value, and -> the number of the memory that it is.
@@ -219,65 +219,4 @@ def from_amaranth(design: wiring.Component) -> Netlist:
     clock, _ = flat.top.ports_i["clk"]
     for cell in flat.cells:
         _check(cell, clock)
-    return _AmaranthReader(flat.cells, {}).read().finished()
-
-
-def _place(source_line: tuple[str, int] | None) -> str:
-    return f"{Path(source_line[0]).name}:{source_line[1]}" if source_line else ""
-
-
-def _named(flat: Any, reader: _AmaranthReader, schematic: Schematic) -> dict[Tap, Bit]:
-    """Each bit of each signal and each row of a small RAM, with its submodules in front of its name."""
-    found: dict[Tap, Bit] = {}
-    for module in flat.modules:
-        for signal, name in module.signal_names.items():
-            path = ".".join([*module.name[1:], name])
-            variable = Variable(path, len(signal), _place(signal.src_loc), signal.shape().signed)
-            found.update(zip(taps_of(variable), reader.bits(flat.signals[signal]), strict=True))
-    for port, nets in flat.top.ports_o.items():
-        if port not in {tap.variable.name for tap in found}:
-            found.update(zip(taps_of(Variable(port, len(nets))), reader.bits(nets), strict=True))
-    for number, memory in reader.memories.items():
-        cell = flat.cells[number]
-        path = ".".join([*flat.modules[cell.module_idx].name[1:], cell.name])
-        schematic.arrays[memory] = array = Variable(path, cell.width, _place(cell.src_loc))
-        if schematic.netlist.memories[memory].writes and (rows := rows_of(array, 0, cell.depth)):
-            schematic.name_rows(reader.builder, memory, list(map(taps_of, rows)))
-    return found | {tap: bit for bit, tap in schematic.stored.items()}
-
-
-def from_component(design: wiring.Component, reading: Reading) -> Schematic:
-    """A user's component, all of it. Its prints and assertions are left out."""
-    from hdl.netlist.names import Names
-
-    flat = flat_cells(design)
-    clock, _ = flat.top.ports_i["clk"]
-    edge = next((cell.clk_edge for cell in flat.cells if hasattr(cell, "clk_edge")), "pos")
-    ports = {port: width for port, (_, width) in flat.top.ports_i.items() if port != "clk"}
-    if reading.clock not in (None, "clk"):
-        raise wrong_clock(str(reading.clock), "clk", ports)
-    if reading.starts_at_zero:
-        raise SmallregError("`power_up` takes no part in an Amaranth component, whose registers all have a first value")
-    tied = tied_bits(reading.ties, ports)
-    reader = _AmaranthReader(flat.cells, tied)
-    try:
-        for cell in flat.cells:
-            _check_clock(cell, clock, edge)
-        builder = reader.read()
-    except Unsupported as what:
-        raise SmallregError(f"{type(design).__name__} has {what}, which cannot be read") from None
-    schematic = Schematic(type(design).__name__, builder.netlist, is_rising=edge == "pos", ties=tied)
-    schematic.outputs = {port: len(nets) for port, nets in flat.top.ports_o.items()}
-    bits = _named(flat, reader, schematic)
-    taps = {bit: tap for tap, bit in reversed(bits.items())}
-    for number, own in reader.registers.items():
-        nameless = Variable(f"register {number}", len(own), _place(flat.cells[number].src_loc))
-        for position, (bit, visible) in enumerate(zip(own, reader.values[number], strict=True)):
-            schematic.stored[bit] = taps.get(visible) or Tap(nameless, position)
-            if visible != bit:
-                schematic.visible[bit] = visible
-                schematic.forcing.update(reader.bits([flat.cells[number].arst]))
-    names = Names({tap.variable.name: tap.variable for tap in bits})
-    for text in reading.nets:
-        names.add_net(text, schematic, builder, bits.__getitem__)
-    return schematic.finish(builder)
+    return AmaranthReader(flat.cells, {}).read().finished()

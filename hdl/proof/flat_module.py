@@ -12,10 +12,10 @@ from typing import Any
 
 from fsm.base.errors import SmallregError
 from hdl.base.tools import ToolFailure, run_tool, workshop
-from hdl.netlist import yosys
+from hdl.frontend.yosys.cell import Cell
+from hdl.frontend.yosys.cell import Wire as Wire
 from hdl.proof.options import options_behind
 
-Bit = yosys.Wire
 MODULE = "emitted"
 
 # Nothing is optimized, since that would pick values for undefined bits and drop one of two drivers.
@@ -39,7 +39,7 @@ class Flaw(Exception):
         self.options = options
 
 
-class FlatCell(yosys.Cell):
+class FlatCell(Cell):
     """After `memory_collect`, a memory is one cell with all its ports."""
 
     @property
@@ -63,7 +63,7 @@ def _unreadable(failure: ToolFailure) -> SmallregError:
     return SmallregError(f"the file is not Verilog-2005 that describes a circuit{where}: {cause[:200]}")
 
 
-class FlatModule:
+class ProofModule:
     """The module `top` of `text`. Inner names have their instances in front, as in `source.load`."""
 
     def __init__(self, text: str, top: str) -> None:
@@ -77,8 +77,8 @@ class FlatModule:
         self.ports: dict[str, dict[str, Any]] = module["ports"]
         # Newer versions of Yosys leave a note of each instance that they flatten.
         self.cells = [FlatCell.of(cell) for cell in module["cells"].values() if cell["type"] != "$scopeinfo"]
-        self.nets: dict[str, list[Bit]] = {}
-        self.power_on: dict[Bit, str] = {}
+        self.nets: dict[str, list[Wire]] = {}
+        self.power_on: dict[Wire, str] = {}
         for name, net in module["netnames"].items():
             self.nets[name] = net["bits"]
             values = zip(net["bits"], reversed(net["attributes"].get("init", "")), strict=False)
@@ -90,7 +90,7 @@ class FlatModule:
     def ram_names(self) -> list[str]:
         return [str(cell.parameters["MEMID"]).strip().removeprefix("\\") for cell in self.cells if cell.is_ram]
 
-    def name_of(self, bit: Bit) -> str:
+    def name_of(self, bit: Wire) -> str:
         """The plainest name of a net, for messages."""
         if isinstance(bit, str):
             return f"the constant {bit}"
@@ -100,7 +100,7 @@ class FlatModule:
         plainest = min(names, key=lambda name: (name not in self.ports, name.startswith("_"), len(name)))
         return f"`{plainest}`"
 
-    def net(self, name: str, width: int) -> list[Bit]:
+    def net(self, name: str, width: int) -> list[Wire]:
         if name not in self.nets:
             raise Flaw(f"it has no signal `{name}`", options_behind(name))
         if len(self.nets[name]) != width:
@@ -116,7 +116,7 @@ class FlatModule:
             for cell in cells
         }
 
-    def reached_by(self, port: str) -> set[Bit]:
+    def reached_by(self, port: str) -> set[Wire]:
         """The nets that an input decides within a clock."""
         reached = set(self.ports[port]["bits"])
         for cell in TopologicalSorter(self.logic()).static_order():
@@ -134,25 +134,25 @@ class FlatModule:
             low, high = cell.inputs["D"], value
             if not int(cell.parameters.pop("ARST_POLARITY"), 2):
                 low, high = high, low
-            chosen: list[Bit] = [next(self._unused_bits) for _ in value]
+            chosen: list[Wire] = [next(self._unused_bits) for _ in value]
             pins = {"A": low, "B": high, "S": cell.inputs.pop("ARST")}
             self.cells.append(FlatCell("$mux", {"WIDTH": width}, pins, {"Y": chosen}))
             cell.kind, cell.inputs["D"] = "$dff", chosen
 
-    def equality(self, one: list[Bit], other: list[Bit]) -> Bit:
+    def equality(self, one: list[Wire], other: list[Wire]) -> Wire:
         """A new net that is high when the two are equal."""
         equal = next(self._unused_bits)
         sizes = {"A_WIDTH": len(one), "B_WIDTH": len(other), "Y_WIDTH": 1, "A_SIGNED": 0, "B_SIGNED": 0}
         self.cells.append(FlatCell("$eq", sizes, {"A": one, "B": other}, {"Y": [equal]}))
         return equal
 
-    def add_output(self, port: str, bits: list[Bit]) -> None:
+    def add_output(self, port: str, bits: list[Wire]) -> None:
         self.ports[port] = {"direction": "output", "bits": bits}
 
-    def cut(self, port: str, replaced: list[Bit]) -> list[Bit]:
+    def cut(self, port: str, replaced: list[Wire]) -> list[Wire]:
         """Whatever read the nets `replaced` reads a new input instead. Returns what it now reads."""
         bits = [next(self._unused_bits) for _ in replaced]
-        new: dict[Bit, Bit] = {old: bit for old, bit in zip(replaced, bits, strict=True) if isinstance(old, int)}
+        new: dict[Wire, Wire] = {old: bit for old, bit in zip(replaced, bits, strict=True) if isinstance(old, int)}
         for cell in self.cells:
             for pin, own in cell.inputs.items():
                 cell.inputs[pin] = [new.get(bit, bit) for bit in own]

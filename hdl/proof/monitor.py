@@ -19,7 +19,7 @@ from dataclasses import dataclass
 
 from hdl.circuits.design import Design
 from hdl.netlist.ports import ports_of
-from hdl.proof.flat_module import MODULE, Bit, FlatModule
+from hdl.proof.flat_module import MODULE, ProofModule, Wire
 
 
 @dataclass(frozen=True)
@@ -134,7 +134,7 @@ class Monitor:
     def _connect(self, name: str) -> None:
         self._wiring[_port(name)] = name
 
-    def open_up(self, circuit: FlatModule) -> None:
+    def open_up(self, circuit: ProofModule) -> None:
         """Give `circuit` the further ports that were asked for. Raises Flaw if it lacks a signal."""
         circuit.make_resets_synchronous()
         _compare_with_power_on(circuit, self.design._reset.port, _port("enters_power_on_state"))
@@ -166,12 +166,12 @@ def _port(wire: str) -> str:
     return f"_{wire}"
 
 
-def _compare_with_power_on(circuit: FlatModule, reset: str, port: str) -> None:
+def _compare_with_power_on(circuit: ProofModule, reset: str, port: str) -> None:
     """Add an output: whether all registers that reset reaches are about to take their power-on values."""
     reached = circuit.reached_by(reset)
     # Both start with a constant, so that the comparison is never empty.
-    following: list[Bit] = ["0"]
-    values: list[Bit] = ["0"]
+    following: list[Wire] = ["0"]
+    values: list[Wire] = ["0"]
     for cell in circuit.cells:
         if cell.is_register:
             for after, now in zip(cell.inputs["D"], cell.outputs["Q"], strict=True):

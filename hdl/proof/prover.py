@@ -9,7 +9,7 @@ from hdl.circuits.counter import Counter
 from hdl.circuits.design import Design
 from hdl.circuits.verilog import to_verilog
 from hdl.proof.claims import monitor_of
-from hdl.proof.flat_module import FlatModule, Flaw
+from hdl.proof.flat_module import Flaw, ProofModule
 from hdl.proof.options import options_that_differ, question_about
 from hdl.proof.solver import refutation
 from hdl.proof.structure import inspections
@@ -58,7 +58,7 @@ def verify(design: Design | AnyMachine, *, verilog: str | None = None, name: str
     text = to_verilog(design, name) if verilog is None else verilog
     parsed = ParsedVerilog(text)
     parsed.check_syntax(module_name(name))
-    circuit = FlatModule(text, name)
+    circuit = ProofModule(text, name)
     rams = circuit.ram_names
     other_options = options_that_differ(design, text)
     for sentence, inspect in structure.items():

@@ -18,7 +18,7 @@ from dataclasses import dataclass
 
 from fsm.base.errors import SmallregError
 from hdl.base.tools import ToolFailure, run_tool, workshop
-from hdl.proof.flat_module import FlatModule
+from hdl.proof.flat_module import ProofModule
 from hdl.proof.monitor import Claim, Monitor
 
 # Without -keepdc, two registers with one input would be taken to start equal.
@@ -149,7 +149,7 @@ def _answers(files: dict[str, str]) -> list[str]:
     return re.split(rf"^{_MARK}\s*$", log, flags=re.MULTILINE)[1:]
 
 
-def refutation(monitor: Monitor, circuit: FlatModule) -> Refutation | None:
+def refutation(monitor: Monitor, circuit: ProofModule) -> Refutation | None:
     """A claim that is false or vacuous, if there is one. `circuit` has been opened up for `monitor`."""
     claims = {f"claim{index}": claim for index, claim in enumerate(monitor.claims)}
     outputs = {wire: f"!({claim.given}) || ({claim.holds})" for wire, claim in claims.items()}

@@ -5,7 +5,7 @@ import os
 
 from fsm.base.errors import unknown
 from fsm.base.numbers import to_count
-from hdl.sim.netlist_design import Design, Foreign
+from hdl.sim.netlist_design import Clockable, NetlistDesign
 from hdl.sim.stimulus import Job, Samples
 
 # Engine -> its module, imported on use. Each has `clock(design, job)`.
@@ -29,10 +29,10 @@ def check_engine(engine: str) -> None:
         raise unknown("engine", engine, ENGINES)
 
 
-def clock(design: Design, job: Job, engine: str = "native") -> Samples:
+def clock(design: Clockable, job: Job, engine: str = "native") -> Samples:
     """Run `job` on `design`, and give back the samples of the watched ports, phase after phase."""
     check_engine(engine)
-    if isinstance(design, Foreign) and engine != "native" and (engine == "amaranth" or not design.source):
+    if isinstance(design, NetlistDesign) and engine != "native" and (engine == "amaranth" or not design.source):
         design = design.component
     samples: Samples = importlib.import_module(ENGINES[engine]).clock(design, job)
     return samples

@@ -16,7 +16,7 @@ from hdl.circuits.resets import reset_of
 from hdl.circuits.verilog import to_verilog
 from hdl.netlist.elaboration import flat_cells
 from hdl.netlist.ports import ports_of
-from hdl.sim.netlist_design import WRAPPER, Design, Foreign
+from hdl.sim.netlist_design import WRAPPER, Clockable, NetlistDesign
 from hdl.sim.stimulus import Job, Samples, gathered, runs_of
 
 MODULE = "simulated"
@@ -24,9 +24,9 @@ MODULE = "simulated"
 MARK = "smallreg_sample"
 
 
-def input_widths(design: Design) -> dict[str, int]:
+def input_widths(design: Clockable) -> dict[str, int]:
     """The inputs that a job drives: all but the clock and those without bits."""
-    if isinstance(design, Foreign):
+    if isinstance(design, NetlistDesign):
         return design.netlist.inputs
     inputs = (port for port in ports_of(design).values() if port.is_input and port.name != "clk")
     return {"rst": 1} | {port.name: port.width for port in inputs if port.width}
@@ -57,14 +57,16 @@ def wrapped(design: wiring.Component, verilog: str | None = None) -> str:
     return "\n".join(lines)
 
 
-def design_files(design: Design, verilog: str | None = None) -> dict[str, str]:
+def design_files(design: Clockable, verilog: str | None = None) -> dict[str, str]:
     """`design.v`, which has the module `WRAPPER`, and whatever else that needs."""
-    if isinstance(design, Foreign) and design.source:
+    if isinstance(design, NetlistDesign) and design.source:
         return design.source.files | {"design.v": design.wrapper()}
     return {"design.v": wrapped(design, verilog)}
 
 
-def compile_own(tool: str, options: Sequence[str], dialects: Sequence[str], design: Foreign, folder: Path) -> None:
+def compile_own(
+    tool: str, options: Sequence[str], dialects: Sequence[str], design: NetlistDesign, folder: Path
+) -> None:
     """Compile a user's files, in the first of the `dialects` that they fit. They see the macro that Yosys sets."""
     assert design.source is not None
     failures = []
@@ -77,11 +79,11 @@ def compile_own(tool: str, options: Sequence[str], dialects: Sequence[str], desi
     raise SmallregError(f"{failures[0]}; the native engine needs no other tool")
 
 
-def _output_width(design: Design, port: str) -> int:
-    return len(design.netlist.outputs[port]) if isinstance(design, Foreign) else ports_of(design)[port].width
+def _output_width(design: Clockable, port: str) -> int:
+    return len(design.netlist.outputs[port]) if isinstance(design, NetlistDesign) else ports_of(design)[port].width
 
 
-def run_trials(name: str, command: Sequence[str], folder: Path, design: Design, job: Job) -> Samples:
+def run_trials(name: str, command: Sequence[str], folder: Path, design: Clockable, job: Job) -> Samples:
     phases, inputs = list(job.phases), input_widths(design)
     samples = sum({"none": 0, "last": min(phase.cycles, 1), "every": phase.cycles}[phase.sample] for phase in phases)
 

@@ -28,14 +28,16 @@ from hdl.sim.wrappers import Frame, PatientFrame
 
 
 @dataclass(frozen=True)
-class Events:
+class TrialEvents:
     """The `workload` of every trial; or, with `counts`, a number of events for each, and that of a typical one."""
 
     workload: Workload
     counts: Ints | None = None
 
     @staticmethod
-    def checked(machine: AnyMachine, events: Number | ArrayLike | Workload | None, trace: AnyTrace | None) -> "Events":
+    def checked(
+        machine: AnyMachine, events: Number | ArrayLike | Workload | None, trace: AnyTrace | None
+    ) -> "TrialEvents":
         if (events is None) == (trace is None):
             raise SmallregError("give either a number of events or a trace")
         given, counts = events if trace is None else workload(trace=trace), None
@@ -45,10 +47,10 @@ class Events:
             counts = np.array(each, np.int64) if np.ndim(given) else None  # type: ignore[arg-type]
             given = workload(sorted(each)[len(each) // 2] if each else 0)
         check_cycles(given.steps)
-        return Events(to_workload(machine, given), counts)
+        return TrialEvents(to_workload(machine, given), counts)
 
-    def of(self, trials: range) -> "Events":
-        return self if self.counts is None else Events(self.workload, self.counts[trials.start : trials.stop])
+    def of(self, trials: range) -> "TrialEvents":
+        return self if self.counts is None else TrialEvents(self.workload, self.counts[trials.start : trials.stop])
 
 
 def seeding(design: wiring.Component, seed: int, trials: range, sample: Any = "none", **more: PerTrial) -> Phase:
@@ -99,16 +101,16 @@ class Harness:
     def levels(self, event: Event) -> Mapping[str, int]:
         return {self.counter.input_ports[event.input]: 1} | weight_levels(self.counter, "weight", event)
 
-    def check(self, events: Events) -> None:
+    def check(self, events: TrialEvents) -> None:
         for step in events.workload.plan.totals:
             for event, _ in step.shares:
                 self.levels(event)
 
-    def cycles(self, events: Events) -> int:
+    def cycles(self, events: TrialEvents) -> int:
         """The clock cycles of one trial, after reset and seeding."""
         return events.workload.steps if events.counts is None else int(events.counts.max())
 
-    def phases(self, events: Events, seed: int, trials: range, sample: Sampling, cycles: int) -> Iterator[Phase]:
+    def phases(self, events: TrialEvents, seed: int, trials: range, sample: Sampling, cycles: int) -> Iterator[Phase]:
         """The stimulus up to so many `cycles`. The last sample is the result."""
         yield seeding(self.design, seed, trials, sample)
         if events.counts is None:
@@ -116,7 +118,7 @@ class Harness:
         else:
             yield Phase(cycles, {**self.levels(Event(INC)), INC: HighFor(events.counts)}, sample)
 
-    def driven(self, events: Events, seed: int, trials: range) -> dict[str, int]:
+    def driven(self, events: TrialEvents, seed: int, trials: range) -> dict[str, int]:
         """The events of each input in these trials."""
         if events.counts is None:
             return Driver(events.workload, self.levels).driven(seed, trials)
@@ -144,15 +146,15 @@ class _PatientHarness(Harness):
     def design(self) -> wiring.Component:
         return self.frame
 
-    def _counts(self, events: Events) -> Ints:
+    def _counts(self, events: TrialEvents) -> Ints:
         return np.array([int(events.workload.mean_count)]) if events.counts is None else events.counts
 
-    def cycles(self, events: Events) -> int:
+    def cycles(self, events: TrialEvents) -> int:
         # An event takes no more clocks than it takes to toss a tail: this margin fails once in over 10^20.
         most = int(self._counts(events).max())
         return 2 * most + 14 * int(most**0.5) + 100
 
-    def phases(self, events: Events, seed: int, trials: range, sample: Sampling, cycles: int) -> Iterator[Phase]:
+    def phases(self, events: TrialEvents, seed: int, trials: range, sample: Sampling, cycles: int) -> Iterator[Phase]:
         counts = PerTrial(np.broadcast_to(self._counts(events), len(trials)))
         yield seeding(self.design, seed, trials, sample, events=counts)
         yield Phase(cycles, {INC: 1}, sample)

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 from hdl.base.tools import command_for, run_tool, workshop
 from hdl.sim.external import MARK, compile_own, design_files, input_widths, run_trials
-from hdl.sim.netlist_design import WRAPPER, Design, Foreign
+from hdl.sim.netlist_design import WRAPPER, Clockable, NetlistDesign
 from hdl.sim.stimulus import Job, Samples
 
 
-def _bench(design: Design, watch: Sequence[str]) -> str:
+def _bench(design: Clockable, watch: Sequence[str]) -> str:
     inputs = input_widths(design)
     declarations = [f"reg [{width - 1}:0] p_{name} = 0;" for name, width in inputs.items()]
     connected = ", ".join(f".p_{name}(p_{name})" for name in inputs)
@@ -33,12 +33,12 @@ endmodule
 """
 
 
-def clock(design: Design, job: Job, standard: str = "2005", verilog: str | None = None) -> Samples:
+def clock(design: Clockable, job: Job, standard: str = "2005", verilog: str | None = None) -> Samples:
     """`verilog` replaces the text that is simulated; its module must be named `external.MODULE`."""
     simulator = command_for("vvp")
     with workshop(design_files(design, verilog) | {"bench.v": _bench(design, job.watch)}) as folder:
         options = ["-s", "smallreg_bench", "-o", "bench.vvp", "bench.v", "design.v"]
-        if isinstance(design, Foreign):
+        if isinstance(design, NetlistDesign):
             compile_own("iverilog", options, ["-g2012", "-g2005"], design, folder)
         else:
             run_tool("iverilog", [f"-g{standard}", *options], folder)

@@ -6,19 +6,16 @@ from functools import cached_property
 
 from amaranth.lib import wiring
 
-from hdl.base.names import identifier
-from hdl.netlist.builder import NetlistBuilder
-from hdl.netlist.copying import Instance
+from hdl.frontend.schematic import Schematic
+from hdl.frontend.source.verilog import VerilogSource, escaped
 from hdl.netlist.graph import Netlist
-from hdl.netlist.schematic import Schematic
 from hdl.netlist.to_amaranth import NetlistComponent
-from hdl.netlist.verilog_source import VerilogSource, escaped
 
 WRAPPER, UNDER_TEST = "smallreg_wrapper", "under_test"
 
 
 @dataclass(eq=False)
-class Foreign:
+class NetlistDesign:
     """The native engine runs `netlist`, whose ports have plain names, and Amaranth's runs it as a component.
 
     If there is a `source`, Icarus and Verilator run that instead, inside the module that `wrapper()` writes.
@@ -33,7 +30,7 @@ class Foreign:
         return NetlistComponent(self.netlist)
 
 
-Design = wiring.Component | Foreign
+Clockable = wiring.Component | NetlistDesign
 
 
 def wrapper_text(netlist: Netlist, body: list[str]) -> str:
@@ -48,15 +45,3 @@ def instance_text(schematic: Schematic, clock: str, ports: Mapping[str, str]) ->
     assert schematic.source is not None
     wires = {schematic.clock: clock if schematic.is_rising else f"~({clock})", **ports}
     return schematic.source.instance(UNDER_TEST, ", ".join(f".{escaped(port)}({wire})" for port, wire in wires.items()))
-
-
-def as_it_is(schematic: Schematic) -> Foreign:
-    """The circuit with its own ports, named `in_NAME` and `out_NAME`."""
-    builder, names = NetlistBuilder(), dict[str, str]()
-    for port in [*schematic.ports, *schematic.netlist.outputs]:
-        names[port] = identifier(f"{'in' if port in schematic.ports else 'out'}_{port}", names.values())
-    inputs = {port: builder.input(names[port], width) for port, width in schematic.ports.items()}
-    inner = Instance(builder, schematic.netlist, inputs)
-    builder.netlist.outputs = {names[port]: inner.bits(bits) for port, bits in schematic.netlist.outputs.items()}
-    netlist, wires = builder.finished(), {port: f"p_{name}" for port, name in names.items()}
-    return Foreign(netlist, schematic.source, lambda: wrapper_text(netlist, [instance_text(schematic, "clk", wires)]))

@@ -24,7 +24,7 @@ from hdl.circuits.counter import Counter
 from hdl.sim.coverage import Coverage
 from hdl.sim.engines import clock, thread_count
 from hdl.sim.fit import Fit, goodness_of_fit
-from hdl.sim.harness import Events, harness_for
+from hdl.sim.harness import TrialEvents, harness_for
 from hdl.sim.stimulus import Job, counting_up
 
 _BATCH_BITS = 2**24
@@ -72,7 +72,7 @@ class Simulation:
 
 
 def _run_batch(
-    counter: Counter, seed: int, engine: str, threads: int | None, clocked: Any, batch: tuple[range, Events]
+    counter: Counter, seed: int, engine: str, threads: int | None, clocked: Any, batch: tuple[range, TrialEvents]
 ) -> tuple[NDArray[Any], dict[str, int]]:
     """The final codes, and the events of each input."""
     trials, events = batch
@@ -82,7 +82,7 @@ def _run_batch(
     return harness.final_codes(clock(harness.design, job, engine)), harness.driven(events, seed, trials)
 
 
-def _trial_count(trials: int | None, stimulus: Events) -> int:
+def _trial_count(trials: int | None, stimulus: TrialEvents) -> int:
     usual = _USUAL_TRIALS if stimulus.counts is None else len(stimulus.counts)
     count = to_count(usual if trials is None else trials, "trials", 1)
     if count > limits.TRIALS:
@@ -128,7 +128,7 @@ def simulate(
     (True, [])
     """
     counter = counter if isinstance(counter, Counter) else Counter(counter)
-    stimulus, seed = Events.checked(counter.machine, events, trace), check_seed(seed)
+    stimulus, seed = TrialEvents.checked(counter.machine, events, trace), check_seed(seed)
     count, harness, base = _trial_count(trials, stimulus), harness_for(counter), counter.machine.base
     thread_count(threads)
     harness.check(stimulus)

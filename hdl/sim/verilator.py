@@ -6,13 +6,13 @@ from pathlib import Path
 
 from hdl.base.tools import command_for, run_tool, workshop
 from hdl.sim.external import MARK, compile_own, design_files, input_widths, run_trials
-from hdl.sim.netlist_design import WRAPPER, Design, Foreign
+from hdl.sim.netlist_design import WRAPPER, Clockable, NetlistDesign
 from hdl.sim.stimulus import Job, Samples
 
 _FAST = "-O3 -march=native"
 
 
-def _main(design: Design, watch: Sequence[str]) -> str:
+def _main(design: Clockable, watch: Sequence[str]) -> str:
     return f"""#include <cstdio>
 #include <cstring>
 #include "V{WRAPPER}.h"
@@ -63,7 +63,7 @@ int main() {{
 
 
 @contextmanager
-def built(design: Design, watch: Sequence[str], threads: int = 1) -> Iterator[Path]:
+def built(design: Clockable, watch: Sequence[str], threads: int = 1) -> Iterator[Path]:
     """The program for `design`, for as long as the context lasts."""
     command_for("verilator")
     with workshop(design_files(design) | {"main.cpp": _main(design, watch)}) as folder:
@@ -83,13 +83,13 @@ def built(design: Design, watch: Sequence[str], threads: int = 1) -> Iterator[Pa
         # Its makefile would otherwise put -Os after our flags.
         options += ["-MAKEFLAGS", "OPT_FAST=-O3 OPT_GLOBAL=-O3"]
         options += ["design.v", "main.cpp"]
-        if isinstance(design, Foreign):
+        if isinstance(design, NetlistDesign):
             compile_own("verilator", ["--no-timing", *options], ["+1800-2017ext+v", "+1364-2005ext+v"], design, folder)
         else:
             run_tool("verilator", options, folder)
         yield folder / "obj_dir" / "bench"
 
 
-def clock(design: Design, job: Job) -> Samples:
+def clock(design: Clockable, job: Job) -> Samples:
     with built(design, job.watch, job.threads) as program:
         return run_trials("Verilator", [str(program)], program.parent, design, job)

@@ -19,7 +19,7 @@ from hdl.circuits.counter import Counter
 from hdl.circuits.resets import reset_of
 from hdl.netlist.ports import ports_of
 from hdl.sim.engines import clock
-from hdl.sim.harness import Events, harness_for
+from hdl.sim.harness import TrialEvents, harness_for
 from hdl.sim.stimulus import Job, values_of
 from hdl.sim.wrappers import driven_ports
 
@@ -86,7 +86,7 @@ def waveform(
     ([0, 0, 0, 0, 1], [5, 5, 6, 7, 6])
     """
     counter = counter if isinstance(counter, Counter) else Counter(counter)
-    stimulus, trial = Events.checked(counter.machine, events, trace), to_count(trial, "trial", 0, 2**62)
+    stimulus, trial = TrialEvents.checked(counter.machine, events, trace), to_count(trial, "trial", 0, 2**62)
     harness = harness_for(counter)
     harness.check(stimulus)
     whole = harness.cycles(stimulus)

@@ -102,7 +102,7 @@ def described(machine: Machine, clock: str, resets: Mapping[str, int]) -> tuple[
 
 def check_apart(files: tuple[Path, ...], given: Mapping[str, Any], *written: Path | None) -> None:
     """Refuse to write over the source."""
-    from hdl.netlist.file_lists import gathered
+    from hdl.frontend.source.file_lists import gathered
 
     for output in (path for path in written if path and path.exists()):
         project = gathered(files, given["file_list"])

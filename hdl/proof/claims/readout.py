@@ -18,7 +18,7 @@ from hdl.proof.monitor import Monitor
 _UNITS = 2
 
 
-class _Number(NamedTuple):
+class _FixedPoint(NamedTuple):
     """A wire. Each is as wide as its operation needs, like the design's, so that Yosys can merge the two."""
 
     name: str
@@ -36,35 +36,35 @@ class _Formula:
     def _new_name(self) -> str:
         return f"term{len(self.monitor.lines)}"
 
-    def number(self, width: int, value: str) -> _Number:
-        return _Number(self.monitor.wire(self._new_name(), width, value), width)
+    def number(self, width: int, value: str) -> _FixedPoint:
+        return _FixedPoint(self.monitor.wire(self._new_name(), width, value), width)
 
-    def stage(self, signal: str, number: _Number) -> _Number:
+    def stage(self, signal: str, number: _FixedPoint) -> _FixedPoint:
         """Make `signal` a cut point that must equal `number`. The solver cannot do large sums in one piece."""
         driven = self.monitor.probe(f"{signal}_driven", number.width, signal)
         self.stages.append(f"{driven} == {number.name}")
-        return _Number(self.monitor.cut(signal, number.width, signal), number.width)
+        return _FixedPoint(self.monitor.cut(signal, number.width, signal), number.width)
 
-    def add(self, one: _Number, other: _Number) -> _Number:
+    def add(self, one: _FixedPoint, other: _FixedPoint) -> _FixedPoint:
         return self.number(max(one.width, other.width) + 1, f"{one.name} + {other.name}")
 
-    def multiply(self, one: _Number, other: _Number) -> _Number:
+    def multiply(self, one: _FixedPoint, other: _FixedPoint) -> _FixedPoint:
         return self.number(one.width + other.width, f"{one.name} * {other.name}")
 
-    def bits(self, number: _Number, low: int, high: int) -> _Number:
+    def bits(self, number: _FixedPoint, low: int, high: int) -> _FixedPoint:
         high = min(high, number.width)
         return self.number(high - low, f"{number.name}[{high - 1}:{low}]") if high > low else self.number(1, "0")
 
-    def table(self, key: _Number, keys: np.ndarray, values: np.ndarray) -> _Number:
+    def table(self, key: _FixedPoint, keys: np.ndarray, values: np.ndarray) -> _FixedPoint:
         name, width = self._new_name(), max(int(values.max()).bit_length(), 1)
         self.monitor.lines += diagram(name, key.name, key.width, keys, values, width)
-        return _Number(name, width)
+        return _FixedPoint(name, width)
 
-    def total(self, numbers: list[_Number]) -> _Number:
+    def total(self, numbers: list[_FixedPoint]) -> _FixedPoint:
         half = len(numbers) // 2
         return self.add(self.total(numbers[:half]), self.total(numbers[half:])) if half else numbers[0]
 
-    def mean(self, numbers: list[_Number]) -> _Number:
+    def mean(self, numbers: list[_FixedPoint]) -> _FixedPoint:
         """Rounded down."""
         total, count = self.total(numbers), len(numbers)
         if count.bit_count() == 1:
@@ -77,7 +77,7 @@ class _Formula:
         product = self.multiply(total, self.number(width, f"{width}'d{reciprocal}"))
         return self.bits(product, shift, product.width)
 
-    def median(self, numbers: list[_Number]) -> _Number:
+    def median(self, numbers: list[_FixedPoint]) -> _FixedPoint:
         """A number's rank is how many are smaller, or equal and earlier."""
         ranks = []
         for index, own in enumerate(numbers):
@@ -92,7 +92,7 @@ class _Formula:
             middles.append(self.total(picked))
         return self.mean(middles)
 
-    def part(self, shape: Shape, code: _Number) -> _Number:
+    def part(self, shape: Shape, code: _FixedPoint) -> _FixedPoint:
         pieces = self.readout.pieces[shape]
         high = self.bits(code, pieces.low_bits, code.width)
         total = self.table(high, pieces.keys, pieces.bases)
@@ -102,7 +102,7 @@ class _Formula:
         reading = self.bits(total, pieces.guard, total.width)
         return self.number((pieces.highest + 1).bit_length(), reading.name)
 
-    def estimate(self, code: _Number) -> _Number:
+    def estimate(self, code: _FixedPoint) -> _FixedPoint:
         path = self.readout.datapath
         machine = path.machine
         if len(path.shapes) == 1:
@@ -165,7 +165,7 @@ def code_outputs(monitor: Monitor, code: str, flag: str, estimate: str) -> None:
     if not design.readout:
         return
     formula = _Formula(monitor, design.readout)
-    expected = formula.estimate(_Number(f"p_{code}", design.datapath.bits))
+    expected = formula.estimate(_FixedPoint(f"p_{code}", design.datapath.bits))
     monitor.wire("expected_estimate", expected.width, expected.name)
     accuracy = f"within {_UNITS} units of its last place"
     if any(map(_is_wide, design.datapath.shapes)):

@@ -17,7 +17,7 @@ from hdl.sim.native.layout import cell_bits
 from hdl.sim.native.program import KernelVariant, Program, Tuning, is_in_lanes
 from hdl.sim.native.sources import HELD, KEY_BITS, PULSE, STREAM, Stimulus
 from hdl.sim.native.vectors import VectorUnit, vector_unit
-from hdl.sim.netlist_design import Design, Foreign
+from hdl.sim.netlist_design import Clockable, NetlistDesign
 from hdl.sim.stimulus import (
     ByChoice,
     Drive,
@@ -41,7 +41,7 @@ _KINDS = {PerTrial: HELD, PerCycle: STREAM, HighFor: PULSE}
 _LINE_BYTES = 64
 
 _Programs = dict[tuple[VectorUnit, bool, Tuning], Program]
-_DESIGNS: WeakKeyDictionary[Design, tuple[Netlist, _Programs]] = WeakKeyDictionary()
+_DESIGNS: WeakKeyDictionary[Clockable, tuple[Netlist, _Programs]] = WeakKeyDictionary()
 
 
 def _kind(drive: Drive, width: int) -> int | str | tuple[int, ...]:
@@ -169,16 +169,16 @@ class _Trials:
         return samples[:trials]
 
 
-def netlist_of(design: Design) -> Netlist:
+def netlist_of(design: Clockable) -> Netlist:
     if design not in _DESIGNS:
         try:
-            _DESIGNS[design] = design.netlist if isinstance(design, Foreign) else from_amaranth(design), {}
+            _DESIGNS[design] = design.netlist if isinstance(design, NetlistDesign) else from_amaranth(design), {}
         except Unsupported as what:
             raise SmallregError(f"the native engine does not support {what}; use the amaranth engine") from None
     return _DESIGNS[design][0]
 
 
-def program_for(design: Design, trials: int, tuning: Tuning) -> Program:
+def program_for(design: Clockable, trials: int, tuning: Tuning) -> Program:
     key, netlist = (vector_unit(), is_in_lanes(trials), tuning), netlist_of(design)
     _, programs = _DESIGNS[design]
     if key not in programs:
@@ -186,7 +186,7 @@ def program_for(design: Design, trials: int, tuning: Tuning) -> Program:
     return programs[key]
 
 
-def clock(design: Design, job: Job, tuning: Tuning | None = None) -> Samples:
+def clock(design: Clockable, job: Job, tuning: Tuning | None = None) -> Samples:
     trials = _Trials(program_for(design, job.trials, tuning or Tuning()), job)
     limbs = [limb_count(width) for width in trials.watched]
     taken: list[NDArray[Any]] = [np.zeros((job.trials, 0, sum(limbs)), np.uint32)]

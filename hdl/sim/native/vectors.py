@@ -11,7 +11,7 @@ from fsm.base.errors import SmallregError, quoted
 VARIABLE = "SMALLREG_VECTORS"
 
 
-class _Kind(NamedTuple):
+class _VectorKind(NamedTuple):
     bits: int
     registers: int
     # The features that a processor must have, and those that come with them on nearly all.
@@ -22,13 +22,13 @@ class _Kind(NamedTuple):
 _WITH_AVX2 = frozenset({"avx", "sse3", "ssse3", "sse4.1", "sse4.2", "popcnt", "bmi", "bmi2", "lzcnt", "fma"})
 # The widest first.
 _KINDS = {
-    "avx512": _Kind(512, 32, frozenset({"avx512f", "avx512bw", "avx512dq", "avx512vl"})),
-    "avx2": _Kind(256, 16, frozenset({"avx2"}), _WITH_AVX2),
-    "sse2": _Kind(128, 16, frozenset({"sse2"})),
-    "neon": _Kind(128, 32, frozenset({"neon"})),
+    "avx512": _VectorKind(512, 32, frozenset({"avx512f", "avx512bw", "avx512dq", "avx512vl"})),
+    "avx2": _VectorKind(256, 16, frozenset({"avx2"}), _WITH_AVX2),
+    "sse2": _VectorKind(128, 16, frozenset({"sse2"})),
+    "neon": _VectorKind(128, 32, frozenset({"neon"})),
 }
 # On any other processor, LLVM makes the best of vectors of this size.
-_OTHER = _Kind(128, 16, frozenset())
+_OTHER = _VectorKind(128, 16, frozenset())
 
 
 class VectorUnit(NamedTuple):

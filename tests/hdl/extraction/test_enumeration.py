@@ -15,9 +15,9 @@ from hdl.netlist.builder import NetlistBuilder
 from hdl.netlist.copying import Instance
 from hdl.netlist.graph import Write
 from hdl.sim.engines import clock
-from hdl.sim.netlist_design import Foreign
+from hdl.sim.netlist_design import NetlistDesign
 from hdl.sim.stimulus import Job, PerTrial, Phase
-from tests.hdl.netlist.random_verilog import RandomModule
+from tests.hdl.frontend.random_verilog import RandomModule
 from tests.support import need_module
 
 NOISE_BITS = 4
@@ -48,7 +48,7 @@ def enumerated(register, codes, levels):
         Phase(1, {"loading": 1, "code": PerTrial(np.repeat(codes, words))}),
         Phase(1, {"rst_n": 1, "noise": PerTrial(np.tile(np.arange(words), len(codes))), **levels}, "last"),
     ]
-    after = clock(Foreign(builder.finished()), Job(phases, ["after"], words * len(codes)))["after"]
+    after = clock(NetlistDesign(builder.finished()), Job(phases, ["after"], words * len(codes)))["after"]
     rows = (Counter(row) for row in after.reshape(-1, words).tolist())
     return [{target: Fraction(count, words) for target, count in row.items()} for row in rows]
 

@@ -7,7 +7,7 @@ import pytest
 
 import fsm
 import hdl
-from hdl.netlist import yosys
+from hdl.frontend.yosys import front_ends
 from tests.support import need, need_module
 
 HALF, QUARTER = Fraction(1, 2), Fraction(1, 4)
@@ -20,7 +20,7 @@ def clocked(step, reset="q <= 0"):
 @pytest.fixture
 def without_slang(monkeypatch):
     need("yosys")
-    monkeypatch.setattr(yosys, "packaged_command", lambda tool: None)
+    monkeypatch.setattr(front_ends, "packaged_command", lambda tool: None)
 
 
 @pytest.fixture
@@ -147,13 +147,13 @@ def test_bad_syntax_and_input_past_a_limit_are_refused_before_any_tool_runs(body
     monkeypatch.setenv("PATH", "")
     monkeypatch.setattr("subprocess.run", None)
     if "rounds" in message:
-        monkeypatch.setattr(yosys, "packaged_command", lambda tool: None)
+        monkeypatch.setattr(front_ends, "packaged_command", lambda tool: None)
     with pytest.raises(fsm.SmallregError, match=message):
         hdl.extract(verilog(body), state="q")
 
 
 def test_a_large_design_goes_to_the_front_end_that_is_fast_on_it(verilog, with_slang, monkeypatch):
-    monkeypatch.setattr(yosys, "command_for", None)
+    monkeypatch.setattr(front_ends, "command_for", None)
     lane = "reg [3:0] n; always @(posedge clk) if (rst) n <= 0; else if (go) n <= n + 1;"
     file = verilog(f"genvar k; for (k = 0; k < 1000; k = k + 1) begin : lane {lane} end")
     assert hdl.extract(file, state="lane[999].n").states == 16

@@ -11,7 +11,7 @@ from hdl.sim.engines import clock
 from hdl.sim.native import engine
 from hdl.sim.native.program import Tuning
 from hdl.sim.native.simplify import REDUCTIONS, SHIFTS, Simplifier
-from hdl.sim.netlist_design import Foreign
+from hdl.sim.netlist_design import NetlistDesign
 from hdl.sim.stimulus import Job, PerCycle, PerTrial, Phase
 from tests.hdl.sim.test_native_tuning import as_lists
 
@@ -49,7 +49,7 @@ def foldable_netlist(seed):
 
 
 def assert_folds_rightly(seed):
-    design, rng = Foreign(foldable_netlist(seed)), np.random.default_rng(seed)
+    design, rng = NetlistDesign(foldable_netlist(seed)), np.random.default_rng(seed)
     inputs = {port: PerCycle(rng.integers(64, size=24)) for port in "acd"} | {"b": PerTrial(rng.integers(32, size=4))}
     job = Job([Phase(24, inputs, "every")], list(design.netlist.outputs), trials=4)
     tuning = [Tuning(), Tuning(narrowest=8), Tuning(slicing=True)][seed % 3]

@@ -14,7 +14,7 @@ import hdl
 from hdl.sim import icarus
 from hdl.sim.engines import clock
 from hdl.sim.fit import fit_counts
-from hdl.sim.harness import Events, harness_for
+from hdl.sim.harness import TrialEvents, harness_for
 from hdl.sim.stimulus import Job
 from tests.support import BRANCHING, need, path
 
@@ -23,7 +23,7 @@ TRACE = np.random.default_rng(5).random(400) < 0.6
 
 def trace_job(counter, trials):
     phases = harness_for(counter).phases(
-        Events.checked(counter.machine, None, TRACE), 9, range(trials), "every", len(TRACE)
+        TrialEvents.checked(counter.machine, None, TRACE), 9, range(trials), "every", len(TRACE)
     )
     return Job(list(phases), ["state", "saturated"], trials, 2)
 

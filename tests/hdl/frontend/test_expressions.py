@@ -11,10 +11,10 @@ import fsm
 import hdl
 from hdl.base.tools import run_tool, workshop
 from hdl.extraction.cycle import Cycle, Logic
-from hdl.netlist.from_yosys import from_verilog
-from hdl.netlist.schematic import Reading
-from hdl.netlist.verilog_source import VerilogSource
-from tests.hdl.netlist.random_verilog import BINARY, SHIFTS, UNARY
+from hdl.frontend.from_verilog import from_verilog
+from hdl.frontend.schematic import Request
+from hdl.frontend.source.verilog import VerilogSource
+from tests.hdl.frontend.random_verilog import BINARY, SHIFTS, UNARY
 from tests.support import need, need_module
 
 PORTS = "input [4:0] a, input signed [3:0] s, input [2:9] up, input [40:0] wide"
@@ -33,7 +33,7 @@ def random_expression(rng, depth):
 
 
 def values(texts, vectors, file):
-    schematic = from_verilog(VerilogSource([file]), Reading(["t", *texts]))
+    schematic = from_verilog(VerilogSource([file]), Request(["t", *texts]))
     for levels in vectors:
         cycle = Cycle(Logic(schematic), levels)
         yield ["".join(map(str, reversed(cycle.word(schematic.nets[text].bits)))) for text in texts]

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from fsm.base.errors import SmallregError, quoted, unknown
 from fsm.base.files import PathLike, read_text
-from hdl.netlist.syntax import is_one_value
+from hdl.frontend.source.syntax import is_one_value
 
 _DEFINES = "smallreg_defines.vh"
 _COPY = re.compile(r"smallreg_file\d+\.\w+")

@@ -1,64 +1,19 @@
 """A user's circuit: its Netlist, with the names and the gaps that its author left."""
 
-import difflib
-from collections.abc import Callable, Container, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 from fsm.base.errors import SmallregError, quoted
+from hdl.frontend.source.verilog import VerilogSource
+from hdl.frontend.variables import Net, Tap, Variable, unknown_name
 from hdl.netlist.builder import NetlistBuilder
 from hdl.netlist.copying import Copy, bits_of
 from hdl.netlist.graph import Netlist
 from hdl.netlist.nodes import Bit, Bits, constant
-from hdl.netlist.verilog_source import VerilogSource
-
-# Up to this many bits, each row of a RAM is a variable with a name, like a register.
-NAMED_RAM_BITS = 4096
 
 
 @dataclass(frozen=True)
-class Variable:
-    """Something declared, with its instances in front of its name. `place` is `file:line`, or empty.
-
-    Its lowest bit has the index `first`, and each next one `step` more.
-    """
-
-    name: str
-    width: int
-    place: str = ""
-    is_signed: bool = False
-    first: int = 0
-    step: int = 1
-
-    def __str__(self) -> str:
-        return quoted(self.name, 80) + (f" ({self.place})" if self.place else "")
-
-
-class Tap(NamedTuple):
-    """One bit of a variable, by its position from the lowest."""
-
-    variable: Variable
-    position: int
-
-    @property
-    def number(self) -> int:
-        """Its index, as the variable is declared."""
-        return self.variable.first + self.variable.step * self.position
-
-    def __str__(self) -> str:
-        return self.variable.name if self.variable.width == 1 else f"{self.variable.name}[{self.number}]"
-
-
-class Net(NamedTuple):
-    """The value of what a user named. A bit has a tap if it is a bit of a variable, and None if it is computed."""
-
-    bits: Bits
-    taps: tuple[Tap | None, ...]
-    is_signed: bool = False
-
-
-@dataclass(frozen=True)
-class Reading:
+class Request:
     """What a reader is asked for: the part of a circuit that bears on the expressions `nets`, or else on its outputs.
 
     The ports in `ties` are constants. Unless `clock` is given, it is the clock of the first of the nets.
@@ -148,23 +103,6 @@ class Schematic:
             builder.drive(bits, settled.bits(tuple(self.visible.get(bit, bit) for bit in bits)))
 
 
-def taps_of(variable: Variable) -> tuple[Tap, ...]:
-    return tuple(Tap(variable, position) for position in range(variable.width))
-
-
-def wrong_clock(given: str, clock: str, ports: Container[str]) -> SmallregError:
-    if given in ports:
-        return SmallregError(f"the registers are clocked by {quoted(clock)}, not by {quoted(given)}")
-    return unknown_name("clock", given, [clock])
-
-
-def rows_of(array: Variable, first: int, count: int) -> list[Variable]:
-    """A variable for each row of a memory, or none if it has too many."""
-    if count * array.width > NAMED_RAM_BITS:
-        return []
-    return [Variable(f"{array.name}[{first + row}]", array.width, array.place) for row in range(count)]
-
-
 def tied_bits(ties: Mapping[str, int], widths: Mapping[str, int]) -> dict[str, Bits]:
     """The constant of each tied port. `widths` has all the input ports."""
     for port, value in ties.items():
@@ -173,15 +111,3 @@ def tied_bits(ties: Mapping[str, int], widths: Mapping[str, int]) -> dict[str, B
         if not -(2 ** (widths[port] - 1)) <= value < 2 ** widths[port]:
             raise SmallregError(f"{quoted(value)} does not fit the {widths[port]}-bit port {quoted(port)}")
     return {port: constant(value, widths[port]) for port, value in ties.items()}
-
-
-def unknown_name(kind: str, name: str, known: Iterable[str]) -> SmallregError:
-    """The error for a name that the circuit lacks, with the nearest ones in any instance."""
-    names = sorted(known, key=lambda each: (len(each), each))
-    inner = [each for each in names if each.lower().rpartition(".")[2] == name.lower().rpartition(".")[2]]
-    nearest = list(dict.fromkeys(inner + difflib.get_close_matches(name[:200], names, cutoff=0.5)))[:3]
-    if nearest:
-        hint = f"did you mean {' or '.join(quoted(each, 80) for each in nearest)}?"
-    else:
-        hint = f"there are {', '.join(map(quoted, names[:12])) or 'none'}{' and more' if names[12:] else ''}"
-    return SmallregError(f"unknown {kind} {quoted(name, 80)}; {hint}")

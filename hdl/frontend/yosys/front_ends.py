@@ -15,12 +15,10 @@ from typing import Any
 from fsm.base.errors import SmallregError, SmallregWarning, quoted
 from fsm.base.text import one_line
 from hdl.base.tools import ToolFailure, command_for, packaged_command, run, showing_progress, workshop
-from hdl.netlist.declarations import HELD, HOLDER, Declarations
-from hdl.netlist.misreadings import Fault, doubts
-from hdl.netlist.missing_modules import black_boxes
+from hdl.frontend.source.declarations import HELD, HOLDER, Declarations
+from hdl.frontend.source.misreadings import Fault, doubts
+from hdl.frontend.source.missing_modules import black_boxes
 from hdl.netlist.nodes import Bits
-from hdl.netlist.yosys_cell import Cell as Cell
-from hdl.netlist.yosys_cell import Wire as Wire
 
 _OWN = f"""read_verilog -defer -noblackbox {{dialect}} {{units}}
 read_verilog -defer {{dialect}} {HOLDER}.v

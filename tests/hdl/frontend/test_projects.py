@@ -6,7 +6,7 @@ import pytest
 
 import fsm
 import hdl
-from hdl.netlist.file_lists import gathered
+from hdl.frontend.source.file_lists import gathered
 from tests.support import need_module
 
 TOP = """`include "step.vh"

@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 from fsm.base.errors import SmallregError
 from hdl.base import limits
+from hdl.frontend.yosys.cell import Cell
+from hdl.frontend.yosys.flat_module import FlatModule, number_on
+from hdl.frontend.yosys.operators import resized
 from hdl.netlist.builder import NetlistBuilder
 from hdl.netlist.graph import Write
 from hdl.netlist.nodes import Bits, Op, constant
-from hdl.netlist.yosys_cell import Cell
-from hdl.netlist.yosys_module import FlatModule, number_on
-from hdl.netlist.yosys_operators import resized
 
 WRITE = "$memwr_v2"
 READS = ("$memrd", "$memrd_v2")

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 from pyslang import ast
 
 from fsm.base.errors import quoted
-from hdl.netlist.declarations import Declarations, dimensions, path_of
-from hdl.netlist.index_bounds import Bounds, bounds, integer, is_unrolled
+from hdl.frontend.source.declarations import Declarations, dimensions, path_of
+from hdl.frontend.source.index_bounds import Bounds, bounds, integer, is_unrolled
 
 _Kind = ast.ExpressionKind
 _SELECTIONS = (_Kind.ElementSelect, _Kind.RangeSelect)
@@ -65,7 +65,7 @@ def _index(selection: Any) -> Any:
     return selection.selector if selection.kind == _Kind.ElementSelect else selection.left
 
 
-class _Scan:
+class _DoubtFinder:
     def __init__(self, declarations: Declarations) -> None:
         self.declarations, self.scope = declarations, declarations.design.scope
         self.doubts: dict[Doubt, None] = {}
@@ -213,4 +213,4 @@ class _Scan:
 
 
 def doubts(declarations: Declarations) -> list[Doubt]:
-    return _Scan(declarations).run()
+    return _DoubtFinder(declarations).run()

@@ -11,11 +11,11 @@ from typing import Any
 from pyslang import ast
 
 from fsm.base.errors import SmallregError, quoted
+from hdl.frontend.source.index_bounds import integer
+from hdl.frontend.yosys.cell import Cell
+from hdl.frontend.yosys.operators import Operator, resized
 from hdl.netlist.builder import NetlistBuilder
-from hdl.netlist.index_bounds import integer
 from hdl.netlist.nodes import CONSTANT, Bits, Op, constant
-from hdl.netlist.yosys_cell import Cell
-from hdl.netlist.yosys_operators import Operator, resized
 
 _Kind = ast.ExpressionKind
 NAMES = (_Kind.NamedValue, _Kind.HierarchicalValue)

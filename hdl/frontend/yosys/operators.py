@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
+from hdl.frontend.yosys.cell import Cell
 from hdl.netlist.builder import NetlistBuilder
 from hdl.netlist.nodes import CONSTANT, Bits, Op, constant
-from hdl.netlist.yosys_cell import Cell
 
 _WRAPPING = {"$add": Op.ADD, "$sub": Op.SUBTRACT, "$mul": Op.MULTIPLY, "$and": Op.AND, "$or": Op.OR, "$xor": Op.XOR}
 _REDUCING = {"$reduce_and": Op.ALL, "$reduce_or": Op.ANY, "$reduce_bool": Op.ANY, "$reduce_xor": Op.PARITY}

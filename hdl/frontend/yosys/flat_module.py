@@ -7,10 +7,10 @@ from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 from fsm.base.errors import SmallregError, quoted
-from hdl.netlist.declarations import HELD, Declarations
-from hdl.netlist.schematic import Tap, Variable, rows_of, taps_of
-from hdl.netlist.yosys import Synthesized
-from hdl.netlist.yosys_cell import Cell, Wire
+from hdl.frontend.source.declarations import HELD, Declarations
+from hdl.frontend.variables import Tap, Variable, rows_of, taps_of
+from hdl.frontend.yosys.cell import Cell, Wire
+from hdl.frontend.yosys.front_ends import Synthesized
 
 _INSIDE = f"{HELD}."
 _BUFFERS = {"$_BUF_", "$buf"}

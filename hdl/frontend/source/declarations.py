@@ -17,9 +17,9 @@ from pyslang import Diags, ast, parsing, syntax
 from fsm.base.errors import LimitError, SmallregError, quoted
 from fsm.base.text import one_line
 from hdl.base.tools import workshop
+from hdl.frontend.source.verilog import VerilogSource, escaped
+from hdl.frontend.variables import Tap, Variable
 from hdl.netlist.nodes import Bits
-from hdl.netlist.schematic import Tap, Variable
-from hdl.netlist.verilog_source import VerilogSource, escaped
 
 # The top module is the instance `HELD` of a module of ours. That gives it parameters as Verilog does, with their
 # signs and types, which the options of the tools do not.

@@ -2,16 +2,34 @@
 
 import numpy as np
 
-from hdl.netlist import from_yosys, yosys
-from hdl.netlist.verilog_source import VerilogSource
+from hdl.base.names import identifier
+from hdl.frontend import from_verilog
+from hdl.frontend.source.verilog import VerilogSource
+from hdl.frontend.yosys import front_ends
+from hdl.netlist.builder import NetlistBuilder
+from hdl.netlist.copying import Instance
 from hdl.sim.engines import clock
-from hdl.sim.netlist_design import as_it_is
+from hdl.sim.netlist_design import NetlistDesign, instance_text, wrapper_text
 from hdl.sim.stimulus import Job, PerCycle, Phase
-from tests.hdl.netlist.random_verilog import RandomModule
+from tests.hdl.frontend.random_verilog import RandomModule
 from tests.support import need, need_module
 
 CYCLES = 200
 WIDTHS = [[2, 3, 4], [2, 3, 5, 8, 13, 32, 33, 70]]
+
+
+def as_it_is(schematic):
+    """The circuit with its own ports, named `in_NAME` and `out_NAME`."""
+    builder, names = NetlistBuilder(), dict[str, str]()
+    for port in [*schematic.ports, *schematic.netlist.outputs]:
+        names[port] = identifier(f"{'in' if port in schematic.ports else 'out'}_{port}", names.values())
+    inputs = {port: builder.input(names[port], width) for port, width in schematic.ports.items()}
+    inner = Instance(builder, schematic.netlist, inputs)
+    builder.netlist.outputs = {names[port]: inner.bits(bits) for port, bits in schematic.netlist.outputs.items()}
+    netlist, wires = builder.finished(), {port: f"p_{name}" for port, name in names.items()}
+    return NetlistDesign(
+        netlist, schematic.source, lambda: wrapper_text(netlist, [instance_text(schematic, "clk", wires)])
+    )
 
 
 def written(folder, name, text):
@@ -35,23 +53,25 @@ def every_cycle(design, seed, engine):
 def test_the_native_engine_matches_icarus_on_every_cycle_and_every_kind_of_cell(tmp_path, monkeypatch):
     need("iverilog", "yosys")
     need_module("yowasp_yosys")
-    kinds, check = set(), from_yosys._YosysReader._flaw
-    monkeypatch.setattr(from_yosys._YosysReader, "_flaw", lambda self, cell: kinds.add(cell.kind) or check(self, cell))
+    kinds, check = set(), from_verilog._YosysReader._flaw
+    monkeypatch.setattr(
+        from_verilog._YosysReader, "_flaw", lambda self, cell: kinds.add(cell.kind) or check(self, cell)
+    )
     for seed, front_end in enumerate(["path", "path", "path", "slang", "packaged"]):
         module = RandomModule(seed, WIDTHS[seed % 2], 12, 7)
         if front_end == "packaged":
-            monkeypatch.setattr(yosys, "command_for", yosys.packaged_command)
+            monkeypatch.setattr(front_ends, "command_for", front_ends.packaged_command)
         plain = written(tmp_path, "plain.v", module.for_any if front_end == "slang" else module.text)
-        theirs = ours = as_it_is(from_yosys.from_verilog(VerilogSource([plain])))
+        theirs = ours = as_it_is(from_verilog.from_verilog(VerilogSource([plain])))
         if front_end == "slang":
-            ours = as_it_is(from_yosys.from_verilog(VerilogSource([written(tmp_path, "new.sv", module.for_slang)])))
+            ours = as_it_is(from_verilog.from_verilog(VerilogSource([written(tmp_path, "new.sv", module.for_slang)])))
         expected = every_cycle(theirs, seed, "icarus")
         assert every_cycle(ours, seed, "native") == expected, seed
         assert len(set(expected["out_state"])) > 50
-    assert kinds == from_yosys.CELLS
+    assert kinds == from_verilog.CELLS
 
 
 def test_amaranths_simulator_runs_the_same_netlist(tmp_path):
     file = written(tmp_path, "plain.v", RandomModule(9, [2, 5, 33], 12, 7).text)
-    design = as_it_is(from_yosys.from_verilog(VerilogSource([file])))
+    design = as_it_is(from_verilog.from_verilog(VerilogSource([file])))
     assert every_cycle(design, 0, "amaranth") == every_cycle(design, 0, "native")

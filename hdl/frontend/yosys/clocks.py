@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from fsm.base.errors import SmallregError, quoted
-from hdl.netlist.schematic import wrong_clock
-from hdl.netlist.yosys_cell import Cell, Wire
-from hdl.netlist.yosys_module import FlatModule
+from hdl.frontend.variables import wrong_clock
+from hdl.frontend.yosys.cell import Cell, Wire
+from hdl.frontend.yosys.flat_module import FlatModule
 
 _DEEPEST = 16
 # A gate -> its result for the levels of its pins.

@@ -5,18 +5,19 @@ from collections.abc import Iterable
 from functools import partial
 
 from fsm.base.errors import SmallregError, quoted
+from hdl.frontend.names import NameResolver
+from hdl.frontend.schematic import Request, Schematic, tied_bits
+from hdl.frontend.source.declarations import Declarations
+from hdl.frontend.source.verilog import VerilogSource, escaped
+from hdl.frontend.variables import Tap, Variable
+from hdl.frontend.yosys.cell import Cell, Wire
+from hdl.frontend.yosys.clocks import clock_flaw, main_clock
+from hdl.frontend.yosys.flat_module import FlatModule
+from hdl.frontend.yosys.front_ends import SLANG_ADVICE, synthesized
+from hdl.frontend.yosys.memories import FILLS, READS, WRITE, MemoryReader, size_flaw
+from hdl.frontend.yosys.operators import OPERATORS, Operator
 from hdl.netlist.builder import NetlistBuilder
-from hdl.netlist.clocks import clock_flaw, main_clock
-from hdl.netlist.declarations import Declarations
-from hdl.netlist.names import Names
 from hdl.netlist.nodes import CONSTANT, Bit, Bits, Op
-from hdl.netlist.schematic import Reading, Schematic, Tap, Variable, tied_bits
-from hdl.netlist.verilog_source import VerilogSource, escaped
-from hdl.netlist.yosys import SLANG_ADVICE, synthesized
-from hdl.netlist.yosys_cell import Cell, Wire
-from hdl.netlist.yosys_memories import FILLS, READS, WRITE, MemoryReader, size_flaw
-from hdl.netlist.yosys_module import FlatModule
-from hdl.netlist.yosys_operators import OPERATORS, Operator
 
 _FLIP_FLOPS = {"$dff", "$dffe", "$adff", "$aldff", "$dffsr"}
 _LATCHES = {"$dlatch", "$adlatch", "$dlatchsr", "$sr"}
@@ -27,17 +28,17 @@ _MODULE_NAME = re.compile(r"(?:\$\w+(?:\$\w+)?\\|(?!\$))([^\\]+).*")
 
 
 class _YosysReader:
-    def __init__(self, source: VerilogSource, reading: Reading) -> None:
-        self.reading, self.declarations, self.builder = reading, Declarations(source), NetlistBuilder()
+    def __init__(self, source: VerilogSource, request: Request) -> None:
+        self.request, self.declarations, self.builder = request, Declarations(source), NetlistBuilder()
         inputs = {name: port.width for name, port in self.declarations.ports.items() if port.direction == "input"}
         self.schematic = Schematic(source.top, self.builder.netlist, source=source, member=self.declarations.member)
-        self.schematic.ties = tied_bits(reading.ties, inputs)
+        self.schematic.ties = tied_bits(request.ties, inputs)
         self.design = synthesized(self.declarations, self.schematic.ties)
         self.module = module = FlatModule(self.design, self.declarations)
         # Each bit of a small memory that the source names -> that memory.
         self.arrays = {tap: name for name, rows in module.rows.items() for row in rows for tap in row if name[0] != "$"}
         variables = module.variables | {tap.variable.name: tap.variable for tap in self.arrays}
-        self.names = Names(variables, self.declarations.design, self._why_absent)
+        self.names = NameResolver(variables, self.declarations.design, self._why_absent)
         self.values: dict[Wire, Bit] = {"0": (CONSTANT, 0), "1": (CONSTANT, 1)}
         self.unread: dict[Wire, Bit] = {}
         self.memories: dict[str, MemoryReader] = {}
@@ -57,15 +58,15 @@ class _YosysReader:
         return wires, list(dict.fromkeys(self.arrays[tap] for tap in taps if tap in self.arrays))
 
     def read(self) -> Schematic:
-        module, schematic, reading = self.module, self.schematic, self.reading
-        nets, ports = reading.nets, self.declarations.ports
+        module, schematic, request = self.module, self.schematic, self.request
+        nets, ports = request.nets, self.declarations.ports
         schematic.outputs = {name: port.width for name, port in ports.items() if port.direction == "output"}
-        outputs = [] if nets or reading.wants_all_registers else list(schematic.outputs)
+        outputs = [] if nets or request.wants_all_registers else list(schematic.outputs)
         texts = [*nets, *map(escaped, outputs)]
         wires, arrays = self._roots(texts)
-        if reading.wants_all_registers:
+        if request.wants_all_registers:
             wires += [wire for cell in module.clocked for wire in cell.drives()]
-        self.edge = main_clock(module, *self._roots(nets[:1]), reading.clock)
+        self.edge = main_clock(module, *self._roots(nets[:1]), request.clock)
         schematic.clock, schematic.is_rising = self.edge
         for name, own in module.inputs.items():
             if name != schematic.clock:
@@ -81,7 +82,7 @@ class _YosysReader:
         for text in texts:
             self.names.add_net(text, schematic, self.builder, self._bit_of)
         schematic.netlist.outputs = {name: schematic.nets[escaped(name)].bits for name in outputs}
-        if reading.starts_at_zero:
+        if request.starts_at_zero:
             schematic.zeroed, schematic.unset = schematic.unset, set()
         return schematic.finish(self.builder)
 
@@ -114,7 +115,7 @@ class _YosysReader:
         return size_flaw(self.module, name) or next(filter(None, map(self._flaw, writes)), None)
 
     def _declare_memory(self, name: str, is_asked_for: bool) -> None:
-        self.memories[name] = memory = MemoryReader(self.module, name, self.builder, self.reading.starts_at_zero)
+        self.memories[name] = memory = MemoryReader(self.module, name, self.builder, self.request.starts_at_zero)
         schematic, rows = self.schematic, self.module.rows[name]
         schematic.arrays[memory.number] = memory.array
         if rows and (memory.writes or is_asked_for):
@@ -202,6 +203,6 @@ class _YosysReader:
                 memory.write(*(self._pin(cell, pin) for pin in ("ADDR", "DATA", "EN")))
 
 
-def from_verilog(source: VerilogSource, reading: Reading | None = None) -> Schematic:
+def from_verilog(source: VerilogSource, request: Request | None = None) -> Schematic:
     """The top module of `source`."""
-    return _YosysReader(source, reading or Reading()).read()
+    return _YosysReader(source, request or Request()).read()

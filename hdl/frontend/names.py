@@ -9,12 +9,13 @@ import pyslang
 from pyslang import Diags, ast, syntax
 
 from fsm.base.errors import SmallregError, quoted
+from hdl.frontend.expressions import NAMES, Translator
+from hdl.frontend.schematic import Schematic
+from hdl.frontend.source.declarations import HELD, HOLDER, Elaborated, dimensions, elements, path_of
+from hdl.frontend.source.syntax import expression_tree
+from hdl.frontend.variables import NAMED_RAM_BITS, Net, Tap, Variable, taps_of, unknown_name
 from hdl.netlist.builder import NetlistBuilder
-from hdl.netlist.declarations import HELD, HOLDER, Elaborated, dimensions, elements, path_of
-from hdl.netlist.expressions import NAMES, Translator
 from hdl.netlist.nodes import Bit, Bits
-from hdl.netlist.schematic import NAMED_RAM_BITS, Net, Schematic, Tap, Variable, taps_of, unknown_name
-from hdl.netlist.syntax import expression_tree
 
 _ROW = re.compile(r"(.+)\[(\d+)\]")
 _WORD = re.compile(r"(?<![\w$'\\])[A-Za-z_][\w$]*")
@@ -68,7 +69,7 @@ def _bound(design: Elaborated, tree: Any) -> Any:
     return binder.bindArgument(0, ast.ASTContext(design.scope, ast.LookupLocation.max), tree.root, [])
 
 
-class Names:
+class NameResolver:
     """The `variables` of a netlist. They have the types that `design` declares, or else they are plain vectors.
 
     `absent(name)` explains a variable that is declared but is not among them, if it can.

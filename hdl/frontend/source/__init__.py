@@ -1,0 +1,1 @@
+"""A user's files, and what the standard says that they mean."""

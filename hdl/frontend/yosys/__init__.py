@@ -1,0 +1,1 @@
+"""Yosys turns the source into cells; these modules run it, and read its cells."""
