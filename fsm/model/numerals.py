@@ -14,10 +14,11 @@ They are dictionary-encoded: a numeral that repeats may be stored once, with an 
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -34,9 +35,15 @@ Key = TypeVar("Key", bound=Hashable)
 _SHORT = 100
 # So many texts show whether they repeat.
 _SAMPLE = 256
-# Byte -> a flag: for the signs of a decimal, for the bar of a fraction, or none.
-_POINT, _BAR = 1, 2
-_SIGNS = bytes(_POINT if byte in b".eE" else _BAR if byte in b"/" else 0 for byte in range(256))
+# Byte -> a flag: for the signs of a decimal, for the bar of a fraction, for a power, or none.
+_POINT, _BAR, _POWER = 1, 2, 4
+_FLAG_OF = dict.fromkeys(b".eE", _POINT) | {ord("/"): _BAR} | dict.fromkeys(b"^*", _POWER)
+_SIGNS = bytes(_FLAG_OF.get(byte, 0) for byte in range(256))
+# No two decimals of so many digits have the same double.
+_SAFE_DIGITS = 15
+# A machine word holds 10 to this power.
+_MOST_DECIMALS = 18
+_AT_ONCE = 2**16
 _IN_DECIMALS = b"0123456789.eE+- "
 
 
@@ -47,6 +54,17 @@ def distinct(values: Sequence[Key]) -> tuple[list[Key], Ints]:
         return different, np.arange(len(values))
     position = dict(zip(different, range(len(different)), strict=True))
     return different, np.fromiter(map(position.__getitem__, values), np.int64, len(values))
+
+
+def ranked(values: Ints) -> tuple[Ints, Ints]:
+    """The different values in rising order, and which of them each value is. None is negative."""
+    lowest, highest = (int(values.min()), int(values.max())) if len(values) else (0, 0)
+    if highest - lowest >= 4 * len(values):
+        return np.unique(values, return_inverse=True)
+    # They lie close together, so marking them is quicker than sorting.
+    offsets, is_used = values - lowest if lowest else values, np.zeros(highest - lowest + 1, bool)
+    is_used[offsets] = True
+    return np.flatnonzero(is_used) + lowest, offsets if is_used.all() else (np.cumsum(is_used) - 1)[offsets]
 
 
 def ratio(value: Any) -> tuple[int, int]:
@@ -119,10 +137,45 @@ class _PackedTexts:
     def __iter__(self) -> Iterator[str]:
         return map(self.__getitem__, range(len(self)))
 
+    def texts(self, chosen: Ints) -> list[str]:
+        spans = zip(self.starts[chosen].tolist(), self.starts[chosen + 1].tolist(), strict=True)
+        return [self.text[start:end] for start, end in spans]
+
+    @cached_property
+    def _signs(self) -> NDArray[np.uint8]:
+        """For each text, the flags of all its bytes."""
+        signs = np.empty(len(self), np.uint8)
+        for first in range(0, len(self), _AT_ONCE):
+            starts = self.starts[first : first + _AT_ONCE + 1]
+            flags = self.text[starts[0] : starts[-1]].encode("ascii", "replace").translate(_SIGNS)
+            signs[first : first + _AT_ONCE] = np.bitwise_or.reduceat(
+                np.frombuffer(flags, np.uint8), starts[:-1] - starts[0]
+            )
+        return signs
+
     def are_decimals(self) -> Flags:
         """`is_decimal` of each: it has a point or an exponent, and no bar."""
-        signs = np.frombuffer(self.text.encode("ascii", "replace").translate(_SIGNS), np.uint8)
-        return np.asarray(np.bitwise_or.reduceat(signs, self.starts[:-1]) == _POINT)
+        return np.asarray((self._signs & (_POINT | _BAR)) == _POINT)
+
+    def are_told_by_doubles(self, chosen: Ints) -> Flags:
+        """Whether each is a decimal or an integer so short that no other has its double."""
+        is_short = self.starts[chosen + 1] - self.starts[chosen] <= _SAFE_DIGITS
+        return np.asarray(is_short & (self._signs[chosen] <= _POINT))
+
+
+def _decimal_ratios(doubles: Floats, waiting: Ints) -> tuple[Ints, Ints]:
+    """For those `waiting`: the short decimal that has this double, as a numerator and a power of ten; or else 0/0."""
+    numerators, denominators = np.zeros((2, len(doubles)), np.int64)
+    waiting = waiting[np.abs(doubles[waiting]) < 10**_SAFE_DIGITS]
+    for decimals in range(_MOST_DECIMALS + 1):
+        values, scale = doubles[waiting], 10**decimals
+        scaled = np.rint(values * scale)
+        is_found = (scaled / scale == values) & (np.abs(scaled) < 10**_SAFE_DIGITS)
+        if is_found.any():
+            found = waiting[is_found]
+            numerators[found], denominators[found] = scaled[is_found], scale
+            waiting = waiting[~is_found]
+    return numerators, denominators
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,18 +217,20 @@ class Numerals:
             return Numerals(given, _rechecked(different.astype(np.float64), given), index)
 
     @staticmethod
-    def joined(parts: Sequence[Numerals]) -> Numerals:
+    def joined(parts: Iterable[Numerals]) -> Numerals:
         """One after another. All were given as texts."""
-        parts = [Numerals.of([]), *parts]
-        texts = [part._packed() for part in parts]
-        lengths = [np.diff(each.starts) for each in texts]
-        starts = np.cumsum(np.concatenate([[0], *lengths]))
-        offsets = np.cumsum([0, *map(len, texts)])
-        return Numerals(
-            _PackedTexts("".join(each.text for each in texts), starts),
-            np.concatenate([part.values for part in parts]),
-            np.concatenate([part.index + offset for part, offset in zip(parts, offsets, strict=False)]),
-        )
+        # These grow in place. Joining a list of parts would take twice the memory.
+        text, count = "", 0
+        starts, values, index = bytearray(8), bytearray(), bytearray()
+        for part in parts:
+            packed = part._packed()
+            starts += (packed.starts[1:] + len(text)).data
+            values += np.ascontiguousarray(part.values).data
+            index += (part.index + count).data
+            text += packed.text
+            count += len(packed)
+        given = _PackedTexts(text, np.frombuffer(starts, np.int64))
+        return Numerals(given, np.frombuffer(values, np.float64), np.frombuffer(index, np.int64))
 
     def _packed(self) -> _PackedTexts:
         if isinstance(self.given, _PackedTexts):
@@ -187,7 +242,7 @@ class Numerals:
         """The same numbers in less memory. All were given as texts."""
         return replace(self, given=self._packed())
 
-    def __getitem__(self, chosen: Ints | Flags) -> Numerals:
+    def __getitem__(self, chosen: Ints | Flags | slice) -> Numerals:
         return replace(self, index=self.index[chosen])
 
     @property
@@ -201,14 +256,27 @@ class Numerals:
             return self.given.are_decimals()[self.index]
         return np.fromiter(map(may_be_rounded, self.given), bool, len(self.given))[self.index]
 
+    def _given_at(self, chosen: Ints) -> list[Any]:
+        if isinstance(self.given, _PackedTexts):
+            return self.given.texts(chosen)
+        return [self.given[at] for at in chosen.tolist()]
+
     def different(self) -> tuple[list[Any], Ints]:
         """Those of `given` that are in use, and which of them each number is."""
-        used, index = np.unique(self.index, return_inverse=True)
-        if isinstance(self.given, _PackedTexts):
-            text, starts = self.given.text, self.given.starts
-            spans = zip(starts[used].tolist(), starts[used + 1].tolist(), strict=True)
-            return [text[start:end] for start, end in spans], index
-        return [self.given[at] for at in used.tolist()], index
+        used, index = ranked(self.index)
+        return self._given_at(used), index
+
+    def ratios(self) -> tuple[NDArray[Any], NDArray[Any], Ints]:
+        """The numerators and denominators of those in use, perhaps not in lowest terms, and which each number is."""
+        used, index = ranked(self.index)
+        is_told = self.given.are_told_by_doubles(used) if isinstance(self.given, _PackedTexts) else False
+        numerators: NDArray[Any]
+        denominators: NDArray[Any]
+        numerators, denominators = _decimal_ratios(self.values[used], np.flatnonzero(is_told))
+        if len(others := np.flatnonzero(denominators == 0)):
+            numerators, denominators = numerators.astype(object), denominators.astype(object)
+            numerators[others], denominators[others] = zip(*map(ratio, self._given_at(used[others])), strict=True)
+        return numerators, denominators, index
 
     def as_given(self, at: int) -> Any:
         return self.given[self.index[at]]
@@ -219,7 +287,7 @@ class Numerals:
 
     def first_unreadable(self) -> int | None:
         """The position of the first that is no number at all. One that is only too small or too large is a number."""
-        for at in np.flatnonzero(np.isnan(self.doubles)).tolist():
+        for at in np.flatnonzero(np.isnan(self.values)[self.index]).tolist():
             try:
                 self.exact(at)
             except SmallregError:

@@ -11,6 +11,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,16 +19,18 @@ from numpy.typing import NDArray
 
 from fsm.base import limits
 from fsm.base.arrays import Flags, Floats, Ints
-from fsm.model.numerals import Numerals, Rounded, may_be_rounded, ratio
+from fsm.model.numerals import Numerals, Rounded, may_be_rounded
 from fsm.model.rows import DECIMAL_TOLERANCE, ROUNDING, Row, complete_row
+
+Places = NDArray[np.integer[Any]]
 
 _EXACT_IN_DOUBLES = 2**53
 # The doubles of a row miss the sum of its decimals by less than this.
 _READING_ERROR = 1.5e-16
 # Multiples of this add up without rounding, as long as their sum is near 1.
 _COARSE = 2.0**-40
-# Python's integers take room, so only so many rows are held in them at a time.
-_ROWS_AT_ONCE = 2**16
+# Rows are checked in batches of about so many entries, whose arrays stay in the processor's cache.
+_ENTRIES_AT_ONCE = 2**16
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,21 +40,22 @@ class Entries:
     sources: Ints
     targets: Ints
     chances: Numerals
-    places: Ints
+    places: Places
 
-    def __getitem__(self, chosen: Ints | Flags) -> Entries:
+    def __getitem__(self, chosen: Ints | Flags | slice) -> Entries:
         return Entries(self.sources[chosen], self.targets[chosen], self.chances[chosen], self.places[chosen])
 
     def transposed(self) -> Entries:
         return replace(self, sources=self.targets, targets=self.sources)
 
     def without_zeros(self) -> Entries:
-        return self[self.chances.doubles != 0]
+        is_move = (self.chances.values != 0)[self.chances.index]
+        return self if is_move.all() else self[is_move]
 
     def repeats(self) -> list[list[int]]:
         """For each transition that is listed several times, the positions of its entries; by the second of them."""
         keys = self.sources * (int(self.targets.max(initial=0)) + 1) + self.targets
-        if np.all(keys[1:] > keys[:-1]):
+        if np.all(keys[1:] > keys[:-1]) or np.diff(np.sort(keys)).all():
             return []
         order = np.argsort(keys, kind="stable")
         starts = np.flatnonzero(np.diff(keys[order], prepend=-1, append=-1))
@@ -85,14 +89,13 @@ class RowVerdicts(NamedTuple):
 
 def _ratios(chances: Numerals, longest_row: int) -> tuple[NDArray[Any], NDArray[Any]]:
     """Numerators and denominators: machine words if every sum of a row fits a double, and else Python's integers."""
-    given, index = chances.different()
-    numerators, denominators = zip(*map(ratio, given), strict=True)
+    numerators, denominators, index = chances.ratios()
     common = 1
-    for denominator in set(denominators):
+    for denominator in set(denominators.tolist()):
         common = min(math.lcm(common, denominator), _EXACT_IN_DOUBLES)
     largest_sum = longest_row * max(float(np.abs(chances.doubles).max()), 1)
     kind = np.int64 if common * largest_sum < _EXACT_IN_DOUBLES else object
-    return np.array(numerators, kind)[index], np.array(denominators, kind)[index]
+    return numerators.astype(kind)[index], denominators.astype(kind)[index]
 
 
 def _distances_from_one(sources: Ints, doubles: Floats, states: int) -> Floats:
@@ -133,17 +136,20 @@ class RowArrays:
 
     def checked(self) -> RowVerdicts:
         lengths = np.diff(self.starts)
-        states, doubles = len(lengths), self.chances.doubles
-        sources = np.repeat(np.arange(states), lengths)
-        rounded = np.bincount(sources, self.chances.rounded, states) > 0
-        sums_to_one = _distances_from_one(sources, doubles, states) < ROUNDING - _READING_ERROR
-        is_settled = rounded & ~self.is_open & sums_to_one
+        states, are_rounded = len(lengths), self.chances.rounded
         is_empty = lengths == 0
-        verdicts = RowVerdicts(doubles, is_empty.astype(np.float64), np.zeros(states), np.zeros(states, bool))
-        unsettled = np.flatnonzero(~is_settled & ~is_empty)
-        for first in range(0, len(unsettled), _ROWS_AT_ONCE):
-            rows = unsettled[first : first + _ROWS_AT_ONCE]
-            self._check_exactly(rows, lengths[rows], rounded[rows], verdicts)
+        verdicts = RowVerdicts(
+            self.chances.doubles, is_empty.astype(np.float64), np.zeros(states), np.zeros(states, bool)
+        )
+        borders = np.searchsorted(self.starts, np.arange(0, self.starts[-1], _ENTRIES_AT_ONCE))
+        for first, end in pairwise(dict.fromkeys([*borders.tolist(), states])):
+            rows, entries = slice(first, end), slice(self.starts[first], self.starts[end])
+            sources = np.repeat(np.arange(end - first), lengths[rows])
+            rounded = np.bincount(sources, are_rounded[entries], end - first) > 0
+            distances = _distances_from_one(sources, verdicts.doubles[entries], end - first)
+            is_settled = rounded & ~self.is_open[rows] & (distances < ROUNDING - _READING_ERROR)
+            if len(unsettled := np.flatnonzero(~is_settled & ~is_empty[rows])):
+                self._check_exactly(first + unsettled, lengths[rows][unsettled], rounded[unsettled], verdicts)
         return verdicts
 
     def _check_exactly(self, rows: Ints, lengths: Ints, rounded: Flags, verdicts: RowVerdicts) -> None:

@@ -42,9 +42,10 @@ class Table:
             is_first = np.diff(keys[order], prepend=-1) != 0
             total = np.bincount(np.cumsum(is_first) - 1, total[order]).astype(np.float64)
             source, target = source[order[is_first]], target[order[is_first]]
-        stay = np.zeros(states)
-        stay[source[source == target]] = total[source == target]
-        moves = (source != target) & (total > 0)
+        del keys
+        stay, stays = np.zeros(states), source == target
+        stay[source[stays]] = total[stays]
+        moves = ~stays & (total > 0)
         return Table(stay, source[moves], target[moves], total[moves])
 
     def entries(self) -> tuple[Ints, Ints, Floats]:
