@@ -12,6 +12,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -36,8 +37,32 @@ class ExactRows(Protocol):
         """The exact chances of a state's row, whose `targets` are as `Table.row` lists them."""
 
 
+@dataclass(frozen=True, eq=False)
+class NumberedRows:
+    """Entries in the order of their sources, then targets. Entry i has `chances[numbers[i]]`, which is not 0.
+
+    A state without an entry stays. Rows in this form are saved without a look at each.
+    """
+
+    sources: Ints
+    targets: Ints
+    numbers: Ints
+    chances: Sequence[Fraction]
+
+    @cached_property
+    def _starts(self) -> Ints:
+        return np.append(0, np.cumsum(np.bincount(self.sources)))
+
+    def fractions(self, state: int, targets: Iterable[int]) -> dict[int, Fraction]:
+        own = slice(*self._starts[state : state + 2]) if state + 1 < len(self._starts) else slice(0)
+        numbers = dict(zip(self.targets[own].tolist(), self.numbers[own].tolist(), strict=True))
+        return {target: self.chances[numbers[target]] if numbers else Fraction(1) for target in targets}
+
+
 @dataclass(frozen=True)
-class _AsGiven(ExactValues):
+class AsGiven(ExactValues):
+    """The numbers of an assembled machine. Without `estimates`, they are the codes."""
+
     first: dict[int, Fraction]
     estimates: Numerals | None
     rows: dict[str, ExactRows]
@@ -180,5 +205,5 @@ class Assembly:
             tables=self._tables,
             labels=self.labels,
             names=self.names,
-            exact=_AsGiven(first, self.estimates, self._rows),
+            exact=AsGiven(first, self.estimates, self._rows),
         )

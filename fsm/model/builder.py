@@ -13,29 +13,16 @@ An exploration may be long or endless, so each state and each row is checked as 
 
 from array import array
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
 from fsm.base import limits
 from fsm.base.errors import SmallregError
-from fsm.model.assembly import Assembly, check_state
+from fsm.model.assembly import Assembly, NumberedRows, check_state
 from fsm.model.machine import INC, Machine
 from fsm.model.numerals import Numerals
 from fsm.model.rows import INITIAL, Rescaled, Row, check_targets, complete_row, row_name
-
-_STAYS = (Fraction(1),)
-
-
-@dataclass(frozen=True)
-class _KeptFractions:
-    """Each state's chances, in the order of `Table.row`. The table has the targets, so they are not kept twice."""
-
-    by_state: list[tuple[Fraction, ...]]
-
-    def fractions(self, state: int, targets: Iterable[int]) -> dict[int, Fraction]:
-        return dict(zip(targets, self.by_state[state], strict=True))
 
 
 class _CollectedRows:
@@ -43,20 +30,20 @@ class _CollectedRows:
 
     def __init__(self) -> None:
         self.sources, self.targets, self.doubles = array("q"), array("q"), array("d")
-        self.exact: dict[int, tuple[Fraction, ...]] = {}
+        self.exact: list[Fraction] = []
 
     def add(self, code: int, row: Row) -> None:
-        order = sorted(row.exact, key=lambda target: (target == code, target))
-        self.sources.extend([code] * len(order))
-        self.targets.extend(order)
-        self.doubles.extend([row.doubles[target] for target in order])
-        self.exact[code] = tuple(row.exact[target] for target in order)
+        self.sources.extend([code] * len(row.exact))
+        self.targets.extend(row.exact)
+        self.doubles.extend([row.doubles[target] for target in row.exact])
+        self.exact.extend(row.exact.values())
 
     def hand_over(self, assembly: Assembly, input: str) -> None:
         codes = assembly.codes
         sources, targets = (np.searchsorted(codes, np.asarray(side)) for side in (self.sources, self.targets))
         has_no_row = np.bincount(sources, minlength=len(codes)) == 0
-        exact = _KeptFractions([self.exact.get(code, _STAYS) for code in codes.tolist()])
+        order = np.lexsort((targets, sources))
+        exact = NumberedRows(sources[order], targets[order], order, self.exact)
         assembly.set_checked_rows(
             input, sources, targets, np.asarray(self.doubles), has_no_row.astype(np.float64), exact
         )
