@@ -1,6 +1,8 @@
 """A trace as a workload: the level of each input on each clock."""
 
+import re
 import unicodedata
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -9,13 +11,30 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fsm.base import limits
-from fsm.base.errors import LimitError, SmallregError, quoted, unknown
+from fsm.base.errors import LimitError, SmallregError, SmallregWarning, quoted, unknown
 from fsm.model.workload import IDLE, Event, Listed, Workload
 
 WEIGHT = "weight"
 # An empty cell, which only a clock without a counted event may have.
 NO_WEIGHT = -1
 Columns = Mapping[str, NDArray[Any]]
+# The title of a column of times, perhaps with its unit, or of remarks.
+_ASIDE = re.compile(
+    r"(?:t|ts|(?:date|sim)?[\W_]*time(?:[\W_]?stamp)?|date|cycle|index|sample|seconds?)"
+    r"(?:[\W_]*(?:[pnuµμm]?s|sec|seconds|utc)\W*)?|(?:note|remark|comment|description)s?",
+    re.IGNORECASE,
+)
+
+
+def is_aside(title: str) -> bool:
+    """Whether a column is called as one of times or remarks is. It may still be an input's."""
+    return bool(_ASIDE.fullmatch(title))
+
+
+def warn_of_skipped(source: object, titles: list[str]) -> None:
+    if titles:
+        message = f"{source}: skipping {', '.join(map(quoted, titles[:10]))}; each row is one clock"
+        warnings.warn(message, SmallregWarning, stacklevel=2)
 
 
 def _folded(name: str) -> str:
@@ -70,7 +89,14 @@ class Trace(Workload):
 
     def _bound(self, inputs: tuple[str, ...]) -> Workload:
         named: dict[str, NDArray[Any]] = {}
+        known = set(map(_folded, inputs))
+        skipped = [column for column in self.columns if is_aside(column) and _folded(column) not in known]
+        if len(skipped) == len(self.columns):
+            skipped = []
+        warn_of_skipped("the trace", skipped)
         for column, values in self.columns.items():
+            if column in skipped:
+                continue
             if (input := _input_named(column, inputs)) in named:
                 raise SmallregError(f"the trace has two columns for {quoted(input or WEIGHT)}")
             named[input] = _levels(values, f"the column {quoted(column)}") if input else _weights(values)

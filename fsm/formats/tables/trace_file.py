@@ -6,6 +6,7 @@ import re
 import warnings
 from array import array
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -17,11 +18,14 @@ from fsm.base.files import PathLike, text_blocks
 from fsm.base.numbers import to_count
 from fsm.formats.common.lines import at_line
 from fsm.formats.tables import dialect
-from fsm.model.trace import NO_WEIGHT, WEIGHT
+from fsm.model.trace import NO_WEIGHT, WEIGHT, is_aside, warn_of_skipped
 
 _COMMENT = re.compile(r"#[^\n]*")
 _FOREIGN = re.compile(r"[^01\s,;\"']")
 _LEVELS = {"": 0, "0": 0, "1": 1, "false": 0, "true": 1}
+_LINES_KEPT = 2**18
+# Stands for a time or a remark.
+_NO_LEVEL = 2
 # A bare trace with the same few levels on each of its first lines is probably a table without its header.
 _LINES_COMPARED, _MOST_COLUMNS = 1000, 16
 
@@ -76,6 +80,10 @@ class _Header:
         self.names = self._cells(line)
         if twice := [name for index, name in enumerate(self.names) if name and name in self.names[:index]]:
             raise SmallregError(f"the header has the column {quoted(twice[0])} twice")
+        self._named = [index for index, name in enumerate(self.names) if name]
+        self._asides = [index for index in self._named if is_aside(self.names[index])]
+        self._needed = max((index + 1 for index in self._named if index not in self._asides), default=0)
+        self._value = lru_cache(2**12)(self._read)
 
     def _cells(self, line: str) -> list[str]:
         if self.separator == dialect.SPACE:
@@ -91,33 +99,36 @@ class _Header:
         point = "[.,]" if self.separator in ("\t", ";") else r"\."
         return re.sub(rf"(?<=\d)(?:{point}0*)?(?:[eE][+-]?0+)?$", "", cell)
 
-    def _value(self, name: str, cell: str) -> int:
+    def _read(self, name: str, cell: str) -> int:
         if name.casefold() != WEIGHT:
             level = _LEVELS.get(self._whole(cell).casefold())
-            if level is None:
-                raise SmallregError(f"the column {quoted(name)} holds only 0 and 1, not {quoted(cell)}")
-            return level
+            if level is None and not (self._needed and is_aside(name)):
+                raise SmallregError(
+                    f"the column {quoted(name)} holds only 0 and 1, not {quoted(cell)}; "
+                    "one that is called time or note is skipped"
+                )
+            return _NO_LEVEL if level is None else level
         if re.fullmatch(r"\d{1,3}(?:[.,]\d{3})+", cell):
             raise SmallregError(f"the weight {quoted(cell)} may be in thousands or have decimals; write digits only")
         weight = to_count(self._whole(cell), "a weight") if cell else NO_WEIGHT
         limits.check_weight(weight)
         return weight
 
-    def row(self, line: str) -> list[int]:
-        """A value for each column with a name. An empty level is 0."""
-        cells = self._cells(line)
-        named = [index for index, name in enumerate(self.names) if name]
-        if len(cells) <= named[-1]:
+    def row(self, line: str) -> tuple[int, ...]:
+        """A value for each column with a name. An empty level is 0, and a last remark may be left out."""
+        cells, named = self._cells(line), self._named
+        if len(cells) < self._needed:
             raise SmallregError(f"the row has {len(cells)} of the header's {named[-1] + 1} columns")
+        cells += [""] * (len(self.names) - len(cells))
         for index, cell in enumerate(cells):
             if cell and index not in named:
                 raise SmallregError(f"column {index + 1} holds {quoted(cell)}, but has no name in the header")
-        return [self._value(self.names[index], cells[index]) for index in named]
+        return tuple(self._value(self.names[index], cells[index]) for index in named)
 
 
 def _read_table(path: PathLike, blocks: Iterable[str]) -> dict[str, NDArray[Any]]:
     # Most lines repeat. So each different one is read once, into `rows`, and a clock is a position among those.
-    rows: list[list[int]] = []
+    rows: dict[tuple[int, ...], int] = {}
     position_of: dict[str, int] = {}
     positions = array("I")
     header = None
@@ -135,15 +146,20 @@ def _read_table(path: PathLike, blocks: Iterable[str]) -> dict[str, NDArray[Any]
                 warnings.warn(f"{path}: skipped a title above line {number}", SmallregWarning, stacklevel=3)
                 header = _Header(content)
             else:
-                position_of[line] = len(rows)
-                positions.append(len(rows))
-                rows.append(header.row(content))
+                positions.append(rows.setdefault(header.row(content), len(rows)))
+                # With a column of times, no line comes again.
+                if len(position_of) < _LINES_KEPT:
+                    position_of[line] = positions[-1]
     if header is None or not rows or not any(header.names):
         raise SmallregError(f"{path}: the trace has no cycles; write one row for each below the header")
-    table, clocks = np.array(rows, np.int64), np.frombuffer(positions, np.uint32)
-    columns = zip(filter(None, header.names), table.T, strict=True)
+    table, clocks = np.array(list(rows), np.int64), np.frombuffer(positions, np.uint32)
+    columns = dict(zip(filter(None, header.names), table.T, strict=True))
+    skipped = [name for name, column in columns.items() if is_aside(name) and _NO_LEVEL in column]
+    warn_of_skipped(path, skipped)
     return {
-        name: (column if name.casefold() == WEIGHT else column.astype(np.uint8))[clocks] for name, column in columns
+        name: (column if name.casefold() == WEIGHT else column.astype(np.uint8))[clocks]
+        for name, column in columns.items()
+        if name not in skipped
     }
 
 

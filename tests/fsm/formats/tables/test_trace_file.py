@@ -51,6 +51,23 @@ def test_a_title_is_skipped_and_said(tmp_path):
         assert read(tmp_path, "Bus capture,,\n" + table())["weight"].tolist() == COLUMNS["weight"]
 
 
+@pytest.mark.parametrize(("separator", "encoding"), [(",", "utf-8"), (";", "utf-16"), ("\t", "cp1252")])
+def test_times_and_remarks_are_skipped_and_named(separator, encoding, tmp_path):
+    text = "Time [µs],inc,decay,weight,note\n0,1,0,700,first burst\n1,0,1,,\n2.5,1,0,21\n".replace(",", separator)
+    with pytest.warns(fsm.SmallregWarning, match=r"skipping 'Time \[µs\]', 'note'"):
+        trace = read(tmp_path, text, encoding)
+    assert fsm.distribution(fsm.redis_lfu(), fsm.workload(trace=trace)).events == 721
+
+
+def test_a_column_called_time_is_an_input_where_a_machine_has_that(tmp_path):
+    workload = fsm.workload(trace=read(tmp_path, "time,inc\n0,1\n1,0\n"))
+    inputs = {"time": lambda state: {9: 1}}
+    machine = fsm.compile_rule(initial=0, step=lambda x: {min(x + 1, 9): 1}, estimate=int, inputs=inputs)
+    assert fsm.distribution(machine, workload).by_code() == {9: 1}
+    with pytest.warns(fsm.SmallregWarning, match="skipping 'time'"):
+        assert fsm.distribution(fsm.exact(), workload).by_code() == {1: 1}
+
+
 def test_weights_alone_are_events(tmp_path):
     workload = fsm.workload(trace=read(tmp_path, "Weight\n40\n0\n2\n"))
     assert fsm.distribution(fsm.exact(), workload).by_code() == {42: 1}
