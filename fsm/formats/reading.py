@@ -11,6 +11,7 @@ from fsm.formats.common.adjustments import Adjustments
 from fsm.formats.machine_file.reader import read_machine_file
 from fsm.formats.model_checkers.drn_reader import read_drn
 from fsm.formats.model_checkers.tra_reader import has_sections, read_pexp, read_tra
+from fsm.formats.tables.json_tables import is_json_table, read_json_table
 from fsm.formats.tables.matrix_files import MATRIX_MARKET, read_matrix_market, read_numpy
 from fsm.formats.tables.spreadsheet import read_spreadsheet
 from fsm.formats.unsupported import refusal
@@ -38,7 +39,9 @@ def _read_graphml(text: str, path: Path, name: str, adjust: Adjustments) -> Mach
     return read_graphml(text, path, name, adjust)
 
 
-def _read_machine_file(text: str, path: Path, name: str, adjust: Adjustments) -> AnyMachine:
+def _read_json(text: str, path: Path, name: str, adjust: Adjustments) -> AnyMachine:
+    if is_json_table(text):
+        return read_json_table(text, path, name, adjust)
     refuse_adjustments(adjust, f"the machine file {path}")
     return read_machine_file(text, path, name)
 
@@ -55,7 +58,7 @@ def _read_rows(text: str, path: Path, name: str, adjust: Adjustments) -> Machine
 
 
 _READERS = {
-    ".json": _read_machine_file,
+    ".json": _read_json,
     ".drn": read_drn,
     ".tra": read_tra,
     ".pexp": read_pexp,
@@ -72,6 +75,8 @@ def _suffix_for(text: str) -> str:
         return ".mtx"
     if head.startswith("# transitions") and has_sections(text):
         return ".pexp"
+    if re.match(r"\[\s*[\[{]", head):
+        return ".json"
     return _FIRST_CHARACTER.get(head[:1], "")
 
 

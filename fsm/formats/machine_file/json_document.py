@@ -14,6 +14,7 @@ import json
 import re
 from collections.abc import Callable, Collection, Iterator
 from fractions import Fraction
+from itertools import accumulate, pairwise
 from types import TracebackType
 from typing import Any, NamedTuple, TypeVar
 
@@ -143,25 +144,41 @@ def _skip(text: str, position: int) -> int:
     return gap.end() if gap else position
 
 
-def _line_of(text: str, path: _Path) -> int:
-    """Walk the text along `path`. Only an error pays for this."""
+def _members(text: str, position: int) -> Iterator[tuple[str | int, int]]:
+    """The key or the index of each member of the object or list at `position`, and where its value starts."""
+    is_object = text[position] == "{"
+    cursor, index = _skip(text, position + 1), 0
+    while text[cursor] not in "]}":
+        key: str | int = index
+        if is_object:
+            key, cursor = _DECODER.raw_decode(text, cursor)
+            cursor = _skip(text, cursor)
+        yield key, cursor
+        _, end = _SKIMMER.raw_decode(text, cursor)
+        cursor, index = _skip(text, end), index + 1
+
+
+def _position_of(text: str, path: _Path) -> int:
     position = _skip(text, 0)
     for step in path:
-        is_object = text[position] == "{"
-        cursor, index = _skip(text, position + 1), 0
-        while text[cursor] not in "]}":
-            key: str | int = index
-            if is_object:
-                key, cursor = _DECODER.raw_decode(text, cursor)
-                cursor = _skip(text, cursor)
+        for key, start in _members(text, position):
             if key == step:
-                position = cursor
+                position = start
                 # In an object go on, because of a repeated key it is the last that is at fault.
-                if not is_object:
+                if isinstance(key, int):
                     break
-            _, end = _SKIMMER.raw_decode(text, cursor)
-            cursor, index = _skip(text, end), index + 1
-    return text.count("\n", 0, position) + 1
+    return position
+
+
+def _line_of(text: str, path: _Path) -> int:
+    """Walk the text along `path`. Only an error pays for this."""
+    return text.count("\n", 0, _position_of(text, path)) + 1
+
+
+def member_lines(text: str, path: _Path) -> list[int]:
+    """The line of each member of the object or list at `path`."""
+    starts = [0, *(start for _, start in _members(text, _position_of(text, path)))]
+    return list(accumulate((text.count("\n", *span) for span in pairwise(starts)), initial=1))[1:]
 
 
 def _syntax_error(text: str, error: json.JSONDecodeError) -> str:

@@ -17,8 +17,12 @@ SPREADSHEET_ERROR = r"#[A-Z/0]+[!?]?"
 # A digit, and then whatever any spelling puts among digits. It is `parse_number` that refuses a wrong one.
 _DIGITS_AND_SIGNS = r"[-+−]?[.,]?[0-9][-+0-9.,/^*eE_'’\s]*(?<!,)%?"
 _NUMBER = re.compile(rf"{_DIGITS_AND_SIGNS}|[-+]?(?:nan|inf|infinity)|{SPREADSHEET_ERROR}", re.IGNORECASE)
-# Without any of these, a number is plain already.
-SPECIAL_SPELLING = re.compile(r"[,%'’\s]|\.[0-9]{3}\b")
+_DASH = re.compile(r"[-‐‑‒–—―−]{1,3}")
+_MISSING = re.compile(r"na|nan|n/a|<na>|null|none|#n/a|#div/0!", re.IGNORECASE)
+# Without a sign such as a comma or a space, and without three digits after a point, a number is plain already.
+_PLAIN_SIGNS = b"0123456789.eE+-/^;"
+_SPECIAL_SIGN = re.compile(r"[,%'’\s]")
+_MAYBE_THOUSANDS = re.compile(r"\.[0-9]{3}\b")
 _GROUPED_BY_SPACES = re.compile(r"[1-9][0-9]{0,2}(?:['’\s][0-9]{3})+(?:[.,][0-9]+)?")
 # For each mark, a number in which it may group thousands.
 _GROUPED = {
@@ -31,6 +35,26 @@ _OTHER = {",": ".", ".": ","}
 def is_number(cell: str) -> bool:
     """Whether a cell is meant as a number. NaN and a spreadsheet's #DIV/0! are, so that they are refused as such."""
     return bool(_NUMBER.fullmatch(cell))
+
+
+def is_dash(cell: str) -> bool:
+    return bool(_DASH.fullmatch(cell))
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell is what R, pandas or a spreadsheet writes for a number that there is not."""
+    return bool(_MISSING.fullmatch(cell))
+
+
+def is_placeholder(cell: str) -> bool:
+    return is_dash(cell) or is_missing(cell)
+
+
+def has_special_spelling(cells: list[str]) -> bool:
+    """Whether `plain` may change any of them."""
+    text = ";".join(cells)
+    unusual = text.encode(errors="replace").translate(None, _PLAIN_SIGNS)
+    return bool((unusual and _SPECIAL_SIGN.search(text)) or _MAYBE_THOUSANDS.search(text))
 
 
 def is_doubtful(cell: str) -> bool:

@@ -13,10 +13,11 @@ import io
 import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from functools import cache
 from itertools import islice
 from typing import Any
 
-from fsm.formats.tables.cell_numbers import SPREADSHEET_ERROR, is_number
+from fsm.formats.tables.cell_numbers import SPREADSHEET_ERROR, is_number, is_placeholder
 
 # Where two explain a file equally well, the earlier is taken. A space is the last resort.
 _SEPARATORS = "\t;,|"
@@ -55,6 +56,7 @@ def separator_of_table(text: str) -> str:
         return named[1]
     sample = "".join(islice(filter(str.strip, io.StringIO(text[: 2**20])), _SAMPLE_LINES))
 
+    @cache
     def numbers_under(separator: str) -> int:
         with suppress(csv.Error):
             rows = (row for row in cell_reader(io.StringIO(sample), separator) if len(row) > 1)
@@ -63,9 +65,14 @@ def separator_of_table(text: str) -> str:
 
     if best := _best_separator(numbers_under):
         return best
+    # Pairs of names have no numbers, unless spaces cut some out of names such as "room 1".
+    lines = [line for line in sample.splitlines() if not line.startswith("#")]
+    of_pairs = _best_separator(lambda separator: all(line.count(separator) == 1 for line in lines))
+    if of_pairs and lines and not any(map(is_number, lines[0].split())):
+        return of_pairs
     if numbers_under(SPACE):
         return SPACE
-    return _best_separator(sample.count) or _SEPARATORS[0]
+    return _best_separator(sample.count) or SPACE
 
 
 def separator_of_header(line: str) -> str:
@@ -103,7 +110,8 @@ def is_title_of_table(row: list[str], following: list[str]) -> bool:
     if len(cells) == 1:
         return not is_number(cells[0]) or is_short
     # A title may have separators in it.
-    is_before_header = len(filled(following)) > 1 and not any(map(is_number, following))
+    has_chances = any(map(is_number, following)) or all(map(is_placeholder, following[1:]))
+    is_before_header = len(filled(following)) > 1 and not has_chances
     is_text = bool(row[0]) and not is_number(row[0])
     return is_text and (is_short or (is_before_header and len(cells) != width))
 

@@ -22,8 +22,8 @@ from fsm.base.numbers import to_fraction
 from fsm.formats.common.adjustments import Adjustments
 from fsm.model.assembly import Assembly, Locate
 from fsm.model.machine import Machine
-from fsm.model.numerals import Numerals, distinct
-from fsm.model.row_arrays import Entries
+from fsm.model.numerals import Numerals, ranked
+from fsm.model.row_arrays import Entries, Places
 from fsm.model.rows import DECIMAL_TOLERANCE
 
 # Sums that agree this well are taken to be meant as equal, when choosing what to suggest.
@@ -35,11 +35,18 @@ _WHOLE = re.compile(r"(0|[1-9][0-9]{0,17})(?:\.0*)?|[0-9]\.[0-9]+e\+0?[0-9]")
 
 @dataclass(frozen=True)
 class Listing:
-    """`entries` among so many `states`, which go by their position. `keys` are their names or numbers, if given."""
+    """`entries` among so many `states`, which go by their position. `keys` are their names, if given.
+
+    An edge list that numbers its states has their rising `codes` instead.
+    `notes` say what was assumed in reading them. The `lone` states had a row or a column, but not both.
+    """
 
     entries: Entries
     states: int
     keys: Sequence[str] = ()
+    notes: tuple[str, ...] = ()
+    lone: Sequence[int] = ()
+    codes: Ints | None = None
 
 
 def whole_value(key: str) -> int | None:
@@ -52,13 +59,12 @@ def whole_value(key: str) -> int | None:
     return int(float(key)) if float(key).is_integer() else None
 
 
-def _whole_values(keys: Sequence[str]) -> list[int] | None:
-    values = []
-    for key in keys:
-        if (value := whole_value(key)) is None:
-            return None
-        values.append(value)
-    return values
+def _whole_values(keys: Sequence[str]) -> Ints | None:
+    """The numbers that the keys spell, if there are keys and all do."""
+    if not keys or whole_value(keys[0]) is None:
+        return None
+    values = list(map(whole_value, keys))
+    return None if None in values else np.array(values, np.int64)
 
 
 def of_matrix(matrix: Any, keys: Sequence[str] = ()) -> Listing:
@@ -77,14 +83,36 @@ def of_matrix(matrix: Any, keys: Sequence[str] = ()) -> Listing:
     return Listing(entries.without_zeros(), matrix.shape[0], keys)
 
 
-def of_edges(sources: Sequence[str], targets: Sequence[str], chances: Numerals, places: Ints) -> Listing:
-    """States that are all numbers come in rising order, and names in the order of their first use as a source."""
-    keys, index = distinct([*sources, *targets])
-    if values := _whole_values(keys):
-        numbers, position = np.unique(values, return_inverse=True)
-        keys, index = list(map(str, numbers.tolist())), position[index]
-    limits.check_size(len(keys), len(sources))
-    return Listing(Entries(index[: len(sources)], index[len(sources) :], chances, places), len(keys), keys)
+def _counted(sources: Ints, targets: Ints, places: Places, states: int) -> Entries:
+    """Each different pair once, with the number of times that it is listed."""
+    _, firsts, counts = np.unique(sources * states + targets, return_index=True, return_counts=True)
+    return Entries(sources[firsts], targets[firsts], Numerals.of_array(counts), places[firsts])
+
+
+def of_edges(keys: Sequence[str], ends: Ints, chances: Numerals | None, places: Places) -> Listing:
+    """`ends` has all sources and then all targets, as positions among the `keys`.
+
+    Without `chances`, each edge counts once.
+    """
+    if (values := _whole_values(keys)) is not None:
+        return of_numbered_edges(values[ends], chances, places)
+    return replace(_of_ends(len(keys), ends, chances, places), keys=keys)
+
+
+def of_numbered_edges(ends: Ints, chances: Numerals | None, places: Places) -> Listing:
+    """Like `of_edges`, with the codes of the states in `ends`."""
+    codes, ends = ranked(ends)
+    return replace(_of_ends(len(codes), ends, chances, places), codes=codes)
+
+
+def _of_ends(states: int, ends: Ints, chances: Numerals | None, places: Places) -> Listing:
+    sources, targets = ends[: len(places)], ends[len(places) :]
+    if chances is None:
+        entries = _counted(sources, targets, places, states)
+    else:
+        entries = Entries(sources, targets, chances, places)
+    limits.check_size(states, len(entries.sources))
+    return Listing(entries, states)
 
 
 def _are_near(sums: Floats, value: float, tolerance: float) -> bool:
@@ -143,15 +171,25 @@ def set_rows(
     return entries
 
 
-def _warn_of_gaps(assembly: Assembly, given: Entries, used: Entries, source: object) -> None:
-    """A slip in a name, a lost line or a doubled one would otherwise make another chain without a word."""
-    idle = np.flatnonzero(np.bincount(used.sources, minlength=len(assembly.codes)) == 0)
-    if len(idle):
-        named = [assembly.called(state) for state in idle[:_MOST_NAMED]]
-        if len(idle) > _MOST_NAMED:
-            named.append(f"{len(idle) - _MOST_NAMED:,} more")
-        message = f"{source}: a state without transitions stays where it is: {', '.join(named)}"
-        warnings.warn(message, SmallregWarning, stacklevel=2)
+def _called(assembly: Assembly, states: Ints) -> str:
+    named = [assembly.called(state) for state in states[:_MOST_NAMED]]
+    if len(states) > _MOST_NAMED:
+        named.append(f"{len(states) - _MOST_NAMED:,} more")
+    return ", ".join(named)
+
+
+def state_assumptions(assembly: Assembly, notes: Sequence[str], lone: Ints, used: Entries, source: object) -> None:
+    """One line for all. A slip in a name or a lost line would otherwise make another chain without a word."""
+    notes, states = list(notes), len(assembly.codes)
+    if len(idle := np.flatnonzero(np.bincount(used.sources, minlength=states) == 0)):
+        notes.append(f"a state without transitions stays where it is: {_called(assembly, idle)}")
+    if len(lone) and len(entrances := np.setdiff1d(lone[np.bincount(used.targets, minlength=states)[lone] == 0], idle)):
+        notes.append(f"a state that nothing leads to is never entered: {_called(assembly, entrances)}")
+    if notes:
+        warnings.warn(f"{source}: {'; '.join(notes)}", SmallregWarning, stacklevel=2)
+
+
+def _warn_of_repeats(assembly: Assembly, given: Entries, source: object) -> None:
     if repeats := given.repeats():
         start, end = (assembly.called(side[repeats[0][0]]) for side in (given.sources, given.targets))
         message = f"{source}: added up {len(repeats):,} repeated transition(s), first that from {start} to {end}"
@@ -159,6 +197,9 @@ def _warn_of_gaps(assembly: Assembly, given: Entries, used: Entries, source: obj
 
 
 def _warn_of_lookalikes(names: Sequence[str], source: object) -> None:
+    together = "\n".join(names) + "\n"
+    if together.isascii() and together in (together.lower(), together.upper()) and not re.search("[. ]\n", together):
+        return
     seen: dict[str, str] = {}
     for name in names:
         plain = unicodedata.normalize("NFKC", name).casefold().rstrip(". ")
@@ -171,18 +212,21 @@ def _warn_of_lookalikes(names: Sequence[str], source: object) -> None:
 
 def machine_of(listing: Listing, source: object, name: str, adjust: Adjustments, at: Locate) -> Machine:
     """The chain in a file. It starts in the first state. Keys that are all whole numbers are the codes."""
-    if not np.any(listing.entries.chances.doubles):
+    if not (listing.entries.chances.values != 0)[listing.entries.chances.index].any():
         raise SmallregError(f"{source}: the file has no transitions")
-    values = _whole_values(listing.keys)
-    is_numbered = values and len(set(values)) == listing.states
-    codes = np.array(values, np.int64) if is_numbered else np.arange(listing.states)
-    assembly = Assembly(name, np.sort(codes))
+    values = _whole_values(listing.keys) if listing.codes is None else listing.codes
+    is_numbered = values is not None and np.diff(np.sort(values, kind="stable")).all()
+    codes = values if values is not None and is_numbered else np.arange(listing.states)
+    assembly = Assembly(name, np.sort(codes, kind="stable"))
     if not is_numbered:
         assembly.names = dict(enumerate(listing.keys))
         _warn_of_lookalikes(listing.keys, source)
-    state_of = np.searchsorted(assembly.codes, codes)
-    given = listing.entries
-    given = replace(given, sources=state_of[given.sources], targets=state_of[given.targets])
-    _warn_of_gaps(assembly, given, set_rows(assembly, given, adjust, at), source)
+    state_of, given = np.argsort(np.argsort(codes, kind="stable"), kind="stable"), listing.entries
+    if not np.array_equal(codes, assembly.codes):
+        given = replace(given, sources=state_of[given.sources], targets=state_of[given.targets])
+    used = set_rows(assembly, given, adjust, at)
+    state_assumptions(assembly, listing.notes, state_of[list(listing.lone)], used, source)
+    if len(used.sources) < len(given.sources):
+        _warn_of_repeats(assembly, given, source)
     assembly.start_evenly([state_of[0]])
     return assembly.build()

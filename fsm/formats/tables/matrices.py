@@ -12,6 +12,7 @@ from fsm.base.numbers import Number, to_count, to_fraction
 from fsm.formats.common.adjustments import Adjustments
 from fsm.formats.common.chances import added_up
 from fsm.formats.tables import dataframes, headers, listing
+from fsm.formats.tables.matrix_tidying import without_placeholders
 from fsm.model.assembly import Assembly, checked_codes
 from fsm.model.machine import Machine
 from fsm.model.numerals import Numerals
@@ -29,7 +30,8 @@ def from_matrix(
 ) -> Machine:
     """The Machine, under this `name`, whose probabilities out of state i are row i of `matrix`.
 
-    That may be NumPy's, a sparse one of SciPy's, a pandas frame, or nested lists. A row of zeros stays.
+    That may be NumPy's, a sparse one of SciPy's, a pandas frame, nested lists, or a mapping of each state
+    to its next states and their probabilities. A row of zeros stays, and with a warning so does one of NaN.
     `initial` is a state, or a probability for each. Estimates default to state numbers.
     `labels` gives the states of each label. A frame's columns are matched to its rows by name, as are
     `estimates` and `initial` if they are mappings or series; `initial` may also be one name. The states
@@ -43,11 +45,17 @@ def from_matrix(
     """
     if hasattr(matrix, "columns") and hasattr(matrix, "iloc"):
         listed = dataframes.listing_of(matrix, transpose)
+    elif isinstance(matrix, Mapping):
+        listed = dataframes.of_successors(matrix)
     elif hasattr(matrix, "tocsr"):
         listed = listing.of_matrix(matrix)
     else:
         listed = listing.of_matrix(np.asarray(matrix, None if isinstance(matrix, np.ndarray) else object))
-    states, names = listed.states, list(listed.keys) or None
+        listed = without_placeholders(listed, listed.states, transpose)
+    states, names = (
+        listed.states,
+        list(listed.keys if listed.codes is None else map(str, listed.codes.tolist())) or None,
+    )
     if isinstance(initial, str):
         initial = {initial: 1}
     initial = dataframes.in_order(initial, "initial", names, states, missing=0)
@@ -64,7 +72,10 @@ def from_matrix(
         assembly.names = dict(enumerate(names))
     for label, members in (labels or {}).items():
         assembly.add_label(label, [to_count(state, f"a state in {quoted(label)}", 0, states - 1) for state in members])
-    listing.set_rows(assembly, listed.entries, Adjustments(transpose, normalize), option="{}=True")
+    used = listing.set_rows(assembly, listed.entries, Adjustments(transpose, normalize), option="{}=True")
+    if listed.notes or listed.lone:
+        source = "the frame" if hasattr(matrix, "iloc") else "the matrix"
+        listing.state_assumptions(assembly, listed.notes, np.array(listed.lone, np.int64), used, source)
     if isinstance(initial, Iterable):
         start, rounded = added_up(enumerate(initial), "initial")
     else:

@@ -19,7 +19,8 @@ from fsm.formats.common.adjustments import AS_IT_IS, Adjustments
 from fsm.formats.common.lines import Lines
 from fsm.formats.common.tokenizer import WordLines
 from fsm.formats.tables import edge_lists, headers, sizes
-from fsm.formats.tables.listing import Listing, machine_of, of_edges, of_matrix
+from fsm.formats.tables.listing import Listing, machine_of, of_matrix, of_numbered_edges
+from fsm.formats.tables.matrix_tidying import without_placeholders
 from fsm.model.machine import Machine
 from fsm.model.numerals import Numerals
 from fsm.model.row_arrays import Entries
@@ -111,7 +112,7 @@ def read_matrix_market(text: str, source: object, name: str, adjust: Adjustments
     return machine_of(Listing(entries, height), source, name, adjust, lines.at)
 
 
-def _of_array(array: Any) -> Listing:
+def _of_array(array: Any, transpose: bool) -> Listing:
     if array.dtype.kind not in "iuf":
         raise SmallregError(f"the array must hold real numbers, not {quoted(array.dtype)}")
     if array.ndim == 2 and array.shape[1] == 3 != len(array) and not hasattr(array, "tocsr"):
@@ -121,11 +122,14 @@ def _of_array(array: Any) -> Listing:
                 limits.check_size(1 + int(np.count_nonzero(np.diff(np.sort(ends, axis=None)))), len(array))
             sources, targets = (list(map(str, side)) for side in ends.astype(np.int64).T.tolist())
             edge_lists.refuse_observations([], edge_lists.EdgeColumns(), sources, targets, map(str, array[:, 2]))
-            return of_edges(sources, targets, Numerals.of_array(array[:, 2]), np.arange(len(array)))
-    return of_matrix(array)
+            return of_numbered_edges(
+                ends.astype(np.int64).ravel("F"), Numerals.of_array(array[:, 2]), np.arange(len(array))
+            )
+    listing = of_matrix(array)
+    return without_placeholders(listing, listing.states, transpose)
 
 
-def _of_archive(data: bytes, path: Path) -> Listing:
+def _of_archive(data: bytes, path: Path, transpose: bool) -> Listing:
     """A sparse matrix of SciPy's; or the only table among the arrays, and the only list of texts as its names."""
     with _read_by_library(".npz"):
         check_byte_count(path, sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist()))
@@ -137,15 +141,15 @@ def _of_archive(data: bytes, path: Path) -> Listing:
             matrix: Any = scipy.sparse.load_npz(io.BytesIO(data))
             if hasattr(matrix, "check_format"):
                 matrix.check_format(full_check=True)
-            return _of_array(matrix)
+            return _of_array(matrix, transpose)
         arrays = {key: np.asarray(archive[key]) for key in archive}
     tables = [key for key, array in arrays.items() if array.ndim == 2]
     if len(tables) != 1:
         found = ", ".join(map(quoted, tables[:10])) or "none"
         raise SmallregError(f"the file must hold one matrix, but has {found}; save that one with numpy.save")
-    listing = _of_array(arrays.pop(tables[0]))
+    listing = _of_array(arrays.pop(tables[0]), transpose)
     lists = [key for key, array in arrays.items() if array.dtype.kind == "U" and array.shape == (listing.states,)]
-    if len(lists) == 1 and not listing.keys:
+    if len(lists) == 1 and listing.codes is None:
         listing = replace(listing, keys=arrays.pop(lists[0]).tolist())
         headers.check_different(listing.keys, quoted(lists[0]))
     if arrays:
@@ -158,9 +162,9 @@ def read_numpy(path: Path, name: str, adjust: Adjustments = AS_IT_IS) -> Machine
     data = read_bytes(path)
     with located(path):
         if data.startswith(b"PK"):
-            listing = _of_archive(data, path)
+            listing = _of_archive(data, path, adjust.transpose)
         else:
             with _read_by_library(".npy"):
                 array = np.lib.format.read_array(io.BytesIO(data), allow_pickle=False)
-            listing = _of_array(array)
+            listing = _of_array(array, adjust.transpose)
     return machine_of(listing, path, name, adjust, lambda _: located(path))

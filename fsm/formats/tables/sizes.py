@@ -5,15 +5,15 @@ bound on the true one: what passes here is checked again, exactly, once it has b
 """
 
 import re
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain
-from operator import itemgetter
+from collections.abc import Iterable, Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fsm.base import limits
 from fsm.formats.tables.cell_numbers import is_number
+from fsm.formats.tables.cells import Cells
+from fsm.formats.tables.cutting import Rows
 from fsm.formats.tables.listing import whole_value
 
 _NOT_ZERO = re.compile(r"[0.,]*[1-9]")
@@ -24,25 +24,28 @@ def may_have_too_many_states(edges: int) -> bool:
     return bool(2 * edges > limits.STATES)
 
 
-def _hashes(ends: Sequence[str]) -> Iterator[int]:
+def _hashes(ends: Cells) -> NDArray[np.uint64]:
     """One hash for each state, however it is spelled: 3 and 3.0 are one state."""
-    keys = set(map(str.strip, ends))
-    if "." in "".join(keys):
-        keys = {key if (value := whole_value(key)) is None else str(value) for key in keys}
-    return map(hash, keys)
+    if b"." in ends.joined():
+        ends = Cells.of([key if (value := whole_value(key)) is None else str(value) for key in ends.distinct()[0]])
+    return _different(ends.hashes())
 
 
-def check_states(batches_of_ends: Iterable[Sequence[str]]) -> None:
+def _different(hashes: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    hashes.sort()
+    return np.append(hashes[:1], hashes[1:][hashes[1:] != hashes[:-1]])
+
+
+def check_states(batches_of_ends: Iterable[Cells]) -> None:
     """Count the different sources and targets of an edge list, in 8 bytes for each."""
-    hashes, since_sorted = [np.zeros(0, np.int64)], 0
+    hashes, since_sorted = [np.zeros(0, np.uint64)], 0
 
     def count() -> None:
-        joined = np.sort(np.concatenate(hashes))
-        hashes[:] = [np.append(joined[:1], joined[1:][joined[1:] != joined[:-1]])]
+        hashes[:] = [_different(np.concatenate(hashes))]
         limits.check_size(len(hashes[0]))
 
     for ends in batches_of_ends:
-        hashes.append(np.fromiter(_hashes(ends), np.int64))
+        hashes.append(_hashes(ends))
         since_sorted += len(hashes[-1])
         # Sort once enough have come to pass the limit, with a few to spare for those that repeat.
         if since_sorted > limits.STATES + limits.STATES // 64:
@@ -51,24 +54,29 @@ def check_states(batches_of_ends: Iterable[Sequence[str]]) -> None:
     count()
 
 
-def check_edge_list(batches_of_rows: Iterable[list[list[str]]], source: int, target: int, width: int) -> None:
-    """Count the edges and the states in rows of `width` cells or more, whose ends are in those two columns."""
+def check_edge_list(batches: Iterable[Rows], first_line: int, columns: list[int]) -> None:
+    """Count the edges and the states from `first_line` on. `columns` has the source, the target and any weight."""
 
-    def ends() -> Iterator[list[str]]:
+    def ends() -> Iterator[Cells]:
         edges = 0
-        for batch in batches_of_rows:
-            rows = [row for row in batch if len(row) >= width and row[source]]
-            edges += len(rows)
+        for rows in batches:
+            firsts = rows.firsts[(rows.counts > max(columns)) & (rows.lines >= first_line)]
+            firsts = firsts[rows.cells[firsts + columns[0]].are_filled]
+            # Bare pairs are counted, so that many rows may make one edge.
+            edges += len(firsts) if columns[2:] else 0
             limits.check_size(0, edges)
-            yield [*map(itemgetter(source), rows), *map(itemgetter(target), rows)]
+            yield rows.cells[np.concatenate([firsts + columns[0], firsts + columns[1]])]
 
     check_states(ends())
 
 
-def check_matrix(batches_of_rows: Iterable[list[list[str]]]) -> None:
-    """Count the cells above 0, outside the first column, which may have names."""
+def check_matrix(batches: Iterable[Rows], first_line: int) -> None:
+    """Count the cells above 0 from `first_line` on, outside the first column, which may have names."""
     transitions = 0
-    for rows in batches_of_rows:
-        cells = Counter(chain.from_iterable(row[1:] for row in rows))
-        transitions += sum(count for cell, count in cells.items() if _NOT_ZERO.match(cell) and is_number(cell))
+    for rows in batches:
+        is_counted = np.repeat(rows.lines >= first_line, rows.counts)
+        is_counted[rows.firsts] = False
+        texts, index = rows.cells[is_counted].distinct()
+        is_move = np.array([bool(_NOT_ZERO.match(text)) and is_number(text) for text in texts], bool)
+        transitions += int(np.count_nonzero(is_move[index]))
         limits.check_size(0, transitions)

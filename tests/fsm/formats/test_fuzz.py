@@ -19,9 +19,11 @@ from fsm.formats.graphs.graphml import read_graphml
 from fsm.formats.machine_file.reader import read_machine_file
 from fsm.formats.model_checkers.drn_reader import read_drn
 from fsm.formats.model_checkers.tra_reader import read_pexp, read_tra
+from fsm.formats.tables.json_tables import read_json_table
 from fsm.formats.tables.matrix_files import read_matrix_market
 from fsm.formats.tables.spreadsheet import read_spreadsheet
 from tests.fsm.formats.model_checkers.test_prism_exports import PEXP
+from tests.fsm.formats.tables.test_loose_tables import FORMS, JSON_FORMS
 from tests.fsm.formats.tables.test_tables import ARRAY, COUNTS, MARKET, MATRIX, saved
 from tests.support import BRANCHING, FAMILIES, SAMPLES
 
@@ -66,6 +68,7 @@ def from_file(folder, name, read):
 
 
 TABLE = "Inc;decay;weight\n1;0;40\n;;\n0;TRUE;\n"
+TIMED = "time,inc,note\n0.5,1,up\n1,0\n"
 REDIS = fsm.redis_lfu()
 
 
@@ -119,7 +122,7 @@ def targets(folder):
     return {
         "number": (["0.25", "1/30", "2^-70", "130,000", "10%", "1_000e-3"], parse_option),
         "spec": (FAMILIES, fsm.load),
-        "trace": (["1 0,1\n# note\n0011", TABLE], from_file(folder, "trace", lambda file: on_redis(trace=file))),
+        "trace": (["1 0,1\n# note\n0011", TABLE, TIMED], from_file(folder, "trace", lambda file: on_redis(trace=file))),
         "sequence": (["((inc=3,decay)*2,inc@40=1)*5,decay:1e3"], lambda text: on_redis(sequence=text)),
         "mix": (["inc=99,decay=1/2,inc@40"], lambda text: on_redis(events=5, mix=text)),
         "machine": (machine_files, lambda text: read_machine_file(text, "m.json")),
@@ -129,6 +132,8 @@ def targets(folder):
         "drn": ([exported(folder, "c.drn")], lambda text: read_drn(text, "c.drn", "c")),
         "pexp": ([PEXP], adjusted(read_pexp)),
         "csv": (TABLES, adjusted(read_spreadsheet)),
+        "loose": ([text for text, *_ in FORMS.values()], adjusted(read_spreadsheet)),
+        "json": ([*JSON_FORMS, '{"a": {"b": 1}, "b": {}}'], adjusted(read_json_table)),
         "mtx": (MARKETS, adjusted(read_matrix_market)),
         "numpy": (arrays(), from_bytes(folder, "c.npz")),
         "unnamed": ([*TABLES, *MARKETS, *tras, PEXP], from_file(folder, "unnamed", fsm.load)),
@@ -152,6 +157,8 @@ def targets(folder):
         "certificate",
         "pexp",
         "csv",
+        "loose",
+        "json",
         "mtx",
         "numpy",
         "unnamed",

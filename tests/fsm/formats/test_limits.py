@@ -16,7 +16,7 @@ STATES, TRANSITIONS = 500, 90_000
 def small_limits(monkeypatch):
     monkeypatch.setattr(limits, "STATES", STATES)
     monkeypatch.setattr(limits, "TRANSITIONS", TRANSITIONS)
-    monkeypatch.setattr("fsm.formats.tables.delimited._BATCH_CHARACTERS", 1000)
+    monkeypatch.setattr("fsm.formats.tables.cutting._BATCH_CHARACTERS", 1000)
 
 
 def ring(line, header=""):
@@ -65,7 +65,7 @@ FILES = [
     ("c.txt", ring("s{}\t s{} 1\n"), STATES, "tables.spreadsheet._without_remarks"),
     ("c.csv", complete("{},{},1\n", "from,to,n\n"), 300, "tables.spreadsheet._without_remarks"),
     ("c.csv", matrix, 300, "tables.spreadsheet._without_remarks"),
-    ("c.npy", array, STATES, "tables.matrix_files.of_edges"),
+    ("c.npy", array, STATES, "tables.matrix_files.of_numbered_edges"),
     ("c.mtx", market, STATES, "tables.matrix_files.WordLines"),
     ("c.tra", ring("{} {} 1\n"), STATES, "model_checkers.tra_rows.WordLines"),
     ("c.tra", lambda states: ring("{} {} 1\n")(states) + "# end", STATES, "model_checkers.chain_text.checked_entries"),

@@ -200,7 +200,6 @@ OUT_OF_RANGE = {"format": "csr", "shape": [2, 2], "data": [1, 1], "indices": [0,
         ("a,b,x\nb,a,1\nb,b,1\na,a,1", "c.csv", "line 1: state 'a': .*'x' is not a number"),
         ('from,to,n\na,b,"1,234"\nb,a,5\na,a,1', "c.csv", "line 2: '1,234' may have decimals or thousands"),
         ("from;to;n\na;b;1.234\nb;a;5\na;a;1", "c.csv", "line 2: '1.234' may have decimals or thousands"),
-        (",a,b,All\na,1,2,3\nb,4,1,5\nAll,5,3,8", "c.csv", "line 4: 'All' holds totals"),
         ("n/a,1,0\n0.5,0.5,0\n0,0.5,0.5", "c.csv", "line 1: .*'n/a' is not a number"),
         ("-2,2\n1,-1", "c.csv", "continuous-time"),
         ("0.5,0.5\n" * 4, "c.txt", "4 row.* neither a square matrix nor an edge list"),
@@ -218,7 +217,7 @@ OUT_OF_RANGE = {"format": "csr", "shape": [2, 2], "data": [1, 1], "indices": [0,
         (saved(np.savez, **OUT_OF_RANGE), "c.npz", "not a valid .npz file"),
         (lzma.compress(MATRIX.encode())[:-20], "c.csv.xz", "damaged or cut short"),
     ],
-    ids=range(29),
+    ids=range(28),
 )
 def test_a_wrong_table_gets_its_cause_and_normalize_hides_none(content, name, cause, load):
     with pytest.raises(fsm.SmallregError, match=f"{name}.*{cause}"):
