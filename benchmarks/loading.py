@@ -1,15 +1,18 @@
-"""Loading large chains: DRN files beside Storm, and a machine file of 2^20 states."""
+"""Loading large chains: DRN files beside Storm, tables beside NumPy and pandas, and machine files."""
 
 import tempfile
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+
+import numpy as np
 
 import fsm
 from benchmarks.measuring import Row, process, seconds
 
 _SIDE, _PROCESSES = 447, 13
+_DENSE, _EDGES = 3000, 3_000_000
 _WALK = f"""dtmc
 module walk
   x: [0..{_SIDE}];
@@ -50,11 +53,45 @@ def _beside_storm(program: str, folder: Path) -> Row:
     return Row(what, ours / storm, "×", at_most=1.5, ours=f"{ours:.2f} s", peer=f"Storm, {storm:.2f} s")
 
 
+def _table_rows(what: str, file: Path, peer: Callable[[], object], called: str, aims: tuple[int, int]) -> Iterator[Row]:
+    """The `aims` are a ratio of times, and megabytes."""
+    ours, theirs = seconds(partial(fsm.load, file, normalize=True), repeats=2), seconds(peer, repeats=2)
+    yield Row(
+        f"loading {what}", ours / theirs, "×", at_most=aims[0], ours=f"{ours:.2f} s", peer=f"{called}, {theirs:.2f} s"
+    )
+    yield Row("its memory", process("analyze", file, "--normalize", "--events", 1)[1], " MB", at_most=aims[1])
+
+
+def _dense(file: Path) -> Iterator[Row]:
+    weights = np.random.default_rng(1).random((_DENSE, _DENSE))
+    chances = weights / weights.sum(axis=1, keepdims=True)
+    for digits, form in (("6 decimals", "%.6f"), ("full doubles", "%.17g")):
+        np.savetxt(file, chances, form, ",")
+        what = f"a dense CSV of {_DENSE:,} × {_DENSE:,}, in {digits}"
+        yield from _table_rows(what, file, partial(np.loadtxt, file, delimiter=","), "`numpy.loadtxt`", (12, 1500))
+
+
+def _edge_list(file: Path) -> Iterator[Row]:
+    import pandas
+
+    states = _EDGES // 3
+    for kind, prefix in (("numbered", ""), ("named", "s")):
+        with file.open("w") as stream:
+            stream.write("from,to,probability\n")
+            for state in range(states):
+                moves = ((1, 0.5), (1009, 0.3), (states // 2, 0.2))
+                stream.writelines(f"{prefix}{state},{prefix}{(state + step) % states},{p}\n" for step, p in moves)
+        what = f"an edge list of {_EDGES:,} rows and {states:,} {kind} states"
+        yield from _table_rows(what, file, partial(pandas.read_csv, file), "pandas", (10, 800))
+
+
 def rows() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         for program in (_WALK, _herman()):
             yield _beside_storm(program, folder)
+        yield from _dense(folder / "table.csv")
+        yield from _edge_list(folder / "table.csv")
         file = folder / "machine.json"
         fsm.save(fsm.load("morris:a=0.00001,bits=20"), file)
         elapsed = seconds(partial(fsm.load, file), repeats=2)
