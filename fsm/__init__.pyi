@@ -4,12 +4,15 @@ from .analysis.guarantee import worst_case as worst_case
 from .analysis.inference import confidence_interval as confidence_interval
 from .analysis.long_run import hitting_time as hitting_time
 from .analysis.long_run import hitting_times as hitting_times
+from .analysis.long_run import long_run as long_run
+from .analysis.long_run import mean_steps_if_reached as mean_steps_if_reached
 from .analysis.long_run import reach as reach
 from .analysis.long_run import return_time as return_time
 from .analysis.long_run import return_times as return_times
 from .analysis.long_run import steady_state as steady_state
 from .analysis.results import Distribution as Distribution
 from .analysis.topology import structure as structure
+from .analysis.visiting import visits as visits
 from .base.errors import LimitError as LimitError
 from .base.errors import SmallregError as SmallregError
 from .base.errors import SmallregWarning as SmallregWarning

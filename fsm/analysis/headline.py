@@ -12,10 +12,11 @@ from fsm.base.errors import quoted
 from fsm.base.known import Known
 from fsm.base.numbers import Number, to_epsilon, to_events
 from fsm.base.text import count_text, events_text, percent_text
-from fsm.model.driven import counting
+from fsm.model.driven import counting, mixed
 from fsm.model.machine import INC
 from fsm.model.product import AnyMachine
 from fsm.model.promise import Promise
+from fsm.model.workload_text import Pairs
 
 _EPSILONS = [Fraction(percent, 100) for percent in (0, 1, 2, 3, 5, 10, 15, 20, 25, 30, 40, 50, 75, 100)]
 _TOLERABLE = 0.1
@@ -39,6 +40,8 @@ class Headline:
     input: str = INC
     # The counter's own promise, if the guarantee is for just its ε and range.
     promise: Promise | None = None
+    # Whether the user chose its ε or its range, and so wants it even of a machine that is no counter.
+    is_asked_for: bool = False
 
     @property
     def is_promise_kept(self) -> bool | None:
@@ -94,6 +97,12 @@ def usual_events(machine: AnyMachine) -> int:
     return max(busy, _rounded_down(_PAST_CUTOFF * (machine.reading.cutoff or 0) + 1, 2), 10)
 
 
+def usual_steps(machine: AnyMachine, input: str, mix: Pairs | None = None) -> int:
+    """The `usual_events` of the counting input; or of the `mix`, for a chain that has no such input."""
+    has_no_count = not machine.is_counter and machine.base.is_wasted([machine.base.counted_input(input)])
+    return usual_events(mixed(machine, mix) if mix is not None and has_no_count else counting(machine, input))
+
+
 def _worst_case(machine: AnyMachine, last: int, epsilon: Fraction, *, is_promised: bool) -> WorstCase:
     """A mean or median gets a quick search, unless a longer one is likely to change the answer."""
     if machine.reading.is_pooled and not is_promised:
@@ -107,7 +116,7 @@ def headline(
     machine: AnyMachine, *, epsilon: Number | None = None, max_count: Number | None = None, input: str = INC
 ) -> Headline:
     """Without `epsilon`, take the promised one, or the least round one that fails at most one time in ten."""
-    machine = counting(machine, input)
+    machine, input = counting(machine, input), machine.base.counted_input(input)
     last = usual_max_count(machine) if max_count is None else to_events(max_count, "max_count", 1)
     promise = machine.promise
     if epsilon is None and promise:
@@ -123,4 +132,4 @@ def headline(
         worst = _worst_case(machine, last, choice, is_promised=promise is not None)
         if worst.failure <= _TOLERABLE:
             break
-    return Headline(machine.bits, last, choice, worst, input, promise)
+    return Headline(machine.bits, last, choice, worst, input, promise, epsilon is not None or max_count is not None)

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fsm.analysis.birth.law import law_of
 from fsm.analysis.linear import absorption
 from fsm.analysis.linear.absorption import Prospects
+from fsm.analysis.occupancy import Occupancy
 from fsm.analysis.passage import chance_within
 from fsm.analysis.pooling.first_saturation import is_race, moments_of_race
 from fsm.analysis.results_factored import any_of
@@ -17,12 +18,12 @@ from fsm.analysis.transient import accuracy
 from fsm.analysis.transient.horizons import advance
 from fsm.analysis.weight_errors import misplaced_mass
 from fsm.base import limits
-from fsm.base.arrays import Flags, Floats
+from fsm.base.arrays import Flags, Floats, Ints
 from fsm.base.errors import LimitError, SmallregError, quoted
 from fsm.base.known import Known
 from fsm.base.numbers import Number, to_count, to_events
 from fsm.base.progress import Progress, no_progress
-from fsm.model.driven import check_independent, driven, mixed
+from fsm.model.driven import check_independent, counting, driven, mixed
 from fsm.model.machine import INC, SATURATED, Machine, Selection
 from fsm.model.product import AnyMachine
 from fsm.model.table import Table, reachable
@@ -43,19 +44,28 @@ class HittingTime:
     variance: float
 
 
-def _goes_by_parts(machine: AnyMachine, target: Selection) -> bool:
+def _goes_by_parts(machine: AnyMachine, target: Selection, avoid: Selection | None) -> bool:
     """A product is saturated when any copy of its base is, so it need not be flattened for that."""
     is_large = machine.flatten_if_small() is machine and machine is not machine.base
-    return is_large and isinstance(target, str) and target == SATURATED
+    return is_large and avoid is None and isinstance(target, str) and target == SATURATED
 
 
-def _driven(machine: Machine, input: str, mix: Mix | None) -> Table:
+def chain_of(machine: AnyMachine, input: str, mix: Mix | None) -> Machine:
+    """The explicit machine whose `inc` is one `input`, or one step of `mix`."""
     if mix is None:
-        machine.check_driven(input)
-        return machine.table(input)
+        return counting(machine.flatten(), input).flatten()
     if input != INC:
         raise SmallregError("give either input or mix: a mix names its own inputs")
-    return mixed(machine, mix).flatten().table()
+    return mixed(machine.flatten(), mix).flatten()
+
+
+def stopped_at(chain: Machine, avoid: Selection | None) -> Machine:
+    """A chain that never leaves the states to `avoid`. Only its doubles say so, and not its fractions."""
+    return chain if avoid is None else replace(chain, tables={INC: chain.table().absorbing_at(chain.select(avoid))})
+
+
+def _driven(machine: Machine, input: str, mix: Mix | None, avoid: Selection | None = None) -> Table:
+    return stopped_at(chain_of(machine, input, mix), avoid).table()
 
 
 def _wait(table: Table, start: Floats, goal: Flags, progress: Progress, *, timed: bool = True) -> HittingTime:
@@ -76,13 +86,15 @@ def hitting_time(
     machine: AnyMachine,
     target: Selection,
     *,
+    avoid: Selection | None = None,
     input: str = INC,
     mix: Mix | None = None,
     progress: Progress = no_progress,
 ) -> HittingTime:
     """The `probability` that `machine` ever reaches `target`, and the `mean` and `variance` of the wait.
 
-    `target` is a label, a code or a state's name, or several. Each step is one `input`. With `mix`, such as
+    `target` is a label, a code, a state's name or a condition such as "len>=21", or several. It must come before
+    any of the states `avoid`; a state that is in both counts as reached. Each step is one `input`. With `mix`, such as
     {"inc": 50, "decay": 1}, each step takes one input at random in those proportions, and the wait counts all
     steps. A long solve calls `progress` with the share that is done.
 
@@ -90,7 +102,7 @@ def hitting_time(
     >>> hitting_time(exact(bits=2), "saturated")
     HittingTime(probability=1.0, mean=3.0, variance=0.0)
     """
-    if _goes_by_parts(machine, target):
+    if _goes_by_parts(machine, target, avoid):
         base, copies = machine.factors[0]
         alone = hitting_time(base, target, input=input, mix=mix, progress=progress)
         if not is_race(base, copies):
@@ -100,20 +112,52 @@ def hitting_time(
         return HittingTime(1.0, *(moment.value for moment in moments))
     flat = machine.flatten()
     goal = flat.select(target)
-    return _wait(_driven(flat, input, mix), flat.initial, goal, progress)
+    return _wait(_driven(flat, input, mix, avoid), flat.initial, goal, progress)
+
+
+def mean_steps_if_reached(
+    machine: AnyMachine,
+    target: Selection,
+    *,
+    avoid: Selection | None = None,
+    input: str = INC,
+    mix: Mix | None = None,
+    progress: Progress = no_progress,
+) -> float:
+    """The mean wait for `target`, among the runs of `machine` that reach it. It is NaN if none can.
+
+    `avoid`, `input`, `mix` and `progress` are as in `hitting_time`.
+
+    >>> from fsm import from_matrix
+    >>> mean_steps_if_reached(from_matrix([[0.5, 0.25, 0.25], [0, 1, 0], [0, 0, 1]]), 1)
+    2.0
+    """
+    if _goes_by_parts(machine, target, avoid):
+        # The copies are birth chains, which arrive surely or never.
+        wait = hitting_time(machine, target, input=input, mix=mix, progress=progress)
+        return wait.mean if wait.probability else math.nan
+    flat = machine.flatten()
+    goal, starts = flat.select(target), flat.initial > 0
+    table = _driven(flat, input, mix, avoid).absorbing_at(goal)
+    hopeful = reachable(table.targets, table.sources, goal)
+    if not hopeful[starts].any():
+        return math.nan
+    waiting = reachable(table.sources, table.targets, starts) & hopeful & ~goal
+    return absorption.mean_if_arriving(table, flat.initial, waiting, goal, progress)
 
 
 def hitting_times(
     machine: AnyMachine,
     target: Selection,
     *,
+    avoid: Selection | None = None,
     input: str = INC,
     mix: Mix | None = None,
     progress: Progress = no_progress,
 ) -> dict[int, HittingTime]:
     """Code -> the `hitting_time` of `target` from that state, for all states of `machine` in one solve.
 
-    `input`, `mix` and `progress` are as in `hitting_time`.
+    `avoid`, `input`, `mix` and `progress` are as in `hitting_time`.
 
     >>> from fsm import exact
     >>> [wait.mean for wait in hitting_times(exact(bits=2), 2).values()]
@@ -121,7 +165,7 @@ def hitting_times(
     """
     flat = machine.flatten()
     goal = flat.select(target)
-    table = _driven(flat, input, mix).absorbing_at(goal)
+    table = _driven(flat, input, mix, avoid).absorbing_at(goal)
     sure, unsure = Prospects.of(table, goal)
     chances, means = sure.astype(np.float64), np.where(goal, 0, math.inf)
     variances, waiting = means.copy(), sure & ~goal
@@ -178,22 +222,23 @@ def return_times(
     return dict(zip(flat.codes.tolist(), means.tolist(), strict=True))
 
 
-def _reach_during(machine: Machine, goal: Flags, workload: Workload, work: int) -> Known:
-    plan = simplified(workload.on(machine).plan)
+def _reach_during(machine: Machine, target: Selection, avoid: Selection | None, workload: Workload, work: int) -> Known:
+    goal, plan = machine.select(target), simplified(workload.on(machine).plan)
     if not isinstance(plan, Run) or misplaced_mass(machine, plan):
-        return chance_within(machine, goal, plan, work)
-    return _reach_by(driven(machine, plan.step), goal, plan.steps, work, no_progress)
+        return chance_within(machine, goal, machine.select(() if avoid is None else avoid), plan, work)
+    return _reach_by(stopped_at(driven(machine, plan.step), avoid), goal, plan.steps, work, no_progress)
 
 
-def reach_within(machine: AnyMachine, target: Selection, workload: Workload, work: int) -> Known:
+def reach_within(
+    machine: AnyMachine, target: Selection, workload: Workload, work: int, avoid: Selection | None = None
+) -> Known:
     budget = to_count(work, "work", 1, limits.EVENTS)
     if workload.is_random:
         check_independent(machine)
-    if isinstance(target, str) and target == SATURATED:
+    if avoid is None and isinstance(target, str) and target == SATURATED:
         base, copies = machine.factors[0]
-        return any_of([(_reach_during(base, base.select(target), workload, budget), copies)])
-    flat = machine.flatten()
-    return _reach_during(flat, flat.select(target), workload, budget)
+        return any_of([(_reach_during(base, target, None, workload, budget), copies)])
+    return _reach_during(machine.flatten(), target, avoid, workload, budget)
 
 
 def _stepped_to(table: Table, start: Floats, goal: Flags, events: int, work: int, progress: Progress) -> Known:
@@ -225,6 +270,7 @@ def reach(
     target: Selection,
     *,
     events: Number | Workload | None = None,
+    avoid: Selection | None = None,
     input: str = INC,
     mix: Mix | None = None,
     work: int = limits.WORK,
@@ -232,7 +278,8 @@ def reach(
 ) -> float:
     """The chance that `machine` reaches `target`: ever, or within `events`, a count or a workload.
 
-    `work` is the budget for stepping a large chain. `target`, `input`, `mix` and `progress` are as in `hitting_time`.
+    `work` is the budget for stepping a large chain. `target`, `avoid`, `input`, `mix` and `progress` are as in
+    `hitting_time`.
 
     >>> from fsm import morris
     >>> reach(morris(), [2], events=2)
@@ -241,37 +288,63 @@ def reach(
     if isinstance(events, Workload):
         if input != INC or mix is not None:
             raise SmallregError("a workload names its own inputs")
-        return reach_within(machine, target, events, work).value
-    if _goes_by_parts(machine, target):
+        return reach_within(machine, target, events, work, avoid).value
+    if _goes_by_parts(machine, target, avoid):
         base, copies = machine.factors[0]
         alone = reach(base, target, events=events, input=input, mix=mix, work=work, progress=progress)
         return any_of([(Known.exactly(alone), copies)]).value
-    flat = machine.flatten()
-    goal, table = flat.select(target), _driven(flat, input, mix)
+    chain = stopped_at(chain_of(machine, input, mix), avoid)
+    goal, table = chain.select(target), chain.table()
     if events is None:
-        return _wait(table, flat.initial, goal, progress, timed=False).probability
+        return _wait(table, chain.initial, goal, progress, timed=False).probability
     if input == INC and mix is None:
-        return reach_by(flat, goal, to_events(events), work, progress).value
-    return _stepped_to(table, flat.initial, goal, to_events(events), work, progress).value
+        return reach_by(chain, goal, to_events(events), work, progress).value
+    return _stepped_to(table, chain.initial, goal, to_events(events), work, progress).value
 
 
-def steady_state(machine: AnyMachine, *, mix: Mix | None = None, progress: Progress = no_progress) -> dict[int, float]:
-    """Code -> the share of the time that `machine` spends there in the long run, from its initial distribution.
+def endings(chain: Machine, progress: Progress) -> tuple[list[Ints], Floats]:
+    """The closed classes that a `chain` can end in, and the chance of each."""
+    table = chain.table()
+    live = reachable(table.sources, table.targets, chain.initial > 0)
+    classes = [members for members in closed_classes(table) if live[members[0]]]
+    if len(classes) == 1:
+        return classes, np.ones(1)
+    live[np.concatenate(classes)] = False
+    return classes, absorption.class_chances(table, chain.initial, live, classes, progress)
 
-    On a periodic chain this is the average over a period. `mix` and `progress` are as in `hitting_time`.
+
+def steady_shares(chain: Machine, classes: list[Ints], chances: Floats, progress: Progress) -> Occupancy:
+    """The long run of a `chain` with these `endings`."""
+    shares, recurrent = absorption.shares_within(chain.table(), classes, progress), np.concatenate(classes)
+    shares[recurrent] *= np.repeat(chances, [len(members) for members in classes])
+    possible = np.isin(np.arange(chain.states), recurrent)
+    return Occupancy(chain, shares, possible, accuracy.elimination_error(chain))
+
+
+def long_run(
+    machine: AnyMachine, *, input: str = INC, mix: Mix | None = None, progress: Progress = no_progress
+) -> Occupancy:
+    """The share of the time that `machine` spends in each state in the long run, from its initial distribution.
+
+    The result has the shares of the `labels`, `by_code()` and `by(field)`, and the `mean` of the estimate.
+    On a periodic chain these are averages over a period. `input`, `mix` and `progress` are as in `hitting_time`.
+
+    >>> from fsm import exact
+    >>> found = long_run(exact(bits=1, wrap=True))
+    >>> found.mean, found.by("code")
+    (0.5, {0: 0.5, 1: 0.5})
+    """
+    chain = chain_of(machine, input, mix)
+    return steady_shares(chain, *endings(chain, progress), progress)
+
+
+def steady_state(
+    machine: AnyMachine, *, input: str = INC, mix: Mix | None = None, progress: Progress = no_progress
+) -> dict[int, float]:
+    """Code -> its share of the `long_run` of `machine`. `input`, `mix` and `progress` are as in `hitting_time`.
 
     >>> from fsm import exact
     >>> steady_state(exact(bits=1, wrap=True))
     {0: 0.5, 1: 0.5}
     """
-    flat = machine.flatten()
-    table = _driven(flat, INC, mix)
-    live = reachable(table.sources, table.targets, flat.initial > 0)
-    classes = [members for members in closed_classes(table) if live[members[0]]]
-    share, recurrent = absorption.shares_within(table, classes, progress), np.concatenate(classes)
-    if len(classes) > 1:
-        transient = live.copy()
-        transient[recurrent] = False
-        chances = absorption.class_chances(table, flat.initial, transient, classes, progress)
-        share[recurrent] *= np.repeat(chances, [len(members) for members in classes])
-    return dict(zip(flat.codes[share > 0].tolist(), share[share > 0].tolist(), strict=True))
+    return long_run(machine, input=input, mix=mix, progress=progress).by_code()

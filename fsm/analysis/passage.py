@@ -142,9 +142,9 @@ def exactly_after(machine: Machine, plan: Plan, work: int) -> dict[int, Fraction
     return law
 
 
-def chance_within(machine: Machine, goal: Flags, plan: Plan, work: int) -> Known:
-    """The chance of being in `goal` at some time during `plan`."""
-    passage = Passage(machine, work, no_progress, stops=goal)
+def chance_within(machine: Machine, goal: Flags, avoided: Flags, plan: Plan, work: int) -> Known:
+    """The chance of being in `goal` at some time during `plan`, and not in the states `avoided` before."""
+    passage = Passage(machine, work, no_progress, stops=goal | avoided)
     passage.follow(plan)
     if not passage.possible[goal].any():
         return Known.exactly(0.0)

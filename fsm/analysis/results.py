@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from fsm.analysis.moments import Moments, Stray, known_fraction, known_root, moments_of
+from fsm.analysis.occupancy import Occupancy, plain_values
 from fsm.analysis.tolerance import CLOSE, sides
 from fsm.analysis.transient.accuracy import log_visit_bounds
 from fsm.base.arrays import Flags, Floats, Ints
@@ -19,7 +20,7 @@ from fsm.base.errors import SmallregError, quoted
 from fsm.base.known import UNDERFLOW, Known
 from fsm.base.numbers import Number, brief, to_count, to_epsilon, to_fraction
 from fsm.model.driven import driven
-from fsm.model.machine import Machine
+from fsm.model.machine import SATURATED, Machine
 from fsm.model.product import AnyMachine
 from fsm.model.workload import Workload
 
@@ -36,7 +37,7 @@ class Distribution(Displayed):
     and moved each estimate by up to `resolution`; `failure_bound` allows for both, and for rounding.
 
     `mean`, `variance` and `deviation` are those of the estimate, and `saturated` is the chance of that label.
-    Get one from `distribution`.
+    `labels` has the chance of each label. Get one from `distribution`.
 
     >>> import fsm
     >>> law = fsm.distribution(fsm.morris(), 3, exact=True)
@@ -92,6 +93,30 @@ class Distribution(Displayed):
         if self.fractions is not None:
             return {int(codes[state]): chance for state, chance in sorted(self.fractions.items())}
         return dict(zip(codes[self.support].tolist(), self.probabilities[self.support].tolist(), strict=True))
+
+    @cached_property
+    def occupancy(self) -> Occupancy:
+        machine, possible = self._explicit(), self.possible_states
+        return Occupancy(machine, self.probabilities, possible, self.rounding, self.dropped, fractions=self.fractions)
+
+    @property
+    def known_labels(self) -> Mapping[str, Known | Fraction]:
+        # A product has no other label.
+        return {SATURATED: self.known_saturated} if self.states_of is None else self.occupancy.known_labels
+
+    @property
+    def labels(self) -> dict[str, float | Fraction]:
+        """Label -> the chance of being in a state that has it; fractions if they were asked for."""
+        return plain_values(self.known_labels)
+
+    def by(self, field: str) -> dict[int, float | Fraction]:
+        """Value -> probability for one `field` of the register; fractions if they were asked for.
+
+        >>> import fsm
+        >>> fsm.distribution(fsm.morris_mean(copies=2, bits=2), 2, exact=True).by("copy1")
+        {1: Fraction(1, 2), 2: Fraction(1, 2)}
+        """
+        return self.occupancy.by(field)
 
     @property
     def possible_states(self) -> Flags:

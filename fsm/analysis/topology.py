@@ -69,6 +69,7 @@ def structure(machine: AnyMachine, *, input: str = INC) -> Structure:
     (4,)
     """
     flat = machine.flatten()
+    input = flat.counted_input(input)
     flat.check_driven(input)
     table = flat.table(input)
     is_live = reachable(table.sources, table.targets, flat.initial > 0)

@@ -101,6 +101,7 @@ def check_independent(machine: AnyMachine) -> None:
 
 def counting(machine: AnyMachine, input: str = INC) -> AnyMachine:
     """The machine that counts `input`, for any question about errors, readings or bounds."""
+    input = machine.base.counted_input(input)
     machine.base.check_driven(input)
     return machine if input == INC else driven(machine.base, Event(input))
 

@@ -6,26 +6,28 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from fsm.base.arrays import Flags, Floats, Ints
 from fsm.base.display import Displayed
 from fsm.base.errors import SmallregError, quoted, unknown
-from fsm.base.numbers import brief, to_count, to_fraction
+from fsm.base.numbers import brief, to_count, to_double, to_fraction
+from fsm.model.fields import has_own_estimates, is_condition, satisfying, values_count
 from fsm.model.parts import OnePart
 from fsm.model.promise import Promise
+from fsm.model.starts import Selection as Selection
+from fsm.model.starts import start_chances
 from fsm.model.table import Table, reachable
 
 if TYPE_CHECKING:
     import networkx
 
 INC = "inc"
+# The input of a clock on which no other is high. It does nothing, unless a machine has a table for it.
+IDLE = "idle"
 SATURATED = "saturated"
-
-# A code, a state's name or a label, or several of them.
-Selection = int | str | Iterable[int | str]
 
 
 class ExactValues:
@@ -56,13 +58,13 @@ class ExactValues:
 
 @dataclass(frozen=True)
 class Restarted(ExactValues):
-    """The numbers of `source`, but for a start that is spread evenly."""
+    """The numbers of `source`, but for the start, which is `first`."""
 
     source: Machine
+    first: Mapping[int, Fraction]
 
     def initial(self, machine: Machine) -> dict[int, Fraction]:
-        states = np.flatnonzero(machine.initial).tolist()
-        return dict.fromkeys(states, Fraction(1, len(states)))
+        return dict(self.first)
 
     def estimate(self, machine: Machine, state: int) -> Fraction:
         return self.source.exact_estimate(state)
@@ -90,6 +92,7 @@ class Machine(OnePart, Displayed):
 
     `states` is their number, and `inputs` has the names of the inputs. `fields` lists the parts of the register with
     their widths. `spec` is the counter that it came from. As built, it has `random_bits`, and `cut_off` states fewer.
+    `is_counter` says whether its estimates stand for a count.
 
     >>> import fsm
     >>> machine = fsm.morris(bits=2)
@@ -137,6 +140,21 @@ class Machine(OnePart, Displayed):
         """The inputs that can change the state. Every machine has `inc`, even one that has no use for it."""
         return tuple(input for input, table in self.tables.items() if len(table.sources))
 
+    def counted_input(self, input: str = INC) -> str:
+        """`input`; but where the default `inc` does nothing, the only input besides `idle`, or else a lone `idle`."""
+        active = self.active_inputs
+        if input != INC or INC in active:
+            return input
+        others = [each for each in active if each != IDLE] or active
+        return others[0] if len(others) == 1 else INC
+
+    @cached_property
+    def is_counter(self) -> bool:
+        """Whether its estimates stand for a count. Any other machine is described as a chain."""
+        if self.spec is not None or has_own_estimates(self):
+            return True
+        return not self.names and values_count(self.estimates, self.table(self.counted_input()))
+
     def is_wasted(self, inputs: Iterable[str]) -> bool:
         """Whether `inputs` all do nothing, though the machine has others that would."""
         return bool(self.active_inputs) and not set(inputs).intersection(self.active_inputs)
@@ -147,6 +165,9 @@ class Machine(OnePart, Displayed):
             self.table(input)
         if inputs and self.is_wasted(inputs):
             driven, active = (" and ".join(map(quoted, each[:20])) for each in (inputs, self.active_inputs))
+            # A machine with fields may be a user's circuit, which has no `inc` to speak of.
+            if inputs == (INC,) and self.fields:
+                raise SmallregError(f"{quoted(self.name)} moves on {active}. Choose with --input, or in a workload")
             raise SmallregError(
                 f"{quoted(self.name)} does nothing on {driven}; it moves on {active}. Choose with --input"
             )
@@ -196,9 +217,11 @@ class Machine(OnePart, Displayed):
         return graph
 
     def table(self, input: str = INC) -> Table:
-        if input not in self.tables:
-            raise unknown("input", input, self.tables)
-        return self.tables[input]
+        if input in self.tables:
+            return self.tables[input]
+        if input == IDLE:
+            return resting_table(self.states)
+        raise unknown("input", input, [each for each in self.tables if each != INC or not self.is_wasted([INC])])
 
     def state_of(self, code: int) -> int:
         code = to_count(code, "a code")
@@ -216,12 +239,12 @@ class Machine(OnePart, Displayed):
         return self.labels[label]
 
     def select(self, selection: Selection) -> Flags:
-        """The states that a code, a state's name or a label stands for, or any of several.
+        """The states that a code, a state's name, a label or a condition stands for, or any of several.
 
-        An integer is a code. A text is a label, or else a name, or else a code in digits.
+        An integer is a code. A text is a label, or else a name, or else a code in digits, or else a condition.
 
         >>> import fsm
-        >>> fsm.morris(bits=2).select([0, "1", "saturated"]).tolist()
+        >>> fsm.morris(bits=2).select(["code<1", "1", "saturated"]).tolist()
         [True, True, False, True]
         """
         is_one = isinstance(selection, str) or not isinstance(selection, Iterable)
@@ -229,6 +252,8 @@ class Machine(OnePart, Displayed):
         for each in cast("Iterable[int | str]", [selection] if is_one else selection):
             if isinstance(each, str) and each in self.labels:
                 chosen |= self.labels[each]
+            elif isinstance(each, str) and each not in self._codes_by_name and is_condition(each):
+                chosen |= satisfying(self, each)
             else:
                 chosen[self.state_of(self._code_for(each))] = True
         return chosen
@@ -247,16 +272,14 @@ class Machine(OnePart, Displayed):
     def _codes_by_name(self) -> dict[str, int]:
         return {name: code for code, name in self.names.items()}
 
-    def starting_at(self, selection: Selection) -> Machine:
-        """The same machine, started in the selected states, each as likely as the others."""
-        chosen = self.select(selection)
-        if not chosen.any():
-            raise SmallregError(f"there is no state to start in: none has the label {quoted(selection)}")
-        initial = chosen / np.count_nonzero(chosen)
+    def starting_at(self, start: Selection | Mapping[Any, Any]) -> Machine:
+        """The same machine with another `start`: states that are equally likely, or states with their chances."""
+        chances, initial = start_chances(self, start), np.zeros(self.states)
+        initial[list(chances)] = [to_double(chance, "the chance") for chance in chances.values()]
         if np.array_equal(initial, self.initial):
             return self
         source = self.exact.source if isinstance(self.exact, Restarted) else self
-        return replace(self, initial=initial, spec=None, exact=Restarted(source))
+        return replace(self, initial=initial, spec=None, exact=Restarted(source, chances))
 
     def exact_initial(self) -> dict[int, Fraction]:
         return self.exact.initial(self)
@@ -266,6 +289,8 @@ class Machine(OnePart, Displayed):
 
     def exact_row(self, state: int, input: str = INC) -> dict[int, Fraction]:
         self.table(input)
+        if input not in self.tables:
+            return {state: Fraction(1)}
         return {target: chance for target, chance in self.exact.row(self, state, input).items() if chance}
 
     def reachable_from(self, start: Flags) -> Flags:
@@ -296,6 +321,11 @@ class Machine(OnePart, Displayed):
         with np.errstate(over="ignore"):
             expected = unbiased_estimates(self.birth.advance)
         return bool(np.allclose(self.estimates[self.birth.states], expected, rtol=1e-11, atol=0))
+
+
+def resting_table(states: int) -> Table:
+    """A step on which nothing moves."""
+    return Table(np.ones(states), np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
 
 
 def _only_path(table: Table, start: int) -> Ints | None:

@@ -106,6 +106,10 @@ class Product(Displayed, ABC):
         return (INC,)
 
     @property
+    def is_counter(self) -> bool:
+        return True
+
+    @property
     def random_bits(self) -> int | None:
         return self.base.random_bits
 

@@ -12,14 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fsm.base.errors import unknown
 from fsm.base.numbers import brief
 from fsm.base.text import count_text, events_text
+from fsm.model.machine import IDLE as IDLE
 from fsm.model.machine import INC
 from fsm.model.product import AnyMachine
 
-# The input of a clock on which no other is high, if a machine has one.
-IDLE = "idle"
 _BLOCK = 2**20
 
 
@@ -146,13 +144,18 @@ class Workload:
 
     def on(self, machine: AnyMachine) -> Workload:
         """The workload as `machine` sees it. Refused if it names another input, or drives nothing."""
-        bound = self._bound(machine.inputs)
-        if bound.input not in machine.inputs:
-            raise unknown("input", bound.input, machine.inputs)
-        for input in sorted(_named(bound.plan).union(bound.named)):
+        bound = self._counting(machine.base.counted_input(self.input))._bound(machine.inputs)
+        for input in (bound.input, *sorted(_named(bound.plan).union(bound.named))):
             machine.base.table(input)
         machine.base.check_driven(*bound.events_by_input())
         return bound
+
+    def _counting(self, input: str) -> Workload:
+        """With another counting input. Sequences and mixes name their own inputs, and keep them."""
+        if input == self.input:
+            return self
+        is_by_name = bool(self.named) or isinstance(self.plan, Group)
+        return replace(self, input=input, plan=self.plan if is_by_name else renamed(self.plan, self.input, input))
 
     def _bound(self, inputs: tuple[str, ...]) -> Workload:
         return self
@@ -197,6 +200,21 @@ def _named(plan: Plan) -> set[str]:
         return set().union(*map(_named, plan.parts))
     steps = [plan.step] if isinstance(plan, Run) else plan.totals
     return {event.input for step in steps for event, _ in step.shares}
+
+
+def renamed(plan: Any, old: str, new: str) -> Any:
+    """The same plan, with the input `new` wherever it has `old`."""
+
+    def event(each: Event) -> Event:
+        return each._replace(input=new) if each.input == old else each
+
+    if isinstance(plan, Group):
+        return replace(plan, parts=tuple(renamed(part, old, new) for part in plan.parts))
+    if isinstance(plan, Listed):
+        return replace(plan, events=tuple(each and event(each) for each in plan.events))
+    if isinstance(plan.step, Mix):
+        return replace(plan, step=Mix(tuple((event(each), share) for each, share in plan.step.shares)))
+    return replace(plan, step=event(plan.step))
 
 
 def _first(plan: Any, steps: int) -> Any:

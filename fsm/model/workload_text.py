@@ -100,7 +100,7 @@ def _pairs(given: Mapping[str, Number] | Iterable[tuple[str, Number]]) -> list[t
 def to_sequence(sequence: Pairs) -> Group:
     """From text, or from pairs of an input and its count."""
     if isinstance(sequence, str):
-        parser = _Parser(sequence, "(inc=100,decay=1)*60,inc=5")
+        parser = _Parser(sequence, "(INPUT=100,OTHER=1)*60,INPUT=5")
         group = Group(parser.parts(0))
         parser.finish()
     else:
@@ -112,7 +112,7 @@ def to_sequence(sequence: Pairs) -> Group:
 def to_mix(mix: Pairs) -> tuple[Step, list[str]]:
     """One step of the mix, and every input that it names, even with the share 0."""
     if isinstance(mix, str):
-        parser = _Parser(mix, "inc=99,decay=1")
+        parser = _Parser(mix, "INPUT=99,OTHER=1")
         items = [parser.item()]
         while parser.takes_comma():
             items.append(parser.item())

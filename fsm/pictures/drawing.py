@@ -255,6 +255,7 @@ def draw(
     """
     if path is not None:
         picture_format(path)
+    input = machine.base.counted_input(input)
     sketch = sketch_of(machine, to_count(max_states, "max_states", 2, 1024), input)
     title, shares = f"{one_line(machine.name, 80)}: {machine.bits:,} bits", None
     if events is not None:

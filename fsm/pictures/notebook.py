@@ -36,12 +36,13 @@ def _called(machine: Machine, state: int) -> str:
 
 
 def machine_html(machine: AnyMachine) -> str:
-    base = machine.base
+    base, input = machine.base, machine.base.counted_input()
+    input = base.active_inputs[0] if base.is_wasted([input]) else input
     rows: list[Sequence[object]] = []
     for state in range(min(base.states, _ROWS)):
         moves = (
             f"{_called(base, to)} with {chance_text(chance)}"
-            for to, chance in base.table().row(state).items()
+            for to, chance in base.table(input).row(state).items()
             if to != state
         )
         rows.append(
@@ -55,7 +56,7 @@ def machine_html(machine: AnyMachine) -> str:
     if base.states > _ROWS:
         rows.append((f"{base.states - _ROWS:,} more", "", "", ""))
     return _picture(draw(machine, max_states=32), "machine") + _table(
-        ("code", "estimate", "inc leads to", "labels"), rows
+        ("code", "estimate", f"{input} leads to", "labels"), rows
     )
 
 

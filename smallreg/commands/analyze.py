@@ -9,7 +9,7 @@ import click
 
 from fsm.base import limits
 from smallreg.commands import options
-from smallreg.commands.answers import Answer
+from smallreg.commands.chain_answers import ChainAnswer, keys_as_counter
 from smallreg.commands.printing import about, progress, show
 
 
@@ -26,9 +26,12 @@ from smallreg.commands.printing import about, progress, show
     "--reach",
     metavar="STATE",
     multiple=True,
-    help="The chance and the time to reach a code, a state's name or a label, within the workload if given. "
-    "Repeat it for any of several.",
+    help="The chance and the time to reach a code, a state's name, a label or a condition such as 'len>=21', "
+    "within the workload if given. Repeat it for any of several.",
 )
+@click.option("--avoid", metavar="STATE", multiple=True, help="Reach before any of these; may be repeated.")
+@click.option("--visits", is_flag=True, help="The mean times in each state: during the workload, or until --reach.")
+@click.option("--by", metavar="FIELD", help="The distribution of one field, such as the --state of `extract`.")
 @click.option("--steady-state", is_flag=True, help="The share of the long run in each state.")
 @click.option(
     "--reading", type=options.COUNT, metavar="CODE", help="A confidence interval for the count behind a code."
@@ -38,16 +41,20 @@ from smallreg.commands.printing import about, progress, show
 @click.option("--work", type=options.EVENTS, default=limits.WORK, help="The budget for large chains.  [default: 1e10]")
 @options.together(options.random_bits, options.lean, options.as_json)
 def analyze(spec: str, random_bits: int | None, lean: bool, work: int, as_json: bool, **asked: Any) -> None:
-    """Answer questions about SPEC exactly. Several can be asked at once; with none, state its guarantee."""
-    input, mix = asked["input"], asked["mix"]
+    """Answer questions about SPEC exactly. Several can be asked at once.
+
+    With none, state a counter's guarantee, or describe any other machine as a chain.
+    """
+    machine = options.machine_from(spec, random_bits, lean)
+    asked["input"] = input = machine.base.counted_input(asked["input"])
+    mix, targets, avoid = asked["mix"], asked["reach"], asked["avoid"]
     is_count = asked["events"] is not None
     # Beside a sequence, a mix is that of the long run alone.
     asked["mix"] = mix if is_count else None
     workload = options.workload_from(asked)
     given = {name for name, value in asked.items() if value is not None and value is not False and value != ()}
-    machine = options.machine_from(spec, random_bits, lean)
     with progress("Analysing") as bar:
-        answer = Answer(machine, input, mix, asked["epsilon"], work, bar, *about(machine))
+        answer = ChainAnswer(machine, input, mix, asked["epsilon"], asked["by"], work, bar, *about(machine))
         answer.describe(click.get_current_context().params["start"])
         if workload is not None:
             answer.after(workload, asked["distribution"], asked["exact"], asked["quantile"], asked["memory"])
@@ -56,15 +63,21 @@ def analyze(spec: str, random_bits: int | None, lean: bool, work: int, as_json: 
         if "delta" in given:
             answer.useful(asked["delta"], asked["max_count"])
         if "reach" in given and (workload is None or is_count):
-            answer.reach(asked["reach"], None if workload is None else workload.steps)
+            answer.reach(targets, avoid, None if workload is None else workload.steps)
         elif "reach" in given and workload is not None:
-            answer.reach_within(asked["reach"], workload)
+            answer.reach_within(targets, avoid, workload)
+        if "visits" in given:
+            answer.visits(workload, targets, avoid)
         if "steady_state" in given or mix is not None:
             answer.steady()
         if "reading" in given:
             answer.interval(asked["reading"], asked["confidence"] if "confidence" in given else Fraction(95, 100))
         if "structure" in given:
             answer.structure()
-        if given <= {"epsilon"} and workload is None and mix is None:
+        is_unasked = given <= {"epsilon"} and workload is None and mix is None
+        if is_unasked and answer.is_chain:
+            answer.outline()
+            answer.keys |= keys_as_counter(machine, input) if as_json else {}
+        elif is_unasked:
             answer.overview()
     show(as_json, answer.keys, answer.rows, *answer.tables)

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -19,6 +18,7 @@ from smallreg.commands.printing import Rows, guarantee_keys, known_keys, worst_k
 from smallreg.commands.promises import promise_answer, source_keys, source_rows
 
 if TYPE_CHECKING:
+    from fsm.analysis.occupancy import Occupancy
     from fsm.analysis.results import Distribution
     from fsm.base.progress import Progress
     from fsm.model.product import AnyMachine
@@ -27,26 +27,16 @@ if TYPE_CHECKING:
 
 # The most digits to show; fewer where they are not known.
 _CHANCE_DIGITS = 6
-_AMOUNT_DIGITS = 10
+AMOUNT_DIGITS = 10
 _MOST_CODES = 8
 _NAME_WIDTH = 60
-_MOST_SHARES = 20
+MOST_ROWS = 20
+
+_Text = Callable[[Known | Fraction], str]
 
 
-def _chance(value: Known | Fraction) -> str:
+def chance_text(value: Known | Fraction) -> str:
     return fraction_text(value) if isinstance(value, Fraction) else value.percent(_CHANCE_DIGITS)
-
-
-def _as_one_target(machine: AnyMachine, targets: Sequence[str]) -> tuple[AnyMachine, str]:
-    """The machine, and one label that stands for any of `targets` in it."""
-    if len(set(targets)) == 1:
-        return machine, targets[0]
-    flat = machine.flatten()
-    return replace(flat, labels={"target": flat.select(targets)}), "target"
-
-
-def _reaches(targets: Sequence[str]) -> str:
-    return f"reaches {' or '.join(map(quoted, dict.fromkeys(targets)))}"
 
 
 @dataclass
@@ -55,6 +45,8 @@ class Answer:
     input: str
     mix: str | None
     epsilon: Fraction | None
+    # The field whose distribution is asked for.
+    by: str | None
     work: int
     progress: Progress
     keys: dict[str, Any]
@@ -71,6 +63,19 @@ class Answer:
         with located("the mix"):
             return mixed(self.machine, self.mix)
 
+    @property
+    def is_chain(self) -> bool:
+        """Whether to speak of states and steps. Whoever gives an ε takes the machine for a counter."""
+        return not self.machine.is_counter and self.epsilon is None
+
+    @property
+    def _mean_name(self) -> str | None:
+        """None where the estimates are only the numbers of the states."""
+        if not self.is_chain:
+            return "mean"
+        fields = self.machine.base.fields
+        return f"mean of {quoted(fields[-1][0])}" if fields else None
+
     def add(self, key: str, value: object, name: str, text: str) -> None:
         self.keys[key] = value
         self.rows.append((name, text))
@@ -78,6 +83,7 @@ class Answer:
     def describe(self, start: str | None) -> None:
         """The names of the states, and the start where the file does not make it plain."""
         machine = self.machine.base
+        self.keys["is_counter"] = self.machine.is_counter
         if machine.names:
             self.keys["names"] = machine.names
         if machine is self.machine and (machine.names or start is not None):
@@ -105,12 +111,41 @@ class Answer:
         self.keys |= {key: value} if isinstance(value, Fraction) else known_keys(**{key: value})
         self.rows.append((name, text))
 
+    def _add_totals(self, key: str, totals: Mapping[Any, Any]) -> None:
+        is_exact = any(isinstance(total, Fraction) for total in totals.values())
+        self.keys |= {key: totals} if is_exact else known_keys(**{key: totals})
+
+    def _add_labels(self, key: str, totals: Mapping[str, Known | Fraction], name: str, text: _Text) -> None:
+        """`name` has a place for the label. A counter's rows leave out what only says that it is saturated."""
+        self._add_totals(key, totals)
+        base = self.machine.base
+        shown = [
+            each for each in totals if self.is_chain or (base.labels.get(each, base.saturated) != base.saturated).any()
+        ]
+        self.rows += [(name.format(quoted(label)), text(totals[label])) for label in shown[:MOST_ROWS]]
+        if len(shown) > MOST_ROWS:
+            self.rows.append(("", f"--json has {len(shown) - MOST_ROWS:,} more labels"))
+
+    def _add_by(self, key: str, found: Occupancy, heading: str, text: _Text) -> None:
+        if self.by is not None:
+            with located("--by"):
+                totals = found.known_by(self.by)
+            self._add_totals(key, totals)
+            self.tables.append([(self.by, heading), *((value, text(total)) for value, total in totals.items())])
+
+    def _add_largest(self, heading: str, by_code: Mapping[int, Known], text: _Text) -> None:
+        largest = sorted(sorted(by_code, key=lambda code: by_code[code].value)[-MOST_ROWS:])
+        if len(by_code) > MOST_ROWS:
+            heading += f" (the {MOST_ROWS} largest)"
+        self._add_table([heading], {code: [text(by_code[code])] for code in largest})
+
     def after(self, workload: Workload, listed: bool, exact: bool, quantiles: Sequence[Fraction], memory: bool) -> None:
         law = fsm.distribution(self.machine, workload, exact=exact, work=self.work, progress=self.progress)
         self._size(law)
         self._summary(law)
         if self.machine.base is self.machine:
             self._code_moments("", law.by_code(), law.rounding, law.has_lost_states)
+        self._add_labels("labels", law.known_labels, "in {}", chance_text)
         if law.dropped or law.resolution:
             self._accuracy(law)
         if quantiles:
@@ -119,21 +154,32 @@ class Answer:
             self.rows += [(f"quantile {level:.15g}", value.amount()) for level, value in found.items()]
         if memory:
             self._memory(law)
-        if (listed or exact) and law.states_of is not None:
+        # A chain is told by its states, unless its fields say more.
+        by_states = self.is_chain and self.by is None and not self.machine.base.fields
+        if (listed or exact or (by_states and self.machine.base.states <= MOST_ROWS)) and law.states_of is not None:
             self._codes(law)
         elif listed:
             self._estimates(law)
+        elif by_states:
+            likeliest = law.support[law.probabilities[law.support].argsort()[-MOST_ROWS - 1 :]]
+            chances = {int(self.machine.base.codes[state]): law.known_probability(state) for state in likeliest}
+            self._add_largest("probability", chances, chance_text)
+        if self.by is not None:
+            self._add_by("by", law.occupancy, "probability", chance_text)
 
     def _size(self, law: Distribution) -> None:
         workload = law.workload
         self.keys |= {"events": law.events, "steps": workload.steps}
-        if workload.is_random or law.events != workload.steps:
+        has_count = not self.is_chain and not self.machine.base.is_wasted([self.input])
+        if workload.is_random or law.events != workload.steps or not has_count:
             self.rows.append(("steps", count_text(workload.steps)))
         if workload.is_random:
-            count = float(workload.mean_count)
-            self.add("mean_count", count, f"mean count of {quoted(self.input)}", amount_text(count, _AMOUNT_DIGITS))
+            self.keys["mean_count"] = count = float(workload.mean_count)
+            row = f"mean count of {quoted(self.input)}", amount_text(count, AMOUNT_DIGITS)
         else:
-            self.rows.append(("events", count_text(law.events)))
+            row = "events", count_text(law.events)
+        if has_count:
+            self.rows.append(row)
 
     def _code_moments(self, prefix: str, chances: Mapping[int, Any], rounding: float, has_lost_states: bool) -> None:
         """What one reads from the register itself, as from Redis."""
@@ -147,22 +193,25 @@ class Answer:
         mean = mean.at_least(0)
         self.keys |= known_keys(**{f"{prefix}mean_code": mean, f"{prefix}code_deviation": deviation})
         name = "mean code, long run" if prefix else "mean code"
-        # Beside names, codes are only an order.
-        if not self.machine.base.names:
+        # Beside names, codes are only an order, and the value of a chain says more than its code.
+        if not self.machine.base.names and not (self.is_chain and self._mean_name):
             self.rows.append((name, f"{mean.amount()} (deviation {deviation.amount()})"))
 
     def _summary(self, law: Distribution) -> None:
         (mean, deviation), variance = law.moments, law.known_variance
-        self._add_known("mean", mean, "mean", mean.amount(_AMOUNT_DIGITS))
-        spread = f"{variance.amount(_AMOUNT_DIGITS)} (deviation {deviation.amount()})"
-        self._add_known("variance", variance, "variance", spread)
+        self.keys |= known_keys(mean=mean, variance=variance)
+        if name := self._mean_name:
+            spread = f"{variance.amount(AMOUNT_DIGITS)} (deviation {deviation.amount()})"
+            self.rows += [(name, mean.amount(AMOUNT_DIGITS)), ("variance", spread)]
         is_exact = law.fractions is not None
         saturated = law.exact_saturated() if is_exact else law.known_saturated
-        self._add_known("saturated", saturated, "saturated", _chance(saturated))
+        self.keys |= {"saturated": saturated} if isinstance(saturated, Fraction) else known_keys(saturated=saturated)
+        if not self.is_chain:
+            self.rows.append(("saturated", chance_text(saturated)))
         self.keys["failure"] = None
         if self.epsilon is not None:
             failure = law.exact_failure(self.epsilon) if is_exact else law.known_failure(self.epsilon)
-            text = f"{_chance(failure)} are off by more than {percent_text(self.epsilon, _CHANCE_DIGITS)}"
+            text = f"{chance_text(failure)} are off by more than {percent_text(self.epsilon, _CHANCE_DIGITS)}"
             self._add_known("failure", failure, "failure", text)
 
     def _accuracy(self, law: Distribution) -> None:
@@ -180,7 +229,7 @@ class Answer:
         for bits in sorted(used, reverse=True):
             is_possible = more > 0 or (law.has_lost_states and bits < self.machine.bits)
             tail = Known.chance(more, law.rounding, is_possible=is_possible)
-            lines.append((bits, _chance(used[bits]), _chance(tail)))
+            lines.append((bits, chance_text(used[bits]), chance_text(tail)))
             more += used[bits].value
         self.tables.append([("bits in use", "probability", "of more"), *reversed(lines)])
 
@@ -191,8 +240,14 @@ class Answer:
             self.keys |= known_keys(distribution=chances)
         else:
             self.keys["distribution"] = chances
-        lines = {code: (amount_text(self.machine.estimate(code)), _chance(each)) for code, each in chances.items()}
-        self._add_table(("estimate", "probability"), lines)
+        if self._mean_name:
+            heading = self.machine.base.fields[-1][0] if self.is_chain else "estimate"
+            lines = {
+                code: (amount_text(self.machine.estimate(code)), chance_text(each)) for code, each in chances.items()
+            }
+            self._add_table((heading, "probability"), lines)
+        else:
+            self._add_table(["probability"], {code: [chance_text(each)] for code, each in chances.items()})
         if law.fractions is None and law.has_lost_states:
             self.tables.append(f"Every other code has a probability below {UNDERFLOW:g}.")
 
@@ -201,7 +256,7 @@ class Answer:
         self.keys |= known_keys(estimates=chances)
         # On a grid the rows are its cells, whose places are exact.
         heading = "estimate, rounded to a grid" if law.resolution else "estimate"
-        lines = [(amount_text(value, _AMOUNT_DIGITS), _chance(chance)) for value, chance in chances.items()]
+        lines = [(amount_text(value, AMOUNT_DIGITS), chance_text(chance)) for value, chance in chances.items()]
         self.tables.append([(heading, "probability"), *lines])
 
     def worst(self, max_count: int) -> None:
@@ -214,7 +269,7 @@ class Answer:
         self.keys |= worst_keys(worst)
         is_settled = worst.checked is None
         name, failure = ("worst failure", worst.known) if is_settled else ("worst failure found", worst.found)
-        self.rows.append((name, f"{_chance(failure)}, up to {events_text(max_count)}"))
+        self.rows.append((name, f"{chance_text(failure)}, up to {events_text(max_count)}"))
         # Where all that is known is a bound, no count is known to be the worst.
         if failure.low or not worst.bound:
             self.rows.append(("at", events_text(worst.events)))
@@ -242,56 +297,6 @@ class Answer:
             longest = f"{count_limit_text(first, is_upper=True)} to {count_limit_text(last, is_upper=False)}"
         self.add("useful_range", found.longest, "longest range", longest)
 
-    def reach(self, targets: Sequence[str], events: int | None) -> None:
-        from fsm.analysis.waiting import wait_for
-
-        chain, label = _as_one_target(self.chain, targets)
-        chance, mean, variance = wait_for(chain, label, events=events, work=self.work, progress=self.progress)
-        when = "ever" if events is None else f"within {count_text(events)} steps"
-        self._add_known("reach", chance, _reaches(targets), f"{_chance(chance)}, {when}")
-        for key, name, moment in (("mean_steps", "mean steps", mean), ("variance_steps", "their variance", variance)):
-            if moment is None:
-                is_product = chain is not chain.base
-                why = "the wait can pass 1e150 steps" if is_product else "the chain is too large to solve"
-                self.add(key, None, name, f"not worked out: {why}")
-            elif math.isinf(moment.value) and math.isfinite(moment.low):
-                self._add_known(key, moment, name, "above 1e308")
-            else:
-                self._add_known(key, moment, name, moment.amount(_AMOUNT_DIGITS))
-        if self.mix is not None and mean is not None and math.isfinite(mean.value):
-            # By Wald's identity.
-            per_step = float(fsm.workload(1, mix=self.mix, input=self.input).on(self.machine).mean_count)
-            count = mean.through(lambda steps: steps * per_step)
-            if per_step:
-                self._add_known("mean_count_to_reach", count, f"events of {quoted(self.input)} in them", count.amount())
-
-    def reach_within(self, targets: Sequence[str], workload: Workload) -> None:
-        from fsm.analysis.long_run import reach_within
-        from fsm.model.workload import Event
-
-        is_one_input = set(workload.on(self.machine).plan.totals) == {Event(self.input)}
-        if is_one_input and self.mix is None and self.machine.base is self.machine:
-            self.reach(targets, workload.steps)
-            return
-        chance = reach_within(self.machine, targets[0] if len(set(targets)) == 1 else targets, workload, self.work)
-        self._add_known("reach", chance, _reaches(targets), f"{_chance(chance)}, on the way")
-
-    def steady(self) -> None:
-        from fsm.analysis.transient.accuracy import elimination_error
-
-        found = fsm.steady_state(self.chain, progress=self.progress)
-        rounding = elimination_error(self.machine.flatten())
-        shares = {code: Known.chance(share, rounding) for code, share in found.items()}
-        self.keys |= known_keys(steady_state=shares)
-        # One share alone is either certain, or all that a double can hold of its class.
-        has_lost_states = len(found) == 1 and any(self.chain.flatten().transitions(code) != {code: 1} for code in found)
-        self._code_moments("steady_", found, rounding, has_lost_states)
-        likeliest = sorted(sorted(found, key=found.__getitem__)[-_MOST_SHARES:])
-        heading = "share of the long run"
-        if len(shares) > _MOST_SHARES:
-            heading += f" (the {_MOST_SHARES} largest)"
-        self._add_table([heading], {code: [_chance(shares[code])] for code in likeliest})
-
     def interval(self, code: int, confidence: Fraction) -> None:
         low, high = fsm.confidence_interval(self.chain, code, confidence=confidence)
         estimate = self.machine.estimate(code)
@@ -301,15 +306,6 @@ class Answer:
         events = "1 event" if last == "1" else f"{last} events"
         text = f"{events} or more" if high is None else f"{lowest} to {events}"
         self.add("interval", (low, high), f"{percent_text(confidence, _CHANCE_DIGITS)} interval", text)
-
-    def structure(self) -> None:
-        found = fsm.structure(self.chain)
-        self.keys["structure"] = vars(found)
-        self.rows += [(kind, self._some(getattr(found, kind))) for kind in ("reachable", "transient", "absorbing")]
-        cycling = [
-            (codes, period) for codes, period in zip(found.recurrent, found.periods, strict=True) if len(codes) > 1
-        ]
-        self.rows += [("recurrent class", f"{self._some(codes)}, period {period:,}") for codes, period in cycling[:10]]
 
     def overview(self) -> None:
         from fsm.analysis.headline import headline

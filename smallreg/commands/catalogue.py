@@ -63,6 +63,7 @@ def compile_machine(
     lost = []
     if suffix not in (".json", ".dot"):
         machine = machine.flatten()
+        input_name = machine.counted_input(input_name)
         machine.check_driven(input_name)
         lost = left_out(machine, suffix, input_name)
     with progress("Writing"):

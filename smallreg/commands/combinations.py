@@ -93,6 +93,9 @@ RULES: dict[str, list[Rule]] = {
         *(_needs(option, *_AFTER) for option in ("--distribution", "--exact", "--quantile", "--memory")),
         _needs("--delta", "--epsilon"),
         _needs("--max-count", "--epsilon"),
+        _needs("--avoid", "--reach"),
+        _needs("--visits", *_AFTER, "--reach"),
+        _needs("--by", *_AFTER, "--steady-state", "--mix", "--visits"),
         _needs("--confidence", "--reading"),
         _needs("--work", *_AFTER, "--max-count", "--delta"),
         Rule(
@@ -113,6 +116,7 @@ RULES: dict[str, list[Rule]] = {
         *_apart("--events", "--sequence", "--trace"),
         *_apart("--trace", "--sequence", "--mix"),
         *_apart("--reach", "--exact"),
+        *_apart("--visits", "--exact"),
         *_apart("--mix", "--max-count", "--delta", "--reading"),
     ],
     "design": [

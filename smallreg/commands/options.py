@@ -13,6 +13,7 @@ import click
 import fsm
 from fsm.base.errors import located
 from fsm.base.numbers import parse_option, to_count, to_events
+from smallreg.commands.combinations import was_typed
 
 if TYPE_CHECKING:
     from fsm.model.product import AnyMachine
@@ -58,7 +59,11 @@ def chain(command: Command) -> Command:
         return command(**{name: value for name, value in arguments.items() if name not in _CHAIN_OPTIONS})
 
     return together(
-        click.option("--start", metavar="STATE", help="Start here: a code, a state's name or a label."),
+        click.option(
+            "--start",
+            metavar="STATE",
+            help="Start here: a code, a state's name, a label or a condition; or at random, as in A=0.6,B=0.4.",
+        ),
         click.option("--transpose", is_flag=True, help="The file's columns sum to 1, not its rows."),
         click.option("--normalize", is_flag=True, help="Divide the file's rows by their sums: for counts or rounding."),
     )(cast(Command, without_them))
@@ -74,7 +79,9 @@ max_count = click.option("--max-count", type=EVENTS, help="The highest count tha
 random_bits = click.option("--random-bits", type=COUNT, help="Take the machine as built with this many bits per draw.")
 lean = click.option("--lean", is_flag=True, help="Take the machine that a lean circuit is.")
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Share the work through this Dask scheduler.")
-input = click.option("--input", default="inc", help="The input whose events are counted.  [default: inc]")
+input = click.option(
+    "--input", default="inc", help="The input whose events are counted.  [default: inc, or else the only one]"
+)
 workload = together(
     click.option("--events", type=EVENTS, help="So many steps of the counting input, or of --mix."),
     input,
@@ -114,9 +121,17 @@ def output(help: str, required: bool = True, default: str | None = None) -> Call
     return click.option("-o", "--output", type=PATH, help=help, **given)
 
 
+def _check_inc_is_meant(machine: AnyMachine) -> None:
+    """As the default, an `inc` that does nothing stands for the only other input. One that was typed must not."""
+    if machine.base.counted_input() != "inc":
+        machine.base.check_driven("inc")
+
+
 def machine_from(spec: str, random_bits: int | None = None, lean: bool = False) -> AnyMachine:
     given = click.get_current_context().params
     machine = fsm.load(spec, **{name: given[name] for name in _CHAIN_OPTIONS if name in given})
+    if given.get("input", given.get("input_name")) == "inc" and was_typed("--input"):
+        _check_inc_is_meant(machine)
     if lean:
         from fsm.designer.lean import lean as lean_machine
 

@@ -71,7 +71,7 @@ def simulate(
     if (workload := options.workload_from(circuit)) is None:
         raise SmallregError("give either --events, --sequence or --trace")
     counter = cast("Counter", circuit_options.design_from(spec, **circuit))
-    stimulus: dict[str, Any] = {"events": workload, "seed": seed, "engine": engine}
+    stimulus: dict[str, Any] = {"events": workload.on(counter.machine), "seed": seed, "engine": engine}
     with cluster(scheduler) as executor, progress("Simulating") as bar:
         wave = vcd and hdl.waveform(counter, max_cycles=vcd_cycles, **stimulus)
         result = hdl.simulate(counter, trials=trials, threads=threads, executor=executor, progress=bar, **stimulus)
@@ -79,7 +79,8 @@ def simulate(
     if vcd and wave:
         wave.save(vcd)
         verdict.append(("waveform", str(vcd) if wave.is_whole else f"{vcd}, the first {vcd_cycles:,} cycles only"))
-    verdict.insert(1, ("exact mean", result.expected.moments.mean.amount()))
+    if counter.machine.is_counter or not counter.machine.base.names:
+        verdict.insert(1, ("exact mean", result.expected.moments.mean.amount()))
     keys |= results | {"histogram": result.histogram}
     histogram = _commonest(result.histogram) if counter.machine.bits <= _WIDEST_SHOWN else []
     show(as_json, keys, rows + verdict, histogram, passed=result.agrees)

@@ -98,6 +98,9 @@ QUESTIONS = [
     "--quantile 0.3",
     "--memory",
     "--reach saturated",
+    "--avoid 1",
+    "--visits",
+    "--by code",
     "--steady-state",
     "--mix inc=3,decay=1",
     "--reading 2",
@@ -109,6 +112,12 @@ DECAYING = """{"format": "smallreg-machine", "version": 1, "bits": 2, "initial":
  {"code": 1, "estimate": 1, "on": {"inc": {"2": "1/3"}, "decay": {"0": 1}}},
  {"code": 2, "estimate": 4, "on": {"inc": {"3": "1/5"}, "decay": {"1": 1}}},
  {"code": 3, "estimate": 9, "on": {"decay": {"2": 1}}, "labels": ["saturated"]}]}"""
+
+
+def joined(*parts):
+    """One command line. An option cannot be given twice, so a later part replaces an earlier one's."""
+    head, *options = " ".join(parts).split(" --")
+    return " --".join([head, *{option.split()[0]: option for option in options}.values()])
 
 
 def drawn_lines(figure):
@@ -147,8 +156,8 @@ def test_each_option_changes_the_answer(line, outcome):
     for change in CHANGES[line]:
         common, _, option = change.rpartition("|")
         if common not in plain:
-            plain[common] = outcome(f"{line} {common}")
-        changed = outcome(f"{line} {common} {option}")
+            plain[common] = outcome(joined(line, common))
+        changed = outcome(joined(line, common, option))
         assert plain[common][0] == changed[0] == 0, (change, changed[1])
         assert changed != plain[common], change
 
@@ -161,6 +170,8 @@ def test_in_analyze_each_option_takes_part_beside_any_others_or_is_refused(outco
     answered = {chosen: answer for chosen, answer in answers.items() if answer[0] == 0}
     # These ask for what the other has already said.
     implied = {"--distribution": "--exact", "--steady-state": "--mix inc=3,decay=1"}
+    # Decays alone never arrive, and nor does a run that avoids code 1, so each hides the other.
+    del answered[frozenset({"--reach saturated", "--avoid 1", "--input decay"})]
     for chosen, answer in answered.items():
         for option in chosen:
             assert implied.get(option) in chosen or answer != answers[chosen - {option}], (option, chosen)
@@ -207,7 +218,7 @@ def test_each_option_reaches_the_slow_tools(line, outcome, monkeypatch):
     monkeypatch.setattr(hdl, "synthesize", stop)
     for change in SLOW_TOOLS[line]:
         common, _, option = change.rpartition("|")
-        plain, changed = outcome(f"{line} {common}")[1], outcome(f"{line} {common} {option}")[1]
+        plain, changed = outcome(joined(line, common))[1], outcome(joined(line, common, option))[1]
         assert "endmodule" in plain and "endmodule" in changed and plain != changed, change
 
 

@@ -16,6 +16,7 @@ from fsm.analysis.linear.decimal_elimination import WideElimination, wide_arithm
 from fsm.analysis.linear.elimination import DoublesExhausted, Elimination
 from fsm.analysis.linear.state_reduction import FEW_STATES
 from fsm.base.arrays import Flags, Floats, Ints
+from fsm.base.known import UNDERFLOW
 from fsm.base.progress import Progress
 from fsm.model.table import Table, reachable
 
@@ -23,6 +24,8 @@ from fsm.model.table import Table, reachable
 _LONGEST_WITH_VARIANCE = 1e160
 # Below this share of the squared mean, a variance would cancel if it were taken from two moments.
 _NEARLY_FIXED = 1e-4
+# A share of a result that is far within its stated error.
+_UNSEEN = 1e-14
 
 
 class Prospects(NamedTuple):
@@ -125,6 +128,41 @@ def chances_from_each(table: Table, waiting: Flags, goal: Flags, progress: Progr
     with wide_arithmetic():
         chances = WideElimination(*_confined(table, waiting), progress).accumulated(widened(arriving))
         return np.minimum(np.asarray(chances, np.float64), 1)
+
+
+def mean_if_arriving(table: Table, start: Floats, waiting: Flags, goal: Flags, progress: Progress) -> float:
+    """The mean time spent in the states `waiting`, given that the chain then is in `goal`, which it can be.
+
+    With h the chance of that, a step counts as much as h where it is taken, and the total is divided by h at the start.
+    """
+    if not start[waiting].any():
+        return 0.0
+    arriving, at_once = _flow(table, goal)[waiting], start[goal].sum(keepdims=True)
+    with _if_doubles_suffice():
+        system = Elimination(*_confined(table, waiting), progress)
+        chances = system.accumulated(arriving)
+        steps = float(start[waiting] @ system.accumulated(chances))
+        # The chances that underflow are paid at every step, and must still count for nothing.
+        if steps * _UNSEEN > UNDERFLOW * float(system.times.max()):
+            return steps / float(at_once[0] + start[waiting] @ chances)
+    with wide_arithmetic():
+        wide, first = WideElimination(*_confined(table, waiting), progress), widened(start[waiting])
+        wide_chances = wide.accumulated(widened(arriving))
+        return float(first @ wide.accumulated(wide_chances) / (widened(at_once)[0] + first @ wide_chances))
+
+
+def steps_in_each(table: Table, start: Floats, waiting: Flags, progress: Progress) -> Floats:
+    """The mean number of steps spent in each of the states `waiting`, which are surely left."""
+    if not waiting.any():
+        return np.zeros(0)
+    with _if_doubles_suffice():
+        system = Elimination(*_confined(table, waiting), progress)
+        steps = system.steps_spent(start[waiting])
+        system.check_steps(steps)
+        return steps
+    with wide_arithmetic():
+        wide = WideElimination(*_confined(table, waiting), progress)
+        return np.asarray(wide.steps_spent(widened(start[waiting])), np.float64)
 
 
 def class_chances(table: Table, start: Floats, transient: Flags, classes: list[Ints], progress: Progress) -> Floats:

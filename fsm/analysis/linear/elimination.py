@@ -72,6 +72,11 @@ class Elimination:
         """The mean number of steps spent in each state before the exit, from the distribution `start`."""
         return self._factors.steps_spent(start)
 
+    def check_steps(self, steps: Floats) -> None:
+        """Raise unless underflow has left the result of `steps_spent` its relative accuracy."""
+        longest = float(self.times.max())
+        self._check(steps, _MISPLACED * longest * longest)
+
     def stationary(self) -> Floats:
         """The stationary distribution of a chain without exits, by back substitution from the state left over."""
         share = np.zeros(len(self.times))

@@ -99,7 +99,7 @@ class TestCommands:
         shares = {keys["names"][code]: share for code, share in keys["steady_state"].items()}
         assert shares == pytest.approx({"sun": 5 / 6, "rain": 1 / 6})
         text = " ".join(run("analyze w.csv --normalize --steady-state --structure --events 1 --exact").split())
-        assert all(part in text for part in ("start sun", "1 rain 16.6667%", "1 rain 1 1/10", "2 (sun, rain)"))
+        assert all(part in text for part in ("start sun", "1 rain 16.6667%", "1 rain 1/10", "2 (sun, rain)"))
         assert "names" not in run("analyze morris --events 1 --json")
 
     @pytest.mark.parametrize(
