@@ -10,10 +10,20 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from fsm.analysis.results import Distribution
 from fsm.base.arrays import Floats
-from fsm.base.text import short_amount
+from fsm.base.text import one_line, short_amount
+from fsm.model.fields import value_name
+from fsm.model.machine import Machine
 from fsm.pictures.style import BLUE, INK, SKY
 
 _MOST_BARS = 40
+_MOST_NAMED_BARS = 24
+# Names that fit side by side under a chart have this many letters in all.
+_LETTERS_ACROSS = 44
+
+
+def literal(text: str) -> str:
+    """A user's text, which matplotlib must not read as mathematics."""
+    return one_line(text).replace("$", r"\$")
 
 
 def prepared(ax: Axes | None, title: str, x: str, y: str) -> Axes:
@@ -52,6 +62,26 @@ def _bin_edges(values: Floats, mass: Floats, seen: Floats, is_dense: bool) -> Fl
     return np.append(edges[: -1 : -(-len(inside) // _MOST_BARS)], edges[-1])
 
 
+def _name_values(ax: Axes, machine: Machine) -> None:
+    """Mark the axis of a chain's values with what they are: the names of its states, or a field."""
+    ax.set_xlabel(literal(one_line(value_name(machine), 40)) if machine.fields else "state")
+    if machine.names and not machine.fields and machine.states <= _MOST_NAMED_BARS:
+        names = [one_line(machine.names.get(code, str(code)), 12) for code in machine.codes.tolist()]
+        is_crowded = len(names) * (max(map(len, names)) + 1) > _LETTERS_ACROSS
+        ax.set_xticks(machine.estimates, list(map(literal, names)), rotation=90 if is_crowded else 0)
+    else:
+        ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+        ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: short_amount(value, 4)))
+
+
+def plot_shares(ax: Axes, machine: Machine, shares: Floats) -> None:
+    """Bars for the values of a chain, whose states have these `shares`."""
+    edges = _bin_edges(machine.estimates, shares, np.empty(0), is_dense=False)
+    heights = np.histogram(machine.estimates, edges, weights=shares)[0]
+    ax.bar(edges[:-1], heights, np.diff(edges), align="edge", color=SKY, edgecolor=BLUE, linewidth=0.4)
+    _name_values(ax, machine)
+
+
 def plot_distribution(law: Distribution, *, histogram: Mapping[int, int] | None = None, ax: Axes | None = None) -> Axes:
     """The exact distribution of the estimate, with a simulated `histogram`, code -> trials, over it if given."""
     machine, seen = law.states_of, histogram or {}
@@ -74,6 +104,8 @@ def plot_distribution(law: Distribution, *, histogram: Mapping[int, int] | None 
         legend_below(ax)
     ax.xaxis.set_major_locator(MaxNLocator(5))
     ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: short_amount(value, 4)))
-    if len(edges) == 2:
+    if machine is not None and name == "estimate" and not machine.is_counter:
+        _name_values(ax, machine)
+    elif len(edges) == 2:
         ax.set(xlim=edges + 4 * np.ptp(edges) * np.array([-1, 1]), xticks=[edges.mean()])
     return ax

@@ -1,9 +1,13 @@
 """The one-page datasheet, and the facts about a design that the report shows too."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from fsm.analysis.headline import Headline, headline
+from fsm.analysis.outline import Outline, outline
 from fsm.analysis.spread import worst_deviation
+from fsm.base.errors import LimitError
 from fsm.base.known import Known
 from fsm.base.text import amount_text, events_text
 from fsm.designer.lean import mantissa_bits
@@ -21,6 +25,8 @@ _RATIO_ERROR = 1e-15
 _SHORT_MANTISSA = 2**48
 # A deviation from an exact distribution is good to this.
 _DEVIATION_ERROR = 1e-9
+# A chain without a default input is described under each of so many.
+_MOST_INPUTS = 4
 
 
 def port_rows(design: Design) -> list[tuple[str, str, int, str]]:
@@ -29,9 +35,13 @@ def port_rows(design: Design) -> list[tuple[str, str, int, str]]:
         ("clk", "in", 1, "The clock; everything happens at its rising edge."),
         (design._reset.port, "in", 1, f"{design._reset.timing} reset, active {design._reset.level}."),
     ]
+    meanings = dict(design.meanings)
+    if design.machine.base.is_wasted([INC]):
+        meanings[INC] = "It moves nothing in this machine, and overrides the other inputs; tie it to 0."
+    elif not design.datapath.ideal.is_counter and INC in meanings:
+        meanings[INC] = meanings[INC].replace("Count one event", "Take one step")
     return rows + [
-        (name, "in" if port.is_input else "out", port.width, design.meanings[name])
-        for name, port in ports_of(design).items()
+        (name, "in" if port.is_input else "out", port.width, meanings[name]) for name, port in ports_of(design).items()
     ]
 
 
@@ -47,13 +57,15 @@ def difference(ideal: AnyMachine, built: AnyMachine) -> str:
     """How the machine as built differs from the ideal one."""
     before, after = ideal.base, built.base
     same = np.searchsorted(before.codes, after.codes)
-    moving = after.table().leave > 0
-    change = np.abs(after.table().leave[moving] / before.table().leave[same][moving] - 1).max(initial=0)
+    inputs = before.active_inputs if before.is_wasted([INC]) else [INC]
+    meant = np.concatenate([before.table(input).leave[same] for input in inputs])
+    made = np.concatenate([after.table(input).leave for input in inputs])
+    change = np.abs(made[made > 0] / meant[made > 0] - 1).max(initial=0)
     text = "Rounding changes no chance of advancing."
     if change:
         most = Known.within(float(change), _RATIO_ERROR).percent_at_most(2)
         text = f"Rounding changes no chance of advancing by more than {most} of itself."
-    elif np.any(np.frexp(after.table().leave)[0] * _SHORT_MANTISSA % 1):
+    elif np.any(np.frexp(made)[0] * _SHORT_MANTISSA % 1):
         text = f"Rounding changes no chance of advancing by more than {_RATIO_ERROR:g} of itself."
     if cut := before.states - after.states:
         top = amount_text(float(after.estimates.max()))
@@ -89,7 +101,21 @@ def _share(deviation: float) -> str:
     return Known.relatively(deviation, _DEVIATION_ERROR).percent(3)
 
 
+def _outlines(machine: AnyMachine, input: str) -> dict[str, Outline]:
+    """Input -> the chain that it drives; none if that is too large to solve."""
+    inputs = machine.base.active_inputs[:_MOST_INPUTS] if machine.base.is_wasted([input]) else [input]
+    with suppress(LimitError):
+        return {each: outline(machine, each) for each in inputs}
+    return {}
+
+
 def datasheet(design: Design, name: str, guarantee: Headline | None, machine_file: str, input: str = INC) -> str:
+    input = design.machine.base.counted_input(input)
+    is_chain = not design.datapath.ideal.is_counter and not (guarantee and guarantee.is_asked_for)
+    if outlines := _outlines(design.machine, input) if is_chain else {}:
+        guarantee = None
+    elif guarantee is None and not design.machine.base.is_wasted([input]):
+        guarantee = headline(design.machine, input=input)
     ideal_guarantee = None
     if guarantee and design.datapath.is_lean and _has_new_chances(design):
         epsilon, max_count = guarantee.epsilon, guarantee.max_count
@@ -99,6 +125,7 @@ def datasheet(design: Design, name: str, guarantee: Headline | None, machine_fil
         name=name,
         design=design,
         guarantee=guarantee,
+        outlines=outlines,
         machine_file=machine_file,
         difference=difference(design.datapath.ideal, design.machine),
         randomness=randomness(design),

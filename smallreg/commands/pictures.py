@@ -49,11 +49,10 @@ def draw(
     show(as_json, keys | {"file": output}, [*rows, ("written", output)])
 
 
-def _usual_steps(machines: list[Any], input: str) -> int:
-    from fsm.analysis.headline import usual_events
-    from fsm.model.driven import counting
+def _usual_steps(machines: list[Any], input: str, mix: str) -> int:
+    from fsm.analysis.headline import usual_steps
 
-    return min(usual_events(counting(machine, input)) for machine in machines)
+    return min(usual_steps(machine, input, mix) for machine in machines)
 
 
 def _check_any_has_hardware(machines: list[Any], workload: Any) -> None:
@@ -77,10 +76,11 @@ def report(specs: tuple[str, ...], random_bits: int | None, output: Path, as_jso
     """Write a page with each SPEC's guarantee, figures, hardware and simulation, and an explorer of its states.
 
     In the explorer, a slider follows the workload, a trial can be played, and the pumping argument stepped through.
+    A machine that is no counter gets its labels over time, and where it ends or settles.
     """
     machines = [options.machine_from(spec, random_bits) for spec in specs]
-    input = choices["input"]
-    steps = None if choices["mix"] is None else lambda: _usual_steps(machines, input)
+    input, mix = choices["input"], choices["mix"]
+    steps = None if mix is None else lambda: _usual_steps(machines, input, mix)
     workload = options.workload_from(choices, steps)
     if was_typed("--trials", "--seed"):
         _check_any_has_hardware(machines, workload)

@@ -13,6 +13,7 @@ import hdl
 from fsm.base.errors import LimitError
 from hdl.base import limits
 from smallreg.commands import options
+from smallreg.commands.chain_answers import keys_as_counter, outline_keys
 from smallreg.commands.combinations import was_typed
 from smallreg.commands.printing import FIRST_EXPORT, about, guarantee_keys, progress, show
 from smallreg.commands.promises import promise_answer
@@ -21,6 +22,7 @@ from smallreg.commands.simulate import outcome
 if TYPE_CHECKING:
     from fsm.analysis.headline import Headline
     from fsm.model.product import AnyMachine
+    from smallreg.report.chain_section import ChainStory
 
 _WORKLOAD = ("--events", "--sequence", "--mix", "--trace")
 _FOR_HARDWARE = (*_WORKLOAD, "--trials", "--seed", "--rng", "--shape", "--engine", "--threads")
@@ -30,6 +32,19 @@ def _guarantee(machine: AnyMachine, epsilon: Fraction | None, max_count: int | N
     from fsm.analysis.headline import headline
 
     return headline(machine, epsilon=epsilon, max_count=max_count, input=input)
+
+
+def _account_answer(
+    ideal: AnyMachine, built: AnyMachine, account: Headline | ChainStory, as_json: bool
+) -> tuple[dict[str, Any], list[tuple[str, str]]]:
+    """The keys and the rows for a counter's guarantee, or for the outline of a chain."""
+    from fsm.analysis.headline import Headline
+
+    if isinstance(account, Headline):
+        promised, rows = promise_answer(ideal, account)
+        return guarantee_keys(account) | promised, rows
+    keys = keys_as_counter(built, account.input, ideal) if as_json else {}
+    return keys | outline_keys(account.outline), [("steps", account.step_text)] if account.step_text else []
 
 
 def _without_hardware(
@@ -50,6 +65,7 @@ def _without_hardware(
     (keys, rows), (promised, beside) = about(machine), promise_answer(machine, guarantee)
     keys |= guarantee_keys(guarantee) | promised
     keys |= {"agrees": None, "p_value": None, "cycles": 0, "no_hardware": reason, "files": list(files)}
+    keys["is_counter"] = True
     copies = machine.reading.copies * machine.reading.groups
     rows += [*beside, ("hardware", f"none, for each of {copies:,} copies would draw a random word on every clock")]
     rows.append(("", reason))
@@ -82,6 +98,7 @@ def run(
     """Compile SPEC, work out its guarantee, emit Verilog, and check by simulation that the two agree.
 
     Writes machine.json (as built), counter.v, wave.vcd (the start of the first trial) and report.html.
+    A machine that is no counter is described as a chain, in place of the guarantee.
     A mean or median with too many copies for hardware gets only the first and the last.
     """
     machine = options.machine_from(spec)
@@ -95,27 +112,27 @@ def run(
             guarantee = _guarantee(built, epsilon, max_count, simulating["input"])
         return _without_hardware(built, guarantee, delta, str(error), output, as_json)
 
-    from fsm.analysis.headline import usual_events
+    from fsm.analysis.headline import usual_steps
     from fsm.base.files import write_files
-    from fsm.model.driven import counting
     from hdl.deliverables.bundle import core_files
-    from smallreg.report.page import page
+    from smallreg.report.page import account_of, page
     from smallreg.report.section import Evidence
 
-    input = simulating["input"]
-    workload = options.workload_from(simulating, lambda: usual_events(counting(counter.machine, input)))
+    built, mix = counter.machine, simulating["mix"]
+    simulating["input"] = input = built.base.counted_input(simulating["input"])
+    workload = options.workload_from(simulating, lambda: usual_steps(built, input, mix))
+    given = workload if was_typed(*_WORKLOAD) else None
     with progress("Analysing"):
-        guarantee = _guarantee(counter.machine, epsilon, max_count, input)
+        account = account_of(built, input, given, epsilon, delta, max_count, is_counter=machine.is_counter)
     with progress("Simulating") as bar:
         evidence = Evidence.gathered(counter, workload, progress=bar, **simulating)
     with progress(FIRST_EXPORT):
         files = core_files(counter, folder=output) | {"wave.vcd": evidence.wave.vcd()}
     with progress("Writing the report"):
-        given = workload if was_typed(*_WORKLOAD) else None
-        files["report.html"] = page([(counter.machine, guarantee, evidence)], options.command_line(), delta, given)
+        files["report.html"] = page([(built, account, evidence)], options.command_line(), delta, given)
+        said, beside = _account_answer(machine, built, account, as_json)
         write_files({output / name: content for name, content in files.items()})
-    (keys, rows), (results, verdict) = about(counter.machine), outcome(evidence.simulation)
-    promised, beside = promise_answer(machine, guarantee)
-    keys |= guarantee_keys(guarantee) | promised | results | {"files": [output / name for name in files]}
+    (keys, rows), (results, verdict) = about(built), outcome(evidence.simulation)
+    keys |= said | results | {"files": [output / name for name in files], "is_counter": machine.is_counter}
     written = [("Verilog", output / "counter.v"), ("report", output / "report.html")]
-    show(as_json, keys, guarantee.sentence, [*rows, *beside, *verdict, *written], passed=evidence.simulation.agrees)
+    show(as_json, keys, account.sentence, [*rows, *beside, *verdict, *written], passed=evidence.simulation.agrees)

@@ -3,34 +3,55 @@
 import shlex
 from collections.abc import Iterable, Sequence
 
-from fsm.analysis.headline import Headline, headline, usual_events
+from fsm.analysis.headline import Headline, headline, usual_steps
 from fsm.base.errors import LimitError, SmallregError
 from fsm.base.files import PathLike, write_file
 from fsm.base.numbers import Number, shortest_text, to_fraction
 from fsm.base.progress import Progress, no_progress
 from fsm.formats.workloads import workload
-from fsm.model.driven import counting
-from fsm.model.machine import INC
+from fsm.model.machine import IDLE, INC
 from fsm.model.product import AnyMachine
 from fsm.model.workload import Workload
 from hdl.circuits.counter import Counter
+from smallreg.report.chain_section import ChainStory, chain_section
 from smallreg.report.rendering import render
 from smallreg.report.section import Evidence, section
 
+Entry = tuple[AnyMachine, Headline | ChainStory, Evidence | str]
 
-def page(
-    entries: Sequence[tuple[AnyMachine, Headline, Evidence | str]],
-    command: str,
-    delta: Number | None = None,
-    given: Workload | None = None,
-) -> str:
-    sections = [section(*entry, delta, f"counter{index}", given) for index, entry in enumerate(entries)]
+
+def page(entries: Sequence[Entry], command: str, delta: Number | None = None, given: Workload | None = None) -> str:
+    sections = [
+        chain_section(account, evidence, f"counter{index}")
+        if isinstance(account, ChainStory)
+        else section(machine, account, evidence, delta, f"counter{index}", given)
+        for index, (machine, account, evidence) in enumerate(entries)
+    ]
     return render("report.html", sections=sections, command=command)
+
+
+def account_of(
+    machine: AnyMachine,
+    input: str,
+    given: Workload | None,
+    epsilon: Number | None,
+    delta: Number | None,
+    max_count: Number | None,
+    *,
+    is_counter: bool,
+) -> Headline | ChainStory:
+    """A counter's guarantee, or the story of a chain. Whoever chooses ε, δ or a range gets a guarantee."""
+    is_chain = not is_counter and (epsilon, delta, max_count) == (None, None, None)
+    story = ChainStory.of(machine.base, input, given) if is_chain else None
+    return story or headline(machine, epsilon=epsilon, max_count=max_count, input=input)
 
 
 def hardware_for(machine: AnyMachine, given: Workload | None) -> Counter | str:
     """The circuit that can take this workload, or the reason why there is none."""
     steps = given.on(machine).plan.totals if given else ()
+    rests = any(event.input == IDLE for step in steps for event, _ in step.shares)
+    if rests and IDLE not in machine.inputs and not machine.base.is_wasted([INC]):
+        return f"it would have no input {IDLE!r} to drive"
     weighted = [event for step in steps for event, _ in step.shares if event.weight != 1]
     if any(event.input != INC for event in weighted):
         return "in hardware only inc has a weight"
@@ -62,7 +83,7 @@ def write_report(
     `epsilon` and `max_count` choose the guarantee, and `delta` is marked in the figure of the failure. The slider
     and the simulation follow `events`, a count or a workload; `trials` and `seed` are the simulation's. `input` is
     the counting input: the workload's, or else `inc`. `command` is shown as the way to make the page again.
-    It returns nothing.
+    It returns nothing. A machine that is no counter is described as a chain, unless one of the first three is given.
 
     `machines` is one machine or several, and `path` the HTML file. `progress` is called with the share that is done.
 
@@ -77,15 +98,18 @@ def write_report(
         raise SmallregError("a report needs at least one counter")
     input = input or (events.input if isinstance(events, Workload) else INC)
     given = events if events is None or isinstance(events, Workload) else workload(events, input=input)
-    entries: list[tuple[AnyMachine, Headline, Evidence | str]] = []
+    entries: list[Entry] = []
     for machine in listed:
-        guarantee = headline(machine, epsilon=epsilon, max_count=max_count, input=input)
+        own = machine.base.counted_input(input)
+        account = account_of(machine, own, given, epsilon, delta, max_count, is_counter=machine.is_counter)
         if isinstance(counter := hardware_for(machine, given), str):
-            entries.append((machine, guarantee, counter))
+            entries.append((machine, account, counter))
         else:
-            simulated = given or workload(usual_events(counting(counter.machine, input)), input=input)
+            simulated = given or workload(
+                account.usual_steps if isinstance(account, ChainStory) else usual_steps(counter.machine, own), input=own
+            )
             evidence = Evidence.gathered(counter, simulated, trials=trials, seed=seed, progress=progress)
-            entries.append((machine, guarantee, evidence))
+            entries.append((machine, account, evidence))
     if command is None:
         numbers = {
             "epsilon": epsilon,

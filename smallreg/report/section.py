@@ -28,6 +28,7 @@ from smallreg.report.slider import slider
 
 # With more, the values on a bus no longer fit their cells.
 _TIMING_CYCLES = 12
+AS_BUILT_NOTE = "The graph has the ideal chances; a trial has those of the machine as built."
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class Evidence:
 
     @staticmethod
     def gathered(counter: Counter, events: Number | Workload | None, *, seed: int = 0, **options: Any) -> "Evidence":
+        events = events.on(counter.machine) if isinstance(events, Workload) else events
         simulation = simulate(counter, events=events, seed=seed, **options)
         return Evidence(counter, simulation, waveform(counter, events=events, seed=seed, max_cycles=CLOCKS))
 
@@ -69,13 +71,15 @@ def _explorer(
         simulated = evidence.simulation.expected.workload
         given = given or (None if is_plain(simulated) else simulated)
         if not same_machine(evidence.counter.machine, machine):
-            notes.append("The graph has the ideal chances; a trial has those of the machine as built.")
+            notes.append(AS_BUILT_NOTE)
     stops, names, start = slider(machine, guarantee, given)
     lasso = pumping if isinstance(pumping, Pumping) else None
     return explorer(machine.base, guarantee.input, stops, names, start=start, trial=trial, pumping=lasso, notes=notes)
 
 
-def _hardware(evidence: Evidence, prefix: str) -> dict[str, Any]:
+def hardware_values(evidence: Evidence | str, prefix: str) -> dict[str, Any] | str:
+    if isinstance(evidence, str):
+        return evidence
     counter, simulation = evidence.counter, evidence.simulation
     return {
         "shape": counter.shape,
@@ -122,10 +126,11 @@ def section(
     return {
         "id": prefix,
         "machine": machine,
+        "sentence": guarantee.sentence,
         "guarantee": guarantee,
         "sources": sources,
         "explorer": _explorer(machine, guarantee, evidence, pumping, given),
         "charts": [chart(f"{prefix}-{name}", plot) for name, plot in plots.items()],
-        "hardware": evidence if isinstance(evidence, str) else _hardware(evidence, prefix),
+        "hardware": hardware_values(evidence, prefix),
         "pumping": pumping,
     }

@@ -36,6 +36,8 @@ class Explorer:
     has_trial: bool
     has_lasso: bool
     notes: list[str]
+    # Whether the machine is shown without counts and estimates.
+    is_chain: bool
 
 
 def _choices(machine: Machine, stops: Sequence[Stop], visited: Flags, needed: Flags) -> Iterator[Flags]:
@@ -75,6 +77,7 @@ def explorer(
     panes: Sequence[str] = ("",),
     notes: Sequence[str] = (),
     more: Mapping[str, Any] | None = None,
+    is_chain: bool = False,
 ) -> Explorer:
     """`input` is the counting input. The slider begins at the stop nearest `start` steps.
 
@@ -90,11 +93,12 @@ def explorer(
             {"text": stop.text, "numbers": stop.numbers, "shares": [shares.data(tree) for shares in stop.shares]}
             for stop in stops
         ]
-        states = states_data(machine, tree, input)
+        states = states_data(machine, tree, input) | ({"isChain": True, "isEstimateCode": True} if is_chain else {})
         data = packed({"machine": states, "stops": listed, "trial": trial, "lasso": lasso, **(more or {})})
         if len(data) <= _ROOM:
             break
     first = min(range(len(stops)), key=lambda index: abs(stops[index].steps - start))
     count_name = f"count of {one_line(input, 16)}" if len(machine.active_inputs) > 1 else "true count"
     all_notes = [*notes, *_shut_note(tree)]
-    return Explorer(data, names, stops, first, panes, count_name, trial is not None, lasso is not None, all_notes)
+    has_trial, has_lasso = trial is not None, lasso is not None
+    return Explorer(data, names, stops, first, panes, count_name, has_trial, has_lasso, all_notes, is_chain)

@@ -90,7 +90,7 @@ def _part_name(machine: AnyMachine, index: int) -> str:
     return "register" if machine.base is machine else f"copy {index + 1} of {len(machine.parts):,}"
 
 
-def trial_data(counter: Counter, wave: Waveform, counting: str) -> dict[str, Any]:
+def trial_data(counter: Counter, wave: Waveform, counting: str, *, is_chain: bool = False) -> dict[str, Any]:
     """The start of `wave`, with each random word beside the limits that the circuit holds it against."""
     path, machine = counter.datapath, counter.machine
     shown = list(path.layout())[:_PARTS]
@@ -123,4 +123,7 @@ def trial_data(counter: Counter, wave: Waveform, counting: str) -> dict[str, Any
                 for code, input in zip(own_codes, inputs, strict=False)
             ]
         parts.append(part)
-    return clocks_data(machine, codes, inputs, counting, weights) | {"parts": parts}
+    data = clocks_data(machine, codes, inputs, counting, weights) | {"parts": parts}
+    if is_chain and (names := machine.base.names):
+        data["readings"] = [one_line(names.get(code, str(code)), NAME_WIDTH) for code in codes]
+    return data

@@ -68,7 +68,8 @@ class Inspector {
       ["fields", machine.fieldText(node)],
       [
         "estimate",
-        !(machine.isEstimateCode && machine.names.length) &&
+        !machine.isChain &&
+          !(machine.isEstimateCode && machine.names.length) &&
           (low === high ? low : `${low} to ${high.replace("≈ ", "")}`),
       ],
       ["labels", machine.labelsOf(node).join(", ")],

@@ -85,7 +85,7 @@ def test_the_lasso_is_stepped_to_two_counts_in_one_state(morris, browse):
 
 def test_a_long_cycle_is_a_ring_that_leaves_its_middle_out(browse, tmp_path, no_charts):
     rows = {state: {state + 1 if state < 39 else 9: Fraction(3, 4)} for state in range(40)}
-    smallreg.write_report(tabulated(rows), tmp_path / "r.html", trials=8)
+    smallreg.write_report(tabulated(rows, [2 * state for state in rows]), tmp_path / "r.html", trials=8)
     page = browse(tmp_path / "r.html")
     switch_to(page, "Pumping argument")
     page.locator(".graph").scroll_into_view_if_needed()
