@@ -11,8 +11,8 @@ from fsm.base.errors import quoted
 from fsm.base.known import Known
 from fsm.model.machine import Machine
 from fsm.model.workload import Event, Run, Workload
-from hdl.checking.harness import CODE, RANDOM
 from hdl.checking.seeding import Seeder
+from hdl.checking.surroundings import CODE, RANDOM
 from hdl.extraction.cycle import Drawn
 from hdl.frontend.variables import Tap
 from hdl.sim.engines import clock

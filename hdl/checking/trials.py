@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from fsm.base.arrays import Ints
 from fsm.base.errors import LimitError
 from fsm.base.progress import no_progress
-from hdl.checking.harness import CODE, RANDOM
 from hdl.checking.seeding import Seeder
+from hdl.checking.surroundings import CODE, RANDOM
 from hdl.sim.driving import Driver
 from hdl.sim.engines import clock
 from hdl.sim.stimulus import Job, Phase, values_of

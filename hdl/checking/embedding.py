@@ -1,0 +1,67 @@
+"""Sets a user's circuit into its surroundings, as one netlist."""
+
+from collections.abc import Mapping
+
+from hdl.checking.surroundings import GENERATOR, Probes, add_outputs, loaded_bits, port_drivers
+from hdl.extraction.state_logic import StateLogic
+from hdl.frontend.schematic import Schematic
+from hdl.netlist.builder import NetlistBuilder
+from hdl.netlist.copying import Copy, Instance, bits_of
+from hdl.netlist.graph import Netlist, Write
+from hdl.netlist.nodes import Bit, Bits, Input, Op, Register
+
+
+class EmbeddedCircuit(Instance):
+    """A copy of `schematic` in `builder`, whose stored bits can be overwritten."""
+
+    def __init__(self, builder: NetlistBuilder, schematic: Schematic, ports: Mapping[str, Bits]) -> None:
+        named = [tuple(schematic.stored), *(net.bits for net in schematic.nets.values())]
+        super().__init__(builder, schematic.netlist, ports, named)
+        self._builder, self._schematic = builder, schematic
+
+    def settled(self, bits: Bits) -> Bits:
+        """These bits, with every register read as it is stored."""
+        inner = self._schematic.netlist
+        leaves = (number for number, node in enumerate(inner.nodes) if isinstance(node, Input | Register))
+        sources = {bit: bit for number in leaves for bit in bits_of(inner, number)}
+        sources |= {seen: own for own, seen in self._schematic.visible.items()}
+        replaced = dict(zip(sources, self.bits(tuple(sources.values())), strict=True))
+        return Copy(self._builder, inner, [bits], replaced, self.first_memory).bits(bits)
+
+    def overwrite(self, condition: Bits, values: Mapping[Bit, Bit]) -> None:
+        """While `condition` holds there is no clock, and these stored bits take their `values`."""
+        builder, schematic, netlist = self._builder, self._schematic, self._builder.netlist
+        loaded = dict(zip(self.bits(tuple(values)), values.values(), strict=True))
+        for bits in self.registers.values():
+            following = netlist.following[bits[0][0]]
+            builder.drive(bits, builder.select(condition, tuple(loaded.get(bit, bit) for bit in bits), following))
+        is_clocked = builder.operation(Op.NOT, 1, condition)
+        for number in range(len(schematic.netlist.memories)):
+            writes = netlist.memories[self.first_memory + number].writes
+            for index, write in enumerate(writes):
+                enable = tuple(builder.operation(Op.AND, 1, (bit,), is_clocked)[0] for bit in write.enable)
+                writes[index] = write._replace(enable=enable)
+            for row in schematic.rows.get(number, []):
+                if not values.keys().isdisjoint(row):
+                    (address,) = schematic.netlist.nodes[row[0][0]].operands
+                    writes.append(
+                        Write(address, tuple(loaded.get(bit, bit) for bit in self.bits(row)), condition * len(row))
+                    )
+
+    def seed_on(self, load: Bits, generator: Bits) -> None:
+        """Let the inputs of the surroundings load the `generator`."""
+        now = self.bits(generator)
+        self.overwrite(
+            load, dict(zip(generator, self._builder.merged(*loaded_bits(self._builder, now), now), strict=True))
+        )
+
+
+def embedded(register: StateLogic, generator: Bits, is_observed: bool) -> Netlist:
+    builder = NetlistBuilder()
+    load = builder.input("load", 1)
+    circuit = EmbeddedCircuit(builder, register.wiring.schematic, port_drivers(builder, register.wiring, load))
+    circuit.seed_on(load, generator)
+    add_outputs(builder, register, Probes(circuit.bits, circuit.settled), load, is_observed)
+    if is_observed and generator:
+        builder.netlist.outputs[GENERATOR] = circuit.bits(generator)
+    return builder.finished()

@@ -1,0 +1,139 @@
+"""The logic that `check` puts around a user's circuit. It is written once, as a netlist, for every engine.
+
+| Input | Does |
+|---|---|
+| `port0`, ... | Drives a port of the circuit. It is 0 while that port is at rest |
+| `load` | Holds the circuit's clock, and starts a trial: no output was seen yet, and `until` has not held |
+| `seed`, `mask` | With `load`, the bits of the generator that are in `mask` take those of `seed` |
+| `redraw`, `stuck` | With `redraw`, they do so only if they are now those of `stuck` |
+| `key` | With `load`, it seeds the sources of the random ports |
+
+The output is `CODE`. An *observed* circuit also gives the `RANDOM` bits that the last clock used, the `CONTENTS` of
+its state, and its `GENERATOR`.
+"""
+
+from collections.abc import Callable
+from fractions import Fraction
+from typing import NamedTuple
+
+from hdl.extraction.state_logic import StateLogic
+from hdl.extraction.wiring import Wiring
+from hdl.netlist import splitmix
+from hdl.netlist.builder import NetlistBuilder
+from hdl.netlist.copying import Instance
+from hdl.netlist.nodes import Bit, Bits, Input, Op, constant
+
+CODE, RANDOM, CONTENTS, GENERATOR = "code", "random", "contents", "generator"
+_FAIR_SOURCE = "xoshiro"
+
+
+class Probes(NamedTuple):
+    """Each gives, for bits of the user's circuit, their values in the surroundings.
+
+    They are `live` under the inputs of the coming clock, and `settled` as the last clock left them. The two differ
+    where an input clears a register without a clock.
+    """
+
+    live: Callable[[Bits], Bits]
+    settled: Callable[[Bits], Bits]
+
+
+def port_names(wiring: Wiring) -> dict[str, str]:
+    """Each port that has a level -> the input that drives it."""
+    return {port: f"port{index}" for index, port in enumerate(wiring.rest)}
+
+
+def _biased_places(wiring: Wiring) -> dict[tuple[str, int], Fraction]:
+    nodes, places = wiring.schematic.netlist.nodes, {}
+    for (number, position), chance in wiring.chances.items():
+        if isinstance(node := nodes[number], Input) and node.port in wiring.fed:
+            places[node.port, node.low + position] = chance
+    return places
+
+
+def _biased_bits(builder: NetlistBuilder, chances: list[Fraction], load: Bits, key: Bits) -> Bits:
+    """Each bit compares an output of SplitMix64 with its chance, which is rounded to a multiple of 2^-64."""
+    state, bits = builder.register(splitmix.WORD, 0), list[Bit]()
+    builder.drive(state, builder.select(load, key, splitmix.advanced(builder, state, len(chances))))
+    for index, chance in enumerate(chances):
+        word = splitmix.mixed(builder, splitmix.advanced(builder, state, index))
+        ones = round(chance * 2**splitmix.WORD)
+        bits += builder.operation(Op.AT_MOST, 1, word, constant(ones - 1, splitmix.WORD)) if ones else constant(0, 1)
+    return tuple(bits)
+
+
+def _random_ports(builder: NetlistBuilder, wiring: Wiring, load: Bits) -> dict[str, Bits]:
+    widths, biased = wiring.schematic.ports, _biased_places(wiring)
+    places = [(port, position) for port in wiring.fed for position in range(widths[port])]
+    fair, bits = [place for place in places if place not in biased], dict[tuple[str, int], Bit]()
+    fair_key_bits = 0
+    if fair:
+        # These bring in Amaranth, which is slow to import.
+        from hdl.circuits.generators import RandomSource, seed_bits
+        from hdl.netlist.from_amaranth import from_amaranth
+
+        source, fair_key_bits = from_amaranth(RandomSource(_FAIR_SOURCE, len(fair))), seed_bits(_FAIR_SOURCE, len(fair))
+    key = builder.input("key", fair_key_bits + (splitmix.WORD if biased else 0))
+    if fair:
+        word = Instance(builder, source, {"load": load, "seed": key[:fair_key_bits]}).bits(source.outputs["word"])
+        bits.update(zip(fair, word, strict=True))
+    if biased:
+        bits.update(zip(biased, _biased_bits(builder, list(biased.values()), load, key[fair_key_bits:]), strict=True))
+    return {port: tuple(bits[port, position] for position in range(widths[port])) for port in wiring.fed}
+
+
+def port_drivers(builder: NetlistBuilder, wiring: Wiring, load: Bits) -> dict[str, Bits]:
+    """What drives the circuit's ports. Those that are left out are tied, or else 0."""
+    drivers = {}
+    for port, name in port_names(wiring).items():
+        width = wiring.schematic.ports[port]
+        drivers[port] = builder.operation(Op.XOR, width, builder.input(name, width), constant(wiring.rest[port], width))
+    return drivers | _random_ports(builder, wiring, load)
+
+
+def loaded_bits(builder: NetlistBuilder, generator: Bits) -> tuple[Bits, Bits]:
+    """The mask of the bits of the `generator` that take a value on `load`, and those values."""
+    width = len(generator)
+    if not width:
+        return (), ()
+    mask, seed, nothing = builder.input("mask", width), builder.input("seed", width), constant(0, width)
+    apart = builder.operation(Op.XOR, width, generator, builder.input("stuck", width))
+    is_stuck = builder.operation(Op.EQUAL, 1, builder.operation(Op.AND, width, apart, mask), nothing)
+    return builder.select(builder.input("redraw", 1), builder.select(is_stuck, mask, nothing), mask), seed
+
+
+def _delayed(builder: NetlistBuilder, value: Bits, load: Bits) -> Bits:
+    """`value` as it was before the last clock, and 0 at the start."""
+    register = builder.register(len(value), 0)
+    builder.drive(register, builder.select(load, constant(0, len(value)), value))
+    return register
+
+
+def _frozen_once(builder: NetlistBuilder, condition: Bits, value: Bits, load: Bits) -> Bits:
+    """`value` until `condition` first holds, and from then on what it was at that time."""
+    is_frozen, kept = builder.register(1, 0), builder.register(len(value), 0)
+    builder.drive(is_frozen, builder.select(load, constant(0, 1), builder.operation(Op.OR, 1, is_frozen, condition)))
+    shown = builder.select(is_frozen, kept, value)
+    builder.drive(kept, shown)
+    return shown
+
+
+def add_outputs(builder: NetlistBuilder, register: StateLogic, probes: Probes, load: Bits, is_observed: bool) -> None:
+    wiring, outputs = register.wiring, builder.netlist.outputs
+    recorders = {
+        bit: _delayed(builder, builder.operation(Op.ANY, 1, probes.live(output)), load)[0]
+        for bit, output in wiring.logic.recorders.items()
+    }
+
+    def read(bits: Bits) -> Bits:
+        own = iter(probes.settled(tuple(bit for bit in bits if bit not in recorders)))
+        return tuple(recorders[bit] if bit in recorders else next(own) for bit in bits)
+
+    shown = {CODE: register.coded.bits} | ({CONTENTS: tuple(register.bits)} if is_observed else {})
+    for name, bits in shown.items():
+        outputs[name] = read(bits)
+        if wiring.until:
+            has_ended = builder.operation(Op.ANY, 1, read(wiring.until.bits))
+            outputs[name] = _frozen_once(builder, has_ended, outputs[name], load)
+    if is_observed and wiring.drawn:
+        outputs[RANDOM] = _delayed(builder, probes.live(tuple(wiring.drawn)), load)
