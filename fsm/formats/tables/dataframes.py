@@ -79,7 +79,7 @@ def _choices(frame: Any, columns: list[str]) -> list[EdgeColumns]:
         return [edge_lists.of_pairs(columns)]
     if len(columns) == 3:
         return [edge_lists.by_times(columns)]
-    return edge_lists.among_others(columns, lambda column: any(map(is_number, _texts(frame.iloc[:, column].dropna()))))
+    return edge_lists.among_others(columns, lambda column: _texts(frame.iloc[:, column].dropna()))
 
 
 def _edge_columns(frame: Any, columns: list[str]) -> EdgeColumns | None:

@@ -17,8 +17,15 @@ import numpy as np
 
 from fsm.base.errors import SmallregError, quoted
 from fsm.formats.common.lines import at_line
-from fsm.formats.tables import dialect
-from fsm.formats.tables.cell_numbers import decimal_mark, has_special_spelling, is_doubtful, is_number, plain
+from fsm.formats.tables import dialect, edge_lists
+from fsm.formats.tables.cell_numbers import (
+    decimal_mark,
+    has_special_spelling,
+    is_doubtful,
+    is_number,
+    is_placeholder,
+    plain,
+)
 from fsm.formats.tables.cells import Cells, Offsets
 from fsm.formats.tables.cutting import Rows, cut_rows
 from fsm.model.numerals import Numerals
@@ -136,13 +143,27 @@ def _squared(rows: Rows, separator: str, source: object) -> Grid:
     return Grid(cells[:, start:end], rows.lines, separator, source, margin=start)
 
 
+def _is_only_names(row: list[str]) -> bool:
+    cells = dialect.filled(row)
+    return len(cells) > 1 and not any(is_number(cell) or is_placeholder(cell) for cell in cells)
+
+
+def _is_title_of_pairs(row: list[str], following: list[str]) -> bool:
+    """In a table without numbers every row looks like a header, so being above one does not make a title."""
+    cells = dialect.filled(row)
+    if len(cells) > 1 and len(row) == len(following):
+        return edge_lists.says_from(following) and edge_lists.of_pairs(following).is_told
+    return dialect.is_title_of_table(row, following)
+
+
 def read_grid(text: str, source: object) -> Grid:
     """The table in `text`, without titles above it, comments, and empty rows and columns."""
     separator = dialect.separator_of_table(text)
     rows = cut_rows(text, separator, source)
     if not len(rows):
         raise SmallregError(f"{source}: the file is empty")
+    is_title = _is_title_of_pairs if _is_only_names(rows.row(-1)) else dialect.is_title_of_table
     first = 0
-    while first + 1 < len(rows) and dialect.is_title_of_table(rows.row(first), rows.row(first + 1)):
+    while first + 1 < len(rows) and is_title(rows.row(first), rows.row(first + 1)):
         first += 1
     return _squared(rows.from_row(first), separator, source)

@@ -14,11 +14,12 @@ EdgeColumns(source=0, target=1, weight=2, is_told=False)
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from itertools import combinations
+from itertools import combinations, islice
 from typing import NamedTuple
 
 from fsm.base.errors import SmallregError, quoted
 from fsm.formats.tables import headers
+from fsm.formats.tables.cell_numbers import is_number
 
 _SOURCE = {"from", "source", "src", "origin", "start", "current", "previous", "prev", "before", "row"}
 _TARGET = {"to", "target", "tgt", "dst", "dest", "destination", "end", "next", "after", "col", "column"}
@@ -28,6 +29,8 @@ _WEIGHT = {"count", "counts", "weight", "frequency", "freq", "n", "value"}
 _SURE_SOURCE, _SURE_TARGET = {"from", "source", "src", "origin"}, {"to", "target", "tgt", "dst", "dest", "destination"}
 # An edge list has no more columns than this.
 _WIDEST = 50
+# So many rows show what a column holds.
+_SAMPLE = 10_000
 # Words that place a column in time, from the earliest to the latest. A title without any is in the present.
 _TENSES = {
     -2: "from source src origin start first initial",
@@ -170,14 +173,28 @@ def _told_ends(header: Sequence[str]) -> EdgeColumns | None:
     return told[0]._replace(weight=None) if len(told) == 1 else None
 
 
-def among_others(header: Sequence[str], has_numbers: Callable[[int], bool]) -> list[EdgeColumns]:
-    """For a header that tells the ends but not the weight: each column that could be it, or else bare pairs."""
-    if not 2 <= len(header) <= _WIDEST or (ends := _told_ends(header)) is None:
+def _shown_ends(header: Sequence[str], samples: list[set[str]]) -> EdgeColumns | None:
+    """The only two columns of names that have some in common."""
+    of_names = [column for column, cells in enumerate(samples) if header[column] and not any(map(is_number, cells))]
+    sharing = [(left, right) for left, right in combinations(of_names, 2) if samples[left] & samples[right]]
+    if len(header) <= 3 or len(sharing) != 1 or any(map(is_number, header)):
+        return None
+    left, right = sharing[0]
+    return _in_time(header, left, right, None) or EdgeColumns(left, right, None)
+
+
+def among_others(header: Sequence[str], cells_of: Callable[[int], Iterable[str]]) -> list[EdgeColumns]:
+    """Where the ends are known but not the weight: each column that could be it, or else bare pairs."""
+    if not 2 <= len(header) <= _WIDEST:
+        return []
+    samples = [set(islice(cells_of(column), _SAMPLE)) - {""} for column in range(len(header))]
+    if (ends := _told_ends(header) or _shown_ends(header, samples)) is None:
         return []
     others = _others(header, ends)
     called = _having(header, _PROBABILITY, others) or _having(header, _WEIGHT, others)
     amounts = (column for column in others if not (_TIMES | _OBSERVED).intersection(_words(header[column])[-1:]))
-    return [ends._replace(weight=column) for column in called or filter(has_numbers, amounts)] or [ends]
+    weights = called or [column for column in amounts if any(map(is_number, cells_of(column)))]
+    return [ends._replace(weight=column) for column in weights] or [ends]
 
 
 def which_weight(header: Sequence[str], choices: Sequence[EdgeColumns]) -> SmallregError:

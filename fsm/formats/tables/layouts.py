@@ -165,7 +165,7 @@ def _matrix_layouts(grid: Grid) -> list[TableLayout]:
 
 def _is_indexed(grid: Grid) -> bool:
     """Whether the first column only numbers the rows, as those of pandas and R do."""
-    if grid.head[0] or grid.height < 2 or not all(map(str.isdigit, grid.below_head(0))):
+    if grid.head[0] or grid.height < 2 or None in map(whole_value, filterfalse(str.isdigit, grid.below_head(0))):
         return False
     if grid.height == len(grid.head):
         # This would be the index of a matrix.
@@ -253,7 +253,7 @@ def fallback_layouts(grid: Grid) -> list[TableLayout]:
     head, names = grid.head, _names(grid)
     if grid.height < 2 or _is_named_matrix(grid):
         return []
-    choices = edge_lists.among_others(head, grid.has_numbers)
+    choices = edge_lists.among_others(head, grid.below_head)
     if choices and not _are_chances(grid.below_head(choices[0].target), grid.below_head(choices[0].source)):
         return [EdgeLayout(True, columns) for columns in choices]
     layouts = _pair_layouts(grid)

@@ -27,6 +27,8 @@ from fsm.model.machine import Machine
 
 # So many lines show the layout of a large table.
 _OPENING = re.compile(r"(?:[^\n]*\n){1,200}")
+# The title of a column that only numbers the rows.
+_INDEX = re.compile(r"|#|id|index|row", re.IGNORECASE)
 
 
 def _without_remarks(grid: Grid) -> tuple[Grid, list[str]]:
@@ -45,10 +47,12 @@ def _without_remarks(grid: Grid) -> tuple[Grid, list[str]]:
             continue
         others = [column for column in range(len(head)) if column != name_column]
         unknown = [column for column in others if head[column] not in known]
-        remarks = [column for column in unknown if column in texts or column < name_column]
+        remarks = [column for column in unknown if column in texts or _INDEX.fullmatch(head[column])]
         shared = len(others) - len(unknown)
         is_square = shared == rows and unknown == remarks
-        is_matrix = is_square or (2 * shared > rows > 2 and not edge_lists.by_roles(head))
+        if not is_square:
+            shared = len(headers.partners(names, [head[column] for column in others]))
+        is_matrix = is_square or (shared > max(rows / 2, 1) and not edge_lists.by_roles(head))
         if is_matrix and (name_column > 0 or remarks):
             kept = [name_column, *(column for column in others if column not in remarks)]
             return replace(grid, cells=grid.cells[:, kept]), [head[column] for column in remarks]

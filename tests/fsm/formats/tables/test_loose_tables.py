@@ -69,6 +69,7 @@ FORMS = {
     "pairs by times": ("today,tomorrow\n" + PAIRS, True, WEATHER, "each row as one move$"),
     "pairs of unknown titles": ("x,y\n" + PAIRS, True, WEATHER, "one move.*from 'x' to 'y'"),
     "pairs and remarks": ("from,to,by,why\n" + PAIRS.replace("\n", ",me,x\n"), True, WEATHER, "skipping 'by', 'why'"),
+    "ends shown by their names": (listed("site,x,y,Freq", "z{1},{0}"), True, WEATHER, "skipping 'site'.*'x' to 'y'"),
     "one amount": (listed("source,target,volume,day,by", "{},{},me"), True, WEATHER, "taking 'volume', and skipping"),
     "two starts": (listed("from,to,n,start_time", "{},{}"), True, WEATHER, "skipping 'start_time'"),
     "times among others": (listed("old_sky,new_sky,n,mm", "{},{}"), True, WEATHER, "skipping 'mm'"),
@@ -108,6 +109,11 @@ def test_a_frame_takes_the_same_forms(form):
     text, normalize, chain, said = FORMS[form]
     frame = need_module("pandas").read_csv(io.StringIO(text))
     assert rows(said_once(lambda: fsm.from_matrix(frame, normalize=normalize), said)) == chain
+
+
+def test_the_names_may_stand_in_any_column(load):
+    text = "dead,worn,from,ok\n0,0.2,ok,0.8\n0.25,0.5,worn,0.25\n"
+    assert rows(said_once(lambda: load(text), f"^[^;]*{STAYS}$")) == PUMP
 
 
 def test_the_wait_for_a_state_without_a_row(load):
@@ -191,6 +197,15 @@ def test_a_wrong_matrix_does_not_pass_for_an_edge_list(load):
             load(text)
     with pytest.raises(fsm.SmallregError, match="is it the column"):
         load("from,ok,wornn,end\nok,0.8,0.2,0\nworn,0.25,0.5,0.25\n", normalize=True)
+
+
+def test_no_pair_is_lost_as_a_title(load):
+    for text in (
+        ("from,to\n" + PAIRS).replace("\n", ",\n"),
+        "Sky, by day\nfrom,to\n" + PAIRS,
+        PAIRS.replace("\n", ",\n"),
+    ):
+        assert rows(said_once(lambda: load(text, normalize=True), "one move$")) == WEATHER  # noqa: B023
 
 
 def test_pairs_are_counts(load):
