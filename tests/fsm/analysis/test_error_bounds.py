@@ -182,13 +182,13 @@ def test_weights(machine, weight, events):
 @example(LEAKING, 10**100)
 def test_reaching_and_the_wait(machine, events):
     stopped = step_of(machine, stop=3)
-    chance, mean, variance = wait_for(machine, "goal", events=events)
+    chance, mean, variance, if_reached = wait_for(machine, "goal", events=events)
     assert holds(chance, power(stopped, events)[0, 3])
     with mpmath.workdps(2500):
         visits = (mpmath.eye(3) - mpmath.matrix(step_of(machine)[:3, :3].tolist())) ** -1
         means = visits * mpmath.ones(3, 1)
         second = (visits * (2 * means - mpmath.ones(3, 1)))[0]
-        assert holds(mean, means[0]) and holds(variance, second - means[0] ** 2)
+        assert holds(mean, means[0]) and holds(variance, second - means[0] ** 2) and holds(if_reached, means[0])
 
 
 def test_a_flow_below_the_least_double_adds_up():
