@@ -158,7 +158,10 @@ class Workload:
         return replace(self, input=input, plan=self.plan if is_by_name else renamed(self.plan, self.input, input))
 
     def _bound(self, inputs: tuple[str, ...]) -> Workload:
-        return self
+        """A clock without an event is the input `idle`, for a machine that has it."""
+        if not isinstance(self.plan, Listed) or IDLE not in inputs or Event(IDLE) in self.plan.events:
+            return self
+        return replace(self, plan=replace(self.plan, events=tuple(each or Event(IDLE) for each in self.plan.events)))
 
     def _mean_totals(self) -> Iterator[tuple[Event, Fraction]]:
         for step, count in self.plan.totals.items():

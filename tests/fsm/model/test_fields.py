@@ -140,6 +140,13 @@ def test_idle_rests_unless_the_machine_moves_on_it():
         hdl.simulate(fsm.morris(bits=2), events=fsm.workload(sequence="inc,idle"))
 
 
+def test_a_low_clock_of_a_trace_is_idle_with_or_without_a_header():
+    machine, expected = coin("flip", "idle"), fsm.workload(sequence="flip,idle=2")
+    for trace in ([1, 0, 0], {"flip": [1, 0, 0]}):
+        law = fsm.distribution(machine, fsm.workload(trace=trace), exact=True)
+        assert law.by_code() == fsm.distribution(machine, expected, exact=True).by_code()
+
+
 def test_no_message_offers_an_inc_that_does_nothing():
     for given in ({"sequence": "zzz=1"}, {"sequence": "5"}, {"events": 1, "mix": "=3"}, {"events": 1, "input": "ink"}):
         with pytest.raises(fsm.SmallregError) as refusal:
