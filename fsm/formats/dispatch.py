@@ -3,14 +3,16 @@
 import gc
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from fsm.base.errors import SmallregError, SmallregWarning, located, quoted
 from fsm.base.files import Content, PathLike, write_files
+from fsm.base.numbers import Number
 from fsm.counters.specs import FAMILIES, family_name, from_spec
 from fsm.formats.common.adjustments import Adjustments
 from fsm.formats.graphs.dot import dot_lines
@@ -45,14 +47,19 @@ def no_cycle_collection() -> Iterator[None]:
 
 
 def load(
-    source: PathLike, *, start: Selection | None = None, transpose: bool = False, normalize: bool = False
+    source: PathLike,
+    *,
+    start: Selection | Mapping[Any, Number] | None = None,
+    transpose: bool = False,
+    normalize: bool = False,
 ) -> AnyMachine:
     """The counter or the machine that `source` names: a spec, or the path of a file.
 
     The file may be a machine file, a chain of PRISM's or Storm's, GraphML, or a matrix or an edge list in CSV, TSV,
-    MatrixMarket, `.npy` or `.npz`. `start` replaces its start: a code, a state's name or a label, or a list of
-    them; several states are equally likely. For a chain from another tool, `transpose` says that its columns sum
-    to 1, and `normalize` divides each row by its sum, for counts or rounded numbers.
+    MatrixMarket, `.npy` or `.npz`. `start` replaces its start: a code, a state's name, a label or a condition on a
+    field, or a list of them, whose states are equally likely; or states with their chances. For a chain from another
+    tool, `transpose` says that its columns sum to 1, and `normalize` divides each row by its sum, for counts or
+    rounded numbers.
 
     >>> load("morris:a=1/30,bits=8")
     <Machine 'morris:a=1/30,bits=8': 8 bits, 256 states>
