@@ -49,6 +49,8 @@ def test_run_and_check_work_from_an_installed_copy_and_write_nothing_into_it(sou
     # Both kinds of install hold the same files, so the slow first runs are made from one.
     for command in COMMANDS if source == "wheel" else ["run morris:bits=3"]:
         done = smallreg_process(*command.split(), "--json", **options)
-        assert done.stderr == "" and json.loads(done.stdout)["agrees"]
+        # With a new cache, the first use of each WebAssembly tool may say that it compiles.
+        assert all("on its first use only" in line for line in done.stderr.splitlines())
+        assert json.loads(done.stdout)["agrees"]
     assert smallreg_process("emit", "morris", "-o", "rtl", **options).returncode == 0
     assert sorted(site.rglob("*")) == installed and list(site.glob("*/smallreg*"))
