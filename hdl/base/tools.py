@@ -20,6 +20,7 @@ _SYNTH_EXTRA = 'or add the synth extra with pip install ".[synth]" in the smallr
 _WHERE = {
     "iverilog": "install Icarus Verilog (Debian: apt install iverilog)",
     "vvp": "install Icarus Verilog (Debian: apt install iverilog)",
+    "ghdl": "VHDL is read through it, so install GHDL (Debian: apt install ghdl)",
     "verilator": "install Verilator and a C++ compiler (Debian: apt install verilator g++ make)",
 }
 

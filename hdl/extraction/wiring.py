@@ -18,10 +18,12 @@ from hdl.extraction.levels import Levels, Names, level, listed, parsed_drives, s
 from hdl.extraction.resets import find_reset
 from hdl.frontend.from_component import from_component
 from hdl.frontend.from_verilog import from_verilog
+from hdl.frontend.from_vhdl import from_vhdl
 from hdl.frontend.schematic import Request, Schematic
 from hdl.frontend.source.file_lists import gathered, warn_of_unused
 from hdl.frontend.source.verilog import VerilogSource
 from hdl.frontend.variables import Net, Tap, Variable, unknown_name
+from hdl.frontend.vhdl.source import VhdlSource, is_vhdl
 from hdl.netlist.nodes import CONSTANT, Bit, Bits, Input
 
 Circuit: TypeAlias = PathLike | Sequence[PathLike] | amaranth_wiring.Component
@@ -95,6 +97,13 @@ def read_schematic(
         return from_component(circuit, request)
     project = gathered(_paths(circuit, "a circuit is Verilog files or an Amaranth component"), _paths(file_list))
     warn_of_unused(project)
+    if any(map(is_vhdl, project.files)):
+        if define:
+            raise SmallregError("VHDL has no macros to define; set a generic with --parameter")
+        folders = [*_paths(include), *project.include]
+        return from_vhdl(
+            VhdlSource(project.files, top=top or project.top, include=folders, generics=parameters), request
+        )
     source = VerilogSource(
         project.files,
         top=top or project.top,
@@ -109,7 +118,8 @@ def read_schematic(
 def _checked_levels(schematic: Schematic, given: Mapping[str, object], fed: list[str]) -> Levels:
     parts = {schematic.clock: "the clock"} | dict.fromkeys(fed, "random") | dict.fromkeys(schematic.ties, "tied")
     levels = {}
-    for port, value in given.items():
+    for spelt, value in given.items():
+        port = spelt.lower() if schematic.is_vhdl else spelt
         if port in parts:
             raise SmallregError(f"{quoted(port)} is {parts[port]}, so it takes no level")
         if port not in schematic.ports:
@@ -235,7 +245,7 @@ def wired(
         tuple(bit for text in watched for bit in nets[text].bits),
     )
     # Amaranth gives every component a reset, even one that does nothing.
-    free = [port for port in single if port not in resets and (schematic.source or port != "rst")]
+    free = [port for port in single if port not in resets and (schematic.source or schematic.is_vhdl or port != "rst")]
     rest = dict.fromkeys([*single, *sorted(driven)], 0) | {port: 1 - active for port, active in resets.items()}
     inputs = {name: rest | levels for name, levels in (inputs or {port: {port: 1} for port in free}).items()}
     if inputs.get(IDLE, rest) != rest:

@@ -4,6 +4,7 @@ slang gives each operand its width and sign, and each index and field its bits. 
 operators, which are those of Yosys's cells.
 """
 
+import re
 from collections.abc import Callable, Iterator
 from functools import reduce
 from typing import Any
@@ -59,6 +60,11 @@ _UNARY = {
     "BitwiseXnor": ["$reduce_xnor"],
 }
 _COUNTING = {"$countones": None, "$onehot": Op.EQUAL, "$onehot0": Op.AT_MOST}
+
+
+def as_typed(expression: Any) -> str:
+    """The text of `expression`, without the escapes of its names."""
+    return re.sub(r"\\(\S+) ?", r"\1", str(expression.syntax)).strip()
 
 
 class Translator:
@@ -127,7 +133,7 @@ class Translator:
 
     @staticmethod
     def _unsupported(expression: Any, reason: str) -> SmallregError:
-        shown = quoted(str(expression.syntax).strip(), 80) if expression.syntax else "this"
+        shown = quoted(as_typed(expression), 80) if expression.syntax else "this"
         return SmallregError(f"{shown} cannot be part of an expression on nets: {reason}")
 
     def _cell(self, kind: str, width: int, a: Bits, b: Bits = (), signs: tuple[bool, bool] = (False, False)) -> Bits:
@@ -194,7 +200,7 @@ class Translator:
             if not 0 <= low <= len(whole) - width:
                 what = "bits" if stride == 1 else "elements"
                 raise SmallregError(
-                    f"{quoted(str(selection.syntax).strip(), 80)} is no part of {self.described(selection.value)}, "
+                    f"{quoted(as_typed(selection), 80)} is no part of {self.described(selection.value)}, "
                     f"whose {what} are [{span.left}:{span.right}]"
                 )
             return whole[low : low + width]

@@ -9,9 +9,9 @@ import pyslang
 from pyslang import Diags, ast, syntax
 
 from fsm.base.errors import SmallregError, quoted
-from hdl.frontend.expressions import NAMES, Translator
+from hdl.frontend.expressions import NAMES, Translator, as_typed
 from hdl.frontend.schematic import Schematic
-from hdl.frontend.source.declarations import HELD, HOLDER, Elaborated, dimensions, elements, path_of
+from hdl.frontend.source.elaboration import HELD, HOLDER, Elaborated, dimensions, elements, path_of
 from hdl.frontend.source.syntax import expression_tree
 from hdl.frontend.variables import NAMED_RAM_BITS, Net, Tap, Variable, taps_of, unknown_name
 from hdl.netlist.builder import NetlistBuilder
@@ -72,7 +72,8 @@ def _bound(design: Elaborated, tree: Any) -> Any:
 class NameResolver:
     """The `variables` of a netlist. They have the types that `design` declares, or else they are plain vectors.
 
-    `absent(name)` explains a variable that is declared but is not among them, if it can.
+    `absent(name)` explains a variable that is declared but is not among them, if it can. `spelt(text)` is an
+    expression as it is written for `design`.
     """
 
     def __init__(
@@ -80,8 +81,9 @@ class NameResolver:
         variables: Mapping[str, Variable],
         design: Elaborated | None = None,
         absent: Callable[[str], str | None] = lambda name: None,
+        spelt: Callable[[str], str] = str,
     ) -> None:
-        self.variables, self._design, self._absent = variables, design, absent
+        self.variables, self._design, self._absent, self._spelt = variables, design, absent, spelt
         self._meanings: dict[str, Variable | _Expression] = {}
 
     @cached_property
@@ -111,7 +113,7 @@ class NameResolver:
         refusal = None
         if self._design is not None:
             try:
-                return self._in(self._design, text, text)
+                return self._in(self._design, text, self._spelt(text))
             except _UnknownName as unknown:
                 refusal = unknown
         if text in self.variables:
@@ -157,7 +159,7 @@ class NameResolver:
     def _described(self, expression: Any) -> str:
         if expression.kind in NAMES:
             return str(self.variables.get(path_of(expression.symbol)) or quoted(path_of(expression.symbol), 80))
-        return quoted(str(expression.syntax).strip(), 80) if expression.syntax else "what it selects from"
+        return quoted(as_typed(expression), 80) if expression.syntax else "what it selects from"
 
     def add_net(self, text: str, schematic: Schematic, builder: NetlistBuilder, bit_of: Callable[[Tap], Bit]) -> None:
         """Build the expression `text`, and keep it among the nets of `schematic`."""

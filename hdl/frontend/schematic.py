@@ -40,6 +40,7 @@ class Schematic:
     clock: str = "clk"
     is_rising: bool = True
     source: VerilogSource | None = None
+    is_vhdl: bool = False
     # The expressions that the reader was asked for, and the bits of the variables in them.
     nets: dict[str, Net] = field(default_factory=dict)
     named: dict[Bit, Tap] = field(default_factory=dict)
@@ -61,6 +62,8 @@ class Schematic:
     undefined: dict[str, str] = field(default_factory=dict)
     # Those of them that stand for a part that could not be read. Their text is the whole refusal.
     unread: set[str] = field(default_factory=set)
+    # The refusal for each module that is a black box, whether it is used or not.
+    gaps: list[str] = field(default_factory=list)
     # A bit of a register with an asynchronous reset -> what others read of it, and the bits that force any such.
     visible: dict[Bit, Bit] = field(default_factory=dict)
     forcing: set[Bit] = field(default_factory=set)

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 from pyslang import ast
 
 from fsm.base.errors import quoted
-from hdl.frontend.source.declarations import Declarations, dimensions, path_of
+from hdl.frontend.source.declarations import Declarations
+from hdl.frontend.source.elaboration import dimensions, path_of
 from hdl.frontend.source.index_bounds import Bounds, bounds, integer, is_unrolled
 
 _Kind = ast.ExpressionKind

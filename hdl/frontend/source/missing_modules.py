@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 from pyslang import ast, syntax
 
 from fsm.base.errors import quoted
-from hdl.frontend.source.declarations import Declarations, path_of
+from hdl.frontend.source.declarations import Declarations
+from hdl.frontend.source.elaboration import path_of
 from hdl.frontend.source.verilog import escaped
 
 _SELECTIONS = (ast.ExpressionKind.ElementSelect, ast.ExpressionKind.RangeSelect, ast.ExpressionKind.MemberAccess)

@@ -91,7 +91,7 @@ def main_clock(module: FlatModule, wires: Iterable[Wire], memories: Iterable[str
 
     module.cone(wires, memories, passes)
     if not (clocked := nearest or module.clocked):
-        raise SmallregError(f"the module {quoted(module.source.top)} has no register on a clock")
+        raise SmallregError(f"the module {quoted(module.top)} has no register on a clock")
     edges = [edge for edge, _ in Counter(filter(None, (_edge(module, cell) for cell in clocked))).most_common()]
     if not edges:
         raise SmallregError(str(clock_flaw(module, clocked[0], None)))

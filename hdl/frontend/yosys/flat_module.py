@@ -7,10 +7,10 @@ from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 from fsm.base.errors import SmallregError, quoted
-from hdl.frontend.source.declarations import HELD, Declarations
+from hdl.frontend.source.elaboration import HELD
 from hdl.frontend.variables import Tap, Variable, rows_of, taps_of
 from hdl.frontend.yosys.cell import Cell, Wire
-from hdl.frontend.yosys.front_ends import Synthesized
+from hdl.frontend.yosys.synthesized import Synthesized
 
 _INSIDE = f"{HELD}."
 _BUFFERS = {"$_BUF_", "$buf"}
@@ -52,7 +52,10 @@ def _single_bits(cell: Cell) -> list[Cell] | None:
 
 
 def _assigned(buffer: Cell, wire: Wire) -> Wire:
-    return buffer.inputs["A"][buffer.outputs["Y"].index(wire)]
+    wires = buffer.outputs["Y"]
+    # The wires of a word mostly have consecutive numbers, which spares a search.
+    guess = int(wire) - int(wires[0]) if isinstance(wires[0], int) else 0
+    return buffer.inputs["A"][guess if 0 <= guess < len(wires) and wires[guess] == wire else wires.index(wire)]
 
 
 class FlatModule:
@@ -61,9 +64,9 @@ class FlatModule:
     A wire in `flaws` has no one value that logic gives it. That matters only if something reads it.
     """
 
-    def __init__(self, design: Synthesized, declarations: Declarations) -> None:
-        described, self.source = design.module, declarations.source
-        self._parts = partial(declarations.parts, has_flat_rows=not design.is_from_slang)
+    def __init__(self, design: Synthesized) -> None:
+        described, self.top, self._place = design.module, design.top, design.place
+        self._parts = partial(design.types.parts, has_flat_rows=design.has_flat_rows)
         self.variables: dict[str, Variable] = {}
         self._wires: dict[str, list[Wire]] = {}
         self._owners: dict[Wire, tuple[Variable, int]] = {}
@@ -75,8 +78,8 @@ class FlatModule:
         self.inputs = {name.partition(":")[2]: port["bits"] for name, port in described["ports"].items()}
         self.input_ports = {wire: name for name, wires in self.inputs.items() for wire in wires}
         self.flaws: dict[Wire, str] = {}
-        for name, port in declarations.ports.items():
-            if port.direction == "inout" and name in self.variables:
+        for name in design.inouts:
+            if name in self.variables:
                 flaw = f"the port {self.variables[name]} is an inout; split it into two, or name it with --random"
                 self.flaws |= dict.fromkeys(self._wires[name], flaw)
         self._origins: dict[Wire, Wire] = {}
@@ -90,7 +93,7 @@ class FlatModule:
             self.power_on |= {wire: value for wire, value in values if value in "01"}
         if not wires or not name.startswith(_INSIDE) or "$func$" in name:
             return
-        offset, place = net.get("offset", 0), self.source.place(attributes.get("src", ""))
+        offset, place = net.get("offset", 0), self._place(attributes.get("src", ""))
         indices = (offset + len(wires) - 1, -1) if net.get("upto") else (offset, 1)
         flat = Variable(name.removeprefix(_INSIDE), len(wires), place, bool(net.get("signed")), *indices)
         for number, variable in enumerate(self._parts(flat)):
@@ -134,7 +137,7 @@ class FlatModule:
 
     def array(self, name: str) -> Variable:
         memory = self.memories[name]
-        place = self.source.place(memory["attributes"].get("src", ""))
+        place = self._place(memory["attributes"].get("src", ""))
         return Variable(name.removeprefix(_INSIDE) if name.startswith(_INSIDE) else "case", memory["width"], place)
 
     def wire(self, tap: Tap) -> Wire | None:
@@ -180,10 +183,10 @@ class FlatModule:
         read = (
             f"near {quoted(tap.variable.name)} of {tap.variable.place}" for tap in map(self.tap, cell.reads()) if tap
         )
-        return self.source.place(cell.span) or next(read, "")
+        return self._place(cell.span) or next(read, "")
 
     def located(self, cell: Cell, message: str) -> str:
-        place = self.source.place(cell.span)
+        place = self._place(cell.span)
         return f"{place}: {message}" if place else message
 
     def stored_by(self, cell: Cell) -> str:

@@ -9,15 +9,16 @@ import re
 import shutil
 import warnings
 from collections.abc import Container, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 from fsm.base.errors import SmallregError, SmallregWarning, quoted
 from fsm.base.text import one_line
 from hdl.base.tools import ToolFailure, command_for, packaged_command, run, showing_progress, workshop
-from hdl.frontend.source.declarations import HELD, HOLDER, Declarations
+from hdl.frontend.source.declarations import Declarations
+from hdl.frontend.source.elaboration import HELD, HOLDER
 from hdl.frontend.source.misreadings import Fault, doubts
 from hdl.frontend.source.missing_modules import black_boxes
+from hdl.frontend.yosys.synthesized import Synthesized
 from hdl.netlist.nodes import Bits
 
 _OWN = f"""read_verilog -defer -noblackbox {{dialect}} {{units}}
@@ -46,15 +47,6 @@ _VARYING_START = re.compile(r"constant init value for \\(\S+):")
 SLANG_ADVICE = "add the synth extra, whose front end reads more: pip install '.[synth]' in the smallreg folder"
 _MOST_BOXED = 8
 _MOST_BITS_IN_REGISTERS = 2**16
-
-
-@dataclass(frozen=True)
-class Synthesized:
-    """The flat `module` in Yosys's JSON. Each module in `unread` is a black box in it, for the reason given."""
-
-    module: dict[str, Any]
-    is_from_slang: bool
-    unread: dict[str, str]
 
 
 class _Unreadable(SmallregError):
@@ -116,6 +108,22 @@ class _FrontEnds:
             if all(doubt.comes_true(is_slang, is_memory) for is_memory in cases):
                 raise _Misread(str(doubt), doubt.place)
 
+    def _synthesized(self, module: dict[str, Any], boxed: dict[str, str], is_slang: bool) -> Synthesized:
+        source, ports = self.source, self.declarations.ports
+        outputs = {name: port.width for name, port in ports.items() if port.direction == "output"}
+        inouts = [name for name, port in ports.items() if port.direction == "inout"]
+        return Synthesized(
+            source.top,
+            module,
+            self.declarations,
+            source.place,
+            outputs,
+            inouts,
+            unread=self.unread | boxed,
+            absence=next(iter(boxed.values()), None),
+            has_flat_rows=not is_slang,
+        )
+
     def own(self) -> Synthesized:
         self._refuse_misreadings(is_slang=False)
         dialect = "" if self.declarations.is_2005 else "-sv"
@@ -125,7 +133,7 @@ class _FrontEnds:
         if errors := self.declarations.errors:
             message = f"{errors[0]}; the standard forbids that, so this is read as Yosys reads it"
             warnings.warn(message, SmallregWarning, stacklevel=2)
-        return Synthesized(module, False, self.unread)
+        return self._synthesized(module, {}, is_slang=False)
 
     def slang(self) -> Synthesized:
         """A module that cannot be synthesized, such as the model of a RAM or a PLL, becomes a black box."""
@@ -144,7 +152,7 @@ class _FrontEnds:
                 boxed[name] = str(next((doubt for doubt in self.doubts if doubt.place == refusal.place), refusal))
                 options.append(f"--blackboxed-module {name}")
         self._refuse_misreadings(is_slang=True, memories=module.get("memories", ()))
-        return Synthesized(module, True, self.unread | boxed)
+        return self._synthesized(module, boxed, is_slang=True)
 
 
 def synthesized(declarations: Declarations, ties: Mapping[str, Bits]) -> Synthesized:

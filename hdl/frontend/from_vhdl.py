@@ -1,0 +1,44 @@
+"""Reads VHDL into a Netlist, through GHDL. Names are in lower case."""
+
+from dataclasses import replace
+
+from hdl.frontend.names import declared
+from hdl.frontend.schematic import Request, Schematic, tied_bits
+from hdl.frontend.source.elaboration import DeclaredTypes
+from hdl.frontend.vhdl.flattening import Flattening, Inlined
+from hdl.frontend.vhdl.ghdl import dumps
+from hdl.frontend.vhdl.naming import Names
+from hdl.frontend.vhdl.netlist_dump import parsed_modules
+from hdl.frontend.vhdl.regions import Hierarchy
+from hdl.frontend.vhdl.source import VhdlSource
+from hdl.frontend.yosys.cell_reader import CellReader
+from hdl.frontend.yosys.synthesized import Synthesized
+
+
+def from_vhdl(source: VhdlSource, request: Request) -> Schematic:
+    """The top entity of `source`."""
+    dumped = dumps(source)
+    modules, hierarchy = parsed_modules(dumped.netlist), Hierarchy(dumped.types)
+    source.warn_of_choices(hierarchy.taken)
+    names, module = Names(hierarchy), next(iter(modules.values()))
+    flat = Flattening(source, modules, names)
+    top = Inlined(flat, module, hierarchy.top)
+    top.build()
+    inputs = {port: wires for port, wires in zip(module.inputs, top.inputs, strict=True) if wires}
+    levels = {port.lower(): level for port, level in request.ties.items()}
+    ties = tied_bits(levels, {port: len(wires) for port, wires in inputs.items()})
+    for port, bits in ties.items():
+        flat.writer.drive("$buf", {"Y": inputs.pop(port)}, {"A": [str(level) for _, level in bits]})
+    ports = {f"port:{port}": {"bits": wires} for port, wires in inputs.items()}
+    design = Synthesized(
+        source.top,
+        {"ports": ports, "cells": flat.writer.cells, "netnames": flat.nets},
+        DeclaredTypes(declared(names.text())),
+        source.place,
+        {port: len(wires) for port, wires in zip(module.outputs, top.outputs, strict=True) if wires},
+        unread=flat.unread,
+        spelt=names.spelt,
+    )
+    schematic = CellReader(design, ties, replace(request, clock=request.clock and request.clock.lower())).read()
+    schematic.is_vhdl = True
+    return schematic

@@ -1,0 +1,1 @@
+"""VHDL, as GHDL elaborates it: its gates, and the types of its signals."""
