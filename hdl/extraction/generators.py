@@ -1,12 +1,14 @@
 """Which registers look like pseudo-random generators, by simulation on random values.
 
 A generator's next value follows from its own value alone, whenever it steps; it is far from the last one, and its
-bits are mixed. A counter flips few bits, a shift register follows its input, and a one-hot ring only moves its bits.
+bits are mixed, and it goes on without repeating itself. A counter flips few bits, a shift register follows its input,
+a one-hot ring only moves its bits, and a mask soon comes to rest.
 """
 
 import random
 from collections import Counter
 from collections.abc import Sequence
+from itertools import pairwise
 
 from hdl.extraction.cycle import Cycle
 from hdl.extraction.evaluation import simulated
@@ -15,12 +17,18 @@ from hdl.netlist.nodes import Bit
 _NARROWEST = 4
 # So many values of the register, each with so many values of everything else.
 _VALUES, _SURROUNDINGS = 16, 64
+_LONGEST_ORBIT = 40
 
 
 def _numbers(word: Sequence[int], lanes: int) -> list[int]:
     """The value in each lane, from the lanes of each bit."""
     rows = [f"{bit:0{lanes}b}"[::-1] for bit in reversed(word)]
     return [int("".join(digits), 2) for digits in zip(*rows, strict=True)]
+
+
+def _wanders(orbit: Sequence[int]) -> bool:
+    """Whether these values of a register, from one clock to the next, neither repeat nor count."""
+    return len(set(orbit)) == len(orbit) and len({new - old for old, new in pairwise(orbit)}) > 4
 
 
 def looks_like_generator(cycle: Cycle, bits: Sequence[Bit]) -> bool:
@@ -36,7 +44,7 @@ def looks_like_generator(cycle: Cycle, bits: Sequence[Bit]) -> bool:
     block = 2**_SURROUNDINGS - 1
     for signal in own:
         values[signal >> 1] = sum(block << (_SURROUNDINGS * index) for index in range(_VALUES) if rng.getrandbits(1))
-    before, after = (_numbers(simulated(logic, word, values, lanes), lanes) for word in (own, loaded))
+    before, after = (_numbers(simulated(logic, word, dict(values), lanes), lanes) for word in (own, loaded))
     steps = []
     for low in range(0, lanes, _SURROUNDINGS):
         # The commonest value may be a seed or 0, which is the same from every value.
@@ -47,4 +55,11 @@ def looks_like_generator(cycle: Cycle, bits: Sequence[Bit]) -> bool:
     flips = sum((old ^ new).bit_count() for old, new in steps)
     is_counting = len({new - old for old, new in steps}) <= 4
     is_mixed = any(old.bit_count() != new.bit_count() for old, new in steps)
-    return flips > len(steps) * len(bits) / 4 and is_mixed and not is_counting
+    if flips <= len(steps) * len(bits) / 4 or not is_mixed or is_counting:
+        return False
+    orbits = [before]
+    for _ in range(min(2 ** (len(bits) - 1), len(bits) + 8, _LONGEST_ORBIT)):
+        following = simulated(logic, loaded, dict(values), lanes)
+        values |= {signal >> 1: value for signal, value in zip(own, following, strict=True)}
+        orbits.append(_numbers(following, lanes))
+    return sum(map(_wanders, zip(*orbits, strict=True))) >= _VALUES

@@ -8,14 +8,15 @@ from typing import Any
 from fsm.base.errors import SmallregError
 from hdl.extraction.cycle import Cycle, Drawn, Logic, Open
 from hdl.extraction.generators import looks_like_generator
-from hdl.extraction.resets import find_reset
+from hdl.extraction.resets import MOST_BITS, find_reset
 from hdl.extraction.wiring import Circuit, read_schematic
 from hdl.netlist.nodes import Bit
 
 # A suggested state depends on at most so many stored bits, and is sought among so many registers.
 _MOST_BITS, _MOST_TRIED = 20, 200
 _ROW = re.compile(r"(\[-?\d+\])+$")
-_SETTING = re.compile(r"seed|cfg|conf|limit|thresh|max|mode|init|key", re.IGNORECASE)
+_NAMELESS = re.compile(r"register \d+")
+_SETTING = re.compile(r"seed|mask|weight|cfg|conf|limit|thresh|max|mode|init|key", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Survey:
     """The module `name`: its `clock`, its `resets` with their active levels, its other ports and its `registers`.
 
     `reset_doubt` says why the reset is not known, if so. `suggestion` has options of `extract` with their values.
+    `unread` says why parts are left out, such as modules that no file describes.
     """
 
     name: str
@@ -43,13 +45,18 @@ class Survey:
     outputs: dict[str, int]
     registers: list[FoundRegister]
     suggestion: dict[str, list[str]]
+    unread: list[str]
 
 
 def _registers(logic: Logic) -> dict[str, list[Bit]]:
-    """The stored bits under their names, lowest first. The rows of an array go together."""
+    """The stored bits under their names, lowest first. The rows of an array go together, and fields apart."""
     registers: dict[str, list[Bit]] = {}
     for bit, tap in sorted(logic.taps.items(), key=lambda each: (each[1].variable.name, each[1].position)):
-        registers.setdefault(_ROW.sub("", tap.variable.name), []).append(bit)
+        whole = _ROW.sub("", tap.variable.name)
+        field = logic.schematic.member(tap).variable.name.removeprefix(whole).partition("[")[0]
+        # What synthesis makes up has no name to ask for.
+        if not _NAMELESS.fullmatch(whole):
+            registers.setdefault(whole + field, []).append(bit)
     return registers
 
 
@@ -68,7 +75,10 @@ def _generators(cycle: Cycle, registers: Mapping[str, list[Bit]]) -> set[str]:
 
 
 def _first_question(cycle: Cycle, registers: Mapping[str, list[Bit]], generators: set[str]) -> dict[str, list[str]]:
-    """The widest register that needs few other bits, once the generators are cut. One that uses them comes first."""
+    """The widest register that needs few other bits, once the generators are cut.
+
+    One that uses them comes first, and then one that heeds more ports, as a free-running timer does not.
+    """
     logic, schematic = cycle.logic, cycle.logic.schematic
     drawn = {schematic.visible.get(bit, bit): name for name in sorted(generators) for bit in registers[name]}
     cut = Cycle(logic, cycle.levels, drawn)
@@ -85,12 +95,13 @@ def _first_question(cycle: Cycle, registers: Mapping[str, list[Bit]], generators
         if any(isinstance(source, Open) and source.port in schematic.unread for source in sources):
             continue
         used = sorted({drawn[source.bit] for source in sources if isinstance(source, Drawn)})
-        wide = [port for port in logic.ports_behind(map(cut.following, needed)) if schematic.ports[port] > 1]
+        ports = logic.ports_behind(map(cut.following, needed))
+        wide = [port for port in ports if schematic.ports[port] > 1]
         # A wide port is more likely data than a setting, unless its name says otherwise.
         ties = [port for port in wide if _SETTING.search(port)]
         question = {"state": [name], "random": [*used, *(port for port in wide if port not in ties)]}
         question["tie"] = [f"{port}={2 ** (schematic.ports[port] - 1) % 2**32 or 1}" for port in ties]
-        questions.append(((bool(used), len(registers[name]), -len(needed)), question))
+        questions.append(((bool(used), min(len(ports), 2), len(registers[name]), -len(needed)), question))
     return max(questions, key=lambda each: each[0])[1] if questions else {}
 
 
@@ -110,7 +121,8 @@ def survey(circuit: Circuit, **source: Any) -> Survey:
     `file_list`, `tie`, `clock` and `power_up`.
 
     The result has the module's `name`, `clock` and `resets`, the widths of its `inputs` and `outputs`, a
-    `suggestion`, and its `registers`, each with `name`, `bits`, `place` and `is_generator`. That last is a guess.
+    `suggestion`, the reasons why parts are `unread`, and its `registers`, each with `name`, `bits`, `place` and
+    `is_generator`. That last is a guess.
 
     >>> import fsm, hdl
     >>> found = hdl.survey(hdl.Counter(fsm.morris(bits=3), rng="lfsr"))
@@ -126,10 +138,14 @@ def survey(circuit: Circuit, **source: Any) -> Survey:
     resets, doubt = _reset(logic, state)
     if suggestion and not resets and not doubt and not schematic.unset.isdisjoint(state):
         suggestion["power-up"] = ["zero"]
+    if not resets and not doubt:
+        resets, doubt = _reset(logic, list(logic.taps)[:MOST_BITS])
     listed = [
         FoundRegister(name, len(bits), logic.taps[bits[0]].variable.place, name in generators)
         for name, bits in registers.items()
     ]
     inputs = {port: width for port, width in schematic.ports.items() if port not in resets}
     suggestion = {option: values for option, values in suggestion.items() if values}
-    return Survey(schematic.name, schematic.clock, resets, doubt, inputs, schematic.outputs, listed, suggestion)
+    return Survey(
+        schematic.name, schematic.clock, resets, doubt, inputs, schematic.outputs, listed, suggestion, schematic.gaps
+    )

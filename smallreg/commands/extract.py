@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from fsm.model.machine import Machine
     from hdl.extraction.overview import Survey
 
-_MOST_ROWS = 40
+_MOST_ROWS, _MOST_UNREAD = 40, 8
 _NAMED = re.compile(r"[^=/\\]+=.*", re.DOTALL)
 _MACHINE_FILE = re.compile(r".*\.(json|drn|tra|graphml|dot|gv)(\.gz)?", re.IGNORECASE)
 
@@ -107,7 +107,7 @@ def check_apart(files: tuple[Path, ...], given: Mapping[str, Any], *written: Pat
     for output in (path for path in written if path and path.exists()):
         project = gathered(files, given["file_list"])
         if any(file.exists() and output.samefile(file) for file in (*project.files, *project.lists)):
-            raise SmallregError(f"{output} is one of the Verilog files; write to another")
+            raise SmallregError(f"{output} is one of the source files; write to another")
 
 
 def _survey_tables(survey: Survey) -> list[list[tuple[str, ...]]]:
@@ -117,6 +117,7 @@ def _survey_tables(survey: Survey) -> list[list[tuple[str, ...]]]:
     facts: list[tuple[str, ...]] = [("module", survey.name), ("clock", survey.clock)]
     facts += [("reset", survey.reset_doubt or _reset_text(survey.resets))]
     facts += [("input ports", widths(survey.inputs)), ("output ports", widths(survey.outputs))]
+    facts += [("not read", reason) for reason in survey.unread[:_MOST_UNREAD]]
     # In a large design, those nearest to the top say most.
     nearest = sorted(survey.registers, key=lambda each: (not each.is_generator, each.name.count(".")))[:_MOST_ROWS]
     registers: list[tuple[str, ...]] = [("register", "bits", "declared at", "")]
