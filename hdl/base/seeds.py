@@ -1,5 +1,7 @@
 """Expands a small seed into well-mixed generator states, with SplitMix64."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -15,6 +17,12 @@ def splitmix64(state: ArrayLike, positions: ArrayLike) -> NDArray[np.uint64]:
     return np.asarray(mixed(np.asarray(state, np.uint64) + steps * GAMMA))
 
 
+@lru_cache(maxsize=256)
+def output_of(state: int, position: int) -> int:
+    """One output of `splitmix64`, as a number."""
+    return int(splitmix64(state, position)[0])
+
+
 def check_seed(seed: object) -> int:
     return to_count(seed, "seed", 0, 2**64 - 1)
 
@@ -23,6 +31,11 @@ def trial_seeds(seed: int, trials: range, bits: int) -> NDArray[np.uint32]:
     """A row of 32-bit words for each trial, the lowest first. It depends on the seed and the trial alone."""
     starts = splitmix64(splitmix64(seed, 0), np.arange(trials.start, trials.stop))
     return splitmix64(starts[:, None], np.arange(-(-bits // 64))).astype("<u8").view("<u4")[:, : -(-bits // 32)]
+
+
+def first_trial_state(seed: int, trials: range) -> int:
+    """The state of SplitMix64 whose output starts the seed of the first of these trials. The others follow it."""
+    return (output_of(seed, 0) + (trials.start + 1) * int(GAMMA)) % 2**64
 
 
 def draw_keys(seed: int, trials: range) -> NDArray[np.uint64]:

@@ -14,6 +14,8 @@ WORD_BITS = 32
 # The first step of Wellons's lowbias32.
 FACTOR, SHIFT = 0x7FEB352D, 15
 _CYCLES_PER_CALL = 2**12
+# NumPy counts so many words in less time than it takes to load a compiled loop.
+_FEW_WORDS, _WORDS_AT_ONCE = 2**23, 2**16
 
 
 @inner
@@ -47,6 +49,14 @@ def _count_up_to(keys: NDArray[Any], low: NDArray[Any], high: NDArray[Any], limi
     return counts
 
 
+def _count_few_up_to(keys: NDArray[Any], low: NDArray[Any], high: NDArray[Any], limits: NDArray[Any]) -> Ints:
+    counts, together = np.zeros(len(limits), np.int64), _WORDS_AT_ONCE // len(low)
+    for first in range(0, len(keys), together):
+        words = _word(keys[first : first + together, None], low, high)
+        counts += np.array([np.count_nonzero(words <= limit) for limit in limits], np.int64)
+    return counts
+
+
 @dataclass(frozen=True)
 class Draw:
     """The choice is the first whose limit is at least the word, or else the last. There is a key for each trial."""
@@ -61,6 +71,7 @@ class Draw:
     def counts(self, cycles: int) -> Ints:
         """How often each choice is made in all trials."""
         limits, up_to = np.array(self.limits, np.uint32), np.zeros(len(self.limits), np.int64)
+        count = _count_up_to if cycles * len(self.keys) > _FEW_WORDS else _count_few_up_to
         for start in range(0, cycles, _CYCLES_PER_CALL):
-            up_to += _count_up_to(self.keys, *_halves(start, min(start + _CYCLES_PER_CALL, cycles)), limits)
+            up_to += count(self.keys, *_halves(start, min(start + _CYCLES_PER_CALL, cycles)), limits)
         return np.diff(up_to, prepend=0, append=cycles * len(self.keys))

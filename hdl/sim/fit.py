@@ -6,17 +6,20 @@ vanish in its bin, so a second test bounds the chance of seeing one so rare. A w
 the two p-values.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
-from scipy import special
 
 from fsm.analysis.results import Distribution
-from fsm.analysis.results_factored import FactoredDistribution
 from fsm.base.arrays import Floats, Ints
 from fsm.base.errors import SmallregError
 from fsm.base.known import UNDERFLOW
+
+if TYPE_CHECKING:
+    from fsm.analysis.results_factored import FactoredDistribution
 
 SIGNIFICANCE = 1e-4
 _LEAST_EXPECTED = 8
@@ -57,15 +60,27 @@ def _bin_ends(probabilities: Floats, least: float) -> Ints:
     return np.array(ends[:-1], np.int64)
 
 
+def chi_squared_tail(degrees: int, statistic: float) -> float:
+    """The chance of at least this `statistic`. For whole `degrees` it is a short sum, which spares importing SciPy."""
+    half = statistic / 2
+    if not half:
+        return 1.0
+    powers = (degrees / 2 - 1 - index for index in range(degrees // 2))
+    terms = [math.exp(power * math.log(half) - half - math.lgamma(power + 1)) for power in powers]
+    return math.fsum([*terms, math.erfc(math.sqrt(half)) if degrees % 2 else 0.0])
+
+
 def fit_counts(counts: Ints, probabilities: Floats, blur: float = 0.0) -> Fit:
     """Pearson's test on pooled outcomes, and a test of the rarest one seen. `blur` is mass of unknown place."""
     trials = int(counts.sum())
     starts = np.append(0, _bin_ends(probabilities, max(_LEAST_EXPECTED / trials, 1 / _MOST_BINS)))
     if len(starts) > 1:
         observed, expected = np.add.reduceat(counts, starts), trials * np.add.reduceat(probabilities, starts)
-        p_value = float(special.chdtrc(len(starts) - 1, np.sum((observed - expected) ** 2 / expected)))
+        p_value = chi_squared_tail(len(starts) - 1, float(np.sum((observed - expected) ** 2 / expected)))
         is_enough = True
     else:
+        from scipy import special
+
         # Nearly all the mass is on one outcome, or there are very few trials: count the other outcomes exactly.
         likeliest = int(probabilities.argmax())
         chance, others = (
@@ -97,8 +112,8 @@ def goodness_of_fit(histogram: Mapping[int, int], expected: Distribution) -> Fit
         raise SmallregError("a histogram needs at least one trial, and no negative count")
     seen = {code: count for code, count in histogram.items() if count}
     try:
-        if isinstance(expected, FactoredDistribution):
-            return _fit_of_readings(seen, expected)
+        if expected.states_of is None:
+            return _fit_of_readings(seen, cast("FactoredDistribution", expected))
         places = [expected.machine.flatten().state_of(code) for code in seen]
     except SmallregError:
         return Fit(0.0, False, trials)
@@ -107,7 +122,7 @@ def goodness_of_fit(histogram: Mapping[int, int], expected: Distribution) -> Fit
     return fit_counts(counts[order], expected.probabilities[order])
 
 
-def _fit_of_readings(histogram: Mapping[int, int], expected: FactoredDistribution) -> Fit:
+def _fit_of_readings(histogram: Mapping[int, int], expected: "FactoredDistribution") -> Fit:
     """A large product is tested on its estimate."""
     readings = np.array([expected.machine.estimate(code) for code in histogram])
     values, weights = expected.estimates, list(histogram.values())

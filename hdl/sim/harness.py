@@ -17,13 +17,12 @@ from fsm.formats.workloads import AnyTrace, workload
 from fsm.model.machine import INC
 from fsm.model.product import AnyMachine
 from fsm.model.workload import Event, Workload
-from hdl.base.seeds import trial_seeds
 from hdl.circuits.counter import Counter
 from hdl.circuits.design import Design, seedable
 from hdl.circuits.generators import EXTERNAL
 from hdl.netlist.ports import ports_of
 from hdl.sim.driving import Driver, Sampling, check_cycles
-from hdl.sim.stimulus import HighFor, PerCycle, PerTrial, Phase, Samples
+from hdl.sim.stimulus import HighFor, PerCycle, PerTrial, Phase, Samples, Seeded
 from hdl.sim.wrappers import Frame, PatientFrame
 
 
@@ -55,7 +54,7 @@ class TrialEvents:
 
 def seeding(design: wiring.Component, seed: int, trials: range, sample: Any = "none", **more: PerTrial) -> Phase:
     """One cycle of reset, then one that loads each trial's seed."""
-    seeds = PerTrial(trial_seeds(seed, trials, ports_of(design)["seed"].width))
+    seeds = Seeded(seed, trials, ports_of(design)["seed"].width)
     return Phase(
         2,
         {"rst": PerCycle(np.array([1, 0])), "seed_load": PerCycle(np.array([0, 1])), "seed": seeds, **more},

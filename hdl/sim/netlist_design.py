@@ -3,13 +3,15 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-
-from amaranth.lib import wiring
+from typing import TYPE_CHECKING, TypeAlias, Union
 
 from hdl.frontend.schematic import Schematic
 from hdl.frontend.source.verilog import VerilogSource, escaped
 from hdl.netlist.graph import Netlist
-from hdl.netlist.to_amaranth import NetlistComponent
+
+# Amaranth is slow to import, and the native engine runs a netlist without it.
+if TYPE_CHECKING:
+    from amaranth.lib import wiring
 
 WRAPPER, UNDER_TEST = "smallreg_wrapper", "under_test"
 
@@ -26,11 +28,13 @@ class NetlistDesign:
     wrapper: Callable[[], str] = str
 
     @cached_property
-    def component(self) -> wiring.Component:
+    def component(self) -> "wiring.Component":
+        from hdl.netlist.to_amaranth import NetlistComponent
+
         return NetlistComponent(self.netlist)
 
 
-Clockable = wiring.Component | NetlistDesign
+Clockable: TypeAlias = Union["wiring.Component", NetlistDesign]
 
 
 def wrapper_text(netlist: Netlist, body: list[str]) -> str:

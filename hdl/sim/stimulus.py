@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import groupby, pairwise
 from operator import itemgetter
 from typing import Any, Literal
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 
 from fsm.base.arrays import Ints
 from fsm.base.progress import Progress, no_progress
+from hdl.base.seeds import trial_seeds
 from hdl.sim.draws import Draw
 
 Limbs = NDArray[np.uint32]
@@ -53,6 +55,19 @@ class PerTrial:
 
 
 @dataclass(frozen=True)
+class Seeded:
+    """The `trial_seeds` of these `trials`, held throughout the phase. The native engine computes them as it runs."""
+
+    seed: int
+    trials: range
+    bits: int
+
+    @cached_property
+    def values(self) -> Limbs:
+        return trial_seeds(self.seed, self.trials, self.bits)
+
+
+@dataclass(frozen=True)
 class PerCycle:
     """One value for each cycle, the same in every trial."""
 
@@ -73,7 +88,7 @@ class ByChoice:
     values: tuple[int, ...]
 
 
-Drive = int | PerTrial | PerCycle | HighFor | ByChoice
+Drive = int | PerTrial | Seeded | PerCycle | HighFor | ByChoice
 
 
 @dataclass(frozen=True)
@@ -127,7 +142,7 @@ def values_of(phase: Phase, port: str, trial: int) -> NDArray[Any]:
     return np.full(phase.cycles, _held(drive, trial, 0), object)
 
 
-def _held(drive: int | PerTrial | HighFor, trial: int, cycle: int) -> int:
+def _held(drive: int | PerTrial | Seeded | HighFor, trial: int, cycle: int) -> int:
     if isinstance(drive, HighFor):
         return int(cycle < drive.counts[trial])
     return drive if isinstance(drive, int) else _integers(drive.values[trial : trial + 1])[0]

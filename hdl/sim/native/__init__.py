@@ -13,5 +13,5 @@ Many trials of one design run at once, in SIMD vectors. These terms are used thr
 
 `sources` puts the stimulus in front of the design as logic, and `simplify` folds the constants. `program` chooses
 the lanes, and whether to use `bit_slicing` or to skip resting `cones`. `kernel` writes the LLVM text, `jit` compiles
-it, and `engine` runs it.
+it, and `engine` runs it. `transposition` turns words into slices and back.
 """

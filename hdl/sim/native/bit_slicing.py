@@ -4,14 +4,8 @@ One AND instruction is then an AND gate in as many trials as a vector has bits. 
 such as an LFSR, and not for wide arithmetic, which must first be bit-blasted.
 
 The 32 trials are a *group*, and the word of one bit is its *plane*. The sliced design is a netlist like any other,
-so the same kernel clocks it, with a group in each lane. Going to planes is a transposition of bits. Three trials
-with the values 1, 2 and 3 have the planes 0b101 and 0b110:
-
->>> to_planes(np.array([[1], [2], [3]], np.uint32), [2]).tolist()
-[[5, 6]]
+so the same kernel clocks it, with a group in each lane. `transposition` goes to planes and back.
 """
-
-import numpy as np
 
 from hdl.netlist.builder import NetlistBuilder
 from hdl.netlist.copying import bits_of
@@ -20,7 +14,6 @@ from hdl.netlist.nodes import Bit, Bits, Input, Op, Operation
 from hdl.sim.native.gates import GateBuilder
 from hdl.sim.native.simplify import ONE, ZERO
 from hdl.sim.native.sources import KEY, KEY_BITS, WITHIN, DrivenNetlist, Stimulus, driven, within_limits
-from hdl.sim.stimulus import Limbs, limb_count
 
 GROUP = 32
 
@@ -66,38 +59,3 @@ def sliced(design: Netlist, stimulus: Stimulus) -> DrivenNetlist:
     outputs = (bit for bits in gates.outputs.values() for bit in bits)
     builder.netlist.outputs = {str(index): planes[bit] for index, bit in enumerate(outputs)}
     return DrivenNetlist(builder.netlist, held, words.streams, stimulus.sample)
-
-
-def _places(widths: list[int]) -> list[tuple[int, int]]:
-    """The limb of each bit of these words, and its position there."""
-    places, first = [], 0
-    for width in widths:
-        places += [(first + position // 32, position % 32) for position in range(width)]
-        first += limb_count(width)
-    return places
-
-
-def in_groups(rows: Limbs) -> Limbs:
-    """[trial][limb] as [group][trial][limb]."""
-    whole = np.pad(rows, ((0, -len(rows) % GROUP), (0, 0)))
-    return whole.reshape(len(whole) // GROUP, GROUP, rows.shape[1])
-
-
-def to_planes(rows: Limbs, widths: list[int]) -> Limbs:
-    """[trial][limb] of words with these widths as [group][bit]."""
-    groups, places = in_groups(rows), _places(widths)
-    limbs = np.ascontiguousarray(groups.transpose(2, 0, 1))
-    planes = np.empty((len(places), len(groups)), np.uint32)
-    for plane, (limb, position) in zip(planes, places, strict=True):
-        is_set = (limbs[limb] & np.uint32(1 << position)) != 0
-        plane[:] = np.packbits(is_set, bitorder="little").view("<u4")
-    return planes.T
-
-
-def from_planes(planes: Limbs, widths: list[int]) -> Limbs:
-    """[group][...][bit] as [trial][...][limb]."""
-    by_bit = np.ascontiguousarray(planes.T, "<u4")
-    limbs = np.zeros((sum(map(limb_count, widths)), *by_bit.shape[1:-1], GROUP * len(planes)), np.uint32)
-    for plane, (limb, position) in zip(by_bit, _places(widths), strict=True):
-        limbs[limb] |= np.unpackbits(plane.view(np.uint8), axis=-1, bitorder="little") * np.uint32(1 << position)
-    return limbs.T

@@ -1,21 +1,24 @@
 """Runs compiled kernels: holds every trial's state between phases, and shares the blocks among threads."""
 
+import math
 import threading
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fsm.base.errors import LimitError, SmallregError
-from hdl.netlist.from_amaranth import Unsupported, from_amaranth
+from hdl.base.seeds import first_trial_state
+from hdl.netlist import splitmix
 from hdl.netlist.graph import Memory, Netlist
-from hdl.sim.native.bit_slicing import from_planes, in_groups, to_planes
 from hdl.sim.native.layout import cell_bits
 from hdl.sim.native.program import KernelVariant, Program, Tuning, is_in_lanes
-from hdl.sim.native.sources import HELD, KEY_BITS, PULSE, STREAM, Stimulus
+from hdl.sim.native.sources import HELD, KEY_BITS, PULSE, SEEDED, STREAM, Stimulus
+from hdl.sim.native.transposition import from_planes, to_planes
 from hdl.sim.native.vectors import VectorUnit, vector_unit
 from hdl.sim.netlist_design import Clockable, NetlistDesign
 from hdl.sim.stimulus import (
@@ -28,15 +31,19 @@ from hdl.sim.stimulus import (
     PerTrial,
     Phase,
     Samples,
+    Seeded,
     from_limbs,
     limb_count,
     to_limbs,
 )
 
+if TYPE_CHECKING:
+    from amaranth.lib import wiring
+
 # Instructions in one call: few enough that Ctrl-C is seen at once.
 _WORK_PER_CALL = 2**25
 _MAX_BYTES = 2**32
-_KINDS = {PerTrial: HELD, PerCycle: STREAM, HighFor: PULSE}
+_KINDS = {PerTrial: HELD, PerCycle: STREAM, HighFor: PULSE, Seeded: SEEDED}
 # A vector that lies across two lines of the cache is slower to load. A gather also reads past a narrow last cell.
 _LINE_BYTES = 64
 
@@ -58,82 +65,95 @@ def _stimulus(phase: Phase, widths: Mapping[str, int], watch: tuple[str, ...]) -
     return Stimulus(kinds, watch, phase.sample, () if phase.draw is None else phase.draw.limits, cycle_bits)
 
 
-def _joined(columns: list[Limbs], rows: int) -> Limbs:
-    return np.hstack([np.zeros((rows, 0), np.uint32), *columns])
-
-
 def _check_size(size: int) -> None:
     if size > _MAX_BYTES:
         raise LimitError(f"these trials are past the limit of {_MAX_BYTES >> 30} GiB at once; run fewer")
 
 
-def _contents(memory: Memory, blocks: int, lanes: int) -> NDArray[np.uint8]:
-    rows = np.array(memory.init + (0,) * (memory.rows - len(memory.init)), object)
-    limbs = np.ascontiguousarray(to_limbs(rows, cell_bits(memory)), "<u4")
-    cells = limbs.view(np.uint8)[:, None, : cell_bits(memory) // 8]
-    shape = (blocks, memory.rows, lanes, cells.shape[2]) if memory.writes else cells.shape
-    size = int(np.prod(shape))
-    space = np.zeros(size + 2 * _LINE_BYTES, np.uint8)
+def _aligned(shape: tuple[int, ...], kind: type[np.generic] = np.uint32) -> NDArray[Any]:
+    """An empty array that starts a line of the cache."""
+    size = math.prod(shape) * np.dtype(kind).itemsize
+    space = np.empty(size + 2 * _LINE_BYTES, np.uint8)
     start = -space.ctypes.data % _LINE_BYTES
-    contents = space[start : start + size].reshape(shape)
-    contents[:] = cells
+    return space[start : start + size].view(kind).reshape(shape)
+
+
+def _contents(memory: Memory, blocks: int, lanes: int) -> NDArray[np.uint8]:
+    size = cell_bits(memory) // 8
+    contents = _aligned((blocks, memory.rows, lanes, size) if memory.writes else (memory.rows, 1, size), np.uint8)
+    if any(memory.init):
+        rows = np.array(memory.init + (0,) * (memory.rows - len(memory.init)), object)
+        contents[:] = np.ascontiguousarray(to_limbs(rows, 8 * size), "<u4").view(np.uint8)[:, None, :size]
+    else:
+        contents[:] = 0
     return contents
 
 
-def _in_lanes(rows: Limbs, lanes: int) -> Limbs:
-    """[trial][limb] as [block][limb][lane]."""
-    blocks = -(-len(rows) // lanes)
-    padded = np.zeros((blocks * lanes, rows.shape[1]), np.uint32)
-    padded[: len(rows)] = rows
-    return np.ascontiguousarray(padded.reshape(blocks, lanes, rows.shape[1]).transpose(0, 2, 1))
+def _stacked(parts: list[Limbs], trials: int, stride: int) -> Limbs:
+    """[limb][trial] of all these `parts`, in rows of `stride`. A part with one column is the same in every trial."""
+    rows, first = _aligned((sum(map(len, parts)), stride)), 0
+    for part in parts:
+        rows[first : first + len(part), :trials] = part[:, :trials]
+        first += len(part)
+    rows[:, trials:] = 0
+    return rows
 
 
-def _by_trial(blocks: Limbs) -> Limbs:
-    """[block][...][lane] as [trial][...]."""
-    return np.moveaxis(blocks, -1, 1).reshape(len(blocks) * blocks.shape[-1], *blocks.shape[1:-1])
+@lru_cache(maxsize=2)
+def _places(trials: int) -> Limbs:
+    return np.arange(trials, dtype=np.uint32)[None]
 
 
 class _Trials:
     def __init__(self, program: Program, job: Job) -> None:
         self.program, self.job, netlist = program, job, program.netlist
-        lanes = program.ram_layout(job.trials // job.threads).lanes
+        with program.lock:
+            lanes = program.ram_layout(job.trials // job.threads).lanes
         blocks = -(-job.trials // lanes)
         ram_bytes = sum(each.rows * cell_bits(each) // 8 for each in netlist.memories if each.writes)
         _check_size(ram_bytes * blocks * lanes)
-        inits = [to_limbs(np.array([each.init], object), each.width) for each in netlist.registers.values()]
-        self.state = np.repeat(_joined(inits, 1), job.trials, axis=0)
+        self.state = _stacked([program.first_state[:, None]], job.trials, job.trials)
         self.memories = [_contents(memory, blocks, lanes) for memory in netlist.memories]
         self.pointers = np.array([memory.ctypes.data for memory in self.memories], np.uintp)
         self.watched = [max(len(netlist.outputs[name]), 1) for name in job.watch]
         self.stopped = threading.Event()
 
-    def _held(self, phase: Phase, stimulus: Stimulus, is_sliced: bool) -> Limbs:
-        columns, widths = list[Limbs](), list[int]()
-        for port in stimulus.ports(HELD, PULSE):
+    def _held(self, phase: Phase, stimulus: Stimulus, stride: int, group: int) -> Limbs:
+        """In the order of `DrivenNetlist.held`."""
+        parts, widths, trials = list[Limbs](), list[int](), self.job.trials
+        for port in stimulus.ports(HELD, PULSE, SEEDED):
             match phase.inputs[port]:
                 case HighFor(counts=counts):
-                    widths.append(stimulus.cycle_bits)
-                    columns.append(to_limbs(np.clip(counts.astype(np.int64), 0, phase.cycles), widths[-1]))
+                    values, width = np.clip(counts.astype(np.int64), 0, phase.cycles), stimulus.cycle_bits
                 case PerTrial(values=values):
-                    widths.append(self.program.netlist.inputs[port])
-                    columns.append(to_limbs(values, widths[-1]))
-        held = _joined(columns, self.job.trials)
-        held = to_planes(held, widths) if is_sliced else held
-        if phase.draw is None or not stimulus.limits:
-            return held
-        keys = to_limbs(phase.draw.keys, KEY_BITS)
-        return np.hstack([held, in_groups(keys).reshape(len(held), -1) if is_sliced else keys])
+                    width = self.program.netlist.inputs[port]
+                case Seeded(seed=seed, trials=own):
+                    values, width = np.array([first_trial_state(seed, own)], np.uint64), splitmix.WORD
+            parts.append(to_limbs(values, width).T)
+            widths.append(width)
+        if stimulus.ports(SEEDED):
+            parts.append(_places(trials))
+        keys = [to_limbs(phase.draw.keys, KEY_BITS).T] if phase.draw is not None and stimulus.limits else []
+        if group == 1:
+            return _stacked(parts + keys, trials, stride)
+        planes = to_planes(_stacked(parts, trials, stride), widths, self.program.unit)
+        # Keys stay words: both limbs of the first trial of each group, then those of the second, and so on.
+        groups = stride // group
+        words = _stacked(keys, trials, stride).reshape(-1, group, groups).swapaxes(0, 1).reshape(-1, groups)
+        return np.concatenate([planes, words])
 
     def _streams(self, phase: Phase) -> Limbs:
         drives = ((phase.inputs.get(port), width) for port, width in self.program.netlist.inputs.items())
         columns = [to_limbs(drive.values, width) for drive, width in drives if isinstance(drive, PerCycle)]
-        return np.ascontiguousarray(_joined(columns, phase.cycles))
+        return np.ascontiguousarray(np.hstack([np.zeros((phase.cycles, 0), np.uint32), *columns]))
 
     def _clock(self, plan: KernelVariant, arrays: list[NDArray[Any]], cycles: int, pool: ThreadPoolExecutor) -> None:
-        job, blocks, pointers = self.job, len(arrays[0]), [array.ctypes.data for array in arrays]
-        per_block, per_call = plan.layout.lanes * plan.group, max(_WORK_PER_CALL // plan.cost, 1)
+        job, stride, pointers = self.job, arrays[0].shape[1], [array.ctypes.data for array in arrays]
+        blocks, per_block = stride // plan.layout.lanes, plan.layout.lanes * plan.group
+        per_call = max(_WORK_PER_CALL // plan.cost, 1)
+        is_worth_threads = job.threads > 1 and blocks > 1 and blocks * cycles * plan.cost > _WORK_PER_CALL // 8
         # Small pieces, so that a thread that falls behind leaves its work to the others.
-        together = max(min(per_call // cycles, blocks // (8 * job.threads)), 1)
+        together = max(min(per_call // cycles, blocks // (8 * job.threads) if is_worth_threads else blocks), 1)
 
         def clock_blocks(first: int) -> None:
             own = range(first, min(first + together, blocks))
@@ -141,40 +161,43 @@ class _Trials:
                 if self.stopped.is_set():
                     return
                 span = range(done, min(done + per_call, cycles))
-                plan.run(pointers, own, span, cycles)
+                plan.run(pointers, own, span, stride)
                 job.clocked(len(span) * (min(own.stop * per_block, job.trials) - first * per_block))
 
-        is_worth_threads = job.threads > 1 and blocks > 1 and blocks * cycles * plan.cost > _WORK_PER_CALL // 8
         list((pool.map if is_worth_threads else map)(clock_blocks, range(0, blocks, together)))
 
     def run(self, phase: Phase, pool: ThreadPoolExecutor) -> Limbs:
-        """The phase's samples as [trial][sample][limb]."""
-        program, trials = self.program, self.job.trials
+        """The phase's samples as [sample][limb][trial]."""
+        program, trials, unit = self.program, self.job.trials, self.program.unit
         stimulus = _stimulus(phase, program.netlist.inputs, tuple(self.job.watch))
         count = {"none": 0, "last": 1, "every": phase.cycles}[phase.sample]
         limbs = sum(map(limb_count, self.watched))
-        plan = program.plan(stimulus, trials, self.job.threads, phase.cycles)
-        lanes, is_sliced = plan.layout.lanes, plan.group > 1
-        per_block = lanes * plan.group
-        _check_size(4 * count * limbs * -(-trials // per_block) * per_block)
-        state = _in_lanes(to_planes(self.state, program.widths) if is_sliced else self.state, lanes)
-        held = _in_lanes(self._held(phase, stimulus, is_sliced), lanes)
-        samples = np.empty((len(state), count, sum(self.watched) if is_sliced else limbs, lanes), np.uint32)
+        with program.lock:
+            plan = program.plan(stimulus, trials, self.job.threads, phase.cycles)
+        per_block, is_sliced = plan.layout.lanes * plan.group, plan.group > 1
+        stride = -(-trials // per_block) * per_block
+        _check_size(4 * count * limbs * stride)
+        state = self.state if self.state.shape[1] == stride else _stacked([self.state], trials, stride)
+        state = to_planes(state, program.widths, unit) if is_sliced else state
+        held = self._held(phase, stimulus, stride, plan.group)
+        samples = _aligned((count, sum(self.watched) if is_sliced else limbs, stride // plan.group))
         self._clock(plan, [state, self.pointers, held, self._streams(phase), samples], phase.cycles, pool)
-        state, samples = _by_trial(state), _by_trial(samples)
-        if is_sliced:
-            groups = -(-trials // plan.group)
-            state, samples = from_planes(state[:groups], program.widths), from_planes(samples[:groups], self.watched)
-        self.state = state[:trials]
-        return samples[:trials]
+        self.state = from_planes(state[None], program.widths, unit)[0] if is_sliced else state
+        return (from_planes(samples, self.watched, unit) if is_sliced else samples)[..., :trials]
+
+
+def _from_component(design: "wiring.Component") -> Netlist:
+    from hdl.netlist.from_amaranth import Unsupported, from_amaranth
+
+    try:
+        return from_amaranth(design)
+    except Unsupported as what:
+        raise SmallregError(f"the native engine does not support {what}; use the amaranth engine") from None
 
 
 def netlist_of(design: Clockable) -> Netlist:
     if design not in _DESIGNS:
-        try:
-            _DESIGNS[design] = design.netlist if isinstance(design, NetlistDesign) else from_amaranth(design), {}
-        except Unsupported as what:
-            raise SmallregError(f"the native engine does not support {what}; use the amaranth engine") from None
+        _DESIGNS[design] = design.netlist if isinstance(design, NetlistDesign) else _from_component(design), {}
     return _DESIGNS[design][0]
 
 
@@ -189,7 +212,7 @@ def program_for(design: Clockable, trials: int, tuning: Tuning) -> Program:
 def clock(design: Clockable, job: Job, tuning: Tuning | None = None) -> Samples:
     trials = _Trials(program_for(design, job.trials, tuning or Tuning()), job)
     limbs = [limb_count(width) for width in trials.watched]
-    taken: list[NDArray[Any]] = [np.zeros((job.trials, 0, sum(limbs)), np.uint32)]
+    taken: list[Limbs] = []
     with ThreadPoolExecutor(job.threads) as pool:
         try:
             for phase in job.phases:
@@ -197,5 +220,6 @@ def clock(design: Clockable, job: Job, tuning: Tuning | None = None) -> Samples:
                     taken.append(samples)
         finally:
             trials.stopped.set()
-    ports = np.split(np.concatenate(taken, axis=1), np.cumsum(limbs)[:-1], axis=2)
+    rows = taken[0] if len(taken) == 1 else np.concatenate([np.zeros((0, sum(limbs), job.trials), np.uint32), *taken])
+    ports = np.split(rows.transpose(2, 0, 1), np.cumsum(limbs)[:-1], axis=2)
     return {name: from_limbs(own) for name, own in zip(job.watch, ports, strict=True)}

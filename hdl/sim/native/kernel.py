@@ -1,6 +1,6 @@
 """Writes the kernel: the LLVM function that clocks a netlist, for blocks of trials in lanes.
 
-    run(state, rams, held, streams, samples, tallies, first_block, end_block, cycles, first_cycle, total_cycles)
+    run(state, rams, held, streams, samples, tallies, first_block, end_block, cycles, first_cycle, stride)
 
 It is compiled-code simulation, with the logic in topological order and no queue of events:
 
@@ -10,10 +10,11 @@ It is compiled-code simulation, with the logic in topological order and no queue
             evaluate the next value of each register, write the RAMs, and sample the outputs if asked
         store its registers
 
-A long phase takes several calls. Each runs `cycles` of the phase's `total_cycles`, from `first_cycle` on.
+A long phase takes several calls. Each runs so many `cycles` of it, from `first_cycle` on.
 
-Arrays are of 32-bit limbs: `state` and `held` as [block][limb][lane], `streams` as [cycle][limb], and
-`samples` as [block][sample][limb][lane]. `rams` holds a pointer to each memory, laid out [block][row][lane].
+Arrays are of 32-bit limbs: `state` and `held` as [limb][trial], `samples` as [sample][limb][trial], and `streams` as
+[cycle][limb]. A row of trials has `stride` entries. So kernels with any number of lanes share the same arrays.
+`rams` holds a pointer to each memory, laid out [block][row][lane].
 A memory that is never written is one table for all trials. `tallies` gets what each guarded cone has cost.
 """
 
@@ -45,12 +46,15 @@ class _Kernel(LogicWriter):
         """The address of entry `index` in an array at `base`, whose entries have so many `limbs`."""
         return self.scalar(f"getelementptr [{limbs} x i32], ptr {base}, i64 {index}")
 
-    def load_all(self, base: str, widths: Iterable[int]) -> list[LlvmValue]:
-        """Words of these widths, which lie one after another at `base` in one or two limbs each."""
+    def limb(self, base: str, row: int, stride: str) -> LlvmValue:
+        return LlvmValue(self.at(base, self.scalar(f"mul i64 {stride}, {row}"), 1), 32)
+
+    def load_all(self, base: str, widths: Iterable[int], stride: str = "%stride") -> list[LlvmValue]:
+        """Words of these widths, which lie in the rows from `base` on, in one or two limbs each."""
         words, position = [], 0
         for width in widths:
             low, *high = (
-                self.load(LlvmValue(self.at(base, position + limb, self.lanes), 32), _LIMB_ALIGNMENT)
+                self.load(self.limb(base, position + limb, stride), _LIMB_ALIGNMENT)
                 for limb in range(limb_count(width))
             )
             if high:
@@ -63,19 +67,19 @@ class _Kernel(LogicWriter):
         limbs = ((word, limb) for word, width in words for limb in range(limb_count(width)))
         for position, (word, limb) in enumerate(limbs):
             piece = self.resize(self.binary("lshr", word, 32) if limb else word, 32)
-            self.store(LlvmValue(self.at(base, position, self.lanes), 32), piece, _LIMB_ALIGNMENT)
+            self.store(self.limb(base, position, "%stride"), piece, _LIMB_ALIGNMENT)
 
-    def ports(self, base: str, index: str, ports: list[str]) -> _Inputs:
-        """These inputs, from entry `index` of their array."""
+    def ports(self, base: str, ports: list[str], stride: str) -> _Inputs:
+        """These inputs, from the rows at `base`."""
         spans = ((port, own) for port in ports for own in pieces(self.netlist.inputs[port]))
         widths = {(port, own.start): own.stop - own.start for port, own in spans}
-        entry = self.at(base, index, sum(map(limb_count, widths.values())) * self.lanes)
-        return dict(zip(widths, self.load_all(entry, widths.values()), strict=True))
+        return dict(zip(widths, self.load_all(base, widths.values(), stride), strict=True))
 
     def shared_inputs(self, cycle: LlvmValue) -> _Inputs:
         """The inputs that change from cycle to cycle, all of which are the same in every lane."""
         one, widths = self.with_lanes(1), self.netlist.inputs
-        inputs = one.ports("%streams", cycle.text, self.circuit.streams)
+        limbs = sum(limb_count(widths[port]) for port in self.circuit.streams)
+        inputs = one.ports(one.at("%streams", cycle.text, limbs), self.circuit.streams, "1")
         if CYCLE in widths:
             inputs[CYCLE, 0] = one.resize(cycle, self.layout.container(widths[CYCLE]))
         if NOISE[0] in widths:
@@ -116,7 +120,8 @@ class _Kernel(LogicWriter):
     def sample(self, slot: str, values: Values) -> None:
         watched = [bits[own] for bits in self.netlist.outputs.values() for own in pieces(len(bits))]
         self.evaluate((number for number in self.netlist.cone(watched) if number not in values), values)
-        base = self.at("%samples", slot, sum(limb_count(len(bits)) for bits in watched) * self.lanes)
+        limbs = sum(limb_count(len(bits)) for bits in watched)
+        base = self.at(self.at("%samples", "%b", self.lanes), self.scalar(f"mul i64 %stride, {slot}"), limbs)
         self.store_all(base, [(self.assemble(bits, values), len(bits)) for bits in watched])
 
     def find_memories(self) -> None:
@@ -133,9 +138,9 @@ class _Kernel(LogicWriter):
         widths = [register.width for register in netlist.registers.values()]
         lines += ["br label %block", "block:", "%b = phi i64 [%first_block, %entry], [%next_b, %done]"]
         self.find_memories()
-        state = self.at("%state", "%b", sum(map(limb_count, widths)) * self.lanes)
+        state = self.at("%state", "%b", self.lanes)
         before = self.load_all(state, widths)
-        steady = self.by_number(self.ports("%held", "%b", circuit.held))
+        steady = self.by_number(self.ports(self.at("%held", "%b", self.lanes), circuit.held, "%stride"))
         self.evaluate(steady_nodes(circuit), steady)
         guards = {
             cone: Guard(self, cone, self.scalar(f"getelementptr i64, ptr %tallies, i64 {index}"), steady)
@@ -150,15 +155,14 @@ class _Kernel(LogicWriter):
         known = steady | self.by_number(self.shared_inputs(cycle))
         self.edge(with_registers(known, current), registers, guards)
         if circuit.sample == "every":
-            slot = self.scalar(f"add i64 {self.scalar('mul i64 %b, %total_cycles')}, {cycle.text}")
-            self.sample(slot, with_registers(known, registers.after()))
+            self.sample(cycle.text, with_registers(known, registers.after()))
         lines += ["br label %latch", "latch:", "%next_c = add nuw nsw i64 %c, 1"]
         lines += ["%more = icmp ult i64 %next_c, %cycles", "br i1 %more, label %cycle, label %done, !llvm.loop !0"]
 
         lines.append("done:")
         self.store_all(state, zip(map(registers.after().__getitem__, netlist.following), widths, strict=True))
         if circuit.sample == "last":
-            self.sample("%b", with_registers(known, registers.after()))
+            self.sample("0", with_registers(known, registers.after()))
         lines += ["%next_b = add i64 %b, 1", "%again = icmp ult i64 %next_b, %end_block"]
         lines += ["br i1 %again, label %block, label %end", "end:", "ret void"]
 
@@ -171,7 +175,7 @@ def kernel_text(circuit: DrivenNetlist, layout: LaneLayout, cones: Mapping[Cone,
     is_small = store_for(circuit.netlist, layout) is InProcessor and len(circuit.netlist.nodes) < _MOST_UNROLLED_NODES
     unrolled = 4 if layout.lanes == 1 and is_small else 1
     arguments = [f"ptr noalias %{name}" for name in ("state", "rams", "held", "streams", "samples", "tallies")]
-    arguments += [f"i64 %{name}" for name in ("first_block", "end_block", "cycles", "first_cycle", "total_cycles")]
+    arguments += [f"i64 %{name}" for name in ("first_block", "end_block", "cycles", "first_cycle", "stride")]
     attributes = f'nounwind "prefer-vector-width"="512" "tune-cpu"="{host_cpu()}"'
     return "\n".join(
         [

@@ -24,12 +24,15 @@ from hdl.sim.native.kernel import kernel_text
 from hdl.sim.native.layout import LaneLayout, cell_bits
 from hdl.sim.native.simplify import RamFlattener, Simplifier
 from hdl.sim.native.skipping import Skipping
-from hdl.sim.native.sources import DrivenNetlist, Stimulus, driven
+from hdl.sim.native.sources import SEEDED, DrivenNetlist, Stimulus, driven
 from hdl.sim.native.vectors import VectorUnit
+from hdl.sim.stimulus import limb_count
 
 _FEWEST_IN_LANES, _MOST_LANES = 4, 64
 # Up to so many cycles, summed over all trials, compiling takes far longer than running.
 _SHORT_RUN = 2**22
+# A phase of up to so many cycles is a reset or a load. Moving the state is most of its work, whatever the kernel.
+_START_CYCLES = 2
 # The size of the narrowest lanes -> a penalty on their cost, for the shuffles that the estimates miss.
 _NARROW_PENALTIES = {32: 1.0, 16: 1.1, 8: 1.2}
 # A RAM becomes registers if one lane of it fits a vector, and it has no more rows than this.
@@ -37,7 +40,7 @@ _MOST_FLAT_ROWS = 32
 # The instructions that it takes to compile one node.
 _COMPILING_COST = 10**6
 # To transpose one bit of one trial into a plane, and back.
-_SLICING_COST = 8
+_SLICING_COST = 0.1
 # To draw a vector of random words.
 _HASH_COST = 5
 
@@ -75,14 +78,14 @@ class KernelVariant:
     def text(self, cones: Sequence[Cone] = ()) -> str:
         return kernel_text(self.circuit, self.layout, {cone: cone.whole // cone.single for cone in cones})
 
-    def run(self, pointers: Sequence[int], blocks: range, cycles: range, total_cycles: int) -> None:
+    def run(self, pointers: Sequence[int], blocks: range, cycles: range, stride: int) -> None:
         cones = self.skipping.guarded() if self.skipping else ()
         with self._lock:
             if cones not in self._kernels:
                 # Gates are simplified already, and so many that LLVM would take long to find that out.
                 self._kernels[cones] = Compiled(self.text(cones), self.layout.unit, is_optimized=self.group == 1)
         spent = np.zeros(len(cones), np.int64)
-        span = blocks.start, blocks.stop, len(cycles), cycles.start, total_cycles
+        span = blocks.start, blocks.stop, len(cycles), cycles.start, stride
         self._kernels[cones].run(*pointers, spent.ctypes.data, *span)
         if self.skipping and cones:
             self.skipping.record(cones, spent.tolist(), len(blocks) * len(cycles))
@@ -129,6 +132,9 @@ class Program:
         ]
         self.netlist = RamFlattener(design, small).copied() if small else design
         self.widths = [register.width for register in self.netlist.registers.values()]
+        registers = self.netlist.registers.values()
+        limbs = ((each.init >> (32 * limb)) % 2**32 for each in registers for limb in range(limb_count(each.width)))
+        self.first_state = np.fromiter(limbs, np.uint32)
         self.has_ram = any(memory.writes for memory in self.netlist.memories)
         self._ram_layouts: dict[int, LaneLayout] = {}
         self._circuits: dict[Stimulus, DrivenNetlist] = {}
@@ -138,6 +144,8 @@ class Program:
         self._work, self._savings = Counter[KernelVariant](), Counter[KernelVariant]()
         self._gates: dict[KernelVariant, int] = {}
         self._cycles = Counter[Stimulus]()
+        # Batches on several threads share one program.
+        self.lock = threading.Lock()
 
     def ram_layout(self, per_thread: int) -> LaneLayout:
         """The layout for so many trials on each thread. RAMs are stored by lane, so all phases must share it."""
@@ -168,12 +176,12 @@ class Program:
         return self._plans[key]
 
     def _is_worth_slicing(self, words: KernelVariant, stimulus: Stimulus, trials: int, cycles: int) -> bool:
-        if not self.is_in_lanes or self.has_ram:
+        if not self.is_in_lanes or self.has_ram or stimulus.ports(SEEDED):
             return False
         if self.tuning.slicing is not None:
             return self.tuning.slicing
         work = words.cost * -(-trials // words.layout.lanes) * cycles
-        if work < _COMPILING_COST:
+        if work < _COMPILING_COST or cycles <= _START_CYCLES:
             return False
         if words not in self._gates:
             self._gates[words] = gate_estimate(driven(self.netlist, stimulus, has_draws=False).netlist)
@@ -183,7 +191,7 @@ class Program:
             gates += GROUP * (_HASH_COST + 2 * len(stimulus.limits))
         output_bits = sum(map(len, words.circuit.netlist.outputs.values()))
         sampled = output_bits * (cycles if stimulus.sample == "every" else 1)
-        conversions = _SLICING_COST * trials * (sum(self.widths) + sampled)
+        conversions = int(_SLICING_COST * trials * (GROUP * len(self.first_state) + sampled))
         sliced_blocks = -(-trials // self.unit.bits)
         saving = work - gates * sliced_blocks * cycles - conversions
         self._savings[words] += max(saving, 0)
@@ -193,13 +201,14 @@ class Program:
 
     def plan(self, stimulus: Stimulus, trials: int, threads: int, cycles: int) -> KernelVariant:
         """The variant for a phase of so many `trials` and `cycles`. Asking counts as work towards a better one."""
-        self._cycles[stimulus] += trials * cycles
+        self._cycles[stimulus] += trials * cycles if cycles > _START_CYCLES else 0
         # A single vector of 32-bit lanes is the quickest to compile.
         most_lanes = _MOST_LANES if self._cycles[stimulus] > _SHORT_RUN or self.has_ram else self.unit.bits // 32
         plan = self._in_words(stimulus, min(trials // threads, most_lanes))
         if self._is_worth_slicing(plan, stimulus, trials, cycles):
             return self._in_slices(stimulus)
-        self._work[plan] += plan.cost * -(-trials // plan.layout.lanes) * cycles
+        if cycles > _START_CYCLES:
+            self._work[plan] += plan.cost * -(-trials // plan.layout.lanes) * cycles
         is_long = self._work[plan] > _COMPILING_COST * len(plan.circuit.netlist.nodes)
         if self.tuning.skipping or (is_long and self.tuning.skipping is None):
             plan.guard(is_forced=bool(self.tuning.skipping))

@@ -1,27 +1,31 @@
-"""A phase's stimulus as logic in front of the design: constants, pulses, and the choices that each trial draws."""
+"""A phase's stimulus as logic in front of the design: constants, pulses, seeds, and the choices that each trial draws."""
 
 from typing import NamedTuple
 
+from fsm.base.splitmix import GAMMA
+from hdl.netlist import splitmix
 from hdl.netlist.builder import NetlistBuilder
 from hdl.netlist.graph import Netlist
 from hdl.netlist.nodes import Bits, Op, constant
 from hdl.sim import draws
 from hdl.sim.native.simplify import ONE, Simplifier, padded, shifted
 
-HELD, STREAM, PULSE = "held", "stream", "pulse"
+HELD, STREAM, PULSE, SEEDED = "held", "stream", "pulse", "seeded"
 # No port of a design has such a name. The kernel supplies the number of the cycle, and the halves of a random one.
 CYCLE, NOISE = " cycle", (" noise low", " noise high")
 # KEY is the held input from which a trial's random words are hashed. Bit slices hash elsewhere, and take the input
 # WITHIN instead: a bit for each limit, high if the word is at most that limit.
 KEY, WITHIN = " key", " within"
 KEY_BITS = 64
+# The held input with the place of each trial in its job, from which a SEEDED port is computed.
+PLACE, PLACE_BITS = " place", 32
 
 
 class Stimulus(NamedTuple):
     """What a kernel must know of a phase.
 
-    `inputs` pairs each port with a constant, with HELD, STREAM or PULSE, or with a tuple of constants. Among those,
-    a random word chooses by `limits`. A pulse is high for the first so many cycles, a number of `cycle_bits`.
+    `inputs` pairs each port with a constant, with HELD, STREAM, PULSE or SEEDED, or with a tuple of constants. Among
+    those, a random word chooses by `limits`. A pulse is high for the first so many cycles, a number of `cycle_bits`.
     """
 
     inputs: tuple[tuple[str, int | str | tuple[int, ...]], ...]
@@ -56,9 +60,23 @@ def within_limits(builder: NetlistBuilder, key: Bits, limits: tuple[int, ...]) -
     return tuple(builder.operation(Op.AT_MOST, 1, drawn, constant(limit, draws.WORD_BITS))[0] for limit in limits)
 
 
+def _trial_seed(builder: NetlistBuilder, first: Bits, width: int) -> Bits:
+    """The twin of `trial_seeds`. `first` is the `first_trial_state`."""
+    size = splitmix.WORD
+    place = padded(builder.input(PLACE, PLACE_BITS), size)
+    offset = builder.operation(Op.MULTIPLY, size, place, constant(int(GAMMA), size))
+    start = splitmix.mixed(builder, builder.operation(Op.ADD, size, first, offset))
+    words = (
+        splitmix.mixed(builder, splitmix.advanced(builder, start, low // size + 1)) for low in range(0, width, size)
+    )
+    return sum(words, ())[:width]
+
+
 def driven(design: Netlist, stimulus: Stimulus, has_draws: bool = True) -> DrivenNetlist:
     """`design` under `stimulus`. Without `has_draws`, their outcome is the input WITHIN."""
-    builder, held = Simplifier(design), stimulus.ports(HELD, PULSE)
+    builder, held = Simplifier(design), stimulus.ports(HELD, PULSE, SEEDED)
+    if stimulus.ports(SEEDED):
+        held.append(PLACE)
     within: Bits = ()
     if stimulus.limits and has_draws:
         held.append(KEY)
@@ -75,6 +93,8 @@ def driven(design: Netlist, stimulus: Stimulus, has_draws: bool = True) -> Drive
             for is_within, own in reversed(list(zip(within, earlier, strict=True))):
                 value = builder.select((is_within,), own, value)
             return value
+        if kind == SEEDED:
+            return _trial_seed(builder, builder.input(port, splitmix.WORD), width)
         if kind == PULSE:
             cycle, length = (builder.input(name, stimulus.cycle_bits) for name in (CYCLE, port))
             return padded(builder.operation(Op.LESS, 1, cycle, length), width)

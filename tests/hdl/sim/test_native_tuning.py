@@ -11,7 +11,7 @@ from amaranth.lib.wiring import In, Out
 
 import fsm
 import hdl
-from hdl.base.seeds import draw_keys
+from hdl.base.seeds import draw_keys, trial_seeds
 from hdl.netlist.from_amaranth import from_amaranth
 from hdl.netlist.nodes import Op, Operation
 from hdl.sim.draws import Draw
@@ -19,7 +19,7 @@ from hdl.sim.engines import clock
 from hdl.sim.harness import seeding
 from hdl.sim.native import engine, jit, program, vectors
 from hdl.sim.native.program import KernelVariant, Tuning
-from hdl.sim.stimulus import ByChoice, HighFor, Job, PerCycle, PerTrial, Phase
+from hdl.sim.stimulus import ByChoice, HighFor, Job, PerCycle, PerTrial, Phase, Seeded, from_limbs
 from tests.hdl.sim.test_native import Built, awkward_values, memory_design, random_design
 
 UNITS = vectors.available_units()
@@ -227,3 +227,11 @@ def test_a_unit_that_is_unknown_or_absent_is_refused(monkeypatch, value, message
     monkeypatch.setenv(vectors.VARIABLE, value)
     with pytest.raises(fsm.SmallregError, match=message):
         hdl.simulate(fsm.morris(), events=10)
+
+
+@pytest.mark.parametrize(("width", "trials"), [(5, range(3, 4)), (64, range(70)), (150, range(2**40, 2**40 + 9))])
+def test_the_kernel_computes_the_seeds_that_other_engines_are_given(width, trials):
+    design = Built({"seed": In(width), "kept": Out(width)}, lambda m, own: m.d.sync.__iadd__(own.kept.eq(own.seed)))
+    job = Job([Phase(1, {"seed": Seeded(7, trials, width)}, "last")], ["kept"], len(trials))
+    expected = [seed % 2**width for seed in from_limbs(trial_seeds(7, trials, width)).tolist()]
+    assert clock(design, job)["kept"][:, 0].tolist() == expected

@@ -6,14 +6,14 @@ from multiprocessing import get_context
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 from vcd.reader import TokenKind, tokenize
 
 import fsm
 import hdl
 from hdl.sim import icarus
 from hdl.sim.engines import clock
-from hdl.sim.fit import fit_counts
+from hdl.sim.fit import chi_squared_tail, fit_counts
 from hdl.sim.harness import TrialEvents, harness_for
 from hdl.sim.stimulus import Job
 from tests.support import BRANCHING, need, path
@@ -167,3 +167,9 @@ def test_a_missing_simulator_says_how_to_get_it(engine, monkeypatch):
     monkeypatch.setenv("PATH", "")
     with pytest.raises(fsm.SmallregError, match="was not found; install"):
         hdl.simulate(fsm.morris(), events=1, engine=engine)
+
+
+@pytest.mark.parametrize("degrees", [1, 2, 3, 10, 31])
+def test_the_tail_of_chi_squared_is_that_of_scipy(degrees):
+    for statistic in (0, 1e-9, 0.5, 7, 80, 1300):
+        assert chi_squared_tail(degrees, statistic) == pytest.approx(special.chdtrc(degrees, statistic), 1e-11, 0)
