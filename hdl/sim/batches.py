@@ -39,16 +39,29 @@ class Batch(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """The final `codes`, or only their `histogram` if they were not kept; and the events `driven` of each input."""
+    """The final `codes` unless they were not kept, and the events `driven` of each input.
+
+    Codes that are not kept are `counted`. So are small ones, which is quickest while they are in the cache.
+    """
 
     codes: NDArray[Any]
-    histogram: Counter[int]
+    counted: Counter[int]
     driven: Counter[str]
+
+    @property
+    def histogram(self) -> dict[int, int]:
+        """Code -> trials that ended there, in the order of the codes."""
+        is_whole = self.counted.total() >= len(self.codes)
+        return dict(sorted(self.counted.items())) if is_whole else histogram_of(self.codes)
+
+
+def _are_dense(codes: NDArray[Any]) -> bool:
+    return bool(codes.dtype == np.uint64 and codes.max(initial=0) < _DENSE_CODES)
 
 
 def histogram_of(codes: NDArray[Any]) -> dict[int, int]:
     """Code -> how often it occurs, in the order of the codes."""
-    if codes.dtype == np.uint64 and len(codes) and codes.max() < _DENSE_CODES:
+    if _are_dense(codes):
         counts = np.bincount(codes.view(np.int64))
         found = np.flatnonzero(counts)
         return dict(zip(found.tolist(), counts[found].tolist(), strict=True))
@@ -70,9 +83,8 @@ def spans_of(trials: int, size: int, is_shared: bool) -> list[range]:
 
 def _outcome(threads: int, clocked: Callable[[int], None], keeps_codes: bool, batch: Batch) -> Outcome:
     codes, driven = batch.run(threads, clocked)
-    if keeps_codes:
-        return Outcome(codes, Counter(), Counter(driven))
-    return Outcome(codes[:0].copy(), Counter(histogram_of(codes)), Counter(driven))
+    histogram = histogram_of(codes) if not keeps_codes or _are_dense(codes) else {}
+    return Outcome(codes if keeps_codes else codes[:0].copy(), Counter(histogram), Counter(driven))
 
 
 def _joined(outcomes: Iterable[Outcome], kept: int) -> Outcome:
@@ -82,7 +94,7 @@ def _joined(outcomes: Iterable[Outcome], kept: int) -> Outcome:
         codes = np.empty(kept, outcome.codes.dtype) if codes is None else codes
         codes[filled : filled + len(outcome.codes)] = outcome.codes
         filled += len(outcome.codes)
-        histogram.update(outcome.histogram)
+        histogram.update(outcome.counted)
         driven.update(outcome.driven)
     assert codes is not None
     return Outcome(codes, histogram, driven)

@@ -2,6 +2,10 @@
 
 import importlib
 import os
+from collections.abc import Hashable, Iterator
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
+from pathlib import Path
 
 from fsm.base.errors import unknown
 from fsm.base.numbers import to_count
@@ -15,6 +19,16 @@ ENGINES = {
     "icarus": "hdl.sim.icarus",
     "verilator": "hdl.sim.verilator",
 }
+# While builds are kept: what removes them in the end, and each program.
+KEPT_BUILDS = ContextVar[tuple[ExitStack, dict[Hashable, Path]] | None]("kept builds", default=None)
+
+
+@contextmanager
+def builds_kept() -> Iterator[None]:
+    """Within this, Verilator compiles a design once for all the jobs that watch the same ports."""
+    with ExitStack() as stack:
+        stack.callback(KEPT_BUILDS.reset, KEPT_BUILDS.set((stack, {})))
+        yield
 
 
 def thread_count(threads: int | None) -> int:

@@ -111,7 +111,7 @@ class Harness:
 
     def phases(self, events: TrialEvents, seed: int, trials: range, sample: Sampling, cycles: int) -> Iterator[Phase]:
         """The stimulus up to so many `cycles`. The last sample is the result."""
-        yield seeding(self.design, seed, trials, sample)
+        yield seeding(self.design, seed, trials, sample if sample == "every" or not cycles else "none")
         if events.counts is None:
             yield from Driver(events.workload, self.levels).phases(seed, trials, sample, cycles)
         else:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from fsm.analysis.results import Distribution
 from fsm.base.errors import SmallregError
-from hdl.sim.batches import histogram_of
+from hdl.sim.batches import Outcome
 from hdl.sim.coverage import Coverage
 from hdl.sim.fit import Fit, goodness_of_fit
 
@@ -21,15 +21,19 @@ class Simulation:
     `coverage` says what was exercised: `inputs`, `idle_inputs`, and whether agreeing is `informative`.
     """
 
-    codes: NDArray[Any] = field(repr=False)
+    _outcome: Outcome = field(repr=False)
     cycles: int
     coverage: Coverage
     _expected: Distribution | None = field(repr=False)
 
+    @property
+    def codes(self) -> NDArray[Any]:
+        return self._outcome.codes
+
     @cached_property
     def histogram(self) -> dict[int, int]:
         """Code -> trials that ended there."""
-        return histogram_of(self.codes)
+        return self._outcome.histogram
 
     @property
     def expected(self) -> Distribution:

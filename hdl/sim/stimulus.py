@@ -33,6 +33,8 @@ def to_limbs(values: NDArray[Any], bits: int) -> Limbs:
         return values.astype(np.uint32, copy=False)
     if bits <= 32 and values.dtype != object:
         return values.astype(np.uint32)[:, None]
+    if 32 < bits <= 64 and values.dtype == np.uint64:
+        return np.ascontiguousarray(values, "<u8").view("<u4").reshape(-1, 2)
     wide = values if values.dtype == object else values.astype(np.uint64 if bits <= 64 else object)
     return np.stack(
         [((wide >> (32 * limb)) & (2**32 - 1)).astype(np.uint32) for limb in range(limb_count(bits))], axis=-1
@@ -111,6 +113,8 @@ class Job:
     threads: int = 1
     # Told the cycles that were just finished, summed over the trials.
     clocked: Callable[[int], None] = no_progress
+    # How many jobs like this one there are in all. The more, the longer an engine may spend on compiling.
+    batches: int = 1
 
 
 def counting_up(total: int, progress: Progress) -> Callable[[int], None]:

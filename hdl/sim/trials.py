@@ -32,6 +32,7 @@ def _run_batch(
     counter: Counter,
     seed: int,
     engine: str,
+    batches: int,
     trials: range,
     events: TrialEvents,
     threads: int,
@@ -39,7 +40,7 @@ def _run_batch(
 ) -> tuple[NDArray[Any], dict[str, int]]:
     harness = harness_for(counter)
     phases = harness.phases(events, seed, trials, "last", harness.cycles(events))
-    job = Job(phases, harness.result_ports, len(trials), threads, clocked)
+    job = Job(phases, harness.result_ports, len(trials), threads, clocked, batches)
     return harness.final_codes(clock(harness.design, job, engine)), harness.driven(events, seed, trials)
 
 
@@ -93,11 +94,12 @@ def simulate(
 
     def batch_for(span: range) -> Batch:
         own = stimulus.of(span)
-        return Batch(len(span), len(span) * harness.cycles(own), partial(_run_batch, counter, seed, engine, span, own))
+        work = partial(_run_batch, counter, seed, engine, len(spans), span, own)
+        return Batch(len(span), len(span) * harness.cycles(own), work)
 
     # With a count for each trial, a batch runs as long as its longest, so smaller ones waste less.
     is_split = executor is not None or stimulus.counts is not None
     spans = spans_of(count, batch_size(_STORED_PER_RANDOM_BIT * counter.random_width + 128), is_split)
     cycles = sum(batch_for(span).cycles for span in spans)
     outcome = run_batches(batch_for, spans, cycles, threads, executor, progress)
-    return Simulation(outcome.codes, cycles, Coverage.of(outcome.driven, typical, count), expected)
+    return Simulation(outcome, cycles, Coverage.of(outcome.driven, typical, count), expected)

@@ -1,10 +1,11 @@
 """Verilator at its fastest settings, on the emitted Verilog or on a user's own."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from hdl.base.tools import command_for, run_tool, workshop
+from hdl.sim.engines import KEPT_BUILDS
 from hdl.sim.external import MARK, compile_own, design_files, input_widths, run_trials
 from hdl.sim.netlist_design import WRAPPER, Clockable, NetlistDesign
 from hdl.sim.stimulus import Job, Samples
@@ -91,5 +92,8 @@ def built(design: Clockable, watch: Sequence[str], threads: int = 1) -> Iterator
 
 
 def clock(design: Clockable, job: Job) -> Samples:
-    with built(design, job.watch, job.threads) as program:
-        return run_trials("Verilator", [str(program)], program.parent, design, job)
+    with ExitStack() as own:
+        (stack, programs), key = KEPT_BUILDS.get() or (own, {}), (design, *job.watch)
+        if key not in programs:
+            programs[key] = stack.enter_context(built(design, job.watch, job.threads))
+        return run_trials("Verilator", [str(programs[key])], programs[key].parent, design, job)

@@ -18,7 +18,7 @@ from hdl.netlist.graph import Netlist
 from hdl.netlist.nodes import CONSTANT, Bits, Input, Read, Register
 from hdl.sim.native.costs import node_cost, vectors_of
 from hdl.sim.native.layout import LaneLayout
-from hdl.sim.native.sources import DrivenNetlist
+from hdl.sim.native.sources import PLACE, DrivenNetlist
 
 # A branch that the processor did not foresee, in instructions.
 BRANCH_COST = 50
@@ -55,7 +55,7 @@ def _is_ram_read(netlist: Netlist, number: int) -> bool:
 def steady_nodes(circuit: DrivenNetlist) -> list[int]:
     """The nodes of the next state that depend on held inputs alone, in order."""
     netlist, steady = circuit.netlist, dict[int, None]()
-    held = set(circuit.held)
+    held = {*circuit.held, *circuit.shared, PLACE}
     for number in netlist.cone(netlist.roots()):
         node = netlist.nodes[number]
         if isinstance(node, Register) or (isinstance(node, Input) and node.port not in held):

@@ -4,7 +4,6 @@ import math
 import threading
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
-from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
@@ -13,10 +12,9 @@ from numpy.typing import NDArray
 
 from fsm.base.errors import LimitError, SmallregError
 from hdl.base.seeds import first_trial_state
-from hdl.netlist import splitmix
 from hdl.netlist.graph import Memory, Netlist
 from hdl.sim.native.layout import cell_bits
-from hdl.sim.native.program import KernelVariant, Program, Tuning, is_in_lanes
+from hdl.sim.native.program import START_CYCLES, KernelVariant, Program, Tuning, is_in_lanes
 from hdl.sim.native.sources import HELD, KEY_BITS, PULSE, SEEDED, STREAM, Stimulus
 from hdl.sim.native.transposition import from_planes, to_planes
 from hdl.sim.native.vectors import VectorUnit, vector_unit
@@ -99,11 +97,6 @@ def _stacked(parts: list[Limbs], trials: int, stride: int) -> Limbs:
     return rows
 
 
-@lru_cache(maxsize=2)
-def _places(trials: int) -> Limbs:
-    return np.arange(trials, dtype=np.uint32)[None]
-
-
 class _Trials:
     def __init__(self, program: Program, job: Job) -> None:
         self.program, self.job, netlist = program, job, program.netlist
@@ -112,27 +105,30 @@ class _Trials:
         blocks = -(-job.trials // lanes)
         ram_bytes = sum(each.rows * cell_bits(each) // 8 for each in netlist.memories if each.writes)
         _check_size(ram_bytes * blocks * lanes)
-        self.state = _stacked([program.first_state[:, None]], job.trials, job.trials)
+        self.state: Limbs | None = None
         self.memories = [_contents(memory, blocks, lanes) for memory in netlist.memories]
         self.pointers = np.array([memory.ctypes.data for memory in self.memories], np.uintp)
         self.watched = [max(len(netlist.outputs[name]), 1) for name in job.watch]
         self.stopped = threading.Event()
 
+    def _state_for(self, plan: KernelVariant, stride: int) -> Limbs:
+        first = self.program.first_state[:, None]
+        if self.state is None:
+            is_read = not plan.circuit.is_from_power_on
+            return _stacked([first], self.job.trials, stride) if is_read else _aligned((len(first), stride))
+        return self.state if self.state.shape[1] == stride else _stacked([self.state], self.job.trials, stride)
+
     def _held(self, phase: Phase, stimulus: Stimulus, stride: int, group: int) -> Limbs:
         """In the order of `DrivenNetlist.held`."""
         parts, widths, trials = list[Limbs](), list[int](), self.job.trials
-        for port in stimulus.ports(HELD, PULSE, SEEDED):
+        for port in stimulus.ports(HELD, PULSE):
             match phase.inputs[port]:
                 case HighFor(counts=counts):
                     values, width = np.clip(counts.astype(np.int64), 0, phase.cycles), stimulus.cycle_bits
                 case PerTrial(values=values):
                     width = self.program.netlist.inputs[port]
-                case Seeded(seed=seed, trials=own):
-                    values, width = np.array([first_trial_state(seed, own)], np.uint64), splitmix.WORD
             parts.append(to_limbs(values, width).T)
             widths.append(width)
-        if stimulus.ports(SEEDED):
-            parts.append(_places(trials))
         keys = [to_limbs(phase.draw.keys, KEY_BITS).T] if phase.draw is not None and stimulus.limits else []
         if group == 1:
             return _stacked(parts + keys, trials, stride)
@@ -142,6 +138,12 @@ class _Trials:
         words = _stacked(keys, trials, stride).reshape(-1, group, groups).swapaxes(0, 1).reshape(-1, groups)
         return np.concatenate([planes, words])
 
+    def _shared(self, phase: Phase) -> NDArray[np.uint64]:
+        drives = map(phase.inputs.get, self.program.netlist.inputs)
+        return np.array(
+            [first_trial_state(each.seed, each.trials) for each in drives if isinstance(each, Seeded)], "<u8"
+        )
+
     def _streams(self, phase: Phase) -> Limbs:
         drives = ((phase.inputs.get(port), width) for port, width in self.program.netlist.inputs.items())
         columns = [to_limbs(drive.values, width) for drive, width in drives if isinstance(drive, PerCycle)]
@@ -150,7 +152,7 @@ class _Trials:
     def _clock(self, plan: KernelVariant, arrays: list[NDArray[Any]], cycles: int, pool: ThreadPoolExecutor) -> None:
         job, stride, pointers = self.job, arrays[0].shape[1], [array.ctypes.data for array in arrays]
         blocks, per_block = stride // plan.layout.lanes, plan.layout.lanes * plan.group
-        per_call = max(_WORK_PER_CALL // plan.cost, 1)
+        per_call = max(_WORK_PER_CALL // plan.cost, START_CYCLES)
         is_worth_threads = job.threads > 1 and blocks > 1 and blocks * cycles * plan.cost > _WORK_PER_CALL // 8
         # Small pieces, so that a thread that falls behind leaves its work to the others.
         together = max(min(per_call // cycles, blocks // (8 * job.threads) if is_worth_threads else blocks), 1)
@@ -170,18 +172,21 @@ class _Trials:
         """The phase's samples as [sample][limb][trial]."""
         program, trials, unit = self.program, self.job.trials, self.program.unit
         stimulus = _stimulus(phase, program.netlist.inputs, tuple(self.job.watch))
+        # A start is never split into several calls of the kernel.
+        stimulus = stimulus._replace(is_from_power_on=self.state is None and phase.cycles <= START_CYCLES)
         count = {"none": 0, "last": 1, "every": phase.cycles}[phase.sample]
         limbs = sum(map(limb_count, self.watched))
         with program.lock:
-            plan = program.plan(stimulus, trials, self.job.threads, phase.cycles)
+            plan = program.plan(stimulus, trials, self.job.threads, phase.cycles, self.job.batches)
         per_block, is_sliced = plan.layout.lanes * plan.group, plan.group > 1
         stride = -(-trials // per_block) * per_block
         _check_size(4 * count * limbs * stride)
-        state = self.state if self.state.shape[1] == stride else _stacked([self.state], trials, stride)
+        state = self._state_for(plan, stride)
         state = to_planes(state, program.widths, unit) if is_sliced else state
         held = self._held(phase, stimulus, stride, plan.group)
         samples = _aligned((count, sum(self.watched) if is_sliced else limbs, stride // plan.group))
-        self._clock(plan, [state, self.pointers, held, self._streams(phase), samples], phase.cycles, pool)
+        arrays: list[NDArray[Any]] = [state, self.pointers, held, self._shared(phase), self._streams(phase), samples]
+        self._clock(plan, arrays, phase.cycles, pool)
         self.state = from_planes(state[None], program.widths, unit)[0] if is_sliced else state
         return (from_planes(samples, self.watched, unit) if is_sliced else samples)[..., :trials]
 

@@ -1,6 +1,6 @@
 """Writes the kernel: the LLVM function that clocks a netlist, for blocks of trials in lanes.
 
-    run(state, rams, held, streams, samples, tallies, first_block, end_block, cycles, first_cycle, stride)
+    run(state, rams, held, shared, streams, samples, tallies, first_block, end_block, cycles, first_cycle, stride)
 
 It is compiled-code simulation, with the logic in topological order and no queue of events:
 
@@ -12,8 +12,8 @@ It is compiled-code simulation, with the logic in topological order and no queue
 
 A long phase takes several calls. Each runs so many `cycles` of it, from `first_cycle` on.
 
-Arrays are of 32-bit limbs: `state` and `held` as [limb][trial], `samples` as [sample][limb][trial], and `streams` as
-[cycle][limb]. A row of trials has `stride` entries. So kernels with any number of lanes share the same arrays.
+Arrays are of 32-bit limbs: `state` and `held` as [limb][trial], `samples` as [sample][limb][trial], `streams` as
+[cycle][limb], and `shared` as [limb]. A row of trials has `stride` entries, whatever the number of lanes.
 `rams` holds a pointer to each memory, laid out [block][row][lane].
 A memory that is never written is one table for all trials. `tallies` gets what each guarded cone has cost.
 """
@@ -26,7 +26,7 @@ from hdl.sim.native.cones import Cone, schedule, steady_nodes
 from hdl.sim.native.layout import LaneLayout, cell_bits
 from hdl.sim.native.logic_writer import Guard, LogicWriter, Values
 from hdl.sim.native.registers import InProcessor, RegisterStore, store_for, with_registers
-from hdl.sim.native.sources import CYCLE, NOISE, DrivenNetlist
+from hdl.sim.native.sources import CYCLE, NOISE, PLACE, PLACE_BITS, DrivenNetlist
 from hdl.sim.native.vectors import host_cpu
 from hdl.sim.native.word_writer import LlvmValue
 from hdl.sim.stimulus import limb_count
@@ -75,7 +75,18 @@ class _Kernel(LogicWriter):
         widths = {(port, own.start): own.stop - own.start for port, own in spans}
         return dict(zip(widths, self.load_all(base, widths.values(), stride), strict=True))
 
-    def shared_inputs(self, cycle: LlvmValue) -> _Inputs:
+    def steady_inputs(self) -> _Inputs:
+        """The inputs of this block that stay the same from cycle to cycle."""
+        inputs = self.ports(self.at("%held", "%b", self.lanes), self.circuit.held, "%stride")
+        for piece, word in self.with_lanes(1).ports("%shared", list(self.circuit.shared), "1").items():
+            inputs[piece] = self.spread(word.text, word.size)
+        if PLACE in self.netlist.inputs:
+            first = self.scalar(f"trunc i64 {self.scalar(f'mul i64 %b, {self.lanes}')} to i{PLACE_BITS}")
+            lanes = self.numbers(range(self.lanes), PLACE_BITS) if self.lanes > 1 else 0
+            inputs[PLACE, 0] = self.binary("add", self.spread(first, PLACE_BITS), lanes)
+        return inputs
+
+    def streamed_inputs(self, cycle: LlvmValue) -> _Inputs:
         """The inputs that change from cycle to cycle, all of which are the same in every lane."""
         one, widths = self.with_lanes(1), self.netlist.inputs
         limbs = sum(limb_count(widths[port]) for port in self.circuit.streams)
@@ -139,8 +150,13 @@ class _Kernel(LogicWriter):
         lines += ["br label %block", "block:", "%b = phi i64 [%first_block, %entry], [%next_b, %done]"]
         self.find_memories()
         state = self.at("%state", "%b", self.lanes)
-        before = self.load_all(state, widths)
-        steady = self.by_number(self.ports(self.at("%held", "%b", self.lanes), circuit.held, "%stride"))
+        if circuit.is_from_power_on:
+            before = [
+                self.constant(each.init, self.layout.container(each.width)) for each in netlist.registers.values()
+            ]
+        else:
+            before = self.load_all(state, widths)
+        steady = self.by_number(self.steady_inputs())
         self.evaluate(steady_nodes(circuit), steady)
         guards = {
             cone: Guard(self, cone, self.scalar(f"getelementptr i64, ptr %tallies, i64 {index}"), steady)
@@ -152,7 +168,7 @@ class _Kernel(LogicWriter):
         lines.append("%c = phi i64 [0, %ready], [%next_c, %latch]")
         current = registers.enter()
         cycle = self.emit("add i64 %c, %first_cycle", 64)
-        known = steady | self.by_number(self.shared_inputs(cycle))
+        known = steady | self.by_number(self.streamed_inputs(cycle))
         self.edge(with_registers(known, current), registers, guards)
         if circuit.sample == "every":
             self.sample(cycle.text, with_registers(known, registers.after()))
@@ -174,7 +190,9 @@ def kernel_text(circuit: DrivenNetlist, layout: LaneLayout, cones: Mapping[Cone,
     # Unrolling lets LLVM rename a pipeline's registers instead of copying them. That helps only with one lane.
     is_small = store_for(circuit.netlist, layout) is InProcessor and len(circuit.netlist.nodes) < _MOST_UNROLLED_NODES
     unrolled = 4 if layout.lanes == 1 and is_small else 1
-    arguments = [f"ptr noalias %{name}" for name in ("state", "rams", "held", "streams", "samples", "tallies")]
+    arguments = [
+        f"ptr noalias %{name}" for name in ("state", "rams", "held", "shared", "streams", "samples", "tallies")
+    ]
     arguments += [f"i64 %{name}" for name in ("first_block", "end_block", "cycles", "first_cycle", "stride")]
     attributes = f'nounwind "prefer-vector-width"="512" "tune-cpu"="{host_cpu()}"'
     return "\n".join(

@@ -106,7 +106,7 @@ class LogicWriter(WordWriter):
 
     def _gathered(self, table: LlvmValue, cells: LlvmValue) -> LlvmValue:
         # Where LLVM can tell that an index is small, it widens it to 64 bits and takes two slower gathers.
-        sign = self.scalar("ashr i64 %total_cycles, 63")
+        sign = self.scalar("ashr i64 %stride, 63")
         cells = self.binary("xor", cells, self.spread(self.scalar(f"trunc i64 {sign} to i32"), 32))
         pointers = self.scalar(f"getelementptr i{table.size}, ptr {table.text}, {self.typed(cells)}")
         # Processors gather no less than 32 bits. The caller cuts off what belongs to the next cells.

@@ -32,7 +32,9 @@ _FEWEST_IN_LANES, _MOST_LANES = 4, 64
 # Up to so many cycles, summed over all trials, compiling takes far longer than running.
 _SHORT_RUN = 2**22
 # A phase of up to so many cycles is a reset or a load. Moving the state is most of its work, whatever the kernel.
-_START_CYCLES = 2
+START_CYCLES = 2
+# A guard evaluates its cone on the first cycle of each call, and a circuit is busiest right after its start.
+_FEWEST_GUARDED_CYCLES = 256
 # The size of the narrowest lanes -> a penalty on their cost, for the shuffles that the estimates miss.
 _NARROW_PENALTIES = {32: 1.0, 16: 1.1, 8: 1.2}
 # A RAM becomes registers if one lane of it fits a vector, and it has no more rows than this.
@@ -58,10 +60,11 @@ class KernelVariant:
     """One way to clock a netlist, with a kernel for each set of guarded cones that has been asked for.
 
     `cost` is for one block and one cycle. `group` is the number of trials in a lane: 32 in bit slices, else 1.
+    One that `is_brief` only ever runs a cycle or two, and is compiled in haste.
     """
 
-    def __init__(self, circuit: DrivenNetlist, layout: LaneLayout, group: int = 1) -> None:
-        self.circuit, self.layout, self.group = circuit, layout, group
+    def __init__(self, circuit: DrivenNetlist, layout: LaneLayout, group: int = 1, is_brief: bool = False) -> None:
+        self.circuit, self.layout, self.group, self.is_brief = circuit, layout, group, is_brief
         self.cost = cycle_cost(circuit.netlist, layout)
         self.skipping: Skipping | None = None
         self._kernels: dict[tuple[Cone, ...], Compiled] = {}
@@ -83,7 +86,8 @@ class KernelVariant:
         with self._lock:
             if cones not in self._kernels:
                 # Gates are simplified already, and so many that LLVM would take long to find that out.
-                self._kernels[cones] = Compiled(self.text(cones), self.layout.unit, is_optimized=self.group == 1)
+                is_optimized, is_hasty = self.group == 1 and not self.is_brief, self.is_brief and self.layout.lanes == 1
+                self._kernels[cones] = Compiled(self.text(cones), self.layout.unit, is_optimized, is_hasty)
         spent = np.zeros(len(cones), np.int64)
         span = blocks.start, blocks.stop, len(cycles), cycles.start, stride
         self._kernels[cones].run(*pointers, spent.ctypes.data, *span)
@@ -139,7 +143,7 @@ class Program:
         self._ram_layouts: dict[int, LaneLayout] = {}
         self._circuits: dict[Stimulus, DrivenNetlist] = {}
         self._layouts: dict[tuple[Stimulus, int], LaneLayout] = {}
-        self._plans: dict[tuple[Stimulus, LaneLayout, int], KernelVariant] = {}
+        self._plans: dict[tuple[Stimulus, LaneLayout, int, bool], KernelVariant] = {}
         # For each variant, the instructions that it has been asked for so far, and those that slices would have saved.
         self._work, self._savings = Counter[KernelVariant](), Counter[KernelVariant]()
         self._gates: dict[KernelVariant, int] = {}
@@ -155,7 +159,7 @@ class Program:
             self._ram_layouts[trials] = _best_layout(Simplifier(self.netlist).copied(), self.unit, trials, self.tuning)
         return self._ram_layouts[trials]
 
-    def _in_words(self, stimulus: Stimulus, per_thread: int) -> KernelVariant:
+    def _in_words(self, stimulus: Stimulus, per_thread: int, is_brief: bool) -> KernelVariant:
         if stimulus not in self._circuits:
             self._circuits[stimulus] = driven(self.netlist, stimulus)
         circuit, trials = self._circuits[stimulus], _rounded(per_thread)
@@ -165,23 +169,25 @@ class Program:
             else:
                 self._layouts[stimulus, trials] = self.ram_layout(trials)
         layout = self._layouts[stimulus, trials]
-        if (key := (stimulus, layout, 1)) not in self._plans:
-            self._plans[key] = KernelVariant(circuit, layout)
+        if (key := (stimulus, layout, 1, is_brief)) not in self._plans:
+            self._plans[key] = KernelVariant(circuit, layout, is_brief=is_brief)
         return self._plans[key]
 
     def _in_slices(self, stimulus: Stimulus) -> KernelVariant:
         layout = LaneLayout(self.unit, self.unit.bits // GROUP)
-        if (key := (stimulus, layout, GROUP)) not in self._plans:
+        if (key := (stimulus, layout, GROUP, False)) not in self._plans:
             self._plans[key] = KernelVariant(sliced(self.netlist, stimulus), layout, GROUP)
         return self._plans[key]
 
-    def _is_worth_slicing(self, words: KernelVariant, stimulus: Stimulus, trials: int, cycles: int) -> bool:
+    def _is_worth_slicing(
+        self, words: KernelVariant, stimulus: Stimulus, trials: int, cycles: int, batches: int
+    ) -> bool:
         if not self.is_in_lanes or self.has_ram or stimulus.ports(SEEDED):
             return False
         if self.tuning.slicing is not None:
             return self.tuning.slicing
         work = words.cost * -(-trials // words.layout.lanes) * cycles
-        if work < _COMPILING_COST or cycles <= _START_CYCLES:
+        if work < _COMPILING_COST or words.is_brief:
             return False
         if words not in self._gates:
             self._gates[words] = gate_estimate(driven(self.netlist, stimulus, has_draws=False).netlist)
@@ -197,19 +203,25 @@ class Program:
         self._savings[words] += max(saving, 0)
         # A gate compiles in half the time of a word's node. Slicing at once also spares compiling the kernel in words.
         extra_nodes = gates // 2 - (0 if words.has_run else len(words.circuit.netlist.nodes))
-        return saving > 0 and self._savings[words] > _COMPILING_COST * extra_nodes
+        return saving > 0 and max(self._savings[words], saving * batches) > _COMPILING_COST * extra_nodes
 
-    def plan(self, stimulus: Stimulus, trials: int, threads: int, cycles: int) -> KernelVariant:
-        """The variant for a phase of so many `trials` and `cycles`. Asking counts as work towards a better one."""
-        self._cycles[stimulus] += trials * cycles if cycles > _START_CYCLES else 0
+    def plan(self, stimulus: Stimulus, trials: int, threads: int, cycles: int, batches: int = 1) -> KernelVariant:
+        """The variant for a phase of so many `trials` and `cycles`, which recurs in so many `batches`.
+
+        Asking counts as work towards a better one.
+        """
+        is_brief = cycles <= START_CYCLES
+        self._cycles[stimulus] += 0 if is_brief else trials * cycles
+        is_short = is_brief or max(self._cycles[stimulus], trials * cycles * batches) <= _SHORT_RUN
         # A single vector of 32-bit lanes is the quickest to compile.
-        most_lanes = _MOST_LANES if self._cycles[stimulus] > _SHORT_RUN or self.has_ram else self.unit.bits // 32
-        plan = self._in_words(stimulus, min(trials // threads, most_lanes))
-        if self._is_worth_slicing(plan, stimulus, trials, cycles):
+        most_lanes = self.unit.bits // 32 if is_short and not self.has_ram else _MOST_LANES
+        plan = self._in_words(stimulus, min(trials // threads, most_lanes), is_brief)
+        if self._is_worth_slicing(plan, stimulus, trials, cycles, batches):
             return self._in_slices(stimulus)
-        if cycles > _START_CYCLES:
-            self._work[plan] += plan.cost * -(-trials // plan.layout.lanes) * cycles
-        is_long = self._work[plan] > _COMPILING_COST * len(plan.circuit.netlist.nodes)
+        self._work[plan] += plan.cost * -(-trials // plan.layout.lanes) * cycles
+        is_long = cycles >= _FEWEST_GUARDED_CYCLES and self._work[plan] > _COMPILING_COST * len(
+            plan.circuit.netlist.nodes
+        )
         if self.tuning.skipping or (is_long and self.tuning.skipping is None):
             plan.guard(is_forced=bool(self.tuning.skipping))
         return plan

@@ -1,4 +1,4 @@
-"""A phase's stimulus as logic in front of the design: constants, pulses, seeds, and the choices that each trial draws."""
+"""A phase's stimulus as logic in front of the design: constants, pulses, seeds, and each trial's random choices."""
 
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ CYCLE, NOISE = " cycle", (" noise low", " noise high")
 # WITHIN instead: a bit for each limit, high if the word is at most that limit.
 KEY, WITHIN = " key", " within"
 KEY_BITS = 64
-# The held input with the place of each trial in its job, from which a SEEDED port is computed.
+# The kernel also supplies the place of each trial in its job, from which a SEEDED port is computed.
 PLACE, PLACE_BITS = " place", 32
 
 
@@ -33,6 +33,7 @@ class Stimulus(NamedTuple):
     sample: str
     limits: tuple[int, ...] = ()
     cycle_bits: int = 0
+    is_from_power_on: bool = False
 
     def ports(self, *kinds: str) -> list[str]:
         return [port for port, kind in self.inputs if kind in kinds]
@@ -45,6 +46,10 @@ class DrivenNetlist(NamedTuple):
     held: list[str]
     streams: list[str]
     sample: str
+    # The inputs that are the same in all trials and cycles.
+    shared: tuple[str, ...] = ()
+    # Whether the registers start with their initial values, whatever is in the array of the state.
+    is_from_power_on: bool = False
 
 
 def within_limits(builder: NetlistBuilder, key: Bits, limits: tuple[int, ...]) -> Bits:
@@ -74,9 +79,7 @@ def _trial_seed(builder: NetlistBuilder, first: Bits, width: int) -> Bits:
 
 def driven(design: Netlist, stimulus: Stimulus, has_draws: bool = True) -> DrivenNetlist:
     """`design` under `stimulus`. Without `has_draws`, their outcome is the input WITHIN."""
-    builder, held = Simplifier(design), stimulus.ports(HELD, PULSE, SEEDED)
-    if stimulus.ports(SEEDED):
-        held.append(PLACE)
+    builder, held = Simplifier(design), stimulus.ports(HELD, PULSE)
     within: Bits = ()
     if stimulus.limits and has_draws:
         held.append(KEY)
@@ -103,4 +106,5 @@ def driven(design: Netlist, stimulus: Stimulus, has_draws: bool = True) -> Drive
     inputs = {port: source(port, kind) for port, kind in stimulus.inputs}
     watched = () if stimulus.sample == "none" else stimulus.watch
     outputs = {str(index): design.outputs[port] or constant(0, 1) for index, port in enumerate(watched)}
-    return DrivenNetlist(builder.copied(inputs, outputs), held, stimulus.ports(STREAM), stimulus.sample)
+    netlist, shared = builder.copied(inputs, outputs), tuple(stimulus.ports(SEEDED))
+    return DrivenNetlist(netlist, held, stimulus.ports(STREAM), stimulus.sample, shared, stimulus.is_from_power_on)

@@ -49,8 +49,9 @@ def _kernel(unit: VectorUnit) -> Compiled:
 def _transpose(rows: Limbs, unit: VectorUnit) -> None:
     """Each of the `rows`, in place."""
     run, start, groups = _kernel(unit).run, rows.ctypes.data, rows.shape[1] // GROUP
+    unused_arrays, blocks = [None] * 6, groups * GROUP // unit.bits
     for row in range(len(rows)):
-        run(start + row * rows.strides[0], 0, 0, 0, 0, 0, 0, groups * GROUP // unit.bits, 1, 0, groups)
+        run(start + row * rows.strides[0], *unused_arrays, 0, blocks, 1, 0, groups)
 
 
 def _places(widths: list[int]) -> list[int]:

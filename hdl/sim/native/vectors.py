@@ -53,6 +53,11 @@ def host_features() -> dict[str, bool]:
 
 
 @cache
+def _all_features() -> tuple[str, ...]:
+    return tuple(f"{'+' if is_there else '-'}{feature}" for feature, is_there in host_features().items())
+
+
+@cache
 def host_cpu() -> str:
     return str(llvm.get_host_cpu_name())
 
@@ -75,5 +80,4 @@ def vector_unit() -> VectorUnit:
         return VectorUnit(asked, kind.bits, kind.registers, "x86-64", features)
     name = available[0] if available else "other"
     kind = _KINDS.get(name, _OTHER)
-    features = tuple(f"{'+' if is_there else '-'}{feature}" for feature, is_there in host_features().items())
-    return VectorUnit(name, kind.bits, kind.registers, host_cpu(), features)
+    return VectorUnit(name, kind.bits, kind.registers, host_cpu(), _all_features())

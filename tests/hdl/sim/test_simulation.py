@@ -1,5 +1,6 @@
 import io
 import tracemalloc
+import zlib
 from concurrent.futures import ProcessPoolExecutor
 from fractions import Fraction as F
 from multiprocessing import get_context
@@ -11,7 +12,7 @@ from vcd.reader import TokenKind, tokenize
 
 import fsm
 import hdl
-from hdl.sim import icarus
+from hdl.sim import batches, icarus
 from hdl.sim.engines import clock
 from hdl.sim.fit import chi_squared_tail, fit_counts
 from hdl.sim.harness import TrialEvents, harness_for
@@ -173,3 +174,14 @@ def test_a_missing_simulator_says_how_to_get_it(engine, monkeypatch):
 def test_the_tail_of_chi_squared_is_that_of_scipy(degrees):
     for statistic in (0, 1e-9, 0.5, 7, 80, 1300):
         assert chi_squared_tail(degrees, statistic) == pytest.approx(special.chdtrc(degrees, statistic), 1e-11, 0)
+
+
+def test_many_short_trials_end_as_in_release_0_1_and_take_little_more_memory_than_their_codes(monkeypatch):
+    monkeypatch.setattr(batches, "_MOST_TRIALS", 2**12)
+    counter = hdl.Counter(fsm.morris1978())
+    assert zlib.crc32(hdl.simulate(counter, events=40, seed=5, trials=300_000).codes.tobytes()) == 436751116
+    tracemalloc.start()
+    result = hdl.simulate(counter, events=40, trials=300_000, threads=1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 1.5 * result.codes.nbytes and sum(result.histogram.values()) == 300_000
