@@ -9,4 +9,6 @@ RANDOM_BITS = 8192
 WEIGHT_BITS = 32
 COUNTERS = 2**22
 TRIALS = 2**24
+# The most states on a generator's cycle that are run through.
+PHASES = 2**32
 CYCLES = 10**15

@@ -1,0 +1,255 @@
+"""What a circuit's generator is, and how it steps under one workload.
+
+| Term | Meaning |
+|---|---|
+| generator | The stored bits behind the random nets, through any number of clocks, other than those of the state |
+| setting | A bit of it that keeps its value from reset under this workload, such as a tap or a key |
+| loop | Bits whose next values all come from each other: a strongly connected component |
+| data | The bits that the random values are made of. They step together, by one function of themselves |
+| control | The other bits that move. They only say when the data steps, as a prescaler does |
+
+If the moving bits do not part into data and control, all of them are data.
+"""
+
+import random
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+from fsm.base.errors import LimitError, SmallregError, quoted
+from hdl.extraction.cycle import Cycle, Hidden, Open
+from hdl.extraction.levels import Levels
+from hdl.extraction.start_up import StartUp
+from hdl.extraction.wiring import Wiring
+from hdl.frontend.variables import NAMED_RAM_BITS
+from hdl.logic.bit_blasting import Word
+from hdl.logic.gates import HIGH, LOW, Signal
+from hdl.netlist.nodes import Bit, Bits
+
+_MOST_SEEDS = 64
+
+
+class Stepping(NamedTuple):
+    """The `data` takes these `values` on a clock with its enable high. There is one of the `enables` for each input."""
+
+    data: Bits
+    values: Word
+    enables: Word
+    control: Bits = ()
+
+
+def _reached(first: Iterable[Bit], neighbours: Callable[[Bit], Iterable[Bit]]) -> set[Bit]:
+    found = set(first)
+    waiting = list(found)
+    while waiting:
+        fresh = set(neighbours(waiting.pop())) - found
+        found |= fresh
+        waiting += fresh
+    return found
+
+
+def _loops(sources: Mapping[Bit, set[Bit]]) -> Iterator[set[Bit]]:
+    """A bit's loop is what lies both behind it and ahead of it."""
+    readers: dict[Bit, set[Bit]] = {bit: set() for bit in sources}
+    for bit, own in sources.items():
+        for source in own:
+            readers[source].add(bit)
+    left = set(sources)
+
+    def reached(first: Bit, edges: Mapping[Bit, set[Bit]]) -> set[Bit]:
+        return _reached(edges[first] & left, lambda bit: edges[bit] & left)
+
+    for bit in (bit for bit in sources if bit in left):
+        if loop := reached(bit, sources) & reached(bit, readers):
+            yield loop
+        left.difference_update(loop, [bit])
+
+
+class GeneratorLogic:
+    """The generator behind `nets`, in a circuit with the bits `state`. The workload has the `inputs` at these levels.
+
+    `bits` are in the order of their names, and `start` has their values after reset. Software must seed those in
+    `seeded`, so they have random values there if it `has_software`. Those in `stuck` never move, and no port can
+    help that.
+    """
+
+    def __init__(
+        self,
+        wiring: Wiring,
+        start_up: StartUp,
+        nets: Bits,
+        inputs: Sequence[Levels],
+        state: Collection[Bit] = (),
+        has_software: bool = True,
+    ) -> None:
+        self.wiring, self.start_up, self._nets, self.state = wiring, start_up, nets, set(state)
+        self._logic, schematic = wiring.logic, wiring.schematic
+        self._zeros = {port: 0 for port in schematic.undefined if port not in schematic.unread}
+        self.inputs = [wiring.grounded(levels) | self._zeros for levels in inputs or [wiring.rest]]
+        self.bits = self._all_bits()
+        self.settings: dict[Bit, int] = {}
+        after_reset = self._after_reset()
+        self.start = {bit: value for bit, value in after_reset.items() if value in (LOW, HIGH)}
+        self.undefined = [bit for bit, value in after_reset.items() if self._logic.stored_behind([value])]
+        self._fold_settings()
+        stuck = [loop for loop in self.loops if len(loop) > 1 and self._is_stuck(loop)]
+        self.stuck = [bit for loop in stuck if not self._can_be_loaded(loop) for bit in loop]
+        self.seeded = [*self._undefined_for_good(), *(bit for loop in stuck for bit in loop if bit not in self.stuck)]
+        self._seed([*(self.seeded if has_software else ()), *(bit for bit in self.bits if bit not in self.start)])
+
+    def _in_order(self, bits: Iterable[Bit]) -> Bits:
+        taps = self._logic.taps
+        return tuple(sorted(bits, key=lambda bit: (taps[bit].variable.name, taps[bit].position)))
+
+    def called(self, bits: Iterable[Bit]) -> str:
+        """The variables that have these bits, for messages."""
+        names = list(dict.fromkeys(self._logic.taps[bit].variable.name for bit in bits))
+        *others, last = [*map(quoted, names[:3]), *([f"{len(names) - 3} more"] if names[3:] else [])]
+        return f"{', '.join(others)} and {last}" if others else last
+
+    def _behind_nets(self, cycles: Sequence[Cycle]) -> set[Bit]:
+        signals = [signal for cycle in cycles for signal in cycle.word(self._nets)]
+        return set(self._logic.closure(self._logic.stored_behind(signals), cycles))
+
+    def _all_bits(self) -> Bits:
+        wiring, schematic = self.wiring, self.wiring.schematic
+        every_input = (wiring.rest, *wiring.inputs.values())
+        cycles = [Cycle(self._logic, wiring.grounded(levels), storage=self.start_up.later) for levels in every_input]
+        bits = self._behind_nets(cycles)
+        signals = [signal for cycle in cycles for signal in (*cycle.word(self._nets), *map(cycle.following, bits))]
+        for source in self._logic.sources(signals):
+            if isinstance(source, Open) and source.port in schematic.unread:
+                cause = schematic.undefined[source.port]
+                raise SmallregError(f"the generator cannot be run, so only `extract` can take this circuit: {cause}")
+            if isinstance(source, Hidden):
+                raise LimitError(
+                    f"the generator is in the RAM {schematic.arrays[source.memory]}, which is past the limit "
+                    f"of {NAMED_RAM_BITS:,} bits that can be seeded; `extract` needs no seed"
+                )
+        return self._in_order(bits - self.state)
+
+    def _after_reset(self) -> dict[Bit, Signal]:
+        resting, start_up = self.wiring.grounded(self.wiring.rest) | self._zeros, self.start_up
+        clocks = [resting | self.wiring.resets] * start_up.reset_cycles + [resting] * start_up.release_cycles
+        storage: Callable[[Bit], Signal] = self._logic.at_power_on
+        for time, levels in enumerate(clocks):
+            storage = Cycle(self._logic, levels, storage=storage, time=time).following
+        return {bit: storage(bit) for bit in self.bits}
+
+    def _cycle(self, levels: Levels, known: Mapping[Bit, int]) -> Cycle:
+        return Cycle(self._logic, levels, storage=lambda bit: known[bit] if bit in known else self.start_up.later(bit))
+
+    def _fold_settings(self) -> None:
+        """Sets `cycles`, one for each input, in which the settings are constants; and the bits that are `moving`."""
+        while True:
+            self.cycles = [self._cycle(levels, dict(self.settings)) for levels in self.inputs]
+            self.moving = self._in_order(self._behind_nets(self.cycles).intersection(self.bits))
+            fresh = {
+                bit: self.start[bit]
+                for bit in self.moving
+                if bit in self.start
+                if all(cycle.following(bit) in (self._logic.stored(bit), self.start[bit]) for cycle in self.cycles)
+            }
+            if not fresh:
+                break
+            self.settings |= fresh
+        moving = set(self.moving)
+        values = {bit: [cycle.update(bit).value for cycle in self.cycles] for bit in self.moving}
+        self._made_from = {bit: moving.intersection(self._logic.stored_behind(own)) for bit, own in values.items()}
+        self.loops = [self._in_order(loop) for loop in _loops(self._made_from)]
+
+    def _is_stuck(self, loop: Bits) -> bool:
+        if any(bit not in self.start for bit in loop):
+            return False
+        known = self.settings | {bit: self.start[bit] for bit in loop}
+        cycles = [self._cycle(levels, known) for levels in self.inputs]
+        return all(cycle.following(bit) == known[bit] for cycle in cycles for bit in loop)
+
+    def _can_be_loaded(self, bits: Collection[Bit]) -> bool:
+        """Whether a port can give these bits other values, at once or through further registers. An enable cannot."""
+        known = {bit: self.start.get(bit, 0) for bit in bits}
+        logic, cycle = self._logic, self._cycle(self._zeros, known)
+        sources = _reached(bits, lambda bit: set(logic.stored_behind([cycle.update(bit).value])) - self.state)
+        return bool(set(logic.ports_behind(cycle.update(bit).value for bit in sources)) - set(self.wiring.resets))
+
+    def _undefined_for_good(self) -> list[Bit]:
+        """A stage of a pipeline is soon overwritten. A bit that feeds a loop, or that is never written, is not."""
+        if not (undefined := [bit for bit in self.undefined if bit in self._made_from]):
+            return []
+
+        def read_by(bit: Bit) -> set[Bit]:
+            return self._made_from.keys() & self._logic.stored_behind(cycle.following(bit) for cycle in self.cycles)
+
+        feeding = _reached((bit for loop in self.loops for bit in loop), read_by)
+        lasting = [bit for bit in undefined if bit in feeding or all(each.steps([bit]) == LOW for each in self.cycles)]
+        if lasting and not self._can_be_loaded(lasting):
+            variable = self._logic.taps[lasting[0]].variable
+            cure = "reset it" if self.wiring.resets else "name the reset with --reset"
+            raise SmallregError(
+                f"the generator {variable} is undefined after reset, and no port loads it; "
+                f"{cure}, or give it an initial value or --power-up zero"
+            )
+        return lasting
+
+    def _seed(self, bits: Sequence[Bit]) -> None:
+        """Give these bits values as software would: at random, but none in which a loop sticks."""
+        rng, loops = random.Random(0), [loop for loop in self.loops if not set(loop).isdisjoint(bits)]
+        for _ in range(_MOST_SEEDS):
+            self.start |= {bit: rng.getrandbits(1) for bit in bits}
+            if not any(len(loop) > 1 and self._is_stuck(loop) for loop in loops):
+                break
+        if bits:
+            self._fold_settings()
+
+    @property
+    def ignores_reset(self) -> bool:
+        """Whether a reset may find it in any state, and leave it so."""
+        resetting = self._cycle(self.inputs[0] | self.wiring.resets, self.settings)
+        return all(self._logic.stored_behind([resetting.following(bit)]) for bit in self.moving)
+
+    def _stepping_of(self, data: Bits, loads: Iterable[tuple[Signal, Word]]) -> Stepping | None:
+        enables, words = zip(*loads, strict=True)
+        steps = {word for enable, word in zip(enables, words, strict=True) if enable != LOW}
+        own = self._logic.support(map(self._logic.stored, data))
+        if len(steps) != 1 or self._logic.support(values := steps.pop()) & ~own:
+            return None
+        return Stepping(data, values, enables, self._in_order(set(self.moving) - set(data)))
+
+    @cached_property
+    def data(self) -> Bits:
+        shown = self._logic.stored_behind(signal for cycle in self.cycles for signal in cycle.word(self._nets))
+        return self._in_order(_reached(self._made_from.keys() & shown, self._made_from.__getitem__))
+
+    def _gated_stepping(self) -> Stepping | None:
+        logic, loads = self._logic, [[cycle.update(bit) for bit in self.data] for cycle in self.cycles]
+        if any(len({load.enable for load in own}) != 1 for own in loads):
+            return None
+        enables = [own[0].enable for own in loads]
+        deciding = set(logic.closure(logic.stored_behind(enables), self.cycles))
+        # Data that alone decides when it steps may stop itself, so its enable is part of its step.
+        if deciding.intersection(self.data) and not (deciding & self.state or logic.ports_behind(enables)):
+            return None
+        return self._stepping_of(self.data, ((own[0].enable, tuple(load.value for load in own)) for own in loads))
+
+    @cached_property
+    def whole_stepping(self) -> Stepping | None:
+        """With all moving bits as data."""
+        resting = tuple(map(self._logic.stored, self.moving))
+        words = (tuple(map(cycle.following, self.moving)) for cycle in self.cycles)
+        return self._stepping_of(self.moving, ((LOW if word == resting else HIGH, word) for word in words))
+
+    @cached_property
+    def stepping(self) -> Stepping | None:
+        """None if the generator steps in several ways, or takes in other bits than its own."""
+        return self._gated_stepping() or self.whole_stepping
+
+    def value_of(self, bits: Bits) -> int:
+        """These bits at the start."""
+        return sum(self.start[bit] << position for position, bit in enumerate(bits))
+
+    def positions_of(self, bits: Iterable[Bit]) -> list[int]:
+        positions = {bit: position for position, bit in enumerate(self.bits)}
+        return [positions[bit] for bit in bits]
+
+    def mask_of(self, bits: Iterable[Bit]) -> int:
+        return sum(1 << position for position in self.positions_of(bits))

@@ -1,0 +1,124 @@
+"""`period`, against brute force and against known periods."""
+
+import math
+import random
+
+import pytest
+
+import fsm
+import hdl
+from hdl.checking.generator.affine_maps import AffineMap
+from hdl.checking.generator.affine_orbits import AffineOrbit, JumpTable
+from hdl.checking.generator.primes import mersenne_factors
+from hdl.sim.stimulus import from_limbs
+
+
+def brute_force(step, state):
+    """The tail and the period."""
+    seen = {}
+    while state not in seen:
+        seen[state], state = len(seen), step(state)
+    return seen[state], len(seen) - seen[state]
+
+
+def period_of(verilog, bits, step, first=1, more="", **options):
+    body = f"{more} always @(posedge clk) if (rst) q <= {bits}'d{first}; else if (go) q <= {step};"
+    return hdl.period(verilog(body, q=f"output reg [{bits - 1}:0] q"), state="q", drive="go", **options)
+
+
+def test_the_orbit_of_any_affine_map_is_that_of_brute_force():
+    rng = random.Random(0)
+    for bits in [*range(1, 11)] * 30:
+        step, start = AffineMap(tuple(rng.getrandbits(bits + 1) for _ in range(bits))), rng.getrandbits(bits)
+        orbit = AffineOrbit(step, start)
+        assert (orbit.tail, orbit.period) == brute_force(step, start)
+
+
+def test_a_jump_table_has_each_state_at_its_place():
+    orbit = AffineOrbit(AffineMap((*(2 << bit for bit in range(39)), 0b111001)), 1)
+    table = JumpTable(orbit, 5, [3 * 2**bit for bit in range(20)], range(2, 42), 70)
+    indices = range(2**16 - 2, 2**16 + 3)
+    assert from_limbs(table.states(indices)).tolist() == [orbit.state_after(5 + 3 * index) << 2 for index in indices]
+    assert orbit.state_after(3) == orbit.step(orbit.step(orbit.step(1)))
+
+
+def test_every_degree_up_to_128_is_factored():
+    for degree in (*range(1, 129), 256):
+        left = 2**degree - 1
+        for prime in mersenne_factors(degree):
+            assert pow(3, prime, prime) == 3 % prime
+            left //= math.gcd(left, prime**8)
+        assert left == 1
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_random_taps_have_the_period_of_brute_force(seed, verilog):
+    rng = random.Random(seed)
+    bits, is_inverted = rng.randrange(5, 14), seed % 2
+    taps, first = rng.getrandbits(bits) | 1 << (bits - 1), rng.randrange(1, 2**bits - 1)
+    found = period_of(verilog, bits, f"{{q, {'~' * is_inverted}^(q & {taps})}}", first)
+    tail, period = brute_force(lambda q: (2 * q + ((q & taps).bit_count() + is_inverted) % 2) % 2**bits, first)
+    assert (found.bits, found.linear, found.tail, found.period) == (bits, True, tail, period)
+    assert found.maximal == (period == 2**bits - 1) and not (found.maximal and found.notes)
+
+
+XORSHIFT = "wire [{0}:0] a = q ^ q << {1}, b = a ^ a >> {2};"
+XOSHIRO = "wire [31:0] a, b, c, d, odd = d ^ b; assign {d, c, b, a} = q;"
+
+
+@pytest.mark.parametrize(
+    ("bits", "step", "more"),
+    [
+        # Marsaglia's xorshift generators, and xoshiro128 of Blackman and Vigna.
+        (32, "b ^ b << 5", XORSHIFT.format(31, 13, 17)),
+        (64, "b ^ b << 17", XORSHIFT.format(63, 13, 7)),
+        (128, "{odd[20:0], odd[31:21], c ^ a ^ (b << 9), b ^ c ^ a, a ^ odd}", XOSHIRO),
+        (64, "q == 0 ? 64'd5 : b ^ b << 17", XORSHIFT.format(63, 13, 7)),
+    ],
+)
+def test_published_generators_are_maximal(bits, step, more, verilog):
+    found = period_of(verilog, bits, step, more=more)
+    assert (found.bits, found.linear, found.period, found.tail, found.maximal) == (bits, True, 2**bits - 1, 0, True)
+
+
+def test_taps_that_are_not_maximal_are_named(verilog):
+    found = period_of(verilog, 17, "{q[0] ^ q[2], q[16:1]}", 2**16)
+    assert (found.period, found.maximal) == (114_681, False) and "of a possible 131,071" in found.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("bits", "text", "step"),
+    [
+        (14, "q * 77 + 3", lambda q: q * 77 + 3),
+        (20, "q * q + 7 + (q >> 9)", lambda q: q * q + 7 + (q >> 9)),
+        (13, "q + (q < 3000)", lambda q: q + (q < 3000)),
+        # It detects one state as a guard does, but that one is on the cycle.
+        (8, "q == 77 ? 8'd1 : {q, ^(q & 8'hb8)}", lambda q: 1 if q == 77 else 2 * q + (q & 0xB8).bit_count() % 2),
+        (8, "q == 77 ? q : {q, ^(q & 8'hb8)}", lambda q: q if q == 77 else 2 * q + (q & 0xB8).bit_count() % 2),
+    ],
+)
+def test_any_other_register_is_run(bits, text, step, verilog):
+    found = period_of(verilog, bits, text)
+    assert not found.linear and (found.tail, found.period) == brute_force(lambda q: step(q) % 2**bits, 1)
+
+
+def test_a_prescaled_register_has_its_period_in_clocks(verilog):
+    divider = "reg [3:0] d; always @(posedge clk) d <= rst ? 0 : d == 11 ? 3 : d + 1;"
+    found = period_of(verilog, 8, "d % 3 == 1 ? {q[6:4], q[3], q[2:0], q[3] ^ q[2]} : q", 0x91, divider)
+
+    def step(state):
+        d, q = state
+        return 3 if d == 11 else d + 1, (2 * q + (q & 12).bit_count() % 2) % 256 if d % 3 == 1 else q
+
+    assert found.linear and (found.tail, found.period) == brute_force(step, (0, 0x91))
+
+
+def test_what_has_no_period_to_give_says_why(verilog):
+    assert period_of(verilog, 48, "q * 25214903917 + 11").period is None
+    with pytest.warns(fsm.SmallregWarning, match="never steps"):
+        assert hdl.period("m.v", state="q").period == 1
+    for options, message in (({"drive": ["a:go", "b:go=0"]}, "one input"), ({"random": "q"}, "takes no part")):
+        with pytest.raises(fsm.SmallregError, match=message):
+            hdl.period("m.v", state="q", **options)
+    with pytest.raises(fsm.SmallregError, match="undefined after reset"):
+        hdl.period(verilog("always @(posedge clk) q <= {q, q[3] ^ q[2]};"), state="q")
