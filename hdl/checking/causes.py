@@ -1,8 +1,11 @@
-"""Faults of a generator that can be shown, and that would make a circuit differ from its machine."""
+"""Faults of a generator that can be shown, and that would make a circuit differ from its machine.
 
-from collections.abc import Iterator, Sequence
+They are ranked by whether they touch the draws that the state really uses under this workload. A fault in bits that
+were not seen in use comes last, and is left out if the whole workload was watched.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,21 +14,19 @@ from fsm.base.errors import quoted
 from fsm.base.known import Known
 from fsm.model.machine import Machine
 from fsm.model.workload import Event, Run, Workload
-from hdl.checking.seeding import Seeder
-from hdl.checking.surroundings import CODE, RANDOM
-from hdl.extraction.cycle import Drawn
-from hdl.frontend.variables import Tap
-from hdl.sim.engines import clock
+from hdl.checking.embedding import GENERATOR
+from hdl.checking.trials import CircuitTrials
+from hdl.checking.used_draws import BURST, DrawnBit, used_draws
+from hdl.sim.batches import histogram_of
 from hdl.sim.fit import goodness_of_fit
-from hdl.sim.stimulus import Job, Phase
 
-_TRIALS = range(4096)
-_ALL = 2 ** len(_TRIALS) - 1
-# Draws are compared over so many clocks, and a period is looked for over so many.
-_WINDOW = 9
-_LONGEST_PERIOD = 2**20
-# A fair bit is this many standard deviations off less than once in 10^8.
-_DEVIATIONS = 6
+# A fair bit is this many standard deviations off less than once in 10^8. Pairs are many, and so need more.
+_DEVIATIONS, _PAIR_DEVIATIONS = 6, 9
+# Two bits are taken for the same if they agree in so many trials that use both.
+_FEWEST_ALIKE = 40
+# With fewer states than this on its cycle, a generator shows every other fault too.
+_TINY_PERIOD = 64
+_START_TRIALS, _WATCHED_CLOCKS = 4096, 2**16
 
 
 @dataclass(frozen=True)
@@ -39,124 +40,155 @@ class Cause:
         return self.text
 
 
-class _Column(NamedTuple):
-    """One random bit at one clock. Bit i of `values` is its value in trial i."""
-
-    tap: Tap
-    time: int
-    values: int
+def _deviations(bit: DrawnBit, among: int) -> float:
+    trials, ones = among.bit_count(), (bit.values & among).bit_count()
+    # The 1 keeps a rare bit from seeming far off.
+    return float(abs(ones - bit.chance * trials) / (trials * bit.chance * (1 - bit.chance) + 1) ** 0.5)
 
 
-def _columns(seeder: Seeder, start: list[Phase], event: Event) -> list[_Column]:
-    """The random bits that `event` uses, over some clocks of it."""
-    bench, wiring = seeder.bench, seeder.bench.wiring
-    sources = wiring.logic.sources(bench.register.changes[event.input])
-    used = {source.bit for source in sources if isinstance(source, Drawn)}
-    if not used:
-        return []
-    job = Job([*start, Phase(_WINDOW, bench.levels(event), "every")], [RANDOM], len(_TRIALS))
-    words = clock(bench.design, job)[RANDOM][:, 1:]
-    return [
-        _Column(tap, time, int.from_bytes(np.packbits((words[:, time] >> index & 1).astype(np.uint8)).tobytes()))
-        for time in range(_WINDOW)
-        for index, (bit, tap) in enumerate(wiring.drawn.items())
-        if bit in used
-    ]
+def _is_biased(bit: DrawnBit, everyone: int) -> bool:
+    """Among the trials that use it alone, a bit would also seem biased if it only repeated an earlier one."""
+    return _deviations(bit, everyone) > _DEVIATIONS and _deviations(bit, bit.uses) > _DEVIATIONS / 2
 
 
-def _bias(columns: list[_Column], on: str) -> Cause | None:
-    last = [column for column in columns if column.time == _WINDOW - 1]
-    worst = max(last, key=lambda column: abs(2 * column.values.bit_count() - len(_TRIALS)))
-    share, deviation = worst.values.bit_count() / len(_TRIALS), 0.5 / len(_TRIALS) ** 0.5
+def _bias(biased: list[DrawnBit], everyone: int) -> Iterator[Cause]:
+    if not biased:
+        return
+    worst, trials = max(biased, key=lambda bit: _deviations(bit, everyone)), everyone.bit_count()
+    share = worst.values.bit_count() / trials
     if share in (0, 1):
-        return Cause("constant", f"{worst.tap} is always {share:.0f} {on}: its generator is off, stuck or not fed")
-    if abs(share - 0.5) > _DEVIATIONS * deviation:
-        often = Known.within(share, 2 * deviation).percent()
-        return Cause("bias", f"{worst.tap} is no fair bit: it is 1 in {often} of the draws; name the bits behind it")
-    return None
+        on = quoted(worst.input)
+        yield Cause("constant", f"{worst.tap} is always {share:.0f} on {on}: its generator is off, stuck or not fed")
+        return
+    often = Known.within(share, 2 * (share * (1 - share) / trials) ** 0.5).percent()
+    if worst.chance == 0.5:
+        yield Cause("bias", f"{worst.tap} is no fair bit: it is 1 in {often} of the draws; name the bits behind it")
+    else:
+        yield Cause("bias", f"{worst.tap} is 1 in {often} of the draws, and --chance says {worst.chance:.4g}")
 
 
-def _overlap(columns: list[_Column], on: str) -> Cause | None:
-    latest: dict[int, _Column] = {}
-    pairs = []
-    for column in columns:
-        # A bit and its inverse are the same draw.
-        key = min(column.values, column.values ^ _ALL)
-        if key and key in latest:
-            pairs.append((latest[key], column))
-        latest[key] = column
-    if not pairs:
-        return None
-    first, second = min(pairs, key=lambda pair: pair[1].time - pair[0].time)
-    lag = second.time - first.time
+def _pairs(bits: list[DrawnBit]) -> Iterator[tuple[DrawnBit, DrawnBit]]:
+    """The nearest come first."""
+    by_turn: dict[int, list[DrawnBit]] = {}
+    for bit in bits:
+        by_turn.setdefault(bit.turn, []).append(bit)
+    for lag in range(BURST):
+        for second in bits:
+            for first in by_turn.get(second.turn - lag, []):
+                if first is second:
+                    break
+                yield first, second
+
+
+def _most_alike(bits: list[DrawnBit]) -> tuple[DrawnBit, DrawnBit] | None:
+    """A pair that is equal or inverse in all trials that use both, or else in far more than half of them."""
+    best, most = None, float(_PAIR_DEVIATIONS)
+    for first, second in _pairs(bits):
+        both = first.uses & second.uses
+        if (trials := both.bit_count()) < _FEWEST_ALIKE or second.values & both in (0, both):
+            continue
+        unequal = ((first.values ^ second.values) & both).bit_count()
+        if unequal in (0, trials):
+            return first, second
+        if (deviations := abs(2 * unequal - trials) / trials**0.5) > most:
+            best, most = (first, second), deviations
+    return best
+
+
+def _overlap(first: DrawnBit, second: DrawnBit) -> Cause:
+    lag, both = second.clock - first.clock, first.uses & second.uses
+    unequal = ((first.values ^ second.values) & both).bit_count() / both.bit_count()
+    often = "" if unequal in (0, 1) else f" in {max(unequal, 1 - unequal):.0%} of the draws"
     if not lag:
-        return Cause("copy", f"{first.tap} and {second.tap} are one bit, not two that are independent")
-    if first.tap == second.tap and lag == 1 and first.values == second.values:
-        return Cause("held", f"successive draws overlap: {first.tap} does not change {on}; step the generator there")
+        return Cause("copy", f"{first.tap} and {second.tap} are one bit{often}, not two that are independent")
+    if first.tap == second.tap and second.turn == first.turn + 1 and unequal < 0.5:
+        text = f"{first.tap} does not change on {quoted(first.input)}{often}; step the generator there"
+        return Cause("held", f"successive draws overlap: {text}")
     earlier = "one clock" if lag == 1 else f"{lag} clocks"
-    inverse = "" if first.values == second.values else "the inverse of "
-    bits = len(columns) // _WINDOW
     return Cause(
         "overlap",
-        f"successive draws overlap: {second.tap} is {inverse}{first.tap} of {earlier} earlier; "
-        f"make the generator give {bits} new bit{'s' if bits > 1 else ''} on each clock",
+        f"successive draws overlap: {second.tap} is {'the inverse of ' if unequal > 0.5 else ''}{first.tap} of "
+        f"{earlier} earlier{often}; make the generator give {second.width} new bit{'s' * (second.width > 1)} "
+        f"{'on each clock' if lag == second.turn - first.turn else 'for each draw'}",
     )
 
 
-def _relation(columns: list[_Column], on: str) -> Cause | None:
+def _relation(bits: list[DrawnBit], everyone: int) -> Iterator[Cause]:
     """Gaussian elimination, until some bit is the XOR of earlier ones."""
-    basis = {_ALL.bit_length(): _ALL}
+    # The highest trial in which a sum of bits is 1 -> that sum. A constant 1 is among the bits.
+    sums = {everyone.bit_length(): everyone}
     # With nearly as many bits as trials, a relation would turn up by chance.
-    for column in columns[: len(_TRIALS) // 2]:
-        values = column.values
-        while values.bit_length() in basis:
-            values ^= basis[values.bit_length()]
+    for bit in bits[: everyone.bit_length() // 2]:
+        values = bit.values
+        while known := sums.get(values.bit_length()):
+            values ^= known
         if not values:
-            among = f"{column.time + 1} successive draws" if column.time else "the same draw"
-            return Cause("linear", f"{column.tap} is an XOR of other bits of {among} {on}; use a longer generator")
-        basis[values.bit_length()] = values
-    return None
+            among = f"{bit.turn + 1} successive draws" if bit.turn else "the same draw"
+            text = f"{bit.tap} is an XOR of other bits of {among} on {quoted(bit.input)}; use a longer generator"
+            yield Cause("linear", text)
+            return
+        sums[values.bit_length()] = values
 
 
-def _period(seeder: Seeder, event: Event, steps: int) -> Cause | None:
-    bench = seeder.bench
-    running = Phase(min(steps, _LONGEST_PERIOD), bench.levels(event), "every")
-    words = clock(bench.design, Job([*seeder.start(0, range(1)), running], bench.generator_words))
-    is_same = np.all([word[0, :-1] == word[0, -1] for word in words.values()], axis=0)
-    # The state must have been left in between, or else the generator is only slow.
-    returns = np.flatnonzero(is_same[:-1] & ~is_same[1:])
-    if not len(returns):
-        return None
-    period = len(is_same) - int(returns[-1])
-    return Cause("period", f"the generator repeats after {period:,} clocks, and the workload has {steps:,}")
+def _faults(bits: list[DrawnBit], trials: int) -> tuple[list[Cause], list[Cause]]:
+    """Those of single bits and pairs, and those of larger sets, which any short generator has."""
+    everyone = 2**trials - 1
+    biased = [bit for bit in bits if _is_biased(bit, everyone)]
+    fair = [bit for bit in bits if bit.chance == 0.5 and _deviations(bit, everyone) <= _DEVIATIONS]
+    if pair := _most_alike(fair):
+        return [*_bias(biased, everyone), _overlap(*pair)], []
+    return list(_bias(biased, everyone)), list(_relation(fair, everyone))
 
 
-def _start(seeder: Seeder, start: list[Phase], machine: Machine) -> Cause | None:
-    codes, counts = np.unique(clock(seeder.bench.design, Job(start, [CODE], len(_TRIALS)))[CODE], return_counts=True)
+def _generator_steps(trials: CircuitTrials) -> int:
+    """How often the generator steps in one trial, judged by its start."""
+    generator, run = trials.harness.generator, trials.first(_WATCHED_CLOCKS).sampled(1, 0)
+    states = run.watched([GENERATOR], range(1), list(run.driver.phases(0, range(1), "every")))[GENERATOR][0]
+    data = states & generator.mask_of(generator.stepping.data if generator.stepping else generator.moving)
+    return int(np.count_nonzero(data[1:] != data[:-1])) * trials.steps // max(run.steps, 1)
+
+
+def _stuck(trials: CircuitTrials) -> Iterator[Cause]:
+    generator, found = trials.harness.generator, trials.states.period
+    if generator.stuck:
+        name = generator.called(generator.stuck)
+        yield Cause("stuck", f"the generator {name} is stuck: reset puts it in a state that it never leaves")
+    elif found and found.period == 1 and found.tail:
+        yield Cause("stuck", f"the generator {found.name} is stuck after {found.counted(found.tail)}, for ever")
+
+
+def _length(trials: CircuitTrials) -> Iterator[Cause]:
+    found = trials.states.period
+    if not found or found.period is None or found.period == 1:
+        return
+    if found.period < (steps := _generator_steps(trials)):
+        taken = f"has {trials.steps:,}" if found.unit == "clocks" else f"takes about {steps:,}"
+        yield Cause("period", f"the generator repeats after {found.counted(found.period)}, and the workload {taken}")
+    if found.period < max(trials.count, _START_TRIALS):
+        yield Cause("small", f"a generator with a period of {found.period:,} allows only so many different runs")
+
+
+def _start(trials: CircuitTrials, machine: Machine) -> Iterator[Cause]:
+    codes = trials.first(1).sampled(_START_TRIALS, 0).paths(range(_START_TRIALS), 0)[:, 0]
     at_first = distribution(machine, Workload(Run(Event(machine.inputs[0]), 0)))
-    if goodness_of_fit(dict(zip(codes.tolist(), counts.tolist(), strict=True)), at_first).agrees:
-        return None
-    return Cause("start", "the state takes random bits during reset, when the generator gives none that are fresh")
+    if goodness_of_fit(histogram_of(codes), at_first).agrees is False:
+        yield Cause("start", "the state takes random bits during reset, when the generator gives none that are fresh")
 
 
-def likely_causes(seeder: Seeder, machine: Machine, events: Sequence[Event], steps: int, trials: int) -> list[Cause]:
-    """The likeliest first, and each kind once. `events` are those of the workload, the commonest first."""
-    bench, start = seeder.bench, seeder.start(0, _TRIALS)
-
-    def found() -> Iterator[Cause | None]:
-        for event in events:
-            if event.input in bench.register.changes and (columns := _columns(seeder, start, event)):
-                on = f"on {quoted(event.input)}"
-                bias = _bias(columns, on)
-                yield from (bias, _overlap(columns, on) or (None if bias else _relation(columns, on)))
-        if seeder.mask and not bench.wiring.fed:
-            if events:
-                yield _period(seeder, events[0], steps)
-            if 2 ** (bits := seeder.mask.bit_count()) <= trials:
-                yield Cause("small", f"a generator of {bits} bits allows at most {2**bits:,} different runs")
-        yield _start(seeder, start, machine)
-
+def likely_causes(trials: CircuitTrials, machine: Machine) -> list[Cause]:
+    """The likeliest first, and each kind once."""
+    seen, length, found = used_draws(trials), list(_length(trials)), trials.states.period
+    plain, subtle = _faults([bit for bit in seen.bits if bit.uses], seen.trials)
+    is_tiny = found is not None and found.period is not None and found.period < _TINY_PERIOD
+    ranked = [*_stuck(trials), *(length if is_tiny else ())]
+    # A start from held bits is as poor as their generator, so it is a fault of its own only if that is sound.
+    start = list(_start(trials, machine))
+    ranked += [*plain, *start] if trials.harness.register.wiring.logic.held else [*start, *plain]
+    ranked += [*length, *subtle]
+    if not seen.is_whole:
+        for causes in _faults([bit._replace(uses=2**seen.trials - 1) for bit in seen.bits], seen.trials):
+            ranked += causes
     kinds: dict[str, Cause] = {}
-    for cause in filter(None, found()):
+    for cause in ranked:
         kinds.setdefault(cause.kind, cause)
     return list(kinds.values())

@@ -1,6 +1,8 @@
 """`check`: a user's whole circuit, generator and all, clocked and compared with its own exact machine."""
 
 from collections import Counter
+from collections.abc import Iterator
+from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any
 
@@ -8,44 +10,47 @@ import numpy as np
 
 from fsm.analysis.distributions import distribution
 from fsm.analysis.results import Distribution
+from fsm.base.arrays import Flags, Ints
 from fsm.base.errors import SmallregError, quoted
 from fsm.base.files import PathLike
 from fsm.base.numbers import Number, to_count
 from fsm.base.progress import Progress, no_progress
-from fsm.formats.dispatch import load
 from fsm.formats.workloads import AnyTrace, workload
 from fsm.model.machine import INC, SATURATED, Machine
 from fsm.model.product import AnyMachine
-from fsm.model.quantization import quantize
 from fsm.model.table import reachable
 from fsm.model.workload import IDLE, Event, Run, Workload
 from hdl.base import limits
 from hdl.base.seeds import check_seed
 from hdl.checking.causes import Cause, likely_causes
 from hdl.checking.equivalence import first_difference
-from hdl.checking.harness import Bench
-from hdl.checking.seeding import Seeder
-from hdl.checking.trials import BATCH, Runner
-from hdl.checking.verdict import Check
+from hdl.checking.from_reset import run_from_reset
+from hdl.checking.generator.periods import SHORT_SEARCH
+from hdl.checking.harness import CircuitHarness, EventLevels
+from hdl.checking.starting_states import GeneratorStates
+from hdl.checking.trials import CircuitTrials
+from hdl.checking.verdict import USUAL_TRIALS, Check
 from hdl.extraction.machines import machine_of
 from hdl.extraction.state_logic import StateLogic
-from hdl.extraction.wiring import Circuit, wired
+from hdl.extraction.wiring import Circuit, Wiring, wired
 from hdl.sim.coverage import Coverage
 from hdl.sim.driving import Driver, check_cycles
-from hdl.sim.engines import check_engine, thread_count
-from hdl.sim.stimulus import counting_up
+from hdl.sim.engines import builds_kept, check_engine, thread_count
+
+# So many trials of another engine are repeated on the native one.
+_COMPARED_TRIALS = 2**14
 
 
-def _bound(given: Workload, machine: Machine, bench: Bench) -> Workload:
+def _bound(given: Workload, machine: Machine, wiring: Wiring) -> Workload:
     """A circuit with one input counts that, whatever its name."""
-    inputs = [name for name in machine.active_inputs if name != IDLE] or list(bench.wiring.inputs) or [IDLE]
-    if given.input == INC and INC not in bench.wiring.inputs and len(inputs) == 1:
+    inputs = [name for name in machine.active_inputs if name != IDLE] or list(wiring.inputs) or [IDLE]
+    if given.input == INC and INC not in wiring.inputs and len(inputs) == 1:
         is_plain = isinstance(given.plan, Run) and given.plan.step == Event(INC)
         given = replace(given, input=inputs[0], plan=Run(Event(inputs[0]), given.steps) if is_plain else given.plan)
     for step in given.plan.totals if isinstance(given.plan, Run) else ():
         for event, _ in step.shares:
             if event.input == INC or event.weight != 1:
-                bench.levels(event)
+                EventLevels(wiring)(event)
     return given.on(machine)
 
 
@@ -56,14 +61,20 @@ def _events(bound: Workload) -> list[Event]:
     return sorted(events, key=lambda event: (-counts[event.input], event))
 
 
+def _reached(sources: Ints, targets: Ints, starts: Flags) -> Iterator[Flags]:
+    yield starts
+    yield reachable(sources, targets, starts)
+
+
 def _refuse_if_still(register: StateLogic, machine: Machine, bound: Workload) -> None:
     """Any circuit at all would agree with a state that cannot move, such as one that is held in reset."""
     tables = [machine.table(event.input) for event in _events(bound) if event.input in machine.inputs]
     shown = machine.codes % 2 ** len(register.value)
     sources = np.concatenate([np.empty(0, np.int64), *(table.sources for table in tables)])
     targets = np.concatenate([np.empty(0, np.int64), *(table.targets for table in tables)])
-    is_possible = reachable(sources, targets, machine.initial > 0)[sources]
-    if bound.steps and not (shown[sources] != shown[targets])[is_possible].any():
+    is_shown, starts = shown[sources] != shown[targets], machine.initial > 0
+    # Most states move on the first clock, and then no search is needed.
+    if bound.steps and not any(is_shown[own[sources]].any() for own in _reached(sources, targets, starts)):
         resets = ", ".join(f"{port}={level}" for port, level in register.wiring.resets.items()) or "none"
         raise SmallregError(
             f"{quoted(register.wiring.state)} cannot move under this workload, so there is nothing to check; "
@@ -82,18 +93,46 @@ def _reference(against: AnyMachine | PathLike | None, random_bits: int | None) -
         if random_bits is not None:
             raise SmallregError("random_bits rounds the counter that is given as `against`, and there is none")
         return None
+    from fsm.formats.dispatch import load
+    from fsm.model.quantization import quantize
+
     machine = against if isinstance(against, AnyMachine) else load(against)
     return (machine if random_bits is None else quantize(machine, random_bits)).flatten()
 
 
-def _causes(result: Check, runner: Runner, engine: str) -> list[Cause]:
-    first = range(min(len(result.codes), BATCH))
-    bound = runner.driver.workload
-    causes = likely_causes(runner.seeder, result.machine, _events(bound), bound.steps, len(result.codes))
-    if engine != "native" and not np.array_equal(runner.codes(first, "native"), result.codes[: len(first)]):
-        text = f"{engine} runs this source otherwise than it is synthesized; look for a race or a sensitivity list"
-        causes.insert(0, Cause("simulator", text))
+def _refuse_if_sampled(wiring: Wiring, bound: Workload) -> None:
+    """An exact check is a count, so nothing but the generator may be random."""
+    if wiring.fed:
+        raise SmallregError(f"--exact needs the circuit's own generator, but {quoted(wiring.fed[0])} is a random port")
+    if bound.is_random:
+        raise SmallregError("--exact needs the same inputs in every trial, and a mix draws them; use --sequence")
+
+
+def _causes(result: Check, engine: str) -> list[Cause]:
+    trials, run = result.trials, result.from_reset
+    causes = [] if result.fit.agrees else likely_causes(trials, result.machine)
+    if run.counts and not run.agrees:
+        text = "the generator's first draws after reset are far from random; reset it to a well-mixed value"
+        if trials.harness.generator.moving and not trials.harness.generator.stuck:
+            causes += [Cause("seed", text)] if result.fit.agrees or not causes else []
+    if engine != "native":
+        first = replace(trials, count=min(len(result.codes), _COMPARED_TRIALS))
+        is_same = np.array_equal(trials.from_reset().paths(range(1), len(run.path) - 1)[0], run.path)
+        if not is_same or (first.count and not np.array_equal(first.run().codes, result.codes[: first.count])):
+            text = f"{engine} runs this source otherwise than it is synthesized; look for a race or a sensitivity list"
+            causes.insert(0, Cause("simulator", text))
     return causes
+
+
+def _cautions(harness: CircuitHarness) -> list[str]:
+    generator = harness.generator
+    if not generator.seeded:
+        return []
+    is_undefined = not set(generator.seeded).isdisjoint(generator.undefined)
+    fault = "is undefined after reset" if is_undefined else "sticks in the state that reset gives it"
+    return [
+        f"the generator {generator.called(generator.seeded)} {fault}, unless it is seeded; the trials take it as seeded"
+    ]
 
 
 def check(
@@ -104,22 +143,26 @@ def check(
     against: AnyMachine | PathLike | None = None,
     random_bits: int | None = None,
     trials: int | None = None,
+    exact: bool = False,
     seed: int = 0,
     engine: str = "native",
     threads: int | None = None,
+    executor: Executor | None = None,
     wave_cycles: int | None = None,
     progress: Progress = no_progress,
     **wiring: Any,
 ) -> Check:
     """Clock all of `circuit` through `events` or a `trace`, and compare it with its own exact machine.
 
-    `state` and the other arguments of `extract` say which machine that is. `events`, `trials`, `seed`, `engine`
-    and `threads` are as in `simulate`. Each trial has its own state in the registers behind the `random` nets, and
-    a random port is fed from xoshiro128++. With `against`, a machine or a spec, the chances are also proved equal
-    to that counter's, as built with `random_bits` if given. `wave_cycles` records so much of the first trial.
+    `state` and the other arguments of `extract` say which machine that is. `events`, `trials`, `seed`, `engine`,
+    `threads` and `executor` are as in `simulate`. Each trial starts from a state of the generator that the real reset
+    leads to, and with `exact` there is one from every state on its cycle. A random port is fed from outside. With
+    `against`, a machine or a spec, the chances are also proved equal to that counter's, as built with `random_bits` if
+    given. `wave_cycles` records so much of the first trial.
 
     The result is true if all of that passed. It has `agrees`, `p_value`, `histogram`, `coverage`, the `machine`,
-    its law `expected`, the `gap` between the two, likely `causes`, `equivalent`, `difference` and `waveform`.
+    its law `expected`, the `gap` between the two, the untouched run `from_reset`, the period of the `generator`,
+    the number of `phases`, likely `causes`, `equivalent`, `difference` and `waveform`.
 
     `wiring` stands for those arguments of `extract`, and `progress` is called with the share that is done.
 
@@ -134,41 +177,47 @@ def check(
     given = events if isinstance(events, Workload) else workload(events, trace=trace)
     check_cycles(given.steps)
     check_engine(engine)
-    count = to_count(4096 if trials is None else trials, "trials", 1, limits.TRIALS)
-    seed, threads, reference = check_seed(seed), thread_count(threads), _reference(against, random_bits)
+    count = to_count(USUAL_TRIALS if trials is None else trials, "trials", 1, limits.TRIALS)
+    seed, reference = check_seed(seed), _reference(against, random_bits)
+    thread_count(threads)
+    if exact and (trials is not None or seed):
+        option = "--seed" if trials is None else "--trials"
+        raise SmallregError(
+            f"{option} takes no part in --exact, which runs one trial from every state of the generator"
+        )
 
     register = StateLogic(wired(circuit, **wiring))
-    machine, bench = machine_of(register), Bench(register)
-    bound = _bound(given, machine, bench)
+    machine = machine_of(register)
+    bound = _bound(given, machine, register.wiring)
     _refuse_if_still(register, machine, bound)
-    seeder = Seeder(bench, _events(bound))
-    runner = Runner(seeder, Driver(bound, bench.levels, as_strobes=False), seed, threads)
+    if exact:
+        _refuse_if_sampled(register.wiring, bound)
+    harness = CircuitHarness(register, _events(bound))
+    states = GeneratorStates(harness, limits.PHASES if exact else SHORT_SEARCH, progress)
+    runs = CircuitTrials(harness, states, Driver(bound, EventLevels(register.wiring), as_strobes=False), threads)
+    runs = runs.of_every_phase() if exact else runs.sampled(count, seed)
     expected = distribution(machine, bound)
-    wave = None if wave_cycles is None else runner.waveform(to_count(wave_cycles, "wave_cycles"), engine)
-    codes, driven, clocked = [], Counter[str](), counting_up(count * bound.steps, progress)
-    for first in range(0, count, BATCH):
-        batch = range(first, min(first + BATCH, count))
-        codes.append(runner.codes(batch, engine, clocked))
-        driven.update(runner.driver.driven(seed, batch))
+    with builds_kept():
+        wave = None if wave_cycles is None else runs.waveform(to_count(wave_cycles, "wave_cycles"), engine)
+        outcome = runs.run(engine, executor, progress)
+        from_reset = run_from_reset(runs, machine, expected, engine)
 
-    coverage = _coverage(driven, expected, machine, count)
-    cautions = coverage.cautions
-    if seeder.sticks_after_reset:
-        names = " and ".join(map(quoted, register.wiring.random))
-        cautions.append(f"the generator behind {names} sticks in the state that reset gives it, unless it is seeded")
-    state_bits = len(register.state.bits)
+    coverage = _coverage(outcome.driven, expected, machine, runs.count)
     result = Check(
-        np.concatenate(codes),
-        count * bound.steps,
+        outcome,
+        runs.count * bound.steps,
         coverage,
         expected,
         machine=machine,
-        clock=bench.schematic.clock,
+        clock=register.wiring.schematic.clock,
         resets=register.wiring.resets,
-        cautions=cautions,
+        trials=runs,
+        from_reset=from_reset,
+        generator=states.period,
+        phases=runs.count if exact else None,
+        cautions=coverage.cautions + _cautions(harness),
         reference=reference,
-        difference=first_difference(machine, state_bits, reference, bound.input) if reference else None,
+        difference=first_difference(machine, len(register.state.bits), reference, bound.input) if reference else None,
         waveform=wave,
-        runner=runner,
     )
-    return replace(result, causes=_causes(result, runner, engine)) if result.agrees is False else result
+    return replace(result, causes=_causes(result, engine)) if result.agrees is False else result

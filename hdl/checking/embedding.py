@@ -2,13 +2,21 @@
 
 from collections.abc import Mapping
 
-from hdl.checking.surroundings import GENERATOR, Probes, add_outputs, loaded_bits, port_drivers
+from hdl.checking.surroundings import RANDOM, Probes, add_outputs, loaded_bits, port_drivers
 from hdl.extraction.state_logic import StateLogic
 from hdl.frontend.schematic import Schematic
 from hdl.netlist.builder import NetlistBuilder
 from hdl.netlist.copying import Copy, Instance, bits_of
 from hdl.netlist.graph import Netlist, Write
 from hdl.netlist.nodes import Bit, Bits, Input, Op, Register
+
+# Only here, an observed circuit also gives its whole generator, and its random bits in words that NumPy can hold.
+GENERATOR, RANDOM_WORD = "generator", 64
+
+
+def random_word(position: int) -> str:
+    """The output that has this one of the random bits."""
+    return f"{RANDOM}{position // RANDOM_WORD}"
 
 
 class EmbeddedCircuit(Instance):
@@ -48,20 +56,17 @@ class EmbeddedCircuit(Instance):
                         Write(address, tuple(loaded.get(bit, bit) for bit in self.bits(row)), condition * len(row))
                     )
 
-    def seed_on(self, load: Bits, generator: Bits) -> None:
-        """Let the inputs of the surroundings load the `generator`."""
-        now = self.bits(generator)
-        self.overwrite(
-            load, dict(zip(generator, self._builder.merged(*loaded_bits(self._builder, now), now), strict=True))
-        )
-
 
 def embedded(register: StateLogic, generator: Bits, is_observed: bool) -> Netlist:
     builder = NetlistBuilder()
     load = builder.input("load", 1)
     circuit = EmbeddedCircuit(builder, register.wiring.schematic, port_drivers(builder, register.wiring, load))
-    circuit.seed_on(load, generator)
+    now = circuit.bits(generator)
+    circuit.overwrite(load, dict(zip(generator, builder.merged(*loaded_bits(builder, now), now), strict=True)))
     add_outputs(builder, register, Probes(circuit.bits, circuit.settled), load, is_observed)
-    if is_observed and generator:
-        builder.netlist.outputs[GENERATOR] = circuit.bits(generator)
+    if is_observed and register.wiring.drawn:
+        outputs = builder.netlist.outputs
+        outputs |= {GENERATOR: now} if now else {}
+        for low in range(0, len(outputs[RANDOM]), RANDOM_WORD):
+            outputs[random_word(low)] = outputs[RANDOM][low : low + RANDOM_WORD]
     return builder.finished()

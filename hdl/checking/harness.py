@@ -1,106 +1,117 @@
-"""What `check` puts around a user's circuit: random bits for its ports, and a way into its generator."""
+"""A user's circuit in its surroundings, and the phases that start a trial of it."""
 
-import numpy as np
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal
 
-from fsm.base.errors import LimitError, SmallregError, quoted
+from fsm.base.errors import SmallregError, quoted
 from fsm.model.workload import IDLE, Event
-from hdl.base.seeds import splitmix64, trial_seeds
+from hdl.base.seeds import output_of
 from hdl.checking.embedding import embedded
-from hdl.checking.surroundings import GENERATOR, port_names
-from hdl.extraction.cycle import Cycle, Hidden
+from hdl.checking.generator.logic import GeneratorLogic
+from hdl.checking.surroundings import port_names
+from hdl.extraction.cycle import Drawn
 from hdl.extraction.levels import Levels
 from hdl.extraction.state_logic import StateLogic
-from hdl.frontend.variables import NAMED_RAM_BITS
-from hdl.netlist.nodes import Bit
+from hdl.extraction.wiring import Wiring
 from hdl.sim.netlist_design import NetlistDesign
-from hdl.sim.stimulus import Drive, Limbs, PerTrial, Phase, to_limbs
+from hdl.sim.stimulus import Drive, Phase, Seeded
 
-GENERATOR_WORD = 64
-
-
-def own_seeds(seed: int, purpose: int, trials: range, bits: int) -> Limbs:
-    """Random bits for each trial, apart from those for any other `purpose`."""
-    return trial_seeds(int(splitmix64(seed, purpose)[0]), trials, max(bits, 1))
+# The inputs `seed`, `mask`, `redraw` and `stuck` of the surroundings, for each clock that loads the generator.
+Loads = Sequence[Mapping[str, Drive]]
+# Each use of random bits has a stream of its own. A trial's generator may need several draws.
+_POWER_UP_NOISE, _RESET_KEY, _TRIAL_KEY, FIRST_DRAW, SCOUT_PURPOSE, JUMP_PURPOSE = 0, 1, 2, 3, 1000, 1001
 
 
-class Bench:
-    """`design` has an input for each port of the circuit, which is 0 while that port is at rest.
+def own_seeds(seed: int, purpose: int, trials: range, bits: int) -> Seeded:
+    return Seeded(output_of(seed, purpose), trials, bits)
 
-    On a cycle with `load` the circuit gets no clock: the bits of its `generator` that are in `mask` take
-    `seed`, and the source of random ports takes `key`. The outputs are `CODE`, the `RANDOM` bits that the last
-    clock used, and the `generator_words`.
-    """
 
-    def __init__(self, register: StateLogic) -> None:
-        self.register, self.wiring = register, register.wiring
-        self.schematic = schematic = self.wiring.schematic
-        self.cycles = [
-            Cycle(self.wiring.logic, self.wiring.grounded(levels), storage=register.start_up.later)
-            for levels in (self.wiring.rest, *self.wiring.inputs.values())
-        ]
-        self.generator = self._behind_random()
-        self.generator_words = [f"generator{low}" for low in range(0, len(self.generator), GENERATOR_WORD)]
-        self.ports = port_names(self.wiring)
-        netlist = embedded(register, tuple(self.generator), is_observed=True)
-        for index, name in enumerate(self.generator_words):
-            netlist.outputs[name] = netlist.outputs[GENERATOR][index * GENERATOR_WORD :][:GENERATOR_WORD]
-        self._key_bits = netlist.inputs.get("key", 0)
-        self.design = NetlistDesign(netlist, schematic.source, self._wrapper)
+def _apart_from_rest(wiring: Wiring, levels: Levels) -> dict[str, int]:
+    names = port_names(wiring)
+    return {names[port]: level ^ wiring.rest[port] for port, level in levels.items() if level != wiring.rest[port]}
 
-    def _wrapper(self) -> str:
-        from hdl.checking.verilog_wrapper import wrapper
 
-        return wrapper(self.register, tuple(self.generator), is_observed=True)
+class EventLevels:
+    """Gives the inputs of the surroundings that are not 0 on the clock of an event."""
 
-    def _behind_random(self) -> list[Bit]:
-        """The stored bits that the random ones come from, other than those of the state."""
-        logic, drawn = self.wiring.logic, tuple(self.wiring.drawn)
-        signals = [signal for cycle in self.cycles for signal in cycle.word(drawn)]
-        bits = logic.closure(logic.stored_behind(signals), self.cycles)
-        signals += [cycle.following(bit) for cycle in self.cycles for bit in bits]
-        try:
-            self.register.refuse_if_unread(logic.sources(signals))
-        except SmallregError as cause:
-            raise SmallregError(f"`check` must run the generator, which `extract` does not need: {cause}") from None
-        for source in logic.sources(signals):
-            if isinstance(source, Hidden):
-                raise LimitError(
-                    f"the generator is in the RAM {self.schematic.arrays[source.memory]}, which is past the limit "
-                    f"of {NAMED_RAM_BITS:,} bits that `check` can seed; `extract` needs no seed"
-                )
-        state = set(self.register.bits) - logic.held.keys()
-        return sorted(set(bits) - state, key=self.register.place)
+    def __init__(self, wiring: Wiring) -> None:
+        self._inputs = {name: _apart_from_rest(wiring, levels) for name, levels in wiring.inputs.items()}
 
-    def _apart_from_rest(self, levels: Levels) -> dict[str, int]:
-        changes = {self.ports[port]: level ^ self.wiring.rest[port] for port, level in levels.items()}
-        return {name: change for name, change in changes.items() if change}
-
-    def levels(self, event: Event) -> dict[str, int]:
-        """The inputs of `design` that are not 0 on the clock of `event`."""
+    def __call__(self, event: Event) -> dict[str, int]:
         if event.weight != 1:
             raise SmallregError(f"a circuit takes a weight as the level of a port in --drive, not as {quoted(event)}")
-        if event.input != IDLE and event.input not in self.wiring.inputs:
-            others = " or ".join(map(quoted, list(self.wiring.inputs)[:8])) or quoted(IDLE)
+        if event.input != IDLE and event.input not in self._inputs:
+            others = " or ".join(map(quoted, list(self._inputs)[:8])) or quoted(IDLE)
             raise SmallregError(f"no --drive gives the input {quoted(event.input)}; choose {others} with --input")
-        return self._apart_from_rest(self.wiring.inputs.get(event.input, {}))
+        return self._inputs.get(event.input, {})
 
-    def start(self, seed: int, trials: range, states: Limbs | None = None, mask: int = 0) -> list[Phase]:
-        """Power-on and reset. Then the generator's bits in `mask` take each trial's `states`, and there is a sample.
 
-        Bits of the generator without a power-on value start at random.
-        """
-        width = len(self.generator)
+@dataclass(frozen=True)
+class StartSequence:
+    """Power-up, the `reset`, and the loading of a trial's generator.
 
-        def loading(purpose: int, values: Limbs, mask: int) -> dict[str, Drive]:
-            masks = np.repeat(to_limbs(np.array([mask], object), width), len(trials), axis=0)
-            key = own_seeds(seed, purpose, trials, self._key_bits)
-            return {"load": 1, "key": PerTrial(key), "seed": PerTrial(values), "mask": PerTrial(masks)}
+    The bits of the generator in the mask `undefined` power up at random. With `loads_first`, it is loaded before the
+    reset: that is for a state which takes bits during reset, from a generator that runs on.
+    """
 
-        unset = sum(1 << index for index, bit in enumerate(self.generator) if bit in self.schematic.unset)
-        noise = own_seeds(seed, 0, trials, width)
+    reset: tuple[Phase, ...]
+    generator_bits: int
+    key_bits: int
+    undefined: int
+    is_zeroed: bool
+    loads_first: bool
+
+    def phases(
+        self, seed: int, trials: range, loads: Loads = (), sample: Literal["none", "last"] = "none"
+    ) -> list[Phase]:
+        def loading(purpose: int, inputs: Mapping[str, Drive]) -> dict[str, Drive]:
+            return {"load": 1, "key": own_seeds(seed, purpose, trials, self.key_bits), **inputs}
+
+        early = list(loads) if self.loads_first else []
+        if self.undefined:
+            early.insert(
+                0, {"mask": self.undefined, "seed": own_seeds(seed, _POWER_UP_NOISE, trials, self.generator_bits)}
+            )
+        elif self.key_bits or self.is_zeroed:
+            early.insert(0, {})
+        *late, last = [{}] if self.loads_first or not loads else loads
         return [
-            Phase(1, loading(1, noise, unset)),
-            Phase(self.register.start_up.reset_cycles, self._apart_from_rest(self.wiring.resets)),
-            Phase(self.register.start_up.release_cycles),
-            Phase(1, loading(2, noise if states is None else states, mask), "last"),
+            *(Phase(1, loading(_RESET_KEY, inputs)) for inputs in early),
+            *self.reset,
+            *(Phase(1, loading(_TRIAL_KEY, inputs)) for inputs in late),
+            Phase(1, loading(_TRIAL_KEY, last), sample),
         ]
+
+
+class CircuitHarness:
+    """The circuit of `register`, for a workload with these `events`."""
+
+    def __init__(self, register: StateLogic, events: Sequence[Event]) -> None:
+        wiring, logic, start_up = register.wiring, register.wiring.logic, register.start_up
+        self.register, self._designs = register, dict[tuple[bool, bool], NetlistDesign]()
+        inputs = [wiring.inputs.get(event.input, wiring.rest) for event in events]
+        state = set(register.bits) - logic.held.keys() - logic.recorders.keys()
+        self.generator = generator = GeneratorLogic(wiring, start_up, tuple(wiring.drawn), inputs, state)
+        first = logic.sources(value for bit, value in zip(register.bits, register.start, strict=True) if bit in state)
+        self.start = StartSequence(
+            (Phase(start_up.reset_cycles, _apart_from_rest(wiring, wiring.resets)), Phase(start_up.release_cycles)),
+            len(generator.bits),
+            self.design().netlist.inputs.get("key", 0),
+            generator.mask_of(generator.undefined),
+            bool(wiring.schematic.zeroed),
+            any(isinstance(source, Drawn) for source in first) and generator.ignores_reset,
+        )
+
+    def design(self, engine: str = "native", is_observed: bool = False) -> NetlistDesign:
+        """It can be pickled. Observing slows a circuit down."""
+        source = self.register.wiring.schematic.source if engine in ("icarus", "verilator") else None
+        if (key := (source is not None, is_observed)) not in self._designs:
+            self._designs[key] = NetlistDesign(embedded(self.register, self.generator.bits, is_observed))
+            if source:
+                from hdl.checking.verilog_wrapper import wrapper
+
+                text = wrapper(self.register, self.generator.bits, is_observed)
+                self._designs[key] = NetlistDesign(self._designs[key].netlist, source, partial(str, text))
+        return self._designs[key]

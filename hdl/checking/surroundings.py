@@ -8,8 +8,8 @@
 | `redraw`, `stuck` | With `redraw`, they do so only if they are now those of `stuck` |
 | `key` | With `load`, it seeds the sources of the random ports |
 
-The output is `CODE`. An *observed* circuit also gives the `RANDOM` bits that the last clock used, the `CONTENTS` of
-its state, and its `GENERATOR`.
+The output is `CODE`. An *observed* circuit also gives the `RANDOM` bits that the last clock used, and the `CONTENTS`
+of its state.
 """
 
 from collections.abc import Callable
@@ -23,7 +23,7 @@ from hdl.netlist.builder import NetlistBuilder
 from hdl.netlist.copying import Instance
 from hdl.netlist.nodes import Bit, Bits, Input, Op, constant
 
-CODE, RANDOM, CONTENTS, GENERATOR = "code", "random", "contents", "generator"
+CODE, RANDOM, CONTENTS = "code", "random", "contents"
 _FAIR_SOURCE = "xoshiro"
 
 

@@ -1,75 +1,131 @@
-"""Clocks the trials of a user's circuit: for `check`, and again for its report."""
+"""Clocks the trials of a user's circuit: for `check`, and again for its causes and its report."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fsm.base.arrays import Ints
 from fsm.base.errors import LimitError
-from fsm.base.progress import no_progress
-from hdl.checking.seeding import Seeder
-from hdl.checking.surroundings import CODE, RANDOM
+from fsm.base.progress import Progress, no_progress
+from hdl.base import limits
+from hdl.checking.harness import CircuitHarness, Loads, StartSequence
+from hdl.checking.starting_states import GeneratorStates, StartingStates, untouched
+from hdl.checking.surroundings import CODE, RANDOM, port_names
+from hdl.sim.batches import Batch, Outcome, batch_size, run_batches, spans_of
 from hdl.sim.driving import Driver
-from hdl.sim.engines import clock
-from hdl.sim.stimulus import Job, Phase, values_of
-from hdl.sim.waves import Waveform
+from hdl.sim.engines import clock, thread_count
+from hdl.sim.netlist_design import NetlistDesign
+from hdl.sim.stimulus import Job, Phase, Samples, values_of
 
-BATCH = 2**14
+if TYPE_CHECKING:
+    from hdl.sim.waves import Waveform
+
 _MOST_WAVE_CYCLES = 10**7
 
 
+def _run_batch(
+    design: NetlistDesign,
+    engine: str,
+    start: StartSequence,
+    driver: Driver,
+    seed: int,
+    batches: int,
+    trials: range,
+    loads: Callable[[], Loads],
+    threads: int,
+    clocked: Callable[[int], None],
+) -> tuple[NDArray[Any], Mapping[str, int]]:
+    def phases() -> Iterator[Phase]:
+        yield from start.phases(seed, trials, loads(), "none" if driver.workload.steps else "last")
+        yield from driver.phases(seed, trials, "last")
+
+    samples = clock(design, Job(phases(), [CODE], len(trials), threads, clocked, batches), engine)
+    return samples[CODE][:, -1], driver.driven(seed, trials)
+
+
 @dataclass(frozen=True)
-class Runner:
-    """The trials of one circuit under one workload."""
+class CircuitTrials:
+    """So many trials, their `count`, of one circuit under one workload. Each starts as `starts` says."""
 
-    seeder: Seeder
+    harness: CircuitHarness
+    states: GeneratorStates
     driver: Driver
-    seed: int
-    threads: int
+    threads: int | None
+    seed: int = 0
+    count: int = 1
+    starts: StartingStates = untouched
 
-    def codes(self, trials: range, engine: str, clocked: Callable[[int], None] = no_progress) -> NDArray[Any]:
-        def phases() -> Iterator[Phase]:
-            yield from self.seeder.start(self.seed, trials)
-            yield from self.driver.phases(self.seed, trials, "last")
+    @property
+    def steps(self) -> int:
+        return self.driver.workload.steps
 
-        job = Job(phases(), [CODE], len(trials), self.threads, clocked)
-        return clock(self.seeder.bench.design, job, engine)[CODE][:, -1]
+    def sampled(self, count: int, seed: int) -> "CircuitTrials":
+        return replace(self, seed=seed, count=count, starts=self.states.sampled(self.driver, seed, count))
 
-    def waveform(self, most_cycles: int, engine: str) -> Waveform:
+    def of_every_phase(self) -> "CircuitTrials":
+        count, starts = self.states.every_phase()
+        return replace(self, count=count, starts=starts)
+
+    def from_reset(self) -> "CircuitTrials":
+        return replace(self, count=1, starts=untouched)
+
+    def first(self, steps: int) -> "CircuitTrials":
+        """The same trials, cut short."""
+        return replace(self, driver=replace(self.driver, workload=self.driver.workload.first(steps)))
+
+    def run(
+        self, engine: str = "native", executor: Executor | None = None, progress: Progress = no_progress
+    ) -> Outcome:
+        """Past `limits.TRIALS`, only the histogram is kept."""
+        design = self.harness.design(engine)
+        stored = sum(register.width for register in design.netlist.registers.values())
+        stored += sum(memory.rows * memory.width for memory in design.netlist.memories if memory.writes)
+        spans = spans_of(self.count, batch_size(stored), is_shared=executor is not None)
+        work = partial(_run_batch, design, engine, self.harness.start, self.driver, self.seed, len(spans))
+
+        def batch_for(span: range) -> Batch:
+            return Batch(len(span), len(span) * self.steps, partial(work, span, self.starts(span)))
+
+        cycles, keeps_codes = self.count * self.steps, self.count <= limits.TRIALS
+        return run_batches(batch_for, spans, cycles, self.threads, executor, progress, keeps_codes)
+
+    def watched(
+        self, outputs: Sequence[str], trials: range, phases: Sequence[Phase], engine: str = "native"
+    ) -> Samples:
+        """The `outputs` of the surroundings at the start, and then as `phases` sample them."""
+        start = self.harness.start.phases(self.seed, trials, self.starts(trials)(), "last")
+        job = Job([*start, *phases], outputs, len(trials), thread_count(self.threads))
+        return clock(self.harness.design(engine, is_observed=list(outputs) != [CODE]), job, engine)
+
+    def paths(self, trials: range, cycles: int, engine: str = "native") -> NDArray[Any]:
+        """For each trial, its code at the start and after each of the first `cycles`."""
+        return self.watched([CODE], trials, list(self.driver.phases(self.seed, trials, "every", cycles)), engine)[CODE]
+
+    def waveform(self, most_cycles: int, engine: str) -> "Waveform":
         """The first trial. Edge 0 stands for the reset."""
-        bench, wiring, steps = self.seeder.bench, self.seeder.bench.wiring, self.driver.workload.steps
-        if (cycles := min(steps, most_cycles)) > _MOST_WAVE_CYCLES:
+        from hdl.sim.waves import Waveform
+
+        wiring = self.harness.register.wiring
+        if (cycles := min(self.steps, most_cycles)) > _MOST_WAVE_CYCLES:
             raise LimitError(f"a waveform has a limit of {_MOST_WAVE_CYCLES:,} cycles; record fewer")
         phases = list(self.driver.phases(self.seed, range(1), "every", cycles))
-        watched = [RANDOM, CODE] if wiring.drawn else [CODE]
-        samples = clock(bench.design, Job([*self.seeder.start(self.seed, range(1)), *phases], watched), engine)
+        samples = self.watched([RANDOM, CODE] if wiring.drawn else [CODE], range(1), phases, engine)
         signals, widths = {}, {}
-        for port, name in bench.ports.items():
+        for port, name in port_names(wiring).items():
             levels = (values_of(phase, name, 0).astype(object) ^ wiring.rest[port] for phase in phases)
             shown = f"{port}_port" if port in ("clk", "state", RANDOM) else port
             signals[shown] = np.concatenate([np.array([(wiring.rest | wiring.resets)[port]], object), *levels])
-            widths[shown] = bench.schematic.ports[port]
+            widths[shown] = wiring.schematic.ports[port]
         if wiring.drawn:
             signals[RANDOM], widths[RANDOM] = samples[RANDOM][0], len(wiring.drawn)
         inputs = tuple(signals)
-        signals["state"], widths["state"] = samples[CODE][0], bench.register.width
-        return Waveform(signals, inputs, widths, cycles == steps)
-
-    def codes_after(self, steps: int, trials: int) -> NDArray[Any]:
-        """Where the same trials are after the first `steps` of the workload, on the native engine."""
-        if not steps:
-            return self.paths(range(trials), 0)[:, 0]
-        shorter = replace(self, driver=replace(self.driver, workload=self.driver.workload.first(steps)))
-        batches = (range(first, min(first + BATCH, trials)) for first in range(0, trials, BATCH))
-        return np.concatenate([shorter.codes(batch, "native") for batch in batches])
-
-    def paths(self, trials: range, cycles: int) -> NDArray[Any]:
-        """For each trial, its code after reset and after each of the first `cycles`, on the native engine."""
-        phases = [*self.seeder.start(self.seed, trials), *self.driver.phases(self.seed, trials, "every", cycles)]
-        return clock(self.seeder.bench.design, Job(phases, [CODE], len(trials), self.threads), "native")[CODE]
+        signals["state"], widths["state"] = samples[CODE][0], self.harness.register.width
+        return Waveform(signals, inputs, widths, cycles == self.steps)
 
     def inputs(self, trials: range, cycles: int, names: Sequence[str]) -> Ints:
         """For each trial and cycle, the place of its input among `names`, or -1 for any other or none."""

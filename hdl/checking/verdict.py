@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -13,16 +13,22 @@ from fsm.base.known import Known
 from fsm.model.machine import Machine
 from hdl.checking.causes import Cause
 from hdl.checking.equivalence import Difference
-from hdl.checking.trials import Runner
-from hdl.sim.trials import Simulation
-from hdl.sim.waves import Waveform
+from hdl.checking.from_reset import ResetRun
+from hdl.checking.generator.periods import Period
+from hdl.checking.trials import CircuitTrials
+from hdl.sim.fit import Fit, goodness_of_fit
+from hdl.sim.results import Simulation
+
+if TYPE_CHECKING:
+    from hdl.sim.waves import Waveform
 
 # A figure from the trials is given within this many standard errors.
 _ERRORS = 2
+USUAL_TRIALS = 4096
 
 
 class Pair(NamedTuple):
-    """A figure as it is `meant`, which is exact, and as it was `seen`, within two standard errors."""
+    """A figure as it is `meant`, which is exact, and as it was `seen`, within two standard errors or counted."""
 
     meant: Known
     seen: Known
@@ -57,7 +63,8 @@ class Gap:
     impossible: int
 
     @staticmethod
-    def between(histogram: dict[int, int], law: Distribution, machine: Machine) -> "Gap":
+    def between(histogram: dict[int, int], law: Distribution, machine: Machine, is_count: bool = False) -> "Gap":
+        """With `is_count`, the histogram is of every run that there is, and has no error."""
         trials, chances = sum(histogram.values()), law.probabilities
         counts = np.array([histogram.get(code, 0) for code in machine.codes.tolist()])
         impossible, inside = trials - int(counts.sum()), max(int(counts.sum()), 1)
@@ -65,24 +72,26 @@ class Gap:
         # The mean size of a normal error, and no more than that of a rare outcome.
         errors = np.minimum(np.sqrt(2 / math.pi * np.abs(chances * (1 - chances)) / trials), 2 * chances)
 
+        share = (lambda hits, total: Known.exactly(hits / total)) if is_count else _share
         labels = {
-            label: Pair(_chance(law, flags), _share(int(counts[flags].sum()), inside))
+            label: Pair(_chance(law, flags), share(int(counts[flags].sum()), inside))
             for label, flags in machine.labels.items()
         }
         average = float(counts @ machine.estimates) / inside
         error = _ERRORS * math.sqrt(float(counts @ (machine.estimates - average) ** 2)) / inside
-        mean = Pair(law.moments.mean, Known.within(average, error))
-        return Gap(distance, float(errors.sum()) / 2, mean, labels, impossible)
+        mean = Pair(law.moments.mean, Known.relatively(average, 1e-14) if is_count else Known.within(average, error))
+        return Gap(distance, 0.0 if is_count else float(errors.sum()) / 2, mean, labels, impossible)
 
 
 @dataclass(frozen=True, eq=False)
 class Check(Simulation):
     """A Simulation of a user's circuit against its own `machine`, whose law after the workload is `expected`.
 
-    `agrees`, `p_value`, `histogram`, `codes` and `coverage` are as there. `gap` says how far apart the two are,
-    and `causes` why, if they disagree and a reason can be shown. With a `reference` to compare with,
-    `equivalent` is True or False, and `difference` is the first place at which they part. `waveform` is the
-    first trial, if it was asked for. As a truth value, a Check is whether all of it passed.
+    `p_value`, `histogram`, `codes` and `coverage` are as there, and `agrees` also needs the run `from_reset` to agree.
+    If there was one trial from each state of the `generator`, `phases` is their number; past 2^24 of them, `codes` is
+    empty. `gap` says how far apart the two are, and `causes` why, if they disagree and a reason can be shown. With a
+    `reference` to compare with, `equivalent` is True or False, and `difference` is the first place at which they part.
+    `waveform` is the first trial, if it was asked for. As a truth value, a Check is whether all of it passed.
     """
 
     machine: Machine
@@ -90,16 +99,29 @@ class Check(Simulation):
     clock: str
     resets: dict[str, int]
     # Runs the same trials again, for a report.
-    runner: Runner = field(repr=False)
+    trials: CircuitTrials = field(repr=False)
+    from_reset: ResetRun
+    generator: Period | None
+    phases: int | None
     causes: list[Cause] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
     reference: Machine | None = None
     difference: Difference | None = None
-    waveform: Waveform | None = field(default=None, repr=False)
+    waveform: "Waveform | None" = field(default=None, repr=False)
+
+    @cached_property
+    def fit(self) -> Fit:
+        """A short cycle is judged as the usual trials would judge it, in which each of its phases recurs."""
+        times = -(-USUAL_TRIALS // self.phases) if self.phases else 1
+        return goodness_of_fit({code: count * times for code, count in self.histogram.items()}, self.expected)
+
+    @property
+    def agrees(self) -> bool | None:
+        return False if self.from_reset.counts and not self.from_reset.agrees else self.fit.agrees
 
     @cached_property
     def gap(self) -> Gap:
-        return Gap.between(self.histogram, self.expected, self.machine)
+        return Gap.between(self.histogram, self.expected, self.machine, is_count=self.phases is not None)
 
     @property
     def equivalent(self) -> bool | None:

@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
 
-from hdl.checking.surroundings import GENERATOR, Probes, add_outputs, loaded_bits, port_drivers
+from hdl.checking.surroundings import Probes, add_outputs, loaded_bits, port_drivers
 from hdl.extraction.state_logic import StateLogic
 from hdl.frontend.schematic import Schematic
 from hdl.frontend.source.verilog import escaped
@@ -114,8 +114,6 @@ def wrapper(register: StateLogic, generator: Bits, is_observed: bool) -> str:
     drivers = port_drivers(builder, register.wiring, load)
     taken, _ = loaded_bits(builder, probes.settled(generator))
     add_outputs(builder, register, probes, load, is_observed)
-    if is_observed and generator:
-        netlist.outputs[GENERATOR] = probes.settled(generator)
 
     driving = {port: f"drive{index}" for index, port in enumerate(drivers)}
     inner = {driving[port]: bits for port, bits in drivers.items()} | ({"taken": taken} if taken else {})

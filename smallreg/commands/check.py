@@ -14,7 +14,9 @@ from fsm.base.errors import SmallregError, quoted
 from fsm.base.files import write_files
 from fsm.base.known import Known
 from fsm.base.numbers import brief
+from fsm.base.text import count_text
 from smallreg.commands import extract, options
+from smallreg.commands.cluster import cluster
 from smallreg.commands.printing import known_keys, progress, show
 from smallreg.commands.simulate import outcome
 
@@ -46,6 +48,19 @@ def _pair_keys(pair: Pair) -> dict[str, Any]:
     return known_keys(meant=pair.meant, seen=pair.seen)
 
 
+def _outcome(result: Check) -> tuple[dict[str, Any], list[tuple[str, str]]]:
+    """The keys and the rows for the trials, the run from reset and the generator."""
+    (keys, (size, hardware, *cautions)), run, generator = outcome(result), result.from_reset, result.generator
+    if result.phases:
+        keys |= {"trials": result.phases, "phases": result.phases}
+        each = f"{result.expected.workload.text} from each of the generator's {result.phases:,} states"
+        size = ("counted", f"{each}, {count_text(result.cycles)} cycles")
+    keys["from_reset"] = {"code": run.code, "p_value": run.p_value, "agrees": run.agrees, "counts": run.counts}
+    keys["generator"] = vars(generator) if generator else {"bits": 0, "linear": False, "period": None, "maximal": None}
+    facts = [("generator", generator.text), *(("note", note) for note in generator.notes)] if generator else []
+    return keys, [*facts, size, hardware, ("from reset", run.verdict), *cautions]
+
+
 def _gap_table(result: Check) -> list[tuple[str, str, str]]:
     gap = result.gap
     rows = [("", "as meant", "as it runs"), ("mean estimate", gap.mean.meant.amount(), gap.mean.seen.amount())]
@@ -58,13 +73,21 @@ def _gap_table(result: Check) -> list[tuple[str, str, str]]:
 @click.command(short_help="Clock your own Verilog, and compare it with its exact machine.")
 @options.together(extract.circuit, extract.outputs, options.workload)
 @click.option("--against", metavar="SPEC", help="Also prove that the chances are those of this counter.")
-@options.together(options.random_bits, options.trials, options.seed, options.engine, options.threads)
+@options.together(options.random_bits, options.trials)
+@click.option("--exact", is_flag=True, help="Run one trial from every state on the generator's cycle, up to 2^32.")
+@options.together(options.seed, options.engine, options.threads, options.scheduler)
 @click.option("--vcd", type=options.PATH, help="Write the first trial's waveform here.")
 @click.option("--vcd-cycles", type=options.COUNT, default=100_000, show_default=True, help="The most cycles in it.")
 @click.option("--report", type=options.PATH, help="Write an HTML page here: the circuit as meant, and as it runs.")
 @options.as_json
 def check(
-    files: tuple[Path, ...], vcd: Path | None, vcd_cycles: int, report: Path | None, as_json: bool, **given: Any
+    files: tuple[Path, ...],
+    vcd: Path | None,
+    vcd_cycles: int,
+    report: Path | None,
+    scheduler: str | None,
+    as_json: bool,
+    **given: Any,
 ) -> None:
     """Clock the whole circuit in FILES, with its real generator, and compare it with the machine that was meant.
 
@@ -77,15 +100,17 @@ def check(
     extract.check_apart(files, given, vcd, report)
     if vcd and report and vcd.resolve() == report.resolve():
         raise SmallregError(f"--vcd and --report are both {report}; give each a file of its own")
-    with progress("Checking") as bar:
+    with cluster(scheduler) as executor, progress("Checking") as bar:
         wave_cycles = vcd_cycles if vcd else None
-        result = hdl.check(files, events=workload, wave_cycles=wave_cycles, progress=bar, **extract.arguments(given))
-    (keys, rows), (results, verdict) = extract.described(result.machine, result.clock, result.resets), outcome(result)
+        result = hdl.check(
+            files, events=workload, wave_cycles=wave_cycles, executor=executor, progress=bar, **extract.arguments(given)
+        )
+    (keys, rows), (results, verdict) = extract.described(result.machine, result.clock, result.resets), _outcome(result)
     gap = result.gap
-    if result.agrees is False:
+    if result.fit.agrees is False:
         share = Known.within(gap.distance, gap.noise).as_chance().percent()
         verdict.append(("by how much", f"{share} of the trials would have to end elsewhere"))
-        verdict += [("likely cause", cause.text) for cause in result.causes]
+    verdict += [("likely cause", cause.text) for cause in result.causes]
     verdict += [("caution", caution) for caution in result.cautions if caution not in result.coverage.cautions]
     keys |= results | {"histogram": result.histogram, "cautions": result.cautions}
     keys["causes"] = list(map(vars, result.causes))
@@ -115,7 +140,7 @@ def check(
 
 def _histogram(result: Check) -> list[tuple[str, ...]]:
     """The codes that are commonest in either, with the trials that each should have and has."""
-    law, trials = result.expected, len(result.codes)
+    law, trials = result.expected, result.trials.count
     meant = {int(result.machine.codes[state]): state for state in law.support}
     weights = {code: trials * law.probabilities[state] for code, state in meant.items()}
     sizes = {code: max(weights.get(code, 0), result.histogram.get(code, 0)) for code in {*meant, *result.histogram}}

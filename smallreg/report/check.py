@@ -1,18 +1,21 @@
 """The report of `check`: a user's circuit as it is meant, beside the same circuit as it runs."""
 
-from collections import Counter
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from fsm.analysis.results import Distribution
 from fsm.base.errors import SmallregError, quoted
 from fsm.base.files import PathLike, write_file
 from fsm.base.known import Known
-from fsm.base.text import count_text, one_line
+from fsm.base.text import count_text, one_line, short_amount
 from fsm.model.machine import Machine
-from fsm.pictures.charts import plot_distribution
+from fsm.pictures.charts import legend_below, plot_distribution, prepared
+from fsm.pictures.style import INK, SKY
 from hdl.checking.verdict import Check, Gap
 from smallreg.report.explorer.data import Explorer, explorer
 from smallreg.report.explorer.states import shown_inputs
@@ -27,6 +30,7 @@ _CHEAP_CYCLES = 10**9
 _WATCHED_TRIALS, _WATCHED_MOVES = 1024, 20_000
 _LABELS_ABOVE = 1
 _WIDEST_WORD = 32
+_PLOTTED_CLOCKS = 1000
 
 
 def _main_input(result: Check) -> str:
@@ -46,7 +50,7 @@ def _known_codes(machine: Machine, histogram: Mapping[int, int]) -> dict[int, in
 
 def _steps(result: Check) -> list[int]:
     *earlier, last = steps_along(result.expected.workload, result.machine.states)
-    while sum(earlier) * len(result.codes) > max(2 * result.cycles, _CHEAP_CYCLES):
+    while sum(earlier) * result.trials.count > max(2 * result.cycles, _CHEAP_CYCLES):
         earlier = earlier[::2]
     return [*earlier, last]
 
@@ -54,8 +58,8 @@ def _steps(result: Check) -> list[int]:
 def _stop(result: Check, law: Distribution) -> Stop:
     machine, steps, histogram = result.machine, law.workload.steps, result.histogram
     if steps < result.expected.workload.steps:
-        histogram = Counter(result.runner.codes_after(steps, len(result.codes)).tolist())
-    gap, known = Gap.between(histogram, law, machine), _known_codes(machine, histogram)
+        histogram = result.trials.first(steps).run().histogram
+    gap, known = Gap.between(histogram, law, machine, result.phases is not None), _known_codes(machine, histogram)
     numbers = {"steps": count_text(steps), "meant": gap.mean.meant.amount(), "seen": gap.mean.seen.amount()}
     for index, pair in enumerate(list(gap.labels.values())[:_LABELS_ABOVE]):
         numbers |= {f"meant{index}": pair.meant.percent(), f"seen{index}": pair.seen.percent()}
@@ -72,8 +76,8 @@ def _number_names(result: Check) -> dict[str, str]:
 
 
 def _trial(result: Check, input: str, clocks: int) -> dict[str, Any]:
-    machine, wave = result.machine, result.runner.waveform(clocks, "native")
-    codes, places = wave.signals["state"].tolist(), result.runner.inputs(range(1), clocks, machine.inputs)[0]
+    machine, wave = result.machine, result.trials.waveform(clocks, "native")
+    codes, places = wave.signals["state"].tolist(), result.trials.inputs(range(1), clocks, machine.inputs)[0]
     inputs = [machine.inputs[place] if place >= 0 else None for place in places.tolist()]
     part = {"name": "register", "bits": machine.bits, "codes": list(map(str, codes)), "isOnGraph": True}
     if "random" in wave.signals:
@@ -85,7 +89,9 @@ def _trial(result: Check, input: str, clocks: int) -> dict[str, Any]:
 
 def _moves_seen(result: Check, names: list[str], trials: range, clocks: int) -> list[dict[int, dict[int, int]]]:
     """For each of the inputs `names`: code -> next code -> how often the circuit went that way."""
-    paths, inputs = result.runner.paths(trials, clocks), result.runner.inputs(trials, clocks, names)
+    # The first trials of an exact check are neighbours, and so no fair sample.
+    runs = result.trials.sampled(len(trials), 0) if result.phases else result.trials
+    paths, inputs = runs.paths(trials, clocks), runs.inputs(trials, clocks, names)
     codes, places = np.unique(paths.ravel(), return_inverse=True)
     places, seen = places.reshape(paths.shape), []
     for index in range(len(names)):
@@ -104,11 +110,12 @@ def _moves_seen(result: Check, names: list[str], trials: range, clocks: int) -> 
 
 def _explorer(result: Check) -> Explorer:
     machine, workload, input = result.machine, result.expected.workload, _main_input(result)
-    clocks, watched = min(workload.steps, CLOCKS), range(min(len(result.codes), _WATCHED_TRIALS))
+    clocks, watched = min(workload.steps, CLOCKS), range(min(result.trials.count, _WATCHED_TRIALS))
     stops = [_stop(result, law) for law in laws_along(machine, workload, _steps(result))]
+    errors = "are counts" if result.phases else "allow for two standard errors"
     note = (
-        f"As it runs, a box has its share of the {len(result.codes):,} trials, and an arrow how often it was taken in "
-        f"the first {clocks:,} clocks of {len(watched):,} of them. The figures above allow for two standard errors."
+        f"As it runs, a box has its share of the {result.trials.count:,} trials, and an arrow how often it was taken "
+        f"in the first {clocks:,} clocks of {len(watched):,} of them. The figures above {errors}."
     )
     return explorer(
         machine,
@@ -119,18 +126,39 @@ def _explorer(result: Check) -> Explorer:
         trial=_trial(result, input, clocks),
         panes=("As meant", "As it runs"),
         notes=[note],
-        more={"trials": len(result.codes), "seen": _moves_seen(result, shown_inputs(machine, input), watched, clocks)},
+        more={
+            "trials": result.trials.count,
+            "seen": _moves_seen(result, shown_inputs(machine, input), watched, clocks),
+        },
     )
+
+
+def _plot_from_reset(result: Check, ax: Axes) -> Axes:
+    machine, run = result.machine, result.from_reset
+    ax = prepared(ax, "The run from reset", "clocks", "estimate")
+    steps, _, low, high = np.array(run.milestones).T
+    ax.vlines(steps, low, high, color=SKY, linewidth=7, capstyle="projecting", label="99% of runs, as meant")
+    clocks = np.unique(np.geomspace(1, len(run.path) - 1, _PLOTTED_CLOCKS).round().astype(np.int64))
+    estimates = machine.estimates[np.searchsorted(machine.codes, run.path[clocks].astype(np.int64))]
+    ax.step(clocks, estimates, where="post", color=INK, linewidth=1.2, label="as it runs")
+    ax.plot(steps, [each.estimate for each in run.milestones], "o", color=INK, markersize=3.5)
+    ax.set_xscale("log")
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: short_amount(value, 4)))
+    ax.xaxis.set_minor_formatter(NullFormatter())
+    legend_below(ax)
+    return ax
 
 
 def check_page(result: Check, command: str | None) -> str:
     known = _known_codes(result.machine, result.histogram)
+    has_way = result.from_reset.milestones and result.expected.workload.steps
     return render(
         "check.html",
         result=result,
         view=_explorer(result),
         distance=Known.within(result.gap.distance, result.gap.noise).as_chance().percent(),
         chart=chart("fit", lambda ax: plot_distribution(result.expected, histogram=known, ax=ax)),
+        reset_chart=chart("reset", partial(_plot_from_reset, result)) if has_way else "",
         command=command,
     )
 

@@ -1,14 +1,17 @@
 """The commands `extract` and `check`."""
 
+import os
 import shutil
+import signal
 from fractions import Fraction
 from pathlib import Path
 
 import pytest
 
 import fsm
+import hdl
 from smallreg.cli import command, execute
-from tests.support import ROOT
+from tests.support import ROOT, need_module
 
 HEAT = "heat.v --state level --random lfsr"
 RTL = ROOT.parent / "shared" / "rtl"
@@ -45,7 +48,7 @@ def test_a_difference_exits_with_1_and_shows_both_rows(cli):
 def test_the_source_is_never_written_over(capsys):
     before = Path("heat.v").read_text()
     for line in (f"extract {HEAT} -o heat.v", f"check {HEAT} --sequence touch=1 --vcd ./heat.v"):
-        assert execute(line.split()) == 2 and "one of the Verilog files" in capsys.readouterr().err
+        assert execute(line.split()) == 2 and "one of the source files" in capsys.readouterr().err
     assert Path("heat.v").read_text() == before
 
 
@@ -69,9 +72,9 @@ def test_every_option_reaches_the_work(name, monkeypatch):
     expected |= {"power_up": "zero", "file_list": (Path("f"),)}
     if name == "check":
         line += " --events 7 --mix d=1 --input d --against m --random-bits 3 --trials 4 --seed 5 --engine icarus"
-        line += " --threads 6 --vcd w.vcd --vcd-cycles 8"
+        line += " --threads 6 --vcd w.vcd --vcd-cycles 8 --exact"
         expected |= {"against": "m", "random_bits": 3, "trials": 4, "seed": 5, "engine": "icarus", "threads": 6}
-        expected |= {"wave_cycles": 8}
+        expected |= {"wave_cycles": 8, "exact": True, "executor": None}
     else:
         line += " -o m.json"
     assert execute([name, *line.split()]) == 2
@@ -79,7 +82,7 @@ def test_every_option_reaches_the_work(name, monkeypatch):
     assert name == "extract" or (seen["events"].steps, seen["events"].input) == (7, "d")
     options = {parameter.opts[-1] for parameter in command.commands[name].params}
     # The report is made from the result, and tests/smallreg/report/test_check.py reads it.
-    assert options - set(line.split()) <= {"files", "--json", "--sequence", "--trace", "--report"}
+    assert options - set(line.split()) <= {"files", "--json", "--sequence", "--trace", "--report", "--scheduler"}
 
 
 @pytest.mark.skipif(not RTL.is_dir(), reason="the reference circuits are absent")
@@ -111,3 +114,47 @@ def test_without_a_state_the_registers_are_listed_with_a_command_that_works(cli,
     assert execute(["check", "heat.v", "--events", "9"]) == 2
     printed = capsys.readouterr()
     assert "--events needs --state" in printed.err and "--events 9 --state level --random lfsr\n" in printed.out
+
+
+def test_a_check_shows_the_run_from_reset_and_the_generator(cli):
+    Path("sparse.v").write_text(Path("heat.v").read_text().replace("64'h9e3779b97f4a7c15", "1"))
+    keys = cli("check sparse.v --state level --random lfsr --drive touch --events 100", status=1)
+    assert keys["p_value"] > 0.01 > 1e-4 > keys["from_reset"]["p_value"] and keys["from_reset"]["code"] == 9
+    facts = {"bits": 64, "linear": True, "period": 2**64 - 1, "maximal": True}
+    assert keys["generator"].items() >= facts.items() and "period 2^64 - 1 clocks (maximal)" in cli.text
+    assert cli("period heat.v --state lfsr").items() >= (facts | {"tail": 0}).items()
+
+
+TRUST = """module trust(input clk, rst, hit, output reg [2:0] steps);
+  reg [15:0] bits;
+  always @(posedge clk) bits <= rst ? 16'hace1 : {bits, ^(bits & 16'hb400)};
+  always @(posedge clk)
+    steps <= rst ? 0 : steps + (hit && steps != 7 && (bits[2:0] & ~(3'b111 << (steps + 4'd1) / 2)) == 0);
+endmodule
+"""
+EXACT = "check trust.v --state steps --random bits --label sure=steps==7 --events 20 --exact"
+
+
+def test_an_exact_check_counts_every_phase(cli):
+    Path("trust.v").write_text(TRUST)
+    keys = cli(EXACT, status=1)
+    assert keys["phases"] == keys["trials"] == sum(keys["histogram"].values()) == 65_535
+    assert keys["histogram"]["7"] == 24_236 and keys["gap"]["labels"]["sure"]["seen"] == 24_236 / 65_535
+
+
+def test_a_cluster_gives_the_same_check_even_if_it_loses_a_worker(cli):
+    distributed = need_module("distributed")
+    Path("trust.v").write_text(TRUST)
+    options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None, "host": "127.0.0.1"}
+    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster, set_as_default=False) as client:
+        shared = cli(EXACT, "--scheduler", client.scheduler.address, status=1, twice=False)
+        assert shared == cli(EXACT, status=1, twice=False)
+        victims = list(client.run(os.getpid).values())[:1]
+
+        def stop_a_worker_midway(done):
+            if victims and done < 0.5:
+                os.kill(victims.pop(), getattr(signal, "SIGKILL", signal.SIGTERM))
+
+        job = {"state": "level", "random": "lfsr", "drive": "touch", "events": 1000, "threads": 1}
+        result = hdl.check("heat.v", **job, executor=client.get_executor(pure=False), progress=stop_a_worker_midway)
+    assert not victims and result.codes.tolist() == hdl.check("heat.v", **job).codes.tolist()

@@ -131,7 +131,6 @@ LEAPING = "{s[15:0], s[31:16] ^ s[30:15] ^ s[21:6] ^ s[17:2]}"
         (generator("{s[0] ^ s[1], s[2:1]}", 3) + halting("s[0]"), "s", {"period", "small", "overlap"}),
         (generator("{s[0] ^ s[2], s[4:1]}", 5) + halting("s[0]"), "s", {"linear", "small"}),
         (generator("{s[15:0], s[31:16] * 16'd3}") + halting("s[0]"), "s", {"overlap"}),
-        ("reg [15:0] s;  always @(posedge clk) if (!go) s <= s * 77 + 1;" + halting("s[15]"), "s", {"held"}),
         (generator("s * 69069 + 1") + "always @(posedge clk) q <= rst ? s[31:28] : q + go;", "s", {"start"}),
     ],
 )
@@ -140,18 +139,12 @@ def test_a_broken_generator_disagrees_and_the_cause_is_named(body, random, kinds
     assert result.agrees is False and {cause.kind for cause in result.causes} >= kinds
 
 
-def test_no_trial_starts_where_a_generator_sticks_and_settings_are_left_alone(verilog):
+def test_trials_start_on_the_real_cycle_and_settings_are_left_alone(verilog):
     # Two generators in one register, of which one sticks at 0 and the other at 7. Each gives 4 or 3 ones in 7 clocks.
     body = """reg [5:0] s; reg key; wire [1:0] r = {s[3], s[0] ^ key};
     always @(posedge clk) if (rst) {key, s} <= 7'o001; else s <= {s[3] ~^ s[4], s[5:4], s[0] ^ s[1], s[2:1]};
     always @(posedge clk) if (rst) q <= 0; else if (go) q <= q + r[0] + r[1];"""
     assert hdl.check(verilog(body), state="q", random="r", events=7).histogram == {7: 4096}
-
-
-def test_a_generator_that_reset_leaves_stuck_gets_a_caution(verilog):
-    for first, is_stuck in ((0, True), (1, False)):
-        result = hdl.check(verilog(generator(LEAPING, first=first) + halting("s[0]")), state="q", random="s", events=9)
-        assert result.agrees and any("sticks" in caution for caution in result.cautions) == is_stuck
 
 
 def test_agreeing_where_the_workload_must_end_is_not_informative():
@@ -165,7 +158,7 @@ MIXED = """`timescale 1ns / 10ps
 `default_nettype none
 module source(input wire clk, rst_n, output wire [7:0] word);
   reg [7:0] pool [0:1];
-  reg at;
+  reg at = 0;
   initial begin pool[0] = 1; pool[1] = 2; end
   assign word = pool[at];
   always @(negedge clk) begin at <= rst_n && !at; pool[at] <= pool[!at] * 8'd5 + word + 8'd1; end

@@ -90,3 +90,11 @@ def test_a_report_overwrites_neither_the_verilog_nor_the_waveform(options, tmp_p
 def test_only_the_result_of_a_check_has_this_report(tmp_path):
     with pytest.raises(fsm.SmallregError, match="needs the result of hdl.check"):
         smallreg.write_check_report(fsm.morris(), tmp_path / "r.html")
+
+
+def test_the_run_from_reset_is_shown_with_the_period_beside_the_workload(browse, tmp_path):
+    (file := tmp_path / "sparse.v").write_text(HEAT.read_text().replace("64'h9e3779b97f4a7c15", "1"))
+    smallreg.write_check_report(hdl.check(file, **NETS, drive=["touch"], events=100), tmp_path / "r.html")
+    page = browse(tmp_path / "r.html")
+    assert "does not run" in page.inner_text(".answer") and "But the run from reset" in page.inner_text(".verdict.bad")
+    assert page.locator(".from-reset td").all_text_contents()[1:] == ["2^64 - 1 clocks, which is maximal", "100 clocks"]

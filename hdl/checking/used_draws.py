@@ -1,0 +1,138 @@
+"""Watches which random bits a circuit really uses under its workload, and what their values are.
+
+Many short trials run under the same inputs. A bit is *used* on a clock of a trial if the next state then depends on it,
+given the present one. Clocks with any use are sampled in bursts: the first few, and more at each fourfold time.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fsm.base.arrays import Flags
+from fsm.base.errors import LimitError
+from hdl.checking.embedding import RANDOM_WORD, random_word
+from hdl.checking.surroundings import CONTENTS
+from hdl.checking.trials import CircuitTrials
+from hdl.extraction.cycle import Drawn
+from hdl.extraction.evaluation import Undefined
+from hdl.extraction.model_counting import ModelCounter
+from hdl.extraction.state_logic import StateLogic
+from hdl.frontend.variables import Tap
+from hdl.netlist.nodes import Bit, Input
+from hdl.sim.draws import Draw
+
+# Draws are compared over so many clocks with a use.
+BURST = 9
+# The trials and their clocks. The second pair is for a circuit that draws seldom.
+_RUNS = ((4096, 2**9), (512, 2**13))
+_FEWEST_TRIALS = 128
+_MOST_STATES, _MOST_SAMPLES = 2**11, 2**11
+
+
+class DrawnBit(NamedTuple):
+    """One random bit on one `clock` with this `input`, which is the `turn`-th clock with a use.
+
+    Bit i of `values` is its value in trial i, and bit i of `uses` says whether that trial used it. It is meant to be
+    1 with this `chance`, and is one of `width` bits that the input can use.
+    """
+
+    tap: Tap
+    clock: int
+    turn: int
+    input: str
+    values: int
+    uses: int
+    chance: float
+    width: int
+
+
+class UsedDraws(NamedTuple):
+    """The `bits` that were seen in so many `trials`. They cover the workload if `is_whole`."""
+
+    bits: list[DrawnBit]
+    trials: int
+    is_whole: bool
+
+
+def _packed(flags: NDArray[Any]) -> int:
+    return int.from_bytes(np.packbits(flags.astype(np.uint8), bitorder="little").tobytes(), "little")
+
+
+def _usable(register: StateLogic) -> list[list[Bit]]:
+    """For each input, the bits of the circuit's own generator that it may use."""
+    wiring, nodes = register.wiring, register.wiring.schematic.netlist.nodes
+    inner = [bit for bit in wiring.drawn if not isinstance(nodes[bit[0]], Input)]
+    sources = (wiring.logic.sources(word) for word in register.changes.values())
+    return [[bit for bit in inner if Drawn(bit, 0) in own] for own in map(set, sources)]
+
+
+def _uses(register: StateLogic, contents: list[int], by_frequency: list[int]) -> list[Flags]:
+    """For each input, [contents][usable bit]. Only the commonest contents are looked at."""
+    usable, wiring = _usable(register), register.wiring
+    counter = ModelCounter(wiring.logic, register.contents, list(register.changes.values()), wiring.chances)
+    tables = [np.zeros((len(contents), len(bits)), bool) for bits in usable]
+    for row in by_frequency[:_MOST_STATES]:
+        try:
+            counter.counts(contents[row])
+        except (Undefined, LimitError):
+            # The circuit has run into contents that its machine lacks.
+            continue
+        for index, (table, bits) in enumerate(zip(tables, usable, strict=True)):
+            relevant = counter.relevant(contents[row], index)
+            table[row] = [bit in relevant for bit in bits]
+    return tables
+
+
+def _bursts(turns: int) -> Iterator[int]:
+    yield from range(min(2 * BURST, turns))
+    first = 4 * BURST
+    while first < turns:
+        yield from range(first, min(first + BURST, turns))
+        first *= 4
+
+
+def _observed(trials: CircuitTrials, count: int, most_clocks: int) -> UsedDraws:
+    register, clocks = trials.harness.register, min(trials.steps, most_clocks)
+    wiring, names, usable = register.wiring, list(register.changes), _usable(register)
+    short, positions = trials.first(clocks).sampled(count, 0), {bit: index for index, bit in enumerate(wiring.drawn)}
+    phases = [
+        replace(phase, draw=phase.draw and Draw(phase.draw.keys.repeat(count), phase.draw.limits))
+        for phase in short.driver.phases(0, range(1), "every")
+    ]
+    words = sorted({random_word(positions[bit]) for bits in usable for bit in bits})
+    samples = short.watched([CONTENTS, *words], range(count), phases)
+    # A clock without an event is an idle one, and that input is the last.
+    inputs = short.inputs(range(1), clocks, names)[0].tolist()
+    contents, counts = np.unique(samples[CONTENTS], return_counts=True)
+    tables = _uses(register, contents.tolist(), np.argsort(-counts).tolist())
+    rows, any_use = np.searchsorted(contents, samples[CONTENTS].T), [table.any(axis=1) for table in tables]
+    busy = [clock for clock, input in enumerate(inputs) if any_use[input][rows[clock]].any()]
+
+    def found() -> Iterator[DrawnBit]:
+        for turn in _bursts(len(busy)):
+            clock, input = busy[turn], inputs[busy[turn]]
+            for bit, uses in zip(usable[input], tables[input][rows[clock]].T, strict=True):
+                # A sample has the bits that its clock began with, so a held bit shows its new value one later.
+                if (sample := clock + 1 + (bit in wiring.logic.held)) <= clocks:
+                    values = (samples[random_word(positions[bit])][:, sample] >> (positions[bit] % RANDOM_WORD)) & 1
+                    chance, width = float(wiring.chances.get(bit, 0.5)), len(usable[input])
+                    yield DrawnBit(
+                        wiring.drawn[bit], clock, turn, names[input], _packed(values), _packed(uses), chance, width
+                    )
+
+    return UsedDraws(list(found())[:_MOST_SAMPLES], count, clocks == trials.steps)
+
+
+def used_draws(trials: CircuitTrials) -> UsedDraws:
+    if not trials.steps or not any(_usable(trials.harness.register)):
+        return UsedDraws([], 0, True)
+    # Trials from the same state of the generator would count the same evidence twice.
+    period = trials.states.period and trials.states.period.period
+    for count, clocks in _RUNS:
+        seen = _observed(trials, min(count, max(period // 2, _FEWEST_TRIALS)) if period else count, clocks)
+        if seen.is_whole or len({bit.turn for bit in seen.bits}) > 3:
+            break
+    return seen
