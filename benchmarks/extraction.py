@@ -1,4 +1,4 @@
-"""From emitted Verilog back to its exact machine, and `check` on a circuit with a real generator."""
+"""From emitted Verilog back to its exact machine."""
 
 import subprocess
 import sys
@@ -8,9 +8,9 @@ from pathlib import Path
 
 import fsm
 import hdl
-from benchmarks.measuring import Row, process, warm_process
+from benchmarks.measuring import Row, process
+from benchmarks.subjects import HEAT
 
-HEAT = Path(__file__).parent.parent / "examples" / "rtl" / "heat.v"
 # Processor time leaves out Yosys, which is another process. The peak is read before the result is checked.
 _EXTRACT = """import resource, sys, time, fsm, hdl
 extract = hdl.extract
@@ -39,8 +39,5 @@ def rows() -> Iterator[Row]:
     size, elapsed, peak = _extracting("morris:a=0.0002,bits=16")
     yield Row("extracting `morris:a=0.0002,bits=16`", elapsed, " s", at_most=10, ours=size)
     yield Row("its peak memory", peak, " MB", at_most=1000)
-    nets = [HEAT.resolve(), "--state", "level", "--drive", "touch"]
-    elapsed, _ = warm_process("check", *nets, "--random", "lfsr", "--events", 100_000)
-    yield Row("`check` of `heat.v`, the whole command", elapsed, " s", ours="4,096 trials of 100,000 events")
-    elapsed, _ = process("extract", *nets, "-o", "heat.json", status=2)
-    yield Row("refusing it without `--random`", elapsed, " s")
+    elapsed, _ = process("extract", HEAT, "--state", "level", "--drive", "touch", "-o", "heat.json", status=2)
+    yield Row("refusing `heat.v` without `--random`", elapsed, " s")

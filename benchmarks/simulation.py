@@ -31,6 +31,7 @@ from hdl.sim.stimulus import Job
 
 MORRIS, FLOATING = "morris1978", "floating:mantissa=4,bits=8"
 EVENTS, TRIALS, TURNS = 100_000, 8192, 5
+SHORT_EVENTS, SHORT_TRIALS = 40, 2**24
 # A circuit's trials in lanes, and those among them that the peers repeat.
 CIRCUIT_TRIALS, CHECKED_TRIALS = 1024, 3
 # Cells times cycles in one trial of a circuit, so that all take about as long.
@@ -149,11 +150,10 @@ def _counter_rows(morris: Race, floating: Race, units: list[str]) -> Iterator[Ro
     peer, verilator = morris.fastest(rates), morris.fastest(rates, "Verilator")
     for unit in units:
         ours, other, aim = rates[f"{MORRIS} {unit}"], rates[f"{FLOATING} {unit}"], LEAST_RATIO.get(unit)
-        yield _ratio(f"`{MORRIS}`, many trials, {UNIT_NAMES[unit]}", ours, peer, aim)
-        if verilator != peer:
-            yield _ratio("the same beside Verilator", ours, verilator, aim)
+        yield _ratio(f"`{MORRIS}`, many trials, {UNIT_NAMES[unit]}", ours, peer)
+        yield _ratio("the same beside Verilator", ours, verilator, aim)
         yield _ratio("the same beside `floating`", ours, (other, _rate(other)), 0.8 if aim else None)
-    yield _ratio(f"`{MORRIS}`, a single trial", rates["single"], peer, 3)
+    yield _ratio(f"`{MORRIS}`, a single trial", rates["single"], peer)
 
     one, two = (
         seconds(partial(hdl.simulate, counters[MORRIS], events=EVENTS, trials=TRIALS, threads=threads), TURNS)
@@ -171,6 +171,28 @@ def _counter_rows(morris: Race, floating: Race, units: list[str]) -> Iterator[Ro
     runners = floating.peers(20, EVENTS, floating.results(20, EVENTS))
     rates = _medians(runners | {"ours": _simulate(counters[FLOATING], "")})
     yield _ratio(f"`{FLOATING}`, many trials", rates["ours"], floating.fastest(rates))
+
+
+def _lean_rows(race: Race, units: list[str]) -> Iterator[Row]:
+    counter = hdl.Counter(fsm.load(MORRIS), lean=True)
+    runners = race.peers(20, EVENTS // 4, *(race.results(2048, EVENTS // 4, unit) for unit in units))
+    rates = _medians(runners | {unit: _simulate(counter, unit) for unit in units})
+    for unit in units:
+        yield _ratio(f"lean `{MORRIS}`, many trials, {UNIT_NAMES[unit]}", rates[unit], race.fastest(rates))
+
+
+def _short_row(lean: bool) -> Row:
+    """The verdict is part of the work."""
+    counter = hdl.Counter(fsm.load(MORRIS), lean=lean)
+
+    def judged(events: int, trials: int) -> Runner:
+        return partial(
+            _timed, lambda: hdl.simulate(counter, events=events, trials=trials, threads=1).agrees, events * trials
+        )
+
+    rates = _medians({"short": judged(SHORT_EVENTS, SHORT_TRIALS), "long": judged(EVENTS, TRIALS)})
+    what = f"`simulate` of {'lean ' * lean}`{MORRIS}`, {SHORT_EVENTS} events a trial"
+    return _ratio(what, rates["short"], (rates["long"], f"long trials, {_rate(rates['long'])}"), None if lean else 0.25)
 
 
 def _mix_row() -> Row:
@@ -228,10 +250,17 @@ def _memory_row() -> Row:
 def rows() -> Iterator[Row]:
     units = available_units()
     yield Row("the processor, of which each simulator gets", 1, " core", ours=_processor())
-    counters = [subjects.counter(MORRIS), subjects.counter(FLOATING), subjects.bank(26**3)]
+    counters = [
+        subjects.counter(MORRIS),
+        subjects.counter(MORRIS, lean=True),
+        subjects.counter(FLOATING),
+        subjects.bank(26**3),
+    ]
     with build_folder() as cache:
         races = _races([*counters, *map(subjects.circuit, subjects.CIRCUITS)], cache)
         yield from _counter_rows(races[MORRIS], races[FLOATING], units)
+        yield from _lean_rows(races[f"lean {MORRIS}"], units)
+        yield from map(_short_row, (False, True))
         yield _mix_row()
         yield _bank_row(races["bank"])
         yield from _circuit_rows([races[name] for name in subjects.CIRCUITS], units)

@@ -10,17 +10,20 @@ import numpy as np
 import fsm
 import hdl
 from hdl.base.seeds import trial_seeds
+from hdl.checking.harness import FIRST_DRAW, own_seeds
 from hdl.frontend.from_verilog import from_verilog
 from hdl.frontend.source.verilog import VerilogSource
+from hdl.netlist.graph import Netlist
 from hdl.sim.bank_driver import bank_phases
 from hdl.sim.external import input_widths
-from hdl.sim.harness import seeding
+from hdl.sim.harness import harness_for, seeding
 from hdl.sim.netlist_design import Clockable, NetlistDesign
 from hdl.sim.stimulus import PerTrial, Phase
 
 CIRCUITS = ("crc", "tone", "cpu", "uart", "fir", "aes", "viterbi", "life")
 TOP = "bench"
 _FOLDER = Path(__file__).with_name("circuits")
+HEAT = Path(__file__).resolve().parent.parent / "examples" / "rtl" / "heat.v"
 _FUNCTION = re.compile(r"function (\[\d+:0\]) (\w+);\s*input \[(\d+):0\] row;(.*?)endfunction", re.DOTALL)
 
 
@@ -60,13 +63,14 @@ def _forms(design: hdl.Counter | hdl.Bank) -> dict[str, str]:
     return {"": emitted} if arrays == emitted else {"`case`": emitted, "arrays": arrays}
 
 
-def counter(spec: str) -> Subject:
-    design = hdl.Counter(fsm.load(spec))
+def counter(spec: str, lean: bool = False) -> Subject:
+    """A lean counter gets the ports for a seed, as it does in `simulate`."""
+    design = harness_for(hdl.Counter(fsm.load(spec), lean=lean)).counter
 
     def phases(trials: range, cycles: int) -> list[Phase]:
         return [seeding(design, 0, trials), Phase(cycles, {"inc": 1}, "last")]
 
-    return Subject(spec, design, _forms(design), input_widths(design), "state", phases)
+    return Subject(f"lean {spec}" if lean else spec, design, _forms(design), input_widths(design), "state", phases)
 
 
 def bank(counters: int) -> Subject:
@@ -90,3 +94,20 @@ def circuit(name: str) -> Subject:
         return [Phase(1, {"load": 1, "seed": PerTrial(trial_seeds(0, trials, 32))}), Phase(cycles, {}, "last")]
 
     return Subject(name, NetlistDesign(schematic.netlist), {"": verilog}, schematic.ports, "signature", phases)
+
+
+def heat() -> Subject:
+    """`heat.v` for the peers alone. Its reset is synchronous, and loads the seeds that `check` gives its trials."""
+    verilog = HEAT.read_text().replace("module heat", f"module {TOP}").replace(" or negedge rst_n", "")
+    verilog = re.sub(r"64'h\w+", "seed", verilog).replace(
+        "input wire cool,", "input wire cool, input wire [63:0] seed,"
+    )
+
+    def phases(trials: range, cycles: int) -> list[Phase]:
+        return [
+            Phase(1, {"seed": own_seeds(0, FIRST_DRAW, trials, 64)}),
+            Phase(cycles, {"rst_n": 1, "touch": 1}, "last"),
+        ]
+
+    inputs = {"rst_n": 1, "touch": 1, "cool": 1, "seed": 64}
+    return Subject("heat", NetlistDesign(Netlist()), {"": verilog}, inputs, "level", phases)
