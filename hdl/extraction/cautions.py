@@ -66,7 +66,8 @@ def _dependent_nets(logic: StateLogic, states: Sequence[int]) -> Iterator[str]:
             values = {signal >> 1: rng.getrandbits(_LANES) for signal in gates.variables_in_order(word)}
             for contents in states[:_TRIED_STATES] if word else ():
                 for index, signal in enumerate(logic.contents):
-                    values[signal >> 1] = (2**_LANES - 1) * ((contents >> index) & 1)
+                    if logic.bits[index] not in gates.held:
+                        values[signal >> 1] = (2**_LANES - 1) * ((contents >> index) & 1)
                 ones = [lanes.bit_count() for lanes in simulated(gates, word, values, _LANES)]
                 if any(abs(count - _LANES // 2) > _MOST_OFF for count in ones):
                     yield (

@@ -106,6 +106,14 @@ class Logic(Arithmetic):
         (condition,), yes, no = node.operands
         return condition, yes[position], no[position]
 
+    def without(self, signal: Signal, low: Signal, depth: int = 3) -> Signal:
+        """`signal`, with the signal `low` taken as 0 in the last few gates before it."""
+        if signal >> 1 == low >> 1:
+            return signal if low in (LOW, HIGH) else (signal ^ low) & 1
+        if not depth or low in (LOW, HIGH) or not (choice := self.choices[signal >> 1]):
+            return signal
+        return self.choose(*(self.without(each, low, depth - 1) for each in choice)) ^ (signal & 1)
+
     def variables_of(self, kind: type | UnionType) -> int:
         """The variables of this `kind` so far, as a mask like that of `support`."""
         return int("0" + "".join("01"[isinstance(meaning, kind)] for meaning in reversed(self.meanings)), 2)
@@ -207,7 +215,9 @@ class Cycle:
             else:
                 (condition,), yes, no = self.word(choice[:1]), found[choice[1]], found[choice[2]]
                 sides = [side.value for side in (yes, no) if side.enable != LOW] or [LOW]
-                enable = logic.choose(condition, yes.enable, no.enable)
+                # `if (step && stuck) g <= SEED; else if (step) g <= next;` is enabled by `step` alone.
+                is_implied = yes.enable == HIGH and logic.without(condition, no.enable) == LOW
+                enable = no.enable if is_implied else logic.choose(condition, yes.enable, no.enable)
                 found[source] = Load(enable, logic.choose(condition, sides[0], sides[-1]))
         return found[root]
 

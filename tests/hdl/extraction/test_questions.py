@@ -209,3 +209,14 @@ def test_a_set_up_that_makes_no_sense_is_refused(options, message, verilog):
     file = verilog("reg late = 0; always @(posedge clk) late <= coin;" + CLIMBING, "input coin")
     with pytest.raises(fsm.SmallregError, match=message):
         hdl.extract(file, **{"state": "q", "random": "coin"} | options)
+
+
+def test_a_generator_that_leaves_its_stuck_state_is_held_like_any_other(verilog):
+    body = """reg [31:0] g; wire [1:0] wait_for = g[1:0]; wire step = go && q == wait_for;
+    always @(posedge clk) begin
+      if (rst) g <= 1; else if (step && g == 0) g <= 1; else if (step) g <= {g, g[31] ^ g[21] ^ g[1] ^ g[0]};
+      if (rst || step) q <= 0; else if (go) q <= q + 1;
+    end"""
+    machine = hdl.extract(verilog(body), state="q", held="wait_for")
+    # One state for each count up to each of the four draws.
+    assert machine.states == 1 + 2 + 3 + 4
