@@ -69,6 +69,18 @@ class Declarations(DeclaredTypes):
         self.ports = dict(self._ports())
         super().__init__(self.design)
 
+    def advice(self) -> str:
+        """What to add to an error. The default of a type or a struct is often a placeholder that cannot work."""
+        open_ones = [
+            each.name
+            for each in self.design.scope.parameters
+            if not (each.isLocalParam or each.name in self.source.parameters)
+            and (each.kind == ast.SymbolKind.TypeParameter or each.type.isStruct)
+        ]
+        if self.has_bad_syntax or not open_ones:
+            return ""
+        return f"; if it comes from the default of {' or '.join(open_ones[:4])}, give that with --parameter"
+
     def listing(self) -> str:
         """All the user's files as one compilation unit."""
         old = '`begin_keywords "1364-2005"\n`include "{}"\n`end_keywords\n'
@@ -148,7 +160,7 @@ class Declarations(DeclaredTypes):
                     "choose a module above it with --top"
                 )
             if port.type.isError:
-                raise SmallregError(self.errors[0] if self.errors else f"the port {quoted(port.name)} has no type")
+                raise SmallregError(self.errors[0] + self.advice() if self.errors else "a port has no type")
             if port.name and port.type.bitstreamWidth:
                 yield port.name, DeclaredPort(directions.get(port.direction, "inout"), port.type)
 

@@ -40,3 +40,17 @@ def is_one_value(text: str) -> bool:
         return False
     (first, *others) = tree.root.parameters.parameters
     return not others and str(first.expr).strip() == text.strip()
+
+
+def is_one_struct(text: str) -> bool:
+    """Whether `text` is one struct or union, written out. A parameter takes that only through a typedef.
+
+    >>> [is_one_struct(text) for text in ("struct packed {logic a, b;}", "struct {int a;} t; typedef int", "int")]
+    [True, False, False]
+    """
+    from pyslang import SourceManager
+    from pyslang.syntax import StructUnionTypeSyntax
+
+    tree = _parsed(f"typedef {text} it;", SourceManager())
+    declared = getattr(tree.root, "type", None) if tree else None
+    return isinstance(declared, StructUnionTypeSyntax) and str(declared).strip() == text.strip()

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from fsm.base.errors import SmallregError, quoted, unknown
 from fsm.base.files import PathLike, read_text
-from hdl.frontend.source.syntax import is_one_value
+from hdl.frontend.source.syntax import is_one_struct, is_one_value
 
 _DEFINES = "smallreg_defines.vh"
 _COPY = re.compile(r"smallreg_file\d+\.\w+")
@@ -152,7 +152,7 @@ class VerilogSource:
             # Verilog has no 0x, and a number without a size may be cut to 32 bits.
             number = int(text, 16 if "x" in text.lower() else 10)
             return str(number) if number < 2**31 else f"{max(number.bit_length(), 32)}'d{number}"
-        if not (_is_literal(text) or is_one_value(text)):
+        if not (_is_literal(text) or is_one_value(text) or is_one_struct(text)):
             raise SmallregError(
                 f"the parameter {quoted(name)} must be a number such as 12 or 8'hff, words in double quotes, "
                 f"or one expression or type, not {quoted(value)}"
@@ -197,10 +197,11 @@ class VerilogSource:
 
     def instance(self, name: str, connections: str = "") -> str:
         """The Verilog statement that makes one of the top module."""
-        values = ", ".join(f".{parameter}({value})" for parameter, value in self.parameters.items())
-        imports = ""
+        structs = {own: f"smallreg_{own}" for own, value in self.parameters.items() if is_one_struct(value)}
+        values = ", ".join(f".{own}({structs.get(own, value)})" for own, value in self.parameters.items())
+        typedefs, imports = "".join(f"typedef {self.parameters[own]} {alias}; " for own, alias in structs.items()), ""
         if not all(map(_is_literal, self.parameters.values())):
             # A value may name a constant or a type of any package.
             code = self._code().values()
             imports = "".join(f"import {package}::*; " for text in code for package in _PACKAGE.findall(text))
-        return f"{imports}{self.top} {f'#({values}) ' if values else ''}{name}({connections});"
+        return f"{imports}{typedefs}{self.top} {f'#({values}) ' if values else ''}{name}({connections});"

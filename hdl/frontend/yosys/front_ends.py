@@ -176,5 +176,5 @@ def synthesized(declarations: Declarations, ties: Mapping[str, Bits]) -> Synthes
     if isinstance(own, _Misread) and (slang is None or slang.place == own.place):
         raise SmallregError(str(own) if has_slang else f"{own}; or else {SLANG_ADVICE}")
     if declarations.errors:
-        raise SmallregError(declarations.errors[0])
+        raise SmallregError(declarations.errors[0] + declarations.advice())
     raise SmallregError(str(slang) if slang else f"{own}; {SLANG_ADVICE}")
