@@ -12,6 +12,7 @@ from amaranth.lib import wiring as amaranth_wiring
 from fsm.base.errors import SmallregError, located, quoted
 from fsm.base.files import PathLike
 from fsm.base.numbers import Number, brief, to_fraction
+from fsm.formats.dispatch import no_cycle_collection
 from fsm.model.workload import IDLE
 from hdl.extraction.cycle import Cycle, Logic
 from hdl.extraction.levels import Levels, Names, level, listed, parsed_drives, settings
@@ -71,6 +72,7 @@ def _paths(given: object, expected: str = "expected a path or a list of paths") 
     return list(paths)
 
 
+@no_cycle_collection()
 def read_schematic(
     circuit: Circuit,
     nets: Sequence[str] | None,

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from graphlib import CycleError, TopologicalSorter
+from itertools import chain
 from typing import Any
 
 from fsm.base.errors import SmallregError, quoted
@@ -16,6 +17,7 @@ _INSIDE = f"{HELD}."
 _BUFFERS = {"$_BUF_", "$buf"}
 _BITWISE = {"$not", "$pos", "$and", "$or", "$xor", "$xnor", "$mux", "$pmux", "$bwmux"}
 _SHIFTS = {"$shl": -1, "$sshl": -1, "$shr": 1, "$sshr": 1}
+_CONSTANTS = frozenset("01xz")
 _INTEGER_BITS = 32
 # Pins that hold or load a register without a clock.
 ASYNCHRONOUS = ("ARST", "ALOAD", "AD", "SET", "CLR")
@@ -210,6 +212,9 @@ class FlatModule:
         waiting += [cell for name in memories for cell in self.memory_cells[name]]
         while waiting:
             if (cell := waiting.pop()) in met:
+                continue
+            if not cell.outputs and not cell.is_clocked and _CONSTANTS.issuperset(chain(*cell.inputs.values())):
+                # A loop that clears a memory makes such a cell for each row.
                 continue
             cell.inputs = {pin: list(map(self.origin, own)) for pin, own in cell.inputs.items()}
             met[cell] = passes(cell)
