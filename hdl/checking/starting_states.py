@@ -52,6 +52,8 @@ def _random_values(seed: int, bits: int, mask: int, stuck: int | None, trials: r
 
 def _spread(values: Limbs, positions: Sequence[int], bits: int) -> Limbs:
     """`scattered` for each row, a run of neighbouring bits at a time."""
+    if len(positions) == bits:
+        return values
     words = np.zeros((limb_count(bits), len(values)), np.uint32)
     for _, run in groupby(enumerate(positions), lambda each: (each[1] - each[0], each[0] // 32, each[1] // 32)):
         (source, target), *others = run
@@ -61,8 +63,9 @@ def _spread(values: Limbs, positions: Sequence[int], bits: int) -> Limbs:
 
 
 def _counted(stuck: int | None, positions: Sequence[int], bits: int, trials: range) -> Limbs:
-    values = np.arange(len(trials), dtype=np.uint32) + np.uint32(trials.start + (stuck is not None))
-    return _spread((values ^ np.uint32(stuck or 0))[:, None], positions, bits)
+    first = trials.start + (stuck is not None)
+    values = np.arange(first, first + len(trials), dtype=np.uint32)[:, None]
+    return _spread(values ^ np.uint32(stuck) if stuck else values, positions, bits)
 
 
 def _replayed(orbit: RunOrbit, first: int, positions: Sequence[int], bits: int, trials: range) -> Limbs:

@@ -55,16 +55,18 @@ class Outcome(NamedTuple):
         return dict(sorted(self.counted.items())) if is_whole else histogram_of(self.codes)
 
 
-def _are_dense(codes: NDArray[Any]) -> bool:
-    return bool(codes.dtype == np.uint64 and codes.max(initial=0) < _DENSE_CODES)
+def _dense_histogram(codes: NDArray[Any]) -> dict[int, int] | None:
+    if codes.dtype != np.uint64 or codes.max(initial=0) >= _DENSE_CODES:
+        return None
+    counts = np.bincount(codes.view(np.int64))
+    found = np.flatnonzero(counts)
+    return dict(zip(found.tolist(), counts[found].tolist(), strict=True))
 
 
 def histogram_of(codes: NDArray[Any]) -> dict[int, int]:
     """Code -> how often it occurs, in the order of the codes."""
-    if _are_dense(codes):
-        counts = np.bincount(codes.view(np.int64))
-        found = np.flatnonzero(counts)
-        return dict(zip(found.tolist(), counts[found].tolist(), strict=True))
+    if (dense := _dense_histogram(codes)) is not None:
+        return dense
     found, counts = np.unique(codes, return_counts=True)
     return dict(zip(found.tolist(), counts.tolist(), strict=True))
 
@@ -83,7 +85,7 @@ def spans_of(trials: int, size: int, is_shared: bool) -> list[range]:
 
 def _outcome(threads: int, clocked: Callable[[int], None], keeps_codes: bool, batch: Batch) -> Outcome:
     codes, driven = batch.run(threads, clocked)
-    histogram = histogram_of(codes) if not keeps_codes or _are_dense(codes) else {}
+    histogram = _dense_histogram(codes) if keeps_codes else histogram_of(codes)
     return Outcome(codes if keeps_codes else codes[:0].copy(), Counter(histogram), Counter(driven))
 
 

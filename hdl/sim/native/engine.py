@@ -44,6 +44,8 @@ _MAX_BYTES = 2**32
 _KINDS = {PerTrial: HELD, PerCycle: STREAM, HighFor: PULSE, Seeded: SEEDED}
 # A vector that lies across two lines of the cache is slower to load. A gather also reads past a narrow last cell.
 _LINE_BYTES = 64
+# Rows that lie a large power of two apart all compete for one set of the cache. So these get a spare block.
+_MANY_TRIALS = 2**15
 
 _Programs = dict[tuple[VectorUnit, bool, Tuning], Program]
 _DESIGNS: WeakKeyDictionary[Clockable, tuple[Netlist, _Programs]] = WeakKeyDictionary()
@@ -105,18 +107,26 @@ class _Trials:
         blocks = -(-job.trials // lanes)
         ram_bytes = sum(each.rows * cell_bits(each) // 8 for each in netlist.memories if each.writes)
         _check_size(ram_bytes * blocks * lanes)
+        # None at power-on. It stays in planes after a phase in slices, which is often the last.
         self.state: Limbs | None = None
+        self.is_in_planes = False
         self.memories = [_contents(memory, blocks, lanes) for memory in netlist.memories]
         self.pointers = np.array([memory.ctypes.data for memory in self.memories], np.uintp)
         self.watched = [max(len(netlist.outputs[name]), 1) for name in job.watch]
         self.stopped = threading.Event()
 
     def _state_for(self, plan: KernelVariant, stride: int) -> Limbs:
-        first = self.program.first_state[:, None]
-        if self.state is None:
-            is_read = not plan.circuit.is_from_power_on
-            return _stacked([first], self.job.trials, stride) if is_read else _aligned((len(first), stride))
-        return self.state if self.state.shape[1] == stride else _stacked([self.state], self.job.trials, stride)
+        program, trials, state = self.program, self.job.trials, self.state
+        if state is None and plan.circuit.is_from_power_on:
+            return _aligned((len(program.first_state), stride))
+        if state is None:
+            state = _stacked([program.first_state[:, None]], trials, stride)
+        elif self.is_in_planes and plan.group > 1:
+            return state
+        elif self.is_in_planes:
+            state = from_planes(state[None], program.widths, program.unit)[0]
+        state = state if state.shape[1] == stride else _stacked([state], trials, stride)
+        return to_planes(state, program.widths, program.unit) if plan.group > 1 else state
 
     def _held(self, phase: Phase, stimulus: Stimulus, stride: int, group: int) -> Limbs:
         """In the order of `DrivenNetlist.held`."""
@@ -132,6 +142,8 @@ class _Trials:
         keys = [to_limbs(phase.draw.keys, KEY_BITS).T] if phase.draw is not None and stimulus.limits else []
         if group == 1:
             return _stacked(parts + keys, trials, stride)
+        if not parts and not keys:
+            return _aligned((0, stride))
         planes = to_planes(_stacked(parts, trials, stride), widths, self.program.unit)
         # Keys stay words: both limbs of the first trial of each group, then those of the second, and so on.
         groups = stride // group
@@ -164,7 +176,7 @@ class _Trials:
                     return
                 span = range(done, min(done + per_call, cycles))
                 plan.run(pointers, own, span, stride)
-                job.clocked(len(span) * (min(own.stop * per_block, job.trials) - first * per_block))
+                job.clocked(len(span) * len(range(job.trials)[first * per_block : own.stop * per_block]))
 
         list((pool.map if is_worth_threads else map)(clock_blocks, range(0, blocks, together)))
 
@@ -180,14 +192,15 @@ class _Trials:
             plan = program.plan(stimulus, trials, self.job.threads, phase.cycles, self.job.batches)
         per_block, is_sliced = plan.layout.lanes * plan.group, plan.group > 1
         stride = -(-trials // per_block) * per_block
+        if trials % _MANY_TRIALS == 0 and not program.has_ram:
+            stride += max(unit.bits, per_block)
         _check_size(4 * count * limbs * stride)
         state = self._state_for(plan, stride)
-        state = to_planes(state, program.widths, unit) if is_sliced else state
         held = self._held(phase, stimulus, stride, plan.group)
         samples = _aligned((count, sum(self.watched) if is_sliced else limbs, stride // plan.group))
         arrays: list[NDArray[Any]] = [state, self.pointers, held, self._shared(phase), self._streams(phase), samples]
         self._clock(plan, arrays, phase.cycles, pool)
-        self.state = from_planes(state[None], program.widths, unit)[0] if is_sliced else state
+        self.state, self.is_in_planes = state, is_sliced
         return (from_planes(samples, self.watched, unit) if is_sliced else samples)[..., :trials]
 
 

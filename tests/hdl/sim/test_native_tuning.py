@@ -235,3 +235,16 @@ def test_the_kernel_computes_the_seeds_that_other_engines_are_given(width, trial
     job = Job([Phase(1, {"seed": Seeded(7, trials, width)}, "last")], ["kept"], len(trials))
     expected = [seed % 2**width for seed in from_limbs(trial_seeds(7, trials, width)).tolist()]
     assert clock(design, job)["kept"][:, 0].tolist() == expected
+
+
+def test_a_large_batch_goes_to_slices_and_back_between_phases(calls):
+    def build(m, own):
+        m.d.sync += own.row.eq(Mux(own.load, own.seed, own.row.rotate_left(1) ^ own.flip))
+
+    design, trials = Built({"load": In(1), "seed": In(40), "flip": In(1), "row": Out(40)}, build), range(2**15)
+    loading, flips = Phase(1, {"load": 1, "seed": Seeded(3, trials, 40)}), np.arange(len(trials)) % 3 == 0
+    phases = [loading, Phase(39, {}), Phase(40, {}, "last"), loading, Phase(1, {"flip": PerTrial(flips)}, "last")]
+    samples = engine.clock(design, Job(phases, ["row"], len(trials)), Tuning(slicing=True))["row"]
+    seeds = from_limbs(trial_seeds(3, trials, 40)) % 2**40
+    assert [plan.group for plan, _ in calls] == [1, 32, 32, 1, 32]
+    assert np.array_equal(samples.T, [(seeds >> 1 | seeds << 39) % 2**40, (seeds << 1 | seeds >> 39) % 2**40 ^ flips])
