@@ -3,7 +3,7 @@ BIN := .venv/bin
 OLDEST := .venv-oldest
 JOBS ?= auto
 
-.PHONY: demo test test-oldest lint bench clean
+.PHONY: demo test test-quick test-oldest lint bench clean
 
 demo: .venv/has-base
 	$(BIN)/smallreg run morris1978 -o build/demo
@@ -11,7 +11,10 @@ demo: .venv/has-base
 test: .venv/has-test
 	$(BIN)/python -m pytest -q -n $(JOBS) --dist worksteal
 
-# The same tests, with each dependency at the lowest version that pyproject.toml allows.
+test-quick: .venv/has-test
+	$(BIN)/python -m pytest -q -n $(JOBS) --dist worksteal --quick -rfE
+
+# The same tests as `test`, with each dependency at the lowest version that pyproject.toml allows.
 test-oldest: $(OLDEST)/has-test
 	$(OLDEST)/bin/python -m pytest -q -n $(JOBS) --dist worksteal
 

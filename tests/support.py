@@ -38,7 +38,9 @@ FAMILIES = [
 ]
 
 
-def _missing(what):
+def _require(what, is_found):
+    if is_found:
+        return
     if os.environ.get("CI") == "true":
         pytest.fail(f"{what} is not installed, and CI must run every test")
     pytest.skip(f"{what} is not installed")
@@ -46,13 +48,11 @@ def _missing(what):
 
 def need(*tools):
     for tool in tools:
-        if not shutil.which(tool):
-            _missing(tool)
+        _require(tool, shutil.which(tool))
 
 
 def need_module(name):
-    if not importlib.util.find_spec(name):
-        _missing(name)
+    _require(name, importlib.util.find_spec(name))
     return importlib.import_module(name)
 
 
