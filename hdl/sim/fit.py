@@ -70,6 +70,22 @@ def chi_squared_tail(degrees: int, statistic: float) -> float:
     return math.fsum([*terms, math.erfc(math.sqrt(half)) if degrees % 2 else 0.0])
 
 
+def _smaller_binomial_tail(hits: int, trials: int, chance: float) -> float:
+    """The chance of at most so many `hits`, or of at least so many if that is less."""
+    if chance in (0, 1):
+        return float(hits == trials * chance)
+    mode, odds = min(int((trials + 1) * chance), trials), chance / (1 - chance)
+    # By Bernstein's inequality, what lies further from the mode is too small for a double.
+    reach = int(40 * math.sqrt(trials * chance * (1 - chance))) + 600
+    above, below = np.arange(mode, min(mode + reach, trials)), np.arange(mode, max(mode - reach, 0), -1)
+    # Each term follows from its neighbour, outwards from 1 at the mode.
+    upper = np.cumprod((trials - above) / (above + 1) * odds)
+    lower = np.cumprod(below / (trials - below + 1) / odds)
+    terms = np.concatenate([lower[::-1], [1.0], upper])
+    outcomes = np.arange(len(terms)) + (mode - len(lower))
+    return float(min(terms[outcomes <= hits].sum(), terms[outcomes >= hits].sum()) / terms.sum())
+
+
 def fit_counts(counts: Ints, probabilities: Floats, blur: float = 0.0) -> Fit:
     """Pearson's test on pooled outcomes, and a test of the rarest one seen. `blur` is mass of unknown place."""
     trials = int(counts.sum())
@@ -79,16 +95,13 @@ def fit_counts(counts: Ints, probabilities: Floats, blur: float = 0.0) -> Fit:
         p_value = chi_squared_tail(len(starts) - 1, float(np.sum((observed - expected) ** 2 / expected)))
         is_enough = True
     else:
-        from scipy import special
-
         # Nearly all the mass is on one outcome, or there are very few trials: count the other outcomes exactly.
         likeliest = int(probabilities.argmax())
         chance, others = (
             min(float(np.delete(probabilities, likeliest).sum()) + blur, 1),
             trials - int(counts[likeliest]),
         )
-        at_least = special.bdtrc(others - 1, trials, chance) if others else 1.0
-        p_value = float(2 * min(special.bdtr(others, trials, chance), at_least))
+        p_value = 2 * _smaller_binomial_tail(others, trials, chance)
         is_enough = trials >= 100 or chance < 1e-12
     rarest = probabilities[counts > 0].min()
     outlier = trials * (float(probabilities[probabilities <= rarest].sum()) + blur)
