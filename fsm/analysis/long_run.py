@@ -261,8 +261,8 @@ def _reach_by(machine: Machine, goal: Flags, events: int, work: int, progress: P
         return Known.exactly(0.0)
     if machine.birth is None:
         return _stepped_to(machine.table(), machine.initial, goal, events, work, progress)
-    passed = law_of(machine.birth).tails(goal[machine.birth.states].argmax(), float(events))[1]
-    return Known.chance(float(passed[0]), accuracy.error_from_start(machine, events))
+    passed = law_of(machine.birth).has_reached(int(goal[machine.birth.states].argmax()), events)
+    return Known.chance(passed, accuracy.error_from_start(machine, events))
 
 
 def reach(

@@ -161,9 +161,9 @@ def _jumps(table: Table) -> Iterator[Jump]:
 
 
 def _mean_over(period: int, table: Table, start: Floats) -> Floats:
-    vector, total, moves = start, start.copy(), table.moves()
+    vector, total = start, start.copy()
     for _ in range(period - 1):
-        vector = vector * table.stay + vector @ moves
+        vector = vector * table.stay + np.bincount(table.targets, vector[table.sources] * table.chances, len(vector))
         total += vector
     return total / period
 

@@ -68,7 +68,7 @@ class Passage:
             self._repeat(chain.table(), run.steps)
             return
         self.vector = np.zeros(chain.states)
-        self.vector[chain.birth.states] = law_of(chain.birth).probabilities(run.steps)
+        self.vector[chain.birth.states] = law_of(chain.birth).after(run.steps)
         self.possible = accuracy.possible_on_path(chain, run.steps)
         self.rounding += accuracy.error_from_start(chain, run.steps)
 

@@ -71,7 +71,7 @@ def _on_path(chain: Machine, path: BirthChain, steps: int) -> Occupancy:
     """A birth chain has left a state as often as it was there, times its chance of leaving. The top gets a tally."""
     advance = np.append(path.advance[:-1], _tally_chance(steps))
     longer = BirthChain(np.arange(len(advance) + 1), np.append(advance, 0), np.append(path.stay, 1))
-    beyond = np.cumsum(law_of(longer).probabilities(steps + 1)[::-1])[::-1][1:]
+    beyond = np.cumsum(law_of(longer).after(steps + 1)[::-1])[::-1][1:]
     amounts, possible = np.zeros(chain.states), np.zeros(chain.states, bool)
     amounts[path.states] = beyond / advance
     possible[path.states[: min(steps + 1, len(advance))]] = True

@@ -19,7 +19,7 @@ from fsm.model.parts import OnePart
 from fsm.model.promise import Promise
 from fsm.model.starts import Selection as Selection
 from fsm.model.starts import start_chances
-from fsm.model.table import Table, reachable
+from fsm.model.table import Table, depths, reachable
 
 if TYPE_CHECKING:
     import networkx
@@ -333,11 +333,12 @@ def _only_path(table: Table, start: int) -> Ints | None:
     if np.array_equal(table.targets, table.sources + 1):
         end = start + int(np.argmin(table.leave[start:] > 0))
         return np.arange(start, end + 1)
-    from scipy.sparse import csgraph
-
-    path = csgraph.breadth_first_order(table.moves(), start, return_predecessors=False).astype(np.int64)
-    branches = np.diff(table.starts)[path]
-    return path if branches[-1] == 0 and np.all(branches[:-1] == 1) else None
+    is_start = np.arange(len(table.stay)) == start
+    live = np.flatnonzero(reachable(table.sources, table.targets, is_start))
+    branches = np.diff(table.starts)[live]
+    if branches.max() > 1 or branches.min() > 0:
+        return None
+    return live[np.argsort(depths(table.sources, table.targets, is_start)[live])]
 
 
 def unbiased_estimates(advance: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -13,6 +14,8 @@ from fsm.base.arrays import Flags, Floats, Ints
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
+
+_SMALL_GRAPH = 2**14
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +86,12 @@ class Table:
 
         return csr_array((self.chances, self.targets, self.starts), shape=(len(self.stay),) * 2, copy=True)
 
+    def dense_moves(self) -> Floats:
+        """The same as a full matrix."""
+        matrix = np.zeros((len(self.stay),) * 2)
+        matrix[self.sources, self.targets] = self.chances
+        return matrix
+
     def absorbing_at(self, states: Flags) -> Table:
         """The same table, except that `states` are never left."""
         keep = ~states[self.sources]
@@ -101,8 +110,35 @@ class Table:
         )
 
 
+def _is_small(states: int, edges: int) -> bool:
+    """Whether Python searches it in a few milliseconds. SciPy is faster, but slow to import."""
+    return states + edges <= _SMALL_GRAPH
+
+
+def depths(sources: Ints, targets: Ints, start: Flags) -> Floats:
+    """The fewest of the given edges that lead from `start` to each state; infinite if none do."""
+    first = np.flatnonzero(start)
+    if not _is_small(len(start), len(sources)):
+        from scipy.sparse import csgraph, csr_array
+
+        graph = csr_array((np.ones(len(sources)), (sources, targets)), shape=(len(start),) * 2)
+        return np.asarray(csgraph.dijkstra(graph, indices=first, unweighted=True, min_only=True), np.float64)
+    successors: list[list[int]] = [[] for _ in range(len(start))]
+    for source, target in zip(sources.tolist(), targets.tolist(), strict=True):
+        successors[source].append(target)
+    depth, queue = np.where(start, 0, math.inf).tolist(), first.tolist()
+    for state in queue:
+        for target in successors[state]:
+            if depth[target] == math.inf:
+                depth[target] = depth[state] + 1
+                queue.append(target)
+    return np.array(depth)
+
+
 def reachable(sources: Ints, targets: Ints, start: Flags) -> Flags:
     """The states that some path along the given edges leads to from `start`."""
+    if _is_small(len(start), len(sources)):
+        return np.isfinite(depths(sources, targets, start))
     from scipy.sparse import csgraph, csr_array
 
     # One breadth-first search, from an extra state that leads to every start.

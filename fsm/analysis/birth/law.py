@@ -1,4 +1,8 @@
-"""The law of a birth chain's position after any number of events."""
+"""The law of a birth chain's position after any number of events.
+
+`contour` answers any query on any chain. A single question about a short chain is answered by repeated squaring, to the
+same accuracy, because loading the compiled contour would take far longer than that.
+"""
 
 from functools import cached_property, lru_cache, partial
 
@@ -6,11 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fsm.analysis.birth.contour import AT, AT_LEAST, BELOW, FEWEST_MISSES, count_misses, integrate_queries, power_sums
+from fsm.analysis.transient import squaring
 from fsm.base.arrays import Floats, Ints
 from fsm.base.kernels import interruptibly
 from fsm.model.machine import BirthChain
 
 _LONG_CHAIN = 2**13
+# Up to here, squaring takes some hundredths of a second. It covers 8 bits, and one more state to tally visits.
+_SHORT_CHAIN = 257
+_MOST_SQUARINGS = 40
 
 
 class BirthLaw:
@@ -22,6 +30,7 @@ class BirthLaw:
         self.odds = stay[:-1] / advance[:-1]
         with np.errstate(over="ignore"):
             self.mean_misses = np.concatenate([[0.0], np.cumsum(self.odds)])
+        self._powers: dict[int, Floats] = {}
 
     @cached_property
     def _sums(self) -> Floats:
@@ -80,6 +89,37 @@ class BirthLaw:
         if high == self.top:
             result[-1] = self.tails(self.top, float(events))[1][0]
         return result
+
+    def _power(self, squarings: int) -> Floats:
+        """The scaled matrix of 2^`squarings` events."""
+        if squarings not in self._powers:
+            if squarings:
+                half = self._power(squarings - 1)
+                self._powers[squarings] = squaring.product(half, half)
+            else:
+                self._powers[0] = (np.diag(self.stay) + np.diag(self.advance[:-1], 1)) * squaring.SCALE
+        return self._powers[squarings]
+
+    def _is_short(self, events: int) -> bool:
+        return self.top < _SHORT_CHAIN and events.bit_length() <= _MOST_SQUARINGS
+
+    def after(self, events: int) -> Floats:
+        """The `probabilities`, without compiled code if the chain is short."""
+        if not self._is_short(events):
+            return self.probabilities(events)
+        vector = np.append(1.0, np.zeros(self.top))
+        for bit in range(events.bit_length()):
+            if (events >> bit) & 1:
+                vector = squaring.unscaled(vector @ self._power(bit))
+        return np.asarray(vector / vector.sum())
+
+    def has_reached(self, position: int, events: int) -> float:
+        """P(X_n ≥ k), likewise."""
+        if not self._is_short(events):
+            return float(self.tails(position, float(events))[1][0])
+        vector = self.after(events)
+        below, above = float(vector[:position].sum()), float(vector[position:].sum())
+        return above if above < below else 1 - below
 
 
 @lru_cache(maxsize=2)

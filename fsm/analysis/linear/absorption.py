@@ -47,10 +47,15 @@ def _flow(table: Table, into: Flags) -> Floats:
     return np.bincount(table.sources, table.chances * into[table.targets], len(table.stay)).astype(np.float64)
 
 
+def _moves(table: Table) -> Any:
+    """A full matrix for a few states, which spares the import of SciPy, and else a sparse one."""
+    return table.dense_moves() if len(table.stay) <= FEW_STATES else table.moves()
+
+
 def _confined(table: Table, inside: Flags) -> tuple[Any, Floats]:
     """The moves among some states, and each one's chance of leaving them."""
     states = np.flatnonzero(inside)
-    return table.moves()[states][:, states], _flow(table, ~inside)[inside]
+    return _moves(table)[states][:, states], _flow(table, ~inside)[inside]
 
 
 @contextmanager
@@ -202,7 +207,8 @@ def _shares_by_visits(table: Table, classes: list[Ints], progress: Progress) -> 
     steps[members[firsts]] = 1
     others = np.isin(np.arange(len(steps)), members) & (steps == 0)
     system = Elimination(*_confined(table, others), progress)
-    steps[others] = system.steps_spent(np.asarray(table.moves().T @ steps)[others])
+    entering = np.bincount(table.targets, table.chances * steps[table.sources], len(steps))
+    steps[others] = system.steps_spent(entering[others].astype(np.float64))
     shares: Floats = steps[members] / np.repeat(np.add.reduceat(steps[members], firsts), sizes)
     system.check_chances(shares)
     return shares
@@ -210,7 +216,7 @@ def _shares_by_visits(table: Table, classes: list[Ints], progress: Progress) -> 
 
 def shares_within(table: Table, classes: list[Ints], progress: Progress) -> Floats:
     """Each state's share of the time within its own class, if that is among the closed `classes`; else 0."""
-    shares, moves = np.zeros(len(table.stay)), table.moves()
+    shares, moves = np.zeros(len(table.stay)), _moves(table)
     shares[np.concatenate(classes)] = 1
     alone = [members for members in classes if len(members) > 1]
     small = [members for members in alone if len(members) <= FEW_STATES]

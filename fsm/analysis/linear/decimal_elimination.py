@@ -12,7 +12,6 @@ from decimal import MAX_EMAX, MIN_EMIN, Context, Decimal, localcontext
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from fsm.base.arrays import Floats
 from fsm.base.errors import LimitError
@@ -55,11 +54,14 @@ def _check_work(work: int) -> None:
 
 def _pivots(moves: Any, exits: Floats, progress: Progress) -> Iterator[_Pivot]:
     """Remove every state, always one that adds the fewest moves."""
-    work = reported = _WORK_PER_MOVE * moves.nnz
+    from scipy import sparse
+
+    entries = sparse.coo_array(moves)
+    work = reported = _WORK_PER_MOVE * entries.nnz
     _check_work(work)
     rows: list[dict[int, Decimal]] = [{} for _ in exits]
     feeders: list[set[int]] = [set() for _ in exits]
-    entries, escapes = sparse.coo_array(moves), widened(exits)
+    escapes = widened(exits)
     for source, target, chance in zip(entries.row.tolist(), entries.col.tolist(), widened(entries.data), strict=True):
         rows[source][target] = chance
         feeders[target].add(source)

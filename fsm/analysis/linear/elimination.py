@@ -10,10 +10,7 @@ that the chain spends there. So the mean times to the exit tell whether a result
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from fsm.analysis.linear.block_triangular import BlockTriangular
-from fsm.analysis.linear.multifrontal import WorkMeter, factored, order_for
 from fsm.analysis.linear.state_reduction import FEW_STATES, Chain, DoublesExhausted, Factors, singly, thinned
 from fsm.base.arrays import Floats
 from fsm.base.progress import Progress, no_progress
@@ -30,6 +27,14 @@ _LARGEST_SHARE = 16
 
 def _factors(moves: Any, exits: Floats, progress: Progress) -> Factors:
     survivors = 0 if exits.any() else 1
+    if isinstance(moves, np.ndarray) and len(exits) <= FEW_STATES:
+        return Factors(*singly(np.arange(len(exits)), moves, exits, survivors))
+    # SciPy is slow to import, and a few states do without it.
+    from scipy import sparse
+
+    from fsm.analysis.linear.block_triangular import BlockTriangular
+    from fsm.analysis.linear.multifrontal import WorkMeter, factored, order_for
+
     rounds, chain = thinned(Chain(np.arange(len(exits)), sparse.csr_array(moves), exits))
     if len(chain.states) <= FEW_STATES:
         last_rounds, rest = singly(chain.states, chain.moves.toarray(), chain.exits, survivors)

@@ -21,7 +21,6 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-from scipy import sparse
 
 from fsm.base import limits
 from fsm.base.arrays import Flags, Floats, Ints
@@ -122,6 +121,8 @@ def _unconnected(chain: Chain, leave: Floats, random: np.random.Generator) -> tu
 
 def _without(chain: Chain, chosen: Flags, leave: Floats) -> tuple[Round, Chain]:
     """Remove the `chosen` states, which have no move between them. `leave` has the pivots."""
+    from scipy import sparse
+
     states, moves, exits = chain
     gone, kept = np.flatnonzero(chosen), np.flatnonzero(~chosen)
     rows, visits = moves[kept], sparse.diags_array(1 / leave[gone], format="csr")

@@ -16,7 +16,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
 
 from fsm.analysis.tolerance import CLOSE
 from fsm.base.arrays import Floats, Ints
@@ -105,6 +104,8 @@ def _chernoff_top(points: Floats, mass: Floats, copies: int) -> float:
 
 def _sum_of_cells(cells: Ints, mass: Floats, copies: int) -> tuple[Ints, Floats, float]:
     """Sums by the Fourier transform, their probabilities, and a bound on the mass in error."""
+    from scipy import fft
+
     low = math.floor(-_chernoff_top(-cells.astype(float), mass, copies))
     high = math.ceil(_chernoff_top(cells.astype(float), mass, copies))
     size = fft.next_fast_len(high - low + 1, real=True)

@@ -12,7 +12,7 @@ from fsm.base import limits
 from fsm.base.arrays import Flags, Floats
 from fsm.base.known import UNDERFLOW
 from fsm.model.machine import INC, Machine
-from fsm.model.table import Table
+from fsm.model.table import Table, depths
 
 # Relative errors. Those of the first three are several times the largest that tests have measured.
 CONTOUR = 1e-11
@@ -50,10 +50,7 @@ def elimination_error(machine: Machine) -> float:
 
 def fewest_steps(table: Table, start: Flags) -> Floats:
     """How soon each state can be reached from `start`; infinite if never."""
-    from scipy.sparse import csgraph
-
-    found = csgraph.dijkstra(table.moves(), indices=np.flatnonzero(start), unweighted=True, min_only=True)
-    return np.asarray(found, np.float64)
+    return depths(table.sources, table.targets, start)
 
 
 def log_visit_bounds(runs: Sequence[tuple[Table, int]], start: Flags) -> Floats:
@@ -62,10 +59,9 @@ def log_visit_bounds(runs: Sequence[tuple[Table, int]], start: Flags) -> Floats:
     Sort the states into levels by their distance from `start`. A path passes every level on its way, and goes one
     deeper with at most the number of steps times the highest chance of such a move.
     """
-    from scipy.sparse import csgraph
-
-    moves = sum((table.moves() for table, _ in runs[1:]), runs[0][0].moves())
-    distance = csgraph.dijkstra(moves, indices=np.flatnonzero(start), unweighted=True, min_only=True)
+    sources = np.concatenate([table.sources for table, _ in runs])
+    targets = np.concatenate([table.targets for table, _ in runs])
+    distance = depths(sources, targets, start)
     is_reached = np.isfinite(distance)
     level = np.where(is_reached, distance, 0).astype(np.int64)
     onward = np.zeros(level.max() + 1)

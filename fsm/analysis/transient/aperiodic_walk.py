@@ -31,7 +31,7 @@ def without_period(matrix: Any) -> tuple[Any, int, float]:
 
     The matrix stays that of one step if its power would be too long to compute, too full, or underflow.
     """
-    periods = class_periods(matrix)[1]
+    periods = class_periods(matrix.shape[0], *matrix.tocoo().coords)[1]
     period = math.lcm(*np.unique(periods[periods > 0]).tolist())
     power, widths = matrix, np.diff(matrix.indptr)
     if period > _LONGEST_PERIOD or matrix.data.min() ** period < UNDERFLOW:

@@ -5,13 +5,12 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from fsm.analysis.transient import squaring
 from fsm.analysis.transient.squaring import DENSE_COST, MOST_SQUARED
 from fsm.analysis.transient.stepping import TableStack, step_cost, steps_per_call
 from fsm.base import limits
-from fsm.base.arrays import Floats
+from fsm.base.arrays import Floats, Ints
 from fsm.base.progress import Progress
 from fsm.model.table import Table
 from fsm.model.workload import Group, Listed, Run, Step
@@ -64,7 +63,7 @@ class Composer:
     def _product(self, first: Any, second: Any) -> Any:
         states = first.shape[0]
         cost = dense_cost = DENSE_COST * states**3
-        if isinstance(first, sparse.csr_array) and isinstance(second, sparse.csr_array):
+        if not isinstance(first, np.ndarray) and not isinstance(second, np.ndarray):
             cost = float(np.diff(second.indptr)[first.indices].sum())
         is_dense = cost >= dense_cost and states <= MOST_SQUARED
         self.spent += dense_cost if is_dense else cost
@@ -94,14 +93,23 @@ class Composer:
         return self._power(matrix, part.repeats)
 
 
+def _entries(matrix: Any) -> tuple[Ints, Ints, Floats]:
+    """The rows, columns and values that a dense or sparse matrix holds."""
+    if isinstance(matrix, np.ndarray):
+        rows, columns = np.nonzero(matrix)
+        return rows, columns, matrix[rows, columns]
+    entries = matrix.tocoo()
+    return entries.row, entries.col, entries.data
+
+
 def as_table(matrix: Any) -> Table:
     """A scaled matrix as one step, without the entries that are too small for a double."""
-    entries = sparse.coo_array(matrix)
-    return Table.from_entries(entries.shape[0], entries.row, entries.col, squaring.unscaled(entries.data))
+    rows, columns, values = _entries(matrix)
+    return Table.from_entries(matrix.shape[0], rows, columns, squaring.unscaled(values))
 
 
 def lost_as_table(matrix: Any, repeats: int) -> float:
     """The most mass that the entries which `as_table` leaves out can move in `repeats` steps."""
-    entries = sparse.coo_array(matrix)
-    left_out = entries.data * (entries.data < squaring.LEAST_UNSCALED)
-    return float(np.bincount(entries.row, left_out).max()) * float(repeats) / squaring.SCALE
+    rows, _, values = _entries(matrix)
+    left_out = values * (values < squaring.LEAST_UNSCALED)
+    return float(np.bincount(rows, left_out).max()) * float(repeats) / squaring.SCALE

@@ -26,10 +26,17 @@ LEAST_UNSCALED = limits.SMALLEST * SCALE
 # A multiply-add in a dense product costs about this much of one in a sparse product or a step.
 DENSE_COST = 0.03
 MOST_SQUARED = 4 * limits.DENSE_STATES
+_ALWAYS_DENSE = 64
+
+
+def _dense_matrix(table: Table) -> Floats:
+    return (table.dense_moves() + np.diag(table.stay)) * SCALE
 
 
 def scaled_matrix(table: Table) -> Any:
-    """The whole matrix of one step, sparse and scaled."""
+    """The whole matrix of one step, scaled. It is sparse unless it is small."""
+    if len(table.stay) <= _ALWAYS_DENSE:
+        return _dense_matrix(table)
     from scipy import sparse
 
     return sparse.csr_array(table.moves() + sparse.diags_array(table.stay)) * SCALE
@@ -86,4 +93,4 @@ def times_power(start: Floats, matrix: Any, exponent: int, progress: Progress = 
 
 
 def by_squaring(table: Table, start: Floats, events: int, progress: Progress = no_progress) -> Floats:
-    return times_power(start, scaled_matrix(table), events, progress)
+    return times_power(start, _dense_matrix(table), events, progress)
