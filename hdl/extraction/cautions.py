@@ -9,6 +9,7 @@ from hdl.extraction.cycle import Cycle, Drawn
 from hdl.extraction.evaluation import simulated
 from hdl.extraction.generators import looks_like_generator
 from hdl.extraction.model_counting import ModelCounter
+from hdl.extraction.resets import MOST_BITS, is_reset_at_zero
 from hdl.extraction.state_logic import StateLogic
 from hdl.logic.gates import HIGH, LOW, Signal
 from hdl.netlist.nodes import Bit
@@ -47,6 +48,19 @@ def _unnamed_generators(logic: StateLogic) -> Iterator[str]:
 def _loaded_ports(logic: StateLogic) -> Iterator[str]:
     for port in logic.start_up.loaded_ports(logic.bits):
         yield f"the reset loads the port {quoted(port)}, which is taken as 0; give it a value with --tie"
+
+
+def _asserted_resets(logic: StateLogic) -> Iterator[str]:
+    """A port is 0 unless an input says otherwise, and that keeps a second active-low reset asserted."""
+    wiring, gates = logic.wiring, logic.wiring.logic
+    # The registers that it forces have dropped out of the state, so this takes the cone with every port open.
+    opened = Cycle(gates, {}, wiring.drawn)
+    bits = gates.closure([bit for bit in logic.bits if bit not in gates.held], [opened], MOST_BITS)
+    own = [bit for bit in bits if bit not in gates.held and bit not in gates.recorders]
+    for port in (port for port in wiring.rest if port not in wiring.resets and wiring.schematic.ports[port] == 1):
+        if is_reset_at_zero(gates, port, own):
+            resets = " ".join(f"--reset {name}={level}" for name, level in (wiring.resets | {port: 0}).items())
+            yield f"{quoted(port)} looks like a reset that is active at 0, and it rests at 0; if so, give {resets}"
 
 
 def _dependent_nets(logic: StateLogic, states: Sequence[int]) -> Iterator[str]:
@@ -126,6 +140,7 @@ def before_search(logic: StateLogic) -> Iterator[str]:
     yield from _unused_nets(logic)
     yield from _unnamed_generators(logic)
     yield from _loaded_ports(logic)
+    yield from _asserted_resets(logic)
 
 
 def after_search(logic: StateLogic, states: Sequence[int], start: Sequence[int]) -> Iterator[str]:

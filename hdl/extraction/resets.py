@@ -102,6 +102,17 @@ def find_reset(logic: Logic, candidates: Collection[str], state: set[Bit], other
     return {best.port: best.level}
 
 
+def is_reset_at_zero(logic: Logic, port: str, bits: Collection[Bit]) -> bool:
+    """Whether `port` is an active-low reset of some of these `bits`, by its effect and its name or its wiring."""
+    forcing = tuple(logic.schematic.forcing)
+    if not _RESET_NAME.search(port) and port not in logic.ports_behind(Cycle(logic, {}).word(forcing)):
+        return False
+    low, high = (_Level.tried(logic, port, level, bits) for level in (0, 1))
+    if low.is_asynchronous and not high.is_asynchronous:
+        return port in logic.ports_behind(map(Cycle(logic, {}).following, bits))
+    return low.forced > high.forced
+
+
 def _constants(cycle: Cycle, bits: Collection[Bit]) -> dict[Bit, Signal]:
     return {bit: value for bit in bits if (value := cycle.following(bit)) in (LOW, HIGH)}
 

@@ -62,3 +62,13 @@ def test_a_flag_that_falls_after_reset_is_no_synchronizer(verilog):
     first <= rst; late <= !first && go; q <= rst ? 0 : q + 1 + late; end"""
     machine = hdl.extract(verilog(body), state="q")
     assert [machine.estimates[state] for state in machine.exact_initial()] == [0]
+
+
+@pytest.mark.parametrize(("port", "edge"), [("por_n", " or negedge por_n"), ("soft_rst_n", "")])
+def test_a_second_reset_that_would_stay_asserted_is_named(port, edge, verilog):
+    body = f"""reg [1:0] by; always @(posedge clk{edge}) if (!{port}) by <= 1; else by <= by + go;
+    always @(posedge clk) if (rst) q <= 0; else if (go) q <= q + by;"""
+    file = verilog(body, f"input {port}")
+    with pytest.warns(fsm.SmallregWarning, match=f"give --reset rst=1 --reset {port}=0"):
+        hdl.extract(file, state="q", reset="rst=1")
+    assert hdl.extract(file, state="q", reset=["rst=1", f"{port}=0"]).transitions(0x10, "go") == {0x21: 1}
