@@ -61,7 +61,7 @@ class VerilogSource:
         libraries: Sequence[Path] = (),
     ) -> None:
         if not paths:
-            raise SmallregError("give at least one Verilog file")
+            raise SmallregError("give at least one Verilog or VHDL file")
         for folder in include:
             if not Path(folder).is_dir():
                 raise SmallregError(f"cannot include from {folder}: it is not a folder")

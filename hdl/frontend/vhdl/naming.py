@@ -48,8 +48,8 @@ class Names:
         if isinstance(declared, Scalar):
             return "logic" if declared.width == 1 and not sign else f"logic {sign} [{declared.width - 1}:0]"
         assert isinstance(declared, Array) and declared.indices
-        is_vector = isinstance(declared.element, Scalar) and declared.element.width == 1
-        element = f"logic {sign}" if is_vector and not declared.element.is_signed else self._type(declared.element)  # type: ignore[union-attr]
+        is_vector = isinstance(bit := declared.element, Scalar) and bit.width == 1 and not bit.is_signed
+        element = f"logic {sign}" if is_vector else self._type(declared.element)
         return f"{element} [{declared.indices[0]}:{declared.indices[-1]}]"
 
     def text(self) -> str:
@@ -82,8 +82,9 @@ class Names:
             yield from (f"if (1) begin : \\{label} ", *self._nested(below), "end")
 
     def spelt(self, text: str) -> str:
-        """A user's expression as it must be written for these declarations. It may have indices in round brackets."""
-        lower = text.lower()
+        """A user's expression for these declarations. It may have VHDL's `x(3)`, `=`, `/=` and `'1'`."""
+        lower = re.sub(r"(?<![=!<>/])=(?!=)", "==", text.lower()).replace("/=", "!=")
+        lower = re.sub(r"'([01])'", r"1'b\1", lower)
         while (bracketed := _VHDL_INDEX.sub(lambda at: f"[{':'.join(filter(None, at.groups()))}]", lower)) != lower:
             lower = bracketed
 

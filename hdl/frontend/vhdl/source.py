@@ -43,8 +43,8 @@ def _line_ends(text: str) -> str:
 def _code(text: str) -> str:
     text = _SIMULATED.sub(lambda found: _line_ends(found[0]), text)
     text = _COMMENT.sub(lambda found: found[1] or " " + _line_ends(found[0]), text)
-    # GHDL counts columns in bytes, and a tab as several.
-    return re.sub(r"[^\n -~]", " ", text) + "\n"
+    # GHDL counts a tab as several columns.
+    return re.sub(r"[^\S\n]", " ", text) + "\n"
 
 
 def _items(text: str, start: int) -> Iterator[slice]:
@@ -201,7 +201,8 @@ class VhdlSource:
         if copy not in self.units:
             return ""
         if copy not in self._lines:
-            self._lines[copy] = self.files[copy].lower().split("\n")
+            # Columns are counted in bytes.
+            self._lines[copy] = self.files[copy].lower().encode().decode("latin-1").split("\n")
         return re.split(r"[^\w.]", self._lines[copy][int(line) - 1][int(column) - 1 :], maxsplit=1)[0].split(".")[-1]
 
     def located(self, message: str) -> str:

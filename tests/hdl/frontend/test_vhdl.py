@@ -110,6 +110,7 @@ VALUES = {
     "lane(5).own": 5,
     "lane[4].inner.copy[2]": 1,
     "limit": 6,
+    "r.mode = busy && up(1) /= '0' && r.count >= 9": 1,
     "$signed(down[2:1]) == 1": 1,
 }
 DECLARED = """type mode_t is (idle, busy, done); type rows_t is array (1 to 2) of signed(2 downto 0);
