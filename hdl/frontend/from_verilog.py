@@ -1,9 +1,9 @@
 """Reads Verilog and SystemVerilog into a Netlist, through Yosys."""
 
+from hdl.frontend.cell_reader import CellReader
 from hdl.frontend.schematic import Request, Schematic, tied_bits
 from hdl.frontend.source.declarations import Declarations
 from hdl.frontend.source.verilog import VerilogSource
-from hdl.frontend.yosys.cell_reader import CellReader
 from hdl.frontend.yosys.front_ends import synthesized
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from hdl.frontend.cell_reader import CellReader
 from hdl.frontend.names import declared
 from hdl.frontend.schematic import Request, Schematic, tied_bits
 from hdl.frontend.source.elaboration import DeclaredTypes
@@ -11,7 +12,6 @@ from hdl.frontend.vhdl.naming import Names
 from hdl.frontend.vhdl.netlist_dump import parsed_modules
 from hdl.frontend.vhdl.regions import Hierarchy
 from hdl.frontend.vhdl.source import VhdlSource
-from hdl.frontend.yosys.cell_reader import CellReader
 from hdl.frontend.yosys.synthesized import Synthesized
 
 
