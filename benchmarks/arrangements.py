@@ -95,6 +95,7 @@ SOUND = {
     "with a lock-up guard": Arrangement(register(f"s == 0 ? {B} : leap(s)")),
     "with a guard that ends its reset": Arrangement(register(f"~|s ? {B} : leap(s)", "0")),
     "congruential": Arrangement(register("s * 1664525 + 1013904223", "32'h9e3779b9", bits=32), "s[31:24]"),
+    "non-linear": Arrangement(register(f"(s ^ s >> 29) * {B} + 1"), "s[63:56]"),
     "a hashed counter": Arrangement(
         register(f"s + {A}") + f"wire [63:0] x = (s ^ s >> 30) * {B}, y = (x ^ x >> 27) * {C};", "y[63:56]"
     ),

@@ -63,8 +63,7 @@ def _short_rows() -> Iterator[Row]:
 def _exact_rows() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         (file := Path(folder, "heat.v")).write_text(_XORSHIFT_HEAT)
-        # So many phases show that this generator is not perfect.
-        elapsed, peak = process("check", file, *_NETS, "--events", SHORT_EVENTS, "--exact", status=1)
+        elapsed, peak = process("check", file, *_NETS, "--events", SHORT_EVENTS, "--exact")
     yield Row(
         "`check --exact` of a 32-bit generator", elapsed, " s", at_most=120, ours=f"2³² trials of {SHORT_EVENTS} events"
     )

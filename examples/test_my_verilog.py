@@ -35,3 +35,7 @@ def test_the_check_would_notice_a_lazy_generator() -> None:
     result = hdl.check(VERILOG, **NETS, parameters={"LEAP": 1}, events=fsm.workload(40, input="touch"))
     assert result.agrees is False
     assert result.causes[0].kind == "overlap"
+
+
+def test_the_taps_are_maximal() -> None:
+    assert hdl.period(VERILOG, state="lfsr").period == 2**64 - 1

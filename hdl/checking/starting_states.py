@@ -163,6 +163,7 @@ class GeneratorStates:
             table = JumpTable(orbit, 0, [2**bit for bit in range(limits.PHASES.bit_length())], positions, bits)
             states = _on_demand(partial(_loads, mask, table.states))
         else:
+            assert isinstance(orbit, RunOrbit)
             states = _checkpoints(orbit, mask, positions, bits)
         return orbit.period, self._with_seeded_settings(states)
 

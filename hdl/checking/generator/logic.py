@@ -38,6 +38,11 @@ class Stepping(NamedTuple):
     control: Bits = ()
 
 
+def joined_names(names: Sequence[str]) -> str:
+    *others, last = [*map(quoted, names[:3]), *([f"{len(names) - 3} more"] if names[3:] else [])]
+    return f"{', '.join(others)} and {last}" if others else last
+
+
 def _reached(first: Iterable[Bit], neighbours: Callable[[Bit], Iterable[Bit]]) -> set[Bit]:
     found = set(first)
     waiting = list(found)
@@ -101,11 +106,12 @@ class GeneratorLogic:
         taps = self._logic.taps
         return tuple(sorted(bits, key=lambda bit: (taps[bit].variable.name, taps[bit].position)))
 
+    def names(self, bits: Iterable[Bit]) -> tuple[str, ...]:
+        """Those of the variables that have these bits."""
+        return tuple(dict.fromkeys(self._logic.taps[bit].variable.name for bit in bits))
+
     def called(self, bits: Iterable[Bit]) -> str:
-        """The variables that have these bits, for messages."""
-        names = list(dict.fromkeys(self._logic.taps[bit].variable.name for bit in bits))
-        *others, last = [*map(quoted, names[:3]), *([f"{len(names) - 3} more"] if names[3:] else [])]
-        return f"{', '.join(others)} and {last}" if others else last
+        return joined_names(self.names(bits))
 
     def _behind_nets(self, cycles: Sequence[Cycle]) -> set[Bit]:
         signals = [signal for cycle in cycles for signal in cycle.word(self._nets)]

@@ -14,7 +14,8 @@ from fsm.base.text import count_text
 from hdl.base import limits
 from hdl.checking.generator.affine_maps import affine_map, gates_behind
 from hdl.checking.generator.affine_orbits import AffineOrbit
-from hdl.checking.generator.logic import GeneratorLogic, Stepping
+from hdl.checking.generator.congruences import FullCycle, full_cycle
+from hdl.checking.generator.logic import GeneratorLogic, Stepping, joined_names
 from hdl.checking.generator.run_orbits import FLAGS, RunOrbit, StepBuilder, Stepper, from_gates
 from hdl.extraction.evaluation import simulated
 from hdl.extraction.levels import Levels
@@ -25,7 +26,7 @@ from hdl.netlist.builder import NetlistBuilder
 from hdl.netlist.copying import Copy, bits_of
 from hdl.netlist.nodes import CONSTANT, Bits, Input, Register
 
-Orbit = AffineOrbit | RunOrbit
+Orbit = AffineOrbit | FullCycle | RunOrbit
 # The longest period that is looked for in passing, and the most gates that are compiled for that.
 SHORT_SEARCH, _FEW_GATES = 2**20, 2000
 # The same for a register that is too wide to be sure of finding its period, and for control.
@@ -35,14 +36,14 @@ _MOST_LINEAR_BITS = 4096
 
 @dataclass(frozen=True)
 class Period:
-    """After a `tail` of so many, the registers `name` repeat with this `period`. Both are None if they are unknown.
+    """After a `tail` of so many, the `registers` repeat with this `period`. Both are None if they are unknown.
 
     They count the `unit`: clocks, or the steps of a generator that rests on some. It has so many `bits`, and is
     `linear` if its step is linear or affine over GF(2). It is `maximal` if the bits with feedback go through all
     their states, or all but one. `notes` name each linear loop whose taps are not.
     """
 
-    name: str
+    registers: tuple[str, ...]
     bits: int
     linear: bool
     period: int | None
@@ -51,9 +52,14 @@ class Period:
     unit: str = "clocks"
     notes: tuple[str, ...] = ()
 
+    @property
+    def name(self) -> str:
+        return joined_names(self.registers)
+
     def counted(self, count: int) -> str:
-        is_long_and_full = count > 10**6 and not count & (count + 1)
-        number = f"2^{count.bit_length()} - 1" if is_long_and_full else f"{count:,}"
+        bits = (count - 1).bit_length()
+        powers = {2**bits: f"2^{bits}", 2**bits - 1: f"2^{bits} - 1"}
+        number = powers[count] if count > 10**6 and count in powers else f"{count:,}"
         return f"{number} {self.unit[:-1] if count == 1 else self.unit}"
 
     @property
@@ -65,7 +71,7 @@ class Period:
         return f"{self.name}: {kind}, period {self.counted(self.period)}{tail}{' (maximal)' if self.maximal else ''}"
 
 
-def _in_words(generator: GeneratorLogic, data: Bits, levels: Levels) -> StepBuilder:
+def _word_step(generator: GeneratorLogic, data: Bits, levels: Levels) -> StepBuilder:
     """The circuit's own operations, which run far faster than their gates."""
     netlist, later = generator.wiring.schematic.netlist, generator.start_up.later
 
@@ -101,14 +107,16 @@ def _affine_orbit(generator: GeneratorLogic, stepping: Stepping) -> AffineOrbit 
 def orbit_of(
     generator: GeneratorLogic, stepping: Stepping | None, longest: int, progress: Progress = no_progress
 ) -> Orbit | None:
-    """If the data is not linear, it runs for a period of up to `longest`."""
+    """Where algebra fails, the data runs for a period of up to `longest`."""
     if stepping is None:
         return None
     if orbit := _affine_orbit(generator, stepping):
         return orbit
     logic, data = generator.wiring.logic, stepping.data
     if HIGH in stepping.enables and not logic.row_of:
-        step = _in_words(generator, data, generator.inputs[stepping.enables.index(HIGH)])
+        step = _word_step(generator, data, generator.inputs[stepping.enables.index(HIGH)])
+        if cycle := full_cycle(step, len(data), generator.wiring.schematic.netlist):
+            return cycle
     elif longest > SHORT_SEARCH or len(gates_behind(logic, stepping.values)) <= _FEW_GATES:
         step = from_gates(logic, stepping.values, tuple(map(logic.stored, data)))
     else:
@@ -143,12 +151,12 @@ def _is_linear(generator: GeneratorLogic) -> bool:
 def period_of(generator: GeneratorLogic, orbit: Orbit | None) -> Period:
     """`orbit` is that of the generator's `stepping`."""
     if not generator.moving:
-        return Period(generator.called(generator.bits), len(generator.bits), True, 1, 0, False)
+        return Period(generator.names(generator.bits), len(generator.bits), True, 1, 0, False)
     stepping = generator.stepping
     data = stepping.data if stepping else generator.moving
     unit = "clocks" if stepping and set(stepping.enables) == {HIGH} else "steps"
     is_linear = isinstance(orbit, AffineOrbit) or (stepping is None and _is_linear(generator))
-    found = Period(generator.called(data), len(data), is_linear, None, None, None, unit)
+    found = Period(generator.names(data), len(data), is_linear, None, None, None, unit)
     if isinstance(orbit, AffineOrbit):
         found = replace(found, notes=tuple(_short_loops(generator, data, orbit)))
     if orbit is None or orbit.period is None:
@@ -182,8 +190,8 @@ def period(circuit: Circuit, *, state: str, progress: Progress = no_progress, **
     """When the registers behind `state` repeat, in the run from reset under the one input in `drive`, or else at rest.
 
     The result has their `bits`, whether they are `linear`, the `period` and the `tail` before it in clocks, and
-    whether the period is `maximal`. It is found by algebra for a linear or affine register, and by running for any
-    other of up to 32 bits. Where it is not found, those three are None.
+    whether the period is `maximal`. It is found by algebra for a linear, affine or congruential register, and by
+    running for any other of up to 32 bits. Where it is not found, those three are None.
 
     `wiring` stands for `drive`, `reset`, `tie` and the arguments of `extract` that say how to read the `circuit`.
     `progress` is called with the share of a long run that is done.

@@ -107,6 +107,7 @@ def test_an_undefined_generator_is_refused_unless_software_seeds_it_or_it_powers
             "input load, input [30:0] seed",
             1386788273,
         ),
+        (register("s * 69069 + 1", "9", bits=32) + "wire r = s[31];", "", 735785477),
         ("wire r = noise[39] ^ noise[0];", "input [39:0] noise", 1947142683),
     ],
 )

@@ -81,6 +81,11 @@ def test_published_generators_are_maximal(bits, step, more, verilog):
     assert (found.bits, found.linear, found.period, found.tail, found.maximal) == (bits, True, 2**bits - 1, 0, True)
 
 
+def test_a_congruential_generator_of_full_period_needs_no_run(verilog):
+    for step in ("q * 64'd6364136223846793005 + 1", "(q << 7) + q - 3"):
+        assert period_of(verilog, 64, step).period == 2**64
+
+
 def test_taps_that_are_not_maximal_are_named(verilog):
     found = period_of(verilog, 17, "{q[0] ^ q[2], q[16:1]}", 2**16)
     assert (found.period, found.maximal) == (114_681, False) and "of a possible 131,071" in found.notes[0]
@@ -90,6 +95,8 @@ def test_taps_that_are_not_maximal_are_named(verilog):
     ("bits", "text", "step"),
     [
         (14, "q * 77 + 3", lambda q: q * 77 + 3),
+        (14, "q * 79 + 3", lambda q: q * 79 + 3),
+        (14, "(q << 3) - q * 3 + 6", lambda q: q * 5 + 6),
         (20, "q * q + 7 + (q >> 9)", lambda q: q * q + 7 + (q >> 9)),
         (13, "q + (q < 3000)", lambda q: q + (q < 3000)),
         # It detects one state as a guard does, but that one is on the cycle.
@@ -97,7 +104,7 @@ def test_taps_that_are_not_maximal_are_named(verilog):
         (8, "q == 77 ? q : {q, ^(q & 8'hb8)}", lambda q: q if q == 77 else 2 * q + (q & 0xB8).bit_count() % 2),
     ],
 )
-def test_any_other_register_is_run(bits, text, step, verilog):
+def test_any_other_register_has_the_period_of_brute_force(bits, text, step, verilog):
     found = period_of(verilog, bits, text)
     assert not found.linear and (found.tail, found.period) == brute_force(lambda q: step(q) % 2**bits, 1)
 
@@ -114,7 +121,7 @@ def test_a_prescaled_register_has_its_period_in_clocks(verilog):
 
 
 def test_what_has_no_period_to_give_says_why(verilog):
-    assert period_of(verilog, 48, "q * 25214903917 + 11").period is None
+    assert period_of(verilog, 48, "(q ^ q >> 20) * 77 + 11").period is None
     with pytest.warns(fsm.SmallregWarning, match="never steps"):
         assert hdl.period("m.v", state="q").period == 1
     for options, message in (({"drive": ["a:go", "b:go=0"]}, "one input"), ({"random": "q"}, "takes no part")):
