@@ -5,6 +5,7 @@ bits are mixed, and it goes on without repeating itself. A counter flips few bit
 a one-hot ring only moves its bits, and a mask soon comes to rest.
 """
 
+import operator
 import random
 from collections import Counter
 from collections.abc import Sequence
@@ -62,4 +63,6 @@ def looks_like_generator(cycle: Cycle, bits: Sequence[Bit]) -> bool:
         following = simulated(logic, loaded, dict(values), lanes)
         values |= {signal >> 1: value for signal, value in zip(own, following, strict=True)}
         orbits.append(_numbers(following, lanes))
+        if len(orbits) > 2 and sum(map(operator.ne, orbits[-1], orbits[-3])) < _VALUES:
+            return False
     return sum(map(_wanders, zip(*orbits, strict=True))) >= _VALUES

@@ -8,7 +8,7 @@ from typing import Any
 from fsm.base.errors import SmallregError
 from hdl.extraction.cycle import Cycle, Drawn, Logic, Open
 from hdl.extraction.generators import looks_like_generator
-from hdl.extraction.resets import MOST_BITS, find_reset
+from hdl.extraction.resets import find_reset, plain_resets
 from hdl.extraction.wiring import Circuit, read_schematic
 from hdl.netlist.nodes import Bit
 
@@ -139,7 +139,7 @@ def survey(circuit: Circuit, **source: Any) -> Survey:
     if suggestion and not resets and not doubt and not schematic.unset.isdisjoint(state):
         suggestion["power-up"] = ["zero"]
     if not resets and not doubt:
-        resets, doubt = _reset(logic, list(logic.taps)[:MOST_BITS])
+        resets = plain_resets(logic, [port for port, width in schematic.ports.items() if width == 1])
     listed = [
         FoundRegister(name, len(bits), logic.taps[bits[0]].variable.place, name in generators)
         for name, bits in registers.items()

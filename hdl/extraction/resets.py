@@ -117,6 +117,16 @@ def _constants(cycle: Cycle, bits: Collection[Bit]) -> dict[Bit, Signal]:
     return {bit: value for bit in bits if (value := cycle.following(bit)) in (LOW, HIGH)}
 
 
+def plain_resets(logic: Logic, candidates: Collection[str]) -> dict[str, int]:
+    """Those that are named like a reset, each with the level at which it forces more stored bits within one clock."""
+    found = {}
+    for port in filter(_RESET_NAME.search, candidates):
+        low, high = (_constants(Cycle(logic, {port: level}), logic.taps).keys() for level in (0, 1))
+        if low > high or high > low:
+            found[port] = int(high > low)
+    return found
+
+
 def release(
     logic: Logic,
     released: Mapping[str, int],
