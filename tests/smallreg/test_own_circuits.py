@@ -1,4 +1,4 @@
-"""The commands `extract` and `check`."""
+"""The commands `extract`, `check` and `period`."""
 
 import os
 import shutil
@@ -158,3 +158,21 @@ def test_a_cluster_gives_the_same_check_even_if_it_loses_a_worker(cli):
         job = {"state": "level", "random": "lfsr", "drive": "touch", "events": 1000, "threads": 1}
         result = hdl.check("heat.v", **job, executor=client.get_executor(pure=False), progress=stop_a_worker_midway)
     assert not victims and result.codes.tolist() == hdl.check("heat.v", **job).codes.tolist()
+
+
+def test_every_option_of_period_reaches_the_work(monkeypatch):
+    seen = {}
+
+    def stop(files, **options):
+        seen.update(options, files=files)
+        raise fsm.SmallregError("far enough")
+
+    monkeypatch.setattr("hdl.period", stop)
+    line = "a.v --state s --drive d:x=1 --reset x=0 --file-list f --top t --include i --define A --parameter P=3"
+    line += " --tie t=4 --clock c --power-up zero"
+    expected = {"files": (Path("a.v"),), "state": "s", "drive": ["d:x=1"], "reset": ("x=0",), "file_list": (Path("f"),)}
+    expected |= {"top": "t", "include": (Path("i"),), "define": {"A": "1"}, "parameters": {"P": "3"}, "tie": ("t=4",)}
+    expected |= {"clock": "c", "power_up": "zero"}
+    assert execute(["period", *line.split()]) == 2 and {key: seen[key] for key in expected} == expected
+    options = {parameter.opts[-1] for parameter in command.commands["period"].params}
+    assert options - set(line.split()) == {"files", "--json"}
