@@ -215,6 +215,7 @@ class FlatModule:
                 continue
             if not cell.outputs and not cell.is_clocked and _CONSTANTS.issuperset(chain(*cell.inputs.values())):
                 # A loop that clears a memory makes such a cell for each row.
+                met[cell] = passes(cell)
                 continue
             cell.inputs = {pin: list(map(self.origin, own)) for pin, own in cell.inputs.items()}
             met[cell] = passes(cell)
