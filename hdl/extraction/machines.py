@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -12,7 +12,7 @@ from fsm.base.errors import SmallregWarning
 from fsm.base.files import PathLike
 from fsm.base.numbers import Number, to_double
 from fsm.formats.dispatch import no_cycle_collection
-from fsm.model.assembly import Assembly
+from fsm.model.assembly import Assembly, NumberedRows
 from fsm.model.machine import INC, SATURATED, Machine
 from fsm.model.numerals import Numerals
 from hdl.extraction import cautions
@@ -23,19 +23,6 @@ from hdl.extraction.wiring import Circuit, wired
 
 # Up to here the diagrams take less time than it does to load compiled code.
 _FEW_STATES = 2**12
-
-
-@dataclass(frozen=True)
-class _ExactChances:
-    """The `moves` in the order of their sources, and the chances that they number."""
-
-    moves: MoveArrays
-    chances: list[Fraction]
-
-    def fractions(self, state: int, targets: Iterable[int]) -> dict[int, Fraction]:
-        own = slice(*np.searchsorted(self.moves.sources, (state, state + 1)))
-        numbers = dict(zip(self.moves.targets[own].tolist(), self.moves.chances[own].tolist(), strict=True))
-        return {target: self.chances[numbers[target]] if numbers else Fraction(1) for target in targets}
 
 
 def _searched(logic: StateLogic, start: list[int]) -> StateSpace:
@@ -82,7 +69,7 @@ def _assembled(logic: StateLogic, space: StateSpace, start: Sequence[Fraction]) 
     doubles = np.array([to_double(chance, "the probability") for chance in space.chances])
     for name, moves in rows.items():
         stays = np.full(len(codes), float(moves is nowhere))
-        exact = _ExactChances(moves, space.chances)
+        exact = NumberedRows(moves.sources, moves.targets, moves.chances, space.chances)
         assembly.set_checked_rows(name, moves.sources, moves.targets, doubles[moves.chances], stays, exact)
 
     for label, flags in zip(logic.labels, labels, strict=True):

@@ -125,7 +125,7 @@ def survey(circuit: Circuit, **source: Any) -> Survey:
     `is_generator`. That last is a guess.
 
     >>> import fsm, hdl
-    >>> found = hdl.survey(hdl.Counter(fsm.morris(bits=3), rng="lfsr"))
+    >>> found = hdl.survey(hdl.Counter(fsm.morris(bits=3)))
     >>> found.resets, [register.name for register in found.registers if not register.is_generator]
     ({'rst': 1}, ['state'])
     """

@@ -51,7 +51,9 @@ def test_a_reset_that_is_unclear_is_asked_for(body, choices, verilog):
 @pytest.mark.filterwarnings("ignore::fsm.SmallregWarning")
 @pytest.mark.parametrize("options", [{"reset": "rst=0", "drive": "go"}, {"drive": "spare"}], ids=["in reset", "idle"])
 def test_a_check_whose_state_cannot_move_is_no_pass(options, verilog):
-    file = verilog(SAMPLING + process("rst") + "always @(posedge clk) late <= word;", "input [7:0] word, input spare")
+    file = verilog(
+        SAMPLING + process("rst") + "always @(posedge clk) late <= word << 6;", "input [1:0] word, input spare"
+    )
     assert hdl.check(file, state="q", random="word", drive="go", events=5, trials=500)
     with pytest.raises(fsm.SmallregError, match="'q' cannot move under this workload"):
         hdl.check(file, state="q", random="word", events=5, **options)
