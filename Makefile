@@ -3,6 +3,9 @@ BIN := .venv/bin
 OLDEST := .venv-oldest
 JOBS ?= auto
 
+# Tests and benchmarks start many processes, each of which would compile the source again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test test-quick test-oldest lint bench clean
 
 demo: .venv/has-base

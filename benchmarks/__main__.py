@@ -8,6 +8,8 @@ from fsm.base.errors import SmallregError
 GROUPS = (
     "simulation",
     "extraction",
+    "checking",
+    "arrangements",
     "analysis",
     "solving",
     "designer",

@@ -1,10 +1,8 @@
 """`load` and `save`: the spec or the file name picks the reader or the writer."""
 
-import gc
 import os
 import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +10,7 @@ import numpy as np
 
 from fsm.base.errors import SmallregError, SmallregWarning, located, quoted
 from fsm.base.files import Content, PathLike, write_files
+from fsm.base.garbage import no_cycle_collection
 from fsm.base.numbers import Number
 from fsm.counters.specs import FAMILIES, family_name, from_spec
 from fsm.formats.common.adjustments import Adjustments
@@ -32,18 +31,6 @@ def _is_path(text: str) -> bool:
         return False
     head = text.partition(":")[0]
     return os.path.isfile(text) or any(mark in head for mark in "./\\")  # noqa: PTH113 (it never raises)
-
-
-@contextmanager
-def no_cycle_collection() -> Iterator[None]:
-    """Reading makes millions of objects and no cycles. Searching them again and again would double the time."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
 
 
 def load(

@@ -31,8 +31,9 @@ from hdl.checking.starting_states import GeneratorStates
 from hdl.checking.trials import CircuitTrials
 from hdl.checking.verdict import USUAL_TRIALS, Check
 from hdl.extraction.machines import machine_of
+from hdl.extraction.reading import Circuit
 from hdl.extraction.state_logic import StateLogic
-from hdl.extraction.wiring import Circuit, Wiring, wired
+from hdl.extraction.wiring import Wiring, wired
 from hdl.sim.coverage import Coverage
 from hdl.sim.driving import Driver, check_cycles
 from hdl.sim.engines import builds_kept, check_engine, thread_count

@@ -10,16 +10,17 @@ import numpy as np
 from fsm.base.arrays import Ints
 from fsm.base.errors import SmallregWarning
 from fsm.base.files import PathLike
+from fsm.base.garbage import no_cycle_collection
 from fsm.base.numbers import Number, to_double
-from fsm.formats.dispatch import no_cycle_collection
 from fsm.model.assembly import Assembly, NumberedRows
 from fsm.model.machine import INC, SATURATED, Machine
 from fsm.model.numerals import Numerals
 from hdl.extraction import cautions
 from hdl.extraction.levels import Names
+from hdl.extraction.reading import Circuit
 from hdl.extraction.state_logic import StateLogic
 from hdl.extraction.state_space import DiagramSearch, MoveArrays, StateSpace, initial_contents
-from hdl.extraction.wiring import Circuit, wired
+from hdl.extraction.wiring import wired
 
 # Up to here the diagrams take less time than it does to load compiled code.
 _FEW_STATES = 2**12

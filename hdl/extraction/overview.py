@@ -8,8 +8,8 @@ from typing import Any
 from fsm.base.errors import SmallregError
 from hdl.extraction.cycle import Cycle, Drawn, Logic, Open
 from hdl.extraction.generators import looks_like_generator
+from hdl.extraction.reading import Circuit, read_schematic
 from hdl.extraction.resets import find_reset, plain_resets
-from hdl.extraction.wiring import Circuit, read_schematic
 from hdl.netlist.nodes import Bit
 
 # A suggested state depends on at most so many stored bits, and is sought among so many registers.

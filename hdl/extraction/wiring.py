@@ -1,33 +1,21 @@
-"""Reads a user's circuit, and gives each of its ports a part: reset, tie, random bits, or a level in each input."""
+"""Gives each port of a user's circuit a part: reset, tie, random bits, or a level in each input."""
 
-import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, TypeAlias
-
-from amaranth.lib import wiring as amaranth_wiring
+from typing import Any
 
 from fsm.base.errors import SmallregError, located, quoted
-from fsm.base.files import PathLike
 from fsm.base.numbers import Number, brief, to_fraction
-from fsm.formats.dispatch import no_cycle_collection
 from fsm.model.workload import IDLE
 from hdl.extraction.cycle import Cycle, Logic
 from hdl.extraction.levels import Levels, Names, level, listed, parsed_drives, settings
+from hdl.extraction.reading import Circuit, read_schematic
 from hdl.extraction.resets import find_reset
-from hdl.frontend.from_component import from_component
-from hdl.frontend.from_verilog import from_verilog
-from hdl.frontend.from_vhdl import from_vhdl
-from hdl.frontend.schematic import Request, Schematic
-from hdl.frontend.source.file_lists import gathered, warn_of_unused
-from hdl.frontend.source.verilog import VerilogSource
+from hdl.frontend.schematic import Schematic
 from hdl.frontend.variables import Net, Tap, Variable, unknown_name
-from hdl.frontend.vhdl.source import VhdlSource, is_vhdl
 from hdl.netlist.nodes import CONSTANT, Bit, Bits, Input
-
-Circuit: TypeAlias = PathLike | Sequence[PathLike] | amaranth_wiring.Component
 
 _INPUT_NAME = re.compile(r"[^\s,=:@()*]+")
 
@@ -63,58 +51,6 @@ class Wiring:
     def grounded(self, levels: Levels) -> Levels:
         """`levels`, with 0 on the wide ports that no input covers."""
         return {port: 0 for port in self.schematic.ports if port not in self.fed} | levels
-
-
-def _paths(given: object, expected: str = "expected a path or a list of paths") -> list[PathLike]:
-    paths = [given] if isinstance(given, str | os.PathLike) else given
-    if not isinstance(paths, Sequence) or not all(isinstance(path, str | os.PathLike) for path in paths):
-        raise SmallregError(f"{expected}, not {quoted(given)}")
-    return list(paths)
-
-
-@no_cycle_collection()
-def read_schematic(
-    circuit: Circuit,
-    nets: Sequence[str] | None,
-    *,
-    clock: str | None = None,
-    tie: Names | Mapping[str, int] = (),
-    power_up: str | None = None,
-    file_list: PathLike | Sequence[PathLike] = (),
-    top: str | None = None,
-    include: PathLike | Sequence[PathLike] = (),
-    define: Mapping[str, object] | None = None,
-    parameters: Mapping[str, object] | None = None,
-) -> Schematic:
-    """What bears on the expressions `nets`, or else every register. The other arguments are those of `extract`."""
-    if power_up not in (None, "zero"):
-        raise SmallregError(f"power_up must be 'zero' or be left out, not {quoted(power_up)}")
-    levels = tie if isinstance(tie, Mapping) else settings(listed(tie), "a tie as PORT=VALUE")
-    ties = {port: level(value, port, may_be_negative=True) for port, value in levels.items()}
-    request = Request(nets or (), ties, clock, starts_at_zero=power_up == "zero", wants_all_registers=nets is None)
-    if isinstance(circuit, amaranth_wiring.Component):
-        given = {"top": top, "include": include, "define": define, "parameters": parameters, "file_list": file_list}
-        if unused := [option for option, value in given.items() if value]:
-            raise SmallregError(f"`{unused[0]}` is for Verilog files, and takes no part in an Amaranth component")
-        return from_component(circuit, request)
-    project = gathered(_paths(circuit, "a circuit is Verilog files or an Amaranth component"), _paths(file_list))
-    warn_of_unused(project)
-    if any(map(is_vhdl, project.files)):
-        if define:
-            raise SmallregError("VHDL has no macros to define; set a generic with --parameter")
-        folders = [*_paths(include), *project.include]
-        return from_vhdl(
-            VhdlSource(project.files, top=top or project.top, include=folders, generics=parameters), request
-        )
-    source = VerilogSource(
-        project.files,
-        top=top or project.top,
-        include=[*_paths(include), *project.include],
-        define={**project.define, **(define or {})},
-        parameters=parameters,
-        libraries=project.libraries,
-    )
-    return from_verilog(source, request)
 
 
 def _checked_levels(schematic: Schematic, given: Mapping[str, object], fed: list[str]) -> Levels:

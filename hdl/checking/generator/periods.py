@@ -19,8 +19,9 @@ from hdl.checking.generator.logic import GeneratorLogic, Stepping, joined_names
 from hdl.checking.generator.run_orbits import FLAGS, RunOrbit, StepBuilder, Stepper, from_gates
 from hdl.extraction.evaluation import simulated
 from hdl.extraction.levels import Levels
+from hdl.extraction.reading import Circuit
 from hdl.extraction.start_up import StartUp
-from hdl.extraction.wiring import Circuit, wired
+from hdl.extraction.wiring import wired
 from hdl.logic.gates import HIGH
 from hdl.netlist.builder import NetlistBuilder
 from hdl.netlist.copying import Copy, bits_of

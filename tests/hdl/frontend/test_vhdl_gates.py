@@ -6,7 +6,7 @@ import subprocess
 import pytest
 
 from hdl.extraction.cycle import Cycle, Logic
-from hdl.extraction.wiring import read_schematic
+from hdl.extraction.reading import read_schematic
 from tests.support import need
 
 IEEE = "library ieee; use ieee.std_logic_1164.all; use ieee.numeric_std.all;\n"
