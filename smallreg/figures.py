@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from fsm.analysis.guarantee import failure_curve, spread_counts, worst_case
 from fsm.analysis.headline import usual_max_count
@@ -28,6 +28,16 @@ _CHARACTERS_ACROSS = 44
 
 def _last(machine: AnyMachine, max_count: Number | None) -> int:
     return max(usual_max_count(machine) if max_count is None else to_events(max_count, "max_count", 1), 2)
+
+
+def _power_of_ten(value: float, _: int) -> str:
+    """As plain text. Typesetting matplotlib's own labels takes a third of the time of a report's charts."""
+    return "10" + superscript(round(math.log10(value)))
+
+
+def _logarithmic_counts(ax: Axes) -> None:
+    ax.set_xscale("log")
+    ax.xaxis.set_major_formatter(_power_of_ten)
 
 
 def plot_flow(machine: AnyMachine, *, max_count: Number | None = None, ax: Axes | None = None) -> Axes:
@@ -57,7 +67,7 @@ def plot_flow(machine: AnyMachine, *, max_count: Number | None = None, ax: Axes 
         rasterized=True,
     )
     ax.figure.colorbar(mesh, ax=ax, label="relative to the likeliest")
-    ax.set_xscale("log")
+    _logarithmic_counts(ax)
     ax.yaxis.set_major_locator(MaxNLocator(6, integer=True))
     return ax
 
@@ -78,7 +88,7 @@ def plot_estimate(machine: AnyMachine, *, max_count: Number | None = None, ax: A
     ax.fill_between(counts, lowest, highest, color=SKY, alpha=0.35, linewidth=0, label="95% of readings")
     ax.fill_between(counts, low, high, color=BLUE, alpha=0.55, linewidth=0, label="50%")
     ax.plot(counts, [each.mean for each in taken] / counts, color=INK, linewidth=1.3, label="mean")
-    ax.set_xscale("log")
+    _logarithmic_counts(ax)
     ax.ticklabel_format(axis="y", useOffset=False)
     if np.ptp([*lowest, *highest]) < 1e-6:
         ax.set_ylim(highest[0] - 0.1, highest[0] + 0.1)
@@ -95,7 +105,7 @@ def probability_axis(ax: Axes, values: list[float], *, is_wide: bool = False) ->
     else:
         lowest = max(min(value for value in values if value) / 10, highest * 1e-40, 1e-305)
         ax.set(yscale="log", ylim=(lowest, highest * (highest / lowest) ** 0.1))
-        ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: "10" + superscript(round(math.log10(value)))))
+        ax.yaxis.set_major_formatter(_power_of_ten)
 
 
 def _worst_label(worst: WorstCase) -> str:
@@ -146,7 +156,7 @@ def plot_failure(
             failures.append(bound.failure)
             label = f"{bound.name}'s bound"
             ax.plot([float(bound.first), float(last)], [bound.failure] * 2, color=colour, linewidth=2.2, label=label)
-    ax.set_xscale("log")
+    _logarithmic_counts(ax)
     probability_axis(ax, failures, is_wide=0 < _FAR_ABOVE * worst.failure < max(failures))
     legend_below(ax, 2, columnspacing=1.0)
     return ax
