@@ -193,7 +193,7 @@ def test_any_input_can_be_the_one_that_counts():
         ("morris", {"mix": "inc=1"}, "needs a number of events"),
         ("morris", {"events": 1, "sequence": "inc=1"}, "either"),
         ("morris", {"trace": {"inc": [1], "INC": [0]}}, "two columns"),
-        ("morris", {"trace": {"inc": [1], "time": [0]}}, "header, 'time'"),
+        ("morris", {"trace": {"inc": [1], "speed": [0]}}, "header, 'speed'"),
         ("morris", {"trace": {"inc": [1], "weight": [1, 2]}}, "one length"),
         ("morris:a=1e-4,bits=16", {"sequence": "(inc@900=1e9,inc@7=1)*9"}, "past the budget"),
     ],
