@@ -1,6 +1,8 @@
 """Large chains from the literature, built as arrays. The tests use them at small sizes."""
 
+import math
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 
@@ -67,3 +69,21 @@ def skipping(states: int, a: float) -> Machine:
     chances = np.concatenate([chance, chance, 1 - 2 * chance])
     machine = chain(states, np.tile(codes, 3), np.concatenate([near, far, codes]), chances)
     return replace(machine, estimates=estimates)
+
+
+def error_window(clocks: int, errors: int, chance: float) -> Machine:
+    """Counts the errors in each window of `clocks`, as `circuits/monitor.v` does. The goal is to have seen `errors`."""
+    age, seen = np.divmod(np.arange(clocks * (errors + 1)), errors + 1)
+    # The last age is the end of a window, where the chain starts.
+    kept = np.where(age == clocks - 1, 0, seen)
+    later = (age + 1) % clocks * (errors + 1)
+    targets = np.append(later + kept, later + np.minimum(kept + 1, errors))
+    sources, chances = np.tile(np.arange(len(age)), 2), np.repeat([1 - chance, chance], len(age))
+    initial = ((age == clocks - 1) & (seen == 0)).astype(float)
+    return chain(len(age), sources, targets, chances, initial=initial, goal=seen == errors)
+
+
+def binomial_tail(trials: int, least: int, chance: float) -> float:
+    """The chance of at `least` so many hits, summed in fractions."""
+    hit = Fraction(str(chance))
+    return float(1 - sum(math.comb(trials, hits) * hit**hits * (1 - hit) ** (trials - hits) for hits in range(least)))

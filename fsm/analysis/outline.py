@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import count, islice
 from typing import NamedTuple
 
@@ -20,7 +20,7 @@ from fsm.analysis.occupancy import Occupancy
 from fsm.analysis.topology import Structure, structure
 from fsm.analysis.transient import squaring
 from fsm.analysis.transient.horizons import advance
-from fsm.analysis.transient.stepping import step_cost
+from fsm.analysis.transient.stepping import STEPS_PER_CALL, Stepper, step_cost
 from fsm.analysis.waiting import Wait, wait_for
 from fsm.base import limits
 from fsm.base.arrays import Flags, Floats, Ints
@@ -88,7 +88,7 @@ class Outline:
     def final(self) -> Flags:
         return self.long_run.possible
 
-    @property
+    @cached_property
     def horizon(self) -> int:
         """A round number of steps that shows it settle, and that is cheap to analyse."""
         table, period = self.chain.table(), max(ending.period for ending in self.endings)
@@ -96,6 +96,11 @@ class Outline:
         steps = max(waiting if self.settling is None else 1.2 * self.settling, 3 * period, _SHORTEST_HORIZON)
         if len(self.structure.reachable) > limits.DENSE_STATES and not table.is_deterministic:
             affordable = max(_JUMP_WORK // step_cost(table), 1)
+            if steps > affordable:
+                # Where few states hold mass, the same work goes further.
+                stepper = Stepper.repeating(table, self.chain.initial, math.ceil(min(steps, STEPS_PER_CALL)))
+                stepper.take(_JUMP_WORK)
+                affordable = max(affordable, stepper.done)
             steps = affordable if self.settling is None else min(steps, affordable)
         return _rounded_up(math.ceil(min(steps, limits.EVENTS // 2)))
 

@@ -15,7 +15,7 @@ from tests.support import smallreg_process
 
 resource = pytest.importorskip("resource")
 pty = pytest.importorskip("pty")
-ANALYSE = ("analyze", "exact:bits=2,wrap", "--max-count", 3, "--epsilon", 0, "--json")
+ANALYSE = ("analyze", "exact:bits=10,wrap", "--max-count", 1000, "--epsilon", 0, "--json")
 
 
 def limited(kind, size):

@@ -30,12 +30,12 @@ class SteppedScan:
 
     def _failures(self, first: int, last: int) -> Iterator[tuple[int, Floats]]:
         """Blocks of failures, each with the count at which it starts."""
-        vector, stack = self.machine.initial.copy(), TableStack.of([self.machine.table()])
+        vector, stack = self.machine.initial, TableStack.of([self.machine.table()])
         for done in range(0, last, self.steps):
             self.progress(done / last)
             steps = min(self.steps, last - done)
             right_from, right_to = (side - done - 1 for side in self.right)
-            failures = stack.step(vector, np.zeros(steps, np.int64), right_from, right_to)
+            vector, failures, *_ = stack.step(vector, np.zeros(steps, np.int64), right=(right_from, right_to))
             if done + steps >= first:
                 yield max(first, done + 1), np.minimum(failures[max(first - done - 1, 0) :], 1)
 

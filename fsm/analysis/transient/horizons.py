@@ -1,7 +1,8 @@
 """The vector after any number of events with its error, by the method that the chain and the budget allow.
 
 The *direct* methods are `stepping`, whose cost grows with the events, and `squaring`, whose cost grows with the cube of
-the states. Where both are dear, *settling* (`quasi_stationary`) is tried first.
+the states. Where both are dear, *settling* (`quasi_stationary`) is tried first. What stepping costs depends on how many
+states hold mass, so a large chain is stepped for a while to find that out.
 """
 
 import math
@@ -9,9 +10,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fsm.analysis.transient.accuracy import evolution_error
+from fsm.analysis.transient.accuracy import SQUARING, evolution_error, stepping_error
 from fsm.analysis.transient.squaring import DENSE_COST, MOST_SQUARED, by_squaring
-from fsm.analysis.transient.stepping import Evolved, by_stepping, destinations, step_cost
+from fsm.analysis.transient.stepping import Evolved, Stepper, by_stepping, destinations, step_cost
 from fsm.base import limits
 from fsm.base.arrays import Flags, Floats
 from fsm.base.progress import Progress, no_progress
@@ -30,7 +31,7 @@ _LOOSE = 1e-6
 
 
 def _cheapest(table: Table, events: int, work: int) -> tuple[Method, float]:
-    """Stepping or squaring, and its cost."""
+    """Stepping or squaring, and the most that it costs."""
     stepping = float(events) * step_cost(table)
     squaring = DENSE_COST * math.log2(events + 1) * len(table.stay) ** 3
     is_small = len(table.stay) <= limits.DENSE_STATES
@@ -41,39 +42,39 @@ def _cheapest(table: Table, events: int, work: int) -> tuple[Method, float]:
     return by_stepping, stepping
 
 
-def _directly(table: Table, start: Floats, events: int, work: int, progress: Progress = no_progress) -> Floats:
-    """The vector after `events`, by whichever direct method is cheapest."""
-    if table.is_deterministic:
-        return np.bincount(destinations(table, events), start, len(start)).astype(np.float64)
-    live = reachable(table.sources, table.targets, start > 0)
-    table, result = table.restricted(live), np.zeros(len(start))
-    method, cost = _cheapest(table, events, work)
-    if len(table.stay) > limits.DENSE_STATES:
-        limits.check_work(cost, work, f"a chain of over {limits.DENSE_STATES:,} states that branches or cycles")
-    result[live] = method(table, start[live], events, progress)
-    return result
-
-
-def _settled(
+def _of_large_chain(
     table: Table, start: Floats, events: int, work: int, progress: Progress, goal: Flags | None
-) -> Evolved | None:
-    # SciPy is slow to import, and birth chains do without it.
-    from fsm.analysis.transient.quasi_stationary import by_settling
+) -> Evolved:
+    method, most = _cheapest(table, events, work)
+    stepper, rounding = Stepper.repeating(table, start, events), evolution_error(table, events, work)
 
-    live = reachable(table.sources, table.targets, start > 0)
-    table = table.restricted(live)
-    cost = _cheapest(table, events, work)[1]
-    if len(table.stay) <= limits.DENSE_STATES or cost <= min(work, _QUICK_WORK):
-        return None
-    budget, tolerance = (work, _LOOSE) if cost > work else (_TRIAL_SHARE * cost, _STRICT)
-    goal = None if goal is None else goal[live]
-    found = by_settling(table, start[live], events, work=budget, tolerance=tolerance, progress=progress, goal=goal)
+    def stepped(budget: float) -> Evolved | None:
+        if not stepper.finishes_within(budget, progress):
+            return None
+        # Where few states hold mass, the budget pays for more steps than `evolution_error` allows for.
+        return Evolved(stepper.vector, max(rounding, SQUARING + stepping_error(events)))
+
+    def settled(budget: float, tolerance: float) -> Evolved | None:
+        # SciPy is slow to import, and the other methods do without it.
+        from fsm.analysis.transient.quasi_stationary import by_settling
+
+        return by_settling(table, start, events, work=budget, tolerance=tolerance, progress=progress, goal=goal)
+
+    def directly() -> Evolved | None:
+        return stepped(work) if method is by_stepping else Evolved(method(table, start, events, progress), rounding)
+
+    # A long run is more accurate if it settles. One that has yet to pass all its states hardly will.
+    is_short, quick = events <= max(_STEP_AT_MOST, len(start)), min(work, _QUICK_WORK)
+    found = directly() if most <= quick else stepped(quick) if is_short else None
+    cost = min(most, stepper.expected_work) if is_short else most
+    if cost <= work:
+        found = found or settled(_TRIAL_SHARE * cost, _STRICT) or (directly() if most <= work else stepped(work))
+    found = found or settled(work, _LOOSE) or stepped(work)
     if found is None:
-        limits.check_work(cost, work, f"a chain of over {limits.DENSE_STATES:,} states that does not mix fast")
-        return None
-    vector = np.zeros(len(start))
-    vector[live] = found.vector
-    return found._replace(vector=vector)
+        needed = min(most, stepper.expected_work) if stepper.done else most
+        limits.check_work(needed, work, f"a chain of over {limits.DENSE_STATES:,} states that does not mix fast")
+    assert found is not None
+    return found
 
 
 def advance(
@@ -83,7 +84,14 @@ def advance(
 
     With a `goal` of absorbing states, only the mass in them is promised.
     """
-    is_large = len(start) > limits.DENSE_STATES and not table.is_deterministic
-    if is_large and (found := _settled(table, start, events, work, progress, goal)):
-        return found
-    return Evolved(_directly(table, start, events, work, progress), evolution_error(table, events, work))
+    rounding = evolution_error(table, events, work)
+    if table.is_deterministic:
+        return Evolved(np.bincount(destinations(table, events), start, len(start)).astype(np.float64), rounding)
+    live = reachable(table.sources, table.targets, start > 0)
+    table, vector = table.restricted(live), np.zeros(len(start))
+    if len(table.stay) <= limits.DENSE_STATES:
+        vector[live] = _cheapest(table, events, work)[0](table, start[live], events, progress)
+    else:
+        goal = None if goal is None else goal[live]
+        vector[live], rounding = _of_large_chain(table, start[live], events, work, progress, goal)
+    return Evolved(vector, rounding)

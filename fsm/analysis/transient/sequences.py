@@ -8,7 +8,7 @@ import numpy as np
 
 from fsm.analysis.transient import squaring
 from fsm.analysis.transient.squaring import DENSE_COST, MOST_SQUARED
-from fsm.analysis.transient.stepping import TableStack, step_cost, steps_per_call
+from fsm.analysis.transient.stepping import STEPS_PER_CALL, Stepper, TableStack, step_cost
 from fsm.base import limits
 from fsm.base.arrays import Floats, Ints
 from fsm.base.progress import Progress
@@ -33,20 +33,18 @@ def _stepping_cost(plan: Listed | Group, table_of: TableOf) -> float:
 
 def through_list(listed: Listed, table_of: TableOf, vector: Floats, work: int, progress: Progress) -> Floats:
     """Step by step."""
-    cost = _stepping_cost(listed, table_of)
-    if len(vector) > limits.DENSE_STATES:
-        limits.check_work(cost, work, f"following these inputs on over {limits.DENSE_STATES:,} states")
     check_stack_size(listed, len(vector))
     stack = TableStack.of([table_of(step) for step in listed.totals])
     # Each event's place in the stack, and -1 for a clock without one.
     places = {step: place for place, step in enumerate(listed.totals)}
     place_of = np.array([-1 if event is None else places.get(event, -1) for event in listed.events])
-    vector, size = vector.copy(), steps_per_call(max(int(cost / listed.steps), 1))
-    for done in range(0, listed.steps, size):
-        progress(done / listed.steps)
-        order = place_of[listed.order[done : done + size]]
-        stack.step(vector, order[order >= 0])
-    return vector
+    blocks = (place_of[listed.order[done : done + STEPS_PER_CALL]] for done in range(0, listed.steps, STEPS_PER_CALL))
+    stepper = Stepper(stack, vector, sum(listed.totals.values()), (order[order >= 0] for order in blocks))
+    is_affordable = len(vector) <= limits.DENSE_STATES or _stepping_cost(listed, table_of) <= work
+    if not stepper.finishes_within(math.inf if is_affordable else work, progress):
+        what = f"following these inputs on over {limits.DENSE_STATES:,} states"
+        limits.check_work(stepper.expected_work, work, what)
+    return stepper.vector
 
 
 def is_worth_writing_out(group: Group, table_of: TableOf, states: int) -> bool:

@@ -177,7 +177,7 @@ def test_requests_past_the_limits_are_refused():
     with pytest.raises(fsm.LimitError, match="--work"):
         fsm.distribution(ring, 10**9)
     with pytest.raises(fsm.LimitError, match="--work"):
-        fsm.distribution(ring, 1000, work=10**6)
+        fsm.distribution(ring, 2000, work=10**6)
     assert fsm.distribution(ring, 1000).mean == relatively(500)
     with pytest.raises(fsm.LimitError, match="fewer events"):
         fsm.distribution(fsm.morris(), 10**6, exact=True)
