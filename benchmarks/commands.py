@@ -1,15 +1,81 @@
 """Whole commands as a user waits for them, with warm caches."""
 
+import json
+import math
+import shutil
+import subprocess
+import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import fsm
-from benchmarks.measuring import Row, process, warm_process
+from benchmarks.chain_models import binomial_tail
+from benchmarks.measuring import Row, process, python_process, warm_process
+
+_ROOT = Path(__file__).resolve().parent.parent
+_RELEASE = "4a835ca"
+_HEAT = (_ROOT / "examples" / "rtl" / "heat.v", "--state", "level", "--random", "lfsr", "--drive", "touch")
+_MONITOR = (_ROOT / "benchmarks" / "circuits" / "monitor.v", "--state", "errors", "--label", "flagged=flagged")
+_WINDOW, _ERRORS, _ERROR_CHANCE = 19_532, 16, 2e-4
+
+Measured = Callable[[], tuple[float, float]]
+
+
+def _beside(what: str, ours: Measured, name: str, peer: Measured, at_most: float, turns: int = 5) -> Row:
+    """The ratio of the best times. The two take turns, so that both meet the same machine."""
+    own, theirs = map(min, zip(*((ours()[0], peer()[0]) for _ in range(turns)), strict=True))
+    return Row(what, own / theirs, "×", at_most=at_most, ours=f"{own:.2f} s", peer=f"{name}, {theirs:.2f} s")
+
+
+def _export_release(folder: Path) -> bool:
+    """False without Git, or without that commit."""
+    if shutil.which("git") is None:
+        return False
+    archive = folder / "release.zip"
+    if subprocess.run(["git", "archive", "-o", archive, _RELEASE], cwd=_ROOT, capture_output=True).returncode:
+        return False
+    shutil.unpack_archive(archive, folder)
+    return True
+
+
+def _small_questions() -> Iterator[Row]:
+    analysing = partial(process, "analyze", "morris1978", "--events", 1000)
+    importing = partial(python_process, "-c", "import numpy")
+    yield _beside("`analyze morris1978 --events 1000`", analysing, "importing NumPy", importing, 3.5)
+    with tempfile.TemporaryDirectory() as name:
+        if not _export_release(Path(name)):
+            return
+        for what, line in (
+            ("`check` of `heat.v` at 40 events", ("check", *_HEAT, "--events", 40)),
+            ("`simulate morris1978 --events 1000`", ("simulate", "morris1978", "--events", 1000)),
+            ("`run morris1978`", ("run", "morris1978")),
+        ):
+            released = partial(process, *line, tree=Path(name))
+            yield _beside(what, partial(process, *line), f"release {_RELEASE}", released, 0.6, turns=3)
+
+
+def _error_monitor() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as name:
+        file = Path(name, "monitor.json")
+        elapsed, peak = warm_process("extract", *_MONITOR, "--chance", f"err={_ERROR_CHANCE}", "-o", file)
+        what = f"`extract` of a monitor for {_ERRORS} errors in {_WINDOW:,} clocks"
+        yield Row(what, elapsed, " s", at_most=12, ours=f"{fsm.load(file).states:,} states")
+        yield Row("its peak memory", peak, " MB", at_most=600)
+        question = ("analyze", str(file), "--events", str(_WINDOW), "--reach", "flagged", "--json")
+        found = json.loads(subprocess.check_output([sys.executable, "-m", "smallreg", *question]))["reach"]
+        expected = binomial_tail(_WINDOW, _ERRORS, _ERROR_CHANCE)
+        if not math.isclose(found, expected, rel_tol=1e-10):
+            raise RuntimeError(f"the monitor flags with the chance {found}, not {expected}")
+        what, peer = "its chance to flag within one window, the whole command", f"the binomial sum, {expected:.9e}"
+        yield Row(what, process(*question)[0], " s", at_most=10, ours=f"{found:.9e}", peer=peer)
 
 
 def rows() -> Iterator[Row]:
     yield Row("`--help`", warm_process("--help")[0], " s", at_most=0.3)
+    yield from _small_questions()
+    yield from _error_monitor()
     yield Row("`run morris1978`, 4·10⁸ cycles", warm_process("run", "morris1978")[0], " s", at_most=10)
     with tempfile.TemporaryDirectory() as name:
         page, picture, tuned = (Path(name, file) for file in ("report.html", "states.svg", "tuned.json"))

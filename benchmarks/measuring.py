@@ -1,11 +1,13 @@
 """Clocks, a memory gauge, and the rows of the table."""
 
+import os
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 
 # A small parent, because a child's peak memory starts from that of the process that made it.
 _GAUGE = """import resource, subprocess, sys, time
@@ -44,14 +46,23 @@ def seconds(work: Callable[[], object], repeats: int = 3) -> float:
     return min(times)
 
 
-def process(*arguments: object, status: int = 0) -> tuple[float, float]:
-    """Seconds and peak megabytes of one run of `smallreg`, in an empty folder."""
-    command = [sys.executable, "-c", _GAUGE, sys.executable, "-m", "smallreg", *map(str, arguments)]
+def python_process(*arguments: object, status: int = 0, tree: Path | None = None) -> tuple[float, float]:
+    """Seconds and peak megabytes of one run of Python, in an empty folder. It imports the project from any `tree`."""
+    command = [sys.executable, "-c", _GAUGE, sys.executable, *map(str, arguments)]
+    # An installed package has its byte code, so a checkout gets to keep its own too.
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+    if tree is not None:
+        environment["PYTHONPATH"] = str(tree)
     with tempfile.TemporaryDirectory() as folder:
-        ended, elapsed, peak = subprocess.check_output(command, cwd=folder, text=True).split()
+        ended, elapsed, peak = subprocess.check_output(command, cwd=folder, env=environment, text=True).split()
     if int(ended) != status:
-        raise RuntimeError(f"smallreg {' '.join(command[6:])} ended with {ended}")
+        raise RuntimeError(f"python {' '.join(command[4:])} ended with {ended}")
     return float(elapsed), int(peak) * (1 if sys.platform == "darwin" else 1024) / 1e6
+
+
+def process(*arguments: object, status: int = 0, tree: Path | None = None) -> tuple[float, float]:
+    """The same for one run of `smallreg`."""
+    return python_process("-m", "smallreg", *arguments, status=status, tree=tree)
 
 
 def warm_process(*arguments: object) -> tuple[float, float]:
