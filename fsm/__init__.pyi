@@ -22,6 +22,7 @@ from .bounds.counting import lower_bounds as lower_bounds
 from .bounds.pumping import pump as pump
 from .counters.algorithm1 import nelson_yu as nelson_yu
 from .counters.baseline import exact as exact
+from .counters.baseline import fixed as fixed
 from .counters.combined import morris_mean as morris_mean
 from .counters.combined import morris_median as morris_median
 from .counters.combined import morris_tweaked as morris_tweaked

@@ -35,6 +35,7 @@ FAMILIES = [
     "minifloat:mantissa=2,bits=6",
     "cedar:error=0.2,bits=6",
     "redis-lfu",
+    "fixed:p=1/3,bits=6",
 ]
 
 

@@ -1,10 +1,13 @@
-"""The exact counter, against which the others are measured."""
+"""The baselines, against which the others are measured: counting every event, and sampling at one rate."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from fractions import Fraction
 
 import numpy as np
 
-from fsm.counters.birth import birth_machine, register_bits, spec_of
+from fsm.base.errors import SmallregError
+from fsm.base.numbers import Number, brief, to_double, to_fraction
+from fsm.counters.birth import BirthRule, birth_machine, register_bits, spec_of
 from fsm.model.machine import INC, Machine
 from fsm.model.table import Table
 
@@ -34,3 +37,33 @@ def exact(*, bits: int = 8, wrap: bool = False) -> Machine:
     states = np.arange(2**bits)
     table = Table(np.zeros(2**bits), states, np.roll(states, -1), np.ones(2**bits))
     return replace(machine, tables={INC: table}, labels={})
+
+
+@dataclass(frozen=True)
+class _FixedRate(BirthRule):
+    chance: Fraction
+
+    def advance(self, state: int) -> Fraction:
+        return self.chance
+
+    def estimate(self, machine: Machine, state: int) -> Fraction:
+        return state / self.chance
+
+
+def fixed(*, p: Number = Fraction(1, 4), bits: int = 8) -> Machine:
+    """Samples at a fixed rate: every state X advances with the chance p, and reads X/p.
+
+    The Machine has `bits` bits, and is unbiased. Until it saturates, X is binomial with the chance `p`.
+
+    >>> fixed(p="1/4", bits=2).estimates.tolist()
+    [0.0, 4.0, 8.0, 12.0]
+    """
+    chance, bits = to_fraction(p, "p"), register_bits(bits)
+    if not 0 < chance <= 1:
+        raise SmallregError(f"p must be above 0 and at most 1, not {brief(chance)}")
+    top = 2**bits - 1
+    advance, stay = np.full(top, to_double(chance, "p")), np.full(top, to_double(1 - chance, "1 - p"))
+    with np.errstate(over="ignore"):
+        estimates = np.arange(top + 1) * float(1 / chance)
+    spec = spec_of("fixed", p=chance, bits=bits)
+    return birth_machine(spec, bits, advance, stay, estimates, exact=_FixedRate(chance))

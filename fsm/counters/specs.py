@@ -7,7 +7,7 @@ from fractions import Fraction
 from fsm.base.errors import SmallregError, located, quoted, unknown
 from fsm.base.numbers import parse_number
 from fsm.counters.algorithm1 import nelson_yu
-from fsm.counters.baseline import exact
+from fsm.counters.baseline import exact, fixed
 from fsm.counters.combined import morris_mean, morris_median, morris_tweaked
 from fsm.counters.floating_point import floating, minifloat
 from fsm.counters.geometric import cedar, morris, morris1978
@@ -17,6 +17,7 @@ from fsm.model.product import AnyMachine
 
 FAMILIES: dict[str, Callable[..., AnyMachine]] = {
     "exact": exact,
+    "fixed": fixed,
     "morris": morris,
     "morris1978": morris1978,
     "morris-mean": morris_mean,

@@ -13,7 +13,7 @@ from scipy import optimize
 from fsm.base.errors import LimitError, SmallregError, quoted, unknown
 from fsm.counters import specs
 from fsm.counters.algorithm1 import nelson_yu
-from fsm.counters.baseline import exact
+from fsm.counters.baseline import exact, fixed
 from fsm.counters.combined import morris_tweaked
 from fsm.counters.epochs import EpochEncoding, Rate, epochs
 from fsm.counters.floating_point import floating, minifloat
@@ -70,6 +70,16 @@ def _tops(goal: Goal) -> list[float]:
 def _exact(goal: Goal, bits: int) -> Iterator[AnyMachine]:
     if bits >= goal.exact_bits:
         yield exact(bits=goal.exact_bits)
+
+
+def _fixed(goal: Goal, bits: int) -> Iterator[AnyMachine]:
+    """The first event reads 0 or 1/p, so no gap 1/p above 1 + ε is of use."""
+    if bits >= goal.exact_bits:
+        yield fixed(p=1, bits=goal.exact_bits)
+        return
+    tops = [float((1 - goal.epsilon) * goal.max_count), *sorted(_tops(goal))]
+    gaps = dict.fromkeys(_short(top / (2**bits - 1)) for top in tops)
+    yield from (fixed(p=1 / gap, bits=bits) for gap in gaps if gap <= 1 + goal.epsilon)
 
 
 def _morris(goal: Goal, bits: int) -> Iterator[AnyMachine]:
@@ -134,6 +144,7 @@ def _algorithm1(goal: Goal, bits: int) -> Iterator[AnyMachine]:
 
 _MEMBERS: dict[str, Callable[[Goal, int], Iterable[AnyMachine]]] = {
     "exact": _exact,
+    "fixed": _fixed,
     "morris": _morris,
     "morris1978": lambda goal, bits: [morris1978()],
     "morris-tweaked": _tweaked,

@@ -34,6 +34,9 @@ def cedar_chance(state, delta=F(1, 5)):
     ("spec", "chance"),
     [
         ("exact:bits=5", lambda x: 1),
+        ("fixed", lambda x: F(1, 4)),
+        ("fixed:p=3/7,bits=5", lambda x: F(3, 7)),
+        ("fixed:p=1,bits=1", lambda x: 1),
         ("morris:bits=8", lambda x: F(1, 2**x)),
         ("morris1978", lambda x: F(30, 31) ** x),
         ("morris:a=0.25,bits=5,exact_until=7", lambda x: F(4, 5) ** max(x - 7, 0)),
@@ -53,6 +56,20 @@ def test_closed_forms_match_the_explorer(spec, chance):
         assert machine.table().row(code) == relatively(explored.table().row(code), 5e-16)
         assert machine.estimate(code) == relatively(explored.estimate(code), 5e-16)
     assert machine.codes[machine.saturated].tolist() == [machine.states - 1]
+
+
+def test_a_fixed_rate_fails_as_a_binomial_does():
+    right = sum(math.comb(1000, x) * F(3 ** (1000 - x), 4**1000) for x in range(225, 276))
+    failure = fsm.distribution(fsm.load("fixed:p=1/4,bits=10"), 1000).failure(0.1)
+    assert failure == relatively(1 - right) and f"{failure:.6%}" == "6.246787%"
+
+
+@pytest.mark.parametrize(
+    ("p", "reason"), [("0", "above 0"), ("4", "at most 1, not 4"), ("1e-307", "fewer bits"), ("1e-400", "extreme")]
+)
+def test_a_fixed_rate_must_be_a_chance_that_doubles_hold(p, reason):
+    with pytest.raises(fsm.SmallregError, match=reason):
+        fsm.load(f"fixed:p={p}")
 
 
 def test_a_wide_counter_is_good_to_the_last_places():

@@ -126,13 +126,21 @@ def test_a_width_that_is_ruled_out_is_refused_with_the_reason():
 
 
 @pytest.mark.parametrize(
-    "family", ["exact", "morris", "morris-tweaked", "nelson-yu", "Floating", "minifloat", "cedar", "redis_lfu", "tuned"]
+    "family",
+    ["exact", "fixed", "morris", "morris-tweaked", "nelson-yu", "Floating", "minifloat", "cedar", "redis_lfu", "tuned"],
 )
 @pytest.mark.parametrize("max_count", [1, 400])
 def test_a_family_gives_one_of_its_own_that_keeps_the_promise(family, max_count):
     found = fsm.design(max_count=max_count, epsilon=0.4, delta=0.15, family=family, effort=0.02)
     assert found.machine.name.startswith(family.lower().replace("_", "-")) or (family, max_count) == ("tuned", 1)
     assert stepped_worst(found.machine.flatten(), max_count, 0.4) <= 0.15 and found.bits >= found.acyclic_bound
+
+
+def test_a_fixed_rate_saves_a_bit_only_just_past_a_power_of_two():
+    # An exact counter needs the states up to 0.6 · 110 = 66, and so 7 bits.
+    found = fsm.design(max_count=110, epsilon=0.4, delta=0.2, family="fixed")
+    assert found.bits == 6 and 0 < stepped_worst(found.machine, 110, 0.4) <= 0.2
+    assert fsm.design(max_count=200, epsilon=0.4, delta=0.2, family="fixed").machine.spec == "fixed:p=1,bits=7"
 
 
 @pytest.mark.parametrize("family", [fsm.floating, fsm.minifloat])
