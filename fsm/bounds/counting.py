@@ -17,6 +17,7 @@ class LowerBounds:
 
     `pumping`, `packing`, `greedy_packing` and the `best` of them hold for every counter. `acyclic`,
     and `acyclic_states` in states, hold only for those that never return to a state that they left.
+    `random_space` holds even for a counter that keeps within its bits only with the chance √δ.
     """
 
     pumping: int
@@ -24,6 +25,7 @@ class LowerBounds:
     greedy_packing: int
     acyclic: int = 0
     acyclic_states: int = 1
+    random_space: int = 0
 
     @property
     def best(self) -> int:
@@ -61,24 +63,45 @@ def _pumping(promise: Promise) -> int:
     return bits
 
 
+def _states_apart(promise: Promise) -> int:
+    return math.ceil((1 - promise.delta) * disjoint_windows(promise.epsilon, promise.max_count))
+
+
+def _for_all_counters(promise: Promise) -> tuple[int, int, int]:
+    """The bits by pumping, by the paper's packing, and by greedy packing."""
+    gap, risk, count = promise
+    is_covered = gap < Fraction(1, 2) and risk < Fraction(4, 5)
+    packed = Fraction(log_of(gap * count + 1)) / (5 * 16 * gap) if is_covered else 0
+    return _pumping(promise), bits_for(packed), bits_for(_states_apart(promise))
+
+
+def _root_rounded_up(value: Fraction) -> Fraction:
+    scale = value.denominator << 64
+    return Fraction(math.isqrt(int(value * scale**2) - 1) + 1, scale)
+
+
+def random_space_bits(promise: Promise) -> int:
+    """Theorem 3.1 of Nelson and Yu. The runs that keep within S bits have the chance √δ, so at most √δ of them fail."""
+    return max(_for_all_counters(promise._replace(delta=_root_rounded_up(promise.delta))))
+
+
 def lower_bounds(*, max_count: Number, epsilon: Number, delta: Number) -> LowerBounds:
     """The fewest bits in which a counter could keep the promise (`epsilon`, `delta`) up to `max_count`.
 
     In the result, `pumping`, `packing`, `greedy_packing` and the `best` of them hold for every counter. `acyclic`,
     and `acyclic_states` in states, are far higher, and hold for those that never return to a state that they left.
+    `random_space` is Theorem 3.1 of Nelson and Yu, for a counter whose memory grows as it runs: the chance that it
+    keeps within fewer bits up to `max_count` is below √δ.
 
     >>> bounds = lower_bounds(max_count=10**6, epsilon=0.2, delta=0.05)
-    >>> bounds.best, bounds.acyclic
-    (5, 9)
+    >>> bounds.best, bounds.acyclic, bounds.random_space
+    (5, 9, 5)
     """
     gap, risk, count = promise = Promise.checked(epsilon, delta, max_count)
-    is_covered = gap < Fraction(1, 2) and risk < Fraction(4, 5)
-    packed = Fraction(log_of(gap * count + 1)) / (5 * 16 * gap) if is_covered else 0
-    apart = math.ceil((1 - risk) * disjoint_windows(gap, count))
-    general = _pumping(promise), bits_for(packed), bits_for(apart)
+    general = _for_all_counters(promise)
     # What holds for every counter holds for acyclic ones too.
-    states = max(least_states(gap, risk, count), apart, 2 ** max(general) // 2 + 1)
-    return LowerBounds(*general, bits_for(states), states)
+    states = max(least_states(gap, risk, count), _states_apart(promise), 2 ** max(general) // 2 + 1)
+    return LowerBounds(*general, bits_for(states), states, random_space_bits(promise))
 
 
 def acyclic_failure(*, max_count: Number, epsilon: Number, bits: int) -> float:

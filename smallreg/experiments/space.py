@@ -11,6 +11,7 @@ from matplotlib.ticker import FuncFormatter
 
 from fsm.base.sharing import mapped
 from fsm.base.text import short_amount
+from fsm.bounds.counting import random_space_bits
 from fsm.designer.search import design
 from fsm.formats.tables.result_csv import Row
 from fsm.model.promise import Promise
@@ -42,12 +43,14 @@ _AXES: list[tuple[str, str, list[Promise], Callable[[Promise], float]]] = [
 ]
 _LINEAR_UP_TO, _TOP = 50, 3 * 10**6
 _GENERAL, _ACYCLIC, _STATES = "lower bound", "acyclic bound", "acyclic states"
+_RANDOM_SPACE = "Theorem 3.1"
 # The bounds are drawn apart from the counters, and their labels give their scope.
-_BOUNDS = {
+_BOUNDS: dict[str, dict[str, Any]] = {
     _ACYCLIC: {"label": "lower bound, acyclic counters (never return to a state)", "linestyle": "--"},
     _GENERAL: {"label": "lower bound, all counters", "linestyle": ":"},
+    _RANDOM_SPACE: {"label": "Theorem 3.1, random space", "linestyle": "", "marker": "_", "markersize": 12},
 }
-_SLOPED = ("Algorithm 1", "Remark 2.5", "designer", _ACYCLIC, _GENERAL)
+_SLOPED = ("Algorithm 1", "Remark 2.5", "designer", _ACYCLIC, _GENERAL, _RANDOM_SPACE)
 
 Bits = dict[str, int | None]
 
@@ -55,7 +58,7 @@ Bits = dict[str, int | None]
 def _bits(promise: Promise) -> Bits:
     found = design(max_count=promise.max_count, epsilon=promise.epsilon, delta=promise.delta, effort=0.1)
     bounds = {_GENERAL: found.lower_bound, _ACYCLIC: found.acyclic_bound, _STATES: found.acyclic_states}
-    return found.others | {"designer": found.bits} | bounds
+    return found.others | {"designer": found.bits} | bounds | {_RANDOM_SPACE: random_space_bits(promise)}
 
 
 def _draw(ax: Axes, places: list[float], series: dict[str, list[float]]) -> None:
@@ -63,7 +66,7 @@ def _draw(ax: Axes, places: list[float], series: dict[str, list[float]]) -> None
     for name, colour, marker in zip(counters, SERIES, MARKERS, strict=True):
         ax.plot(places, series[name], color=colour, marker=marker, markersize=5, linewidth=1.2, label=name)
     for name, style in _BOUNDS.items():
-        ax.plot(places, series[name], color=INK, linewidth=1.4, label=style["label"], linestyle=style["linestyle"])
+        ax.plot(places, series[name], color=INK, linewidth=1.4, **style)
     ax.set_yscale("symlog", linthresh=_LINEAR_UP_TO, linscale=9)
     ax.set(ylim=(0, _TOP), yticks=[0, 10, 20, 30, 40, _LINEAR_UP_TO, 10**3, 10**4, 10**5, 10**6])
     ax.axhline(_LINEAR_UP_TO, color=GREY, linewidth=0.6, linestyle=":")

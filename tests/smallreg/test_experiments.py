@@ -52,7 +52,7 @@ def test_space(monkeypatch):
     assert rows[-1]["delta"] == 1e-100
     for row in rows:
         recipes = [row[name] for name in ("exact", "Morris+", "Morris++", "Chebyshev", "Theorem 1.2", "Algorithm 1")]
-        assert row["lower bound"] <= row["acyclic bound"] <= row["designer"] <= min(recipes)
+        assert 0 < row["Theorem 3.1"] <= row["lower bound"] <= row["acyclic bound"] <= row["designer"] <= min(recipes)
 
 
 def test_pumping(cli):

@@ -8,6 +8,8 @@ from hypothesis import strategies as st
 
 import fsm
 from fsm.bounds import counting
+from fsm.bounds.counting import random_space_bits
+from fsm.model.promise import Promise
 from tests.support import FAMILIES, SAMPLES, birth_chains, machines, naive, naive_failure, relatively, tabulated
 
 
@@ -98,3 +100,27 @@ def test_no_lower_bound_exceeds_a_machine_that_works(machine, max_count, epsilon
         failure = fsm.worst_case(each, max_count=max_count, epsilon=epsilon).failure
         if failure < 0.999:
             assert fsm.lower_bounds(max_count=max_count, epsilon=epsilon, delta=failure + 1e-200).best <= each.bits
+
+
+def test_random_space_is_the_bound_at_the_root_of_delta():
+    # At ε = 1/2 the counts 1, 4, 13, ..., 9841 are apart: 9 of them, of which 1 - √δ must be read rightly.
+    found = [fsm.lower_bounds(max_count=10**4, epsilon=0.5, delta=delta) for delta in ("1/82", "1/81", "25/81")]
+    assert [(each.random_space, each.best) for each in found] == [(4, 4), (3, 4), (2, 3)]
+    # At ε = 1/2 and 64 events, pumping rules out 2 bits once 2^-130 is above the failure.
+    assert random_space_bits(Promise.checked(0.5, "1e-300", 64)) == 3
+    assert random_space_bits(Promise.checked(0.5, "1e-50", 64)) == 2
+
+
+@pytest.mark.parametrize("spec", ["morris:bits=5", "morris:a=1/4,bits=6", "morris1978", "floating:mantissa=3,bits=7"])
+def test_no_counter_keeps_within_fewer_bits_than_theorem_3_1_as_often_as_the_root_of_delta(spec):
+    machine, slack = fsm.load(spec), []
+    for max_count in (3, 40, 3000):
+        # These codes only grow, so the last is the longest.
+        last = fsm.distribution(machine, max_count).by_code()
+        for epsilon in (0.2, 0.45, 0.8):
+            delta = fsm.worst_case(machine, max_count=max_count, epsilon=epsilon).bound + 1e-200
+            if delta < 0.99:
+                within = [sum(p for code, p in last.items() if code < 2**bits) for bits in range(machine.bits + 1)]
+                needed = next(bits for bits, chance in enumerate(within) if chance >= delta**0.5)
+                slack.append(needed - random_space_bits(Promise.checked(epsilon, delta, max_count)))
+    assert 0 <= min(slack) <= 2
