@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -10,6 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
+from fsm.analysis.lengths import lengths_of
 from fsm.analysis.moments import Moments, Stray, known_fraction, known_root, moments_of
 from fsm.analysis.occupancy import Occupancy, plain_values
 from fsm.analysis.tolerance import CLOSE, sides
@@ -311,7 +313,7 @@ class Distribution(Displayed):
         >>> fsm.distribution(fsm.morris(), 2, exact=True).bits_in_use()
         {1: 0.5, 2: 0.5}
         """
-        mass = self._lengths()
+        mass = self._lengths(is_delimited=False)
         return {int(bits): float(mass[bits]) for bits in np.flatnonzero(mass)}
 
     def more_bits_than(self, bits: int) -> float:
@@ -324,10 +326,28 @@ class Distribution(Displayed):
         bits = to_count(bits, "bits")
         return min(math.fsum(chance for used, chance in self.bits_in_use().items() if used > bits), 1.0)
 
-    def _lengths(self) -> Floats:
-        machine = self._explicit()
-        codes, lengths = machine.codes[self.support], np.zeros(len(self.support), np.int64)
-        for _, width in reversed(machine.fields or (("", machine.bits),)):
-            lengths += np.searchsorted(2 ** np.arange(width), codes & (2**width - 1), "right")
-            codes = codes >> width
+    def delimited_bits(self) -> dict[int, float | Fraction]:
+        """Length -> probability, if each field also encodes its own length; fractions if they were asked for.
+
+        This is Nelson and Yu's Remark 2.4. A field with L bits in use takes L + 2⌊log₂(L + 1)⌋ + 1.
+
+        >>> import fsm
+        >>> fsm.distribution(fsm.morris(), 3, exact=True).delimited_bits()
+        {4: Fraction(1, 4), 5: Fraction(3, 4)}
+        """
+        return plain_values(self.known_lengths(is_delimited=True))
+
+    def known_lengths(self, is_delimited: bool) -> dict[int, Known | Fraction]:
+        """Length -> probability, the shortest first."""
+        if self.fractions is None:
+            mass = self._lengths(is_delimited)
+            return {int(bits): Known.chance(float(mass[bits]), self.rounding) for bits in np.flatnonzero(mass)}
+        totals: defaultdict[int, Fraction] = defaultdict(Fraction)
+        lengths = lengths_of(self._explicit(), np.array(list(self.fractions)), is_delimited)
+        for bits, chance in zip(lengths.tolist(), self.fractions.values(), strict=True):
+            totals[bits] += chance
+        return dict(sorted(totals.items()))
+
+    def _lengths(self, is_delimited: bool) -> Floats:
+        lengths = lengths_of(self._explicit(), self.support, is_delimited)
         return np.bincount(lengths, self.probabilities[self.support]).astype(np.float64)

@@ -101,10 +101,10 @@ class FactoredDistribution(Distribution):
                 chances.append(chance.value)
         return np.array(edges), np.diff([*chances, 1.0])
 
-    def _lengths(self) -> Floats:
+    def _lengths(self, is_delimited: bool) -> Floats:
         mass = np.ones(1)
         for factor, (_, copies) in zip(self.factors, self.machine.factors, strict=True):
-            mass = np.convolve(mass, _convolution_power(factor._lengths(), copies))
+            mass = np.convolve(mass, _convolution_power(factor._lengths(is_delimited), copies))
         return mass
 
 

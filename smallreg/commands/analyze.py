@@ -21,7 +21,7 @@ from smallreg.commands.printing import about, progress, show
 @click.option("--distribution", is_flag=True, help="List every code's probability.")
 @click.option("--exact", is_flag=True, help="Probabilities as fractions; for small cases.")
 @click.option("--quantile", type=options.NUMBER, multiple=True, help="A quantile of the estimate; may be repeated.")
-@click.option("--memory", is_flag=True, help="The distribution of the bits in use.")
+@click.option("--memory", is_flag=True, help="The distribution of the bits in use, plain and self-delimiting.")
 @click.option(
     "--reach",
     metavar="STATE",

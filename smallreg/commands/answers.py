@@ -31,6 +31,7 @@ AMOUNT_DIGITS = 10
 _MOST_CODES = 8
 _NAME_WIDTH = 60
 MOST_ROWS = 20
+_LENGTHS = ("bits_in_use", "bits in use", False), ("delimited_bits", "bits, self-delimiting", True)
 
 _Text = Callable[[Known | Fraction], str]
 
@@ -144,7 +145,7 @@ class Answer:
         self._size(law)
         self._summary(law)
         if self.machine.base is self.machine:
-            self._code_moments("", law.by_code(), law.rounding, law.has_lost_states)
+            self._code_moments("", law.by_code(), law.rounding, law.has_lost_states, self._jensen(law))
         self._add_labels("labels", law.known_labels, "in {}", chance_text)
         if law.dropped or law.resolution:
             self._accuracy(law)
@@ -181,7 +182,19 @@ class Answer:
         if has_count:
             self.rows.append(row)
 
-    def _code_moments(self, prefix: str, chances: Mapping[int, Any], rounding: float, has_lost_states: bool) -> None:
+    def _jensen(self, law: Distribution) -> float | None:
+        from fsm.bounds.sources import jensen_bound
+
+        return None if law.workload.is_random else jensen_bound(self.machine.base, law.events)
+
+    def _code_moments(
+        self,
+        prefix: str,
+        chances: Mapping[int, Any],
+        rounding: float,
+        has_lost_states: bool,
+        jensen: float | None = None,
+    ) -> None:
         """What one reads from the register itself, as from Redis."""
         import numpy as np
 
@@ -193,9 +206,13 @@ class Answer:
         mean = mean.at_least(0)
         self.keys |= known_keys(**{f"{prefix}mean_code": mean, f"{prefix}code_deviation": deviation})
         name = "mean code, long run" if prefix else "mean code"
+        text = f"{mean.amount()} (deviation {deviation.amount()})"
+        if jensen is not None:
+            self.keys["mean_code_bound"] = jensen
+            text += f"; Jensen proves at most log₂(n + 1) = {Known.exactly(jensen).amount_at_most(_CHANCE_DIGITS)}"
         # Beside names, codes are only an order, and the value of a chain says more than its code.
         if not self.machine.base.names and not (self.is_chain and self._mean_name):
-            self.rows.append((name, f"{mean.amount()} (deviation {deviation.amount()})"))
+            self.rows.append((name, text))
 
     def _summary(self, law: Distribution) -> None:
         (mean, deviation), variance = law.moments, law.known_variance
@@ -223,15 +240,22 @@ class Answer:
             self.add("failure_bound", failure.high, "failure at most", failure.percent_at_most(_CHANCE_DIGITS))
 
     def _memory(self, law: Distribution) -> None:
+        from fsm.analysis.lengths import longest
+
+        for key, heading, is_delimited in _LENGTHS:
+            lengths = law.known_lengths(is_delimited)
+            self._add_totals(key, lengths)
+            lines, more = [], Fraction(0)
+            most = longest(self.machine, is_delimited)
+            for bits, chance in reversed(lengths.items()):
+                is_possible = more > 0 or (law.has_lost_states and bits < most)
+                tail = more if law.fractions else Known.chance(float(more), law.rounding, is_possible=is_possible)
+                lines.append((bits, chance_text(chance), chance_text(tail)))
+                more += chance if isinstance(chance, Fraction) else Fraction(chance.value)
+            self.tables.append([(heading, "probability", "of more"), *reversed(lines)])
+        # This key has numbers even where fractions were asked for.
         used = {bits: Known.chance(chance, law.rounding) for bits, chance in law.bits_in_use().items()}
         self.keys |= known_keys(bits_in_use=used)
-        lines, more = [], 0.0
-        for bits in sorted(used, reverse=True):
-            is_possible = more > 0 or (law.has_lost_states and bits < self.machine.bits)
-            tail = Known.chance(more, law.rounding, is_possible=is_possible)
-            lines.append((bits, chance_text(used[bits]), chance_text(tail)))
-            more += used[bits].value
-        self.tables.append([("bits in use", "probability", "of more"), *reversed(lines)])
 
     def _codes(self, law: Distribution) -> None:
         chances: Mapping[int, Any] = law.by_code()

@@ -128,5 +128,5 @@ def compare(
         {"events": count, "epsilon": float(gap), "max_count": last, "counters": counters},
         heading,
         rows,
-        [("counter", "source", "proves, for ideal registers that never fill"), *proved] if proved else [],
+        [("counter", "bound", "proves, for ideal registers that never fill"), *proved] if proved else [],
     )

@@ -16,7 +16,7 @@ def source_keys(bounds: Sequence[SourceBound]) -> dict[str, Any]:
 
 
 def source_rows(bounds: Sequence[SourceBound]) -> list[tuple[str, str]]:
-    """The sources know of no top state, so their bounds say that they assume none."""
+    """The proofs know of no top state, so their bounds say that they assume none."""
     return [
         (
             f"{bound.name} proves",
@@ -27,7 +27,7 @@ def source_rows(bounds: Sequence[SourceBound]) -> list[tuple[str, str]]:
 
 
 def promise_answer(machine: AnyMachine, guarantee: Headline) -> tuple[dict[str, Any], list[tuple[str, str]]]:
-    """Keys and rows: the exact worst failure, the sources' bounds on it, and the counter's own promise.
+    """Keys and rows: the exact worst failure, the classical bounds on it, and the counter's own promise.
 
     `machine` is the ideal counter, even where the guarantee is of the machine as built.
     """
