@@ -14,9 +14,12 @@ from smallreg.commands.combinations import was_typed
 if TYPE_CHECKING:
     from hdl.circuits.design import Design
 
-style = options.together(
+lean = options.together(
     click.option("--lean", is_flag=True, help="The smallest circuit found: short chances, a small LFSR, a fixed seed."),
     click.option("--rng-seed", type=options.COUNT, help="The seed that a lean circuit is fixed at.  [default: 0]"),
+)
+style = options.together(
+    lean,
     click.option("--weight-bits", type=options.COUNT, help="Add a port of this width for the weight of each event."),
     click.option("--reset", default="sync-high", help="sync-high (the default), sync-low, async-high or async-low."),
 )
@@ -25,12 +28,15 @@ sweep = click.option("--sweep", metavar="INPUT", help="Let the bank apply this i
 design = options.together(options.circuit, style, options.bank, sweep, options.axi)
 
 
+def chosen_rng(rng: str) -> str | None:
+    """None lets the circuit choose, since a lean one has another default."""
+    return rng if was_typed("--rng") else None
+
+
 def design_from(
-    spec: str, *, counters: int | None = None, axi: bool = False, sweep: str | None = None, **circuit: Any
+    spec: str, *, rng: str, counters: int | None = None, axi: bool = False, sweep: str | None = None, **circuit: Any
 ) -> Design:
-    if not was_typed("--rng"):
-        # The circuit chooses, since a lean one has another default.
-        circuit["rng"] = None
+    circuit["rng"] = chosen_rng(rng)
     machine = options.machine_from(spec)
     if counters is not None:
         return (hdl.AxiBank if axi else hdl.Bank)(machine, counters=counters, sweep=sweep, **circuit)

@@ -83,7 +83,7 @@ _NEED_NO_EPSILON = ("--reach", "--steady-state", "--mix", "--reading", "--struct
 _EXACT_EXPERIMENTS = ("tweak", "space", "algorithm1")
 
 RULES: dict[str, list[Rule]] = {
-    "run": [_ONE_COIN, _ONE_THREAD, *_apart("--mix", "--sequence", "--trace")],
+    "run": [_ONE_COIN, _ONE_THREAD, _needs("--rng-seed", "--lean"), *_apart("--mix", "--sequence", "--trace")],
     "compile": [
         _for_files("--factored", ".json"),
         _for_files("--input", ".drn", ".tra", ".graphml"),
@@ -144,7 +144,7 @@ RULES: dict[str, list[Rule]] = {
         _needs("--mix", "--events"),
         _needs("--random-bits", "--against"),
     ],
-    "report": _apart("--mix", "--sequence", "--trace"),
+    "report": [_needs("--rng-seed", "--lean"), *_apart("--mix", "--sequence", "--trace")],
     "verify": [_ONE_COIN],
     "synth": [_ONE_COIN],
     "experiment": [

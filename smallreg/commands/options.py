@@ -132,6 +132,11 @@ def machine_from(spec: str, random_bits: int | None = None, lean: bool = False) 
     machine = fsm.load(spec, **{name: given[name] for name in _CHAIN_OPTIONS if name in given})
     if given.get("input", given.get("input_name")) == "inc" and was_typed("--input"):
         _check_inc_is_meant(machine)
+    return as_built(machine, random_bits, lean)
+
+
+def as_built(machine: AnyMachine, random_bits: int | None, lean: bool) -> AnyMachine:
+    """The machine that --random-bits and --lean ask for; without them, itself."""
     if lean:
         from fsm.designer.lean import lean as lean_machine
 

@@ -8,7 +8,7 @@ import click
 import fsm
 import smallreg
 from fsm.base.errors import SmallregError
-from smallreg.commands import options
+from smallreg.commands import circuit_options, options
 from smallreg.commands.combinations import was_typed
 from smallreg.commands.printing import about, progress, show
 
@@ -69,16 +69,25 @@ def _check_any_has_hardware(machines: list[Any], workload: Any) -> None:
 @options.chain
 @options.together(options.epsilon, options.delta, options.max_count)
 @options.workload
-@options.together(options.trials, options.seed, options.random_bits)
+@options.together(options.trials, options.seed, options.random_bits, circuit_options.lean)
 @options.output("The HTML file.")
 @options.as_json
-def report(specs: tuple[str, ...], random_bits: int | None, output: Path, as_json: bool, **choices: Any) -> None:
+def report(
+    specs: tuple[str, ...],
+    random_bits: int | None,
+    lean: bool,
+    rng_seed: int | None,
+    output: Path,
+    as_json: bool,
+    **choices: Any,
+) -> None:
     """Write a page with each SPEC's guarantee, figures, hardware and simulation, and an explorer of its states.
 
     In the explorer, a slider follows the workload, a trial can be played, and the pumping argument stepped through.
     A machine that is no counter gets its labels over time, and where it ends or settles.
     """
-    machines = [options.machine_from(spec, random_bits) for spec in specs]
+    ideals = [options.machine_from(spec) for spec in specs]
+    machines = [options.as_built(ideal, random_bits, lean) for ideal in ideals]
     input, mix = choices["input"], choices["mix"]
     steps = None if mix is None else lambda: _usual_steps(machines, input, mix)
     workload = options.workload_from(choices, steps)
@@ -86,5 +95,10 @@ def report(specs: tuple[str, ...], random_bits: int | None, output: Path, as_jso
         _check_any_has_hardware(machines, workload)
     choices |= {"events": workload, "input": input}
     with progress("Writing the report") as bar:
-        smallreg.write_report(machines, output, command=options.command_line(), progress=bar, **choices)
+        if lean:
+            from smallreg.commands.lean_report import write_lean_report
+
+            write_lean_report(ideals, output, random_bits, rng_seed, progress=bar, **choices)
+        else:
+            smallreg.write_report(machines, output, command=options.command_line(), progress=bar, **choices)
     show(as_json, {"file": output}, [("written", output)])

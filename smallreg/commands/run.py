@@ -8,11 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-import fsm
 import hdl
 from fsm.base.errors import LimitError
 from hdl.base import limits
-from smallreg.commands import options
+from smallreg.commands import circuit_options, options
 from smallreg.commands.chain_answers import keys_as_counter, outline_keys
 from smallreg.commands.combinations import was_typed
 from smallreg.commands.printing import FIRST_EXPORT, about, guarantee_keys, progress, show
@@ -25,7 +24,7 @@ if TYPE_CHECKING:
     from smallreg.report.chain_section import ChainStory
 
 _WORKLOAD = ("--events", "--sequence", "--mix", "--trace")
-_FOR_HARDWARE = (*_WORKLOAD, "--trials", "--seed", "--rng", "--shape", "--engine", "--threads")
+_FOR_HARDWARE = (*_WORKLOAD, "--trials", "--seed", "--rng", "--rng-seed", "--shape", "--engine", "--threads")
 
 
 def _guarantee(machine: AnyMachine, epsilon: Fraction | None, max_count: int | None, input: str) -> Headline:
@@ -80,7 +79,8 @@ def _without_hardware(
 @click.command(short_help="Compile, analyse, emit, simulate and compare: the main job.")
 @options.together(options.spec, options.chain)
 @options.together(options.workload, options.trials, options.seed)
-@options.together(options.epsilon, options.delta, options.max_count, options.circuit, options.engine, options.threads)
+@options.together(options.epsilon, options.delta, options.max_count, options.circuit, circuit_options.lean)
+@options.together(options.engine, options.threads)
 @options.output("The folder for the four files.", default="smallreg-run")
 @options.as_json
 def run(
@@ -91,6 +91,8 @@ def run(
     rng: str,
     random_bits: int | None,
     shape: str,
+    lean: bool,
+    rng_seed: int | None,
     output: Path,
     as_json: bool,
     **simulating: Any,
@@ -102,12 +104,15 @@ def run(
     A mean or median with too many copies for hardware gets only the first and the last.
     """
     machine = options.machine_from(spec)
+    generator = circuit_options.chosen_rng(rng)
     try:
-        counter = hdl.Counter(machine, rng=rng, random_bits=random_bits, shape=shape)
+        counter = hdl.Counter(
+            machine, rng=generator, random_bits=random_bits, shape=shape, lean=lean, rng_seed=rng_seed
+        )
     except LimitError as error:
         if sum(copies for _, copies in machine.factors) <= limits.PARTS:
             raise
-        built = machine if random_bits is None else fsm.quantize(machine, random_bits)
+        built = options.as_built(machine, random_bits, lean)
         with progress("Analysing"):
             guarantee = _guarantee(built, epsilon, max_count, simulating["input"])
         return _without_hardware(built, guarantee, delta, str(error), output, as_json)
@@ -115,6 +120,7 @@ def run(
     from fsm.analysis.headline import usual_steps
     from fsm.base.files import write_files
     from hdl.deliverables.bundle import core_files
+    from hdl.deliverables.datasheet import lean_cost
     from smallreg.report.page import account_of, page
     from smallreg.report.section import Evidence
 
@@ -134,5 +140,8 @@ def run(
         write_files({output / name: content for name, content in files.items()})
     (keys, rows), (results, verdict) = about(built), outcome(evidence.simulation)
     keys |= said | results | {"files": [output / name for name in files], "is_counter": machine.is_counter}
+    if lean:
+        keys["caution"] = caution = counter._lock_step
+        rows += [("lean", lean_cost(counter)), *([("caution", caution)] if caution else [])]
     written = [("Verilog", output / "counter.v"), ("report", output / "report.html")]
     show(as_json, keys, account.sentence, [*rows, *beside, *verdict, *written], passed=evidence.simulation.agrees)
