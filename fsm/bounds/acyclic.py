@@ -2,7 +2,7 @@
 
 Such a counter is a mixture of birth chains, so the count at which it reaches a state is a sum of geometric waits. A sum
 of few waits is too spread out to tell close counts apart. So many states must be passed shortly before *every* count,
-and these numbers add up. docs/lower-bound.md has the proof, and this is its step 8.
+and these numbers add up. docs/lower-bound.md has the proof, and this is its step 6.
 
     test i     telling count i of `SeparatedCounts` from count i + 1, by whether the state k[i] has been reached
     e[i]       the chance that this test errs

@@ -5,7 +5,7 @@ recovers it by a change of measure. Divide the waits before a test into *stretch
 stretch down by a factor turns a run that passes the test into one that is late. If the stretches hold few states, the
 two laws overlap, and so the test must err at least as often as their overlap.
 
-These are steps 6 and 7 of the proof in docs/lower-bound.md. With m_b states in stretch b, its letters are:
+These are steps 7 and 8 of the proof in docs/lower-bound.md. With m_b states in stretch b, its letters are:
 
     W  width        the events between the test's two counts
     α  alpha        the share by which each stretch is slowed, in proportion to its *grade*
@@ -41,7 +41,7 @@ def least_overlap(information: Floats, largest: Floats) -> Floats:
     tau, power = 2 * np.tanh(largest / 2), information / (2 * largest**2)
     is_finite = power > 3
     power = np.maximum(power, 3)
-    # The integrals of u² and u⁴ in step 7, as beta functions.
+    # The integrals of u² and u⁴ in step 8, as beta functions.
     second = special.beta(1.5, power - 1.5) / (2 * tau**3)
     fourth = second * 1.5 / ((power - 2.5) * tau**2)
     skew = (information * largest) ** 2 / (18 * math.pi) * (fourth + second / 4)

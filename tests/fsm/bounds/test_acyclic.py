@@ -13,7 +13,7 @@ import fsm
 from fsm.bounds import acyclic, waits
 from fsm.bounds.counting import acyclic_failure
 from fsm.bounds.separated_counts import SeparatedCounts
-from tests.support import tabulated
+from tests.support import ROOT, tabulated
 
 # max_count, ε, δ, and the states that a separate program got from steps 1 to 5 with equal weights.
 TABLE = [
@@ -277,3 +277,14 @@ def test_the_least_failure_is_where_the_bound_passes_the_width():
 def test_extreme_promises_stay_below_the_exact_counter(max_count, epsilon, delta):
     found = fsm.lower_bounds(max_count=max_count, epsilon=F(epsilon), delta=F(delta))
     assert 1 <= found.acyclic_states <= math.ceil((1 - F(epsilon)) * max_count) + 1
+
+
+def test_the_worked_example_of_the_manual():
+    page, start, total = (ROOT / "docs" / "lower-bound.md").read_text(encoding="utf-8"), 0, 0
+    for count in (800, 8000, 80_000, 800_000):
+        apart, allowed = count * 11 // 9 + 1, 0.02 / 0.98 if start else 0.02
+        misses = waits.least_miss(np.arange(800.0), np.array(count - start), np.array(apart - count))
+        needed = int(np.argmax(misses <= allowed))
+        assert f"| {count:,} from {apart:,} | {start:,} | {needed} |" in page
+        start, total = apart, total + needed
+    assert f"{total:,} steps" in page and total.bit_length() == 11
