@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import fsm
 import hdl
 from benchmarks.measuring import Row
-from hdl.circuits.design import Design
+from hdl.circuits.design import CounterCircuit
 from hdl.synthesis import Cost, Synthesis
 
 DEVICES = {"ecp5": "ECP5", "ice40": "iCE40"}
@@ -34,7 +34,9 @@ def _counters(target: str, spec: str) -> Iterator[Row]:
     yield Row("its clock, over the default's", lean.cost.fmax_mhz / usual.cost.fmax_mhz, "×", aim)
 
 
-def _bank(what: str, bank: Design, target: str, aim: float | None, max_count: int | None = None) -> Iterator[Row]:
+def _bank(
+    what: str, bank: CounterCircuit, target: str, aim: float | None, max_count: int | None = None
+) -> Iterator[Row]:
     result = hdl.synthesize(bank, target=target, max_count=max_count)
     ratio = result.cost.fmax_mhz / result.exact.fmax_mhz
     yield Row(f"clock of {what} on {DEVICES[target]}", ratio, "×", aim, **_sides(result))
@@ -54,7 +56,7 @@ def _trigrams() -> Iterator[Row]:
 
 
 def _byte_banks() -> Iterator[Row]:
-    def bank(counters: int) -> Design:
+    def bank(counters: int) -> CounterCircuit:
         return hdl.Bank(fsm.load(BYTES), counters=counters, weight_bits=11, lean=True)
 
     yield from _bank("4,096 lean byte counters", bank(4096), "ecp5", 0.6)

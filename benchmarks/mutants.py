@@ -9,7 +9,7 @@ import fsm
 import hdl
 from benchmarks.measuring import Row
 from benchmarks.mutation import ADDING, Outcome, campaign
-from hdl.circuits.design import Design
+from hdl.circuits.design import CounterCircuit
 
 
 def _branching(initial: int | dict[int, float]) -> fsm.Machine:
@@ -23,13 +23,13 @@ def _branching(initial: int | dict[int, float]) -> fsm.Machine:
     )
 
 
-def _counter(spec: str, **options: Any) -> Callable[[], Design]:
+def _counter(spec: str, **options: Any) -> Callable[[], CounterCircuit]:
     return lambda: hdl.Counter(fsm.load(spec), **options)
 
 
 # To add a design, give its number of mutants and a way to build it. Keep it small, with few random bits,
 # so that random inputs reach all its states and thresholds.
-DESIGNS: dict[str, tuple[int, Callable[[], Design]]] = {
+DESIGNS: dict[str, tuple[int, Callable[[], CounterCircuit]]] = {
     "table": (35, _counter("morris:a=1/3,bits=3", random_bits=6, fraction_bits=2)),
     "branching": (35, lambda: hdl.Counter(_branching({1: 0.25, 2: 0.25, 6: 0.5}), rng="lfsr", random_bits=4)),
     "mask": (35, _counter("floating:mantissa=2,bits=4", rng="external", random_bits=4, fraction_bits=0)),

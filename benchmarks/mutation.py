@@ -12,7 +12,7 @@ from itertools import cycle
 import hdl
 from fsm.base.errors import SmallregError
 from hdl.base.tools import ToolFailure, run_tool, workshop
-from hdl.circuits.design import Design
+from hdl.circuits.design import CounterCircuit
 from hdl.circuits.resets import reset_of
 from hdl.deliverables.testbench import testbench
 from hdl.netlist.ports import ports_of
@@ -210,7 +210,7 @@ def _stimulus(widths: dict[str, int], choose: random.Random) -> Iterator[int]:
             yield int("".join("01"[level] for level in levels), 2)
 
 
-def _bench_files(design: Design) -> dict[str, str]:
+def _bench_files(design: CounterCircuit) -> dict[str, str]:
     """Files of a bench that prints every output before and after each rising edge, from the first reset on."""
     widths = input_widths(design)
     outputs = {port.name: port.width for port in ports_of(design).values() if not port.is_input}
@@ -250,7 +250,7 @@ def _icarus(files: dict[str, str], verilog: str) -> str:
 class Judge:
     """Compares the ports of edited Verilog with those of the design's own, in Icarus."""
 
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: CounterCircuit) -> None:
         self._files = _bench_files(design)
         self._original = _icarus(self._files, hdl.to_verilog(design))
         if "x" in self._original.lower():
@@ -279,7 +279,7 @@ class Outcome:
     fails_testbench: bool
 
 
-def campaign(design: Design, seed: int = 0, turns: Sequence[str] = CHANGING_TURNS) -> Iterator[Outcome]:
+def campaign(design: CounterCircuit, seed: int = 0, turns: Sequence[str] = CHANGING_TURNS) -> Iterator[Outcome]:
     """The outcome for one mutant after another. Those that Icarus does not compile are left out."""
     verilog, judge, bench = hdl.to_verilog(design), Judge(design), testbench(design, "counter")
     if not passes_testbench(bench, verilog) or not hdl.verify(design).proved:

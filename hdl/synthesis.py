@@ -18,7 +18,7 @@ from hdl.circuits.axi import AxiBank
 from hdl.circuits.bank import Bank, BankDesign
 from hdl.circuits.counter import Counter
 from hdl.circuits.datapath import Datapath
-from hdl.circuits.design import Design
+from hdl.circuits.design import CounterCircuit
 from hdl.circuits.generators import EXTERNAL
 from hdl.circuits.resets import reset_of
 from hdl.circuits.verilog import to_verilog
@@ -80,7 +80,7 @@ class Synthesis:
     exact_obstacle: str | None = None
 
 
-def _frame(design: Design) -> str:
+def _frame(design: CounterCircuit) -> str:
     """Registers around the design, fed from one pin: its ports need not fit the package, and count in the timing."""
     ports = ports_of(design).values()
     slices, ends = [], {True: 1, False: 0}
@@ -104,7 +104,7 @@ endmodule
 """
 
 
-def _least_cost(design: Design, bits: int, target: _Target) -> Cost:
+def _least_cost(design: CounterCircuit, bits: int, target: _Target) -> Cost:
     """What is known without any tool, if the codes of `design` had so many bits."""
     stored = bits * design.counters if isinstance(design, BankDesign) else 0
     return Cost(bits, 0, 0, math.ceil(stored / target.block_ram_bits), None)
@@ -116,12 +116,12 @@ def _lack_of_ram(least: Cost, target: _Target) -> str | None:
     return f"it needs at least {least.block_rams} block RAMs of {target.blocks}"
 
 
-def _does_not_fit(design: Design, target: _Target, reason: str) -> SmallregError:
+def _does_not_fit(design: CounterCircuit, target: _Target, reason: str) -> SmallregError:
     advice = "use fewer counters" if isinstance(design, BankDesign) else "use a smaller counter"
     return SmallregError(f"the design does not fit the {target.device}: {reason}; {advice}")
 
 
-def _cost(design: Design, family: str, seed: int) -> tuple[Cost, str | None]:
+def _cost(design: CounterCircuit, family: str, seed: int) -> tuple[Cost, str | None]:
     """The cost, and why the design does not fit if it does not."""
     target, bits = TARGETS[family], design.datapath.bits
     with workshop({"counter.v": to_verilog(design), "frame.v": _frame(design)}) as folder:
@@ -152,7 +152,7 @@ def _cost(design: Design, family: str, seed: int) -> tuple[Cost, str | None]:
     return Cost(*sizes, min(clock["achieved"] for clock in report["fmax"].values())), None
 
 
-def _exact_cost(design: Design, bits: int, family: str, seed: int) -> tuple[Cost, str | None]:
+def _exact_cost(design: CounterCircuit, bits: int, family: str, seed: int) -> tuple[Cost, str | None]:
     """The same for exact counters in the place of those of `design`. Nothing that stops them is an error."""
     least = _least_cost(design, bits, TARGETS[family])
     obstacles = [_lack_of_ram(least, TARGETS[family])]
@@ -183,7 +183,7 @@ def _break_even(cost: Cost, exact: Cost) -> int | None:
 
 
 def synthesize(
-    design: Design | AnyMachine, *, target: str, max_count: Number | None = None, seed: int = 1
+    design: CounterCircuit | AnyMachine, *, target: str, max_count: Number | None = None, seed: int = 1
 ) -> Synthesis:
     """Place and route `design` for the `target` `ice40` or `ecp5`, beside an exact counter. `seed` is the placer's.
 
@@ -200,7 +200,7 @@ def synthesize(
         raise unknown("target", target, TARGETS)
     for tool in ("yosys", f"nextpnr-{target}"):
         command_for(tool)
-    design = design if isinstance(design, Design) else Counter(design)
+    design = design if isinstance(design, CounterCircuit) else Counter(design)
     seed = to_count(seed, "seed", 0, 2**31 - 1)
     top = max(int(highest_estimate(design.machine)), 1) if max_count is None else to_events(max_count, "max_count", 1)
     device = TARGETS[target]

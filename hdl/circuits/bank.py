@@ -26,7 +26,7 @@ from fsm.model.product import AnyMachine
 from hdl.base import limits
 from hdl.base.names import comment
 from hdl.circuits.datapath import Datapath
-from hdl.circuits.design import Described, Design
+from hdl.circuits.design import CounterCircuit, Described
 from hdl.circuits.lookahead import lookahead_for
 from hdl.circuits.resets import DEFAULT_RESET
 from hdl.circuits.sweeper import Sweeper
@@ -54,7 +54,7 @@ class _PipelineStage:
         return [own.eq(vars(earlier)[name]) for name, own in vars(self).items()]
 
 
-class BankDesign(Design, ABC):
+class BankDesign(CounterCircuit, ABC):
     """The sizes and the ports that a bank has with or without a bus."""
 
     def __init__(

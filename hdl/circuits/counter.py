@@ -9,7 +9,7 @@ from fsm.model.product import AnyMachine
 from hdl.base.names import comment, identifier
 from hdl.base.seeds import default_state
 from hdl.circuits.datapath import Datapath
-from hdl.circuits.design import Described, Design
+from hdl.circuits.design import CounterCircuit, Described
 from hdl.circuits.generators import EXTERNAL
 from hdl.circuits.resets import DEFAULT_RESET
 from hdl.circuits.shapes.handshake import READY
@@ -33,7 +33,7 @@ _OUR_NAMES = {
 }
 
 
-class Counter(Design):
+class Counter(CounterCircuit):
     """A register that follows `machine`, one event per clock.
 
     `random_bits` is the width of a draw, 32 by default. `rng` is `xoshiro` (the default), `lfsr`, `external`, or a

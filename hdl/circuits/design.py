@@ -20,7 +20,7 @@ from hdl.circuits.resets import to_reset
 Described = dict[str, tuple[Any, str]]
 
 
-class Design(wiring.Component):
+class CounterCircuit(wiring.Component):
     """The base of Counter, Bank and AxiBank. `machine` is the machine as built.
 
     Each public attribute takes its name from the ports of a counter's inputs. So newer ones start with an
@@ -82,7 +82,7 @@ class Design(wiring.Component):
             return f"Instances with one seed, or with `seed_load` tied low, {effect}. Load another seed into each."
         return f"The seed is fixed at {self._fixed_seed}. Instances {effect}. Emit each with another `--rng-seed`."
 
-    def __reduce__(self) -> tuple[Callable[..., "Design"], tuple[Datapath]]:
+    def __reduce__(self) -> tuple[Callable[..., "CounterCircuit"], tuple[Datapath]]:
         """Signals cannot be sent to a worker process, but what they were made from can."""
         return partial(type(self), **self.options), (self.datapath,)
 
@@ -119,7 +119,7 @@ class Design(wiring.Component):
         return self._word
 
 
-_Kind = TypeVar("_Kind", bound=Design)
+_Kind = TypeVar("_Kind", bound=CounterCircuit)
 
 
 def seedable(design: _Kind, kind: Any) -> _Kind:

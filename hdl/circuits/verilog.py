@@ -3,13 +3,13 @@
 from amaranth.lib import wiring
 
 from hdl.base.names import comment, module_name
-from hdl.circuits.design import Design
+from hdl.circuits.design import CounterCircuit
 from hdl.circuits.resets import reset_of
 from hdl.netlist.ports import ports_of
 from hdl.netlist.verilog import to_rtlil, verilog_text
 
 
-def description(design: Design) -> list[str]:
+def description(design: CounterCircuit) -> list[str]:
     """A user's name never opens a comment, where `verilator` or `synopsys` would make it a directive."""
     machine, reset = comment(design.machine.name), reset_of(design)
     lines = [
@@ -31,10 +31,10 @@ def to_verilog(design: wiring.Component, name: str = "counter") -> str:
     """
     reset = reset_of(design)
     module_name(name, [reset.port])
-    if isinstance(design, Design):
+    if isinstance(design, CounterCircuit):
         return reset.in_verilog(verilog_text(design, name, description(design), keeps_initial=False))
     return reset.in_verilog(verilog_text(design, name))
 
 
-def rtlil_of(design: Design, name: str) -> str:
+def rtlil_of(design: CounterCircuit, name: str) -> str:
     return reset_of(design).in_rtlil(to_rtlil(design, name))

@@ -10,7 +10,7 @@ from fsm.formats.machine_file.writer import machine_file_lines
 from fsm.model.machine import INC
 from fsm.model.product import AnyMachine
 from hdl.circuits.counter import Counter
-from hdl.circuits.design import Design
+from hdl.circuits.design import CounterCircuit
 from hdl.circuits.verilog import rtlil_of, to_verilog
 from hdl.deliverables import c_header
 from hdl.deliverables.datasheet import datasheet
@@ -49,7 +49,7 @@ def _check_name_is_free(folder: Path, name: str) -> None:
             )
 
 
-def core_files(design: Design, name: str = "counter", folder: Path | None = None) -> dict[str, Content]:
+def core_files(design: CounterCircuit, name: str = "counter", folder: Path | None = None) -> dict[str, Content]:
     """The Verilog, and the machine that it is, under names that spare the other designs in `folder`."""
     machine_file = _MACHINE_FILE if folder is None else _machine_file(folder, name)
     return {
@@ -59,7 +59,7 @@ def core_files(design: Design, name: str = "counter", folder: Path | None = None
 
 
 def emit(
-    design: Design | AnyMachine,
+    design: CounterCircuit | AnyMachine,
     folder: PathLike,
     *,
     name: str = "counter",
@@ -83,7 +83,7 @@ def emit(
     """
     folder = Path(folder)
     _check_name_is_free(folder, name)
-    design = design if isinstance(design, Design) else Counter(design)
+    design = design if isinstance(design, CounterCircuit) else Counter(design)
     guarantee = None
     is_asked_for = (epsilon, max_count, input) != (None, None, INC)
     if is_asked_for or not design.machine.base.is_wasted([INC]):

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from fsm.base.arrays import Flags
 from fsm.model.machine import Machine
-from hdl.circuits.design import Design
+from hdl.circuits.design import CounterCircuit
 from hdl.deliverables.rendering import render
 
 MAX_BITS = 64
@@ -63,7 +63,7 @@ def _integer_runs(machine: Machine) -> list[tuple[Any, ...]]:
     return _runs(machine, values, np.diff(values.view(np.uint64)), np.ones(machine.states - 1, bool))
 
 
-def c_header(design: Design, name: str) -> str:
+def c_header(design: CounterCircuit, name: str) -> str:
     machine = design.machine
     return render(
         "header.h",

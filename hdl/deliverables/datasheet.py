@@ -14,7 +14,7 @@ from fsm.designer.lean import mantissa_bits
 from fsm.model.machine import INC
 from fsm.model.product import AnyMachine
 from hdl.circuits.bank import LATENCY
-from hdl.circuits.design import Design
+from hdl.circuits.design import CounterCircuit
 from hdl.circuits.sweeper import PATIENCE
 from hdl.deliverables.rendering import render
 from hdl.netlist.ports import ports_of
@@ -29,7 +29,7 @@ _DEVIATION_ERROR = 1e-9
 _MOST_INPUTS = 4
 
 
-def port_rows(design: Design) -> list[tuple[str, str, int, str]]:
+def port_rows(design: CounterCircuit) -> list[tuple[str, str, int, str]]:
     """Name, direction, width and meaning."""
     rows = [
         ("clk", "in", 1, "The clock; everything happens at its rising edge."),
@@ -45,7 +45,7 @@ def port_rows(design: Design) -> list[tuple[str, str, int, str]]:
     ]
 
 
-def randomness(design: Design) -> str:
+def randomness(design: CounterCircuit) -> str:
     if not design.datapath.word_bits:
         return "none: every step is certain"
     source = design._generator.description if design._generator else "the `random` port"
@@ -73,14 +73,14 @@ def difference(ideal: AnyMachine, built: AnyMachine) -> str:
     return text
 
 
-def _has_new_chances(design: Design) -> bool:
+def _has_new_chances(design: CounterCircuit) -> bool:
     """Whether an unbiased counter has other chances as built, in the states that it keeps."""
     ideal, built = design.datapath.ideal.base, design.machine.base
     before, after = ideal.table().leave[np.searchsorted(ideal.codes, built.codes)], built.table().leave
     return ideal.is_unbiased and bool(np.any((after != before) & (after > 0)))
 
 
-def lean_cost(design: Design) -> str:
+def lean_cost(design: CounterCircuit) -> str:
     """What a lean design pays in accuracy."""
     ideal, built = design.datapath.ideal.base, design.machine.base
     if not ideal.is_unbiased:
@@ -109,7 +109,9 @@ def _outlines(machine: AnyMachine, input: str) -> dict[str, Outline]:
     return {}
 
 
-def datasheet(design: Design, name: str, guarantee: Headline | None, machine_file: str, input: str = INC) -> str:
+def datasheet(
+    design: CounterCircuit, name: str, guarantee: Headline | None, machine_file: str, input: str = INC
+) -> str:
     input = design.machine.base.counted_input(input)
     is_chain = not design.datapath.ideal.is_counter and not (guarantee and guarantee.is_asked_for)
     if outlines := _outlines(design.machine, input) if is_chain else {}:

@@ -3,7 +3,7 @@
 from hdl.circuits.axi import AxiBank
 from hdl.circuits.bank import LATENCY, BankDesign
 from hdl.circuits.counter import Counter
-from hdl.circuits.design import Design
+from hdl.circuits.design import CounterCircuit
 from hdl.circuits.generators import EXTERNAL
 from hdl.circuits.shapes.branches import starts
 from hdl.circuits.sweeper import PATIENCE
@@ -280,7 +280,7 @@ class _BusExercise(_BankExercise):
         return inputs
 
 
-def exercise(design: Design) -> list[tuple[int, Inputs]]:
+def exercise(design: CounterCircuit) -> list[tuple[int, Inputs]]:
     """The rows of a Script that suits `design`. It starts with a reset."""
     script = Script(design)
     if isinstance(design, Counter):

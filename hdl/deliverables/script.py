@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from hdl.circuits.design import Design
+from hdl.circuits.design import CounterCircuit
 from hdl.circuits.generators import EXTERNAL, WORD_BITS
 from hdl.deliverables.tour import TourStep, tour
 from hdl.sim.external import input_widths
@@ -39,7 +39,7 @@ _STATE_FOR = {"xoshiro": _xoshiro_state, "lfsr": _lfsr_state, "lfsr-one-shift": 
 class Script:
     """`rows` has a number of clocks and their inputs. Outputs are compared after the last clock of each row."""
 
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: CounterCircuit) -> None:
         self.design, self.widths = design, input_widths(design)
         self.random = np.random.default_rng(0)
         self.rows: list[tuple[int, Inputs]] = []

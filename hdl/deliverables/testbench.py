@@ -5,7 +5,7 @@ from itertools import groupby
 
 import numpy as np
 
-from hdl.circuits.design import Design
+from hdl.circuits.design import CounterCircuit
 from hdl.deliverables.exercises import exercise
 from hdl.deliverables.rendering import render
 from hdl.deliverables.script import Inputs
@@ -36,7 +36,7 @@ def _packed(values: Iterable[int], widths: dict[str, int]) -> str:
     return f"{sum(widths.values())}'h{number:x}"
 
 
-def testbench(design: Design, name: str) -> str:
+def testbench(design: CounterCircuit, name: str) -> str:
     inputs, script = input_widths(design), exercise(design)
     outputs = {port.name: port.width for port in ports_of(design).values() if not port.is_input}
     samples = clock(design, Job(list(_phases(script, inputs)), list(outputs)))

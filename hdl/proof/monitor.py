@@ -17,7 +17,7 @@ The monitor can also reach inside the design:
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from hdl.circuits.design import Design
+from hdl.circuits.design import CounterCircuit
 from hdl.netlist.ports import ports_of
 from hdl.proof.flat_module import MODULE, ProofModule, Wire
 
@@ -40,7 +40,7 @@ class Claim:
 class Monitor:
     """`claims` are proved in order. `unproved` names what they leave open."""
 
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: CounterCircuit) -> None:
         self.design = design
         self.claims: list[Claim] = []
         self.unproved: list[str] = []

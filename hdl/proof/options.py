@@ -6,7 +6,7 @@ The comment that opens an emitted file tells most of them. It only ever words a 
 import re
 
 from fsm.base.text import one_line
-from hdl.circuits.design import Design
+from hdl.circuits.design import CounterCircuit
 from hdl.circuits.verilog import description
 
 # An option -> where the opening comment has its value.
@@ -44,7 +44,7 @@ def _stated(comment: str) -> dict[str, str]:
     return options
 
 
-def options_that_differ(design: Design, verilog: str) -> str | None:
+def options_that_differ(design: CounterCircuit, verilog: str) -> str | None:
     """A sentence on how the options that `verilog` states differ from those of `design`, if they do."""
     theirs, ours = _stated(verilog), _stated("\n".join(description(design)))
     differing = [option for option in theirs | ours if theirs.get(option) != ours.get(option)]

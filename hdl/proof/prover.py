@@ -6,7 +6,7 @@ from fsm.base.errors import SmallregError, quoted
 from fsm.model.product import AnyMachine
 from hdl.base.names import module_name
 from hdl.circuits.counter import Counter
-from hdl.circuits.design import Design
+from hdl.circuits.design import CounterCircuit
 from hdl.circuits.verilog import to_verilog
 from hdl.proof.claims import monitor_of
 from hdl.proof.flat_module import Flaw, ProofModule
@@ -32,7 +32,7 @@ class Proof:
     unproved: tuple[str, ...] = ()
 
 
-def verify(design: Design | AnyMachine, *, verilog: str | None = None, name: str = "counter") -> Proof:
+def verify(design: CounterCircuit | AnyMachine, *, verilog: str | None = None, name: str = "counter") -> Proof:
     """Prove that the Verilog of `design` is its machine as built, for every state, input and random word.
 
     `design` is a Counter, a Bank, an AxiBank, or a machine for a default Counter. With `verilog`, that text
@@ -48,7 +48,7 @@ def verify(design: Design | AnyMachine, *, verilog: str | None = None, name: str
     from hdl.proof.semantics import check_semantics
     from hdl.proof.syntax import ParsedVerilog
 
-    design = design if isinstance(design, Design) else Counter(design)
+    design = design if isinstance(design, CounterCircuit) else Counter(design)
     if not isinstance(verilog, str | None):
         raise SmallregError(f"verilog must be the text of a file, not {quoted(verilog)}")
     monitor, structure = monitor_of(design), inspections(design)

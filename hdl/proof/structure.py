@@ -12,7 +12,7 @@ from collections.abc import Callable
 from graphlib import CycleError, TopologicalSorter
 
 from hdl.circuits.bank import BankDesign
-from hdl.circuits.design import Design
+from hdl.circuits.design import CounterCircuit
 from hdl.netlist.ports import ports_of
 from hdl.proof.flat_module import Flaw, ProofModule, Wire
 from hdl.proof.options import options_behind
@@ -25,7 +25,7 @@ _LOGIC = frozenset(
 )
 
 
-def _ports(circuit: ProofModule, design: Design) -> None:
+def _ports(circuit: ProofModule, design: CounterCircuit) -> None:
     wanted = {"clk": ("input", 1), design._reset.port: ("input", 1)}
     for name, port in ports_of(design).items():
         wanted[name] = "input" if port.is_input else "output", port.width
@@ -51,7 +51,7 @@ def _clock(circuit: ProofModule, what: str, pin: Wire, is_rising: bool) -> None:
         raise Flaw(f"{what} is clocked by the falling edge")
 
 
-def _clocks(circuit: ProofModule, design: Design) -> None:
+def _clocks(circuit: ProofModule, design: CounterCircuit) -> None:
     for cell in circuit.cells:
         if cell.is_ram:
             for port, pin in enumerate(cell.inputs["WR_CLK"]):
@@ -70,7 +70,7 @@ def _clocks(circuit: ProofModule, design: Design) -> None:
         raise Flaw(f"{name} has an asynchronous reset or load")
 
 
-def _asynchronous_reset(circuit: ProofModule, design: Design) -> None:
+def _asynchronous_reset(circuit: ProofModule, design: CounterCircuit) -> None:
     """The reset goes to the reset pins of flip-flops, at its level, and into no logic."""
     reset = design._reset
     for cell in circuit.cells:
@@ -93,7 +93,7 @@ def _asynchronous_reset(circuit: ProofModule, design: Design) -> None:
         raise Flaw(f"{circuit.name_of(bit)} has an initial value")
 
 
-def _nets(circuit: ProofModule, design: Design) -> None:
+def _nets(circuit: ProofModule, design: CounterCircuit) -> None:
     """Each net has one driver, each cell a defined value, and the logic no loop."""
     report = circuit.driver_report
     if found := re.search(r"multiple conflicting drivers for [^.\s]+\.\\?(\S+?)(?: \[\d+\])?:", report):
@@ -109,7 +109,7 @@ def _nets(circuit: ProofModule, design: Design) -> None:
         raise Flaw(f"{circuit.name_of(next(cycle.args[1][0].drives()))} depends on itself") from None
 
 
-def _ram(circuit: ProofModule, design: Design) -> None:
+def _ram(circuit: ProofModule, design: CounterCircuit) -> None:
     rams = [cell for cell in circuit.cells if cell.is_ram]
     wanted_rams = 1 if isinstance(design, BankDesign) else 0
     if len(rams) != wanted_rams:
@@ -129,12 +129,12 @@ def _ram(circuit: ProofModule, design: Design) -> None:
             raise Flaw(f"the RAM's {what} is {rams[0].number(parameter):,}, not {wanted:,}", options)
 
 
-def inspections(design: Design) -> dict[str, Callable[[ProofModule, Design], None]]:
+def inspections(design: CounterCircuit) -> dict[str, Callable[[ProofModule, CounterCircuit], None]]:
     """Each claim, with the function that raises Flaw if it is false. Later ones rely on earlier ones."""
     is_bank = isinstance(design, BankDesign)
     clocked = "every register and the RAM are" if is_bank else "every register is"
     memory = "the RAM has a row for each counter, as wide as a code" if is_bank else "there is no RAM"
-    claims: dict[str, Callable[[ProofModule, Design], None]] = {
+    claims: dict[str, Callable[[ProofModule, CounterCircuit], None]] = {
         "the ports are the design's, with their directions and widths": _ports,
         f"{clocked} clocked by the rising edge of `clk`, and by nothing else": _clocks,
         "every signal has one driver, and logic has no loop": _nets,

@@ -18,7 +18,7 @@ from fsm.model.machine import INC
 from fsm.model.product import AnyMachine
 from fsm.model.workload import Event, Workload
 from hdl.circuits.counter import Counter
-from hdl.circuits.design import Design, seedable
+from hdl.circuits.design import CounterCircuit, seedable
 from hdl.circuits.generators import EXTERNAL
 from hdl.netlist.ports import ports_of
 from hdl.sim.driving import Driver, Sampling, check_cycles
@@ -62,7 +62,7 @@ def seeding(design: wiring.Component, seed: int, trials: range, sample: Any = "n
     )
 
 
-def weight_levels(design: Design, port: str, event: Event) -> dict[str, int]:
+def weight_levels(design: CounterCircuit, port: str, event: Event) -> dict[str, int]:
     """The level of the weight's `port`, if there is one. An event that the circuit cannot take is refused."""
     bits = design.datapath.weight_bits
     if event.weight != 1:

@@ -13,7 +13,7 @@ from fsm.base.errors import SmallregError, quoted, unknown
 from fsm.base.numbers import to_count
 from fsm.model.machine import INC
 from fsm.model.workload import Event
-from hdl.circuits.design import Design
+from hdl.circuits.design import CounterCircuit
 from hdl.circuits.shapes.base import Shape, exponents
 from hdl.circuits.shapes.branches import branches
 from hdl.sim.harness import weight_levels
@@ -69,7 +69,9 @@ def _after_weight(shape: Shape, code: int, weight: int, word: int) -> int:
     return code + (int(f"0{top_down[::-1]}", 2) < left)
 
 
-def next_code(design: Design, code: int, input: str | Collection[str] | None, word: int, *, weight: int = 1) -> int:
+def next_code(
+    design: CounterCircuit, code: int, input: str | Collection[str] | None, word: int, *, weight: int = 1
+) -> int:
     """The code that `design`, a counter or a bank, gives from `code` on `input` with the random `word`.
 
     `input` is a name, None for a clock without an event, or all the inputs whose strobes are high. `word` is the
@@ -81,7 +83,7 @@ def next_code(design: Design, code: int, input: str | Collection[str] | None, wo
     >>> next_code(counter, 2, "inc", 63), next_code(counter, 2, "inc", 64)
     (3, 2)
     """
-    if not isinstance(design, Design):
+    if not isinstance(design, CounterCircuit):
         raise SmallregError(f"the reference model needs a circuit, such as hdl.Counter gives, not {quoted(design)}")
     path, inputs = design.datapath, design.machine.inputs
     high = [input] if isinstance(input, str) else list(input or ())

@@ -12,7 +12,7 @@ from smallreg.commands import options
 from smallreg.commands.combinations import was_typed
 
 if TYPE_CHECKING:
-    from hdl.circuits.design import Design
+    from hdl.circuits.design import CounterCircuit
 
 lean = options.together(
     click.option("--lean", is_flag=True, help="The smallest circuit found: short chances, a small LFSR, a fixed seed."),
@@ -35,7 +35,7 @@ def chosen_rng(rng: str) -> str | None:
 
 def design_from(
     spec: str, *, rng: str, counters: int | None = None, axi: bool = False, sweep: str | None = None, **circuit: Any
-) -> Design:
+) -> CounterCircuit:
     circuit["rng"] = chosen_rng(rng)
     machine = options.machine_from(spec)
     if counters is not None:

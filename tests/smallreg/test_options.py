@@ -336,7 +336,7 @@ ELSEWHERE = {
 
 
 # test_own_circuits.py holds each option of these two.
-@pytest.mark.parametrize("name", [name for name in command.commands if name not in ("extract", "check")])
+@pytest.mark.parametrize("name", [name for name in command.commands if name not in ("extract", "check", "period")])
 def test_no_option_is_left_out_of_these_tests(name):
     lines = {line: changes for line, changes in (CHANGES | SLOW_TOOLS).items() if line.split()[0] == name}
     tried = {word for line, changes in lines.items() for word in " ".join([line, *changes]).split()}

@@ -4,7 +4,7 @@ from fsm.base.errors import SmallregError
 from hdl.circuits.axi import AxiBank
 from hdl.circuits.bank import Bank
 from hdl.circuits.counter import Counter
-from hdl.circuits.design import Design
+from hdl.circuits.design import CounterCircuit
 from hdl.circuits.generators import EXTERNAL
 from hdl.proof.claims.bank import bank_claims
 from hdl.proof.claims.bus import bus_claims, probe_bank
@@ -15,7 +15,7 @@ from hdl.proof.monitor import Monitor
 from hdl.proof.specification import specification
 
 
-def monitor_of(design: Design) -> Monitor:
+def monitor_of(design: CounterCircuit) -> Monitor:
     monitor = Monitor(design)
     monitor.modules.append(specification(design.datapath))
     scope = "bank." if isinstance(design, AxiBank) else ""
