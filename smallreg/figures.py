@@ -30,7 +30,7 @@ def _last(machine: AnyMachine, max_count: Number | None) -> int:
     return max(usual_max_count(machine) if max_count is None else to_events(max_count, "max_count", 1), 2)
 
 
-def _power_of_ten(value: float, _: int) -> str:
+def _power_of_ten(value: float, _: float) -> str:
     """As plain text. Typesetting matplotlib's own labels takes a third of the time of a report's charts."""
     return "10" + superscript(round(math.log10(value)))
 
