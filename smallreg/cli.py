@@ -119,10 +119,9 @@ def main() -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
-    # Imports make many objects and no garbage, and what is left at the end goes with the process.
+    # Imports make many objects and no garbage, so look for it less often.
     gc.set_threshold(100_000, 50, 100)
     status = execute(sys.argv[1:])
-    gc.freeze()
     if status == INTERRUPTED:
         # Drafts are already removed. Do not wait for threads that are still inside machine code.
         sys.stderr.flush()

@@ -128,7 +128,7 @@ def plot_failure(
     """The chance that `machine` is off by more than `epsilon`, at the counts up to `max_count`.
 
     It marks `delta` if given, and the true `worst` point, a result of `fsm.worst_case`, which is found unless given.
-    For Morris counters and their products it also draws the bounds that their sources prove. Those are
+    For Morris counters and their products it also draws the classical bounds. Those are
     about ideal counters, so a machine as built gets those of the `ideal` one, if that is given.
     It draws on the matplotlib axes `ax`, or on new ones, and returns them.
 

@@ -132,7 +132,7 @@ def _survey_tables(survey: Survey) -> list[list[tuple[str, ...]]]:
 
 
 def show_survey(files: tuple[Path, ...], as_json: bool, given: Mapping[str, Any]) -> None:
-    """Say what there is to ask about, and suggest a command. Options that ask something already make it an error."""
+    """Say what there is to ask about, and suggest a command. For `check`, or after a question, that is an error."""
     context = click.get_current_context()
     with progress("Reading"):
         survey = hdl.survey(files, **arguments({name: given[name] for name in _SOURCE}))
@@ -147,8 +147,8 @@ def show_survey(files: tuple[Path, ...], as_json: bool, given: Mapping[str, Any]
     command = shlex.join(words) if survey.suggestion else None
     advice = f"Name the register of interest with --state. For example:\n\n  {command}" if command else ""
     show(as_json, asdict(survey) | {"command": command}, *_survey_tables(survey), advice)
-    if questions:
-        raise SmallregError(f"{questions[0]} needs --state")
+    if questions or name != "extract":
+        raise SmallregError(f"{questions[0] if questions else name} needs --state")
 
 
 def _machine_file(file: Path | None, values: tuple[str, ...]) -> tuple[Path | None, list[str]]:

@@ -128,20 +128,13 @@ def _check_inc_is_meant(machine: AnyMachine) -> None:
 
 
 def machine_from(spec: str, random_bits: int | None = None, lean: bool = False) -> AnyMachine:
+    from fsm.designer.building import built_machine
+
     given = click.get_current_context().params
     machine = fsm.load(spec, **{name: given[name] for name in _CHAIN_OPTIONS if name in given})
     if given.get("input", given.get("input_name")) == "inc" and was_typed("--input"):
         _check_inc_is_meant(machine)
-    return as_built(machine, random_bits, lean)
-
-
-def as_built(machine: AnyMachine, random_bits: int | None, lean: bool) -> AnyMachine:
-    """The machine that --random-bits and --lean ask for; without them, itself."""
-    if lean:
-        from fsm.designer.lean import lean as lean_machine
-
-        return lean_machine(machine, random_bits)
-    return machine if random_bits is None else fsm.quantize(machine, random_bits)
+    return built_machine(machine, random_bits, lean)
 
 
 def workload_from(given: dict[str, Any], usual_events: Callable[[], int] | None = None) -> Workload | None:

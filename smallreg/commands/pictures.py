@@ -86,19 +86,16 @@ def report(
     In the explorer, a slider follows the workload, a trial can be played, and the pumping argument stepped through.
     A machine that is no counter gets its labels over time, and where it ends or settles.
     """
+    from fsm.designer.building import built_machine
+
     ideals = [options.machine_from(spec) for spec in specs]
-    machines = [options.as_built(ideal, random_bits, lean) for ideal in ideals]
+    machines = [built_machine(ideal, random_bits, lean) for ideal in ideals]
     input, mix = choices["input"], choices["mix"]
     steps = None if mix is None else lambda: _usual_steps(machines, input, mix)
     workload = options.workload_from(choices, steps)
     if was_typed("--trials", "--seed"):
         _check_any_has_hardware(machines, workload)
-    choices |= {"events": workload, "input": input}
+    choices |= {"events": workload, "input": input, "random_bits": random_bits, "lean": lean, "rng_seed": rng_seed}
     with progress("Writing the report") as bar:
-        if lean:
-            from smallreg.commands.lean_report import write_lean_report
-
-            write_lean_report(ideals, output, random_bits, rng_seed, progress=bar, **choices)
-        else:
-            smallreg.write_report(machines, output, command=options.command_line(), progress=bar, **choices)
+        smallreg.write_report(ideals, output, command=options.command_line(), progress=bar, **choices)
     show(as_json, {"file": output}, [("written", output)])

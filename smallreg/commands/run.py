@@ -103,6 +103,8 @@ def run(
     A machine that is no counter is described as a chain, in place of the guarantee.
     A mean or median with too many copies for hardware gets only the first and the last.
     """
+    from fsm.designer.building import built_machine
+
     machine = options.machine_from(spec)
     generator = circuit_options.chosen_rng(rng)
     try:
@@ -112,7 +114,7 @@ def run(
     except LimitError as error:
         if sum(copies for _, copies in machine.factors) <= limits.PARTS:
             raise
-        built = options.as_built(machine, random_bits, lean)
+        built = built_machine(machine, random_bits, lean)
         with progress("Analysing"):
             guarantee = _guarantee(built, epsilon, max_count, simulating["input"])
         return _without_hardware(built, guarantee, delta, str(error), output, as_json)

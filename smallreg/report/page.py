@@ -8,6 +8,7 @@ from fsm.base.errors import LimitError, SmallregError
 from fsm.base.files import PathLike, write_file
 from fsm.base.numbers import Number, shortest_text, to_fraction
 from fsm.base.progress import Progress, no_progress
+from fsm.designer.building import built_machine
 from fsm.formats.workloads import workload
 from fsm.model.machine import IDLE, INC
 from fsm.model.product import AnyMachine
@@ -64,6 +65,17 @@ def hardware_for(machine: AnyMachine, given: Workload | None) -> Counter | str:
         return str(error)
 
 
+def _lean_hardware(
+    ideal: AnyMachine, plain: Counter | str, random_bits: int | None, rng_seed: int | None
+) -> Counter | str:
+    """The lean circuit with the ports of `plain`. One that needs no random bits takes no seed."""
+    if isinstance(plain, str):
+        return plain
+    path = plain.datapath
+    seed = rng_seed if path.word_bits or path.has_random_start else None
+    return Counter(ideal, lean=True, random_bits=random_bits, rng_seed=seed, weight_bits=path.weight_bits or None)
+
+
 def write_report(
     machines: AnyMachine | Iterable[AnyMachine],
     path: PathLike,
@@ -75,6 +87,9 @@ def write_report(
     input: str | None = None,
     trials: int | None = None,
     seed: int = 0,
+    random_bits: int | None = None,
+    lean: bool = False,
+    rng_seed: int | None = None,
     command: str | None = None,
     progress: Progress = no_progress,
 ) -> None:
@@ -84,6 +99,8 @@ def write_report(
     and the simulation follow `events`, a count or a workload; `trials` and `seed` are the simulation's. `input` is
     the counting input: the workload's, or else `inc`. `command` is shown as the way to make the page again.
     It returns nothing. A machine that is no counter is described as a chain, unless one of the first three is given.
+
+    With `random_bits` or `lean`, the page is about the machine as built so. `rng_seed` is that of a lean circuit.
 
     `machines` is one machine or several, and `path` the HTML file. `progress` is called with the share that is done.
 
@@ -98,11 +115,18 @@ def write_report(
         raise SmallregError("a report needs at least one counter")
     input = input or (events.input if isinstance(events, Workload) else INC)
     given = events if events is None or isinstance(events, Workload) else workload(events, input=input)
+    built = [built_machine(ideal, random_bits, lean) for ideal in listed]
+    circuits = [hardware_for(machine, given) for machine in built]
+    if lean:
+        circuits = [_lean_hardware(*pair, random_bits, rng_seed) for pair in zip(listed, circuits, strict=True)]
+    is_seeded = lean and any(isinstance(each, Counter) and each.options["rng_seed"] is not None for each in circuits)
+    if rng_seed is not None and not is_seeded:
+        raise SmallregError("--rng-seed takes no part here: no circuit on this page is lean and has a generator")
     entries: list[Entry] = []
-    for machine in listed:
-        own = machine.base.counted_input(input)
-        account = account_of(machine, own, given, epsilon, delta, max_count, is_counter=machine.is_counter)
-        if isinstance(counter := hardware_for(machine, given), str):
+    for ideal, machine, counter in zip(listed, built, circuits, strict=True):
+        own = ideal.base.counted_input(input)
+        account = account_of(machine, own, given, epsilon, delta, max_count, is_counter=ideal.is_counter)
+        if isinstance(counter, str):
             entries.append((machine, account, counter))
         else:
             simulated = given or workload(
@@ -118,10 +142,14 @@ def write_report(
             "events": None if isinstance(events, Workload) else events,
             "trials": trials,
             "seed": seed,
+            "random-bits": random_bits,
+            "rng-seed": rng_seed,
         }
         options = [
             f"--{name}={shortest_text(to_fraction(value))}" for name, value in numbers.items() if value is not None
         ]
+        if lean:
+            options.append("--lean")
         if input != INC:
             options.append(f"--input={input}")
         if isinstance(events, Workload):

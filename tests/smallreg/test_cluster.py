@@ -14,6 +14,8 @@ from smallreg import ngrams
 from smallreg.cli import execute
 from tests.support import ROOT, need_module
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def client(tmp_path):

@@ -14,6 +14,8 @@ from smallreg.cli import execute
 from smallreg.commands import cluster
 from tests.support import ROOT, need_module
 
+pytestmark = pytest.mark.slow
+
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 # What a process runs before it becomes a scheduler or a worker.
 SOUND = f"sys.path.insert(0, {str(ROOT)!r})"

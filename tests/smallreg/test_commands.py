@@ -8,6 +8,8 @@ import fsm
 from smallreg.cli import execute
 from tests.support import BRANCHING, ROOT, need_module, relatively, smallreg_process
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     "arguments",

@@ -66,6 +66,7 @@ def test_a_mix_applies_to_every_question(folder, cli):
     assert cli("analyze c.json --mix hit=1,miss=1 --events 2 --exact")["distribution"]["2"] == str(F(1, 8))
 
 
+@pytest.mark.slow
 def test_a_simulation_says_which_inputs_it_never_drove(cli):
     coverage = cli("simulate redis-lfu --events 30 --trials 200")["coverage"]
     assert coverage == {"inputs": {"inc": 6000, "decay": 0}, "idle_inputs": ["decay"], "informative": True}
@@ -81,6 +82,7 @@ class Stuck(hdl.Counter):
         return m
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spec", "events", "informative"),
     [

@@ -10,6 +10,8 @@ from fsm.formats.tables.result_csv import csv_text
 from smallreg.experiments import figure1, space
 from tests.support import HOSTILE
 
+pytestmark = pytest.mark.slow
+
 
 def table(name):
     return list(csv.DictReader(Path(f"out/{name}.csv").read_text(encoding="utf-8").splitlines()))

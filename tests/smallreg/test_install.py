@@ -19,6 +19,7 @@ COMMANDS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_run_and_check_work_from_an_installed_copy_and_write_nothing_into_it(source, tmp_path):
     need("git")

@@ -6,7 +6,7 @@ import pytest
 
 import fsm
 import hdl
-from smallreg.commands import lean_report
+from smallreg.report import page as pages
 from tests.support import description, need_module
 
 SPEC = "morris:a=1/5,bits=5"
@@ -36,8 +36,8 @@ def test_without_hardware_run_still_takes_the_lean_machine(cli):
 
 @pytest.mark.parametrize(("spec", "workload"), [(SPEC, ""), ("floating:mantissa=2,bits=5", "--sequence inc@3=5")])
 def test_a_report_has_each_lean_circuit(spec, workload, cli, monkeypatch):
-    entries, page = [], lean_report.page
-    monkeypatch.setattr(lean_report, "page", lambda given, *rest: entries.extend(given) or page(given, *rest))
+    entries, page = [], pages.page
+    monkeypatch.setattr(pages, "page", lambda given, *rest: entries.extend(given) or page(given, *rest))
     cli(f"report {spec} exact:bits=6 --lean --rng-seed 7 {PROMISE} {workload} --trials 200 -o r.html", twice=False)
     (machine, guarantee, evidence), _ = entries
     expected = hdl.Counter(fsm.load(spec), lean=True).machine

@@ -52,6 +52,7 @@ def follow(page, capsys):
         printed = capsys.readouterr().out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
 def test_the_blocks_of_a_page_run_and_make_its_pictures(page, clone, capsys):
     if page.name == "hardware.md":
@@ -107,6 +108,7 @@ EXPECTED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda s: s.name)
 def test_an_example_prints_what_it_should(script, clone, capsys, monkeypatch):
     if "cocotb" in script.name:

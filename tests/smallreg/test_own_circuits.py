@@ -111,7 +111,7 @@ def test_without_a_state_the_registers_are_listed_with_a_command_that_works(cli,
     assert (keys["clock"], keys["resets"], keys["inputs"]) == ("clk", {"rst_n": 0}, {"touch": 1, "cool": 1})
     assert keys["command"] == "smallreg extract heat.v --parameter LEAP=8 --state level --random lfsr -o heat.json"
     assert keys["command"] in cli.text and execute(keys["command"].split()[1:]) == 0
-    assert execute(["check", "heat.v", "--events", "9"]) == 2
+    assert execute(["check", "heat.v"]) == execute(["check", "heat.v", "--events", "9"]) == 2
     printed = capsys.readouterr()
     assert "--events needs --state" in printed.err and "--events 9 --state level --random lfsr\n" in printed.out
 

@@ -13,6 +13,8 @@ import pytest
 from benchmarks.refusals import requests
 from tests.support import smallreg_process
 
+pytestmark = pytest.mark.slow
+
 resource = pytest.importorskip("resource")
 pty = pytest.importorskip("pty")
 ANALYSE = ("analyze", "exact:bits=10,wrap", "--max-count", 1000, "--epsilon", 0, "--json")

@@ -89,6 +89,7 @@ def is_constructed_by_users(kind):
     return not issubclass(kind, (Exception, fsm.Machine, fsm.Product, fsm.Distribution))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PUBLIC)
 def test_a_public_docstring_names_each_argument_and_has_an_example_that_runs(name):
     thing = PUBLIC[name]

@@ -12,6 +12,7 @@ MEAN = "morris-mean:epsilon=0.3,delta=0.02,max_count=40"
 TWEAKED = "morris-tweaked:epsilon=0.45,delta=0.4,max_count=200"
 
 
+@pytest.mark.slow
 def test_run_gives_the_analysis_where_there_can_be_no_hardware(cli):
     Path("out").mkdir()
     Path("out/machine.json").write_text("of another counter")

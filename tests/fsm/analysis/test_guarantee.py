@@ -37,6 +37,7 @@ def test_worst_case_and_useful_range_agree_with_checking_every_count(machine, la
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spec", "epsilon", "delta"),
     [

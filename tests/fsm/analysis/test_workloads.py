@@ -52,6 +52,7 @@ def check(machine, workload, steps):
     return law
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_written_out", [True, False])
 @given(machine=machines_with_inputs(), sequence=sequences(["inc", "b", "c"]))
 def test_sequences_agree_with_fractions(is_written_out, machine, sequence):

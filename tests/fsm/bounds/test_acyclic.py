@@ -15,6 +15,8 @@ from fsm.bounds.counting import acyclic_failure
 from fsm.bounds.separated_counts import SeparatedCounts
 from tests.support import ROOT, tabulated
 
+pytestmark = pytest.mark.slow
+
 # max_count, ε, δ, and the states that a separate program got from steps 1 to 5 with equal weights.
 TABLE = [
     (10**6, 0.1, 0.01, 1661),

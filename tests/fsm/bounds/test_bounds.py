@@ -53,6 +53,7 @@ def test_a_certificate_is_about_its_own_machine(tmp_path):
     assert "likeliest run" in fsm.check_certificate(tmp_path / "c.json").reason
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spec", FAMILIES)
 def test_every_family_can_be_pumped(spec, tmp_path):
     found = fsm.pump(fsm.load(spec))

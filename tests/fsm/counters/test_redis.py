@@ -65,6 +65,7 @@ def stamped_counters(hits, decay_time, minutes, random):
     return decayed(minutes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("hits", "decay_time", "wrong_time"), [(3, 1, 2), (3, 2, 1), (0.5, 3, 2), (1, 0, 3)])
 def test_the_tuning_example_counts_decay_from_the_last_access(hits, decay_time, wrong_time):
     one_minute = runpy.run_path(str(ROOT / "examples" / "redis_tuning.py"))["one_minute"]

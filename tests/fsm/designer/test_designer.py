@@ -10,6 +10,8 @@ from fsm.designer.goal import Goal
 from smallreg.cli import execute
 from tests.support import description, relatively
 
+pytestmark = pytest.mark.slow
+
 
 def stepped_worst(machine, max_count, epsilon):
     return SteppedScan(machine, F(str(epsilon)), max_count, 10**12, no_progress).worst(1, max_count).failure

@@ -20,6 +20,7 @@ def stepped_worst(machine):
     return worst
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "spec", ["morris1978", "cedar", "cedar:error=0.2,bits=6", "morris:a=1/2,bits=4", "morris:a=0.002,bits=10"]
 )
@@ -49,6 +50,7 @@ def test_the_search_beyond_the_stepped_counts_finds_the_worst(spec, monkeypatch)
     assert worst_deviation.__wrapped__(machine).relative == pytest.approx(stepped_worst(machine), rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_draw_too_narrow_for_five_percent_is_said_to_be_so_every_time():
     ideal = fsm.morris(a="0.01", bits=10)
     for _ in range(2):

@@ -141,6 +141,7 @@ def targets(folder):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "parser",
     [

@@ -16,6 +16,7 @@ def texts(figure):
     return [text.get_text() for text in figure.axes[0].texts]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spec", [*FAMILIES, *SMALL, str(BRANCHING)], ids=lambda spec: spec[-40:])
 def test_no_two_texts_overlap_and_none_is_cut_off(spec):
     machine = fsm.load(spec)

@@ -20,6 +20,7 @@ def agrees(bank, events):
     return hdl.goodness_of_fit(Counter(bank.codes.tolist()), fsm.distribution(bank.machine, events)).agrees
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spec", [*FAMILIES, str(BRANCHING)], ids=lambda spec: spec[-40:])
 def test_single_events_and_jumps_have_the_exact_distribution(spec):
     machine, events = fsm.load(spec), 30 if spec.endswith("json") else 300
@@ -108,6 +109,7 @@ def test_merging_in_fractions_gives_the_distribution_of_the_sum(spec, first, sec
     assert merged == naive(machine, first + second)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spec", FAMILIES)
 def test_merged_banks_have_the_distribution_of_the_sum(spec):
     machine = fsm.load(spec)

@@ -14,6 +14,7 @@ def agrees(bank, events):
     return hdl.goodness_of_fit(Counter(bank.codes.tolist()), fsm.distribution(bank.machine, events)).agrees
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spec", ["floating:mantissa=3,bits=7", "morris1978", "redis-lfu", "morris-tweaked:bits=5"])
 def test_weighted_events_have_the_exact_distribution(spec):
     one, each, plain = (fsm.SoftwareBank(fsm.load(spec), COUNTERS, seed=seed) for seed in range(3))

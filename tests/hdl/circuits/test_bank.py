@@ -46,6 +46,7 @@ def expected_results(operations):
     return [answers]
 
 
+@pytest.mark.slow
 def test_all_short_sequences_on_two_addresses_give_exact_counts():
     # Each sequence follows on from the one before, so that every pipeline state comes up as a start too.
     sequences = itertools.product(OPERATIONS, repeat=6)
@@ -53,6 +54,7 @@ def test_all_short_sequences_on_two_addresses_give_exact_counts():
     assert results(hdl.Bank(fsm.exact(), counters=2), operations) == expected_results(operations)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["amaranth", "icarus", "verilator"])
 def test_the_other_engines_agree_on_a_bank(engine):
     need(*{"amaranth": [], "icarus": ["iverilog"], "verilator": ["verilator"]}[engine])
@@ -70,6 +72,7 @@ def test_a_real_text_is_counted_exactly():
     assert len(trigrams) > 500 and codes.tolist() == np.bincount(trigrams, minlength=26**3).tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "spec",
     ["morris1978", "floating", "redis-lfu", "morris-mean:copies=2,bits=4", "morris:a=2e-4,bits=13", str(BRANCHING)],

@@ -13,6 +13,8 @@ from hdl.sim.engines import clock
 from hdl.sim.stimulus import Job, PerCycle, PerTrial, Phase
 from tests.support import BRANCHING, FAMILIES, machines, naive, need, tabulated
 
+pytestmark = pytest.mark.slow
+
 
 def short(value):
     return str(value)[-40:]

@@ -26,6 +26,7 @@ def words(generator, cycles, seed=0):
     return clock(source, Job([Phase(cycles, {}, "every")], ["word"]))["word"][0].tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("generator", LEAN_LFSRS, ids=lambda generator: generator.leap)
 def test_each_lean_generator_passes_the_fit_test(generator):
     counter = hdl.Counter(fsm.load(BY_LEAP[generator.leap]), lean=True)
@@ -80,6 +81,7 @@ def test_a_trial_whose_seed_is_zero_is_the_emitted_circuit():
     assert "seed" in ports_of(twin) and states(twin) == states(counter, engine="icarus")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spec", [*FAMILIES, str(BRANCHING)], ids=range(len(FAMILIES) + 1))
 def test_every_family_can_be_lean(spec):
     counter = hdl.Counter(fsm.load(spec), lean=True)
@@ -116,6 +118,7 @@ def test_a_subclass_is_simulated_with_its_own_circuit():
     assert [hdl.simulate(Deaf(), events=events).agrees for events in (25, 100)] == [True, False]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spec", ["morris1978", "floating", "morris-mean:a=1/2,copies=2,bits=4"])
 @pytest.mark.parametrize("order", [np.repeat, np.tile])
 def test_the_counters_of_a_lean_bank_have_the_exact_distribution(spec, order):

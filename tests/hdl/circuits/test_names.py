@@ -39,6 +39,7 @@ def assert_clean(text, folder):
     assert "Warning" not in run_tool("yosys", ["-p", "read_verilog -sv ours.v; hierarchy -check"], folder)
 
 
+@pytest.mark.slow
 def test_every_inner_name_can_name_an_input(tmp_path):
     need("iverilog", "verilator", "yosys")
     plain = hdl.Counter(with_inputs(["first", "second"]), fraction_bits=1)
@@ -57,6 +58,7 @@ def test_every_inner_name_can_name_an_input(tmp_path):
         assert np.array_equal(clock(counter, job, engine)["state"], expected)
 
 
+@pytest.mark.slow
 def test_every_inner_name_can_name_the_module(tmp_path):
     need("iverilog", "verilator", "yosys")
     tried = set()

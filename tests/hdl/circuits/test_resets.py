@@ -62,6 +62,7 @@ DESIGNS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("style", DESIGNS)
 def test_what_emit_writes_passes_its_testbench_lint_and_proof(style, tmp_path):
     need("iverilog", "verilator", "yosys")
@@ -97,6 +98,7 @@ def test_faults_of_an_asynchronous_reset_are_named(old, new, reason):
     assert reason in hdl.verify(counter, verilog=re.sub(old, new, hdl.to_verilog(counter))).reason
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["native", "amaranth", "icarus"])
 def test_the_style_changes_no_count(engine):
     need("iverilog")

@@ -66,6 +66,7 @@ def test_a_request_during_a_sweep_is_ignored_and_one_during_a_clear_waits():
     assert run({"sweep": pulses(0), "clear": pulses(2)})[1] == [(0, 0)] * COUNTERS
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lean", [False, True])
 def test_a_swept_bank_of_redis_counters_has_the_exact_distribution(lean):
     bank = hdl.Bank(fsm.redis_lfu(), counters=2000, sweep="decay", lean=lean)

@@ -18,6 +18,8 @@ from hdl.sim.external import MODULE
 from hdl.sim.stimulus import Job, Phase
 from tests.support import BRANCHING, FAMILIES, ROOT, need, need_module
 
+pytestmark = pytest.mark.slow
+
 DESIGNS = {
     "table": lambda: hdl.Counter(fsm.morris1978()),
     "external": lambda: hdl.Counter(fsm.morris1978(), rng="external", random_bits=16),

@@ -81,6 +81,7 @@ def test_every_code_weight_and_word_give_the_exact_chances(spec, weight_bits, ra
             assert hdl.next_code(counter, code, "inc", word, weight=weight) == row[word]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"lean": True}, {"rng": "external"}], ids=str)
 def test_a_byte_counter_fits_a_mix_of_packets(options):
     counter = hdl.Counter(BYTES, weight_bits=11, **options)
@@ -97,6 +98,7 @@ def test_counts_sequences_and_traces_reach_the_weight_port():
     assert hdl.waveform(counter, trace=trace).signals["state"].tolist() == [0, 0, 1500, 1500, 1500, 1564]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ENGINES)
 def test_each_engine_follows_the_reference_model_with_every_option(engine):
     need(*{"icarus": ["iverilog"], "verilator": ["verilator"]}.get(engine, []))
@@ -111,6 +113,7 @@ def test_each_engine_follows_the_reference_model_with_every_option(engine):
     assert wave["state"] == hdl.waveform(counter, events=mix).signals["state"].tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pattern", ["apart", "together", "in pairs"])
 def test_a_bank_of_65536_byte_counters_fits_in_any_address_pattern(pattern):
     bank, flows = hdl.Bank(BYTES, counters=65_536, weight_bits=11, lean=True), np.arange(65_536)

@@ -33,6 +33,7 @@ def check_each_cycle(counter, wave):
         assert signals["state"][edge] == hdl.next_code(counter, signals["state"][edge - 1], high, words[edge]), edge
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(machines_with_inputs(), sequences(["inc", "b", "c"]), st.sampled_from(["xoshiro", "external"]), st.data())
 def test_on_random_machines_the_engines_and_the_model_agree_on_every_cycle(machine, sequence, rng, data):
@@ -45,6 +46,7 @@ def test_on_random_machines_the_engines_and_the_model_agree_on_every_cycle(machi
         check_each_cycle(counter, native)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["amaranth", "icarus", "verilator"])
 def test_all_engines_drive_every_input(engine):
     need(*{"amaranth": [], "icarus": ["iverilog"], "verilator": ["verilator"]}[engine])
@@ -55,6 +57,7 @@ def test_all_engines_drive_every_input(engine):
         assert native.coverage == other.coverage and not native.coverage.idle_inputs
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spec", FAMILIES)
 def test_the_model_gives_each_step_of_every_family(spec):
     counter = hdl.Counter(fsm.load(spec))

@@ -26,6 +26,7 @@ def answers(design, engine):
     return clock(design, Job([Phase(len(STREAM), inputs, "every")], ["y"]), engine)["y"][0].tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ENGINES)
 def test_ports_without_bits_and_a_domain_without_reset(engine):
     def build(m, design):
@@ -106,6 +107,7 @@ def test_what_the_native_engine_refuses_runs_where_it_says(build, named, expecte
     assert answers(design, "amaranth") == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["icarus", "verilator"])
 def test_a_falling_edge_belongs_to_the_same_cycle_in_verilog(engine):
     assert answers(Built(PORTS, own_domain(clk_edge="neg")), engine) == [3, 4, 9, 0, 7, 6]

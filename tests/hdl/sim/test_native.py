@@ -106,16 +106,19 @@ def assert_engines_agree(design, trials, seed, cycles=25):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(28))
 def test_random_designs_on_one_trial(seed):
     assert_engines_agree(random_design(seed), 1, seed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(28, 34))
 def test_random_designs_in_lanes(seed):
     assert_engines_agree(random_design(seed), 5, seed)
 
 
+@pytest.mark.slow
 def test_the_random_designs_use_every_operator_also_past_64_bits():
     nodes = [node for seed in range(34) for node in from_amaranth(random_design(seed)).nodes]
     operations = [node for node in nodes if isinstance(node, Operation)]

@@ -56,6 +56,7 @@ def assert_folds_rightly(seed):
     assert as_lists(engine.clock(design, job, tuning)) == as_lists(clock(design, job, "amaranth"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_folding_changes_no_result(seed):
     assert_folds_rightly(seed)

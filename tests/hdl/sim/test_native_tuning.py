@@ -22,6 +22,8 @@ from hdl.sim.native.program import KernelVariant, Tuning
 from hdl.sim.stimulus import ByChoice, HighFor, Job, PerCycle, PerTrial, Phase, Seeded, from_limbs
 from tests.hdl.sim.test_native import Built, awkward_values, memory_design, random_design
 
+pytestmark = pytest.mark.slow
+
 UNITS = vectors.available_units()
 # Between them, these fill lanes of every size. Gates grow with the square of a divider's width.
 MIXED, SLICED = (1, 2, 5, 8, 9, 16, 17, 23, 24, 33), (1, 2, 3, 5, 6)

@@ -19,6 +19,8 @@ from hdl.sim.harness import TrialEvents, harness_for
 from hdl.sim.stimulus import Job
 from tests.support import BRANCHING, need, path
 
+pytestmark = pytest.mark.slow
+
 TRACE = np.random.default_rng(5).random(400) < 0.6
 
 

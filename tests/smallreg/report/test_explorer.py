@@ -22,6 +22,8 @@ from tests.smallreg.report.reading import (
 )
 from tests.support import HOSTILE, tabulated
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def morris(tmp_path_factory):

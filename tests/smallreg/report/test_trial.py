@@ -27,6 +27,7 @@ def registers(page):
     return [int(bits, 2) for bits in page.locator(".part [role=img] .cells").all_text_contents()]
 
 
+@pytest.mark.slow
 def test_a_trial_shows_the_circuits_own_words_and_bits(browse, tmp_path):
     smallreg.write_report(fsm.morris1978(), tmp_path / "r.html", events=90, max_count=100, trials=8, seed=5)
     page, wave = playing(browse, tmp_path / "r.html"), hdl.waveform(fsm.morris1978(), events=90, seed=5).signals
@@ -46,6 +47,7 @@ def test_a_trial_shows_the_circuits_own_words_and_bits(browse, tmp_path):
     assert (registers(page), page.inner_text("[data-control=play]")) == ([wave["state"][-1]], "Play")
 
 
+@pytest.mark.slow
 def test_a_product_has_a_word_and_a_token_for_each_copy(browse, tmp_path):
     machine = fsm.morris_mean(copies=3, bits=4)
     smallreg.write_report(machine, tmp_path / "r.html", events=30, max_count=30, trials=8)
@@ -58,6 +60,7 @@ def test_a_product_has_a_word_and_a_token_for_each_copy(browse, tmp_path):
     assert number(numbers(page, "trial")["reading"]) == pytest.approx(machine.estimate(after), rel=1e-5)
 
 
+@pytest.mark.slow
 def test_run_plays_the_coins_of_the_serial_shape(cli, browse):
     cli("run morris:bits=3 --shape serial --events 20 --trials 8 -o out", twice=False)
     page, moves = playing(browse, "out/report.html"), 0
@@ -83,6 +86,7 @@ def test_run_follows_its_sequence(cli, browse):
     assert page.locator(".arrow.current.input-1").count() == 1
 
 
+@pytest.mark.slow
 def test_weights_are_played_where_a_circuit_takes_them_and_slid_through_anyway(cli, browse):
     cli("report floating morris1978 --sequence inc@1500=2,inc=1 --max-count 100 --trials 8 -o r.html", twice=False)
     page = playing(browse, "r.html")

@@ -167,6 +167,7 @@ def sampled(machine, events, trials):
     return Counter(machine.join(row) for row in codes.tolist())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("a", "grid"), [(1, 2**21), ("1/7", 2**21), ("1/7", 2**12)])
 @pytest.mark.parametrize("groups", [4, 5])
 def test_the_fit_accepts_a_true_sample_and_rejects_a_shifted_one(a, grid, groups):
