@@ -13,13 +13,13 @@ from fsm.analysis.passage import Passage, exactly_after
 from fsm.analysis.results import Distribution
 from fsm.analysis.weight_errors import misplaced_distance, misplaced_mass
 from fsm.base import limits
-from fsm.base.errors import LimitError, SmallregError, quoted
+from fsm.base.errors import LimitError, SmallregError
 from fsm.base.numbers import Number, to_count, to_events
 from fsm.base.progress import Progress, no_progress
 from fsm.model.driven import check_independent
-from fsm.model.machine import IDLE, INC, Machine
+from fsm.model.machine import INC, Machine
 from fsm.model.product import AnyMachine, Product
-from fsm.model.workload import Event, Run, Workload, renamed
+from fsm.model.workload import Event, Run, Workload
 from fsm.model.workload_text import to_sequence
 
 if TYPE_CHECKING:
@@ -47,20 +47,11 @@ def workload_on(machine: AnyMachine, events: Events) -> Workload:
 
 
 def to_workload(machine: AnyMachine, events: Events) -> Workload:
-    """The same for a counter that is really driven, and so can take only the inputs that it has.
-
-    Its default is always `inc`. Where that does nothing, it stands in for an `idle` that the machine lacks.
-    """
+    """The same for a counter that is really driven, whose default input is always `inc`."""
     workload = workload_on(machine, events)
     if workload.input != (events.input if isinstance(events, Workload) else INC):
         machine.base.check_driven(*(events.events_by_input() if isinstance(events, Workload) else [INC]))
-    if IDLE in machine.inputs or IDLE not in workload.events_by_input():
-        return workload
-    if not machine.base.is_wasted([INC]):
-        raise SmallregError(
-            f"{quoted(machine.name)} has no input {IDLE!r} to drive; use a trace, whose clocks may rest"
-        )
-    return replace(workload, plan=renamed(workload.plan, IDLE, INC))
+    return workload
 
 
 def _stray(machine: Machine, misplaced: tuple[float, float], lost: float) -> Stray:

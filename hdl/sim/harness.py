@@ -14,7 +14,7 @@ from fsm.base.arrays import Ints
 from fsm.base.errors import SmallregError, quoted
 from fsm.base.numbers import Number, to_count
 from fsm.formats.workloads import AnyTrace, workload
-from fsm.model.machine import INC
+from fsm.model.machine import IDLE, INC
 from fsm.model.product import AnyMachine
 from fsm.model.workload import Event, Workload
 from hdl.circuits.counter import Counter
@@ -98,7 +98,9 @@ class Harness:
         return self.frame if self.counter.rng == EXTERNAL else self.counter
 
     def levels(self, event: Event) -> Mapping[str, int]:
-        return {self.counter.input_ports[event.input]: 1} | weight_levels(self.counter, "weight", event)
+        is_rest = event.input == IDLE and IDLE not in self.counter.input_ports
+        strobe = {} if is_rest else {self.counter.input_ports[event.input]: 1}
+        return strobe | weight_levels(self.counter, "weight", event)
 
     def check(self, events: TrialEvents) -> None:
         for step in events.workload.plan.totals:

@@ -10,7 +10,7 @@ from fsm.base.numbers import Number, shortest_text, to_fraction
 from fsm.base.progress import Progress, no_progress
 from fsm.designer.building import built_machine
 from fsm.formats.workloads import workload
-from fsm.model.machine import IDLE, INC
+from fsm.model.machine import INC
 from fsm.model.product import AnyMachine
 from fsm.model.workload import Workload
 from hdl.circuits.counter import Counter
@@ -50,9 +50,6 @@ def account_of(
 def hardware_for(machine: AnyMachine, given: Workload | None) -> Counter | str:
     """The circuit that can take this workload, or the reason why there is none."""
     steps = given.on(machine).plan.totals if given else ()
-    rests = any(event.input == IDLE for step in steps for event, _ in step.shares)
-    if rests and IDLE not in machine.inputs and not machine.base.is_wasted([INC]):
-        return f"it would have no input {IDLE!r} to drive"
     weighted = [event for step in steps for event, _ in step.shares if event.weight != 1]
     if any(event.input != INC for event in weighted):
         return "in hardware only inc has a weight"

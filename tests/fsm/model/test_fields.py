@@ -136,8 +136,16 @@ def test_idle_rests_unless_the_machine_moves_on_it():
     resting = fsm.workload(sequence="(flip,idle=3)*2")
     assert fsm.distribution(coin("flip"), resting, exact=True).by_code()[1] == F(3, 8)
     assert hdl.simulate(coin("flip", "flop"), events=resting, trials=500).agrees
-    with pytest.raises(fsm.SmallregError, match="no input 'idle' to drive"):
-        hdl.simulate(fsm.morris(bits=2), events=fsm.workload(sequence="inc,idle"))
+
+
+@pytest.mark.parametrize("shape", ["auto", "serial"])
+def test_a_counter_that_is_really_driven_rests_on_idle_too(shape):
+    machine, resting = fsm.morris(bits=3), fsm.workload(sequence="(inc,idle=3)*9")
+    result = hdl.simulate(hdl.Counter(machine, shape=shape), events=resting, trials=2000)
+    assert result.agrees and result.expected.by_code() == pytest.approx(fsm.distribution(machine, 9).by_code())
+    bank = fsm.SoftwareBank(fsm.exact(bits=6), 1)
+    bank.add([0], resting)
+    assert bank.query().tolist() == [9]
 
 
 def test_a_low_clock_of_a_trace_is_idle_with_or_without_a_header():
