@@ -16,7 +16,7 @@ from hdl.base import limits
 from hdl.checking.harness import CircuitHarness, Loads, StartSequence
 from hdl.checking.starting_states import GeneratorStates, StartingStates, untouched
 from hdl.checking.surroundings import CODE, RANDOM, port_names
-from hdl.sim.batches import Batch, Outcome, batch_size, run_batches, spans_of
+from hdl.sim.batches import Batch, TrialResults, batch_size, run_batches, spans_of
 from hdl.sim.driving import Driver
 from hdl.sim.engines import clock, thread_count
 from hdl.sim.netlist_design import NetlistDesign
@@ -80,7 +80,7 @@ class CircuitTrials:
 
     def run(
         self, engine: str = "native", executor: Executor | None = None, progress: Progress = no_progress
-    ) -> Outcome:
+    ) -> TrialResults:
         """Past `limits.TRIALS`, only the histogram is kept."""
         design = self.harness.design(engine)
         stored = sum(register.width for register in design.netlist.registers.values())

@@ -38,7 +38,7 @@ class Batch(NamedTuple):
     run: Callable[[int, Callable[[int], None]], tuple[NDArray[Any], Mapping[str, int]]]
 
 
-class Outcome(NamedTuple):
+class TrialResults(NamedTuple):
     """The final `codes` unless they were not kept, and the events `driven` of each input.
 
     Codes that are not kept are `counted`. So are small ones, which is quickest while they are in the cache.
@@ -83,13 +83,13 @@ def spans_of(trials: int, size: int, is_shared: bool) -> list[range]:
     return [range(first, min(first + size, trials)) for first in range(0, trials, size)]
 
 
-def _outcome(threads: int, clocked: Callable[[int], None], keeps_codes: bool, batch: Batch) -> Outcome:
+def _outcome(threads: int, clocked: Callable[[int], None], keeps_codes: bool, batch: Batch) -> TrialResults:
     codes, driven = batch.run(threads, clocked)
     histogram = _dense_histogram(codes) if keeps_codes else histogram_of(codes)
-    return Outcome(codes if keeps_codes else codes[:0].copy(), Counter(histogram), Counter(driven))
+    return TrialResults(codes if keeps_codes else codes[:0].copy(), Counter(histogram), Counter(driven))
 
 
-def _joined(outcomes: Iterable[Outcome], kept: int) -> Outcome:
+def _joined(outcomes: Iterable[TrialResults], kept: int) -> TrialResults:
     """They have `kept` codes in all."""
     codes, histogram, driven, filled = None, Counter[int](), Counter[str](), 0
     for outcome in outcomes:
@@ -99,12 +99,12 @@ def _joined(outcomes: Iterable[Outcome], kept: int) -> Outcome:
         histogram.update(outcome.counted)
         driven.update(outcome.driven)
     assert codes is not None
-    return Outcome(codes, histogram, driven)
+    return TrialResults(codes, histogram, driven)
 
 
 def _run_here(
     batches: Iterator[Batch], count: int, threads: int | None, clocked: Callable[[int], None], keeps_codes: bool
-) -> Iterator[Outcome]:
+) -> Iterator[TrialResults]:
     """Long trials share the threads within a batch. Short ones are better off with a batch on each thread."""
     first, threads = next(batches), thread_count(threads)
     yield _outcome(threads, clocked, keeps_codes, first)
@@ -118,7 +118,7 @@ def _run_here(
             pool.shutdown(cancel_futures=True)
 
 
-def _run_share(threads: int | None, keeps_codes: bool, batches: list[Batch]) -> Outcome:
+def _run_share(threads: int | None, keeps_codes: bool, batches: list[Batch]) -> TrialResults:
     outcomes = _run_here(iter(batches), len(batches), threads, no_progress, keeps_codes)
     return _joined(outcomes, sum(batch.trials for batch in batches) if keeps_codes else 0)
 
@@ -131,7 +131,7 @@ def run_batches(
     executor: Executor | None = None,
     progress: Progress = no_progress,
     keeps_codes: bool = True,
-) -> Outcome:
+) -> TrialResults:
     """The trials in `spans`, which take so many `cycles` in all. `batch_for` is called for one span after another."""
     kept = spans[-1].stop if keeps_codes else 0
     if executor is None:
@@ -141,7 +141,7 @@ def run_batches(
     firsts = range(0, len(spans), size)
     shares = ([batch_for(span) for span in spans[first : first + size]] for first in firsts)
 
-    def reported() -> Iterator[Outcome]:
+    def reported() -> Iterator[TrialResults]:
         for done, outcome in enumerate(mapped(partial(_run_share, threads, keeps_codes), shares, executor), 1):
             progress(done / len(firsts))
             yield outcome

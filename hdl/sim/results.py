@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from fsm.analysis.results import Distribution
 from fsm.base.errors import SmallregError
-from hdl.sim.batches import Outcome
+from hdl.sim.batches import TrialResults
 from hdl.sim.coverage import Coverage
 from hdl.sim.fit import Fit, goodness_of_fit
 
@@ -21,7 +21,7 @@ class Simulation:
     `coverage` says what was exercised: `inputs`, `idle_inputs`, and whether agreeing is `informative`.
     """
 
-    _outcome: Outcome = field(repr=False)
+    _outcome: TrialResults = field(repr=False)
     cycles: int
     coverage: Coverage
     _expected: Distribution | None = field(repr=False)

@@ -117,7 +117,7 @@ class Moves(NamedTuple):
         return self
 
 
-class _Batch(NamedTuple):
+class _StateBatch(NamedTuple):
     """The columns of one batch, with positions from 0. `first_uses` has the first state that names each input."""
 
     codes: NDArray[Any]
@@ -136,7 +136,7 @@ def _moves(rows: list[Any]) -> Moves:
     return Moves(np.repeat(np.arange(len(rows)), lengths), _codes(targets), _numbers(chances)).checked()
 
 
-def _decoded_batch(values: list[Any]) -> _Batch:
+def _decoded_batch(values: list[Any]) -> _StateBatch:
     states = _objects(values)
     _require(set(chain.from_iterable(states)) <= {*_NEEDED, *_OPTIONAL})
     rows = _objects([state.get("on", ()) for state in states])
@@ -147,7 +147,7 @@ def _decoded_batch(values: list[Any]) -> _Batch:
             labels.setdefault(label, []).append(position)
     names = {position: state["name"] for position, state in enumerate(states) if "name" in state}
     _all_of(str, list(names.values()))
-    return _Batch(
+    return _StateBatch(
         codes=_codes([state.get("code") for state in states]),
         estimates=_numbers([state.get("estimate") for state in states]),
         moves={input: _moves([on.get(input, ()) for on in rows]) for input in inputs},
@@ -162,7 +162,7 @@ def _slots(numbers: Numerals) -> NDArray[Any]:
     return _codes(list(numbers.given))[numbers.index]
 
 
-def _batch_of_patterns(patterns: list[Pattern], numbers: Spans) -> _Batch:
+def _batch_of_patterns(patterns: list[Pattern], numbers: Spans) -> _StateBatch:
     """Read the patterns as if they were states. The "code" of one is then the slot that holds the code, and so on."""
     slots = _decoded_batch([pattern.value for pattern in patterns])
     _require(not slots.names)
@@ -195,7 +195,7 @@ def _batch_of_patterns(patterns: list[Pattern], numbers: Spans) -> _Batch:
         label: np.concatenate([patterns[which].members for which in labelled]).tolist()
         for label, labelled in slots.labels.items()
     }
-    return _Batch(
+    return _StateBatch(
         codes=_codes_in(numbers[having(_CODE)]),
         estimates=_numbers(numbers[having(_ESTIMATE)].texts()),
         moves=moves,
@@ -234,7 +234,7 @@ class StateColumns:
                 return True
         return False
 
-    def _append(self, batch: _Batch) -> None:
+    def _append(self, batch: _StateBatch) -> None:
         offset = self.count
         self.count += len(batch.codes)
         self.codes.append(batch.codes)

@@ -16,7 +16,7 @@ from hdl.checking.generator.affine_maps import affine_map, gates_behind
 from hdl.checking.generator.affine_orbits import AffineOrbit
 from hdl.checking.generator.congruences import FullCycle, full_cycle
 from hdl.checking.generator.logic import GeneratorLogic, Stepping, joined_names
-from hdl.checking.generator.run_orbits import FLAGS, RunOrbit, StepBuilder, Stepper, from_gates
+from hdl.checking.generator.run_orbits import FLAGS, OrbitRunner, RunOrbit, StepBuilder, from_gates
 from hdl.extraction.evaluation import simulated
 from hdl.extraction.levels import Levels
 from hdl.extraction.reading import Circuit
@@ -124,7 +124,7 @@ def orbit_of(
         return None
     if 2 ** len(data) > limits.PHASES:
         longest = min(longest, _LONG_SEARCH)
-    return RunOrbit(Stepper(step, len(data)), generator.value_of(data), longest, progress)
+    return RunOrbit(OrbitRunner(step, len(data)), generator.value_of(data), longest, progress)
 
 
 def _short_loops(generator: GeneratorLogic, data: Bits, orbit: AffineOrbit) -> Iterator[str]:
@@ -171,7 +171,7 @@ def _in_clocks(generator: GeneratorLogic, stepping: Stepping, steps: Period) -> 
     """The control repeats too, and lets the data take a fixed number of steps each time round."""
     logic, control, (cycle,) = generator.wiring.logic, stepping.control, generator.cycles
     word = (*map(cycle.following, control), *stepping.enables)
-    stepper = Stepper(from_gates(logic, word, tuple(map(logic.stored, control))), len(control))
+    stepper = OrbitRunner(from_gates(logic, word, tuple(map(logic.stored, control))), len(control))
     orbit = RunOrbit(stepper, generator.value_of(control), _LONG_SEARCH // 4)
     if orbit.period is None or steps.period is None or steps.tail is None:
         return steps

@@ -46,7 +46,7 @@ def _held(value: int) -> PerTrial:
     return PerTrial(np.array([value], object))
 
 
-class Stepper:
+class OrbitRunner:
     """Runs a step function on states of so many `bits`."""
 
     def __init__(self, step: StepBuilder, bits: int) -> None:
@@ -86,7 +86,7 @@ class RunOrbit:
     The period is None if none was found up to `longest`.
     """
 
-    def __init__(self, stepper: Stepper, start: int, longest: int, progress: Progress = no_progress) -> None:
+    def __init__(self, stepper: OrbitRunner, start: int, longest: int, progress: Progress = no_progress) -> None:
         self.stepper, self.period, self.tail, self.entry = stepper, None, 0, start
         longest = min(longest, 2**stepper.bits)
         kept, time, length = start, 0, min(_FIRST_LENGTH, longest)
