@@ -3,10 +3,13 @@
 import io
 import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import matplotlib
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 
 from fsm.base.errors import SmallregError
@@ -33,11 +36,24 @@ def picture_format(path: PathLike) -> str:
     return Path(path).suffix.lower()[1:]
 
 
-def rendered(figure: Figure, format: str, salt: str = "smallreg") -> bytes:
-    """The same bytes on every run. In SVG, text stays text, so the viewer's fonts cover any script."""
-    stream = io.BytesIO()
-    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": salt}), warnings.catch_warnings():
+@contextmanager
+def _drawing(salt: str) -> Iterator[None]:
+    """In SVG, text stays text, so the viewer's fonts cover any script. A user's settings add no layout of their own."""
+    settings = {
+        "svg.fonttype": "none",
+        "svg.hashsalt": salt,
+        "figure.autolayout": False,
+        "figure.constrained_layout.use": False,
+    }
+    with matplotlib.rc_context(settings), warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"Glyph \d+ .* missing|Matplotlib currently does not support")
+        yield
+
+
+def rendered(figure: Figure, format: str, salt: str = "smallreg") -> bytes:
+    """The same bytes on every run."""
+    stream = io.BytesIO()
+    with _drawing(salt):
         figure.savefig(stream, format=format, dpi=120, metadata=_UNDATED[format])
     content = stream.getvalue()
     # matplotlib numbers every group, and those names would repeat between the pictures of a page.
@@ -45,7 +61,12 @@ def rendered(figure: Figure, format: str, salt: str = "smallreg") -> bytes:
 
 
 def inline_svg(figure: Figure, salt: str) -> str:
-    """SVG for use inside HTML. Each picture on a page needs its own `salt`."""
+    """SVG for use inside HTML. Each picture on a page needs its own `salt`. The figure's layout is then final."""
+    if layout := figure.get_layout_engine():
+        # Saving would draw the whole figure once more, only to lay it out.
+        with _drawing(salt):
+            layout.execute(FigureCanvasSVG(figure).figure)
+            figure.set_layout_engine(None)
     text = rendered(figure, "svg", salt).decode()
     return re.sub(r">\s+<", "><", text[text.index("<svg") :])
 

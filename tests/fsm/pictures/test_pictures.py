@@ -2,11 +2,14 @@ import itertools
 import re
 from xml.etree import ElementTree
 
+import matplotlib
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
 
 import fsm
 from fsm.pictures.painter import shade
+from fsm.pictures.style import inline_svg, rendered
 from tests.support import BRANCHING, FAMILIES, HOSTILE, tabulated
 
 SMALL = ["morris:bits=3", "floating:mantissa=1,bits=3", "morris-mean:copies=2,bits=2", "morris-tweaked:bits=3,cutoff=3"]
@@ -70,3 +73,20 @@ def test_a_notebook_shows_a_picture_and_a_table(spec):
 @pytest.mark.parametrize(("spec", "leaver"), [("morris:bits=2", "event"), ("redis-lfu", "event of inc")])
 def test_a_state_that_another_input_leaves_is_absorbing_only_for_the_drawn_one(spec, leaver):
     assert f"which no {leaver} leaves" in " ".join(" ".join(texts(fsm.draw(fsm.load(spec)))).split())
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("settings", [{}, {"figure.autolayout": True}, {"figure.constrained_layout.use": True}])
+def test_an_inline_chart_is_laid_out_as_a_saved_one_whatever_the_settings(settings):
+    def chart(layout="constrained"):
+        figure = Figure(layout=layout)
+        ax = figure.add_subplot(ylabel="計数")
+        figure.colorbar(ax.pcolormesh([[1, 2]]))
+        return figure
+
+    def frames(svg):
+        return re.findall(r"<rect [^>]*>", svg)
+
+    saved, untidy = (frames(rendered(chart(layout), "svg").decode()) for layout in ("constrained", None))
+    with matplotlib.rc_context(settings):
+        assert frames(inline_svg(chart(), "salt")) == saved != untidy
