@@ -1,10 +1,12 @@
 """The `smallreg` command: its subcommands, and the one place where errors become an exit status."""
 
+import atexit
 import gc
 import os
 import sys
 import warnings
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import NoReturn
 
 import click
@@ -113,6 +115,15 @@ def execute(arguments: Sequence[str]) -> int:
         return _complain(f"{error.filename or 'cannot go on'}: {error.strerror or error}", BAD_INPUT)
 
 
+def _leave(status: int) -> NoReturn:
+    """End the process without taking its modules apart, which costs most of a second after Numba and Matplotlib."""
+    for stream in (sys.stdout, sys.stderr):
+        # `execute` has reported an output that cannot be written.
+        with suppress(OSError):
+            stream.flush()
+    os._exit(status)
+
+
 def main() -> NoReturn:
     # The codes of a large product are longer than Python prints by default.
     sys.set_int_max_str_digits(0)
@@ -121,9 +132,11 @@ def main() -> NoReturn:
             stream.reconfigure(errors="replace")
     # Imports make many objects and no garbage, so look for it less often.
     gc.set_threshold(100_000, 50, 100)
+    status = None
+    # Registered first, so it runs after the libraries have cleaned up.
+    atexit.register(lambda: status is None or _leave(status))
     status = execute(sys.argv[1:])
     if status == INTERRUPTED:
         # Drafts are already removed. Do not wait for threads that are still inside machine code.
-        sys.stderr.flush()
-        os._exit(status)
+        _leave(status)
     sys.exit(status)

@@ -106,3 +106,17 @@ def test_two_runs_into_one_folder_leave_whole_files(tmp_path):
 def test_a_terminal_without_unicode_still_gets_its_text():
     done = smallreg_process("list", env=os.environ | {"PYTHONIOENCODING": "ascii"})
     assert done.returncode == 0 and "morris1978" in done.stdout
+
+
+def test_the_libraries_clean_up_and_all_output_arrives_before_the_process_ends(tmp_path):
+    program = (
+        "import atexit, sys, tempfile, smallreg.cli as cli\n"
+        "def execute(arguments):\n"
+        "    sys.kept = tempfile.TemporaryDirectory(dir=arguments[0])\n"
+        "    atexit.register(print, 'last words', end='')\n"
+        "    return 1\n"
+        "cli.execute = execute\n"
+        "cli.main()"
+    )
+    done = subprocess.run([sys.executable, "-c", program, tmp_path], capture_output=True, text=True, check=False)
+    assert (done.returncode, done.stdout, list(tmp_path.iterdir())) == (1, "last words", [])
