@@ -30,8 +30,13 @@ def count_text(count: int) -> str:
     return f"{count:,}" if count < 10**16 else brief(count)
 
 
+def quantity(count: int, unit: str) -> str:
+    """`1 bit`, `1,024 states`."""
+    return f"{count_text(count)} {unit}{'' if count == 1 else 's'}"
+
+
 def events_text(count: int) -> str:
-    return "1 event" if count == 1 else f"{count_text(count)} events"
+    return quantity(count, "event")
 
 
 def amount_text(value: float, digits: int = 6) -> str:

@@ -10,7 +10,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from fsm.analysis.results import Distribution
 from fsm.base.arrays import Floats
-from fsm.base.text import one_line, short_amount
+from fsm.base.text import one_line, quantity, short_amount
 from fsm.model.fields import value_name
 from fsm.model.machine import Machine
 from fsm.pictures.style import BLUE, INK, SKY
@@ -99,7 +99,7 @@ def plot_distribution(law: Distribution, *, histogram: Mapping[int, int] | None 
     ax.bar(edges[:-1], exact, np.diff(edges), align="edge", color=SKY, edgecolor=BLUE, linewidth=0.4, label="exact")
     if trials := sum(seen.values()):
         shares = np.histogram(readings, edges, weights=list(seen.values()))[0] / trials
-        label = f"simulated, {trials:,} trials"
+        label = f"simulated, {quantity(trials, 'trial')}"
         ax.plot(edges[1:] / 2 + edges[:-1] / 2, shares, "o", color=INK, markersize=3.5, label=label)
         legend_below(ax)
     ax.xaxis.set_major_locator(MaxNLocator(5))

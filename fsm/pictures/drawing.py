@@ -13,7 +13,7 @@ from fsm.analysis.topology import structure
 from fsm.base.arrays import Floats, Ints
 from fsm.base.files import PathLike
 from fsm.base.numbers import to_count
-from fsm.base.text import count_text, one_line, percent_text, short_amount
+from fsm.base.text import count_text, one_line, percent_text, quantity, short_amount
 from fsm.bounds.lasso import Lasso
 from fsm.bounds.pumping import Pumping
 from fsm.formats.workloads import workload
@@ -257,7 +257,7 @@ def draw(
         picture_format(path)
     input = machine.base.counted_input(input)
     sketch = sketch_of(machine, to_count(max_states, "max_states", 2, 1024), input)
-    title, shares = f"{one_line(machine.name, 80)}: {machine.bits:,} bits", None
+    title, shares = f"{one_line(machine.name, 80)}: {quantity(machine.bits, 'bit')}", None
     if events is not None:
         given = workload(events, input=input) if isinstance(events, int | float | Fraction | str) else events
         law = distribution(machine if sketch.machine is not machine.base else sketch.machine, given)

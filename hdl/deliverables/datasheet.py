@@ -9,7 +9,7 @@ from fsm.analysis.outline import Outline, outline
 from fsm.analysis.spread import worst_deviation
 from fsm.base.errors import LimitError
 from fsm.base.known import Known
-from fsm.base.text import amount_text, events_text
+from fsm.base.text import amount_text, events_text, quantity
 from fsm.designer.lean import mantissa_bits
 from fsm.model.machine import INC
 from fsm.model.product import AnyMachine
@@ -49,8 +49,7 @@ def randomness(design: CounterCircuit) -> str:
     if not design.datapath.word_bits:
         return "none: every step is certain"
     source = design._generator.description if design._generator else "the `random` port"
-    bits = "1 bit" if design.datapath.word_bits == 1 else f"{design.datapath.word_bits:,} bits"
-    return f"{bits} per clock from {source}"
+    return f"{quantity(design.datapath.word_bits, 'bit')} per clock from {source}"
 
 
 def difference(ideal: AnyMachine, built: AnyMachine) -> str:

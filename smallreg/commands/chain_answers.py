@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import fsm
 from fsm.base.errors import LimitError, quoted
-from fsm.base.text import count_text, one_line
+from fsm.base.text import count_text, one_line, quantity
 from smallreg.commands.answers import AMOUNT_DIGITS, MOST_ROWS, Answer, chance_text
 from smallreg.commands.printing import guarantee_keys, known_keys
 from smallreg.commands.promises import promise_answer
@@ -72,7 +72,7 @@ class ChainAnswer(Answer):
         chance, mean, variance, if_reached = wait_for(
             self.chain, _selection(targets), avoid=avoid or None, events=events, work=self.work, progress=self.progress
         )
-        when = "ever" if events is None else f"within {count_text(events)} steps"
+        when = "ever" if events is None else f"within {quantity(events, 'step')}"
         self._add_known("reach", chance, _reaches(targets, avoid), f"{chance_text(chance)}, {when}")
         for key, name, moment in (("mean_steps", "mean steps", mean), ("variance_steps", "their variance", variance)):
             if moment is None:

@@ -14,7 +14,7 @@ from fsm.base.errors import SmallregError, quoted
 from fsm.base.files import write_files
 from fsm.base.known import Known
 from fsm.base.numbers import brief
-from fsm.base.text import count_text
+from fsm.base.text import count_text, quantity
 from smallreg.commands import extract, options
 from smallreg.commands.cluster import cluster
 from smallreg.commands.printing import known_keys, progress, show
@@ -66,7 +66,7 @@ def _gap_table(result: Check) -> list[tuple[str, str, str]]:
     rows = [("", "as meant", "as it runs"), ("mean estimate", gap.mean.meant.amount(), gap.mean.seen.amount())]
     rows += [(label, pair.meant.percent(), pair.seen.percent()) for label, pair in gap.labels.items()]
     if gap.impossible:
-        rows.append(("other codes", "0 trials", f"{gap.impossible:,} trials"))
+        rows.append(("other codes", "0 trials", quantity(gap.impossible, "trial")))
     return rows
 
 

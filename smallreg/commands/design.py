@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import fsm
-from fsm.base.text import amount_text, count_text, events_text, percent_text
+from fsm.base.text import amount_text, count_text, events_text, percent_text, quantity
 from smallreg.commands import options
 from smallreg.commands.printing import about, known_keys, progress, show, worst_keys
 from smallreg.commands.promises import source_keys
@@ -24,8 +24,7 @@ def _verdict(found: "Design", *, has_delta: bool) -> str:
     task = "keeps this promise" if has_delta else "fails as rarely"
     if found.optimal:
         return f"The width is optimal among {scope}:\nnone {task} in fewer bits."
-    gap = found.bits - found.acyclic_bound
-    distance = "1 bit" if gap == 1 else f"{gap} bits"
+    distance = quantity(found.bits - found.acyclic_bound, "bit")
     return f"The width is {distance} above the lower bound for {scope}.\nThat bound may not be attainable."
 
 
@@ -57,7 +56,7 @@ def design(output: Path | None, as_json: bool, **goal: Any) -> None:
     rows.append(("worst failure", worst.text(4)))
     if found.acyclic_failure:
         floor = floor_text(found.acyclic_failure)
-        rows.append(("at best", f"every acyclic counter of {found.bits} bits fails with at least {floor}"))
+        rows.append(("at best", f"every acyclic counter of {quantity(found.bits, 'bit')} fails with at least {floor}"))
     if output:
         fsm.save(found.machine, output)
         rows.append(("written", str(output)))

@@ -14,7 +14,7 @@ import click
 
 from fsm.base.known import Known
 from fsm.base.numbers import fraction_text
-from fsm.base.text import count_text, one_line
+from fsm.base.text import one_line, quantity
 
 if TYPE_CHECKING:
     from fsm.analysis.headline import Headline
@@ -58,13 +58,13 @@ def show(as_json: bool, keys: Mapping[str, Any], *blocks: Rows | str, passed: bo
 
 def about(machine: AnyMachine) -> tuple[dict[str, Any], list[tuple[str, str]]]:
     """The keys and the rows that say which machine this is."""
-    states = "over 10^300" if machine.states is None else count_text(machine.states)
+    states = "over 10^300 states" if machine.states is None else quantity(machine.states, "state")
     keys: dict[str, Any] = {"name": machine.name, "bits": machine.bits, "states": machine.states}
-    rows = [("machine", f"{one_line(machine.name, 100)}: {machine.bits:,} bits, {states} states")]
+    rows = [("machine", f"{one_line(machine.name, 100)}: {quantity(machine.bits, 'bit')}, {states}")]
     if machine.random_bits is not None:
         keys |= {"random_bits": machine.random_bits, "cut_off": machine.cut_off}
         lost = f"; {machine.cut_off:,} states are out of reach and cut off" if machine.cut_off else ""
-        rows.append(("as built", f"{machine.random_bits} random bits per draw{lost}"))
+        rows.append(("as built", f"{quantity(machine.random_bits, 'random bit')} per draw{lost}"))
     return keys, rows
 
 

@@ -9,7 +9,7 @@ import click
 
 import hdl
 from fsm.base.errors import SmallregError
-from fsm.base.text import count_text
+from fsm.base.text import quantity
 from smallreg.commands import circuit_options, options
 from smallreg.commands.cluster import cluster
 from smallreg.commands.printing import about, progress, show
@@ -41,7 +41,7 @@ def outcome(result: Simulation) -> tuple[dict[str, Any], list[tuple[str, str]]]:
         "agrees": result.agrees,
         "coverage": vars(result.coverage),
     }
-    size = f"{trials:,} trials of {result.expected.workload.text}, {count_text(result.cycles)} cycles"
+    size = f"{quantity(trials, 'trial')} of {result.expected.workload.text}, {quantity(result.cycles, 'cycle')}"
     cautions = [("caution", caution) for caution in result.coverage.cautions]
     if result.expected.workload.is_random:
         keys["mean_count"] = float(result.expected.workload.mean_count)

@@ -10,7 +10,7 @@ from fsm.analysis.results import Distribution
 from fsm.analysis.waiting import wait_for
 from fsm.base.errors import LimitError, quoted
 from fsm.base.known import Known
-from fsm.base.text import count_text, one_line, percent_text
+from fsm.base.text import count_text, one_line, percent_text, quantity
 from fsm.model.driven import driven
 from fsm.model.fields import value_name
 from fsm.model.machine import Machine
@@ -121,7 +121,7 @@ def _explorer(story: ChainStory, evidence: Evidence | str, laws: list[Distributi
     for law in laws:
         numbers, steps = _numbers(story, law), law.workload.steps
         names = {f"number{index}": name for index, name in enumerate(numbers)}
-        text = "1 step" if steps == 1 else f"{count_text(steps)} steps"
+        text = quantity(steps, "step")
         stops.append(Stop(steps, text, dict(zip(names, numbers.values(), strict=True)), [Shares.of(law)]))
     return explorer(story.machine, story.input, stops, names, start=start, trial=trial, notes=notes, is_chain=True)
 

@@ -8,7 +8,7 @@ import jinja2
 from markupsafe import Markup, escape
 
 from fsm.base.numbers import brief
-from fsm.base.text import amount_text, count_text, percent_text
+from fsm.base.text import amount_text, count_text, percent_text, quantity
 from smallreg.report.assets import script
 from smallreg.report.explorer.chances import fraction_text
 
@@ -29,6 +29,7 @@ _TEMPLATES.filters.update(
     chance=_chance,
     count=count_text,
     percent=percent_text,
+    quantity=quantity,
     ticks=lambda text: Markup(re.sub(r"`([^`]*)`", r"<code>\1</code>", str(escape(text)))),
 )
 

@@ -201,3 +201,10 @@ def test_the_memory_and_the_mean_code_of_base_2(cli):
     assert result["mean_code"] < result["mean_code_bound"] == relatively(2.321928094887)
     assert cli("analyze morris --events 4 --memory")["delimited_bits"]["8"] == relatively(1 / 64)
     assert "mean_code_bound" not in cli("analyze morris1978 --events 4")
+
+
+def test_one_of_a_thing_is_singular(cli):
+    cli("simulate morris:bits=1 --random-bits 1 --events 1 --trials 1")
+    assert (
+        "1 bit, 2 states" in cli.text and "1 random bit per" in cli.text and "1 trial of 1 event, 1 cycle\n" in cli.text
+    )

@@ -6,6 +6,7 @@ The random word is a cut point. These claims prove what drives it, and all other
 
 from typing import NamedTuple
 
+from fsm.base.text import quantity
 from hdl.base.seeds import default_state
 from hdl.circuits.generators import Generator, Lfsr, PipelinedXoshiro
 from hdl.proof.monitor import Monitor
@@ -59,7 +60,7 @@ def _definition(generator: Generator) -> _Definition:
     bits, word_bits = generator.state_bits, generator.word_bits
     if isinstance(generator, Lfsr):
         terms = [f"x^{power}" if power else "1" for power in (bits, *_POWERS[bits])]
-        rate = "1 bit" if generator.leap == 1 else f"{generator.leap} bits"
+        rate = quantity(generator.leap, "bit")
         title = f"{' + '.join(terms)}, {rate} per clock"
         return _Definition(title, bits, word_bits, _lfsr(bits, generator.leap, word_bits))
     if isinstance(generator, PipelinedXoshiro):

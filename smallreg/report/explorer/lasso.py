@@ -3,7 +3,7 @@
 from itertools import pairwise
 from typing import Any
 
-from fsm.base.text import amount_text, count_text, events_text
+from fsm.base.text import amount_text, count_text, events_text, quantity
 from fsm.bounds.lasso import Lasso
 from fsm.bounds.pumping import Pumping
 
@@ -20,10 +20,6 @@ def _kept(start: int, end: int, most: int) -> list[int]:
     return [*range(start, start + most - last - 1), *range(end - last, end)]
 
 
-def _states_text(count: int) -> str:
-    return "1 state" if count == 1 else f"{count:,} states"
-
-
 def _steps(pumping: Pumping) -> list[dict[str, Any]]:
     """In each, the token is where `count` events lead. `shows` is how much is coloured, and `marks` are pinned."""
     tail, cycle = pumping.tail, pumping.cycle
@@ -33,7 +29,7 @@ def _steps(pumping: Pumping) -> list[dict[str, Any]]:
 
     opening = "Suppose that the counter always takes its likeliest step. Then its run is one fixed path."
     on_tail = f"For {events_text(tail)} it passes through states that it will never see again."
-    on_cycle = "it stays where it is" if cycle == 1 else f"it goes round the same {_states_text(cycle)}"
+    on_cycle = "it stays where it is" if cycle == 1 else f"it goes round the same {quantity(cycle, 'state')}"
     steps = [
         step("Take away the chance", opening, 0, "run"),
         step("The tail", on_tail if tail else "There is none: the first state is already on the cycle.", tail, "tail"),
