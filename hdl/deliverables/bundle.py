@@ -84,10 +84,8 @@ def emit(
     folder = Path(folder)
     _check_name_is_free(folder, name)
     design = design if isinstance(design, CounterCircuit) else Counter(design)
-    guarantee = None
     is_asked_for = (epsilon, max_count, input) != (None, None, INC)
-    if is_asked_for or not design.machine.base.is_wasted([INC]):
-        guarantee = headline(design.machine, epsilon=epsilon, max_count=max_count, input=input)
+    guarantee = headline(design.machine, epsilon=epsilon, max_count=max_count, input=input) if is_asked_for else None
     files = core_files(design, name, folder) | {
         f"{name}.il": rtlil_of(design, name),
         f"{name}_tb.v": testbench(design, name),

@@ -1,7 +1,11 @@
 """`draw` and `report`."""
 
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -11,6 +15,10 @@ from fsm.base.errors import SmallregError
 from smallreg.commands import circuit_options, options
 from smallreg.commands.combinations import was_typed
 from smallreg.commands.printing import about, progress, show
+
+if TYPE_CHECKING:
+    from fsm.model.product import AnyMachine
+    from fsm.model.workload import Workload
 
 
 @click.command(short_help="Draw the state space.")
@@ -49,13 +57,13 @@ def draw(
     show(as_json, keys | {"file": output}, [*rows, ("written", output)])
 
 
-def _usual_steps(machines: list[Any], input: str, mix: str) -> int:
+def _usual_steps(machines: Iterable[AnyMachine], input: str, mix: str) -> int:
     from fsm.analysis.headline import usual_steps
 
     return min(usual_steps(machine, input, mix) for machine in machines)
 
 
-def _check_any_has_hardware(machines: list[Any], workload: Any) -> None:
+def _check_any_has_hardware(machines: Iterable[AnyMachine], workload: Workload | None) -> None:
     from smallreg.report.page import hardware_for
 
     for machine in machines:
@@ -89,12 +97,12 @@ def report(
     from fsm.designer.building import built_machine
 
     ideals = [options.machine_from(spec) for spec in specs]
-    machines = [built_machine(ideal, random_bits, lean) for ideal in ideals]
+    build = partial(built_machine, random_bits=random_bits, lean=lean)
     input, mix = choices["input"], choices["mix"]
-    steps = None if mix is None else lambda: _usual_steps(machines, input, mix)
+    steps = None if mix is None else lambda: _usual_steps(map(build, ideals), input, mix)
     workload = options.workload_from(choices, steps)
     if was_typed("--trials", "--seed"):
-        _check_any_has_hardware(machines, workload)
+        _check_any_has_hardware(map(build, ideals), workload)
     choices |= {"events": workload, "input": input, "random_bits": random_bits, "lean": lean, "rng_seed": rng_seed}
     with progress("Writing the report") as bar:
         smallreg.write_report(ideals, output, command=options.command_line(), progress=bar, **choices)
