@@ -8,7 +8,7 @@ them missed. The misses in each state are geometric, so with the *odds* o_i = q_
 and the two tails have -1/w and 1/w as their first factor. Cauchy's formula makes the coefficient an integral over
 s = log z, which the trapezoid rule takes along a hyperbola through the saddle point. There the terms hardly cancel, so
 the error is relative. The hyperbola bends away from the circle |z| = constant so that the integrand dies out quickly
-even when one slow state dominates. docs/analysis.md has more.
+even when one slow state dominates. docs/methods.md has more.
 
     query   one pair (k, m), of the kind AT, AT_LEAST or BELOW. Queries near each other share a contour
     pole    a w at which a factor is infinite. The contour passes to the left of the nearest
