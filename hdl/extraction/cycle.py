@@ -41,10 +41,12 @@ class Open:
 
 
 @dataclass(frozen=True)
-class Hidden:
-    """A variable for anything that is read from a large RAM."""
+class Fetched:
+    """A variable for one bit of what is read at `address` from a RAM that is too large to have named rows."""
 
     memory: int
+    address: Word
+    position: int
 
 
 class Load(NamedTuple):
@@ -269,5 +271,5 @@ class Cycle:
     def _read(self, node: Read, address: Word, *rows: Word) -> Word:
         memory = self.logic.netlist.memories[node.memory]
         if memory.writes and not rows:
-            return (self.logic.variable(Hidden(node.memory)),) * node.width
+            return tuple(self.logic.variable(Fetched(node.memory, address, at)) for at in range(node.width))
         return self.logic.row(rows or [word_of(value, node.width) for value in memory.init or (0,)], address)

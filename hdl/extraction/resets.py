@@ -10,7 +10,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from fsm.base.errors import SmallregError, quoted
-from hdl.extraction.cycle import Cycle, Hidden, Logic, Stored
+from hdl.extraction.cycle import Cycle, Fetched, Logic, Stored
 from hdl.logic.gates import HIGH, LOW, Signal
 from hdl.netlist.nodes import Bit
 
@@ -26,7 +26,7 @@ def wiped(logic: Logic, levels: Mapping[str, int], bits: Collection[Bit]) -> lis
     cycle, history = Cycle(logic, levels), [dict[Bit, Signal]()]
     for _ in range(_LONGEST_RESET):
         values = {bit: cycle.following(bit) for bit in bits}
-        past = logic.variables_of(Stored | Hidden)
+        past = logic.variables_of(Stored | Fetched)
         fresh = {bit: value for bit, value in values.items() if not logic.support([value]) & past}
         if len(fresh) <= len(history[-1]):
             break

@@ -12,7 +12,7 @@ from itertools import groupby
 from fsm.base import limits
 from fsm.base.errors import LimitError, SmallregError, quoted
 from fsm.model.workload import IDLE
-from hdl.extraction.cycle import Cycle, Drawn, Hidden, Open, Stored
+from hdl.extraction.cycle import Cycle, Drawn, Fetched, Open, Stored
 from hdl.extraction.start_up import StartUp
 from hdl.extraction.wiring import Wiring
 from hdl.frontend.variables import NAMED_RAM_BITS, Net, Tap
@@ -100,7 +100,7 @@ class StateLogic:
     def _check_sources(self, sources: Iterable[Hashable], reader: str) -> None:
         schematic = self.wiring.schematic
         for source in sources:
-            if isinstance(source, Hidden):
+            if isinstance(source, Fetched):
                 raise LimitError(
                     f"{reader} depends on the RAM {schematic.arrays[source.memory]}, which is past the limit of "
                     f"{NAMED_RAM_BITS:,} bits; if it is part of a generator, name its output with --random"

@@ -17,7 +17,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from fsm.base.errors import LimitError, SmallregError, quoted
-from hdl.extraction.cycle import Cycle, Hidden, Open
+from hdl.extraction.cycle import Cycle, Fetched, Open
 from hdl.extraction.levels import Levels
 from hdl.extraction.start_up import StartUp
 from hdl.extraction.wiring import Wiring
@@ -127,7 +127,7 @@ class GeneratorLogic:
             if isinstance(source, Open) and source.port in schematic.unread:
                 cause = schematic.undefined[source.port]
                 raise SmallregError(f"the generator cannot be run, so only `extract` can take this circuit: {cause}")
-            if isinstance(source, Hidden):
+            if isinstance(source, Fetched):
                 raise LimitError(
                     f"the generator is in the RAM {schematic.arrays[source.memory]}, which is past the limit "
                     f"of {NAMED_RAM_BITS:,} bits that can be seeded; `extract` needs no seed"

@@ -27,6 +27,12 @@ _REFUSALS = {
 }
 
 
+def _is_too_wide(gate: Gate) -> bool:
+    """Past `_WIDEST`, one wire stands for all the bits of a net. So no logic may read such a net either."""
+    most = NAMED_RAM_BITS if gate.kind == "$dyn_insert" else _WIDEST
+    return any(net.width > most for net in (*gate.outputs, *gate.inputs) if net)
+
+
 class Flattening:
     """The cells and the named `nets` of the whole design. A cell whose kind is in `unread` stands for a refusal."""
 
@@ -147,7 +153,7 @@ class Inlined:
             self._waiting.append(gate)
         elif module:
             refusal = f"the entity {quoted(kind)} is missing; give its file too"
-        elif widths[0] > (NAMED_RAM_BITS if kind == "$dyn_insert" else _WIDEST):
+        elif _is_too_wide(gate):
             refusal = (
                 f"this RAM is past the limit of {NAMED_RAM_BITS:,} bits; make it smaller, "
                 "or name what is read from it with --random"

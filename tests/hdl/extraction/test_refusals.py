@@ -139,3 +139,10 @@ def test_an_undefined_value_is_found_when_every_word_is_tried_too(verilog, monke
 def test_a_likely_slip_gets_a_warning(body, options, message, verilog):
     with pytest.warns(fsm.SmallregWarning, match=message):
         hdl.extract(verilog(body, "input spare"), state="q", **options)
+
+
+@pytest.mark.parametrize("condition", ["t[q] == 5", "^t[q]", "t[q] != t[q + 12'd1]"])
+def test_the_bits_of_a_large_ram_do_not_cancel(condition, verilog):
+    body = f"reg [3:0] t [0:4095]; always @(posedge clk) t[q] <= q; {stepping(f'q + 1 + ({condition})')}"
+    with pytest.raises(fsm.LimitError, match="depends on the RAM 't'"):
+        hdl.extract(verilog(body), state="q")

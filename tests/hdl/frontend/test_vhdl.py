@@ -179,6 +179,12 @@ STEP = "q <= q + 1 when rising_edge(clk) and s = '1';"
             f"it : ram port map (s); {STEP}",
             "e.vhd:3: the entity 'ram' is missing",
         ),
+        (
+            "type t is array (0 to 511) of unsigned(128 downto 0); signal ram : t; signal s : std_logic;",
+            "ram(to_integer(q)) <= resize(q, 129) when rising_edge(clk); "
+            f"s <= '1' when ram(to_integer(q)) /= 5 else '0'; {STEP}",
+            "e.vhd:3: this RAM is past the limit of 4,096 bits",
+        ),
     ],
 )
 def test_a_refusal_names_the_line_of_the_vhdl(declarations, body, message, vhdl):
