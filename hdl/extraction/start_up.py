@@ -18,7 +18,7 @@ class StartUp:
     def __init__(self, wiring: Wiring) -> None:
         self._wiring, logic = wiring, wiring.logic
         self.reset_cycles = self.release_cycles = 0
-        # The bits of the synchronizer, which never change again.
+        # The bits of the synchronizer, if they never change again.
         self._settled: dict[Bit, Signal] = {}
         self._storage: Callable[[Bit], Signal] = self._at_power_up
         if not wiring.resets:
@@ -31,7 +31,10 @@ class StartUp:
         for time in range(self.reset_cycles):
             self._storage = Cycle(logic, resetting, wiring.drawn, self._storage, time).following
         state = logic.stored_behind(Cycle(logic, {}).word(wiring.net(wiring.state).bits))
-        self.release_cycles, self._settled = release(logic, released, involved, state, self._storage)
+        self.release_cycles, settled = release(logic, released, involved, state, self._storage)
+        # An input that asserts the reset again makes the synchronizer part of the state.
+        if all(levels.items() >= released.items() for levels in wiring.inputs.values()):
+            self._settled = settled
         for time in range(self.reset_cycles, self.reset_cycles + self.release_cycles):
             self._storage = Cycle(logic, resting, wiring.drawn, self._storage, time).following
 

@@ -74,3 +74,16 @@ def test_a_second_reset_that_would_stay_asserted_is_named(port, edge, verilog):
     with pytest.warns(fsm.SmallregWarning, match=f"give --reset rst=1 --reset {port}=0"):
         hdl.extract(file, state="q", reset="rst=1")
     assert hdl.extract(file, state="q", reset=["rst=1", f"{port}=0"]).transitions(0x10, "go") == {0x21: 1}
+
+
+def test_a_reset_that_is_also_an_input_passes_through_its_synchronizer(verilog):
+    file = verilog("reg [1:0] s; always @(posedge clk) begin s <= {s[0], rst}; q <= s[1] ? 0 : q + go; end")
+    options = {"state": "q", "reset": "rst=1", "drive": ["go", "rst"]}
+    machine = hdl.extract(file, **options)
+    assert machine.fields == (("s", 2), ("q", 4)) and machine.exact_initial() == {0: 1}
+    assert [machine.transitions(*step) for step in ((3, "rst"), (0x13, "go"), (0x24, "go"))] == [
+        {0x13: 1},
+        {0x24: 1},
+        {0: 1},
+    ]
+    assert hdl.check(file, **options, events=fsm.workload(20, mix="go=9,rst=1"), trials=500)
