@@ -70,7 +70,7 @@ def _reached(sources: Ints, targets: Ints, starts: Flags) -> Iterator[Flags]:
 def _refuse_if_still(register: StateLogic, machine: Machine, bound: Workload) -> None:
     """Any circuit at all would agree with a state that cannot move, such as one that is held in reset."""
     tables = [machine.table(event.input) for event in _events(bound) if event.input in machine.inputs]
-    shown = machine.codes % 2 ** len(register.value)
+    shown = machine.codes & (2 ** len(register.value) - 1)
     sources = np.concatenate([np.empty(0, np.int64), *(table.sources for table in tables)])
     targets = np.concatenate([np.empty(0, np.int64), *(table.targets for table in tables)])
     is_shown, starts = shown[sources] != shown[targets], machine.initial > 0

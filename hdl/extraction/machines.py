@@ -44,7 +44,8 @@ def _searched(logic: StateLogic, start: list[int]) -> StateSpace:
 def _estimates(logic: StateLogic, values: Ints) -> Numerals:
     if logic.wiring.net(logic.wiring.estimate).is_signed:
         half = 2 ** (len(logic.estimate) - 1)
-        values = np.where(values >= half, values - half - half, values)
+        if (is_negative := values >= half).any():
+            values = np.where(is_negative, values - half - half, values)
     return Numerals.of_array(values)
 
 

@@ -84,3 +84,9 @@ def test_a_generator_that_cannot_be_read_is_refused_with_its_cause(verilog):
     assert hdl.extract(file, state="q", random="r").states == 16
     with pytest.raises(fsm.SmallregError, match="`extract`.*entropy_cell"):
         hdl.check(file, state="q", random="r", events=5)
+
+
+def test_the_state_may_fill_a_whole_code(verilog):
+    file = verilog("always @(posedge clk) q <= rst ? 0 : q + go;", q="output reg [62:0] q")
+    result = hdl.check(file, state="q", until="q == 5", events=3, trials=10)
+    assert result and result.histogram == {3: 10}

@@ -220,3 +220,8 @@ def test_a_generator_that_leaves_its_stuck_state_is_held_like_any_other(verilog)
     machine = hdl.extract(verilog(body), state="q", held="wait_for")
     # One state for each count up to each of the four draws.
     assert machine.states == 1 + 2 + 3 + 4
+
+
+@pytest.mark.parametrize(("estimate", "value"), [("64'sd1 << q", 8), ("100'sd1 << q", 8), ("(64'sd1 << q) - 9", -1)])
+def test_a_signed_estimate_may_be_wider_than_a_code(estimate, value, verilog):
+    assert hdl.extract(verilog(clocked("q <= q + go")), state="q", estimate=estimate).estimate(3) == value
