@@ -89,11 +89,12 @@ class GeneratorLogic:
     ) -> None:
         self.wiring, self.start_up, self._nets, self.state = wiring, start_up, nets, set(state)
         self._logic, schematic = wiring.logic, wiring.schematic
+        # Engines hold an undefined value at 0.
         self._zeros = {port: 0 for port in schematic.undefined if port not in schematic.unread}
         self.inputs = [wiring.grounded(levels) | self._zeros for levels in inputs or [wiring.rest]]
         self.bits = self._all_bits()
         self.settings: dict[Bit, int] = {}
-        after_reset = self._after_reset()
+        after_reset = self._after_reset(self._zeros)
         self.start = {bit: value for bit, value in after_reset.items() if value in (LOW, HIGH)}
         self.undefined = [bit for bit, value in after_reset.items() if self._logic.stored_behind([value])]
         self._fold_settings()
@@ -101,6 +102,7 @@ class GeneratorLogic:
         self.stuck = [bit for loop in stuck if not self._can_be_loaded(loop) for bit in loop]
         self.seeded = [*self._undefined_for_good(), *(bit for loop in stuck for bit in loop if bit not in self.stuck)]
         self._seed([*(self.seeded if has_software else ()), *(bit for bit in self.bits if bit not in self.start)])
+        self._refuse_undefined_feedback()
 
     def _in_order(self, bits: Iterable[Bit]) -> Bits:
         taps = self._logic.taps
@@ -134,8 +136,8 @@ class GeneratorLogic:
                 )
         return self._in_order(bits - self.state)
 
-    def _after_reset(self) -> dict[Bit, Signal]:
-        resting, start_up = self.wiring.grounded(self.wiring.rest) | self._zeros, self.start_up
+    def _after_reset(self, undefined: Levels) -> dict[Bit, Signal]:
+        resting, start_up = self.wiring.grounded(self.wiring.rest) | undefined, self.start_up
         clocks = [resting | self.wiring.resets] * start_up.reset_cycles + [resting] * start_up.release_cycles
         storage: Callable[[Bit], Signal] = self._logic.at_power_on
         for time, levels in enumerate(clocks):
@@ -206,6 +208,21 @@ class GeneratorLogic:
                 break
         if bits:
             self._fold_settings()
+
+    def _refuse_undefined_feedback(self) -> None:
+        """An x that gets into a loop stays there. This finds one that surely does, at reset or in the first step."""
+        if not self._zeros:
+            return
+        after_reset = self._after_reset({})
+        inputs = ({port: level for port, level in own.items() if port not in self._zeros} for own in self.inputs)
+        cycles = [self._cycle(levels, self.start) for levels in inputs]
+        for bit in (bit for loop in self.loops for bit in loop):
+            for value in (after_reset[bit], *(cycle.update(bit).value for cycle in cycles)):
+                sources = self._logic.sources([value])
+                ports = [source.port for source in sources if isinstance(source, Open) and source.port in self._zeros]
+                if ports and len(ports) == len(sources):
+                    cause = self.wiring.schematic.undefined[ports[0]]
+                    raise SmallregError(f"{cause} reaches the generator {self._logic.taps[bit].variable}")
 
     @property
     def ignores_reset(self) -> bool:

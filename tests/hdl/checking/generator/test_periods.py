@@ -129,3 +129,26 @@ def test_what_has_no_period_to_give_says_why(verilog):
             hdl.period("m.v", state="q", **options)
     with pytest.raises(fsm.SmallregError, match="undefined after reset"):
         hdl.period(verilog("always @(posedge clk) q <= {q, q[3] ^ q[2]};"), state="q")
+
+
+def shift_register(seed, tap):
+    """Maximal where `tap` is 0."""
+    return f"""reg [7:0] s; wire loose; wire [7:0] open_seed; reg [1:0] few = 0;
+    always @(posedge clk) if (rst) s <= {seed}; else s <= {{s, ~^(s & 8'hb8) ^ {tap}}};
+    always @(posedge clk) q <= rst ? 0 : q + s[0];"""
+
+
+@pytest.mark.parametrize(
+    ("seed", "tap", "cause"),
+    [("1", "loose", "the undriven 'loose'"), ("1", "s[8]", "an x or a z"), ("open_seed", "1'b0", "'open_seed'")],
+)
+def test_an_undefined_tap_or_seed_is_not_taken_as_zero(seed, tap, cause, verilog):
+    file, message = verilog(shift_register(seed, tap)), f"{cause} .*reaches the generator 's'"
+    with pytest.raises(fsm.SmallregError, match=message):
+        hdl.period(file, state="s")
+    with pytest.raises(fsm.SmallregError, match=message):
+        hdl.check(file, state="q", random="s", events=5)
+
+
+def test_an_undefined_value_that_is_never_chosen_does_no_harm(verilog):
+    assert hdl.period(verilog(shift_register("1", "few[s[0]]")), state="s").period == 255
