@@ -9,7 +9,7 @@ from fsm.base.numbers import to_count
 Levels = dict[str, int]
 Names = str | Sequence[str]
 
-_VERILOG_NUMBER = re.compile(r"\d*'([bodh])(\w+)", re.IGNORECASE)
+_VERILOG_NUMBER = re.compile(r"(\d*)'([bodh])(\w+)", re.IGNORECASE)
 _BASES = {"b": 2, "o": 8, "d": 10, "h": 16}
 
 
@@ -23,9 +23,11 @@ def level(value: object, port: str, may_be_negative: bool = False) -> int:
     if isinstance(value, str):
         based = _VERILOG_NUMBER.fullmatch(text := value.strip())
         try:
-            value = int(based[2], _BASES[based[1].lower()]) if based else int(text, 10 if text.isdigit() else 0)
+            value = int(based[3], _BASES[based[2].lower()]) if based else int(text, 10 if text.isdigit() else 0)
         except ValueError:
             raise SmallregError(f"{what} must be a number such as 1, 0x1f or 8'h1f, not {quoted(text)}") from None
+        if based and based[1] and value.bit_length() > int(based[1]):
+            raise SmallregError(f"{what} has more bits than its size says: {quoted(text)}")
     if isinstance(value, int) and (value >= 0 or may_be_negative):
         return int(value)
     return to_count(value, what)

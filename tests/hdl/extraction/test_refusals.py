@@ -73,6 +73,7 @@ OPTIONS = {
     "unknown input port 'og'": {"drive": "inc:og=1"},
     "'4' does not fit the 2-bit port 'by'": {"drive": "inc:by=4"},
     "the level of 'by' must be a number": {"drive": "inc:by=two"},
+    "the level of 'by' has more bits than its size says": {"drive": "inc:by=1'd3"},
     "needs a name in front": {"drive": "go=1"},
     "the input 'go' is given twice": {"drive": ["go", "go"]},
     "'a b' cannot name an input": {"drive": "a b:go"},
