@@ -50,6 +50,16 @@ def _loaded_ports(logic: StateLogic) -> Iterator[str]:
         yield f"the reset loads the port {quoted(port)}, which is taken as 0; give it a value with --tie"
 
 
+def _running_in_reset(logic: StateLogic) -> Iterator[str]:
+    bits = (bit for bit in logic.bits if bit not in logic.wiring.logic.recorders)
+    if running := logic.start_up.running_in_reset(bits):
+        clocks = logic.start_up.reset_cycles
+        yield (
+            f"{quoted(logic.place(running[0])[0])} runs on during reset, so the start depends on how long that is "
+            f"held, which is taken as {clocks} clock{'s' * (clocks > 1)}; reset it too"
+        )
+
+
 def _asserted_resets(logic: StateLogic) -> Iterator[str]:
     """A port is 0 unless an input says otherwise, and that keeps a second active-low reset asserted."""
     wiring, gates = logic.wiring, logic.wiring.logic
@@ -140,6 +150,7 @@ def before_search(logic: StateLogic) -> Iterator[str]:
     yield from _unused_nets(logic)
     yield from _unnamed_generators(logic)
     yield from _loaded_ports(logic)
+    yield from _running_in_reset(logic)
     yield from _asserted_resets(logic)
 
 

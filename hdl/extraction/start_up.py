@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from hdl.extraction.cycle import Cycle, Drawn, Stored
 from hdl.extraction.resets import MOST_BITS, release, wiped
 from hdl.extraction.wiring import Wiring
-from hdl.logic.gates import LOW, Signal
+from hdl.logic.gates import HIGH, LOW, Signal
 from hdl.netlist.nodes import Bit
 
 
@@ -21,6 +21,7 @@ class StartUp:
         # The bits of the synchronizer, if they never change again.
         self._settled: dict[Bit, Signal] = {}
         self._storage: Callable[[Bit], Signal] = self._at_power_up
+        self._last_in_reset: Cycle | None = None
         if not wiring.resets:
             return
         resting = wiring.grounded(wiring.rest)
@@ -29,7 +30,8 @@ class StartUp:
         involved = logic.closure(logic.stored_behind(Cycle(logic, {}).word(named)), [Cycle(logic, {})], MOST_BITS)
         self.reset_cycles = max(len(wiped(logic, resetting, involved)) - 1, 1)
         for time in range(self.reset_cycles):
-            self._storage = Cycle(logic, resetting, wiring.drawn, self._storage, time).following
+            self._last_in_reset = Cycle(logic, resetting, wiring.drawn, self._storage, time)
+            self._storage = self._last_in_reset.following
         state = logic.stored_behind(Cycle(logic, {}).word(wiring.net(wiring.state).bits))
         self.release_cycles, settled = release(logic, released, involved, state, self._storage)
         # An input that asserts the reset again makes the synchronizer part of the state.
@@ -49,6 +51,13 @@ class StartUp:
     def later(self, bit: Bit) -> Signal:
         """A stored bit at any time after the start: a variable, unless it is part of the synchronizer."""
         return self._settled[bit] if bit in self._settled else self._wiring.logic.stored(bit)
+
+    def running_in_reset(self, bits: Iterable[Bit]) -> list[Bit]:
+        """Those of these stored bits that would lose their value if the reset were one clock longer."""
+        if (last := self._last_in_reset) is None:
+            return []
+        longer, values = last.then(), {bit: last.following(bit) for bit in bits}
+        return [bit for bit, value in values.items() if value in (LOW, HIGH) and longer.following(bit) != value]
 
     def loaded_ports(self, bits: Iterable[Bit]) -> list[str]:
         """The ports that the reset copies into these stored bits. A bit that samples a port at all times has none."""

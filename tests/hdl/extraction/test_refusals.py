@@ -15,7 +15,7 @@ def stepping(step):
 
 def shifting(bits):
     feedback = f"{{s, s[{bits - 1}] ^ s[{bits - 4}]}}"
-    return f"reg [{bits - 1}:0] s = 1; always @(posedge clk) s <= {feedback};\n{stepping('q + s[0]')}"
+    return f"reg [{bits - 1}:0] s = 1; always @(posedge clk) s <= rst ? 1 : {feedback};\n{stepping('q + s[0]')}"
 
 
 COUNTING = stepping("q + 1")

@@ -87,3 +87,10 @@ def test_a_reset_that_is_also_an_input_passes_through_its_synchronizer(verilog):
         {0: 1},
     ]
     assert hdl.check(file, **options, events=fsm.workload(20, mix="go=9,rst=1"), trials=500)
+
+
+def test_a_start_that_depends_on_the_length_of_the_reset_is_said(verilog):
+    body = "reg [1:0] turn = 0; always @(posedge clk) begin turn <= turn + {}; q <= rst ? 0 : q + (turn == 0); end"
+    with pytest.warns(fsm.SmallregWarning, match="'turn' runs on during reset.*taken as 1 clock;"):
+        assert hdl.extract(verilog(body.format("1")), state="q").exact_initial() == {0x10: 1}
+    assert hdl.extract(verilog(body.format("go")), state="q").exact_initial() == {0: 1}
