@@ -44,7 +44,7 @@ _TENSE_OF = {word: tense for tense, words in _TENSES.items() for word in words.s
 _OFFSET = re.compile(r"(?<![a-z])([tnk])[\s_]*([-−+]|minus|plus|[mp])[\s_]*([0-9]{1,9})")
 _TIMES = {"time", "timestamp", "date", "datetime", "year", "quarter", "month", "week", "day", "hour"}
 _TIMES |= {"period", "wave", "visit", "step", "cycle"}
-_OBSERVED = {"id", "state", "status", "rating", "grade", "stage", "class", "category"}
+_OBSERVED = {"id", "index", "state", "status", "rating", "grade", "stage", "class", "category"}
 _WHOLE_OR_DATE = re.compile(r"[0-9]+(?:[-/:TQ ][0-9]+)*")
 _FRACTIONAL = re.compile(r"[.,/][0-9]*[1-9]|[%^]|[0-9][eE]-")
 

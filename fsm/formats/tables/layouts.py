@@ -173,6 +173,15 @@ def _is_indexed(grid: Grid) -> bool:
     return not any(map(is_number, grid.head)) or list(grid.below_head(0)) == headers.numbers(grid.height - 1)
 
 
+def _are_numbered_pairs(grid: Grid) -> bool:
+    """Whether there are just two columns with titles, after one without that has another number in each row."""
+    corner, *titles = grid.head
+    if corner or len(titles) != 2 or not all(titles) or any(map(is_number, titles)):
+        return False
+    numbers = grid.below_head(0).whole_numbers()
+    return numbers is not None and len(np.unique(numbers)) == len(numbers)
+
+
 def _are_states(grid: Grid, cells: list[str], columns: EdgeColumns) -> list[bool]:
     """Whether each is a source or a target below the head."""
     return [cell in chain(grid.below_head(columns.source), grid.below_head(columns.target)) for cell in cells]
@@ -242,6 +251,9 @@ def possible_layouts(grid: Grid) -> list[TableLayout]:
     if _is_named_matrix(grid):
         return [_NAMED_MATRIX]
     columns = edge_lists.by_roles(head)
+    if _are_numbered_pairs(grid):
+        # Without the roles, pairs are only a fallback.
+        return [EdgeLayout(True, columns._replace(weight=None))] if columns else _matrix_layouts(grid)
     edges: list[TableLayout] = [EdgeLayout(True, columns)] if columns else _edge_layouts(grid)
     # A matrix may have the states `start` and `end`, and then has as many rows as its header has names.
     if columns and (grid.height - 1 != len(head) or edge_lists.says_from(head)):

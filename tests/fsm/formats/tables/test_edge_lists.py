@@ -86,11 +86,12 @@ def panel(header, first_time=1):
         (panel("fiscal_year,firm,value"), "'fiscal_year' is a time"),
         (panel("unit,t,state"), "'state' is no count"),
         (panel("from,to,year"), "'year' is no count"),
+        (panel("index,from,to"), "'index' is no count"),
         (panel("id,grade_2019,grade_2020"), "'id' is no count"),
         (panel("Firma,Jahr,Note", 2001), "no value in common"),
         ("who,when,what\nx,2024-01,good\nx,2024-02,bad\ny,2024-01,good\ny,2024-02,good\n", "no value in common"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_observations_are_refused_as_what_they_seem(text, sign, read):
     for normalize in (False, True):
@@ -114,3 +115,15 @@ def test_the_states_of_a_matrix_may_be_called_like_times(read):
     for header in ("week,month,year", "new,old,broken", "s2,s1,s0"):
         machine = read(f"{header}\n0.5,0.5,0\n0,0.5,0.5\n0,0,1\n")
         assert list(machine.names.values()) == header.split(",")
+
+
+@pytest.mark.parametrize("header", ["from,to", "state,next_state"])
+@pytest.mark.parametrize("names", [("up", "down"), ("7", "3")])
+@pytest.mark.parametrize("first", [0, 1])
+def test_row_numbers_before_pairs_are_no_weights(header, names, first, read):
+    called = dict(zip(("up", "down"), names, strict=True))
+    pairs = [f"{called[source]},{called[target]}" for source, target, count in MOVES for _ in range(count)]
+    text = f",{header}\n" + "".join(f"{number},{pair}\n" for number, pair in enumerate(pairs, first))
+    with pytest.warns(fsm.SmallregWarning, match="each row as one move$"):
+        machine = read(text, normalize=True)
+    assert fsm.long_run(machine).amounts[machine.select(names[0])] == pytest.approx([FORWARDS])
