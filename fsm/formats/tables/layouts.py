@@ -187,6 +187,13 @@ def _are_states(grid: Grid, cells: list[str], columns: EdgeColumns) -> list[bool
     return [cell in chain(grid.below_head(columns.source), grid.below_head(columns.target)) for cell in cells]
 
 
+def _opens_with_transition(grid: Grid, columns: EdgeColumns) -> bool:
+    """Whether what looks like a header, such as start,end,5, has a number for the weight and names a state."""
+    head = grid.head
+    may_be_data = len(head) == 3 and any(map(is_number, head)) and "from" not in map(str.lower, head)
+    return may_be_data and any(_are_states(grid, [head[columns.source], head[columns.target]], columns))
+
+
 def _are_chances(targets: Cells, sources: Cells) -> bool:
     """Numbers are no targets if they have fractions, or if the sources have names."""
     if targets.whole_numbers() is not None:
@@ -201,8 +208,10 @@ def _edge_layouts(grid: Grid) -> list[TableLayout]:
     if len(head) != 3 and not is_indexed:
         return []
     columns = EdgeColumns(1, 2, 3) if is_indexed else EdgeColumns()
+    # pandas calls a column of counts 0, unless it is given a name.
+    has_unnamed_counts = head[2] == "0" and not any([*map(is_number, head[:2]), *_are_states(grid, head[:2], columns)])
     # A first line that joins two states is a transition, even if its number is wrong.
-    is_transition = is_number(head[2]) or all(_are_states(grid, head[:2], columns))
+    is_transition = (is_number(head[2]) and not has_unnamed_counts) or all(_are_states(grid, head[:2], columns))
     is_numbered_header = head == headers.numbers(3) and not any(_are_states(grid, ["0", "1"], columns))
     has_header = is_indexed or is_numbered_header or not is_transition
     if has_header and not is_numbered_header:
@@ -251,6 +260,8 @@ def possible_layouts(grid: Grid) -> list[TableLayout]:
     if _is_named_matrix(grid):
         return [_NAMED_MATRIX]
     columns = edge_lists.by_roles(head)
+    if columns and _opens_with_transition(grid, columns):
+        columns = None
     if _are_numbered_pairs(grid):
         # Without the roles, pairs are only a fallback.
         return [EdgeLayout(True, columns._replace(weight=None))] if columns else _matrix_layouts(grid)
@@ -266,6 +277,8 @@ def fallback_layouts(grid: Grid) -> list[TableLayout]:
     if grid.height < 2 or _is_named_matrix(grid):
         return []
     choices = edge_lists.among_others(head, grid.below_head)
+    if choices and _opens_with_transition(grid, choices[0]):
+        choices = []
     if choices and not _are_chances(grid.below_head(choices[0].target), grid.below_head(choices[0].source)):
         return [EdgeLayout(True, columns) for columns in choices]
     layouts = _pair_layouts(grid)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import fsm
+from tests.fsm.formats.tables.test_tables import rows
 from tests.support import need_module
 
 # The earlier state, the later one, and the count. The long run is in `up` for 3/4 of the time, and backwards for 1/4.
@@ -25,8 +26,8 @@ def read(request, tmp_path):
 
 
 def table(header, order=(0, 1, 2)):
-    rows = [header.split(","), *MOVES]
-    return "".join(",".join(str(row[column]) for column in order) + "\n" for row in rows)
+    lines = [header.split(","), *MOVES]
+    return "".join(",".join(str(line[column]) for column in order) + "\n" for line in lines)
 
 
 def share_up(machine):
@@ -75,8 +76,8 @@ def test_transposing_what_the_header_has_turned_is_stated(read):
 
 
 def panel(header, first_time=1):
-    rows = (f"{unit},{first_time + time},{1 + (unit * time) % 3}\n" for unit in (1, 2, 3, 4) for time in range(4))
-    return header + "\n" + "".join(rows)
+    lines = (f"{unit},{first_time + time},{1 + (unit * time) % 3}\n" for unit in (1, 2, 3, 4) for time in range(4))
+    return header + "\n" + "".join(lines)
 
 
 @pytest.mark.parametrize(
@@ -127,3 +128,18 @@ def test_row_numbers_before_pairs_are_no_weights(header, names, first, read):
     with pytest.warns(fsm.SmallregWarning, match="each row as one move$"):
         machine = read(text, normalize=True)
     assert fsm.long_run(machine).amounts[machine.select(names[0])] == pytest.approx([FORWARDS])
+
+
+@pytest.mark.parametrize(("one", "other"), [("start", "end"), ("end", "start"), ("source", "target"), ("new", "old")])
+def test_a_first_transition_is_no_header_though_its_states_are_called_like_titles(one, other, load):
+    text = f"{one},{other},1\n{one},work,3\nwork,{other},1\n{other},{one},1\nwork,work,1\n"
+    machine = load(text, "c.csv", normalize=True)
+    assert rows(machine)[one] == {other: 1 / 4, "work": 3 / 4}
+    with pytest.raises(fsm.SmallregError, match=f"state '{one}' sum to 3/2"):
+        load(f"{one},{other},0.5\n{one},work,1\nwork,{other},1\n{other},{one},1\n", "c.csv")
+
+
+@pytest.mark.parametrize("header", ["from,to,0", "state,next_state,0"])
+def test_counts_that_pandas_left_without_a_name_have_a_header(header, read):
+    machine = read(table(header), normalize=True)
+    assert (machine.states, share_up(machine)) == (2, pytest.approx(FORWARDS))
