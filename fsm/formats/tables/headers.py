@@ -39,8 +39,11 @@ def check_different(names: Sequence[str], what: str) -> None:
 
 
 def _loosely(names: Sequence[str]) -> list[str]:
-    """Without case and signs, and without the X that R puts before a column's leading digit."""
-    return [re.sub(r"^x(?=\d)|\.0*$|[\W_]", "", name.casefold()) for name in names]
+    """Without case and punctuation, and without the X that R puts before a column's leading digit.
+
+    A sign at either end stays, since -1 is not 1, nor is A+ the same as A-.
+    """
+    return [re.sub(r"^x(?=\d)|\.0*$|(?!^[-−<>]|[-−+]+$)[\W_]", "", name.casefold()) for name in names]
 
 
 def _as_in_r(names: Sequence[str]) -> list[str]:
@@ -110,12 +113,15 @@ def aligned(rows: list[str], columns: list[str], what: str) -> Alignment:
     check_different(columns, f"the {what}'s columns")
     column_of = partners(rows, columns)
     if len(column_of) < len(rows) == len(columns):
-        # pandas numbers a side that has no names.
-        if rows == numbers(len(rows)):
-            return by_position(columns, len(rows))
-        if columns == numbers(len(columns)):
-            return by_position(rows, len(rows))
-        if set(columns).isdisjoint(rows):
+        for side, own, names in (("row", rows, columns), ("column", columns, rows)):
+            # pandas numbers a side that has no names. But a table of counts may also have the states 0, 1, 2 there.
+            if own == numbers(len(rows)):
+                note = (
+                    f"taking the numbers of the {side}s as positions, so {side} 0 is the state {quoted(names[0])}; "
+                    "if they are states, give each state both a row and a column"
+                )
+                return by_position(names, len(rows), *([note] if column_of else []))
+        if not column_of:
             note = f"the {what}'s rows and columns have no name in common; matching them by position"
             return by_position(rows, len(rows), note)
     if not column_of:
@@ -124,11 +130,11 @@ def aligned(rows: list[str], columns: list[str], what: str) -> Alignment:
     lone = sorted(set(range(len(columns))) - set(column_of.values()))
     lone_columns = [columns[column] for column in lone]
     _refuse_slips([name for row, name in enumerate(rows) if row not in column_of], lone_columns, what)
-    do_signs_matter = len(set(_loosely(rows))) < len(rows)
+    are_loosely_alike = len(set(_loosely(rows))) < len(rows)
     respelled = [
         f"taking the column {quoted(columns[column])} as {quoted(rows[row])}, and so on, as R spells names"
         for row, column in column_of.items()
-        if rows[row] != columns[column] and (do_signs_matter or _loosely([rows[row]]) != _loosely([columns[column]]))
+        if rows[row] != columns[column] and (are_loosely_alike or _loosely([rows[row]]) != _loosely([columns[column]]))
     ]
     states = [*column_of, *range(len(rows), len(rows) + len(lone))]
     return Alignment([*rows, *lone_columns], [*column_of.values(), *lone], states, tuple(respelled[:1]))

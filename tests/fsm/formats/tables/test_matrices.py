@@ -47,3 +47,22 @@ class TestFrames:
     def test_names_that_do_not_match_are_refused(self, columns, cause):
         with pytest.raises(fsm.SmallregError, match=cause):
             fsm.from_matrix(self.frame(columns=columns))
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (",B,A-\nA+,1,0\nB,0.5,0.5\n", "row 'A\\+', but no such column"),
+        (",x,1\n-1,1,0\nx,0.5,0.5\n", "row '-1', but no such column"),
+        (",rain,sun,snw\nSun,0.1,0.9,0\nRain,0.5,0.5,0\nSnow,0,0,1\n", "row 'Snow', but no such column"),
+    ],
+)
+def test_a_row_takes_no_column_of_another_name(text, cause, load):
+    with pytest.raises(fsm.SmallregError, match=cause):
+        load(text, "c.csv")
+
+
+def test_rows_numbered_from_0_that_could_be_states_are_positions_with_a_warning(load):
+    with pytest.warns(fsm.SmallregWarning, match="row 0 is the state '1'; if they are states"):
+        machine = load("from,1,2,3\n0,4,1,0\n1,2,2,1\n2,0,1,3\n", "c.csv", normalize=True)
+    assert machine.transitions(1) == {1: F(4, 5), 2: F(1, 5)}
