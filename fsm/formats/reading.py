@@ -25,6 +25,10 @@ _FIRST_CHARACTER = {"{": ".json", "@": ".drn", "/": ".drn", "<": ".graphml"}
 _ONCE_FOR_EACH_STATE = {".json": '"estimate"', ".graphml": "<node "}
 # After any comments: the type of a model, PRISM's sizes, or a transition.
 _STARTS_AS_TRA = re.compile(r"\s*(?:#.*\n\s*)*(?:[A-Za-z]+[ \t]*\n\d+ \d+ |\d+ \d+\s)")
+# Three rows of three numbers, perhaps below the numbers of the states.
+_MAY_BE_MATRIX = re.compile(r"(?:\s*#.*\n)*(?:\s*\d\S*[ \t]+\d\S*[ \t]+\d\S*[ \t]*\n){3,4}\s*")
+# So many characters show what kind of text it is.
+_HEAD = 4096
 
 
 def refuse_adjustments(adjust: Adjustments, what: str) -> None:
@@ -48,13 +52,16 @@ def _read_json(text: str, path: Path, name: str, adjust: Adjustments) -> AnyMach
 
 def _read_rows(text: str, path: Path, name: str, adjust: Adjustments) -> Machine:
     """Lines of numbers are a `.tra` if they can be, and else a table. An error is that of the likelier."""
+    if adjust.normalize and len(text) < _HEAD and _MAY_BE_MATRIX.fullmatch(text + "\n"):
+        # Any counts are valid transitions. The reader of tables asks which is meant.
+        return read_spreadsheet(text, path, name, adjust)
     try:
         return read_tra(text, path, name, adjust)
     except SmallregError as as_tra:
         try:
             return read_spreadsheet(text, path, name, adjust)
         except SmallregError as as_table:
-            raise as_tra if _STARTS_AS_TRA.match(text[:4096]) else as_table from None
+            raise as_tra if _STARTS_AS_TRA.match(text[:_HEAD]) else as_table from None
 
 
 _READERS = {
@@ -70,7 +77,7 @@ _READERS = {
 
 
 def _suffix_for(text: str) -> str:
-    head = text[:4096].lstrip().lower()
+    head = text[:_HEAD].lstrip().lower()
     if head.startswith(MATRIX_MARKET):
         return ".mtx"
     if head.startswith("# transitions") and has_sections(text):

@@ -66,3 +66,9 @@ def test_rows_numbered_from_0_that_could_be_states_are_positions_with_a_warning(
     with pytest.warns(fsm.SmallregWarning, match="row 0 is the state '1'; if they are states"):
         machine = load("from,1,2,3\n0,4,1,0\n1,2,2,1\n2,0,1,3\n", "c.csv", normalize=True)
     assert machine.transitions(1) == {1: F(4, 5), 2: F(1, 5)}
+
+
+@pytest.mark.parametrize("text", ["0 3 2\n1 0 4\n2 2 1\n", "# counts\n5.0e+00 3.0e+00 2.0e+00\n1 4 4\n2 2 6"])
+def test_three_rows_of_three_counts_are_not_taken_for_a_tra_file(text, load):
+    with pytest.raises(fsm.SmallregError, match="a matrix or an edge list"):
+        load(text, "counts.txt", normalize=True)
