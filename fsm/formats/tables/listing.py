@@ -29,8 +29,8 @@ from fsm.model.rows import DECIMAL_TOLERANCE
 # Sums that agree this well are taken to be meant as equal, when choosing what to suggest.
 _ROUGHLY = 0.01
 _MOST_NAMED = 5
-# As 3, 3.0 and 3.000e+00 are written. With a zero in front, as in 01, digits are a name.
-_WHOLE = re.compile(r"(0|[1-9][0-9]{0,17})(?:\.0*)?|[0-9]\.[0-9]+e\+0?[0-9]")
+# As 3, 3.0, 3.000e+00 and R's 1e+05 are written. With a zero in front, as in 01, digits are a name.
+_WHOLE = re.compile(r"(0|[1-9][0-9]{0,17})(?:\.0*)?|[0-9](?:\.[0-9]+)?e\+0?[0-9]")
 
 
 @dataclass(frozen=True)
@@ -198,6 +198,13 @@ def _warn_of_repeats(assembly: Assembly, given: Entries, source: object) -> None
 
 def _warn_of_lookalikes(names: Sequence[str], source: object) -> None:
     together = "\n".join(names) + "\n"
+    if "#" in together:
+        known = set(names)
+        if marked := next((name for name in names if name.startswith("#") and name[1:] in known), None):
+            message = (
+                f"{source}: taking {quoted(marked)} as a state; to make its row a comment, add a space after #"
+            )
+            warnings.warn(message, SmallregWarning, stacklevel=2)
     if together.isascii() and together in (together.lower(), together.upper()) and not re.search("[. ]\n", together):
         return
     seen: dict[str, str] = {}

@@ -26,7 +26,7 @@ def may_have_too_many_states(edges: int) -> bool:
 
 def _hashes(ends: Cells) -> NDArray[np.uint64]:
     """One hash for each state, however it is spelled: 3 and 3.0 are one state."""
-    if b"." in ends.joined():
+    if re.search(rb"[.+]", ends.joined()):
         ends = Cells.of([key if (value := whole_value(key)) is None else str(value) for key in ends.distinct()[0]])
     return _different(ends.hashes())
 

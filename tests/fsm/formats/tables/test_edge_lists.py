@@ -143,3 +143,13 @@ def test_a_first_transition_is_no_header_though_its_states_are_called_like_title
 def test_counts_that_pandas_left_without_a_name_have_a_header(header, read):
     machine = read(table(header), normalize=True)
     assert (machine.states, share_up(machine)) == (2, pytest.approx(FORWARDS))
+
+
+def test_a_row_that_seems_commented_out_is_stated(load):
+    with pytest.warns(fsm.SmallregWarning, match="taking '#up' as a state; to make its row a comment"):
+        assert load(table("from,to,n") + "#up,down,5\n", "c.csv", normalize=True).states == 3
+    assert load(table("from,to,n") + "# up,down,5\n", "c.csv", normalize=True).states == 2
+
+
+def test_a_round_code_as_r_writes_it_is_a_number(load):
+    assert load("from,to,p\n5,1e+05,1\n1e+05,5,1\n", "c.csv").codes.tolist() == [5, 100_000]
