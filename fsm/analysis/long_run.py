@@ -27,7 +27,8 @@ from fsm.model.driven import check_independent, counting, driven, mixed
 from fsm.model.machine import INC, SATURATED, Machine, Selection
 from fsm.model.product import AnyMachine
 from fsm.model.table import Table, reachable
-from fsm.model.workload import Run, Workload, simplified
+from fsm.model.workload import Event, Run, Workload, simplified
+from fsm.model.workload_text import to_mix
 
 Mix = str | Mapping[str, Number]
 
@@ -44,10 +45,18 @@ class HittingTime:
     variance: float
 
 
-def _goes_by_parts(machine: AnyMachine, target: Selection, avoid: Selection | None) -> bool:
+def _is_saturation(target: Selection, avoid: Selection | None) -> bool:
     """A product is saturated when any copy of its base is, so it need not be flattened for that."""
+    return avoid is None and isinstance(target, str) and target == SATURATED
+
+
+def _goes_by_parts(machine: AnyMachine, target: Selection, avoid: Selection | None, mix: Mix | None) -> bool:
     is_large = machine.flatten_if_small() is machine and machine is not machine.base
-    return is_large and avoid is None and isinstance(target, str) and target == SATURATED
+    if not (is_large and _is_saturation(target, avoid)):
+        return False
+    if mix is not None and to_mix(mix)[0] != Event(INC):
+        check_independent(machine)
+    return True
 
 
 def chain_of(machine: AnyMachine, input: str, mix: Mix | None) -> Machine:
@@ -102,7 +111,7 @@ def hitting_time(
     >>> hitting_time(exact(bits=2), "saturated")
     HittingTime(probability=1.0, mean=3.0, variance=0.0)
     """
-    if _goes_by_parts(machine, target, avoid):
+    if _goes_by_parts(machine, target, avoid, mix):
         base, copies = machine.factors[0]
         alone = hitting_time(base, target, input=input, mix=mix, progress=progress)
         if not is_race(base, copies):
@@ -132,7 +141,7 @@ def mean_steps_if_reached(
     >>> mean_steps_if_reached(from_matrix([[0.5, 0.25, 0.25], [0, 1, 0], [0, 0, 1]]), 1)
     2.0
     """
-    if _goes_by_parts(machine, target, avoid):
+    if _goes_by_parts(machine, target, avoid, mix):
         # The copies are birth chains, which arrive surely or never.
         wait = hitting_time(machine, target, input=input, mix=mix, progress=progress)
         return wait.mean if wait.probability else math.nan
@@ -235,7 +244,7 @@ def reach_within(
     budget = to_count(work, "work", 1, limits.EVENTS)
     if workload.is_random:
         check_independent(machine)
-    if avoid is None and isinstance(target, str) and target == SATURATED:
+    if _is_saturation(target, avoid):
         base, copies = machine.factors[0]
         return any_of([(_reach_during(base, target, None, workload, budget), copies)])
     return _reach_during(machine.flatten(), target, avoid, workload, budget)
@@ -289,7 +298,7 @@ def reach(
         if input != INC or mix is not None:
             raise SmallregError("a workload names its own inputs")
         return reach_within(machine, target, events, work, avoid).value
-    if _goes_by_parts(machine, target, avoid):
+    if _goes_by_parts(machine, target, avoid, mix):
         base, copies = machine.factors[0]
         alone = reach(base, target, events=events, input=input, mix=mix, work=work, progress=progress)
         return any_of([(Known.exactly(alone), copies)]).value

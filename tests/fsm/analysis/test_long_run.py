@@ -269,3 +269,12 @@ def test_a_product_too_large_to_flatten_saturates_with_its_first_copy():
     waiting = [float(1 - law.get(7, 0)) ** 7 for law in steps]
     assert fsm.reach(product, "saturated", events=30) == relatively(1 - waiting[30])
     assert fsm.hitting_time(product, "saturated").mean == relatively(sum(waiting))
+
+
+@pytest.mark.parametrize("question", [fsm.reach, fsm.hitting_time, fsm.mean_steps_if_reached])
+def test_the_parts_of_a_large_product_take_no_mix(question):
+    product = fsm.morris_mean(copies=100, bits=3)
+    for mix in ("inc=1,idle=1", "inc@5"):
+        with pytest.raises(fsm.SmallregError, match="would share each draw"):
+            question(product, "saturated", mix=mix)
+    assert question(product, "saturated", mix="inc=1,idle=0") == question(product, "saturated")
