@@ -231,47 +231,46 @@ def return_times(
     return dict(zip(flat.codes.tolist(), means.tolist(), strict=True))
 
 
-def _reach_during(machine: Machine, target: Selection, avoid: Selection | None, workload: Workload, work: int) -> Known:
+def _reach_during(
+    machine: Machine, target: Selection, avoid: Selection | None, workload: Workload, work: int, progress: Progress
+) -> Known:
     goal, plan = machine.select(target), simplified(workload.on(machine).plan)
     if not isinstance(plan, Run) or misplaced_mass(machine, plan):
-        return chance_within(machine, goal, machine.select(() if avoid is None else avoid), plan, work)
-    return _reach_by(stopped_at(driven(machine, plan.step), avoid), goal, plan.steps, work, no_progress)
+        return chance_within(machine, goal, machine.select(() if avoid is None else avoid), plan, work, progress)
+    return reach_by(stopped_at(driven(machine, plan.step), avoid), goal, plan.steps, work, progress)
 
 
 def reach_within(
-    machine: AnyMachine, target: Selection, workload: Workload, work: int, avoid: Selection | None = None
+    machine: AnyMachine,
+    target: Selection,
+    workload: Workload,
+    work: int,
+    avoid: Selection | None = None,
+    progress: Progress = no_progress,
 ) -> Known:
+    """The chance of being in `target` at some time during `workload`, and not in the states `avoid` before."""
     budget = to_count(work, "work", 1, limits.EVENTS)
     if workload.is_random:
         check_independent(machine)
     if _is_saturation(target, avoid):
         base, copies = machine.factors[0]
-        return any_of([(_reach_during(base, target, None, workload, budget), copies)])
-    return _reach_during(machine.flatten(), target, avoid, workload, budget)
-
-
-def _stepped_to(table: Table, start: Floats, goal: Flags, events: int, work: int, progress: Progress) -> Known:
-    # What the chain does where it cannot arrive any more would only keep it from settling.
-    hopeless = ~reachable(table.targets, table.sources, goal)
-    budget = to_count(work, "work", 1, limits.EVENTS)
-    vector, rounding = advance(table.absorbing_at(goal | hopeless), start, events, budget, progress, goal=goal)
-    return Known.chance(float(vector[goal].sum()), rounding)
+        return any_of([(_reach_during(base, target, None, workload, budget, progress), copies)])
+    return _reach_during(machine.flatten(), target, avoid, workload, budget, progress)
 
 
 def reach_by(machine: Machine, goal: Flags, events: int, work: int, progress: Progress) -> Known:
     """The chance of being in `goal` at some time within `events` of `inc`."""
-    machine.check_driven(INC)
-    return _reach_by(machine, goal, events, work, progress)
-
-
-def _reach_by(machine: Machine, goal: Flags, events: int, work: int, progress: Progress) -> Known:
-    soonest = accuracy.fewest_steps(machine.table(), machine.initial > 0)
+    table, budget = machine.table(), to_count(work, "work", 1, limits.EVENTS)
+    soonest = accuracy.fewest_steps(table, machine.initial > 0)
     if not np.any(soonest[goal] <= float(events)):
         return Known.exactly(0.0)
-    if machine.birth is None:
-        return _stepped_to(machine.table(), machine.initial, goal, events, work, progress)
-    passed = law_of(machine.birth).has_reached(int(goal[machine.birth.states].argmax()), events)
-    return Known.chance(passed, accuracy.error_from_start(machine, events))
+    if machine.birth is not None:
+        passed = law_of(machine.birth).has_reached(int(goal[machine.birth.states].argmax()), events)
+        return Known.chance(passed, accuracy.error_from_start(machine, events))
+    # What the chain does where it cannot arrive any more would only keep it from settling.
+    stops = goal | ~reachable(table.targets, table.sources, goal)
+    vector, rounding = advance(table.absorbing_at(stops), machine.initial, events, budget, progress, goal=goal)
+    return Known.chance(float(vector[goal].sum()), rounding)
 
 
 def reach(
@@ -297,18 +296,16 @@ def reach(
     if isinstance(events, Workload):
         if input != INC or mix is not None:
             raise SmallregError("a workload names its own inputs")
-        return reach_within(machine, target, events, work, avoid).value
+        return reach_within(machine, target, events, work, avoid, progress).value
     if _goes_by_parts(machine, target, avoid, mix):
         base, copies = machine.factors[0]
         alone = reach(base, target, events=events, input=input, mix=mix, work=work, progress=progress)
         return any_of([(Known.exactly(alone), copies)]).value
     chain = stopped_at(chain_of(machine, input, mix), avoid)
-    goal, table = chain.select(target), chain.table()
+    goal = chain.select(target)
     if events is None:
-        return _wait(table, chain.initial, goal, progress, timed=False).probability
-    if input == INC and mix is None:
-        return reach_by(chain, goal, to_events(events), work, progress).value
-    return _stepped_to(table, chain.initial, goal, to_events(events), work, progress).value
+        return _wait(chain.table(), chain.initial, goal, progress, timed=False).probability
+    return reach_by(chain, goal, to_events(events), work, progress).value
 
 
 def endings(chain: Machine, progress: Progress) -> tuple[list[Ints], Floats]:

@@ -21,7 +21,7 @@ from fsm.base import limits
 from fsm.base.arrays import Flags
 from fsm.base.errors import LimitError
 from fsm.base.known import Known
-from fsm.base.progress import Progress, no_progress
+from fsm.base.progress import Progress
 from fsm.model.driven import driven
 from fsm.model.machine import INC, ExactValues, Machine
 from fsm.model.table import Table, reachable
@@ -142,9 +142,9 @@ def exactly_after(machine: Machine, plan: Plan, work: int) -> dict[int, Fraction
     return law
 
 
-def chance_within(machine: Machine, goal: Flags, avoided: Flags, plan: Plan, work: int) -> Known:
+def chance_within(machine: Machine, goal: Flags, avoided: Flags, plan: Plan, work: int, progress: Progress) -> Known:
     """The chance of being in `goal` at some time during `plan`, and not in the states `avoided` before."""
-    passage = Passage(machine, work, no_progress, stops=goal | avoided)
+    passage = Passage(machine, work, progress, stops=goal | avoided)
     passage.follow(plan)
     if not passage.possible[goal].any():
         return Known.exactly(0.0)

@@ -17,7 +17,7 @@ from fsm.base.errors import LimitError, unknown
 from fsm.base.known import Known
 from fsm.base.progress import Progress, no_progress
 from fsm.model.fields import is_condition
-from fsm.model.machine import SATURATED, Machine, Selection
+from fsm.model.machine import INC, SATURATED, Machine, Selection
 from fsm.model.product import AnyMachine
 
 # Even the widest arithmetic cannot tell a variance below this share of the squared mean from 0.
@@ -70,7 +70,10 @@ def _unsure_wait(machine: Machine, target: Selection, chance: Known, is_possible
 
 def _explicit_wait(machine: Machine, target: Selection, events: int | None, work: int, progress: Progress) -> Wait:
     goal, starts, rounding = machine.select(target), machine.initial > 0, accuracy.elimination_error(machine)
-    within = None if events is None else reach_by(machine, goal, events, work, progress)
+    within = None
+    if events is not None:
+        machine.check_driven(INC)
+        within = reach_by(machine, goal, events, work, progress)
     sure, unsure = Prospects.of(machine.table().absorbing_at(goal), goal)
     is_sure, is_possible = bool(sure[starts].all()), bool((sure | unsure)[starts].any())
     if within is not None and not is_sure:

@@ -278,3 +278,10 @@ def test_the_parts_of_a_large_product_take_no_mix(question):
         with pytest.raises(fsm.SmallregError, match="would share each draw"):
             question(product, "saturated", mix=mix)
     assert question(product, "saturated", mix="inc=1,idle=0") == question(product, "saturated")
+
+
+@pytest.mark.parametrize("given", [{"events": 10**9}, {"sequence": "inc=1e9,idle=1"}])
+def test_reaching_during_a_workload_reports_its_progress(given):
+    heard, ring = [], fsm.from_matrix([[0.5, 0.5, 0], [0.5, 0, 0.5], [0, 0, 1]])
+    assert fsm.reach(ring, 2, events=fsm.workload(**given), progress=heard.append) == relatively(1)
+    assert heard
