@@ -25,6 +25,13 @@ from fsm.model.numerals import Numerals
 from fsm.model.rows import INITIAL, Rescaled, Row, check_targets, complete_row, row_name
 
 
+def label_list(given: object) -> list[str]:
+    """A state's labels as people give them: several, one, or none as None or an empty text."""
+    if isinstance(given, Iterable) and not isinstance(given, str):
+        return [str(label) for label in given]
+    return [] if given is None or given == "" else [str(given)]
+
+
 class _CollectedRows:
     """The rows of one input so far, by code."""
 

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from fractions import Fraction
+from numbers import Integral
 from typing import TypeVar
 
 from fsm.base import limits
 from fsm.base.errors import SmallregError, quoted
 from fsm.base.numbers import Number, to_count, to_fraction
-from fsm.model.builder import Builder
+from fsm.model.builder import Builder, label_list
 from fsm.model.machine import INC, Machine
 from fsm.model.numerals import may_be_rounded
 
@@ -20,7 +21,7 @@ def compile_rule(
     step: Callable[[State], Mapping[State, Number]],
     estimate: Callable[[State], Number],
     encode: Callable[[State], int] | None = None,
-    labels: Callable[[State], Iterable[str]] | None = None,
+    labels: Callable[[State], Iterable[str] | None] | None = None,
     inputs: Mapping[str, Callable[[State], Mapping[State, Number]]] | None = None,
     bits: int | None = None,
     name: str = "counter",
@@ -46,13 +47,13 @@ def compile_rule(
 
     def code_of(state: State) -> int:
         if state not in codes:
-            given = encode(state) if encode else state if isinstance(state, int) else len(codes)
+            given = encode(state) if encode else int(state) if isinstance(state, Integral) else len(codes)
             code = to_count(given, f"the code of state {quoted(state)}")
             if code in builder.estimates:
                 raise SmallregError(f"state {quoted(state)} has the same code, {code}, as another state")
-            named = labels(state) if labels else ()
+            named = labels(state) if labels else None
             value = to_fraction(estimate(state), f"the estimate of state {code}")
-            builder.add_state(code, value, [named] if isinstance(named, str) else named)
+            builder.add_state(code, value, label_list(named))
             codes[state] = code
             found.append(state)
         return codes[state]

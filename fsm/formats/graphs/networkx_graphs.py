@@ -11,7 +11,7 @@ from fsm.base import limits
 from fsm.base.errors import SmallregError, quoted
 from fsm.base.numbers import Number, to_count, to_fraction
 from fsm.formats.common.chances import added_up
-from fsm.model.builder import Builder
+from fsm.model.builder import Builder, label_list
 from fsm.model.machine import Machine
 
 if TYPE_CHECKING:
@@ -71,8 +71,7 @@ def from_graph(
         data = node_default | own
         if chance := data.get("initial"):
             marked[node] = 1 if chance is True else chance
-        given = data.get("labels", ())
-        labels = [given] if isinstance(given, str) else [str(label) for label in given]
+        labels = label_list(data.get("labels"))
         estimate = to_fraction(data.get("estimate", codes[node]), f"the estimate of {quoted(node)}")
         builder.add_state(codes[node], estimate, labels if numbered else [str(node), *labels])
     for node in graph:

@@ -67,3 +67,9 @@ def test_a_graph_is_a_machine():
     assert fsm.hitting_time(fsm.from_graph(weather, initial="sun"), "rain").mean == 4
     with pytest.raises(fsm.SmallregError, match="has no 'probability'"):
         fsm.from_graph(networkx.DiGraph([(0, 1)]))
+
+
+def test_a_label_may_be_a_number():
+    graph = networkx.DiGraph([(0, 1, {"weight": 1})])
+    graph.nodes[1]["labels"] = 7
+    assert fsm.from_graph(graph).select("7").tolist() == [False, True]
