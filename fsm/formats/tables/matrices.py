@@ -1,9 +1,9 @@
 """`from_matrix`: the chain in an array, a sparse matrix or a data frame."""
 
-from collections.abc import Iterable, Mapping, Sequence, Sized
+from collections.abc import Iterable, Mapping, Sequence, Set
 from contextlib import nullcontext
 from fractions import Fraction
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -16,6 +16,15 @@ from fsm.formats.tables.matrix_tidying import without_placeholders
 from fsm.model.assembly import Assembly, checked_codes
 from fsm.model.machine import Machine
 from fsm.model.numerals import Numerals
+
+
+def _one_each(values: object, what: str, states: int) -> list[object]:
+    """A set has no order, so it cannot say which entry is whose."""
+    is_ordered = isinstance(values, Iterable) and not isinstance(values, str | Set)
+    entries = list(cast("Iterable[object]", values)) if is_ordered else []
+    if len(entries) != states:
+        raise SmallregError(f"{what} must have one entry for each of the {states:,} states, in their order")
+    return entries
 
 
 def from_matrix(
@@ -52,32 +61,29 @@ def from_matrix(
     else:
         listed = listing.of_matrix(np.asarray(matrix, None if isinstance(matrix, np.ndarray) else object))
         listed = without_placeholders(listed, listed.states, transpose)
-    states, names = (
-        listed.states,
-        list(listed.keys if listed.codes is None else map(str, listed.codes.tolist())) or None,
-    )
+    states = listed.states
+    names = list(listed.keys if listed.codes is None else map(str, listed.codes.tolist())) or None
     if isinstance(initial, str):
         initial = {initial: 1}
     initial = dataframes.in_order(initial, "initial", names, states, missing=0)
     estimates = dataframes.in_order(estimates, "estimates", names, states)
-    for what, values in (("estimates", estimates), ("initial", initial)):
-        if isinstance(values, Sized) and len(values) != states:
-            raise SmallregError(f"{what} must have one entry for each of the {states:,} states")
     values = None
     if estimates is not None:
-        values = Numerals.of([to_fraction(estimates[state], "an estimate") for state in range(states)])
+        values = Numerals.of([to_fraction(each, "an estimate") for each in _one_each(estimates, "estimates", states)])
         checked_codes(range(states), values, None, nullcontext)
     assembly = Assembly(name, np.arange(states), values)
     if names and names != headers.numbers(states):
         assembly.names = dict(enumerate(names))
     for label, members in (labels or {}).items():
-        assembly.add_label(label, [to_count(state, f"a state in {quoted(label)}", 0, states - 1) for state in members])
+        listed_states = members if isinstance(members, Iterable) and not isinstance(members, str) else [members]
+        what = f"a state in {quoted(label)}"
+        assembly.add_label(label, [to_count(state, what, 0, states - 1) for state in listed_states])
     used = listing.set_rows(assembly, listed.entries, Adjustments(transpose, normalize), option="{}=True")
     if listed.notes or listed.lone:
         source = "the frame" if hasattr(matrix, "iloc") else "the matrix"
         listing.state_assumptions(assembly, listed.notes, np.array(listed.lone, np.int64), used, source)
     if isinstance(initial, Iterable):
-        start, rounded = added_up(enumerate(initial), "initial")
+        start, rounded = added_up(enumerate(_one_each(initial, "initial", states)), "initial")
     else:
         start, rounded = {to_count(initial, "initial", 0, states - 1): Fraction(1)}, False
     assembly.set_initial(start, rounded=rounded)

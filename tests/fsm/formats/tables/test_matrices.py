@@ -72,3 +72,14 @@ def test_rows_numbered_from_0_that_could_be_states_are_positions_with_a_warning(
 def test_three_rows_of_three_counts_are_not_taken_for_a_tra_file(text, load):
     with pytest.raises(fsm.SmallregError, match="a matrix or an edge list"):
         load(text, "counts.txt", normalize=True)
+
+
+@pytest.mark.parametrize("state", [10, "10"])
+def test_a_label_may_have_one_state(state):
+    assert np.flatnonzero(fsm.from_matrix(np.eye(11), labels={"top": state}).labels["top"]).tolist() == [10]
+
+
+@pytest.mark.parametrize("given", [{"initial": {0, 1}}, {"estimates": 5}, {"estimates": "12"}, {"estimates": [1]}])
+def test_values_for_the_states_must_be_in_their_order(given):
+    with pytest.raises(fsm.SmallregError, match="one entry for each of the 2 states"):
+        fsm.from_matrix(np.eye(2), **given)
