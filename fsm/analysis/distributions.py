@@ -1,10 +1,10 @@
 """`distribution`: one function over the methods, chosen from the machine."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
 from fractions import Fraction
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -20,26 +20,30 @@ from fsm.model.driven import check_independent
 from fsm.model.machine import INC, Machine
 from fsm.model.product import AnyMachine, Product
 from fsm.model.workload import Event, Run, Workload
-from fsm.model.workload_text import to_sequence
+from fsm.model.workload_text import Pairs, to_sequence
 
 if TYPE_CHECKING:
     from fsm.analysis.pooling.medians import Median
 
-Events = Number | Workload | Mapping[str, Number] | Iterable[tuple[str, Number]]
+Events = Number | Workload | Pairs
 
 _MAX_COPIES = 10**7
 # About as many values of a mean are kept apart.
 GRID = 2**21
 
 
+def is_count(events: Events) -> bool:
+    return isinstance(events, str) or not isinstance(events, Workload | Iterable)
+
+
 def workload_on(machine: AnyMachine, events: Events) -> Workload:
     """What `machine` is put through, from a count, pairs of an input and its count, or a workload."""
     if isinstance(events, Workload):
         workload = events
-    elif isinstance(events, str) or not isinstance(events, Iterable):
+    elif is_count(events):
         workload = Workload(Run(Event(INC), to_events(events)))
     else:
-        workload = Workload(to_sequence(events))
+        workload = Workload(to_sequence(cast(Pairs, events)))
     workload = workload.on(machine)
     if workload.is_random:
         check_independent(machine)

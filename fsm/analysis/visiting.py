@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from fsm.analysis.birth.law import law_of
-from fsm.analysis.distributions import Events, workload_on
+from fsm.analysis.distributions import Events, is_count, workload_on
 from fsm.analysis.linear import absorption
 from fsm.analysis.long_run import Mix, chain_of
 from fsm.analysis.occupancy import Occupancy
@@ -23,7 +23,7 @@ from fsm.analysis.weight_errors import misplaced_mass
 from fsm.base import limits
 from fsm.base.errors import SmallregError, located
 from fsm.base.known import UNDERFLOW
-from fsm.base.numbers import Number, to_count
+from fsm.base.numbers import to_count
 from fsm.base.progress import Progress, no_progress
 from fsm.model.driven import driven
 from fsm.model.machine import INC, BirthChain, Machine, Selection, resting_table
@@ -135,7 +135,7 @@ def visits(
         return _until(chain_of(machine, input, mix), until, avoid, progress)
     assert events is not None
     if input != INC or mix is not None:
-        if not isinstance(events, Number):
+        if not is_count(events):
             raise SmallregError("a workload names its own inputs")
         machine = chain_of(machine, input, mix)
     plan = workload_on(machine, events).plan

@@ -79,7 +79,8 @@ class Trace(Workload):
     @staticmethod
     def of(trace: Any, input: str) -> Workload:
         """From the levels of `input`, or from a column for each input and perhaps one of weights."""
-        if not hasattr(trace, "keys"):
+        # A series of pandas has keys too.
+        if not hasattr(trace, "keys") or getattr(trace, "ndim", None) == 1:
             return Workload(Listed((None, Event(input)), _levels(trace, "a trace")), input)
         columns = {str(name): np.asarray(values) for name, values in dict(trace).items()}
         shapes = {values.shape for values in columns.values()}

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import fsm
 from fsm.analysis import passage
-from tests.support import BRANCHING, confidence, machines_with_inputs, path, relatively, sequences
+from tests.support import BRANCHING, confidence, machines_with_inputs, need_module, path, relatively, sequences
 
 
 def naive_row(machine, code, name):
@@ -209,3 +209,12 @@ def test_there_is_no_failure_without_one_true_count():
         fsm.distribution(fsm.redis_lfu(), fsm.workload(9, mix="inc=1,decay=1")).failure(0.1)
     with pytest.raises(fsm.SmallregError, match="does nothing on 'inc'"):
         fsm.distribution(confidence(), [("hit", 9)]).failure(0.1)
+
+
+def test_a_series_is_a_trace_of_levels():
+    trace = fsm.workload(trace=need_module("pandas").Series([1, 0, 1], index=[7, 8, 9]))
+    assert (trace.steps, fsm.distribution(fsm.exact(), trace).by_code()) == (3, {2: 1})
+
+
+def test_an_integer_of_numpy_is_a_count_of_any_input():
+    assert fsm.visits(fsm.redis_lfu(), np.int64(2), input="decay").by_code() == relatively({5: 1, 4: 1, 3: 1})
