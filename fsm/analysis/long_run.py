@@ -1,7 +1,6 @@
 """Reaching a set of states, how long that takes, and where a chain ends up."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -28,9 +27,7 @@ from fsm.model.machine import INC, SATURATED, Machine, Selection
 from fsm.model.product import AnyMachine
 from fsm.model.table import Table, reachable
 from fsm.model.workload import Event, Run, Workload, simplified
-from fsm.model.workload_text import to_mix
-
-Mix = str | Mapping[str, Number]
+from fsm.model.workload_text import Pairs, to_mix
 
 
 @dataclass(frozen=True)
@@ -50,7 +47,7 @@ def _is_saturation(target: Selection, avoid: Selection | None) -> bool:
     return avoid is None and isinstance(target, str) and target == SATURATED
 
 
-def _goes_by_parts(machine: AnyMachine, target: Selection, avoid: Selection | None, mix: Mix | None) -> bool:
+def _goes_by_parts(machine: AnyMachine, target: Selection, avoid: Selection | None, mix: Pairs | None) -> bool:
     is_large = machine.flatten_if_small() is machine and machine is not machine.base
     if not (is_large and _is_saturation(target, avoid)):
         return False
@@ -59,7 +56,7 @@ def _goes_by_parts(machine: AnyMachine, target: Selection, avoid: Selection | No
     return True
 
 
-def chain_of(machine: AnyMachine, input: str, mix: Mix | None) -> Machine:
+def chain_of(machine: AnyMachine, input: str, mix: Pairs | None) -> Machine:
     """The explicit machine whose `inc` is one `input`, or one step of `mix`."""
     if mix is None:
         return counting(machine.flatten(), input).flatten()
@@ -73,7 +70,7 @@ def stopped_at(chain: Machine, avoid: Selection | None) -> Machine:
     return chain if avoid is None else replace(chain, tables={INC: chain.table().absorbing_at(chain.select(avoid))})
 
 
-def _driven(machine: Machine, input: str, mix: Mix | None, avoid: Selection | None = None) -> Table:
+def _stopped_table(machine: Machine, input: str, mix: Pairs | None, avoid: Selection | None = None) -> Table:
     return stopped_at(chain_of(machine, input, mix), avoid).table()
 
 
@@ -97,7 +94,7 @@ def hitting_time(
     *,
     avoid: Selection | None = None,
     input: str = INC,
-    mix: Mix | None = None,
+    mix: Pairs | None = None,
     progress: Progress = no_progress,
 ) -> HittingTime:
     """The `probability` that `machine` ever reaches `target`, and the `mean` and `variance` of the wait.
@@ -121,7 +118,7 @@ def hitting_time(
         return HittingTime(1.0, *(moment.value for moment in moments))
     flat = machine.flatten()
     goal = flat.select(target)
-    return _wait(_driven(flat, input, mix, avoid), flat.initial, goal, progress)
+    return _wait(_stopped_table(flat, input, mix, avoid), flat.initial, goal, progress)
 
 
 def mean_steps_if_reached(
@@ -130,7 +127,7 @@ def mean_steps_if_reached(
     *,
     avoid: Selection | None = None,
     input: str = INC,
-    mix: Mix | None = None,
+    mix: Pairs | None = None,
     progress: Progress = no_progress,
 ) -> float:
     """The mean wait for `target`, among the runs of `machine` that reach it. It is NaN if none can.
@@ -147,7 +144,7 @@ def mean_steps_if_reached(
         return wait.mean if wait.probability else math.nan
     flat = machine.flatten()
     goal, starts = flat.select(target), flat.initial > 0
-    table = _driven(flat, input, mix, avoid).absorbing_at(goal)
+    table = _stopped_table(flat, input, mix, avoid).absorbing_at(goal)
     hopeful = reachable(table.targets, table.sources, goal)
     if not hopeful[starts].any():
         return math.nan
@@ -161,7 +158,7 @@ def hitting_times(
     *,
     avoid: Selection | None = None,
     input: str = INC,
-    mix: Mix | None = None,
+    mix: Pairs | None = None,
     progress: Progress = no_progress,
 ) -> dict[int, HittingTime]:
     """Code -> the `hitting_time` of `target` from that state, for all states of `machine` in one solve.
@@ -174,7 +171,7 @@ def hitting_times(
     """
     flat = machine.flatten()
     goal = flat.select(target)
-    table = _driven(flat, input, mix, avoid).absorbing_at(goal)
+    table = _stopped_table(flat, input, mix, avoid).absorbing_at(goal)
     sure, unsure = Prospects.of(table, goal)
     chances, means = sure.astype(np.float64), np.where(goal, 0, math.inf)
     variances, waiting = means.copy(), sure & ~goal
@@ -189,7 +186,7 @@ def return_time(
     state: int | str,
     *,
     input: str = INC,
-    mix: Mix | None = None,
+    mix: Pairs | None = None,
     progress: Progress = no_progress,
 ) -> HittingTime:
     """From `state`, a code or a name, the wait until `machine` is in it again. Staying is a return after 1 step.
@@ -201,7 +198,7 @@ def return_time(
     HittingTime(probability=1.0, mean=1.5, variance=0.25)
     """
     flat = machine.flatten()
-    chosen, table = np.flatnonzero(flat.select(state)), _driven(flat, input, mix)
+    chosen, table = np.flatnonzero(flat.select(state)), _stopped_table(flat, input, mix)
     if len(chosen) != 1:
         raise SmallregError(f"a return time is that of one state, and {quoted(state)} stands for {len(chosen):,}")
     # The chain starts in one more state, a copy of the chosen one.
@@ -213,7 +210,7 @@ def return_time(
 
 
 def return_times(
-    machine: AnyMachine, *, input: str = INC, mix: Mix | None = None, progress: Progress = no_progress
+    machine: AnyMachine, *, input: str = INC, mix: Pairs | None = None, progress: Progress = no_progress
 ) -> dict[int, float]:
     """Code -> the mean of its `return_time`, for all states of `machine` in one solve.
 
@@ -224,7 +221,7 @@ def return_times(
     {0: inf, 1: 1.5, 2: 3.0}
     """
     flat = machine.flatten()
-    table = _driven(flat, input, mix)
+    table = _stopped_table(flat, input, mix)
     with np.errstate(divide="ignore", over="ignore"):
         # Kac's formula.
         means = 1 / absorption.shares_within(table, closed_classes(table), progress)
@@ -280,7 +277,7 @@ def reach(
     events: Number | Workload | None = None,
     avoid: Selection | None = None,
     input: str = INC,
-    mix: Mix | None = None,
+    mix: Pairs | None = None,
     work: int = limits.WORK,
     progress: Progress = no_progress,
 ) -> float:
@@ -328,7 +325,7 @@ def steady_shares(chain: Machine, classes: list[Ints], chances: Floats, progress
 
 
 def long_run(
-    machine: AnyMachine, *, input: str = INC, mix: Mix | None = None, progress: Progress = no_progress
+    machine: AnyMachine, *, input: str = INC, mix: Pairs | None = None, progress: Progress = no_progress
 ) -> Occupancy:
     """The share of the time that `machine` spends in each state in the long run, from its initial distribution.
 
@@ -345,7 +342,7 @@ def long_run(
 
 
 def steady_state(
-    machine: AnyMachine, *, input: str = INC, mix: Mix | None = None, progress: Progress = no_progress
+    machine: AnyMachine, *, input: str = INC, mix: Pairs | None = None, progress: Progress = no_progress
 ) -> dict[int, float]:
     """Code -> its share of the `long_run` of `machine`. `input`, `mix` and `progress` are as in `hitting_time`.
 

@@ -14,7 +14,7 @@ import numpy as np
 from fsm.analysis.birth.law import law_of
 from fsm.analysis.distributions import Events, is_count, workload_on
 from fsm.analysis.linear import absorption
-from fsm.analysis.long_run import Mix, chain_of
+from fsm.analysis.long_run import chain_of
 from fsm.analysis.occupancy import Occupancy
 from fsm.analysis.passage import Passage
 from fsm.analysis.topology import closed_classes
@@ -30,6 +30,7 @@ from fsm.model.machine import INC, BirthChain, Machine, Selection, resting_table
 from fsm.model.product import AnyMachine
 from fsm.model.table import Table, reachable
 from fsm.model.workload import Event, Listed, Plan, Run, Step
+from fsm.model.workload_text import Pairs
 
 # The tallies take less than 2 to the minus this of the mass, in all.
 _UNSEEN_BITS = 60
@@ -115,7 +116,7 @@ def visits(
     until: Selection | None = None,
     avoid: Selection | None = None,
     input: str = INC,
-    mix: Mix | None = None,
+    mix: Pairs | None = None,
     work: int = limits.WORK,
     progress: Progress = no_progress,
 ) -> Occupancy:

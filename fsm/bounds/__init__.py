@@ -1,1 +1,1 @@
-"""The lower bounds of Nelson and Yu, section 3, as programs."""
+"""Lower bounds on a counter's bits, by pumping, packing and duality; and the classical upper bounds on its failure."""

@@ -11,7 +11,7 @@ from fractions import Fraction
 from fsm.base import limits
 from fsm.base.files import PathLike, read_text
 from fsm.base.numbers import log_of
-from fsm.formats.machine_file.json_document import Node, read_document
+from fsm.formats.machine_file.json_document import JsonNode, read_document
 from fsm.formats.machine_file.reader import machine_from
 from fsm.model.machine import Machine
 from fsm.model.product import AnyMachine
@@ -89,7 +89,7 @@ def check_certificate(path: PathLike) -> Verdict:
     True
     """
 
-    def read(root: Node) -> Verdict:
+    def read(root: JsonNode) -> Verdict:
         root.check_format(FORMAT, VERSION)
         keys = root.record(("format", "version", "machine", "state", "log2_path_probability", *_COUNTS))
         said = {key: keys[key].count(0, limits.EVENTS) for key in _COUNTS}

@@ -85,7 +85,7 @@ def is_path(table: Sequence[Epoch]) -> bool:
     return all(epoch.first <= epoch.last for epoch in table[:-1])
 
 
-def chernoff_failure(table: Sequence[Epoch], epsilon: Fraction) -> float:
+def bernstein_failure(table: Sequence[Epoch], epsilon: Fraction) -> float:
     """No count of the range is off by more than `epsilon` more often than this.
 
     An epoch begins at a sum of geometric waits, and each of those is no more spread than an
@@ -121,7 +121,7 @@ def rescaled_epochs(promise: Promise, rate: Rate, *, to_build: bool = False) -> 
     for divisor in range(2, _MOST_DIVISOR + 1):
         parameters = Promise(promise.epsilon / divisor, promise.delta / 2, promise.max_count)
         table = epochs(parameters, rate, to_build=to_build)
-        if chernoff_failure(table, promise.epsilon) <= promise.delta:
+        if bernstein_failure(table, promise.epsilon) <= promise.delta:
             return table
     raise LimitError(f"the promise is not proved even with epsilon/{_MOST_DIVISOR}; use a larger c")
 

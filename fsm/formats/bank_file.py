@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from fsm.base import limits
 from fsm.base.errors import LimitError, SmallregError
 from fsm.base.files import PathLike, explained, write_file
-from fsm.formats.machine_file.json_document import Node, read_document
+from fsm.formats.machine_file.json_document import JsonNode, read_document
 from fsm.formats.machine_file.reader import machine_from
 from fsm.formats.machine_file.writer import document_with_machine
 from fsm.model.product import AnyMachine
@@ -46,7 +46,7 @@ def write_bank(path: PathLike, bank: SavedBank) -> None:
     write_file(path, packed.getvalue())
 
 
-def _header(root: Node) -> tuple[AnyMachine, int, int]:
+def _header(root: JsonNode) -> tuple[AnyMachine, int, int]:
     root.check_format(FORMAT, VERSION)
     keys = root.record(("format", "version", "counters", "generator", "machine"))
     return (

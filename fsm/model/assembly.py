@@ -25,7 +25,7 @@ from fsm.base.numbers import brief, to_double
 from fsm.model.machine import INC, ExactValues, Machine
 from fsm.model.numerals import Numerals
 from fsm.model.row_arrays import Entries, RowArrays
-from fsm.model.rows import INITIAL, WARN_ABOVE, Rescaled, Row, check_targets, complete_row, row_name
+from fsm.model.rows import INITIAL, WARN_ABOVE, CheckedRow, Rescaled, check_targets, complete_row, row_name
 from fsm.model.table import Table
 
 # Gives a context in which errors are reported at a place.
@@ -117,7 +117,7 @@ class Assembly:
         self._tables: dict[str, Table] = {}
         self._rows: dict[str, ExactRows] = {}
         # By code.
-        self.initial = Row({int(codes[0]): Fraction(1)}, {int(codes[0]): 1.0})
+        self.initial = CheckedRow({int(codes[0]): Fraction(1)}, {int(codes[0]): 1.0})
         self._transitions = 0
         self.rescaled = Rescaled()
 
@@ -188,7 +188,7 @@ class Assembly:
 
     def start_evenly(self, states: Iterable[int]) -> None:
         codes = set(self.codes[list(states)].tolist())
-        self.initial = Row(dict.fromkeys(codes, Fraction(1, len(codes))), dict.fromkeys(codes, 1 / len(codes)))
+        self.initial = CheckedRow(dict.fromkeys(codes, Fraction(1, len(codes))), dict.fromkeys(codes, 1 / len(codes)))
 
     def build(self) -> Machine:
         self.rescaled.warn(self.name)

@@ -22,7 +22,7 @@ from fsm.base.errors import SmallregError
 from fsm.model.assembly import Assembly, NumberedRows, check_state
 from fsm.model.machine import INC, Machine
 from fsm.model.numerals import Numerals
-from fsm.model.rows import INITIAL, Rescaled, Row, check_targets, complete_row, row_name
+from fsm.model.rows import INITIAL, CheckedRow, Rescaled, check_targets, complete_row, row_name
 
 
 def label_list(given: object) -> list[str]:
@@ -39,7 +39,7 @@ class _CollectedRows:
         self.sources, self.targets, self.doubles = array("q"), array("q"), array("d")
         self.exact: list[Fraction] = []
 
-    def add(self, code: int, row: Row) -> None:
+    def add(self, code: int, row: CheckedRow) -> None:
         self.sources.extend([code] * len(row.exact))
         self.targets.extend(row.exact)
         self.doubles.extend([row.doubles[target] for target in row.exact])
@@ -64,7 +64,7 @@ class Builder:
         self.estimates: dict[int, Fraction | int] = {}
         self.labels: dict[str, list[int]] = {}
         self._rows = {INC: _CollectedRows()}
-        self._initial: Row | None = None
+        self._initial: CheckedRow | None = None
         self._transitions = 0
         self._rescaled = Rescaled()
 
@@ -104,7 +104,7 @@ class Builder:
     def set_initial(self, chances: Mapping[int, Fraction], *, rounded: bool = False) -> None:
         self._initial = self._complete(INITIAL, chances, rounded, None)
 
-    def _complete(self, what: str, chances: Mapping[int, Fraction], rounded: bool, rest: int | None) -> Row:
+    def _complete(self, what: str, chances: Mapping[int, Fraction], rounded: bool, rest: int | None) -> CheckedRow:
         check_targets(what, chances, self.estimates)
         row = complete_row(what, chances, rounded=rounded, rest=rest)
         self._rescaled.note(row.off, what)

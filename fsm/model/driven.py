@@ -20,25 +20,23 @@ from fsm.model.weights import WeightPath
 from fsm.model.workload import Event, Mix, Step
 from fsm.model.workload_text import Pairs, to_mix
 
-_Row = dict[int, Fraction]
-
 
 @dataclass(frozen=True)
 class _Derived(ExactValues):
     source: Machine
-    row_of: Callable[[int], _Row]
+    row_of: Callable[[int], dict[int, Fraction]]
 
-    def initial(self, machine: Machine) -> _Row:
+    def initial(self, machine: Machine) -> dict[int, Fraction]:
         return self.source.exact_initial()
 
     def estimate(self, machine: Machine, state: int) -> Fraction:
         return self.source.exact_estimate(state)
 
-    def row(self, machine: Machine, state: int, input: str) -> _Row:
+    def row(self, machine: Machine, state: int, input: str) -> dict[int, Fraction]:
         return self.row_of(state)
 
 
-def _with_table(source: Machine, table: Table, row_of: Callable[[int], _Row]) -> Machine:
+def _with_table(source: Machine, table: Table, row_of: Callable[[int], dict[int, Fraction]]) -> Machine:
     return replace(source, tables={INC: table}, spec=None, exact=_Derived(source, row_of))
 
 
@@ -48,8 +46,8 @@ def weight_path(machine: Machine, input: str) -> WeightPath:
     return WeightPath.of(driven(machine, Event(input)), np.flatnonzero(machine.reachable_from(machine.initial > 0)))
 
 
-def _mixed_row(parts: list[tuple[Machine, Fraction]], state: int) -> _Row:
-    row: _Row = {}
+def _mixed_row(parts: list[tuple[Machine, Fraction]], state: int) -> dict[int, Fraction]:
+    row: dict[int, Fraction] = {}
     for part, share in parts:
         for target, chance in part.exact_row(state).items():
             row[target] = row.get(target, 0) + share * chance

@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 from fsm.base import limits
 from fsm.base.arrays import Flags, Floats, Ints
 from fsm.model.numerals import Numerals, Rounded, may_be_rounded
-from fsm.model.rows import DECIMAL_TOLERANCE, ROUNDING, Row, complete_row
+from fsm.model.rows import DECIMAL_TOLERANCE, ROUNDING, CheckedRow, complete_row
 
 Places = NDArray[np.integer[Any]]
 
@@ -120,11 +120,11 @@ class RowArrays:
     is_open: Flags
     normalize: bool
 
-    def row(self, state: int, what: str = "") -> Row:
+    def row(self, state: int, what: str = "") -> CheckedRow:
         """One row in fractions, by state. If it is invalid, the error calls it `what`."""
         span = range(self.starts[state], self.starts[state + 1])
         if not span:
-            return Row({state: Fraction(1)}, {state: 1.0})
+            return CheckedRow({state: Fraction(1)}, {state: 1.0})
         chances = {int(self.targets[at]): self.chances.exact(at) for at in span}
         rounded = any(may_be_rounded(self.chances.as_given(at)) for at in span)
         rest = state if self.is_open[state] else None

@@ -27,7 +27,7 @@ ROUNDING = 1e-15
 _NOTHING = Fraction(0)
 
 
-class Row(NamedTuple):
+class CheckedRow(NamedTuple):
     """Next code -> probability, summing to 1, the same as doubles, and by how much the given ones missed 1."""
 
     exact: dict[int, Fraction]
@@ -52,7 +52,7 @@ def complete_row(
     rounded: bool,
     rest: int | None = None,
     normalize: bool = False,
-) -> Row:
+) -> CheckedRow:
     """Check the row `what`. The remainder goes to `rest`, if that is given.
 
     `rounded` says that it was written in decimals, which may miss 1 by a little. With `normalize`, any sum will do.
@@ -77,7 +77,7 @@ def complete_row(
     doubles = {target: to_double(chance, "the probability") for target, chance in exact.items()}
     if missing:
         exact[max(doubles, key=doubles.__getitem__)] += missing
-    return Row(exact, doubles, off)
+    return CheckedRow(exact, doubles, off)
 
 
 class Rescaled:

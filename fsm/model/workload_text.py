@@ -128,6 +128,6 @@ def to_mix(mix: Pairs) -> tuple[Step, list[str]]:
     total = sum(parts.values())
     if not total or min(parts.values()) < 0:
         shown = ", ".join(map(brief, list(parts.values())[:10])) or "none"
-        raise SmallregError(f"the weights of a mix must be at least 0, and not all 0, not {shown}")
+        raise SmallregError(f"the shares of a mix must be at least 0, and not all 0, not {shown}")
     shares = tuple((event, part / total) for event, part in parts.items() if part)
     return Mix(shares) if len(shares) > 1 else shares[0][0], [event.input for event in parts]

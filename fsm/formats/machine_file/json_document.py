@@ -1,7 +1,7 @@
 """JSON read strictly: numbers stay exact, keys are checked, and every error knows its line.
 
-Python's decoder keeps no positions. So each `Node` carries its *path*, the keys and indices that lead to it, and only
-after an error is the text walked along that path to find the line.
+Python's decoder keeps no positions. So each `JsonNode` carries its *path*, the keys and indices that lead to it, and
+only after an error is the text walked along that path to find the line.
 
 >>> read_document('{"bits":\\n 2.5}', "m.json", lambda root: root.record(["bits"])["bits"].count())
 Traceback (most recent call last):
@@ -43,7 +43,7 @@ class _Placed(Exception):
         self.error, self.path = error, path
 
 
-class Node:
+class JsonNode:
     """One value in a document. An error raised inside `with node:` is reported at that value's line."""
 
     __slots__ = ("path", "value")
@@ -58,9 +58,9 @@ class Node:
         if isinstance(error, SmallregError):
             raise _Placed(error, self.path) from None
 
-    def at(self, *steps: str | int) -> Node:
+    def at(self, *steps: str | int) -> JsonNode:
         """The place of a value further down, for reporting an error there."""
-        return Node(None, (*self.path, *steps))
+        return JsonNode(None, (*self.path, *steps))
 
     def refuse(self, error: SmallregError | str) -> Exception:
         return _Placed(SmallregError(error) if isinstance(error, str) else error, self.path)
@@ -82,16 +82,16 @@ class Node:
             raise self.refuse(f"{self.what} must be {words}, not {shown}")
         return self.value
 
-    def mapping(self) -> dict[str, Node]:
-        members: dict[str, Node] = {}
+    def mapping(self) -> dict[str, JsonNode]:
+        members: dict[str, JsonNode] = {}
         for key, value in self._expect(tuple, "an object in { }"):
-            node = Node(value, (*self.path, key))
+            node = JsonNode(value, (*self.path, key))
             if key in members:
                 raise node.refuse(f"the key {quoted(key)} is given twice")
             members[key] = node
         return members
 
-    def record(self, required: Collection[str], optional: Collection[str] = ()) -> dict[str, Node]:
+    def record(self, required: Collection[str], optional: Collection[str] = ()) -> dict[str, JsonNode]:
         """An object with exactly these keys."""
         members = self.mapping()
         for key, node in members.items():
@@ -102,8 +102,8 @@ class Node:
                 raise self.refuse(f"{self.what} needs the key {quoted(key)}")
         return members
 
-    def __iter__(self) -> Iterator[Node]:
-        return (Node(value, (*self.path, index)) for index, value in enumerate(self.entries()))
+    def __iter__(self) -> Iterator[JsonNode]:
+        return (JsonNode(value, (*self.path, index)) for index, value in enumerate(self.entries()))
 
     def entries(self) -> list[Any]:
         return list(self._expect(list, "a list in [ ]"))
@@ -200,7 +200,7 @@ def decoded(text: str) -> Any:
     return _DECODER.decode(text)
 
 
-class Stream(NamedTuple):
+class StreamedList(NamedTuple):
     """The first list under `key` is handed out in batches, and is never in memory whole.
 
     `take_text` may take the entries of a batch undecoded. If it says that it did not, `take` gets them decoded.
@@ -211,7 +211,7 @@ class Stream(NamedTuple):
     take: Callable[[list[Any]], None]
 
 
-def _end_of_list(text: str, position: int, stream: Stream) -> int:
+def _end_of_list(text: str, position: int, stream: StreamedList) -> int:
     """Hand out the entries from `position` on, and give the position after the list.
 
     A batch ends at a `}, {`. If that lies inside an entry, the batch is not valid JSON, and a longer one is tried.
@@ -239,7 +239,7 @@ def _end_of_list(text: str, position: int, stream: Stream) -> int:
         position = cut.end()
 
 
-def _streamed(text: str, stream: Stream | None) -> Any:
+def _streamed(text: str, stream: StreamedList | None) -> Any:
     """The decoded document, with `STREAMED` in place of the list that `stream` has taken."""
     opening = re.search(rf'"{stream.key}"\s*:\s*\[', text) if stream else None
     if stream is None or opening is None:
@@ -253,10 +253,12 @@ def _streamed(text: str, stream: Stream | None) -> Any:
         raise
 
 
-def read_document(text: str, source: object, read: Callable[[Node], Result], stream: Stream | None = None) -> Result:
+def read_document(
+    text: str, source: object, read: Callable[[JsonNode], Result], stream: StreamedList | None = None
+) -> Result:
     """Parse `text` and give it to `read`, whose errors then name `source` and the line."""
     try:
-        return read(Node(_streamed(text, stream)))
+        return read(JsonNode(_streamed(text, stream)))
     except json.JSONDecodeError as error:
         raise SmallregError(f"{source}, line {error.lineno}: {_syntax_error(text, error)}") from None
     except RecursionError:

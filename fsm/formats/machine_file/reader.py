@@ -13,7 +13,7 @@ from fsm.base.arrays import Ints
 from fsm.base.errors import SmallregError, quoted, unknown
 from fsm.counters.baseline import side_register
 from fsm.counters.specs import from_spec
-from fsm.formats.machine_file.json_document import STREAMED, Node, Stream, read_document
+from fsm.formats.machine_file.json_document import STREAMED, JsonNode, StreamedList, read_document
 from fsm.formats.machine_file.state_columns import Moves, StateColumns, chances_in
 from fsm.formats.machine_file.writer import FORMAT, VERSION, VERSION_WITH_NAMES
 from fsm.model.assembly import Assembly, checked_codes
@@ -31,11 +31,11 @@ _EXTRAS = ("inputs", "labels", "fields", "random_bits", "cut_off")
 
 def read_machine_file(text: str, source: object, name: str = "machine") -> AnyMachine:
     streamed = StateColumns()
-    stream = Stream("states", streamed.add_text, streamed.add)
+    stream = StreamedList("states", streamed.add_text, streamed.add)
     return read_document(text, source, lambda root: machine_from(root, name, streamed), stream)
 
 
-def machine_from(root: Node, name: str = "machine", streamed: StateColumns | None = None) -> AnyMachine:
+def machine_from(root: JsonNode, name: str = "machine", streamed: StateColumns | None = None) -> AnyMachine:
     """The machine in a document, or in a part of one. `name` is used if it has none of its own."""
     root.check_format(FORMAT, VERSION)
     return (_product if "product" in root.mapping() else _explicit)(root, name, streamed)
@@ -50,7 +50,7 @@ def _check_input(input: str, declared: list[str] | None) -> None:
         raise SmallregError(f"input {quoted(input)} looks like 'inc'; correct it, or list it under \"inputs\"")
 
 
-def _columns(states: Node, streamed: StateColumns | None) -> StateColumns:
+def _columns(states: JsonNode, streamed: StateColumns | None) -> StateColumns:
     columns = streamed
     if columns is None or states.value != STREAMED:
         columns = StateColumns()
@@ -61,7 +61,7 @@ def _columns(states: Node, streamed: StateColumns | None) -> StateColumns:
     return columns
 
 
-def _names(columns: StateColumns, codes: Ints, states: Node, version: int) -> dict[int, str]:
+def _names(columns: StateColumns, codes: Ints, states: JsonNode, version: int) -> dict[int, str]:
     named: dict[str, int] = {}
     for position, name in columns.names.items():
         if version < VERSION_WITH_NAMES:
@@ -72,8 +72,8 @@ def _names(columns: StateColumns, codes: Ints, states: Node, version: int) -> di
     return {code: name for name, code in named.items()}
 
 
-def _set_rows(assembly: Assembly, input: str, batches: list[Moves], state_of: Ints, states: Node) -> None:
-    def row_at(position: int) -> Node:
+def _set_rows(assembly: Assembly, input: str, batches: list[Moves], state_of: Ints, states: JsonNode) -> None:
+    def row_at(position: int) -> JsonNode:
         return states.at(position, "on", input)
 
     nothing = np.zeros(0, np.int64)
@@ -91,7 +91,7 @@ def _set_rows(assembly: Assembly, input: str, batches: list[Moves], state_of: In
     assembly.set_rows(entries, row_at, input=input, whole=False)
 
 
-def _assembled(keys: dict[str, Node], name: str, version: int, streamed: StateColumns | None) -> Machine:
+def _assembled(keys: dict[str, JsonNode], name: str, version: int, streamed: StateColumns | None) -> Machine:
     bits, states = keys["bits"].count(1, limits.CODE_BITS), keys["states"]
     declared = [INC, *(input.text() for input in keys["inputs"])] if "inputs" in keys else None
     columns = _columns(states, streamed)
@@ -116,7 +116,7 @@ def _assembled(keys: dict[str, Node], name: str, version: int, streamed: StateCo
     return assembly.build()
 
 
-def _explicit(root: Node, name: str, streamed: StateColumns | None) -> Machine:
+def _explicit(root: JsonNode, name: str, streamed: StateColumns | None) -> Machine:
     version = root.check_format(FORMAT, VERSION)
     keys = root.record(("bits", "initial", "states"), _ANYWHERE + _EXTRAS)
     machine = _assembled(keys, keys["name"].text() if "name" in keys else name, version, streamed)
@@ -135,7 +135,7 @@ def _explicit(root: Node, name: str, streamed: StateColumns | None) -> Machine:
     return machine
 
 
-def _compiled(spec: Node | None) -> AnyMachine | None:
+def _compiled(spec: JsonNode | None) -> AnyMachine | None:
     """The counter that a file says it came from. Its states stand alone, so a stale spec is just ignored."""
     try:
         return from_spec(spec.text()) if spec else None
@@ -143,7 +143,7 @@ def _compiled(spec: Node | None) -> AnyMachine | None:
         return None
 
 
-def _product(root: Node, name: str, streamed: StateColumns | None) -> Product:
+def _product(root: JsonNode, name: str, streamed: StateColumns | None) -> Product:
     kind = root.mapping()["product"]
     sizes = {"median-of-means": ("copies", "groups"), "exact-then-approximate": ("cutoff",)}
     if kind.text() not in sizes:

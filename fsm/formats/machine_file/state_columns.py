@@ -23,7 +23,7 @@ from fsm.base.arrays import Ints
 from fsm.base.errors import SmallregError, quoted
 from fsm.base.numbers import is_decimal, to_count
 from fsm.formats.common.tokenizer import Spans
-from fsm.formats.machine_file.json_document import Node
+from fsm.formats.machine_file.json_document import JsonNode
 from fsm.formats.machine_file.json_patterns import Pattern, patterns_of
 from fsm.model.numerals import Numerals
 
@@ -35,7 +35,7 @@ _PLAIN_DIGITS = 18
 _NO_ROLE, _CODE, _ESTIMATE, _FIRST_TARGET = -1, 0, 1, 2
 
 
-def chances_in(node: Node) -> tuple[dict[int, Fraction], bool]:
+def chances_in(node: JsonNode) -> tuple[dict[int, Fraction], bool]:
     """Code -> probability, and whether any of them is a decimal."""
     chances: dict[int, Fraction] = {}
     members = node.mapping()
@@ -48,7 +48,7 @@ def chances_in(node: Node) -> tuple[dict[int, Fraction], bool]:
     return chances, any(is_decimal(member.value) for member in members.values())
 
 
-def _check_form(node: Node) -> None:
+def _check_form(node: JsonNode) -> None:
     """Say what is wrong with one state, taken by itself."""
     state = node.record(_NEEDED, _OPTIONAL)
     state["code"].count()
@@ -246,8 +246,8 @@ class StateColumns:
             self.labels.setdefault(label, []).extend(position + offset for position in positions)
         self.names |= {position + offset: name for position, name in batch.names.items()}
 
-    def check(self, states: Node) -> None:
+    def check(self, states: JsonNode) -> None:
         """Refuse the first state of the list `states` that has a wrong form."""
         for position, value in enumerate(self._malformed, self.count):
-            _check_form(Node(value, (*states.path, position)))
+            _check_form(JsonNode(value, (*states.path, position)))
         assert not self._malformed, "the columns refuse states that are well formed"

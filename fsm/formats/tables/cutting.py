@@ -31,7 +31,7 @@ _WIDE_SPACE = re.compile(r"[^\S\x00-\x7f]")
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class RaggedRows:
     """The `cells` of all rows end to end. Row i has `counts[i]` of them, and starts on the line `lines[i]`."""
 
     cells: Cells
@@ -48,13 +48,13 @@ class Rows:
     def row(self, at: int) -> list[str]:
         return list(self.cells[self.firsts[at] : self.firsts[at] + self.counts[at]])
 
-    def from_row(self, at: int) -> "Rows":
-        return Rows(self.cells[self.firsts[at] :], self.counts[at:], self.lines[at:])
+    def from_row(self, at: int) -> "RaggedRows":
+        return RaggedRows(self.cells[self.firsts[at] :], self.counts[at:], self.lines[at:])
 
     @staticmethod
-    def of(rows: list[list[str]], lines: list[int]) -> "Rows":
+    def of(rows: list[list[str]], lines: list[int]) -> "RaggedRows":
         counts = np.array(list(map(len, rows)), np.int32)
-        return Rows(Cells.of(list(chain.from_iterable(rows))), counts, np.array(lines, np.int32))
+        return RaggedRows(Cells.of(list(chain.from_iterable(rows))), counts, np.array(lines, np.int32))
 
 
 def _prepared(text: str, separator: str) -> str:
@@ -81,7 +81,7 @@ def _unquote(cells: Cells) -> bool:
     return bool(2 * np.count_nonzero(is_quoted) == np.count_nonzero(data == _QUOTE))
 
 
-def _plain_rows(batch: str, separator: str, first_line: int) -> Rows | None:
+def _plain_rows(batch: str, separator: str, first_line: int) -> RaggedRows | None:
     if not batch.isascii() and (_WIDE_SPACE.search(batch) or not separator.isascii()):
         return None
     data = encoded(batch if batch.endswith("\n") else batch + "\n")
@@ -114,10 +114,12 @@ def _plain_rows(batch: str, separator: str, first_line: int) -> Rows | None:
         is_used = np.logical_or.reduceat(is_filled, firsts)
         cells, counts, lines = cells[np.repeat(is_used, counts)], counts[is_used], lines[is_used]
     cells = Cells(data, cells.starts.astype(np.int32), cells.ends.astype(np.int32))
-    return Rows(cells, counts.astype(np.int32), lines.astype(np.int32))
+    return RaggedRows(cells, counts.astype(np.int32), lines.astype(np.int32))
 
 
-def _csv_rows(text: str, start: int, end: int, separator: str, first_line: int, source: object) -> tuple[Rows, int]:
+def _csv_rows(
+    text: str, start: int, end: int, separator: str, first_line: int, source: object
+) -> tuple[RaggedRows, int]:
     """The rows that start from `start` up to `end`, and where the last one ends. A cell may hold line breaks."""
     position = start
 
@@ -139,10 +141,10 @@ def _csv_rows(text: str, start: int, end: int, separator: str, first_line: int, 
     except csv.Error as error:
         raise SmallregError(f"{source}, line {line}: this is not valid CSV: {error}") from None
     with at_line(source, first_line):
-        return Rows.of(rows, lines), position
+        return RaggedRows.of(rows, lines), position
 
 
-def row_batches(text: str, separator: str, source: object) -> Iterator[Rows]:
+def row_batches(text: str, separator: str, source: object) -> Iterator[RaggedRows]:
     start, line = 0, 1
     while start < len(text):
         end = text.find("\n", start + _BATCH_CHARACTERS) + 1 or len(text)
@@ -153,7 +155,7 @@ def row_batches(text: str, separator: str, source: object) -> Iterator[Rows]:
         start, line = end, line + text.count("\n", start, end)
 
 
-def cut_rows(text: str, separator: str, source: object) -> Rows:
+def cut_rows(text: str, separator: str, source: object) -> RaggedRows:
     # These grow in place. Joining a list of batches would take twice the memory.
     data, buffers = bytearray(), [bytearray() for _ in range(4)]
     for rows in row_batches(text, separator, source):
@@ -164,4 +166,4 @@ def cut_rows(text: str, separator: str, source: object) -> Rows:
         # Offsets have 31 bits. Only characters that normalizing splits could make a file grow so much.
         check_byte_count(str(source), len(data) * 2 // 7)
     starts, ends, counts, lines = (np.frombuffer(buffer, np.int32) for buffer in buffers)
-    return Rows(Cells(np.frombuffer(data, np.uint8), starts, ends), counts, lines)
+    return RaggedRows(Cells(np.frombuffer(data, np.uint8), starts, ends), counts, lines)

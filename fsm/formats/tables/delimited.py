@@ -27,7 +27,7 @@ from fsm.formats.tables.cell_numbers import (
     plain,
 )
 from fsm.formats.tables.cells import Cells, Offsets
-from fsm.formats.tables.cutting import Rows, cut_rows
+from fsm.formats.tables.cutting import RaggedRows, cut_rows
 from fsm.model.numerals import Numerals
 
 
@@ -95,7 +95,7 @@ class Grid:
         return {mark for batch in cells.batches() for cell in batch.distinct()[0] if (mark := decimal_mark(cell))}
 
 
-def _lacks_corner(rows: Rows) -> bool:
+def _lacks_corner(rows: RaggedRows) -> bool:
     """R writes no cell above the names of the rows."""
     firsts, width = rows.firsts[1:], int(rows.counts[0])
     if len(rows) < 2 or np.any(rows.counts[1:] != width + 1) or not rows.cells[firsts + width].are_filled.all():
@@ -104,12 +104,12 @@ def _lacks_corner(rows: Rows) -> bool:
     return not any(map(is_number, head)) or (len(head) == len(firsts) and sorted(head) == sorted(rows.cells[firsts]))
 
 
-def _with_corner(rows: Rows) -> Rows:
+def _with_corner(rows: RaggedRows) -> RaggedRows:
     starts, ends = (np.append(np.int32(0), borders) for borders in (rows.cells.starts, rows.cells.ends))
-    return Rows(Cells(rows.cells.data, starts, ends), np.full_like(rows.counts, rows.counts[1]), rows.lines)
+    return RaggedRows(Cells(rows.cells.data, starts, ends), np.full_like(rows.counts, rows.counts[1]), rows.lines)
 
 
-def _check_lengths(rows: Rows, separator: str, source: object) -> None:
+def _check_lengths(rows: RaggedRows, separator: str, source: object) -> None:
     """Only empty cells may stand beyond the end of the shortest row."""
     positions = np.arange(1, len(rows.cells) + 1, dtype=np.int32)
     used = np.maximum.reduceat(positions * rows.cells.are_filled, rows.firsts) - rows.firsts
@@ -122,7 +122,7 @@ def _check_lengths(rows: Rows, separator: str, source: object) -> None:
             raise SmallregError(f"this line has {rows.counts[short]} cells, but {longest}")
 
 
-def _squared(rows: Rows, separator: str, source: object) -> Grid:
+def _squared(rows: RaggedRows, separator: str, source: object) -> Grid:
     """The rows at one length, without the empty columns around them."""
     if _lacks_corner(rows):
         rows = _with_corner(rows)

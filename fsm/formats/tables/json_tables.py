@@ -14,9 +14,9 @@ from typing import Any
 from fsm.base.errors import SmallregError, located, quoted
 from fsm.formats.common.adjustments import AS_IT_IS, Adjustments
 from fsm.formats.common.lines import at_line
-from fsm.formats.machine_file.json_document import Node, member_lines, read_document
+from fsm.formats.machine_file.json_document import JsonNode, member_lines, read_document
 from fsm.formats.tables import headers
-from fsm.formats.tables.cutting import Rows
+from fsm.formats.tables.cutting import RaggedRows
 from fsm.formats.tables.delimited import Grid
 from fsm.formats.tables.listing import machine_of
 from fsm.formats.tables.spreadsheet import listing_of
@@ -28,14 +28,14 @@ _FORMS = (
     'a list of rows, a list of edges, or {"state": {"next state": probability}}'
 )
 # The rows, the line of each, and what was assumed.
-_Table = tuple[list[list[str]], list[int], list[str]]
+_LaidOut = tuple[list[list[str]], list[int], list[str]]
 
 
 def is_json_table(text: str) -> bool:
     return bool(re.match(r"\s*\[", text) or (re.match(r"\s*\{", text) and not _KEY_OF_OUR_FILES.search(text)))
 
 
-def _cell(value: Any, holder: Node) -> str:
+def _cell(value: Any, holder: JsonNode) -> str:
     if isinstance(value, tuple | list):
         raise holder.refuse("a cell of the table must be a number or a name, not a list or an object")
     return _name(value) if isinstance(value, str) else json.dumps(value)
@@ -49,7 +49,7 @@ def _is_list_of(value: Any, *kinds: type) -> bool:
     return isinstance(value, list) and bool(value) and all(isinstance(each, kinds) for each in value)
 
 
-def _of_list(node: Node, text: str) -> _Table:
+def _of_list(node: JsonNode, text: str) -> _LaidOut:
     """Rows that are lists, or that are objects with the same keys."""
     lines = member_lines(text, node.path)
     if _is_list_of(node.value, tuple):
@@ -65,7 +65,7 @@ def _of_list(node: Node, text: str) -> _Table:
     return [[_cell(value, row) for value in row.value] for row in node], lines, []
 
 
-def _of_successors(root: Node, text: str) -> _Table:
+def _of_successors(root: JsonNode, text: str) -> _LaidOut:
     rows, lines = [["from", "to", "weight"]], [1]
     for (source, row), line in zip(root.mapping().items(), member_lines(text, ()), strict=True):
         moves = {target: _cell(chance.value, chance) for target, chance in row.mapping().items()} or {source: "0"}
@@ -74,7 +74,7 @@ def _of_successors(root: Node, text: str) -> _Table:
     return rows, lines, ["taking the outer keys as the sources"]
 
 
-def _of_parts(root: Node, text: str) -> _Table:
+def _of_parts(root: JsonNode, text: str) -> _LaidOut:
     """The only table among the members, and perhaps the names of its states."""
     members = root.mapping()
     tables = [key for key, member in members.items() if _is_list_of(member.value, list, tuple)]
@@ -96,7 +96,7 @@ def _of_parts(root: Node, text: str) -> _Table:
     return rows, lines, [f"taking {quoted(tables[0])}, and skipping {headers.listed(list(members))}"] if members else []
 
 
-def _table(text: str, root: Node) -> _Table:
+def _table(text: str, root: JsonNode) -> _LaidOut:
     if isinstance(root.value, list):
         return _of_list(root, text)
     is_nested = root.value and all(isinstance(value, tuple) for _, value in root.value)
@@ -108,6 +108,6 @@ def read_json_table(text: str, source: object, name: str, adjust: Adjustments = 
     with located(source):
         if not table[0]:
             raise SmallregError("the file has no transitions")
-        rows = Rows.of(table, lines)
+        rows = RaggedRows.of(table, lines)
     listing = listing_of(Grid(rows.cells.reshaped(len(rows), -1), rows.lines, ",", source), adjust)
     return machine_of(replace(listing, notes=(*notes, *listing.notes)), source, name, adjust, partial(at_line, source))

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from fsm.base import limits
 from fsm.formats.tables.cell_numbers import is_number
 from fsm.formats.tables.cells import Cells
-from fsm.formats.tables.cutting import Rows
+from fsm.formats.tables.cutting import RaggedRows
 from fsm.formats.tables.listing import whole_value
 
 _NOT_ZERO = re.compile(r"[0.,]*[1-9]")
@@ -54,7 +54,7 @@ def check_states(batches_of_ends: Iterable[Cells]) -> None:
     count()
 
 
-def check_edge_list(batches: Iterable[Rows], first_line: int, columns: list[int]) -> None:
+def check_edge_list(batches: Iterable[RaggedRows], first_line: int, columns: list[int]) -> None:
     """Count the edges and the states from `first_line` on. `columns` has the source, the target and any weight."""
 
     def ends() -> Iterator[Cells]:
@@ -70,7 +70,7 @@ def check_edge_list(batches: Iterable[Rows], first_line: int, columns: list[int]
     check_states(ends())
 
 
-def check_matrix(batches: Iterable[Rows], first_line: int) -> None:
+def check_matrix(batches: Iterable[RaggedRows], first_line: int) -> None:
     """Count the cells above 0 from `first_line` on, outside the first column, which may have names."""
     transitions = 0
     for rows in batches:

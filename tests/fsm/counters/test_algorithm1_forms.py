@@ -9,7 +9,7 @@ import pytest
 
 import fsm
 import hdl
-from fsm.counters.epochs import EpochEncoding, Rate, chernoff_failure, epochs, rescaled_epochs
+from fsm.counters.epochs import EpochEncoding, Rate, bernstein_failure, epochs, rescaled_epochs
 from fsm.model.promise import Promise
 
 
@@ -61,7 +61,7 @@ def test_the_rescaled_form_keeps_the_promise_that_the_plain_one_breaks(keys):
 def test_the_chernoff_bound_is_above_the_exact_failure(c, error):
     table = epochs(Promise(F(1, 4), F(1, 100), 10**5), Rate(c, quadratic=True))
     exact = fsm.worst_case(fsm.nelson_yu(max_count=10**5, c=c, quadratic=True), max_count=10**5, epsilon=error).failure
-    assert exact <= chernoff_failure(table, error) <= 3 * math.sqrt(exact)
+    assert exact <= bernstein_failure(table, error) <= 3 * math.sqrt(exact)
 
 
 def test_a_hopeless_c_is_refused():
