@@ -14,7 +14,7 @@ from fsm.base.numbers import Number, to_positive
 from fsm.model.driven import counting
 from fsm.model.machine import INC, Machine
 from fsm.model.product import AnyMachine
-from fsm.model.table import reachable
+from fsm.model.table import all_moves, reachable
 
 # The chances, after a number of events, of a reading at most and at least as high as the one seen.
 _Tails = Callable[[int], tuple[float, float]]
@@ -39,10 +39,7 @@ def _out_of_reach(machine: Machine, state: int) -> str:
     others = [input for input in machine.inputs if input != INC]
 
     def leads_there(inputs: list[str]) -> bool:
-        tables = [machine.table(input) for input in (INC, *inputs)]
-        sources = np.concatenate([table.sources for table in tables])
-        targets = np.concatenate([table.targets for table in tables])
-        return bool(reachable(sources, targets, machine.initial > 0)[state])
+        return bool(reachable(*all_moves(map(machine.table, (INC, *inputs))), machine.initial > 0)[state])
 
     if enough := [input for input in others if leads_there([input])]:
         return f"{message}; the input {' or '.join(map(quoted, enough))} does, so it tells no count"

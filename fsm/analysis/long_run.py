@@ -10,8 +10,7 @@ from fsm.analysis.linear import absorption
 from fsm.analysis.linear.absorption import Prospects
 from fsm.analysis.occupancy import Occupancy
 from fsm.analysis.passage import chance_within
-from fsm.analysis.pooling.first_saturation import is_race, moments_of_race
-from fsm.analysis.results_factored import any_of
+from fsm.analysis.pooling.first_saturation import any_of, is_race, moments_of_race
 from fsm.analysis.topology import closed_classes
 from fsm.analysis.transient import accuracy
 from fsm.analysis.transient.horizons import advance

@@ -18,13 +18,13 @@ from fsm.analysis.transient.sequences import Composer, as_table, is_worth_writin
 from fsm.analysis.transient.squaring import times_power
 from fsm.analysis.weight_errors import misplaced_mass
 from fsm.base import limits
-from fsm.base.arrays import Flags
+from fsm.base.arrays import Flags, Floats
 from fsm.base.errors import LimitError
 from fsm.base.known import Known
 from fsm.base.progress import Progress
 from fsm.model.driven import driven
 from fsm.model.machine import INC, ExactValues, Machine
-from fsm.model.table import Table, reachable
+from fsm.model.table import Table, all_moves, reachable
 from fsm.model.workload import Group, Listed, Plan, Run, Step, in_turn
 
 # In fractions, each change of input starts the arithmetic afresh.
@@ -79,14 +79,12 @@ class Passage:
         self.is_possible_exact = False
         self.rounding += rounding
 
-    def _possible_after(self, plan: Plan, before: Flags, start: np.ndarray) -> Flags:
+    def _possible_after(self, plan: Plan, before: Flags, start: Floats) -> Flags:
         """All that the steps of `plan` can lead to, unless no probability can have underflowed."""
-        sources, targets, is_safe = [], [], bool(np.all(start[before] > 0))
-        for table in map(self.table_of, plan.totals):
-            sources.append(table.sources)
-            targets.append(table.targets)
-            is_safe = is_safe and accuracy.cannot_underflow(table, start, plan.steps)
-        return self.vector > 0 if is_safe else reachable(np.concatenate(sources), np.concatenate(targets), before)
+        tables = list(map(self.table_of, plan.totals))
+        if np.all(start[before] > 0) and all(accuracy.cannot_underflow(table, start, plan.steps) for table in tables):
+            return self.vector > 0
+        return reachable(*all_moves(tables), before)
 
     def _list(self, listed: Listed) -> None:
         start = self.vector

@@ -10,9 +10,9 @@ from functools import cached_property
 import numpy as np
 
 from fsm.analysis.moments import Moments
+from fsm.analysis.pooling.first_saturation import any_of
 from fsm.analysis.pooling.medians import Median
 from fsm.analysis.results import Distribution
-from fsm.analysis.tolerance import CLOSE
 from fsm.base.arrays import Floats
 from fsm.base.errors import LimitError
 from fsm.base.known import UNDERFLOW, Known
@@ -22,19 +22,6 @@ _MOST_COPIES = 10**5
 _FAR_TAILS = np.geomspace(1e-12, 1e-3, 10)
 _POOL_LEVELS = np.concatenate([_FAR_TAILS, np.arange(1, 128) / 128, 1 - _FAR_TAILS])
 _SHARE_OF_NOISE = 0.1
-
-
-def any_of(chances: list[tuple[Known, int]]) -> Known:
-    """The chance that any of some independent events happens, each given with its number of copies."""
-
-    def log_of_none(chance: float, copies: int) -> float:
-        return -math.inf if chance >= 1 else copies * math.log1p(-chance)
-
-    logs = Known.exactly(0.0)
-    for chance, copies in chances:
-        logs += Known(*(-log_of_none(each, copies) for each in (chance.value, chance.low, chance.high)))
-    found = logs.through(lambda each: -math.expm1(-each) + 0.0)
-    return found.as_chance(CLOSE) if found.high else found
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -64,7 +51,7 @@ class FactoredDistribution(Distribution):
         return any_of([(factor.known_saturated, copies) for factor, (_, copies) in parts])
 
     def known_probability(self, index: int) -> Known:
-        return Known.within(float(self.probabilities[index]), self.dropped).as_chance(self.rounding)
+        return self.known_of(float(self.probabilities[index]))
 
     def _failure(self, epsilon: Fraction) -> Known:
         # The estimate lies between the extremes of one copy, and is at either if all copies are.

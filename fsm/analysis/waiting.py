@@ -8,8 +8,7 @@ import numpy as np
 
 from fsm.analysis.linear.absorption import Prospects
 from fsm.analysis.long_run import HittingTime, hitting_time, mean_steps_if_reached, reach_by, stopped_at
-from fsm.analysis.pooling.first_saturation import is_race, moments_of_race
-from fsm.analysis.results_factored import any_of
+from fsm.analysis.pooling.first_saturation import any_of, is_race, moments_of_race
 from fsm.analysis.transient import accuracy
 from fsm.base import limits
 from fsm.base.arrays import Flags

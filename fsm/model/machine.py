@@ -19,7 +19,7 @@ from fsm.model.parts import OnePart
 from fsm.model.promise import Promise
 from fsm.model.starts import Selection as Selection
 from fsm.model.starts import start_chances
-from fsm.model.table import Table, depths, reachable
+from fsm.model.table import Table, all_moves, depths, reachable
 
 if TYPE_CHECKING:
     import networkx
@@ -295,9 +295,7 @@ class Machine(OnePart, Displayed):
 
     def reachable_from(self, start: Flags) -> Flags:
         """The states that any sequence of inputs can lead to."""
-        sources = np.concatenate([table.sources for table in self.tables.values()])
-        targets = np.concatenate([table.targets for table in self.tables.values()])
-        return reachable(sources, targets, start)
+        return reachable(*all_moves(self.tables.values()), start)
 
     @cached_property
     def saturated(self) -> Flags:

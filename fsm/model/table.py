@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -133,6 +134,12 @@ def depths(sources: Ints, targets: Ints, start: Flags) -> Floats:
                 depth[target] = depth[state] + 1
                 queue.append(target)
     return np.array(depth)
+
+
+def all_moves(tables: Iterable[Table]) -> tuple[Ints, Ints]:
+    """The sources and the targets of the moves of several tables together, as edges for `depths` and `reachable`."""
+    sources, targets = zip(*((table.sources, table.targets) for table in tables), strict=True)
+    return np.concatenate(sources), np.concatenate(targets)
 
 
 def reachable(sources: Ints, targets: Ints, start: Flags) -> Flags:

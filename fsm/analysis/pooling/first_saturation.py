@@ -1,14 +1,16 @@
-"""The wait until the first of many copies of a birth chain is saturated.
+"""The chance that any of many copies of a birth chain is saturated, and the wait until the first is.
 
 The copies are independent, so all are still waiting with a power of one's chance. The moments of the wait are
 sums of that over all counts.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
 from fsm.analysis.birth.law import law_of
+from fsm.analysis.tolerance import CLOSE
 from fsm.analysis.transient import accuracy
 from fsm.base.arrays import Floats, Ints
 from fsm.base.known import Known
@@ -21,6 +23,19 @@ _TOLERANCE = 1e-11
 _NEGLIGIBLE = 1e-30
 # The square of a longer wait is no double.
 _LONGEST = 2.0**500
+
+
+def any_of(chances: list[tuple[Known, int]]) -> Known:
+    """The chance that any of some independent events happens, each given with its number of copies."""
+
+    def log_of_none(chance: float, copies: int) -> float:
+        return -math.inf if chance >= 1 else copies * math.log1p(-chance)
+
+    logs = Known.exactly(0.0)
+    for chance, copies in chances:
+        logs += Known(*(-log_of_none(each, copies) for each in (chance.value, chance.low, chance.high)))
+    found = logs.through(lambda each: -math.expm1(-each) + 0.0)
+    return found.as_chance(CLOSE) if found.high else found
 
 
 def _block_sums(values: Floats, strides: Floats) -> tuple[Floats, Floats]:

@@ -12,7 +12,7 @@ from fsm.base import limits
 from fsm.base.arrays import Flags, Floats
 from fsm.base.known import UNDERFLOW
 from fsm.model.machine import INC, Machine
-from fsm.model.table import Table, depths
+from fsm.model.table import Table, all_moves, depths
 
 # Relative errors. Those of the first three are several times the largest that tests have measured.
 CONTOUR = 1e-11
@@ -59,9 +59,7 @@ def log_visit_bounds(runs: Sequence[tuple[Table, int]], start: Flags) -> Floats:
     Sort the states into levels by their distance from `start`. A path passes every level on its way, and goes one
     deeper with at most the number of steps times the highest chance of such a move.
     """
-    sources = np.concatenate([table.sources for table, _ in runs])
-    targets = np.concatenate([table.targets for table, _ in runs])
-    distance = depths(sources, targets, start)
+    distance = depths(*all_moves(table for table, _ in runs), start)
     is_reached = np.isfinite(distance)
     level = np.where(is_reached, distance, 0).astype(np.int64)
     onward = np.zeros(level.max() + 1)
