@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fsm.base import limits
-from fsm.base.errors import LimitError, SmallregError
-from fsm.base.files import PathLike, explained, write_file
+from fsm.base.errors import SmallregError
+from fsm.base.files import PathLike, check_byte_count, explained, write_file
 from fsm.formats.machine_file.json_document import JsonNode, read_document
 from fsm.formats.machine_file.reader import machine_from
 from fsm.formats.machine_file.writer import document_with_machine
@@ -79,8 +79,7 @@ def _draws(archive: zipfile.ZipFile) -> NDArray[np.uint64] | None:
 def read_bank(path: PathLike) -> SavedBank:
     try:
         with explained("read", path), zipfile.ZipFile(path) as archive:
-            if archive.getinfo("bank.json").file_size > limits.FILE_BYTES:
-                raise LimitError(f"the machine in {path} is past the limit of 512 MiB; use a smaller one")
+            check_byte_count(path, archive.getinfo("bank.json").file_size)
             machine, counters, generator = read_document(archive.read("bank.json").decode(), path, _header)
             states = [_states(archive, index, counters, part.states) for index, part in enumerate(machine.parts)]
             draws = _draws(archive)

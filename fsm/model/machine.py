@@ -57,7 +57,7 @@ class ExactValues:
 
 
 @dataclass(frozen=True)
-class Restarted(ExactValues):
+class _Restarted(ExactValues):
     """The numbers of `source`, but for the start, which is `first`."""
 
     source: Machine
@@ -278,8 +278,12 @@ class Machine(OnePart, Displayed):
         initial[list(chances)] = [to_double(chance, "the chance") for chance in chances.values()]
         if np.array_equal(initial, self.initial):
             return self
-        source = self.exact.source if isinstance(self.exact, Restarted) else self
-        return replace(self, initial=initial, spec=None, exact=Restarted(source, chances))
+        return replace(self, initial=initial, spec=None, exact=_Restarted(self.with_own_start, chances))
+
+    @property
+    def with_own_start(self) -> Machine:
+        """The machine as it was before any `starting_at`."""
+        return self.exact.source if isinstance(self.exact, _Restarted) else self
 
     def exact_initial(self) -> dict[int, Fraction]:
         return self.exact.initial(self)

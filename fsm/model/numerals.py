@@ -250,6 +250,11 @@ class Numerals:
         return self.values[self.index]
 
     @property
+    def are_nonzero(self) -> Flags:
+        """One that is no number counts too, so that it is kept to be refused."""
+        return np.asarray((self.values != 0)[self.index])
+
+    @property
     def rounded(self) -> Flags:
         """`may_be_rounded` of each."""
         if isinstance(self.given, _PackedTexts):

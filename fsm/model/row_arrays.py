@@ -49,7 +49,7 @@ class Entries:
         return replace(self, sources=self.targets, targets=self.sources)
 
     def without_zeros(self) -> Entries:
-        is_move = (self.chances.values != 0)[self.chances.index]
+        is_move = self.chances.are_nonzero
         return self if is_move.all() else self[is_move]
 
     def repeats(self) -> list[list[int]]:

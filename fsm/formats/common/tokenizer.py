@@ -29,8 +29,8 @@ _MOST_DIGITS = 9
 # Lets a test for a prefix read past the last word.
 _PADDING = b"\n" * 16
 # Spaces outside ASCII, such as the no-break space. They part words too, but not inside quotes.
-_WIDE_SPACE = re.compile(r"[^\S\x00-\x7f]")
-_QUOTE_OR_WIDE_SPACE = re.compile(rf'("[^"\n]*")|{_WIDE_SPACE.pattern}')
+WIDE_SPACE = re.compile(r"[^\S\x00-\x7f]")
+_QUOTE_OR_WIDE_SPACE = re.compile(rf'("[^"\n]*")|{WIDE_SPACE.pattern}')
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +110,7 @@ class WordLines:
 
     @staticmethod
     def of(text: str, first_number: int = 1) -> WordLines:
-        if not text.isascii() and _WIDE_SPACE.search(text):
+        if not text.isascii() and WIDE_SPACE.search(text):
             text = _QUOTE_OR_WIDE_SPACE.sub(lambda match: match[1] or " ", text)
         data = np.frombuffer(b"".join([b" ", text.encode(errors="replace"), _PADDING]), np.uint8)
         is_blank = data <= _SPACE

@@ -12,7 +12,7 @@ from fsm.base import limits
 from fsm.base.numbers import shortest_text, size_in_bits
 from fsm.formats.common.exporting import has_short_fractions
 from fsm.model.assembly import AsGiven, NumberedRows
-from fsm.model.machine import INC, Machine, Restarted
+from fsm.model.machine import INC, Machine
 from fsm.model.product import AnyMachine
 
 FORMAT = "smallreg-machine"
@@ -47,7 +47,7 @@ def _row(machine: Machine, doubles: Mapping[int, float], exact: Mapping[int, Fra
 
 
 def _as_given(machine: Machine) -> AsGiven | None:
-    exact = machine.exact.source.exact if isinstance(machine.exact, Restarted) else machine.exact
+    exact = machine.with_own_start.exact
     return exact if isinstance(exact, AsGiven) and has_short_fractions(machine) else None
 
 

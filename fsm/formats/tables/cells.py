@@ -147,7 +147,8 @@ class Cells:
         is_first = firsts == np.arange(len(self), dtype=np.int32)
         numbers = np.cumsum(is_first)
         numbers -= 1
-        limits.check_size(int(numbers[-1]) + 1 if are_states and len(self) else 0)
+        if are_states:
+            limits.check_size(int(np.count_nonzero(is_first)))
         return list(self[np.flatnonzero(is_first)]), numbers[firsts]
 
 

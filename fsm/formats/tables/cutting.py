@@ -9,7 +9,6 @@ cell, is cut by array operations instead, to the same result.
 """
 
 import csv
-import re
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -22,12 +21,12 @@ from numpy.typing import NDArray
 from fsm.base.errors import SmallregError
 from fsm.base.files import check_byte_count
 from fsm.formats.common.lines import at_line
+from fsm.formats.common.tokenizer import WIDE_SPACE
 from fsm.formats.tables import dialect
 from fsm.formats.tables.cells import PADDING, Cells, Offsets, encoded
 
 _BATCH_CHARACTERS = 2**18
 _LINE_FEED, _SPACE, _QUOTE, _HASH = b'\n "#'
-_WIDE_SPACE = re.compile(r"[^\S\x00-\x7f]")
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +81,7 @@ def _unquote(cells: Cells) -> bool:
 
 
 def _plain_rows(batch: str, separator: str, first_line: int) -> RaggedRows | None:
-    if not batch.isascii() and (_WIDE_SPACE.search(batch) or not separator.isascii()):
+    if not batch.isascii() and (WIDE_SPACE.search(batch) or not separator.isascii()):
         return None
     data = encoded(batch if batch.endswith("\n") else batch + "\n")
     text = data[: -len(PADDING)]

@@ -7,8 +7,8 @@
 import difflib
 import re
 from collections import Counter
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 from fsm.base.errors import SmallregError, quoted
 
@@ -26,10 +26,10 @@ class Alignment(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-def listed(names: Sequence[str]) -> str:
+def listed(names: Sequence[Any], called: Callable[[Any], str] = quoted) -> str:
     """A few names for a message."""
     more = [f"{len(names) - _MOST_NAMED:,} more"] if len(names) > _MOST_NAMED else []
-    return ", ".join([*map(quoted, names[:_MOST_NAMED]), *more])
+    return ", ".join([*map(called, names[:_MOST_NAMED]), *more])
 
 
 def check_different(names: Sequence[str], what: str) -> None:

@@ -60,7 +60,7 @@ class MatrixLayout(NamedTuple):
         if alignment.order != sorted(alignment.order):
             body = body[:, alignment.order]
         chances = grid.numbers(body, lines, are_counts=adjust.normalize)
-        is_move = (chances.values != 0)[chances.index].reshape(len(body), -1)
+        is_move = chances.are_nonzero.reshape(len(body), -1)
         counts = np.count_nonzero(is_move, axis=1)
         entries = Entries(
             sources=np.repeat(np.arange(len(body)), counts),

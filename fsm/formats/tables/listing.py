@@ -20,6 +20,7 @@ from fsm.base.arrays import Floats, Ints
 from fsm.base.errors import LimitError, SmallregError, SmallregWarning, located, quoted
 from fsm.base.numbers import to_fraction
 from fsm.formats.common.adjustments import Adjustments
+from fsm.formats.tables.headers import listed
 from fsm.model.assembly import Assembly, Locate
 from fsm.model.machine import Machine
 from fsm.model.numerals import Numerals, ranked
@@ -28,7 +29,6 @@ from fsm.model.rows import DECIMAL_TOLERANCE
 
 # Sums that agree this well are taken to be meant as equal, when choosing what to suggest.
 _ROUGHLY = 0.01
-_MOST_NAMED = 5
 # As 3, 3.0, 3.000e+00 and R's 1e+05 are written. With a zero in front, as in 01, digits are a name.
 _WHOLE = re.compile(r"(0|[1-9][0-9]{0,17})(?:\.0*)?|[0-9](?:\.[0-9]+)?e\+0?[0-9]")
 
@@ -73,8 +73,8 @@ def of_matrix(matrix: Any, keys: Sequence[str] = ()) -> Listing:
         raise SmallregError(f"the matrix must be square, not of shape {matrix.shape}")
     if hasattr(matrix, "tocsr"):
         limits.check_size(matrix.shape[0], matrix.nnz)
-        listed = matrix.tocsr().tocoo()
-        sources, targets, values = listed.row.astype(np.int64), listed.col.astype(np.int64), listed.data
+        sparse = matrix.tocsr().tocoo()
+        sources, targets, values = sparse.row.astype(np.int64), sparse.col.astype(np.int64), sparse.data
     else:
         limits.check_size(len(matrix), int(np.count_nonzero(matrix)))
         sources, targets = np.nonzero(matrix)
@@ -171,20 +171,13 @@ def set_rows(
     return entries
 
 
-def _called(assembly: Assembly, states: Ints) -> str:
-    named = [assembly.called(state) for state in states[:_MOST_NAMED]]
-    if len(states) > _MOST_NAMED:
-        named.append(f"{len(states) - _MOST_NAMED:,} more")
-    return ", ".join(named)
-
-
 def state_assumptions(assembly: Assembly, notes: Sequence[str], lone: Ints, used: Entries, source: object) -> None:
     """One line for all. A slip in a name or a lost line would otherwise make another chain without a word."""
     notes, states = list(notes), len(assembly.codes)
     if len(idle := np.flatnonzero(np.bincount(used.sources, minlength=states) == 0)):
-        notes.append(f"a state without transitions stays where it is: {_called(assembly, idle)}")
+        notes.append(f"a state without transitions stays where it is: {listed(idle.tolist(), assembly.called)}")
     if len(lone) and len(entrances := np.setdiff1d(lone[np.bincount(used.targets, minlength=states)[lone] == 0], idle)):
-        notes.append(f"a state that nothing leads to is never entered: {_called(assembly, entrances)}")
+        notes.append(f"a state that nothing leads to is never entered: {listed(entrances.tolist(), assembly.called)}")
     if notes:
         warnings.warn(f"{source}: {'; '.join(notes)}", SmallregWarning, stacklevel=2)
 
@@ -201,9 +194,7 @@ def _warn_of_lookalikes(names: Sequence[str], source: object) -> None:
     if "#" in together:
         known = set(names)
         if marked := next((name for name in names if name.startswith("#") and name[1:] in known), None):
-            message = (
-                f"{source}: taking {quoted(marked)} as a state; to make its row a comment, add a space after #"
-            )
+            message = f"{source}: taking {quoted(marked)} as a state; to make its row a comment, add a space after #"
             warnings.warn(message, SmallregWarning, stacklevel=2)
     if together.isascii() and together in (together.lower(), together.upper()) and not re.search("[. ]\n", together):
         return
@@ -219,7 +210,7 @@ def _warn_of_lookalikes(names: Sequence[str], source: object) -> None:
 
 def machine_of(listing: Listing, source: object, name: str, adjust: Adjustments, at: Locate) -> Machine:
     """The chain in a file. It starts in the first state. Keys that are all whole numbers are the codes."""
-    if not (listing.entries.chances.values != 0)[listing.entries.chances.index].any():
+    if not listing.entries.chances.are_nonzero.any():
         raise SmallregError(f"{source}: the file has no transitions")
     values = _whole_values(listing.keys) if listing.codes is None else listing.codes
     is_numbered = values is not None and np.diff(np.sort(values, kind="stable")).all()
