@@ -40,7 +40,9 @@ def _without_remarks(grid: Grid) -> tuple[Grid, list[str]]:
     if not 1 < rows < 2 * len(head):
         return grid, []
     texts = [column for column, cell in enumerate(grid.row(1)) if not is_number(cell) and not grid.has_numbers(column)]
-    for name_column in texts:
+    # Names that are numbers are known only by being just the titles that follow them.
+    has_codes = len(head) > 3 and not head[0] and not is_number(head[1]) and set(grid.below_head(1)) == set(head[2:])
+    for name_column in [1] if has_codes else texts:
         names = list(grid.below_head(name_column))
         known = set(names)
         if len(known) < rows:

@@ -83,3 +83,9 @@ def test_a_label_may_have_one_state(state):
 def test_values_for_the_states_must_be_in_their_order(given):
     with pytest.raises(fsm.SmallregError, match="one entry for each of the 2 states"):
         fsm.from_matrix(np.eye(2), **given)
+
+
+def test_row_numbers_before_numbered_states_are_skipped(load):
+    with pytest.warns(fsm.SmallregWarning, match="skipping the column ''$"):
+        machine = load(",state,1,2\n0,1,3,1\n1,2,1,1\n", "c.csv", normalize=True)
+    assert (machine.codes.tolist(), machine.transitions(1)) == ([1, 2], {1: F(3, 4), 2: F(1, 4)})
