@@ -183,7 +183,7 @@ def likely_causes(trials: CircuitTrials, machine: Machine) -> list[Cause]:
     ranked = [*_stuck(trials), *(length if is_tiny else ())]
     # A start from held bits is as poor as their generator, so it is a fault of its own only if that is sound.
     start = list(_start(trials, machine))
-    ranked += [*plain, *start] if trials.harness.register.wiring.logic.held else [*start, *plain]
+    ranked += [*plain, *start] if trials.harness.logic.wiring.gates.held else [*start, *plain]
     ranked += [*length, *subtle]
     if not seen.is_whole:
         for causes in _faults([bit._replace(uses=2**seen.trials - 1) for bit in seen.bits], seen.trials):

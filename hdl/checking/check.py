@@ -67,18 +67,18 @@ def _reached(sources: Ints, targets: Ints, starts: Flags) -> Iterator[Flags]:
     yield reachable(sources, targets, starts)
 
 
-def _refuse_if_still(register: StateLogic, machine: Machine, bound: Workload) -> None:
+def _refuse_if_still(logic: StateLogic, machine: Machine, bound: Workload) -> None:
     """Any circuit at all would agree with a state that cannot move, such as one that is held in reset."""
     tables = [machine.table(event.input) for event in _events(bound) if event.input in machine.inputs]
-    shown = machine.codes & (2 ** len(register.value) - 1)
+    shown = machine.codes & (2 ** len(logic.value) - 1)
     sources = np.concatenate([np.empty(0, np.int64), *(table.sources for table in tables)])
     targets = np.concatenate([np.empty(0, np.int64), *(table.targets for table in tables)])
     is_shown, starts = shown[sources] != shown[targets], machine.initial > 0
     # Most states move on the first clock, and then no search is needed.
     if bound.steps and not any(is_shown[own[sources]].any() for own in _reached(sources, targets, starts)):
-        resets = ", ".join(f"{port}={level}" for port, level in register.wiring.resets.items()) or "none"
+        resets = ", ".join(f"{port}={level}" for port, level in logic.wiring.resets.items()) or "none"
         raise SmallregError(
-            f"{quoted(register.wiring.state)} cannot move under this workload, so there is nothing to check; "
+            f"{quoted(logic.wiring.state)} cannot move under this workload, so there is nothing to check; "
             f"look at the levels in --drive, and at the reset, which is {resets}"
         )
 
@@ -187,15 +187,15 @@ def check(
             f"{option} takes no part in --exact, which runs one trial from every state of the generator"
         )
 
-    register = StateLogic(wired(circuit, **wiring))
-    machine = machine_of(register)
-    bound = _bound(given, machine, register.wiring)
-    _refuse_if_still(register, machine, bound)
+    logic = StateLogic(wired(circuit, **wiring))
+    machine = machine_of(logic)
+    bound = _bound(given, machine, logic.wiring)
+    _refuse_if_still(logic, machine, bound)
     if exact:
-        _refuse_if_sampled(register.wiring, bound)
-    harness = CircuitHarness(register, _events(bound))
+        _refuse_if_sampled(logic.wiring, bound)
+    harness = CircuitHarness(logic, _events(bound))
     states = GeneratorStates(harness, limits.PHASES if exact else SHORT_SEARCH, progress)
-    runs = CircuitTrials(harness, states, Driver(bound, EventLevels(register.wiring), as_strobes=False), threads)
+    runs = CircuitTrials(harness, states, Driver(bound, EventLevels(logic.wiring), as_strobes=False), threads)
     runs = runs.of_every_phase() if exact else runs.sampled(count, seed)
     expected = distribution(machine, bound)
     with builds_kept():
@@ -210,15 +210,15 @@ def check(
         coverage,
         expected,
         machine=machine,
-        clock=register.wiring.schematic.clock,
-        resets=register.wiring.resets,
+        clock=logic.wiring.schematic.clock,
+        resets=logic.wiring.resets,
         trials=runs,
         from_reset=from_reset,
         generator=states.period,
         phases=runs.count if exact else None,
         cautions=coverage.cautions + _cautions(harness),
         reference=reference,
-        difference=first_difference(machine, len(register.state.bits), reference, bound.input) if reference else None,
+        difference=first_difference(machine, len(logic.state.bits), reference, bound.input) if reference else None,
         waveform=wave,
     )
     return replace(result, causes=_causes(result, engine)) if result.agrees is False else result

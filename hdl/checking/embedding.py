@@ -57,14 +57,14 @@ class EmbeddedCircuit(Instance):
                     )
 
 
-def embedded(register: StateLogic, generator: Bits, is_observed: bool) -> Netlist:
+def embedded(logic: StateLogic, generator: Bits, is_observed: bool) -> Netlist:
     builder = NetlistBuilder()
     load = builder.input("load", 1)
-    circuit = EmbeddedCircuit(builder, register.wiring.schematic, port_drivers(builder, register.wiring, load))
+    circuit = EmbeddedCircuit(builder, logic.wiring.schematic, port_drivers(builder, logic.wiring, load))
     now = circuit.bits(generator)
     circuit.overwrite(load, dict(zip(generator, builder.merged(*loaded_bits(builder, now), now), strict=True)))
-    add_outputs(builder, register, Probes(circuit.bits, circuit.settled), load, is_observed)
-    if is_observed and register.wiring.drawn:
+    add_outputs(builder, logic, Probes(circuit.bits, circuit.settled), load, is_observed)
+    if is_observed and logic.wiring.drawn:
         outputs = builder.netlist.outputs
         outputs |= {GENERATOR: now} if now else {}
         for low in range(0, len(outputs[RANDOM]), RANDOM_WORD):

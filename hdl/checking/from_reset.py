@@ -149,7 +149,7 @@ def run_from_reset(trials: CircuitTrials, machine: Machine, expected: Distributi
     chance, text = min(finding for finding, _ in places)
     place = _Finding(chance * len(places), text)
     inputs = run.inputs(range(1), min(clocks, _MOST_MOVES), machine.inputs)[0]
-    moves = _moves(machine, len(trials.harness.register.value), states[: len(inputs) + 1], inputs)
+    moves = _moves(machine, len(trials.harness.logic.value), states[: len(inputs) + 1], inputs)
     p_value = min(2 * place.p_value, 2 * moves.p_value, 1.0)
     # Where it is says more to a reader than how it got there.
     finding = place if 2 * place.p_value < SIGNIFICANCE else min(place, moves)

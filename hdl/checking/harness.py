@@ -86,15 +86,15 @@ class StartSequence:
 
 
 class CircuitHarness:
-    """The circuit of `register`, for a workload with these `events`."""
+    """The circuit of `logic`, for a workload with these `events`."""
 
-    def __init__(self, register: StateLogic, events: Sequence[Event]) -> None:
-        wiring, logic, start_up = register.wiring, register.wiring.logic, register.start_up
-        self.register, self._designs = register, dict[tuple[bool, bool], NetlistDesign]()
+    def __init__(self, logic: StateLogic, events: Sequence[Event]) -> None:
+        wiring, gates, start_up = logic.wiring, logic.wiring.gates, logic.start_up
+        self.logic, self._designs = logic, dict[tuple[bool, bool], NetlistDesign]()
         inputs = [wiring.inputs.get(event.input, wiring.rest) for event in events]
-        state = set(register.bits) - logic.held.keys() - logic.recorders.keys()
+        state = set(logic.bits) - gates.held.keys() - gates.recorders.keys()
         self.generator = generator = GeneratorLogic(wiring, start_up, tuple(wiring.drawn), inputs, state)
-        first = logic.sources(value for bit, value in zip(register.bits, register.start, strict=True) if bit in state)
+        first = gates.sources(value for bit, value in zip(logic.bits, logic.start, strict=True) if bit in state)
         self.start = StartSequence(
             (Phase(start_up.reset_cycles, _apart_from_rest(wiring, wiring.resets)), Phase(start_up.release_cycles)),
             len(generator.bits),
@@ -106,12 +106,12 @@ class CircuitHarness:
 
     def design(self, engine: str = "native", is_observed: bool = False) -> NetlistDesign:
         """It can be pickled. Observing slows a circuit down."""
-        source = self.register.wiring.schematic.source if engine in ("icarus", "verilator") else None
+        source = self.logic.wiring.schematic.source if engine in ("icarus", "verilator") else None
         if (key := (source is not None, is_observed)) not in self._designs:
-            self._designs[key] = NetlistDesign(embedded(self.register, self.generator.bits, is_observed))
+            self._designs[key] = NetlistDesign(embedded(self.logic, self.generator.bits, is_observed))
             if source:
                 from hdl.checking.verilog_wrapper import wrapper
 
-                text = wrapper(self.register, self.generator.bits, is_observed)
+                text = wrapper(self.logic, self.generator.bits, is_observed)
                 self._designs[key] = NetlistDesign(self._designs[key].netlist, source, partial(str, text))
         return self._designs[key]

@@ -45,7 +45,7 @@ def scout_design(harness: CircuitHarness) -> NetlistDesign:
 
     The outputs are the record in `row`.
     """
-    builder, generator, wiring = NetlistBuilder(), harness.generator, harness.register.wiring
+    builder, generator, wiring = NetlistBuilder(), harness.generator, harness.logic.wiring
     load, row = builder.input("load", 1), builder.input("row", _ROW_BITS)
     circuit = EmbeddedCircuit(builder, wiring.schematic, port_drivers(builder, wiring, load))
 

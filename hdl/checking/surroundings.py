@@ -118,18 +118,18 @@ def _frozen_once(builder: NetlistBuilder, condition: Bits, value: Bits, load: Bi
     return shown
 
 
-def add_outputs(builder: NetlistBuilder, register: StateLogic, probes: Probes, load: Bits, is_observed: bool) -> None:
-    wiring, outputs = register.wiring, builder.netlist.outputs
+def add_outputs(builder: NetlistBuilder, logic: StateLogic, probes: Probes, load: Bits, is_observed: bool) -> None:
+    wiring, outputs = logic.wiring, builder.netlist.outputs
     recorders = {
         bit: _delayed(builder, builder.operation(Op.ANY, 1, probes.live(output)), load)[0]
-        for bit, output in wiring.logic.recorders.items()
+        for bit, output in wiring.gates.recorders.items()
     }
 
     def read(bits: Bits) -> Bits:
         own = iter(probes.settled(tuple(bit for bit in bits if bit not in recorders)))
         return tuple(recorders[bit] if bit in recorders else next(own) for bit in bits)
 
-    shown = {CODE: register.coded.bits} | ({CONTENTS: tuple(register.bits)} if is_observed else {})
+    shown = {CODE: logic.coded.bits} | ({CONTENTS: tuple(logic.bits)} if is_observed else {})
     for name, bits in shown.items():
         outputs[name] = read(bits)
         if wiring.until:

@@ -110,7 +110,7 @@ class CircuitTrials:
         """The first trial. Edge 0 stands for the reset."""
         from hdl.sim.waves import Waveform
 
-        wiring = self.harness.register.wiring
+        wiring = self.harness.logic.wiring
         if (cycles := min(self.steps, most_cycles)) > _MOST_WAVE_CYCLES:
             raise LimitError(f"a waveform has a limit of {_MOST_WAVE_CYCLES:,} cycles; record fewer")
         phases = list(self.driver.phases(self.seed, range(1), "every", cycles))
@@ -124,7 +124,7 @@ class CircuitTrials:
         if wiring.drawn:
             signals[RANDOM], widths[RANDOM] = samples[RANDOM][0], len(wiring.drawn)
         inputs = tuple(signals)
-        signals["state"], widths["state"] = samples[CODE][0], self.harness.register.width
+        signals["state"], widths["state"] = samples[CODE][0], self.harness.logic.width
         return Waveform(signals, inputs, widths, cycles == self.steps)
 
     def inputs(self, trials: range, cycles: int, names: Sequence[str]) -> Ints:

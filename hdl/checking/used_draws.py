@@ -61,18 +61,18 @@ def _packed(flags: NDArray[Any]) -> int:
     return int.from_bytes(np.packbits(flags.astype(np.uint8), bitorder="little").tobytes(), "little")
 
 
-def _usable(register: StateLogic) -> list[list[Bit]]:
+def _usable(logic: StateLogic) -> list[list[Bit]]:
     """For each input, the bits of the circuit's own generator that it may use."""
-    wiring, nodes = register.wiring, register.wiring.schematic.netlist.nodes
+    wiring, nodes = logic.wiring, logic.wiring.schematic.netlist.nodes
     inner = [bit for bit in wiring.drawn if not isinstance(nodes[bit[0]], Input)]
-    sources = (wiring.logic.sources(word) for word in register.changes.values())
+    sources = (wiring.gates.sources(word) for word in logic.changes.values())
     return [[bit for bit in inner if Drawn(bit, 0) in own] for own in map(set, sources)]
 
 
-def _uses(register: StateLogic, contents: list[int], by_frequency: list[int]) -> list[Flags]:
+def _uses(logic: StateLogic, contents: list[int], by_frequency: list[int]) -> list[Flags]:
     """For each input, [contents][usable bit]. Only the commonest contents are looked at."""
-    usable, wiring = _usable(register), register.wiring
-    counter = ModelCounter(wiring.logic, register.contents, list(register.changes.values()), wiring.chances)
+    usable, wiring = _usable(logic), logic.wiring
+    counter = ModelCounter(wiring.gates, logic.contents, list(logic.changes.values()), wiring.chances)
     tables = [np.zeros((len(contents), len(bits)), bool) for bits in usable]
     for row in by_frequency[:_MOST_STATES]:
         try:
@@ -95,8 +95,8 @@ def _bursts(turns: int) -> Iterator[int]:
 
 
 def _observed(trials: CircuitTrials, count: int, most_clocks: int) -> UsedDraws:
-    register, clocks = trials.harness.register, min(trials.steps, most_clocks)
-    wiring, names, usable = register.wiring, list(register.changes), _usable(register)
+    logic, clocks = trials.harness.logic, min(trials.steps, most_clocks)
+    wiring, names, usable = logic.wiring, list(logic.changes), _usable(logic)
     short, positions = trials.first(clocks).sampled(count, 0), {bit: index for index, bit in enumerate(wiring.drawn)}
     phases = [
         replace(phase, draw=phase.draw and Draw(phase.draw.keys.repeat(count), phase.draw.limits))
@@ -107,7 +107,7 @@ def _observed(trials: CircuitTrials, count: int, most_clocks: int) -> UsedDraws:
     # A clock without an event is an idle one, and that input is the last.
     inputs = short.inputs(range(1), clocks, names)[0].tolist()
     contents, counts = np.unique(samples[CONTENTS], return_counts=True)
-    tables = _uses(register, contents.tolist(), np.argsort(-counts).tolist())
+    tables = _uses(logic, contents.tolist(), np.argsort(-counts).tolist())
     rows, any_use = np.searchsorted(contents, samples[CONTENTS].T), [table.any(axis=1) for table in tables]
     busy = [clock for clock, input in enumerate(inputs) if any_use[input][rows[clock]].any()]
 
@@ -116,7 +116,7 @@ def _observed(trials: CircuitTrials, count: int, most_clocks: int) -> UsedDraws:
             clock, input = busy[turn], inputs[busy[turn]]
             for bit, uses in zip(usable[input], tables[input][rows[clock]].T, strict=True):
                 # A sample has the bits that its clock began with, so a held bit shows its new value one later.
-                if (sample := clock + 1 + (bit in wiring.logic.held)) <= clocks:
+                if (sample := clock + 1 + (bit in wiring.gates.held)) <= clocks:
                     values = (samples[random_word(positions[bit])][:, sample] >> (positions[bit] % RANDOM_WORD)) & 1
                     chance, width = float(wiring.chances.get(bit, 0.5)), len(usable[input])
                     yield DrawnBit(
@@ -127,7 +127,7 @@ def _observed(trials: CircuitTrials, count: int, most_clocks: int) -> UsedDraws:
 
 
 def used_draws(trials: CircuitTrials) -> UsedDraws:
-    if not trials.steps or not any(_usable(trials.harness.register)):
+    if not trials.steps or not any(_usable(trials.harness.logic)):
         return UsedDraws([], 0, True)
     # Trials from the same state of the generator would count the same evidence twice.
     period = trials.states.period and trials.states.period.period

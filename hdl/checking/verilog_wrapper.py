@@ -106,14 +106,14 @@ def _loading(schematic: Schematic, generator: Sequence[Bit]) -> list[str]:
     ]
 
 
-def wrapper(register: StateLogic, generator: Bits, is_observed: bool) -> str:
+def wrapper(logic: StateLogic, generator: Bits, is_observed: bool) -> str:
     """A module with the ports of `embedded`, and the module of the surroundings."""
-    schematic, builder = register.wiring.schematic, NetlistBuilder()
+    schematic, builder = logic.wiring.schematic, NetlistBuilder()
     netlist, reader, load = builder.netlist, _VariableReader(builder, schematic), builder.input("load", 1)
     probes = Probes(partial(reader.read, is_settled=False), partial(reader.read, is_settled=True))
-    drivers = port_drivers(builder, register.wiring, load)
+    drivers = port_drivers(builder, logic.wiring, load)
     taken, _ = loaded_bits(builder, probes.settled(generator))
-    add_outputs(builder, register, probes, load, is_observed)
+    add_outputs(builder, logic, probes, load, is_observed)
 
     driving = {port: f"drive{index}" for index, port in enumerate(drivers)}
     inner = {driving[port]: bits for port, bits in drivers.items()} | ({"taken": taken} if taken else {})

@@ -23,7 +23,7 @@ _MOST_STEPS = 2**12
 def _used(logic: StateLogic) -> set[Bit]:
     """The random bits that the machine depends on."""
     signals = [*logic.start, *(signal for word in logic.changes.values() for signal in word)]
-    return {source.bit for source in logic.wiring.logic.sources(signals) if isinstance(source, Drawn)}
+    return {source.bit for source in logic.wiring.gates.sources(signals) if isinstance(source, Drawn)}
 
 
 def _unused_nets(logic: StateLogic) -> Iterator[str]:
@@ -40,7 +40,7 @@ def _unnamed_generators(logic: StateLogic) -> Iterator[str]:
     if _used(logic):
         return
     for name, run in groupby(logic.hidden, lambda bit: logic.place(bit)[0]):
-        bits = [bit for bit in run if bit not in logic.wiring.logic.recorders]
+        bits = [bit for bit in run if bit not in logic.wiring.gates.recorders]
         if any(looks_like_generator(cycle, bits) for cycle in logic.cycles.values()):
             yield f"{quoted(name)} is taken as part of the state; if it is a generator, name it with --random"
 
@@ -51,7 +51,7 @@ def _loaded_ports(logic: StateLogic) -> Iterator[str]:
 
 
 def _running_in_reset(logic: StateLogic) -> Iterator[str]:
-    bits = (bit for bit in logic.bits if bit not in logic.wiring.logic.recorders)
+    bits = (bit for bit in logic.bits if bit not in logic.wiring.gates.recorders)
     if running := logic.start_up.running_in_reset(bits):
         clocks = logic.start_up.reset_cycles
         yield (
@@ -62,7 +62,7 @@ def _running_in_reset(logic: StateLogic) -> Iterator[str]:
 
 def _asserted_resets(logic: StateLogic) -> Iterator[str]:
     """A port is 0 unless an input says otherwise, and that keeps a second active-low reset asserted."""
-    wiring, gates = logic.wiring, logic.wiring.logic
+    wiring, gates = logic.wiring, logic.wiring.gates
     # The registers that it forces have dropped out of the state, so this takes the cone with every port open.
     opened = Cycle(gates, {}, wiring.drawn)
     bits = gates.closure([bit for bit in logic.bits if bit not in gates.held], [opened], MOST_BITS)
@@ -75,7 +75,7 @@ def _asserted_resets(logic: StateLogic) -> Iterator[str]:
 
 def _dependent_nets(logic: StateLogic, states: Sequence[int]) -> Iterator[str]:
     """A net that is already shaped by the state, as by a mask, is no fair word."""
-    wiring, gates, used, rng = logic.wiring, logic.wiring.logic, _used(logic), random.Random(0)
+    wiring, gates, used, rng = logic.wiring, logic.wiring.gates, _used(logic), random.Random(0)
     own = [bit for bit in logic.bits if bit not in gates.held]
     uncut = Cycle(gates, {port: wiring.rest[port] for port in wiring.resets}, storage=logic.start_up.later)
 
@@ -103,7 +103,7 @@ def _dependent_nets(logic: StateLogic, states: Sequence[int]) -> Iterator[str]:
 
 def _reused_draws(logic: StateLogic, start: Sequence[int]) -> Iterator[str]:
     """Look for a path on which the state uses a random bit, its generator does not step, and it is used again."""
-    wiring, gates = logic.wiring, logic.wiring.logic
+    wiring, gates = logic.wiring, logic.wiring.gates
     uncut, used = Cycle(gates, {}), _used(logic) - gates.held.keys() - wiring.chances.keys()
     behind = {
         bit: set(gates.stored_behind(uncut.word((bit,)))) - set(logic.bits) for bit in wiring.drawn if bit in used

@@ -56,7 +56,7 @@ class Load(NamedTuple):
     value: Signal
 
 
-class Logic(Arithmetic):
+class CircuitGates(Arithmetic):
     """The gates of all the cycles of one schematic."""
 
     def __init__(self, schematic: Schematic) -> None:
@@ -146,23 +146,23 @@ class Cycle:
 
     def __init__(
         self,
-        logic: Logic,
+        gates: CircuitGates,
         levels: Mapping[str, int],
         drawn: Collection[Bit] = (),
         storage: Callable[[Bit], Signal] | None = None,
         time: int = 0,
     ) -> None:
-        self.logic, self.levels, self.drawn, self.time = logic, levels, drawn, time
-        self._storage = storage or logic.stored
+        self.gates, self.levels, self.drawn, self.time = gates, levels, drawn, time
+        self._storage = storage or gates.stored
         self._signals: dict[Bit, Signal] = {(CONSTANT, 0): LOW, (CONSTANT, 1): HIGH}
 
     def then(self) -> "Cycle":
         """The next cycle, with the same levels."""
-        return Cycle(self.logic, self.levels, self.drawn, self.following, self.time + 1)
+        return Cycle(self.gates, self.levels, self.drawn, self.following, self.time + 1)
 
     def unforced(self) -> "Cycle":
         """This cycle, with every register read as it is stored."""
-        visible = self.logic.schematic.visible
+        visible = self.gates.schematic.visible
         self._signals |= {seen: self._storage(own) for own, seen in visible.items() if seen not in self.drawn}
         return self
 
@@ -177,40 +177,40 @@ class Cycle:
 
     def following(self, bit: Bit) -> Signal:
         """What a stored bit holds after the clock edge."""
-        logic, (node, position) = self.logic, bit
-        if bit in logic.recorders:
-            return logic.any(self.word(logic.recorders[bit]))
-        if bit in logic.held and bit in self.drawn:
-            return logic.choose(self.steps(logic.held[bit]), logic.variable(Drawn(bit, self.time)), self._storage(bit))
-        if bit not in logic.row_of:
-            return self.word((logic.netlist.following[node][position],))[0]
-        (memory, row), value = logic.row_of[bit], self._storage(bit)
-        for write in logic.netlist.memories[memory].writes:
+        gates, (node, position) = self.gates, bit
+        if bit in gates.recorders:
+            return gates.any(self.word(gates.recorders[bit]))
+        if bit in gates.held and bit in self.drawn:
+            return gates.choose(self.steps(gates.held[bit]), gates.variable(Drawn(bit, self.time)), self._storage(bit))
+        if bit not in gates.row_of:
+            return self.word((gates.netlist.following[node][position],))[0]
+        (memory, row), value = gates.row_of[bit], self._storage(bit)
+        for write in gates.netlist.memories[memory].writes:
             (enable,) = self.word((write.enable[position],))
             if enable != LOW and row < 2 ** len(write.address):
-                is_addressed = logic.equal(self.word(write.address), self.word(constant(row, len(write.address))))
-                value = logic.choose(logic.both(enable, is_addressed), self.word((write.data[position],))[0], value)
+                is_addressed = gates.equal(self.word(write.address), self.word(constant(row, len(write.address))))
+                value = gates.choose(gates.both(enable, is_addressed), self.word((write.data[position],))[0], value)
         return value
 
     def steps(self, bits: Iterable[Bit]) -> Signal:
         """Whether any of these stored bits takes a value at the clock edge."""
-        return self.logic.any(tuple(self.update(bit).enable for bit in bits))
+        return self.gates.any(tuple(self.update(bit).enable for bit in bits))
 
     def update(self, bit: Bit) -> Load:
         """The next value of a stored bit, parted as synthesis does to find a clock enable.
 
         The multiplexers in front of a flip-flop form a tree. It is enabled unless they choose its own output.
         """
-        logic, (node, position) = self.logic, bit
-        if bit in logic.row_of:
+        gates, (node, position) = self.gates, bit
+        if bit in gates.row_of:
             return Load(HIGH, self.following(bit))
         itself = Load(LOW, LOW)
-        found = {bit: itself, logic.schematic.visible.get(bit, bit): itself}
-        waiting = [root := logic.netlist.following[node][position]]
+        found = {bit: itself, gates.schematic.visible.get(bit, bit): itself}
+        waiting = [root := gates.netlist.following[node][position]]
         while waiting:
             if (source := waiting[-1]) in found:
                 waiting.pop()
-            elif (choice := logic.choice_at(source)) is None:
+            elif (choice := gates.choice_at(source)) is None:
                 found[source] = Load(HIGH, self.word((source,))[0])
             elif missing := [side for side in choice[1:] if side not in found]:
                 waiting += missing
@@ -218,21 +218,21 @@ class Cycle:
                 (condition,), yes, no = self.word(choice[:1]), found[choice[1]], found[choice[2]]
                 sides = [side.value for side in (yes, no) if side.enable != LOW] or [LOW]
                 # `if (step && stuck) g <= SEED; else if (step) g <= next;` is enabled by `step` alone.
-                is_implied = yes.enable == HIGH and logic.without(condition, no.enable) == LOW
-                enable = no.enable if is_implied else logic.choose(condition, yes.enable, no.enable)
-                found[source] = Load(enable, logic.choose(condition, sides[0], sides[-1]))
+                is_implied = yes.enable == HIGH and gates.without(condition, no.enable) == LOW
+                enable = no.enable if is_implied else gates.choose(condition, yes.enable, no.enable)
+                found[source] = Load(enable, gates.choose(condition, sides[0], sides[-1]))
         return found[root]
 
     def _resolve(self, bit: Bit) -> list[Bit]:
         """Give `bit` its signal, or else say which bits need theirs first."""
-        logic, (number, position) = self.logic, bit
+        gates, (number, position) = self.gates, bit
         if bit in self.drawn:
-            self._signals[bit] = self._storage(bit) if bit in logic.held else logic.variable(Drawn(bit, self.time))
-        elif bit in logic.schematic.stored or bit in logic.recorders:
+            self._signals[bit] = self._storage(bit) if bit in gates.held else gates.variable(Drawn(bit, self.time))
+        elif bit in gates.schematic.stored or bit in gates.recorders:
             self._signals[bit] = self._storage(bit)
-        elif isinstance(node := logic.netlist.nodes[number], Input):
+        elif isinstance(node := gates.netlist.nodes[number], Input):
             self._signals[bit] = self._level(node.port, node.low + position)
-        elif choice := logic.choice_at(bit):
+        elif choice := gates.choice_at(bit):
             return self._select(bit, *choice)
         elif isinstance(node, Operation | Read):
             return self._evaluate(number, node)
@@ -241,7 +241,7 @@ class Cycle:
     def _level(self, port: str, position: int) -> Signal:
         if port in self.levels:
             return (self.levels[port] >> position) & 1
-        return self.logic.variable(Open(port, position, self.time))
+        return self.gates.variable(Open(port, position, self.time))
 
     def _select(self, bit: Bit, condition: Bit, yes: Bit, no: Bit) -> list[Bit]:
         """The side that is not taken is not built."""
@@ -250,26 +250,26 @@ class Cycle:
         yes, no = {HIGH: (yes, yes), LOW: (no, no)}.get(self._signals[condition], (yes, no))
         missing = [each for each in (yes, no) if each not in self._signals]
         if not missing:
-            self._signals[bit] = self.logic.choose(*(self._signals[each] for each in (condition, yes, no)))
+            self._signals[bit] = self.gates.choose(*(self._signals[each] for each in (condition, yes, no)))
         return missing
 
     def _evaluate(self, number: int, node: Operation | Read) -> list[Bit]:
-        logic = self.logic
-        rows = logic.schematic.rows.get(node.memory, []) if isinstance(node, Read) else []
+        gates = self.gates
+        rows = gates.schematic.rows.get(node.memory, []) if isinstance(node, Read) else []
         if missing := [bit for bits in node.operands for bit in bits if bit not in self._signals]:
             return missing
         operands = tuple(tuple(self._signals[bit] for bit in bits) for bits in node.operands)
         operands += tuple(map(self.word, rows))
-        if (number, operands) not in logic.results:
-            result = self._read(node, *operands) if isinstance(node, Read) else logic.operate(node.op, operands)
-            logic.results[number, operands] = result
-        for position, signal in enumerate(logic.results[number, operands]):
+        if (number, operands) not in gates.results:
+            result = self._read(node, *operands) if isinstance(node, Read) else gates.operate(node.op, operands)
+            gates.results[number, operands] = result
+        for position, signal in enumerate(gates.results[number, operands]):
             if (number, position) not in self.drawn:
                 self._signals[number, position] = signal
         return []
 
     def _read(self, node: Read, address: Word, *rows: Word) -> Word:
-        memory = self.logic.netlist.memories[node.memory]
+        memory = self.gates.netlist.memories[node.memory]
         if memory.writes and not rows:
-            return tuple(self.logic.variable(Fetched(node.memory, address, at)) for at in range(node.width))
-        return self.logic.row(rows or [word_of(value, node.width) for value in memory.init or (0,)], address)
+            return tuple(self.gates.variable(Fetched(node.memory, address, at)) for at in range(node.width))
+        return self.gates.row(rows or [word_of(value, node.width) for value in memory.init or (0,)], address)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from fsm.base.errors import SmallregError
-from hdl.extraction.cycle import Cycle, Drawn, Logic, Open
+from hdl.extraction.cycle import CircuitGates, Cycle, Drawn, Open
 from hdl.extraction.generators import looks_like_generator
 from hdl.extraction.reading import Circuit, read_schematic
 from hdl.extraction.resets import find_reset, plain_resets
@@ -48,12 +48,12 @@ class Survey:
     unread: list[str]
 
 
-def _registers(logic: Logic) -> dict[str, list[Bit]]:
+def _registers(gates: CircuitGates) -> dict[str, list[Bit]]:
     """The stored bits under their names, lowest first. The rows of an array go together, and fields apart."""
     registers: dict[str, list[Bit]] = {}
-    for bit, tap in sorted(logic.taps.items(), key=lambda each: (each[1].variable.name, each[1].position)):
+    for bit, tap in sorted(gates.taps.items(), key=lambda each: (each[1].variable.name, each[1].position)):
         whole = _ROW.sub("", tap.variable.name)
-        field = logic.schematic.member(tap).variable.name.removeprefix(whole).partition("[")[0]
+        field = gates.schematic.member(tap).variable.name.removeprefix(whole).partition("[")[0]
         # What synthesis makes up has no name to ask for.
         if not _NAMELESS.fullmatch(whole):
             registers.setdefault(whole + field, []).append(bit)
@@ -79,9 +79,9 @@ def _first_question(cycle: Cycle, registers: Mapping[str, list[Bit]], generators
 
     One that uses them comes first, and then one that heeds more ports, as a free-running timer does not.
     """
-    logic, schematic = cycle.logic, cycle.logic.schematic
+    gates, schematic = cycle.gates, cycle.gates.schematic
     drawn = {schematic.visible.get(bit, bit): name for name in sorted(generators) for bit in registers[name]}
-    cut = Cycle(logic, cycle.levels, drawn)
+    cut = Cycle(gates, cycle.levels, drawn)
     names = [
         name
         for name, bits in registers.items()
@@ -89,13 +89,13 @@ def _first_question(cycle: Cycle, registers: Mapping[str, list[Bit]], generators
     ]
     questions = []
     for name in sorted(names, key=lambda name: name.count("."))[:_MOST_TRIED]:
-        if len(needed := logic.closure(registers[name], [cut], _MOST_BITS)) > _MOST_BITS:
+        if len(needed := gates.closure(registers[name], [cut], _MOST_BITS)) > _MOST_BITS:
             continue
-        sources = logic.sources(map(cut.following, needed))
+        sources = gates.sources(map(cut.following, needed))
         if any(isinstance(source, Open) and source.port in schematic.unread for source in sources):
             continue
         used = sorted({drawn[source.bit] for source in sources if isinstance(source, Drawn)})
-        ports = logic.ports_behind(map(cut.following, needed))
+        ports = gates.ports_behind(map(cut.following, needed))
         wide = [port for port in ports if schematic.ports[port] > 1]
         # A wide port is more likely data than a setting, unless its name says otherwise.
         ties = [port for port in wide if _SETTING.search(port)]
@@ -105,10 +105,10 @@ def _first_question(cycle: Cycle, registers: Mapping[str, list[Bit]], generators
     return max(questions, key=lambda each: each[0])[1] if questions else {}
 
 
-def _reset(logic: Logic, bits: Sequence[Bit]) -> tuple[dict[str, int], str]:
+def _reset(gates: CircuitGates, bits: Sequence[Bit]) -> tuple[dict[str, int], str]:
     try:
         return find_reset(
-            logic, [port for port, width in logic.schematic.ports.items() if width == 1], set(bits), ()
+            gates, [port for port, width in gates.schematic.ports.items() if width == 1], set(bits), ()
         ), ""
     except SmallregError as doubt:
         return {}, str(doubt)
@@ -130,18 +130,18 @@ def survey(circuit: Circuit, **source: Any) -> Survey:
     ({'rst': 1}, ['state'])
     """
     schematic = read_schematic(circuit, None, **source)
-    logic = Logic(schematic)
-    registers = _registers(logic)
-    generators = _generators(Cycle(logic, {}), registers)
-    suggestion = _first_question(Cycle(logic, {}), registers, generators)
-    state = registers[suggestion["state"][0]] if suggestion else list(logic.taps)
-    resets, doubt = _reset(logic, state)
+    gates = CircuitGates(schematic)
+    registers = _registers(gates)
+    generators = _generators(Cycle(gates, {}), registers)
+    suggestion = _first_question(Cycle(gates, {}), registers, generators)
+    state = registers[suggestion["state"][0]] if suggestion else list(gates.taps)
+    resets, doubt = _reset(gates, state)
     if suggestion and not resets and not doubt and not schematic.unset.isdisjoint(state):
         suggestion["power-up"] = ["zero"]
     if not resets and not doubt:
-        resets = plain_resets(logic, [port for port, width in schematic.ports.items() if width == 1])
+        resets = plain_resets(gates, [port for port, width in schematic.ports.items() if width == 1])
     listed = [
-        FoundRegister(name, len(bits), logic.taps[bits[0]].variable.place, name in generators)
+        FoundRegister(name, len(bits), gates.taps[bits[0]].variable.place, name in generators)
         for name, bits in registers.items()
     ]
     inputs = {port: width for port, width in schematic.ports.items() if port not in resets}

@@ -10,7 +10,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from fsm.base.errors import SmallregError, quoted
-from hdl.extraction.cycle import Cycle, Fetched, Logic, Stored
+from hdl.extraction.cycle import CircuitGates, Cycle, Fetched, Stored
 from hdl.logic.gates import HIGH, LOW, Signal
 from hdl.netlist.nodes import Bit
 
@@ -21,13 +21,13 @@ MOST_BITS = 2**12
 _RESET_NAME = re.compile(r"(?<!fi)(?<!bu)(?<!wo)rst|reset", re.IGNORECASE)
 
 
-def wiped(logic: Logic, levels: Mapping[str, int], bits: Collection[Bit]) -> list[dict[Bit, Signal]]:
+def wiped(gates: CircuitGates, levels: Mapping[str, int], bits: Collection[Bit]) -> list[dict[Bit, Signal]]:
     """After 0, 1, ... clocks at these `levels`, the `bits` that are wiped and their values, while there are more."""
-    cycle, history = Cycle(logic, levels), [dict[Bit, Signal]()]
+    cycle, history = Cycle(gates, levels), [dict[Bit, Signal]()]
     for _ in range(_LONGEST_RESET):
         values = {bit: cycle.following(bit) for bit in bits}
-        past = logic.variables_of(Stored | Fetched)
-        fresh = {bit: value for bit, value in values.items() if not logic.support([value]) & past}
+        past = gates.variables_of(Stored | Fetched)
+        fresh = {bit: value for bit, value in values.items() if not gates.support([value]) & past}
         if len(fresh) <= len(history[-1]):
             break
         history.append(fresh)
@@ -45,10 +45,10 @@ class _Level(NamedTuple):
     is_asynchronous: bool
 
     @staticmethod
-    def tried(logic: Logic, port: str, level: int, bits: Collection[Bit]) -> "_Level":
-        values = wiped(logic, {port: level}, bits)[-1]
+    def tried(gates: CircuitGates, port: str, level: int, bits: Collection[Bit]) -> "_Level":
+        values = wiped(gates, {port: level}, bits)[-1]
         forced = {bit for bit, value in values.items() if value in (LOW, HIGH)}
-        is_asynchronous = HIGH in Cycle(logic, {port: level}).word(tuple(logic.schematic.forcing))
+        is_asynchronous = HIGH in Cycle(gates, {port: level}).word(tuple(gates.schematic.forcing))
         return _Level(port, level, set(values), forced, is_asynchronous)
 
     @property
@@ -73,17 +73,19 @@ def _active(low: _Level, high: _Level, state: set[Bit]) -> list[_Level]:
     return [level for level in favoured if level.is_asynchronous] or favoured
 
 
-def find_reset(logic: Logic, candidates: Collection[str], state: set[Bit], others: Collection[Bit]) -> dict[str, int]:
+def find_reset(
+    gates: CircuitGates, candidates: Collection[str], state: set[Bit], others: Collection[Bit]
+) -> dict[str, int]:
     """The port among `candidates` that is the reset, with its active level; or none.
 
     `state` has the bits of the state, and `others` further ones of interest. A plain `clear` forces the state too,
     so a reset must also be named like one, or be asynchronous, or be the only way to a known state.
     """
-    bits = logic.closure([*state, *others], [Cycle(logic, {})], MOST_BITS)
-    needs_reset, possible = not logic.schematic.unset.isdisjoint(state), []
-    read = logic.ports_behind(map(Cycle(logic, {}).following, bits))
+    bits = gates.closure([*state, *others], [Cycle(gates, {})], MOST_BITS)
+    needs_reset, possible = not gates.schematic.unset.isdisjoint(state), []
+    read = gates.ports_behind(map(Cycle(gates, {}).following, bits))
     for port in (port for port in candidates if port in read):
-        low, high = (_Level.tried(logic, port, level, bits) for level in (0, 1))
+        low, high = (_Level.tried(gates, port, level, bits) for level in (0, 1))
         active = _active(low, high, state)
         possible += [level for level in active if any(level.hints) or (needs_reset and level.wiped >= state)]
     if not possible:
@@ -102,14 +104,14 @@ def find_reset(logic: Logic, candidates: Collection[str], state: set[Bit], other
     return {best.port: best.level}
 
 
-def is_reset_at_zero(logic: Logic, port: str, bits: Collection[Bit]) -> bool:
+def is_reset_at_zero(gates: CircuitGates, port: str, bits: Collection[Bit]) -> bool:
     """Whether `port` is an active-low reset of some of these `bits`, by its effect and its name or its wiring."""
-    forcing = tuple(logic.schematic.forcing)
-    if not _RESET_NAME.search(port) and port not in logic.ports_behind(Cycle(logic, {}).word(forcing)):
+    forcing = tuple(gates.schematic.forcing)
+    if not _RESET_NAME.search(port) and port not in gates.ports_behind(Cycle(gates, {}).word(forcing)):
         return False
-    low, high = (_Level.tried(logic, port, level, bits) for level in (0, 1))
+    low, high = (_Level.tried(gates, port, level, bits) for level in (0, 1))
     if low.is_asynchronous and not high.is_asynchronous:
-        return port in logic.ports_behind(map(Cycle(logic, {}).following, bits))
+        return port in gates.ports_behind(map(Cycle(gates, {}).following, bits))
     return low.forced > high.forced
 
 
@@ -117,18 +119,18 @@ def _constants(cycle: Cycle, bits: Collection[Bit]) -> dict[Bit, Signal]:
     return {bit: value for bit in bits if (value := cycle.following(bit)) in (LOW, HIGH)}
 
 
-def plain_resets(logic: Logic, candidates: Collection[str]) -> dict[str, int]:
+def plain_resets(gates: CircuitGates, candidates: Collection[str]) -> dict[str, int]:
     """Those that are named like a reset, each with the level at which it forces more stored bits within one clock."""
     found = {}
     for port in filter(_RESET_NAME.search, candidates):
-        low, high = (_constants(Cycle(logic, {port: level}), logic.taps).keys() for level in (0, 1))
+        low, high = (_constants(Cycle(gates, {port: level}), gates.taps).keys() for level in (0, 1))
         if low > high or high > low:
             found[port] = int(high > low)
     return found
 
 
 def release(
-    logic: Logic,
+    gates: CircuitGates,
     released: Mapping[str, int],
     bits: Collection[Bit],
     state: Collection[Bit],
@@ -140,7 +142,7 @@ def release(
     """
 
     def after(known: Mapping[Bit, Signal]) -> dict[Bit, Signal]:
-        return _constants(Cycle(logic, released, storage=lambda bit: known.get(bit, logic.stored(bit))), bits)
+        return _constants(Cycle(gates, released, storage=lambda bit: known.get(bit, gates.stored(bit))), bits)
 
     # The bits that become constants, whatever the circuit does.
     final: dict[Bit, Signal] = {}

@@ -29,22 +29,22 @@ class StateLogic:
     """
 
     def __init__(self, wiring: Wiring) -> None:
-        self.wiring, logic = wiring, wiring.logic
+        self.wiring, gates = wiring, wiring.gates
         self.state, self.start_up = wiring.net(wiring.state), StartUp(wiring)
         self.value = self._view(self.state, quoted(wiring.state))
         self.estimate = self._view(wiring.net(wiring.estimate), quoted(wiring.estimate))
-        self.labels = {name: logic.any(self._view(net, self._called(net, name))) for name, net in wiring.labels.items()}
-        is_final = logic.any(self._view(wiring.until, self._called(wiring.until, "until"))) if wiring.until else LOW
-        if not logic.stored_behind(self.value):
-            self.refuse_if_unread(logic.sources(self.value))
+        self.labels = {name: gates.any(self._view(net, self._called(net, name))) for name, net in wiring.labels.items()}
+        is_final = gates.any(self._view(wiring.until, self._called(wiring.until, "until"))) if wiring.until else LOW
+        if not gates.stored_behind(self.value):
+            self.refuse_if_unread(gates.sources(self.value))
             raise SmallregError(f"the state {quoted(wiring.state)} is a constant, with no register behind it")
 
         levels = wiring.inputs | {IDLE: wiring.rest}
-        self.cycles = {name: Cycle(logic, own, wiring.drawn, self.start_up.later) for name, own in levels.items()}
+        self.cycles = {name: Cycle(gates, own, wiring.drawn, self.start_up.later) for name, own in levels.items()}
         self._check_held()
-        viewed = logic.stored_behind([*self.value, *self.estimate, *self.labels.values(), is_final])
-        needed = logic.closure(viewed, self.cycles.values(), limits.CODE_BITS)
-        variables = {logic.stored(bit): bit for bit in needed}
+        viewed = gates.stored_behind([*self.value, *self.estimate, *self.labels.values(), is_final])
+        needed = gates.closure(viewed, self.cycles.values(), limits.CODE_BITS)
+        variables = {gates.stored(bit): bit for bit in needed}
         shown = list(dict.fromkeys(variables[signal] for signal in self.value if signal in variables))
         self.hidden = sorted(set(needed) - set(shown), key=self.place)
         self.bits = shown + self.hidden
@@ -52,18 +52,18 @@ class StateLogic:
         if self.width > limits.CODE_BITS:
             raise LimitError(f"a code is past the limit of {limits.CODE_BITS} bits; {self.advice()}")
 
-        self.contents: Word = tuple(map(logic.stored, self.bits))
+        self.contents: Word = tuple(map(gates.stored, self.bits))
         self.changes: dict[str, Word] = {}
         for name, cycle in self.cycles.items():
-            flips = tuple(logic.differ(cycle.following(bit), logic.stored(bit)) for bit in self.bits)
-            self.changes[name] = logic.select(is_final, (LOW,) * len(flips), flips)
-        self._check_sources(logic.sources(signal for word in self.changes.values() for signal in word), "the state")
+            flips = tuple(gates.differ(cycle.following(bit), gates.stored(bit)) for bit in self.bits)
+            self.changes[name] = gates.select(is_final, (LOW,) * len(flips), flips)
+        self._check_sources(gates.sources(signal for word in self.changes.values() for signal in word), "the state")
         self.start: Word = tuple(map(self.start_up.first, self.bits))
-        self._check_sources(logic.sources(self.start), "the state after reset")
+        self._check_sources(gates.sources(self.start), "the state after reset")
 
     def place(self, bit: Bit) -> tuple[str, int]:
         """The variable and the position of a stored bit."""
-        tap = self.wiring.logic.taps[bit]
+        tap = self.wiring.gates.taps[bit]
         return tap.variable.name, tap.position
 
     def _called(self, net: Net, otherwise: str) -> str:
@@ -74,8 +74,8 @@ class StateLogic:
         """The value of `net` as a function of the contents."""
         wiring = self.wiring
         resting = {port: wiring.rest[port] for port in wiring.resets}
-        word = Cycle(wiring.logic, resting, wiring.drawn, self.start_up.later).unforced().word(net.bits)
-        for source in wiring.logic.sources(word):
+        word = Cycle(wiring.gates, resting, wiring.drawn, self.start_up.later).unforced().word(net.bits)
+        for source in wiring.gates.sources(word):
             if isinstance(source, Drawn):
                 cause, cure = f"the random bit {quoted(wiring.drawn[source.bit])}", "or make it an --output"
             elif isinstance(source, Open) and source.port in wiring.schematic.ports:
@@ -89,11 +89,11 @@ class StateLogic:
         return word
 
     def _check_held(self) -> None:
-        logic = self.wiring.logic
-        for bit, generator in logic.held.items():
+        gates = self.wiring.gates
+        for bit, generator in gates.held.items():
             if all(cycle.steps(generator) == HIGH for cycle in self.cycles.values()):
                 raise SmallregError(
-                    f"{quoted(logic.taps[bit].variable.name)} is never held: its register has no enable that could "
+                    f"{quoted(gates.taps[bit].variable.name)} is never held: its register has no enable that could "
                     "be low, as `if (step) g <= next;` would give it; name it with --random"
                 )
 
@@ -116,13 +116,13 @@ class StateLogic:
     @property
     def coded(self) -> Net:
         """The bits of a code."""
-        taps = self.wiring.logic.taps
+        taps = self.wiring.gates.taps
         return Net((*self.state.bits, *self.hidden), (*self.state.taps, *(taps[bit] for bit in self.hidden)))
 
     @property
     def fields(self) -> list[tuple[str, int]]:
         """The parts of a code with their widths, the lowest first. Each is named as the source would name it."""
-        taps = [self.wiring.schematic.member(self.wiring.logic.taps[bit]) for bit in self.hidden]
+        taps = [self.wiring.schematic.member(self.wiring.gates.taps[bit]) for bit in self.hidden]
         # Within a run of neighbouring bits, the position in the variable and that in the code rise together.
         runs = groupby(enumerate(taps), lambda each: (each[1].variable, each[1].position - each[0]))
         hidden = [[tap for _, tap in run] for _, run in runs]
@@ -163,7 +163,7 @@ class StateLogic:
         if isinstance(source, Open):
             return SmallregError(f"{self.wiring.schematic.undefined[source.port]} reaches {reaches}")
         assert isinstance(source, Stored)
-        variable = self.wiring.logic.taps[source.bit].variable
+        variable = self.wiring.gates.taps[source.bit].variable
         cure = "reset it" if self.wiring.resets else "name the reset with --reset"
         return SmallregError(
             f"{variable} is undefined at the start; {cure}, give it an initial value or --power-up zero, "

@@ -55,7 +55,7 @@ def check_size(logic: StateLogic, states: int, transitions: int = 0) -> None:
 
 def initial_contents(logic: StateLogic) -> dict[int, Fraction]:
     """Contents -> their chance after reset."""
-    counter = ModelCounter(logic.wiring.logic, (), [logic.start], logic.wiring.chances)
+    counter = ModelCounter(logic.wiring.gates, (), [logic.start], logic.wiring.chances)
     try:
         (counts,) = counter.counts(0)
     except Undefined as undefined:
@@ -75,7 +75,7 @@ class DiagramSearch:
             for word, copied in zip(views, self._copied, strict=True)
         )
         words = [*logic.changes.values(), *computed]
-        self._counter = ModelCounter(logic.wiring.logic, logic.contents, words, logic.wiring.chances)
+        self._counter = ModelCounter(logic.wiring.gates, logic.contents, words, logic.wiring.chances)
         self.found, self._numbers = list(start), {contents: number for number, contents in enumerate(start)}
         self._views: list[list[int]] = [[] for _ in views]
         self._moves = [(array("q"), array("q"), array("q")) for _ in logic.changes]

@@ -16,7 +16,7 @@ from hdl.sim.stimulus import Job, Phase
 def refuse_if_boundless(logic: StateLogic) -> None:
     """Every state that a run visits is in the machine, if its random bits are free and nothing ends it."""
     wiring, most = logic.wiring, state_space.MOST_STATES
-    is_free = not (wiring.until or wiring.logic.held or {0, 1}.intersection(wiring.chances.values()))
+    is_free = not (wiring.until or wiring.gates.held or {0, 1}.intersection(wiring.chances.values()))
     if 2 ** len(logic.bits) <= most or not is_free:
         return
     builder, drawn = NetlistBuilder(), {}
@@ -25,7 +25,7 @@ def refuse_if_boundless(logic: StateLogic) -> None:
         drawn = dict(zip(wiring.drawn, Instance(builder, source, {}).bits(source.outputs["word"]), strict=True))
     names = {port: f"port{index}" for index, port in enumerate(wiring.rest)}
     ports = {port: builder.input(name, wiring.schematic.ports[port]) for port, name in names.items()}
-    stored = tuple(bit for bit in logic.bits if bit not in wiring.logic.recorders)
+    stored = tuple(bit for bit in logic.bits if bit not in wiring.gates.recorders)
     circuit = Instance(builder, wiring.schematic.netlist, ports, [stored], drawn)
     builder.netlist.outputs["contents"] = circuit.bits(stored)
     design = NetlistDesign(builder.finished())

@@ -9,7 +9,7 @@ from typing import Any
 from fsm.base.errors import SmallregError, located, quoted
 from fsm.base.numbers import Number, brief, to_fraction
 from fsm.model.workload import IDLE
-from hdl.extraction.cycle import Cycle, Logic
+from hdl.extraction.cycle import CircuitGates, Cycle
 from hdl.extraction.levels import Levels, Names, level, listed, parsed_drives, settings
 from hdl.extraction.reading import Circuit, read_schematic
 from hdl.extraction.resets import find_reset
@@ -24,7 +24,7 @@ _INPUT_NAME = re.compile(r"[^\s,=:@()*]+")
 class Wiring:
     """A circuit's gates, and what its user said of its nets and ports. A net goes by the text that named it."""
 
-    logic: Logic
+    gates: CircuitGates
     state: str
     estimate: str
     # The bits of each label, and of the condition that ends a run. Each holds where any of its bits is 1.
@@ -43,7 +43,7 @@ class Wiring:
 
     @property
     def schematic(self) -> Schematic:
-        return self.logic.schematic
+        return self.gates.schematic
 
     def net(self, name: str) -> Net:
         return self.schematic.nets[name]
@@ -94,12 +94,12 @@ def _chance(value: Number, name: str) -> Fraction:
 
 
 def _cut(
-    logic: Logic, state: str, random: list[str], held: list[str], biased: Mapping[str, Number]
+    gates: CircuitGates, state: str, random: list[str], held: list[str], biased: Mapping[str, Number]
 ) -> tuple[dict[Bit, Tap], dict[Bit, Fraction]]:
     """The random bits, and the chances of those that are not fair. A held net may have a chance too."""
     drawn: dict[Bit, Tap] = {}
     chances: dict[Bit, Fraction] = {}
-    bits = {name: _random_bits(logic.schematic, name, state) for name in [*random, *held, *biased]}
+    bits = {name: _random_bits(gates.schematic, name, state) for name in [*random, *held, *biased]}
     fresh = {bit for name in random for bit in bits[name]}
     for name, own in bits.items():
         drawn |= {bit: tap for bit, tap in own.items() if bit not in drawn}
@@ -114,28 +114,28 @@ def _cut(
             raise SmallregError(f"{quoted(name)} has bits that are given two different chances")
     for name in held:
         for bit, tap in bits[name].items():
-            logic.hold(bit, tap)
-        if not all(logic.held[bit] for bit in bits[name]):
+            gates.hold(bit, tap)
+        if not all(gates.held[bit] for bit in bits[name]):
             raise SmallregError(f"{quoted(name)} has no register behind it, so nothing holds it; name it with --random")
     return drawn, {bit: chance for bit, chance in chances.items() if chance != Fraction(1, 2)}
 
 
-def _recorded(logic: Logic, outputs: Mapping[str, str]) -> dict[str, Net]:
+def _recorded(gates: CircuitGates, outputs: Mapping[str, str]) -> dict[str, Net]:
     """One more flip-flop for each output, which makes it a function of the state."""
-    nets, taken = {}, {tap.variable.name for tap in logic.taps.values()}
+    nets, taken = {}, {tap.variable.name for tap in gates.taps.values()}
     for name, text in outputs.items():
         tap = Tap(Variable(f"{name}_output" if name in taken else name, 1), 0)
-        nets[name] = Net((logic.add_recorder(logic.schematic.nets[text].bits, tap),), (tap,))
+        nets[name] = Net((gates.add_recorder(gates.schematic.nets[text].bits, tap),), (tap,))
     return nets
 
 
-def _resets(logic: Logic, given: Levels, candidates: list[str], state: Bits, others: Bits) -> Levels:
-    if wide := [port for port in given if logic.schematic.ports[port] > 1]:
+def _resets(gates: CircuitGates, given: Levels, candidates: list[str], state: Bits, others: Bits) -> Levels:
+    if wide := [port for port in given if gates.schematic.ports[port] > 1]:
         raise SmallregError(f"a reset has one bit, unlike {quoted(wide[0])}")
     if given:
         return given
-    own, further = (logic.stored_behind(Cycle(logic, {}).word(bits)) for bits in (state, others))
-    return find_reset(logic, candidates, set(own), further)
+    own, further = (gates.stored_behind(Cycle(gates, {}).word(bits)) for bits in (state, others))
+    return find_reset(gates, candidates, set(own), further)
 
 
 def wired(
@@ -163,8 +163,8 @@ def wired(
     watched = [estimate, *labels.values(), *outputs.values(), *([until] if until and until not in outputs else [])]
     schematic = read_schematic(circuit, [state, *random, *held, *biased, *watched], **source)
 
-    logic, nets = Logic(schematic), schematic.nets
-    drawn, chances = _cut(logic, state, random, held, biased)
+    gates, nets = CircuitGates(schematic), schematic.nets
+    drawn, chances = _cut(gates, state, random, held, biased)
     nodes = (schematic.netlist.nodes[number] for number, _ in drawn)
     fed = list(dict.fromkeys(node.port for node in nodes if isinstance(node, Input) and node.port in schematic.ports))
     inputs = {}
@@ -176,7 +176,7 @@ def wired(
     driven = {port for levels in inputs.values() for port in levels}
     single = [port for port, width in schematic.ports.items() if width == 1 and port not in fed]
     resets = _resets(
-        logic,
+        gates,
         _checked_levels(schematic, given_resets, fed),
         [port for port in single if port not in driven],
         nets[state].bits,
@@ -189,8 +189,8 @@ def wired(
     if inputs.get(IDLE, rest) != rest:
         raise SmallregError(f"the input {IDLE!r} is a clock with every port at 0; give yours another name with --drive")
 
-    recorded = _recorded(logic, outputs)
+    recorded = _recorded(gates, outputs)
     marks = {name: nets[text] for name, text in labels.items()} | recorded
     final = (recorded.get(until) or nets[until]) if until else None
     cut = list(dict.fromkeys([*random, *held, *biased]))
-    return Wiring(logic, state, estimate, marks, final, cut, drawn, chances, fed, resets, rest, inputs)
+    return Wiring(gates, state, estimate, marks, final, cut, drawn, chances, fed, resets, rest, inputs)

@@ -88,7 +88,7 @@ class GeneratorLogic:
         has_software: bool = True,
     ) -> None:
         self.wiring, self.start_up, self._nets, self.state = wiring, start_up, nets, set(state)
-        self._logic, schematic = wiring.logic, wiring.schematic
+        self._gates, schematic = wiring.gates, wiring.schematic
         # Engines hold an undefined value at 0.
         self._zeros = {port: 0 for port in schematic.undefined if port not in schematic.unread}
         self.inputs = [wiring.grounded(levels) | self._zeros for levels in inputs or [wiring.rest]]
@@ -96,7 +96,7 @@ class GeneratorLogic:
         self.settings: dict[Bit, int] = {}
         after_reset = self._after_reset(self._zeros)
         self.start = {bit: value for bit, value in after_reset.items() if value in (LOW, HIGH)}
-        self.undefined = [bit for bit, value in after_reset.items() if self._logic.stored_behind([value])]
+        self.undefined = [bit for bit, value in after_reset.items() if self._gates.stored_behind([value])]
         self._fold_settings()
         stuck = [loop for loop in self.loops if len(loop) > 1 and self._is_stuck(loop)]
         self.stuck = [bit for loop in stuck if not self._can_be_loaded(loop) for bit in loop]
@@ -105,27 +105,27 @@ class GeneratorLogic:
         self._refuse_undefined_feedback()
 
     def _in_order(self, bits: Iterable[Bit]) -> Bits:
-        taps = self._logic.taps
+        taps = self._gates.taps
         return tuple(sorted(bits, key=lambda bit: (taps[bit].variable.name, taps[bit].position)))
 
     def names(self, bits: Iterable[Bit]) -> tuple[str, ...]:
         """Those of the variables that have these bits."""
-        return tuple(dict.fromkeys(self._logic.taps[bit].variable.name for bit in bits))
+        return tuple(dict.fromkeys(self._gates.taps[bit].variable.name for bit in bits))
 
     def called(self, bits: Iterable[Bit]) -> str:
         return joined_names(self.names(bits))
 
     def _behind_nets(self, cycles: Sequence[Cycle]) -> set[Bit]:
         signals = [signal for cycle in cycles for signal in cycle.word(self._nets)]
-        return set(self._logic.closure(self._logic.stored_behind(signals), cycles))
+        return set(self._gates.closure(self._gates.stored_behind(signals), cycles))
 
     def _all_bits(self) -> Bits:
         wiring, schematic = self.wiring, self.wiring.schematic
         every_input = (wiring.rest, *wiring.inputs.values())
-        cycles = [Cycle(self._logic, wiring.grounded(levels), storage=self.start_up.later) for levels in every_input]
+        cycles = [Cycle(self._gates, wiring.grounded(levels), storage=self.start_up.later) for levels in every_input]
         bits = self._behind_nets(cycles)
         signals = [signal for cycle in cycles for signal in (*cycle.word(self._nets), *map(cycle.following, bits))]
-        for source in self._logic.sources(signals):
+        for source in self._gates.sources(signals):
             if isinstance(source, Open) and source.port in schematic.unread:
                 cause = schematic.undefined[source.port]
                 raise SmallregError(f"the generator cannot be run, so only `extract` can take this circuit: {cause}")
@@ -139,13 +139,13 @@ class GeneratorLogic:
     def _after_reset(self, undefined: Levels) -> dict[Bit, Signal]:
         resting, start_up = self.wiring.grounded(self.wiring.rest) | undefined, self.start_up
         clocks = [resting | self.wiring.resets] * start_up.reset_cycles + [resting] * start_up.release_cycles
-        storage: Callable[[Bit], Signal] = self._logic.at_power_on
+        storage: Callable[[Bit], Signal] = self._gates.at_power_on
         for time, levels in enumerate(clocks):
-            storage = Cycle(self._logic, levels, storage=storage, time=time).following
+            storage = Cycle(self._gates, levels, storage=storage, time=time).following
         return {bit: storage(bit) for bit in self.bits}
 
     def _cycle(self, levels: Levels, known: Mapping[Bit, int]) -> Cycle:
-        return Cycle(self._logic, levels, storage=lambda bit: known[bit] if bit in known else self.start_up.later(bit))
+        return Cycle(self._gates, levels, storage=lambda bit: known[bit] if bit in known else self.start_up.later(bit))
 
     def _fold_settings(self) -> None:
         """Sets `cycles`, one for each input, in which the settings are constants; and the bits that are `moving`."""
@@ -156,14 +156,14 @@ class GeneratorLogic:
                 bit: self.start[bit]
                 for bit in self.moving
                 if bit in self.start
-                if all(cycle.following(bit) in (self._logic.stored(bit), self.start[bit]) for cycle in self.cycles)
+                if all(cycle.following(bit) in (self._gates.stored(bit), self.start[bit]) for cycle in self.cycles)
             }
             if not fresh:
                 break
             self.settings |= fresh
         moving = set(self.moving)
         values = {bit: [cycle.update(bit).value for cycle in self.cycles] for bit in self.moving}
-        self._made_from = {bit: moving.intersection(self._logic.stored_behind(own)) for bit, own in values.items()}
+        self._made_from = {bit: moving.intersection(self._gates.stored_behind(own)) for bit, own in values.items()}
         self.loops = [self._in_order(loop) for loop in _loops(self._made_from)]
 
     def _is_stuck(self, loop: Bits) -> bool:
@@ -176,9 +176,9 @@ class GeneratorLogic:
     def _can_be_loaded(self, bits: Collection[Bit]) -> bool:
         """Whether a port can give these bits other values, at once or through further registers. An enable cannot."""
         known = {bit: self.start.get(bit, 0) for bit in bits}
-        logic, cycle = self._logic, self._cycle(self._zeros, known)
-        sources = _reached(bits, lambda bit: set(logic.stored_behind([cycle.update(bit).value])) - self.state)
-        return bool(set(logic.ports_behind(cycle.update(bit).value for bit in sources)) - set(self.wiring.resets))
+        gates, cycle = self._gates, self._cycle(self._zeros, known)
+        sources = _reached(bits, lambda bit: set(gates.stored_behind([cycle.update(bit).value])) - self.state)
+        return bool(set(gates.ports_behind(cycle.update(bit).value for bit in sources)) - set(self.wiring.resets))
 
     def _undefined_for_good(self) -> list[Bit]:
         """A stage of a pipeline is soon overwritten. A bit that feeds a loop, or that is never written, is not."""
@@ -186,12 +186,12 @@ class GeneratorLogic:
             return []
 
         def read_by(bit: Bit) -> set[Bit]:
-            return self._made_from.keys() & self._logic.stored_behind(cycle.following(bit) for cycle in self.cycles)
+            return self._made_from.keys() & self._gates.stored_behind(cycle.following(bit) for cycle in self.cycles)
 
         feeding = _reached((bit for loop in self.loops for bit in loop), read_by)
         lasting = [bit for bit in undefined if bit in feeding or all(each.steps([bit]) == LOW for each in self.cycles)]
         if lasting and not self._can_be_loaded(lasting):
-            variable = self._logic.taps[lasting[0]].variable
+            variable = self._gates.taps[lasting[0]].variable
             cure = "reset it" if self.wiring.resets else "name the reset with --reset"
             raise SmallregError(
                 f"the generator {variable} is undefined after reset, and no port loads it; "
@@ -218,46 +218,46 @@ class GeneratorLogic:
         cycles = [self._cycle(levels, self.start) for levels in inputs]
         for bit in (bit for loop in self.loops for bit in loop):
             for value in (after_reset[bit], *(cycle.update(bit).value for cycle in cycles)):
-                sources = self._logic.sources([value])
+                sources = self._gates.sources([value])
                 ports = [source.port for source in sources if isinstance(source, Open) and source.port in self._zeros]
                 if ports and len(ports) == len(sources):
                     cause = self.wiring.schematic.undefined[ports[0]]
-                    raise SmallregError(f"{cause} reaches the generator {self._logic.taps[bit].variable}")
+                    raise SmallregError(f"{cause} reaches the generator {self._gates.taps[bit].variable}")
 
     @property
     def ignores_reset(self) -> bool:
         """Whether a reset may find it in any state, and leave it so."""
         resetting = self._cycle(self.inputs[0] | self.wiring.resets, self.settings)
-        return all(self._logic.stored_behind([resetting.following(bit)]) for bit in self.moving)
+        return all(self._gates.stored_behind([resetting.following(bit)]) for bit in self.moving)
 
     def _stepping_of(self, data: Bits, loads: Iterable[tuple[Signal, Word]]) -> Stepping | None:
         enables, words = zip(*loads, strict=True)
         steps = {word for enable, word in zip(enables, words, strict=True) if enable != LOW}
-        own = self._logic.support(map(self._logic.stored, data))
-        if len(steps) != 1 or self._logic.support(values := steps.pop()) & ~own:
+        own = self._gates.support(map(self._gates.stored, data))
+        if len(steps) != 1 or self._gates.support(values := steps.pop()) & ~own:
             return None
         return Stepping(data, values, enables, self._in_order(set(self.moving) - set(data)))
 
     @cached_property
     def data(self) -> Bits:
-        shown = self._logic.stored_behind(signal for cycle in self.cycles for signal in cycle.word(self._nets))
+        shown = self._gates.stored_behind(signal for cycle in self.cycles for signal in cycle.word(self._nets))
         return self._in_order(_reached(self._made_from.keys() & shown, self._made_from.__getitem__))
 
     def _gated_stepping(self) -> Stepping | None:
-        logic, loads = self._logic, [[cycle.update(bit) for bit in self.data] for cycle in self.cycles]
+        gates, loads = self._gates, [[cycle.update(bit) for bit in self.data] for cycle in self.cycles]
         if any(len({load.enable for load in own}) != 1 for own in loads):
             return None
         enables = [own[0].enable for own in loads]
-        deciding = set(logic.closure(logic.stored_behind(enables), self.cycles))
+        deciding = set(gates.closure(gates.stored_behind(enables), self.cycles))
         # Data that alone decides when it steps may stop itself, so its enable is part of its step.
-        if deciding.intersection(self.data) and not (deciding & self.state or logic.ports_behind(enables)):
+        if deciding.intersection(self.data) and not (deciding & self.state or gates.ports_behind(enables)):
             return None
         return self._stepping_of(self.data, ((own[0].enable, tuple(load.value for load in own)) for own in loads))
 
     @cached_property
     def whole_stepping(self) -> Stepping | None:
         """With all moving bits as data."""
-        resting = tuple(map(self._logic.stored, self.moving))
+        resting = tuple(map(self._gates.stored, self.moving))
         words = (tuple(map(cycle.following, self.moving)) for cycle in self.cycles)
         return self._stepping_of(self.moving, ((LOW if word == resting else HIGH, word) for word in words))
 

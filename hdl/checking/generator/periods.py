@@ -93,14 +93,14 @@ def _word_step(generator: GeneratorLogic, data: Bits, levels: Levels) -> StepBui
 
 
 def _affine_orbit(generator: GeneratorLogic, stepping: Stepping) -> AffineOrbit | None:
-    logic, start = generator.wiring.logic, generator.value_of(stepping.data)
-    variables = tuple(map(logic.stored, stepping.data))
-    if len(variables) > _MOST_LINEAR_BITS or not (step := affine_map(logic, stepping.values, variables)):
+    gates, start = generator.wiring.gates, generator.value_of(stepping.data)
+    variables = tuple(map(gates.stored, stepping.data))
+    if len(variables) > _MOST_LINEAR_BITS or not (step := affine_map(gates, stepping.values, variables)):
         return None
     is_guarded = start in step.guarded
     if is_guarded:
         values = {signal >> 1: (start >> position) & 1 for position, signal in enumerate(variables)}
-        start = sum(bit << position for position, bit in enumerate(simulated(logic, stepping.values, values, 1)))
+        start = sum(bit << position for position, bit in enumerate(simulated(gates, stepping.values, values, 1)))
     orbit = AffineOrbit(step, start, earlier_steps=int(is_guarded))
     return None if orbit.state_after(orbit.steps_to_cycle) in step.guarded else orbit
 
@@ -113,13 +113,13 @@ def orbit_of(
         return None
     if orbit := _affine_orbit(generator, stepping):
         return orbit
-    logic, data = generator.wiring.logic, stepping.data
-    if HIGH in stepping.enables and not logic.row_of:
+    gates, data = generator.wiring.gates, stepping.data
+    if HIGH in stepping.enables and not gates.row_of:
         step = _word_step(generator, data, generator.inputs[stepping.enables.index(HIGH)])
         if cycle := full_cycle(step, len(data), generator.wiring.schematic.netlist):
             return cycle
-    elif longest > SHORT_SEARCH or len(gates_behind(logic, stepping.values)) <= _FEW_GATES:
-        step = from_gates(logic, stepping.values, tuple(map(logic.stored, data)))
+    elif longest > SHORT_SEARCH or len(gates_behind(gates, stepping.values)) <= _FEW_GATES:
+        step = from_gates(gates, stepping.values, tuple(map(gates.stored, data)))
     else:
         return None
     if 2 ** len(data) > limits.PHASES:
@@ -142,10 +142,10 @@ def _short_loops(generator: GeneratorLogic, data: Bits, orbit: AffineOrbit) -> I
 
 def _is_linear(generator: GeneratorLogic) -> bool:
     """For data whose parts step at different times."""
-    logic, data = generator.wiring.logic, generator.data
+    gates, data = generator.wiring.gates, generator.data
     words = {tuple(cycle.update(bit).value for bit in data) for cycle in generator.cycles}
     return len(data) <= _MOST_LINEAR_BITS and all(
-        affine_map(logic, word, tuple(map(logic.stored, data))) for word in words
+        affine_map(gates, word, tuple(map(gates.stored, data))) for word in words
     )
 
 
@@ -169,9 +169,9 @@ def period_of(generator: GeneratorLogic, orbit: Orbit | None) -> Period:
 
 def _in_clocks(generator: GeneratorLogic, stepping: Stepping, steps: Period) -> Period:
     """The control repeats too, and lets the data take a fixed number of steps each time round."""
-    logic, control, (cycle,) = generator.wiring.logic, stepping.control, generator.cycles
+    gates, control, (cycle,) = generator.wiring.gates, stepping.control, generator.cycles
     word = (*map(cycle.following, control), *stepping.enables)
-    stepper = OrbitRunner(from_gates(logic, word, tuple(map(logic.stored, control))), len(control))
+    stepper = OrbitRunner(from_gates(gates, word, tuple(map(gates.stored, control))), len(control))
     orbit = RunOrbit(stepper, generator.value_of(control), _LONG_SEARCH // 4)
     if orbit.period is None or steps.period is None or steps.tail is None:
         return steps

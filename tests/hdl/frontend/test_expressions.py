@@ -10,7 +10,7 @@ from amaranth.lib import wiring
 import fsm
 import hdl
 from hdl.base.tools import run_tool, workshop
-from hdl.extraction.cycle import Cycle, Logic
+from hdl.extraction.cycle import CircuitGates, Cycle
 from hdl.frontend.from_verilog import from_verilog
 from hdl.frontend.schematic import Request
 from hdl.frontend.source.verilog import VerilogSource
@@ -35,7 +35,7 @@ def random_expression(rng, depth):
 def values(texts, vectors, file):
     schematic = from_verilog(VerilogSource([file]), Request(["t", *texts]))
     for levels in vectors:
-        cycle = Cycle(Logic(schematic), levels)
+        cycle = Cycle(CircuitGates(schematic), levels)
         yield ["".join(map(str, reversed(cycle.word(schematic.nets[text].bits)))) for text in texts]
 
 

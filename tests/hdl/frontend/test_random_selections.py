@@ -6,7 +6,7 @@ import pytest
 
 import fsm
 from hdl.base.tools import run_tool, workshop
-from hdl.extraction.cycle import Cycle, Logic
+from hdl.extraction.cycle import CircuitGates, Cycle
 from hdl.frontend.from_verilog import from_verilog
 from hdl.frontend.schematic import Request
 from hdl.frontend.source.declarations import Declarations
@@ -55,7 +55,7 @@ def misread(cases, folder, standard):
         f"u_{case.name}.{name}": (case, bits) for case in cases for name, bits in {"y": range(40), **case.names}.items()
     }
     schematic = from_verilog(source_of(cases, folder), Request(["tick", *nets]))
-    logic, wrong, compared = Logic(schematic), set(), 0
+    logic, wrong, compared = CircuitGates(schematic), set(), 0
     for step, levels in enumerate(INPUTS):
         cycle = Cycle(logic, levels | {"load": 1})
         for time in (1, 2):

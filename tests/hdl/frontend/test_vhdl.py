@@ -7,7 +7,7 @@ import pytest
 
 import fsm
 import hdl
-from hdl.extraction.cycle import Cycle, Logic
+from hdl.extraction.cycle import CircuitGates, Cycle
 from hdl.extraction.reading import read_schematic
 from tests.support import need
 
@@ -130,7 +130,7 @@ inner : block signal copy : unsigned(2 downto 0); begin copy <= own; end block; 
 def test_names_and_indices_mean_what_they_mean_in_the_source(vhdl):
     file = vhdl(LANES, DECLARED)
     schematic = read_schematic(file, list(VALUES))
-    cycle = Cycle(Logic(schematic), {})
+    cycle = Cycle(CircuitGates(schematic), {})
     words = {text: cycle.word(net.bits) for text, net in schematic.nets.items()}
     assert {text: sum(bit << at for at, bit in enumerate(word)) for text, word in words.items()} == VALUES
     refusals = {

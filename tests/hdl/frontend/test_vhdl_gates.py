@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 
-from hdl.extraction.cycle import Cycle, Logic
+from hdl.extraction.cycle import CircuitGates, Cycle
 from hdl.extraction.reading import read_schematic
 from tests.support import need
 
@@ -135,7 +135,7 @@ def simulated(steps, folder):
 
 def translated(steps, file):
     schematic = read_schematic(file, ["y"])
-    logic = Logic(schematic)
+    logic = CircuitGates(schematic)
     stored = {bit: logic.at_power_on(bit) for bit in schematic.stored}
     for step in steps:
         cycle = Cycle(logic, step, storage=stored.get)
