@@ -8,7 +8,7 @@ from fractions import Fraction
 from fsm.model.machine import INC, Machine
 from fsm.model.workload import IDLE
 
-Row = dict[int, Fraction]
+ChanceByCode = dict[int, Fraction]
 
 
 @dataclass(frozen=True)
@@ -20,22 +20,22 @@ class Difference:
 
     code: int | None
     input: str | None
-    circuit: Row
-    reference: Row
+    circuit: ChanceByCode
+    reference: ChanceByCode
     hint: str = ""
 
 
-def _initial(machine: Machine) -> Row:
+def _initial(machine: Machine) -> ChanceByCode:
     return {int(machine.codes[state]): chance for state, chance in sorted(machine.exact_initial().items())}
 
 
-def _row(machine: Machine, code: int, input: str | None) -> Row:
+def _row(machine: Machine, code: int, input: str | None) -> ChanceByCode:
     """An input that a machine lacks leaves it where it is."""
     return machine.transitions(code, input) if input in machine.inputs else {code: Fraction(1)}
 
 
-def _seen(row: Mapping[int, Fraction], mask: int) -> Row:
-    seen: Row = {}
+def _seen(row: Mapping[int, Fraction], mask: int) -> ChanceByCode:
+    seen: ChanceByCode = {}
     for code, chance in row.items():
         seen[code & mask] = seen.get(code & mask, 0) + chance
     return dict(sorted(seen.items()))
@@ -52,7 +52,9 @@ def _paired(machine: Machine, reference: Machine, counting: str) -> dict[str, st
     return names
 
 
-def _hint(machine: Machine, reference: Machine, input: str, theirs: str | None, rows: tuple[Row, Row]) -> str:
+def _hint(
+    machine: Machine, reference: Machine, input: str, theirs: str | None, rows: tuple[ChanceByCode, ChanceByCode]
+) -> str:
     if theirs not in reference.inputs:
         if input == IDLE:
             return "the circuit moves on a clock without an event"

@@ -12,7 +12,7 @@ from hdl.checking.embedding import embedded
 from hdl.checking.generator.logic import GeneratorLogic
 from hdl.checking.surroundings import port_names
 from hdl.extraction.cycle import Drawn
-from hdl.extraction.levels import Levels
+from hdl.extraction.levels import PortLevels
 from hdl.extraction.state_logic import StateLogic
 from hdl.extraction.wiring import Wiring
 from hdl.sim.netlist_design import NetlistDesign
@@ -28,7 +28,7 @@ def own_seeds(seed: int, purpose: int, trials: range, bits: int) -> Seeded:
     return Seeded(output_of(seed, purpose), trials, bits)
 
 
-def _apart_from_rest(wiring: Wiring, levels: Levels) -> dict[str, int]:
+def _apart_from_rest(wiring: Wiring, levels: PortLevels) -> dict[str, int]:
     names = port_names(wiring)
     return {names[port]: level ^ wiring.rest[port] for port, level in levels.items() if level != wiring.rest[port]}
 

@@ -69,7 +69,7 @@ def _counted(stuck: int | None, positions: Sequence[int], bits: int, trials: ran
 
 
 def _replayed(orbit: RunOrbit, first: int, positions: Sequence[int], bits: int, trials: range) -> Limbs:
-    return _spread(to_limbs(orbit.stepper.trace(first, len(trials)), len(positions)), positions, bits)
+    return _spread(to_limbs(orbit.runner.trace(first, len(trials)), len(positions)), positions, bits)
 
 
 def _loads(mask: int, states: Callable[[range], Limbs], trials: range) -> Loads:
@@ -180,7 +180,7 @@ def _checkpoints(orbit: RunOrbit, mask: int, positions: Sequence[int], bits: int
         nonlocal time, state
         if trials.start < time:
             time, state = 0, orbit.entry
-        time, state = trials.start, orbit.stepper.after(state, trials.start - time)
+        time, state = trials.start, orbit.runner.after(state, trials.start - time)
         return partial(_loads, mask, partial(_replayed, orbit, state, positions, bits), trials)
 
     return states

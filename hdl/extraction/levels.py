@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from fsm.base.errors import SmallregError, quoted
 from fsm.base.numbers import to_count
 
-Levels = dict[str, int]
+PortLevels = dict[str, int]
 Names = str | Sequence[str]
 
 _VERILOG_NUMBER = re.compile(r"(\d*)'([bodh])(\w+)", re.IGNORECASE)

@@ -82,7 +82,8 @@ class DiagramSearch:
         self._weights: dict[int, int] = {}
         self._transitions = 0
 
-    def _reached(self) -> Iterator[str]:
+    def _word_names(self) -> Iterator[str]:
+        """For messages."""
         logic = self._logic
         yield from (f"the state on {quoted(name)}" for name in logic.changes)
         yield from map(quoted, (logic.wiring.state, logic.wiring.estimate, *logic.labels))
@@ -92,7 +93,7 @@ class DiagramSearch:
         try:
             counts = self._counter.counts(contents)
         except Undefined as undefined:
-            reached = f"{list(self._reached())[undefined.word]} when {self._logic.shown(contents)}"
+            reached = f"{list(self._word_names())[undefined.word]} when {self._logic.shown(contents)}"
             raise self._logic.undefined(undefined.source, reached) from None
         for (sources, targets, chances), row in zip(self._moves, counts, strict=False):
             for flips, weight in row.items():

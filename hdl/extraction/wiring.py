@@ -10,7 +10,7 @@ from fsm.base.errors import SmallregError, located, quoted
 from fsm.base.numbers import Number, brief, to_fraction
 from fsm.model.workload import IDLE
 from hdl.extraction.cycle import CircuitGates, Cycle
-from hdl.extraction.levels import Levels, Names, level, listed, parsed_drives, settings
+from hdl.extraction.levels import Names, PortLevels, level, listed, parsed_drives, settings
 from hdl.extraction.reading import Circuit, read_schematic
 from hdl.extraction.resets import find_reset
 from hdl.frontend.schematic import Schematic
@@ -37,9 +37,9 @@ class Wiring:
     # The ports that hold random bits.
     fed: list[str]
     # The active level of each reset, and the levels of all other ports that have one: at rest, and in each input.
-    resets: Levels
-    rest: Levels
-    inputs: dict[str, Levels]
+    resets: PortLevels
+    rest: PortLevels
+    inputs: dict[str, PortLevels]
 
     @property
     def schematic(self) -> Schematic:
@@ -48,12 +48,12 @@ class Wiring:
     def net(self, name: str) -> Net:
         return self.schematic.nets[name]
 
-    def grounded(self, levels: Levels) -> Levels:
+    def grounded(self, levels: PortLevels) -> PortLevels:
         """`levels`, with 0 on the wide ports that no input covers."""
         return {port: 0 for port in self.schematic.ports if port not in self.fed} | levels
 
 
-def _checked_levels(schematic: Schematic, given: Mapping[str, object], fed: list[str]) -> Levels:
+def _checked_levels(schematic: Schematic, given: Mapping[str, object], fed: list[str]) -> PortLevels:
     parts = {schematic.clock: "the clock"} | dict.fromkeys(fed, "random") | dict.fromkeys(schematic.ties, "tied")
     levels = {}
     for spelt, value in given.items():
@@ -129,7 +129,7 @@ def _recorded(gates: CircuitGates, outputs: Mapping[str, str]) -> dict[str, Net]
     return nets
 
 
-def _resets(gates: CircuitGates, given: Levels, candidates: list[str], state: Bits, others: Bits) -> Levels:
+def _resets(gates: CircuitGates, given: PortLevels, candidates: list[str], state: Bits, others: Bits) -> PortLevels:
     if wide := [port for port in given if gates.schematic.ports[port] > 1]:
         raise SmallregError(f"a reset has one bit, unlike {quoted(wide[0])}")
     if given:

@@ -8,7 +8,7 @@ from hdl.frontend.schematic import Request, Schematic, tied_bits
 from hdl.frontend.source.elaboration import DeclaredTypes
 from hdl.frontend.vhdl.flattening import Flattening, Inlined
 from hdl.frontend.vhdl.ghdl import dumps
-from hdl.frontend.vhdl.naming import Names
+from hdl.frontend.vhdl.naming import VhdlNames
 from hdl.frontend.vhdl.netlist_dump import parsed_modules
 from hdl.frontend.vhdl.regions import Hierarchy
 from hdl.frontend.vhdl.source import VhdlSource
@@ -20,7 +20,7 @@ def from_vhdl(source: VhdlSource, request: Request) -> Schematic:
     dumped = dumps(source)
     modules, hierarchy = parsed_modules(dumped.netlist), Hierarchy(dumped.types)
     source.warn_of_choices(hierarchy.taken)
-    names, module = Names(hierarchy), next(iter(modules.values()))
+    names, module = VhdlNames(hierarchy), next(iter(modules.values()))
     flat = Flattening(source, modules, names)
     top = Inlined(flat, module, hierarchy.top)
     top.build()

@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 from fsm.base.errors import LimitError, SmallregError, quoted
 from hdl.extraction.cycle import Cycle, Fetched, Open
-from hdl.extraction.levels import Levels
+from hdl.extraction.levels import PortLevels
 from hdl.extraction.start_up import StartUp
 from hdl.extraction.wiring import Wiring
 from hdl.frontend.variables import NAMED_RAM_BITS
@@ -83,7 +83,7 @@ class GeneratorLogic:
         wiring: Wiring,
         start_up: StartUp,
         nets: Bits,
-        inputs: Sequence[Levels],
+        inputs: Sequence[PortLevels],
         state: Collection[Bit] = (),
         has_software: bool = True,
     ) -> None:
@@ -136,7 +136,7 @@ class GeneratorLogic:
                 )
         return self._in_order(bits - self.state)
 
-    def _after_reset(self, undefined: Levels) -> dict[Bit, Signal]:
+    def _after_reset(self, undefined: PortLevels) -> dict[Bit, Signal]:
         resting, start_up = self.wiring.grounded(self.wiring.rest) | undefined, self.start_up
         clocks = [resting | self.wiring.resets] * start_up.reset_cycles + [resting] * start_up.release_cycles
         storage: Callable[[Bit], Signal] = self._gates.at_power_on
@@ -144,7 +144,7 @@ class GeneratorLogic:
             storage = Cycle(self._gates, levels, storage=storage, time=time).following
         return {bit: storage(bit) for bit in self.bits}
 
-    def _cycle(self, levels: Levels, known: Mapping[Bit, int]) -> Cycle:
+    def _cycle(self, levels: PortLevels, known: Mapping[Bit, int]) -> Cycle:
         return Cycle(self._gates, levels, storage=lambda bit: known[bit] if bit in known else self.start_up.later(bit))
 
     def _fold_settings(self) -> None:

@@ -18,7 +18,7 @@ from hdl.checking.generator.congruences import FullCycle, full_cycle
 from hdl.checking.generator.logic import GeneratorLogic, Stepping, joined_names
 from hdl.checking.generator.run_orbits import FLAGS, OrbitRunner, RunOrbit, StepBuilder, from_gates
 from hdl.extraction.evaluation import simulated
-from hdl.extraction.levels import Levels
+from hdl.extraction.levels import PortLevels
 from hdl.extraction.reading import Circuit
 from hdl.extraction.start_up import StartUp
 from hdl.extraction.wiring import wired
@@ -72,7 +72,7 @@ class Period:
         return f"{self.name}: {kind}, period {self.counted(self.period)}{tail}{' (maximal)' if self.maximal else ''}"
 
 
-def _word_step(generator: GeneratorLogic, data: Bits, levels: Levels) -> StepBuilder:
+def _word_step(generator: GeneratorLogic, data: Bits, levels: PortLevels) -> StepBuilder:
     """The circuit's own operations, which run far faster than their gates."""
     netlist, later = generator.wiring.schematic.netlist, generator.start_up.later
 
@@ -171,11 +171,11 @@ def _in_clocks(generator: GeneratorLogic, stepping: Stepping, steps: Period) -> 
     """The control repeats too, and lets the data take a fixed number of steps each time round."""
     gates, control, (cycle,) = generator.wiring.gates, stepping.control, generator.cycles
     word = (*map(cycle.following, control), *stepping.enables)
-    stepper = OrbitRunner(from_gates(gates, word, tuple(map(gates.stored, control))), len(control))
-    orbit = RunOrbit(stepper, generator.value_of(control), _LONG_SEARCH // 4)
+    runner = OrbitRunner(from_gates(gates, word, tuple(map(gates.stored, control))), len(control))
+    orbit = RunOrbit(runner, generator.value_of(control), _LONG_SEARCH // 4)
     if orbit.period is None or steps.period is None or steps.tail is None:
         return steps
-    enables = stepper.trace(generator.value_of(control), orbit.tail + orbit.period, FLAGS)
+    enables = runner.trace(generator.value_of(control), orbit.tail + orbit.period, FLAGS)
     early, regular = (np.flatnonzero(part).tolist() for part in np.split(enables, [orbit.tail]))
     tail = orbit.tail
     if regular and steps.tail > len(early):

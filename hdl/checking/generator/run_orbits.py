@@ -86,19 +86,19 @@ class RunOrbit:
     The period is None if none was found up to `longest`.
     """
 
-    def __init__(self, stepper: OrbitRunner, start: int, longest: int, progress: Progress = no_progress) -> None:
-        self.stepper, self.period, self.tail, self.entry = stepper, None, 0, start
-        longest = min(longest, 2**stepper.bits)
+    def __init__(self, runner: OrbitRunner, start: int, longest: int, progress: Progress = no_progress) -> None:
+        self.runner, self.period, self.tail, self.entry = runner, None, 0, start
+        longest = min(longest, 2**runner.bits)
         kept, time, length = start, 0, min(_FIRST_LENGTH, longest)
         # The tail may be as long as the period.
         while time < longest or length == longest:
             state = kept
             for done in range(0, length, _MOST_AT_ONCE):
-                state, returned = stepper.run(state, min(length - done, _MOST_AT_ONCE), kept)
+                state, returned = runner.run(state, min(length - done, _MOST_AT_ONCE), kept)
                 progress(min((time + done) / (1.5 * longest), 1.0))
                 if returned:
                     self.period = done + returned
-                    self._find_tail(start, stepper.after(kept, -time % self.period), time)
+                    self._find_tail(start, runner.after(kept, -time % self.period), time)
                     return
             if time >= longest:
                 return
@@ -108,7 +108,7 @@ class RunOrbit:
         """`on_cycle` is a whole number of periods after `early`."""
         while early != on_cycle:
             steps = max(most // 2, 1)
-            later = self.stepper.after(early, steps), self.stepper.after(on_cycle, steps)
+            later = self.runner.after(early, steps), self.runner.after(on_cycle, steps)
             if later[0] == later[1] and steps > 1:
                 most = steps
             else:

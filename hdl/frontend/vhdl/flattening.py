@@ -6,7 +6,7 @@ from fsm.base.errors import quoted
 from hdl.frontend.source.elaboration import HELD
 from hdl.frontend.variables import NAMED_RAM_BITS
 from hdl.frontend.vhdl.gates import CellWriter, Wires
-from hdl.frontend.vhdl.naming import Names, local_name
+from hdl.frontend.vhdl.naming import VhdlNames, local_name
 from hdl.frontend.vhdl.netlist_dump import DumpedModule, DumpedNet, Gate
 from hdl.frontend.vhdl.regions import Region
 from hdl.frontend.vhdl.slices import true_offsets
@@ -36,7 +36,7 @@ def _is_too_wide(gate: Gate) -> bool:
 class Flattening:
     """The cells and the named `nets` of the whole design. A cell whose kind is in `unread` stands for a refusal."""
 
-    def __init__(self, source: VhdlSource, modules: dict[str, DumpedModule], names: Names) -> None:
+    def __init__(self, source: VhdlSource, modules: dict[str, DumpedModule], names: VhdlNames) -> None:
         self.source, self.modules, self.names, self.writer = source, modules, names, CellWriter()
         self.nets: dict[str, dict[str, Any]] = {}
         self.unread: dict[str, str] = {}

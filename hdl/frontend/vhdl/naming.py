@@ -18,7 +18,7 @@ def local_name(region: Region, owner: Region, name: str) -> str:
     return (region if owner in region.nameless and sharing == [owner] else owner).path + name
 
 
-class Names:
+class VhdlNames:
     """Collects the objects that have wires. `text` then declares them, and the constants."""
 
     def __init__(self, hierarchy: Hierarchy) -> None:
