@@ -11,7 +11,7 @@ from functools import partial
 from hdl.checking.surroundings import Probes, add_outputs, loaded_bits, port_drivers
 from hdl.extraction.state_logic import StateLogic
 from hdl.frontend.schematic import Schematic
-from hdl.frontend.source.verilog import escaped
+from hdl.frontend.source.verilog import binary_literal, escaped
 from hdl.frontend.variables import Tap, Variable, taps_of
 from hdl.netlist.builder import NetlistBuilder
 from hdl.netlist.graph import Netlist
@@ -33,10 +33,6 @@ def _reference(variable: Variable) -> str:
 def _joined(bits: Iterable[str]) -> str:
     """A word of these bits, the lowest first."""
     return f"{{{', '.join(reversed(list(bits)))}}}"
-
-
-def _literal(bits: Bits) -> str:
-    return f"{len(bits)}'b{''.join(str(value) for _, value in reversed(bits))}"
 
 
 class _VariableReader:
@@ -123,7 +119,7 @@ def wrapper(logic: StateLogic, generator: Bits, is_observed: bool) -> str:
     connections = [f".{name}(p_{name})" for name in (*outer.inputs, *outer.outputs)]
     connections += [f".{name}({name})" for name in (*inner, *reader.inputs.values())]
     ports = {port: f"{width}'d0" for port, width in schematic.ports.items()}
-    ports |= {port: _literal(bits) for port, bits in schematic.ties.items()} | driving
+    ports |= {port: binary_literal(bits) for port, bits in schematic.ties.items()} | driving
     body = [
         *(f"wire [{len(bits) - 1}:0] {name};" for name, bits in inner.items()),
         instance_text(schematic, "clk & ~p_load", ports),

@@ -15,7 +15,7 @@ from pyslang import Diags, ast, parsing, syntax
 from fsm.base.errors import LimitError, SmallregError, quoted
 from hdl.base.tools import workshop
 from hdl.frontend.source.elaboration import HELD, HOLDER, MOST_GENERATED, DeclaredTypes, Elaborated
-from hdl.frontend.source.verilog import VerilogSource, escaped
+from hdl.frontend.source.verilog import VerilogSource, binary_literal, escaped
 from hdl.netlist.nodes import Bits
 
 _PRAGMAS = ("pragma", "synopsys", "synthesis", "xilinx")
@@ -96,7 +96,7 @@ class Declarations(DeclaredTypes):
             if port.direction != "input":
                 continue
             if name in ties:
-                value = f"{port.width}'b" + "".join(str(level) for _, level in reversed(ties[name]))
+                value = binary_literal(ties[name])
             else:
                 value = f"\\port:{name} "
                 inputs.append(f"input wire [{port.width - 1}:0] {value}")

@@ -56,6 +56,14 @@ def path_of(symbol: Any) -> str:
     return re.sub(r"\\(\S+) ", r"\1", path) if "\\" in path else str(path)
 
 
+def selected_from(expression: Any) -> Any:
+    """What is left of `expression` without its indices and fields, such as `r` of `r.pair[1][3:0]`."""
+    kinds = ast.ExpressionKind
+    while expression.kind in (kinds.ElementSelect, kinds.RangeSelect, kinds.MemberAccess):
+        expression = expression.value
+    return expression
+
+
 class Elaborated:
     """The module `HOLDER` in a syntax `tree`, elaborated. `scope` is the inside of the instance that it holds."""
 

@@ -11,13 +11,14 @@ from pyslang import ast
 
 from fsm.base.errors import quoted
 from hdl.frontend.source.declarations import Declarations
-from hdl.frontend.source.elaboration import dimensions, path_of
+from hdl.frontend.source.elaboration import dimensions, path_of, selected_from
 from hdl.frontend.source.index_bounds import Bounds, bounds, integer, is_unrolled
 
 _Kind = ast.ExpressionKind
 _SELECTIONS = (_Kind.ElementSelect, _Kind.RangeSelect)
 # Yosys's own front end takes time that grows with the square of these.
 _MANY_PROCESSES, _MANY_ROUNDS, _MOST_ROUNDS = 1000, 2**11, 2**14
+_BELOW_ZERO = "Yosys misreads indices below 0; begin the range at 0"
 
 
 class Fault(Enum):
@@ -47,13 +48,6 @@ class Doubt(NamedTuple):
         if is_slang:
             return self.fault is Fault.ALL_IN_MEMORY and is_memory
         return not is_memory if self.fault is Fault.OWN_IN_REGISTERS else self.fault is not Fault.UNSURE
-
-
-def _root(expression: Any) -> Any:
-    """The name that `expression` selects from."""
-    while expression.kind in (*_SELECTIONS, _Kind.MemberAccess):
-        expression = expression.value
-    return expression
 
 
 def _is_plain(declared: Any) -> bool:
@@ -88,9 +82,8 @@ class _DoubtFinder:
 
     def _note(self, fault: Fault, node: Any, text: str = "", array: str = "") -> None:
         location = node.location if isinstance(node, ast.Symbol) else node.sourceRange.start
-        self.doubts[Doubt(fault, "" if fault is Fault.UNSURE else self.declarations.place(location), text, array)] = (
-            None
-        )
+        place = "" if fault is Fault.UNSURE else self.declarations.place(location)
+        self.doubts[Doubt(fault, place, text, array)] = None
 
     def _process(self, block: Any) -> None:
         self._processes += 1
@@ -149,7 +142,7 @@ class _DoubtFinder:
         while value.kind == _Kind.Conversion and value.isImplicit:
             value = value.operand
         span, reach = target.value.type.fixedRange, self._reach(target)
-        if not _is_plain(_root(target).type):
+        if not _is_plain(selected_from(target).type):
             self._note(Fault.OWN, target, "Yosys writes the wrong bits of a struct or a matrix; write a plain vector")
         elif target.kind == _Kind.RangeSelect and not reach.within(span.lower, span.upper):
             self._out_of_range(Fault.OWN, target)
@@ -168,7 +161,7 @@ class _DoubtFinder:
         return Bounds(low, high + other - 1) if is_up else Bounds(low - other + 1, high)
 
     def _out_of_range(self, fault: Fault, selection: Any) -> None:
-        span, symbol = selection.value.type.fixedRange, getattr(_root(selection), "symbol", None)
+        span, symbol = selection.value.type.fixedRange, getattr(selected_from(selection), "symbol", None)
         text = (
             f"an index of {quoted(symbol.name if symbol else 'this value')} can leave [{span.left}:{span.right}], and "
             "Yosys reads that otherwise than the standard; make the index unsigned, and narrow enough to stay inside"
@@ -176,7 +169,7 @@ class _DoubtFinder:
         self._note(fault, selection, text, path_of(symbol) if symbol else "")
 
     def _selection(self, selection: Any) -> None:
-        declared, index, root = selection.value.type, _index(selection), _root(selection)
+        declared, index, root = selection.value.type, _index(selection), selected_from(selection)
         if selection.bad or not declared.hasFixedRange or not index.type.isIntegral:
             return
         span, is_constant = declared.fixedRange, is_unrolled(index, self._loop_variables)
@@ -193,17 +186,12 @@ class _DoubtFinder:
         elif not is_vector and span.right != 0:
             self._note(Fault.OWN, selection, f"Yosys misplaces a part of [{span.left}:{span.right}] here; end it at 0")
         elif span.lower < 0 and not is_constant:
-            self._note(Fault.OWN, selection, "Yosys misreads indices below 0; begin the range at 0")
+            self._note(Fault.OWN, selection, _BELOW_ZERO)
 
     def _element(self, selection: Any, reach: Bounds, is_plain: bool) -> None:
         span, index = selection.value.type.fixedRange, _index(selection)
         if span.lower < 0:
-            self._note(
-                Fault.ALL_IN_MEMORY,
-                selection,
-                "Yosys misreads indices below 0; begin the range at 0",
-                path_of(_root(selection).symbol),
-            )
+            self._note(Fault.ALL_IN_MEMORY, selection, _BELOW_ZERO, path_of(selected_from(selection).symbol))
         elif reach.low < 0 and 2 ** (index.type.bitWidth - 1) <= span.upper:
             # Without its sign, such an index is that of another element.
             self._out_of_range(Fault.ALL_IN_MEMORY, selection)

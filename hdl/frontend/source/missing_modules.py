@@ -7,10 +7,8 @@ from pyslang import ast, syntax
 
 from fsm.base.errors import quoted
 from hdl.frontend.source.declarations import Declarations
-from hdl.frontend.source.elaboration import path_of
+from hdl.frontend.source.elaboration import path_of, selected_from
 from hdl.frontend.source.verilog import escaped
-
-_SELECTIONS = (ast.ExpressionKind.ElementSelect, ast.ExpressionKind.RangeSelect, ast.ExpressionKind.MemberAccess)
 
 
 class BlackBox(NamedTuple):
@@ -22,8 +20,7 @@ class BlackBox(NamedTuple):
 
 def _targets(expression: Any) -> list[str] | None:
     """The variables that an assignment to `expression` would write, or None if it cannot be assigned to."""
-    if expression.kind in _SELECTIONS:
-        return _targets(expression.value)
+    expression = selected_from(expression)
     if expression.kind == ast.ExpressionKind.Concatenation:
         parts = [_targets(part) for part in expression.operands]
         return None if None in parts else [name for part in parts for name in part or ()]

@@ -9,6 +9,7 @@ from pathlib import Path
 from fsm.base.errors import SmallregError, quoted, unknown
 from fsm.base.files import PathLike, read_text
 from hdl.frontend.source.syntax import is_one_struct, is_one_value
+from hdl.netlist.nodes import Bits
 
 _DEFINES = "smallreg_defines.vh"
 _COPY = re.compile(r"smallreg_file\d+\.\w+")
@@ -41,6 +42,11 @@ def _is_literal(text: str) -> bool:
 def escaped(name: str) -> str:
     """A name of a port, as Verilog must spell it."""
     return name if _NAME.fullmatch(name) else f"\\{name} "
+
+
+def binary_literal(bits: Bits) -> str:
+    """Constant bits, as Verilog spells them."""
+    return f"{len(bits)}'b{''.join(str(level) for _, level in reversed(bits))}"
 
 
 class VerilogSource:
@@ -92,9 +98,8 @@ class VerilogSource:
             code = "\n".join(self._code().values())
             missing = sorted(set(_INSTANCE.findall(_MODULE.sub(";", code))) - set(_MODULE.findall(code)))
             files = (folder / f"{name}{suffix}" for name in missing for folder in libraries for suffix in (".v", ".sv"))
-            if not (
-                added := [file for file in files if file.is_file() and os.path.realpath(file) not in self._copies][:1]
-            ):
+            added = [file for file in files if file.is_file() and os.path.realpath(file) not in self._copies][:1]
+            if not added:
                 return
 
     def _copy(self, path: Path) -> str:
