@@ -6,10 +6,9 @@ given the present one. Clocks with any use are sampled in bursts: the first few,
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fsm.base.arrays import Flags
 from fsm.base.errors import LimitError
@@ -17,6 +16,7 @@ from hdl.checking.embedding import RANDOM_WORD, random_word
 from hdl.checking.surroundings import CONTENTS
 from hdl.checking.trials import CircuitTrials
 from hdl.extraction.cycle import Drawn
+from hdl.extraction.enumeration import packed
 from hdl.extraction.evaluation import Undefined
 from hdl.extraction.model_counting import ModelCounter
 from hdl.extraction.state_logic import StateLogic
@@ -55,10 +55,6 @@ class UsedDraws(NamedTuple):
     bits: list[DrawnBit]
     trials: int
     is_whole: bool
-
-
-def _packed(flags: NDArray[Any]) -> int:
-    return int.from_bytes(np.packbits(flags.astype(np.uint8), bitorder="little").tobytes(), "little")
 
 
 def _usable(logic: StateLogic) -> list[list[Bit]]:
@@ -120,7 +116,7 @@ def _observed(trials: CircuitTrials, count: int, most_clocks: int) -> UsedDraws:
                     values = (samples[random_word(positions[bit])][:, sample] >> (positions[bit] % RANDOM_WORD)) & 1
                     chance, width = float(wiring.chances.get(bit, 0.5)), len(usable[input])
                     yield DrawnBit(
-                        wiring.drawn[bit], clock, turn, names[input], _packed(values), _packed(uses), chance, width
+                        wiring.drawn[bit], clock, turn, names[input], packed(values), packed(uses), chance, width
                     )
 
     return UsedDraws(list(found())[:_MOST_SAMPLES], count, clocks == trials.steps)

@@ -10,6 +10,7 @@ from hdl.extraction.evaluation import simulated
 from hdl.extraction.generators import looks_like_generator
 from hdl.extraction.model_counting import ModelCounter
 from hdl.extraction.resets import MOST_BITS, is_reset_at_zero
+from hdl.extraction.start_up import StartUp
 from hdl.extraction.state_logic import StateLogic
 from hdl.logic.gates import HIGH, LOW, Signal
 from hdl.netlist.nodes import Bit
@@ -39,23 +40,23 @@ def _unnamed_generators(logic: StateLogic) -> Iterator[str]:
     """In a circuit without random bits, a generator among the hidden registers was most likely meant to give them."""
     if _used(logic):
         return
-    for name, run in groupby(logic.hidden, lambda bit: logic.place(bit)[0]):
+    for name, run in groupby(logic.hidden, logic.wiring.gates.name):
         bits = [bit for bit in run if bit not in logic.wiring.gates.recorders]
         if any(looks_like_generator(cycle, bits) for cycle in logic.cycles.values()):
             yield f"{quoted(name)} is taken as part of the state; if it is a generator, name it with --random"
 
 
-def _loaded_ports(logic: StateLogic) -> Iterator[str]:
-    for port in logic.start_up.loaded_ports(logic.bits):
+def of_loaded_ports(start_up: StartUp, bits: Sequence[Bit]) -> Iterator[str]:
+    for port in start_up.loaded_ports(bits):
         yield f"the reset loads the port {quoted(port)}, which is taken as 0; give it a value with --tie"
 
 
 def _running_in_reset(logic: StateLogic) -> Iterator[str]:
     bits = (bit for bit in logic.bits if bit not in logic.wiring.gates.recorders)
     if running := logic.start_up.running_in_reset(bits):
-        clocks = logic.start_up.reset_cycles
+        name, clocks = quoted(logic.wiring.gates.name(running[0])), logic.start_up.reset_cycles
         yield (
-            f"{quoted(logic.place(running[0])[0])} runs on during reset, so the start depends on how long that is "
+            f"{name} runs on during reset, so the start depends on how long that is "
             f"held, which is taken as {clocks} clock{'s' * (clocks > 1)}; reset it too"
         )
 
@@ -149,7 +150,7 @@ def _reused_draws(logic: StateLogic, start: Sequence[int]) -> Iterator[str]:
 def before_search(logic: StateLogic) -> Iterator[str]:
     yield from _unused_nets(logic)
     yield from _unnamed_generators(logic)
-    yield from _loaded_ports(logic)
+    yield from of_loaded_ports(logic.start_up, logic.bits)
     yield from _running_in_reset(logic)
     yield from _asserted_resets(logic)
 

@@ -21,6 +21,7 @@ from fsm.base.arrays import Ints
 from fsm.base.kernels import inner, kernel
 from hdl.extraction import state_space
 from hdl.extraction.cycle import Drawn
+from hdl.extraction.evaluation import FAIR
 from hdl.extraction.state_logic import StateLogic
 from hdl.extraction.state_space import MoveArrays, StateSpace, check_size, view_words
 from hdl.logic.bit_blasting import Word
@@ -142,12 +143,7 @@ def _search(
 
 def _flattened(gates: Gates, leaves: list[Signal], words: list[Word]) -> tuple[Ints, Ints]:
     """The gates behind `words` and the words themselves, renumbered: the constant, the `leaves`, then the gates."""
-    needed, waiting = set(), [signal >> 1 for word in words for signal in word]
-    while waiting:
-        if (gate := waiting.pop()) not in needed and (choice := gates.choices[gate]):
-            needed.add(gate)
-            waiting += [signal >> 1 for signal in choice]
-    order = sorted(needed)
+    order = gates.fan_in(signal for word in words for signal in word)
     numbers = {gate: number for number, gate in enumerate([0, *(signal >> 1 for signal in leaves), *order])}
 
     def renumbered(signals: Any) -> list[int]:
@@ -184,7 +180,7 @@ def compiled_search(logic: StateLogic, start: list[int]) -> StateSpace | None:
     drawn = {signal: source for signal in free if isinstance(source := gates.sources([signal])[0], Drawn)}
     if len(drawn) > MOST_RANDOM_BITS or max(map(len, words)) >= _LANES:
         return None
-    tallies = _Tallies([logic.wiring.chances.get(source.bit, Fraction(1, 2)) for source in drawn.values()])
+    tallies = _Tallies([logic.wiring.chances.get(source.bit, FAIR) for source in drawn.values()])
     if not tallies.fit:
         return None
     undefined = [signal for signal in free if signal not in drawn]

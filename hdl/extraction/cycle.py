@@ -88,6 +88,14 @@ class CircuitGates(Arithmetic):
         self.held[bit] = self.stored_behind(Cycle(self, {}).word((bit,)))
         self.taps[bit] = tap
 
+    def name(self, bit: Bit) -> str:
+        """That of the variable which has this stored bit."""
+        return self.taps[bit].variable.name
+
+    def in_order(self, bits: Iterable[Bit]) -> Bits:
+        """These stored bits by the names of their variables, and in each the lowest first."""
+        return tuple(sorted(bits, key=lambda bit: (self.name(bit), self.taps[bit].position)))
+
     def stored(self, bit: Bit) -> Signal:
         return self.variable(Stored(bit))
 

@@ -7,6 +7,7 @@ from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fsm.base.arrays import Ints
 from hdl.extraction.evaluation import Counts, Undefined, check_values, evaluated
@@ -34,8 +35,9 @@ class _Lanes(NamedTuple):
         return _Lanes(ones, taken | (self.unknown & (differ | yes.unknown | no.unknown)))
 
 
-def _packed(flags: Any) -> int:
-    return int.from_bytes(np.packbits(flags, bitorder="little").tobytes(), "little")
+def packed(flags: NDArray[Any]) -> int:
+    """The integer with these bits, the lowest first."""
+    return int.from_bytes(np.packbits(flags.astype(np.uint8), bitorder="little").tobytes(), "little")
 
 
 def _weight(word: int, chances: Sequence[Fraction]) -> int:
@@ -78,7 +80,7 @@ class Enumeration:
         inner, self._outer = list(drawn)[:_CHUNK_BITS], list(drawn)[_CHUNK_BITS:]
         self._size, self._classes = 1 << len(inner), _classes([drawn[signal] for signal in inner])
         draws = np.arange(self._size)
-        self._inner = {signal >> 1: _Lanes(_packed((draws >> position) & 1)) for position, signal in enumerate(inner)}
+        self._inner = {signal >> 1: _Lanes(packed((draws >> position) & 1)) for position, signal in enumerate(inner)}
 
     def counts(self, known: Mapping[Signal, int]) -> list[Counts]:
         """Variables that are neither `known` nor drawn are undefined."""

@@ -51,9 +51,9 @@ class Survey:
 def _registers(gates: CircuitGates) -> dict[str, list[Bit]]:
     """The stored bits under their names, lowest first. The rows of an array go together, and fields apart."""
     registers: dict[str, list[Bit]] = {}
-    for bit, tap in sorted(gates.taps.items(), key=lambda each: (each[1].variable.name, each[1].position)):
-        whole = _ROW.sub("", tap.variable.name)
-        field = gates.schematic.member(tap).variable.name.removeprefix(whole).partition("[")[0]
+    for bit in gates.in_order(gates.taps):
+        whole = _ROW.sub("", gates.name(bit))
+        field = gates.schematic.member(gates.taps[bit]).variable.name.removeprefix(whole).partition("[")[0]
         # What synthesis makes up has no name to ask for.
         if not _NAMELESS.fullmatch(whole):
             registers.setdefault(whole + field, []).append(bit)

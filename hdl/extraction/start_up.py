@@ -1,6 +1,6 @@
 """What each stored bit holds when the machine starts: after power-up, the reset, and the reset's synchronizer."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 
 from hdl.extraction.cycle import Cycle, Drawn, Stored
 from hdl.extraction.resets import MOST_BITS, release, wiped
@@ -59,7 +59,7 @@ class StartUp:
         longer, values = last.then(), {bit: last.following(bit) for bit in bits}
         return [bit for bit, value in values.items() if value in (LOW, HIGH) and longer.following(bit) != value]
 
-    def loaded_ports(self, bits: Iterable[Bit]) -> list[str]:
+    def loaded_ports(self, bits: Collection[Bit]) -> list[str]:
         """The ports that the reset copies into these stored bits. A bit that samples a port at all times has none."""
         wiring, gates = self._wiring, self._wiring.gates
         released = {port: wiring.rest[port] for port in wiring.resets}

@@ -18,7 +18,6 @@ from hdl.extraction.wiring import Wiring
 from hdl.frontend.variables import NAMED_RAM_BITS, Net, Tap
 from hdl.logic.bit_blasting import Word
 from hdl.logic.gates import HIGH, LOW
-from hdl.netlist.nodes import Bit
 
 
 class StateLogic:
@@ -46,7 +45,7 @@ class StateLogic:
         needed = gates.closure(viewed, self.cycles.values(), limits.CODE_BITS)
         variables = {gates.stored(bit): bit for bit in needed}
         shown = list(dict.fromkeys(variables[signal] for signal in self.value if signal in variables))
-        self.hidden = sorted(set(needed) - set(shown), key=self.place)
+        self.hidden = list(gates.in_order(set(needed) - set(shown)))
         self.bits = shown + self.hidden
         self.width = len(self.value) + len(self.hidden)
         if self.width > limits.CODE_BITS:
@@ -60,11 +59,6 @@ class StateLogic:
         self._check_sources(gates.sources(signal for word in self.changes.values() for signal in word), "the state")
         self.start: Word = tuple(map(self.start_up.first, self.bits))
         self._check_sources(gates.sources(self.start), "the state after reset")
-
-    def place(self, bit: Bit) -> tuple[str, int]:
-        """The variable and the position of a stored bit."""
-        tap = self.wiring.gates.taps[bit]
-        return tap.variable.name, tap.position
 
     def _called(self, net: Net, otherwise: str) -> str:
         texts = (text for text, own in self.wiring.schematic.nets.items() if own is net)
@@ -93,7 +87,7 @@ class StateLogic:
         for bit, generator in gates.held.items():
             if all(cycle.steps(generator) == HIGH for cycle in self.cycles.values()):
                 raise SmallregError(
-                    f"{quoted(gates.taps[bit].variable.name)} is never held: its register has no enable that could "
+                    f"{quoted(gates.name(bit))} is never held: its register has no enable that could "
                     "be low, as `if (step) g <= next;` would give it; name it with --random"
                 )
 
@@ -132,8 +126,8 @@ class StateLogic:
         """Each register's value, for messages."""
         values: dict[str, int] = {}
         for index, bit in enumerate(self.bits):
-            name, position = self.place(bit)
-            values[name] = values.get(name, 0) | (((contents >> index) & 1) << position)
+            variable, position = self.wiring.gates.taps[bit]
+            values[variable.name] = values.get(variable.name, 0) | (((contents >> index) & 1) << position)
         return ", ".join(f"{name} is {value}" for name, value in list(values.items())[:6])
 
     def advice(self) -> str:
@@ -142,7 +136,7 @@ class StateLogic:
         if not self.hidden:
             state = quoted(self.wiring.state)
             return f"make {state} narrower, as with --parameter, give fewer inputs with --drive, or {ending}"
-        widths = [(name, len(list(run))) for name, run in groupby(self.place(bit)[0] for bit in self.hidden)]
+        widths = [(name, len(list(run))) for name, run in groupby(self.hidden, self.wiring.gates.name)]
         widest = sorted(widths, key=lambda field: -field[1])
         listed = ", ".join(f"{quoted(name)} ({width} bits)" for name, width in widest[:4])
         return (

@@ -10,6 +10,7 @@ from fsm.base.errors import SmallregError, located, quoted
 from fsm.base.numbers import Number, brief, to_fraction
 from fsm.model.workload import IDLE
 from hdl.extraction.cycle import CircuitGates, Cycle
+from hdl.extraction.evaluation import FAIR
 from hdl.extraction.levels import Names, PortLevels, level, listed, parsed_drives, settings
 from hdl.extraction.reading import Circuit, read_schematic
 from hdl.extraction.resets import find_reset
@@ -117,7 +118,7 @@ def _cut(
             gates.hold(bit, tap)
         if not all(gates.held[bit] for bit in bits[name]):
             raise SmallregError(f"{quoted(name)} has no register behind it, so nothing holds it; name it with --random")
-    return drawn, {bit: chance for bit, chance in chances.items() if chance != Fraction(1, 2)}
+    return drawn, {bit: chance for bit, chance in chances.items() if chance != FAIR}
 
 
 def _recorded(gates: CircuitGates, outputs: Mapping[str, str]) -> dict[str, Net]:

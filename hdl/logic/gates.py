@@ -97,6 +97,15 @@ class Gates:
     def differ(self, one: Signal, other: Signal) -> Signal:
         return self.choose(min(one, other), max(one, other) ^ 1, max(one, other))
 
+    def fan_in(self, roots: Iterable[Signal]) -> list[int]:
+        """The gates behind `roots`, each after those that it reads. The constant and the variables are left out."""
+        found, waiting = set[int](), [root >> 1 for root in roots]
+        while waiting:
+            if (gate := waiting.pop()) not in found and (choice := self.choices[gate]):
+                found.add(gate)
+                waiting += [signal >> 1 for signal in choice]
+        return sorted(found)
+
     def variables_in_order(self, roots: Iterable[Signal]) -> list[Signal]:
         """A variable order for a decision diagram: depth first from the roots, the shallowest operand first.
 

@@ -53,16 +53,6 @@ def scattered(value: int, positions: Sequence[int]) -> int:
     return sum(((value >> index) & 1) << position for index, position in enumerate(positions))
 
 
-def gates_behind(gates: Gates, word: Word) -> list[int]:
-    """Each comes after those that it reads. The constant and the variables are left out."""
-    found, waiting = set[int](), [signal >> 1 for signal in word]
-    while waiting:
-        if (gate := waiting.pop()) not in found and (choice := gates.choices[gate]):
-            found.add(gate)
-            waiting += [signal >> 1 for signal in choice]
-    return sorted(found)
-
-
 def _cubes(gates: Gates, order: list[int], variables: Word) -> dict[Signal, _Cube]:
     cubes = {signal ^ low: (1 << at, (1 - low) << at) for at, signal in enumerate(variables) for low in (0, 1)}
     for gate in order:
@@ -106,7 +96,7 @@ def _rows(gates: Gates, order: list[int], word: Word, variables: Word, fixed: di
 
 def affine_map(gates: Gates, word: Word, variables: Word) -> AffineMap | None:
     """`word` as a function of as many `variables`, if it is affine in them and reads nothing else."""
-    order, everything = gates_behind(gates, word), 2 ** len(variables) - 1
+    order, everything = gates.fan_in(word), 2 ** len(variables) - 1
     cubes = _cubes(gates, order, variables).items()
     guards = {
         signal: values for signal, (read, values) in cubes if read == everything and signal | 1 > max(variables) | 1

@@ -104,13 +104,9 @@ class GeneratorLogic:
         self._seed([*(self.seeded if has_software else ()), *(bit for bit in self.bits if bit not in self.start)])
         self._refuse_undefined_feedback()
 
-    def _in_order(self, bits: Iterable[Bit]) -> Bits:
-        taps = self._gates.taps
-        return tuple(sorted(bits, key=lambda bit: (taps[bit].variable.name, taps[bit].position)))
-
     def names(self, bits: Iterable[Bit]) -> tuple[str, ...]:
         """Those of the variables that have these bits."""
-        return tuple(dict.fromkeys(self._gates.taps[bit].variable.name for bit in bits))
+        return tuple(dict.fromkeys(map(self._gates.name, bits)))
 
     def called(self, bits: Iterable[Bit]) -> str:
         return joined_names(self.names(bits))
@@ -134,7 +130,7 @@ class GeneratorLogic:
                     f"the generator is in the RAM {schematic.arrays[source.memory]}, which is past the limit "
                     f"of {NAMED_RAM_BITS:,} bits that can be seeded; `extract` needs no seed"
                 )
-        return self._in_order(bits - self.state)
+        return self._gates.in_order(bits - self.state)
 
     def _after_reset(self, undefined: PortLevels) -> dict[Bit, Signal]:
         resting, start_up = self.wiring.grounded(self.wiring.rest) | undefined, self.start_up
@@ -151,7 +147,7 @@ class GeneratorLogic:
         """Sets `cycles`, one for each input, in which the settings are constants; and the bits that are `moving`."""
         while True:
             self.cycles = [self._cycle(levels, dict(self.settings)) for levels in self.inputs]
-            self.moving = self._in_order(self._behind_nets(self.cycles).intersection(self.bits))
+            self.moving = self._gates.in_order(self._behind_nets(self.cycles).intersection(self.bits))
             fresh = {
                 bit: self.start[bit]
                 for bit in self.moving
@@ -164,7 +160,7 @@ class GeneratorLogic:
         moving = set(self.moving)
         values = {bit: [cycle.update(bit).value for cycle in self.cycles] for bit in self.moving}
         self._made_from = {bit: moving.intersection(self._gates.stored_behind(own)) for bit, own in values.items()}
-        self.loops = [self._in_order(loop) for loop in _loops(self._made_from)]
+        self.loops = [self._gates.in_order(loop) for loop in _loops(self._made_from)]
 
     def _is_stuck(self, loop: Bits) -> bool:
         if any(bit not in self.start for bit in loop):
@@ -236,12 +232,12 @@ class GeneratorLogic:
         own = self._gates.support(map(self._gates.stored, data))
         if len(steps) != 1 or self._gates.support(values := steps.pop()) & ~own:
             return None
-        return Stepping(data, values, enables, self._in_order(set(self.moving) - set(data)))
+        return Stepping(data, values, enables, self._gates.in_order(set(self.moving) - set(data)))
 
     @cached_property
     def data(self) -> Bits:
         shown = self._gates.stored_behind(signal for cycle in self.cycles for signal in cycle.word(self._nets))
-        return self._in_order(_reached(self._made_from.keys() & shown, self._made_from.__getitem__))
+        return self._gates.in_order(_reached(self._made_from.keys() & shown, self._made_from.__getitem__))
 
     def _gated_stepping(self) -> Stepping | None:
         gates, loads = self._gates, [[cycle.update(bit) for bit in self.data] for cycle in self.cycles]

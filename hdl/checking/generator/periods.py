@@ -12,11 +12,12 @@ from fsm.base.errors import SmallregError, SmallregWarning, quoted
 from fsm.base.progress import Progress, no_progress
 from fsm.base.text import count_text
 from hdl.base import limits
-from hdl.checking.generator.affine_maps import affine_map, gates_behind
+from hdl.checking.generator.affine_maps import affine_map
 from hdl.checking.generator.affine_orbits import AffineOrbit
 from hdl.checking.generator.congruences import FullCycle, full_cycle
 from hdl.checking.generator.logic import GeneratorLogic, Stepping, joined_names
 from hdl.checking.generator.run_orbits import FLAGS, OrbitRunner, RunOrbit, StepBuilder, from_gates
+from hdl.extraction.cautions import of_loaded_ports
 from hdl.extraction.evaluation import simulated
 from hdl.extraction.levels import PortLevels
 from hdl.extraction.reading import Circuit
@@ -118,7 +119,7 @@ def orbit_of(
         step = _word_step(generator, data, generator.inputs[stepping.enables.index(HIGH)])
         if cycle := full_cycle(step, len(data), generator.wiring.schematic.netlist):
             return cycle
-    elif longest > SHORT_SEARCH or len(gates_behind(gates, stepping.values)) <= _FEW_GATES:
+    elif longest > SHORT_SEARCH or len(gates.fan_in(stepping.values)) <= _FEW_GATES:
         step = from_gates(gates, stepping.values, tuple(map(gates.stored, data)))
     else:
         return None
@@ -215,14 +216,11 @@ def period(circuit: Circuit, *, state: str, progress: Progress = no_progress, **
     generator = GeneratorLogic(own, start_up, own.net(state).bits, inputs, has_software=False)
     if not generator.bits:
         raise SmallregError(f"{quoted(state)} has no register behind it, so it has no period")
-    loaded = start_up.loaded_ports(generator.bits)
     if unseeded := [bit for bit in generator.seeded if bit in generator.undefined]:
         raise SmallregError(
             f"{generator.called(unseeded)} is undefined after reset; give it a value or --power-up zero"
         )
-    cautions = [
-        f"the reset loads the port {quoted(port)}, which is taken as 0; give it a value with --tie" for port in loaded
-    ]
+    cautions = list(of_loaded_ports(start_up, generator.bits))
     if not generator.moving:
         cautions.append(f"{quoted(state)} never steps; name the ports that let it with --drive")
     for caution in cautions:

@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fsm.base.progress import Progress, no_progress
-from hdl.checking.generator.affine_maps import gates_behind
 from hdl.logic.bit_blasting import Word
 from hdl.logic.gates import Gates, Signal
 from hdl.netlist.builder import NetlistBuilder
@@ -34,7 +33,7 @@ def from_gates(gates: Gates, word: Word, variables: Word) -> StepBuilder:
             plain = (bits[signal >> 1],)
             return builder.operation(Op.NOT, 1, plain) if signal & 1 else plain
 
-        for gate in gates_behind(gates, word):
+        for gate in gates.fan_in(word):
             (bits[gate],) = builder.select(*map(value, gates.choices[gate] or ()))
         return sum(map(value, word), ())
 
