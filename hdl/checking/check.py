@@ -1,7 +1,6 @@
 """`check`: a user's whole circuit, generator and all, clocked and compared with its own exact machine."""
 
 from collections import Counter
-from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any
@@ -10,7 +9,6 @@ import numpy as np
 
 from fsm.analysis.distributions import distribution
 from fsm.analysis.results import Distribution
-from fsm.base.arrays import Flags, Ints
 from fsm.base.errors import SmallregError, quoted
 from fsm.base.files import PathLike
 from fsm.base.numbers import Number, to_count
@@ -48,6 +46,7 @@ def _bound(given: Workload, machine: Machine, wiring: Wiring) -> Workload:
     if given.input == INC and INC not in wiring.inputs and len(inputs) == 1:
         is_plain = isinstance(given.plan, Run) and given.plan.step == Event(INC)
         given = replace(given, input=inputs[0], plan=Run(Event(inputs[0]), given.steps) if is_plain else given.plan)
+    # Our refusal of an event names --drive, so it comes before that of the machine.
     for step in given.plan.totals if isinstance(given.plan, Run) else ():
         for event, _ in step.shares:
             if event.input == INC or event.weight != 1:
@@ -62,20 +61,15 @@ def _events(bound: Workload) -> list[Event]:
     return sorted(events, key=lambda event: (-counts[event.input], event))
 
 
-def _reached(sources: Ints, targets: Ints, starts: Flags) -> Iterator[Flags]:
-    yield starts
-    yield reachable(sources, targets, starts)
-
-
 def _refuse_if_still(logic: StateLogic, machine: Machine, bound: Workload) -> None:
     """Any circuit at all would agree with a state that cannot move, such as one that is held in reset."""
     tables = [machine.table(event.input) for event in _events(bound) if event.input in machine.inputs]
     shown = machine.codes & (2 ** len(logic.value) - 1)
     sources = np.concatenate([np.empty(0, np.int64), *(table.sources for table in tables)])
     targets = np.concatenate([np.empty(0, np.int64), *(table.targets for table in tables)])
-    is_shown, starts = shown[sources] != shown[targets], machine.initial > 0
+    moving, starts = sources[shown[sources] != shown[targets]], machine.initial > 0
     # Most states move on the first clock, and then no search is needed.
-    if bound.steps and not any(is_shown[own[sources]].any() for own in _reached(sources, targets, starts)):
+    if bound.steps and not starts[moving].any() and not reachable(sources, targets, starts)[moving].any():
         resets = ", ".join(f"{port}={level}" for port, level in logic.wiring.resets.items()) or "none"
         raise SmallregError(
             f"{quoted(logic.wiring.state)} cannot move under this workload, so there is nothing to check; "
@@ -112,10 +106,10 @@ def _refuse_if_sampled(wiring: Wiring, bound: Workload) -> None:
 def _causes(result: Check, engine: str) -> list[Cause]:
     trials, run = result.trials, result.from_reset
     causes = [] if result.fit.agrees else likely_causes(trials, result.machine)
-    if run.counts and not run.agrees:
+    generator = trials.harness.generator
+    if not causes and run.counts and not run.agrees and generator.moving and not generator.stuck:
         text = "the generator's first draws after reset are far from random; reset it to a well-mixed value"
-        if trials.harness.generator.moving and not trials.harness.generator.stuck:
-            causes += [Cause("seed", text)] if result.fit.agrees or not causes else []
+        causes.append(Cause("seed", text))
     if engine != "native":
         first = replace(trials, count=min(len(result.codes), _COMPARED_TRIALS))
         is_same = np.array_equal(trials.from_reset().paths(range(1), len(run.path) - 1)[0], run.path)

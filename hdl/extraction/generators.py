@@ -45,7 +45,7 @@ def looks_like_generator(cycle: Cycle, bits: Sequence[Bit]) -> bool:
     block = 2**_SURROUNDINGS - 1
     for signal in own:
         values[signal >> 1] = sum(block << (_SURROUNDINGS * index) for index in range(_VALUES) if rng.getrandbits(1))
-    before, after = (_numbers(simulated(gates, word, dict(values), lanes), lanes) for word in (own, loaded))
+    before, after = (_numbers(simulated(gates, word, values, lanes), lanes) for word in (own, loaded))
     steps = []
     for low in range(0, lanes, _SURROUNDINGS):
         # The commonest value may be a seed or 0, which is the same from every value.
@@ -60,7 +60,7 @@ def looks_like_generator(cycle: Cycle, bits: Sequence[Bit]) -> bool:
         return False
     orbits = [before]
     for _ in range(min(2 ** (len(bits) - 1), len(bits) + 8, _LONGEST_ORBIT)):
-        following = simulated(gates, loaded, dict(values), lanes)
+        following = simulated(gates, loaded, values, lanes)
         values |= {signal >> 1: value for signal, value in zip(own, following, strict=True)}
         orbits.append(_numbers(following, lanes))
         if len(orbits) > 2 and sum(map(operator.ne, orbits[-1], orbits[-3])) < _VALUES:

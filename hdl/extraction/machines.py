@@ -28,17 +28,15 @@ _FEW_STATES = 2**12
 
 def _searched(logic: StateLogic, start: list[int]) -> StateSpace:
     search = DiagramSearch(logic, start)
-    if space := search.run(should_pause=lambda expanded: expanded == _FEW_STATES):
-        return space
+    if search.ends_within(_FEW_STATES):
+        return search.finished()
     from hdl.extraction.compiled_search import compiled_search
     from hdl.extraction.trial_run import refuse_if_boundless
 
     if space := compiled_search(logic, start):
         return space
     refuse_if_boundless(logic)
-    space = search.run()
-    assert space is not None
-    return space
+    return search.finished()
 
 
 def _estimates(logic: StateLogic, values: Ints) -> Numerals:

@@ -1,7 +1,7 @@
 """`survey`: what a circuit has to ask about, and a first question."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +14,8 @@ from hdl.netlist.nodes import Bit
 
 # A suggested state depends on at most so many stored bits, and is sought among so many registers.
 _MOST_BITS, _MOST_TRIED = 20, 200
+# So many registers may be one generator.
+_MOST_PARTS = 128
 _ROW = re.compile(r"(\[-?\d+\])+$")
 _NAMELESS = re.compile(r"register \d+")
 _SETTING = re.compile(r"seed|mask|weight|cfg|conf|limit|thresh|max|mode|init|key", re.IGNORECASE)
@@ -67,9 +69,8 @@ def _generators(cycle: Cycle, registers: Mapping[str, list[Bit]]) -> set[str]:
     for name in registers.keys() - found:
         alike.setdefault((name.rstrip("0123456789"), len(registers[name])), []).append(name)
     for names in alike.values():
-        if 1 < len(names) <= 128 and looks_like_generator(
-            cycle, [bit for name in sorted(names) for bit in registers[name]]
-        ):
+        bits = [bit for name in sorted(names) for bit in registers[name]]
+        if 1 < len(names) <= _MOST_PARTS and looks_like_generator(cycle, bits):
             found.update(names)
     return found
 
@@ -105,15 +106,6 @@ def _first_question(cycle: Cycle, registers: Mapping[str, list[Bit]], generators
     return max(questions, key=lambda each: each[0])[1] if questions else {}
 
 
-def _reset(gates: CircuitGates, bits: Sequence[Bit]) -> tuple[dict[str, int], str]:
-    try:
-        return find_reset(
-            gates, [port for port, width in gates.schematic.ports.items() if width == 1], set(bits), ()
-        ), ""
-    except SmallregError as doubt:
-        return {}, str(doubt)
-
-
 def survey(circuit: Circuit, **source: Any) -> Survey:
     """List the registers and ports of `circuit`, find its clock and reset, and suggest arguments for `extract`.
 
@@ -135,11 +127,15 @@ def survey(circuit: Circuit, **source: Any) -> Survey:
     generators = _generators(Cycle(gates, {}), registers)
     suggestion = _first_question(Cycle(gates, {}), registers, generators)
     state = registers[suggestion["state"][0]] if suggestion else list(gates.taps)
-    resets, doubt = _reset(gates, state)
-    if suggestion and not resets and not doubt and not schematic.unset.isdisjoint(state):
-        suggestion["power-up"] = ["zero"]
+    single = [port for port, width in schematic.ports.items() if width == 1]
+    try:
+        resets, doubt = find_reset(gates, single, set(state), ()), ""
+    except SmallregError as refusal:
+        resets, doubt = {}, str(refusal)
     if not resets and not doubt:
-        resets = plain_resets(gates, [port for port, width in schematic.ports.items() if width == 1])
+        resets = plain_resets(gates, single)
+        if suggestion and not schematic.unset.isdisjoint(state):
+            suggestion["power-up"] = ["zero"]
     listed = [
         FoundRegister(name, len(bits), gates.taps[bits[0]].variable.place, name in generators)
         for name, bits in registers.items()

@@ -1,7 +1,7 @@
 """The states that the inputs can reach from reset, by breadth-first search, and the chances of moving between them."""
 
 from array import array
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -76,7 +76,7 @@ class DiagramSearch:
         )
         words = [*logic.changes.values(), *computed]
         self._counter = ModelCounter(logic.wiring.gates, logic.contents, words, logic.wiring.chances)
-        self.found, self._numbers = list(start), {contents: number for number, contents in enumerate(start)}
+        self._found, self._numbers = list(start), {contents: number for number, contents in enumerate(start)}
         self._views: list[list[int]] = [[] for _ in views]
         self._moves = [(array("q"), array("q"), array("q")) for _ in logic.changes]
         self._weights: dict[int, int] = {}
@@ -89,7 +89,7 @@ class DiagramSearch:
         yield from map(quoted, (logic.wiring.state, logic.wiring.estimate, *logic.labels))
 
     def _expand(self, state: int) -> None:
-        contents, numbers, weights = self.found[state], self._numbers, self._weights
+        contents, numbers, weights = self._found[state], self._numbers, self._weights
         try:
             counts = self._counter.counts(contents)
         except Undefined as undefined:
@@ -98,26 +98,30 @@ class DiagramSearch:
         for (sources, targets, chances), row in zip(self._moves, counts, strict=False):
             for flips, weight in row.items():
                 if (target := contents ^ flips) not in numbers:
-                    numbers[target] = len(self.found)
-                    self.found.append(target)
+                    numbers[target] = len(self._found)
+                    self._found.append(target)
                 sources.append(state)
                 targets.append(numbers[target])
                 chances.append(weights.setdefault(weight, len(weights)))
             self._transitions += len(row)
         for values, copied, (value,) in zip(self._views, self._copied, counts[len(self._moves) :], strict=True):
             values.append(value | (contents & copied))
-        check_size(self._logic, len(self.found), self._transitions)
+        check_size(self._logic, len(self._found), self._transitions)
 
-    def run(self, should_pause: Callable[[int], bool] = lambda expanded: False) -> StateSpace | None:
-        """Go on until the search ends, or give None when it `should_pause` after so many states."""
-        while (expanded := len(self._views[0])) < len(self.found):
-            if should_pause(expanded):
-                return None
+    def ends_within(self, states: int) -> bool:
+        """Go on until so many `states` are expanded in all. Gives whether that was all of them."""
+        while (expanded := len(self._views[0])) < min(len(self._found), states):
+            self._expand(expanded)
+        return expanded == len(self._found)
+
+    def finished(self) -> StateSpace:
+        """Go on to the end."""
+        while (expanded := len(self._views[0])) < len(self._found):
             self._expand(expanded)
         views = [np.array(values, np.int64 if max(values) < 2**63 else object) for values in self._views]
         moves = [MoveArrays(*(np.asarray(column, np.int64) for column in columns)) for columns in self._moves]
         chances = [Fraction(weight, self._counter.total) for weight in self._weights]
-        return StateSpace(np.array(self.found, np.int64), views, moves, chances)
+        return StateSpace(np.array(self._found, np.int64), views, moves, chances)
 
 
 def _same_bits(one: Word, other: Word) -> int:
