@@ -64,6 +64,13 @@ def selected_from(expression: Any) -> Any:
     return expression
 
 
+def loop_starts(loop: Any) -> dict[Any, Any]:
+    """Each variable of a `for` loop, with the expression that it starts at."""
+    assignments = (each for each in loop.initializers if each.kind == ast.ExpressionKind.Assignment)
+    starts = {variable: variable.initializer for variable in loop.loopVars}
+    return starts | {each.left.getSymbolReference(): each.right for each in assignments}
+
+
 class Elaborated:
     """The module `HOLDER` in a syntax `tree`, elaborated. `scope` is the inside of the instance that it holds."""
 
@@ -90,12 +97,14 @@ class Elaborated:
 
 
 class DeclaredTypes:
-    """The `types` of the variables in `design`, by their paths."""
+    """The `types` of the variables in `design`, by their paths. The `loop_indices` run a `for`, or are integers."""
 
     def __init__(self, design: Elaborated) -> None:
         self.design = design
         self.types: dict[str, Any] = {}
-        self.visit(dict.fromkeys((ast.SymbolKind.Net, ast.SymbolKind.Variable), self._declare))
+        self.loop_indices: set[str] = set()
+        handlers = dict.fromkeys((ast.SymbolKind.Net, ast.SymbolKind.Variable), self._declare)
+        self.visit({**handlers, ast.StatementKind.ForLoop: self._note_loop})
 
     def visit(self, handlers: Mapping[Any, Any]) -> None:
         """Call the handler for its kind on each symbol, statement and expression of the elaborated design."""
@@ -108,6 +117,11 @@ class DeclaredTypes:
 
     def _declare(self, symbol: Any) -> None:
         self.types[path_of(symbol)] = symbol.type
+        if symbol.kind == ast.SymbolKind.Variable and symbol.type.isPredefinedInteger:
+            self.loop_indices.add(path_of(symbol))
+
+    def _note_loop(self, loop: Any) -> None:
+        self.loop_indices.update(map(path_of, filter(None, loop_starts(loop))))
 
     def parts(self, flat: Variable, has_flat_rows: bool) -> list[Variable]:
         """A wire or a row of a memory from Yosys, as the source's variables or elements, the lowest bits first.

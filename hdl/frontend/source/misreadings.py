@@ -11,7 +11,7 @@ from pyslang import ast
 
 from fsm.base.errors import quoted
 from hdl.frontend.source.declarations import Declarations
-from hdl.frontend.source.elaboration import dimensions, path_of, selected_from
+from hdl.frontend.source.elaboration import dimensions, loop_starts, path_of, selected_from
 from hdl.frontend.source.index_bounds import Bounds, bounds, integer, is_unrolled
 
 _Kind = ast.ExpressionKind
@@ -97,10 +97,7 @@ class _DoubtFinder:
         return ast.VisitAction.Skip if is_task else ast.VisitAction.Advance
 
     def _loop(self, loop: Any) -> None:
-        starts = {variable: variable.initializer for variable in loop.loopVars}
-        starts |= {
-            each.left.getSymbolReference(): each.right for each in loop.initializers if each.kind == _Kind.Assignment
-        }
+        starts = loop_starts(loop)
         self._loop_variables |= {variable.hierarchicalPath for variable in starts if variable}
         if len(starts) != 1 or loop.stopExpr is None or loop.stopExpr.kind != _Kind.BinaryOp:
             return

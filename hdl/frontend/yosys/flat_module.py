@@ -18,7 +18,6 @@ _BUFFERS = {"$_BUF_", "$buf"}
 _BITWISE = {"$not", "$pos", "$and", "$or", "$xor", "$xnor", "$mux", "$pmux", "$bwmux"}
 _SHIFTS = {"$shl": -1, "$sshl": -1, "$shr": 1, "$sshr": 1}
 _CONSTANTS = frozenset("01xz")
-_INTEGER_BITS = 32
 # Pins that hold or load a register without a clock.
 ASYNCHRONOUS = ("ARST", "ALOAD", "AD", "SET", "CLR")
 
@@ -69,6 +68,7 @@ class FlatModule:
     def __init__(self, design: Synthesized) -> None:
         described, self.top, self._place = design.module, design.top, design.place
         self._parts = partial(design.types.parts, has_flat_rows=design.has_flat_rows)
+        self._loop_indices = design.types.loop_indices
         self.variables: dict[str, Variable] = {}
         self._wires: dict[str, list[Wire]] = {}
         self._owners: dict[Wire, tuple[Variable, int]] = {}
@@ -128,8 +128,8 @@ class FlatModule:
         """Yosys may have wired a reader to one of the `drivers` already, so what they are assigned from is lost too."""
         flaw = self.located(drivers[-1], f"{self.name_of([wire])} has more than one driver")
         self.flaws.setdefault(wire, flaw)
-        # Blocks often share the integer of a loop, harmlessly.
-        if wire not in self._owners or self._owners[wire][0].width == _INTEGER_BITS:
+        # Blocks often share the index of a loop, harmlessly.
+        if wire not in self._owners or self._owners[wire][0].name in self._loop_indices:
             return
         for source in (_assigned(cell, wire) for cell in drivers if cell.kind in _BUFFERS):
             if source in ("0", "1"):

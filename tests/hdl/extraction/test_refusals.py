@@ -37,6 +37,8 @@ CIRCUITS = {
     "m.v:2: cannot find 'gone.vh' to include; give its folder with --include": f'`include "gone.vh"\n{COUNTING}',
     r"'t' \(m.v:2\) has more than one driver": f"wire t = 0; assign t = 1;\n{stepping('t')}",
     r"'u' \(m.v:2\) has more than one driver": f"wire u = go; assign u = q[0];\n{stepping('u')}",
+    r"'v' \(m.v:2\) has more than one driver": f"wire [31:0] v = 1; assign v = 2;\n{stepping('v')}",
+    r"'w' \(m.v:2\) has more than one driver": f"wire [31:0] w = q + 1; assign w = q + 2;\n{stepping('w')}",
     r"the undriven 't' \(m.v:2\) reaches the state on 'go' when q is 0": f"wire t;\n{stepping('q + t')}",
     r"an x or a z \(m.v:2\) reaches the state on 'go' when q is 7": stepping("q == 7 ? 4'bx : q + 1"),
     r"an x or a z \(m.v:2\) reaches the state during reset": COUNTING.replace("<= 0", "<= 4'b00x0"),

@@ -166,3 +166,12 @@ def test_what_only_yosys_accepts_is_read_with_a_warning(verilog):
     need("yosys")
     with pytest.warns(fsm.SmallregWarning, match="m.v:2: cannot assign to a net .* read as Yosys reads it"):
         assert hdl.extract(verilog(clocked("q <= q + 1"), q="output wire [3:0] q"), state="q").states == 16
+
+
+@pytest.mark.parametrize("declaration", ["integer", "reg [31:0]", "reg [2:0]"])
+def test_two_blocks_may_share_the_index_of_their_loops(declaration, verilog):
+    body = f"""{declaration} i; reg [3:0] mirrored, ones;
+    always @* for (i = 0; i < 4; i = i + 1) mirrored[i] = q[3 - i];
+    always @* begin ones = 0; for (i = 0; i < 3; i = i + 1) ones = ones + mirrored[i]; end
+    always @(posedge clk) q <= rst ? 7 : q + ones;"""
+    assert hdl.extract(verilog(body), state="q").transitions(7, "idle") == {9: 1}
