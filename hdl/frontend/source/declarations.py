@@ -18,8 +18,6 @@ from hdl.frontend.source.elaboration import HELD, HOLDER, MOST_GENERATED, Declar
 from hdl.frontend.source.verilog import VerilogSource, binary_literal, escaped
 from hdl.netlist.nodes import Bits
 
-_PRAGMAS = ("pragma", "synopsys", "synthesis", "xilinx")
-
 
 class DeclaredPort(NamedTuple):
     """`direction` is `input`, `output` or `inout`."""
@@ -36,7 +34,7 @@ def _tree(text: str, folder: str) -> Any:
     preprocessing, lexing = parsing.PreprocessorOptions(), parsing.LexerOptions()
     preprocessing.additionalIncludePaths, preprocessing.predefines = [folder], ["SYNTHESIS", "YOSYS"]
     skipping = syntax.CommentHandler(syntax.CommentHandler.Kind.TranslateOff, "translate_on")
-    lexing.commentHandlers = {pragma: {"translate_off": skipping} for pragma in _PRAGMAS}
+    lexing.commentHandlers = {"synthesis": {"translate_off": skipping}}
     return syntax.SyntaxTree.fromText(text, pyslang.SourceManager(), HOLDER, "", pyslang.Bag([preprocessing, lexing]))
 
 

@@ -18,6 +18,7 @@ _COMMENT_OR_STRING = re.compile(r'"(?:\\.|[^"\\\n])*"|//[^\n]*|/\*.*?\*/', re.DO
 _PATH = re.compile(
     rf'(?P<taker>`include\s*|\$readmem[bh]\s*\(\s*)"(?P<path>[^"\n]*)"|{_COMMENT_OR_STRING.pattern}', re.DOTALL
 )
+_TRANSLATE = re.compile(r"/[/*]\s*(?:pragma|synopsys|synthesis|xilinx)\s+(translate_(?:off|on))\b")
 _NUMBER = re.compile(r"-?(\d[\d_]*(\.\d+)?|\d*'[sS]?[bBoOdDhH][0-9a-fA-F_]+)", re.ASCII)
 _PLAIN_STRING = re.compile(r'"[\w ./+-]*"', re.ASCII)
 _MODULE = re.compile(r"\b(?:macro)?module\s+(?:automatic\s+|static\s+)?([A-Za-z_][\w$]*)")
@@ -33,6 +34,13 @@ def _checked_name(kind: str, name: str) -> str:
 
 def _without_comment(found: re.Match[str]) -> str:
     return found[0] if found[0].startswith('"') else " " + "\n" * found[0].count("\n")
+
+
+def _with_plain_pragma(text: str) -> str:
+    """A comment that turns synthesis off or on, in the one spelling that both front ends obey."""
+    if not (found := _TRANSLATE.match(text)):
+        return text
+    return f"// synthesis {found[1]}" if text[1] == "/" else f"/* synthesis {found[1]} */" + "\n" * text.count("\n")
 
 
 def _is_literal(text: str) -> bool:
@@ -52,8 +60,9 @@ def binary_literal(bits: Bits) -> str:
 class VerilogSource:
     """`files` holds every text that a tool needs, and `units` names those to compile, in order.
 
-    The path in an `include` or a `$readmemh` names its copy instead. Nothing else changes, and lines keep their
-    numbers. A path that comes from a macro or a parameter is only known later, and is then given to `supply`.
+    The path in an `include` or a `$readmemh` names its copy instead, and `translate_off` gets one spelling. Nothing
+    else changes, and lines keep their numbers. A path that comes from a macro or a parameter is only known later, and
+    is then given to `supply`.
     """
 
     def __init__(
@@ -122,7 +131,7 @@ class VerilogSource:
     def _with_copies(self, text: str, beside: Path) -> str:
         def replaced(found: re.Match[str]) -> str:
             file = self._found(found["path"], beside) if found["taker"] else None
-            return f'{found["taker"]}"{self._copy(file)}"' if file else found[0]
+            return f'{found["taker"]}"{self._copy(file)}"' if file else _with_plain_pragma(found[0])
 
         return _PATH.sub(replaced, text)
 

@@ -175,3 +175,10 @@ def test_two_blocks_may_share_the_index_of_their_loops(declaration, verilog):
     always @* begin ones = 0; for (i = 0; i < 3; i = i + 1) ones = ones + mirrored[i]; end
     always @(posedge clk) q <= rst ? 7 : q + ones;"""
     assert hdl.extract(verilog(body), state="q").transitions(7, "idle") == {9: 1}
+
+
+@pytest.mark.parametrize("comment", ["// pragma {}", "/* xilinx {} */", "//synopsys {}", "// synthesis {} (for tests)"])
+def test_every_spelling_of_translate_off_is_obeyed(comment, verilog):
+    off, on = (comment.format(f"translate_{word}") for word in ("off", "on"))
+    body = f"always @(posedge clk) begin q <= rst ? 0 : q + go;\n{off}\nif (go) q <= 7;\n{on}\nend"
+    assert hdl.extract(verilog(body), state="q").transitions(0, "go") == {1: 1}
