@@ -39,7 +39,7 @@ def picture_format(path: PathLike) -> str:
 @contextmanager
 def _drawing(salt: str) -> Iterator[None]:
     """In SVG, text stays text, so the viewer's fonts cover any script. A user's settings add no layout of their own."""
-    settings = {
+    settings: dict[Any, Any] = {
         "svg.fonttype": "none",
         "svg.hashsalt": salt,
         "figure.autolayout": False,

@@ -4,6 +4,7 @@
 same accuracy, because loading the compiled contour would take far longer than that.
 """
 
+from collections.abc import Iterator
 from functools import cached_property, lru_cache, partial
 
 import numpy as np
@@ -19,6 +20,7 @@ _LONG_CHAIN = 2**13
 # Up to here, squaring takes some hundredths of a second. It covers 8 bits, and one more state to tally visits.
 _SHORT_CHAIN = 257
 _MOST_SQUARINGS = 40
+_FEW_COUNTS = 2
 
 
 class BirthLaw:
@@ -30,7 +32,8 @@ class BirthLaw:
         self.odds = stay[:-1] / advance[:-1]
         with np.errstate(over="ignore"):
             self.mean_misses = np.concatenate([[0.0], np.cumsum(self.odds)])
-        self._powers: dict[int, Floats] = {}
+        self._kept_powers: dict[int, Floats] = {}
+        self._counts: set[int] = set()
 
     @cached_property
     def _sums(self) -> Floats:
@@ -90,15 +93,22 @@ class BirthLaw:
             result[-1] = self.tails(self.top, float(events))[1][0]
         return result
 
-    def _power(self, squarings: int) -> Floats:
-        """The scaled matrix of 2^`squarings` events."""
-        if squarings not in self._powers:
-            if squarings:
-                half = self._power(squarings - 1)
-                self._powers[squarings] = squaring.product(half, half)
-            else:
-                self._powers[0] = (np.diag(self.stay) + np.diag(self.advance[:-1], 1)) * squaring.SCALE
-        return self._powers[squarings]
+    def _powers(self, events: int) -> Iterator[Floats]:
+        """The scaled matrices of 1, 2, 4, … events, one for each binary digit of `events`.
+
+        They take half a megabyte each, so they are kept only once several counts have been asked for.
+        """
+        if not (is_kept := len(self._counts) > _FEW_COUNTS):
+            self._counts.add(events)
+        power = (np.diag(self.stay) + np.diag(self.advance[:-1], 1)) * squaring.SCALE
+        for bit in range(events.bit_length()):
+            if bit in self._kept_powers:
+                power = self._kept_powers[bit]
+            elif bit:
+                power = squaring.product(power, power)
+            if is_kept:
+                self._kept_powers[bit] = power
+            yield power
 
     def _is_short(self, events: int) -> bool:
         return self.top < _SHORT_CHAIN and events.bit_length() <= _MOST_SQUARINGS
@@ -108,9 +118,9 @@ class BirthLaw:
         if not self._is_short(events):
             return self.probabilities(events)
         vector = np.append(1.0, np.zeros(self.top))
-        for bit in range(events.bit_length()):
+        for bit, power in enumerate(self._powers(events)):
             if (events >> bit) & 1:
-                vector = squaring.unscaled(vector @ self._power(bit))
+                vector = squaring.unscaled(vector @ power)
         return np.asarray(vector / vector.sum())
 
     def has_reached(self, position: int, events: int) -> float:
