@@ -6,10 +6,12 @@ import pytest
 import fsm
 
 
-def test_an_integer_of_numpy_is_its_own_code():
+def test_integers_of_numpy_are_numbered_as_found_with_a_warning():
     following = np.array([0, 0, 0, 5, 0, 7, 0, 7])
-    machine = fsm.compile_rule(initial=following[3] - 2, step=lambda x: {following[x]: 1}, estimate=int)
-    assert (machine.codes.tolist(), machine.transitions(5)) == ([3, 5, 7], {7: 1})
+    rule = {"initial": following[3] - 2, "step": lambda x: {following[x]: 1}, "estimate": int}
+    with pytest.warns(fsm.SmallregWarning, match="the state 3 .* gets the code 0"):
+        assert fsm.compile_rule(**rule).codes.tolist() == [0, 1, 2]
+    assert fsm.compile_rule(**rule, encode=int).codes.tolist() == [3, 5, 7]
 
 
 def test_a_truth_value_is_a_state():
