@@ -155,6 +155,11 @@ class Machine(OnePart, Displayed):
             return True
         return not self.names and values_count(self.estimates, self.table(self.counted_input()))
 
+    @property
+    def may_be_extracted(self) -> bool:
+        """Whether it looks like the machine of a user's circuit. A machine file does not say."""
+        return self.spec is None and (bool(self.fields) or self.is_wasted([INC]))
+
     def is_wasted(self, inputs: Iterable[str]) -> bool:
         """Whether `inputs` all do nothing, though the machine has others that would."""
         return bool(self.active_inputs) and not set(inputs).intersection(self.active_inputs)

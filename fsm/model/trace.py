@@ -12,7 +12,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from fsm.base import limits
 from fsm.base.errors import LimitError, SmallregError, SmallregWarning, quoted, unknown
-from fsm.model.workload import IDLE, Event, Listed, Workload
+from fsm.base.text import quantity
+from fsm.model.machine import IDLE, Machine
+from fsm.model.workload import Event, Listed, Workload
 
 WEIGHT = "weight"
 # An empty cell, which only a clock without a counted event may have.
@@ -65,6 +67,20 @@ def _input_named(column: str, inputs: tuple[str, ...]) -> str:
     return matches[0] if matches else ""
 
 
+def _warn_of_priority(levels: Columns) -> None:
+    """Our circuits take the first of several inputs. What a user's circuit does with them is not in its machine."""
+    rows = np.flatnonzero(sum(column.astype(np.uint16) for column in levels.values()) > 1)
+    if len(rows):
+        first, second, *_ = (input for input, column in levels.items() if column[rows[0]])
+        warnings.warn(
+            f"row {rows[0] + 1:,} of the trace has {quoted(first)} and {quoted(second)} high at once, and only "
+            f"{quoted(first)} is taken ({quantity(len(rows), 'such row')} in all); if your circuit does something else "
+            "then, give that case a --drive and a column of its own",
+            SmallregWarning,
+            stacklevel=2,
+        )
+
+
 @dataclass(frozen=True, eq=False)
 class Trace(Workload):
     """A table of `columns`, which become steps only once `on` has bound it to a machine.
@@ -88,7 +104,8 @@ class Trace(Workload):
             raise SmallregError("a trace needs at least one column, and all must have one length")
         return Trace(Listed((None,), np.broadcast_to(np.uint8(0), shape)), input, columns=columns)
 
-    def _bound(self, inputs: tuple[str, ...]) -> Workload:
+    def _bound(self, machine: Machine) -> Workload:
+        inputs = machine.inputs
         named: dict[str, NDArray[Any]] = {}
         known = set(map(_folded, inputs))
         skipped = [column for column in self.columns if is_aside(column) and _folded(column) not in known]
@@ -109,6 +126,8 @@ class Trace(Workload):
         for input in reversed([input for input in inputs if input in levels]):
             order[levels[input] > 0] = len(events)
             events.append(Event(input))
+        if machine.may_be_extracted and not self.levels:
+            _warn_of_priority({input: levels[input] for input in inputs if input in levels})
         if weights is not None:
             self._weigh(events, order, weights)
         return replace(self, plan=Listed(tuple(events), order), levels=levels)

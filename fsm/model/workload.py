@@ -13,9 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fsm.base.numbers import brief
-from fsm.base.text import count_text, events_text
-from fsm.model.machine import IDLE as IDLE
-from fsm.model.machine import INC
+from fsm.base.text import events_text, quantity
+from fsm.model.machine import IDLE, INC, Machine
 from fsm.model.product import AnyMachine
 
 _BLOCK = 2**20
@@ -144,7 +143,7 @@ class Workload:
 
     def on(self, machine: AnyMachine) -> Workload:
         """The workload as `machine` sees it. Refused if it names another input, or drives nothing."""
-        bound = self._counting(machine.base.counted_input(self.input))._bound(machine.inputs)
+        bound = self._counting(machine.base.counted_input(self.input))._bound(machine.base)
         for input in (bound.input, *sorted(_named(bound.plan).union(bound.named))):
             machine.base.table(input)
         machine.base.check_driven(*bound.events_by_input())
@@ -157,9 +156,9 @@ class Workload:
         is_by_name = bool(self.named) or isinstance(self.plan, Group)
         return replace(self, input=input, plan=self.plan if is_by_name else renamed(self.plan, self.input, input))
 
-    def _bound(self, inputs: tuple[str, ...]) -> Workload:
+    def _bound(self, machine: Machine) -> Workload:
         """A clock without an event is the input `idle`, for a machine that has it."""
-        if not isinstance(self.plan, Listed) or IDLE not in inputs or Event(IDLE) in self.plan.events:
+        if not isinstance(self.plan, Listed) or IDLE not in machine.inputs or Event(IDLE) in self.plan.events:
             return self
         return replace(self, plan=replace(self.plan, events=tuple(each or Event(IDLE) for each in self.plan.events)))
 
@@ -189,7 +188,7 @@ class Workload:
         """A few words, to follow "after"."""
         if set(self.plan.totals) <= {Event(self.input)}:
             return events_text(int(self.mean_count))
-        steps = "1 step" if self.steps == 1 else f"{count_text(self.steps)} steps"
+        steps = quantity(self.steps, "step")
         return f"{steps} of a mix" if self.is_random else steps
 
     def first(self, steps: int) -> Workload:

@@ -110,6 +110,10 @@ class SoftwareBank:
         [1540.0, 64.0]
         """
         addresses = checked_addresses(indices, len(self))
+        if not isinstance(counts, Workload) and input == INC and self.machine.base.is_wasted([INC]):
+            moving = " or ".join(map(quoted, self.machine.base.active_inputs[:8]))
+            message = f"{quoted(self.machine.name)} does nothing on 'inc'; give {moving} as the input"
+            warnings.warn(message, SmallregWarning, stacklevel=2)
         if isinstance(counts, Workload):
             if input != INC or not _is_one(weights):
                 raise SmallregError("a workload names its own inputs and weights")

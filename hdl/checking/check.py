@@ -14,10 +14,10 @@ from fsm.base.files import PathLike
 from fsm.base.numbers import Number, to_count
 from fsm.base.progress import Progress, no_progress
 from fsm.formats.workloads import AnyTrace, workload
-from fsm.model.machine import INC, SATURATED, Machine
+from fsm.model.machine import IDLE, INC, SATURATED, Machine
 from fsm.model.product import AnyMachine
 from fsm.model.table import reachable
-from fsm.model.workload import IDLE, Event, Run, Workload
+from fsm.model.workload import Event, Run, Workload
 from hdl.base import limits
 from hdl.base.seeds import check_seed
 from hdl.checking.causes import Cause, likely_causes

@@ -5,8 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
-from fsm.model.machine import INC, Machine
-from fsm.model.workload import IDLE
+from fsm.model.machine import IDLE, INC, Machine
 
 ChanceByCode = dict[int, Fraction]
 

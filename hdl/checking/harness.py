@@ -6,7 +6,8 @@ from functools import partial
 from typing import Literal
 
 from fsm.base.errors import SmallregError, quoted
-from fsm.model.workload import IDLE, Event
+from fsm.model.machine import IDLE
+from fsm.model.workload import Event
 from hdl.base.seeds import output_of
 from hdl.checking.embedding import embedded
 from hdl.checking.generator.logic import GeneratorLogic

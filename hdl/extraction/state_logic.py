@@ -11,7 +11,7 @@ from itertools import groupby
 
 from fsm.base import limits
 from fsm.base.errors import LimitError, SmallregError, quoted
-from fsm.model.workload import IDLE
+from fsm.model.machine import IDLE
 from hdl.extraction.cycle import Cycle, Drawn, Fetched, Open, Stored
 from hdl.extraction.start_up import StartUp
 from hdl.extraction.wiring import Wiring

@@ -8,7 +8,7 @@ from typing import Any
 
 from fsm.base.errors import SmallregError, located, quoted
 from fsm.base.numbers import Number, brief, to_fraction
-from fsm.model.workload import IDLE
+from fsm.model.machine import IDLE
 from hdl.extraction.cycle import CircuitGates, Cycle
 from hdl.extraction.evaluation import FAIR
 from hdl.extraction.levels import Names, PortLevels, level, listed, parsed_drives, settings

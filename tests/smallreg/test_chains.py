@@ -127,3 +127,24 @@ def test_the_datasheet_of_a_counter_without_inc_is_about_its_only_input(tmp_path
     hdl.emit(machine, tmp_path)
     sheet = (tmp_path / "counter.md").read_text(encoding="utf-8")
     assert "events of 'tick'" in sheet and "advancing by more than 2.4e-10" in sheet
+
+
+def dead_inc():
+    inputs = {"push": lambda used: {min(used + 1, 3): 1}, "pop": lambda used: {max(used - 1, 0): 1}}
+    return fsm.compile_rule(initial=0, step=lambda _: {}, estimate=int, inputs=inputs)
+
+
+def test_inputs_that_coincide_in_a_trace_are_stated_unless_the_circuit_is_ours():
+    trace = fsm.workload(trace={"pop": [0, 1, 1, 1], "push": [1, 1, 0, 1]})
+    with pytest.warns(fsm.SmallregWarning, match=r"row 2 .* only 'push' is taken \(2 such rows in all"):
+        assert fsm.distribution(dead_inc(), trace).mean == 2
+    assert fsm.distribution(dead_inc(), fsm.workload(trace={"pop": [0, 1, 0], "push": [1, 0, 1]})).mean == 1
+    assert fsm.distribution(fsm.redis_lfu(), fsm.workload(trace={"inc": [1], "decay": [1]})).by_code() == {6: 1}
+
+
+def test_a_software_counter_says_that_inc_does_nothing():
+    counter = fsm.SoftwareCounter(dead_inc())
+    with pytest.warns(fsm.SmallregWarning, match="give 'push' or 'pop' as the input"):
+        counter.update(2)
+    counter.update(2, input="push")
+    assert counter.code == 2
