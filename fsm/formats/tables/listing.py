@@ -144,6 +144,10 @@ def _advice(entries: Entries, adjust: Adjustments, option: str) -> str:
         return f"; the {lines} sum to 1, so {turn}"
     if _are_even(columns) and not _are_even(rows):
         return f"; the {lines} have nearly equal sums, so {turn} and give {normalize}"
+    stays = entries.sources == entries.targets
+    is_short = (rows > 0) & (rows < 1 - _ROUGHLY)
+    if rows.max() <= 1 + _ROUGHLY and is_short.any() and not is_short[entries.sources[stays]].any():
+        return "; if what is missing is the chance of staying, list it as a move from each state to itself"
     return f"; if these are counts, or are rounded, give {normalize}"
 
 

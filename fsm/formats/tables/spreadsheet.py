@@ -16,7 +16,7 @@ from fsm.base import limits
 from fsm.base.errors import LimitError, SmallregError, located
 from fsm.formats.common.adjustments import AS_IT_IS, Adjustments
 from fsm.formats.common.lines import at_line
-from fsm.formats.tables import edge_lists, headers, sizes
+from fsm.formats.tables import dialect, edge_lists, headers, sizes
 from fsm.formats.tables.cell_numbers import is_number
 from fsm.formats.tables.cutting import row_batches
 from fsm.formats.tables.delimited import Grid, read_grid
@@ -27,6 +27,8 @@ from fsm.model.machine import Machine
 
 # So many lines show the layout of a large table.
 _OPENING = re.compile(r"(?:[^\n]*\n){1,200}")
+# The last comment at the top, and the row below it.
+_COMMENTED_HEADER = re.compile(r"(?:#.*\n)*(?P<mark># )(?P<titles>.*)\n(?P<row>[^#\n].*)")
 # The title of a column that only numbers the rows.
 _INDEX = re.compile(r"|#|id|index|row", re.IGNORECASE)
 
@@ -142,6 +144,20 @@ def listing_of(grid: Grid, adjust: Adjustments) -> Listing:
     return replace(listing, notes=(*skipped, *listing.notes))
 
 
+def _with_header_from_comment(text: str) -> str:
+    """NumPy writes a header as a comment. That matters where it puts the columns in an unusual order."""
+    if not (found := _COMMENTED_HEADER.match(text)):
+        return text
+    separator = dialect.separator_of_header(found["titles"])
+    titles, below = (found[line].split(None if separator == dialect.SPACE else separator) for line in ("titles", "row"))
+    columns = edge_lists.by_roles(titles)
+    is_unusual = columns is not None and list(columns.positions) != sorted(columns.positions)
+    if is_unusual and len(titles) == len(below) and not edge_lists.by_roles(below):
+        return text[: found.start("mark")] + text[found.end("mark") :]
+    return text
+
+
 def read_spreadsheet(text: str, source: object, name: str, adjust: Adjustments = AS_IT_IS) -> Machine:
+    text = _with_header_from_comment(text)
     _check_limits(text, source)
     return machine_of(listing_of(read_grid(text, source), adjust), source, name, adjust, partial(at_line, source))

@@ -153,3 +153,17 @@ def test_a_row_that_seems_commented_out_is_stated(load):
 
 def test_a_round_code_as_r_writes_it_is_a_number(load):
     assert load("from,to,p\n5,1e+05,1\n1e+05,5,1\n", "c.csv").codes.tolist() == [5, 100_000]
+
+
+@pytest.mark.parametrize("separator", [",", " ", "\t"])
+@pytest.mark.parametrize("order", [(0, 1, 2), (1, 0, 2), (2, 0, 1)])
+def test_a_header_in_a_comment_tells_the_direction(order, separator, load):
+    text = "# from the logs\n# " + table("from,to,count", order).replace(",", separator)
+    assert share_up(load(text, "c.csv", normalize=True)) == pytest.approx(FORWARDS)
+
+
+def test_rows_that_lack_their_staying_are_not_sent_to_normalize(read):
+    with pytest.raises(fsm.SmallregError, match=r"a move from each state to itself$"):
+        read("from,to,p\nok,bad,0.001\nbad,ok,0.1\n")
+    with pytest.raises(fsm.SmallregError, match="normalize"):
+        read("from,to,p\nok,bad,0.001\nok,ok,0.8\nbad,ok,1\n")
