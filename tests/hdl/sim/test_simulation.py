@@ -79,7 +79,7 @@ def test_trials_threads_and_executors_change_no_result():
 def test_memory_does_not_grow_with_the_cycles():
     counter, peaks = hdl.Counter(fsm.floating()), []
     # The first two runs compile.
-    for events in (10**3, 10**6) * 2:
+    for events in (10**3, 10**6, 10**3, 10**7):
         tracemalloc.start()
         hdl.simulate(counter, events=events, trials=128)
         peaks.append(tracemalloc.get_traced_memory()[1])
