@@ -62,8 +62,11 @@ def read_schematic(
             raise SmallregError(f"`{unused[0]}` is for Verilog files, and takes no part in an Amaranth component")
         return from_component(circuit, request)
     project = gathered(_paths(circuit, "a circuit is Verilog files or an Amaranth component"), _paths(file_list))
+    has_vhdl = any(map(is_vhdl, project.files))
+    if has_vhdl:
+        project.unused += [*(f"+define+{name}" for name in project.define), *map(str, project.libraries)]
     warn_of_unused(project)
-    if any(map(is_vhdl, project.files)):
+    if has_vhdl:
         from hdl.frontend.from_vhdl import from_vhdl
 
         if define:

@@ -18,11 +18,16 @@ def _place(source_line: tuple[str, int] | None) -> str:
     return f"{Path(source_line[0]).name}:{source_line[1]}" if source_line else ""
 
 
-def _named(flat: Any, reader: AmaranthReader, schematic: Schematic) -> dict[Tap, Bit]:
-    """Each bit of each signal and each row of a small RAM, with its submodules in front of its name."""
+def _named(flat: Any, reader: AmaranthReader, schematic: Schematic, clock: int) -> dict[Tap, Bit]:
+    """Each bit of each signal and each row of a small RAM, with its submodules in front of its name.
+
+    The clock is left out, since it has no value to ask about.
+    """
     found: dict[Tap, Bit] = {}
     for module in flat.modules:
         for signal, name in module.signal_names.items():
+            if clock in flat.signals[signal]:
+                continue
             path = ".".join([*module.name[1:], name])
             variable = Variable(path, len(signal), _place(signal.src_loc), signal.shape().signed)
             found.update(zip(taps_of(variable), reader.bits(flat.signals[signal]), strict=True))
@@ -58,7 +63,7 @@ def from_component(design: wiring.Component, request: Request) -> Schematic:
         raise SmallregError(f"{type(design).__name__} has {what}, which cannot be read") from None
     schematic = Schematic(type(design).__name__, builder.netlist, is_rising=edge == "pos", ties=tied)
     schematic.outputs = {port: len(nets) for port, nets in flat.top.ports_o.items()}
-    bits = _named(flat, reader, schematic)
+    bits = _named(flat, reader, schematic, clock)
     taps = {bit: tap for tap, bit in reversed(bits.items())}
     for number, own in reader.registers.items():
         nameless = Variable(f"register {number}", len(own), _place(flat.cells[number].src_loc))

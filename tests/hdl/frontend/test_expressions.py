@@ -95,6 +95,8 @@ def test_an_amaranth_component_takes_expressions_too():
     )
     assert machine.transitions(7, "idle") == {8: 1} and machine.estimate(8) == -8
     assert machine.labels["odd"].tolist() == [False, True] * 8
+    with pytest.raises(fsm.SmallregError, match="'clk'"):
+        hdl.extract(Halves(), state="output", labels={"high": "clk"}, tie="go=1")
 
 
 @pytest.mark.parametrize(

@@ -209,3 +209,10 @@ def test_what_is_not_read_is_said(vhdl, monkeypatch):
     monkeypatch.setenv("PATH", "")
     with pytest.raises(fsm.SmallregError, match="ghdl was not found; .*apt install ghdl"):
         hdl.survey(file)
+
+
+def test_what_a_list_has_for_verilog_is_named(vhdl):
+    Path("cells").mkdir()
+    Path("all.f").write_text(f"+define+FAST -y cells {vhdl(CLIMBER)}")
+    with pytest.warns(fsm.SmallregWarning, match=r"take no part: '\+define\+FAST', '.*cells'"):
+        assert hdl.extract("all.f", state="rung").states == 2
