@@ -96,7 +96,9 @@ def _whole_number(text: str) -> int:
             return int(text[prefix.end() :], _BASES[prefix["base"].lower()])
         return int(text, 10 if text.lstrip("+-").isdigit() else 0)
     except ValueError:
-        raise SmallregError(f"a field is compared with a whole number, not {quoted(text)}") from None
+        raise SmallregError(
+            f"a field is compared with a whole number, not {quoted(text)}; `extract --label` takes any expression"
+        ) from None
 
 
 def is_condition(text: str) -> bool:

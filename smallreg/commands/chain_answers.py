@@ -74,13 +74,16 @@ class ChainAnswer(Answer):
         )
         when = "ever" if events is None else f"within {quantity(events, 'step')}"
         self._add_known("reach", chance, _reaches(targets, avoid), f"{chance_text(chance)}, {when}")
+        remark = "" if events is None else ", without that limit"
+        if mean is not None and math.isinf(mean.low):
+            remark = ", since it may never arrive"
         for key, name, moment in (("mean_steps", "mean steps", mean), ("variance_steps", "their variance", variance)):
             if moment is None:
                 is_product = self.chain is not self.chain.base
                 why = "the wait can pass 1e150 steps" if is_product else "the chain is too large to solve"
                 self.add(key, None, name, f"not worked out: {why}")
             else:
-                self._add_known(key, moment, name, _amount_text(moment))
+                self._add_known(key, moment, name, _amount_text(moment) + (remark if key == "mean_steps" else ""))
         if if_reached is None:
             self.keys["mean_steps_if_reached"] = None
         else:

@@ -90,6 +90,8 @@ RULES: dict[str, list[Rule]] = {
         _for_files("--dialect", ".tra"),
     ],
     "analyze": [
+        *_apart("--reach", "--exact"),
+        *_apart("--visits", "--exact"),
         *(_needs(option, *_AFTER) for option in ("--distribution", "--exact", "--quantile", "--memory")),
         _needs("--delta", "--epsilon"),
         _needs("--max-count", "--epsilon"),
@@ -115,8 +117,6 @@ RULES: dict[str, list[Rule]] = {
         ),
         *_apart("--events", "--sequence", "--trace"),
         *_apart("--trace", "--sequence", "--mix"),
-        *_apart("--reach", "--exact"),
-        *_apart("--visits", "--exact"),
         *_apart("--mix", "--max-count", "--delta", "--reading"),
     ],
     "design": [

@@ -45,7 +45,9 @@ source = options.together(
 )
 _SOURCE = ("file_list", "top", "include", "define", "parameter", "tie", "clock", "power_up")
 circuit = options.together(
-    click.option("--state", metavar="EXPR", help="The register of interest. Leave it out to see what there is."),
+    click.option(
+        "--state", metavar="EXPR", help="The register of interest. Without it, `extract` lists what there is."
+    ),
     _many("--random", metavar="NET", help="A port or an inner net with fresh bits on each clock."),
     _many("--held", metavar="NET", help="Random bits that are fresh only after their generator steps."),
     _many("--chance", metavar="NET=P", help="Each bit of this net is 1 with the chance P, on each clock."),
@@ -93,7 +95,10 @@ def described(machine: Machine, clock: str, resets: Mapping[str, int]) -> tuple[
     # A code that is the state alone has no parts to list.
     fields = dict(machine.fields) if len(machine.fields) > 1 else {}
     keys |= {"inputs": inputs, "clock": clock, "reset": resets, "fields": fields}
-    shown = (name if name in machine.active_inputs else f"{name} (does nothing)" for name in inputs)
+    shown = (
+        name if name in machine.active_inputs else f"{name} (does nothing while the other ports are 0)"
+        for name in inputs
+    )
     rows += [("inputs", ", ".join(shown) or "none"), ("clock", clock), ("reset", _reset_text(resets))]
     if fields:
         rows.append(("code", ", ".join(f"{name} ({width})" for name, width in fields.items()) + ", from the top bit"))

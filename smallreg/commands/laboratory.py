@@ -55,6 +55,8 @@ def pump(
     keys |= {key: getattr(found, key) for key in ("threshold", "theorem_applies", "tail", "cycle")}
     keys |= {key: getattr(found.witness, key, None) for key in _WITNESS_KEYS}
     rows.append(("lasso", f"tail {found.tail:,}, cycle {found.cycle:,}; T = {count_text(found.threshold)}"))
+    if not machine.is_counter:
+        rows.append(("caution", "this machine is no counter; the values of its states are taken as estimates"))
     keys["failure_error"] = found.known_failure.error if found.known_failure else None
     figures = []
     if witness := found.witness:

@@ -39,4 +39,4 @@ def promise_answer(machine: AnyMachine, guarantee: Headline) -> tuple[dict[str, 
     if guarantee.promise:
         keys |= {"delta": float(guarantee.promise.delta), "promise_kept": guarantee.is_promise_kept}
         rows.append(("promise", guarantee.promise_text))
-    return keys, [("worst failure", guarantee.worst.text()), *rows] if rows else []
+    return keys, [("worst failure", guarantee.worst.text()), *rows]

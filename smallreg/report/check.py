@@ -174,7 +174,7 @@ def write_check_report(result: Check, path: PathLike, *, command: str | None = N
     >>> result = hdl.check(counter, state="state", random="random", events=10)
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     write_check_report(result, file := pathlib.Path(folder, "check.html"))
-    ...     "The circuit runs as it is meant." in file.read_text(encoding="utf-8")
+    ...     "These trials find no difference" in file.read_text(encoding="utf-8")
     True
     """
     if not isinstance(result, Check):

@@ -148,3 +148,17 @@ def test_a_software_counter_says_that_inc_does_nothing():
         counter.update(2)
     counter.update(2, input="push")
     assert counter.code == 2
+
+
+def test_a_mean_wait_says_what_it_is_of(cli, loan):
+    cli(f"analyze {loan} --reach paid")
+    assert "infinite, since it may never arrive\n" in cli.text
+    cli("analyze exact:bits=2 --reach saturated --events 2")
+    assert " 3, without that limit\n" in cli.text
+
+
+def test_pumping_a_chain_gets_a_caution(cli, loan):
+    cli(f"pump {loan}")
+    assert "no counter" in cli.text
+    cli("pump morris:bits=3")
+    assert "no counter" not in cli.text
