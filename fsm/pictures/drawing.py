@@ -18,6 +18,7 @@ from fsm.bounds.lasso import Lasso
 from fsm.bounds.pumping import Pumping
 from fsm.formats.workloads import workload
 from fsm.model.driven import driven
+from fsm.model.fields import value_name
 from fsm.model.machine import INC, SATURATED, Machine
 from fsm.model.product import AnyMachine
 from fsm.model.workload import Event
@@ -28,7 +29,7 @@ from fsm.pictures.sketch import Sketch, sketch_of
 from fsm.pictures.style import GREEN, GREY, INK, ORANGE, RED, picture_format, save_figure
 
 _LINE = 0.145
-_NAME_WIDTH = 24
+_NAME_WIDTH, _FIELD_WIDTH = 24, 8
 _ON_WHITE: dict[str, Any] = {"bbox": {"facecolor": "white", "linewidth": 0, "pad": 0.6}}
 
 
@@ -47,9 +48,11 @@ def _only_numbers(machine: Machine) -> bool:
 
 def _box_texts(machine: Machine, states: Ints) -> list[str]:
     codes, estimates = machine.codes[states], machine.estimates[states]
+    # The estimates of a chain are the exact values of a field.
+    reading = "≈" if machine.is_counter else one_line(value_name(machine), _FIELD_WIDTH)
     texts = [
         _span(str(codes.min()), str(codes.max())),
-        "≈ " + _span(short_amount(estimates.min()), short_amount(estimates.max())),
+        f"{reading} {_span(short_amount(estimates.min()), short_amount(estimates.max()))}",
     ]
     name = machine.names.get(int(codes[0])) if len(states) == 1 else None
     if name is not None:
@@ -91,7 +94,7 @@ class Drawing:
             self.layout = layout.by_graphviz(sketch.boxes, self.arrows, self.box, [boxes for boxes, _ in self.classes])
         else:
             self.layout = layout.on_grid(sketch.cells, self.arrows, self.box, sketch.column_names)
-        content = "a code and its estimate"
+        content = "a code and its " + ("estimate" if self.machine.is_counter else "value")
         if self.machine.names and sketch.boxes == self.machine.states:
             content = f"a state's name and its {'code' if _only_numbers(self.machine) else 'estimate'}"
         self.notes = [
@@ -137,10 +140,9 @@ class Drawing:
                     linewidth=0.6,
                     zorder=0,
                 )
-            right, top = (
-                centres[centres[:, 1] == rows[0]][:, 0].max() + self.box[0] / 2,
-                rows[0] - self.box[1] / 2,
-            )
+            # A layout by Graphviz has no rows, and its highest box may be the start, which has a label of its own.
+            in_top_row = centres if self.sketch.cells is None else centres[centres[:, 1] == rows[0]]
+            right, top = in_top_row[:, 0].max() + self.box[0] / 2, rows[0] - self.box[1] / 2
             self.painter.text((right, top - 0.15), f"recurrent, period {period:,}", 7.5, "right", style="italic")
 
     def _paint_boxes(self) -> None:

@@ -14,7 +14,7 @@ from fsm.base.errors import located, quoted
 from fsm.base.known import UNDERFLOW, Known, count_limit_text
 from fsm.base.numbers import fraction_text
 from fsm.base.text import amount_text, count_text, events_text, one_line, percent_text
-from smallreg.commands.printing import Rows, guarantee_keys, known_keys, worst_keys
+from smallreg.commands.printing import Rows, guarantee_keys, known_keys, with_values, worst_keys
 from smallreg.commands.promises import promise_answer, source_keys, source_rows
 
 if TYPE_CHECKING:
@@ -102,7 +102,9 @@ class Answer:
         return f"{len(codes):,} ({', '.join(shown)})" if codes else "0"
 
     def _add_table(self, heading: Sequence[str], by_code: Mapping[int, Sequence[str]]) -> None:
-        """A row for each code, with its state's name if states have names."""
+        """A row for each code, with its state's name if states have names, or a chain's value if that is no code."""
+        if self.is_chain:
+            heading, by_code = with_values(self.machine.base, heading, by_code)
         if self.machine.base is self.machine and (names := self.machine.base.names):
             heading = ["state", *heading]
             by_code = {code: [self._called(code) if code in names else "", *cells] for code, cells in by_code.items()}
@@ -264,12 +266,11 @@ class Answer:
             self.keys |= known_keys(distribution=chances)
         else:
             self.keys["distribution"] = chances
-        if self._mean_name:
-            heading = self.machine.base.fields[-1][0] if self.is_chain else "estimate"
+        if not self.is_chain:
             lines = {
                 code: (amount_text(self.machine.estimate(code)), chance_text(each)) for code, each in chances.items()
             }
-            self._add_table((heading, "probability"), lines)
+            self._add_table(("estimate", "probability"), lines)
         else:
             self._add_table(["probability"], {code: [chance_text(each)] for code, each in chances.items()})
         if law.fractions is None and law.has_lost_states:

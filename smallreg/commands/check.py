@@ -17,7 +17,7 @@ from fsm.base.numbers import brief
 from fsm.base.text import count_text, quantity
 from smallreg.commands import extract, options
 from smallreg.commands.cluster import cluster
-from smallreg.commands.printing import known_keys, progress, show
+from smallreg.commands.printing import known_keys, progress, show, with_values
 from smallreg.commands.simulate import outcome
 
 if TYPE_CHECKING:
@@ -145,12 +145,12 @@ def _histogram(result: Check) -> list[tuple[str, ...]]:
     weights = {code: trials * law.probabilities[state] for code, state in meant.items()}
     sizes = {code: max(weights.get(code, 0), result.histogram.get(code, 0)) for code in {*meant, *result.histogram}}
     codes = [code for code in sorted(sizes, key=sizes.__getitem__)[-_MOST_CODES:] if sizes[code] >= 1]
-    rows = [
-        (
-            str(code),
+    rows = {
+        code: (
             law.known_probability(meant[code]).percent() if code in meant else "0%",
             f"{result.histogram.get(code, 0):,}",
         )
         for code in sorted(codes)
-    ]
-    return [("code", "as meant", f"trials of {trials:,}"), *rows]
+    }
+    heading, by_code = with_values(result.machine, ("as meant", f"trials of {trials:,}"), rows)
+    return [("code", *heading), *((str(code), *cells) for code, cells in by_code.items())]

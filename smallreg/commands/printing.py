@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from fsm.analysis.headline import Headline
     from fsm.analysis.scans.base import WorstCase
     from fsm.base.progress import Progress
+    from fsm.model.machine import Machine
     from fsm.model.product import AnyMachine
 
 Rows = Iterable[Sequence[object]]
@@ -54,6 +55,19 @@ def show(as_json: bool, keys: Mapping[str, Any], *blocks: Rows | str, passed: bo
         click.echo("\n\n".join(block if isinstance(block, str) else table(block) for block in blocks if block))
     if passed is False:
         click.get_current_context().exit(1)
+
+
+def with_values(
+    machine: Machine, heading: Sequence[str], by_code: Mapping[int, Sequence[str]]
+) -> tuple[Sequence[str], Mapping[int, Sequence[str]]]:
+    """A table by code, with the value of `--state` in front where a sign or other fields make that differ."""
+    from fsm.model.fields import state_values, value_name
+
+    if not machine.fields or (machine.codes == (values := state_values(machine))).all():
+        return heading, by_code
+    # A circuit that is wrong may end in a code that its machine lacks.
+    known = dict(zip(machine.codes.tolist(), values.tolist(), strict=True))
+    return [value_name(machine), *heading], {code: [str(known.get(code, "")), *row] for code, row in by_code.items()}
 
 
 def about(machine: AnyMachine) -> tuple[dict[str, Any], list[tuple[str, str]]]:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fsm.base.text import one_line
+from fsm.model.fields import state_values
 from fsm.model.machine import Machine
 from smallreg.report.explorer.chances import ExactChances
 from smallreg.report.explorer.packing import decimals, differences
@@ -60,6 +61,7 @@ def states_data(machine: Machine, tree: Tree, counting: str) -> dict[str, Any]:
     return {
         "bits": machine.bits,
         "fields": [(one_line(name, NAME_WIDTH), width) for name, width in machine.fields],
+        "isSigned": bool(state_values(machine).min() < 0),
         "isByCode": bool(np.all(np.diff(tree.order) == 1)),
         "isEstimateCode": bool(np.array_equal(machine.estimates, machine.codes)),
         "groups": [differences(column) for column in tree.groups.T],

@@ -144,10 +144,13 @@ class Machine {
     return [this.codes[first], this.ranges.get(end - 1)?.lastCode ?? this.codes[end - 1]];
   }
 
-  // Each field's name and value.
+  // Each field's name and value. Only the lowest can be signed.
   fieldValues(code) {
     let below = this.bits;
-    return this.fields.map(([name, width]) => [name, BigInt.asUintN(width, code >> BigInt((below -= width)))]);
+    return this.fields.map(([name, width]) => {
+      below -= width;
+      return [name, (this.isSigned && !below ? BigInt.asIntN : BigInt.asUintN)(width, code >> BigInt(below))];
+    });
   }
 
   title(node) {
@@ -161,7 +164,8 @@ class Machine {
     if (!this.isByCode && !this.isState(node)) return "";
     const [lows, highs] = this.codeSpan(node).map((code) => this.fieldValues(code));
     const varying = lows.findIndex(([, low], at) => low !== highs[at][1]);
-    const shown = varying < 0 ? lows : lows.slice(0, varying + 1);
+    // A range of codes that passes from positive values to negative ones is no range of values.
+    const shown = varying < 0 ? lows : lows.slice(0, varying + (lows[varying][1] < highs[varying][1]));
     return shown.map(([name, low], at) => `${name} = ${spanText(low, highs[at][1])}`).join(", ");
   }
 }

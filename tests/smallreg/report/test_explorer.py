@@ -1,3 +1,4 @@
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
@@ -211,3 +212,14 @@ def test_two_fingers_zoom_the_graph_and_not_the_page(morris, browse):
         session.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": fingers})
     page.wait_for_selector(".zoomed")
     assert target.bounding_box()["width"] > 1.4 * fitted["width"] and page.evaluate("visualViewport.scale") == 1
+
+
+def test_a_signed_field_has_its_sign(browse, tmp_path, no_charts):
+    walk = fsm.compile_rule(
+        initial=0,
+        step=lambda place: {place - 1: "1/2", place + 1: "1/2"} if abs(place) < 2 else {},
+        estimate=int,
+        encode=lambda place: place % 16,
+    )
+    smallreg.write_report(replace(walk, fields=(("place", 4),)), tmp_path / "r.html", trials=8)
+    assert titles(browse(tmp_path / "r.html")) == [f"place {place}" for place in (0, 1, 2, -2, -1)]
