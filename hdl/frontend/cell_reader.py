@@ -1,10 +1,11 @@
 """Reads the cells of Yosys into a Netlist. Words stay words, and memories stay memories."""
 
 import re
+import warnings
 from collections.abc import Iterable
 from functools import partial
 
-from fsm.base.errors import SmallregError, quoted
+from fsm.base.errors import SmallregError, SmallregWarning, quoted
 from hdl.frontend.names import NameResolver
 from hdl.frontend.schematic import Request, Schematic
 from hdl.frontend.source.verilog import escaped
@@ -23,6 +24,7 @@ _FLIP_FLOPS = {"$dff", "$dffe", "$adff", "$aldff", "$dffsr"}
 _LATCHES = {"$dlatch", "$adlatch", "$dlatchsr", "$sr"}
 CELLS = {*OPERATORS, *_FLIP_FLOPS, *READS, *FILLS, WRITE}
 _UNDEFINED = ("x", "z")
+_ELEMENT = re.compile(r"(\[[^]]*\])+$")
 # Yosys puts a prefix on a module that has parameters.
 _MODULE_NAME = re.compile(r"(?:\$\w+(?:\$\w+)?\\|(?!\$))([^\\]+).*")
 
@@ -82,12 +84,21 @@ class CellReader:
         for cell in module.in_order(cells):
             self.values.update(zip(cell.drives(), self._result(cell), strict=True))
         self._drive_state()
+        self._warn_of_mismatches()
         for text in texts:
             self.names.add_net(text, schematic, self.builder, self._bit_of)
         schematic.netlist.outputs = {name: schematic.nets[escaped(name)].bits for name in outputs}
         if request.starts_at_zero:
             schematic.zeroed, schematic.unset = schematic.unset, set()
         return schematic.finish(self.builder)
+
+    def _warn_of_mismatches(self) -> None:
+        """Only for the variables that were read."""
+        module, texts = self.module, self.design.mismatches
+        read = (name for name in module.variables if module.is_followed(name)) if texts else ()
+        paths = (_ELEMENT.sub("", name) for name in (*read, *(module.array(name).name for name in self.memories)))
+        for text in dict.fromkeys(filter(None, map(texts.get, paths))):
+            warnings.warn(text, SmallregWarning, stacklevel=2)
 
     def _bit_of(self, tap: Tap) -> Bit:
         wire = self.module.wire(tap)
@@ -167,6 +178,8 @@ class CellReader:
         if cell.kind in READS:
             return self.memories[self.module.memory_of(cell)].read(self._pin(cell, "ADDR"), undefined)
         if cell.kind in ("$eqx", "$nex") and any(wire in _UNDEFINED for wire in cell.reads()):
+            if "z" in cell.reads() and self.module.may_float(wire for wire in cell.reads() if isinstance(wire, int)):
+                return undefined(len(cell.outputs["Y"]), "a test for z on a net that can float")
             # A test for x, which no real wire is.
             answers = [str(int(cell.kind == "$nex")), *"0" * len(cell.outputs["Y"])]
             return self.bits(answers[:-1], "")

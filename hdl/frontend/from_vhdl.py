@@ -5,7 +5,7 @@ from dataclasses import replace
 from hdl.frontend.cell_reader import CellReader
 from hdl.frontend.names import declared
 from hdl.frontend.schematic import Request, Schematic, tied_bits
-from hdl.frontend.source.elaboration import DeclaredTypes
+from hdl.frontend.source.elaboration import HELD, DeclaredTypes
 from hdl.frontend.vhdl.flattening import Flattening, Inlined
 from hdl.frontend.vhdl.ghdl import dumps
 from hdl.frontend.vhdl.naming import VhdlNames
@@ -13,6 +13,16 @@ from hdl.frontend.vhdl.netlist_dump import parsed_modules
 from hdl.frontend.vhdl.regions import Hierarchy
 from hdl.frontend.vhdl.source import VhdlSource
 from hdl.frontend.yosys.synthesized import Synthesized
+
+
+def _mismatches(source: VhdlSource, flat: Flattening) -> dict[str, str]:
+    """Those of `source`, under the path of each instance of their signals."""
+    texts, found = source.mismatches(), {}
+    for path, net in flat.nets.items() if texts else ():
+        file = source.place(net["attributes"].get("src", "")).rpartition(":")[0]
+        if text := texts.get((file, path.rpartition(".")[2])):
+            found[path.removeprefix(f"{HELD}.")] = text
+    return found
 
 
 def from_vhdl(source: VhdlSource, request: Request) -> Schematic:
@@ -38,6 +48,7 @@ def from_vhdl(source: VhdlSource, request: Request) -> Schematic:
         {port: len(wires) for port, wires in zip(module.outputs, top.outputs, strict=True) if wires},
         unread=flat.unread,
         spelt=names.spelt,
+        mismatches=_mismatches(source, flat),
     )
     schematic = CellReader(design, ties, replace(request, clock=request.clock and request.clock.lower())).read()
     schematic.is_vhdl = True

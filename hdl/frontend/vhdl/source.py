@@ -14,7 +14,9 @@ from pathlib import Path
 
 from fsm.base.errors import SmallregError, SmallregWarning, quoted, unknown
 from fsm.base.files import PathLike, read_text
+from hdl.frontend.vhdl.matching import without_matching_cases
 from hdl.frontend.vhdl.operators import with_sound_operators
+from hdl.frontend.vhdl.sensitivity import incomplete_lists
 
 _COPY = re.compile(r"smallreg_file\d+\.vhd")
 _TEXT = r'"[^"\n]*"|\'.\''
@@ -44,7 +46,7 @@ def _code(text: str) -> str:
     text = _SIMULATED.sub(lambda found: _line_ends(found[0]), text)
     text = _COMMENT.sub(lambda found: found[1] or " " + _line_ends(found[0]), text)
     # GHDL counts a tab as several columns.
-    return re.sub(r"[^\S\n]", " ", text) + "\n"
+    return without_matching_cases(re.sub(r"[^\S\n]", " ", text)) + "\n"
 
 
 def _items(text: str, start: int) -> Iterator[slice]:
@@ -194,6 +196,18 @@ class VhdlSource:
             if has_others and not re.search(rf"\bentity\s+[\w.]*\b{re.escape(entity)}\s*\(", code):
                 message = f"the entity {quoted(entity)} has several architectures, and {quoted(body)} is taken"
                 warnings.warn(message, SmallregWarning, stacklevel=2)
+
+    def mismatches(self) -> dict[tuple[str, str], str]:
+        """The file and the name of each signal that a simulator may give other values than hardware -> a warning."""
+        return {
+            (str(self._originals[copy]), name): (
+                f"{self._place(copy, position)}: the sensitivity list lacks {quoted(missing)}; "
+                "it is taken as complete, as in synthesis, so a simulator may differ; add the signal"
+            )
+            for copy in self.units
+            for position, missing, driven in incomplete_lists(self.files[copy])
+            for name in driven
+        }
 
     def word_at(self, span: str) -> str:
         """The name that starts at a place as GHDL writes it, without its package, in lower case."""

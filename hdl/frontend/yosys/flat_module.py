@@ -169,6 +169,17 @@ class FlatModule:
                 self._aliases[origin] = Tap(*self._owners[each])
         return origin
 
+    def is_followed(self, name: str) -> bool:
+        """Whether something that was asked for reads this variable."""
+        return any(wire in self._origins for wire in self._wires[name])
+
+    def may_float(self, wires: Iterable[Wire]) -> bool:
+        """Whether one of these origins has no driver, or is chosen among values of which one is z."""
+        wires = list(wires)
+        if any(wire not in self._drivers and wire not in self.input_ports for wire in wires):
+            return True
+        return any("z" in cell.reads() for cell in self.cone(wires, (), lambda cell: cell.kind in ("$mux", "$pmux")))
+
     def driver(self, wire: Wire) -> Cell | None:
         return None if wire in self.flaws or isinstance(wire, str) else self._drivers.get(wire)
 

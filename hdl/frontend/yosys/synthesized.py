@@ -28,3 +28,5 @@ class Synthesized:
     has_flat_rows: bool = False
     # A user's expression -> the same, as it is written for `types`.
     spelt: Callable[[str], str] = str
+    # The path of a variable that a simulator may give other values than its hardware has -> a warning.
+    mismatches: dict[str, str] = field(default_factory=dict)

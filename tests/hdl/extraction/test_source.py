@@ -182,3 +182,36 @@ def test_every_spelling_of_translate_off_is_obeyed(comment, verilog):
     off, on = (comment.format(f"translate_{word}") for word in ("off", "on"))
     body = f"always @(posedge clk) begin q <= rst ? 0 : q + go;\n{off}\nif (go) q <= 7;\n{on}\nend"
     assert hdl.extract(verilog(body), state="q").transitions(0, "go") == {1: 1}
+
+
+@pytest.mark.parametrize(
+    ("body", "message"),
+    [
+        ("always @(q) n = q + go;", "m.v:2: the sensitivity list lacks 'go'"),
+        ("always @(posedge clk) n = rst ? 0 : go;", "m.v:2: 'n' is set with = and read by another clocked block"),
+    ],
+)
+def test_what_simulates_otherwise_is_warned_of_if_the_state_reads_it(body, message, verilog, recwarn):
+    file = verilog(
+        f"reg [3:0] n, other; {body} always @(posedge clk) begin q <= rst ? 0 : n; other <= rst ? 0 : go; end"
+    )
+    hdl.extract(file, state="other")
+    assert not recwarn
+    with pytest.warns(fsm.SmallregWarning, match=message):
+        hdl.extract(file, state="q")
+
+
+def test_a_full_list_and_a_variable_of_one_block_get_no_warning(verilog, recwarn):
+    body = """localparam STEP = 2; reg [3:0] n, t; integer i;
+    always @(q or go) begin n = q; for (i = 0; i < STEP; i = i + 1) n = n + go; end
+    always @(posedge clk) begin t = n; q <= rst ? 0 : t; end"""
+    assert hdl.extract(verilog(body), state="q").transitions(0, "go") == {2: 1}
+    assert not recwarn
+
+
+@pytest.mark.parametrize("net", ["wire w = go ? 1'b0 : 1'bz;", "wire w;"])
+def test_a_test_for_z_is_refused_where_the_net_can_float(net, verilog):
+    process = "always @(posedge clk) q <= rst ? 0 : q + (w !== 1'bz);"
+    with pytest.raises(fsm.SmallregError, match=r"a test for z on a net that can float \(m.v:2\)"):
+        hdl.extract(verilog(net + process), state="q")
+    assert hdl.extract(verilog("wire w = go;" + process), state="q").transitions(0, "idle") == {1: 1}

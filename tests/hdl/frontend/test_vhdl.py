@@ -216,3 +216,24 @@ def test_what_a_list_has_for_verilog_is_named(vhdl):
     Path("all.f").write_text(f"+define+FAST -y cells {vhdl(CLIMBER)}")
     with pytest.warns(fsm.SmallregWarning, match=r"take no part: '\+define\+FAST', '.*cells'"):
         assert hdl.extract("all.f", state="rung").states == 2
+
+
+def test_a_dash_in_a_matching_case_matches_either_level(vhdl):
+    body = """process (clk) begin if rising_edge(clk) then pick : case? std_logic_vector(q) is
+      when "00-" | "010" => case go is when '1' => q <= q + 1; when others => null; end case;
+      when ODD_HIGH => q <= "000" when go = '1' else (others => '1');
+      when others => case? go is when '1' => q <= "101"; when others => null; end case?;
+    end case? pick; end if; end process;"""
+    machine = hdl.extract(vhdl(body, 'constant ODD_HIGH : std_logic_vector(2 downto 0) := "1-1";'), state="q")
+    rows = {code: machine.transitions(code, "go") for code in machine.codes.tolist()}
+    assert rows == {0: {1: 1}, 1: {2: 1}, 2: {3: 1}, 3: {5: 1}, 5: {0: 1}, 7: {0: 1}}
+
+
+def test_a_signal_that_a_sensitivity_list_lacks_is_warned_of(vhdl, recwarn):
+    body = """process ({}) begin n <= q; if go = '1' then n <= q + 1; end if; end process;
+    process (clk) begin if rising_edge(clk) then q <= n; end if; end process;"""
+    declaration = "signal n : unsigned(2 downto 0);"
+    hdl.extract(vhdl(body.format("q(2 downto 0), Go"), declaration), state="q")
+    assert not recwarn
+    with pytest.warns(fsm.SmallregWarning, match="e.vhd:3: the sensitivity list lacks 'go'"):
+        hdl.extract(vhdl(body.format("q"), declaration), state="q")

@@ -1,0 +1,29 @@
+"""Finds the processes without a clock that read a signal which their sensitivity list lacks."""
+
+import re
+from collections.abc import Iterator
+
+_PROCESS = re.compile(r"\bprocess\s*\((.*?)\)\s*(?![\s,)(.])(.*?)\bend\s+process\b", re.DOTALL)
+_EDGE = re.compile(r"_edge\b|'\s*(event|stable)\b")
+_DECLARATION = re.compile(r"\bsignal\s+([\w\s,]+):|[(;]([\w\s,]+):\s*in\b")
+_LOCAL = re.compile(r"\b(?:variable|constant)\s+([\w\s,]+):|\bfor\s+(\w+)\s+in\b")
+_TARGET = re.compile(r"(?:;|=>|\b(?:begin|then|else|loop))\s*(\w+)(?:\.\w+|\s*\([^;]*?\))*\s*<=")
+# Neither a field, nor what only gives an attribute such as its length.
+_READ = re.compile(r"(?<![\w.'\"])([a-z]\w*)\b(?!\s*['\"])")
+
+
+def _names(pattern: re.Pattern[str], code: str) -> set[str]:
+    return {name for groups in pattern.findall(code) for name in re.findall(r"\w+", " ".join(groups))}
+
+
+def incomplete_lists(code: str) -> Iterator[tuple[int, str, set[str]]]:
+    """The position of each in `code`, which has no comments, with a signal that it lacks and those that it drives."""
+    code = code.lower()
+    signals = _names(_DECLARATION, code)
+    for process in _PROCESS.finditer(code):
+        listed, body = set(re.findall(r"\w+", process[1])), process[2]
+        if "all" in listed or _EDGE.search(body):
+            continue
+        driven = set(_TARGET.findall(body))
+        if missing := (signals & set(_READ.findall(body))) - listed - driven - _names(_LOCAL, body):
+            yield process.start(), min(missing), driven
