@@ -16,6 +16,7 @@ from hdl.frontend.yosys.flat_module import FlatModule
 from hdl.frontend.yosys.front_ends import SLANG_ADVICE
 from hdl.frontend.yosys.memories import FILLS, READS, WRITE, MemoryReader, size_flaw
 from hdl.frontend.yosys.operators import OPERATORS, Operator
+from hdl.frontend.yosys.priorities import put_in_order
 from hdl.frontend.yosys.synthesized import Synthesized
 from hdl.netlist.builder import NetlistBuilder
 from hdl.netlist.nodes import CONSTANT, Bit, Bits, Op
@@ -81,6 +82,7 @@ class CellReader:
         cells = module.cone(wires, arrays, self._is_readable)
         for name in dict.fromkeys([*arrays, *(module.memory_of(cell) for cell in cells if cell.kind in READS)]):
             self._declare_memory(name, is_asked_for=name in arrays)
+        self._order_controls(cell for cell in cells if cell.kind == "$dffsr")
         for cell in module.in_order(cells):
             self.values.update(zip(cell.drives(), self._result(cell), strict=True))
         self._drive_state()
@@ -91,6 +93,15 @@ class CellReader:
         if request.starts_at_zero:
             schematic.zeroed, schematic.unset = schematic.unset, set()
         return schematic.finish(self.builder)
+
+    def _order_controls(self, flip_flops: Iterable[Cell]) -> None:
+        module = self.module
+        for cell in flip_flops:
+            tap = module.tap(cell.outputs["Q"][0])
+            controls = self.design.priorities.get(_ELEMENT.sub("", tap.variable.name), []) if tap else []
+            if not put_in_order(module, cell, controls):
+                cause = f"if two asynchronous controls of {module.stored_by(cell)} are on at once, either may win"
+                warnings.warn(module.located(cell, f"{cause}; give each its own wire"), SmallregWarning, stacklevel=2)
 
     def _warn_of_mismatches(self) -> None:
         """Only for the variables that were read."""

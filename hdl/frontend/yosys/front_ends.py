@@ -16,9 +16,9 @@ from fsm.base.text import one_line
 from hdl.base.tools import ToolFailure, command_for, packaged_command, run, showing_progress, workshop
 from hdl.frontend.source.declarations import Declarations
 from hdl.frontend.source.elaboration import HELD, HOLDER
-from hdl.frontend.source.mismatches import mismatches
 from hdl.frontend.source.misreadings import Fault, doubts
 from hdl.frontend.source.missing_modules import black_boxes
+from hdl.frontend.source.sensitivity import mismatches, priorities
 from hdl.frontend.yosys.synthesized import Synthesized
 from hdl.netlist.nodes import Bits
 
@@ -124,6 +124,7 @@ class _FrontEnds:
             absence=next(iter(boxed.values()), None),
             has_flat_rows=not is_slang,
             mismatches=mismatches(self.declarations),
+            priorities=priorities(self.declarations),
         )
 
     def own(self) -> Synthesized:

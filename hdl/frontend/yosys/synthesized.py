@@ -30,3 +30,5 @@ class Synthesized:
     spelt: Callable[[str], str] = str
     # The path of a variable that a simulator may give other values than its hardware has -> a warning.
     mismatches: dict[str, str] = field(default_factory=dict)
+    # The path of a variable with several asynchronous controls -> their paths, the strongest first.
+    priorities: dict[str, list[str]] = field(default_factory=dict)

@@ -215,3 +215,18 @@ def test_a_test_for_z_is_refused_where_the_net_can_float(net, verilog):
     with pytest.raises(fsm.SmallregError, match=r"a test for z on a net that can float \(m.v:2\)"):
         hdl.extract(verilog(net + process), state="q")
     assert hdl.extract(verilog("wire w = go;" + process), state="q").transitions(0, "idle") == {1: 1}
+
+
+@pytest.mark.parametrize(("first", "second"), [(15, 0), (5, 10), (10, 5)])
+def test_of_two_asynchronous_controls_the_first_that_is_tested_wins(first, second, verilog):
+    file = verilog(f"""reg a, b_n; always @(posedge clk) {{a, b_n}} <= rst ? 2'b11 : {{go, !go}};
+    always @(posedge clk, negedge b_n, posedge a) if (a) q <= {first}; else if (!b_n) q <= {second}; else q <= 3;""")
+    machine = hdl.extract(file, state="q", reset={"rst": 1})
+    assert {code % 16 for code in machine.codes.tolist()} == {first, 3}
+
+
+def test_asynchronous_controls_in_one_vector_get_a_warning(verilog):
+    file = verilog("""reg [1:0] c; always @(posedge clk) c <= rst ? 1 : {go, go};
+    always @(posedge clk, posedge c[0], posedge c[1]) if (c[0]) q <= 5; else if (c[1]) q <= 10; else q <= 3;""")
+    with pytest.warns(fsm.SmallregWarning, match="two asynchronous controls of 'q' are on at once"):
+        hdl.extract(file, state="q", reset={"rst": 1})

@@ -1,4 +1,4 @@
-"""Finds the variables that a simulator may give other values than their hardware has."""
+"""What the sensitivity lists of a design say, and its cells do not: priorities, races and missing signals."""
 
 from typing import Any
 
@@ -21,6 +21,10 @@ def _events(block: Any) -> list[Any]:
     return [event for event in events if event.kind == ast.TimingControlKind.SignalEvent]
 
 
+def _edges(block: Any) -> int:
+    return sum(event.edge.name.endswith(("Edge", "Edges")) for event in _events(block))
+
+
 def _named(node: Any) -> set[str]:
     """The nets and variables in `node`, other than those that are only printed."""
     paths = set()
@@ -36,12 +40,12 @@ def _named(node: Any) -> set[str]:
     return paths
 
 
-def _set_at_once(block: Any) -> set[str]:
-    """The targets of blocking assignments, and the variables that the block declares for its loops."""
+def _written(block: Any, is_blocking: bool = True) -> set[str]:
+    """The targets of one kind of assignment, and the variables that the block declares for its loops."""
     paths: set[str] = set()
 
     def note(assignment: Any) -> None:
-        if not assignment.isNonBlocking:
+        if assignment.isNonBlocking != is_blocking:
             left = assignment.left
             for target in left.operands if left.kind == _Kind.Concatenation else [left]:
                 paths.update(_named(selected_from(target)))
@@ -53,17 +57,39 @@ def _set_at_once(block: Any) -> set[str]:
     return paths
 
 
-def mismatches(declarations: Declarations) -> dict[str, str]:
-    """The path of each such variable -> a warning."""
+def _blocks(declarations: Declarations) -> list[Any]:
     blocks: list[Any] = []
     declarations.visit({ast.SymbolKind.ProceduralBlock: blocks.append})
+    return blocks
+
+
+def _tested(block: Any) -> list[str]:
+    """The signals of the sensitivity list, in the order in which the block tests them."""
+    choices: list[Any] = []
+    block.body.visit(lookup_table={ast.StatementKind.Conditional: choices.append})
+    listed = _named(block.body.timing)
+    tested = (path for choice in choices for path in sorted(_named(choice.conditions[0].expr) & listed))
+    return list(dict.fromkeys(tested))
+
+
+def priorities(declarations: Declarations) -> dict[str, list[str]]:
+    """The path of each variable with several asynchronous controls -> their paths, the strongest first."""
+    found: dict[str, list[str]] = {}
+    for block in _blocks(declarations):
+        if _edges(block) > 2:
+            found |= dict.fromkeys(_written(block) | _written(block, is_blocking=False), _tested(block))
+    return found
+
+
+def mismatches(declarations: Declarations) -> dict[str, str]:
+    """The path of each variable that a simulator may give other values than its hardware has -> a warning."""
     found: dict[str, str] = {}
     clocked = []
-    for block in blocks:
-        if not (events := _events(block)):
+    for block in _blocks(declarations):
+        if not _events(block):
             continue
-        written = _set_at_once(block)
-        if any(event.edge != ast.EdgeKind.None_ for event in events):
+        written = _written(block)
+        if _edges(block):
             clocked.append((block, written))
         elif missing := _named(block.body.stmt) - written - _named(block.body.timing):
             text = (
