@@ -16,6 +16,7 @@ from hdl.frontend.source.index_bounds import Bounds, bounds, integer, is_unrolle
 
 _Kind = ast.ExpressionKind
 _SELECTIONS = (_Kind.ElementSelect, _Kind.RangeSelect)
+_OPERATIONS = (_Kind.UnaryOp, _Kind.BinaryOp, _Kind.ConditionalOp)
 # Yosys's own front end takes time that grows with the square of these.
 _MANY_PROCESSES, _MANY_ROUNDS, _MOST_ROUNDS = 1000, 2**11, 2**14
 _BELOW_ZERO = "Yosys misreads indices below 0; begin the range at 0"
@@ -60,6 +61,30 @@ def _index(selection: Any) -> Any:
     return selection.selector if selection.kind == _Kind.ElementSelect else selection.left
 
 
+def _widened(value: Any) -> list[Any]:
+    """The operands that take their width from the context of `value`."""
+    if value.kind == _Kind.UnaryOp or (value.kind == _Kind.Conversion and value.isImplicit):
+        return [value.operand]
+    if value.kind == _Kind.BinaryOp and ("Shift" in value.op.name or value.op.name == "Power"):
+        return [value.left]
+    return [value.left, value.right] if value.kind in (_Kind.BinaryOp, _Kind.ConditionalOp) else []
+
+
+def _own_width(value: Any) -> int:
+    """The width of an expression before its context widens it."""
+    width = int(value.type.bitWidth)
+    return min(width, max(map(_own_width, _widened(value)), default=width))
+
+
+def _outgrows(value: Any, width: int, scope: Any) -> bool:
+    """Whether a constant, or a step on the way to it, needs more than `width` bits."""
+    number = integer(value, scope)
+    if number is None or value.type.bitWidth <= width:
+        return False
+    needed = max(number, ~number).bit_length() + value.type.isSigned
+    return needed > width or any(_outgrows(operand, width, scope) for operand in _widened(value))
+
+
 class _DoubtFinder:
     def __init__(self, declarations: Declarations) -> None:
         self.declarations, self.scope = declarations, declarations.design.scope
@@ -71,6 +96,7 @@ class _DoubtFinder:
         handlers = {
             ast.SymbolKind.ProceduralBlock: self._process,
             ast.StatementKind.ForLoop: self._loop,
+            ast.StatementKind.Case: self._case,
             _Kind.Assignment: self._assignment,
             _Kind.Conversion: self._conversion,
             _Kind.HierarchicalValue: self._reference,
@@ -116,6 +142,12 @@ class _DoubtFinder:
         return change.kind == _Kind.UnaryOp or (
             change.kind == _Kind.BinaryOp and integer(change.right, self.scope) == 1
         )
+
+    def _case(self, case: Any) -> None:
+        """Yosys computes a constant in its own width, and the standard in that of the widest item."""
+        for value in (case.expr, *(each for item in case.items for each in item.expressions)):
+            if value.kind in _OPERATIONS and _outgrows(value, _own_width(value), self.scope):
+                self._note(Fault.OWN, value, "Yosys cuts this constant short; give all items of the case one width")
 
     def _conversion(self, conversion: Any) -> None:
         if conversion.type.isFloating and not is_unrolled(conversion.operand, self._loop_variables):

@@ -94,6 +94,10 @@ MISREAD = {
         "wire signed [0:0] sign = r[1];\n" + clocked("q[2 * r[0] +: 2] <= sign"),
         {0: HALF, 3: QUARTER, 12: QUARTER},
     ),
+    "a constant that a wider item of its case widens": (
+        "\n" + clocked("case (r) ~2'd1: q <= 1; (2'd3 + 2'd1) >> 1: q <= 2; 1: q <= 3; endcase"),
+        {0: HALF, 2: QUARTER, 3: QUARTER},
+    ),
     "a write at a negative index": (
         "reg [3:0] a [0:3]; integer k; always @* q = a[3];\n"
         + clocked("a[$signed(r)] <= 9", "for (k = 0; k < 4; k = k + 1) a[k] <= 0"),
