@@ -200,8 +200,9 @@ def test_icarus_runs_the_users_text_and_not_our_reading_of_it(verilog):
     need("iverilog")
     body = "reg [3:0] next; always @(go) next = q + go; always @(posedge clk) if (rst) q <= 0; else q <= next;"
     options = {"state": "q", "events": 5, "trials": 3}
-    assert hdl.check(verilog(body), **options).histogram == {5: 3}
-    result = hdl.check("m.v", **options, engine="icarus")
+    with pytest.warns(fsm.SmallregWarning, match="the sensitivity list lacks 'q'"):
+        assert hdl.check(verilog(body), **options).histogram == {5: 3}
+        result = hdl.check("m.v", **options, engine="icarus")
     assert result.agrees is False and result.causes[0].kind == "simulator"
 
 
