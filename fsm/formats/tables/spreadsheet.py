@@ -27,8 +27,7 @@ from fsm.model.machine import Machine
 
 # So many lines show the layout of a large table.
 _OPENING = re.compile(r"(?:[^\n]*\n){1,200}")
-# The last comment at the top, and the row below it.
-_COMMENTED_HEADER = re.compile(r"(?:#.*\n)*(?P<mark># )(?P<titles>.*)\n(?P<row>[^#\n].*)")
+_COMMENT_MARK = re.compile(r'^([\s,;"]*)#\s*')
 # The title of a column that only numbers the rows.
 _INDEX = re.compile(r"|#|id|index|row", re.IGNORECASE)
 
@@ -144,20 +143,21 @@ def listing_of(grid: Grid, adjust: Adjustments) -> Listing:
     return replace(listing, notes=(*skipped, *listing.notes))
 
 
-def _with_header_from_comment(text: str) -> str:
+def _with_header_from_comment(text: str, grid: Grid) -> Grid:
     """NumPy writes a header as a comment. That matters where it puts the columns in an unusual order."""
-    if not (found := _COMMENTED_HEADER.match(text)):
-        return text
-    separator = dialect.separator_of_header(found["titles"])
-    titles, below = (found[line].split(None if separator == dialect.SPACE else separator) for line in ("titles", "row"))
-    columns = edge_lists.by_roles(titles)
-    is_unusual = columns is not None and list(columns.positions) != sorted(columns.positions)
-    if is_unusual and len(titles) == len(below) and not edge_lists.by_roles(below):
-        return text[: found.start("mark")] + text[found.end("mark") :]
-    return text
+    if grid.lines[0] == 1 or edge_lists.by_roles(grid.head):
+        return grid
+    lines = text.split("\n", int(grid.lines[0]) - 1)
+    for at in reversed(range(len(lines) - 1)):
+        header = _COMMENT_MARK.sub(r"\1", lines[at])
+        titles = dialect.filled(header.split(None if grid.separator == dialect.SPACE else grid.separator))
+        columns = edge_lists.by_roles(titles) if len(titles) == len(grid.head) else None
+        if columns and list(columns.positions) != sorted(columns.positions):
+            return read_grid("\n".join([*lines[:at], header, *lines[at + 1 :]]), grid.source)
+    return grid
 
 
 def read_spreadsheet(text: str, source: object, name: str, adjust: Adjustments = AS_IT_IS) -> Machine:
-    text = _with_header_from_comment(text)
     _check_limits(text, source)
-    return machine_of(listing_of(read_grid(text, source), adjust), source, name, adjust, partial(at_line, source))
+    grid = _with_header_from_comment(text, read_grid(text, source))
+    return machine_of(listing_of(grid, adjust), source, name, adjust, partial(at_line, source))

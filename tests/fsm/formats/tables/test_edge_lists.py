@@ -155,10 +155,11 @@ def test_a_round_code_as_r_writes_it_is_a_number(load):
     assert load("from,to,p\n5,1e+05,1\n1e+05,5,1\n", "c.csv").codes.tolist() == [5, 100_000]
 
 
-@pytest.mark.parametrize("separator", [",", " ", "\t"])
+@pytest.mark.parametrize(("separator", "ending"), [(",", "\n"), (",", ",\n\n"), (" ", "\n"), ("\t", "\n")])
 @pytest.mark.parametrize("order", [(0, 1, 2), (1, 0, 2), (2, 0, 1)])
-def test_a_header_in_a_comment_tells_the_direction(order, separator, load):
-    text = "# from the logs\n# " + table("from,to,count", order).replace(",", separator)
+@pytest.mark.parametrize("above", ["", "# from the logs\n", "Uptime\n\n"])
+def test_a_header_in_a_comment_tells_the_direction(above, order, separator, ending, load):
+    text = f"{above}# " + table("from,to,count", order).replace(",", separator).replace("\n", ending)
     assert share_up(load(text, "c.csv", normalize=True)) == pytest.approx(FORWARDS)
 
 
