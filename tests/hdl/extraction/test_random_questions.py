@@ -43,7 +43,7 @@ def differences(question, machine):
         yield "the states"
 
 
-@pytest.mark.parametrize(("seed", "method"), enumerate(["diagrams", "compiled"] * 4 + ["words"] * 2))
+@pytest.mark.parametrize(("seed", "method"), list(enumerate(["diagrams", "compiled"] * 4 + ["words"] * 2)))
 def test_the_machine_is_the_model(seed, method, tmp_path, monkeypatch):
     if method == "compiled":
         monkeypatch.setattr(machines, "_FEW_STATES", 0)
