@@ -20,7 +20,7 @@ _LONG_CHAIN = 2**13
 # Up to here, squaring takes some hundredths of a second. It covers 8 bits, and one more state to tally visits.
 _SHORT_CHAIN = 257
 _MOST_SQUARINGS = 40
-_FEW_COUNTS = 2
+_FEW_COUNTS = 3
 
 
 class BirthLaw:
@@ -33,7 +33,7 @@ class BirthLaw:
         with np.errstate(over="ignore"):
             self.mean_misses = np.concatenate([[0.0], np.cumsum(self.odds)])
         self._kept_powers: dict[int, Floats] = {}
-        self._counts: set[int] = set()
+        self._first_answers: dict[int, Floats] = {}
 
     @cached_property
     def _sums(self) -> Floats:
@@ -96,10 +96,9 @@ class BirthLaw:
     def _powers(self, events: int) -> Iterator[Floats]:
         """The scaled matrices of 1, 2, 4, … events, one for each binary digit of `events`.
 
-        They take half a megabyte each, so they are kept only once several counts have been asked for.
+        They take half a megabyte each, so for the first few counts only the answers are kept.
         """
-        if not (is_kept := len(self._counts) > _FEW_COUNTS):
-            self._counts.add(events)
+        is_kept = len(self._first_answers) >= _FEW_COUNTS
         power = (np.diag(self.stay) + np.diag(self.advance[:-1], 1)) * squaring.SCALE
         for bit in range(events.bit_length()):
             if bit in self._kept_powers:
@@ -117,11 +116,16 @@ class BirthLaw:
         """The `probabilities`, without compiled code if the chain is short."""
         if not self._is_short(events):
             return self.probabilities(events)
+        if events in self._first_answers:
+            return self._first_answers[events].copy()
         vector = np.append(1.0, np.zeros(self.top))
         for bit, power in enumerate(self._powers(events)):
             if (events >> bit) & 1:
                 vector = squaring.unscaled(vector @ power)
-        return np.asarray(vector / vector.sum())
+        vector /= vector.sum()
+        if len(self._first_answers) < _FEW_COUNTS:
+            self._first_answers[events] = vector.copy()
+        return vector
 
     def has_reached(self, position: int, events: int) -> float:
         """P(X_n ≥ k), likewise."""

@@ -183,3 +183,10 @@ def test_requests_past_the_limits_are_refused():
         fsm.distribution(fsm.morris(), 10**6, exact=True)
     with pytest.raises(fsm.LimitError, match="leave it factored"):
         fsm.morris_mean(copies=4).flatten()
+
+
+def test_a_birth_chain_is_not_squared_again_for_a_count_that_it_has_answered(monkeypatch):
+    machine, counts = fsm.morris(a="1/7", bits=5), (1000, 20, 300, 4000, 50)
+    first = [fsm.distribution(machine, count).by_code() for count in counts]
+    monkeypatch.delattr("fsm.analysis.transient.squaring.product")
+    assert [fsm.distribution(machine, count).by_code() for count in counts] == first
