@@ -21,6 +21,8 @@ built = hdl.Counter(fsm.load(sys.argv[2]), rng="external").machine
 codes = built.codes.tolist()
 if machine.codes.tolist() != codes or any(machine.transitions(code) != built.transitions(code) for code in codes):
     sys.exit("the extracted machine is not the machine as built")"""
+# A child's peak memory starts from that of the process that made it.
+_SMALL_PARENT = "import subprocess, sys; sys.exit(subprocess.call(sys.argv[1:]))"
 
 
 def _extracting(spec: str) -> tuple[str, float, float]:
@@ -28,7 +30,8 @@ def _extracting(spec: str) -> tuple[str, float, float]:
     counter = hdl.Counter(fsm.load(spec), rng="external")
     with tempfile.TemporaryDirectory() as folder:
         (file := Path(folder) / "counter.v").write_text(hdl.to_verilog(counter))
-        elapsed, peak = subprocess.check_output([sys.executable, "-c", _EXTRACT, file, spec], text=True).split()
+        line = [sys.executable, "-c", _SMALL_PARENT, sys.executable, "-c", _EXTRACT, file, spec]
+        elapsed, peak = subprocess.check_output(line, text=True).split()
     size = f"{counter.machine.states:,} states, {counter.random_width} random bits"
     return size, float(elapsed), int(peak) * (1 if sys.platform == "darwin" else 1024) / 1e6
 
