@@ -78,13 +78,13 @@ def test_trials_threads_and_executors_change_no_result():
 
 def test_memory_does_not_grow_with_the_cycles():
     counter, peaks = hdl.Counter(fsm.floating()), []
-    # The first two runs compile.
-    for events in (10**3, 10**6, 10**3, 10**7):
+    # Each count is new, since a repeated one reuses its distribution. The first run compiles.
+    for events in (10**6, 10**3, 10**7):
         tracemalloc.start()
         hdl.simulate(counter, events=events, trials=128)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert peaks[3] < peaks[2] + 50_000
+    assert peaks[2] < peaks[1] + 50_000
 
 
 def test_a_vcd_reader_finds_the_states_at_the_rising_edges():
