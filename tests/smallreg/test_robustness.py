@@ -20,6 +20,12 @@ pty = pytest.importorskip("pty")
 ANALYSE = ("analyze", "exact:bits=10,wrap", "--max-count", 1000, "--epsilon", 0, "--json")
 
 
+@pytest.fixture(autouse=True)
+def no_bytecode(monkeypatch):
+    """Under a limit on the size of files, Python would cut its own bytecode short, and fail on it ever after."""
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
+
+
 def limited(kind, size):
     def apply():
         signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
