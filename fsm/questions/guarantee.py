@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 from fsm.base import limits
@@ -17,7 +18,7 @@ from fsm.model.product import AnyMachine
 from fsm.model.promise import Promise
 from fsm.model.workload_text import Pairs
 from fsm.questions.distribution import distribution
-from fsm.questions.worst_case import highest_estimate, is_monotone, worst_case
+from fsm.questions.worst_case import highest_estimate, is_monotone, lowest_count, worst_case
 
 _EPSILONS = [Fraction(percent, 100) for percent in (0, 1, 2, 3, 5, 10, 15, 20, 25, 30, 40, 50, 75, 100)]
 _TOLERABLE = 0.1
@@ -43,6 +44,8 @@ class Guarantee:
     promise: Promise | None = None
     # Whether the user chose its ε or its range, and so wants it even of a machine that is no counter.
     is_asked_for: bool = False
+    # Nothing is said of the counts below this.
+    min_count: int = 1
 
     @property
     def is_promise_kept(self) -> bool | None:
@@ -52,19 +55,21 @@ class Guarantee:
         return self.worst.known.high <= self.promise.delta
 
     @property
+    def verdict(self) -> str:
+        return {True: "kept", False: "broken", None: "neither shown nor refuted"}[self.is_promise_kept]
+
+    @property
     def promise_text(self) -> str:
         assert self.promise is not None
-        verdict = {True: "kept", False: "broken", None: "neither shown nor refuted"}[self.is_promise_kept]
-        return f"a failure of at most {percent_text(self.promise.delta, 6)}: {verdict}"
+        return f"a failure of at most {percent_text(self.promise.delta, 6)}: {self.verdict}"
 
     @property
     def breach(self) -> str | None:
         """What is wrong with the promise, unless there is none or it is kept. A failure of just δ keeps it."""
         if self.promise is None or self.worst.bound <= self.promise.delta:
             return None
-        verdict = "broken" if self.is_promise_kept is False else "neither shown nor refuted"
         return (
-            f"The promise is {verdict}: the chance of an error above {percent_text(self.epsilon, 6)} should be "
+            f"The promise is {self.verdict}: the chance of an error above {percent_text(self.epsilon, 6)} should be "
             f"at most {percent_text(self.promise.delta, 6)}, and is {self.worst.text()}."
         )
 
@@ -75,6 +80,8 @@ class Guarantee:
 
     def json_keys(self) -> dict[str, Any]:
         keys = {"epsilon": float(self.epsilon), "max_count": self.max_count} | self.worst.json_keys()
+        if self.min_count > 1:
+            keys["min_count"] = self.min_count
         if self.promise:
             keys |= {"delta": float(self.promise.delta), "promise_kept": self.is_promise_kept}
         return keys
@@ -82,6 +89,8 @@ class Guarantee:
     @property
     def _statement(self) -> str:
         counts = f"{self.bits:,} bits count" if self.bits > 1 else "1 bit counts"
+        if self.min_count > 1:
+            counts += f" from {count_text(self.min_count)}"
         start = f"{counts} up to {events_text(self.max_count)}"
         if self.input != INC:
             start += f" of {quoted(self.input)}"
@@ -126,13 +135,14 @@ def usual_steps(machine: AnyMachine, input: str | None, mix: Pairs | None = None
     return usual_events(chain_of(machine, None, mix) if has_no_count else counting(machine, input))
 
 
-def _worst_case(machine: AnyMachine, last: int, epsilon: Fraction, *, is_promised: bool) -> WorstCase:
+def _worst_case(machine: AnyMachine, first: int, last: int, epsilon: Fraction, *, is_promised: bool) -> WorstCase:
     """A mean or median gets a quick search, unless a longer one is likely to change the answer."""
+    search = partial(worst_case, machine, min_count=first, max_count=last, epsilon=epsilon)
     if machine.reading.is_pooled and not is_promised:
-        quick = worst_case(machine, max_count=last, epsilon=epsilon, work=_QUICK_WORK)
+        quick = search(work=_QUICK_WORK)
         if quick.checked is None or quick.bound <= max(_TOLERABLE, _LOOSE * quick.checked):
             return quick
-    return worst_case(machine, max_count=last, epsilon=epsilon)
+    return search()
 
 
 def guarantee_of(
@@ -141,37 +151,41 @@ def guarantee_of(
     epsilon: Number | None = None,
     delta: Number | None = None,
     max_count: Number | None = None,
+    min_count: Number | None = None,
     input: str | None = None,
 ) -> Guarantee:
     """Without `epsilon`, take the promised one, or the least round one that fails at most `delta` of the time.
 
     That is one time in ten unless given. If it is given, the result says whether it is kept.
+    The counts below `min_count` are left out.
     """
     machine, input = counting(machine, input), machine.base.input_or_default(input)
     last = usual_max_count(machine) if max_count is None else to_events(max_count, "max_count", 1)
-    promise = machine.promise
+    first, promise = lowest_count(min_count, last), machine.promise
     risk = None if delta is None else to_positive(delta, "delta", below=1)
     tolerable = _TOLERABLE if risk is None else risk
     if epsilon is None and promise:
         choices = [promise.epsilon]
     elif epsilon is None:
-        probes = [distribution(machine, min(count, last)) for count in (last, last // 2 + 1, last // 20 + 1, 3)]
+        counts = (last, last // 2 + 1, last // 20 + 1, 3)
+        probes = [distribution(machine, min(max(count, first), last)) for count in counts]
         choices = [each for each in _EPSILONS if all(probe.failure(each) <= tolerable for probe in probes)]
     else:
         choices = [to_epsilon(epsilon)]
-    if promise and (choices, last) != ([promise.epsilon], promise.max_count):
+    if promise and (choices, first, last) != ([promise.epsilon], 1, promise.max_count):
         promise = None
     for choice in choices or _EPSILONS[-1:]:
-        worst = _worst_case(machine, last, choice, is_promised=bool(promise or risk))
+        worst = _worst_case(machine, first, last, choice, is_promised=bool(promise or risk))
         if worst.failure <= tolerable:
             break
     if risk:
         promise = Promise(choice, risk, last)
-    return Guarantee(machine.bits, last, choice, worst, input, promise, epsilon is not None or max_count is not None)
+    is_asked_for = any(each is not None for each in (epsilon, max_count, min_count))
+    return Guarantee(machine.bits, last, choice, worst, input, promise, is_asked_for, first)
 
 
 def own_promise(machine: AnyMachine, known: Guarantee | None = None) -> Guarantee | None:
     """The guarantee that `machine` promises, if any. One that is `known` may be that already."""
     if machine.promise is None:
         return None
-    return known if known and known.promise == machine.promise else guarantee_of(machine)
+    return known if known and known.promise == machine.promise and known.min_count == 1 else guarantee_of(machine)

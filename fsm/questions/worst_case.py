@@ -9,9 +9,11 @@ from functools import partial
 import numpy as np
 
 from fsm.base import limits
+from fsm.base.errors import SmallregError
 from fsm.base.known import UNDERFLOW
 from fsm.base.numbers import Number, to_epsilon, to_events, to_work
 from fsm.base.progress import Progress, no_progress
+from fsm.base.text import count_text
 from fsm.methods.scans.base import Scan, WorstCase
 from fsm.methods.scans.birth import BirthScan
 from fsm.methods.scans.product import MonotoneScan
@@ -43,6 +45,14 @@ def first_uncertain(counter: AnyMachine) -> int:
     return (counter.reading.cutoff or 0) + 1
 
 
+def lowest_count(min_count: Number | None, last: int) -> int:
+    """Where a range of counts that ends at `last` begins."""
+    lowest = 1 if min_count is None else max(to_events(min_count, "min_count"), 1)
+    if lowest > last:
+        raise SmallregError(f"min_count must be at most max_count, {count_text(last)}, not {count_text(lowest)}")
+    return lowest
+
+
 def _never_fails(machine: Machine, epsilon: Fraction, first: int, last: int) -> bool:
     """Whether a worst failure of 0 is a true one, and no underflow."""
     is_trusted = accuracy.cannot_underflow(machine.table(), machine.initial, last)
@@ -54,14 +64,17 @@ def worst_case(
     *,
     max_count: Number,
     epsilon: Number,
+    min_count: Number | None = None,
     input: str | None = None,
     work: int = limits.WORK,
     progress: Progress = no_progress,
 ) -> WorstCase:
     """The highest chance that `machine` is off by more than `epsilon`, at any count of `input` up to `max_count`.
 
-    `work` and `progress` are as in `distribution`. The result has that `failure`, the count `events` at which it
-    occurs, and a `bound` that holds for every count even where the search ran out of its budget.
+    The counts below `min_count` are left out. `work` and `progress` are as in `distribution`.
+
+    The result has that `failure`, the count `events` at which it occurs, and a `bound` that holds for every count even
+    where the search ran out of its budget.
 
     >>> from fsm import morris1978
     >>> worst = worst_case(morris1978(), max_count=130_000, epsilon=0.24)
@@ -69,9 +82,10 @@ def worst_case(
     (0.0937, 3)
     """
     last, counter, gap = to_events(max_count, "max_count", 1), counting(machine, input), to_epsilon(epsilon)
-    scan, first = scan_of(counter, gap, last, work, progress), first_uncertain(counter)
+    lowest = lowest_count(min_count, last)
+    scan, first = scan_of(counter, gap, last, work, progress), max(first_uncertain(counter), lowest)
     if first > last:
-        return WorstCase(0.0, 1, 0.0)
+        return WorstCase(0.0, lowest, 0.0)
     found = scan.worst(first, last)
     if found.bound == 0 and _never_fails(counter.base.judged_as(last, gap), gap, first, last):
         return found

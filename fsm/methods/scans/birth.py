@@ -155,7 +155,7 @@ class BirthScan:
                     bar[:] = max(failure, 5e-324)
 
         self._search(starts, ends, see, bar)
-        events = events if events < _ROUGH_FROM / 2 else self._inside_its_segment(events)
+        events = events if events < _ROUGH_FROM / 2 else max(self._inside_its_segment(events), first)
         return WorstCase.settled(highest, events, self._rounding)
 
     def _extend(self, good: int, bad: int, delta: float) -> int:
