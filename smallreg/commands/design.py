@@ -1,17 +1,14 @@
-"""`design` and `compare`."""
+"""`design`."""
 
-from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 import fsm
-from fsm.base.known import with_errors
-from fsm.base.text import amount_text, count_text, events_text, percent_text, quantity
+from fsm.base.text import count_text, quantity
 from smallreg.commands import options
 from smallreg.commands.printing import about, progress, show
-from smallreg.commands.promises import source_keys
 
 if TYPE_CHECKING:
     from fsm.designer.search import Design
@@ -69,61 +66,3 @@ def design(output: Path | None, as_json: bool, **goal: Any) -> None:
         *others,
     ]
     show(as_json, keys, rows, _verdict(found, has_delta=goal["delta"] is not None), beside)
-
-
-@click.command(short_help="Counters side by side.")
-@click.argument("specs", metavar="SPEC...", nargs=-1, required=True)
-@options.chain
-@click.option("--events", type=options.EVENTS, help="The count at which to compare.")
-@options.together(options.epsilon, options.max_count, options.input, options.random_bits, options.as_json)
-def compare(
-    specs: tuple[str, ...],
-    events: int | None,
-    epsilon: Fraction | None,
-    max_count: int | None,
-    input: str | None,
-    random_bits: int | None,
-    as_json: bool,
-) -> None:
-    """Compare counters at one count and over a range.
-
-    By default, ε is the largest that a SPEC promises, or else 25%, and the range is one that all of them cover.
-    """
-    from fsm.bounds.sources import source_bounds
-    from fsm.model.driven import counting
-    from fsm.questions.guarantee import guarantee_of, usual_events, usual_max_count
-    from fsm.questions.worst_case import highest_estimate
-
-    machines = [counting(options.machine_from(spec, random_bits), input) for spec in specs]
-    promised = [machine.promise.epsilon for machine in machines if machine.promise]
-    gap = max(promised, default=Fraction(1, 4)) if epsilon is None else epsilon
-    last = min(map(usual_max_count, machines)) if max_count is None else max_count
-    count = min(last, *map(usual_events, machines)) if events is None else events
-    counters: list[dict[str, Any]] = []
-    rows: list[tuple[str, ...]] = [
-        ("counter", "bits", "highest estimate", "mean", "deviation", "failure", "worst failure", "at")
-    ]
-    proved: list[tuple[str, ...]] = []
-    with progress("Analysing") as bar:
-        for machine in machines:
-            bar(len(counters) / len(machines))
-            law, top = fsm.distribution(machine, count), highest_estimate(machine)
-            worst = guarantee_of(machine, epsilon=gap, max_count=last).worst
-            (mean, deviation), failure = law.moments, law.failure(gap)
-            keys = with_errors(mean=mean, deviation=deviation, failure=failure) | worst.json_keys()
-            sources = source_bounds(machine, gap)
-            keys |= source_keys(sources)
-            proved += [(machine.name, bound.name, bound.text) for bound in sources]
-            counters.append(about(machine)[0] | {"highest_estimate": top} | keys)
-            amounts = amount_text(top), mean.amount(), deviation.amount()
-            where = count_text(worst.events) if worst.known.low or not worst.bound else "unknown"
-            rows.append((machine.name, f"{machine.bits:,}", *amounts, failure.percent(), worst.known.percent(), where))
-    heading = f"After {events_text(count)}, and at worst up to {count_text(last)}; "
-    heading += f"a failure is an error above {percent_text(gap, 6)}."
-    show(
-        as_json,
-        {"events": count, "epsilon": float(gap), "max_count": last, "counters": counters},
-        heading,
-        rows,
-        [("counter", "bound", "proves, for ideal registers that never fill"), *proved] if proved else [],
-    )

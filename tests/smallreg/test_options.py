@@ -41,7 +41,9 @@ CHANGES = {
         "--delta 0.2 | --delta 0.001",
     ],
     "design --max-count 200 --epsilon 0.3 --bits 6": ["--family floating | --family cedar"],
-    f"compare {SMALL}": ["--events 7", "--epsilon 0.5", "--max-count 9", "--random-bits 3", "--json"],
+    f"compare {SMALL}": [
+        *("--events 7", "--epsilon 0.5", "--delta 0.1", "--max-count 9", "--min-count 9", "--random-bits 3", "--json")
+    ],
     "emit morris:bits=3 --output out": [*DESIGN, "--name other", "--epsilon 0.9", "--max-count 9", "--json"],
     "simulate morris:bits=3 --events 9 --trials 50 --vcd w.vcd": STYLE,
     f"simulate {SMALL} --trials 50": [
@@ -71,7 +73,8 @@ CHANGES = {
     "simulate decaying.json --trials 50": ["--sequence inc=3 | --sequence inc=3,decay=1", *MIXED],
     "draw decaying.json --output m.svg": [*WORKLOADS[:1], "--trace ones.trace", *MIXED],
     "emit decaying.json --output out": ["--input decay"],
-    **{line: ["--input decay"] for line in ("compare decaying.json", "pump decaying.json")},
+    "compare decaying.json --max-count 8": WORKLOADS,
+    "pump decaying.json": ["--input decay"],
     "count decaying.json words.txt": ["--input decay"],
     "experiment figure1 --trials 2 --output out": ["--trials 3", "--seed 1", "--engine native", "--json"],
     f"draw {SMALL} --output m.svg": ["--events 3", "--lasso", "--max-states 4", "--random-bits 2", "--json"],
