@@ -1,7 +1,8 @@
-"""`workload`: one way in for counts, sequences, mixes and traces."""
+"""`workload`: one way in for counts, sequences, mixes, traffic and traces."""
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 
 from numpy.typing import ArrayLike
 
@@ -11,6 +12,7 @@ from fsm.base.numbers import Number
 from fsm.formats.tables.trace_file import read_trace
 from fsm.model.driven import steps_of
 from fsm.model.trace import Trace
+from fsm.model.traffic import AnyTraffic, traffic_from
 from fsm.model.workload import Workload
 from fsm.model.workload_text import Pairs, to_sequence
 
@@ -22,6 +24,7 @@ def workload(
     *,
     sequence: Pairs | None = None,
     mix: Pairs | None = None,
+    traffic: AnyTraffic = None,
     trace: AnyTrace | None = None,
     input: str | None = None,
 ) -> Workload:
@@ -30,6 +33,7 @@ def workload(
     Give one of these:
 
     - `events`: so many steps of the counting input, or with `mix`, such as "inc=99,decay=1", of a random input;
+    - `events` with `traffic`, which is as in `under_traffic`: so many clocks of it;
     - `sequence`: such as "(inc=100,decay=1)*60,inc@1500=5", or pairs of an input and its count;
     - `trace`: a file, the levels of the counting input, or a column of levels for each input.
 
@@ -41,6 +45,10 @@ def workload(
     >>> hour.steps, fsm.distribution(fsm.redis_lfu(), hour).events
     (6060, 6000)
     """
+    if traffic:
+        if events is None or any(given is not None for given in (sequence, mix, trace, input)):
+            raise SmallregError("traffic names its own inputs, and needs only a number of events: its clocks")
+        return replace(steps_of(events), traffic=traffic_from(traffic))
     if mix is not None and events is None:
         raise SmallregError("a mix needs a number of events: its steps in all")
     if sum(given is not None for given in (events, sequence, trace)) != 1:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fsm.base.errors import SmallregError
 from fsm.base.numbers import brief
 from fsm.base.text import events_text, quantity
 from fsm.model.machine import IDLE, Machine
@@ -141,6 +142,10 @@ class Workload:
     input: str | None = None
     # Inputs that were given but never occur. A slip in one is an error all the same.
     named: tuple[str, ...] = field(default=(), repr=False)
+    # Each a `Traffic`. With any, the plan only counts the clocks, and `put_through` gives the machine that takes them.
+    traffic: tuple[Any, ...] = field(default=(), repr=False)
+    # Whether its steps are the clocks of traffic that has become part of the machine.
+    is_of_clocks: bool = field(default=False, repr=False)
 
     @property
     def steps(self) -> int:
@@ -148,6 +153,8 @@ class Workload:
 
     def on(self, machine: AnyMachine) -> Workload:
         """The workload as `machine` sees it. Refused if it names another input, or drives nothing."""
+        if self.traffic:
+            raise SmallregError("this takes no traffic; give it the machine that `fsm.under_traffic` makes")
         base, plan = machine.base, self.plan
         if Event(UNNAMED) in _steps(plan):
             plan = _with_event(plan, Event(UNNAMED), Event(base.input_or_default(self.input)))
@@ -177,7 +184,7 @@ class Workload:
 
     @property
     def is_random(self) -> bool:
-        return any(len(step.shares) > 1 for step in self.plan.totals)
+        return self.is_of_clocks or any(len(step.shares) > 1 for step in self.plan.totals)
 
     @property
     def mean_count(self) -> Fraction:
@@ -189,6 +196,8 @@ class Workload:
     @property
     def text(self) -> str:
         """A few words, to follow "after"."""
+        if self.traffic or self.is_of_clocks:
+            return f"{quantity(self.steps, 'clock')} of traffic"
         if set(self.plan.totals) <= {Event(self.input or UNNAMED)}:
             return events_text(int(self.mean_count))
         steps = quantity(self.steps, "step")
@@ -196,7 +205,7 @@ class Workload:
 
     def first(self, steps: int) -> Workload:
         """The start of a workload that is already `on` its machine."""
-        return Workload(_first(self.plan, min(steps, self.steps)), self.input)
+        return replace(self, plan=_first(self.plan, min(steps, self.steps)), named=())
 
 
 def _steps(plan: Plan) -> set[Step]:

@@ -20,9 +20,11 @@ from fsm.methods.evolution import Evolution, exactly_after
 from fsm.methods.moments import Stray
 from fsm.methods.pooling import GRID
 from fsm.methods.weight_errors import misplaced_distance, misplaced_mass
-from fsm.model.driven import Events, workload_on
+from fsm.model.driven import Events
 from fsm.model.machine import Machine
 from fsm.model.product import AnyMachine, Product
+from fsm.model.traffic import AnyTraffic
+from fsm.model.traffic_product import put_through
 from fsm.model.workload import Workload
 from fsm.model.workload_text import Pairs
 from fsm.results.distribution import Distribution
@@ -160,6 +162,7 @@ def distribution(
     *,
     input: str | None = None,
     mix: Pairs | None = None,
+    traffic: AnyTraffic = None,
     exact: bool = False,
     work: int = limits.WORK,
     progress: Progress = no_progress,
@@ -167,7 +170,8 @@ def distribution(
     """The state of `machine` after `events`: a count, pairs such as [("decay", 3)], or a `workload`.
 
     `input` is the counting input, the machine's default unless given. With `mix`, such as {"inc": 50, "decay": 1}, each
-    step of a count takes one input at random, in those proportions.
+    step of a count takes one input at random, in those proportions. With `traffic`, as in `under_traffic`, the count
+    is one of clocks, and the result is that of the product.
 
     The result is a Distribution, whose probabilities have relative accuracy down to 1e-290. With `exact`, its
     `by_code()` gives fractions. `work` is the budget for large chains that are not birth chains. A long run calls
@@ -177,7 +181,7 @@ def distribution(
     >>> distribution(morris(), 3, exact=True).by_code()
     {1: Fraction(1, 4), 2: Fraction(5, 8), 3: Fraction(1, 8)}
     """
-    workload, work = workload_on(machine, events, input, mix), to_work(work)
+    (machine, workload), work = put_through(machine, events, input, mix, traffic), to_work(work)
     if isinstance(machine, Machine):
         return _of_machine(machine, workload, exact, work, progress)
     is_small = machine.flatten_if_small() is not machine

@@ -14,6 +14,8 @@ from fsm.model.driven import chain_of
 from fsm.model.machine import Selection
 from fsm.model.product import AnyMachine
 from fsm.model.table import Table
+from fsm.model.traffic import AnyTraffic
+from fsm.model.traffic_product import behind
 from fsm.model.workload_text import Pairs
 from fsm.questions.reach import HittingTime
 
@@ -25,17 +27,18 @@ def hitting_times(
     avoid: Selection | None = None,
     input: str | None = None,
     mix: Pairs | None = None,
+    traffic: AnyTraffic = None,
     progress: Progress = no_progress,
 ) -> dict[int, HittingTime]:
     """Code -> the `hitting_time` of `target` from that state, for all states of `machine` in one solve.
 
-    `avoid`, `input`, `mix` and `progress` are as in `reach`.
+    `avoid`, `input`, `mix`, `traffic` and `progress` are as in `reach`.
 
     >>> from fsm import exact
     >>> [wait.mean for wait in hitting_times(exact(bits=2), 2).values()]
     [2.0, 1.0, 0.0, inf]
     """
-    chain = chain_of(machine, input, mix)
+    chain = chain_of(behind(machine, traffic, input, mix), input, mix)
     goal = chain.select(target)
     table = chain.table().absorbing_at(goal | chain.select(() if avoid is None else avoid))
     sure, unsure = Prospects.of(table, goal)
@@ -53,17 +56,18 @@ def return_time(
     *,
     input: str | None = None,
     mix: Pairs | None = None,
+    traffic: AnyTraffic = None,
     progress: Progress = no_progress,
 ) -> HittingTime:
     """From `state`, a code or a name, the wait until `machine` is in it again. Staying is a return after 1 step.
 
-    `input`, `mix`, `progress` and the result are as in `hitting_time`.
+    `input`, `mix`, `traffic`, `progress` and the result are as in `hitting_time`.
 
     >>> from fsm import from_matrix
     >>> return_time(from_matrix([[0.5, 0.5], [1, 0]]), 0)
     HittingTime(probability=1.0, mean=1.5, variance=0.25)
     """
-    chain = chain_of(machine, input, mix)
+    chain = chain_of(behind(machine, traffic, input, mix), input, mix)
     chosen, table = np.flatnonzero(chain.select(state)), chain.table()
     if len(chosen) != 1:
         raise SmallregError(f"a return time is that of one state, and {quoted(state)} stands for {len(chosen):,}")
@@ -77,17 +81,22 @@ def return_time(
 
 
 def return_times(
-    machine: AnyMachine, *, input: str | None = None, mix: Pairs | None = None, progress: Progress = no_progress
+    machine: AnyMachine,
+    *,
+    input: str | None = None,
+    mix: Pairs | None = None,
+    traffic: AnyTraffic = None,
+    progress: Progress = no_progress,
 ) -> dict[int, float]:
     """Code -> the mean of its `return_time`, for all states of `machine` in one solve.
 
-    A mean is infinite unless a return is sure. `input`, `mix` and `progress` are as in `reach`.
+    A mean is infinite unless a return is sure. `input`, `mix`, `traffic` and `progress` are as in `reach`.
 
     >>> from fsm import from_matrix
     >>> return_times(from_matrix([[0, 1, 0], [0, 0.5, 0.5], [0, 1, 0]]))
     {0: inf, 1: 1.5, 2: 3.0}
     """
-    chain = chain_of(machine, input, mix)
+    chain = chain_of(behind(machine, traffic, input, mix), input, mix)
     table = chain.table()
     with np.errstate(divide="ignore", over="ignore"):
         # Kac's formula.

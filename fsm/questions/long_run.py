@@ -14,6 +14,8 @@ from fsm.methods.transient import accuracy
 from fsm.model.driven import chain_of
 from fsm.model.graphs import reachable
 from fsm.model.product import AnyMachine
+from fsm.model.traffic import AnyTraffic
+from fsm.model.traffic_product import behind
 from fsm.model.workload_text import Pairs
 from fsm.results.occupancy import Occupancy
 
@@ -34,19 +36,24 @@ class LongRun(Occupancy):
 
 
 def long_run(
-    machine: AnyMachine, *, input: str | None = None, mix: Pairs | None = None, progress: Progress = no_progress
+    machine: AnyMachine,
+    *,
+    input: str | None = None,
+    mix: Pairs | None = None,
+    traffic: AnyTraffic = None,
+    progress: Progress = no_progress,
 ) -> LongRun:
     """The share of the time that `machine` spends in each state in the long run, from its initial distribution.
 
     The result has the shares of the `labels`, `by_code()` and `by(field)`, and the `mean` of the estimate.
-    On a periodic chain these are averages over a period. `input`, `mix` and `progress` are as in `reach`.
+    On a periodic chain these are averages over a period. `input`, `mix`, `traffic` and `progress` are as in `reach`.
 
     >>> from fsm import exact
     >>> found = long_run(exact(bits=1, wrap=True))
     >>> found.mean, found.by("code")
     (0.5, {0: 0.5, 1: 0.5})
     """
-    chain = chain_of(machine, input, mix)
+    chain = chain_of(behind(machine, traffic, input, mix), input, mix)
     table = chain.table()
     live = reachable(table.sources, table.targets, chain.initial > 0)
     classes = [members for members in closed_classes(table) if live[members[0]]]
@@ -61,12 +68,17 @@ def long_run(
 
 
 def steady_state(
-    machine: AnyMachine, *, input: str | None = None, mix: Pairs | None = None, progress: Progress = no_progress
+    machine: AnyMachine,
+    *,
+    input: str | None = None,
+    mix: Pairs | None = None,
+    traffic: AnyTraffic = None,
+    progress: Progress = no_progress,
 ) -> dict[int, float]:
-    """Code -> its share of the `long_run` of `machine`. `input`, `mix` and `progress` are as in `reach`.
+    """Code -> its share of the `long_run` of `machine`. `input`, `mix`, `traffic` and `progress` are as in `reach`.
 
     >>> from fsm import exact
     >>> steady_state(exact(bits=1, wrap=True))
     {0: 0.5, 1: 0.5}
     """
-    return long_run(machine, input=input, mix=mix, progress=progress).by_code()
+    return long_run(machine, input=input, mix=mix, traffic=traffic, progress=progress).by_code()

@@ -12,6 +12,8 @@ from fsm.model.driven import chain_of
 from fsm.model.graphs import reachable, strong_components
 from fsm.model.machine import Machine
 from fsm.model.product import AnyMachine
+from fsm.model.traffic import AnyTraffic
+from fsm.model.traffic_product import behind
 from fsm.model.workload_text import Pairs
 
 if TYPE_CHECKING:
@@ -55,8 +57,10 @@ class Structure:
         return {"structure": {key: value for key, value in vars(self).items() if key != "chain"}}
 
 
-def structure(machine: AnyMachine, *, input: str | None = None, mix: Pairs | None = None) -> Structure:
-    """Classify the states of `machine`, where each step is one `input` or one step of `mix`.
+def structure(
+    machine: AnyMachine, *, input: str | None = None, mix: Pairs | None = None, traffic: AnyTraffic = None
+) -> Structure:
+    """Classify the states of `machine`, where each step is one `input`, one step of `mix`, or one clock of `traffic`.
 
     The result has the codes that are `reachable`, and of those the `transient` and the `absorbing` ones. Each of its
     `recurrent` classes is never left once entered, and has its period in `periods`. Its `graph()` is the networkx
@@ -69,7 +73,7 @@ def structure(machine: AnyMachine, *, input: str | None = None, mix: Pairs | Non
     >>> list(classes.edges), classes.nodes[0]
     ([(0, 2)], {'codes': (0, 1), 'period': None})
     """
-    chain = chain_of(machine, input, mix)
+    chain = chain_of(behind(machine, traffic, input, mix), input, mix)
     table, codes = chain.table(), chain.codes
     is_live = reachable(table.sources, table.targets, chain.initial > 0)
     live, classes = np.flatnonzero(is_live), [members for members in closed_classes(table) if is_live[members[0]]]

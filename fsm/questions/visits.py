@@ -23,11 +23,13 @@ from fsm.methods.evolution import Evolution
 from fsm.methods.linear import absorption
 from fsm.methods.transient import accuracy
 from fsm.methods.weight_errors import misplaced_mass
-from fsm.model.driven import Events, chain_of, driven, workload_on
+from fsm.model.driven import Events, chain_of, driven
 from fsm.model.graphs import reachable
 from fsm.model.machine import BirthChain, Machine, Selection, resting_table
 from fsm.model.product import AnyMachine
 from fsm.model.table import Table
+from fsm.model.traffic import AnyTraffic
+from fsm.model.traffic_product import behind, put_through
 from fsm.model.workload import Event, Listed, Plan, Run, Step
 from fsm.model.workload_text import Pairs
 from fsm.results.occupancy import Occupancy
@@ -124,6 +126,7 @@ def visits(
     avoid: Selection | None = None,
     input: str | None = None,
     mix: Pairs | None = None,
+    traffic: AnyTraffic = None,
     work: int = limits.WORK,
     progress: Progress = no_progress,
 ) -> Visits:
@@ -131,7 +134,7 @@ def visits(
 
     With `events` of N steps, that is at the times 0 to N. Otherwise it is before the first of
     the states `until` or `avoid`, and infinite where the chain can stay for ever. The result has the times in the
-    `labels`, `by_code()` and `by(field)`. `input`, `mix`, `work` and `progress` are as in `distribution`.
+    `labels`, `by_code()` and `by(field)`. `input`, `mix`, `traffic`, `work` and `progress` are as in `distribution`.
 
     >>> from fsm import morris
     >>> visits(morris(), until=3).by_code()
@@ -140,7 +143,7 @@ def visits(
     if (events is None) == (until is None) or (until is None and avoid is not None):
         raise SmallregError("give either events, or the states `until` and any to `avoid`")
     if until is not None:
-        return _until(chain_of(machine, input, mix), until, avoid, progress)
+        return _until(chain_of(behind(machine, traffic, input, mix), input, mix), until, avoid, progress)
     assert events is not None
-    plan = workload_on(machine, events, input, mix).plan
-    return _during(machine.flatten(), plan, to_work(work), progress)
+    machine, workload = put_through(machine, events, input, mix, traffic)
+    return _during(machine.flatten(), workload.plan, to_work(work), progress)

@@ -13,6 +13,7 @@ import click
 import fsm
 from fsm.base.errors import located
 from fsm.base.numbers import parse_option, to_count, to_events
+from fsm.base.settings import settings
 
 if TYPE_CHECKING:
     from fsm.model.product import AnyMachine
@@ -88,13 +89,21 @@ random_bits = click.option("--random-bits", type=COUNT, help="Take the machine a
 lean = click.option("--lean", is_flag=True, help="Take the machine that a lean circuit is.")
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Share the work through this Dask scheduler.")
 input = click.option("--input", help="The input whose events are counted.  [default: inc, or else the only one]")
+traffic = click.option(
+    "--traffic",
+    type=PATH,
+    metavar="FILE",
+    multiple=True,
+    help="Phases that drive each clock, in TOML; may be repeated.",
+)
 workload = together(
-    click.option("--events", type=EVENTS, help="So many steps of the counting input, or of --mix."),
+    click.option("--events", type=EVENTS, help="So many steps of the counting input, --mix or --traffic."),
     input,
     click.option(
         "--sequence", metavar="INPUT=N,...", help="Inputs in order, such as '(inc=100,decay=1)*60,inc@1500=5'."
     ),
     click.option("--mix", metavar="INPUT=SHARE,...", help="Each step takes a random input, such as inc=99,decay=1."),
+    traffic,
     click.option("--trace", type=PATH, help="A file with a 0 or 1 for each clock, or a table with a column per input."),
 )
 engine = click.option("--engine", default="native", help="native (the default), amaranth, icarus or verilator.")
@@ -109,7 +118,6 @@ def output(help: str, required: bool = True, default: str | None = None) -> Call
 def machine_from(spec: str, random_bits: int | None = None, lean: bool = False) -> AnyMachine:
     from fsm.designer.building import built_machine
     from fsm.formats.python_file import is_python
-    from hdl.extraction.levels import settings
 
     given = click.get_current_context().params
     # Among several SPECs, the parameters are for those in Python.
@@ -121,12 +129,13 @@ def machine_from(spec: str, random_bits: int | None = None, lean: bool = False) 
 
 def workload_from(given: dict[str, Any], usual_events: Callable[[], int] | None = None) -> Workload | None:
     """Take the options of `workload` out of `given`. Without any, it is `usual_events` steps, or else None."""
-    events, sequence, mix, trace, input = (given.pop(key) for key in ("events", "sequence", "mix", "trace", "input"))
-    if events is None and sequence is None and trace is None:
+    events = given.pop("events")
+    others = {key: given.pop(key) for key in ("sequence", "mix", "traffic", "trace", "input")}
+    if events is None and others["sequence"] is None and others["trace"] is None:
         if usual_events is None:
             return None
         events = usual_events()
-    return fsm.workload(events, sequence=sequence, mix=mix, trace=trace, input=input)
+    return fsm.workload(events, **others)
 
 
 def command_line() -> str:
