@@ -5,16 +5,20 @@ A state's *value* is its lowest field, or its code if it has no fields. For an e
 
 import operator
 import re
+from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
 
 from fsm.base.arrays import Flags, Floats, Ints
 from fsm.base.errors import SmallregError, quoted, unknown
+from fsm.base.numbers import parse_option, to_double
 from fsm.model.table import Table
 
 # The whole register, unless a field has this name.
 CODE = "code"
+# Likewise in a condition, what a state reports.
+_ESTIMATE = "estimate"
 _COMPARISONS = {
     "==": operator.eq,
     "!=": operator.ne,
@@ -30,6 +34,7 @@ _VERILOG_BASE = re.compile(r"\d*'(?P<base>[bodh])", re.IGNORECASE)
 _BASES = {"b": 2, "o": 8, "d": 10, "h": 16}
 # A mean step this close to 1 is 1, but for rounding.
 _ROUNDING = 1e-12
+_ULPS = 1e-15
 
 
 class Fielded(Protocol):
@@ -110,8 +115,14 @@ def is_condition(text: str) -> bool:
     return _CONDITION.fullmatch(text) is not None
 
 
+def _compared_estimates(machine: Fielded, compare: Callable[[Floats, float], Flags], number: str) -> Flags:
+    """An estimate that is the `number` but for rounding, as a sum of thirds may be, counts as that."""
+    bound = to_double(parse_option(number), "the estimate")
+    return compare(np.where(np.isclose(machine.estimates, bound, rtol=_ULPS, atol=0), bound, machine.estimates), bound)
+
+
 def satisfying(machine: Fielded, condition: str) -> Flags:
-    """The states in which a `condition` holds: `len>=21`, or several joined by `&&`."""
+    """The states in which a `condition` holds: `len>=21` or `estimate>1e6`, or several joined by `&&`."""
     whole = _CONDITION.fullmatch(condition)
     is_one = whole is not None and field_named(machine, whole["field"]) is not None
     chosen = np.ones(len(machine.codes), bool)
@@ -119,7 +130,10 @@ def satisfying(machine: Fielded, condition: str) -> Flags:
         if not (match := _CONDITION.fullmatch(part)):
             raise SmallregError(f"expected a field, a comparison and a number, not {quoted(part.strip())}")
         compare = _COMPARISONS[match["comparison"]]
-        chosen &= compare(field_values(machine, match["field"]), _whole_number(match["number"]))
+        if match["field"].strip() == _ESTIMATE and field_named(machine, _ESTIMATE) is None:
+            chosen &= _compared_estimates(machine, compare, match["number"])
+        else:
+            chosen &= compare(field_values(machine, match["field"]), _whole_number(match["number"]))
     return chosen
 
 

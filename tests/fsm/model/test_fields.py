@@ -180,3 +180,10 @@ def test_no_message_offers_an_inc_that_does_nothing():
         with pytest.raises(fsm.SmallregError) as refusal:
             fsm.distribution(confidence(), fsm.workload(**given))
         assert "inc" not in str(refusal.value)
+
+
+def test_a_condition_may_be_on_the_estimate():
+    morris = fsm.morris(bits=4)
+    assert morris.codes[morris.select("estimate>=1,000 && estimate<2.5e3")].tolist() == [10, 11]
+    assert morris.codes[morris.select("estimate==1023")].tolist() == [10]
+    assert fsm.fixed(p="3/10", bits=3).select("estimate>=10").tolist() == [False] * 3 + [True] * 5
