@@ -66,14 +66,14 @@ def _decay(exponent: Fraction) -> float:
 
 
 def source_bounds(machine: AnyMachine, epsilon: Fraction) -> list[SourceBound]:
-    """The bounds that are about this counter: Morris's, or a product of them. Others have none.
+    """The bounds that are about this counter: Morris's, or their means and medians. Others have none.
 
     They are about ideal counters, so give the one that a machine as built came from.
     """
     a = _morris_growth(machine.base)
-    if a is None or not epsilon:
+    by, copies, groups, cutoff = machine.reading
+    if a is None or not epsilon or by in ("min", "max"):
         return []
-    _, copies, groups, cutoff = machine.reading
     # A mean has the variance a·n(n − 1)/(2·copies).
     chebyshev = min(a / (2 * copies * epsilon**2), Fraction(1))
     if groups > 1:

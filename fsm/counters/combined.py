@@ -1,15 +1,48 @@
-"""Counters made of several registers: means, medians and the tweaked counter."""
+"""Counters made of several registers: copies of any counter, and the catalogue's means, medians and tweaked counter."""
+
+from dataclasses import replace
 
 from fsm.base import limits
-from fsm.base.errors import SmallregError
-from fsm.base.numbers import Number, to_count, to_positive
+from fsm.base.errors import SmallregError, located, quoted, unknown
+from fsm.base.numbers import Number, brief, to_count, to_positive
 from fsm.counters import sizing
 from fsm.counters.baseline import side_register
 from fsm.counters.birth import spec_of
 from fsm.counters.geometric import morris
-from fsm.model.product import Product
-from fsm.model.product_kinds import ExactThenApproximate, MedianOfMeans
+from fsm.model.product import AnyMachine, Product
+from fsm.model.product_kinds import PICKS, ExactThenApproximate, Pooled
 from fsm.model.promise import Promise
+
+_MOST_COPIES = 10**300
+
+
+def combine(machine: AnyMachine, *, copies: int, by: str = "mean") -> Product:
+    """Independent `copies` of any `machine` that all see the same events, read `by` their mean, median, min or max.
+
+    The result is a Product, with the first copy in the lowest bits. It has the inputs of `machine`, and is saturated
+    when any copy is. The median of an even number is the mean of the middle two.
+
+    >>> import fsm
+    >>> rows = combine(fsm.morris1978(), copies=4, by="min")  # one key's counters in a count-min sketch
+    >>> rows.bits, round(fsm.distribution(rows, 1000).mean, 2)
+    (32, 873.29)
+    """
+    if not isinstance(machine, AnyMachine):
+        raise SmallregError(f"combine needs a machine, such as fsm.load gives, not {quoted(machine)}")
+    if by not in ("mean", *PICKS):
+        raise unknown("way to combine", by, ("mean", *PICKS))
+    copies = to_count(copies, "copies", 1, _MOST_COPIES)
+    name = f"{by} of {brief(copies)} x {machine.name}"
+    inner = machine.reading
+    # Most rules for a product of products are again a pick among means, and so can stay factored.
+    if inner.is_pooled and (inner.groups == 1 or by == inner.by != "median"):
+        base, in_mean, groups = machine.base, inner.copies, inner.groups
+    else:
+        with located(f"to be combined, {quoted(machine.name)} must be one machine"):
+            base, in_mean, groups = machine.flatten(), 1, 1
+    if by == "mean":
+        return Pooled(name=name, base=base, copies=in_mean * copies, groups=1)
+    return Pooled(name=name, base=base, copies=in_mean, groups=groups * copies, by=by)
 
 
 def _promise(epsilon: Number | None, delta: Number | None, max_count: Number | None, **sized: object) -> Promise | None:
@@ -25,7 +58,7 @@ def _promise(epsilon: Number | None, delta: Number | None, max_count: Number | N
 
 
 def _count(value: int | None, name: str, default: int) -> int:
-    return default if value is None else to_count(value, name, 1, 10**300)
+    return default if value is None else to_count(value, name, 1, _MOST_COPIES)
 
 
 def morris_mean(
@@ -52,7 +85,7 @@ def morris_mean(
         copies, bits = sizing.mean_size(promise, growth)
     base, copies = morris(a=growth, bits=8 if bits is None else bits), _count(copies, "copies", 4)
     spec = spec_of("morris-mean", copies=copies, a=growth, bits=base.bits)
-    return MedianOfMeans(name=spec, spec=spec, promise=promise, base=base, copies=copies, groups=1)
+    return replace(combine(base, copies=copies), name=spec, spec=spec, promise=promise)
 
 
 def morris_median(
@@ -79,7 +112,8 @@ def morris_median(
     base = morris(a=growth, bits=8 if bits is None else bits)
     copies, groups = _count(copies, "copies", 4), _count(groups, "groups", 3)
     spec = spec_of("morris-median", copies=copies, groups=groups, a=growth, bits=base.bits)
-    return MedianOfMeans(name=spec, spec=spec, promise=promise, base=base, copies=copies, groups=groups)
+    median = combine(combine(base, copies=copies), copies=groups, by="median")
+    return replace(median, name=spec, spec=spec, promise=promise)
 
 
 def morris_tweaked(

@@ -20,15 +20,34 @@ Code = TypeVar("Code", int, NDArray[Any])
 
 
 class Reading(NamedTuple):
-    """The median of `groups` means of `copies` each if `is_pooled`, and otherwise what the base reads.
+    """Of `groups` means of `copies` each, the one that `by` names: `median`, `min` or `max`. Else what the base reads.
 
     With a `cutoff`, the last part is an exact register, which answers up to that count.
     """
 
-    is_pooled: bool = False
+    by: str | None = None
     copies: int = 1
     groups: int = 1
     cutoff: int | None = None
+
+    @property
+    def is_pooled(self) -> bool:
+        return self.by is not None
+
+    @property
+    def places(self) -> tuple[int, ...]:
+        """Where the estimate stands among the sorted means, from 0. Of two places it is the mean."""
+        last = self.groups - 1
+        return (
+            (0,) if self.by == "min" else (last,) if self.by == "max" else tuple(range(last // 2, last - last // 2 + 1))
+        )
+
+    @property
+    def text(self) -> str:
+        """The rule of a pooled counter, in words that follow a mention of its copies."""
+        if self.groups == 1:
+            return "their mean"
+        return f"their {self.by}" if self.copies == 1 else f"the {self.by} of {self.groups:,} means"
 
 
 class OnePart:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
@@ -18,7 +18,7 @@ from fsm.base.arrays import Floats, Ints
 from fsm.base.display import Displayed
 from fsm.base.errors import LimitError, SmallregError, quoted
 from fsm.base.numbers import brief, to_count
-from fsm.model.machine import INC, SATURATED, ExactValues, Machine
+from fsm.model.machine import SATURATED, ExactValues, Machine
 from fsm.model.parts import Code, Reading
 from fsm.model.promise import Promise
 from fsm.model.table import Table
@@ -36,7 +36,7 @@ class Product(Displayed, ABC):
     It stays factored, so it may be far larger than any explicit machine. `flatten` makes it one Machine.
 
     `parts` are those machines, and `base` is the one that is copied. `bits` and `states` are those of the whole.
-    Get one from `morris_mean`, `morris_median`, `morris_tweaked` or `load`.
+    Get one from `combine`, `morris_mean`, `morris_median`, `morris_tweaked` or `load`.
 
     >>> import fsm
     >>> product = fsm.morris_mean(copies=100, bits=5)
@@ -103,15 +103,15 @@ class Product(Displayed, ABC):
 
     @property
     def inputs(self) -> tuple[str, ...]:
-        return (INC,)
+        return self.base.inputs
 
     @property
-    def default_input(self) -> str:
-        return INC
+    def default_input(self) -> str | None:
+        return self.base.default_input
 
     @property
     def is_counter(self) -> bool:
-        return True
+        return self.base.is_counter
 
     @property
     def random_bits(self) -> int | None:
@@ -190,15 +190,11 @@ class Product(Displayed, ABC):
             raise LimitError(f"a code is past the limit of {limits.CODE_BITS} bits; leave it factored")
         return self._flat_states()
 
-    @cached_property
-    def _flat(self) -> Machine:
-        states = self.part_states
-        columns = list(zip(self.parts, states.T, strict=True))
-        codes = self.join([part.codes[own] for part, own in columns])
-        # Multiply the rows out one part at a time.
+    def _flat_table(self, codes: Ints, input: str) -> Table:
+        """Multiply the rows out one part at a time."""
         sources, reached, chances = np.arange(len(codes)), np.zeros(len(codes), np.int64), np.ones(len(codes))
-        for (part, own), low in zip(columns, self.offsets, strict=True):
-            source, target, chance = part.table().entries()
+        for part, own, low in zip(self.parts, self.part_states.T, self.offsets, strict=True):
+            source, target, chance = part.table(input).entries()
             first = np.searchsorted(source, np.arange(part.states + 1))
             count = np.diff(first)[own[sources]]
             entry = np.repeat(first[own[sources]] - np.cumsum(count) + count, count) + np.arange(count.sum())
@@ -207,6 +203,13 @@ class Product(Displayed, ABC):
             chances = np.repeat(chances, count) * chance[entry]
         if chances.min() < limits.SMALLEST:
             raise limits.outside_doubles("a flattened probability", "leave it factored, or use fewer bits")
+        return Table.from_entries(len(codes), sources, np.searchsorted(codes, reached), chances)
+
+    @cached_property
+    def _flat(self) -> Machine:
+        states = self.part_states
+        columns = list(zip(self.parts, states.T, strict=True))
+        codes = self.join([part.codes[own] for part, own in columns])
         widths = [(self._field(index), part.bits) for index, part in enumerate(self.parts)]
         return Machine(
             name=self.name,
@@ -214,7 +217,9 @@ class Product(Displayed, ABC):
             codes=codes,
             estimates=self.combine(np.stack([part.estimates[own] for part, own in columns], axis=-1)),
             initial=np.prod([part.initial[own] for part, own in columns], axis=0),
-            tables={INC: Table.from_entries(len(codes), sources, np.searchsorted(codes, reached), chances)},
+            tables={input: self._flat_table(codes, input) for input in self.inputs},
+            default_input=self.default_input,
+            is_counter=self.is_counter,
             labels={SATURATED: np.any([part.saturated[own] for part, own in columns], axis=0)},
             fields=tuple(reversed(widths)),
             promise=self.promise,
@@ -226,15 +231,24 @@ class Product(Displayed, ABC):
 class _Multiplied(ExactValues):
     product: Product
 
+    def start(self, machine: Machine) -> dict[int, Fraction]:
+        starts = [part.exact_start() for part in self.product.parts]
+        return self._joint(starts, np.flatnonzero(machine.initial).tolist())
+
     def estimate(self, machine: Machine, state: int) -> Fraction:
         return self.product.estimate_exactly(int(machine.codes[state]))
 
     def row(self, machine: Machine, state: int, input: str) -> dict[int, Fraction]:
         states = self.product.part_states
-        rows = [part.exact_row(int(own)) for part, own in zip(self.product.parts, states[state], strict=True)]
+        rows = [part.exact_row(int(own), input) for part, own in zip(self.product.parts, states[state], strict=True)]
+        return self._joint(rows, machine.table(input).row(state))
+
+    def _joint(self, chances: list[dict[int, Fraction]], wanted: Iterable[int]) -> dict[int, Fraction]:
+        """The chances of the `wanted` states, from the `chances` of each part's."""
+        states = self.product.part_states
         return {
-            target: math.prod((row[own] for row, own in zip(rows, states[target], strict=True)), start=Fraction(1))
-            for target in machine.table().row(state)
+            state: math.prod((part[own] for part, own in zip(chances, states[state], strict=True)), start=Fraction(1))
+            for state in wanted
         }
 
 

@@ -1,4 +1,4 @@
-"""The two kinds of product: a median of means, and an exact register beside an approximate one."""
+"""The two kinds of product: copies that are pooled, and an exact register beside an approximate one."""
 
 from __future__ import annotations
 
@@ -14,13 +14,22 @@ from fsm.model.machine import Machine
 from fsm.model.parts import Reading
 from fsm.model.product import Product
 
+# What may pick among the means of a pooled counter.
+PICKS = ("median", "min", "max")
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class MedianOfMeans(Product):
-    """The median of `groups` means, each of `copies` copies of `base`. One group is a plain mean."""
+class Pooled(Product):
+    """The median, min or max of `groups` means, each of `copies` copies of `base`. One group is a plain mean."""
 
     copies: int
     groups: int
+    by: str = "median"
+
+    def __post_init__(self) -> None:
+        if self.base.lengthened:
+            # Each copy is a register that really stops, not the start of an endless algorithm.
+            object.__setattr__(self, "base", replace(self.base, lengthened=None))
 
     @property
     def factors(self) -> tuple[tuple[Machine, int], ...]:
@@ -28,26 +37,29 @@ class MedianOfMeans(Product):
 
     @property
     def reading(self) -> Reading:
-        return Reading(is_pooled=True, copies=self.copies, groups=self.groups)
+        return Reading(self.by, self.copies, self.groups)
 
     @property
     def shape(self) -> dict[str, str | int]:
-        return {"product": "median-of-means", "copies": self.copies, "groups": self.groups}
+        return {"product": f"{self.by}-of-means", "copies": self.copies, "groups": self.groups}
 
     def with_factors(self, machines: Sequence[Machine]) -> Product:
         return replace(self, spec=None, base=machines[0])
 
     def combine(self, estimates: Floats) -> Floats:
         grouped = estimates.reshape(*estimates.shape[:-1], self.groups, self.copies)
-        return np.asarray(np.median((grouped / self.copies).sum(axis=-1), axis=-1))
+        means = np.sort((grouped / self.copies).sum(axis=-1), axis=-1)
+        return np.asarray(means[..., self.reading.places].mean(axis=-1))
 
     def combine_exactly(self, estimates: Sequence[Fraction]) -> Fraction:
         starts = range(0, len(estimates), self.copies)
-        return statistics.median(statistics.mean(estimates[low : low + self.copies]) for low in starts)
+        means = sorted(statistics.mean(estimates[low : low + self.copies]) for low in starts)
+        return statistics.mean(means[place] for place in self.reading.places)
 
     def _flat_size(self) -> tuple[float, float]:
         count = min(self.copies * self.groups, 40)
-        return float(self.base.states) ** count, float(len(self.base.table().entries()[0])) ** count
+        entries = (len(table.entries()[0]) for table in self.base.tables.values())
+        return float(self.base.states) ** count, sum(float(each) ** count for each in entries)
 
     def _flat_states(self) -> Ints:
         count = len(self.parts)

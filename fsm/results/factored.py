@@ -13,11 +13,16 @@ from fsm.base.arrays import Floats
 from fsm.base.errors import LimitError
 from fsm.base.known import UNDERFLOW, Known
 from fsm.methods.moments import Moments
+from fsm.methods.pooling import GRID
 from fsm.methods.pooling.first_saturation import any_of
+from fsm.methods.pooling.median_listing import listing
 from fsm.methods.pooling.medians import Median
+from fsm.methods.pooling.sums import mean_of
+from fsm.model.product import AnyMachine
 from fsm.results.distribution import Distribution
 
-_MOST_COPIES = 10**5
+_MOST_COPIES = 10**7
+_MOST_COPIES_IN_LENGTH = 10**5
 # Where `pooled` tries to cut: evenly, and in both far tails.
 _FAR_TAILS = np.geomspace(1e-12, 1e-3, 10)
 _POOL_LEVELS = np.concatenate([_FAR_TAILS, np.arange(1, 128) / 128, 1 - _FAR_TAILS])
@@ -26,7 +31,7 @@ _SHARE_OF_NOISE = 0.1
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class FactoredDistribution(Distribution):
-    """The estimate is the `median` of means, each of `copies` draws from `source`."""
+    """The estimate is the `median`, min or max of means, each of `copies` draws from `source`."""
 
     source: Distribution
     copies: int
@@ -97,9 +102,63 @@ class FactoredDistribution(Distribution):
         return {int(bits): Known.chance(float(mass[bits]), self.rounding) for bits in np.flatnonzero(mass)}
 
 
+def _recipe(product: AnyMachine, factors: tuple[Distribution, ...]) -> tuple[Distribution, int, int]:
+    """The product's estimate as a pick among means: what is drawn, the copies and the groups."""
+    by, copies, groups, cutoff = product.reading
+    if max(copies, groups) > _MOST_COPIES:
+        raise LimitError(f"analysis has a limit of {_MOST_COPIES:,} copies or groups; use fewer")
+    if (by, groups) == ("median", 2):
+        # The median of two is their mean.
+        copies, groups = 2 * copies, 1
+    is_exact = cutoff is not None and factors[0].events <= cutoff
+    return factors[1 if is_exact else 0], copies, groups
+
+
+def estimate_law(
+    product: AnyMachine, factors: tuple[Distribution, ...], grid: int = GRID, *, up_to: float = math.inf
+) -> Median:
+    """The law of the product's estimate. Above `up_to` it may read too low, which spares a long tail."""
+    source, copies, groups = _recipe(product, factors)
+    states = source.support[np.argsort(source.estimates[source.support], kind="stable")]
+    values, mass = source.estimates[states], source.probabilities[states]
+    # A copy beyond this lifts its group's mean past `up_to`, and also the mean of that and any other.
+    decisive = values[0] + 2 * copies * max(up_to - values[0], 0)
+    last = min(int(np.searchsorted(values, decisive, "right")), len(values) - 1)
+    values, mass = values[: last + 1], np.append(mass[:last], mass[last:].sum())
+    # Several states may have one estimate.
+    values, firsts = np.unique(values, return_index=True)
+    states, mass = states[firsts], np.add.reduceat(mass, firsts)
+    group = mean_of(values, mass, lambda index: source.exact_estimate(int(states[index])), copies, grid)
+    group = group._replace(dropped=group.dropped + copies * source.dropped)
+    return Median(group, groups, copies * groups * source.rounding, product.reading.by or "median")
+
+
+def factored(product: AnyMachine, factors: tuple[Distribution, ...], grid: int = GRID) -> Distribution:
+    """The distribution of the estimate alone, from those of the product's `factors`."""
+    source, copies, _ = _recipe(product, factors)
+    median = estimate_law(product, factors, grid)
+    atoms = listing(median, grid)
+    return FactoredDistribution(
+        machine=product,
+        workload=source.workload,
+        events=source.events,
+        estimates=atoms.values,
+        probabilities=atoms.mass,
+        dropped=atoms.dropped,
+        resolution=atoms.resolution,
+        rounding=median.rounding,
+        factors=factors,
+        source=source,
+        copies=copies,
+        median=median,
+    )
+
+
 def _convolution_power(mass: Floats, copies: int) -> Floats:
-    if copies > _MOST_COPIES:
-        raise LimitError(f"the bits in use have a limit of {_MOST_COPIES:,} copies; ask for those of one copy")
+    if copies > _MOST_COPIES_IN_LENGTH:
+        raise LimitError(
+            f"the bits in use have a limit of {_MOST_COPIES_IN_LENGTH:,} copies; ask for those of one copy"
+        )
 
     def trimmed(values: Floats, offset: int) -> tuple[Floats, int]:
         present = np.flatnonzero(values > UNDERFLOW * 1e-15)

@@ -21,7 +21,7 @@ from fsm.model.fields import CODE
 from fsm.model.machine import INC, Machine
 from fsm.model.numerals import Numerals
 from fsm.model.product import AnyMachine, Product, same_machine
-from fsm.model.product_kinds import ExactThenApproximate, MedianOfMeans
+from fsm.model.product_kinds import PICKS, ExactThenApproximate, Pooled
 from fsm.model.promise import Promise
 from fsm.model.quantization import MAX_RANDOM_BITS
 from fsm.model.row_arrays import Entries
@@ -172,23 +172,28 @@ def _compiled(spec: JsonNode | None) -> AnyMachine | None:
         return None
 
 
+def _check_is_one_path(base: Machine, node: JsonNode) -> None:
+    """Beside an exact register, which states can occur is worked out for such a base only."""
+    if base.birth is None or len(base.birth.states) != base.states or base.inputs != (INC,):
+        raise node.refuse("the base of this product must be one path of states, with the input 'inc' only")
+    if np.any(np.diff(base.birth.states) != 1) or np.any(np.diff(base.estimates) < 0):
+        raise node.refuse("the codes and estimates of this product's base must rise along its path")
+
+
 def _product(root: JsonNode, name: str, streamed: StateColumns | None) -> Product:
-    kind = root.mapping()["product"]
-    sizes = {"median-of-means": ("copies", "groups"), "exact-then-approximate": ("cutoff",)}
-    keys = root.record(("product", "bits", "base", *sizes[kind.one_of("product", sizes)]), _ANYWHERE)
+    sizes = {f"{by}-of-means": ["copies", "groups"] for by in PICKS} | {"exact-then-approximate": ["cutoff"]}
+    kind = root.mapping()["product"].one_of("product", sizes)
+    keys = root.record(("product", "bits", "base", *sizes[kind]), _ANYWHERE)
     name = keys["name"].text() if "name" in keys else name
     base = _explicit(keys["base"], name, streamed)
-    if base.birth is None or len(base.birth.states) != base.states or base.inputs != (INC,):
-        raise keys["base"].refuse("the base of a product must be one path of states, with the input 'inc' only")
-    if np.any(np.diff(base.birth.states) != 1) or np.any(np.diff(base.estimates) < 0):
-        raise keys["base"].refuse("the codes and estimates of a product's base must rise along its path")
     product: Product
     if "cutoff" in keys:
+        _check_is_one_path(base, keys["base"])
         register = side_register(keys["cutoff"].count(0, limits.STATES - 2) + 1)
         product = ExactThenApproximate(name=name, base=base, register=register)
     else:
         copies, groups = (keys[key].count(1, 10**300) for key in ("copies", "groups"))
-        product = MedianOfMeans(name=name, base=base, copies=copies, groups=groups)
+        product = Pooled(name=name, base=base, copies=copies, groups=groups, by=kind.partition("-")[0])
     if keys["bits"].count() != product.bits:
         raise keys["bits"].refuse(f"the parts of this product take {product.bits} bits")
     promise, ruled = _promise(keys.get("promise")), _compiled(keys.get("spec"))

@@ -110,8 +110,8 @@ def listing(median: Median, grid: int) -> Atoms:
     group = median.group._replace(dropped=count * median.group.dropped)
     if count == 1:
         return group
-    if count % 2:
-        return group._replace(mass=order_statistic(group.mass, count // 2 + 1, count))
+    if len(median.ranks) == 1:
+        return group._replace(mass=order_statistic(group.mass, median.ranks[0], count))
     if len(group.mass) ** 2 > 2 * grid:
         group = _without_far_tails(group, count)
     if len(group.mass) ** 2 > 2 * grid:

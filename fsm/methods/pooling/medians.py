@@ -1,9 +1,9 @@
-"""The median of independent draws: its tails, quantiles and moments, each with the limits of its error.
+"""The median of independent draws, or their min or max: its tails, quantiles and moments, with their errors.
 
-Of an odd number of draws it is an order statistic, whose tail is a regularized incomplete beta function of one draw's
-tail. Of 2h draws it is the mean of the middle two. That is below t if more than h draws are; or if just h are, and the
-highest of them, u, has a *partner* among the others below 2t - u. So a tail takes one sorted search, and no pairs are
-listed.
+A min, a max and the median of an odd number of draws are order statistics, whose tail is a regularized incomplete beta
+function of one draw's tail. The median of 2h draws is the mean of the middle two. That is below t if more than h draws
+are; or if just h are, and the highest of them, u, has a *partner* among the others below 2t - u. So a tail takes one
+sorted search, and no pairs are listed.
 
     group  the law of one draw, which is itself a mean of copies
     key    a value of the group as it is compared: an integer if the values lie on a lattice, and else the double
@@ -29,9 +29,10 @@ from scipy import special
 
 from fsm.base.arrays import Floats
 from fsm.base.known import Known
-from fsm.methods.moments import Moments, moments_of
+from fsm.methods.moments import Moments, Stray, moments_of
 from fsm.methods.pooling.sums import Atoms
 from fsm.methods.tolerance import CLOSE
+from fsm.model.parts import Reading
 
 # A share of a tail that no double can show.
 _UNSEEN = 1e-18
@@ -44,7 +45,7 @@ _KEY_LIMIT = 2**62 + 1
 def order_statistic(mass: Floats, rank: int, count: int) -> Floats:
     """The distribution of the `rank`-th smallest of `count` draws, each tail summed from its own end."""
     below, above = np.minimum(np.cumsum(mass), 1), np.minimum(np.cumsum(mass[::-1])[::-1], 1)
-    middle = int(np.searchsorted(below, 0.5, "right"))
+    middle = int(np.searchsorted(below, special.betaincinv(rank, count - rank + 1, 0.5), "right"))
     rising = np.diff(special.betainc(rank, count - rank + 1, below[:middle]), prepend=0)
     falling = -np.diff(special.betainc(count - rank + 1, rank, above[middle:]), append=0)
     return np.asarray(np.maximum(np.concatenate([rising, falling]), 0))
@@ -55,26 +56,30 @@ def log_choose(count: int, chosen: int) -> float:
 
 
 class _Side(NamedTuple):
-    """One draw, seen from below. `running[i]` is the mass of the first i of the rising `keys`."""
+    """One draw, seen from below. `running[i]` is the mass of the first i of the rising `keys`.
+
+    The result is the mean of the draws of these `ranks`, which count from 1.
+    """
 
     keys: NDArray[Any]
     running: Floats
+    ranks: list[int]
 
     @staticmethod
-    def of(keys: NDArray[Any], mass: Floats) -> "_Side":
-        return _Side(keys, np.concatenate([[0.0], np.cumsum(mass)]))
+    def of(keys: NDArray[Any], mass: Floats, ranks: list[int]) -> "_Side":
+        return _Side(keys, np.concatenate([[0.0], np.cumsum(mass)]), ranks)
 
     def tail(self, limit: float, count: int, extra: float = 0.0) -> float:
         """P(twice the median < limit), if a mass `extra` moves from the top to below every key, or back."""
-        half = count // 2
+        half, rank = count // 2, max(self.ranks)
         edge = (limit + 1) // 2 if isinstance(limit, int) else limit / 2
         under = int(np.searchsorted(self.keys, edge))
         share = min(max(float(self.running[under]) + extra, 0.0), 1.0)
-        most_are_under = float(special.betainc(half + 1, count - half, share))
-        if count % 2 or share in (0, 1):
-            return most_are_under
+        enough_are_under = float(special.betainc(rank, count - rank + 1, share))
+        if len(self.ranks) == 1 or share in (0, 1):
+            return enough_are_under
         half_are_under = math.exp(log_choose(count, half) + half * (math.log(share) + math.log1p(-share)))
-        return most_are_under + half_are_under * self._pair_is_under(limit, half, under, share, extra)
+        return enough_are_under + half_are_under * self._pair_is_under(limit, half, under, share, extra)
 
     def _pair_is_under(self, limit: float, half: int, under: int, share: float, extra: float) -> float:
         """The chance that the middle two add up to less than `limit`, given that just `half` of the draws are under.
@@ -96,11 +101,17 @@ class _Side(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Median:
-    """The median of `count` draws from `group`. Its probabilities have the relative error `rounding`."""
+    """The median of `count` draws from `group`, or what else `by` names. `rounding` is a chance's relative error."""
 
     group: Atoms
     count: int
     rounding: float
+    by: str = "median"
+
+    @property
+    def ranks(self) -> list[int]:
+        """That of the draw that is taken, from 1; or those of the middle two."""
+        return [place + 1 for place in Reading(self.by, groups=self.count).places]
 
     @property
     def _keys(self) -> NDArray[Any]:
@@ -108,11 +119,11 @@ class Median:
 
     @cached_property
     def _from_below(self) -> _Side:
-        return _Side.of(self._keys, self.group.mass)
+        return _Side.of(self._keys, self.group.mass, self.ranks)
 
     @cached_property
     def _from_above(self) -> _Side:
-        return _Side.of(-self._keys[::-1], self.group.mass[::-1])
+        return _Side.of(-self._keys[::-1], self.group.mass[::-1], [self.count + 1 - rank for rank in self.ranks])
 
     def _limits(self, edge: Fraction, sign: int) -> tuple[float, float, float]:
         """Twice the edge as a key: the best guess, and the least and the most that it can be."""
@@ -195,8 +206,8 @@ class Median:
     def _listed_moments(self) -> Moments:
         """The moments if the group were exactly as listed."""
         values, mass, half = self.group.values, self.group.mass, self.count // 2
-        middle = order_statistic(mass, half + 1, self.count)
-        if self.count % 2:
+        middle = order_statistic(mass, self.ranks[-1], self.count)
+        if len(self.ranks) == 1:
             return moments_of(values, middle, self.rounding)
         # Either of the middle two has the median's mean, and a variance larger by a quarter of the squared gap.
         either = moments_of(values, (middle + order_statistic(mass, half, self.count)) / 2, self.rounding)
@@ -208,24 +219,36 @@ class Median:
 
     def _drift(self) -> float:
         """How far the dropped mass can move the median on average, within the listed values."""
-        rank, dropped = (self.count + 1) // 2, self.group.dropped
+        rank, dropped = min(self.ranks[0], self.count + 1 - self.ranks[-1]), self.group.dropped
         nearer = np.minimum(self._from_below.running[1:-1], self._from_above.running[-2:0:-1])
         share = np.minimum(nearer + dropped, 0.5)
         log_slope = log_choose(self.count - 1, rank - 1) + (rank - 1) * np.log(share * (1 - share))
         return dropped * self.count * float(np.exp(log_slope) @ np.diff(self.group.values))
 
+    def _unlisted(self, group: Moments, centre: float) -> Stray:
+        """How far the result is from `centre` where it lies beyond the listed values."""
+        dropped, offset = self.group.dropped, abs(group.mean.value - centre)
+        if self.by == "median":
+            # There a median is at most this share as likely as a single draw.
+            rank = self.ranks[0]
+            share = math.exp(min(log_choose(self.count, rank) + (rank - 1) * math.log(dropped), 700))
+            return Stray.of(share, math.hypot(group.deviation.high, offset))
+        # A min or a max is there if any draw is. What the listed values lack of a draw's variance bounds how far.
+        listed = moments_of(self.group.values, self.group.mass, self.rounding).deviation
+        seen = max(listed.low - self.group.resolution, 0) / (group.deviation.high or 1)
+        lacking = group.deviation.high * math.sqrt(max(1 - seen * seen, 0))
+        far = lacking + math.sqrt(dropped) * (float(np.ptp(self.group.values)) + offset)
+        return Stray(self.count * math.sqrt(dropped) * far, math.sqrt(self.count) * far)
+
     def moments(self, group: Moments) -> Moments:
-        """The mean and the deviation, for three draws or more. `group` has the true ones of a single draw."""
+        """The mean and the deviation, but not for the median of two. `group` has the true ones of a single draw."""
         mean, deviation = self._listed_moments()
         mean_error, variance_error = 0.0, 0.0
-        if dropped := self.group.dropped:
-            # Beyond the listed values, the median is at most this share as likely as a single draw.
-            rank = (self.count + 1) // 2
-            share = math.exp(min(log_choose(self.count, rank) + (rank - 1) * math.log(dropped), 700))
-            distance = math.hypot(group.deviation.high, group.mean.value - mean.value)
-            drift = self._drift()
-            mean_error = drift + share * distance
-            variance_error = 2 * float(np.ptp(self.group.values)) * drift + share * distance * distance
+        if self.group.dropped:
+            drift, unlisted = self._drift(), self._unlisted(group, mean.value)
+            mean_error = drift + unlisted.mean
+            variance_error = 2 * float(np.ptp(self.group.values)) * drift
+            variance_error += unlisted.root_mean_square * unlisted.root_mean_square
             variance_error += mean_error * mean_error
         deviation_error = min(math.sqrt(variance_error), variance_error / (deviation.value or 5e-324))
         return Moments(

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import fsm
 from fsm.base.known import Known, count_limit_text
-from fsm.model.product_kinds import MedianOfMeans
+from fsm.model.product_kinds import Pooled
 from fsm.questions.guarantee import guarantee_of
 from tests.support import birth_chains, machines, naive, naive_failure, naive_steps, path, tabulated
 
@@ -134,7 +134,7 @@ def test_the_wait_of_a_product_is_that_of_its_flattened_machine(spec):
 @pytest.mark.parametrize(("chance", "copies"), [(F(1, 10**3), 7), (F(1, 10**40), 5000), (F(1, 3), 10**9)])
 def test_the_first_of_many_geometric_waits_is_geometric(chance, copies):
     base = tabulated({0: {1: chance}}, labels=lambda state: ["saturated"] if state else [])
-    wait = fsm.hitting_time(MedianOfMeans(name="many", base=base, copies=copies, groups=1), "saturated")
+    wait = fsm.hitting_time(Pooled(name="many", base=base, copies=copies, groups=1), "saturated")
     with mpmath.workdps(90):
         stay = (1 - mpmath.mpf(chance.numerator) / chance.denominator) ** copies
         assert holds(wait.mean, 1 / (1 - stay)) and holds(wait.variance, stay / (1 - stay) ** 2)

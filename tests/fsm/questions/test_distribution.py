@@ -13,7 +13,7 @@ from fsm.counters.birth import path_table
 from fsm.methods.birth.law import BirthLaw, law_of
 from fsm.methods.transient.squaring import by_squaring
 from fsm.methods.transient.stepping import by_stepping
-from fsm.questions.distribution import factored
+from fsm.results.factored import factored
 from tests.support import birth_chains, machines, naive, naive_failure, path, relatively, tabulated
 
 

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 import fsm
 from fsm.methods.pooling import sums
 from fsm.methods.scans import product as scan_product
-from fsm.model.product_kinds import MedianOfMeans
-from fsm.questions.distribution import factored
+from fsm.model.product_kinds import Pooled
+from fsm.results.factored import factored
 from hdl import goodness_of_fit
 from tests.support import naive, path, relatively
 
@@ -74,7 +74,7 @@ def products(draw, most_copies=6, most_groups=9):
     estimates = [gap + nudge * (state == len(gaps)) for state, gap in enumerate(accumulate([0, *gaps]))]
     copies = draw(st.integers(1, 3 if nudge else most_copies))
     groups = draw(st.integers(1, most_groups))
-    return MedianOfMeans(name="product", base=path(chances, estimates), copies=copies, groups=groups)
+    return Pooled(name="product", base=path(chances, estimates), copies=copies, groups=groups)
 
 
 def force(patch, method):
