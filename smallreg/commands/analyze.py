@@ -5,8 +5,8 @@ from typing import Any
 import click
 
 from fsm.base import limits
-from fsm.base.errors import located
-from smallreg.commands import options
+from fsm.base.errors import SmallregError, located
+from smallreg.commands import options, subjects
 from smallreg.commands.combinations import was_typed
 from smallreg.commands.printing import about, progress, show
 
@@ -14,10 +14,10 @@ _WORKLOADS = ("--events", "--sequence", "--trace")
 _OTHER_QUESTIONS = ("--mix", "--max-count", "--delta", "--reach", "--steady-state", "--reading", "--structure")
 
 
-@click.command(short_help="Exact answers: distribution, worst case, reach, steady state.")
-@options.together(options.spec, options.chain)
+@click.command(short_help="Exact answers: distribution, worst case, reach, steady state.", epilog=subjects.EPILOG)
+@subjects.specs_or_circuit
 @options.workload
-@options.together(options.epsilon, options.max_count)
+@options.together(options.epsilon, options.max_count, options.min_count)
 @click.option("--delta", type=options.NUMBER, help="Find the counts that fail at most this often.")
 @click.option("--distribution", is_flag=True, help="List every code's probability.")
 @click.option("--exact", is_flag=True, help="Probabilities as fractions; for small cases.")
@@ -41,19 +41,27 @@ _OTHER_QUESTIONS = ("--mix", "--max-count", "--delta", "--reach", "--steady-stat
 @click.option("--structure", is_flag=True, help="Reachable, transient, recurrent and absorbing states, and periods.")
 @click.option("--work", type=options.EVENTS, default=limits.WORK, help="The budget for large chains.  [default: 1e10]")
 @options.together(options.random_bits, options.lean, options.as_json)
-def analyze(spec: str, random_bits: int | None, lean: bool, work: int, as_json: bool, **asked: Any) -> None:
-    """Answer questions about SPEC exactly. Several can be asked at once.
+def analyze(
+    specs: tuple[str, ...], random_bits: int | None, lean: bool, work: int, as_json: bool, **asked: Any
+) -> None:
+    """Answer questions about one SPEC or circuit exactly. Several can be asked at once.
 
     With none, state a counter's guarantee, or describe any other machine as a chain.
     """
+    from fsm.designer.building import built_machine
     from fsm.model.fields import field_values
+    from fsm.model.traffic_product import under_traffic
     from smallreg.commands import chain_answers, counter_answers
     from smallreg.commands.answers import Answer
 
-    machine = options.machine_from(spec, random_bits, lean)
+    is_circuit = subjects.is_circuit(specs)
+    if len(specs) > 1 and not is_circuit:
+        raise SmallregError(f"analyze takes one SPEC, not {len(specs)}; `compare` takes several")
+    machine = built_machine(*subjects.machines_from(specs), random_bits, lean)
+    machine = machine if is_circuit else under_traffic(machine, asked["traffic"])
     input, mix, epsilon, by = (asked[name] for name in ("input", "mix", "epsilon", "by"))
     # Without a count, a mix is that of the questions without an end.
-    workload = options.workload_from(asked | {"mix": None if asked["events"] is None else mix})
+    workload = options.workload_from(asked | {"traffic": (), "mix": None if asked["events"] is None else mix})
     if by is not None:
         with located("--by"):
             field_values(machine.flatten(), by)
@@ -64,7 +72,7 @@ def analyze(spec: str, random_bits: int | None, lean: bool, work: int, as_json: 
             shown = {"listed": asked["distribution"], "exact": asked["exact"], "memory": asked["memory"]}
             counter_answers.distribution(answer, workload, asked["quantile"], **shown)
         if asked["max_count"] is not None:
-            counter_answers.worst_case(answer, epsilon, asked["max_count"])
+            counter_answers.worst_case(answer, epsilon, asked["max_count"], asked["min_count"])
         if asked["delta"] is not None:
             counter_answers.useful_range(answer, epsilon, asked["delta"], asked["max_count"])
         if asked["reach"]:

@@ -10,6 +10,7 @@ from fsm.base.known import Known
 from fsm.base.numbers import fraction_text
 from fsm.base.progress import Progress
 from fsm.base.text import one_line
+from fsm.model.fields import has_own_estimates
 from fsm.model.product import AnyMachine
 from fsm.results.occupancy import Occupancy
 from smallreg.commands.printing import Rows, with_values
@@ -67,8 +68,12 @@ class Answer:
         """None where the estimates are only the numbers of the states."""
         if not self.is_chain:
             return "mean"
+        return "mean estimate" if has_own_estimates(self.machine.base) else self._mean_of_value
+
+    @property
+    def _mean_of_value(self) -> str | None:
         fields = self.machine.base.fields
-        return f"mean of {quoted(fields[-1][0])}" if fields else None
+        return f"mean of {quoted(fields[-1][0])}" if fields and self.is_chain else None
 
     def add(self, name: str, text: str) -> None:
         self.rows.append((name, text))
@@ -124,8 +129,8 @@ class Answer:
             heading += f" (the {MOST_ROWS} largest)"
         self.add_table([heading], {code: [text(found.known(amounts[code]))] for code in largest})
 
-    def add_mean_code(self, name: str, found: Occupancy, remark: str = "") -> None:
-        # Beside names, codes are only an order, and the value of a chain says more than its code.
-        if not self.names and not (self.is_chain and self.mean_name):
+    def add_mean_code(self, found: Occupancy, when: str = "", remark: str = "") -> None:
+        """For a chain with fields, that of its value, unless the mean has said so. Beside names, it says nothing."""
+        if not self.names and (name := self._mean_of_value or "mean code") != self.mean_name:
             mean, deviation = found.code_moments
-            self.add(name, f"{mean.amount()} (deviation {deviation.amount()}){remark}")
+            self.add(name + when, f"{mean.amount()} (deviation {deviation.amount()}){remark}")

@@ -69,7 +69,7 @@ def long_run(answer: Answer) -> None:
     answer.keys |= found.json_keys(answer.by)
     if answer.mean_name:
         answer.add(f"{answer.mean_name}, long run", found.mean.amount(AMOUNT_DIGITS))
-    answer.add_mean_code("mean code, long run", found)
+    answer.add_mean_code(found, ", long run")
     answer.add_labels(found.labels, "in {}, long run", chance_text)
     answer.add_states(found, "share of the long run", chance_text)
 

@@ -19,7 +19,7 @@ class CommandLine:
     """A parsed command line. Options go by their long names, and arguments by theirs."""
 
     values: Mapping[str, Any]
-    # What the user gave, as against what has its default.
+    # The options that the user gave, as against those that have their defaults.
     typed: frozenset[str]
 
     @staticmethod
@@ -29,7 +29,8 @@ class CommandLine:
             assert parameter.name is not None
             value, flag = context.params[parameter.name], parameter.opts[-1]
             values[flag] = value
-            if context.get_parameter_source(parameter.name) is ParameterSource.COMMANDLINE:
+            is_typed = context.get_parameter_source(parameter.name) is ParameterSource.COMMANDLINE
+            if is_typed and isinstance(parameter, click.Option):
                 is_negated = value is False and parameter.secondary_opts
                 typed.add(parameter.secondary_opts[-1] if is_negated else flag)
         return CommandLine(values, frozenset(typed))
@@ -79,11 +80,12 @@ _ONE_THREAD = Rule(
     "takes no part in the amaranth engine, which runs on one core",
 )
 _AFTER = ("--events", "--sequence", "--trace")
+_TRAFFIC = _apart("--traffic", "--mix", "--sequence", "--trace", "--input")
 _NEED_NO_EPSILON = ("--reach", "--steady-state", "--mix", "--reading", "--structure")
 _EXACT_EXPERIMENTS = ("tweak", "space", "algorithm1")
 
 RULES: dict[str, list[Rule]] = {
-    "run": [_ONE_COIN, _ONE_THREAD, *_apart("--mix", "--sequence", "--trace")],
+    "run": [_ONE_COIN, _ONE_THREAD, *_TRAFFIC, *_apart("--mix", "--sequence", "--trace")],
     "compile": [
         _for_files("--factored", ".json"),
         _for_files("--input", ".drn", ".tra", ".graphml"),
@@ -95,6 +97,9 @@ RULES: dict[str, list[Rule]] = {
         *(_needs(option, *_AFTER) for option in ("--distribution", "--exact", "--quantile", "--memory")),
         _needs("--delta", "--epsilon"),
         _needs("--max-count", "--epsilon"),
+        _needs("--min-count", "--max-count"),
+        *_TRAFFIC,
+        *_apart("--traffic", "--max-count", "--delta", "--reading", "--epsilon"),
         _needs("--avoid", "--reach"),
         _needs("--visits", *_AFTER, "--reach"),
         _needs("--by", *_AFTER, "--steady-state", "--mix", "--visits"),
@@ -133,15 +138,17 @@ RULES: dict[str, list[Rule]] = {
         _needs("--rng-seed", "--lean"),
         _needs("--vcd-cycles", "--vcd"),
         _needs("--mix", "--events"),
+        *_TRAFFIC,
     ],
-    "draw": [_needs("--mix", "--events")],
+    "draw": [_needs("--mix", "--events"), *_TRAFFIC],
     "check": [
         _ONE_THREAD,
         _needs("--vcd-cycles", "--vcd"),
         _needs("--mix", "--events"),
+        *_TRAFFIC,
         _needs("--random-bits", "--against"),
     ],
-    "report": [_needs("--rng-seed", "--lean"), *_apart("--mix", "--sequence", "--trace")],
+    "report": [_needs("--rng-seed", "--lean"), *_TRAFFIC, *_apart("--mix", "--sequence", "--trace")],
     "verify": [_ONE_COIN],
     "synth": [_ONE_COIN],
     "experiment": [

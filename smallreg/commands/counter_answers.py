@@ -41,7 +41,7 @@ def _figures(answer: Answer, law: Distribution, quantiles: Sequence[Fraction], j
     if law.machine is law.states_of:
         bound = Known.exactly(jensen).amount_at_most(CHANCE_DIGITS) if jensen is not None else None
         remark = f"; Jensen proves at most log₂(n + 1) = {bound}" if bound else ""
-        answer.add_mean_code("mean code", law.occupancy, remark)
+        answer.add_mean_code(law.occupancy, remark=remark)
     answer.add_labels(law.labels, "in {}", chance_text)
     if law.dropped or law.resolution:
         mass, moved = (Known.exactly(error).amount_at_most(2) for error in (law.dropped, law.resolution))
@@ -99,14 +99,15 @@ def distribution(
         answer.add_states(law.occupancy, "probability", chance_text)
 
 
-def worst_case(answer: Answer, epsilon: Fraction, max_count: int) -> None:
+def worst_case(answer: Answer, epsilon: Fraction, max_count: int, min_count: int | None) -> None:
     counter = counting(answer.machine, answer.input)
-    worst = fsm.worst_case(counter, max_count=max_count, epsilon=epsilon, **answer.budget)
+    worst = fsm.worst_case(counter, max_count=max_count, min_count=min_count, epsilon=epsilon, **answer.budget)
     bounds = source_bounds(counter, epsilon)
     answer.keys |= worst.json_keys() | source_keys(bounds)
     is_settled = worst.checked is None
     name, failure = ("worst failure", worst.known) if is_settled else ("worst failure found", worst.found)
-    answer.add(name, f"{chance_text(failure)}, up to {events_text(max_count)}")
+    first = f"from {count_text(min_count)} " if min_count else ""
+    answer.add(name, f"{chance_text(failure)}, {first}up to {events_text(max_count)}")
     # Where all that is known is a bound, no count is known to be the worst.
     if failure.low or not worst.bound:
         answer.add("at", events_text(worst.events))

@@ -14,6 +14,7 @@ import fsm
 from fsm.base.errors import located
 from fsm.base.numbers import parse_option, to_count, to_events
 from fsm.base.settings import settings
+from hdl.base.keywords import Option
 
 if TYPE_CHECKING:
     from fsm.model.product import AnyMachine
@@ -48,6 +49,19 @@ def together(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
     return apply
 
 
+# By the form of an option's value. Any other is text.
+_SET_UP_TYPES = {"LIST": PATH, "DIR": PATH, "COUNT": COUNT, "zero": click.Choice(["zero"])}
+
+
+def of_set_up(name: str, option: Option, hidden: bool = False) -> Callable[[Command], Command]:
+    """One keyword of a circuit's set-up. The command gets it under that `name`."""
+    flags = ["-f", option.flag] if option.flag == "--file-list" else [option.flag]
+    kind = _SET_UP_TYPES.get(option.form)
+    return click.option(
+        *flags, name, metavar=option.form, type=kind, multiple=not option.once, help=option.meaning, hidden=hidden
+    )
+
+
 _CHAIN_OPTIONS = ("start", "transpose", "normalize", "columns")
 
 
@@ -73,7 +87,10 @@ def chain(command: Command) -> Command:
             help="The columns of an edge list, by title or by position from 1. Without a weight, each row counts once.",
         ),
         click.option(
-            "--parameter", metavar="NAME=VALUE", multiple=True, help="An argument of a SPEC that is FILE.py:NAME."
+            "--parameter",
+            metavar="NAME=VALUE",
+            multiple=True,
+            help="An argument of FILE.py:NAME, or a parameter of a circuit.",
         ),
     )(cast(Command, without_them))
 
@@ -85,6 +102,7 @@ trials = click.option("--trials", type=COUNT, help="Independent runs.  [default:
 epsilon = click.option("--epsilon", type=NUMBER, help="The relative error allowed, such as 0.1 or 10%.")
 delta = click.option("--delta", type=NUMBER, help="The failure allowed.")
 max_count = click.option("--max-count", type=EVENTS, help="The highest count that matters.")
+min_count = click.option("--min-count", type=EVENTS, help="The worst case leaves out the counts below this.")
 random_bits = click.option("--random-bits", type=COUNT, help="Take the machine as built with this many bits per draw.")
 lean = click.option("--lean", is_flag=True, help="Take the machine that a lean circuit is.")
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Share the work through this Dask scheduler.")

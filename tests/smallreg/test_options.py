@@ -97,6 +97,8 @@ QUESTIONS = [
     "--input decay",
     "--epsilon 0.3",
     "--max-count 9",
+    "--min-count 6",
+    "--traffic bursts.toml",
     "--delta 0.4",
     "--distribution",
     "--exact",
@@ -135,6 +137,7 @@ def outcome(tmp_path, monkeypatch, capsys):
     folders = (tmp_path / str(number) for number in itertools.count())
     certificate = (SAMPLES / "certificate-v1.json").read_text()
     inputs = {"ones.trace": "1" * 9, "more.trace": "1" * 11, "words.txt": "the other theme " * 40}
+    inputs["bursts.toml"] = '[busy]\nmix = "inc"\nnext = "quiet=1/4"\n[quiet]\nmix = "decay"\nnext = "busy=1/2"'
     inputs |= {"decaying.json": DECAYING, "certificate.json": certificate}
     # Here a picture is what it shows, which spares most of the time.
     monkeypatch.setattr("smallreg.report.section.inline_svg", lambda figure, salt: str(drawn_lines(figure)))
@@ -254,6 +257,9 @@ def test_the_options_for_loading_reach_the_loader(name, outcome, monkeypatch):
 
 REFUSED = [
     "analyze morris --transpose",
+    "analyze morris --until full",
+    "analyze words.txt --state q --transpose",
+    "analyze words.txt --state q --random-bits 3",
     "analyze decaying.json --normalize",
     *(f"{name} morris --shape serial --random-bits 8" for name in ("run", "verify", "simulate --events 1")),
     "emit morris -o out --shape serial --random-bits 8",
@@ -346,7 +352,7 @@ ELSEWHERE = {
 def test_no_option_is_left_out_of_these_tests(name):
     lines = {line: changes for line, changes in (CHANGES | SLOW_TOOLS).items() if line.split()[0] == name}
     tried = {word for line, changes in lines.items() for word in " ".join([line, *changes]).split()}
-    parameters = [each for each in command.commands[name].params if isinstance(each, click.Option)]
+    parameters = [each for each in command.commands[name].params if isinstance(each, click.Option) and not each.hidden]
     options = {flag for each in parameters for flag in (each.opts[-1], *each.secondary_opts)}
     if name in LOADERS:
         tried |= LOADING
