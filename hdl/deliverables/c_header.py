@@ -1,4 +1,4 @@
-"""A C header: the register map, if there is a bus, and functions from code to estimate."""
+"""A C header: the register map, if there is a bus, the update of a code, and its estimate."""
 
 from typing import Any
 
@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from fsm.base.arrays import Flags
 from fsm.model.machine import Machine
 from hdl.circuits.design import CounterCircuit
+from hdl.deliverables.c_update import UpdateInC
 from hdl.deliverables.rendering import render
 
 MAX_BITS = 64
@@ -72,6 +73,8 @@ def c_header(design: CounterCircuit, name: str) -> str:
         design=design,
         base=machine.base,
         shape=machine.shape,
+        places=machine.reading.places,
+        update=UpdateInC(design.datapath, name),
         runs=_double_runs(machine.base),
         integer_runs=_integer_runs(machine.base),
         registers=getattr(design, "register_map", []),

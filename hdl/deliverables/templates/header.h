@@ -25,6 +25,7 @@
     if (code < runs[middle].first) high = middle; else low = middle;
   }
 {%- endmacro %}
+{% include "update.h" %}
 // What the integer functions give for a code that is no state's.
 #define {{ NAME }}_NO_ESTIMATE INT64_MIN
 
@@ -63,7 +64,7 @@ static inline int64_t {{ name }}_estimate_integer(uint64_t code) {
     for (; at > 0 && means[at - 1] > mean; at--) means[at] = means[at - 1];
     means[at] = mean;
   }
-  const int64_t lower = means[{{ (shape.groups - 1) // 2 }}], upper = means[{{ shape.groups // 2 }}];
+  const int64_t lower = means[{{ places[0] }}], upper = means[{{ places[-1] }}];
   return lower / 2 + upper / 2 + (lower % 2 + upper % 2) / 2;
 {% endif %}
 }
@@ -98,10 +99,11 @@ static inline double {{ name }}_estimate(uint64_t code) {
     double sum = 0;
     int at = group;
     for (int copy = 0; copy < {{ shape["copies"] }}; copy++, code >>= {{ base.bits }}) sum += {{ name }}_part_estimate(code & part);
+    if (isnan(sum)) return sum;
     for (; at > 0 && means[at - 1] > sum / {{ shape["copies"] }}; at--) means[at] = means[at - 1];
     means[at] = sum / {{ shape["copies"] }};
   }
-  return (means[{{ (shape.groups - 1) // 2 }}] + means[{{ shape.groups // 2 }}]) / 2;
+  return (means[{{ places[0] }}] + means[{{ places[-1] }}]) / 2;
 {% endif %}
 }
 {% endif %}
