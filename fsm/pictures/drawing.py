@@ -13,9 +13,10 @@ from fsm.base.text import count_text, one_line, percent_text, quantity, short_am
 from fsm.bounds.lasso import Lasso
 from fsm.bounds.pumping import Pumping
 from fsm.model.driven import Events, driven
-from fsm.model.fields import value_name
-from fsm.model.machine import SATURATED, Machine
+from fsm.model.machine import SATURATED
 from fsm.model.product import AnyMachine
+from fsm.model.traffic import AnyTraffic
+from fsm.model.traffic_product import behind, put_through
 from fsm.model.workload import Event
 from fsm.pictures import layout
 from fsm.pictures.layout import Point, Route
@@ -27,7 +28,7 @@ from fsm.questions.distribution import distribution
 from fsm.questions.structure import structure
 
 _LINE = 0.145
-_NAME_WIDTH, _FIELD_WIDTH = 24, 8
+_NAME_WIDTH, _MOST_FIELDS = 24, 4
 _CLASS_STYLE: dict[str, Any] = {"facecolor": "#E6F4EF", "edgecolor": GREEN, "linewidth": 0.6, "zorder": 0}
 _ON_WHITE: dict[str, Any] = {"bbox": {"facecolor": "white", "linewidth": 0, "pad": 0.6}}
 
@@ -40,28 +41,19 @@ def _share_text(share: float) -> str:
     return "≈ 100%" if share > 0.9995 else f"{100 * share:.{2 if share < 0.1 else 3}g}%"
 
 
-def _only_numbers(machine: Machine) -> bool:
-    """Whether states have names, and estimates that only repeat their codes."""
-    return bool(machine.names) and np.array_equal(machine.estimates, machine.codes)
-
-
-def _box_texts(machine: Machine, states: Ints) -> list[str]:
+def _box_texts(sketch: Sketch, states: Ints) -> list[str]:
+    machine, naming = sketch.machine, sketch.naming
     codes, estimates = machine.codes[states], machine.estimates[states]
-    # The estimates of a chain are the exact values of a field.
-    reading = "≈" if machine.is_counter else one_line(value_name(machine), _FIELD_WIDTH)
-    texts = [
-        _span(str(codes.min()), str(codes.max())),
-        f"{reading} {_span(short_amount(estimates.min()), short_amount(estimates.max()))}",
-    ]
-    name = machine.names.get(int(codes[0])) if len(states) == 1 else None
-    if name is not None:
-        texts[0] = one_line(name, _NAME_WIDTH)
-        if _only_numbers(machine):
-            texts[1] = f"code {codes[0]}"
-    labels = [label for label, flags in machine.labels.items() if flags[states].all() and label != name]
+    texts = [one_line(part, _NAME_WIDTH) for part in naming.parts(states)[:_MOST_FIELDS]]
+    if sketch.column_names and machine.is_counter:
+        # The rows and the columns have the fields.
+        texts = [_span(str(codes.min()), str(codes.max()))]
+    if naming.estimate_name == "estimate":
+        texts.append(f"≈ {_span(short_amount(estimates.min()), short_amount(estimates.max()))}")
     # An absorbing state is marked by its border, so its usual label would only widen every box.
-    named = [label for label in labels if label != SATURATED or machine.table().leave[states].any()]
-    return [*texts, one_line(", ".join(named), 16)] if named else texts
+    is_stuck = not any(table.leave[states].any() for table in machine.tables.values())
+    labels = [label for label in naming.labels_of(states) if label != texts[0] and (label != SATURATED or not is_stuck)]
+    return [*texts, one_line(", ".join(labels), 16)] if labels else texts
 
 
 class Drawing:
@@ -76,7 +68,7 @@ class Drawing:
         self.sketch, self.machine, self.shares = sketch, sketch.machine, shares
         self.counted = driven(self.machine, Event(sketch.input))
         self.painter, self.arrows, self.members = Painter(), sketch.arrows(), sketch.members()
-        self.texts = [_box_texts(self.machine, states) for states in self.members]
+        self.texts = [_box_texts(sketch, states) for states in self.members]
         longest = max(
             max(len(line) * (1.15 if at == 0 else 1) for at, line in enumerate(lines)) for lines in self.texts
         )
@@ -87,9 +79,10 @@ class Drawing:
             self.layout = layout.by_graphviz(sketch.boxes, self.arrows, self.box, [boxes for boxes, _ in self.classes])
         else:
             self.layout = layout.on_grid(sketch.cells, self.arrows, self.box, sketch.column_names)
-        content = "a code and its " + ("estimate" if self.machine.is_counter else "value")
+        content = "the values of the fields" if self.machine.fields and not sketch.column_names else "a code"
         if self.machine.names and sketch.boxes == self.machine.states:
-            content = f"a state's name and its {'code' if _only_numbers(self.machine) else 'estimate'}"
+            content = "a state's name"
+        content += " and its estimate" * (sketch.naming.estimate_name == "estimate")
         self.notes = [
             f"Each box has {content}. Arrows have their probability; what is left over stays.",
             *sketch.notes,
@@ -202,12 +195,14 @@ def draw(
     lasso: Pumping | None = None,
     max_states: int = 256,
     input: str | None = None,
+    traffic: AnyTraffic = None,
 ) -> Figure:
     """The states of `machine` as a matplotlib figure, also written to `path` (`.svg`, `.png` or `.pdf`) if given.
 
     With `events`, a count or a workload, states are shaded by their probability. `input` is the counting input,
     whose arrows are solid. `lasso` lays the result of `pump` over the drawing.
-    A machine with more than `max_states` is grouped into ranges or epochs.
+    A machine with more than `max_states` is grouped into ranges or epochs. With `traffic`, it is drawn as that
+    drives it.
 
     >>> import fsm, io
     >>> figure = draw(fsm.morris(bits=2), events=3)
@@ -217,6 +212,10 @@ def draw(
     """
     if path is not None:
         picture_format(path)
+    if events is None:
+        machine = behind(machine, traffic, input, None)
+    else:
+        machine, events = put_through(machine, events, input, traffic=traffic)
     sketch = sketch_of(machine, to_count(max_states, "max_states", 2, 1024), input)
     title, shares = f"{one_line(machine.name, 80)}: {quantity(machine.bits, 'bit')}", None
     if events is not None:

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from fsm.base.known import Known
 from fsm.base.text import amount_text, chance_text, count_text, one_line
-from fsm.model.machine import Machine
+from fsm.model.naming import Naming
 from fsm.model.product import AnyMachine
 from fsm.pictures.charts import plot_distribution
 from fsm.pictures.drawing import draw
@@ -30,29 +30,26 @@ def _picture(figure: Figure, salt: str) -> str:
     return f'<div style="overflow-x:auto">{inline_svg(figure, salt)}</div>'
 
 
-def _called(machine: Machine, state: int) -> str:
-    code = int(machine.codes[state])
-    return f"{code} ({machine.names[code]})" if code in machine.names else str(code)
-
-
-def _state_row(machine: Machine, input: str, state: int) -> list[str]:
-    row = machine.table(input).row(state)
-    moves = ", ".join(f"{_called(machine, to)} with {chance_text(row[to])}" for to in row if to != state)
-    return [_called(machine, state), amount_text(machine.estimates[state]), moves, ", ".join(machine.labels_of(state))]
+def _state_row(naming: Naming, input: str, state: int) -> list[str]:
+    machine, row = naming.machine, naming.machine.table(input).row(state)
+    moves = "; ".join(f"{naming.text(np.array([to]))} with {chance_text(row[to])}" for to in row if to != state)
+    own = np.array([state])
+    return [naming.text(own), amount_text(machine.estimates[state]), moves, ", ".join(naming.labels_of(own))]
 
 
 def _machine_html(machine: AnyMachine) -> str:
     base, input = machine.base, machine.base.inputs[0]
-    rows = [_state_row(base, input, state) for state in range(min(base.states, _ROWS))]
+    naming = Naming(base)
+    rows = [_state_row(naming, input, state) for state in naming.order[:_ROWS].tolist()]
     if base.states > _ROWS:
         rows.append([f"{base.states - _ROWS:,} more", "", "", ""])
-    table = _table(("code", "estimate", f"{input} leads to", "labels"), rows)
+    table = _table(("state", "estimate", f"{input} leads to", "labels"), rows)
     return _picture(draw(machine, max_states=32), "machine") + table
 
 
-def _value_row(law: Distribution, at: int) -> list[str]:
+def _value_row(law: Distribution, naming: Naming | None, at: int) -> list[str]:
     estimate = Known.within(float(law.estimates[at]), law.resolution)
-    return [_called(law.states_of, at) if law.states_of else "", estimate.amount(), law.known_probability(at).percent()]
+    return [naming.text(np.array([at])) if naming else "", estimate.amount(), law.known_probability(at).percent()]
 
 
 def _distribution_html(law: Distribution) -> str:
@@ -61,7 +58,8 @@ def _distribution_html(law: Distribution) -> str:
     summary = count_text(law.events), law.mean.amount(), law.deviation.amount(), law.saturated.percent()
     likeliest = np.sort(law.support[np.argsort(-law.probabilities[law.support])[:_ROWS]])
     tables = _table(("events", "mean", "deviation", "saturated"), [summary])
-    tables += _table(("code", "estimate", "probability"), [_value_row(law, at) for at in likeliest])
+    naming = Naming(law.states_of) if law.states_of else None
+    tables += _table(("state", "estimate", "probability"), [_value_row(law, naming, at) for at in likeliest])
     return _picture(figure, f"distribution{law.events}") + tables
 
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from fsm.base.arrays import Floats, Ints
 from fsm.base.text import chance_text, one_line
 from fsm.model.machine import Machine
+from fsm.model.naming import Naming
 from fsm.model.product import AnyMachine
 
 _RANGES = 64
@@ -35,6 +37,10 @@ class Sketch:
     column_names: list[str] = field(default_factory=list)
     # The counting input, whose arrows are solid.
     input: str = ""
+
+    @cached_property
+    def naming(self) -> Naming:
+        return Naming(self.machine)
 
     @property
     def boxes(self) -> int:
@@ -68,6 +74,13 @@ def _ranks(values: Ints, most: int) -> Ints:
     """The rank of each value among the distinct ones, in at most `most` equal ranges."""
     distinct, rank = np.unique(values, return_inverse=True)
     return np.asarray(rank // math.ceil(len(distinct) / most))
+
+
+def _by_value(naming: Naming, most: int) -> Ints:
+    """Boxes for ranges of the leading field. Labelled states get boxes of their own, which may be more than `most`."""
+    stretch = np.searchsorted(naming.label_edges, np.argsort(naming.order), "right")
+    ranges = _ranks(naming.columns[0].values, max(most - len(naming.label_edges), 2))
+    return _ranks(ranges * (stretch.max() + 1) + stretch, len(ranges))
 
 
 def _line_order(machine: Machine) -> Ints | None:
@@ -118,7 +131,9 @@ def _of_machine(machine: Machine, most: int) -> Sketch:
     if line is None:
         arrows = sum(len(table.chances) for table in machine.tables.values())
         is_legible = machine.states <= min(most, _TANGLED_STATES) and arrows <= _TANGLED_ARROWS
-        return Sketch(machine, _ranks(machine.codes, machine.states if is_legible else _TANGLED_RANGES), None)
+        naming = Naming(machine)
+        box_of = np.argsort(naming.order) if is_legible else _by_value(naming, min(most, _TANGLED_RANGES))
+        return Sketch(machine, box_of, None)
     if not fits and len(machine.fields) == 2 and np.all(np.diff(line) == 1):
         epochs = machine.codes >> machine.fields[1][1]
         sketch = _folded(machine, _ranks(epochs, min(most, _RANGES)))

@@ -28,6 +28,7 @@ from fsm.methods.transient.stepping import STEPS_PER_CALL, Stepper, step_cost
 from fsm.model.driven import chain_of
 from fsm.model.graphs import reachable
 from fsm.model.machine import SATURATED, Machine
+from fsm.model.naming import Naming
 from fsm.model.product import AnyMachine
 from fsm.model.table import Table
 from fsm.questions.long_run import LongRun, long_run
@@ -41,6 +42,8 @@ _LONGEST_PERIOD = 1024
 _JUMP_WORK, _MOST_DOUBLINGS = 3 * 10**8, 40
 _SHORTEST_HORIZON = 10
 _MOST_NAMED = 3
+_MOST_MARKED = 12
+_LARGE = 10**7
 
 Jump = Callable[[Floats], Floats]
 
@@ -53,13 +56,25 @@ class Ending(NamedTuple):
     chance: Known
 
 
-def state_text(machine: Machine, state: int) -> str:
-    """A state as its user knows it: by its name, or else by its code and any labels of its own."""
-    code = int(machine.codes[state])
-    if code in machine.names:
-        return quoted(machine.names[code])
-    labels = [quoted(label) for label in machine.labels_of(state) if label != SATURATED]
-    return f"state {code}" + (f" ({', '.join(labels[:_MOST_NAMED])})" if labels else "")
+class Place(NamedTuple):
+    """Some `states` as the user calls them, and their `chance`: of ending there, or of being there in the long run."""
+
+    text: str
+    states: Ints
+    chance: Known
+
+
+def few_digits(amount: Known) -> str:
+    """Four digits. `Known.amount` gives a large number all that are known, which are too many for a sentence."""
+    if not _LARGE <= abs(amount) < math.inf:
+        return amount.amount(4)
+    power = math.floor(math.log10(abs(amount)))
+    digits = amount.through(lambda each: each / 10.0**power).amount(4)
+    return amount.amount(4) if " " in digits else f"{float(digits) * 10.0**power:.4g}"
+
+
+def _listed(texts: list[str], joint: str) -> str:
+    return f"{', '.join(texts[:-1])} {joint} {texts[-1]}" if len(texts) > 1 else texts[0]
 
 
 def _steps_text(steps: str) -> str:
@@ -106,19 +121,84 @@ class Summary:
             steps = affordable if self.settling is None else min(steps, affordable)
         return _rounded_up(math.ceil(min(steps, limits.EVENTS // 2)))
 
+    @cached_property
+    def naming(self) -> Naming:
+        return Naming(self.chain)
+
+    def state_text(self, states: Ints) -> str:
+        """For use in a sentence."""
+        if len(states) == 1 and (name := self.chain.names.get(int(self.chain.codes[states[0]]))):
+            return quoted(name)
+        return self.naming.text(states) if self.chain.fields else f"state {self.naming.text(states)}"
+
+    def _labels_text(self, states: Ints) -> str:
+        return " and ".join(map(quoted, self.naming.labels_of(states)[:_MOST_NAMED]))
+
+    def _is_one_value(self, states: Ints) -> bool:
+        return not np.ptp(self.naming.columns[0].values[states])
+
     def ending_text(self, ending: Ending) -> str:
-        if len(ending.states) == 1:
-            return state_text(self.chain, int(ending.states[0]))
+        """It tells the `ending` from every other."""
         cycle = f" with period {ending.period:,}" if ending.period > 1 else ""
-        return f"a class of {len(ending.states):,} states{cycle}"
+        size, labels = len(ending.states), self._labels_text(ending.states)
+        text = self.state_text(ending.states) if size == 1 else f"a class of {size:,} states{cycle}"
+        return f"{text} ({labels})" if labels and labels != text else text
+
+    @cached_property
+    def places(self) -> list[Place]:
+        """The endings, the likeliest first. Those with the same labels, or else the same `--state`, are one place."""
+        alike: dict[str | int, list[Ending]] = {}
+        for index, ending in enumerate(self.endings):
+            text = self._labels_text(ending.states)
+            if not text and self.chain.fields and not self.chain.names and self._is_one_value(ending.states):
+                text = self.naming.columns[0].text(ending.states)
+            alike.setdefault(text or index, []).append(ending)
+        places = [
+            Place(
+                key if isinstance(key, str) else self.ending_text(endings[0]),
+                np.concatenate([each.states for each in endings]),
+                self.long_run.known(math.fsum(each.chance for each in endings)),
+            )
+            for key, endings in alike.items()
+        ]
+        return sorted(places, key=lambda place: -place.chance)
+
+    @cached_property
+    def marked(self) -> list[Place]:
+        """What the user has named, with its share of the long run: labels, the commonest named states, and phases."""
+        chain, naming = self.chain, self.naming
+        sets = {label: np.flatnonzero(flags) for label, flags in islice(naming.labels.items(), _MOST_MARKED)}
+        if chain.is_by_name:
+            named = np.searchsorted(chain.codes, sorted(chain.names))
+            commonest = np.sort(named[np.argsort(-self.long_run.amounts[named], kind="stable")[:_MOST_MARKED]])
+            sets = {chain.names[int(chain.codes[state[0]])]: state for state in commonest[:, None]} | sets
+        sets |= {phase: np.flatnonzero(flags) for phase, flags in islice(naming.phases.items(), _MOST_MARKED)}
+        return [Place(name, states, self.long_run.known_total(states)) for name, states in sets.items()]
+
+    @property
+    def has_end(self) -> bool:
+        """Whether it comes to somewhere worth naming. One that only starts up, and then wanders, does not."""
+        states = self.endings[0].states
+        is_distinct = len(self.endings) > 1 or self._is_one_value(states) or self._labels_text(states)
+        return bool(self.structure.transient and is_distinct)
 
     def _ends_text(self) -> str:
-        if len(self.endings) == 1:
-            return self.ending_text(self.endings[0])
-        named = [f"{self.ending_text(each)} ({each.chance.percent()})" for each in self.endings[:_MOST_NAMED]]
-        if others := len(self.endings) - len(named):
+        if len(self.places) == 1:
+            return self.places[0].text
+        named = [f"{each.text} ({each.chance.percent()})" for each in self.places[:_MOST_NAMED]]
+        if others := len(self.places) - len(named):
             named.append("1 other place" if others == 1 else f"one of {others:,} other places")
-        return f"{', '.join(named[:-1])} or {named[-1]}"
+        return _listed(named, "or")
+
+    def _long_run_text(self) -> str:
+        """What it does there, in the user's names. Empty if there are none."""
+        own = [each for each in self.marked if each.text not in self.naming.phases and each.text != SATURATED]
+        commonest = sorted(own, key=lambda each: -each.chance)[:_MOST_NAMED]
+        shares = [f"in {quoted(each.text)} {each.chance.percent()}" for each in commonest]
+        texts = [f"is {_listed([f'{shares[0]} of the time', *shares[1:]], 'and')}"] if shares else []
+        if name := self.naming.estimate_name:
+            texts.append(f"has a mean {name} of {few_digits(self.long_run.mean)}")
+        return ", and ".join(texts)
 
     @property
     def settling_text(self) -> str:
@@ -146,13 +226,17 @@ class Summary:
         if states == 1:
             return f"This chain never leaves {self._ends_text()}."
         start = f"This chain of {states:,} states"
-        if self.structure.transient:
-            sentence = f"{start} ends in {self._ends_text()} after {_steps_text(self.mean_wait.amount(4))} on average."
-        elif len(self.endings) > 1:
+        if len(self.endings) > 1 and not self.structure.transient:
             sentence = f"{start} stays where it starts: in {self._ends_text()}."
+        elif not self.has_end and (habits := self._long_run_text()):
+            sentence = f"In the long run, this chain of {states:,} states {habits}."
+        elif self.structure.transient:
+            sentence = (
+                f"{start} ends in {self._ends_text()} after {_steps_text(few_digits(self.mean_wait))} on average."
+            )
         else:
             sentence = f"{start} keeps returning to all of them."
-        is_plain = self.period == 1 and (self.is_absorbing or not self.settling)
+        is_plain = self.period == 1 and (self.has_end or self.is_absorbing or not self.settling)
         return sentence if is_plain else f"{sentence} {self.settling_sentence}"
 
     def json_keys(self) -> dict[str, Any]:

@@ -140,7 +140,7 @@ RULES: dict[str, list[Rule]] = {
         _needs("--mix", "--events"),
         *_TRAFFIC,
     ],
-    "draw": [_needs("--mix", "--events"), *_TRAFFIC],
+    "draw": [_needs("--mix", "--events"), *_TRAFFIC, *_apart("--traffic", "--lasso")],
     "check": [
         _ONE_THREAD,
         _needs("--vcd-cycles", "--vcd"),

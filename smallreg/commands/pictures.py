@@ -48,11 +48,11 @@ def draw(
 
     With a workload, the states are shaded by their probability after it.
     """
-    input, workload = driving["input"], options.workload_from(driving)
+    input, traffic, workload = driving["input"], driving["traffic"], options.workload_from(driving | {"traffic": ()})
     machine = options.machine_from(spec, random_bits)
     with progress("Drawing"):
         pumping = fsm.pump(machine, input=input) if lasso else None
-        fsm.draw(machine, output, events=workload, lasso=pumping, max_states=max_states, input=input)
+        fsm.draw(machine, output, events=workload, lasso=pumping, max_states=max_states, input=input, traffic=traffic)
     keys, rows = about(machine)
     show(as_json, keys | {"file": output}, [*rows, ("written", output)])
 
