@@ -146,8 +146,7 @@ def _part_note(product: AnyMachine) -> str:
     _, copies, groups, cutoff = product.reading
     if cutoff is not None:
         return f"Not shown: the exact register beside it, which answers up to {cutoff:,} events."
-    rule = "their mean" if groups == 1 else f"the median of {groups:,} means"
-    return f"This is one of {copies * groups:,} independent copies; the counter reads {rule}."
+    return f"This is one of {copies * groups:,} independent copies; the counter reads {product.reading.text}."
 
 
 def sketch_of(machine: AnyMachine, most: int, input: str | None = None) -> Sketch:

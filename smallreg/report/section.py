@@ -71,8 +71,9 @@ def _part_notes(machine: AnyMachine) -> list[str]:
         return []
     if cutoff is not None:
         return [f"The graph leaves out the exact register, which answers up to {cutoff:,} events."]
-    rule = "their mean" if groups == 1 else f"the median of {groups:,} means"
-    return [f"The graph is that of one of {copies * groups:,} independent copies; the counter reads {rule}."]
+    return [
+        f"The graph is that of one of {copies * groups:,} independent copies; the counter reads {machine.reading.text}."
+    ]
 
 
 def _stop(law: Distribution, whole: Workload, epsilon: Fraction) -> Stop:
