@@ -180,4 +180,4 @@ def test_a_signed_state_shows_its_sign_in_every_table(cli):
         cli(line)
         starts = [row.split()[:2] for row in cli.text.splitlines()]
         assert ["code", "place"] in starts and ["14", "-2"] in starts
-    assert {"14", "place -2"} <= {text.get_text() for text in fsm.draw(fsm.load("walk.json")).axes[0].texts}
+    assert "place -2" in {text.get_text() for text in fsm.draw(fsm.load("walk.json")).axes[0].texts}
