@@ -93,6 +93,12 @@ class Known(float):
     def plus(self, other: "Known") -> "Known":
         return Known(self.value + other.value, self.low + other.low, self.high + other.high)
 
+    def complement(self) -> "Known":
+        """The chance that this does not happen. Where that is small, it has few digits."""
+        if self.low == self.high and self.value in (0, 1):
+            return Known.exactly(1 - self.value)
+        return Known(1 - self.value, math.nextafter(1 - self.high, 0), math.nextafter(1 - self.low, 1))
+
     def at_least(self, least: float) -> "Known":
         """These limits, for a number that cannot be below `least`."""
         return Known(self.value, min(max(self.low, least), self.value), self.high)

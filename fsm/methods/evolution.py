@@ -139,7 +139,7 @@ def _chance_within_run(chain: Machine, goal: Flags, steps: int, work: int, progr
     if not np.any(soonest[goal] <= float(steps)):
         return Known.exactly(0.0)
     if chain.birth is not None:
-        passed = law_of(chain.birth).has_reached(int(goal[chain.birth.states].argmax()), steps)
+        _, passed = law_of(chain.birth).sides(int(goal[chain.birth.states].argmax()), steps)
         return Known.chance(passed, accuracy.error_from_start(chain, steps))
     # What the chain does where it cannot arrive any more would only keep it from settling.
     stops = goal | ~reachable(table.targets, table.sources, goal)
@@ -154,9 +154,17 @@ def chance_within(machine: Machine, goal: Flags, avoided: Flags, plan: Plan, wor
         chain = driven(machine, plan.step)
         stopped = chain.with_table(chain.table().absorbing_at(avoided)) if avoided.any() else chain
         return _chance_within_run(stopped, goal, plan.steps, work, progress)
-    evolution = Evolution(machine, work, progress, stops=goal | avoided)
+    return _chance_of_ending_in(goal, Evolution(machine, work, progress, stops=goal | avoided), plan)
+
+
+def miss_within(machine: Machine, goal: Flags, avoided: Flags, plan: Plan, work: int, progress: Progress) -> Known:
+    """The complement of `chance_within`, with digits of its own."""
+    return _chance_of_ending_in(~goal, Evolution(machine, to_work(work), progress, stops=goal | avoided), plan)
+
+
+def _chance_of_ending_in(states: Flags, evolution: Evolution, plan: Plan) -> Known:
     evolution.follow(plan)
-    if not evolution.possible[goal].any():
+    if not evolution.possible[states].any():
         return Known.exactly(0.0)
-    misplaced = evolution.lost + misplaced_mass(machine, plan)
-    return Known.within(float(evolution.vector[goal].sum()), misplaced).as_chance(evolution.rounding)
+    misplaced = evolution.lost + misplaced_mass(evolution.machine, plan)
+    return Known.within(float(evolution.vector[states].sum()), misplaced).as_chance(evolution.rounding)

@@ -4,8 +4,11 @@ The graph decides whether the goal is sure or impossible, and `linear/absorption
 """
 
 import math
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +19,7 @@ from fsm.base.known import Known
 from fsm.base.progress import Progress
 from fsm.methods.linear import absorption
 from fsm.methods.linear.absorption import Prospects
-from fsm.methods.pooling.first_saturation import moments_of_race
+from fsm.methods.pooling.first_saturation import any_of, moments_of_race
 from fsm.methods.transient import accuracy
 from fsm.model.graphs import reachable
 from fsm.model.machine import BirthChain
@@ -24,6 +27,8 @@ from fsm.model.table import Table
 
 # Even the widest arithmetic cannot tell a variance below this share of the squared mean from 0.
 _UNSEEN_VARIANCE = 1e-50
+# Above this chance, its complement has lost a digit.
+_LIKELY = 0.9
 
 
 def _finite(value: float, rounding: float) -> Known:
@@ -31,14 +36,46 @@ def _finite(value: float, rounding: float) -> Known:
     return Known(math.inf, limits.LARGEST, math.inf) if math.isinf(value) else Known.relatively(value, rounding)
 
 
+class Outcome(NamedTuple):
+    """The chance to `reach` a goal, and to `miss` it. Each has digits of its own."""
+
+    reach: Known
+    miss: Known
+
+    @staticmethod
+    def of(reach: Known, miss: Callable[[], Known]) -> "Outcome":
+        """The `miss` is worked out only where the complement would lose digits, and if it is within the limits."""
+        if reach.high > _LIKELY and reach.low < 1:
+            with suppress(LimitError):
+                return Outcome(reach, miss())
+        return Outcome(reach, reach.complement())
+
+    def widened(self, rounding: float) -> "Outcome":
+        """With a further relative error. What is sure stays so."""
+        return Outcome(*(each if each.high == 0 or each.low == 1 else each.as_chance(rounding) for each in self))
+
+    def of_any(self, copies: int) -> "Outcome":
+        """That of several independent runs together, of which one is enough."""
+        if copies == 1:
+            return self
+        reach = any_of([(self.reach, copies)])
+        miss = self.miss.through(lambda chance: chance**copies)
+        return Outcome.of(reach, lambda: miss.as_chance(accuracy.stepping_error(0)) if self.miss.high else miss)
+
+
 @dataclass(frozen=True, eq=False)
 class FirstPassage:
-    """The steps of `table` from `start` until the `goal`, which that table never leaves."""
+    """The steps of `table` from `start` until the `goal`, which that table never leaves.
+
+    `start_error` is the relative error of the start. With `copies`, the first of that many independent runs counts.
+    """
 
     table: Table
     start: Floats
     goal: Flags
     progress: Progress
+    start_error: float = 0.0
+    copies: int = 1
 
     @cached_property
     def _prospects(self) -> Prospects:
@@ -50,7 +87,12 @@ class FirstPassage:
 
     @property
     def _rounding(self) -> float:
-        return accuracy.elimination_error(len(self.start))
+        return accuracy.elimination_error(len(self.start)) + self.start_error
+
+    @property
+    def waiting(self) -> Flags:
+        """The states that the start leads to, and that can still lead to the goal."""
+        return self._live & np.logical_or(*self._prospects) & ~self.goal
 
     @property
     def is_sure(self) -> bool:
@@ -60,13 +102,26 @@ class FirstPassage:
     def is_possible(self) -> bool:
         return bool(self._live[self.goal].any())
 
+    def _chance_of(self, decided: Flags) -> Known:
+        """That of coming to these states, from which the goal is either sure or out of reach."""
+        undecided = self._live & self._prospects.unsure
+        later = self.start[undecided] @ absorption.chances_from_each(self.table, undecided, decided, self.progress)
+        return Known.chance(float(self.start[decided].sum() + later), self._rounding)
+
     @cached_property
-    def probability(self) -> Known:
+    def _alone(self) -> Known:
         if self.is_sure or not self.is_possible:
             return Known.exactly(self.is_sure)
-        sure, undecided = self._prospects.sure, self._live & self._prospects.unsure
-        later = self.start[undecided] @ absorption.chances_from_each(self.table, undecided, sure, self.progress)
-        return Known.chance(float(self.start[sure].sum() + later), self._rounding)
+        return self._chance_of(self._prospects.sure)
+
+    @property
+    def probability(self) -> Known:
+        return self._alone if self.copies == 1 else self.outcome.reach
+
+    @cached_property
+    def outcome(self) -> Outcome:
+        hopeless = ~np.logical_or(*self._prospects)
+        return Outcome.of(self._alone, lambda: self._chance_of(hopeless)).of_any(self.copies)
 
     @cached_property
     def moments(self) -> tuple[Known, Known]:
@@ -102,23 +157,25 @@ class FirstPassage:
             return self.moments[0]
         if not self.is_possible:
             return Known.exactly(math.nan)
-        waiting = self._live & np.logical_or(*self._prospects) & ~self.goal
-        mean = absorption.mean_if_arriving(self.table, self.start, waiting, self.goal, self.progress)
+        if self.copies > 1:
+            raise LimitError("the wait of a product is worked out only where each copy surely arrives")
+        mean = absorption.mean_if_arriving(self.table, self.start, self.waiting, self.goal, self.progress)
         # It is a ratio of two solutions, and one of those starts from the other.
         return _finite(mean, 3 * self._rounding)
 
 
 @dataclass(frozen=True, eq=False)
 class FirstOfCopies(FirstPassage):
-    """Until any of some `copies` of a birth chain is at the goal. Each arrives surely, or never."""
+    """The moments of several copies, which are known if they take one `path`."""
 
-    path: BirthChain | None
-    copies: int
+    path: BirthChain | None = None
 
     @cached_property
     def moments(self) -> tuple[Known, Known]:
         if self.path is None:
-            raise LimitError("the wait of a product is worked out for plain events only, without weights")
+            raise LimitError(
+                "the wait of a product is worked out for a birth chain and plain events only, without weights"
+            )
         positions = np.flatnonzero(self.goal[self.path.states])
         if len(positions) and self.path.stay[: positions[0]].any():
             return moments_of_race(self.path, positions[0], self.copies)

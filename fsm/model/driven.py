@@ -35,7 +35,10 @@ def _with_step(source: Machine, step: Step, table: Table, row_of: Callable[[int]
 @lru_cache(maxsize=8)
 def weight_path(machine: Machine, input: str) -> WeightPath:
     """What a weight on `input` moves along, unless the machine cannot take one."""
-    return WeightPath.of(driven(machine, Event(input)), np.flatnonzero(machine.reachable_from(machine.initial > 0)))
+    # The estimates are the sums of the waits from its own start, wherever a question has it begin.
+    own = driven(machine.with_own_start, Event(input))
+    chain = own if own.is_unbiased else driven(machine, Event(input))
+    return WeightPath.of(chain, np.flatnonzero(machine.reachable_from(machine.initial > 0)))
 
 
 def _mixed_row(parts: list[tuple[Machine, Fraction]], state: int) -> dict[int, Fraction]:

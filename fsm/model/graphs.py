@@ -82,3 +82,37 @@ def strong_components(states: int, sources: Ints, targets: Ints) -> Ints:
     from scipy.sparse import csgraph
 
     return np.asarray(csgraph.connected_components(_adjacency(states, sources, targets), connection="strong")[1], int)
+
+
+def longest_path(states: int, sources: Ints, targets: Ints) -> float:
+    """The most edges on any path; infinite if there is a cycle."""
+    if len(np.unique(strong_components(states, sources, targets))) < states:
+        return np.inf
+    import networkx
+
+    return float(networkx.dag_longest_path_length(_digraph(states, sources, targets)))
+
+
+def shortest_path(states: int, sources: Ints, targets: Ints, lengths: Floats, first: int, last: int) -> Ints | None:
+    """The numbers of the edges on a shortest path, by Dijkstra's method; None if there is no path."""
+    # Of parallel edges, only the shortest counts.
+    order = np.argsort(lengths, kind="stable")
+    keys, chosen = np.unique((sources * states + targets)[order], return_index=True)
+    edges = order[chosen]
+    sources, targets, lengths = sources[edges], targets[edges], lengths[edges]
+    if states <= limits.SMALL_STATES + 1 or _is_small(states, sources):
+        import networkx
+
+        graph: networkx.DiGraph[int] = networkx.empty_graph(states, networkx.DiGraph)
+        graph.add_weighted_edges_from(zip(sources.tolist(), targets.tolist(), lengths.tolist(), strict=True))
+        way = networkx.dijkstra_path(graph, first, last) if networkx.has_path(graph, first, last) else []
+    else:
+        from scipy.sparse import csgraph, csr_array
+
+        matrix = csr_array((lengths, (sources, targets)), shape=(states, states))
+        previous, way = csgraph.dijkstra(matrix, indices=first, return_predecessors=True)[1].tolist(), [last]
+        while previous[way[-1]] >= 0:
+            way.append(previous[way[-1]])
+        way.reverse()
+    path = np.array(way, np.int64)
+    return edges[np.searchsorted(keys, path[:-1] * states + path[1:])] if len(way) > 1 else None

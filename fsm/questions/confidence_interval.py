@@ -1,6 +1,5 @@
 """`confidence_interval`: from a reading of the register back to the number of events."""
 
-import math
 from collections.abc import Callable
 from fractions import Fraction
 
@@ -10,6 +9,7 @@ from fsm.base import limits
 from fsm.base.errors import SmallregError, quoted
 from fsm.base.numbers import Number, to_positive
 from fsm.methods.birth.law import law_of
+from fsm.methods.crossing import first_count
 from fsm.model.driven import counting
 from fsm.model.graphs import reachable
 from fsm.model.machine import Machine
@@ -19,19 +19,6 @@ from fsm.questions.distribution import pooled_law
 
 # The chances, after a number of events, of a reading at most and at least as high as the one seen.
 _Tails = Callable[[int], tuple[float, float]]
-
-
-def _first_count(holds: Callable[[int], bool]) -> int | None:
-    """The least count at which a condition holds that, once true, stays true."""
-    low, high = -1, 1
-    while not holds(high):
-        if high == limits.EVENTS:
-            return None
-        low, high = high, min(high * high + 1, limits.EVENTS)
-    while high - low > 1 + high // 10**15:
-        middle = math.isqrt(low * high) if high > 4 * low > 0 else (low + high) // 2
-        low, high = (low, middle) if holds(middle) else (middle, high)
-    return high
 
 
 def _out_of_reach(machine: Machine, state: int) -> str:
@@ -99,8 +86,8 @@ def confidence_interval(
         low, high = confidence_interval(machine.base, approximate, confidence=confidence)
         return max(low, exact), None if high is None else max(high, exact)
     tails = _estimate_tails(machine, code) if machine.reading.is_pooled else _position_tails(machine.base, code)
-    lowest = _first_count(lambda events: tails(events)[1] > tail)
+    lowest = first_count(lambda events: tails(events)[1] > tail)
     if lowest is None:
         raise SmallregError(f"code {code} takes more than the limit of 10^100 events")
-    too_many = _first_count(lambda events: tails(events)[0] <= tail)
+    too_many = first_count(lambda events: tails(events)[0] <= tail)
     return lowest, None if too_many is None else max(too_many - 1, lowest)

@@ -3,16 +3,12 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 from fsm.base.arrays import Floats, Ints
 from fsm.base.known import with_errors
 from fsm.base.progress import Progress, no_progress
-from fsm.methods.classes import closed_classes
-from fsm.methods.linear import absorption
+from fsm.methods.long_run import Ends
 from fsm.methods.transient import accuracy
 from fsm.model.driven import chain_of
-from fsm.model.graphs import reachable
 from fsm.model.product import AnyMachine
 from fsm.model.traffic import AnyTraffic
 from fsm.model.traffic_product import behind
@@ -54,17 +50,8 @@ def long_run(
     (0.5, {0: 0.5, 1: 0.5})
     """
     chain = chain_of(behind(machine, traffic, input, mix), input, mix)
-    table = chain.table()
-    live = reachable(table.sources, table.targets, chain.initial > 0)
-    classes = [members for members in closed_classes(table) if live[members[0]]]
-    recurrent = np.concatenate(classes)
-    is_recurrent, chances = np.isin(np.arange(chain.states), recurrent), np.ones(1)
-    if len(classes) > 1:
-        chances = absorption.class_chances(table, chain.initial, live & ~is_recurrent, classes, progress)
-    shares = absorption.shares_within(table, classes, progress)
-    shares[recurrent] *= np.repeat(chances, [len(members) for members in classes])
-    rounding = accuracy.elimination_error(chain.states)
-    return LongRun(chain, shares, is_recurrent, rounding, classes=classes, class_chances=chances)
+    ends, rounding = Ends(chain, progress), accuracy.elimination_error(chain.states)
+    return LongRun(chain, ends.shares(), ends.recurrent, rounding, classes=ends.classes, class_chances=ends.chances)
 
 
 def steady_state(

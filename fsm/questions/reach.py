@@ -1,32 +1,38 @@
 """`reach` and `hitting_time`: the chance of coming to some states, and how long that takes.
 
 Within a workload, the chance comes from `methods/evolution.py`. Without an end, it and the wait come from
-`methods/first_passage.py`.
+`methods/first_passage.py`, and the wait's quantiles from `methods/wait_law.py`.
 """
 
 import math
+from collections.abc import Callable, Iterable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from fsm.base import limits
 from fsm.base.arrays import Flags
-from fsm.base.errors import LimitError, unknown
+from fsm.base.errors import LimitError, SmallregError, located, unknown
 from fsm.base.known import Known, with_errors
+from fsm.base.numbers import Number, to_work
 from fsm.base.progress import Progress, no_progress
-from fsm.methods.evolution import chance_within
-from fsm.methods.first_passage import FirstOfCopies, FirstPassage
-from fsm.methods.pooling.first_saturation import any_of
-from fsm.model.driven import Events, driven, one_step, workload_on
+from fsm.methods.entries import on_entry
+from fsm.methods.evolution import chance_within, miss_within
+from fsm.methods.first_passage import FirstOfCopies, FirstPassage, Outcome
+from fsm.methods.wait_law import WaitLaw, to_level
+from fsm.model.driven import Events, driven, one_step
 from fsm.model.fields import is_condition
 from fsm.model.machine import SATURATED, Machine, Selection
 from fsm.model.product import AnyMachine
-from fsm.model.workload import Run, Step, Workload, simplified
+from fsm.model.traffic import AnyTraffic
+from fsm.model.traffic_product import behind, put_through
+from fsm.model.workload import Mix, Run, Step, Workload, simplified
 from fsm.model.workload_text import Pairs
+from fsm.questions.likeliest_path import LikeliestPath, likeliest_path
 
 
 @dataclass(frozen=True)
@@ -53,12 +59,14 @@ class _Goal:
     states: Flags
     avoided: Flags
     copies: int = 1
+    # The relative error of the machine's start.
+    start_error: float = 0.0
 
     @staticmethod
-    def of(machine: AnyMachine, target: Selection, avoid: Selection | None) -> "_Goal":
+    def of(machine: AnyMachine, target: Selection, avoid: Selection | None, needs_states: bool) -> "_Goal":
         """A product is saturated when any copy of its base is, so it need not be flattened for that."""
         base, copies = machine.factors[0]
-        if base is not machine and isinstance(target, str) and avoid is None:
+        if base is not machine and isinstance(target, str) and avoid is None and not needs_states:
             if target == SATURATED:
                 return _Goal(base, base.saturated, np.zeros(base.states, bool), copies)
             if not is_condition(target) and machine.flatten_if_small() is machine:
@@ -66,14 +74,32 @@ class _Goal:
         flat = machine.flatten()
         return _Goal(flat, flat.select(target), flat.select(() if avoid is None else avoid))
 
+    def after_entering(self, states: Selection | None, step: Step | None, progress: Progress) -> "_Goal":
+        """The same from each entry into those `states`, if there are any."""
+        if states is None:
+            return self
+        with located("--from"):
+            if step is None:
+                raise SmallregError("every step must be alike, which those of a sequence or a trace are not")
+            machine, error = on_entry(self.machine, driven(self.machine, step), self.machine.select(states), progress)
+        return replace(self, machine=machine, start_error=error)
+
     def passage(self, step: Step, progress: Progress) -> FirstPassage:
         chain = driven(self.machine, step)
         parts = chain.table().absorbing_at(self.states | self.avoided), chain.initial, self.states, progress
-        return FirstPassage(*parts) if self.copies == 1 else FirstOfCopies(*parts, chain.birth, self.copies)
+        if self.copies == 1:
+            return FirstPassage(*parts, self.start_error)
+        return FirstOfCopies(*parts, copies=self.copies, path=chain.birth)
 
-    def chance_within(self, workload: Workload, work: int, progress: Progress) -> Known:
-        alone = chance_within(self.machine, self.states, self.avoided, workload.plan, work, progress)
-        return alone if self.copies == 1 else any_of([(alone, self.copies)])
+    def within(self, workload: Workload, work: int, progress: Progress) -> tuple[Known, Callable[[], Known]]:
+        """The chance of reaching, and a way to that of missing, which may cost as much again."""
+        question = self.machine, self.states, self.avoided, workload.plan, work, progress
+        alone = chance_within(*question)
+
+        def outcome(miss: Callable[[], Known]) -> Outcome:
+            return Outcome.of(alone, miss).of_any(self.copies).widened(self.start_error)
+
+        return outcome(alone.complement).reach, lambda: outcome(partial(miss_within, *question)).miss
 
 
 @dataclass(frozen=True)
@@ -109,27 +135,41 @@ class Wait:
 
 
 class Reach(Known):
-    """The chance of reaching a target, within so many `steps` unless those are None.
+    """The chance of reaching a target, within so many `steps` unless those are None; and that of a `miss`.
 
-    Where all steps are alike, it has the `wait` for the target too, which is solved for when it is first read.
+    Where all steps are alike, it has the `wait` for the target too, and its whole `law`. Those and the `miss` are
+    solved for when they are first read. `wait_quantiles` and `path` are there if they were asked for.
     """
 
     steps: int | None
-    _passage: FirstPassage | None
+    law: WaitLaw | None
+    wait_quantiles: dict[Fraction, Known]
+    path: LikeliestPath | None
+    _has_path: bool
+    _miss: Callable[[], Known]
     _count_per_step: Fraction
 
-    @staticmethod
-    def of(chance: Known, steps: int | None, passage: FirstPassage | None, count_per_step: Fraction) -> "Reach":
-        found = Reach(chance, chance.low, chance.high)
-        found.steps, found._passage, found._count_per_step = steps, passage, count_per_step
-        return found
+    @cached_property
+    def miss(self) -> Known:
+        return self._miss()
 
     @cached_property
     def wait(self) -> Wait | None:
-        return None if self._passage is None else Wait.of(self._passage, self._count_per_step)
+        return None if self.law is None else Wait.of(self.law.passage, self._count_per_step)
 
     def json_keys(self) -> dict[str, Any]:
-        return with_errors(reach=self) | (self.wait.json_keys() if self.wait else {})
+        keys = with_errors(reach=self, miss=self.miss) | (self.wait.json_keys() if self.wait else {})
+        if quantiles := {float(level): steps for level, steps in self.wait_quantiles.items()}:
+            whole = {level: int(steps) if steps < 2**53 else steps for level, steps in quantiles.items()}
+            keys |= with_errors(wait_quantiles=quantiles) | {"wait_quantiles": whole}
+        return keys | {"path": self.path and self.path.json_keys()} if self._has_path else keys
+
+
+def _only_step(workload: Workload) -> Step | None:
+    """A wait needs every step to be the same, which a trace with empty clocks is not."""
+    plan = simplified(workload.plan)
+    is_uniform = isinstance(plan, Run) and (isinstance(workload.plan, Run) or 0 < plan.steps == workload.steps)
+    return plan.step if isinstance(plan, Run) and is_uniform else None
 
 
 def reach(
@@ -138,32 +178,72 @@ def reach(
     *,
     events: Events | None = None,
     avoid: Selection | None = None,
+    from_: Selection | None = None,
+    quantile: Number | Iterable[Number] = (),
+    path: bool = False,
     input: str | None = None,
     mix: Pairs | None = None,
+    traffic: AnyTraffic = None,
     work: int = limits.WORK,
     progress: Progress = no_progress,
 ) -> Reach:
-    """The chance that `machine` reaches `target`: ever, or within `events`.
+    """The chance that `machine` reaches `target`: ever, or within `events`. The result has its complement, the `miss`.
 
     `target` is a label, a code, a state's name or a condition such as "len>=21", or several. It must come before
-    any of the states `avoid`; a state that is in both counts as reached. `events`, `input`, `mix`, `work` and
-    `progress` are as in `distribution`.
+    any of the states `avoid`; a state that is in both counts as reached. With `from_`, the wait starts whenever those
+    states are entered from outside. `events`, `input`, `mix`, `traffic`, `work` and `progress` are as in
+    `distribution`.
+
+    For each `quantile`, the result's `wait_quantiles` has the least number of steps within which the target is reached
+    with that chance. With `path`, its `path` has the `codes`, `inputs` and `probability` of the likeliest way there, or
+    is None if there is none. Neither heeds the limit of `events`.
 
     >>> from fsm import morris
-    >>> reach(morris(), [2], events=2)
-    0.5
+    >>> found = reach(morris(), [2], events=2, quantile=0.75, path=True)
+    >>> found, found.miss, found.wait_quantiles[0.75], found.path.codes
+    (0.5, 0.5, 3.0, (0, 1, 2))
     """
-    workload = workload_on(machine, 1 if events is None else events, input, mix)
-    goal, plan = _Goal.of(machine, target, avoid), simplified(workload.plan)
-    count_per_step = workload.mean_count / workload.steps if workload.is_random and workload.steps else Fraction(0)
-    passage = None
-    # A wait needs every step to be the same, which a trace with empty clocks is not.
-    if isinstance(plan, Run) and (isinstance(workload.plan, Run) or 0 < plan.steps == workload.steps):
-        passage = goal.passage(plan.step, progress)
-    if events is None:
-        assert passage is not None
-        return Reach.of(passage.probability, None, passage, count_per_step)
-    return Reach.of(goal.chance_within(workload, work, progress), workload.steps, passage, count_per_step)
+    several = [quantile] if isinstance(quantile, str) or not isinstance(quantile, Iterable) else quantile
+    levels = list(map(to_level, several))
+    machine, workload = put_through(machine, 1 if events is None else events, input, mix, traffic)
+    step = _only_step(workload)
+    if step is None and (levels or path):
+        raise SmallregError(
+            f"{'--path' if path else '--quantile'} needs every step to be alike, not a sequence or trace"
+        )
+    goal = _Goal.of(machine, target, avoid, from_ is not None or path).after_entering(from_, step, progress)
+    law = step and WaitLaw(goal.passage(step, progress), driven(goal.machine, step), to_work(work))
+    if law and events is None:
+        chance, miss = law.passage.probability, lambda: law.passage.outcome.miss
+    else:
+        chance, miss = goal.within(workload, work, progress)
+
+    found = Reach(chance, chance.low, chance.high)
+    found.steps, found.law, found._miss = None if events is None else workload.steps, law, miss
+    is_mixed = isinstance(step, Mix) and workload.steps
+    found._count_per_step = workload.mean_count / workload.steps if is_mixed else Fraction(0)
+    found.wait_quantiles = {level: law.quantile(level) for level in levels} if law else {}
+    found._has_path, found.path = path, None
+    if path and step:
+        found.path = likeliest_path(goal.machine, goal.states, goal.avoided, step.shares, goal.start_error)
+    return found
+
+
+def _passage(
+    machine: AnyMachine,
+    target: Selection,
+    avoid: Selection | None,
+    from_: Selection | None,
+    input: str | None,
+    mix: Pairs | None,
+    progress: Progress,
+) -> FirstPassage:
+    step = one_step(machine, input, mix)
+    return (
+        _Goal.of(machine, target, avoid, from_ is not None)
+        .after_entering(from_, step, progress)
+        .passage(step, progress)
+    )
 
 
 def hitting_time(
@@ -171,20 +251,22 @@ def hitting_time(
     target: Selection,
     *,
     avoid: Selection | None = None,
+    from_: Selection | None = None,
     input: str | None = None,
     mix: Pairs | None = None,
+    traffic: AnyTraffic = None,
     progress: Progress = no_progress,
 ) -> HittingTime:
     """The `probability` that `machine` ever reaches `target`, and the `mean` and `variance` of the wait.
 
-    `target`, `avoid`, `input`, `mix` and `progress` are as in `reach`. Under a mix, the wait counts all steps.
+    `target`, `avoid`, `from_`, `input`, `mix`, `traffic` and `progress` are as in `reach`. Under a mix, the wait
+    counts all steps.
 
     >>> from fsm import exact
     >>> hitting_time(exact(bits=2), "saturated")
     HittingTime(probability=1.0, mean=3.0, variance=0.0)
     """
-    step = one_step(machine, input, mix)
-    return HittingTime.of(_Goal.of(machine, target, avoid).passage(step, progress))
+    return HittingTime.of(_passage(behind(machine, traffic, input, mix), target, avoid, from_, input, mix, progress))
 
 
 def mean_steps_if_reached(
@@ -192,17 +274,18 @@ def mean_steps_if_reached(
     target: Selection,
     *,
     avoid: Selection | None = None,
+    from_: Selection | None = None,
     input: str | None = None,
     mix: Pairs | None = None,
+    traffic: AnyTraffic = None,
     progress: Progress = no_progress,
 ) -> Known:
     """The mean wait for `target`, among the runs of `machine` that reach it. It is NaN if none can.
 
-    `avoid`, `input`, `mix` and `progress` are as in `reach`.
+    `avoid`, `from_`, `input`, `mix`, `traffic` and `progress` are as in `reach`.
 
     >>> from fsm import from_matrix
     >>> mean_steps_if_reached(from_matrix([[0.5, 0.25, 0.25], [0, 1, 0], [0, 0, 1]]), 1)
     2.0
     """
-    step = one_step(machine, input, mix)
-    return _Goal.of(machine, target, avoid).passage(step, progress).mean_if_reached
+    return _passage(behind(machine, traffic, input, mix), target, avoid, from_, input, mix, progress).mean_if_reached

@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fsm.methods.classes import class_periods, closed_classes
+from fsm.base.progress import no_progress
+from fsm.methods.classes import class_periods
+from fsm.methods.long_run import Ends
 from fsm.model.driven import chain_of
-from fsm.model.graphs import reachable, strong_components
+from fsm.model.graphs import strong_components
 from fsm.model.machine import Machine
 from fsm.model.product import AnyMachine
 from fsm.model.traffic import AnyTraffic
@@ -74,14 +76,12 @@ def structure(
     ([(0, 2)], {'codes': (0, 1), 'period': None})
     """
     chain = chain_of(behind(machine, traffic, input, mix), input, mix)
-    table, codes = chain.table(), chain.codes
-    is_live = reachable(table.sources, table.targets, chain.initial > 0)
-    live, classes = np.flatnonzero(is_live), [members for members in closed_classes(table) if is_live[members[0]]]
-    labels, periods = class_periods(chain.states, *table.entries()[:2])
+    codes, ends = chain.codes, Ends(chain, no_progress)
+    classes, (labels, periods) = ends.classes, class_periods(chain.states, *chain.table().entries()[:2])
     recurrent = tuple(tuple(codes[members].tolist()) for members in classes)
     return Structure(
-        reachable=tuple(codes[live].tolist()),
-        transient=tuple(codes[live[~np.isin(live, np.concatenate(classes))]].tolist()),
+        reachable=tuple(codes[ends.live].tolist()),
+        transient=tuple(codes[ends.transient].tolist()),
         recurrent=recurrent,
         periods=tuple(int(periods[labels[members[0]]]) for members in classes),
         absorbing=tuple(own[0] for own in recurrent if len(own) == 1),

@@ -18,13 +18,11 @@ from fsm.base.known import UNDERFLOW, with_errors
 from fsm.base.numbers import to_work
 from fsm.base.progress import Progress, no_progress
 from fsm.methods.birth.law import law_of
-from fsm.methods.classes import closed_classes
 from fsm.methods.evolution import Evolution
-from fsm.methods.linear import absorption
+from fsm.methods.long_run import Ends
 from fsm.methods.transient import accuracy
 from fsm.methods.weight_errors import misplaced_mass
 from fsm.model.driven import Events, chain_of, driven
-from fsm.model.graphs import reachable
 from fsm.model.machine import BirthChain, Machine, Selection, resting_table
 from fsm.model.product import AnyMachine
 from fsm.model.table import Table
@@ -109,12 +107,8 @@ def _during(machine: Machine, plan: Plan, work: int, progress: Progress) -> Visi
 
 def _until(chain: Machine, ends: Selection, avoid: Selection | None, progress: Progress) -> Visits:
     stops = chain.select(ends) | chain.select(() if avoid is None else avoid)
-    table = chain.table().absorbing_at(stops)
-    possible = reachable(table.sources, table.targets, chain.initial > 0) & ~stops
-    waiting = possible.copy()
-    waiting[np.concatenate(closed_classes(table))] = False
-    amounts = np.where(possible, math.inf, 0)
-    amounts[waiting] = absorption.steps_in_each(table, chain.initial, waiting, progress)
+    found = Ends(chain.with_table(chain.table().absorbing_at(stops)), progress)
+    amounts, possible = np.where(found.recurrent & ~stops, math.inf, found.visits()), found.live & ~stops
     return Visits(chain, amounts, possible, accuracy.elimination_error(chain.states), most=math.inf)
 
 

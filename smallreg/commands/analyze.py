@@ -1,4 +1,4 @@
-"""`analyze`: each option asks one question, in `counter_answers.py` or `chain_answers.py`."""
+"""`analyze`: each option asks one question, in `counter_answers.py`, `chain_answers.py` or `wait_answers.py`."""
 
 from typing import Any
 
@@ -21,16 +21,8 @@ _OTHER_QUESTIONS = ("--mix", "--max-count", "--delta", "--reach", "--steady-stat
 @click.option("--delta", type=options.NUMBER, help="Find the counts that fail at most this often.")
 @click.option("--distribution", is_flag=True, help="List every code's probability.")
 @click.option("--exact", is_flag=True, help="Probabilities as fractions; for small cases.")
-@click.option("--quantile", type=options.NUMBER, multiple=True, help="A quantile of the estimate; may be repeated.")
 @click.option("--memory", is_flag=True, help="The distribution of the bits in use, plain and self-delimiting.")
-@click.option(
-    "--reach",
-    metavar="STATE",
-    multiple=True,
-    help="The chance and the time to reach a code, a state's name, a label or a condition such as 'len>=21', "
-    "within the workload if given. Repeat it for any of several.",
-)
-@click.option("--avoid", metavar="STATE", multiple=True, help="Reach before any of these; may be repeated.")
+@options.waits
 @click.option("--visits", is_flag=True, help="The mean times in each state: during the workload, or until --reach.")
 @click.option("--by", metavar="FIELD", help="The distribution of one field, such as the --state of `extract`.")
 @click.option("--steady-state", is_flag=True, help="The share of the long run in each state.")
@@ -51,7 +43,7 @@ def analyze(
     from fsm.designer.building import built_machine
     from fsm.model.fields import field_values
     from fsm.model.traffic_product import under_traffic
-    from smallreg.commands import chain_answers, counter_answers
+    from smallreg.commands import chain_answers, counter_answers, wait_answers
     from smallreg.commands.answers import Answer
 
     is_circuit = subjects.is_circuit(specs)
@@ -68,7 +60,8 @@ def analyze(
     with progress("Analysing") as bar:
         answer = Answer(machine, input, mix, epsilon, by, work, bar, *about(machine))
         answer.add_start(is_given=was_typed("--start"))
-        if workload is not None:
+        # With --from, the workload is the time allowed after an entry, and says nothing of the time from the start.
+        if workload is not None and not asked["from_"]:
             shown = {"listed": asked["distribution"], "exact": asked["exact"], "memory": asked["memory"]}
             counter_answers.distribution(answer, workload, asked["quantile"], **shown)
         if asked["max_count"] is not None:
@@ -76,7 +69,10 @@ def analyze(
         if asked["delta"] is not None:
             counter_answers.useful_range(answer, epsilon, asked["delta"], asked["max_count"])
         if asked["reach"]:
-            chain_answers.reach(answer, asked["reach"], asked["avoid"], workload)
+            target = wait_answers.Target(asked["reach"], asked["avoid"])
+            # Under a sequence or a trace, only the estimate has quantiles.
+            quantiles = () if was_typed("--sequence", "--trace") else asked["quantile"]
+            wait_answers.reach(answer, target, workload, asked["from_"], quantiles, asked["path"])
         if asked["visits"]:
             chain_answers.visits(answer, asked["reach"], asked["avoid"], workload)
         if asked["steady_state"] or mix is not None:

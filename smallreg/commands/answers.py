@@ -1,5 +1,6 @@
 """What `analyze` collects, with states and labels under the names that their user knows."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -27,6 +28,15 @@ Wording = Callable[[Figure], str]
 
 def chance_text(value: Figure) -> str:
     return fraction_text(value) if isinstance(value, Fraction) else value.percent(CHANCE_DIGITS)
+
+
+def amount_text(amount: Figure) -> str:
+    assert not isinstance(amount, Fraction)
+    return "above 1e308" if math.isinf(amount) and math.isfinite(amount.low) else amount.amount(AMOUNT_DIGITS)
+
+
+def either(states: Sequence[str]) -> str:
+    return " or ".join(map(quoted, dict.fromkeys(states)))
 
 
 @dataclass

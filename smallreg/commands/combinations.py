@@ -81,6 +81,11 @@ _ONE_THREAD = Rule(
 )
 _AFTER = ("--events", "--sequence", "--trace")
 _TRAFFIC = _apart("--traffic", "--mix", "--sequence", "--trace", "--input")
+_WAITS = [
+    *(_needs(option, "--reach") for option in ("--avoid", "--from", "--path")),
+    *_apart("--from", "--sequence", "--trace"),
+    *_apart("--path", "--sequence", "--trace"),
+]
 _NEED_NO_EPSILON = ("--reach", "--steady-state", "--mix", "--reading", "--structure")
 _EXACT_EXPERIMENTS = ("tweak", "space", "algorithm1")
 
@@ -94,17 +99,24 @@ RULES: dict[str, list[Rule]] = {
     "analyze": [
         *_apart("--reach", "--exact"),
         *_apart("--visits", "--exact"),
-        *(_needs(option, *_AFTER) for option in ("--distribution", "--exact", "--quantile", "--memory")),
+        *(_needs(option, *_AFTER) for option in ("--distribution", "--exact", "--memory")),
+        _needs("--quantile", *_AFTER, "--reach"),
         _needs("--delta", "--epsilon"),
         _needs("--max-count", "--epsilon"),
         _needs("--min-count", "--max-count"),
         *_TRAFFIC,
         *_apart("--traffic", "--max-count", "--delta", "--reading", "--epsilon"),
-        _needs("--avoid", "--reach"),
+        *_WAITS,
+        *_apart("--from", "--distribution", "--memory", "--visits", "--epsilon"),
+        Rule(
+            "--by",
+            lambda line: line.has("--from") and not line.has("--steady-state", "--mix"),
+            "takes no part in a wait with --from",
+        ),
         _needs("--visits", *_AFTER, "--reach"),
         _needs("--by", *_AFTER, "--steady-state", "--mix", "--visits"),
         _needs("--confidence", "--reading"),
-        _needs("--work", *_AFTER, "--max-count", "--delta"),
+        _needs("--work", *_AFTER, "--max-count", "--delta", "--quantile"),
         Rule(
             "--epsilon",
             lambda line: line.has(*_NEED_NO_EPSILON) and not line.has(*_AFTER, "--max-count", "--delta"),

@@ -124,6 +124,19 @@ workload = together(
     traffic,
     click.option("--trace", type=PATH, help="A file with a 0 or 1 for each clock, or a table with a column per input."),
 )
+waits = together(
+    click.option(
+        "--reach",
+        metavar="STATE",
+        multiple=True,
+        help="The chance and the time to reach a code, a state's name, a label or a condition such as 'len>=21', "
+        "within the workload if given. Repeat it for any of several.",
+    ),
+    click.option("--avoid", metavar="STATE", multiple=True, help="Reach before any of these; may be repeated."),
+    click.option("--from", "from_", metavar="STATE", multiple=True, help="The wait starts at each entry into these."),
+    click.option("--quantile", type=NUMBER, multiple=True, help="Of the wait, and of the estimate; may be repeated."),
+    click.option("--path", is_flag=True, help="The likeliest way to --reach."),
+)
 engine = click.option("--engine", default="native", help="native (the default), amaranth, icarus or verilator.")
 threads = click.option("--threads", type=COUNT, help="Cores to use.  [default: all]")
 

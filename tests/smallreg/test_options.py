@@ -106,6 +106,8 @@ QUESTIONS = [
     "--memory",
     "--reach saturated",
     "--avoid 1",
+    "--from 1",
+    "--path",
     "--visits",
     "--by code",
     "--steady-state",

@@ -108,13 +108,14 @@ class BirthLaw:
             return self.probabilities(events)
         return squaring.times_power(np.append(1.0, np.zeros(self.top)), map(self._power, count()), events)
 
-    def has_reached(self, position: int, events: int) -> float:
-        """P(X_n ≥ k), likewise."""
+    def sides(self, position: int, events: int) -> tuple[float, float]:
+        """P(X_n < k) and P(X_n ≥ k), likewise."""
         if not self._is_short(events):
-            return float(self.tails(position, float(events))[1][0])
+            belows, aboves = self.tails(position, float(events))
+            return float(belows[0]), float(aboves[0])
         vector = self.after(events)
         below, above = float(vector[:position].sum()), float(vector[position:].sum())
-        return above if above < below else 1 - below
+        return (1 - above, above) if above < below else (below, 1 - below)
 
 
 @lru_cache(maxsize=2)
