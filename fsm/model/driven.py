@@ -87,7 +87,9 @@ def counting(machine: AnyMachine, input: str | None = None) -> AnyMachine:
     """The machine that counts `input`, for any question about errors, readings or bounds."""
     input = machine.base.input_or_default(input)
     machine.base.check_driven(input)
-    return machine if input == machine.default_input else driven(machine.base, Event(input))
+    if input == machine.default_input:
+        return machine
+    return machine.with_factors([driven(factor, Event(input)) for factor, _ in machine.factors])
 
 
 def steps_of(events: Number, input: str | None = None, mix: Pairs | None = None) -> Workload:

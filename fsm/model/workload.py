@@ -205,7 +205,7 @@ class Workload:
 
     def first(self, steps: int) -> Workload:
         """The start of a workload that is already `on` its machine."""
-        return replace(self, plan=_first(self.plan, min(steps, self.steps)), named=())
+        return Workload(_first(self.plan, min(steps, self.steps)), self.input, is_of_clocks=self.is_of_clocks)
 
 
 def _steps(plan: Plan) -> set[Step]:

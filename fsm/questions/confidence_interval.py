@@ -16,6 +16,7 @@ from fsm.model.machine import Machine
 from fsm.model.product import AnyMachine
 from fsm.model.table import all_moves
 from fsm.questions.distribution import pooled_law
+from fsm.questions.worst_case import is_monotone
 
 # The chances, after a number of events, of a reading at most and at least as high as the one seen.
 _Tails = Callable[[int], tuple[float, float]]
@@ -54,6 +55,8 @@ def _position_tails(machine: Machine, code: int) -> _Tails:
 
 def _estimate_tails(product: AnyMachine, code: int) -> _Tails:
     """Upper bounds, so that what is not known widens the interval."""
+    if not is_monotone(product.base):
+        raise SmallregError(f"a confidence interval needs estimates that never fall, unlike {quoted(product.name)}")
     reading = product.estimate_exactly(code)
     # The tails leave their edge out.
     margin = abs(reading) / 10**30 or Fraction(limits.SMALLEST)

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fsm.base import limits
-from fsm.base.errors import LimitError, SmallregError
+from fsm.base.errors import SmallregError
 from fsm.base.numbers import to_work
 from fsm.base.progress import Progress, no_progress
 from fsm.methods.evolution import Evolution, exactly_after
@@ -31,8 +31,6 @@ from fsm.results.distribution import Distribution
 
 if TYPE_CHECKING:
     from fsm.methods.pooling.medians import Median
-
-_MAX_COPIES = 10**7
 
 
 def _stray(machine: Machine, misplaced: tuple[float, float], lost: float) -> Stray:
@@ -97,63 +95,11 @@ def _joint(product: Product, factors: tuple[Distribution, ...]) -> Distribution:
     )
 
 
-def _recipe(product: AnyMachine, factors: tuple[Distribution, ...]) -> tuple[Distribution, int, int]:
-    """The product's estimate as a median of means: what is drawn, the copies and the groups."""
-    _, copies, groups, cutoff = product.reading
-    if max(copies, groups) > _MAX_COPIES:
-        raise LimitError(f"analysis has a limit of {_MAX_COPIES:,} copies or groups; use fewer")
-    if groups == 2:
-        # The median of two is their mean.
-        copies, groups = 2 * copies, 1
-    is_exact = cutoff is not None and factors[0].events <= cutoff
-    return factors[1 if is_exact else 0], copies, groups
-
-
-def estimate_law(
-    product: AnyMachine, factors: tuple[Distribution, ...], grid: int = GRID, *, up_to: float = math.inf
-) -> "Median":
-    """The law of the product's estimate. Above `up_to` it may read too low, which spares a long tail."""
-    from fsm.methods.pooling.medians import Median
-    from fsm.methods.pooling.sums import mean_of
-
-    source, copies, groups = _recipe(product, factors)
-    states = source.support
-    values, mass = source.estimates[states], source.probabilities[states]
-    # A copy beyond this lifts its group's mean past `up_to`, and also the mean of that and any other.
-    decisive = values[0] + 2 * copies * max(up_to - values[0], 0)
-    last = min(int(np.searchsorted(values, decisive, "right")), len(values) - 1)
-    values, mass = values[: last + 1], np.append(mass[:last], mass[last:].sum())
-    group = mean_of(values, mass, lambda index: source.exact_estimate(int(states[index])), copies, grid)
-    return Median(group, groups, copies * groups * source.rounding)
-
-
 def pooled_law(product: AnyMachine, events: int, grid: int = GRID, up_to: float = math.inf) -> "Median":
-    """The `estimate_law` of a mean or a median after a count."""
+    """The law of a pooled counter's estimate after a count."""
+    from fsm.results.factored import estimate_law
+
     return estimate_law(product, (distribution(product.base, events),), grid, up_to=up_to)
-
-
-def factored(product: Product, factors: tuple[Distribution, ...], grid: int = GRID) -> Distribution:
-    """The distribution of the estimate alone, without listing the product's states."""
-    from fsm.methods.pooling.median_listing import listing
-    from fsm.results.factored import FactoredDistribution
-
-    source, copies, _ = _recipe(product, factors)
-    median = estimate_law(product, factors, grid)
-    atoms = listing(median, grid)
-    return FactoredDistribution(
-        machine=product,
-        workload=source.workload,
-        events=source.events,
-        estimates=atoms.values,
-        probabilities=atoms.mass,
-        dropped=atoms.dropped,
-        resolution=atoms.resolution,
-        rounding=median.rounding,
-        factors=factors,
-        source=source,
-        copies=copies,
-        median=median,
-    )
 
 
 def distribution(
@@ -188,6 +134,8 @@ def distribution(
     if exact and not is_small:
         raise SmallregError("exact fractions need a product of at most 65,536 states; use fewer copies or bits")
     factors = tuple(_of_machine(factor, workload, exact, work, progress) for factor, _ in machine.factors)
-    if not is_small and factors[0].dropped:
-        raise SmallregError("a large product takes weights only where its waits are whole numbers, as with a = 1")
-    return _joint(machine, factors) if is_small else factored(machine, factors)
+    if is_small:
+        return _joint(machine, factors)
+    from fsm.results.factored import factored
+
+    return factored(machine, factors)

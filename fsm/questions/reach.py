@@ -64,9 +64,10 @@ class _Goal:
 
     @staticmethod
     def of(machine: AnyMachine, target: Selection, avoid: Selection | None, needs_states: bool) -> "_Goal":
-        """A product is saturated when any copy of its base is, so it need not be flattened for that."""
+        """A product is saturated when any copy is, so one of birth chains need not be flattened for that."""
         base, copies = machine.factors[0]
-        if base is not machine and isinstance(target, str) and avoid is None and not needs_states:
+        stays_factored = base is not machine and base.birth is not None and avoid is None and not needs_states
+        if stays_factored and isinstance(target, str):
             if target == SATURATED:
                 return _Goal(base, base.saturated, np.zeros(base.states, bool), copies)
             if not is_condition(target) and machine.flatten_if_small() is machine:

@@ -184,8 +184,9 @@ def test_in_analyze_each_option_takes_part_beside_any_others_or_is_refused(outco
     answered = {chosen: answer for chosen, answer in answers.items() if answer[0] == 0}
     # These ask for what the other has already said.
     implied = {"--distribution": "--exact", "--steady-state": "--mix inc=3,decay=1"}
-    # Decays alone never arrive, and nor does a run that avoids code 1, so each hides the other.
+    # A run that avoids code 1 never arrives, which hides that decays do not either, and where it starts.
     del answered[frozenset({"--reach saturated", "--avoid 1", "--input decay"})]
+    del answered[frozenset({"--reach saturated", "--avoid 1", "--from 1"})]
     for chosen, answer in answered.items():
         for option in chosen:
             assert implied.get(option) in chosen or answer != answers[chosen - {option}], (option, chosen)
