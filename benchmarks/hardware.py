@@ -2,6 +2,7 @@
 
 import statistics
 from collections.abc import Iterator
+from dataclasses import replace
 
 import fsm
 import hdl
@@ -68,11 +69,25 @@ def _byte_banks() -> Iterator[Row]:
     yield Row(what, result.cost.block_rams, " RAMs", at_most=108, ours=_figures(result.cost), peer=peer)
 
 
+def _alarms(target: str) -> Iterator[Row]:
+    """One placement is too noisy for a difference of a tenth."""
+
+    def placed(**options: str) -> Cost:
+        bank = hdl.Bank(fsm.morris1978(), counters=4096, lean=True, **options)
+        costs = [hdl.synthesize(bank, target=target, seed=seed).cost for seed in (1, 2, 3)]
+        return replace(costs[0], fmax_mhz=statistics.median(cost.fmax_mhz for cost in costs))
+
+    ours, plain = placed(alarm="estimate>=1000"), placed()
+    what = f"clock of 4,096 lean `morris1978` with an alarm on {DEVICES[target]}, median of 3 placements"
+    yield Row(what, ours.fmax_mhz / plain.fmax_mhz, "×", 0.9, ours=_figures(ours), peer=f"without, {_figures(plain)}")
+
+
 def rows() -> Iterator[Row]:
     for target in DEVICES:
         for spec in ("morris1978", FLOATING):
             yield from _counters(target, spec)
         yield from _bank("4,096 `morris1978`", hdl.Bank(fsm.morris1978(), counters=4096), target, None)
         yield from _bank("the same, lean,", hdl.Bank(fsm.morris1978(), counters=4096, lean=True), target, 0.8)
+        yield from _alarms(target)
     yield from _byte_banks()
     yield from _trigrams()

@@ -49,6 +49,9 @@ DESIGNS: dict[str, tuple[int, Callable[[], CounterCircuit]]] = {
     "lean bank": (20, lambda: hdl.Bank(fsm.morris(a="1/3", bits=3), counters=3, lean=True, reset="async-high")),
     "bank, weights": (20, lambda: hdl.Bank(fsm.floating(mantissa=2, bits=4), counters=3, weight_bits=4, lean=True)),
     "bus, sweep": (30, lambda: hdl.AxiBank(_branching(2), counters=3, sweep="back", rng="external", random_bits=3)),
+    "alarm": (15, _counter("morris:bits=3", alarm=[2, "code>=5"], rng="external", random_bits=6)),
+    "bank, alarm": (30, lambda: hdl.Bank(_branching(2), counters=3, sweep="back", alarm=5, lean=True)),
+    "bus, alarm": (40, lambda: hdl.AxiBank(fsm.exact(bits=2), counters=3, alarm="code>=2", rng="external")),
 }
 
 

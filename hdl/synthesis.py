@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from fsm.base.errors import SmallregError, unknown
 from fsm.base.numbers import Number, to_count, to_events
-from fsm.model.machine import INC
+from fsm.model.machine import INC, SATURATED
 from fsm.model.product import AnyMachine
 from fsm.questions.worst_case import highest_estimate
 from hdl.base.tools import ToolFailure, command_for, read_result, run_tool, workshop
@@ -161,6 +161,8 @@ def _exact_cost(design: CounterCircuit, bits: int, family: str, seed: int) -> tu
     # An exact counter draws nothing. Beside a lean one it should have no seed ports either.
     rng = EXTERNAL if design.datapath.is_lean else design.rng
     options = replace(design.options, rng=rng, rng_seed=None, fraction_bits=None)
+    if options.alarm is not None:
+        options = replace(options, alarm=SATURATED)
     if isinstance(options, BankOptions) and options.sweep is not None:
         options = replace(options, sweep=INC)
     try:

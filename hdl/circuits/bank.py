@@ -7,7 +7,7 @@ An *operation* is an event, a read, a turn of a sweep, or the clearing of one ad
 | fetch | Its address is at the RAM's read port, and is compared with those of the three operations ahead |
 | wait | The RAM gives the code. If an operation ahead has the same address, its newer code is forwarded instead |
 | update | The machine steps, from `old_code` to `new_code` |
-| store | The new code is written, and a read's result is shown |
+| store | The new code is written, a read's result is shown, and both codes are tested for an alarm |
 
 So no operation ever stalls, and each sees all earlier ones. The RAM has no reset: the bank clears it row by row.
 """
@@ -25,6 +25,7 @@ from fsm.base.numbers import to_count
 from fsm.model.product import AnyMachine
 from hdl.base import limits
 from hdl.base.names import comment
+from hdl.circuits.alarm import Alarm
 from hdl.circuits.datapath import Datapath
 from hdl.circuits.design import CounterCircuit, Described
 from hdl.circuits.lookahead import lookahead_for
@@ -34,6 +35,8 @@ from hdl.circuits.wires import delayed
 
 # Clocks from the edge that accepts an operation to the one that shows its result, counting both.
 LATENCY = 4
+# The test for an alarm has a clock of its own, outside the update loop.
+ALARM_LATENCY = LATENCY + 1
 
 
 class _PipelineStage:
@@ -86,7 +89,7 @@ class BankDesign(CounterCircuit, ABC):
         if self.datapath.weight_bits:
             meaning = f"What an event of `{comment(self.machine.inputs[0])}` counts for."
             ports["events_weight"] = In(self.datapath.weight_bits), meaning
-        ports |= self._access_ports() | self._sweep_ports()
+        ports |= self._access_ports() | self._sweep_ports() | self._alarm_ports()
         ports["clearing"] = Out(1, init=1), "High while every counter is being cleared; nothing is accepted."
         ports["saturated"] = Out(1), "High once any counter has saturated, until all are cleared."
         paused = "while clearing" if self.sweep_input is None else "while clearing, or for a clock that a sweep takes"
@@ -114,6 +117,16 @@ class BankDesign(CounterCircuit, ABC):
             "sweeping": (Out(1), "High from the next clock, until the last counter has had its turn."),
         }
 
+    def _alarm_ports(self) -> Described:
+        if self.alarm_states is None:
+            return {}
+        cause = "an event" if self.sweep_input is None else "an event, or a turn of a sweep,"
+        pulse = f"High for one clock, {ALARM_LATENCY} clocks after {cause} takes a counter into the alarm states."
+        return {
+            "alarm_valid": (Out(1), pulse),
+            "alarm_address": (Out(self.address_bits), "That counter, while `alarm_valid` is high."),
+        }
+
     @abstractmethod
     def _access_ports(self) -> Described:
         """The ports through which counters are read and cleared."""
@@ -130,6 +143,11 @@ class Bank(BankDesign):
     With `weight_bits`, an event counts as much as `events_weight`. With `sweep`, the name of an input, a pulse on
     the port `sweep` applies that input once to every counter, in the clocks without an event or a read, while
     `sweeping` is high. After 15 busy clocks in a row it takes one, and both streams wait. `clear` ends it.
+
+    With `alarm`, states as in Counter, `alarm_valid` is high for one clock, 5 clocks after each event or turn of a
+    sweep that takes a counter into them from outside, and `alarm_address` names the counter. Alarms come in the order
+    of their events, on consecutive clocks if need be, and hold nothing up. Reads and clears raise none, and an event
+    that is accepted on the clock of `clear` still raises its own. Reset drops those under way.
 
     `random_bits`, `rng`, `shape`, `fraction_bits`, `lean`, `rng_seed` and `reset` are as in Counter.
 
@@ -197,6 +215,14 @@ class Bank(BankDesign):
             weight = Mux(sweeper.takes, 1, weight)
         return delayed(m, "wait_weight", delayed(m, "fetch_weight", weight))
 
+    def _raise_alarms(self, m: Module, alarm: Alarm, store: _PipelineStage, old_code: Value, new_code: Value) -> None:
+        """The operation's own two codes decide, so no counter needs a bit for having raised its alarm."""
+        enters = ~alarm.holds(m, "alarm_before_", old_code) & alarm.holds(m, "alarm_after_", new_code)
+        m.d.sync += self.alarm_valid.eq(store.writes & store.strobes.any() & enters)
+        # To hold the address until the next alarm would put `enters` before an enable, and slow the clock by a sixth.
+        with m.If(store.writes):
+            m.d.sync += self.alarm_address.eq(store.address)
+
     def elaborate(self, platform: object) -> Module | Fragment:
         m, path, initial = Module(), self.datapath, self.datapath.initial_code()
         stages = ("fetch", "wait", "update", "store")
@@ -241,4 +267,6 @@ class Bank(BankDesign):
         with m.If(store.writes):
             is_sweep = store.clears & ~store.answers
             m.d.sync += self.saturated.eq((self.saturated & ~is_sweep) | fills)
+        if self.alarm_states:
+            self._raise_alarms(m, self.alarm_states, store, delayed(m, "replaced_code", old_code), storing_code)
         return self.reset_style.applied(m)

@@ -38,6 +38,9 @@ class Counter(CounterCircuit):
     such a port, as `inc` is; when strobes coincide, the earliest input counts and the others are lost. An event
     that coincides with `seed_load` counts, with the old generator state. Reset overrides everything.
 
+    With `alarm`, which is a code, a name, a label or a condition such as "estimate>=1000", or several, the output
+    `alarm` is high in those states of the machine as built. It is logic on `state`, and so adds no latency.
+
     The serial shape takes two clocks per event on average. It accepts one only while `ready` is high, and
     `state` shows the event when `ready` is high again.
 
@@ -68,6 +71,8 @@ class Counter(CounterCircuit):
         taken = {*_OUR_NAMES, *_OUR_MODULES, self.reset_style.port, *dir(self)}
         if path.weight_bits:
             taken.add("weight")
+        if self.alarm_states:
+            taken.add("alarm")
         for input in self.machine.inputs:
             self.input_ports[input] = name = identifier(input, {*taken, *ports})
             ports[name] = In(1), self._strobe_meaning(input)
@@ -78,6 +83,8 @@ class Counter(CounterCircuit):
         ports |= self._random_ports("used in the same cycle", start_bits)
         ports["state"] = Out(path.bits, init=path.initial_code(self.start_draw)), "The register itself."
         ports["saturated"] = Out(1), "High while the counter, or a part of it, is saturated."
+        if self.alarm_states:
+            ports["alarm"] = Out(1), "High while `state` is one of the alarm states."
         if path.waits:
             ports[READY] = Out(1), f"High when `{self.first_strobe}` is accepted and `state` is up to date."
         if self.readout:
@@ -125,6 +132,8 @@ class Counter(CounterCircuit):
         else:
             reset_to(m, self.state, path.drawn_code(m, self.random), following)
         m.d.comb += self.saturated.eq(path.saturated(m, self.state))
+        if self.alarm_states:
+            m.d.comb += self.alarm.eq(self.alarm_states.holds(m, "alarm_", self.state))
         if self.readout:
             m.d.comb += self.estimate.eq(self.readout.value(m, self.state))
         return self.reset_style.applied(m)

@@ -14,10 +14,11 @@ from fsm.base.numbers import to_count
 from fsm.model.product import AnyMachine
 from hdl.base.names import DEFAULT_NAME
 from hdl.base.seeds import USUAL_SEED, Seed, seed_of_name
+from hdl.circuits.alarm import alarm_for
 from hdl.circuits.datapath import Datapath
 from hdl.circuits.enclosure import next_instance, top_name
 from hdl.circuits.generators import RandomSource, generator_for, seed_bits
-from hdl.circuits.options import CounterOptions
+from hdl.circuits.options import BankOptions, CounterOptions
 from hdl.circuits.readout import Readout
 from hdl.circuits.resets import to_reset
 
@@ -44,6 +45,10 @@ class CounterCircuit(wiring.Component):
         self.has_seed_ports = self.own_generator is not None and (not path.is_lean or self._keeps_seed_ports)
         self.reset_style = to_reset(options.reset)
         self.readout = None if options.fraction_bits is None else Readout(path, options.fraction_bits)
+        self.alarm_states = None
+        if options.alarm is not None:
+            self.alarm_states = alarm_for(path, options.alarm, is_bank=isinstance(options, BankOptions))
+            self.options = replace(self.options, alarm=self.alarm_states.choices)
         self.generated_word = Signal(path.word_bits, name="random")
         self.meanings: dict[str, str] = {}
 

@@ -1,7 +1,7 @@
 """A design's options. They are declared here alone: the components take these fields as their keywords."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import wraps
 from typing import Any, Concatenate, ParamSpec, TypeVar, cast
@@ -21,6 +21,7 @@ class CounterOptions:
     rng_seed: int | None = None
     weight_bits: int | None = None
     reset: str = DEFAULT_RESET
+    alarm: int | str | Iterable[int | str] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

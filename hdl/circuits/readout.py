@@ -73,9 +73,9 @@ def _mean(values: list[Value]) -> Value:
     return (total * reciprocal).shift_right(shift)
 
 
-def _median(m: Module, values: list[Value]) -> Value:
+def _median(m: Module, name: str, values: list[Value]) -> Value:
     """Rank every value against the others, with ties broken by position, and keep the middle."""
-    named = [wire(m, f"group{index}_mean", value) for index, value in enumerate(values)]
+    named = [wire(m, f"{name}group{index}_mean", value) for index, value in enumerate(values)]
     ranks = [
         _total([other <= own if at < index else other < own for at, other in enumerate(named)])
         for index, own in enumerate(named)
@@ -92,13 +92,13 @@ class Readout:
         self.pieces = {shape: _Pieces(shape.machine, self.fraction_bits) for shape in set(datapath.shapes)}
         self.bits = max(max(pieces.highest for pieces in self.pieces.values()).bit_length(), 1)
 
-    def value(self, m: Module, code: Value) -> Value:
+    def value(self, m: Module, code: Value, name: str = "") -> Value:
         machine = self.datapath.machine
-        values = [self.pieces[shape].value(m, tag, code[own]) for tag, shape, own, _ in self.datapath.layout()]
+        values = [self.pieces[shape].value(m, name + tag, code[own]) for tag, shape, own, _ in self.datapath.layout()]
         _, copies, groups, cutoff = machine.reading
         if cutoff is not None:
             return Mux(code[machine.base.bits :] <= cutoff, values[1], values[0])
         if not machine.reading.is_pooled:
             return values[0]
         means = [_mean(values[low : low + copies]) for low in range(0, len(values), copies)]
-        return _median(m, means) if groups > 1 else means[0]
+        return _median(m, name, means) if groups > 1 else means[0]

@@ -20,6 +20,8 @@ def _flags(design: CounterCircuit, name: str) -> list[str]:
         flag = f"--{field.replace('_', '-')}"
         if value is True:
             flags.append(flag)
+        elif field == "alarm":
+            flags += (f"{flag} {comment(str(choice))}" for choice in value or ())
         elif value is not None and value is not False:
             # An input's name is the user's own text.
             flags.append(f"{flag} {comment(value) if field == 'sweep' else value}")
@@ -35,6 +37,8 @@ def description(design: CounterCircuit, name: str) -> list[str]:
         f"// - {reset.port}: {reset.timing}, active {reset.level}.",
         *(f"// - {port}: {design.meanings[port]}" for port in ports_of(design)),
     ]
+    if design.alarm_states:
+        lines.append(f"// The alarm is for {design.alarm_states.description}.")
     if design.takes_seed:
         lines.append(f"// - parameter {PARAMETER}: {MEANING}")
     if design.has_fixed_seed:

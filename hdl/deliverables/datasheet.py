@@ -1,5 +1,6 @@
 """The one-page datasheet, and the facts about a design that the report shows too."""
 
+import math
 from contextlib import suppress
 
 import numpy as np
@@ -8,11 +9,14 @@ from fsm.base.errors import LimitError
 from fsm.base.known import Known
 from fsm.base.text import amount_text, events_text, quantity
 from fsm.designer.lean import mantissa_bits
+from fsm.model.machine import SATURATED
 from fsm.model.product import AnyMachine
 from fsm.questions.guarantee import Guarantee, guarantee_of, own_promise
+from fsm.questions.reach import hitting_time
 from fsm.questions.summary import Summary, summary_of
 from fsm.questions.worst_deviation import worst_deviation
-from hdl.circuits.bank import LATENCY
+from hdl.circuits.alarm import ListedAlarm
+from hdl.circuits.bank import ALARM_LATENCY, LATENCY
 from hdl.circuits.design import CounterCircuit
 from hdl.circuits.seed_parameter import MEANING
 from hdl.circuits.sweeper import PATIENCE
@@ -106,6 +110,21 @@ def _summaries(machine: AnyMachine, input: str | None) -> dict[str, Summary]:
     return {}
 
 
+def _alarm_wait(design: CounterCircuit, input: str | None) -> str | None:
+    """How many events the first alarm takes, which is what a threshold on a random estimate leaves open."""
+    alarm = design.alarm_states
+    if not isinstance(alarm, ListedAlarm) or not input or alarm.flags[alarm.machine.initial > 0].any():
+        return None
+    try:
+        wait = hitting_time(design.machine, SATURATED if alarm.is_saturation else alarm.choices, input=input)
+    except LimitError:
+        return None
+    if not math.isfinite(wait.variance):
+        return None
+    mean, deviation = amount_text(wait.mean, 4), amount_text(math.sqrt(wait.variance), 4)
+    return f"{mean} events on average, with a standard deviation of {deviation}"
+
+
 def datasheet(
     design: CounterCircuit, name: str, guarantee: Guarantee | None, machine_file: str, input: str | None = None
 ) -> str:
@@ -136,6 +155,9 @@ def datasheet(
         ports=[row for row in port_rows(design) if not row[0].startswith("s_axi_")],
         registers=getattr(design, "register_map", []),
         latency=LATENCY,
+        alarm_latency=ALARM_LATENCY,
+        alarm_wait=_alarm_wait(design, input),
+        input=input,
         lean_cost=lean_cost(design) if design.datapath.is_lean else None,
         ideal_guarantee=ideal_guarantee,
         patience=PATIENCE,

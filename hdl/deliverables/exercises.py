@@ -88,6 +88,9 @@ def _counter(script: Script, counter: Counter) -> None:
     for _ in range(_BUSY_CYCLES):
         script.clock({counter.first_strobe: 1})
         script.steer(0)
+    if counter.alarm_states:
+        restart()
+        script.rush({counter.first_strobe: 1})
     for length in _weight_runs(_COUNTER_STEPS) if counter.datapath.weight_bits else ():
         restart()
         for _ in range(length):
@@ -175,11 +178,18 @@ class _BankExercise:
                 self.read(0)
 
     def climbs(self) -> None:
+        address = self.bank.counters - 1
         for stride in self.script.strides(_CLIMB_CYCLES // 2):
             if stride is not None:
-                self.script.clock(self.event(0) | self.script.any_weight(), stride)
-            self.read(0, clears=stride is None)
+                self.script.clock(self.event(address) | self.script.any_weight(), stride)
+            self.read(address, clears=stride is None)
             self.wait(1)
+
+    def alarms(self) -> None:
+        """Several counters pass the alarm states, and the last does so again after it is cleared."""
+        for address in (*self.busy, self.bank.counters - 1):
+            self.read(address, clears=1)
+            self.script.rush(self.event(address))
 
     def start_sweep(self) -> None:
         self.script.clock({"sweep": 1})
@@ -222,6 +232,8 @@ class _BankExercise:
             self.weights()
         if script.has_fixed_words:
             self.climbs()
+        if bank.alarm_states:
+            self.alarms()
         if bank.sweep_input is not None:
             self.sweeps()
         # Whatever has saturated by now is cleared, and clearing is itself cut short now and then.
@@ -254,6 +266,15 @@ class _BusExercise(_BankExercise):
 
     def clear(self) -> None:
         self.control(0b01)
+
+    def alarms(self) -> None:
+        """ALARM is read with no alarm, with one, and with several. Then one is left for a clear to drop."""
+        for addresses in ([], self.busy[2:3], self.busy, self.busy[1:2]):
+            for name in ("STATUS", "ALARM", "ALARM"):
+                self.transfer({"s_axi_arvalid": 1, "s_axi_araddr": self.offsets[name]})
+            for address in addresses:
+                self.read(address, clears=1)
+                self.script.rush(self.event(address))
 
     def start_sweep(self) -> None:
         self.control(0b10)

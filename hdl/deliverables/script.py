@@ -16,6 +16,9 @@ from hdl.sim.external import input_widths
 Inputs = dict[str, int]
 WEIGHT_PORTS = ("weight", "events_weight")
 _MOST_STRIDES = 2048
+# More clocks than a word takes to reach the update of any bank.
+_PIPELINE = 64
+_LONGEST_RUSH = 2**15
 # The outputs are compared so many times while the count grows by a factor of e.
 _STRIDES_PER_FOLD = 64
 
@@ -128,6 +131,13 @@ class Script:
             state = _STATE_FOR[design.rng]((words >> (index * WORD_BITS)) % 2**WORD_BITS, self.bits(size))
             seed |= (state ^ default) << (index * size)
         self.rows[-2 - back][1].update(seed_load=1, seed=seed)
+
+    def rush(self, event: Inputs) -> None:
+        """This event back to back with the all-zero word, which takes a counter through all its states to the top."""
+        if not self.has_fixed_words:
+            for cycles in (min(self.design.machine.base.states + _PIPELINE, _LONGEST_RUSH), 1):
+                self.clock(event, cycles)
+                self.steer(0)
 
     def tours(self, most_steps: int) -> Iterator[list[TourStep]]:
         """For each part, a tour from the initial state. The other parts get any words."""

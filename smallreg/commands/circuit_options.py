@@ -53,6 +53,14 @@ design = options.together(
         help="Add a read-out of the estimate with this many bits after the point.",
     ),
     click.option("--sweep", metavar="INPUT", help="Let the bank apply this input once to every counter."),
+    click.option(
+        "--alarm",
+        metavar="STATE",
+        multiple=True,
+        callback=lambda _context, _option, states: states or None,
+        help="Signal when a counter comes to a code, a state's name, a label or a condition such as "
+        "'estimate>=1000'. Repeat it for any of several.",
+    ),
     click.option("--axi", is_flag=True, help="Put the bank behind AXI4-Lite."),
 )
 

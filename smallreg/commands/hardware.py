@@ -43,6 +43,8 @@ def emit(
     rows.append(("shape", design.shape))
     if design.datapath.is_lean:
         rows.append(("lean", lean_cost(design)))
+    if design.alarm_states:
+        rows.append(("alarm", design.alarm_states.description))
     rows.append(("written", f"{output}: {', '.join(file.name for file in files)}"))
     promise_keys, breach, promise_rows = own_promise_answer(design.machine)
     show(as_json, keys | promise_keys | {"shape": design.shape, "files": files}, breach, rows + promise_rows)

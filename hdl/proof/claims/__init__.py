@@ -6,6 +6,7 @@ from hdl.circuits.bank import Bank
 from hdl.circuits.counter import Counter
 from hdl.circuits.design import CounterCircuit
 from hdl.circuits.generators import EXTERNAL
+from hdl.proof.claims.alarm import bank_alarm_claims, counter_alarm_claims
 from hdl.proof.claims.bank import bank_claims
 from hdl.proof.claims.bus import bus_claims, probe_bank
 from hdl.proof.claims.counter import counter_claims
@@ -25,6 +26,8 @@ def monitor_of(design: CounterCircuit) -> Monitor:
     if isinstance(design, Counter):
         counter_claims(monitor, design)
         code_outputs(monitor, "state", "saturated", "estimate")
+        if design.alarm_states:
+            counter_alarm_claims(monitor, design.alarm_states)
         if design.datapath.has_random_start and design.rng == EXTERNAL:
             in_reset += f" && word == {design.random_width}'d{design.start_draw}"
     elif isinstance(design, Bank):
@@ -36,6 +39,8 @@ def monitor_of(design: CounterCircuit) -> Monitor:
         bus_claims(monitor, design)
     else:
         raise SmallregError(f"the proof covers a Counter, a Bank or an AxiBank, not a {type(design).__name__}")
+    if design.alarm_states and not isinstance(design, Counter):
+        bank_alarm_claims(monitor, design, design.alarm_states, scope)
     if design.reset_style.is_async:
         monitor.unproved.append("a reset that covers no rising edge of `clk`, or that ends at one")
     else:

@@ -40,6 +40,7 @@ def _model(monitor: Monitor, bank: AxiBank) -> None:
         return f"offset == {offsets[name]}"
 
     sweeping = "1'b0" if bank.sweep_input is None else "p_sweeping"
+    irq, reads_alarm = ("alarm_word[31]", f"!is_write && {at('ALARM')}") if bank.alarm_states else ("1'b0", "0")
     wires = {
         "is_idle": (1, "!(accepting || decoding || asking || reads_in_flight || responding)"),
         "offers_write": (1, "p_s_axi_awvalid && p_s_axi_wvalid"),
@@ -49,10 +50,12 @@ def _model(monitor: Monitor, bank: AxiBank) -> None:
         "offset": (address_bits, "bus_address & ~3"),
         "takes": (1, window("TAKE")),
         "is_counter": (1, f"takes || {window('CODES')}"),
-        "is_register": (1, f"is_write ? {at('CONTROL')} : {at('COUNTERS')} || {at('BITS')} || {at('STATUS')}"),
+        "is_alarm": (1, reads_alarm),
+        "is_readable": (1, f"{at('COUNTERS')} || {at('BITS')} || {at('STATUS')} || is_alarm"),
+        "is_register": (1, f"is_write ? {at('CONTROL')} : is_readable"),
         "is_direct": (1, "decoding && !is_counter"),
         "is_taken": (1, "is_write ? p_s_axi_bready : p_s_axi_rready"),
-        "status": (3, f"{{{sweeping}, recent_clears ? 2'b01 : {{p_saturated, p_clearing}}}}"),
+        "status": (4, f"{{{irq}, {sweeping}, recent_clears ? 2'b01 : {{p_saturated, p_clearing}}}}"),
         "value": (32, f"{at('COUNTERS')} ? {bank.counters} : {at('BITS')} ? {bank.datapath.bits} : status"),
     }
     registers = {
@@ -72,6 +75,11 @@ def _model(monitor: Monitor, bank: AxiBank) -> None:
     if bank.sweep_input is not None:
         registers["sets_bit_1"] = 1, "begins ? p_s_axi_wstrb[0] && p_s_axi_wdata[1] : sets_bit_1"
         registers["starts_sweep"] = 1, "is_direct && is_register && is_write && sets_bit_1"
+    if bank.alarm_states:
+        wires["value"] = 32, f"is_alarm ? alarm_word : {wires['value'][1]}"
+        wires["alarm_left"] = 32, "decoding && is_alarm ? 0 : alarm_word"
+        raised = "alarm_left[31] ? alarm_left | 32'h40000000 : 32'h80000000 | p_alarm_address"
+        registers["alarm_word"] = 32, f"recent_clears ? 0 : p_alarm_valid ? ({raised}) : alarm_left"
     for name, (width, value) in wires.items():
         monitor.wire(name, width, value)
     for name, (width, following) in registers.items():
@@ -130,6 +138,14 @@ def bus_claims(monitor: Monitor, bank: AxiBank) -> None:
             "sweep_asked == (p_sweep || starts_sweep)",
             ["starts_sweep", "!sweep_asked"],
             ["p_sweep", "starts_sweep", "sweep_asked"],
+        )
+    if bank.alarm_states:
+        monitor.probe("held_alarm", bank.address_bits, "held_alarm")
+        monitor.probe("missed_alarm", 1, "missed_alarm")
+        invariants["ALARM holds the first alarm until a read or a clear, with `irq`, and notes any that it misses"] = (
+            f"{{p_irq, missed_alarm, {30 - bank.address_bits}'d0, held_alarm}} == alarm_word",
+            ["!p_irq", "p_irq && !missed_alarm", "missed_alarm"],
+            ["p_alarm_valid", "p_irq", "missed_alarm", "held_alarm", "alarm_word"],
         )
     # The bank's claims have proved when it is ready, and when its results come.
     lemmas = ["p_reads_ready == is_open", "p_result_valid == reads"]

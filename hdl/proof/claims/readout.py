@@ -18,53 +18,53 @@ from hdl.proof.monitor import Monitor
 _UNITS = 2
 
 
-class _FixedPoint(NamedTuple):
+class FixedPoint(NamedTuple):
     """A wire. Each is as wide as its operation needs, like the design's, so that Yosys can merge the two."""
 
     name: str
     width: int
 
 
-class _Formula:
-    """Writes the read-out into a Monitor."""
+class Formula:
+    """Writes the read-out into a Monitor. The design's signals for it start with `prefix`, inside `scope`."""
 
-    def __init__(self, monitor: Monitor, readout: Readout) -> None:
-        self.monitor, self.readout = monitor, readout
+    def __init__(self, monitor: Monitor, readout: Readout, prefix: str = "", scope: str = "") -> None:
+        self.monitor, self.readout, self.prefix, self.scope = monitor, readout, prefix, scope
         # For each cut point, the condition that the design drives it with the right value.
         self.stages: list[str] = []
 
     def _new_name(self) -> str:
         return f"term{len(self.monitor.lines)}"
 
-    def number(self, width: int, value: str) -> _FixedPoint:
-        return _FixedPoint(self.monitor.wire(self._new_name(), width, value), width)
+    def number(self, width: int, value: str) -> FixedPoint:
+        return FixedPoint(self.monitor.wire(self._new_name(), width, value), width)
 
-    def stage(self, signal: str, number: _FixedPoint) -> _FixedPoint:
+    def stage(self, signal: str, number: FixedPoint) -> FixedPoint:
         """Make `signal` a cut point that must equal `number`. The solver cannot do large sums in one piece."""
-        driven = self.monitor.probe(f"{signal}_driven", number.width, signal)
+        driven = self.monitor.probe(f"{signal}_driven", number.width, self.scope + signal)
         self.stages.append(f"{driven} == {number.name}")
-        return _FixedPoint(self.monitor.cut(signal, number.width, signal), number.width)
+        return FixedPoint(self.monitor.cut(signal, number.width, self.scope + signal), number.width)
 
-    def add(self, one: _FixedPoint, other: _FixedPoint) -> _FixedPoint:
+    def add(self, one: FixedPoint, other: FixedPoint) -> FixedPoint:
         return self.number(max(one.width, other.width) + 1, f"{one.name} + {other.name}")
 
-    def multiply(self, one: _FixedPoint, other: _FixedPoint) -> _FixedPoint:
+    def multiply(self, one: FixedPoint, other: FixedPoint) -> FixedPoint:
         return self.number(one.width + other.width, f"{one.name} * {other.name}")
 
-    def bits(self, number: _FixedPoint, low: int, high: int) -> _FixedPoint:
+    def bits(self, number: FixedPoint, low: int, high: int) -> FixedPoint:
         high = min(high, number.width)
         return self.number(high - low, f"{number.name}[{high - 1}:{low}]") if high > low else self.number(1, "0")
 
-    def table(self, key: _FixedPoint, keys: np.ndarray, values: np.ndarray) -> _FixedPoint:
+    def table(self, key: FixedPoint, keys: np.ndarray, values: np.ndarray) -> FixedPoint:
         name, width = self._new_name(), max(int(values.max()).bit_length(), 1)
         self.monitor.lines += diagram(name, key.name, key.width, keys, values, width)
-        return _FixedPoint(name, width)
+        return FixedPoint(name, width)
 
-    def total(self, numbers: list[_FixedPoint]) -> _FixedPoint:
+    def total(self, numbers: list[FixedPoint]) -> FixedPoint:
         half = len(numbers) // 2
         return self.add(self.total(numbers[:half]), self.total(numbers[half:])) if half else numbers[0]
 
-    def mean(self, numbers: list[_FixedPoint]) -> _FixedPoint:
+    def mean(self, numbers: list[FixedPoint]) -> FixedPoint:
         """Rounded down."""
         total, count = self.total(numbers), len(numbers)
         if count.bit_count() == 1:
@@ -77,7 +77,7 @@ class _Formula:
         product = self.multiply(total, self.number(width, f"{width}'d{reciprocal}"))
         return self.bits(product, shift, product.width)
 
-    def median(self, numbers: list[_FixedPoint]) -> _FixedPoint:
+    def median(self, numbers: list[FixedPoint]) -> FixedPoint:
         """A number's rank is how many are smaller, or equal and earlier."""
         ranks = []
         for index, own in enumerate(numbers):
@@ -92,7 +92,7 @@ class _Formula:
             middles.append(self.total(picked))
         return self.mean(middles)
 
-    def part(self, shape: Shape, code: _FixedPoint) -> _FixedPoint:
+    def part(self, shape: Shape, code: FixedPoint) -> FixedPoint:
         pieces = self.readout.pieces[shape]
         high = self.bits(code, pieces.low_bits, code.width)
         total = self.table(high, pieces.keys, pieces.bases)
@@ -102,13 +102,13 @@ class _Formula:
         reading = self.bits(total, pieces.guard, total.width)
         return self.number((pieces.highest + 1).bit_length(), reading.name)
 
-    def estimate(self, code: _FixedPoint) -> _FixedPoint:
+    def estimate(self, code: FixedPoint) -> FixedPoint:
         path = self.readout.datapath
         machine = path.machine
         if len(path.shapes) == 1:
             return self.part(path.shapes[0], code)
         parts = [
-            self.stage(f"{tag}reading", self.part(shape, self.bits(code, own.start, own.stop)))
+            self.stage(f"{self.prefix}{tag}reading", self.part(shape, self.bits(code, own.start, own.stop)))
             for tag, shape, own, _ in path.layout()
         ]
         if machine.reading.cutoff is not None:
@@ -151,6 +151,17 @@ def _error(readout: Readout) -> float:
     return error
 
 
+def accuracy(monitor: Monitor, readout: Readout, subject: str) -> str:
+    """The end of a claim's sentence, if `readout` is as near as promised. Otherwise that is noted as unproved."""
+    promise = f"within {_UNITS} units of its last place"
+    if any(map(_is_wide, readout.datapath.shapes)):
+        promise += " plus 2^-12 of its value"
+    if _error(readout) <= _UNITS:
+        return f", {promise}"
+    monitor.unproved.append(f"that {subject} is {promise}")
+    return ""
+
+
 def code_outputs(monitor: Monitor, code: str, flag: str, estimate: str) -> None:
     """The arguments are names of ports."""
     design = monitor.design
@@ -164,19 +175,11 @@ def code_outputs(monitor: Monitor, code: str, flag: str, estimate: str) -> None:
     )
     if not design.readout:
         return
-    formula = _Formula(monitor, design.readout)
-    expected = formula.estimate(_FixedPoint(f"p_{code}", design.datapath.bits))
+    formula = Formula(monitor, design.readout)
+    expected = formula.estimate(FixedPoint(f"p_{code}", design.datapath.bits))
     monitor.wire("expected_estimate", expected.width, expected.name)
-    accuracy = f"within {_UNITS} units of its last place"
-    if any(map(_is_wide, design.datapath.shapes)):
-        accuracy += " plus 2^-12 of its value"
-    sentence = f"`{estimate}` is the read-out of every state"
-    if _error(design.readout) <= _UNITS:
-        sentence += f", {accuracy}"
-    else:
-        monitor.unproved.append(f"that `{estimate}` is {accuracy}")
     monitor.claim(
-        sentence,
+        f"`{estimate}` is the read-out of every state{accuracy(monitor, design.readout, f'`{estimate}`')}",
         " && ".join([*formula.stages, f"p_{estimate} == expected_estimate"]),
         given="shown_valid",
         steps=1,

@@ -13,7 +13,7 @@ from hdl.circuits.options import BankOptions
 from hdl.circuits.verilog import rtlil_of
 from smallreg.commands.hardware import emit
 
-OF_A_COUNTER = ["random_bits", "rng", "shape", "fraction_bits", "lean", "rng_seed", "weight_bits", "reset"]
+OF_A_COUNTER = ["random_bits", "rng", "shape", "fraction_bits", "lean", "rng_seed", "weight_bits", "reset", "alarm"]
 
 
 @pytest.mark.parametrize("kind", [hdl.Counter, hdl.Bank, hdl.AxiBank])

@@ -1,0 +1,166 @@
+"""The *alarm states* of a design, and the logic that tells them from a code.
+
+They are chosen on the machine as built, so a threshold on the estimate holds for what the circuit really reports.
+A product that is too large to list its states can only compare its read-out with a threshold.
+"""
+
+import math
+import re
+import warnings
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from typing import Any, cast
+
+import numpy as np
+from amaranth import Cat, Const, Module, Value
+from numpy.typing import NDArray
+
+from fsm.base.arrays import Flags
+from fsm.base.errors import LimitError, SmallregError, SmallregWarning, quoted
+from fsm.base.numbers import to_fraction
+from fsm.base.text import amount_text, quantity
+from fsm.model.machine import SATURATED, Machine, Selection
+from fsm.model.table import all_moves
+from hdl.circuits.datapath import Datapath
+from hdl.circuits.readout import Readout
+from hdl.circuits.shapes.lookup import lookup
+
+# With more edges than this, a table is smaller than a compare for each.
+_FEW_EDGES = 4
+_THRESHOLD = re.compile(r"\s*estimate\s*>(?P<or_equal>=?)(?P<number>[^<>=&]+)")
+_FRACTION_BITS = 8
+Choices = tuple[int | str, ...]
+
+
+def _refusal(choices: Choices, why: str) -> SmallregError:
+    return SmallregError(f"the alarm {' or '.join(map(quoted, choices))} {why}")
+
+
+def _span(kind: str, values: NDArray[Any], text: Callable[[Any], str]) -> str:
+    low, high = text(values.min()), text(values.max())
+    return f"the {kind} {low}" if low == high else f"the {kind}s {low} to {high}"
+
+
+class ListedAlarm:
+    """The states of an explicit `machine` that have these `flags`. A product `is_saturation` if any part is in them."""
+
+    def __init__(self, path: Datapath, choices: Choices, machine: Machine, is_bank: bool) -> None:
+        self.path, self.choices, self.machine = path, choices, machine
+        self.flags = self._selected()
+        self.is_saturation = choices == (SATURATED,) and np.array_equal(self.flags, machine.saturated)
+        # The states at which the alarm begins or ends.
+        self._edges: list[int] = np.flatnonzero(np.diff(self.flags, prepend=False)).tolist()
+        self._check(is_bank)
+
+    def _selected(self) -> Flags:
+        ideal, lacks = self.path.ideal.base, None
+        try:
+            flags = self.machine.select(self.choices)
+        except SmallregError as error:
+            flags, lacks = np.zeros(self.machine.states, bool), error
+        is_cut_off = False
+        if self.machine.cut_off and self.machine is self.path.machine and not flags.any():
+            with suppress(SmallregError):
+                is_cut_off = ideal.states > self.machine.states and bool(ideal.select(self.choices).any())
+        if is_cut_off:
+            raise _refusal(self.choices, f"can never fire: {self._extent()}; more --random-bits reach further")
+        if lacks:
+            raise lacks
+        return flags
+
+    def _extent(self) -> str:
+        codes, top = self.machine.codes, amount_text(float(self.machine.estimates.max()))
+        return f"as built, the codes go from {codes[0]} to {codes[-1]}, and the estimates up to {top}"
+
+    def _check(self, is_bank: bool) -> None:
+        machine, flags = self.machine, self.flags
+        reached = machine.reachable_from(machine.initial > 0)
+        if not flags.any():
+            raise _refusal(self.choices, f"can never fire: it holds in no state; {self._extent()}")
+        if not flags[reached].any():
+            raise _refusal(self.choices, "can never fire: no input leads there from the initial state")
+        if flags[reached].all():
+            raise _refusal(self.choices, "holds in every state that can be reached, so it would tell nothing")
+        sources, targets = all_moves(machine.tables.values())
+        if is_bank and not np.any(reached[sources] & ~flags[sources] & flags[targets]):
+            raise _refusal(self.choices, "can never fire: a counter starts there, and no event takes it back")
+        if self.can_be_jumped:
+            warnings.warn(
+                "a weight may take a counter over the alarm's states without stopping in them, which raises no "
+                "alarm; a threshold such as 'estimate>=1000' cannot be missed",
+                SmallregWarning,
+                stacklevel=2,
+            )
+
+    @property
+    def can_be_jumped(self) -> bool:
+        """Whether there are weights, and the counted input leads both into the alarm states and out of them."""
+        if self.path.weight_bits < 2:
+            return False
+        table = self.machine.table()
+        before, after = self.flags[table.sources], self.flags[table.targets]
+        return bool(np.any(after & ~before) and np.any(before & ~after))
+
+    @property
+    def description(self) -> str:
+        if self.is_saturation and self.machine is not self.path.machine:
+            return "the states in which a part is saturated"
+        if len(self._edges) > _FEW_EDGES:
+            return f"{quantity(int(self.flags.sum()), 'state')}, scattered among the codes"
+        runs, ends = [], [*self._edges, self.machine.states]
+        for run in map(slice, ends[::2], ends[1::2]):
+            runs.append(_span("code", self.machine.codes[run], str))
+            if self.machine.is_counter:
+                runs[-1] += f" ({_span('estimate', self.machine.estimates[run], amount_text)})"
+        return " and ".join(runs)
+
+    def holds(self, m: Module, name: str, code: Value) -> Value:
+        """A code that is no state's may give anything."""
+        if self.is_saturation:
+            return self.path.saturated(m, code, name)
+        if len(self._edges) > _FEW_EDGES:
+            return lookup(m, f"{name}states", code, self.machine.codes, self.flags)
+        return Cat(code >= int(self.machine.codes[edge]) if edge else Const(1) for edge in self._edges).xor()
+
+
+class ReadoutAlarm:
+    """The states of a product in which a `readout` of its own is at least `level`."""
+
+    can_be_jumped = False
+
+    def __init__(self, path: Datapath, choices: Choices) -> None:
+        if len(choices) > 1 or not (match := _THRESHOLD.fullmatch(str(choices[0]))):
+            raise LimitError(
+                f"{quoted(path.machine.name)} has too many states to list, so its alarm is `saturated` or one "
+                "threshold such as 'estimate>=1000'"
+            )
+        self.choices, self.readout = choices, Readout(path, _FRACTION_BITS)
+        scaled = to_fraction(match["number"].strip(), "an estimate") * 2**_FRACTION_BITS
+        self.level = math.ceil(scaled) if match["or_equal"] else math.floor(scaled) + 1
+        ends = [[part.estimates.min(), part.estimates.max()] for part in path.machine.parts]
+        lowest, highest = path.machine.combine(np.transpose(ends)).tolist()
+        if self.level > highest * 2**_FRACTION_BITS:
+            raise _refusal(choices, f"can never fire: as built, the estimates go up to {amount_text(highest)}")
+        if self.level <= lowest * 2**_FRACTION_BITS:
+            raise _refusal(choices, "holds in every state, so it would tell nothing")
+
+    @property
+    def description(self) -> str:
+        threshold = amount_text(self.level / 2**_FRACTION_BITS)
+        return f"the states whose read-out, with {_FRACTION_BITS} bits after the point, is at least {threshold}"
+
+    def holds(self, m: Module, name: str, code: Value) -> Value:
+        return self.readout.value(m, code, name) >= self.level
+
+
+Alarm = ListedAlarm | ReadoutAlarm
+
+
+def alarm_for(path: Datapath, selection: Selection, *, is_bank: bool) -> Alarm:
+    """Refuses one that can never fire, or that always holds."""
+    is_one = isinstance(selection, str) or not isinstance(selection, Iterable)
+    choices = cast(Choices, (selection,) if is_one else tuple(cast(Choices, selection)))
+    if not choices:
+        raise SmallregError("an alarm needs at least one state")
+    machine = path.machine.base if choices == (SATURATED,) else path.machine.flatten_if_small()
+    return ListedAlarm(path, choices, machine, is_bank) if isinstance(machine, Machine) else ReadoutAlarm(path, choices)
