@@ -10,20 +10,18 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from fsm.base.arrays import Floats
 from fsm.base.text import one_line, quantity, short_amount
-from fsm.model.fields import value_name
 from fsm.model.machine import Machine
+from fsm.model.naming import Naming
+from fsm.pictures.series import Series
+from fsm.pictures.series import literal as literal
 from fsm.pictures.style import BLUE, INK, SKY
 from fsm.results.distribution import Distribution
 
 _MOST_BARS = 40
 _MOST_NAMED_BARS = 24
 # Names that fit side by side under a chart have this many letters in all.
-_LETTERS_ACROSS = 44
-
-
-def literal(text: str) -> str:
-    """A user's text, which matplotlib must not read as mathematics."""
-    return one_line(text).replace("$", r"\$")
+_LETTERS_ACROSS = 36
+_BY_STATE = "state, in the order of codes"
 
 
 def prepared(ax: Axes | None, title: str, x: str, y: str) -> Axes:
@@ -62,50 +60,75 @@ def _bin_edges(values: Floats, mass: Floats, seen: Floats, is_dense: bool) -> Fl
     return np.append(edges[: -1 : -(-len(inside) // _MOST_BARS)], edges[-1])
 
 
-def _name_values(ax: Axes, machine: Machine) -> None:
-    """Mark the axis of a chain's values with what they are: the names of its states, or a field."""
-    ax.set_xlabel(literal(one_line(value_name(machine), 40)) if machine.fields else "state")
+def _name_values(ax: Axes, machine: Machine, name: str) -> None:
+    """Mark the axis of a chain's values with what they are: the names of its states, or else that `name`."""
+    ax.set_xlabel(literal(name or "state"))
     if machine.names and not machine.fields and machine.states <= _MOST_NAMED_BARS:
         names = [one_line(machine.names.get(code, str(code)), 12) for code in machine.codes.tolist()]
         is_crowded = len(names) * (max(map(len, names)) + 1) > _LETTERS_ACROSS
         ax.set_xticks(machine.estimates, list(map(literal, names)), rotation=90 if is_crowded else 0)
     else:
-        ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
-        ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: short_amount(value, 4)))
+        whole_ticks(ax)
+
+
+def whole_ticks(ax: Axes) -> None:
+    ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: short_amount(value, 4)))
 
 
 def plot_shares(ax: Axes, machine: Machine, shares: Floats) -> None:
-    """Bars for the values of a chain, whose states have these `shares`."""
-    edges = _bin_edges(machine.estimates, shares, np.empty(0), is_dense=False)
-    heights = np.histogram(machine.estimates, edges, weights=shares)[0]
+    """Bars for the leading field of a chain, whose states have these `shares`."""
+    naming = Naming(machine)
+    name, values = naming.estimate_name, machine.estimates
+    if machine.fields:
+        name, values = one_line(naming.columns[0].name, 40), naming.columns[0].values.astype(np.float64)
+    edges = _bin_edges(values, shares, np.empty(0), is_dense=False)
+    heights = np.histogram(values, edges, weights=shares)[0]
     ax.bar(edges[:-1], heights, np.diff(edges), align="edge", color=SKY, edgecolor=BLUE, linewidth=0.4)
-    _name_values(ax, machine)
+    _name_values(ax, machine, name)
 
 
-def plot_distribution(law: Distribution, *, histogram: Mapping[int, int] | None = None, ax: Axes | None = None) -> Axes:
+def plot_bars(series: Series, values: Floats, chances: Floats, seen: Floats, counts: Floats, is_dense: bool) -> None:
+    """Bars for the `chances` of the `values`, and dots for the shares of so many trials with the values `seen`."""
+    ax, edges = series.ax, _bin_edges(values, chances, seen, is_dense)
+    exact, colour = np.histogram(values, edges, weights=chances)[0], series.colour
+    bars = ax.bar(edges[:-1], exact, np.diff(edges), align="edge", color=(colour, 0.45), ec=colour, linewidth=0.5)
+    series.add(bars[0], "exact", ": exact")
+    if trials := int(counts.sum()):
+        shares, middles = np.histogram(seen, edges, weights=counts)[0] / trials, edges[1:] / 2 + edges[:-1] / 2
+        (dots,) = ax.plot(middles, shares, "o", color=colour, markeredgecolor=INK, markersize=4.5)
+        series.add(dots, f"simulated, {quantity(trials, 'trial')}", f": {quantity(trials, 'trial')}")
+    if len(edges) == 2:
+        # A single bar would fill the chart.
+        ax.update_datalim([(edge, 0) for edge in edges + 4 * np.ptp(edges) * np.array([-1, 1])])
+        ax.autoscale_view()
+
+
+def plot_distribution(
+    law: Distribution, *, histogram: Mapping[int, int] | None = None, label: str | None = None, ax: Axes | None = None
+) -> Axes:
     """The exact distribution of the estimate, with a simulated `histogram`, code -> trials, over it if given."""
     machine, seen = law.states_of, histogram or {}
     likely = law.estimates[law.probabilities > 1e-4]
     # In Algorithm 1, a whole epoch of states has one estimate, which would make a single bar.
-    if machine is not None and machine.birth is not None and 4 * len(np.unique(likely)) < len(likely):
-        name, values = "state, in the order of codes", np.arange(float(machine.states))
+    is_by_state = machine is not None and machine.birth is not None and 4 * len(np.unique(likely)) < len(likely)
+    if ax is not None and ax.patches:
+        is_by_state = ax.get_xlabel() == _BY_STATE
+    if machine is not None and is_by_state:
+        name, values = _BY_STATE, np.arange(float(machine.states))
         readings = np.array([machine.state_of(code) for code in seen], np.float64)
     else:
         name, values = "estimate", law.estimates
         readings = np.array([law.machine.estimate(code) for code in seen])
     ax = prepared(ax, f"The register after {law.workload.text}", name, "probability")
-    edges = _bin_edges(values, law.probabilities, readings, is_dense=law.machine is not machine)
-    exact = np.histogram(values, edges, weights=law.probabilities)[0]
-    ax.bar(edges[:-1], exact, np.diff(edges), align="edge", color=SKY, edgecolor=BLUE, linewidth=0.4, label="exact")
-    if trials := sum(seen.values()):
-        shares = np.histogram(readings, edges, weights=list(seen.values()))[0] / trials
-        label = f"simulated, {quantity(trials, 'trial')}"
-        ax.plot(edges[1:] / 2 + edges[:-1] / 2, shares, "o", color=INK, markersize=3.5, label=label)
-        legend_below(ax)
-    ax.xaxis.set_major_locator(MaxNLocator(5))
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: short_amount(value, 4)))
+    series = Series(ax, label or law.machine.name, law.workload.text)
+    plot_bars(series, values, law.probabilities, readings, np.array(list(seen.values())), law.machine is not machine)
+    series.finish("The register")
+    if seen or series.earlier:
+        legend_below(ax, 1 if series.earlier else 2)
+    whole_ticks(ax)
     if machine is not None and name == "estimate" and not machine.is_counter:
-        _name_values(ax, machine)
-    elif len(edges) == 2:
-        ax.set(xlim=edges + 4 * np.ptp(edges) * np.array([-1, 1]), xticks=[edges.mean()])
+        _name_values(ax, machine, Naming(machine).estimate_name)
+    elif len(ax.patches) == 1:
+        ax.set_xticks([np.mean(ax.get_xlim())])
     return ax
