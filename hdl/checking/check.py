@@ -17,6 +17,7 @@ from fsm.base.progress import Progress, no_progress
 from fsm.formats.workloads import AnyTrace, workload
 from fsm.model.machine import Machine
 from fsm.model.product import AnyMachine
+from fsm.model.traffic import AnyTraffic
 from fsm.model.workload import Workload
 from fsm.questions.distribution import distribution
 from hdl.base import limits
@@ -34,9 +35,10 @@ from hdl.checking.trials import USUAL_TRIALS, CircuitTrials
 from hdl.checking.unfair_bits import unfair_bits
 from hdl.checking.verdict import Check
 from hdl.checking.workloads import bound_to, events_of, refuse_if_sampled
-from hdl.extraction.machines import extracted
+from hdl.extraction.machines import Extraction, extracted
 from hdl.extraction.reading import Circuit
 from hdl.extraction.set_up import SetUp
+from hdl.extraction.traffic import has_mix
 from hdl.extraction.wiring import wired
 from hdl.sim.driving import Driver, check_cycles
 from hdl.sim.engines import builds_kept, check_engine, thread_count
@@ -44,6 +46,16 @@ from hdl.sim.looks import Look, earlier_looks
 
 # So many trials of another engine are repeated on the native one.
 _COMPARED_TRIALS = 2**14
+
+
+def _workload(events: Number | Workload | None, trace: AnyTrace | None, traffic: AnyTraffic) -> Workload:
+    if (events is None) == (trace is None):
+        raise SmallregError("give either a number of events or a trace")
+    if not isinstance(events, Workload):
+        return workload(events, trace=trace, traffic=traffic)
+    if traffic:
+        raise SmallregError("give traffic with a number of events, or else as part of the workload")
+    return events
 
 
 def _reference(against: AnyMachine | PathLike | None, random_bits: int | None) -> Machine | None:
@@ -109,6 +121,9 @@ def check(
     `against`, a machine or a spec, the chances are also proved equal to that counter's, as built with `random_bits` if
     given. `wave_cycles` records so much of the first trial.
 
+    With `traffic`, `events` counts clocks, and each trial has a run of that traffic of its own, which answers to the
+    real circuit. The proof is of the circuit under all its inputs, unless `against` has the fields of this traffic.
+
     The result is true if all of that passed. It has `agrees`, `p_value`, `failures`, `histogram`, `coverage`, the
     `machine`, its law `expected`, the `gap` between the two, the untouched run `from_reset`, the period of the
     `generator`, the number of `phases`, likely `causes`, `equivalent`, `difference` and `waveform`.
@@ -121,9 +136,7 @@ def check(
     >>> result.agrees, result.equivalent
     (True, True)
     """
-    if (events is None) == (trace is None):
-        raise SmallregError("give either a number of events or a trace")
-    given = events if isinstance(events, Workload) else workload(events, trace=trace)
+    given = _workload(events, trace, set_up.get("traffic"))
     check_cycles(given.steps)
     check_engine(engine)
     count = to_count(USUAL_TRIALS if trials is None else trials, "trials", 1, limits.TRIALS)
@@ -136,8 +149,13 @@ def check(
         )
 
     # As meant: the exact machine, and its distribution after the workload.
-    extraction = extracted(wired(circuit, **set_up), keeps_fresh=True, progress=progress)
-    logic, machine, wiring = extraction.logic, extraction.machine, extraction.logic.wiring
+    def extract(changes: SetUp) -> Extraction:
+        return extracted(wired(circuit, **(set_up | changes)), keeps_fresh=True, progress=progress)
+
+    # Traffic that names no inputs leaves --drive to the proof.
+    is_drive_spare = given.traffic and reference is not None and not has_mix(given.traffic)
+    extraction = extract({"traffic": given.traffic, "drive": None if is_drive_spare else set_up.get("drive")})
+    machine, wiring = extraction.machine, extraction.logic.wiring
     bound = bound_to(extraction, given)
     if exact:
         refuse_if_sampled(wiring, bound)
@@ -162,8 +180,12 @@ def check(
 
     difference = None
     if reference is not None:
-        difference = first_difference(machine, len(logic.state.bits), reference, bound.input)
-        difference = difference or first_coincidence(extraction)
+        # A counter is compared with the circuit under all inputs, unless it is itself a machine under this traffic.
+        is_alike = wiring.traffic.phases.keys() <= dict(reference.fields).keys()
+        proved = extraction if is_alike else extract({"traffic": None})
+        counting = bound.input if is_alike else proved.machine.default_input
+        difference = first_difference(proved.machine, len(proved.logic.state.bits), reference, counting)
+        difference = difference or first_coincidence(proved)
 
     result = Check(
         outcome,

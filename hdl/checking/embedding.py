@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from fsm.base.arrays import Flags
 from hdl.checking.surroundings import RANDOM, Probes, add_outputs, mask_and_seed, port_drivers
 from hdl.extraction.state_logic import StateLogic
-from hdl.frontend.schematic import Schematic
+from hdl.extraction.wiring import Wiring
 from hdl.netlist.builder import NetlistBuilder
 from hdl.netlist.copying import Copy, Instance, bits_of
 from hdl.netlist.graph import Netlist, Write
@@ -27,11 +27,12 @@ def random_bit(samples: Samples, position: int, clocks: int | slice) -> Flags:
 
 
 class EmbeddedCircuit(Instance):
-    """A copy of `schematic` in `builder`, whose stored bits can be overwritten."""
+    """A copy of the circuit and its traffic in `builder`, whose stored bits can be overwritten."""
 
-    def __init__(self, builder: NetlistBuilder, schematic: Schematic, ports: Mapping[str, Bits]) -> None:
+    def __init__(self, builder: NetlistBuilder, wiring: Wiring, load: Bits) -> None:
+        schematic, ports = wiring.schematic, port_drivers(builder, wiring, load)
         named = [tuple(schematic.stored), *(net.bits for net in schematic.nets.values())]
-        super().__init__(builder, schematic.netlist, ports, named)
+        super().__init__(builder, schematic.netlist, ports, named, looped=wiring.gates.driven)
         self._builder, self._schematic = builder, schematic
 
     def settled(self, bits: Bits) -> Bits:
@@ -67,7 +68,7 @@ class EmbeddedCircuit(Instance):
 def embedded(logic: StateLogic, generator: Bits, is_observed: bool) -> Netlist:
     builder = NetlistBuilder()
     load = builder.input("load", 1)
-    circuit = EmbeddedCircuit(builder, logic.wiring.schematic, port_drivers(builder, logic.wiring, load))
+    circuit = EmbeddedCircuit(builder, logic.wiring, load)
     now = circuit.bits(generator)
     circuit.overwrite(load, dict(zip(generator, builder.merged(*mask_and_seed(builder, now), now), strict=True)))
     add_outputs(builder, logic, Probes(circuit.bits, circuit.settled), load, is_observed)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Literal
 
-from fsm.base.errors import SmallregError, quoted
+from fsm.base.errors import SmallregError
 from fsm.model.workload import Event
 from hdl.base.seeds import output_of
 from hdl.checking.embedding import embedded
@@ -14,9 +14,10 @@ from hdl.checking.generator.reloads import refuse_early_reloads
 from hdl.checking.generator.undefined import refuse_undefined_feedback
 from hdl.checking.surroundings import port_names
 from hdl.extraction.cycle import Drawn
-from hdl.extraction.levels import PortLevels, pasted
+from hdl.extraction.levels import BY_TRAFFIC, PortLevels, pasted
 from hdl.extraction.machines import Extraction
 from hdl.extraction.ports import refuse_untold_rests
+from hdl.extraction.traffic import refuse_weight
 from hdl.extraction.wiring import Wiring
 from hdl.sim.netlist_design import NetlistDesign
 from hdl.sim.stimulus import Drive, Phase, Seeded
@@ -33,12 +34,8 @@ def own_seeds(seed: int, purpose: int, trials: range, bits: int) -> Seeded:
 
 def _apart_from_rest(wiring: Wiring, levels: PortLevels) -> dict[str, int]:
     names = port_names(wiring)
-    return {names[port]: level ^ wiring.rest[port] for port, level in levels.items() if level != wiring.rest[port]}
-
-
-def refuse_weight(event: Event) -> None:
-    if event.weight != 1:
-        raise SmallregError(f"a circuit takes a weight as the level of a port in --drive, not as {quoted(event)}")
+    apart = (port for port, level in levels.items() if level not in (wiring.rest[port], BY_TRAFFIC))
+    return {names[port]: levels[port] ^ wiring.rest[port] for port in apart}
 
 
 class EventLevels:

@@ -32,6 +32,9 @@ def named_subjects(extraction: Extraction) -> Subjects:
     for subject, values in subjects_of(machine).items():
         if subject.is_flag and subject.name in outputs:
             subjects[Subject("output", subject.name)] = values
+        elif subject.is_flag and subject.name in wiring.traffic.labels:
+            # Its field tests a phase, and one that is rare is no gap in the test of the circuit.
+            continue
         elif subject.kind != "field" or subject.name in fields:
             subjects[subject] = values
     variables = [tap and wiring.schematic.member(tap).variable for tap in extraction.logic.state.taps]

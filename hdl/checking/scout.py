@@ -17,7 +17,7 @@ from fsm.model.workload import Group, Listed, Run, Workload
 from hdl.base.seeds import output_of, splitmix64
 from hdl.checking.embedding import EmbeddedCircuit
 from hdl.checking.harness import SCOUT_PURPOSE, CircuitHarness
-from hdl.checking.surroundings import mask_and_seed, port_drivers
+from hdl.checking.surroundings import mask_and_seed
 from hdl.netlist.builder import NetlistBuilder
 from hdl.netlist.graph import Write
 from hdl.netlist.nodes import Bits, Op, constant
@@ -47,7 +47,7 @@ def scout_design(harness: CircuitHarness) -> NetlistDesign:
     """
     builder, generator, wiring = NetlistBuilder(), harness.generator, harness.logic.wiring
     load, row = builder.input("load", 1), builder.input("row", _ROW_BITS)
-    circuit = EmbeddedCircuit(builder, wiring.schematic, port_drivers(builder, wiring, load))
+    circuit = EmbeddedCircuit(builder, wiring, load)
 
     # The timers: `elapsed` in the gap with this `index`, and `age` in the trial.
     gaps = _ram(builder, row, builder.input("gap", _GAP_BITS), builder.input("fill", 1))

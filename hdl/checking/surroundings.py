@@ -8,7 +8,7 @@
 | `key` | With `load`, it seeds the sources of the random ports |
 
 The output is `CODE`. An *observed* circuit also gives the `RANDOM` bits that the last clock used, and the `CONTENTS`
-of its state.
+of its state, and what its traffic did on that clock.
 """
 
 from collections.abc import Callable
@@ -42,23 +42,18 @@ def port_names(wiring: Wiring) -> dict[str, str]:
     return {port: f"port{index}" for index, port in enumerate(wiring.rest)}
 
 
+def traffic_outputs(wiring: Wiring) -> dict[str, tuple[str, Bits]]:
+    """The output for each port that traffic drives and for each of its phases -> that name, and those bits."""
+    nets = [*wiring.traffic.ports.items(), *wiring.traffic.phases.items()]
+    return {f"traffic{index}": net for index, net in enumerate(nets)}
+
+
 def _biased_places(wiring: Wiring) -> dict[tuple[str, int], Fraction]:
     nodes, places = wiring.schematic.netlist.nodes, {}
     for (number, position), chance in wiring.chances.items():
         if isinstance(node := nodes[number], Input) and node.port in wiring.fed:
             places[node.port, node.low + position] = chance
     return places
-
-
-def _biased_bits(builder: NetlistBuilder, chances: list[Fraction], load: Bits, key: Bits) -> Bits:
-    """Each bit compares an output of SplitMix64 with its chance, which is rounded to a multiple of 2^-64."""
-    state, bits = builder.register(splitmix.WORD, 0), list[Bit]()
-    builder.drive(state, builder.select(load, key, splitmix.advanced(builder, state, len(chances))))
-    for index, chance in enumerate(chances):
-        word = splitmix.mixed(builder, splitmix.advanced(builder, state, index))
-        ones = round(chance * 2**splitmix.WORD)
-        bits += builder.operation(Op.AT_MOST, 1, word, constant(ones - 1, splitmix.WORD)) if ones else constant(0, 1)
-    return tuple(bits)
 
 
 def _random_ports(builder: NetlistBuilder, wiring: Wiring, load: Bits) -> dict[str, Bits]:
@@ -77,7 +72,8 @@ def _random_ports(builder: NetlistBuilder, wiring: Wiring, load: Bits) -> dict[s
         word = Instance(builder, source, {"load": load, "seed": key[:fair_key_bits]}).bits(source.outputs["word"])
         bits.update(zip(fair, word, strict=True))
     if biased:
-        bits.update(zip(biased, _biased_bits(builder, list(biased.values()), load, key[fair_key_bits:]), strict=True))
+        drawn = splitmix.biased_bits(builder, list(biased.values()), load, key[fair_key_bits:])
+        bits.update(zip(biased, drawn, strict=True))
     return {port: tuple(bits[port, position] for position in range(widths[port])) for port in wiring.fed}
 
 
@@ -128,5 +124,6 @@ def add_outputs(builder: NetlistBuilder, logic: StateLogic, probes: Probes, load
         if wiring.until:
             has_ended = builder.operation(Op.ANY, 1, read(wiring.until.bits))
             outputs[name] = _frozen_once(builder, has_ended, outputs[name], load)
-    if is_observed and wiring.drawn:
-        outputs[RANDOM] = _delayed(builder, probes.live(tuple(wiring.drawn)), load)
+    if is_observed:
+        live = {name: bits for name, (_, bits) in traffic_outputs(wiring).items()} | {RANDOM: tuple(wiring.drawn)}
+        outputs |= {name: _delayed(builder, probes.live(bits), load) for name, bits in live.items() if bits}

@@ -10,10 +10,12 @@ from functools import partial
 
 from hdl.checking.surroundings import Probes, add_outputs, mask_and_seed, port_drivers
 from hdl.extraction.state_logic import StateLogic
+from hdl.extraction.wiring import Wiring
 from hdl.frontend.schematic import Schematic
 from hdl.frontend.source.verilog import binary_literal, escaped
 from hdl.frontend.variables import Tap, Variable, taps_of
 from hdl.netlist.builder import NetlistBuilder
+from hdl.netlist.copying import copied
 from hdl.netlist.graph import Netlist
 from hdl.netlist.nodes import CONSTANT, Bit, Bits, Operation, constant
 from hdl.netlist.to_amaranth import NetlistComponent
@@ -36,10 +38,11 @@ def _joined(bits: Iterable[str]) -> str:
 
 
 class _VariableReader:
-    """Gives the surroundings an input for each variable that they read."""
+    """Gives the surroundings an input for each variable that they read. They have the bits in `own` themselves."""
 
     def __init__(self, builder: NetlistBuilder, schematic: Schematic) -> None:
         self._builder, self._netlist = builder, schematic.netlist
+        self.own: dict[Bit, Bit] = {(CONSTANT, value): (CONSTANT, value) for value in (0, 1)}
         self._taps = schematic.stored | schematic.named
         # A variable, and whether it is read as it settled -> its input.
         self.inputs: dict[tuple[Variable, bool], str] = {}
@@ -51,23 +54,23 @@ class _VariableReader:
     def read(self, bits: Bits, is_settled: bool) -> Bits:
         """These bits, with a copy of the logic between them and the nearest variables."""
         nodes, waiting, entered = self._netlist.nodes, list(bits), {CONSTANT}
-        copied: dict[Bit, Bit] = {(CONSTANT, value): (CONSTANT, value) for value in (0, 1)}
-        for bit in waiting:
-            if bit[0] != CONSTANT and bit in self._taps:
-                copied[bit] = self._tapped(self._taps[bit], is_settled)
+        copies = dict(self.own)
+        for bit in (bit for bit in waiting if bit not in self.own):
+            if bit in self._taps:
+                copies[bit] = self._tapped(self._taps[bit], is_settled)
             elif bit[0] not in entered:
                 entered.add(bit[0])
                 waiting += [each for operand in nodes[bit[0]].operands for each in operand]
         for number in sorted(entered - {CONSTANT}):
             if isinstance(node := nodes[number], Operation):
-                operands = (tuple(map(copied.__getitem__, operand)) for operand in node.operands)
+                operands = (tuple(map(copies.__getitem__, operand)) for operand in node.operands)
                 made = self._builder.operation(node.op, node.width, *operands)
             else:
                 # What has no name and is not computed is an undefined value.
                 made = constant(0, node.width)
             for position, bit in enumerate(made):
-                copied.setdefault((number, position), bit)
-        return tuple(map(copied.__getitem__, bits))
+                copies.setdefault((number, position), bit)
+        return tuple(map(copies.__getitem__, bits))
 
     def declarations(self) -> Iterator[str]:
         """Each variable is taken whole, whatever its dimensions."""
@@ -102,12 +105,28 @@ def _loading(schematic: Schematic, generator: Sequence[Bit]) -> list[str]:
     ]
 
 
+def _with_traffic(
+    builder: NetlistBuilder, wiring: Wiring, reader: _VariableReader, drivers: Mapping[str, Bits]
+) -> dict[str, Bits]:
+    """Adds the logic of any traffic, which the source lacks. Gives the `drivers` of the source's ports behind it."""
+    netlist, traffic, own = wiring.schematic.netlist, wiring.traffic, reader.own
+    for port, bits in traffic.inputs.items():
+        own.update(zip(bits, drivers[port], strict=True))
+    for phase in traffic.phases.values():
+        own.update(zip(phase, builder.register(len(phase), 0), strict=True))
+    own |= copied(builder, netlist, wiring.gates.driven, own)
+    for phase in traffic.phases.values():
+        builder.drive(reader.read(phase, False), reader.read(netlist.following[phase[0][0]], False))
+    undriven = {port: bits for port, bits in drivers.items() if port not in traffic.inputs}
+    return undriven | {port: reader.read(bits, False) for port, bits in traffic.ports.items()}
+
+
 def wrapper(logic: StateLogic, generator: Bits, is_observed: bool) -> str:
     """A module with the ports of `embedded`, and the module of the surroundings."""
     schematic, builder = logic.wiring.schematic, NetlistBuilder()
     netlist, reader, load = builder.netlist, _VariableReader(builder, schematic), builder.input("load", 1)
     probes = Probes(partial(reader.read, is_settled=False), partial(reader.read, is_settled=True))
-    drivers = port_drivers(builder, logic.wiring, load)
+    drivers = _with_traffic(builder, logic.wiring, reader, port_drivers(builder, logic.wiring, load))
     mask_and_seed(builder, generator)
     add_outputs(builder, logic, probes, load, is_observed)
 
@@ -118,7 +137,7 @@ def wrapper(logic: StateLogic, generator: Bits, is_observed: bool) -> str:
     netlist.outputs |= inner
     connections = [f".{name}(p_{name})" for name in (*outer.inputs, *outer.outputs)]
     connections += [f".{name}({name})" for name in (*inner, *reader.inputs.values())]
-    ports = {port: f"{width}'d0" for port, width in schematic.ports.items()}
+    ports = {port: f"{width}'d0" for port, width in schematic.ports.items() if port not in logic.wiring.traffic.inputs}
     ports |= {port: binary_literal(bits) for port, bits in schematic.ties.items()} | driving
     body = [
         *(f"wire [{len(bits) - 1}:0] {name};" for name, bits in inner.items()),

@@ -10,9 +10,9 @@ from fsm.model.machine import Machine
 from fsm.model.trace import Trace
 from fsm.model.workload import Event, Run, Workload
 from hdl.checking.coincidences import refuse_coincidences
-from hdl.checking.harness import refuse_weight
 from hdl.extraction.machines import Extraction
 from hdl.extraction.state_logic import StateLogic
+from hdl.extraction.traffic import refuse_weight
 from hdl.extraction.wiring import Wiring
 
 
@@ -33,14 +33,17 @@ def _refuse_if_still(logic: StateLogic, machine: Machine, bound: Workload) -> No
     # Most states move on the first clock, and then no search is needed.
     if bound.steps and not starts[moving].any() and not reachable(sources, targets, starts)[moving].any():
         resets = ", ".join(f"{port}={level}" for port, level in logic.wiring.resets.items()) or "none"
+        option = "--traffic" if logic.wiring.traffic else "--drive"
         raise SmallregError(
             f"{quoted(logic.wiring.state)} cannot move under this workload, so there is nothing to check; "
-            f"look at the levels in --drive, and at the reset, which is {resets}"
+            f"look at the levels in {option}, and at the reset, which is {resets}"
         )
 
 
 def bound_to(extraction: Extraction, given: Workload) -> Workload:
     """The `given` workload, in the inputs of the extracted machine."""
+    if extraction.logic.wiring.traffic:
+        given = replace(given, traffic=(), is_of_clocks=True)
     # Our refusal of a weight names --drive, so it comes before that of the machine.
     if isinstance(given.plan, Run):
         for event, _ in given.plan.step.shares:
@@ -55,7 +58,9 @@ def bound_to(extraction: Extraction, given: Workload) -> Workload:
 
 def refuse_if_sampled(wiring: Wiring, bound: Workload) -> None:
     """An exact check is a count, so nothing but the generator may be random."""
+    if wiring.traffic.coins:
+        raise SmallregError("--exact needs the same traffic in every trial, and this has chances; leave --exact out")
     if wiring.fed:
         raise SmallregError(f"--exact needs the circuit's own generator, but {quoted(wiring.fed[0])} is a random port")
-    if bound.is_random:
+    if bound.is_random and not wiring.traffic:
         raise SmallregError("--exact needs the same inputs in every trial, and a mix draws them; use --sequence")

@@ -40,4 +40,4 @@ def of_still_state(logic: StateLogic, contents: int) -> Iterator[str]:
     """For a machine that starts with these `contents`, and in which nothing that was asked for ever changes."""
     fault = f"{quoted(logic.wiring.state)} never leaves its first value"
     _ask_for(drive_that_moves(logic, contents), fault)
-    yield f"{fault}; check the levels in --drive, --tie and --reset"
+    yield f"{fault}; check the levels in {'--traffic' if logic.wiring.traffic else '--drive'}, --tie and --reset"

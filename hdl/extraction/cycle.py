@@ -10,6 +10,7 @@ from types import UnionType
 from typing import NamedTuple
 
 from hdl.extraction.gated_enables import keeping
+from hdl.extraction.levels import BY_TRAFFIC
 from hdl.frontend.schematic import Schematic
 from hdl.frontend.variables import Tap
 from hdl.logic.bit_blasting import Arithmetic, Word, word_of
@@ -77,6 +78,8 @@ class CircuitGates(Arithmetic):
         self.recorders: dict[Bit, Bits] = {}
         # A random bit that is held until its generator steps -> the stored bits that it comes from.
         self.held: dict[Bit, list[Bit]] = {}
+        # A bit of a port -> what drives it on a clock on which that port has the level BY_TRAFFIC.
+        self.driven: dict[Bit, Bit] = {}
         self.row_of = {
             bit: (memory, row)
             for memory, rows in schematic.rows.items()
@@ -89,6 +92,12 @@ class CircuitGates(Arithmetic):
         bit = (CONSTANT - 1 - len(self.recorders), 0)
         self.recorders[bit], self.taps[bit] = output, tap
         return bit
+
+    def add_register(self, bits: Bits, taps: Iterable[Tap]) -> None:
+        """Take in one that was added to the netlist."""
+        self.schematic.stored.update(zip(bits, taps, strict=True))
+        self.taps |= {bit: self.schematic.stored[bit] for bit in bits}
+        self._registers = self.netlist.registers
 
     def hold(self, bit: Bit, tap: Tap) -> None:
         self.held[bit] = self.stored_behind(Cycle(self, {}).word((bit,)))
@@ -285,6 +294,8 @@ class Cycle:
         elif bit in gates.schematic.stored or bit in gates.recorders:
             self._signals[bit] = self._storage(bit)
         elif isinstance(node := gates.netlist.nodes[number], Input):
+            if self.levels.get(node.port) == BY_TRAFFIC:
+                return self._select(bit, (CONSTANT, 1), gates.driven[bit], bit)
             self._signals[bit] = self._level(node.port, node.low + position)
         elif choice := gates.choice_at(bit):
             return self._select(bit, *choice)

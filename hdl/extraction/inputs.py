@@ -23,6 +23,13 @@ def _ports_read(logic: StateLogic, with_generators: bool) -> set[str]:
     return set(wiring.inputs if len(bits) > MOST_BITS else gates.ports_behind([*drawn, *map(cycle.following, bits)]))
 
 
+def resting_ports(logic: StateLogic) -> PortLevels:
+    """Under traffic, the ports that the state may depend on but that no phase names, with their levels."""
+    wiring = logic.wiring
+    read = set(_ports_read(logic, with_generators=False)).difference(wiring.traffic.inputs, wiring.resets)
+    return {port: level for port, level in wiring.rest.items() if port in read}
+
+
 def needless_inputs(logic: StateLogic, with_generators: bool) -> set[str]:
     """The inputs of ports that cannot act on the state, nor, `with_generators`, on its random bits."""
     alike = {name for name, word in logic.changes.items() if word == logic.changes[IDLE]} - {IDLE}

@@ -2,19 +2,20 @@
 
 import re
 import shlex
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from fsm.base.errors import SmallregError, quoted
 from fsm.base.numbers import to_count
+from fsm.base.settings import OTHER_LEVEL, settings
 from hdl.extraction.set_up import Table, Texts
 
 PortLevels = dict[str, int]
 
 _VERILOG_NUMBER = re.compile(r"(\d*)'([bodh])(\w+)", re.IGNORECASE)
 _BASES = {"b": 2, "o": 8, "d": 10, "h": 16}
-# The level of a port that --drive names without one: the other than at rest.
-OTHER_LEVEL = "other"
+# In place of a level: traffic drives the port.
+BY_TRAFFIC = -1
 _STROBES = "rst|reset|clr|clear|cs|ss|oe|wr|rd"
 # As in `push_n`, `rst_ni`, `csn` and `nreset`; and in `CSn` and `WEn`, but not in `WriteEn` or `GPIOIn`.
 _LOW_NAME = re.compile(
@@ -56,21 +57,6 @@ def level(value: object, port: str, may_be_negative: bool = False) -> int:
     if isinstance(value, int) and (value >= 0 or may_be_negative):
         return int(value)
     return to_count(value, what)
-
-
-def settings(texts: Iterable[str], form: str, default: str | None = None) -> dict[str, str]:
-    """Each `NAME=VALUE`. A bare name has the value `default`, if there is one."""
-    found: dict[str, str] = {}
-    for text in texts:
-        name, equals, value = (part.strip() for part in text.partition("="))
-        if not name or not (equals or default):
-            raise SmallregError(f"expected {form}, not {quoted(text)}")
-        if name.endswith(("<", ">", "!")) or (value.startswith("=") and not default):
-            raise SmallregError(f"expected {form}, but {quoted(text)} is a comparison without a name in front")
-        if name in found:
-            raise SmallregError(f"{quoted(name)} is given twice")
-        found[name] = value if equals else default or ""
-    return found
 
 
 def table(given: Table, form: str, default: str | None = None) -> Mapping[str, Any]:

@@ -63,7 +63,8 @@ def _assembled(logic: StateLogic, space: StateSpace, codes: Ints, start: Sequenc
     wiring, (_, estimates, *labels) = logic.wiring, space.views
     order = np.argsort(codes)
     renumbered = np.argsort(order)
-    assembly = Assembly(wiring.schematic.name, codes[order], _estimates(logic, estimates[order]), logic.width)
+    name = " under ".join([wiring.schematic.name, *wiring.traffic.phases])
+    assembly = Assembly(name, codes[order], _estimates(logic, estimates[order]), logic.width)
     assembly.set_start(dict(zip(codes[: len(start)].tolist(), start, strict=True)))
 
     nowhere = MoveArrays(*[np.empty(0, np.int64)] * 3)
@@ -83,6 +84,9 @@ def _assembled(logic: StateLogic, space: StateSpace, codes: Ints, start: Sequenc
         assembly.add_label(label, np.flatnonzero(flags[order]))
     assembly.fields = tuple((field.name, field.width) for field in reversed(logic.fields))
     assembly.signed = frozenset(field.name for field in logic.fields if field.is_signed)
+    if wiring.traffic:
+        # Its steps are clocks, and not the events that it may count.
+        assembly.default_input, assembly.is_counter = IDLE, False
     machine = assembly.build()
     # A state that nothing leaves is an end, and worth a label. The top of a queue is not.
     if SATURATED in logic.labels or not np.all([table.leave == 0 for table in machine.tables.values()], axis=0).any():
@@ -120,7 +124,7 @@ def extracted(wiring: Wiring, *, keeps_fresh: bool = False, progress: Progress =
         space = _searched(logic, list(start), watch)
     refuse_if_shaped(logic, space.contents, is_checked=keeps_fresh)
     _warn(cautions.of_unnamed_generators(logic))
-    if all((values == values[0]).all() for values in space.views):
+    if all((values == values[0]).all() for values in space.views[: len(space.views) - len(wiring.traffic.labels)]):
         _warn(cautions.of_still_state(logic, int(space.contents[0])))
     # A simulator must start the bits that were never seen as the machine does.
     wiring.schematic.zeroed |= wiring.schematic.unset.intersection(wiring.gates.stored_behind(logic.open_start))
@@ -134,6 +138,10 @@ def extract(circuit: Circuit, *, progress: Progress = no_progress, **set_up: Unp
 
     A net in `random` is taken as `held` too, with a warning, if any reachable state uses a draw of it twice. A port
     that is named like an active-low one needs its level in `rest`. Nothing is explored beyond `until`.
+
+    With `traffic`, which is a TOML file of phases, a mapping of the same shape or a list of those, only what that
+    reaches is explored. The machine then has one input. Each file is a field at the top of its code, and each phase a
+    label. A port that the phase does not name is at rest.
 
     A code has `state` in its low bits, and above it the other registers that it depends on. Past 63
     bits, it has only those that tell the states apart. `progress` is called with the share of the limits, or of
@@ -149,5 +157,8 @@ def extract(circuit: Circuit, *, progress: Progress = no_progress, **set_up: Unp
     {2: Fraction(3, 4), 3: Fraction(1, 4)}
     >>> hdl.extract(counter, state="state", chance={"random": "1/3"}, until="state >= 3").transitions(2)
     {2: Fraction(5, 9), 3: Fraction(4, 9)}
+    >>> bursts = {"quiet": {"next": "busy=1/10"}, "busy": {"drive": "inc=1", "when": "state == 2", "next": "quiet"}}
+    >>> hdl.extract(counter, state="state", random="random", traffic=bursts).fields
+    (('traffic', 1), ('state', 3))
     """
     return extracted(wired(circuit, **set_up), progress=progress).machine

@@ -1,12 +1,14 @@
 """Gives each port that is neither tied nor random a part: it is a reset, or has a level at rest and in each input."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from fsm.base.errors import SmallregError, located, quoted
+from fsm.base.settings import OTHER_LEVEL
 from fsm.model.machine import IDLE
+from fsm.model.traffic import Traffic
 from hdl.extraction.cycle import CircuitGates, Cycle
-from hdl.extraction.levels import OTHER_LEVEL, PortLevels, is_named_low, level, listed, parsed_drives, pasted, table
+from hdl.extraction.levels import PortLevels, is_named_low, level, listed, parsed_drives, pasted, table
 from hdl.extraction.resets import MOST_BITS, find_resets, is_reset_at_zero
 from hdl.extraction.set_up import SetUp
 from hdl.frontend.variables import unknown_name
@@ -22,7 +24,9 @@ class Ports:
     The ports in `fed` are random. `state` has the bits of the state's net, and `seen` those of all that is asked about.
     """
 
-    def __init__(self, gates: CircuitGates, set_up: SetUp, fed: list[str], state: Bits, seen: Bits) -> None:
+    def __init__(
+        self, gates: CircuitGates, set_up: SetUp, traffic: Sequence[Traffic], fed: list[str], state: Bits, seen: Bits
+    ) -> None:
         drives = drive if isinstance(drive := set_up.get("drive"), Mapping) else parsed_drives(listed(drive))
         schematic = self._schematic = gates.schematic
         self._parts = {schematic.clock: "the clock"} | dict.fromkeys(fed, "random")
@@ -37,7 +41,7 @@ class Ports:
         if asserted := [port for port in given if told.get(port) == given[port]]:
             raise SmallregError(f"the reset {quoted(asserted[0])} cannot rest at its active level")
 
-        driven = {self._port(spelt) for levels in drives.values() for spelt in levels}
+        driven = {self.port(spelt) for levels in drives.values() for spelt in levels} | set(self._named_in(traffic))
         single = [port for port, width in schematic.ports.items() if width == 1 and port not in fed]
         own, others = (gates.stored_behind(Cycle(gates, {}).word(bits)) for bits in (state, seen))
         candidates = [port for port in single if port not in driven]
@@ -56,7 +60,14 @@ class Ports:
                 "give yours another name with --drive"
             )
 
-    def _port(self, spelt: str) -> str:
+    def _named_in(self, files: Sequence[Traffic]) -> Iterator[str]:
+        for traffic in files:
+            for phase in traffic.phases:
+                for key, named in (("drive", phase.drive), ("chance", phase.chance)):
+                    with traffic.at(phase, key):
+                        yield from map(self.port, named)
+
+    def port(self, spelt: str) -> str:
         port = spelt.lower() if self._schematic.is_vhdl else spelt
         if port in self._parts:
             raise SmallregError(f"{quoted(port)} is {self._parts[port]}, so it takes no level")
@@ -67,18 +78,22 @@ class Ports:
     def _levels(self, given: Given) -> PortLevels:
         levels = {}
         for spelt, value in given.items():
-            port = self._port(spelt)
+            port = self.port(spelt)
             levels[port] = level(value, port)
             if levels[port] >> (width := self._schematic.ports[port]):
                 raise SmallregError(f"{quoted(value)} does not fit the {width}-bit port {quoted(port)}")
         return levels
 
+    def levels(self, given: Given) -> PortLevels:
+        """A port that is named without a level has the other than at rest."""
+        others = {port: self.rest[self.port(port)] ^ 1 for port, value in given.items() if value is OTHER_LEVEL}
+        return self._levels({**given, **others})
+
     def _input(self, name: str, given: Given) -> PortLevels:
         if not _INPUT_NAME.fullmatch(name):
             raise SmallregError(f"{quoted(name)} cannot name an input, since no workload could spell it")
-        others = {port: self.rest[self._port(port)] ^ 1 for port, value in given.items() if value is OTHER_LEVEL}
         with located(f"the input {quoted(name)}"):
-            return self.rest | self._levels({**given, **others})
+            return self.rest | self.levels(given)
 
 
 def active_low(gates: CircuitGates, resets: PortLevels, nets: Bits, cut: Collection[Bit] = ()) -> PortLevels:

@@ -11,6 +11,7 @@ from hdl.base.keywords import Option
 
 if TYPE_CHECKING:
     from fsm.base.files import PathLike
+    from fsm.model.traffic import AnyTraffic
 
 Paths: TypeAlias = "PathLike | Sequence[PathLike] | None"
 Texts: TypeAlias = str | Sequence[str] | None
@@ -67,6 +68,9 @@ class Meaning(TypedDict, total=False):
             "NAME:PORT=VALUE,...",
             "An input of the machine, as levels of ports.  [default: each port of one bit]",
         ),
+    ]
+    traffic: Annotated[
+        "AnyTraffic", Option("--traffic", "FILE", "Phases that drive each clock, in TOML; may be repeated.")
     ]
     labels: Annotated[Table, Option("--label", "NAME=EXPR", "Label the states in which this is not 0.")]
     outputs: Annotated[

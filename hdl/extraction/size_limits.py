@@ -73,7 +73,8 @@ class SizeWatch:
         cause = f"{limit}, from {listed}{' and more' if varied[4:] else ''}"
         if held := self._held_advice(bit for name in varied for bit in registers[name]):
             return LimitError(f"{cause}; {held}")
-        own = [name for name in varied[:16] if gates.recorders.keys().isdisjoint(registers[name])]
+        added = {*gates.recorders, *logic.wiring.traffic.bits}
+        own = [name for name in varied[:16] if added.isdisjoint(registers[name])]
         # One that takes few values is no cause, however it steps.
         busy = (name for name in own if len(values[name]) >= min(_MANY_VALUES, len(some) // 8))
         if generator := next(filter(logic.hides_generator, busy), None):
@@ -93,7 +94,10 @@ class SizeWatch:
             for when, word in words.items()
         }
         when, bits = max(read.items(), key=lambda each: len(each[1]))
-        if len(bits) <= _FEW_RANDOM_BITS:
+        own = bits - wiring.traffic.drawn.keys()
+        if wiring.traffic and len(own) <= len(bits) / 2:
+            return LimitError(f"{limit}, as the traffic makes {len(bits - own)} random choices; give it fewer")
+        if len(bits) <= _FEW_RANDOM_BITS and not wiring.traffic:
             first = next(iter(wiring.inputs), IDLE)
             hint = f", as in {pasted('--drive', first)}" if wiring.has_default_inputs and first != IDLE else ""
             return LimitError(f"{limit}, from its {len(logic.changes)} inputs; keep fewer of them{hint}")

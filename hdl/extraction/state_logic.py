@@ -55,7 +55,7 @@ class StateLogic:
                 raise self.undefined(source, quoted(wiring.state))
             raise SmallregError(f"the state {quoted(wiring.state)} is a constant, with no register behind it")
 
-        levels = wiring.inputs | {IDLE: wiring.rest}
+        levels = wiring.inputs if wiring.traffic else wiring.inputs | {IDLE: wiring.rest}
         self.cycles = {name: Cycle(gates, own, wiring.drawn, self.start_up.later) for name, own in levels.items()}
         refuse_idle_generators(wiring, self.start_up)
         self._check_held()
@@ -63,11 +63,12 @@ class StateLogic:
         needed = gates.closure(viewed, self.cycles.values(), MOST_BITS)
         variables = {gates.stored(bit): bit for bit in needed}
         shown = list(dict.fromkeys(variables[signal] for signal in self.value if signal in variables))
-        self.hidden = list(gates.in_order(set(needed) - set(shown)))
+        self.hidden = [*gates.in_order(set(needed).difference(shown, wiring.traffic.bits)), *wiring.traffic.bits]
         self.bits = shown + self.hidden
         self.width = len(self.value) + len(self.hidden)
         if len(needed) > MOST_BITS:
             raise self._too_wide(needed)
+        wiring.traffic.refuse_clashes({gates.name(bit) for bit in self.bits if bit not in wiring.traffic.bits}, {})
 
         self.contents: Word = tuple(map(gates.stored, self.bits))
         self.open_changes = {name: self._changes_in(cycle) for name, cycle in self.cycles.items()}
@@ -132,8 +133,9 @@ class StateLogic:
 
     def _check_held(self) -> None:
         gates = self.wiring.gates
+        resting = Cycle(gates, self.wiring.rest, self.wiring.drawn, self.start_up.later)
         for bit, generator in gates.held.items():
-            if all(cycle.steps(generator) == HIGH for cycle in self.cycles.values()):
+            if all(cycle.steps(generator) == HIGH for cycle in (*self.cycles.values(), resting)):
                 raise SmallregError(
                     f"{quoted(gates.name(bit))} is never held: its register has no enable that could "
                     "be low, as `if (step) g <= next;` would give it; name it with --random"
@@ -148,10 +150,8 @@ class StateLogic:
     def hides_generator(self, name: str) -> bool:
         """Whether this one of the `registers` is hidden, and steps like a generator."""
         gates, bits = self.wiring.gates, self.registers[name]
-        is_own = (
-            len(bits) <= _WIDEST_GENERATOR
-            and set(bits) <= set(self.hidden) - gates.recorders.keys() - gates.held.keys()
-        )
+        own = set(self.hidden).difference(gates.recorders, gates.held, self.wiring.traffic.bits)
+        is_own = len(bits) <= _WIDEST_GENERATOR and own.issuperset(bits)
         return is_own and any(looks_like_generator(cycle, bits) for cycle in self.cycles.values())
 
     def _too_wide(self, bits: list[Bit]) -> LimitError:
@@ -218,10 +218,13 @@ class StateLogic:
                 f"{NAMED_RAM_BITS:,} bits; cut the net that reads it with --tie, --chance or --random"
             )
         if isinstance(source, Open) and (port := source.port) in schematic.ports:
+            driver, level = "--drive", pasted("--drive", f"hit:{port}=1")
+            if self.wiring.traffic:
+                driver, level = "phase", f'drive = "{port}=1"'
             return SmallregError(
-                f"the state depends on the {schematic.ports[port]}-bit port {quoted(port)}, which no --drive "
-                f"covers; give it a value as in {pasted('--tie', f'{port}=1')} or "
-                f"{pasted('--drive', f'hit:{port}=1')}, or name it with --random or --chance"
+                f"the state depends on the {schematic.ports[port]}-bit port {quoted(port)}, which no {driver} covers; "
+                f"give it a value as in {pasted('--tie', f'{port}=1')} or {level}, "
+                "or name it with --random or --chance"
             )
         if isinstance(source, Open):
             text = schematic.undefined[source.port]

@@ -49,10 +49,10 @@ def _hashed(builder: NetlistBuilder, bits: Bits) -> Bits:
 def _design(logic: StateLogic) -> NetlistDesign:
     """The circuit, with a `seed` for its random bits, and the `levels` of its ports by their place in a table.
 
-    That has the machine's inputs, of which `idle` is the last, and then the reset. A held draw keeps its own generator.
+    That has the machine's inputs, and then rest and the reset. A held draw keeps its own generator.
     """
     wiring, gates, builder = logic.wiring, logic.wiring.gates, NetlistBuilder()
-    table = [*(cycle.levels for cycle in logic.cycles.values()), wiring.rest | wiring.resets]
+    table = [*(cycle.levels for cycle in logic.cycles.values()), wiring.rest, wiring.rest | wiring.resets]
     place, ports = builder.input("levels", len(table).bit_length()), dict[str, Bits]()
     for port in wiring.rest:
         width = wiring.schematic.ports[port]
@@ -64,7 +64,9 @@ def _design(logic: StateLogic) -> NetlistDesign:
     drawn = dict(zip(cut, _noise(builder, len(cut), builder.input("seed", splitmix.WORD)), strict=True))
     watched = {"contents": tuple(logic.bits), "is_final": wiring.until.bits if wiring.until else constant(0, 1)}
     kept = [tuple(bit for bit in bits if bit not in gates.recorders) for bits in watched.values()]
-    circuit = Instance(builder, wiring.schematic.netlist, ports, [*kept, *gates.recorders.values()], drawn)
+    circuit = Instance(
+        builder, wiring.schematic.netlist, ports, [*kept, *gates.recorders.values()], drawn, gates.driven
+    )
     recorders: dict[Bit, Bit] = {}
     for bit, output in gates.recorders.items():
         (recorders[bit],) = register = builder.register(1, 0)
@@ -91,11 +93,11 @@ class TrialRun:
             # A constant would get a kernel of its own.
             inputs: dict[str, Drive] = {"levels": PerTrial(np.array([place])), "seed": PerTrial(np.array([seed]))}
             if place == _MIXED:
-                inputs["levels"] = PerCycle(np.random.default_rng(seed).integers(reset, size=clocks, dtype=np.uint32))
+                inputs["levels"] = PerCycle(np.random.default_rng(seed).integers(rest, size=clocks, dtype=np.uint32))
             return Phase(clocks, inputs, "every" if is_sampled else "none")
 
-        reset, start_up = len(self._logic.cycles), self._logic.start_up
-        starting = [phase(reset, start_up.reset_cycles, False), phase(reset - 1, start_up.release_cycles, False)]
+        rest, start_up = len(self._logic.cycles), self._logic.start_up
+        starting = [phase(rest + 1, start_up.reset_cycles, False), phase(rest, start_up.release_cycles, False)]
         samples = clock(self._design, Job([*starting, *(phase(*each) for each in stretches)], ["contents", "final"]))
         return samples["contents"][0, : int(np.append(samples["final"][0], 1).argmax())]
 

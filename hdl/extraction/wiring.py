@@ -7,12 +7,15 @@ from typing import Any, Unpack
 
 from fsm.base.errors import SmallregError, quoted
 from fsm.base.numbers import Number, brief, to_count, to_fraction
+from fsm.model.machine import IDLE
+from fsm.model.traffic import traffic_from
 from hdl.extraction.cycle import CircuitGates
 from hdl.extraction.evaluation import FAIR
 from hdl.extraction.levels import PortLevels, listed, table
 from hdl.extraction.ports import Ports, refuse_untold_rests
 from hdl.extraction.reading import Circuit, read_schematic
 from hdl.extraction.set_up import SetUp
+from hdl.extraction.traffic import AttachedTraffic, has_mix, read_with_conditions
 from hdl.frontend.schematic import Schematic
 from hdl.frontend.variables import Net, Tap, Variable
 from hdl.netlist.nodes import CONSTANT, Bit, Input
@@ -48,6 +51,8 @@ class Wiring:
     reset_cycles: int | None
     # The outputs as one net, if they are the whole state.
     recorded_state: Net | None
+    # With any, the machine's one input is `idle`. Its coins are among the random bits, and its phases are labels.
+    traffic: AttachedTraffic
 
     @property
     def schematic(self) -> Schematic:
@@ -148,6 +153,11 @@ def wired(circuit: Circuit, **set_up: Unpack[SetUp]) -> Wiring:
         raise SmallregError(f"{quoted(twice.pop())} names both a label and an output")
     if (reset_cycles := set_up.get("reset_cycles")) is not None:
         reset_cycles = to_count(reset_cycles, "reset_cycles", 0, MOST_RESET_CYCLES)
+    files = traffic_from(set_up.get("traffic"))
+    if files and set_up.get("drive") and not has_mix(files):
+        raise SmallregError(
+            "--drive takes no part in traffic without a mix; give the levels in its phases, or with --rest or --tie"
+        )
 
     # The expressions that are the state, all that are watched, and the nets that are cut.
     asked = list(outputs.values()) if state is None else [state]
@@ -158,14 +168,16 @@ def wired(circuit: Circuit, **set_up: Unpack[SetUp]) -> Wiring:
     random = listed(set_up.get("random"))
     held = [name for name in listed(set_up.get("held")) if name in biased or name not in given]
     cut = list(dict.fromkeys([*random, *held, *biased]))
-    schematic = read_schematic(circuit, [*watched, *cut], set_up | {"tie": ties})
+    source = set_up | {"tie": ties}
+    schematic = read_with_conditions(lambda more: read_schematic(circuit, [*watched, *cut, *more], source), files)
+    watched += [phase.when for traffic in files for phase in traffic.phases if phase.when]
 
     gates, nets = CircuitGates(schematic), schematic.nets
     drawn, chances = _cut(gates, state, random, held, biased)
     nodes = (schematic.netlist.nodes[number] for number, _ in drawn)
     fed = list(dict.fromkeys(node.port for node in nodes if isinstance(node, Input) and node.port in schematic.ports))
     seen = tuple(bit for text in watched for bit in nets[text].bits)
-    ports = Ports(gates, set_up, fed, tuple(bit for text in asked for bit in nets[text].bits), seen)
+    ports = Ports(gates, set_up, files, fed, tuple(bit for text in asked for bit in nets[text].bits), seen)
     if reset_cycles is not None and not ports.resets:
         raise SmallregError("--reset-cycles takes no part, as the circuit has no reset; name one with --reset")
     # Behind a net with a chance, the circuit takes no part. Behind the others, it says when a draw is new.
@@ -174,22 +186,25 @@ def wired(circuit: Circuit, **set_up: Unpack[SetUp]) -> Wiring:
 
     recorded = _recorded(gates, outputs)
     state, recorded_state = (state, None) if state else _joined(recorded)
+    traffic = AttachedTraffic(gates, files, ports)
+    traffic.refuse_clashes([state], {**labels, **outputs})
     return Wiring(
         gates,
         state,
         estimate or state,
-        labels={name: nets[text] for name, text in labels.items()} | recorded,
+        labels={name: nets[text] for name, text in labels.items()} | recorded | traffic.labels,
         until=(recorded.get(until) or nets[until]) if until else None,
         random=cut,
-        drawn=drawn,
-        chances=chances,
+        drawn=drawn | traffic.drawn,
+        chances=chances | {bit: chance for bit, chance in traffic.coins.values() if chance != FAIR},
         fresh=fresh,
-        fed=fed,
+        fed=[*fed, *traffic.coins],
         resets=ports.resets,
-        rest=ports.rest,
-        inputs=ports.inputs,
+        rest=traffic.rest,
+        inputs={IDLE: traffic.levels} if traffic else ports.inputs,
         told=ports.told,
-        has_default_inputs=not set_up.get("drive"),
+        has_default_inputs=not set_up.get("drive") and not traffic,
         reset_cycles=reset_cycles,
         recorded_state=recorded_state,
+        traffic=traffic,
     )

@@ -16,11 +16,15 @@ def _sliced(operands: tuple[Bits, ...], which: tuple[int, ...], span: slice) -> 
 
 
 class NetlistBuilder:
-    """Each method adds what it names, and gives its bits."""
+    """Each method adds what it names, and gives its bits. It may go on with a `netlist` that is there already."""
 
-    def __init__(self) -> None:
-        self.netlist = Netlist()
-        self._known: dict[Node, Bits] = {}
+    def __init__(self, netlist: Netlist | None = None) -> None:
+        self.netlist = netlist or Netlist()
+        self._known: dict[Node, Bits] = {
+            node: tuple((number, bit) for bit in range(node.width))
+            for number, node in enumerate(self.netlist.nodes)
+            if isinstance(node, Input)
+        }
 
     def _add(self, node: Node) -> Bits:
         if node.width and node not in self._known:

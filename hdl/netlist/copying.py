@@ -35,6 +35,14 @@ class Copy:
         return tuple(bit if bit[0] == CONSTANT else self._new.get(bit, bit) for bit in bits)
 
 
+def copied(
+    builder: NetlistBuilder, netlist: Netlist, values: Mapping[Bit, Bit], replaced: Mapping[Bit, Bit]
+) -> dict[Bit, Bit]:
+    """These `values`, each in a Copy of their logic."""
+    word = tuple(values.values())
+    return dict(zip(values, Copy(builder, netlist, [word], replaced).bits(word), strict=True)) if word else {}
+
+
 def bits_of(netlist: Netlist, number: int) -> Bits:
     return tuple((number, position) for position in range(netlist.nodes[number].width))
 
@@ -42,7 +50,8 @@ def bits_of(netlist: Netlist, number: int) -> Bits:
 class Instance(Copy):
     """All of `netlist` inside another, with registers and memories of its own.
 
-    An input that is not among `inputs` is 0. `kept` are the inner bits that will be asked for.
+    An input that is not among `inputs` is 0. `kept` are the inner bits that will be asked for. Each bit of an input
+    that is in `looped` reads that inner bit instead; only the logic of those still sees the inputs as they are given.
     """
 
     def __init__(
@@ -51,7 +60,8 @@ class Instance(Copy):
         netlist: Netlist,
         inputs: Mapping[str, Bits],
         kept: Iterable[Bits] = (),
-        replaced: Mapping[Bit, Bit] | None = None,
+        replaced: Mapping[Bit, Bit] = {},
+        looped: Mapping[Bit, Bit] = {},
     ) -> None:
         self.first_memory = len(builder.netlist.memories)
         for memory in netlist.memories:
@@ -64,8 +74,10 @@ class Instance(Copy):
         self.registers = {number: builder.register(own.width, own.init) for number, own in netlist.registers.items()}
         for number, bits in self.registers.items():
             leaves.update(zip(bits_of(netlist, number), bits, strict=True))
+        leaves |= replaced
+        leaves |= copied(builder, netlist, looped, leaves)
         roots = [*netlist.roots(), *netlist.outputs.values(), *kept]
-        super().__init__(builder, netlist, roots, leaves | dict(replaced or {}), self.first_memory)
+        super().__init__(builder, netlist, roots, leaves, self.first_memory)
         for number, bits in self.registers.items():
             builder.drive(bits, self.bits(netlist.following[number]))
         for memory, own in zip(netlist.memories, builder.netlist.memories[self.first_memory :], strict=True):

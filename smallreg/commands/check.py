@@ -108,7 +108,7 @@ def _histogram(result: Check) -> list[tuple[str, ...]]:
 
 
 @click.command(short_help="Clock your own Verilog, and compare it with its exact machine.")
-@options.together(extract.circuit(SetUp), options.workload)
+@options.together(extract.circuit(SetUp, without=["traffic"]), options.workload)
 @click.option("--against", metavar="SPEC", help="Also prove that the chances are those of this counter.")
 @options.together(options.random_bits, options.trials)
 @click.option("--exact", is_flag=True, help="Run one trial from every state on the generator's cycle, up to 2^32.")

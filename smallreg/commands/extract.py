@@ -23,15 +23,25 @@ from smallreg.commands.printing import about, progress, show
 if TYPE_CHECKING:
     from hdl.extraction.machines import Extraction
     from hdl.extraction.overview import Survey
+    from hdl.extraction.state_logic import StateLogic
 
 _MOST_ROWS, _MOST_UNREAD = 40, 8
 # Any other option takes text.
-_TYPES = {"LIST": options.PATH, "DIR": options.PATH, "COUNT": options.COUNT, "zero": click.Choice(["zero"])}
+_TYPES = {
+    "LIST": options.PATH,
+    "DIR": options.PATH,
+    "FILE": options.PATH,
+    "COUNT": options.COUNT,
+    "zero": click.Choice(["zero"]),
+}
 _SHORT_FLAGS = {"--file-list": ["-f"]}
 
 
-def circuit(keywords: type) -> Callable[[options.Command], options.Command]:
-    """FILES, and an option for each of these `keywords` of a set-up. The command gets it under the keyword's name."""
+def circuit(keywords: type, *, without: Collection[str] = ()) -> Callable[[options.Command], options.Command]:
+    """FILES, and an option for each of these `keywords` of a set-up. The command gets it under the keyword's name.
+
+    It is `without` those that it has already.
+    """
     each = (
         click.option(
             *_SHORT_FLAGS.get(flag, []),
@@ -43,6 +53,7 @@ def circuit(keywords: type) -> Callable[[options.Command], options.Command]:
             help=meaning,
         )
         for name, (flag, form, meaning, once) in options_of(keywords).items()
+        if name not in without
     )
     return options.together(click.argument("files", nargs=-1, type=options.PATH), *each)
 
@@ -51,8 +62,21 @@ def has_question(given: Mapping[str, Any]) -> bool:
     return given["state"] is not None or bool(given["outputs"])
 
 
+def _levels_text(levels: Mapping[str, int]) -> str:
+    return ", ".join(f"{port}={level}" for port, level in levels.items())
+
+
 def _reset_text(resets: Mapping[str, int]) -> str:
-    return ", ".join(f"{port}={level}" for port, level in resets.items()) or "none, so initial values"
+    return _levels_text(resets) or "none, so initial values"
+
+
+def _traffic_rows(logic: StateLogic) -> list[tuple[str, str]]:
+    """A port that was forgotten would change the answer, so those that no phase names are listed."""
+    from hdl.extraction.inputs import resting_ports
+
+    traffic, resting = logic.wiring.traffic, resting_ports(logic)
+    rows = [("traffic", f"{', '.join(traffic.phases)}, on {', '.join(traffic.ports) or 'no port'}")]
+    return [*rows, ("always at rest", _levels_text(resting))] if resting else rows
 
 
 def described(extraction: Extraction) -> tuple[dict[str, Any], list[tuple[str, str]]]:
@@ -71,7 +95,8 @@ def described(extraction: Extraction) -> tuple[dict[str, Any], list[tuple[str, s
     reset = _reset_text(resets)
     if delay := logic.start_up.release_cycles:
         reset += f"; the machine starts {quantity(delay, 'clock')} after its release, behind a synchronizer"
-    rows += [("inputs", ", ".join(shown) or "none"), ("clock", clock), ("reset", reset)]
+    rows += _traffic_rows(logic) if logic.wiring.traffic else [("inputs", ", ".join(shown) or "none")]
+    rows += [("clock", clock), ("reset", reset)]
     if fields:
         rows.append(("code", ", ".join(f"{name} ({width})" for name, width in fields.items()) + ", from the top bit"))
     return keys, rows

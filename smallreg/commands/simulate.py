@@ -47,7 +47,7 @@ def outcome(result: Simulation) -> tuple[dict[str, Any], list[tuple[str, str]]]:
     size = f"{quantity(trials, 'trial')} of {result.expected.workload.text}, {quantity(result.cycles, 'cycle')}"
     details = [("fails", failure.text) for failure in result.failures[:_MOST_FAILURES]]
     details += [("caution", caution) for caution in result.cautions]
-    if result.expected.workload.is_random:
+    if result.expected.workload.is_random and not result.expected.workload.is_of_clocks:
         keys["mean_count"] = float(result.expected.workload.mean_count)
     return keys, [("simulated", size), ("hardware", result.fit.verdict), *details]
 
