@@ -147,7 +147,6 @@ RULES: dict[str, list[Rule]] = {
     "simulate": [
         _ONE_COIN,
         _ONE_THREAD,
-        _needs("--rng-seed", "--lean"),
         _needs("--vcd-cycles", "--vcd"),
         _needs("--mix", "--events"),
         *_TRAFFIC,

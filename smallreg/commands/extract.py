@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import shlex
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -21,20 +21,12 @@ from smallreg.commands.combinations import CommandLine
 from smallreg.commands.printing import about, progress, show
 
 if TYPE_CHECKING:
+    from fsm.model.traffic import AnyTraffic
     from hdl.extraction.machines import Extraction
     from hdl.extraction.overview import Survey
     from hdl.extraction.state_logic import StateLogic
 
 _MOST_ROWS, _MOST_UNREAD = 40, 8
-# Any other option takes text.
-_TYPES = {
-    "LIST": options.PATH,
-    "DIR": options.PATH,
-    "FILE": options.PATH,
-    "COUNT": options.COUNT,
-    "zero": click.Choice(["zero"]),
-}
-_SHORT_FLAGS = {"--file-list": ["-f"]}
 
 
 def circuit(keywords: type, *, without: Collection[str] = ()) -> Callable[[options.Command], options.Command]:
@@ -42,19 +34,7 @@ def circuit(keywords: type, *, without: Collection[str] = ()) -> Callable[[optio
 
     It is `without` those that it has already.
     """
-    each = (
-        click.option(
-            *_SHORT_FLAGS.get(flag, []),
-            flag,
-            name,
-            metavar=form,
-            type=_TYPES.get(form),
-            multiple=not once,
-            help=meaning,
-        )
-        for name, (flag, form, meaning, once) in options_of(keywords).items()
-        if name not in without
-    )
+    each = (options.of_set_up(name, option) for name, option in options_of(keywords).items() if name not in without)
     return options.together(click.argument("files", nargs=-1, type=options.PATH), *each)
 
 
@@ -123,18 +103,37 @@ def _survey_tables(survey: Survey) -> list[list[tuple[str, ...]]]:
     return [facts, registers]
 
 
-def _suggested_command(survey: Survey, typed: list[str], questions: Collection[str]) -> str | None:
+def _beside(traffic: AnyTraffic, suggestion: Mapping[str, Sequence[str]]) -> Mapping[str, Sequence[str]]:
+    """The `suggestion`, less what would drive the ports of the `traffic` too."""
+    if not traffic:
+        return suggestion
+    from fsm.model.traffic import traffic_from
+
+    ports = {port for file in traffic_from(traffic) for phase in file.phases for port in (*phase.drive, *phase.chance)}
+    kept = {
+        option: [value for value in suggestion.get(option, ()) if value.partition("=")[0] not in ports]
+        for option in ("tie", "random", "chance")
+    }
+    return {**suggestion, **kept, "drive": ()}
+
+
+def _suggested_command(survey: Survey, typed: list[str], questions: Collection[str], traffic: AnyTraffic) -> str | None:
     """The words that were `typed`, with the suggestion. A circuit that is only a generator has a period to ask for."""
     command, generators = typed[0], [each.name for each in survey.registers if each.is_generator]
     if not survey.suggestion:
         is_open = generators and not questions
         return shlex.join(["smallreg", "period", *typed[1:], "--state", generators[0]]) if is_open else None
     words = ["smallreg", *typed]
-    for option, values in survey.suggestion.items():
+    for option, values in _beside(traffic, survey.suggestion).items():
         if f"--{option}" not in questions:
             words += [word for value in values for word in (f"--{option}", value)]
-    if {"-o", "--events", "--sequence", "--trace"}.isdisjoint(questions):
-        words += {"extract": ["-o", f"{survey.name}.json"], "check": ["--events", "1000"]}.get(command, [])
+    if {"-o", "--events", "--sequence", "--trace", "--reach", "--steady-state"}.isdisjoint(questions):
+        endings = {
+            "extract": ["-o", f"{survey.name}.json"],
+            "check": ["--events", "1000"],
+            "analyze": ["--steady-state"],
+        }
+        words += endings.get(command, [])
     return shlex.join(words)
 
 
@@ -145,7 +144,9 @@ def show_survey(files: tuple[Path, ...], as_json: bool, given: Mapping[str, Any]
         survey = hdl.survey(files, **{name: given[name] for name in source})
     typed, name = CommandLine.of(context).typed - {"files", "--json"}, str(context.command.name)
     questions = sorted(typed - {option.flag for option in source.values()})
-    command = _suggested_command(survey, [word for word in context.obj if word != "--json"], questions)
+    command = _suggested_command(
+        survey, [word for word in context.obj if word != "--json"], questions, given.get("traffic")
+    )
     advice = "Name the register of interest with --state, or a net to watch with --output."
     advice += f" For example:\n\n  {command}" if command else ""
     show(as_json, asdict(survey) | {"command": command}, *_survey_tables(survey), advice)

@@ -272,7 +272,6 @@ REFUSED = [
     "simulate morris --events 1 --vcd-cycles 5",
     "check any.v --state q --events 1 --vcd-cycles 5",
     "check any.v --state q --events 1 --random-bits 5",
-    "simulate morris --events 1 --rng-seed 5",
     "simulate morris --events 1 --lean --rng external --rng-seed 5",
     "report morris -o r.html --rng-seed 5",
     "report exact:bits=3 morris-mean:copies=300,bits=2 -o r.html --lean --rng-seed 5",
