@@ -9,7 +9,7 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import Future
 from functools import wraps
-from typing import Any, ParamSpec, TypeVar, cast
+from typing import Any, Generic, ParamSpec, TypeVar, cast
 
 from fsm.base.files import cache_folder
 
@@ -19,6 +19,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered so that they vectorise. Infinities and NaN keep their meaning.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
+# Plain Python takes about as long for this many turns of an inner loop as numba takes to load.
+_TURNS_TO_LOAD = 400_000
 _UNREGISTERED: list[Callable[..., Any]] = []
 _LOCK = threading.Lock()
 
@@ -56,6 +58,18 @@ def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]
         return cast(Result, compiled(*arguments, **keywords))
 
     return call
+
+
+class LateKernel(Generic[Arguments, Result]):
+    """A function that stays `plain` Python until all its calls together are worth loading numba."""
+
+    def __init__(self, function: Callable[Arguments, Result]) -> None:
+        self.plain, self._compiled, self._turns = function, kernel(function), 0.0
+
+    def for_turns(self, turns: float) -> Callable[Arguments, Result]:
+        """The function to call for so many turns of its inner loop."""
+        self._turns += turns
+        return self._compiled if self._turns > _TURNS_TO_LOAD else self.plain
 
 
 def _compile(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
