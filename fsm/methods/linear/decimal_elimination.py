@@ -35,8 +35,8 @@ class _Pivot(NamedTuple):
     out: dict[int, Decimal]
 
 
-def wide_arithmetic() -> AbstractContextManager[Context]:
-    return localcontext(_CONTEXT)
+def wide_arithmetic(digits: int = _CONTEXT.prec) -> AbstractContextManager[Context]:
+    return localcontext(_CONTEXT, prec=digits)
 
 
 def widened(values: Floats) -> Any:
@@ -117,6 +117,8 @@ class WideElimination:
         for state, _, _, out in reversed(self._pivots):
             total[state] += _weighted(out, total)
         return total
+
+    correction = accumulated
 
     def steps_spent(self, start: Any) -> Any:
         steps = start.copy()

@@ -73,6 +73,10 @@ class Elimination:
         self._check(total, _MISPLACED * np.maximum(total.max(), 1) * self.times)
         return total
 
+    def correction(self, residual: Floats) -> Floats:
+        """As `accumulated`, for amounts of either sign. They may cancel, so the caller must test the result."""
+        return self._factors.accumulated(residual)
+
     def steps_spent(self, start: Floats) -> Floats:
         """The mean number of steps spent in each state before the exit, from the distribution `start`."""
         return self._factors.steps_spent(start)
