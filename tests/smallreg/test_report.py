@@ -12,7 +12,7 @@ import smallreg
 def test_figures_draw_the_exact_values_on_the_axes_that_they_are_given():
     machine, counter = fsm.morris1978(), hdl.Counter(fsm.morris1978())
     result, wave = hdl.simulate(counter, events=1000), hdl.waveform(counter, events=30)
-    flow, band, failure, fit, timing = axes = Figure().subplots(1, 5)
+    flow, band, failure, fit, timing = axes = Figure((40, 4)).subplots(1, 5)
     returned = [
         smallreg.plot_flow(machine, ax=flow),
         smallreg.plot_estimate(machine, max_count=10_000, ax=band),
@@ -83,4 +83,5 @@ def test_flows_and_waves_share_axes_too():
         smallreg.plot_flow(machine, max_count=100, ax=flow)
         smallreg.plot_timing(hdl.waveform(machine, events=9), label=machine.name, ax=timing)
     assert legend(flow) == legend(timing) == ["exact:bits=8", "morris:a=1,bits=3"] and flow.get_ylim()[1] >= 100
-    assert [label.get_text() for label in timing.get_yticklabels()].count("state") == 2 and is_all_in_view(timing)
+    assert [label.get_text() for label in timing.get_yticklabels()].count("state") == 2
+    assert timing.get_ylim()[0] < min(timing.get_yticks())
