@@ -93,6 +93,8 @@ class Datapath:
                 f"this counter is past the limit of {limits.RANDOM_BITS:,} random bits per clock; use fewer"
             )
         self.has_random_start = any(np.count_nonzero(shape.machine.initial) > 1 for shape in shapes)
+        if self.has_random_start and len(shapes) > 1:
+            raise SmallregError("hardware draws one initial state, and each copy needs its own; flatten the product")
 
     @staticmethod
     def of(machine: AnyMachine, options: CounterOptions) -> "Datapath":

@@ -2,7 +2,7 @@
 
 The code's high bits select a *piece*, and the estimate is its base plus its slope times the low bits. The pieces are
 as long as the error allows: a floating-point counter needs one for each exponent, and at worst each code has its own.
-A counter of several parts then takes their mean or median.
+A counter of several parts then takes their mean, median, min or max.
 """
 
 from fractions import Fraction
@@ -73,15 +73,14 @@ def _mean(values: list[Value]) -> Value:
     return (total * reciprocal).shift_right(shift)
 
 
-def _median(m: Module, name: str, values: list[Value]) -> Value:
-    """Rank every value against the others, with ties broken by position, and keep the middle."""
+def _picked(m: Module, name: str, values: list[Value], places: tuple[int, ...]) -> Value:
+    """Rank every value against the others, with ties broken by position, and keep the mean of those at `places`."""
     named = [wire(m, f"{name}group{index}_mean", value) for index, value in enumerate(values)]
     ranks = [
         _total([other <= own if at < index else other < own for at, other in enumerate(named)])
         for index, own in enumerate(named)
     ]
-    middles = sorted({(len(values) - 1) // 2, len(values) // 2})
-    return _mean([_total([Mux(rank == at, own, 0) for rank, own in zip(ranks, named, strict=True)]) for at in middles])
+    return _mean([_total([Mux(rank == at, own, 0) for rank, own in zip(ranks, named, strict=True)]) for at in places])
 
 
 class Readout:
@@ -101,4 +100,4 @@ class Readout:
         if not machine.reading.is_pooled:
             return values[0]
         means = [_mean(values[low : low + copies]) for low in range(0, len(values), copies)]
-        return _median(m, name, means) if groups > 1 else means[0]
+        return _picked(m, name, means, machine.reading.places) if groups > 1 else means[0]

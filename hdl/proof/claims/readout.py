@@ -77,20 +77,20 @@ class Formula:
         product = self.multiply(total, self.number(width, f"{width}'d{reciprocal}"))
         return self.bits(product, shift, product.width)
 
-    def median(self, numbers: list[FixedPoint]) -> FixedPoint:
-        """A number's rank is how many are smaller, or equal and earlier."""
+    def picked(self, numbers: list[FixedPoint], places: tuple[int, ...]) -> FixedPoint:
+        """The mean of those whose ranks are `places`. A number's rank is how many are smaller, or equal and earlier."""
         ranks = []
         for index, own in enumerate(numbers):
             before = [f"{other.name} {'<=' if at < index else '<'} {own.name}" for at, other in enumerate(numbers)]
             ranks.append(self.total([self.number(1, each) for each in before]))
-        middles = []
-        for middle in sorted({(len(numbers) - 1) // 2, len(numbers) // 2}):
+        chosen = []
+        for place in places:
             picked = [
-                self.number(own.width, f"{rank.name} == {middle} ? {own.name} : {own.width}'d0")
+                self.number(own.width, f"{rank.name} == {place} ? {own.name} : {own.width}'d0")
                 for rank, own in zip(ranks, numbers, strict=True)
             ]
-            middles.append(self.total(picked))
-        return self.mean(middles)
+            chosen.append(self.total(picked))
+        return self.mean(chosen)
 
     def part(self, shape: Shape, code: FixedPoint) -> FixedPoint:
         pieces = self.readout.pieces[shape]
@@ -119,7 +119,7 @@ class Formula:
                 self.mean(parts[low : low + machine.reading.copies])
                 for low in range(0, len(parts), machine.reading.copies)
             ]
-            return self.median(means) if len(means) > 1 else means[0]
+            return self.picked(means, machine.reading.places) if len(means) > 1 else means[0]
         return parts[0]
 
 
@@ -146,7 +146,7 @@ def _error(readout: Readout) -> float:
     error = max(_part_error(readout, shape) for shape in readout.pieces)
     if machine.reading.is_pooled:
         error += 1 - 1 / machine.reading.copies
-        if machine.reading.groups % 2 == 0:
+        if len(machine.reading.places) > 1:
             error += 1 / 2
     return error
 
