@@ -21,7 +21,7 @@ SMALL = "morris:a=1/2,bits=4"
 CIRCUIT = ["--rng lfsr", "--random-bits 3", "--shape table"]
 BANK = ["--counters 3", "--fraction-bits 2", "--counters 3 | --axi"]
 STYLE = ["--lean", "--lean | --rng-seed 1", "--weight-bits 3", "--reset async-low"]
-DESIGN = [*CIRCUIT, *BANK, *STYLE, "--counters 3 | --sweep inc"]
+DESIGN = [*CIRCUIT, *BANK, *STYLE, "--counters 3 | --sweep inc", "--alarm 2"]
 WORKLOADS = ["--sequence inc=3,decay=1", "--trace ones.trace", "--mix inc=3,decay=1", "--input decay"]
 MIXED = ["--events 9 | --mix inc=3,decay=1", "--events 9 | --input decay"]
 # A command line -> options that must change what it prints or writes. What stands before a bar is in both runs.
