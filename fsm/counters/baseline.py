@@ -6,10 +6,13 @@ from fractions import Fraction
 import numpy as np
 
 from fsm.base.errors import SmallregError
-from fsm.base.numbers import Number, brief, to_double, to_fraction
+from fsm.base.numbers import Number, brief, to_double, to_events, to_fraction
 from fsm.counters.birth import BirthRule, birth_machine, register_bits, spec_of
+from fsm.counters.ranges import USUAL_BITS, Usual, fewest_bits
 from fsm.model.machine import INC, SATURATED, Machine
 from fsm.model.table import Table
+
+_USUAL_RATE = Usual(1, 4)
 
 
 def counting_to(top: int, name: str) -> Machine:
@@ -50,17 +53,25 @@ class _FixedRate(BirthRule):
         return state / self.chance
 
 
-def fixed(*, p: Number = Fraction(1, 4), bits: int = 8) -> Machine:
+def fixed(*, p: Number = _USUAL_RATE, bits: Number = USUAL_BITS, max_count: Number | None = None) -> Machine:
     """Samples at a fixed rate: every state X advances with the chance p, and reads X/p.
 
     The Machine has `bits` bits, and is unbiased. Until it saturates, X is binomial with the chance `p`.
+    `max_count` chooses the highest p whose top reads so much, or the fewest bits if p is given.
 
     >>> fixed(p="1/4", bits=2).estimates.tolist()
     [0.0, 4.0, 8.0, 12.0]
     """
-    chance, bits = to_fraction(p, "p"), register_bits(bits)
+    chance = to_fraction(p, "p")
     if not 0 < chance <= 1:
         raise SmallregError(f"p must be above 0 and at most 1, not {brief(chance)}")
+    if max_count is not None:
+        last = to_events(max_count, "max_count", 1)
+        if isinstance(chance, Usual):
+            chance = min(Fraction(2 ** register_bits(bits) - 1, last), Fraction(1))
+        else:
+            bits = fewest_bits("p", lambda width: 2**width - 1 >= chance * last, bits)
+    bits = register_bits(bits)
     top = 2**bits - 1
     advance, stay = np.full(top, to_double(chance, "p")), np.full(top, to_double(1 - chance, "1 - p"))
     with np.errstate(over="ignore"):

@@ -36,7 +36,8 @@ def test_a_failed_check_exits_with_one(cli):
 
 
 def test_list(cli):
-    assert cli("list")["counters"]["morris"]["keys"] == {"a": "1", "bits": "8", "exact_until": "0"}
+    usual = {"a": "1", "bits": "8", "exact_until": "0", "base": None, "max_count": None}
+    assert cli("list")["counters"]["morris"]["keys"] == usual
     assert "redis-lfu:factor=10" in cli.text
 
 
