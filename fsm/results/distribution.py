@@ -24,6 +24,7 @@ from fsm.model.driven import driven
 from fsm.model.machine import SATURATED, Machine
 from fsm.model.product import AnyMachine
 from fsm.model.workload import Workload
+from fsm.results.comparison import Readings, chance_above
 from fsm.results.occupancy import Occupancy
 
 # A sum of probabilities this close to the level of a quantile is taken to meet it.
@@ -279,6 +280,27 @@ class Distribution(Displayed):
             return extreme
         inner = self._inner_quantile(Fraction(UNDERFLOW), from_above)
         return Known(inner.value, min(inner.low, extreme.low), max(inner.high, extreme.high))
+
+    @property
+    def _readings(self) -> Readings:
+        values, firsts, places = np.unique(self.estimates[self.support], return_index=True, return_inverse=True)
+        mass = np.bincount(places, self.probabilities[self.support]).astype(np.float64)
+        exact = None if self.states_of is None else lambda index: self.exact_estimate(int(self.support[firsts[index]]))
+        return Readings(values, mass, self.rounding, self.dropped, self.resolution, exact)
+
+    def chance_above(self, other: Distribution) -> Known:
+        """The chance that this estimate is above an independent one from the distribution `other`. A tie is not.
+
+        >>> import fsm
+        >>> hot, cold = (fsm.distribution(fsm.morris1978(), events) for events in (1000, 900))
+        >>> round(hot.chance_above(cold), 4)
+        0.6874
+        """
+        if not isinstance(other, Distribution):
+            raise SmallregError(f"chance_above needs what fsm.distribution gives, not {quoted(other)}")
+        if self.extremes[1].high < other.extremes[0].low:
+            return Known.exactly(0.0)
+        return chance_above(self._readings, other._readings)
 
     def bits_in_use(self) -> dict[int, Known | Fraction]:
         """M -> probability, where M is the register's length without the leading zeros of its fields.
