@@ -2,6 +2,7 @@
 
 A weight w takes the estimate E to one of the two states around E + w, with the chances that make the mean E + w.
 Put otherwise: it pays the mean wait 1/p of each state that it can afford, and what is left buys a chance of one more.
+Only the chances take part. So where the read-out is cut to an integer, E is the unbiased estimate before that cut.
 
 A wait of 1 + 1e-17 is 1 as a double. So each wait is split into the one event that advances, and its *misses*: the mean
 number (1 - p)/p of events that do not. Only the misses are ever rounded.
@@ -17,7 +18,7 @@ import numpy as np
 from fsm.base import limits
 from fsm.base.arrays import Flags, Floats, Ints
 from fsm.base.errors import SmallregError, quoted
-from fsm.model.machine import Machine
+from fsm.model.machine import BirthChain, Machine, unbiased_estimates
 from fsm.model.table import Table
 
 # A wait 1/p in doubles, and any sum of such waits, is good to this relative error.
@@ -28,6 +29,16 @@ _NEARLY_PAID = 1.01
 # together pass at most so many states.
 _CLOSE_CALL = 1e-6
 _MOST_EXACT_STEPS = 1000
+# A read-out that was worked out in single precision is this far off before it is cut, relative to itself.
+_READ_OUT_ERROR = 1e-5
+
+
+def _is_cut_to_integers(machine: Machine, chain: BirthChain) -> bool:
+    """Whether each estimate is the unbiased one, rounded down or up."""
+    with np.errstate(over="ignore"):
+        read, meant = machine.estimates[chain.states], unbiased_estimates(chain.advance)
+    is_near = (np.floor(meant * (1 - _READ_OUT_ERROR)) <= read) & (read <= np.ceil(meant * (1 + _READ_OUT_ERROR)))
+    return bool(np.all(is_near & (read == np.rint(read))))
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +56,8 @@ class WeightPath:
         table, refusal = machine.table(), f"{quoted(machine.name)} cannot take a weight:"
         if machine.birth is None:
             raise SmallregError(f"{refusal} that needs an unbiased birth chain, and this one branches or cycles")
-        if not machine.is_unbiased:
-            raise SmallregError(f"{refusal} that needs an unbiased birth chain, whose estimates are the sums of 1/p")
+        if not (machine.is_unbiased or _is_cut_to_integers(machine, machine.birth)):
+            raise SmallregError(f"{refusal} that needs estimates that are the sums of 1/p, or those cut to integers")
         states = machine.birth.states
         if np.array_equal(table.targets, np.arange(1, machine.states)) and np.all(table.targets == table.sources + 1):
             # The path goes on below the initial state, where another input may lead.
