@@ -7,11 +7,17 @@ The p-value is the least α at which any of them rejects. For a sound circuit it
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from fsm.base.errors import SmallregError
 from fsm.base.known import UNDERFLOW
+from fsm.base.numbers import to_count
 from fsm.model.machine import SATURATED
 from fsm.results.distribution import Distribution
 from hdl.base import limits
@@ -119,8 +125,23 @@ def judged(looks: Sequence[Look], known: Sequence[Failure] = ()) -> Fit:
     return Fit(p_value, agrees, looks[0].trials, _telling(failures), trials_needed(looks), tuple(rare_labels(looks)))
 
 
-def goodness_of_fit(histogram: Mapping[int, int], expected: Distribution) -> Fit:
+def _pairs(histogram: Any) -> Iterable[tuple[Any, Any]]:
+    """(code, trials). A frame of pandas has its counts in its only column, and may have its codes as 1-tuples."""
+    if hasattr(histogram, "columns") and len(histogram.columns) == 1:
+        histogram = histogram.squeeze("columns")
+    if hasattr(histogram, "items") and not hasattr(histogram, "columns"):
+        return ((key[0] if isinstance(key, tuple) and len(key) == 1 else key, n) for key, n in histogram.items())
+    counts = np.asarray(histogram, object)
+    if counts.ndim != 1:
+        raise SmallregError("a histogram maps each code to its trials, as a dict, value_counts or bincount does")
+    return ((code, counts[code]) for code in np.flatnonzero(counts != 0).tolist())
+
+
+def goodness_of_fit(histogram: Mapping[int, int] | ArrayLike, expected: Distribution) -> Fit:
     """Test a `histogram`, code -> trials, against the exact distribution `expected`: its codes, fields and labels.
+
+    It may be a mapping, what `value_counts` of pandas gives, or an array with the trials of code i at index i, as from
+    `numpy.bincount`.
 
     The result has `p_value` and `agrees`. That is False below p = 1e-4, and None if the trials cannot tell: if they
     are too few, or should all end alike. The result is true only if it agrees. `failures` says what failed, each with
@@ -131,6 +152,9 @@ def goodness_of_fit(histogram: Mapping[int, int], expected: Distribution) -> Fit
     >>> goodness_of_fit({1: 510, 2: 490}, law).agrees, goodness_of_fit({1: 600, 2: 400}, law).agrees
     (True, False)
     """
-    if sum(histogram.values()) < 1 or min(histogram.values()) < 0:
-        raise SmallregError("a histogram needs at least one trial, and no negative count")
-    return judged([Look({code: count for code, count in histogram.items() if count}, expected)])
+    counts = Counter[int]()
+    for code, trials in _pairs(histogram):
+        counts[to_count(code, "a code of the histogram", -(2**63))] += to_count(trials, "a count of the histogram")
+    if not counts.total():
+        raise SmallregError("a histogram needs at least one trial")
+    return judged([Look(+counts, expected)])

@@ -12,7 +12,7 @@ import fsm
 import hdl
 from benchmarks.hidden_faults import true_p_values
 from hdl.sim.tallies import binomial_p_values
-from tests.support import path
+from tests.support import need_module, path
 
 
 @pytest.mark.parametrize("chance", [0, 1e-300, 1e-9, 0.02, 0.5, 0.97, 1])
@@ -111,3 +111,29 @@ def test_a_part_of_a_large_product_is_named_where_the_median_hides_it():
 def test_only_trials_that_can_tell_give_a_verdict(machine, events, histogram, agrees, words):
     fit = hdl.goodness_of_fit(histogram, fsm.distribution(machine, events))
     assert fit.agrees is agrees and bool(fit) == bool(agrees) and words in fit.verdict
+
+
+def test_counts_may_come_from_pandas_or_bincount():
+    pandas, law = need_module("pandas"), fsm.distribution(fsm.morris(), 40)
+    codes = np.random.default_rng(0).choice(law.machine.codes, 2000, p=law.probabilities)
+    frame = pandas.DataFrame({"code": codes, "trial": range(2000)})
+    meant = hdl.goodness_of_fit({int(code): int((codes == code).sum()) for code in set(codes)}, law)
+    forms = [
+        np.bincount(codes),
+        np.bincount(codes, np.ones(2000), 300).tolist(),
+        frame["code"].value_counts(),
+        frame["code"].astype(float).value_counts(),
+        frame[["code"]].value_counts(),
+        frame.groupby("code").count(),
+    ]
+    assert meant.agrees and [hdl.goodness_of_fit(form, law) for form in forms] == [meant] * len(forms)
+    assert hdl.goodness_of_fit(np.bincount(codes + 1), law).agrees is False
+    for form, cause in [
+        (frame["code"].value_counts(normalize=True), "whole number"),
+        (np.unique(codes, return_counts=True), "maps each code"),
+        (frame, "maps each code"),
+        ([3, -1], "at least 0"),
+        ([], "at least one trial"),
+    ]:
+        with pytest.raises(fsm.SmallregError, match=cause):
+            hdl.goodness_of_fit(form, law)
