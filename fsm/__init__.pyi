@@ -29,6 +29,7 @@ from .model.compiler import compile_rule as compile_rule
 from .model.machine import Machine as Machine
 from .model.product import Product as Product
 from .model.quantization import quantize as quantize
+from .model.traffic_product import under_traffic as under_traffic
 from .pictures.drawing import draw as draw
 from .questions.confidence_interval import confidence_interval as confidence_interval
 from .questions.distribution import distribution as distribution

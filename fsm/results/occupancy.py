@@ -12,7 +12,7 @@ from fsm.base.arrays import Flags, Floats, Ints
 from fsm.base.errors import quoted
 from fsm.base.known import UNDERFLOW, Known
 from fsm.methods.moments import Moments, Stray, moments_of
-from fsm.model.fields import field_values
+from fsm.model.fields import field_values, state_values
 from fsm.model.machine import Machine
 
 
@@ -95,8 +95,10 @@ class Occupancy:
 
     @cached_property
     def code_moments(self) -> Moments:
-        """Those of the register itself, as one reads it from Redis."""
-        return self._moments(self.machine.codes.astype(np.float64))
+        """Those of the register itself, as one reads it from Redis; of a chain with fields, those of the lowest."""
+        machine = self.machine
+        values = state_values(machine) if machine.fields and not machine.is_counter else machine.codes
+        return self._moments(values.astype(np.float64))
 
     @cached_property
     def mean(self) -> Known:
