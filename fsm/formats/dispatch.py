@@ -14,6 +14,7 @@ from fsm.base.numbers import Number
 from fsm.base.writing import Content, write_files
 from fsm.counters.specs import FAMILIES, family_name, from_spec
 from fsm.formats.common.adjustments import Adjustments, Columns
+from fsm.formats.edge_list_writer import SEPARATORS, edge_list_lines, left_out_of_edge_list
 from fsm.formats.graphs.dot import dot_lines
 from fsm.formats.machine_file.writer import machine_file_lines
 from fsm.formats.model_checkers.drn_writer import drn_lines
@@ -23,7 +24,7 @@ from fsm.formats.reading import read_file, refuse_adjustments
 from fsm.model.machine import Machine, Selection
 from fsm.model.product import AnyMachine
 
-WRITTEN = (".json", ".dot", ".graphml", ".drn", ".tra")
+WRITTEN = (".json", ".dot", ".graphml", ".drn", ".tra", *SEPARATORS)
 _ALL_INPUTS = (".json", ".dot")
 
 
@@ -89,6 +90,8 @@ def left_out(machine: AnyMachine, suffix: str, input: str | None) -> list[str]:
         return []
     machine = machine.flatten()
     lost = [f"the input {other}" for other in machine.active_inputs if other != machine.input_or_default(input)]
+    if suffix in SEPARATORS:
+        lost += left_out_of_edge_list(machine, machine.input_or_default(input), suffix)
     if suffix == ".tra":
         if not np.array_equal(machine.codes, np.arange(machine.states)):
             lost.append("the codes (states are numbered from 0)")
@@ -99,6 +102,8 @@ def left_out(machine: AnyMachine, suffix: str, input: str | None) -> list[str]:
 
 def _chain_files(machine: Machine, path: Path, input: str, dialect: str) -> dict[Path, Content]:
     machine.check_driven(input)
+    if path.suffix.lower() in SEPARATORS:
+        return {path: edge_list_lines(machine, input, path.suffix.lower())}
     if path.suffix.lower() == ".drn":
         return {path: drn_lines(machine, input)}
     if path.suffix.lower() == ".tra":
@@ -113,7 +118,8 @@ def save(machine: AnyMachine, path: PathLike, *, input: str | None = None, diale
 
     `.json` holds everything, and `.dot` draws every input. The others hold the chain of one `input`, by default the
     one that is counted. `dialect` is `storm` or `prism`, for a `.tra`. Its labels go into a `.lab` beside it and its
-    estimates into a `.srew`; it numbers the states from 0, and keeps no names.
+    estimates into a `.srew`; it numbers the states from 0, and keeps no names. `.csv` and `.tsv` are edge lists,
+    which hold the moves alone: no estimates, labels or start.
 
     >>> import fsm, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:

@@ -38,9 +38,9 @@ def list_counters(as_json: bool) -> None:
 @click.command("compile", short_help="Write the state machine to a file.")
 @options.together(options.spec, options.chain, options.random_bits, options.lean)
 @click.option("--flatten/--factored", default=None, help="For a product in .json.  [default: flatten if small]")
-@click.option("--input", help="The input whose chain a .drn, .tra or .graphml holds.")
+@click.option("--input", help="The input whose chain a .csv, .tsv, .drn, .tra or .graphml holds.")
 @click.option("--dialect", default="storm", help="For .tra: storm (the default) or prism.")
-@options.output("The file: .json, .dot, .graphml, .drn or .tra.")
+@options.output("The file: .json, .dot, .graphml, .drn, .tra, or an edge list in .csv or .tsv.")
 @options.as_json
 def compile_machine(
     spec: str,
