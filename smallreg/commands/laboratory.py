@@ -8,9 +8,11 @@ import click
 
 import fsm
 import smallreg
+from fsm.base.errors import SmallregError
 from fsm.base.text import amount_text, count_text, events_text
 from smallreg.commands import options
 from smallreg.commands.cluster import cluster
+from smallreg.commands.combinations import was_typed
 from smallreg.commands.printing import about, progress, show
 from smallreg.experiments.catalogue import NAMES
 
@@ -83,15 +85,22 @@ def _number(value: Any) -> str:
 
 @click.command(short_help="Run one of the paper's experiments.", epilog=f"NAME is one of {', '.join(NAMES)}.")
 @click.argument("name")
+@click.argument("specs", metavar="[SPEC]...", nargs=-1)
+@options.chain
 @click.option("--engine", default="software", help="software (the default), or native to run figure1 on the hardware.")
 @click.option("--trials", type=options.COUNT, help="Samples, where the experiment takes any.")
 @options.together(options.seed, options.scheduler)
 @options.output("The folder for the figure and the CSV.")
 @options.as_json
-def experiment(name: str, scheduler: str | None, output: Path, as_json: bool, **settings: Any) -> None:
-    """Run the experiment NAME, and write its figure and its CSV."""
+def experiment(
+    name: str, specs: tuple[str, ...], scheduler: str | None, output: Path, as_json: bool, **settings: Any
+) -> None:
+    """Run the experiment NAME, and write its figure and its CSV. `pumping` also takes counters of your own."""
+    if not specs and was_typed("--start", "--transpose", "--normalize", "--columns", "--parameter"):
+        raise SmallregError("--start, --transpose, --normalize, --columns and --parameter need a SPEC to load")
+    counters = [options.machine_from(spec) for spec in specs]
     with cluster(scheduler) as executor, progress("Running") as bar:
-        outcome = smallreg.experiment(name, executor=executor, progress=bar, **settings)
+        outcome = smallreg.experiment(name, *counters, executor=executor, progress=bar, **settings)
         files = outcome.save(output)
     rows = [
         (key, "; ".join(f"{what} {_number(value)}" for what, value in values.items()))

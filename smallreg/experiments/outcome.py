@@ -12,6 +12,7 @@ from fsm.base.files import PathLike
 from fsm.base.progress import Progress
 from fsm.base.writing import write_files
 from fsm.formats.tables.result_csv import Row, csv_text
+from fsm.model.product import AnyMachine
 from fsm.pictures.style import rendered
 
 
@@ -22,6 +23,7 @@ class Settings:
     engine: str
     executor: Executor | None
     progress: Progress
+    counters: tuple[AnyMachine, ...] = ()
 
 
 def panels(count: int, width: float = 5.4) -> tuple[Figure, list[Axes]]:

@@ -1,4 +1,4 @@
-"""The failure that pumping forces, against the width: catalogue, random and tiny deterministic machines."""
+"""The failure that pumping forces, against the width: catalogue, random, tiny deterministic and users' machines."""
 
 import itertools
 from collections.abc import Iterator
@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from fsm.base.errors import LimitError, located, quoted
 from fsm.base.sharing import mapped
 from fsm.bounds.pumping import pump
 from fsm.counters.specs import from_spec
@@ -14,14 +15,17 @@ from fsm.formats.tables.result_csv import Row
 from fsm.model.compiler import compile_rule
 from fsm.model.machine import Machine
 from fsm.model.product import AnyMachine
-from fsm.pictures.charts import legend_below, prepared
+from fsm.pictures.charts import legend_below, literal, prepared
 from fsm.pictures.style import GREY, INK, MARKERS, SERIES
 from smallreg.experiments.outcome import Outcome, Settings, panels
 
 _WIDTHS = range(1, 9)
+# With more, 4T nears the limit on events.
+_MOST_BITS = 320
 _CATALOGUE = ("morris:a=1", "morris:a=1/30", "floating:", "minifloat:", "cedar:error=0.1", "exact:")
 _RANDOM, _DETERMINISTIC = "random", "deterministic"
 _RINGS: dict[str, Any] = {"linestyle": "", "marker": "o", "color": INK, "markerfacecolor": "none", "markersize": 13}
+_STARS: dict[str, Any] = {"linestyle": "", "marker": "*", "markeredgecolor": INK, "markersize": 16, "zorder": 3}
 
 
 def _tabulated(rows: list[dict[int, Fraction]], start: int, estimates: list[int], bits: int) -> Machine:
@@ -49,16 +53,32 @@ def _machines(settings: Settings) -> Iterator[tuple[str, AnyMachine]]:
             yield _DETERMINISTIC, _tabulated([{target: Fraction(1)} for target in targets], start, estimates, bits)
 
 
+def _own_machines(settings: Settings) -> dict[str, AnyMachine]:
+    """The user's counters, under names that no family has."""
+    own: dict[str, AnyMachine] = {}
+    taken = {*(family.rstrip(":") for family in _CATALOGUE), _RANDOM, _DETERMINISTIC, "files"}
+    for machine in settings.counters:
+        if machine.bits > _MOST_BITS:
+            raise LimitError(f"{quoted(machine.name)} is past this experiment's limit of {_MOST_BITS} bits")
+        names = itertools.chain([machine.name], (f"{machine.name} ({number})" for number in itertools.count(2)))
+        own[next(name for name in names if name not in taken and name not in own)] = machine
+    return own
+
+
 def _row(entry: tuple[str, AnyMachine]) -> Row:
     family, machine = entry
-    found = pump(machine.flatten())
+    with located(quoted(family)):
+        found = pump(machine)
     row = {"family": family, "bits": machine.bits, "tail": found.tail, "cycle": found.cycle}
     kept = ("fails_at", "log2_paper_bound", "log2_path_probability", "failure")
     return row | {key: getattr(found.witness, key) for key in kept}
 
 
 def run(settings: Settings) -> Outcome:
-    rows = list(mapped(_row, list(_machines(settings)), settings.executor, settings.progress))
+    yours = _own_machines(settings)
+    # A counter that is refused should not have to wait for the others.
+    own_rows = list(map(_row, yours.items()))
+    rows = [*mapped(_row, list(_machines(settings)), settings.executor, settings.progress), *own_rows]
     figure, (ax,) = panels(1, 7)
     figure.set_figheight(5.2)
     prepared(ax, "Pumping forces a failure of at least 2⁻ʸ", "bits S", "y = −log₂ of the path's probability")
@@ -71,10 +91,14 @@ def run(settings: Settings) -> Outcome:
             ax.plot(bits + 0.12, costs, ".", color=GREY, markersize=3, alpha=0.6, label="random machines")
         elif family == _DETERMINISTIC:
             ax.plot(bits, costs, label=f"all {len(own):,} deterministic", **_RINGS)
+        elif family in yours:
+            colour = SERIES[list(yours).index(family) % len(SERIES)]
+            ax.plot(bits, costs, color=colour, label=f"your {literal(family)}", **_STARS)
         else:
             ax.plot(bits, costs, color=SERIES[index], marker=MARKERS[index], markersize=5, linewidth=1.1, label=family)
-    papers_costs = [bits * ((16 << bits) + 1) for bits in _WIDTHS]
-    ax.plot(_WIDTHS, papers_costs, "--", color=INK, label="the paper's S(4T + 1)")
-    ax.set(yscale="symlog", ylim=(-0.5, 1e5))
-    legend_below(ax, 3)
+    widths = range(1, max(row["bits"] for row in rows) + 1)
+    papers_costs = [float(bits * ((16 << bits) + 1)) for bits in widths]
+    ax.plot(widths, papers_costs, "--", color=INK, label="the paper's S(4T + 1)")
+    ax.set(yscale="symlog", ylim=(-0.5, 3 * papers_costs[-1]))
+    legend_below(ax, 2 if yours else 3)
     return Outcome("pumping", summary, figure, rows)

@@ -1,4 +1,5 @@
 import csv
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,7 @@ import fsm
 import smallreg
 from fsm.formats.tables.result_csv import csv_text
 from smallreg.experiments import figure1, space
-from tests.support import HOSTILE
+from tests.support import BRANCHING, HOSTILE
 
 pytestmark = pytest.mark.slow
 
@@ -66,6 +67,18 @@ def test_pumping(cli):
             <= float(row["log2_path_probability"])
             <= np.log2(float(row["failure"])) + 1e-9
         )
+
+
+def test_pumping_takes_counters_of_your_own(cli):
+    fsm.save(replace(fsm.load(BRANCHING), name="$\\frac{$"), "own.json")
+    result = cli("experiment pumping own.json own.json morris-mean:copies=5 --trials 1 -o out", twice=False)
+    *_, own, again, mean = table("pumping")
+    witness = fsm.pump(fsm.load(BRANCHING)).witness
+    assert (own["family"], again["family"], mean["bits"]) == ("$\\frac{$", "$\\frac{$ (2)", "40")
+    assert (int(own["fails_at"]), float(own["failure"])) == (witness.fails_at, witness.failure)
+    assert result[own["family"]] == {"machines": 1, "least_log2_path_probability": witness.log2_path_probability}
+    with pytest.raises(fsm.SmallregError, match="only pumping"):
+        smallreg.experiment("tweak", fsm.morris())
 
 
 def test_algorithm1(cli):

@@ -243,6 +243,7 @@ LOADERS = {
     **dict.fromkeys(["analyze", "compare", "pump", "run", "verify"], ""),
     **dict.fromkeys(["compile", "draw", "emit", "report"], "-o out.json"),
     "count": "words.txt",
+    "experiment": "own.csv -o out",
     "simulate": "--events 1",
     "synth": "--target ice40",
 }
@@ -285,6 +286,7 @@ REFUSED = [
     "analyze morris --structure --epsilon 0.1",
     "design --max-count 9 --epsilon 0.3 --bits 3 --family cedar --effort 2",
     "experiment tweak -o out --trials 5",
+    "experiment pumping -o out --normalize",
     "experiment space -o out --seed 5",
     "experiment tweak -o out --scheduler tcp://127.0.0.1:1",
     "experiment randomness -o out --engine software",
