@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from fsm.base import limits
-from fsm.base.errors import SmallregError
+from fsm.base.errors import SmallregError, located
 from fsm.base.known import UNDERFLOW
 from fsm.base.numbers import Number, to_epsilon, to_events, to_work
 from fsm.base.progress import Progress, no_progress
@@ -34,7 +34,10 @@ def scan_of(counter: AnyMachine, epsilon: Fraction, last: int, work: int, progre
     """The scan that suits a counter's default input, for the counts from its `first_uncertain` up to `last`."""
     base, work = counter.base.judged_as(last, epsilon), to_work(work)
     if counter.reading.copies * counter.reading.groups > 1:
-        return MonotoneScan(counter, partial(pooled_law, counter), epsilon, work, progress)
+        if is_monotone(base):
+            return MonotoneScan(counter, partial(pooled_law, counter), epsilon, work, progress)
+        with located("the worst case of copies that branch, cycle or fall needs all their states together"):
+            base = counter.flatten()
     if base.birth is not None and is_monotone(base):
         return BirthScan(base, base.birth, epsilon, last, progress)
     return any_machine_scan(base, epsilon, last, work, progress)
