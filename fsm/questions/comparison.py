@@ -11,6 +11,7 @@ from fsm.base.progress import Progress, no_progress
 from fsm.base.text import amount_text, count_text, percent_text
 from fsm.model.driven import Events, counting
 from fsm.model.product import AnyMachine
+from fsm.model.traffic import AnyTraffic
 from fsm.model.workload_text import Pairs
 from fsm.questions.distribution import distribution
 from fsm.questions.guarantee import Guarantee, guarantee_of, usual_events, usual_max_count
@@ -94,6 +95,7 @@ def comparison(
     *,
     input: str | None = None,
     mix: Pairs | None = None,
+    traffic: AnyTraffic = None,
     epsilon: Number | None = None,
     delta: Number | None = None,
     max_count: Number | None = None,
@@ -114,7 +116,7 @@ def comparison(
     compared: list[Compared] = []
     for machine, counter in zip(machines, counters, strict=True):
         progress(len(compared) / len(counters))
-        law = distribution(machine, events, input=input, mix=mix)
+        law = distribution(machine, events, input=input, mix=mix, traffic=traffic)
         guarantee = guarantee_of(counter, epsilon=gap, delta=delta, max_count=last, min_count=min_count)
         compared.append(Compared(counter, law, None if law.workload.is_random else law.failure(gap), guarantee))
     promise = None if delta is None else compared[0].guarantee.promise

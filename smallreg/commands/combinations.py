@@ -143,6 +143,7 @@ RULES: dict[str, list[Rule]] = {
             "takes no part in a family of the catalogue: it scales the tuning",
         )
     ],
+    "compare": [*_TRAFFIC, *_apart("--mix", "--sequence", "--trace")],
     "emit": [_ONE_COIN],
     "simulate": [
         _ONE_COIN,

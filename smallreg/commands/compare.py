@@ -13,9 +13,7 @@ from smallreg.commands.promises import source_keys
 @click.argument("specs", metavar="SPEC...", nargs=-1, required=True)
 @options.together(options.chain, options.workload, options.epsilon)
 @click.option("--delta", type=options.NUMBER, help="Say which counters fail at most this often, at every count.")
-@options.max_count
-@click.option("--min-count", type=options.EVENTS, help="The worst case leaves out the counts below this.")
-@options.together(options.random_bits, options.as_json)
+@options.together(options.max_count, options.min_count, options.random_bits, options.as_json)
 def compare(specs: tuple[str, ...], random_bits: int | None, as_json: bool, **terms: Any) -> None:
     """Compare counters after one workload, and at their worst over a range of counts.
 
@@ -25,10 +23,11 @@ def compare(specs: tuple[str, ...], random_bits: int | None, as_json: bool, **te
     from fsm.questions.comparison import comparison
 
     machines = [options.machine_from(spec, random_bits) for spec in specs]
-    input, mix = terms["input"], terms["mix"]
+    # Without a count of steps, the comparison chooses one for the mix or the traffic.
+    input, step = terms["input"], {name: terms[name] for name in ("mix", "traffic")}
     workload = options.workload_from(terms)
     with progress("Analysing") as bar:
-        found = comparison(machines, workload, input=input, mix=None if workload else mix, progress=bar, **terms)
+        found = comparison(machines, workload, input=input, progress=bar, **terms, **({} if workload else step))
     counters, proved = [], []
     for each in found.counters:
         bounds = source_bounds(each.counter, found.epsilon)

@@ -73,7 +73,7 @@ CHANGES = {
     "simulate decaying.json --trials 50": ["--sequence inc=3 | --sequence inc=3,decay=1", *MIXED],
     "draw decaying.json --output m.svg": [*WORKLOADS[:1], "--trace ones.trace", *MIXED],
     "emit decaying.json --output out": ["--input decay"],
-    "compare decaying.json --max-count 8": WORKLOADS,
+    "compare decaying.json --max-count 8": [*WORKLOADS, "--traffic bursts.toml"],
     "pump decaying.json": ["--input decay"],
     "count decaying.json words.txt": ["--input decay"],
     "experiment figure1 --trials 2 --output out": ["--trials 3", "--seed 1", "--engine native", "--json"],

@@ -63,3 +63,10 @@ def test_a_comparison_takes_any_workload():
     mixed = comparison(machines, 50, mix={"inc": 9, "decay": 1}, max_count=9)
     assert "50 steps of a mix" in mixed.sentence and "failure" not in mixed.rows[0]
     assert mixed.counters[0].law.mean == fsm.distribution(machines[0], 50, mix={"inc": 9, "decay": 1}).mean
+
+
+def test_traffic_of_one_phase_is_its_mix():
+    machines, terms = [fsm.redis_lfu(), fsm.redis_lfu(factor=1)], {"max_count": 40, "delta": 0.5}
+    driven = comparison(machines, traffic={"always": {"mix": "inc=9,decay=1"}}, **terms)
+    mixed = comparison(machines, mix="inc=9,decay=1", **terms)
+    assert "clocks of traffic" in driven.sentence and driven.rows == mixed.rows
