@@ -8,6 +8,7 @@ from .bounds.pumping import pump as pump
 from .counters.algorithm1 import nelson_yu as nelson_yu
 from .counters.baseline import exact as exact
 from .counters.baseline import fixed as fixed
+from .counters.combined import combine as combine
 from .counters.combined import morris_mean as morris_mean
 from .counters.combined import morris_median as morris_median
 from .counters.combined import morris_tweaked as morris_tweaked

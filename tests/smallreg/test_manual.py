@@ -100,6 +100,7 @@ EXPECTED = {
     "backoff.py": r"over with the chance 0\.375",
     "byte_counters.py": r"deviation 0\.\d+%\nthe bank agrees with the exact distribution",
     "cocotb_scoreboard.py": r"our Verilog fails 0 tests\n(.*\n)*with < for <= it fails 1",
+    "count_min.py": r"rows read \[\d\d, \d\d, \d\d, \d{3,4}\], and the sketch \d\d\n",
     "hdl_simulation.py": r"xoshiro .*True.*\nlfsr .*True.*\nlfsr-one-shift .*False",
     "own_counter.py": r"events: 50000\n(.*\n)*the hardware agrees: True",
     "pumping.py": "the certificate replays: True",

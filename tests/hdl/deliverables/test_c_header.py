@@ -6,7 +6,6 @@ import pytest
 
 import fsm
 import hdl
-from fsm.counters.combined import combine
 from hdl.base.tools import run
 from hdl.deliverables.c_header import c_header, file_name
 from tests.support import BRANCHING, need, path
@@ -63,7 +62,7 @@ def test_a_product_gives_its_estimate_within_two(spec, tmp_path):
 
 @pytest.mark.parametrize("by", [min, max])
 def test_a_product_may_read_its_least_or_greatest_copy(by, tmp_path):
-    design = hdl.Counter(combine(fsm.morris(bits=2), copies=3, by=by.__name__))
+    design = hdl.Counter(fsm.combine(fsm.morris(bits=2), copies=3, by=by.__name__))
     reading = integer_estimates(design, tmp_path)
     assert list(map(reading, range(64))) == [by(2**own - 1 for own in design.machine.split(code)) for code in range(64)]
 

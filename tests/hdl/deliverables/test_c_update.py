@@ -10,7 +10,6 @@ import pytest
 
 import fsm
 import hdl
-from fsm.counters.combined import combine
 from hdl.base.tools import run
 from hdl.circuits.shapes.base import exponents
 from hdl.deliverables.c_header import c_header
@@ -110,7 +109,7 @@ DESIGNS = {spec: (spec, {}) for spec in FAMILIES} | {
     "draws across words": ("morris-mean:copies=8,bits=8", {"random_bits": 23}),
     "branching": (BRANCHING, {}),
     "no default input": (confidence, {}),
-    "copies with two inputs": (lambda: combine(confidence(), copies=3, by="min"), {"random_bits": 7}),
+    "copies with two inputs": (lambda: fsm.combine(confidence(), copies=3, by="min"), {"random_bits": 7}),
     "scattered": (lambda: tabulated(SCATTERED, initial=3), {}),
     "one state": (lambda: path([], [7]), {}),
 }
