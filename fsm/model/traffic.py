@@ -115,7 +115,7 @@ def _mix(value: Any) -> Step:
 
 
 def _when(value: object) -> str:
-    if isinstance(value, bool) or not isinstance(value, str | int) or not str(value).strip():
+    if isinstance(value, bool) or not isinstance(value, str | int):
         raise SmallregError(f'expected a condition such as "granted", not {quoted(value)}')
     return str(value).strip()
 
@@ -139,6 +139,8 @@ def _phase(name: str, keys: object, names: Mapping[str, object]) -> Phase:
         with located(_key_text(name, key)):
             if key not in _READERS:
                 raise unknown("key", key, _READERS)
+            if isinstance(value, str) and not value.strip(" ,"):
+                raise SmallregError("it is empty; give it a value, or leave the key out")
             values[key] = _READERS[key](value)
     phase = Phase(name, **values)
     if strange := [each for each in phase.next if each not in names]:
@@ -170,8 +172,8 @@ def _read(path: PathLike) -> Traffic:
     if len(text := read_text(path)) > limits.TRAFFIC_BYTES:
         raise LimitError(f"{path} is past the limit of 1 MiB for traffic; a recording goes in --trace")
     try:
-        # As texts, decimals stay exact.
-        tables = tomllib.loads(text, parse_float=str)
+        # Text from a web page has no-break spaces. As texts, decimals stay exact.
+        tables = tomllib.loads(text.replace("\xa0", " "), parse_float=str)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         advice = 'a value stands in straight quotes, as in next = "busy=1/100"'
         raise SmallregError(f"{path} is not TOML: {error}; {advice}") from None

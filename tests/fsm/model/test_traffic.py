@@ -133,7 +133,7 @@ def test_a_rare_change_of_phase_keeps_its_digits():
     "content",
     [
         AS_TEXT.replace("\n", "\r\n").encode("utf-8-sig"),
-        AS_TEXT.encode("utf-16"),
+        AS_TEXT.replace(" = ", "\xa0= ").encode("utf-16"),
         ("# café\n" + AS_TEXT.replace("1/1000", "0.1%").replace(",", ", ")).encode("cp1252"),
         AS_TEXT.replace('"quiet=1/1000"', "{ quiet = 0.001 }").replace('"inc=99,decay=1"', "{inc=99,decay=1}").encode(),
     ],
@@ -152,6 +152,7 @@ def test_a_file_as_people_save_it(tmp_path, content):
         ('[a]\nmix = "hit"\n[a]', "is not TOML"),
         ('[a]\nmixx = "hit"', "'a.mixx': unknown key 'mixx'; did you mean 'mix'"),
         ('[a]\nmix = "hot"', "'a.mix': unknown input 'hot'; did you mean 'hit'"),
+        ('[a]\nnext = ""', "'a.next': it is empty"),
         ("[a]\nmix = 3", "'a.mix': expected a text"),
         ('[a]\nmix = "hit"\nnext = "c=1"', "'a.next': unknown phase 'c'"),
         ('[a]\nnext = "b=0.7,a=0.6"\n[b]', "'a.next': the chances add up to 1.3"),
