@@ -110,7 +110,7 @@ def shortest_path(states: int, sources: Ints, targets: Ints, lengths: Floats, fi
         from scipy.sparse import csgraph, csr_array
 
         matrix = csr_array((lengths, (sources, targets)), shape=(states, states))
-        previous, way = csgraph.dijkstra(matrix, indices=first, return_predecessors=True)[1].tolist(), [last]
+        previous, way = csgraph.dijkstra(matrix, indices=[first], return_predecessors=True)[1][0].tolist(), [last]
         while previous[way[-1]] >= 0:
             way.append(previous[way[-1]])
         way.reverse()

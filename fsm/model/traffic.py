@@ -82,7 +82,7 @@ def _table(value: object, form: str, default: str | None = None) -> Mapping[str,
     """A mapping, a text of settings with commas between them, or a list of such texts."""
     if isinstance(value, Mapping):
         return {str(name): each for name, each in value.items()}
-    texts = value if isinstance(value, list | tuple) else [value]
+    texts: Sequence[Any] = value if isinstance(value, list | tuple) else [value]
     if not all(isinstance(text, str) for text in texts):
         raise SmallregError(f'expected a text such as "{form}", not {quoted(value)}')
     return settings([part for text in texts for part in text.split(",") if part.strip()], form, default)

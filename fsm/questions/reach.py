@@ -10,7 +10,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from fsm.base import limits
 from fsm.base.arrays import Flags
 from fsm.base.errors import LimitError, SmallregError, located, unknown
 from fsm.base.known import Known, with_errors
-from fsm.base.numbers import Number, to_work
+from fsm.base.numbers import Number, to_events, to_work
 from fsm.base.progress import Progress, no_progress
 from fsm.methods.entries import on_entry
 from fsm.methods.evolution import chance_within, miss_within
@@ -32,6 +32,7 @@ from fsm.model.traffic import AnyTraffic
 from fsm.model.traffic_product import behind, put_through
 from fsm.model.workload import Mix, Run, Step, Workload, simplified
 from fsm.model.workload_text import Pairs
+from fsm.questions.choices import Choices, best_and_worst
 from fsm.questions.likeliest_path import LikeliestPath, likeliest_path
 
 
@@ -173,7 +174,26 @@ def _only_step(workload: Workload) -> Step | None:
     return plan.step if isinstance(plan, Run) and is_uniform else None
 
 
-def reach(
+def _chosen(
+    machine: AnyMachine, target: Selection, avoid: Selection | None, choose: str | Iterable[str], events: Events | None
+) -> tuple[Machine, Flags, Flags, list[str], int | None]:
+    """The question as `best_and_worst` takes it."""
+    if isinstance(events, Workload) or (isinstance(events, Iterable) and not isinstance(events, str)):
+        raise SmallregError("a choice names its own inputs, and needs only a number of events: its steps")
+    goal, inputs = _Goal.of(machine, target, avoid, needs_states=True), _several(choose)
+    names = [name for each in inputs for name in ([each] if each in goal.machine.inputs else each.split(","))]
+    return goal.machine, goal.states, goal.avoided, names, None if events is None else to_events(events)
+
+
+def _several(given: Any) -> list[Any]:
+    return [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
+
+
+@overload
+def reach(machine: AnyMachine, target: Selection, *, choose: str | Iterable[str], **options: Any) -> Choices: ...
+@overload
+def reach(machine: AnyMachine, target: Selection, *, choose: None = None, **options: Any) -> Reach: ...
+def reach(  # type: ignore[misc]  # the overloads only tell the result by `choose`
     machine: AnyMachine,
     target: Selection,
     *,
@@ -182,12 +202,13 @@ def reach(
     from_: Selection | None = None,
     quantile: Number | Iterable[Number] = (),
     path: bool = False,
+    choose: str | Iterable[str] | None = None,
     input: str | None = None,
     mix: Pairs | None = None,
     traffic: AnyTraffic = None,
     work: int = limits.WORK,
     progress: Progress = no_progress,
-) -> Reach:
+) -> Reach | Choices:
     """The chance that `machine` reaches `target`: ever, or within `events`. The result has its complement, the `miss`.
 
     `target` is a label, a code, a state's name or a condition such as "len>=21", or several. It must come before
@@ -199,13 +220,20 @@ def reach(
     with that chance. With `path`, its `path` has the `codes`, `inputs` and `probability` of the likeliest way there, or
     is None if there is none. Neither heeds the limit of `events`.
 
+    With `choose`, such as "a,b,idle", anyone who sees the state picks one of those inputs before each step. The result
+    then has `reach_max`, `reach_min`, `mean_steps_min`, `mean_steps_max`, and the `strategy` for the least mean.
+
     >>> from fsm import morris
     >>> found = reach(morris(), [2], events=2, quantile=0.75, path=True)
     >>> found, found.miss, found.wait_quantiles[0.75], found.path.codes
     (0.5, 0.5, 3.0, (0, 1, 2))
     """
-    several = [quantile] if isinstance(quantile, str) or not isinstance(quantile, Iterable) else quantile
-    levels = list(map(to_level, several))
+    levels = list(map(to_level, _several(quantile)))
+    if choose is not None:
+        others = {"from_": from_, "quantile": levels or None, "input": input, "mix": mix, "traffic": traffic or None}
+        if idle := [name for name, given in others.items() if given is not None]:
+            raise SmallregError(f"give either choose or {idle[0]}: under a choice, no input has a chance")
+        return best_and_worst(*_chosen(machine, target, avoid, choose, events), to_work(work), progress, path)
     machine, workload = put_through(machine, 1 if events is None else events, input, mix, traffic)
     step = _only_step(workload)
     if step is None and (levels or path):

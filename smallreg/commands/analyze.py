@@ -49,7 +49,7 @@ def analyze(
     is_circuit = subjects.is_circuit(specs)
     if len(specs) > 1 and not is_circuit:
         raise SmallregError(f"analyze takes one SPEC, not {len(specs)}; `compare` takes several")
-    machine = built_machine(*subjects.machines_from(specs), random_bits, lean)
+    machine = built_machine(subjects.machines_from(specs)[0], random_bits, lean)
     machine = machine if is_circuit else under_traffic(machine, asked["traffic"])
     input, mix, epsilon, by = (asked[name] for name in ("input", "mix", "epsilon", "by"))
     # Without a count, a mix is that of the questions without an end.
@@ -60,19 +60,22 @@ def analyze(
     with progress("Analysing") as bar:
         answer = Answer(machine, input, mix, epsilon, by, work, bar, *about(machine))
         answer.add_start(is_given=was_typed("--start"))
-        # With --from, the workload is the time allowed after an entry, and says nothing of the time from the start.
-        if workload is not None and not asked["from_"]:
+        # With --from, or a choice alone, --events only limits the wait.
+        is_driven = asked["choose"] is None or was_typed("--input", "--mix")
+        if workload is not None and is_driven and not asked["from_"]:
             shown = {"listed": asked["distribution"], "exact": asked["exact"], "memory": asked["memory"]}
             counter_answers.distribution(answer, workload, asked["quantile"], **shown)
         if asked["max_count"] is not None:
             counter_answers.worst_case(answer, epsilon, asked["max_count"], asked["min_count"])
         if asked["delta"] is not None:
             counter_answers.useful_range(answer, epsilon, asked["delta"], asked["max_count"])
-        if asked["reach"]:
-            target = wait_answers.Target(asked["reach"], asked["avoid"])
+        target, choose = wait_answers.Target(asked["reach"], asked["avoid"]), asked["choose"]
+        if asked["reach"] and is_driven:
             # Under a sequence or a trace, only the estimate has quantiles.
             quantiles = () if was_typed("--sequence", "--trace") else asked["quantile"]
-            wait_answers.reach(answer, target, workload, asked["from_"], quantiles, asked["path"])
+            wait_answers.reach(answer, target, workload, asked["from_"], quantiles, asked["path"] and choose is None)
+        if choose is not None:
+            wait_answers.choices(answer, target, choose, asked["events"], asked["path"])
         if asked["visits"]:
             chain_answers.visits(answer, asked["reach"], asked["avoid"], workload)
         if asked["steady_state"] or mix is not None:

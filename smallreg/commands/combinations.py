@@ -82,7 +82,16 @@ _ONE_THREAD = Rule(
 _AFTER = ("--events", "--sequence", "--trace")
 _TRAFFIC = _apart("--traffic", "--mix", "--sequence", "--trace", "--input")
 _WAITS = [
-    *(_needs(option, "--reach") for option in ("--avoid", "--from", "--path")),
+    *(_needs(option, "--reach") for option in ("--avoid", "--from", "--path", "--choose")),
+    *_apart("--choose", "--sequence", "--trace", "--traffic", "--from"),
+    *(
+        Rule(
+            option,
+            lambda line: line.has("--choose") and not line.has("--input", "--mix"),
+            "takes no part in a choice; add --input or --mix to compare with those",
+        )
+        for option in ("--quantile", "--distribution", "--memory", "--visits", "--by", "--epsilon")
+    ),
     *_apart("--from", "--sequence", "--trace"),
     *_apart("--path", "--sequence", "--trace"),
 ]
@@ -116,7 +125,7 @@ RULES: dict[str, list[Rule]] = {
         _needs("--visits", *_AFTER, "--reach"),
         _needs("--by", *_AFTER, "--steady-state", "--mix", "--visits"),
         _needs("--confidence", "--reading"),
-        _needs("--work", *_AFTER, "--max-count", "--delta", "--quantile"),
+        _needs("--work", *_AFTER, "--max-count", "--delta", "--quantile", "--choose"),
         Rule(
             "--epsilon",
             lambda line: line.has(*_NEED_NO_EPSILON) and not line.has(*_AFTER, "--max-count", "--delta"),

@@ -136,6 +136,9 @@ waits = together(
     click.option("--from", "from_", metavar="STATE", multiple=True, help="The wait starts at each entry into these."),
     click.option("--quantile", type=NUMBER, multiple=True, help="Of the wait, and of the estimate; may be repeated."),
     click.option("--path", is_flag=True, help="The likeliest way to --reach."),
+    click.option(
+        "--choose", metavar="INPUT,...", help="The best and the worst for --reach, over all choices of these."
+    ),
 )
 engine = click.option("--engine", default="native", help="native (the default), amaranth, icarus or verilator.")
 threads = click.option("--threads", type=COUNT, help="Cores to use.  [default: all]")

@@ -1,7 +1,7 @@
 """Asks what a machine reaches and when, and puts the results into words."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -13,10 +13,11 @@ from fsm.base.known import Known
 from fsm.base.text import chance_text as move_text
 from fsm.base.text import count_text, one_line, quantity
 from fsm.model.fields import CODE, field_values
+from fsm.model.naming import Naming
 from fsm.model.workload import Workload
 from fsm.questions.likeliest_path import LikeliestPath
 from fsm.questions.reach import Reach, Wait
-from smallreg.commands.answers import Answer, amount_text, chance_text, either
+from smallreg.commands.answers import MOST_ROWS, Answer, amount_text, chance_text, either
 
 # Above this chance, that of missing says more.
 _NEARLY_SURE = 0.99
@@ -40,8 +41,8 @@ class Target:
         return either(self.states) + (f" before {either(self.avoid)}" if self.avoid else "")
 
 
-def _when(workload: Workload | None) -> str:
-    return "ever" if workload is None else f"within {quantity(workload.steps, 'step')}"
+def _when(steps: int | None) -> str:
+    return "ever" if steps is None else f"within {quantity(steps, 'step')}"
 
 
 def _quantile_text(steps: Known) -> str:
@@ -113,12 +114,45 @@ def reach(
     answer.keys |= found.json_keys()
     if from_:
         answer.add("waits from", f"each entry into {either(from_)}")
-    answer.add(f"reaches {target}", f"{chance_text(found)}, {'on the way' if found.wait is None else _when(workload)}")
+    answer.add(
+        f"reaches {target}", f"{chance_text(found)}, {'on the way' if found.wait is None else _when(found.steps)}"
+    )
     if found > _NEARLY_SURE and found.miss.high:
         answer.add("misses", chance_text(found.miss))
     if found.wait is not None:
         _moments(answer, found, found.wait)
     for level, steps in found.wait_quantiles.items():
         answer.add(f"wait, quantile {float(level):.15g}", _quantile_text(steps))
+    if path:
+        _path(answer, found.path)
+
+
+def _strategy(answer: Answer, strategy: Mapping[int, str]) -> None:
+    if len(inputs := set(strategy.values())) == 1:
+        return answer.add("strategy", f"always {quoted(inputs.pop())}")
+    machine = answer.machine.flatten()
+    naming = Naming(machine)
+    codes = [code for code in machine.codes[naming.order].tolist() if code in strategy]
+    rows = [("in", "the strategy takes"), *((naming.of_code(code), strategy[code]) for code in codes[:MOST_ROWS])]
+    if len(codes) > MOST_ROWS:
+        rows.append(("…", f"--json has all {len(codes):,} states"))
+    answer.tables += [rows] if codes else []
+
+
+def choices(answer: Answer, target: Target, inputs: str, steps: int | None, path: bool) -> None:
+    options = {"events": steps, "avoid": target.avoid or None, "path": path, **answer.budget}
+    found = fsm.reach(answer.machine, target.selection, choose=inputs, **options)
+    answer.keys |= found.json_keys()
+    answer.add("chooser", f"sees the whole state, and takes {either(found.inputs)}; a blind one stays within these")
+    for name, chance, miss in (("most", found.reach_max, found.miss_min), ("least", found.reach_min, found.miss_max)):
+        missed = f"; it misses with {chance_text(miss)}" if chance > _NEARLY_SURE and miss.high else ""
+        answer.add(f"reaches {target}, at {name}", f"{chance_text(chance)}, {_when(steps)}{missed}")
+    if found.mean_steps_min is None or found.mean_steps_max is None:
+        answer.add("mean steps", f"not worked out: {one_line(found.obstacle)}")
+    else:
+        remark = "" if steps is None else ", without that limit"
+        for name, mean in (("least", found.mean_steps_min), ("most", found.mean_steps_max)):
+            answer.add(f"mean steps, at {name}", amount_text(mean) + (remark if math.isfinite(mean.low) else ""))
+    _strategy(answer, found.strategy)
     if path:
         _path(answer, found.path)

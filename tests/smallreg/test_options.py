@@ -108,6 +108,7 @@ QUESTIONS = [
     "--avoid 1",
     "--from 1",
     "--path",
+    "--choose inc,decay",
     "--visits",
     "--by code",
     "--steady-state",

@@ -1,0 +1,61 @@
+"""What `analyze` says of a wait: in words, and in JSON."""
+
+import pytest
+
+from smallreg.cli import execute
+from tests.support import ROOT
+
+HEALTH = ROOT / "examples" / "rtl" / "health.v"
+SET_UP = "--state run --tie valid=1 --label alarm=alarm --until alarm"
+
+
+def test_a_chance_near_1_comes_with_its_miss(cli):
+    found = cli("analyze fixed:p=1/64,bits=4 --events 4800 --reach code>=8")
+    assert found["miss"] == pytest.approx(4.797635724e-24, rel=1e-9, abs=0) and found["miss_error"] < 1e-33
+    assert "4.79764e-24" in cli.text
+
+
+def test_quantiles_are_whole_numbers_or_null(cli):
+    found = cli("analyze morris --reach 2 --quantile 0.75 --quantile 1")
+    assert found["wait_quantiles"] == {"0.75": 3, "1.0": None} and type(found["wait_quantiles"]["0.75"]) is int
+    assert "wait, quantile 0.75  3 steps" in cli.text
+
+
+def test_a_quantile_is_of_the_estimate_too(cli):
+    assert cli("analyze morris --reach 2 --events 3 --quantile 0.5")["quantiles"] == {"0.5": 3}
+    assert "wait_quantiles" not in cli("analyze redis-lfu --reach 7 --sequence inc=3,decay=1 --quantile 0.5")
+
+
+def test_a_path_is_shown_in_the_fields_of_the_circuit(cli):
+    found = cli(f"analyze {SET_UP} --tie cutoff=3 --chance sample=0.9 --reach alarm --path", HEALTH)
+    assert found["path"]["probability"] == pytest.approx(0.9**3) and len(found["path"]["codes"]) == 4
+    heading, *_, last = cli.text.split("\n\n")[-1].splitlines()
+    assert dict(zip(heading.split(), last.split(), strict=False)).items() >= {("run", "3"), ("last", "1")}
+
+
+def test_a_long_path_is_shown_by_its_ends(cli):
+    assert len(cli("analyze exact:bits=10 --reach 1000 --path")["path"]["inputs"]) == 1000
+    assert len(cli.text.splitlines()) < 80 and "--json has every step" in cli.text
+    assert cli("analyze exact:bits=3 --reach 5 --avoid 2 --path")["path"] is None
+
+
+def test_a_choice_is_given_beside_a_fixed_input(cli):
+    both = cli("analyze redis-lfu --reach 7 --events 5 --choose inc,decay --mix inc=1,decay=1 --path")
+    assert 0 == both["reach_min"] < both["reach"] < both["reach_max"]
+    assert both["mean_steps_min"] == pytest.approx(1 + 11) and both["mean_steps_max"] is None
+    assert both["path"]["inputs"] == ["inc", "inc"] and "sees the whole state" in cli.text
+    assert "reach" not in cli("analyze redis-lfu --reach 7 --choose inc,decay")
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--path", "--path needs --reach"),
+        ("--reach 7 --from 6 --sequence inc=3", "do not go together"),
+        ("--reach 7 --from 2", "--from: these states are never entered"),
+        ("--reach 7 --choose inc,decy", "did you mean 'decay'"),
+        ("--reach 7 --choose inc,decay --quantile 0.5", "takes no part in a choice"),
+    ],
+)
+def test_a_wait_that_has_no_answer_is_refused(options, message, capsys):
+    assert execute(["analyze", "redis-lfu", *options.split()]) == 2 and message in capsys.readouterr().err
