@@ -102,7 +102,7 @@ RULES: dict[str, list[Rule]] = {
     "run": [_ONE_COIN, _ONE_THREAD, *_TRAFFIC, *_apart("--mix", "--sequence", "--trace")],
     "compile": [
         _for_files("--factored", ".json"),
-        _for_files("--input", ".drn", ".tra", ".graphml"),
+        _for_files("--input", ".csv", ".tsv", ".drn", ".tra", ".graphml"),
         _for_files("--dialect", ".tra"),
     ],
     "analyze": [
