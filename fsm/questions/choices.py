@@ -21,6 +21,7 @@ from fsm.model.machine import Machine
 from fsm.model.table import Table, all_moves
 from fsm.model.workload import Event
 from fsm.model.workload_text import event_named
+from fsm.questions.likeliest_path import LikeliestPath
 
 
 @dataclass(frozen=True)
@@ -45,13 +46,17 @@ class Choices:
     mean_steps_max: Known | None = None
     strategy: Mapping[int, str] = field(default_factory=dict, repr=False)
     obstacle: str = ""
+    # The likeliest way, if it `has_path` because that was asked for. None then means that there is no way.
+    path: LikeliestPath | None = None
+    has_path: bool = False
 
     def json_keys(self) -> dict[str, Any]:
         chances = with_errors(
             reach_max=self.reach_max, reach_min=self.reach_min, miss_max=self.miss_max, miss_min=self.miss_min
         )
         waits = with_errors(mean_steps_min=self.mean_steps_min, mean_steps_max=self.mean_steps_max)
-        return chances | waits | {"strategy": dict(self.strategy)}
+        path = {"path": self.path and self.path.json_keys()} if self.has_path else {}
+        return chances | waits | {"strategy": dict(self.strategy)} | path
 
 
 def _events(machine: Machine, inputs: Sequence[str]) -> list[Event]:

@@ -31,7 +31,7 @@ from fsm.model.product import AnyMachine
 from fsm.model.traffic import AnyTraffic
 from fsm.model.traffic_product import behind, put_through
 from fsm.model.workload import Mix, Run, Step, Workload, simplified
-from fsm.model.workload_text import Pairs
+from fsm.model.workload_text import Pairs, event_named
 from fsm.questions.choices import Choices, best_and_worst
 from fsm.questions.likeliest_path import LikeliestPath, likeliest_path
 
@@ -174,15 +174,18 @@ def _only_step(workload: Workload) -> Step | None:
     return plan.step if isinstance(plan, Run) and is_uniform else None
 
 
-def _chosen(
-    machine: AnyMachine, target: Selection, avoid: Selection | None, choose: str | Iterable[str], events: Events | None
-) -> tuple[Machine, Flags, Flags, list[str], int | None]:
-    """The question as `best_and_worst` takes it."""
+def _choices(
+    goal: _Goal, choose: str | Iterable[str], events: Events | None, path: bool, work: int, progress: Progress
+) -> Choices:
     if isinstance(events, Workload) or (isinstance(events, Iterable) and not isinstance(events, str)):
         raise SmallregError("a choice names its own inputs, and needs only a number of events: its steps")
-    goal, inputs = _Goal.of(machine, target, avoid, needs_states=True), _several(choose)
-    names = [name for each in inputs for name in ([each] if each in goal.machine.inputs else each.split(","))]
-    return goal.machine, goal.states, goal.avoided, names, None if events is None else to_events(events)
+    names = [name for each in _several(choose) for name in ([each] if each in goal.machine.inputs else each.split(","))]
+    question = goal.machine, goal.states, goal.avoided
+    found = best_and_worst(*question, names, None if events is None else to_events(events), work, progress)
+    if not path:
+        return found
+    shares = [(event_named(name), Fraction(1)) for name in found.inputs]
+    return replace(found, path=likeliest_path(*question, shares), has_path=True)
 
 
 def _several(given: Any) -> list[Any]:
@@ -233,7 +236,8 @@ def reach(  # type: ignore[misc]  # the overloads only tell the result by `choos
         others = {"from_": from_, "quantile": levels or None, "input": input, "mix": mix, "traffic": traffic or None}
         if idle := [name for name, given in others.items() if given is not None]:
             raise SmallregError(f"give either choose or {idle[0]}: under a choice, no input has a chance")
-        return best_and_worst(*_chosen(machine, target, avoid, choose, events), to_work(work), progress, path)
+        goal = _Goal.of(machine, target, avoid, needs_states=True)
+        return _choices(goal, choose, events, path, to_work(work), progress)
     machine, workload = put_through(machine, 1 if events is None else events, input, mix, traffic)
     step = _only_step(workload)
     if step is None and (levels or path):

@@ -12,7 +12,7 @@ from fsm.base.errors import quoted
 from fsm.base.known import Known
 from fsm.base.text import chance_text as move_text
 from fsm.base.text import count_text, one_line, quantity
-from fsm.model.fields import CODE, field_values
+from fsm.model.fields import CODE
 from fsm.model.naming import Naming
 from fsm.model.workload import Workload
 from fsm.questions.likeliest_path import LikeliestPath
@@ -72,20 +72,21 @@ def _path(answer: Answer, path: LikeliestPath | None) -> None:
     if path is None:
         return answer.add("likeliest path", "there is none")
     answer.add("likeliest path", f"{quantity(len(path.inputs), 'step')}, with the chance {path.probability_text}")
-    machine = answer.machine.flatten()
-    steps = list(range(len(path.codes)))
+    naming, steps = Naming(machine := answer.machine.flatten()), list(range(len(path.codes)))
     shown = steps if len(steps) <= _MOST_STEPS else steps[: _MOST_STEPS // 2] + steps[-_MOST_STEPS // 2 :]
     states = np.searchsorted(machine.codes, [path.codes[step] for step in shown])
-    columns: dict[str, Sequence[object]] = {}
+    columns: list[list[object]] = [["step", *map(count_text, shown)]]
     if len(machine.inputs) > 1:
-        columns["input"] = [path.inputs[step - 1] if step else "" for step in shown]
+        columns.append(["input", "", *(path.inputs[step - 1] for step in shown[1:])])
     if answer.names:
-        columns["state"] = [answer.called(path.codes[step]) for step in shown]
-    fields = [name for name, _ in reversed(machine.fields)] or ([] if answer.names else [CODE])
-    named = [*columns.items(), *((name, field_values(machine, name)[states].tolist()) for name in fields)]
-    named += [("chance", [move_text(path.chances[step]) for step in shown])]
-    named += [("labels", [", ".join(machine.labels_of(state)) for state in states])] if machine.labels else []
-    rows = list(zip(*([name, *cells] for name, cells in [("step", list(map(count_text, shown))), *named]), strict=True))
+        columns.append(["state", *(answer.called(path.codes[step]) for step in shown)])
+    else:
+        for name, values, phases in naming.columns:
+            columns.append([name or CODE, *(phases.get(value, value) for value in values[states].tolist())])
+    columns.append(["chance", *(move_text(path.chances[step]) for step in shown)])
+    if naming.labels:
+        columns.append(["labels", *(", ".join(naming.labels_of(state)) for state in states[:, None])])
+    rows = list(zip(*columns, strict=True))
     if shown != steps:
         rows.insert(_MOST_STEPS // 2 + 1, ("…", "--json has every step"))
     answer.tables.append(rows)
