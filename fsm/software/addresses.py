@@ -6,8 +6,14 @@ from numpy.typing import ArrayLike
 from fsm.base.arrays import Ints
 from fsm.base.errors import SmallregError
 
+_INTEGERS = (int, np.integer)
+
 
 def checked_addresses(indices: ArrayLike, counters: int) -> Ints:
+    # NumPy's checks would take most of the time of a single event.
+    only = indices[0] if type(indices) is list and len(indices) == 1 else indices
+    if isinstance(only, _INTEGERS) and type(only) is not bool and 0 <= only < counters:
+        return np.array([only], np.int64)
     given = np.asarray(indices).ravel()
     if len(given) and given.dtype.kind not in "iu":
         raise SmallregError(f"counter indices must be integers, not {given.dtype}")

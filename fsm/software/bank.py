@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,11 +19,15 @@ from fsm.formats.bank_file import SavedBank, read_bank, write_bank
 from fsm.model.driven import counting, driven, workload_on
 from fsm.model.product import AnyMachine, same_machine
 from fsm.model.workload import Event, Workload
-from fsm.software import state_array, streams, workloads
+from fsm.software import state_array, stepping, streams, workloads
 from fsm.software.addresses import checked_addresses
+from fsm.software.countdown import Countdown
 from fsm.software.drawn_codes import DrawnCodes
+from fsm.software.stepping import Cells
 
 _MAX_CELLS = 2**32
+# The default of a count or a weight. The plain event is told by identity, which is quick, and safe for arrays.
+ONE = 1
 
 
 def _is_number(value: Any) -> bool:
@@ -113,10 +118,10 @@ class SoftwareBank:
     def add(
         self,
         indices: ArrayLike,
-        counts: Number | ArrayLike | Workload = 1,
+        counts: Number | ArrayLike | Workload = ONE,
         *,
         input: str | None = None,
-        weights: Number | ArrayLike = 1,
+        weights: Number | ArrayLike = ONE,
     ) -> None:
         """One event of `input` for each of `indices`, repeats included, or `counts` events: one number, or one each.
 
@@ -131,7 +136,12 @@ class SoftwareBank:
         >>> bank.query().tolist()
         [1540.0, 64.0]
         """
-        addresses = checked_addresses(indices, len(self))
+        addresses = checked_addresses(indices, len(self._cells[0]))
+        if counts is ONE and weights is ONE and input is None and (moves := self._plain_moves):
+            with self._lock:
+                for part, thresholds, following in moves:
+                    stepping.step_each(self._cells[part], addresses, thresholds, following, self._seed)
+            return
         if isinstance(counts, Workload):
             if input is not None or not _is_one(weights):
                 raise SmallregError("a workload names its own inputs and weights")
@@ -152,6 +162,20 @@ class SoftwareBank:
             else:
                 raise SmallregError("give counts with one weight for all, or one event with a weight for each index")
             self._note([Event(input, weight)])
+
+    @cached_property
+    def _plain_moves(self) -> list[tuple[int, Cells, Cells]]:
+        """The number of each part, and what a plain event does to it; or nothing if any part branches."""
+        moves = [state_array.single_moves(part.table()) for part in self._parts]
+        return [(part, *own) for part, own in enumerate(moves) if own] if all(moves) else []
+
+    def _countdown(self) -> Countdown:
+        """For plain events of the first counter, until any other call."""
+        return Countdown([part.table() for part in self._parts], self._cells, self._uniforms)
+
+    @cached_property
+    def _uniforms(self) -> Iterator[float]:
+        return stepping.uniforms(self._seed)
 
     def _note(self, events: Iterable[Event]) -> None:
         base = self.machine.base
@@ -195,7 +219,7 @@ class SoftwareBank:
         chosen = slice(None) if indices is None else checked_addresses(indices, len(self))
         with self._lock:
             estimates = [part.estimates[own[chosen]] for part, own in zip(self._parts, self._cells, strict=True)]
-        return self.machine.combine(np.stack(estimates, axis=-1))
+        return estimates[0] if self._parts[0] is self.machine else self.machine.combine(np.stack(estimates, axis=-1))
 
     @property
     def codes(self) -> NDArray[Any]:

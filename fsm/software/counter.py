@@ -1,16 +1,19 @@
-"""One software counter."""
+"""One software counter: a bank of one, but for plain events, which are counted down in Python."""
 
 from __future__ import annotations
 
-import numpy as np
+import threading
+from collections.abc import Iterator
+from copy import copy
+from itertools import repeat
+from typing import Any
 
 from fsm.base.errors import quoted
 from fsm.base.numbers import Number, to_events
 from fsm.model.product import AnyMachine
 from fsm.model.workload import Workload
-from fsm.software.bank import SoftwareBank
-
-_ONLY = np.zeros(1, np.int64)
+from fsm.software.bank import ONE, SoftwareBank
+from fsm.software.countdown import Countdown
 
 
 class SoftwareCounter:
@@ -26,12 +29,40 @@ class SoftwareCounter:
     """
 
     def __init__(self, machine: AnyMachine, *, seed: int | None = None) -> None:
-        self.machine, self._bank = machine, SoftwareBank(machine, 1, seed=seed)
+        self.__setstate__({"machine": machine, "_bank": SoftwareBank(machine, 1, seed=seed)})
+
+    def __getstate__(self) -> dict[str, Any]:
+        with self._lock:
+            return {"machine": self.machine, "_bank": copy(self._bank)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.machine: AnyMachine = state["machine"]
+        self._bank: SoftwareBank = state["_bank"]
+        self._lock = threading.Lock()
+        self._forget()
+
+    def _forget(self) -> None:
+        """Drop what holds only while the bank is left alone."""
+        # An item for each plain event that will miss. To take one is atomic, so threads need no lock for that.
+        self._misses: Iterator[bool] = repeat(True, 0)
+        self._countdown: Countdown | None = None
+        self._estimate: float | None = None
+
+    def _move(self) -> None:
+        """A plain event that found no miss left."""
+        with self._lock:
+            if self._countdown is None:
+                self._countdown = self._bank._countdown()
+                self._misses = repeat(True, self._countdown.misses)
+            if not next(self._misses, False):
+                self._countdown.move()
+                self._estimate, self._misses = None, repeat(True, self._countdown.misses)
 
     def __repr__(self) -> str:
         return f"<SoftwareCounter of {quoted(self.machine.name, 80)} reading {self.query():g}>"
 
-    def update(self, n: Number | Workload = 1, *, input: str | None = None, weight: Number = 1) -> None:
+    # Arguments that are keywords only would make each call a third slower.
+    def update(self, n: Number | Workload = ONE, input: str | None = None, weight: Number = ONE) -> None:
         """Count `n` events of `input`, each with this `weight`, or go through a `workload`; see `SoftwareBank.add`.
 
         >>> import fsm
@@ -40,7 +71,13 @@ class SoftwareCounter:
         >>> counter.code
         192
         """
-        self._bank.add(_ONLY, n if isinstance(n, Workload) else to_events(n, "n"), input=input, weights=weight)
+        if n is ONE and weight is ONE and input is None:
+            if not next(self._misses, False):
+                self._move()
+            return
+        with self._lock:
+            self._forget()
+            self._bank.add(0, n if isinstance(n, Workload) else to_events(n, "n"), input=input, weights=weight)
 
     def query(self) -> float:
         """The estimate of the count so far.
@@ -51,7 +88,10 @@ class SoftwareCounter:
         >>> counter.query()
         1.0
         """
-        return float(self._bank.query()[0])
+        if (estimate := self._estimate) is None:
+            with self._lock:
+                estimate = self._estimate = float(self._bank.query()[0])
+        return estimate
 
     @property
     def code(self) -> int:
@@ -72,4 +112,7 @@ class SoftwareCounter:
         >>> counter.query()
         7.0
         """
-        self._bank.merge(other._bank)
+        theirs = self._bank if other is self else other.__getstate__()["_bank"]
+        with self._lock:
+            self._forget()
+            self._bank.merge(theirs)

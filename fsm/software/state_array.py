@@ -28,7 +28,7 @@ def fresh_cells(machine: Machine, counters: int, random: np.random.Generator) ->
 
 
 @lru_cache(maxsize=8)
-def _single_moves(table: Table) -> tuple[Cells, Cells] | None:
+def single_moves(table: Table) -> tuple[Cells, Cells] | None:
     """Each state's threshold and next state, unless some state branches."""
     if np.any(np.diff(table.starts) > 1):
         return None
@@ -38,7 +38,7 @@ def _single_moves(table: Table) -> tuple[Cells, Cells] | None:
 
 
 @lru_cache(maxsize=8)
-def _waits(table: Table) -> Floats:
+def wait_scales(table: Table) -> Floats:
     """The scale of the exponential wait whose whole part is the number of events that a state lets pass."""
     with np.errstate(divide="ignore"):
         return -1 / np.log1p(-np.minimum(table.leave, 1))
@@ -46,14 +46,14 @@ def _waits(table: Table) -> Floats:
 
 def jump(table: Table, cells: Cells, addresses: Ints, counts: Floats, seed: Seed) -> None:
     left, done = counts.copy(), 0
-    arrays = _waits(table), table.leave, table.starts, table.targets, table.chances
+    arrays = wait_scales(table), table.leave, table.starts, table.targets, table.chances
     while done < len(addresses):
         done += stepping.jump_each(cells, addresses[done:], left[done:], *arrays, seed, _MOVES_PER_CALL)
 
 
 def advance(table: Table, cells: Cells, addresses: Ints, events: int, seed: Seed) -> None:
     """The same number of events at each address."""
-    if events == 1 and (moves := _single_moves(table)):
+    if events == 1 and (moves := single_moves(table)):
         stepping.step_each(cells, addresses, *moves, seed)
     elif table.is_deterministic and events > len(table.stay):
         # Such a machine may cycle for ever, so look its destination up.

@@ -1,6 +1,7 @@
 """The compiled loops of software counters. Random numbers come from SplitMix64, whose state is one array cell."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,17 +14,27 @@ from fsm.base.splitmix import GAMMA, mixed
 Cells = NDArray[Any]
 Seed = NDArray[np.uint64]
 
+_STRIDES = GAMMA * np.arange(1, 65, dtype=np.uint64)
+
 
 @inner
-def _fraction(position: np.uint64) -> float:
-    """Strictly between 0 and 1."""
-    return (float(np.int64(mixed(position) >> np.uint64(12))) + 0.5) * 2.0**-52
+def _fraction(position: Any) -> Any:
+    """Strictly between 0 and 1, for one position of the generator or an array of them."""
+    return (np.int64(mixed(position) >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+def uniforms(seed: Seed) -> Iterator[float]:
+    """The same numbers without compiled code, drawn some at a time."""
+    while True:
+        positions = seed + _STRIDES
+        seed[0] = positions[-1]
+        yield from _fraction(positions).tolist()
 
 
 @inner
 def _uniform(seed: Seed) -> float:
     seed[0] += GAMMA
-    return _fraction(seed[0])
+    return float(_fraction(seed[0]))
 
 
 @kernel

@@ -1,5 +1,6 @@
 import copy
 import pickle
+import sys
 import zipfile
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
@@ -293,3 +294,43 @@ def test_algorithm_1_with_a_tiny_constant_cannot_be_merged():
     machine = fsm.load("nelson-yu:epsilon=0.1,c=0.001")
     with pytest.raises(fsm.SmallregError, match="cannot merge"):
         fsm.SoftwareCounter(machine).merge(fsm.SoftwareCounter(machine))
+
+
+@pytest.mark.parametrize("spec", ["morris1978", "redis-lfu", "morris-mean:copies=3,bits=4", str(BRANCHING)])
+def test_events_that_are_counted_down_have_the_exact_distribution(spec):
+    machine, codes = fsm.load(spec), Counter()
+    for seed in range(500):
+        counter = fsm.SoftwareCounter(machine, seed=seed)
+        for event in range(40):
+            counter.update()
+            if event == 9:
+                # This drops the wait that is under way.
+                counter.update(20)
+            if event % 8 == 7:
+                assert counter.query() == pytest.approx(machine.estimate(counter.code))
+        codes[counter.code] += 1
+    assert hdl.goodness_of_fit(codes, fsm.distribution(machine, 60)).agrees
+    assert hdl.goodness_of_fit(codes, fsm.distribution(machine, 40)).agrees is False
+
+
+def test_threads_lose_no_single_event():
+    counter, interval = fsm.SoftwareCounter(fsm.exact(bits=16)), sys.getswitchinterval()
+    sys.setswitchinterval(1e-6)
+    try:
+        with ThreadPoolExecutor(4) as pool:
+            list(pool.map(lambda _: [counter.update(1 + each % 100 // 99) for each in range(5000)], range(4)))
+    finally:
+        sys.setswitchinterval(interval)
+    assert counter.query() == 4 * 5050
+
+
+def test_a_counter_that_counts_down_is_copied_and_merged_safely():
+    counter, twin = (fsm.SoftwareCounter(fsm.morris(), seed=1) for _ in range(2))
+    for _ in range(100):
+        counter.update()
+        twin.update()
+    copies, code = [copy.copy(counter), pickle.loads(pickle.dumps(counter))], counter.code
+    counter.update(10**6)
+    assert [each.code for each in (*copies, twin)] == [code] * 3
+    with pytest.raises(fsm.SmallregError, match="share random numbers"):
+        counter.merge(twin)
