@@ -14,10 +14,9 @@ from fsm.base.errors import SmallregError
 from fsm.base.files import PathLike
 from fsm.base.numbers import Number, to_count
 from fsm.base.progress import Progress, no_progress
-from fsm.formats.workloads import AnyTrace, workload
+from fsm.formats.workloads import AnyTrace
 from fsm.model.machine import Machine
 from fsm.model.product import AnyMachine
-from fsm.model.traffic import AnyTraffic
 from fsm.model.workload import Workload
 from fsm.questions.distribution import distribution
 from hdl.base import limits
@@ -40,22 +39,12 @@ from hdl.extraction.reading import Circuit
 from hdl.extraction.set_up import SetUp
 from hdl.extraction.traffic import has_mix
 from hdl.extraction.wiring import wired
-from hdl.sim.driving import Driver, check_cycles
+from hdl.sim.driving import Driver, clocks_of
 from hdl.sim.engines import builds_kept, check_engine, thread_count
 from hdl.sim.looks import Look, earlier_looks
 
 # So many trials of another engine are repeated on the native one.
 _COMPARED_TRIALS = 2**14
-
-
-def _workload(events: Number | Workload | None, trace: AnyTrace | None, traffic: AnyTraffic) -> Workload:
-    if (events is None) == (trace is None):
-        raise SmallregError("give either a number of events or a trace")
-    if not isinstance(events, Workload):
-        return workload(events, trace=trace, traffic=traffic)
-    if traffic:
-        raise SmallregError("give traffic with a number of events, or else as part of the workload")
-    return events
 
 
 def _reference(against: AnyMachine | PathLike | None, random_bits: int | None) -> Machine | None:
@@ -136,8 +125,7 @@ def check(
     >>> result.agrees, result.equivalent
     (True, True)
     """
-    given = _workload(events, trace, set_up.get("traffic"))
-    check_cycles(given.steps)
+    given = clocks_of(events, trace, set_up.get("traffic"))
     check_engine(engine)
     count = to_count(USUAL_TRIALS if trials is None else trials, "trials", 1, limits.TRIALS)
     seed, reference = check_seed(seed), _reference(against, random_bits)
@@ -171,7 +159,7 @@ def check(
     with builds_kept():
         wave = None if wave_cycles is None else runs.waveform(to_count(wave_cycles, "wave_cycles"), engine)
         outcome = runs.run(engine, executor, progress)
-        end = Look(runs.weighed(outcome.histogram), expected, named_subjects(extraction))
+        end = Look(runs.weighed(outcome.histogram), expected, named_subjects(extraction), extraction.logic.phase_bits)
         looks = [end, *earlier_looks(end, partial(runs.rerun, engine, executor))]
         from_reset = run_from_reset(runs, expected, engine)
     if trials is None and not exact:

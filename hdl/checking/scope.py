@@ -81,7 +81,8 @@ def coverage_of(runs: CircuitTrials, driven: Mapping[str, int], law: Distributio
     """A state that the workload cannot leave says as little as a saturated one."""
     logic, machine = runs.harness.logic, runs.harness.machine
     is_final = machine.saturated | np.all([machine.table(name).leave == 0 for name in driven], axis=0)
-    coverage = Coverage.of(driven, replace(law, states_of=replace(machine, labels={SATURATED: is_final})), runs.count)
+    ending = replace(law, states_of=replace(machine, labels={SATURATED: is_final}))
+    coverage = Coverage.of(driven, ending, runs.count, machine.active_inputs)
     if _is_idle_covered(logic, [input for input in logic.cycles if driven.get(input)]):
         return replace(coverage, idle_inputs=[input for input in coverage.idle_inputs if input != IDLE])
     return coverage

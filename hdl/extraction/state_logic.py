@@ -191,6 +191,11 @@ class StateLogic:
         return Net((*self.state.bits, *self.hidden), (*self.state.taps, *(taps[bit] for bit in self.hidden)))
 
     @property
+    def phase_bits(self) -> int:
+        """So many bits at the top of a code are those of traffic."""
+        return len(set(self.hidden).intersection(self.wiring.traffic.bits))
+
+    @property
     def fields(self) -> list[Variable]:
         """The parts of a code, the lowest first. Each is named as the source would name it."""
         hidden = slices(self.wiring.schematic.member(self.wiring.gates.taps[bit]) for bit in self.hidden)

@@ -1,6 +1,6 @@
 """What a simulation exercised."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from fsm.base.errors import quoted
@@ -21,14 +21,14 @@ class Coverage:
     informative: bool
 
     @staticmethod
-    def of(driven: Mapping[str, int], law: Distribution, trials: int) -> "Coverage":
-        """`law` is that of one explicit machine at the end of a trial."""
+    def of(driven: Mapping[str, int], law: Distribution, trials: int, active: Sequence[str]) -> "Coverage":
+        """`law` is that of one explicit machine at the end of a trial. The `active` inputs should all be driven."""
         machine = law.states_of
         assert machine is not None
-        inputs = dict.fromkeys(machine.active_inputs, 0) | dict(driven)
+        inputs = dict.fromkeys(active, 0) | dict(driven)
         is_between = (machine.initial == 0) & ~machine.saturated
         trials_between = trials * float(law.probabilities[is_between].sum())
-        idle = [input for input in machine.active_inputs if not inputs[input]]
+        idle = [input for input in active if not inputs[input]]
         return Coverage(inputs, idle, trials_between > SIGNIFICANCE)
 
     @property

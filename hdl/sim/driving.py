@@ -8,8 +8,10 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from fsm.base.errors import LimitError
+from fsm.base.errors import LimitError, SmallregError
+from fsm.formats.workloads import AnyTrace, workload
 from fsm.model.trace import Trace
+from fsm.model.traffic import AnyTraffic
 from fsm.model.workload import Event, Group, Listed, Mix, Plan, Run, Workload
 from hdl.base import limits
 from hdl.base.seeds import draw_keys
@@ -30,6 +32,17 @@ _LEAST_SHARE = 2.0**-24
 def check_cycles(steps: int) -> None:
     if steps > limits.CYCLES:
         raise LimitError("simulation has a limit of 10^15 events; use `analyze`, which takes any count at once")
+
+
+def clocks_of(events: Any, trace: AnyTrace | None, traffic: AnyTraffic) -> Workload:
+    """The one workload that these arguments of `check` or `simulate` give."""
+    if (events is None) == (trace is None):
+        raise SmallregError("give either a number of events or a trace")
+    if traffic and isinstance(events, Workload):
+        raise SmallregError("give traffic with a number of events, or else as part of the workload")
+    given = events if isinstance(events, Workload) else workload(events, trace=trace, traffic=traffic)
+    check_cycles(given.steps)
+    return given
 
 
 def _draw(mix: Mix, seed: int, trials: range) -> Draw:

@@ -16,14 +16,19 @@ from fsm.formats.workloads import AnyTrace, workload
 from fsm.model.driven import workload_on
 from fsm.model.machine import IDLE
 from fsm.model.product import AnyMachine
+from fsm.model.traffic import AnyTraffic
+from fsm.model.traffic_product import put_through
 from fsm.model.workload import Event, Workload
+from hdl.base.seeds import draw_keys
 from hdl.circuits.counter import Counter
 from hdl.circuits.design import CounterCircuit, seedable
 from hdl.circuits.generators import EXTERNAL
+from hdl.netlist.graph import Netlist
 from hdl.netlist.ports import ports_of
-from hdl.sim.driving import Driver, Sampling, check_cycles
+from hdl.sim.driving import Driver, Sampling, check_cycles, clocks_of
 from hdl.sim.stimulus import HighFor, PerCycle, PerTrial, Phase, Samples, Seeded
-from hdl.sim.wrappers import Frame, PatientFrame
+from hdl.sim.traffic_front import traffic_front
+from hdl.sim.wrappers import Frame, PatientFrame, TrafficFrame, driven_ports
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,8 @@ class TrialEvents:
 
     workload: Workload
     counts: Ints | None = None
+    # The logic of any traffic. The workload then only counts its clocks.
+    front: Netlist | None = None
 
     @staticmethod
     def checked(
@@ -81,7 +88,7 @@ def weight_levels(design: CounterCircuit, port: str, event: Event) -> dict[str, 
 class Harness:
     """Drives a counter that takes an event on every clock."""
 
-    # The outputs that `final_codes` needs, and those of a waveform.
+    # The outputs that `final_codes` needs, with the code first, and those of a waveform.
     result_ports: tuple[str, ...] = ("state",)
     wave_ports: tuple[str, ...] = ("state", "saturated")
 
@@ -120,14 +127,14 @@ class Harness:
             levels = self.levels(Event(self.counter.machine.inputs[0]))
             yield Phase(cycles, {**levels, self.counter.first_strobe: HighFor(events.counts)}, sample)
 
-    def driven(self, events: TrialEvents, seed: int, trials: range) -> dict[str, int]:
-        """The events of each input in these trials."""
+    def driven(self, events: TrialEvents, seed: int, trials: range, samples: Samples) -> dict[str, int]:
+        """The events of each input in these trials, which gave these `samples`."""
         if events.counts is None:
             return Driver(events.workload, self.levels).driven(seed, trials)
         return {self.counter.machine.inputs[0]: sum(events.counts.tolist())}
 
     def final_codes(self, samples: Samples) -> NDArray[Any]:
-        return samples["state"][:, -1]
+        return samples[self.result_ports[0]][:, -1]
 
     def as_seen(self, signals: dict[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
         """The frame's signals as they were at the counter's own ports."""
@@ -137,8 +144,8 @@ class Harness:
 class _PatientHarness(Harness):
     """For a counter that takes an event when it is ready. It gets them that fast, so a trace loses its gaps."""
 
-    result_ports = ("state", "done")
-    wave_ports = ("state", "saturated", "ready", "offered")
+    result_ports: tuple[str, ...] = ("state", "done")
+    wave_ports: tuple[str, ...] = ("state", "saturated", "ready", "offered0")
 
     @cached_property
     def frame(self) -> Frame:
@@ -167,11 +174,58 @@ class _PatientHarness(Harness):
         return super().final_codes(samples)
 
     def as_seen(self, signals: dict[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
-        offered = signals.pop("offered")
-        return signals | {self.counter.first_strobe: offered}
+        offered = {port: f"offered{index}" for index, port in enumerate(driven_ports(self.counter))}
+        seen = {port: signals.pop(output) for port, output in offered.items() if output in signals}
+        return signals | seen
+
+
+class _TrafficHarness(_PatientHarness):
+    """For a counter behind the traffic in `front`. Its code has the phases too."""
+
+    def __init__(self, counter: Counter, front: Netlist) -> None:
+        super().__init__(counter)
+        self._front, self._taken = front, {input: f"taken{at}" for at, input in enumerate(counter.input_ports)}
+        self.result_ports = ("code", "done", *self._taken.values())
+        offered = (f"offered{index}" for index in range(len(driven_ports(counter))))
+        self.wave_ports = ("state", "saturated", "code", *(["ready"] if counter.datapath.waits else []), *offered)
+
+    @cached_property
+    def frame(self) -> Frame:
+        return TrafficFrame(self.counter, self._front)
+
+    def cycles(self, events: TrialEvents) -> int:
+        return super().cycles(events) if self.counter.datapath.waits else events.workload.steps
+
+    def phases(self, events: TrialEvents, seed: int, trials: range, sample: Sampling, cycles: int) -> Iterator[Phase]:
+        clocks = PerTrial(np.full(len(trials), events.workload.steps))
+        yield seeding(self.design, seed, trials, sample, events=clocks, key=PerTrial(draw_keys(seed, trials)))
+        yield Phase(cycles, {}, sample)
+
+    def driven(self, events: TrialEvents, seed: int, trials: range, samples: Samples) -> dict[str, int]:
+        return {input: sum(samples[output][:, -1].tolist()) for input, output in self._taken.items()}
 
 
 @lru_cache(maxsize=4)
-def harness_for(counter: Counter) -> Harness:
+def harness_for(counter: Counter, front: Netlist | None = None) -> Harness:
     """The last few are kept, and with them the code that was compiled for their designs."""
+    if front:
+        return _TrafficHarness(counter, front)
     return (_PatientHarness if counter.datapath.waits else Harness)(counter)
+
+
+def stimulus_for(
+    counter: Counter, events: Number | ArrayLike | Workload | None, trace: AnyTrace | None, traffic: AnyTraffic
+) -> tuple[AnyMachine, TrialEvents]:
+    """The machine that the trials should follow, and their events. Any that `counter` cannot take is refused."""
+    harness = harness_for(counter, None)
+    if traffic or (isinstance(events, Workload) and events.traffic):
+        given = clocks_of(events, trace, traffic)
+        product, clocks = put_through(counter.machine, given)
+        # In the order of their phases in a code, from the lowest.
+        places = [name for name, _ in reversed(product.flatten().fields)]
+        files = sorted(given.traffic, key=lambda each: places.index(each.name))
+        ports = {port: len(getattr(counter, port)) for port in driven_ports(counter)}
+        return product, TrialEvents(clocks, front=traffic_front(counter.machine, files, harness.levels, ports))
+    stimulus = TrialEvents.checked(counter.machine, events, trace)
+    harness.check(stimulus)
+    return counter.machine, stimulus

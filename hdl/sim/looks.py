@@ -7,12 +7,13 @@ and a costly one only while none has told anything.
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from fsm.model.machine import SATURATED
+from fsm.base.arrays import Ints
+from fsm.model.machine import SATURATED, Machine
 from fsm.model.workload import Run
 from fsm.questions.along import laws_along
 from fsm.results.distribution import Distribution
@@ -34,60 +35,79 @@ _RARE_TRIALS, _RARE_CYCLES = 2**20, 2**26
 
 @dataclass(frozen=True, eq=False)
 class Look:
-    """The trials at one count: their `histogram` beside the exact `law`. The `subjects` are all, unless given."""
+    """The trials at one count: their `histogram` beside the exact `law`. The `subjects` are all, unless given.
+
+    The top `phase_bits` of a code are those of traffic. They are tested, but their variety alone makes no verdict.
+    """
 
     histogram: Mapping[int, int]
     law: Distribution
     subjects: Subjects | None = None
+    phase_bits: int = 0
+
+    @property
+    def prospect(self) -> "_Prospect":
+        return _Prospect(self.law, self.phase_bits)
 
     @cached_property
     def trials(self) -> int:
         return sum(self.histogram.values())
 
 
-def _explicit(law: Distribution) -> Sequence[Distribution]:
-    return law.factors or [law]
+class _Prospect:
+    """What trials that follow `law` can tell about a circuit. The top `phase_bits` of a code are not the circuit's."""
 
+    def __init__(self, law: Distribution, phase_bits: int) -> None:
+        self.law, self._parts = law, list[tuple[Distribution, Machine, Ints]]()
+        for part in law.factors or [law]:
+            machine = part.states_of
+            assert machine is not None
+            # For each state, the number of the circuit's own.
+            own = np.arange(machine.states)
+            if phase_bits:
+                _, own = np.unique(machine.codes % 2 ** (machine.bits - phase_bits), return_inverse=True)
+            self._parts.append((part, machine, own))
 
-def _is_certain(law: Distribution) -> bool:
-    """Whether only one state can occur. One that merely has all the mass that a double can show is not enough."""
-    return all(len(part.support) == 1 and not part.has_lost_states for part in _explicit(law))
+    @property
+    def is_certain(self) -> bool:
+        """Whether only one state can occur. One that merely has all the mass that a double can show is not enough."""
+        return not any(np.ptp(own[part.support]) or part.has_lost_states for part, _, own in self._parts)
 
+    @property
+    def has_moved(self) -> bool:
+        return any(not np.isin(own[part.support], own[machine.initial > 0]).any() for part, machine, own in self._parts)
 
-def _has_moved(law: Distribution) -> bool:
-    return any(part.states_of and not part.states_of.initial[part.support].any() for part in _explicit(law))
+    @property
+    def trials_to_tell(self) -> float:
+        """The fewest that tell something about its chances."""
+        each = (np.bincount(own, part.probabilities) for part, _, own in self._parts)
+        elsewhere = max(np.delete(chances, chances.argmax()).sum() for chances in each)
+        return max(_FEWEST_TRIALS / 2 / float(elsewhere), _FEWEST_TRIALS) if elsewhere else math.inf
 
-
-def _trials_to_tell(law: Distribution) -> float:
-    """The fewest that tell something about its chances."""
-    elsewhere = max(np.delete(part.probabilities, part.probabilities.argmax()).sum() for part in _explicit(law))
-    return max(_FEWEST_TRIALS / 2 / float(elsewhere), _FEWEST_TRIALS) if elsewhere else math.inf
-
-
-def _tells(law: Distribution, trials: int) -> bool:
-    """A circuit that is stuck would also be at the start, and one that is too fast at the top."""
-    if _is_certain(law):
-        return _has_moved(law) and not law.saturated
-    # If there are too few trials for any count, the search for one is of no use.
-    return max(trials, _FEWEST_TRIALS) >= _trials_to_tell(law)
+    def tells(self, trials: int) -> bool:
+        """A circuit that is stuck would also be at the start, and one that is too fast at the top."""
+        if self.is_certain:
+            return self.has_moved and not self.law.saturated
+        # If there are too few trials for any count, the search for one is of no use.
+        return max(trials, _FEWEST_TRIALS) >= self.trials_to_tell
 
 
 def trials_needed(looks: Sequence[Look]) -> float:
     """The fewest that give a verdict. Where nothing is left to chance one is enough, if a stuck circuit would fail."""
-    laws = [look.law for look in looks]
-    if all(map(_is_certain, laws)):
-        return 1 if any(map(_has_moved, laws)) or not laws[0].workload.steps else math.inf
-    return min(map(_trials_to_tell, laws))
+    prospects = [look.prospect for look in looks]
+    if all(each.is_certain for each in prospects):
+        return 1 if any(each.has_moved for each in prospects) or not looks[0].law.workload.steps else math.inf
+    return min(each.trials_to_tell for each in prospects)
 
 
 def has_verdict(looks: Sequence[Look]) -> bool:
-    return trials_needed(looks) == 1 or any(look.trials >= _trials_to_tell(look.law) for look in looks)
+    return trials_needed(looks) == 1 or any(look.trials >= look.prospect.trials_to_tell for look in looks)
 
 
 def earlier_looks(end: Look, rerun: Rerun) -> list[Look]:
     """The latest first."""
     steps, states = end.law.workload.steps, end.law.machine.states or math.inf
-    looks, few, has_told = list[Look](), min(end.trials, _CHEAP_TRIALS), _tells(end.law, end.trials)
+    looks, few, has_told = list[Look](), min(end.trials, _CHEAP_TRIALS), end.prospect.tells(end.trials)
 
     def is_cheap(count: int) -> bool:
         return count * few <= _CHEAP_CYCLES and count * states <= _CHEAP_WORK
@@ -98,13 +118,13 @@ def earlier_looks(end: Look, rerun: Rerun) -> list[Look]:
             if is_cheap(count) or not has_told:
                 yield count
         # A sequence may do all its work late and then undo it, and a cycle may divide all those counts.
-        if not isinstance(end.law.workload.plan, Run) or _is_certain(end.law):
+        if not isinstance(end.law.workload.plan, Run) or end.prospect.is_certain:
             yield from (steps - 2**power for power in range(steps.bit_length() - 1) if not has_told)
 
     for law in laws_along(end.law.machine, end.law.workload, counts()):
-        is_first = not has_told and _tells(law, end.trials)
+        is_first = not has_told and _Prospect(law, end.phase_bits).tells(end.trials)
         if is_first or (is_cheap(law.workload.steps) and law.workload.steps <= steps // _RATIO):
-            looks.append(Look(rerun(law.workload.steps, end.trials if is_first else few), law, end.subjects))
+            looks.append(replace(end, histogram=rerun(law.workload.steps, end.trials if is_first else few), law=law))
         has_told |= is_first
     return looks
 
@@ -138,6 +158,6 @@ def closer_looks(looks: Sequence[Look], rerun: Rerun, most_trials: int = _RARE_T
         most = min(most_trials, _RARE_TRIALS, _RARE_CYCLES // max(steps, 1))
         if seen := {subject: chance for subject in left if (chance := _chance(look, subject)) * most > _HITS_NEEDED}:
             histogram = rerun(steps, trials_to_see(min(seen.values())))
-            closer.append(Look(histogram, look.law, {subject: subjects[subject] for subject in seen}))
+            closer.append(replace(look, histogram=histogram, subjects={each: subjects[each] for each in seen}))
             left = [subject for subject in left if subject not in seen]
     return closer

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -12,20 +12,23 @@ from fsm.base.errors import LimitError, SmallregError
 from fsm.base.numbers import Number, to_count
 from fsm.base.progress import Progress, no_progress
 from fsm.formats.workloads import AnyTrace
+from fsm.model.machine import SATURATED
 from fsm.model.product import AnyMachine
+from fsm.model.traffic import AnyTraffic
 from fsm.model.workload import Workload
 from fsm.questions.distribution import distribution
+from fsm.results.distribution import Distribution
 from hdl.base import limits
 from hdl.base.seeds import check_seed
 from hdl.circuits.counter import Counter
 from hdl.sim.batches import Batch, TrialResults, batch_size, run_batches, spans_of
 from hdl.sim.coverage import Coverage
 from hdl.sim.engines import builds_kept, clock, thread_count
-from hdl.sim.harness import TrialEvents, harness_for
+from hdl.sim.harness import TrialEvents, harness_for, stimulus_for
 from hdl.sim.looks import Look, closer_looks, earlier_looks
 from hdl.sim.results import Simulation as Simulation
 from hdl.sim.stimulus import Job
-from hdl.sim.subjects import subjects_of
+from hdl.sim.subjects import Subjects, subjects_of
 
 _STORED_PER_RANDOM_BIT = 4
 _USUAL_TRIALS = 4096
@@ -41,10 +44,11 @@ def _run_batch(
     threads: int,
     clocked: Callable[[int], None],
 ) -> tuple[NDArray[Any], dict[str, int]]:
-    harness = harness_for(counter)
+    harness = harness_for(counter, events.front)
     phases = harness.phases(events, seed, trials, "last", harness.cycles(events))
     job = Job(phases, harness.result_ports, len(trials), threads, clocked, batches)
-    return harness.final_codes(clock(harness.design, job, engine)), harness.driven(events, seed, trials)
+    samples = clock(harness.design, job, engine)
+    return harness.final_codes(samples), harness.driven(events, seed, trials, samples)
 
 
 @dataclass(frozen=True)
@@ -58,7 +62,7 @@ class _CounterTrials:
         self, stimulus: TrialEvents, count: int, engine: str, progress: Progress = no_progress, keeps_codes: bool = True
     ) -> tuple[TrialResults, int]:
         """So many trials, and their cycles in all."""
-        counter, harness = self.counter, harness_for(self.counter)
+        counter, harness = self.counter, harness_for(self.counter, stimulus.front)
         # With a count for each trial, a batch runs as long as its longest, so smaller ones waste less.
         is_split = self.executor is not None or stimulus.counts is not None
         spans = spans_of(count, batch_size(_STORED_PER_RANDOM_BIT * counter.random_width + 128), is_split)
@@ -71,8 +75,10 @@ class _CounterTrials:
         cycles = sum(batch_for(span).cycles for span in spans)
         return run_batches(batch_for, spans, cycles, self.threads, self.executor, progress, keeps_codes), cycles
 
-    def rerun(self, workload: Workload, engine: str, steps: int, count: int) -> dict[int, int]:
-        outcome, _ = self.run(TrialEvents(workload.first(steps)), count, engine, keeps_codes=False)
+    def rerun(self, stimulus: TrialEvents, engine: str, steps: int, count: int) -> dict[int, int]:
+        outcome, _ = self.run(
+            replace(stimulus, workload=stimulus.workload.first(steps)), count, engine, keeps_codes=False
+        )
         return outcome.histogram
 
 
@@ -86,11 +92,20 @@ def _trial_count(trials: int | None, stimulus: TrialEvents) -> int:
     return count
 
 
+def _subjects(law: Distribution, counter: Counter) -> Subjects | None:
+    """Its field tests a phase of traffic. One that is rare is no gap in the test of the counter, so it is no label."""
+    if law.states_of is None:
+        return None
+    own = {SATURATED, *counter.machine.flatten().labels}
+    return {each: values for each, values in subjects_of(law.states_of).items() if not each.is_flag or each.name in own}
+
+
 def simulate(
     counter: Counter | AnyMachine,
     *,
     events: Number | ArrayLike | Workload | None = None,
     trace: AnyTrace | None = None,
+    traffic: AnyTraffic = None,
     trials: int | None = None,
     seed: int = 0,
     engine: str = "native",
@@ -105,6 +120,9 @@ def simulate(
     engines, `threads` and any `executor` all give the same codes. An external port is fed from xoshiro128++.
     A serial counter gets its events as fast as it takes them.
 
+    With `traffic`, as in `fsm.under_traffic`, `events` counts its clocks. It is built as logic in front of the counter,
+    and runs anew in each trial. The codes are then those of the machine under traffic, with the phases at the top.
+
     The result has the final `codes`, their `histogram`, and the clock `cycles` of all trials. `p_value` and `agrees`
     compare them with the exact law `expected`, and with that at earlier counts; `failures` says what failed, and
     `coverage` what was exercised. It is true only if it agrees. `progress` is called with the share that is done.
@@ -113,22 +131,25 @@ def simulate(
     >>> result = simulate(fsm.redis_lfu(), events=fsm.workload(1000, mix="inc=9,decay=1"))
     >>> result.agrees, result.coverage.idle_inputs
     (True, [])
+    >>> bursts = {"busy": {"mix": "inc", "next": "quiet=1/50"}, "quiet": {"mix": "decay=1,idle=9", "next": "busy=1/50"}}
+    >>> simulate(fsm.redis_lfu(), events=1000, traffic=bursts).agrees
+    True
     """
     counter = counter if isinstance(counter, Counter) else Counter(counter)
-    stimulus, seed = TrialEvents.checked(counter.machine, events, trace), check_seed(seed)
-    count, harness, base = _trial_count(trials, stimulus), harness_for(counter), counter.machine.base
+    (machine, stimulus), seed = stimulus_for(counter, events, trace, traffic), check_seed(seed)
+    count = _trial_count(trials, stimulus)
     thread_count(threads)
-    harness.check(stimulus)
-    typical, runs = distribution(base, stimulus.workload), _CounterTrials(counter, seed, threads, executor)
+    typical, runs = distribution(machine.base, stimulus.workload), _CounterTrials(counter, seed, threads, executor)
+    inputs = counter.machine.base.active_inputs
     if stimulus.counts is not None:
         outcome, cycles = runs.run(stimulus, count, engine, progress)
-        return Simulation(outcome, cycles, Coverage.of(outcome.driven, typical, count), [])
+        return Simulation(outcome, cycles, Coverage.of(outcome.driven, typical, count, inputs), [])
 
-    expected = typical if base is counter.machine else distribution(counter.machine, stimulus.workload)
+    expected = typical if machine.base is machine else distribution(machine, stimulus.workload)
     with builds_kept():
         outcome, cycles = runs.run(stimulus, count, engine, progress)
-        end = Look(outcome.histogram, expected, subjects_of(expected.states_of) if expected.states_of else None)
-        looks = [end, *earlier_looks(end, partial(runs.rerun, stimulus.workload, engine))]
+        end = Look(outcome.histogram, expected, _subjects(expected, counter), machine.bits - counter.machine.bits)
+        looks = [end, *earlier_looks(end, partial(runs.rerun, stimulus, engine))]
     if trials is None:
-        looks += closer_looks(looks, partial(runs.rerun, stimulus.workload, "native"))
-    return Simulation(outcome, cycles, Coverage.of(outcome.driven, typical, count), looks)
+        looks += closer_looks(looks, partial(runs.rerun, stimulus, "native"))
+    return Simulation(outcome, cycles, Coverage.of(outcome.driven, typical, count, inputs), looks)

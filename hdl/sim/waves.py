@@ -14,13 +14,14 @@ from fsm.base.numbers import Number, to_count
 from fsm.base.writing import write_file
 from fsm.formats.workloads import AnyTrace
 from fsm.model.product import AnyMachine
+from fsm.model.traffic import AnyTraffic
 from fsm.model.workload import Workload
 from hdl.base.seeds import check_seed
 from hdl.circuits.counter import Counter
 from hdl.circuits.resets import reset_of
 from hdl.netlist.ports import ports_of
 from hdl.sim.engines import clock
-from hdl.sim.harness import TrialEvents, harness_for
+from hdl.sim.harness import harness_for, stimulus_for
 from hdl.sim.stimulus import Job, values_of
 from hdl.sim.wrappers import driven_ports
 
@@ -71,6 +72,7 @@ def waveform(
     *,
     events: Number | Workload | None = None,
     trace: AnyTrace | None = None,
+    traffic: AnyTraffic = None,
     seed: int = 0,
     trial: int = 0,
     engine: str = "native",
@@ -78,8 +80,9 @@ def waveform(
 ) -> Waveform:
     """The first `max_cycles` of the very `trial` that `simulate` runs with the same arguments, as a Waveform.
 
-    `counter`, `events`, `trace`, `seed` and `engine` are as in `simulate`. The result has `signals`, port -> its
-    value at each clock edge, and `save(path)` writes it as a VCD file. Edge 0 is reset, and edge 1 loads the seed.
+    `counter`, `events`, `trace`, `traffic`, `seed` and `engine` are as in `simulate`. The result has `signals`,
+    port -> its value at each clock edge, and `save(path)` writes it as a VCD file. Edge 0 is reset, and edge 1 loads
+    the seed. Under traffic, the signal `code` has its phases above the counter's `state`.
 
     >>> import fsm
     >>> wave = waveform(fsm.redis_lfu(factor=0), events=fsm.workload(sequence="inc=2,decay=1"))
@@ -87,9 +90,8 @@ def waveform(
     ([0, 0, 0, 0, 1], [5, 5, 6, 7, 6])
     """
     counter = counter if isinstance(counter, Counter) else Counter(counter)
-    stimulus, trial = TrialEvents.checked(counter.machine, events, trace), to_count(trial, "trial", 0, 2**62)
-    harness = harness_for(counter)
-    harness.check(stimulus)
+    _, stimulus = stimulus_for(counter, events, trace, traffic)
+    harness, trial = harness_for(counter, stimulus.front), to_count(trial, "trial", 0, 2**62)
     whole = harness.cycles(stimulus)
     cycles = min(whole, to_count(max_cycles, "max_cycles"))
     if cycles > _MAX_CYCLES:

@@ -1,8 +1,8 @@
-"""What a user's design would put around a counter: random bits for its port, and patience if it waits."""
+"""What a user's design would put around a counter: random bits for its port, patience if it waits, and traffic."""
 
 from typing import Any
 
-from amaranth import Module, Mux, ResetSignal, Signal
+from amaranth import Module, Mux, ResetSignal, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -10,6 +10,8 @@ from hdl.circuits.counter import Counter, random_word
 from hdl.circuits.generators import EXTERNAL, RandomSource, seed_bits
 from hdl.circuits.resets import reset_of
 from hdl.circuits.wires import delayed
+from hdl.netlist.graph import Netlist
+from hdl.netlist.to_amaranth import NetlistComponent
 
 _COUNT_BITS = 50
 
@@ -56,18 +58,48 @@ class Frame(wiring.Component):
 
 
 class PatientFrame(Frame):
-    """Offers the number of `events` that came with the seed, each until it is taken, and is then `done`."""
+    """Offers the number of `events` that came with the seed, each until it is taken, and is then `done`.
 
-    def __init__(self, counter: Counter) -> None:
-        super().__init__(counter, events=In(_COUNT_BITS), offered=Out(1), ready=Out(1), done=Out(1))
+    Its output `offered0` and so on is what each of the counter's driven ports had at the last clock edge.
+    """
+
+    def __init__(self, counter: Counter, **more_ports: Any) -> None:
+        self._driven = [getattr(counter, port) for port in driven_ports(counter)]
+        offered = {f"offered{index}": Out(len(port)) for index, port in enumerate(self._driven)}
+        super().__init__(counter, events=In(_COUNT_BITS), ready=Out(1), done=Out(1), **offered, **more_ports)
+
+    def _offer(self, m: Module, has_events: Value) -> Value:
+        """Drives the counter's ports. Gives whether there is an event on this clock."""
+        strobe: Signal = getattr(self._counter, self._counter.first_strobe)
+        m.d.comb += strobe.eq(getattr(self, self._counter.first_strobe) & has_events)
+        return strobe
 
     def elaborate(self, platform: object) -> Module:
-        m, counter = super().elaborate(platform), self._counter
-        left = Signal(_COUNT_BITS)
-        wanted, offered = getattr(self, counter.first_strobe), getattr(counter, counter.first_strobe)
-        m.d.comb += [offered.eq(wanted & (left != 0)), self.ready.eq(counter.ready)]
-        m.d.comb += self.done.eq((left == 0) & counter.ready)
-        m.d.sync += [left.eq(left - (offered & counter.ready)), self.offered.eq(offered)]
-        with m.If(self.seed_load):
-            m.d.sync += left.eq(self.events)
+        m, left = super().elaborate(platform), Signal(_COUNT_BITS)
+        m.d.comb += self.ready.eq(self._counter.ready if self._counter.datapath.waits else 1)
+        m.d.comb += self.done.eq((left == 0) & self.ready)
+        m.d.sync += left.eq(Mux(self.seed_load, self.events, left - (self._offer(m, left != 0) & self.ready)))
+        m.d.sync += [getattr(self, f"offered{index}").eq(port) for index, port in enumerate(self._driven)]
         return m
+
+
+class TrafficFrame(PatientFrame):
+    """Its events are the clocks of the traffic in `front`, whose coins take the `key` that came with the seed.
+
+    `code` has the phases above the counter's state, and `taken0` and so on count the events of each input.
+    """
+
+    def __init__(self, counter: Counter, front: Netlist) -> None:
+        self._front = front
+        taken = {f"taken{index}": Out(_COUNT_BITS) for index in range(len(counter.input_ports))}
+        super().__init__(counter, key=In(front.inputs["key"]), code=Out(len(front.outputs["code"])), **taken)
+
+    def _offer(self, m: Module, has_events: Value) -> Value:
+        m.submodules.traffic = front = NetlistComponent(self._front)
+        m.d.comb += [front.load.eq(self.seed_load), front.key.eq(self.key), front.step.eq(has_events & self.ready)]
+        m.d.comb += [front.state.eq(self._counter.state), self.code.eq(front.code)]
+        m.d.comb += [port.eq(getattr(front, f"port{index}")) for index, port in enumerate(self._driven)]
+        for index, strobe in enumerate(self._driven[: len(self._counter.input_ports)]):
+            taken = getattr(self, f"taken{index}")
+            m.d.sync += taken.eq(taken + strobe)
+        return has_events

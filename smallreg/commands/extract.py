@@ -59,6 +59,10 @@ def _traffic_rows(logic: StateLogic) -> list[tuple[str, str]]:
     return [*rows, ("always at rest", _levels_text(resting))] if resting else rows
 
 
+def code_row(fields: Sequence[tuple[str, int]]) -> tuple[str, str]:
+    return "code", ", ".join(f"{name} ({width})" for name, width in fields) + ", from the top bit"
+
+
 def described(extraction: Extraction) -> tuple[dict[str, Any], list[tuple[str, str]]]:
     """The keys and the rows for the machine, and for how the circuit was set up."""
     machine, logic = extraction.machine, extraction.logic
@@ -78,7 +82,7 @@ def described(extraction: Extraction) -> tuple[dict[str, Any], list[tuple[str, s
     rows += _traffic_rows(logic) if logic.wiring.traffic else [("inputs", ", ".join(shown) or "none")]
     rows += [("clock", clock), ("reset", reset)]
     if fields:
-        rows.append(("code", ", ".join(f"{name} ({width})" for name, width in fields.items()) + ", from the top bit"))
+        rows.append(code_row(machine.fields))
     return keys, rows
 
 

@@ -12,6 +12,7 @@ from fsm.base.errors import SmallregError
 from fsm.base.text import quantity
 from smallreg.commands import circuit_options, options
 from smallreg.commands.cluster import cluster
+from smallreg.commands.extract import code_row
 from smallreg.commands.printing import about, progress, show
 from smallreg.commands.promises import own_promise_answer
 
@@ -75,11 +76,15 @@ def simulate(
     if (workload := options.workload_from(circuit)) is None:
         raise SmallregError("give either --events, --sequence or --trace")
     counter = hdl.Counter(options.machine_from(spec), **circuit)
-    stimulus: dict[str, Any] = {"events": workload.on(counter.machine), "seed": seed, "engine": engine}
+    stimulus: dict[str, Any] = {"events": workload, "seed": seed, "engine": engine}
     with cluster(scheduler) as executor, progress("Simulating") as bar:
         wave = vcd and hdl.waveform(counter, max_cycles=vcd_cycles, **stimulus)
         result = hdl.simulate(counter, trials=trials, threads=threads, executor=executor, progress=bar, **stimulus)
     (keys, rows), (results, verdict) = about(counter.machine), outcome(result)
+    if workload.traffic:
+        fields = result.expected.machine.flatten().fields
+        keys["fields"] = dict(fields)
+        rows.append(code_row(fields))
     if vcd and wave:
         wave.save(vcd)
         verdict.append(("waveform", str(vcd) if wave.is_whole else f"{vcd}, the first {vcd_cycles:,} cycles only"))

@@ -70,7 +70,12 @@ CHANGES = {
     f"pump {SMALL}": ["--threshold 99", "--random-bits 2", "--output w.json", "--derandomized d.json", "--json"],
     "replay certificate.json": ["--json"],
     **{f"{name} decaying.json --trials 50": WORKLOADS for name in ("run", "report --output r.html")},
-    "simulate decaying.json --trials 50": ["--sequence inc=3 | --sequence inc=3,decay=1", *MIXED],
+    "simulate decaying.json --trials 50": [
+        "--sequence inc=3 | --sequence inc=3,decay=1",
+        "--events 9 | --traffic bursts.toml",
+        "--events 9 | --rng-seed 5",
+        *MIXED,
+    ],
     "draw decaying.json --output m.svg": [*WORKLOADS[:1], "--trace ones.trace", *MIXED],
     "emit decaying.json --output out": ["--input decay"],
     "compare decaying.json --max-count 8": [*WORKLOADS, "--traffic bursts.toml"],

@@ -1,0 +1,74 @@
+"""Traffic in front of a counter's own hardware, as a netlist. It tests the product of their tables.
+
+| Port | Does |
+|---|---|
+| `load`, `key` | Seed its coins |
+| `step` | Makes this a clock of the traffic. Without it, every port of the counter is 0 and the phases stay |
+| `state` | Has the counter's code, for the conditions |
+| `port0`, ... | Drive the counter's ports |
+| `code` | Has the phases above that code, as in the product |
+"""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from fsm.base.arrays import Flags, Ints
+from fsm.model.machine import IDLE, Machine
+from fsm.model.product import AnyMachine
+from fsm.model.traffic import Phase, Traffic
+from fsm.model.traffic_product import under_traffic
+from fsm.model.workload import Event
+from hdl.netlist import splitmix
+from hdl.netlist.builder import NetlistBuilder
+from hdl.netlist.copying import Instance
+from hdl.netlist.graph import Netlist
+from hdl.netlist.nodes import Bits, Op, constant
+from hdl.netlist.traffic_logic import PhaseLevels, TrafficLogic
+from hdl.sim.driving import Levels
+
+
+def _is_among(builder: NetlistBuilder, code: Bits, codes: Ints, flags: Flags) -> Bits:
+    """Whether `code` has its flag, by a binary search: it then lies past an odd number of changes of the flag."""
+    changes, width = codes[np.diff(flags, prepend=False)].tolist(), len(code) + 1
+    depth = max(len(changes).bit_length(), 1)
+    memory = builder.memory(width, (*changes, *[2**width - 1] * (2**depth - len(changes))))
+    passed: Bits = ()
+    for lower in reversed(range(depth)):
+        change = builder.read(memory, constant(2**lower - 1, lower + 1) + passed)
+        passed = builder.operation(Op.AT_MOST, 1, change, code + constant(0, 1)) + passed
+    return passed[:1]
+
+
+def _phase_levels(traffic: Traffic, phase: Phase, levels: Levels) -> PhaseLevels:
+    with traffic.at(phase, "mix"):
+        return PhaseLevels([(share, levels(event)) for event, share in (phase.mix or Event(IDLE)).shares])
+
+
+def _conditions(builder: NetlistBuilder, traffic: Traffic, machine: Machine, code: Bits) -> dict[str, Bits]:
+    texts = dict.fromkeys(phase.when for phase in traffic.phases if phase.when is not None)
+    return {text: _is_among(builder, code, machine.codes, machine.select(text)) for text in texts}
+
+
+def traffic_front(machine: AnyMachine, files: Sequence[Traffic], levels: Levels, ports: Mapping[str, int]) -> Netlist:
+    """For a counter of `machine` with these `ports` and their widths. Only the first of the `files` drives it."""
+    inner, outer = NetlistBuilder(), NetlistBuilder()
+    step, code = inner.input("step", 1), inner.input("state", machine.flatten().bits)
+    logics = [TrafficLogic(inner, traffic, f"coin{index}_") for index, traffic in enumerate(files)]
+    resting = {port: constant(0, width) for port, width in ports.items()}
+    drivers = logics[0].drivers([_phase_levels(files[0], phase, levels) for phase in files[0].phases], resting)
+    for index, port in enumerate(ports):
+        inner.netlist.outputs[f"port{index}"] = inner.select(step, drivers[port], resting[port])
+    for index, logic in enumerate(logics):
+        # A condition selects states of the machine behind the files before its own.
+        conditions = _conditions(inner, logic.traffic, under_traffic(machine, files[:index]).flatten(), code)
+        inner.drive(logic.phase, logic.following(conditions, step))
+        code += logic.phase
+    inner.netlist.outputs["code"] = code
+
+    coins = {name: chance for logic in logics for name, chance in logic.coins.items()}
+    drawn = splitmix.biased_bits(outer, list(coins.values()), outer.input("load", 1), outer.input("key", splitmix.WORD))
+    inputs = {name: outer.input(name, inner.netlist.inputs[name]) for name in ("step", "state")}
+    front = Instance(outer, inner.netlist, inputs | {name: (bit,) for name, bit in zip(coins, drawn, strict=True)})
+    outer.netlist.outputs |= {name: front.bits(bits) for name, bits in inner.netlist.outputs.items()}
+    return outer.finished()
