@@ -1,5 +1,7 @@
-"""From emitted Verilog back to its exact machine."""
+"""From Verilog to its exact machine."""
 
+import json
+import math
 import subprocess
 import sys
 import tempfile
@@ -23,6 +25,32 @@ if machine.codes.tolist() != codes or any(machine.transitions(code) != built.tra
     sys.exit("the extracted machine is not the machine as built")"""
 # A child's peak memory starts from that of the process that made it.
 _SMALL_PARENT = "import subprocess, sys; sys.exit(subprocess.call(sys.argv[1:]))"
+_ANSWER = """import resource, sys, time
+from smallreg.cli import execute
+start = time.perf_counter()
+status = execute(sys.argv[1:])
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+sys.exit(status)"""
+_CIRCUITS = Path(__file__).with_name("circuits")
+
+
+def _fresh(program: str, *arguments: object) -> tuple[str, float, float]:
+    """What it prints in a process of its own, and the seconds and the peak megabytes that it prints last."""
+    line = [sys.executable, "-c", _SMALL_PARENT, sys.executable, "-c", program, *map(str, arguments)]
+    *text, elapsed, peak = subprocess.check_output(line, text=True).split()
+    return " ".join(text), float(elapsed), int(peak) * (1 if sys.platform == "darwin" else 1024) / 1e6
+
+
+def _under_traffic() -> Iterator[Row]:
+    set_up = ["--state", "laps", "--random", "lots", "--label", "expired=expired"]
+    question = ["--traffic", _CIRCUITS / "one_start.toml", "--from", "counting", "--reach", "expired", "--json"]
+    text, elapsed, peak = _fresh(_ANSWER, "analyze", _CIRCUITS / "holdoff.v", *set_up, *question)
+    answer = json.loads(text)
+    if not math.isclose(answer["mean_steps"], 511.5 * 256 + 1):
+        raise ValueError(f"the mean wait of holdoff.v is not {answer['mean_steps']}")
+    size = f"{answer['states']:,} states"
+    yield Row("extracting `holdoff.v` under traffic, and its mean wait", elapsed, " s", at_most=15, ours=size)
+    yield Row("its peak memory under traffic", peak, " MB", at_most=1000)
 
 
 def _extracting(spec: str) -> tuple[str, float, float]:
@@ -30,10 +58,9 @@ def _extracting(spec: str) -> tuple[str, float, float]:
     counter = hdl.Counter(fsm.load(spec), rng="external")
     with tempfile.TemporaryDirectory() as folder:
         (file := Path(folder) / "counter.v").write_text(hdl.to_verilog(counter))
-        line = [sys.executable, "-c", _SMALL_PARENT, sys.executable, "-c", _EXTRACT, file, spec]
-        elapsed, peak = subprocess.check_output(line, text=True).split()
+        _, elapsed, peak = _fresh(_EXTRACT, file, spec)
     size = f"{counter.machine.states:,} states, {counter.random_width} random bits"
-    return size, float(elapsed), int(peak) * (1 if sys.platform == "darwin" else 1024) / 1e6
+    return size, elapsed, peak
 
 
 def rows() -> Iterator[Row]:
@@ -42,5 +69,6 @@ def rows() -> Iterator[Row]:
     size, elapsed, peak = _extracting("morris:a=0.0002,bits=16")
     yield Row("extracting `morris:a=0.0002,bits=16`", elapsed, " s", at_most=10, ours=size)
     yield Row("its peak memory", peak, " MB", at_most=1000)
+    yield from _under_traffic()
     elapsed, _ = process("extract", HEAT, "--state", "level", "--drive", "touch", "-o", "heat.json", status=2)
     yield Row("refusing `heat.v` without `--random`", elapsed, " s")

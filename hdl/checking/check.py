@@ -12,6 +12,7 @@ import numpy as np
 
 from fsm.base.errors import SmallregError
 from fsm.base.files import PathLike
+from fsm.base.notices import heard_warnings
 from fsm.base.numbers import Number, to_count
 from fsm.base.progress import Progress, no_progress
 from fsm.formats.workloads import AnyTrace
@@ -125,10 +126,12 @@ def check(
     >>> result.agrees, result.equivalent
     (True, True)
     """
-    given = clocks_of(events, trace, set_up.get("traffic"))
+    with heard_warnings() as read:
+        given = clocks_of(events, trace, set_up.get("traffic"))
+        reference = _reference(against, random_bits)
     check_engine(engine)
     count = to_count(USUAL_TRIALS if trials is None else trials, "trials", 1, limits.TRIALS)
-    seed, reference = check_seed(seed), _reference(against, random_bits)
+    seed = check_seed(seed)
     thread_count(threads)
     if exact and (trials is not None or seed):
         option = "--seed" if trials is None else "--trials"
@@ -142,9 +145,10 @@ def check(
 
     # Traffic that names no inputs leaves --drive to the proof.
     is_drive_spare = given.traffic and reference is not None and not has_mix(given.traffic)
-    extraction = extract({"traffic": given.traffic, "drive": None if is_drive_spare else set_up.get("drive")})
+    with heard_warnings() as heard:
+        extraction = extract({"traffic": given.traffic, "drive": None if is_drive_spare else set_up.get("drive")})
+        bound = bound_to(extraction, given)
     machine, wiring = extraction.machine, extraction.logic.wiring
-    bound = bound_to(extraction, given)
     if exact:
         refuse_if_sampled(wiring, bound)
 
@@ -191,5 +195,6 @@ def check(
         reference=reference,
         difference=difference,
         waveform=wave,
+        warnings=[*read, *heard],
     )
     return replace(result, causes=_causes(result, causes, engine)) if result.agrees is False else result

@@ -103,6 +103,8 @@ class Check(Simulation):
     reference: Machine | None = None
     difference: Difference | None = None
     waveform: "Waveform | None" = field(default=None, repr=False)
+    # Those that were given while it was made.
+    warnings: list[str] = field(default_factory=list)
 
     @cached_property
     def fit(self) -> Fit:

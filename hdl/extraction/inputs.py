@@ -24,9 +24,10 @@ def _ports_read(logic: StateLogic, with_generators: bool) -> set[str]:
 
 
 def resting_ports(logic: StateLogic) -> PortLevels:
-    """Under traffic, the ports that the state may depend on but that no phase names, with their levels."""
+    """Under traffic, the ports that the state may depend on but that no phase names in full, with their levels."""
     wiring = logic.wiring
-    read = set(_ports_read(logic, with_generators=False)).difference(wiring.traffic.inputs, wiring.resets)
+    driven = wiring.traffic.inputs.keys() - wiring.traffic.parted
+    read = _ports_read(logic, with_generators=False).difference(driven, wiring.resets)
     return {port: level for port, level in wiring.rest.items() if port in read}
 
 

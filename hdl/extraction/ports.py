@@ -12,10 +12,16 @@ from hdl.extraction.levels import PortLevels, is_named_low, level, listed, parse
 from hdl.extraction.resets import MOST_BITS, find_resets, is_reset_at_zero
 from hdl.extraction.set_up import SetUp
 from hdl.frontend.variables import unknown_name
-from hdl.netlist.nodes import Bit, Bits
+from hdl.netlist.nodes import CONSTANT, Bit, Bits, Input
+from hdl.netlist.traffic_logic import Pin
 
 _INPUT_NAME = re.compile(r"[^\s,=:@()*]+")
 Given = Mapping[str, object]
+
+
+def is_part(spelt: str) -> bool:
+    """Whether traffic may mean a part of a port by this name, as with `req[0]` and `bus.valid`."""
+    return "[" in spelt or "." in spelt
 
 
 class Ports:
@@ -41,7 +47,7 @@ class Ports:
         if asserted := [port for port in given if told.get(port) == given[port]]:
             raise SmallregError(f"the reset {quoted(asserted[0])} cannot rest at its active level")
 
-        driven = {self.port(spelt) for levels in drives.values() for spelt in levels} | set(self._named_in(traffic))
+        driven = {self._port(spelt) for levels in drives.values() for spelt in levels} | set(self._named_in(traffic))
         single = [port for port, width in schematic.ports.items() if width == 1 and port not in fed]
         own, others = (gates.stored_behind(Cycle(gates, {}).word(bits)) for bits in (state, seen))
         candidates = [port for port in single if port not in driven]
@@ -65,9 +71,23 @@ class Ports:
             for phase in traffic.phases:
                 for key, named in (("drive", phase.drive), ("chance", phase.chance)):
                     with traffic.at(phase, key):
-                        yield from map(self.port, named)
+                        yield from (port for spelt in named for port, _ in self.pins(spelt))
 
-    def port(self, spelt: str) -> str:
+    def pins(self, spelt: str) -> list[Pin]:
+        """Those of a port, the lowest first; or of a part of one, which was read as an expression."""
+        schematic = self._schematic
+        if not is_part(spelt) or spelt in schematic.ports or spelt in self._parts:
+            port = self._port(spelt)
+            return [(port, at) for at in range(schematic.ports[port])]
+        pins = []
+        for number, position in schematic.nets[spelt].bits:
+            node = None if number == CONSTANT else schematic.netlist.nodes[number]
+            if not isinstance(node, Input) or node.port not in schematic.ports:
+                raise SmallregError(f"{quoted(spelt)} is tied, or is no part of an input port")
+            pins.append((self._port(node.port), node.low + position))
+        return pins
+
+    def _port(self, spelt: str) -> str:
         port = spelt.lower() if self._schematic.is_vhdl else spelt
         if port in self._parts:
             raise SmallregError(f"{quoted(port)} is {self._parts[port]}, so it takes no level")
@@ -78,22 +98,18 @@ class Ports:
     def _levels(self, given: Given) -> PortLevels:
         levels = {}
         for spelt, value in given.items():
-            port = self.port(spelt)
+            port = self._port(spelt)
             levels[port] = level(value, port)
             if levels[port] >> (width := self._schematic.ports[port]):
                 raise SmallregError(f"{quoted(value)} does not fit the {width}-bit port {quoted(port)}")
         return levels
 
-    def levels(self, given: Given) -> PortLevels:
-        """A port that is named without a level has the other than at rest."""
-        others = {port: self.rest[self.port(port)] ^ 1 for port, value in given.items() if value is OTHER_LEVEL}
-        return self._levels({**given, **others})
-
     def _input(self, name: str, given: Given) -> PortLevels:
         if not _INPUT_NAME.fullmatch(name):
             raise SmallregError(f"{quoted(name)} cannot name an input, since no workload could spell it")
+        others = {port: self.rest[self._port(port)] ^ 1 for port, value in given.items() if value is OTHER_LEVEL}
         with located(f"the input {quoted(name)}"):
-            return self.rest | self.levels(given)
+            return self.rest | self._levels({**given, **others})
 
 
 def active_low(gates: CircuitGates, resets: PortLevels, nets: Bits, cut: Collection[Bit] = ()) -> PortLevels:

@@ -15,7 +15,7 @@ from hdl.extraction.levels import PortLevels, listed, table
 from hdl.extraction.ports import Ports, refuse_untold_rests
 from hdl.extraction.reading import Circuit, read_schematic
 from hdl.extraction.set_up import SetUp
-from hdl.extraction.traffic import AttachedTraffic, has_mix, read_with_conditions
+from hdl.extraction.traffic import AttachedTraffic, has_mix, read_with_traffic
 from hdl.frontend.schematic import Schematic
 from hdl.frontend.variables import Net, Tap, Variable
 from hdl.netlist.nodes import CONSTANT, Bit, Input
@@ -169,7 +169,7 @@ def wired(circuit: Circuit, **set_up: Unpack[SetUp]) -> Wiring:
     held = [name for name in listed(set_up.get("held")) if name in biased or name not in given]
     cut = list(dict.fromkeys([*random, *held, *biased]))
     source = set_up | {"tie": ties}
-    schematic = read_with_conditions(lambda more: read_schematic(circuit, [*watched, *cut, *more], source), files)
+    schematic = read_with_traffic(lambda more: read_schematic(circuit, [*watched, *cut, *more], source), files)
     watched += [phase.when for traffic in files for phase in traffic.phases if phase.when]
 
     gates, nets = CircuitGates(schematic), schematic.nets

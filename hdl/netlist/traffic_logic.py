@@ -11,18 +11,21 @@ from typing import NamedTuple
 
 from fsm.model.traffic import Traffic
 from hdl.netlist.builder import NetlistBuilder
-from hdl.netlist.nodes import Bits, Op, constant
+from hdl.netlist.nodes import CONSTANT, Bit, Bits, Op, constant
+
+# One bit of a port, by its position from the lowest.
+Pin = tuple[str, int]
 
 
 class PhaseLevels(NamedTuple):
-    """On each clock of a phase, one row of `mix` gives levels to ports, and each bit of those in `chance` is drawn."""
+    """On each clock of a phase, one row of `mix` gives levels to pins, and those in `chance` are drawn."""
 
-    mix: Sequence[tuple[Fraction, Mapping[str, int]]]
-    chance: Mapping[str, Fraction] = {}
+    mix: Sequence[tuple[Fraction, Mapping[Pin, int]]]
+    chance: Mapping[Pin, Fraction] = {}
 
-    @property
-    def ports(self) -> list[str]:
-        return list(dict.fromkeys([*(port for _, levels in self.mix for port in levels), *self.chance]))
+
+def at_pins(levels: Mapping[str, int], widths: Mapping[str, int]) -> dict[Pin, int]:
+    return {(port, at): level >> at & 1 for port, level in levels.items() for at in range(widths[port])}
 
 
 class TrafficLogic:
@@ -65,19 +68,17 @@ class TrafficLogic:
             words = [low if low == high else self._builder.select((bit,), high, low) for low, high in pairs]
         return words[0]
 
-    def drivers(self, phases: Sequence[PhaseLevels], rest: Mapping[str, Bits]) -> dict[str, Bits]:
-        """What drives the ports of `rest`, which has their values where a phase does not name them."""
-
-        def joined(levels: Mapping[str, int], drawn: Mapping[str, Bits]) -> Bits:
-            fixed = {port: constant(level, len(rest[port])) for port, level in levels.items()}
-            return tuple(bit for bits in {**rest, **fixed, **drawn}.values() for bit in bits)
-
+    def drivers(self, phases: Sequence[PhaseLevels], rest: Mapping[Pin, int]) -> dict[Pin, Bit]:
+        """What drives the pins of `rest`, which has their levels where a phase does not name them."""
         words = []
-        for number, (mix, chance) in enumerate(phases):
-            drawn = {port: tuple(self._coin(number, chance[port])[0] for _ in rest[port]) for port in chance}
-            words.append(self._chosen(number, [(share, joined(levels, drawn)) for share, levels in mix]))
-        bits = iter(self._by_phase(words))
-        return {port: tuple(next(bits) for _ in own) for port, own in rest.items()}
+        for number, (mix, chances) in enumerate(phases):
+            drawn = {pin: self._coin(number, chance)[0] for pin, chance in chances.items()}
+            rows = [
+                (share, tuple(drawn.get(pin, (CONSTANT, levels.get(pin, rest[pin]))) for pin in rest))
+                for share, levels in mix
+            ]
+            words.append(self._chosen(number, rows))
+        return dict(zip(rest, self._by_phase(words), strict=True))
 
     def following(self, conditions: Mapping[str, Bits], enable: Bits) -> Bits:
         """The phase after a clock. `conditions` has a word for each `when`, which holds if it is not 0."""

@@ -2,7 +2,7 @@
 
 | Port | Does |
 |---|---|
-| `load`, `key` | Seed its coins |
+| `load`, `key` | Seed its coins, and go to the first phases |
 | `step` | Makes this a clock of the traffic. Without it, every port of the counter is 0 and the phases stay |
 | `state` | Has the counter's code, for the conditions |
 | `port0`, ... | Drive the counter's ports |
@@ -24,7 +24,7 @@ from hdl.netlist.builder import NetlistBuilder
 from hdl.netlist.copying import Instance
 from hdl.netlist.graph import Netlist
 from hdl.netlist.nodes import Bits, Op, constant
-from hdl.netlist.traffic_logic import PhaseLevels, TrafficLogic
+from hdl.netlist.traffic_logic import PhaseLevels, TrafficLogic, at_pins
 from hdl.sim.driving import Levels
 
 
@@ -40,9 +40,10 @@ def _is_among(builder: NetlistBuilder, code: Bits, codes: Ints, flags: Flags) ->
     return passed[:1]
 
 
-def _phase_levels(traffic: Traffic, phase: Phase, levels: Levels) -> PhaseLevels:
+def _phase_levels(traffic: Traffic, phase: Phase, levels: Levels, widths: Mapping[str, int]) -> PhaseLevels:
     with traffic.at(phase, "mix"):
-        return PhaseLevels([(share, levels(event)) for event, share in (phase.mix or Event(IDLE)).shares])
+        shares = (phase.mix or Event(IDLE)).shares
+        return PhaseLevels([(share, at_pins(levels(event), widths)) for event, share in shares])
 
 
 def _conditions(builder: NetlistBuilder, traffic: Traffic, machine: Machine, code: Bits) -> dict[str, Bits]:
@@ -55,20 +56,22 @@ def traffic_front(machine: AnyMachine, files: Sequence[Traffic], levels: Levels,
     inner, outer = NetlistBuilder(), NetlistBuilder()
     step, code = inner.input("step", 1), inner.input("state", machine.flatten().bits)
     logics = [TrafficLogic(inner, traffic, f"coin{index}_") for index, traffic in enumerate(files)]
-    resting = {port: constant(0, width) for port, width in ports.items()}
-    drivers = logics[0].drivers([_phase_levels(files[0], phase, levels) for phase in files[0].phases], resting)
-    for index, port in enumerate(ports):
-        inner.netlist.outputs[f"port{index}"] = inner.select(step, drivers[port], resting[port])
+    phases = [_phase_levels(files[0], phase, levels, ports) for phase in files[0].phases]
+    drivers = logics[0].drivers(phases, at_pins(dict.fromkeys(ports, 0), ports))
+    for index, (port, width) in enumerate(ports.items()):
+        driver = tuple(drivers[port, position] for position in range(width))
+        inner.netlist.outputs[f"port{index}"] = inner.select(step, driver, constant(0, width))
     for index, logic in enumerate(logics):
         # A condition selects states of the machine behind the files before its own.
         conditions = _conditions(inner, logic.traffic, under_traffic(machine, files[:index]).flatten(), code)
-        inner.drive(logic.phase, logic.following(conditions, step))
+        first = constant(0, len(logic.phase))
+        inner.drive(logic.phase, inner.select(inner.input("load", 1), first, logic.following(conditions, step)))
         code += logic.phase
     inner.netlist.outputs["code"] = code
 
     coins = {name: chance for logic in logics for name, chance in logic.coins.items()}
     drawn = splitmix.biased_bits(outer, list(coins.values()), outer.input("load", 1), outer.input("key", splitmix.WORD))
-    inputs = {name: outer.input(name, inner.netlist.inputs[name]) for name in ("step", "state")}
+    inputs = {name: outer.input(name, inner.netlist.inputs[name]) for name in ("load", "step", "state")}
     front = Instance(outer, inner.netlist, inputs | {name: (bit,) for name, bit in zip(coins, drawn, strict=True)})
     outer.netlist.outputs |= {name: front.bits(bits) for name, bits in inner.netlist.outputs.items()}
     return outer.finished()

@@ -96,7 +96,9 @@ class TrafficFrame(PatientFrame):
 
     def _offer(self, m: Module, has_events: Value) -> Value:
         m.submodules.traffic = front = NetlistComponent(self._front)
-        m.d.comb += [front.load.eq(self.seed_load), front.key.eq(self.key), front.step.eq(has_events & self.ready)]
+        # Under an asynchronous reset, our Verilog has no initial values.
+        m.d.comb += [front.load.eq(self.seed_load | ResetSignal()), front.key.eq(self.key)]
+        m.d.comb += front.step.eq(has_events & self.ready)
         m.d.comb += [front.state.eq(self._counter.state), self.code.eq(front.code)]
         m.d.comb += [port.eq(getattr(front, f"port{index}")) for index, port in enumerate(self._driven)]
         for index, strobe in enumerate(self._driven[: len(self._counter.input_ports)]):

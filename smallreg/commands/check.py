@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,6 +13,7 @@ import click
 import hdl
 from fsm.base.errors import SmallregError
 from fsm.base.known import Known, with_errors
+from fsm.base.notices import heard_warnings
 from fsm.base.numbers import brief
 from fsm.base.text import count_text, quantity
 from fsm.base.writing import write_files
@@ -132,7 +134,9 @@ def check(
     """
     if not extract.has_question(given):
         return extract.show_survey(files, as_json, given)
-    if (workload := options.workload_from(given)) is None:
+    with heard_warnings() as heard:
+        workload = options.workload_from(given)
+    if workload is None:
         raise SmallregError("give either --events, --sequence or --trace")
     with cluster(scheduler) as executor, progress("Checking") as bar:
         wave_cycles = vcd_cycles if vcd else None
@@ -152,7 +156,7 @@ def check(
         from smallreg.report.check import check_page
 
         with progress("Writing the report"):
-            written[report] = check_page(result, options.command_line())
+            written[report] = check_page(replace(result, warnings=[*heard, *result.warnings]), options.command_line())
         keys["report"] = report
         rows.append(("report", str(report)))
     write_files(written, named=written)

@@ -56,7 +56,8 @@ def _traffic_rows(logic: StateLogic) -> list[tuple[str, str]]:
 
     traffic, resting = logic.wiring.traffic, resting_ports(logic)
     rows = [("traffic", f"{', '.join(traffic.phases)}, on {', '.join(traffic.ports) or 'no port'}")]
-    return [*rows, ("always at rest", _levels_text(resting))] if resting else rows
+    named = {f"the other bits of {port}" if port in traffic.parted else port: resting[port] for port in resting}
+    return [*rows, ("always at rest", _levels_text(named))] if resting else rows
 
 
 def code_row(fields: Sequence[tuple[str, int]]) -> tuple[str, str]:
@@ -113,7 +114,8 @@ def _beside(traffic: AnyTraffic, suggestion: Mapping[str, Sequence[str]]) -> Map
         return suggestion
     from fsm.model.traffic import traffic_from
 
-    ports = {port for file in traffic_from(traffic) for phase in file.phases for port in (*phase.drive, *phase.chance)}
+    named = (name for file in traffic_from(traffic) for phase in file.phases for name in (*phase.drive, *phase.chance))
+    ports = {name.partition("[")[0] for name in named}
     kept = {
         option: [value for value in suggestion.get(option, ()) if value.partition("=")[0] not in ports]
         for option in ("tie", "random", "chance")
