@@ -8,13 +8,10 @@ import sys
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import click
 
-from fsm.base.errors import SmallregError
-from fsm.base.text import one_line
 from fsm.base.writing import guarding_inputs
 from smallreg.commands import (
     analyze,
@@ -32,14 +29,13 @@ from smallreg.commands import (
     simulate,
 )
 from smallreg.commands.combinations import check_combination, refuse_repeats
-
-BAD_INPUT, INTERRUPTED = 2, 130
-# The options that name something to write.
-OUTPUT_OPTIONS = ("output", "vcd", "report", "derandomized")
+from smallreg.commands.curves.command import curves, help_section, split
+from smallreg.commands.curves.points import outputs_in
+from smallreg.commands.printing import BAD_INPUT, INTERRUPTED, complain, complaint
 
 
 class _Commands(click.Group):
-    """Lists its commands in the order in which they were added, and lets none of them drop a repeated option."""
+    """Lists its commands in the order in which they were added, and gives them all curves and gates."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
@@ -48,9 +44,25 @@ class _Commands(click.Group):
         self, ctx: click.Context, args: list[str]
     ) -> tuple[str | None, click.Command | None, list[str]]:
         name, chosen, arguments = super().resolve_command(ctx, args)
-        if chosen is not None and not ctx.resilient_parsing:
-            refuse_repeats(click.Context(chosen, parent=ctx, info_name=name), arguments)
+        if name is None or chosen is None or ctx.resilient_parsing:
+            return name, chosen, arguments
+        for_curves, arguments = split(chosen, arguments)
+        if for_curves:
+            from smallreg.commands.curves.sweep import Asked, sweep
+
+            ctx.exit(sweep(Asked(**_parsed(curves, for_curves).params), [name, *arguments], _parsed_line))
+        refuse_repeats(click.Context(chosen, parent=ctx, info_name=name), arguments)
         return name, chosen, arguments
+
+
+def _parsed(chosen: click.Command, arguments: Sequence[str]) -> click.Context:
+    settings: dict[str, Any] = {"obj": [chosen.name, *arguments], "help_option_names": []}
+    refuse_repeats(click.Context(chosen, **settings), arguments)
+    return chosen.make_context(chosen.name, list(arguments), **settings)
+
+
+def _parsed_line(words: Sequence[str]) -> click.Context:
+    return _parsed(command.commands[words[0]], words[1:])
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -65,12 +77,13 @@ def command() -> None:
 def _checked(callback: Callable[..., None]) -> Callable[..., None]:
     def call(**arguments: object) -> None:
         check_combination(click.get_current_context())
-        with guarding_inputs([path for name in OUTPUT_OPTIONS if isinstance(path := arguments.get(name), Path)]):
+        with guarding_inputs(outputs_in(arguments)):
             callback(**arguments)
 
     return call
 
 
+_CURVES_HELP = help_section()
 for each in (
     run.run,
     catalogue.list_counters,
@@ -94,32 +107,26 @@ for each in (
 ):
     assert each.callback is not None
     each.callback = _checked(each.callback)
+    each.epilog = "\n\n".join(filter(None, (each.epilog, _CURVES_HELP)))
     command.add_command(each)
-
-
-def _complain(message: object, status: int) -> int:
-    print(f"smallreg: {one_line(str(message))}", file=sys.stderr)
-    return status
 
 
 def execute(arguments: Sequence[str]) -> int:
     """Run a command line, and give its exit status."""
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: _complain(f"warning: {message}", 0)  # type: ignore[assignment]
+            warnings.showwarning = lambda message, *_, **__: complain(f"warning: {message}")
             status = command.main(list(arguments) or ["--help"], "smallreg", standalone_mode=False, obj=list(arguments))
         sys.stdout.flush()
         return int(status or 0)
-    except click.ClickException as error:
-        return _complain(error.format_message(), BAD_INPUT)
-    except SmallregError as error:
-        return _complain(error, BAD_INPUT)
     except (click.Abort, KeyboardInterrupt):
-        return _complain("interrupted", INTERRUPTED)
-    except MemoryError:
-        return _complain("out of memory; use a smaller machine or fewer trials", BAD_INPUT)
-    except OSError as error:
-        return _complain(f"{error.filename or 'cannot go on'}: {error.strerror or error}", BAD_INPUT)
+        complain("interrupted")
+        return INTERRUPTED
+    except Exception as error:
+        if (message := complaint(error)) is None:
+            raise
+        complain(message)
+        return BAD_INPUT
 
 
 def _leave(status: int) -> NoReturn:

@@ -1,5 +1,6 @@
 """Shares work out to any `concurrent.futures` executor, or does it here."""
 
+import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sized
 from concurrent.futures import Executor, Future
@@ -12,6 +13,11 @@ Result = TypeVar("Result")
 
 # Tasks under way at once: enough for a cluster, without reading a long stream into memory.
 _AHEAD = 32
+
+
+def core_count() -> int:
+    """The cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _submitted(work: Callable[[Item], Result], items: Iterable[Item], executor: Executor) -> Iterator[Result]:

@@ -8,10 +8,9 @@ import hashlib
 import os
 import secrets
 import shutil
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from itertools import combinations
 from pathlib import Path
 from typing import IO
 
@@ -25,35 +24,41 @@ RECORD = ".smallreg-written"
 class _Command:
     """The files that a running command was told to write, and those that it has read."""
 
-    outputs: Collection[Path]
+    # By their identity.
+    outputs: Mapping[Hashable, Path]
     inputs: set[Path] = field(default_factory=set)
 
 
 _running: list[_Command] = []
 
 
-def _is_same_file(one: Path, other: Path) -> bool:
-    """Also through links, and on a file system that ignores case. A device or a pipe has nothing to lose."""
+def _identity(path: Path) -> Hashable:
+    """Equal for one file, also through links and where case is ignored. A device or a pipe has nothing to lose."""
     with suppress(OSError):
-        return one.samefile(other) and one.is_file()
-    return os.path.realpath(one) == os.path.realpath(other)
+        status = path.stat()
+        return (status.st_dev, status.st_ino) if path.is_file() else object()
+    return os.path.realpath(path)
 
 
-def _refuse_inputs(outputs: Iterable[Path], inputs: Collection[Path]) -> None:
-    for output in outputs:
-        if any(_is_same_file(output, input) for input in inputs):
-            raise SmallregError(f"{output} is an input of this command, and would be replaced; write to another")
+def _refuse_inputs(outputs: Mapping[Hashable, Path], inputs: Iterable[Path]) -> None:
+    for output in filter(None, map(outputs.get, map(_identity, inputs))):
+        raise SmallregError(f"{output} is an input of this command, and would be replaced; write to another")
 
 
 @contextmanager
-def guarding_inputs(outputs: Collection[Path]) -> Iterator[None]:
-    """While a command runs, nothing that it reads is written. Its named `outputs` are refused before the work."""
-    for one, other in combinations(outputs, 2):
-        if _is_same_file(one, other):
-            raise SmallregError(f"{other} is named for two outputs; give each its own file")
-    _running.append(_Command(outputs))
+def guarding_inputs(outputs: Collection[Path]) -> Iterator[set[Path]]:
+    """While a command runs, nothing that it reads is written. Its named `outputs` are refused before the work.
+
+    Gives the set to which its inputs are added.
+    """
+    distinct: dict[Hashable, Path] = {}
+    for output in outputs:
+        if (identity := _identity(output)) in distinct:
+            raise SmallregError(f"{output} is named for two outputs; give each its own file")
+        distinct[identity] = output
+    _running.append(_Command(distinct))
     try:
-        yield
+        yield _running[-1].inputs
     finally:
         _running.pop()
 
@@ -144,7 +149,7 @@ def _drafted(files: Mapping[Path, Content]) -> Iterator[dict[Path, Path]]:
 def write_files(files: Mapping[Path, Content], named: Collection[Path] = ()) -> None:
     """Write all the files or none. Those that the user has not `named` replace only what we wrote."""
     for command in _running:
-        _refuse_inputs(files, command.inputs)
+        _refuse_inputs({_identity(path): path for path in files}, command.inputs)
     streams = []
     for path in files:
         with explained("write", path):

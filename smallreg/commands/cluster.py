@@ -39,6 +39,10 @@ _NEXT_WORKER_SECONDS = 15
 _INSTALL = "install the same smallreg there as here, and restart it"
 
 
+class TaskFailure(SmallregError):
+    """One task has failed, on a cluster that still works."""
+
+
 @cache
 def _fingerprint() -> str:
     """A digest of our source. Two checkouts can differ under one version number."""
@@ -199,7 +203,7 @@ class _WatchedExecutor(futures.Executor):
             raise
         except Exception as error:
             self._check_workers()
-            raise SmallregError(f"a task failed on the cluster: {_cause(error)}") from error
+            raise TaskFailure(f"a task failed on the cluster: {_cause(error)}") from error
 
 
 class _WatchedFuture(futures.Future[Any]):

@@ -5,13 +5,15 @@ from __future__ import annotations
 import json
 import math
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from fsm.base.errors import SmallregError
 from fsm.base.numbers import fraction_text
 from fsm.base.text import one_line, quantity
 
@@ -21,6 +23,7 @@ if TYPE_CHECKING:
     from fsm.model.product import AnyMachine
 
 Rows = Iterable[Sequence[object]]
+NOT_PASSED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 FIRST_EXPORT = "Writing Verilog (the first time takes about 10 s, while Amaranth's Yosys is compiled)"
 
 
@@ -32,26 +35,68 @@ def table(rows: Rows) -> str:
     return "\n".join("  ".join([*map(str.ljust, row[:-1], widths), row[-1]]).rstrip() for row in cells)
 
 
-def _plain(value: Any) -> Any:
+def _for_json(number: float | Fraction) -> float | str | None:
+    return fraction_text(number) if isinstance(number, Fraction) else number if math.isfinite(number) else None
+
+
+def _plain(value: Any, convert: Callable[[float | Fraction], object] = _for_json) -> Any:
+    """Dicts, lists, text, and numbers. `convert` is for those that JSON may have no form for."""
     if isinstance(value, Mapping):
-        return {str(key): _plain(each) for key, each in value.items()}
+        return {str(key): _plain(each, convert) for key, each in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(each) for each in value]
-    if isinstance(value, Fraction):
-        return fraction_text(value)
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
+        return [_plain(each, convert) for each in value]
+    if isinstance(value, Fraction | float):
+        return convert(value)
     return value if value is None or isinstance(value, int) else str(value)
+
+
+@dataclass
+class Listener:
+    """Takes a command's `keys` from `show`, and whether it `passed`. If it `is_silent`, the command prints nothing."""
+
+    is_silent: bool
+    keys: dict[str, Any] = field(default_factory=dict)
+    passed: bool = True
+
+    def listen_to(self, context: click.Context) -> None:
+        context.meta[__name__] = self
+
+
+def _listener() -> Listener | None:
+    context = click.get_current_context(silent=True)
+    return context.meta.get(__name__) if context else None
+
+
+def printed(as_json: bool, keys: Mapping[str, Any], *blocks: Rows | str) -> str:
+    if as_json:
+        return json.dumps(_plain(keys))
+    return "\n\n".join(block if isinstance(block, str) else table(block) for block in blocks if block)
 
 
 def show(as_json: bool, keys: Mapping[str, Any], *blocks: Rows | str, passed: bool | None = True) -> None:
     """Print `keys` as JSON, or else the blocks: sentences and tables. A check that did not pass exits with 1."""
-    if as_json:
-        click.echo(json.dumps(_plain(keys)))
-    else:
-        click.echo("\n\n".join(block if isinstance(block, str) else table(block) for block in blocks if block))
-    if passed is False:
-        click.get_current_context().exit(1)
+    listener = _listener()
+    if not (listener and listener.is_silent):
+        click.echo(printed(as_json, keys, *blocks))
+    if listener:
+        listener.keys, listener.passed = _plain(keys, lambda number: number), passed is not False
+    elif passed is False:
+        click.get_current_context().exit(NOT_PASSED)
+
+
+def complaint(error: Exception) -> str | None:
+    """The words for an error that a user can cause. None for any other."""
+    if isinstance(error, click.ClickException):
+        return error.format_message()
+    if isinstance(error, MemoryError):
+        return "out of memory; use a smaller machine or fewer trials"
+    if isinstance(error, OSError):
+        return f"{error.filename or 'cannot go on'}: {error.strerror or error}"
+    return str(error) if isinstance(error, SmallregError) else None
+
+
+def complain(message: object) -> None:
+    print(f"smallreg: {one_line(str(message))}", file=sys.stderr)
 
 
 def with_values(
@@ -82,7 +127,8 @@ def about(machine: AnyMachine) -> tuple[dict[str, Any], list[tuple[str, str]]]:
 @contextmanager
 def progress(label: str) -> Iterator[Progress]:
     """A bar on standard error while the work lasts, on a terminal only."""
-    if not sys.stderr.isatty():
+    listener = _listener()
+    if not sys.stderr.isatty() or (listener and listener.is_silent):
         yield lambda done: None
         return
     from rich import progress as bars

@@ -12,7 +12,8 @@ import pytest
 
 import fsm
 from fsm.base.writing import RECORD
-from smallreg.cli import OUTPUT_OPTIONS, command, execute
+from smallreg.cli import command, execute
+from smallreg.commands.curves.points import OUTPUT_OPTIONS
 from tests.support import need
 
 COIN = """`include "width.vh"
