@@ -183,9 +183,7 @@ def best_of_catalogue(goal: Goal, bits: int) -> Candidate | None:
     fitting = (machine for machine in members(goal, bits) if machine.bits <= bits)
     machines = itertools.islice(fitting, max(_STATES_TO_TRY >> bits, fewest))
     hopeless = math.inf if goal.delta is None else _HOPE_FACTOR * float(goal.delta) ** _HOPE_POWER
-    best = None
-    for tried, candidate in enumerate(map(goal.checked, machines), 1):
-        best = candidate if best is None or candidate.worst.failure < best.worst.failure else best
-        if best.worst.bound == 0 or (tried == _LIKELIEST and best.worst.failure > hopeless):
-            break
-    return best
+    best = goal.least_failing(list(itertools.islice(machines, _LIKELIEST)))
+    if best is None or best.worst.bound == 0 or best.worst.failure > hopeless:
+        return best
+    return goal.least_failing(list(machines), best)

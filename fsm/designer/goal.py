@@ -8,12 +8,13 @@ from typing import NamedTuple
 from fsm.methods.scans.base import WorstCase
 from fsm.model.product import AnyMachine
 from fsm.model.quantization import quantize
-from fsm.questions.worst_case import worst_case
+from fsm.questions.worst_case import failure_curve, spread_counts, worst_case
 
 # The family of birth chains that are tuned state by state.
 TUNED = "tuned"
 # A longer search is unlikely to reach δ from a failure above factor · δ^power.
 _NEAR_FACTOR, _NEAR_POWER = 1.2, 0.92
+_PROBES = 64
 
 
 class Candidate(NamedTuple):
@@ -38,10 +39,25 @@ class Goal:
         """An exact counter that stops within ε of the top never fails."""
         return math.ceil((1 - self.epsilon) * self.max_count).bit_length()
 
-    def checked(self, ideal: AnyMachine) -> Candidate:
+    def _built(self, ideal: AnyMachine) -> AnyMachine:
         """With `random_bits`, it is the machine as built that must keep the promise."""
-        machine = ideal if self.random_bits is None else quantize(ideal, self.random_bits)
+        return ideal if self.random_bits is None else quantize(ideal, self.random_bits)
+
+    def checked(self, ideal: AnyMachine) -> Candidate:
+        machine = self._built(ideal)
         return Candidate(machine, worst_case(machine, max_count=self.max_count, epsilon=self.epsilon))
+
+    def least_failing(self, ideals: list[AnyMachine], best: Candidate | None = None) -> Candidate | None:
+        """The best of these and of `best`. A few counts rule most of them out, which spares the search through all."""
+        if best is None and len(ideals) == 1:
+            return self.checked(ideals[0])
+        counts = spread_counts(self.max_count, _PROBES)
+        floors = [max(failure_curve(self._built(ideal), counts, self.epsilon)) for ideal in ideals]
+        for floor, ideal in sorted(zip(floors, ideals, strict=True), key=lambda pair: pair[0]):
+            if best is None or floor < best.worst.failure:
+                found = self.checked(ideal)
+                best = found if best is None or found.worst.failure < best.worst.failure else best
+        return best
 
     def is_near(self, candidate: Candidate) -> bool:
         """Whether more effort at this width may be enough."""
