@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
+from fractions import Fraction
 from functools import partial
 from pathlib import Path
 
@@ -18,6 +19,11 @@ _ROOT = Path(__file__).resolve().parent.parent
 _RELEASE = "4a835ca"
 _HEAT = (_ROOT / "examples" / "rtl" / "heat.v", "--state", "level", "--random", "lfsr", "--drive", "touch")
 _MONITOR = (_ROOT / "benchmarks" / "circuits" / "monitor.v", "--state", "errors", "--label", "flagged=flagged")
+_HEALTH = (
+    str(_ROOT / "examples" / "rtl" / "health.v"),
+    *("--state", "run", "--tie", "valid=1", "--random", "sample"),
+    *("--label", "alarm=alarm", "--until", "alarm", "--reach", "alarm"),
+)
 _WINDOW, _ERRORS, _ERROR_CHANCE = 19_532, 16, 2e-4
 
 Measured = Callable[[], tuple[float, float]]
@@ -72,10 +78,22 @@ def _error_monitor() -> Iterator[Row]:
         yield Row(what, process(*question)[0], " s", at_most=10, ours=f"{found:.9e}", peer=peer)
 
 
+def _fifty_cutoffs() -> Iterator[Row]:
+    one = ("analyze", *_HEALTH, "--tie", "cutoff=41")
+    fifty = ("analyze", *_HEALTH, "--tie", "cutoff={c}", "--vary", "c=11..60")
+    points = json.loads(subprocess.check_output([sys.executable, "-m", "smallreg", *fifty, "--json"]))["points"]
+    for cutoff, point in zip(range(11, 61), points, strict=True):
+        if abs(Fraction(point["mean_steps"]) - (2**cutoff - 1)) > point["mean_steps_error"]:
+            raise RuntimeError(f"a run of {cutoff} takes {point['mean_steps']} samples, not 2^{cutoff} - 1")
+    what = "`analyze health.v --vary` over 50 cutoffs, each 2ᶜ − 1"
+    yield _beside(what, partial(process, *fifty), "one cutoff", partial(process, *one), 4, turns=3)
+
+
 def rows() -> Iterator[Row]:
     yield Row("`--help`", warm_process("--help")[0], " s", at_most=0.3)
     yield from _small_questions()
     yield from _error_monitor()
+    yield from _fifty_cutoffs()
     yield Row("`run morris1978`, 4·10⁸ cycles", warm_process("run", "morris1978")[0], " s", at_most=10)
     with tempfile.TemporaryDirectory() as name:
         page, picture, tuned = (Path(name, file) for file in ("report.html", "states.svg", "tuned.json"))
