@@ -53,7 +53,16 @@ def is_logarithmic(values: Floats, *, is_varied: bool) -> bool:
 def _tick_text(value: float, _: object) -> str:
     power = round(math.log10(value)) if value > 0 else 0
     is_far_power = abs(power) > 3 and math.isclose(value, 10.0**power)
-    return "10" + superscript(power) if is_far_power else short_amount(value, 6)
+    if is_far_power:
+        return "10" + superscript(power)
+    return short_amount(value, 6) if abs(value) < 1e15 else f"{value:g}".replace("+", "")
+
+
+def _word_ticks(axis: Axis) -> None:
+    """Close values keep Matplotlib's own ticks, which tell them apart by an offset."""
+    ends = axis.get_view_interval()
+    if np.ptp(ends) > 0.01 * np.abs(ends).max():
+        axis.set_major_formatter(FuncFormatter(_tick_text))
 
 
 def _round_powers(axis: Axis) -> None:
@@ -97,7 +106,7 @@ class _Across:
                 _round_powers(ax.xaxis)
         else:
             ax.xaxis.set_major_locator(MaxNLocator(_MOST_TICKS, integer=not (distinct % 1).any(), steps=[1, 2, 5, 10]))
-        ax.xaxis.set_major_formatter(FuncFormatter(_tick_text))
+        _word_ticks(ax.xaxis)
 
 
 class _Panel:
@@ -187,9 +196,7 @@ class _Panel:
             _round_powers(self.ax.yaxis)
         elif all(isinstance(value, int) for value in values):
             self.ax.yaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
-        # Matplotlib's own ticks tell close values apart, by an offset.
-        if self.is_log or np.ptp(self.ax.get_ylim()) > 0.01 * max(map(abs, self.ax.get_ylim())):
-            self.ax.yaxis.set_major_formatter(FuncFormatter(_tick_text))
+        _word_ticks(self.ax.yaxis)
 
     def draw_legend(self) -> None:
         handles, labels = self.ax.get_legend_handles_labels()
