@@ -7,14 +7,16 @@ import shutil
 import subprocess
 import sys
 import time
-from contextlib import suppress
+from concurrent.futures import Executor, Future
+from contextlib import nullcontext, suppress
 from pathlib import Path
 
 import pytest
 
 import fsm
 from smallreg.cli import execute
-from smallreg.commands.curves import shipping
+from smallreg.commands.cluster import TaskFailure
+from smallreg.commands.curves import shipping, sweep
 from tests.support import ROOT, need, need_module
 
 pytestmark = pytest.mark.slow
@@ -78,9 +80,9 @@ def test_a_sweep_gives_the_points_of_single_commands(line, folder, client, cli, 
     monkeypatch.chdir(folder)
     values, line = SWEEPS[line], line.replace("HERE", str(folder))
     singles = [{"vary": {"n": n}} | cli(line.replace("{n}", n), twice=False) for n in values.split(",")]
-    expected, sweep = ({"points": singles}, taken_files()), f"{line} --vary n={values}"
+    expected, varied = ({"points": singles}, taken_files()), f"{line} --vary n={values}"
     if not line.startswith("synth"):
-        assert (cli(sweep, "--jobs", 2 if line.startswith("period") else 1, twice=False), taken_files()) == expected
+        assert (cli(varied, "--jobs", 2 if line.startswith("period") else 1, twice=False), taken_files()) == expected
 
     mapped, mark = shipping.mapped, folder.parent / "a worker was lost"
 
@@ -95,7 +97,7 @@ def test_a_sweep_gives_the_points_of_single_commands(line, folder, client, cli, 
 
     # A point that had to be done here would warn, which is an error in a test.
     monkeypatch.setattr(shipping, "mapped", losing_a_worker)
-    assert (cli(sweep, "--scheduler", client.scheduler.address, twice=False), taken_files()) == expected
+    assert (cli(varied, "--scheduler", client.scheduler.address, twice=False), taken_files()) == expected
     assert mark.exists()
 
 
@@ -128,6 +130,25 @@ def test_the_cluster_replaces_no_file_that_is_not_ours(folder, client, capsys):
     assert Path("2.lab").read_text() == "mine" and fsm.load("3.tra").states == 8
 
 
+@pytest.mark.parametrize(("error", "kept"), [(TaskFailure, [1, 2, None, 4]), (fsm.SmallregError, [1, 2, None, None])])
+def test_a_failure_of_the_cluster_loses_no_point_that_is_done(error, kept, folder, capsys, monkeypatch):
+    class Failing(Executor):
+        def submit(self, work, parcel):
+            future = Future()
+            if parcel.point.values["n"] == "3":
+                future.set_exception(error("lost"))
+            else:
+                future.set_result(work(parcel))
+            return future
+
+    monkeypatch.setattr(sweep, "cluster", lambda address: nullcontext(Failing()))
+    # The ends and the middle go first, so these are done in the order of their numbers.
+    line = "analyze exact --events {n} --vary n=1,4,2,3 --scheduler any --json"
+    assert execute(line.split()) == 2
+    means = {point["vary"]["n"]: point.get("mean") for point in json.loads(capsys.readouterr().out)["points"]}
+    assert [means[n] for n in "1234"] == kept
+
+
 def test_a_process_that_dies_loses_only_its_point(folder, capfd):
     line = "analyze mine.py:counter --parameter bits={b} --events 1 --vary b=1..5 --jobs 2 --json"
     assert execute(line.split()) == 2
@@ -139,13 +160,13 @@ def test_a_process_that_dies_loses_only_its_point(folder, capfd):
 def test_stopping_a_sweep_stops_its_processes(folder):
     line = "-m smallreg analyze mine.py:counter --parameter bits={b} --vary b=10..20 --jobs 2 --table t.csv"
     environment = os.environ | {"PYTHONPATH": str(ROOT)}
-    with subprocess.Popen([sys.executable, *line.split()], stderr=subprocess.PIPE, text=True, env=environment) as sweep:
+    with subprocess.Popen([sys.executable, *line.split()], stderr=subprocess.PIPE, text=True, env=environment) as first:
         while len(marks := list(folder.glob("*.pid"))) < 2:
-            assert sweep.poll() is None
+            assert first.poll() is None
             time.sleep(0.05)
-        sweep.terminate()
-        assert sweep.communicate()[1].strip() == "smallreg: interrupted"
-    assert sweep.returncode == 143 and not Path("t.csv").exists()
+        first.terminate()
+        assert first.communicate()[1].strip() == "smallreg: interrupted"
+    assert first.returncode == 143 and not Path("t.csv").exists()
     for mark in marks:
         with pytest.raises(ProcessLookupError):
             os.kill(int(mark.stem), 0)
