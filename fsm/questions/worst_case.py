@@ -9,13 +9,14 @@ from functools import partial
 import numpy as np
 
 from fsm.base import limits
-from fsm.base.errors import SmallregError, located
+from fsm.base.errors import SmallregError
 from fsm.base.known import UNDERFLOW
 from fsm.base.numbers import Number, to_epsilon, to_events, to_work
 from fsm.base.progress import Progress, no_progress
 from fsm.base.text import count_text
 from fsm.methods.scans.base import Scan, WorstCase
 from fsm.methods.scans.birth import BirthScan
+from fsm.methods.scans.count_by_count import CountByCountScan
 from fsm.methods.scans.product import MonotoneScan
 from fsm.methods.scans.stretches import any_machine_scan
 from fsm.methods.transient import accuracy
@@ -34,10 +35,10 @@ def scan_of(counter: AnyMachine, epsilon: Fraction, last: int, work: int, progre
     """The scan that suits a counter's default input, for the counts from its `first_uncertain` up to `last`."""
     base, work = counter.base.judged_as(last, epsilon), to_work(work)
     if counter.reading.copies * counter.reading.groups > 1:
-        if is_monotone(base):
-            return MonotoneScan(counter, partial(pooled_law, counter), epsilon, work, progress)
-        with located("the worst case of copies that branch, cycle or fall needs all their states together"):
-            base = counter.flatten()
+        if is_monotone(base) or counter.flatten_if_small() is counter:
+            scan = MonotoneScan if is_monotone(base) else CountByCountScan
+            return scan(counter, partial(pooled_law, counter), epsilon, work, progress)
+        base = counter.flatten()
     if base.birth is not None and is_monotone(base):
         return BirthScan(base, base.birth, epsilon, last, progress)
     return any_machine_scan(base, epsilon, last, work, progress)

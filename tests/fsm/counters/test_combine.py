@@ -115,10 +115,18 @@ def test_the_worst_case_is_that_of_every_count(spec, by):
     assert worst.failure == relatively(max(curve))
 
 
-def test_the_worst_case_finds_a_dip_between_two_right_counts():
+@pytest.mark.parametrize("copies", [2, 9], ids=["flattened", "factored"])
+def test_the_worst_case_finds_a_dip_between_two_right_counts(copies):
     dipping = path([1] * 40, [0 if count == 23 else count for count in range(41)])
-    worst = fsm.worst_case(fsm.combine(dipping, copies=2), max_count=40, epsilon=0.5)
+    product = fsm.combine(dipping, copies=copies)
+    worst = fsm.worst_case(product, max_count=40, epsilon=0.5)
     assert (worst.failure, worst.events) == (1, 23)
+    assert fsm.useful_range(product, epsilon=0.5, delta=0.1, max_count=40).max_count == 22
+
+
+def test_counts_that_the_budget_leaves_out_are_not_vouched_for():
+    dipping = path([1] * 40, [0 if count == 37 else count for count in range(41)])
+    assert fsm.worst_case(fsm.combine(dipping, copies=9), max_count=40, epsilon=0.5, work=1).bound == 1
 
 
 def test_any_copy_that_branches_may_saturate_the_product():
