@@ -1,5 +1,7 @@
 """Checks the addresses of events before any counter is touched."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -11,7 +13,7 @@ _INTEGERS = (int, np.integer)
 
 def checked_addresses(indices: ArrayLike, counters: int) -> Ints:
     # NumPy's checks would take most of the time of a single event.
-    only = indices[0] if type(indices) is list and len(indices) == 1 else indices
+    only: Any = indices[0] if isinstance(indices, list) and len(indices) == 1 else indices
     if isinstance(only, _INTEGERS) and type(only) is not bool and 0 <= only < counters:
         return np.array([only], np.int64)
     given = np.asarray(indices).ravel()

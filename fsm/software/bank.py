@@ -139,8 +139,8 @@ class SoftwareBank:
         addresses = checked_addresses(indices, len(self._cells[0]))
         if counts is ONE and weights is ONE and input is None and (moves := self._plain_moves):
             with self._lock:
-                for part, thresholds, following in moves:
-                    stepping.step_each(self._cells[part], addresses, thresholds, following, self._seed)
+                for number, thresholds, following in moves:
+                    stepping.step_each(self._cells[number], addresses, thresholds, following, self._seed)
             return
         if isinstance(counts, Workload):
             if input is not None or not _is_one(weights):
