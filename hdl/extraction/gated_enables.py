@@ -3,7 +3,8 @@
 An enable is common to the bits of a register. So the variables that all their next values read are taken as known,
 and all others as unknown. A bit is kept where it is then surely 0 after a 0, and 1 after a 1.
 
-A vector may also hold a generator beside other things. Then the enable is common only to a part of it.
+A vector may also hold a generator beside other things. Then the enable is common only to a part of it. But a few bits
+may rest by chance, as `x <= x ^ coin` does. So these count only if gates choose between one of them and another value.
 """
 
 from collections.abc import Iterator, Mapping
@@ -14,12 +15,21 @@ from operator import and_
 import networkx as nx
 from oxidd.util import DDMemoryError
 
-from hdl.extraction.diagrams import FEW_NODES, Diagrams
+from hdl.extraction.diagrams import FEW_NODES, Diagrams, depends
 from hdl.logic.gates import HIGH, LOW, Gates, Signal
 from hdl.logic.unknowns import UNKNOWN, Ternary, three_valued
 
-# An enable is sought among so many variables that the most bits read. Fewer bits than a part may rest by chance.
-_MOST_TRIED, _NARROWEST_PART = 8, 4
+# An enable is sought among so many variables that the most bits read.
+_MOST_TRIED, _FEW_BITS = 8, 3
+_TINY = 2**11
+
+
+def _is_chosen(gates: Gates, variable: Signal, value: Signal) -> bool:
+    """Whether `value` never inverts `variable`, as far as a small diagram shows."""
+    low, high = (gates.substituted([value], {variable: level})[0] for level in (LOW, HIGH))
+    with suppress(DDMemoryError):
+        return not Diagrams(gates, [value], _TINY).of((gates.both(low, high ^ 1),))[0].satisfiable()
+    return False
 
 
 def _parts(gates: Gates, values: Mapping[Signal, Signal]) -> Iterator[set[Signal]]:
@@ -29,12 +39,17 @@ def _parts(gates: Gates, values: Mapping[Signal, Signal]) -> Iterator[set[Signal
     for enable in sorted(reads, key=reads.in_degree, reverse=True)[:_MOST_TRIED]:
         readers = set(reads.predecessors(enable)) - nx.descendants(reads, enable) - {enable}
         parts = nx.weakly_connected_components(reads.subgraph(readers))
-        yield from (part for part in parts if _NARROWEST_PART <= len(part) < len(values))
+        yield from (part for part in parts if _FEW_BITS < len(part) < len(values))
+    # And those that are made from each other alone, if they are few.
+    for ring in nx.strongly_connected_components(reads):
+        own_readers = (own for own in ring if reads.has_edge(own, own))
+        if len(ring) <= _FEW_BITS and any(_is_chosen(gates, own, values[own]) for own in own_readers):
+            yield ring
 
 
 def keeping(gates: Gates, values: Mapping[Signal, Signal]) -> dict[Signal, Signal]:
     """For some of these variables, when it surely stays as it is, together with others, if they take the `values`."""
-    if (is_kept := _keeping_all(gates, values)) != LOW:
+    if len(values) > 1 and (is_kept := _keeping_all(gates, values)) != LOW:
         return dict.fromkeys(values, is_kept)
     kept: dict[Signal, Signal] = {}
     for part in _parts(gates, values):
@@ -46,7 +61,7 @@ def keeping(gates: Gates, values: Mapping[Signal, Signal]) -> dict[Signal, Signa
 def _keeping_all(gates: Gates, values: Mapping[Signal, Signal]) -> Signal:
     """Whether each of these variables surely stays as it is, if it takes its one of the `values`."""
     supports = [gates.support([value]) for value in values.values()]
-    common = reduce(and_, supports) & ~gates.support(values) if len(values) > 1 else 0
+    common = reduce(and_, supports) & ~gates.support(values)
     if not common:
         return LOW
     variables = gates.variables_in_order(values.values())
@@ -59,8 +74,10 @@ def _keeping_all(gates: Gates, values: Mapping[Signal, Signal]) -> Signal:
                 return LOW
             conditions.add(stays)
     is_kept = reduce(gates.both, sorted(conditions))
-    # Gates that are always low need not fold, and would bring the registers that they read into the state.
+    # Gates may read a variable to no effect, which would bring its register into the state.
     with suppress(DDMemoryError):
-        if not Diagrams(gates, [is_kept], FEW_NODES).of((is_kept,))[0].satisfiable():
-            return LOW
+        diagrams = Diagrams(gates, [is_kept], FEW_NODES)
+        (function,) = diagrams.of((is_kept,))
+        unread = (variable for variable, own in diagrams.variables.items() if not depends(function, own))
+        (is_kept,) = gates.substituted([is_kept], dict.fromkeys(unread, LOW))
     return is_kept

@@ -14,14 +14,13 @@ from collections.abc import Hashable, Iterable, Iterator, Mapping
 from itertools import groupby
 from typing import NamedTuple
 
-import networkx as nx
-
 from fsm.base import limits
 from fsm.base.errors import SmallregError, quoted
 from fsm.base.progress import Progress, no_progress
 from hdl.extraction.cycle import Drawn, Fetched, Open
 from hdl.extraction.diagrams import FEW_NODES
 from hdl.extraction.levels import pasted
+from hdl.extraction.loops import loops_of
 from hdl.extraction.model_counting import ModelCounter
 from hdl.extraction.shaped_draws import made_from, question, reads_state
 from hdl.extraction.size_limits import SizeWatch, watched
@@ -113,10 +112,8 @@ class _Generators:
         if name not in self._loops:
             gates = self._gates
             bits = tuple(bit for bit, tap in gates.schematic.stored.items() if tap.variable.name == name)
-            values = zip(bits, self._taken(bits), strict=True)
-            reads = nx.DiGraph([(bit, read) for bit, value in values for read in gates.stored_behind([value])])
-            rings = (part for part in nx.strongly_connected_components(reads) if len(part) > 1)
-            self._loops[name] = set(nx.nodes_with_selfloops(reads)).union(*rings)
+            reads = {bit: gates.stored_behind([value]) for bit, value in zip(bits, self._taken(bits), strict=True)}
+            self._loops[name] = set[Bit]().union(*loops_of(reads))
         return self._loops[name]
 
     def _of_value(self, value: Word, readers: tuple[Bits, ...]) -> _Renewal:

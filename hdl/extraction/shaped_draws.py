@@ -18,7 +18,7 @@ from hdl.extraction.cycle import Drawn
 from hdl.extraction.diagrams import FEW_NODES, Diagrams
 from hdl.extraction.evaluation import simulated
 from hdl.extraction.levels import pasted
-from hdl.extraction.settling import settling
+from hdl.extraction.reloads import Reloads
 from hdl.extraction.state_logic import StateLogic
 from hdl.logic.bit_blasting import Word
 from hdl.logic.gates import Gates, Signal
@@ -97,31 +97,17 @@ def made_from(logic: StateLogic, word: Word, net: Bits) -> str | None:
     return max(widths, key=lambda name: (name not in following, widths[name]), default=next(ports, None))
 
 
-def question(name: str, fault: str, source: str | None) -> SmallregError:
-    instead = f"name the net that it is made from instead, as in {pasted('--random', source)}" if source else ""
+def question(name: str, fault: str, source: str | None, cure: str | None = None) -> SmallregError:
+    instead = f"name the net that it is made from instead, as in {pasted('--random', source)}" if source else cure
     return SmallregError(
         f"the random net {quoted(name)} {fault}; {instead or 'leave it out, so that it is part of the state'}, "
         f"or take it as fair and fresh all the same with {pasted('--chance', f'{name}=1/2')}"
     )
 
 
-def _once_settled(logic: StateLogic, net: Bits, loaded: Word, states: NDArray[Any]) -> NDArray[Any]:
-    """The `states` but for those of the first clocks, if these use no draw. A seed taken there is as the reset's."""
-    wiring, gates = logic.wiring, logic.wiring.gates
-    read = (logic.bits[place] for place in reads_state(logic, loaded))
-    early, final = settling(wiring, logic.start_up, read, [wiring.rest, *wiring.inputs.values()])
-    flips, drawn = sum(logic.changes.values(), ()), gates.support(gates.variable(Drawn(bit, 0)) for bit in net)
-    for known in early:
-        if gates.support(gates.substituted(flips, {gates.stored(bit): own for bit, own in known.items()})) & drawn:
-            return states
-    places = {place: final[bit] for place, bit in enumerate(logic.bits) if bit in final}
-    mask, settled = sum(1 << place for place in places), sum(value << place for place, value in places.items())
-    return states[states.astype(object) & mask == settled] if early else states
-
-
 def _faults(logic: StateLogic, net: Bits, states: NDArray[Any], is_checked: bool) -> Iterator[tuple[str, Word]]:
     """Each with the word that has it."""
-    gates, uncut = logic.wiring.gates, logic.uncut
+    wiring, gates, uncut = logic.wiring, logic.wiring.gates, logic.uncut
     word = uncut.word(net)
     if not gates.held.keys().isdisjoint(net) and reads_state(logic, word):
         yield "depends on the state, so it changes even while its generator rests", word
@@ -133,12 +119,21 @@ def _faults(logic: StateLogic, net: Bits, states: NDArray[Any], is_checked: bool
     if is_computed and _followers(logic, word) and not _Fairness(gates, word).holds({}):
         yield "is made from registers that move with the state, and its bits are not fair", word
 
-    outside = set(gates.stored_behind(word)) - (set(logic.bits) - gates.held.keys())
-    loads = {bit: uncut.update(bit).value for bit in outside}
-    if reads_state(logic, tuple(loads.values())):
-        loaded = gates.substituted(word, {gates.stored(bit): value for bit, value in loads.items()})
-        later = _once_settled(logic, net, loaded, states)
-        yield from ((fault, loaded) for fault in _unfair_states(logic, loaded, later, needs_proof=False))
+    outside = gates.in_order(set(gates.stored_behind(word)) - (set(logic.bits) - gates.held.keys()))
+    values = tuple(uncut.update(bit).value for bit in outside)
+    reloads = Reloads(wiring, logic.start_up, logic.bits, [wiring.rest, *wiring.inputs.values()], logic.is_final)
+    loads = reloads.loads(net)
+    if reads_state(logic, values):
+        # A whole seed is judged below, by when it is used.
+        own = tuple(map(gates.stored, outside))
+        taken = gates.select(gates.any(tuple(load.when for load in loads)), own, values)
+        loaded = gates.substituted(word, dict(zip(own, taken, strict=True)))
+        yield from ((fault, loaded) for fault in _unfair_states(logic, loaded, states, needs_proof=False))
+    for load in loads:
+        if (reload := reloads.used(load)) and reload.may_replay:
+            fault = f"may repeat, since {quoted(gates.name(load.bits[0]))} is loaded again while its draws are used"
+            cure = None if reads_state(logic, (load.when,)) else f"stop that with {reloads.ties(load)}"
+            raise question(logic.net_with(net[0]), fault, None, cure)
 
 
 def refuse_if_shaped(logic: StateLogic, states: NDArray[Any], is_checked: bool) -> None:

@@ -6,9 +6,10 @@ from collections.abc import Iterator
 from fsm.base.text import count_text, quantity
 from hdl.checking.generator.affine_maps import AffineMap
 from hdl.checking.generator.affine_orbits import AffineOrbit
-from hdl.checking.generator.logic import GeneratorLogic, Stepping, loops_of
+from hdl.checking.generator.logic import GeneratorLogic, Stepping
 from hdl.checking.generator.orbits import Orbit, congruence_of
 from hdl.checking.generator.shift_registers import as_shifts
+from hdl.extraction.loops import loops_of
 from hdl.frontend.variables import Tap, taps_of
 from hdl.logic.gates import ones
 from hdl.netlist.nodes import Bit, Bits

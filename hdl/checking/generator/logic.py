@@ -16,11 +16,10 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
-import networkx as nx
-
 from fsm.base.errors import LimitError, SmallregError, quoted
 from hdl.extraction.cycle import Cycle, Fetched, Open
 from hdl.extraction.levels import PortLevels
+from hdl.extraction.loops import loops_of, reached
 from hdl.extraction.start_up import StartUp
 from hdl.extraction.undefined import UndefinedValues
 from hdl.extraction.wiring import Wiring
@@ -46,27 +45,9 @@ def joined_names(names: Sequence[str]) -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
-def _graph(reads: Mapping[Bit, Collection[Bit]]) -> "nx.DiGraph[Bit]":
-    graph = nx.DiGraph([(bit, read) for bit in reads for read in reads[bit] if read in reads])
-    graph.add_nodes_from(reads)
-    return graph
-
-
-def _reached(first: Iterable[Bit], reads: Mapping[Bit, Collection[Bit]]) -> set[Bit]:
-    """Those of the `first` bits that `reads` has, and all of its bits that they are made from."""
-    layers = nx.bfs_layers(_graph(reads), list(reads.keys() & first))
-    return {bit for layer in layers for bit in layer}
-
-
-def loops_of(reads: Mapping[Bit, Collection[Bit]]) -> list[set[Bit]]:
-    """`reads` has the bits that each bit is made from. One bit alone is a loop only if it reads itself."""
-    parts = nx.strongly_connected_components(_graph(reads))
-    return [part for part in parts if len(part) > 1 or min(part) in reads[min(part)]]
-
-
 def feedback_of(reads: Mapping[Bit, Collection[Bit]], shown: Iterable[Bit]) -> set[Bit]:
     """The bits on loops that the `shown` ones are made from."""
-    return _reached(shown, reads) & {bit for loop in loops_of(reads) for bit in loop}
+    return reached(shown, reads) & {bit for loop in loops_of(reads) for bit in loop}
 
 
 class GeneratorLogic:
@@ -171,7 +152,7 @@ class GeneratorLogic:
         }
         self.loops = sorted(map(self._gates.in_order, loops_of(self._made_from)))
         shown = self._gates.stored_behind(signal for cycle in self.cycles for signal in cycle.word(self.nets))
-        self.data = self._gates.in_order(_reached(shown, self._made_from))
+        self.data = self._gates.in_order(reached(shown, self._made_from))
         self.feedback = self._gates.in_order(set(self.data).intersection(bit for loop in self.loops for bit in loop))
 
     def _values_taken(self, cycle: Cycle) -> dict[Bit, Signal]:
@@ -204,7 +185,7 @@ class GeneratorLogic:
         gates, cycle = self._gates, self.cycle(self._zeros, known)
         behind = set(gates.closure(bits, [cycle])) - self.state
         values = {bit: cycle.update(bit).value for bit in behind}
-        sources = _reached(bits, {bit: gates.stored_behind([value]) for bit, value in values.items()})
+        sources = reached(bits, {bit: gates.stored_behind([value]) for bit, value in values.items()})
         return bool(set(gates.ports_behind(map(values.__getitem__, sources))) - set(self.wiring.resets))
 
     def _can_be_seen(self, undefined: Collection[Bit]) -> bool:
@@ -221,7 +202,7 @@ class GeneratorLogic:
         if not (undefined := [bit for bit in self.undefined if bit in self._made_from]):
             return []
         reads = {bit: self._gates.stored_behind(each.following(bit) for each in self.cycles) for bit in self.moving}
-        feeding = _reached((bit for loop in self.loops for bit in loop), reads)
+        feeding = reached((bit for loop in self.loops for bit in loop), reads)
         lasting = [bit for bit in undefined if bit in feeding or all(each.steps([bit]) == LOW for each in self.cycles)]
         if not lasting or not self._can_be_seen(lasting):
             return []

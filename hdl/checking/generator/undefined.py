@@ -1,51 +1,31 @@
 """Refuses a generator with an x that can reach its feedback, the state or an output. Engines would run it as 0.
 
-Each stored bit gets a flag that says whether it is unknown. A generator has too many states to go through, so the
-search runs backwards, on decision diagrams: from all states in which those bits take an x, to those that lead there,
-until no more are found. The x is harmless if the start is not among them.
+Each stored bit gets a flag that says whether it is unknown. The x is harmless if the start does not lead to a state in
+which those bits take one.
 """
 
 from collections.abc import Collection, Mapping
 from itertools import groupby
 
-from oxidd.bcdd import BCDDFunction
 from oxidd.util import DDMemoryError
 
 from fsm.base.errors import SmallregError
 from hdl.checking.generator.logic import GeneratorLogic, feedback_of
+from hdl.extraction.backward_search import BackwardSearch
 from hdl.extraction.cycle import Open
-from hdl.extraction.diagrams import Diagrams
 from hdl.logic.bit_blasting import Word
 from hdl.logic.gates import HIGH, LOW, Gates, Signal
 from hdl.logic.unknowns import UNKNOWN, Ternary, three_valued
 from hdl.netlist.nodes import Bit
 
-_MOST_CLOCKS, _MOST_NODES = 2**12, 2**20
-
 
 def _can_hold(gates: Gates, goal: Signal, steps: Mapping[Signal, Word], start: Mapping[Signal, Signal]) -> bool | None:
-    """Whether a run from `start` meets the `goal`, or None past the limits.
-
-    `steps` has the next values of some variables, one for each input. All others may have any value on any clock.
-    """
-    diagrams = Diagrams(gates, [goal, *(signal for values in steps.values() for signal in values)], _MOST_NODES)
-    followed = {signal: own for signal, own in diagrams.variables.items() if signal in steps}
+    """Whether a run from `start` meets the `goal`, or None past the limits. `steps` has some next values."""
     try:
-        free = diagrams.all(own for signal, own in diagrams.variables.items() if signal not in steps)
-        fixed = (signal for signal in followed if start[signal] in (LOW, HIGH))
-        at_start = diagrams.all(followed[signal] if start[signal] else ~followed[signal] for signal in fixed)
-        numbers = [own.node_var() or 0 for own in followed.values()]
-        by_input = map(diagrams.of, zip(*map(steps.__getitem__, followed), strict=True))
-        clocks = [BCDDFunction.make_substitution(zip(numbers, word, strict=True)) for word in by_input]
-        found = newest = diagrams.of((goal,))[0].exists(free)
-        for _ in range(_MOST_CLOCKS):
-            if not newest.satisfiable() or (newest & at_start).satisfiable():
-                return newest.satisfiable()
-            earlier = ~diagrams.all(~newest.substitute(clock).exists(free) for clock in clocks)
-            found, newest = found | earlier, earlier & ~found
+        search = BackwardSearch(gates, (goal,), steps.get)
+        return search.leads(search.starts(start.__getitem__), search.where(goal))
     except DDMemoryError:
-        pass
-    return None
+        return None
 
 
 class _Search:
@@ -107,16 +87,7 @@ class _Search:
             alone = unknowns | {variable: values[variable] for variable in map(gates.stored, bits)}
             if gates.support(alone) & gates.support([goal]) and _can_hold(gates, goal, alone, start) is False:
                 return False
-        return _can_hold(gates, goal, _cone(gates, goal, values | unknowns), start)
-
-
-def _cone(gates: Gates, goal: Signal, steps: Mapping[Signal, Word]) -> dict[Signal, Word]:
-    """The `steps` of the variables that `goal` comes to depend on."""
-    found, read = dict[Signal, Word](), gates.support([goal])
-    while more := {own: word for own, word in steps.items() if own not in found and gates.support([own]) & read}:
-        found |= more
-        read = gates.support(signal for word in more.values() for signal in word)
-    return found
+        return _can_hold(gates, goal, values | unknowns, start)
 
 
 def refuse_undefined_feedback(generator: GeneratorLogic) -> None:

@@ -187,7 +187,7 @@ def test_a_net_that_is_fair_in_every_state_may_depend_on_it(odds, verilog):
 
 def test_a_generator_that_the_state_seeds_again_is_not_fresh(verilog):
     file = verilog(circuit(f"if (q == 5) dice <= 7; else {STEP}; {USE}"))
-    with pytest.raises(fsm.SmallregError, match="'dice' depends on the state.* q is 5; leave it out"):
+    with pytest.raises(fsm.SmallregError, match="'dice' is loaded again while its draws are used; leave it out"):
         hdl.extract(file, state="q", random="dice")
 
 
@@ -216,7 +216,7 @@ def test_a_seed_that_is_loaded_again_only_at_the_start_is_as_that_of_the_reset(l
 
 def test_a_seed_that_is_used_meanwhile_or_loaded_later_is_not_fresh(verilog):
     for changed in ({"use": "go || on"}, {"enable": "on <= q != 5"}):
-        with pytest.raises(fsm.SmallregError, match="'dice' depends on the state"):
+        with pytest.raises(fsm.SmallregError, match="'dice' is loaded again while its draws are used"):
             hdl.extract(reloading(verilog, **changed), state="q", random="dice", tie="enable=1")
     faulty = reloading(verilog, enable="on <= !on")
     assert not hdl.check(faulty, state="q", random="dice", tie="enable=1", events=9, trials=500)
@@ -274,3 +274,22 @@ def test_a_generator_in_another_domain_is_asked_about():
     with pytest.raises(fsm.SmallregError, match="'dice' is new.*second clock.*--chance dice=1/2"):
         hdl.extract(Twice(), state="q", random="dice")
     assert hdl.extract(Twice(), state="q", chance={"dice": "1/2"}).states == 16
+
+
+@pytest.mark.parametrize("enable", ["tick", "all[3]", "all[4:3] == 2"])
+@pytest.mark.parametrize(
+    ("width", "following"),
+    [(3, "{dice[0] ^ dice[2], dice[2:1]}"), (2, "{dice[0], ^dice}"), (2, "word"), (1, "word[0]")],
+)
+def test_a_narrow_part_is_held_by_gates_too(width, following, enable, verilog):
+    body = f"""reg [19:0] all; wire [{width - 1}:0] dice = all, next = {following}; wire on = {enable};
+    reg [15:0] word; always @(posedge clk) if (rst) begin all <= 1; word <= 1; q <= 0; end else begin
+    word <= {{word, ^(word & 16'hb400)}}; all[19:3] <= all[19:3] + 1;
+    all[{width - 1}:0] <= {{3{{on}}}} & next | {{3{{!on}}}} & dice; if (go) q <= q + dice[{width - 1}]; end"""
+    assert after(taken_as_held(verilog(body, "input tick")), 2) == {0: 1 / 2, 2: 1 / 2}
+
+
+@pytest.mark.parametrize("step", ["dice[3:0] <= dice * 5 + 1", "dice[3:0] <= dice ^ word[31:28]"])
+def test_bits_that_rest_only_by_chance_are_fresh(step, verilog):
+    body = circuit(f"word <= word * 69069 + 1; {step}; if (go) q <= q + dice[3]", "reg [31:0] word = 1;")
+    assert hdl.extract(verilog(body), state="q", random="dice[3]").states == 16

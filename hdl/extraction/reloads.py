@@ -1,0 +1,128 @@
+"""Whether a seed that is loaded after the start comes to be used.
+
+Before the first use of a draw, it is as the reset's seed. But a use, then a load, and then another use is a *replay*.
+"""
+
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+from oxidd.util import DDMemoryError
+
+from hdl.extraction.backward_search import BackwardSearch
+from hdl.extraction.cycle import Cycle, Open
+from hdl.extraction.diagrams import FEW_NODES, Diagrams
+from hdl.extraction.levels import PortLevels, pasted
+from hdl.extraction.seed_loads import SeedLoad, seed_loads
+from hdl.extraction.start_up import StartUp
+from hdl.extraction.wiring import Wiring
+from hdl.logic.bit_blasting import Word
+from hdl.logic.gates import HIGH, LOW, Signal
+from hdl.logic.unknowns import UNKNOWN, three_valued
+from hdl.netlist.nodes import Bit, Bits
+
+
+class Reload(NamedTuple):
+    """Whether a seed that comes to be used `may_replay`, and whether the loads `may_end` for good."""
+
+    may_replay: bool
+    may_end: bool
+
+
+class Reloads:
+    """In a circuit with the bits `state`, which gets the `inputs` in any order until it `is_final`."""
+
+    def __init__(
+        self,
+        wiring: Wiring,
+        start_up: StartUp,
+        state: Collection[Bit],
+        inputs: Sequence[PortLevels],
+        is_final: Signal = LOW,
+    ) -> None:
+        self._wiring, self._start_up, self._gates, self._inputs = wiring, start_up, wiring.gates, inputs
+        self._state, self._is_final = [bit for bit in state if bit not in wiring.gates.held], is_final
+        # Any clock: with the random nets on their drivers, and cut from them.
+        resting = {port: wiring.rest[port] for port in wiring.resets}
+        released = {port: level for port, level in resting.items() if all(own[port] == level for own in inputs)}
+        self._uncut, self._cut = (Cycle(self._gates, released, cut, start_up.later) for cut in ((), wiring.drawn))
+
+    def loads(self, net: Bits) -> list[SeedLoad]:
+        """Those behind `net` that the levels of the inputs do not rule out."""
+        found = seed_loads(self._uncut, net, self._state, self._wiring.fed)
+        return [load for load in found if self._on_any(self._inputs, load.when) != LOW]
+
+    def _following(self, bit: Bit) -> Signal:
+        return self._gates.choose(self._is_final, self._gates.stored(bit), self._cut.following(bit))
+
+    def _under(self, levels: PortLevels, word: Word) -> Word:
+        gates = self._gates
+        ports = (source for source in gates.sources(word) if isinstance(source, Open) and source.port in levels)
+        return gates.substituted(word, {gates.variable(own): (levels[own.port] >> own.position) & 1 for own in ports})
+
+    def _on_any(self, inputs: Sequence[PortLevels], signal: Signal) -> Signal:
+        """`signal`, on that one of the `inputs` which some free variables choose."""
+        found = self._under(inputs[0], (signal,))[0] if inputs else LOW
+        for number, levels in enumerate(inputs[1:]):
+            is_chosen = self._gates.variable(("is the input", number))
+            found = self._gates.choose(is_chosen, self._under(levels, (signal,))[0], found)
+        return found
+
+    def _starts_anew(self, levels: PortLevels, load: SeedLoad, is_used: Signal) -> bool:
+        """Whether this input acts as the reset does, or gives a seed from a port that may have a new one each time."""
+        if self._under(levels, (load.when, is_used)) != (HIGH, LOW) or levels.items() >= self._wiring.rest.items():
+            return False
+        following = self._under(levels, tuple(map(self._cut.following, self._state)))
+        seed = self._under(levels, tuple(map(self._uncut.following, load.bits)))
+        return following == tuple(map(self._start_up.first, self._state)) or bool(self._gates.ports_behind(seed))
+
+    def used(self, load: SeedLoad) -> Reload | None:
+        """None if no run from the start uses what is loaded. What is past the limits may happen."""
+        gates, following = self._gates, tuple(map(self._following, self._state))
+        drawn = three_valued(gates, following, dict.fromkeys(self._cut.word(load.draws), UNKNOWN))
+        is_used = gates.any(tuple(own.is_unknown for own in drawn))
+        inputs = [levels for levels in self._inputs if not self._starts_anew(levels, load, is_used)]
+        # A seed tells on all later draws, but a stage is as good as ever after its next step.
+        still_tells = self._uncut.steps(load.bits) ^ 1 if load.is_stage else HIGH
+        loads, uses, lasts = conditions = tuple(self._on_any(inputs, own) for own in (load.when, is_used, still_tells))
+        free = load.random | gates.held.keys()
+
+        def steps(variable: Signal) -> Word:
+            followed = (bit for bit in gates.stored_behind([variable]) if bit not in free)
+            return tuple(self._on_any(inputs, self._following(bit)) for bit in followed)
+
+        try:
+            search = BackwardSearch(gates, conditions, steps)
+            start = search.starts(lambda variable: self._start_up.first(*gates.stored_behind([variable])))
+            before_use = search.leading_to(search.where(uses), lasts)
+            may_load = search.leading_to(search.where(loads))
+            # The first search is mostly short, and bounds the second where that goes too far.
+            before_load = may_load & search.leading_to(search.where(loads, before_use))
+            if not (start & before_load).satisfiable():
+                return None
+            replaying = search.where(gates.both(uses, loads), before_use) | search.where(uses, before_load)
+            return Reload(search.leads(start, replaying) is not False, search.leads(start, ~may_load) is not False)
+        except DDMemoryError:
+            return Reload(may_replay=True, may_end=True)
+
+    def deciding(self, load: SeedLoad) -> list[Bit]:
+        """The stored bits that say when."""
+        return self._gates.stored_behind([self._on_any(self._inputs, load.when)])
+
+    def ties(self, load: SeedLoad) -> str:
+        """Options that stop the loads: a level of one port, or else the least values of the `deciding` registers."""
+        gates, values = self._gates, dict[str, int]()
+        for port in gates.ports_behind([load.when]):
+            for level in (0, 1):
+                if self._on_any([levels | {port: level} for levels in self._inputs], load.when) == LOW:
+                    return pasted("--tie", f"{port}={level}")
+        diagrams = Diagrams(gates, [loads := self._on_any(self._inputs, load.when)], FEW_NODES)
+        with suppress(DDMemoryError):
+            rests = ~diagrams.of((loads,))[0]
+            for bit in reversed(gates.in_order(self.deciding(load))):
+                one = diagrams.variables[gates.stored(bit)]
+                is_one = not (rests & ~one).satisfiable()
+                rests &= one if is_one else ~one
+                variable, position = gates.schematic.member(gates.taps[bit])
+                values[variable.name] = values.get(variable.name, 0) | is_one << position
+        return pasted("--tie", *(f"{name}={value}" for name, value in values.items())) or "--tie"
