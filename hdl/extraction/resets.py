@@ -88,8 +88,8 @@ def _may_be_inverted(gates: CircuitGates, forcing: _Level, other: _Level, is_les
         return False
     if is_named_low(other.port, gates.schematic.ports):
         return other.level == 0
-    # A plain name is weak evidence: enough for the main reset, but not for one that `is_lesser`.
-    return other.level == 1 or is_lesser
+    # A plain name is weak evidence: too weak for a reset that `is_lesser`, or only flushes what the other level loads.
+    return other.level == 1 or is_lesser or bool(other.direct & forcing.wiped - forcing.direct)
 
 
 def _active(gates: CircuitGates, port: str, bits: Collection[Bit], state: set[Bit], has_rivals: bool) -> list[_Level]:

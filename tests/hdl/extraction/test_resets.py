@@ -290,3 +290,14 @@ def test_a_second_reset_that_may_load_a_strap_is_asked_for(port, active, verilog
 def test_a_reset_of_a_register_that_samples_a_port_can_be_plain(step, resets, verilog):
     file = verilog(f"reg [1:0] by; always @(posedge clk) begin {step} end", "input rst2, rst2_n")
     assert wired(file, state="q").resets == resets
+
+
+def test_a_lone_reset_that_loads_a_strap_is_not_taken_by_its_name(verilog):
+    body = (
+        "reg [3:0] ticks; always @(posedge clk) begin ticks <= !rst ? {strap, 3'd5} : ticks >> 1; end assign q = ticks;"
+    )
+    file = verilog(body, "input strap", "output [3:0] q")
+    with pytest.raises(fsm.SmallregError, match="the reset could be 'rst=0' or 'rst=1'"):
+        hdl.extract(file, state="q")
+    machine = hdl.extract(file, state="q", reset="rst=0", tie="strap=1")
+    assert fsm.distribution(machine, fsm.workload(1, input="idle")).mean == 13 >> 1
