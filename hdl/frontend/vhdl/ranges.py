@@ -15,8 +15,7 @@ from hdl.frontend.vhdl.netlist_dump import DumpedNet, Gate, number_of
 from hdl.frontend.vhdl.source import VhdlSource
 from hdl.frontend.vhdl.types import Array, Record, Scalar, VhdlType
 
-_INTEGER_BITS = 32
-_NATURAL = Scalar(31, values=range(2**31))
+_INTEGER_BITS, _NATURAL_BITS = 32, 31
 _UNSIGNED_READERS = ("$utrunc", "$uextend", "$lsl", "$lsr", "$asr", "$rol", "$ror")
 _CUTTING = re.compile(r"resize|(to|conv)_\w*(signed|vector|slv)|ext|sxt")
 _CHOOSING = ("$mux2", "$mux4", "$pmux")
@@ -71,7 +70,9 @@ class RangeChecks:
         for low, own, text in _integers(declared, name):
             ends = f"{own.values[0]} to {own.values[-1]}"
             what = f"a value of '{text}' outside {ends} ({place}; with --define SYNTHESIS it wraps around)"
-            self._expect_of_variable(net, _Integer(low, own, what), name.rpartition(".")[2])
+            for conversion in self._conversions_behind(net) if net.width == own.width else ():
+                if self._word_at(conversion.span) == name.rpartition(".")[2]:
+                    self._conversions[conversion] = _Integer(low, own, what)
             source = self._source(_Part(net, low))
             gate = self._drivers.get(source.net)
             if gate and gate.kind in FLIP_FLOPS:
@@ -79,24 +80,28 @@ class RangeChecks:
             else:
                 self._expected[reader].append(_Integer(low, own, what))
 
-    def _expect_of_variable(self, net: DumpedNet, integer: _Integer, name: str) -> None:
-        """A process reads its variable straight from the gates that convert what is assigned, so those check too."""
-        waiting, met = [net] if net.width == integer.type.width else [], set[Gate]()
+    def _conversions_behind(self, net: DumpedNet | None) -> Iterator[Gate]:
+        """A variable or an argument is read straight from the gates that convert what it is given."""
+        waiting, met = [net], set[Gate]()
         while waiting:
             if (gate := self._drivers.get(waiting.pop())) and gate not in met:
                 met.add(gate)
                 if gate.kind in (*_CHOOSING, *FLIP_FLOPS):
                     waiting += filter(None, gate.inputs[1:])
-                elif self._converts(gate) and self._word_at(gate.span) == name:
-                    self._conversions[gate] = integer
+                elif self._converts(gate):
+                    yield gate
 
-    def expect_natural(self, reader: Gate, place: Callable[[str], str]) -> None:
-        """An integer that is cut to 31 bits and then read without a sign was given to a `natural`."""
-        if reader.kind not in _UNSIGNED_READERS or not (gate := self._drivers.get(reader.inputs[-1])):
+    def expect_fitting(self, reader: Gate, place: Callable[[str], str]) -> None:
+        """Nothing tells the ranges within a subprogram. But an integer that is read as one must fit its bits."""
+        is_signed, net = reader.kind == "$sextend", reader.inputs[-1] if reader.inputs else None
+        is_natural = net and net.width == _NATURAL_BITS and reader.kind in _UNSIGNED_READERS
+        if not net or not (is_natural or (reader.kind.endswith("extend") and net.width < _NATURAL_BITS)):
             return
-        if gate.kind == "$strunc" and gate.outputs[0].width == _NATURAL.width and self._converts(gate):
-            what = f"a negative value for a natural ({place(gate.span)}; with --define SYNTHESIS it wraps around)"
-            self._conversions.setdefault(gate, _Integer(0, _NATURAL, what))
+        values = range(-(2 ** (net.width - 1)), 2 ** (net.width - 1)) if is_signed else range(2**net.width)
+        fault = "a negative value for a natural" if is_natural else "an integer outside its range"
+        for gate in (gate for gate in self._conversions_behind(net) if gate.kind.endswith("trunc")):
+            what = f"{fault} ({place(gate.span)}; with --define SYNTHESIS it wraps around)"
+            self._conversions.setdefault(gate, _Integer(0, Scalar(net.width, values=values), what))
 
     def converted(self, gate: Gate, wires: Wires) -> Wires:
         """What the readers of a gate without state get of its `wires`."""

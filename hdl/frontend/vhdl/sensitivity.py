@@ -1,30 +1,87 @@
-"""Finds the processes without a clock that read a signal which their sensitivity list lacks."""
+"""Finds the processes that read a signal which their sensitivity list lacks. One with a clock need only list that."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
-from hdl.frontend.vhdl.text import names_in
+from hdl.frontend.vhdl.text import items, names_in
 
-_PROCESS = re.compile(r"\bprocess\s*\((.*?)\)\s*(?![\s,)(.])(.*?)\bend\s+process\b", re.DOTALL)
-_EDGE = re.compile(r"_edge\b|'\s*(event|stable)\b")
+_PROCESS = re.compile(r"\bprocess\b\s*(?:\((.*?)\)\s*(?![\s,)(.]))?(.*?)\bend\s+(?:postponed\s+)?process\b", re.DOTALL)
+_WAIT = re.compile(r"\bwait\s+on\b([^;]*?)(?:\buntil\b[^;]*)?;")
+_EDGE = re.compile(r"\b(?:rising|falling)_edge\s*\(\s*(\w+)|(\w+)[\w.()]*\s*'\s*(?:event|stable)\b|\w_edge\s*\(")
 _DECLARATION = re.compile(r"\bsignal\s+([\w\s,]+):|[(;]([\w\s,]+):\s*(?:in|out|inout|buffer)\b")
+_PACKAGE = re.compile(r"\bpackage\s+(\w+)\s+is\b.*?\bend(?:\s+package)?(?:\s+\1)?\s*;", re.DOTALL)
+_SHARED = re.compile(r"(?:;|\bis)\s*signal\s+([\w\s,]+):(?!\s*(?:in|out|inout)\b)")
 _LOCAL = re.compile(r"\b(?:variable|constant)\s+([\w\s,]+):|\bfor\s+(\w+)\s+in\b")
-_TARGET = re.compile(
-    r"(?:;|=>|\b(?:begin|then|else|loop))\s*(?!(?:if|elsif|while|assert)\b)(\w+)((?:\.\w+|\s*\([^;]*?\))*)\s*<="
+_ALIAS = re.compile(r"\balias\s+(\w+)[^;]*?\bis\b([^;]*);")
+# Only these can read a signal that is none of their arguments.
+_SUBPROGRAM = re.compile(
+    r"\b(?:impure\s+function|procedure)\s+(\w+)\s*(\((?:[^()]|\([^()]*\))*\))?[\w\s.]*?\bis\b"
+    r"(.*?)\bend(?:\s+(?:function|procedure))?(?:\s+\1)?\s*;",
+    re.DOTALL,
 )
+_STATEMENT = r"(?:;|\w\s*:|=>|\b(?:begin|then|else|loop))\s*(?!(?:if|elsif|while|assert|case|return)\b)"
+_TARGET = re.compile(rf"{_STATEMENT}(?:(\w+)((?:\.\w+|\s*\([^;]*?\))*)|(\([\w\s,]+\)))\s*<=")
+_PART = r"\.\w+|\s*\(\s*(\d+)\s*(?:(?:down)?to\s*(\d+)\s*)?\)"
 # Neither a field, nor the name of one before `=>`, nor what only gives an attribute such as its length.
-_READ = re.compile(r"(?<![\w.'\"])([a-z]\w*)\b(?!\s*(?:['\"]|=>))")
+_READ = re.compile(rf"(?<![\w.'\"])([a-z]\w*)\b(?!\s*(?:['\"]|=>))({_PART})?")
 
 
-def incomplete_lists(code: str) -> Iterator[tuple[int, str, set[str]]]:
-    """The position of each in `code`, which has no comments, with a signal that it lacks and those that it drives."""
-    code = code.lower()
-    signals = names_in(_DECLARATION, code)
+def _parts(text: str) -> dict[str, set[str]]:
+    """Each name in `text`, with the fields or the numbered elements that it selects. An empty one is the whole."""
+    found: dict[str, set[str]] = {}
+    for name, part, one, other in _READ.findall(text):
+        ends = sorted(map(int, (one, other or one))) if one else None
+        found.setdefault(name, set()).update(map(str, range(ends[0], ends[1] + 1)[: 2**12]) if ends else [part])
+    return found
+
+
+def _missing(read: str, listed: str, code: str) -> Iterator[str]:
+    """The names in `read` that are not `listed`, or surely not in all the parts that are read."""
+    own = _parts(listed)
+    for name, parts in _parts(read).items():
+        declared = re.search(rf"\b{name}\b[\w\s,]*:[\w\s.]+(\(\s*\d+\s+\w+\s+\d+\s*\))", code) if "" in parts else None
+        parts |= _parts(name + declared[1])[name] if declared else set()
+        if name not in own or not ("" in own[name] or parts - {""} <= own[name]):
+            yield name
+
+
+def _renamed(text: str, names: Mapping[str, str]) -> str:
+    return re.sub(r"(?<![\w.])\w+", lambda name: names.get(name[0], name[0]), text)
+
+
+def _inlined(body: str, design: str) -> str:
+    """`body` with the statements of a subprogram in place of each call. One is declared before those that call it."""
+    body = _SUBPROGRAM.sub("", body)
+    for name, heading, statements in reversed(_SUBPROGRAM.findall(design)):
+        formals = re.findall(r"(\w+)(?=\s*(?:,[\w\s,]*)?:(?!=))", heading)
+        for call in reversed(list(re.finditer(rf"(?<![\w.]){name}\b\s*(\()?", body))):
+            spans = list(items(body, call.end(), ",")) if call[1] else []
+            given = [body[span].rpartition("=>") for span in spans]
+            actuals = {own.strip() or formal: actual for formal, (own, _, actual) in zip(formals, given, strict=False)}
+            end = spans[-1].stop + 1 if spans else call.end()
+            body = body[: call.start()] + _renamed(statements, dict.fromkeys(formals, "") | actuals) + body[end:]
+    return body
+
+
+def _signals(code: str, design: str) -> set[str]:
+    """Those that `code` declares, the ports of its architectures, and the signals of any package."""
+    entities = "|".join(re.findall(r"\barchitecture\s+\w+\s+of\s+(\w+)", code))
+    ports = "".join(re.findall(rf"\bentity\s+(?:{entities})\s+is\b.*?\bend\b", design, re.DOTALL))
+    shared = names_in(_SHARED, "".join(own[0] for own in _PACKAGE.finditer(design)))
+    return names_in(_DECLARATION, code + ports) | shared
+
+
+def incomplete_lists(code: str, design: str) -> Iterator[tuple[int, str, set[str]]]:
+    """The position of each in `code`, with a signal that it lacks and those that it drives. Neither has comments."""
+    code, design = code.lower(), design.lower()
+    signals, aliases = _signals(code, design), {name: own.strip() for name, own in _ALIAS.findall(code)}
     for process in _PROCESS.finditer(code):
-        listed, body = set(re.findall(r"\w+", process[1])), process[2]
-        if "all" in listed or _EDGE.search(body):
+        listed = _renamed(process[1] or ",".join(_WAIT.findall(process[2])), aliases)
+        if listed.strip() in ("", "all"):
             continue
+        body = _renamed(_inlined(_ALIAS.sub(";", process[2]), design), aliases)
         # A signal has its old value until the process ends, so it must be listed even by the process that drives it.
-        driven, read = {name for name, _ in _TARGET.findall(body)}, _READ.findall(_TARGET.sub(r" \2 ", body))
-        if missing := signals.intersection(read) - listed - names_in(_LOCAL, body):
+        edges, driven = _EDGE.findall(body), {name for own in _TARGET.findall(body) for name in _parts(own[0] + own[2])}
+        read = " ".join(map("".join, edges)) if edges else _TARGET.sub(r" \2 ", body)
+        if missing := signals.intersection(_missing(read, listed, code)) - names_in(_LOCAL, body):
             yield process.start(), min(missing), driven

@@ -181,8 +181,9 @@ class VhdlSource(Copies):
 
         `output` is that of GHDL's synthesizer.
         """
+        design = "\n".join(self.files.values())
         for copy, code in self.files.items():
-            for position, missing, driven in incomplete_lists(code):
+            for position, missing, driven in incomplete_lists(code, design):
                 cause = f"the sensitivity list lacks {quoted(missing)}, so a simulator and synthesis differ"
                 question = f"{self.place_at(copy, position)}: {cause}; add the signal, {AS_SYNTHESIZED}"
                 yield str(self.originals[copy]), driven, question

@@ -1,10 +1,13 @@
 """VHDL that a simulator and a synthesizer take differently: ranges, weak levels, sensitivity lists."""
 
+from pathlib import Path
+
 import pytest
 
 import fsm
 import hdl
 from hdl.frontend.vhdl import ghdl
+from hdl.frontend.vhdl.sensitivity import incomplete_lists
 from tests.hdl.frontend.vhdl_designs import CLOCKED, STEP, successors
 
 AS_SYNTHESIZED = {"define": {"SYNTHESIS": 1}}
@@ -143,3 +146,70 @@ def test_a_field_that_is_named_like_a_port_is_not_read(vhdl):
     declarations = "type t is record q : natural; go : bit; end record; signal r : t;"
     body = "process (clk) begin r <= (q => 4, go => '0'); end process;" + CLOCKED.format("q <= q + r.q;")
     assert successors(vhdl(body, declarations)) == {0: 4, 4: 0}
+
+
+@pytest.mark.parametrize(
+    ("function", "call"),
+    [
+        ("f(x : natural range 0 to 3) return integer is begin return x + 1; end", "f(n)"),
+        ("f(x : integer range -4 to 3) return integer is begin return x + 1; end", "f(n + 0)"),
+        ("f(x : integer) return integer is variable v : natural range 0 to 3; begin v := x; return v + 1; end", "f(n)"),
+        ("f(x : integer) return integer is variable v : natural range 0 to 3 := x; begin return v + 1; end", "f(n)"),
+        ("f(x : integer) return small is begin if x = 9 then return 0; end if; return x; end", "f(n) + 1"),
+    ],
+    ids=["an argument", "a signed one", "a variable", "a first value", "a result"],
+)
+def test_an_integer_does_not_wrap_around_in_a_function(function, call, vhdl):
+    declarations = f"subtype small is natural range 0 to 3; signal n : natural range 0 to 15 := 0; function {function};"
+    with pytest.raises(fsm.SmallregError, match=r"an integer outside its range \(e.vhd:[23].* n is 4"):
+        hdl.extract(vhdl(CLOCKED.format(f"n <= {call};"), declarations), state="n")
+    sound = CLOCKED.format(f"if n < 4 then n <= {call}; else n <= n mod 4; end if;")
+    assert successors(vhdl(sound, declarations), state="n") == {0: 1, 1: 2, 2: 3, 3: 4, 4: 0}
+
+
+GAPS = {
+    "a field": ("process ({}) begin n <= r.a + r.b; end process;", "r.a", "r.b, r.a"),
+    "an element": (
+        "process ({}) begin n <= q + 4 + (q(0) & q(2) & q(0)); end process;",
+        "q(1 downto 0)",
+        "q(2), q(1 downto 0)",
+    ),
+    "a procedure": ("process ({}) begin add(r.a, sum => n); end process;", "r.a", "r"),
+    "an alias": ("process ({}) begin n <= same + r.b; end process;", "r", "r, q"),
+    "a label": ("process ({}) begin only : n <= q + r.b; end process;", "r", "r, q"),
+    "a name like an edge": ("process ({}) begin n <= q + near_edge; end process;", "q", "q, near_edge"),
+    "the clock": ("process ({}) begin if rising_edge(clk) then n <= q + 4; end if; end process;", "q", "clk"),
+}
+
+
+@pytest.mark.parametrize(("process", "lacking", "whole"), GAPS.values(), ids=GAPS)
+def test_a_gap_in_a_sensitivity_list_is_found_however_the_signal_is_read(process, lacking, whole, vhdl):
+    declarations = """subtype word is unsigned(2 downto 0); type pair is record a, b : word; end record;
+    signal n, near_edge : word := "000"; signal r : pair; alias same : word is q;
+    procedure add(x : word; signal sum : out word) is begin sum <= x + r.b; end procedure;"""
+    rest = """r <= (q, "100"); near_edge <= "100"; q <= n when rising_edge(clk) and go = '1';"""
+    with pytest.raises(fsm.SmallregError, match="the sensitivity list lacks"):
+        hdl.extract(vhdl(process.format(lacking) + rest, declarations), state="q")
+    assert hdl.extract(vhdl(process.format(whole) + rest, declarations), state="q").states > 1
+
+
+def test_a_sensitivity_list_is_held_against_the_ports_in_another_file(vhdl):
+    body = "process (q) begin n <= q; if go = '1' then n <= q + 1; end if; end process; q <= n when rising_edge(clk);"
+    entity, architecture = Path(vhdl(body, "signal n : unsigned(2 downto 0);")).read_text().split("\n", 1)
+    with pytest.raises(fsm.SmallregError, match="a.vhd:2: the sensitivity list lacks 'go'"):
+        hdl.extract([vhdl(entity), vhdl(architecture, name="a.vhd")], state="q")
+
+
+@pytest.mark.parametrize(
+    "process",
+    [
+        "impure function f return bit is begin return b; end; begin process (a{}) begin c <= a and f; end process;",
+        "begin process begin c <= a and b; wait on a{}; end process;",
+        "begin postponed process (a{}) begin (c, c) <= a & b; end postponed process;",
+    ],
+)
+def test_the_gaps_that_not_every_ghdl_can_build_are_found_too(process):
+    for more, gaps in (("", [("b", {"c"})]), (", b", [])):
+        code = f"architecture x of e is signal a, c : bit; {process.format(more)} end;"
+        design = "package p is signal b : bit; end package; " + code
+        assert [gap[1:] for gap in incomplete_lists(code, design)] == gaps
