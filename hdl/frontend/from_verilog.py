@@ -15,5 +15,5 @@ def from_verilog(source: VerilogSource, request: Request | None = None) -> Schem
     inputs = {name: port.width for name, port in declarations.ports.items() if port.direction == "input"}
     ties = tied_ports(request.ties, inputs)
     schematic = CellReader(synthesized(declarations, ties), ties, request).read()
-    schematic.source = source
+    schematic.source = source if source.is_confined else None
     return schematic

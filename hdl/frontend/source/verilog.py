@@ -18,9 +18,10 @@ _COMMENT_OR_STRING = re.compile(r'"(?:\\.|[^"\\\n])*"|//[^\n]*|/\*.*?\*/', re.DO
 _PATH = re.compile(
     rf'(?P<taker>`include\s*|\$readmem[bh]\s*\(\s*)"(?P<path>[^"\n]*)"|{_COMMENT_OR_STRING.pattern}', re.DOTALL
 )
-_WRITER = re.compile(
-    rf"\$(?P<task>fopen\w?|writemem[bh]|dumpfile|fsdbDumpfile|system)\s*\(|{_COMMENT_OR_STRING.pattern}", re.DOTALL
-)
+_WRITING = r"\$(?P<task>fopen\w?|writemem[bh]|dumpfile|fsdbDumpfile|system)"
+_WRITER = re.compile(rf"{_WRITING}\s*\(|{_COMMENT_OR_STRING.pattern}", re.DOTALL)
+# Such a task without its arguments, as in a macro, or one whose name a macro puts together.
+_HIDDEN_WRITER = re.compile(rf"{_WRITING}(?![\w$]|\s*[(;])|(?<![\w$])\$\w*`|{_COMMENT_OR_STRING.pattern}", re.DOTALL)
 _BRACKET_OR_COMMA = re.compile(rf"{_COMMENT_OR_STRING.pattern}|[][(){{}},]", re.DOTALL)
 _TRANSLATE = re.compile(r"/[/*]\s*(?:pragma|synopsys|synthesis|xilinx)\s+(translate_(?:off|on))\b")
 _NUMBER = re.compile(r"-?(\d[\d_]*(\.\d+)?|\d*'[sS]?[bBoOdDhH][0-9a-fA-F_]+)", re.ASCII)
@@ -113,6 +114,11 @@ class VerilogSource(Copies):
     def _code(self) -> dict[str, str]:
         """Each file without its comments and strings."""
         return {copy: _COMMENT_OR_STRING.sub(" ", text) for copy, text in self.files.items()}
+
+    @property
+    def is_confined(self) -> bool:
+        """Whether every name of a file to write to was found, so that a simulator may run the copies."""
+        return not any(found[0][0] == "$" for text in self.files.values() for found in _HIDDEN_WRITER.finditer(text))
 
     def _instantiated(self) -> set[str]:
         """The modules that are used, and other names that look like them."""

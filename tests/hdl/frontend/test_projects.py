@@ -226,3 +226,24 @@ def test_a_block_need_not_list_what_it_has_set_before(verilog):
       n = n + twice(t); end
     always @(posedge clk) q <= rst ? 0 : n;"""
     assert hdl.extract(verilog(body), state="q").transitions(0, "go") == {4: 1}
+
+
+@pytest.mark.parametrize(
+    ("macro", "call"),
+    [
+        ("OPEN $fopen", '`OPEN("{}", "w")'),
+        ("CALL(name) name", '`CALL($fopen)("{}", "w")'),
+        ("F(name) $f``name", '`F(open)("{}", "w")'),
+        ("NONE", '$fopen /* why */ ("{}", "w")'),
+    ],
+)
+def test_a_macro_that_is_only_a_task_writes_no_file(macro, call, verilog, tmp_path):
+    need("iverilog")
+    (mine := tmp_path / "log").write_text("kept")
+    body = f"""`define {macro}
+    `ifndef YOSYS
+    integer log; initial log = {call.format(mine)};
+    `endif
+    always @(posedge clk) q <= rst ? 0 : q + go;"""
+    assert hdl.check(verilog(body), state="q", events=3, trials=1, engine="icarus").histogram == {3: 1}
+    assert mine.read_text() == "kept"
