@@ -68,7 +68,7 @@ def _dense(file: Path) -> Iterator[Row]:
     for digits, form in (("6 decimals", "%.6f"), ("full doubles", "%.17g")):
         np.savetxt(file, chances, form, ",")
         what = f"a dense CSV of {_DENSE:,} × {_DENSE:,}, in {digits}"
-        yield from _table_rows(what, file, partial(np.loadtxt, file, delimiter=","), "`numpy.loadtxt`", (12, 2500))
+        yield from _table_rows(what, file, partial(np.loadtxt, file, delimiter=","), "`numpy.loadtxt`", (12, 1700))
 
 
 def _edge_list(file: Path) -> Iterator[Row]:

@@ -15,6 +15,9 @@ def with_evident_start(machine: Machine, option: str = "--start") -> Machine:
     A state that is neither left nor entered takes no part in this.
     """
     table, first = machine.table(), int(machine.initial.argmax())
+    if np.count_nonzero(table.sources == first) == machine.states - 1:
+        # As in a dense matrix, whose search would take much memory.
+        return machine
     is_left, is_entered = (np.bincount(ends, minlength=machine.states) > 0 for ends in (table.sources, table.targets))
     takes_part, is_entrance = is_left | is_entered, is_left & ~is_entered
     if not (is_missed := takes_part & ~machine.reachable_from(machine.initial > 0)).any():

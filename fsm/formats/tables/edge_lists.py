@@ -7,6 +7,7 @@ they are the source, the target and perhaps the weight. Without a weight the row
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import filterfalse, islice
 
 import numpy as np
@@ -31,7 +32,7 @@ class EdgeList:
     target: int
     weight: int | None = None
 
-    @property
+    @cached_property
     def ends(self) -> Ints:
         """The cells of all sources, and then those of all targets."""
         return self.grid.cells[self.top :, [self.source, self.target]].ravel("F")
@@ -88,21 +89,25 @@ class EdgeList:
             names = [str(self.grid.margin + column + 1) for column in columns if column is not None]
         return adjust.option("columns", ",".join(names))
 
-    def _tallies_time(self, column: int) -> bool:
-        """Whether its days or cycles count steps: each move has one row, and so has staying, which is no move."""
-        pairs = self.grid.cells[self.top :, [self.source, self.target]]
-        has_stays = titles.is_duration(self.header[column]) and (pairs[:, 0] == pairs[:, 1]).any()
-        return bool(has_stays) and len(np.unique(pairs, axis=0)) == len(pairs)
+    def _is_tally(self, column: int) -> bool:
+        """Whether each move has one row, and its size or its days count it. Days do so only if staying has some too."""
+        grid, (sources, targets) = self.grid, np.split(self.ends, 2)
+        if titles.is_amount(self.header[column]):
+            may_count = not any(grid.numbers(grid.cells[self.top :, column], self.top, are_counts=True).values % 1)
+        else:
+            may_count = titles.is_duration(self.header[column]) and (sources == targets).any()
+        return bool(may_count and np.diff(np.sort(sources * len(grid.texts) + targets)).all())
 
     def _weight(self, adjust: Adjustments) -> int | None:
         """The only column that is called a weight, or else the only one that sums to 1. Times and ids are none."""
         header, others = self.header, self.others
         called = [column for column in others if titles.is_probability(header[column])]
         called = called or [column for column in others if titles.is_weight(header[column])]
+        is_called_so = len(called) == 1 and not titles.is_amount(header[called[0]])
         amounts = (column for column in others if not titles.is_time_or_id(header[column]))
         # A third column is where weights usually stand, so there even a time or an id is asked about.
         choices = called or list(filter(self.grid.has_numbers, amounts if len(others) > 1 else others))
-        if len(called) == 1 or not choices or (len(choices) == 1 and self._tallies_time(choices[0])):
+        if is_called_so or not choices or (len(choices) == 1 and self._is_tally(choices[0])):
             return choices[0] if choices else None
         start = self.target if adjust.transpose else self.source
         if len(fitting := [column for column in choices if self._sums_to_one(start, column, adjust)]) == 1:
@@ -142,10 +147,10 @@ class EdgeList:
 def _is_header(grid: Grid, source: int, target: int, weight: int | None) -> bool:
     """Whether the first row has the titles of these columns, and is no transition such as start,end,5."""
     head, ends = grid.head, [source, target]
-    recur = np.isin(grid.cells[0, ends], grid.cells[1:, ends])
     is_told = titles.ends_in(head) is not None
     if grid.has_header or head[0] == "" or (is_told and "from" in map(str.lower, head)):
         return True
+    recur = np.isin(grid.cells[0, ends], grid.cells[1:, ends])
     if head == headers.numbers(len(head)):
         return not recur.any()
     are_titles = not (recur.any() or any(is_number(head[end]) for end in ends))

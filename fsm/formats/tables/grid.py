@@ -8,14 +8,10 @@ Titles above it, comments, empty rows and empty columns around it are left out. 
 (['a', 'b'], ['1', '2'], [2, 4])
 """
 
-import csv
-import re
-import unicodedata
-from array import array
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from itertools import chain, islice
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -23,20 +19,22 @@ from numpy.typing import NDArray
 
 from fsm.base.arrays import Ints
 from fsm.base.errors import SmallregError, quoted
-from fsm.formats.common.lines import at_line, lines_of
+from fsm.formats.common.lines import at_line
 from fsm.formats.tables import dialect
 from fsm.formats.tables.cell_numbers import decimal_mark, has_special_spelling, is_doubtful, is_number, plain
+from fsm.formats.tables.cutting import cut, trimmed
 from fsm.model.assembly import Locate
-from fsm.model.numerals import Numerals, distinct, numbering, ranked
+from fsm.model.numerals import Numerals, distinct, ranked
 
-# So many rows hold any titles, and show the width of the others.
-_OPENING_ROWS = 100
+# So many texts are strings of Python's at a time.
+_BATCH = 2**16
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
     """Most cells repeat, so `cells` has the position of each among the different `texts`. An empty one has 0.
 
+    Only in a wide table of numbers, which is no edge list, may equal cells have different positions.
     Errors in row i are reported `at` its place, `lines[i]`. So many empty columns as `margin` says stood before the
     first, and the `comments` above it. That it `has_header` is known of a frame, but not of a file.
     """
@@ -58,7 +56,7 @@ class Grid:
         if not rows or not rows[0]:
             with at(1):
                 raise SmallregError("the table has no transitions")
-        texts, cells = _trimmed(*distinct(chain.from_iterable(rows)))
+        texts, cells = trimmed(*distinct(chain.from_iterable(rows)))
         return Grid(
             texts, cells.reshape(len(rows), -1), np.fromiter(lines, np.int64), at, margin=margin, has_header=has_header
         )
@@ -88,18 +86,21 @@ class Grid:
     def numbers(self, cells: Ints, top: int, are_counts: bool) -> Numerals:
         """Cells from the row `top` down, with decimal commas, percentages and groups of thousands. Empty is 0."""
         used, index = ranked(cells.ravel())
+        given: Any = self.texts[used]
+        given[used == 0] = "0"
+        batches = np.array_split(given, len(given) // _BATCH + 1)
+        if not any(has_special_spelling(batch.tolist()) for batch in batches):
+            return Numerals(given, np.concatenate([Numerals.of(batch.tolist()).values for batch in batches]), index)
+        # A probability is never in the thousands, so only counts can be doubtful.
         texts = self.texts[used].tolist()
-        if has_special_spelling(texts):
-            # A probability is never in the thousands, so only counts can be doubtful.
-            marks = self._decimal_marks(texts) if are_counts else set()
-            if are_counts and len(marks) != 1 and (doubtful := next(filter(is_doubtful, texts), None)):
-                with self.at(self.lines[top + np.argwhere(cells == used[texts.index(doubtful)])[0, 0]]):
-                    raise SmallregError(
-                        f"{quoted(doubtful)} may have decimals or thousands; save the numbers without grouping"
-                    )
-            usual_mark = min(marks, default="")
-            texts = [plain(text, usual_mark) for text in texts]
-        return Numerals.of([text or "0" for text in texts])[index]
+        marks = self._decimal_marks(texts) if are_counts else set()
+        if are_counts and len(marks) != 1 and (doubtful := next(filter(is_doubtful, texts), None)):
+            with self.at(self.lines[top + np.argwhere(cells == used[texts.index(doubtful)])[0, 0]]):
+                raise SmallregError(
+                    f"{quoted(doubtful)} may have decimals or thousands; save the numbers without grouping"
+                )
+        usual_mark = min(marks, default="")
+        return Numerals.of([plain(text, usual_mark) or "0" for text in texts])[index]
 
     def _decimal_marks(self, texts: list[str]) -> set[str]:
         """The marks that the file is seen to use for decimals. Semicolons come with decimal commas."""
@@ -108,61 +109,6 @@ class Grid:
         if self.separator != ";" and "," not in "".join(texts) and not may_group:
             return {"."}
         return set(map(decimal_mark, texts)) - {""}
-
-
-def _trimmed(texts: list[str], cells: Ints) -> tuple[NDArray[Any], Ints]:
-    """The same cells without their outer spaces, and with the empty text as the first."""
-    trimmed = ["", *map(str.strip, texts)]
-    if "" in texts or trimmed[1:] != texts:
-        trimmed, position = distinct(trimmed)
-        return np.array(trimmed, object), position[cells + 1]
-    return np.array(trimmed, object), cells + 1
-
-
-def _plain_rows(text: str, separator: str, width: int, position_of: Callable[[str], int]) -> Ints | None:
-    """The cells of a text without quotes, if each line has `width` of them. NumPy cuts that in half the time."""
-    # Where the first two columns are numbered states, it need not even make their texts.
-    numbered = 2 if re.fullmatch(rf"(?:(?:(?:0|[1-9][0-9]*+){re.escape(separator)}){{2}}.*+\n)*+", text) else 0
-    converters: Any = dict.fromkeys(range(numbered, width), position_of)
-    try:
-        cells = np.loadtxt(lines_of(text), np.int64, None, separator.strip(" ") or None, converters, ndmin=2)
-    except (ValueError, TypeError):
-        return None
-    numbers, index = ranked(cells[:, :numbered].ravel())
-    positions = np.fromiter(map(position_of, map(str, numbers.tolist())), np.int64)
-    cells[:, :numbered] = positions[index].reshape(len(cells), numbered)
-    return cells.ravel() if cells.shape == (text.count("\n"), width) else None
-
-
-def _cut(text: str, separator: str, source: object) -> tuple[NDArray[Any], Ints, Ints, Ints]:
-    """The different texts, the cells of all rows end to end, and for each row its length and its first line."""
-    # macOS writes an accent apart from its letter, and a name must equal itself.
-    text = unicodedata.normalize("NFC", text.replace("\t", " ") if separator == dialect.SPACE else text)
-    reader, positions = dialect.cell_reader(lines_of(text), separator), numbering()
-    lengths, last_lines = array("q"), array("q", [0])
-
-    def noted(rows: Iterable[list[str]]) -> Iterator[list[str]]:
-        for row in rows:
-            lengths.append(len(row))
-            last_lines.append(reader.line_num)
-            yield row
-
-    def read(rows: Iterable[list[str]]) -> Ints:
-        try:
-            return np.fromiter(map(positions.__getitem__, chain.from_iterable(noted(rows))), np.int64)
-        except csv.Error as error:
-            raise SmallregError(f"{source}, line {last_lines[-1] + 1}: this is not valid CSV: {error}") from None
-
-    opening, rest = read(islice(reader, _OPENING_ROWS)), None
-    if '"' not in text and (body := "".join(text.split("\n", _OPENING_ROWS)[_OPENING_ROWS:]).rstrip("\n")).strip():
-        rest = _plain_rows(body + "\n", separator, lengths[-1], positions.__getitem__)
-    if rest is None:
-        rest = read(reader)
-        lines = np.array(last_lines)[:-1] + 1
-    else:
-        lengths += lengths[-1:] * (len(rest) // lengths[-1])
-        lines = np.arange(len(lengths)) + 1
-    return *_trimmed(list(positions), np.append(opening, rest)), np.array(lengths), lines
 
 
 def _comments(texts: NDArray[Any], cells: Ints, lengths: Ints, separator: str) -> dict[int, list[str]]:
@@ -180,7 +126,7 @@ def _lacks_corner(texts: NDArray[Any], cells: Ints, lengths: Ints) -> bool:
     if len(lengths) < 2 or np.any(lengths[1:] != width + 1):
         return False
     head, body = cells[:width], cells[width:].reshape(-1, width + 1)
-    are_names = not any(map(is_number, texts[head])) or np.array_equal(np.sort(head), np.sort(body[:, 0]))
+    are_names = not any(map(is_number, texts[head])) or sorted(texts[head]) == sorted(texts[body[:, 0]])
     return are_names and bool(body[:, -1].all())
 
 
@@ -200,10 +146,13 @@ def _squared(cells: Ints, lengths: Ints, lines: Ints, separator: str, at: Locate
     return cells[positions]
 
 
-def read_grid(text: str, source: object) -> Grid:
-    """The table in `text`, without titles above it, comments, and empty rows and columns."""
+def read_grid(text: str, source: object, may_be_dense: bool = False) -> Grid:
+    """The table in `text`, without titles above it, comments, and empty rows and columns.
+
+    With `may_be_dense`, a table too wide for the header of an edge list will not be read as one.
+    """
     separator, at = dialect.separator_of_table(text), partial(at_line, source)
-    texts, cells, lengths, all_lines = _cut(text, separator, source)
+    texts, cells, lengths, all_lines = cut(text, separator, source, may_be_dense)
     comments = _comments(texts, cells, lengths, separator) if "#" in text else {}
     lines = all_lines
     if comments or not (cells.all() and lengths.all()):

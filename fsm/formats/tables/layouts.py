@@ -177,7 +177,10 @@ def listing_of(grid: Grid, adjust: Adjustments) -> Listing:
 
 def read_spreadsheet(text: str, source: object, name: str, adjust: Adjustments = AS_IT_IS) -> Machine:
     refuse_oversized(text, source, adjust.columns)
-    grid = read_grid(text, source)
+    grid = read_grid(text, source, may_be_dense=adjust.columns is None)
     if "#" in text:
         _refuse_commented_rows(grid)
-    return machine_of(listing_of(grid, adjust), source, name, adjust, grid.at)
+    listing, at = listing_of(grid, adjust), grid.at
+    # A large table takes most memory while it is assembled.
+    del grid
+    return machine_of(listing, source, name, adjust, at)

@@ -5,6 +5,7 @@ matrix or from an edge list. A state's *key* is what the table calls it. If all 
 codes; otherwise they become names.
 """
 
+import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -178,12 +179,18 @@ def _refuse_slips(listing: Listing, transpose: bool) -> None:
     slips.refuse_slips(listing.keys, dead_ends, entrances, is_matrix=bool(listing.sides))
 
 
+def _unguarded(keys: Sequence[str]) -> Sequence[str]:
+    """Without the apostrophe that keeps a spreadsheet from running a name, unless that tells two apart."""
+    names = [re.sub(r"^'(?=[=+@-])", "", key) for key in keys] if "'" in "".join(keys) else keys
+    return names if names is keys or len(set(names)) == len(keys) else keys
+
+
 def assembled(listing: Listing, source: object, name: str, adjust: Adjustments, at: Locate) -> tuple[Assembly, Ints]:
     """The states and the rows, starting in the first state; and where each state of the listing is among the codes."""
     codes = np.arange(listing.states) if listing.codes is None else listing.codes
     assembly = Assembly(name, np.sort(codes, kind="stable"))
     if listing.codes is None:
-        assembly.names = dict(enumerate(listing.keys))
+        assembly.names = dict(enumerate(_unguarded(listing.keys)))
     state_of, given = np.searchsorted(assembly.codes, codes), listing.entries
     if not np.array_equal(codes, assembly.codes):
         given = replace(given, sources=state_of[given.sources], targets=state_of[given.targets])

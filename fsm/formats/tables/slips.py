@@ -7,9 +7,11 @@ A slip makes a state of its own, which then stands on one side of the table only
 import re
 import unicodedata
 from collections.abc import Sequence
+from difflib import SequenceMatcher
 from itertools import product
 
 from fsm.base.errors import SmallregError, quoted
+from fsm.formats.tables.titles import spaced
 
 # The name of a row by which a chain is entered.
 _ENTRY = re.compile(r"\W*(?:start|begin|entry|entrance|init|initial|new|bos|s(?=>))\W*", re.IGNORECASE)
@@ -17,6 +19,8 @@ _ENTRY = re.compile(r"\W*(?:start|begin|entry|entrance|init|initial|new|bos|s(?=
 _MOST_SLIPS = 20
 # Shorter names are all one letter apart.
 _SHORTEST = 3
+# So alike are `cloudy` and `cldy`, but not `contacted` and `converted`. Only so many names are compared in this way.
+_LEAST_ALIKE, _MOST_COMPARED = 0.78, 2000
 
 
 def _folded(name: str) -> str:
@@ -37,7 +41,7 @@ def _shortenings(name: str) -> set[str]:
 
 
 def _lookalike(name: str, names: Sequence[str]) -> str | None:
-    """The only other name that is one letter away. Several show a scheme, as in HHT, HH and HT."""
+    """The only other name that is a letter away, or else resembles it. Several show a scheme, as in HHT, HH and HT."""
     if len(name) < _SHORTEST:
         return None
     # One slip leaves one half as it is, which spares most comparisons.
@@ -46,7 +50,16 @@ def _lookalike(name: str, names: Sequence[str]) -> str | None:
     alike = [
         other for other in near if abs(len(other) - len(name)) <= 1 and other != name and own & _shortenings(other)
     ]
+    if not alike and len(names) <= _MOST_COMPARED:
+        alike = [other for other in names if _resembles(name, other)]
     return alike[0] if len(alike) == 1 else None
+
+
+def _resembles(name: str, other: str) -> bool:
+    """Whether the words that they do not share begin alike, unlike `paid` and `unpaid`, and differ little."""
+    words = [re.findall(r"[^\W_]+", spaced(each)) for each in (name, other)]
+    one, another = ("".join(word for word in own if word not in theirs) for own, theirs in (words, words[::-1]))
+    return name != other and one[:1] == another[:1] and SequenceMatcher(None, one, another).ratio() >= _LEAST_ALIKE
 
 
 def refuse_twins(names: Sequence[str], dead_ends: Sequence[str], may_have_twins: bool) -> None:

@@ -35,13 +35,13 @@ _COUNTED = (
     "counts?|cnt|weights?|frequency|freq|share|proportion|fraction|percent|percentage|pct|n"
     "|transitions|moves|trips|visits|clicks|events|occurrences|observations|cases|users|customers|firms|people"
 )
-_WEIGHT = re.compile(
-    rf"(?:n|num|number|count)(?: .+)?|(?:.+ )?(?:{_COUNTED})(?: (?:per|of|by|in) .+)?|value|total|size|w|"
-)
+# pandas and charts give these titles to counts, but so does anyone to a price or a length.
+_AMOUNT = "value|total|size"
+_WEIGHT = re.compile(rf"(?:n|num|number|count)(?: .+)?|(?:.+ )?(?:{_COUNTED})(?: (?:per|of|by|in) .+)?|{_AMOUNT}|w|")
 # A number of these may be how long a move took, whatever else its title says.
 _DURATION = re.compile(r"\b(?:(?:nano|micro|milli)?second|minute|hour|day|week|month|year|cycle|clock|tick|step)s\b")
 # An edge list has no more columns than this.
-_WIDEST = 50
+WIDEST = 50
 
 
 def spaced(title: str) -> str:
@@ -60,6 +60,10 @@ def is_probability(title: str) -> bool:
 def is_weight(title: str) -> bool:
     """Also without a word, as pandas leaves a column of counts."""
     return is_probability(title) or (bool(_WEIGHT.fullmatch(" ".join(_words(title)))) and not is_duration(title))
+
+
+def is_amount(title: str) -> bool:
+    return " ".join(_words(title)) in _AMOUNT.split("|")
 
 
 def is_duration(title: str) -> bool:
@@ -118,7 +122,7 @@ def _evidence(source: str, target: str) -> tuple[bool, ...]:
 
 def ends_in(header: Sequence[str]) -> tuple[int, int] | None:
     """The columns of the sources and of the targets, if the titles show one such pair better than any other."""
-    if len(header) > _WIDEST:
+    if len(header) > WIDEST:
         return None
     columns = [column for column, title in enumerate(header) if _Title.of(title).tense or not is_weight(title)]
     evidence = {(left, right): _evidence(header[left], header[right]) for left, right in permutations(columns, 2)}

@@ -291,3 +291,39 @@ def test_units_of_time_are_counts_only_in_a_tally_that_has_staying(title, read):
     for durations in (moves, moves + "up,up,3\nup,down,5\n"):
         with pytest.raises(fsm.SmallregError, match=f"does '{title}' say how often"):
             read(durations, normalize=True)
+
+
+@pytest.mark.parametrize("title", ["value", "Size", "total"])
+def test_an_amount_is_a_weight_only_in_a_tally_or_by_its_sums(title, read):
+    moves = f"from,to,{title}\nup,down,{{}}\nup,up,{{}}\ndown,up,1\n"
+    for weights in (moves.format(1, 3), moves.format(0.25, 0.75)):
+        assert rows(read(weights, normalize=True))["up"] == {"up": F(3, 4), "down": F(1, 4)}
+    for amounts in (moves.format(1500, 64) + "up,down,512\n", moves.format(19.99, 4.5)):
+        with pytest.raises(fsm.SmallregError, match=f"does '{title}' say how often"):
+            read(amounts, normalize=True)
+
+
+@pytest.mark.filterwarnings("ignore:.*stays where it is")
+@pytest.mark.parametrize(
+    ("name", "other", "is_slip"),
+    [
+        ("maintenance", "maintainence", True),
+        ("cloudy", "cldy", True),
+        ("in progress", "InProgres", True),
+        ("waiting_for_part", "waitng_for_prt", True),
+        ("active", "inactive", False),
+        ("contacted", "converted", False),
+        ("checkout_started", "checkout_done", False),
+        ("payment", "payment_failed", False),
+    ],
+)
+def test_a_name_that_is_several_letters_off_is_asked_about(name, other, is_slip, read):
+    text = f"from,to,p\nup,{name},0.5\nup,{other},0.5\n{name},up,1\n"
+    if is_slip:
+        with pytest.raises(fsm.SmallregError, match=f"are '{name}' and '{other}' one state"):
+            read(text)
+    assert read(text + f"{other},{other},1\n" * is_slip).states == 3
+
+
+def test_an_apostrophe_that_guards_a_name_is_taken_off(read):
+    assert list(read("from,to,p\n'=a,'tis,1\n'tis,'=a,1\n").names.values()) == ["=a", "'tis"]

@@ -65,7 +65,7 @@ class TestFrames:
     [
         (",B,A-\nA+,1,0\nB,0.5,0.5\n", "nothing leads to 'A\\+'"),
         (",x,1\n-1,1,0\nx,0.5,0.5\n", "nothing leads to '-1'"),
-        (",rain,sun,snw\nSun,0.1,0.9,0\nRain,0.5,0.5,0\nSnow,0,0,1\n", "nothing leads to 'Snow'"),
+        (",rain,sun,snw\nSun,0.1,0.9,0\nRain,0.5,0.5,0\nSnow,0,0,1\n", "are 'Snow' and 'snw' one state"),
     ],
 )
 def test_a_row_takes_no_column_of_another_name(text, cause, load):

@@ -262,3 +262,27 @@ def test_a_counter_or_a_machine_file_is_not_adjusted(tmp_path):
     for source in ("morris", tmp_path / "m.json"):
         with pytest.raises(fsm.SmallregError, match="--normalize is for a chain from another tool"):
             fsm.load(source, normalize=True)
+
+
+@pytest.mark.parametrize("form", ["bare", "named", "spaced", "without a corner", "with a gap"])
+def test_a_large_dense_matrix_is_read_as_a_small_one_is(form, load):
+    weights = np.random.default_rng(0).integers(1, 10**6, (120, 120))
+    weights[110, 5] = 0
+    rows = [[str(weight) if weight or form != "with a gap" else "" for weight in row] for row in weights]
+    if form != "bare":
+        names = [f"s{state}" if form == "named" else str(state) for state in range(120)]
+        rows = [
+            [""] * (form != "without a corner") + names,
+            *([name, *row] for name, row in zip(names, rows, strict=True)),
+        ]
+    machine = load("\n".join(map((", " if form == "spaced" else ",").join, rows)), "c.csv", normalize=True)
+    for state in (0, 110):
+        row = weights[state].tolist()
+        assert machine.transitions(state) == {at: F(weight, sum(row)) for at, weight in enumerate(row) if weight}
+
+
+@pytest.mark.parametrize("columns", ["1,2", "2,3"])
+def test_a_number_is_one_state_above_and_below_the_opening_rows(columns, load):
+    text = "a,b,c\n" + "".join(f"{step % 150},{(step + 1) % 150},{(step + 2) % 150}\n" for step in range(300))
+    machine = load(text, "c.csv", columns=columns)
+    assert [machine.transitions(state) for state in range(150)] == [{(state + 1) % 150: 1} for state in range(150)]
