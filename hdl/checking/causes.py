@@ -19,6 +19,7 @@ from hdl.checking.trials import CircuitTrials
 from hdl.checking.used_draws import BURST, DrawnBit, relations, used_draws
 from hdl.extraction.held_draws import first_reuse
 from hdl.extraction.levels import pasted
+from hdl.frontend.variables import Tap
 from hdl.sim.batches import histogram_of
 from hdl.sim.fit import goodness_of_fit
 
@@ -83,12 +84,19 @@ def _pairs(bits: list[DrawnBit]) -> Iterator[tuple[DrawnBit, DrawnBit]]:
 
 
 def _most_alike(bits: list[DrawnBit]) -> tuple[DrawnBit, DrawnBit] | None:
-    """A pair that is equal or inverse in all trials that use both, or else in far more than half of them."""
-    best, most = None, float(_PAIR_DEVIATIONS)
+    """A pair that is equal or inverse in all trials that use both, or else in far more than half of them.
+
+    Two bits of one draw are judged when they are first used. Later, earlier draws may have selected the trials.
+    """
+    best, most, judged = None, float(_PAIR_DEVIATIONS), set[tuple[Tap, Tap, str]]()
     for first, second in _pairs(bits):
         both = first.uses & second.uses
         if (trials := both.bit_count()) < _FEWEST_ALIKE or second.values & both in (0, both):
             continue
+        if first.turn == second.turn:
+            if (pair := (first.tap, second.tap, first.input)) in judged:
+                continue
+            judged.add(pair)
         unequal = ((first.values ^ second.values) & both).bit_count()
         if unequal in (0, trials):
             return first, second
@@ -132,7 +140,9 @@ def _faults(bits: list[DrawnBit], trials: int) -> tuple[list[Cause], list[Cause]
     biased = [bit for bit in bits if _is_biased(bit, everyone)]
     fair = [bit for bit in bits if bit.chance == 0.5 and _deviations(bit, everyone) <= _DEVIATIONS]
     if pair := _most_alike(fair):
-        return [*_bias(biased, everyone), _overlap(*pair)], []
+        # Where earlier draws decide when the next comes, a bit that repeats one of them seems biased from then on.
+        firsts = {bit.tap: bit for bit in reversed(bits)}
+        return [*_bias([bit for bit in biased if firsts[bit.tap] in biased], everyone), _overlap(*pair)], []
     return list(_bias(biased, everyone)), list(_relation(fair, trials))
 
 

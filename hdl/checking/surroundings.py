@@ -42,9 +42,9 @@ def port_names(wiring: Wiring) -> dict[str, str]:
     return {port: f"port{index}" for index, port in enumerate(wiring.rest)}
 
 
-def traffic_outputs(wiring: Wiring) -> dict[str, tuple[str, Bits]]:
-    """The output for each port that traffic drives and for each of its phases -> that name, and those bits."""
-    nets = [*wiring.traffic.ports.items(), *wiring.traffic.phases.items()]
+def traffic_outputs(wiring: Wiring) -> dict[str, Bits]:
+    """The output for each port that traffic drives and for each of its files -> those bits."""
+    nets = [*wiring.traffic.ports.values(), *wiring.traffic.phases.values()]
     return {f"traffic{index}": net for index, net in enumerate(nets)}
 
 
@@ -125,5 +125,5 @@ def add_outputs(builder: NetlistBuilder, logic: StateLogic, probes: Probes, load
             has_ended = builder.operation(Op.ANY, 1, read(wiring.until.bits))
             outputs[name] = _frozen_once(builder, has_ended, outputs[name], load)
     if is_observed:
-        live = {name: bits for name, (_, bits) in traffic_outputs(wiring).items()} | {RANDOM: tuple(wiring.drawn)}
+        live = traffic_outputs(wiring) | {RANDOM: tuple(wiring.drawn)}
         outputs |= {name: _delayed(builder, probes.live(bits), load) for name, bits in live.items() if bits}

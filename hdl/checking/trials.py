@@ -1,6 +1,6 @@
 """Clocks the trials of a user's circuit: for `check`, and again for its causes and its report."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import partial
@@ -13,6 +13,7 @@ from fsm.base.arrays import Ints
 from fsm.base.errors import LimitError
 from fsm.base.progress import Progress, no_progress
 from hdl.base import limits
+from hdl.base.names import identifier
 from hdl.checking.harness import CircuitHarness, Load, StartSequence
 from hdl.checking.starting_states import GeneratorStates, StartingStates, untouched
 from hdl.checking.surroundings import CODE, RANDOM, port_names, traffic_outputs
@@ -140,27 +141,20 @@ class CircuitTrials:
             raise LimitError(f"a waveform has a limit of {_MOST_WAVE_CYCLES:,} cycles; record fewer")
         phases = list(self.driver.phases(self.seed, range(1), "every", cycles))
         # The coins of traffic come last among the random bits, and are none of the circuit's.
-        traffic, drawn = traffic_outputs(wiring), len(wiring.drawn) - len(wiring.traffic.coins)
-        samples = self.watched([*traffic, *([RANDOM] if drawn else []), CODE], range(1), phases, engine)
+        observed, drawn = traffic_outputs(wiring), len(wiring.drawn) - len(wiring.traffic.coins)
+        samples = self.watched([*observed, *([RANDOM] if drawn else []), CODE], range(1), phases, engine)
+        by_traffic = {bits: samples[output][:, 1:] for output, bits in observed.items()}
         signals, widths = dict[str, NDArray[Any]](), dict[str, int]()
-
-        def show(name: str, width: int, levels: Iterable[NDArray[Any]], in_reset: int) -> None:
-            shown = f"{name}_port" if name in ("clk", "state", RANDOM) else name
-            signals[shown], widths[shown] = np.concatenate([np.array([in_reset], object), *levels]), width
-
-        in_reset = wiring.rest | wiring.resets
         for port, name in port_names(wiring).items():
             if port != RUNNING:
-                levels = (values_of(phase, name, 0).astype(object) ^ wiring.rest[port] for phase in phases)
-                show(port, wiring.schematic.ports[port], levels, in_reset[port])
-        for output, (name, bits) in traffic.items():
-            is_phase = bits == wiring.traffic.phases.get(name)
-            show(
-                f"{name}_phase" if is_phase else name,
-                len(bits),
-                samples[output][:, 1:],
-                0 if is_phase else in_reset[name],
-            )
+                given = (values_of(phase, name, 0).astype(object) ^ wiring.rest[port] for phase in phases)
+                levels = by_traffic.get(wiring.traffic.ports.get(port, ()), given)
+                shown = f"{port}_port" if port in ("clk", "state", RANDOM) else port
+                signals[shown] = np.concatenate([np.array([(wiring.rest | wiring.resets)[port]], object), *levels])
+                widths[shown] = wiring.schematic.ports[port]
+        for file, bits in wiring.traffic.phases.items():
+            shown = identifier(f"{file}_phase", signals)
+            signals[shown], widths[shown] = np.insert(by_traffic[bits], 0, 0), len(bits)
         if drawn:
             signals[RANDOM], widths[RANDOM] = samples[RANDOM][0].astype(object) % 2**drawn, drawn
         inputs = tuple(signals)

@@ -68,7 +68,6 @@ class StateLogic:
         self.width = len(self.value) + len(self.hidden)
         if len(needed) > MOST_BITS:
             raise self._too_wide(needed)
-        wiring.traffic.refuse_clashes({gates.name(bit) for bit in self.bits if bit not in wiring.traffic.bits}, {})
 
         self.contents: Word = tuple(map(gates.stored, self.bits))
         self.open_changes = {name: self._changes_in(cycle) for name, cycle in self.cycles.items()}

@@ -7,7 +7,7 @@ reset, it holds its first phase, and the circuit is as it is without it.
 from collections.abc import Callable, Collection, Mapping, Sequence
 from fractions import Fraction
 
-from fsm.base.errors import SmallregError, quoted, unknown
+from fsm.base.errors import SmallregError, located, quoted, unknown
 from fsm.base.settings import OTHER_LEVEL
 from fsm.model.fields import CODE
 from fsm.model.machine import IDLE, SATURATED
@@ -48,6 +48,18 @@ def read_with_traffic(read: Callable[[list[str]], Schematic], files: Sequence[Tr
             with traffic.at(phase, key):
                 read([text])
         raise
+
+
+def refuse_clashes(files: Sequence[Traffic], fields: Collection[str], labels: Collection[str]) -> None:
+    """A file becomes a field and a phase a label, beside these of the circuit."""
+    for traffic in files:
+        with located(traffic.source):
+            if traffic.name in (CODE, *fields):
+                raise SmallregError(
+                    f"the circuit has a register or a field {quoted(traffic.name)} too; rename the file"
+                )
+            if shared := traffic.numbers.keys() & {SATURATED, *labels}:
+                raise SmallregError(f"the machine has a label {quoted(min(shared))} too; rename that phase")
 
 
 def refuse_weight(event: Event) -> None:
@@ -167,15 +179,3 @@ class AttachedTraffic:
     @property
     def drawn(self) -> dict[Bit, Tap]:
         return {bit: Tap(Variable(name, 1), 0) for name, (bit, _) in self.coins.items()}
-
-    def refuse_clashes(self, fields: Collection[str], labels: Mapping[str, object]) -> None:
-        """With the circuit's own `fields` and `labels`."""
-        for traffic in self.files:
-            if traffic.name in (CODE, *fields):
-                raise SmallregError(
-                    f"{traffic.source}: the machine has a field {quoted(traffic.name)} too; rename the file"
-                )
-            if shared := traffic.numbers.keys() & {SATURATED, *labels}:
-                raise SmallregError(
-                    f"{traffic.source}: the machine has a label {quoted(min(shared))} too; rename that phase"
-                )

@@ -15,7 +15,7 @@ from hdl.extraction.levels import PortLevels, listed, table
 from hdl.extraction.ports import Ports, refuse_untold_rests
 from hdl.extraction.reading import Circuit, read_schematic
 from hdl.extraction.set_up import SetUp
-from hdl.extraction.traffic import AttachedTraffic, has_mix, read_with_traffic
+from hdl.extraction.traffic import AttachedTraffic, has_mix, read_with_traffic, refuse_clashes
 from hdl.frontend.schematic import Schematic
 from hdl.frontend.variables import Net, Tap, Variable
 from hdl.netlist.nodes import CONSTANT, Bit, Input
@@ -186,8 +186,8 @@ def wired(circuit: Circuit, **set_up: Unpack[SetUp]) -> Wiring:
 
     recorded = _recorded(gates, outputs)
     state, recorded_state = (state, None) if state else _joined(recorded)
+    refuse_clashes(files, {state, *map(gates.name, gates.taps)}, {*labels, *outputs})
     traffic = AttachedTraffic(gates, files, ports)
-    traffic.refuse_clashes([state], {**labels, **outputs})
     return Wiring(
         gates,
         state,

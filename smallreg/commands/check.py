@@ -83,9 +83,12 @@ def _verdict(result: Check, simulated: list[tuple[str, str]]) -> Iterator[tuple[
 
 
 def _gap_table(result: Check) -> list[tuple[str, str, str]]:
-    gap = result.gap
+    gap, phases = result.gap, result.trials.harness.logic.wiring.traffic.labels
     rows = [("", "as meant", "as it runs"), ("mean estimate", gap.mean.meant.amount(), gap.mean.seen.amount())]
-    rows += [(label, pair.meant.percent(), pair.seen.percent()) for label, pair in gap.labels.items()]
+    for label, (meant, seen) in gap.labels.items():
+        # A set-up has many phases that are over by then.
+        if label not in phases or meant.value or seen.value:
+            rows.append((label, meant.percent(), seen.percent()))
     if gap.impossible:
         rows.append(("other codes", "0 trials", quantity(gap.impossible, "trial")))
     return rows

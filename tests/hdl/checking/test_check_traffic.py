@@ -97,3 +97,12 @@ def test_phases_that_vary_make_no_verdict_on_a_circuit_that_hardly_moves(verilog
     file = verilog("always @(posedge clk) q <= rst ? 0 : q + (go && r == 0);", "input [29:0] r")
     turns = {"on": {"drive": "go", "next": "off=1/2"}, "off": {"next": "on=1/2"}}
     assert hdl.check(file, state="q", random="r", traffic=turns, events=20).agrees is None
+
+
+def test_overlapping_draws_that_decide_the_timing_are_not_taken_for_a_bias(verilog):
+    body = f"""reg [30:0] g;
+    always @(posedge clk) if (rst) g <= 31'h2545f491; else if (go) g <= {STEP};
+    always @(posedge clk) q <= rst ? 0 : go ? g[3:0] : q - (q != 0);"""
+    retries = {"fails": {"drive": "go", "next": "waits"}, "waits": {"when": "q == 0", "next": "fails"}}
+    result = hdl.check(verilog(body), state="q", random="g[3:0]", traffic=retries, events=25)
+    assert result.agrees is False and [cause.kind for cause in result.causes] == ["overlap"]

@@ -146,7 +146,7 @@ BAD = [
     ('drive = "go"', {}, "the state depends on the 2-bit port 'wide', which no phase covers"),
     ('drive = "go"', {"drive": "inc:go=1"}, "--drive takes no part in traffic without a mix"),
     ('drive = "go"', {"labels": "a=q"}, "t.toml: the machine has a label 'a' too; rename that phase"),
-    ('drive = "go"', {"outputs": "t=go"}, "t.toml: the machine has a field 't' too; rename the file"),
+    ('drive = "go"', {"outputs": "t=go"}, "t.toml: the circuit has a register or a field 't' too; rename the file"),
     (
         'drive = "go,wide=1"',
         {"traffic": ["t.toml", {"b": {"drive": "wide[1]"}}]},
