@@ -6,7 +6,6 @@ A product that is too large to list its states can only compare its read-out wit
 
 import math
 import re
-import warnings
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any, cast
@@ -16,7 +15,7 @@ from amaranth import Cat, Const, Module, Value
 from numpy.typing import NDArray
 
 from fsm.base.arrays import Flags
-from fsm.base.errors import LimitError, SmallregError, SmallregWarning, quoted
+from fsm.base.errors import LimitError, SmallregError, quoted
 from fsm.base.numbers import to_fraction
 from fsm.base.text import amount_text, quantity
 from fsm.model.machine import SATURATED, Machine, Selection
@@ -84,22 +83,21 @@ class ListedAlarm:
         sources, targets = all_moves(machine.tables.values())
         if is_bank and not np.any(reached[sources] & ~flags[sources] & flags[targets]):
             raise _refusal(self.choices, "can never fire: a counter starts there, and no event takes it back")
-        if self.can_be_jumped:
-            warnings.warn(
-                "a weight may take a counter over the alarm's states without stopping in them, which raises no "
-                "alarm; a threshold such as 'estimate>=1000' cannot be missed",
-                SmallregWarning,
-                stacklevel=2,
-            )
+        if self.path.weight_bits > 1 and self._can_be_jumped():
+            lowest = math.floor(machine.estimates[flags & (machine.initial == 0)].min())
+            why = "would be lost whenever a weight takes a counter over its states"
+            raise _refusal(self.choices, f"{why}; give a threshold, such as 'estimate>={lowest}'")
 
-    @property
-    def can_be_jumped(self) -> bool:
-        """Whether there are weights, and the counted input leads both into the alarm states and out of them."""
-        if self.path.weight_bits < 2:
-            return False
-        table = self.machine.table()
+    def _can_be_jumped(self) -> bool:
+        """Whether the heaviest weight leads from just before some of the alarm states to just beyond them."""
+        table, estimates = self.machine.table(), self.machine.estimates
         before, after = self.flags[table.sources], self.flags[table.targets]
-        return bool(np.any(after & ~before) and np.any(before & ~after))
+        rises = estimates[table.targets] >= estimates[table.sources]
+        entries = np.sort(estimates[table.sources[after & ~before]])
+        exits = estimates[table.sources[before & ~after & rises]]
+        # Each part of a product rounds on its own, so the whole may rise by more than the weight.
+        heaviest = 2**self.path.weight_bits - 1 if self.machine is self.path.machine else math.inf
+        return bool(np.any(entries.searchsorted(exits - heaviest, "right") < entries.searchsorted(exits, "right")))
 
     @property
     def description(self) -> str:
@@ -125,8 +123,6 @@ class ListedAlarm:
 
 class ReadoutAlarm:
     """The states of a product in which a `readout` of its own is at least `level`."""
-
-    can_be_jumped = False
 
     def __init__(self, path: Datapath, choices: Choices) -> None:
         if len(choices) > 1 or not (match := _THRESHOLD.fullmatch(str(choices[0]))):
@@ -157,7 +153,7 @@ Alarm = ListedAlarm | ReadoutAlarm
 
 
 def alarm_for(path: Datapath, selection: Selection, *, is_bank: bool) -> Alarm:
-    """Refuses one that can never fire, or that always holds."""
+    """Refuses one that can never fire, that always holds, or that a weight can jump over."""
     is_one = isinstance(selection, str) or not isinstance(selection, Iterable)
     choices = cast(Choices, (selection,) if is_one else tuple(cast(Choices, selection)))
     if not choices:

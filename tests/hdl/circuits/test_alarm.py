@@ -197,9 +197,15 @@ def test_states_that_nothing_leads_to_are_refused():
         hdl.Counter(machine, alarm=2)
 
 
-def test_states_that_a_weight_can_jump_over_get_a_warning():
-    with pytest.warns(fsm.SmallregWarning, match="without stopping"):
-        hdl.Bank(fsm.exact(bits=4), counters=2, weight_bits=3, alarm=5)
+@pytest.mark.parametrize("last", range(7, 14))
+def test_a_band_is_refused_just_where_a_weight_can_jump_over_it(last):
+    machine, options = fsm.floating(mantissa=2, bits=4), {"weight_bits": 3, "rng": "external"}
+    # The all-zero word rounds up.
+    if hdl.next_code(hdl.Counter(machine, **options), 6, "inc", 0, weight=7) > last:
+        with pytest.raises(fsm.SmallregError, match="would be lost.*'estimate>=10'"):
+            hdl.Counter(machine, alarm=range(7, last + 1), **options)
+    else:
+        assert last > 7 and hdl.Counter(machine, alarm=range(7, last + 1), **options).alarm_states
 
 
 def test_an_input_called_alarm_gives_way_to_the_output():
