@@ -8,7 +8,7 @@ import json
 import re
 from collections.abc import Iterable
 from graphlib import TopologicalSorter
-from itertools import count
+from itertools import chain, count
 from typing import Any
 
 from fsm.base.errors import SmallregError
@@ -67,6 +67,22 @@ def _as_load(cell: FlatCell) -> None:
     """An asynchronous reset to a constant becomes a load of it, which is what a reset to a function of `SEED` is."""
     cell.kind, cell.parameters["ALOAD_POLARITY"] = "$aldff", cell.parameters.pop("ARST_POLARITY")
     cell.inputs["ALOAD"], cell.inputs["AD"] = cell.inputs.pop("ARST"), [*reversed(cell.parameters.pop("ARST_VALUE"))]
+
+
+def _for_solver(cell: FlatCell) -> list[FlatCell]:
+    """A plain table becomes a look-up table for each bit, which Yosys handles far faster than a tree of its rows."""
+    if not cell.is_memory or cell.is_ram:
+        return [cell]
+    address_bits, width, contents = cell.number("ABITS"), cell.number("WIDTH"), cell.parameters["INIT"]
+    plain = {"RD_PORTS": 1, "RD_CLK_ENABLE": 0, "OFFSET": 0, "SIZE": 2**address_bits}
+    if not address_bits or contents.strip("01") or any(cell.number(name) != value for name, value in plain.items()):
+        return [cell]
+    # Both kinds of contents have their highest bit first.
+    address, columns = cell.inputs["RD_ADDR"], reversed(cell.outputs["RD_DATA"])
+    return [
+        FlatCell("$lut", {"WIDTH": address_bits, "LUT": contents[column::width]}, {"A": address}, {"Y": [bit]})
+        for column, bit in enumerate(columns)
+    ]
 
 
 class ProofModule:
@@ -197,6 +213,6 @@ class ProofModule:
                 "parameters": cell.parameters,
                 "connections": cell.inputs | cell.outputs,
             }
-            for index, cell in enumerate(self.cells)
+            for index, cell in enumerate(chain.from_iterable(map(_for_solver, self.cells)))
         }
         return json.dumps({"modules": {MODULE: {"ports": self.ports, "cells": cells}}})

@@ -114,7 +114,7 @@ def _script(questions: list[_ProofQuery], witnesses: list[_CoverQuery]) -> str:
         "memory_map",
         # An undefined bit may be anything, on each clock anew.
         "setundef -undriven -anyseq",
-        "read_verilog -noautowire check.v",
+        "read_verilog -icells -noautowire check.v",
         "hierarchy -check -top check",
         "proc -noopt",
         "setattr -set keep 1 " + " ".join(f"check/w:{wire}" for wire in kept),

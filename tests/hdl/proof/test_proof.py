@@ -272,3 +272,10 @@ def test_the_command_proves_the_bus_and_names_what_is_left():
     keys = json.loads(smallreg_process(*command, "--json").stdout)
     assert keys["proved"] and any("AXI" in claim for claim in keys["claims"]) and "random enough" in keys["unproved"][0]
     assert re.search("not proved +that the bits on", smallreg_process("verify", "exact", "--rng", "external").stdout)
+
+
+@pytest.mark.parametrize("bit", [0, 13, 31])
+def test_any_bit_of_a_large_table_counts(bit):
+    counter = hdl.Counter(fsm.morris(a="1/100", bits=10), rng="external")
+    limit = int(branches(counter.machine, "inc", 32)[0].limits[777])
+    assert changed(counter, f"32'd{limit};", f"32'd{limit ^ 1 << bit};").counterexample["state"] == 777
