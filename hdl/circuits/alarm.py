@@ -40,32 +40,31 @@ def _span(kind: str, values: NDArray[Any], text: Callable[[Any], str]) -> str:
     return f"the {kind} {low}" if low == high else f"the {kind}s {low} to {high}"
 
 
+def _has(machine: Machine, choices: Choices) -> bool:
+    with suppress(SmallregError):
+        return bool(machine.select(choices).any())
+    return False
+
+
 class ListedAlarm:
     """The states of an explicit `machine` that have these `flags`. A product `is_saturation` if any part is in them."""
 
     def __init__(self, path: Datapath, choices: Choices, machine: Machine, is_bank: bool) -> None:
         self.path, self.choices, self.machine = path, choices, machine
-        self.flags = self._selected()
-        self.is_saturation = choices == (SATURATED,) and np.array_equal(self.flags, machine.saturated)
+        is_product = machine is not path.machine
+        self.is_saturation = choices == (SATURATED,) and (is_product or SATURATED not in machine.names.values())
+        self.flags = machine.saturated if self.is_saturation else self._selected()
         # The states at which the alarm begins or ends.
         self._edges: list[int] = np.flatnonzero(np.diff(self.flags, prepend=False)).tolist()
         self._check(is_bank)
 
     def _selected(self) -> Flags:
-        ideal, lacks = self.path.ideal.base, None
-        try:
-            flags = self.machine.select(self.choices)
-        except SmallregError as error:
-            flags, lacks = np.zeros(self.machine.states, bool), error
-        is_cut_off = False
-        if self.machine.cut_off and self.machine is self.path.machine and not flags.any():
-            with suppress(SmallregError):
-                is_cut_off = ideal.states > self.machine.states and bool(ideal.select(self.choices).any())
-        if is_cut_off:
+        """States that only the ideal machine has are refused with that reason."""
+        machine, ideal = self.machine, self.path.ideal.base
+        is_cut_short = machine is self.path.machine and machine.states < ideal.states
+        if is_cut_short and _has(ideal, self.choices) and not _has(machine, self.choices):
             raise _refusal(self.choices, f"can never fire: {self._extent()}; more --random-bits reach further")
-        if lacks:
-            raise lacks
-        return flags
+        return machine.select(self.choices)
 
     def _extent(self) -> str:
         codes, top = self.machine.codes, amount_text(float(self.machine.estimates.max()))
