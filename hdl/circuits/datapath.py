@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 
 import numpy as np
-from amaranth import Cat, Const, Module, Mux, Value
+from amaranth import Cat, Module, Mux, Value
 
 from fsm.base.errors import LimitError, SmallregError, quoted, unknown
 from fsm.base.numbers import to_count
@@ -20,6 +20,7 @@ from hdl.circuits.shapes.baseline import BaselineShape
 from hdl.circuits.shapes.branches import starts
 from hdl.circuits.shapes.epochs import as_epochs
 from hdl.circuits.shapes.factored import as_factored
+from hdl.circuits.shapes.lookup import search
 from hdl.circuits.shapes.mask import as_mask
 from hdl.circuits.shapes.serial import as_serial
 from hdl.circuits.shapes.stairs import as_stairs
@@ -162,11 +163,5 @@ class Datapath:
 
     def drawn_code(self, m: Module, draw: Value) -> Value:
         """The same as a circuit."""
-        return _pick(wire(m, "start_draw", draw), starts(self.shapes[0].machine, self.draw_bits))
-
-
-def _pick(draw: Value, choices: list[tuple[int, int]]) -> Value:
-    if len(choices) == 1:
-        return Const(choices[0][1])
-    half = len(choices) // 2
-    return Mux(draw <= choices[half - 1][0], _pick(draw, choices[:half]), _pick(draw, choices[half:]))
+        highest, codes = zip(*starts(self.shapes[0].machine, self.draw_bits), strict=True)
+        return search(wire(m, "start_draw", draw), [0, *(limit + 1 for limit in highest[:-1])], [*codes], self.bits)

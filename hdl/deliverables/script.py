@@ -145,8 +145,7 @@ class Script:
         if self.has_fixed_words:
             return
         for _, shape, own, drawn in path.layout():
-            code = (path.initial_code() >> own.start) % 2**shape.bits
-            start = int(shape.machine.codes.searchsorted(code))
+            start = (path.initial_code() >> own.start) % 2**shape.bits
             mask = 2**drawn.stop - 2**drawn.start
             yield [
                 TourStep(input, (self.bits(path.word_bits) & ~mask) | ((word << drawn.start) & mask))

@@ -19,10 +19,8 @@ def most_heads(shape: Shape) -> int:
     return max(int(exponents(shape.machine).max()) - 1, 1)
 
 
-def moves(shape: Shape, input: str) -> list[list[Branch]]:
+def _moves(shape: Shape, input: str) -> list[list[Branch]]:
     """For each move that one word decides, what each of the shape's draws must be."""
-    if shape.waits:
-        return []
     machine, table = shape.machine, shape.machine.table(input)
     if shape.draws <= 1:
         return [[branch] for branch in branches(machine, input, shape.draw_bits)]
@@ -60,7 +58,7 @@ def _parallel(part: _Part, shape: Shape, weight_bits: int) -> str:
             following = f"strobes[{number}] ? weighed : {following}"
             continue
         moved = "code"
-        for rank, draws in reversed(list(enumerate(moves(shape, input)))):
+        for rank, draws in reversed(list(enumerate(_moves(shape, input)))):
             name = f"move{number}_{rank}"
             conditions = [part.flag(f"{name}_exists", draws[0].states)]
             for index, draw in enumerate(draws):

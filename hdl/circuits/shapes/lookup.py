@@ -15,13 +15,13 @@ from hdl.circuits.wires import wire
 _FEW_EXCEPTIONS = 3
 
 
-def _search(key: Value, keys: list[int], values: list[int], width: int) -> Value:
-    """A binary search, for keys that are too far apart to address a table."""
+def search(key: Value, keys: list[int], values: list[int], width: int) -> Value:
+    """`values[i]` from `keys[i]` up to the next key, by a binary search. Such keys need not address a table."""
     if len(set(values)) == 1:
         return Const(values[0], width)
     half = len(keys) // 2
-    lower = _search(key, keys[:half], values[:half], width)
-    upper = _search(key, keys[half:], values[half:], width)
+    lower = search(key, keys[:half], values[:half], width)
+    upper = search(key, keys[half:], values[half:], width)
     return Mux(key < keys[half], lower, upper)
 
 
@@ -52,4 +52,4 @@ def lookup(m: Module, name: str, key: Value, keys: Ints, values: NDArray[Any]) -
         raise LimitError(
             f"the table {name} is past the limit of {limits.SMALL_TABLE:,} scattered rows; renumber the codes"
         )
-    return wire(m, name, _search(key, keys.tolist(), numbers, width))
+    return wire(m, name, search(key, keys.tolist(), numbers, width))
