@@ -12,7 +12,7 @@ from oxidd.util import DDMemoryError
 from hdl.extraction.backward_search import BackwardSearch
 from hdl.extraction.cycle import Cycle, Open
 from hdl.extraction.diagrams import FEW_NODES, Diagrams
-from hdl.extraction.levels import PortLevels, pasted
+from hdl.extraction.levels import BY_TRAFFIC, PortLevels, pasted
 from hdl.extraction.seed_loads import SeedLoad, seed_loads
 from hdl.extraction.start_up import StartUp
 from hdl.extraction.wiring import Wiring
@@ -58,7 +58,24 @@ class Reloads:
     def _under(self, levels: PortLevels, word: Word) -> Word:
         gates = self._gates
         ports = (source for source in gates.sources(word) if isinstance(source, Open) and source.port in levels)
-        return gates.substituted(word, {gates.variable(own): (levels[own.port] >> own.position) & 1 for own in ports})
+        return gates.substituted(word, {gates.variable(own): self._level(levels, own) for own in ports})
+
+    def _level(self, levels: PortLevels, pin: Open) -> Signal:
+        if levels[pin.port] != BY_TRAFFIC:
+            return (levels[pin.port] >> pin.position) & 1
+        return Cycle(self._gates, levels, self._wiring.drawn).word(self._wiring.traffic.ports[pin.port])[pin.position]
+
+    def _seed_pins(self, load: SeedLoad) -> list[Open]:
+        """The bits of ports that the seed is made of."""
+        seed = self._gates.assuming(load.when, list(map(self._uncut.following, load.bits)))
+        pins = (source for source in self._gates.sources(seed) if isinstance(source, Open))
+        return [pin for pin in pins if pin.port in self._wiring.rest and pin not in self._gates.sources([load.when])]
+
+    def _is_fixed(self, load: SeedLoad) -> Signal:
+        """Whether it is loaded with a seed that no phase of the traffic draws."""
+        drawn_in = self._wiring.traffic.drawn_in
+        phases = tuple(bit for pin in self._seed_pins(load) for bit in drawn_in.get((pin.port, pin.position), ()))
+        return self._gates.both(load.when, self._gates.any(self._cut.word(phases)) ^ 1)
 
     def _on_any(self, inputs: Sequence[PortLevels], signal: Signal) -> Signal:
         """`signal`, on that one of the `inputs` which some free variables choose."""
@@ -84,7 +101,8 @@ class Reloads:
         inputs = [levels for levels in self._inputs if not self._starts_anew(levels, load, is_used)]
         # A seed tells on all later draws, but a stage is as good as ever after its next step.
         still_tells = self._uncut.steps(load.bits) ^ 1 if load.is_stage else HIGH
-        loads, uses, lasts = conditions = tuple(self._on_any(inputs, own) for own in (load.when, is_used, still_tells))
+        conditions = tuple(self._on_any(inputs, own) for own in (self._is_fixed(load), is_used, still_tells))
+        loads, uses, lasts = conditions
         free = load.random | gates.held.keys()
 
         def steps(variable: Signal) -> Word:
@@ -111,7 +129,12 @@ class Reloads:
 
     def ties(self, load: SeedLoad) -> str:
         """Options that stop the loads: a level of one port, or else the least values of the `deciding` registers."""
-        gates, values = self._gates, dict[str, int]()
+        gates, values, traffic = self._gates, dict[str, int](), self._wiring.traffic
+        cycles = [Cycle(gates, levels) for levels in self._inputs]
+        if traffic and not set(traffic.bits).isdisjoint(gates.closure(self.deciding(load), cycles)):
+            ports = (pin.port for pin in self._seed_pins(load))
+            drawing = (f'a seed that the phase draws, as in chance = "{port}=1/2"' for port in ports)
+            return next(drawing, "traffic that does not load it")
         for port in gates.ports_behind([load.when]):
             for level in (0, 1):
                 if self._on_any([levels | {port: level} for levels in self._inputs], load.when) == LOW:

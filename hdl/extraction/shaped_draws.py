@@ -121,7 +121,8 @@ def _faults(logic: StateLogic, net: Bits, states: NDArray[Any], is_checked: bool
 
     outside = gates.in_order(set(gates.stored_behind(word)) - (set(logic.bits) - gates.held.keys()))
     values = tuple(uncut.update(bit).value for bit in outside)
-    reloads = Reloads(wiring, logic.start_up, logic.bits, [wiring.rest, *wiring.inputs.values()], logic.is_final)
+    inputs = list(wiring.inputs.values()) if wiring.traffic else [wiring.rest, *wiring.inputs.values()]
+    reloads = Reloads(wiring, logic.start_up, logic.bits, inputs, logic.is_final)
     loads = reloads.loads(net)
     if reads_state(logic, values):
         # A whole seed is judged below, by when it is used.

@@ -121,7 +121,7 @@ class AttachedTraffic:
 
     `phases` has the register of each file, and `labels` the bit of each phase. `ports` has the bits of each port that
     is driven, and `levels` those of the machine's one input. Each of the `coins` is a further port, with its bit and
-    the chance that this is 1.
+    the chance that this is 1. `drawn_in` has, for each pin with a chance, the bits of the phases that give it one.
     """
 
     def __init__(self, gates: CircuitGates, files: Sequence[Traffic], ports: Ports) -> None:
@@ -130,6 +130,7 @@ class AttachedTraffic:
         self.labels: dict[str, Net] = {}
         self.ports: dict[str, Bits] = {}
         self.coins: dict[str, tuple[Bit, Fraction]] = {}
+        self.drawn_in: dict[Pin, Bits] = {}
         widths = gates.schematic.ports
         pins, drivers = _Pins(ports, widths), dict[Pin, Bit]()
         for traffic in files:
@@ -160,6 +161,9 @@ class AttachedTraffic:
         self.phases[traffic.name] = logic.phase
         self.labels |= {name: Net(logic.is_in(number), (None,)) for name, number in traffic.numbers.items()}
         self.coins |= {name: (builder.input(name, 1)[0], chance) for name, chance in logic.coins.items()}
+        for number, levels in enumerate(phases):
+            for pin in (pin for pin, chance in levels.chance.items() if 0 < chance < 1):
+                self.drawn_in[pin] = self.drawn_in.get(pin, ()) + logic.is_in(number)
         return drivers
 
     def __bool__(self) -> bool:

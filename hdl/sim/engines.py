@@ -1,7 +1,6 @@
 """The one function behind which all four engines stand."""
 
 import importlib
-import os
 from collections.abc import Hashable, Iterator
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
@@ -9,6 +8,7 @@ from pathlib import Path
 
 from fsm.base.errors import unknown
 from fsm.base.numbers import to_count
+from fsm.base.sharing import core_count
 from hdl.sim.netlist_design import Clockable, NetlistDesign
 from hdl.sim.stimulus import Job, Samples
 
@@ -35,7 +35,7 @@ def thread_count(threads: int | None) -> int:
     """All the cores that this process may use, unless told otherwise."""
     if threads is not None:
         return to_count(threads, "threads", 1, 1024)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return core_count()
 
 
 def check_engine(engine: str) -> None:

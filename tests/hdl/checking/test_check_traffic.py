@@ -106,3 +106,24 @@ def test_overlapping_draws_that_decide_the_timing_are_not_taken_for_a_bias(veril
     retries = {"fails": {"drive": "go", "next": "waits"}, "waits": {"when": "q == 0", "next": "fails"}}
     result = hdl.check(verilog(body), state="q", random="g[3:0]", traffic=retries, events=25)
     assert result.agrees is False and [cause.kind for cause in result.causes] == ["overlap"]
+
+
+def test_a_phase_may_seed_the_generator_at_random_but_not_with_one_seed_for_all_trials(verilog):
+    body = f"""reg [30:0] g;
+    always @(posedge clk) begin g <= rst ? 1 : load ? seed : {STEP}; q <= rst ? 0 : q + (go && g[0]); end"""
+    file, question = verilog(body, "input load, input [30:0] seed"), {"state": "q", "random": "g[0]"}
+
+    def seeding(then="runs", **keys):
+        runs = {"drive": "go", "next": f"{then}=1/9"}
+        return {"waits": {"next": "seeds=1/2"}, "seeds": {"next": "runs", **keys}, "runs": runs}
+
+    for then in ("runs", "seeds"):
+        drawn = seeding(then, drive="load", chance="seed=1/2")
+        result = hdl.check(file, **question, traffic=drawn, events=30)
+        assert result.agrees and hdl.extract(file, **question, traffic=drawn).states == result.machine.states
+    fixed, hint = seeding(drive="load,seed=12345"), 'as in chance = "seed=1/2"'
+    assert hdl.extract(file, **question, traffic=fixed).states == 18
+    with pytest.raises(fsm.SmallregError, match=f"all trials would be the same.*{hint}"):
+        hdl.check(file, **question, traffic=fixed, events=30)
+    with pytest.raises(fsm.SmallregError, match=f"may repeat.*{hint}"):
+        hdl.extract(file, **question, traffic=seeding("seeds", drive="load,seed=12345"))
