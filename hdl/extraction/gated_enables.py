@@ -7,6 +7,7 @@ A vector may also hold a generator beside other things. Then the enable is commo
 may rest by chance, as `x <= x ^ coin` does. So these count only if gates choose between one of them and another value.
 """
 
+import random
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import reduce
@@ -16,20 +17,31 @@ import networkx as nx
 from oxidd.util import DDMemoryError
 
 from hdl.extraction.diagrams import FEW_NODES, Diagrams, depends
+from hdl.extraction.evaluation import simulated
 from hdl.logic.gates import HIGH, LOW, Gates, Signal
 from hdl.logic.unknowns import UNKNOWN, Ternary, three_valued
 
 # An enable is sought among so many variables that the most bits read.
 _MOST_TRIED, _FEW_BITS = 8, 3
-_TINY = 2**11
+_LANES, _TINY = 32, 2**11
 
 
-def _is_chosen(gates: Gates, variable: Signal, value: Signal) -> bool:
-    """Whether `value` never inverts `variable`, as far as a small diagram shows."""
-    low, high = (gates.substituted([value], {variable: level})[0] for level in (LOW, HIGH))
-    with suppress(DDMemoryError):
-        return not Diagrams(gates, [value], _TINY).of((gates.both(low, high ^ 1),))[0].satisfiable()
-    return False
+def _chosen(gates: Gates, values: Mapping[Signal, Signal]) -> Iterator[Signal]:
+    """Those of these variables that their `values` never invert. A sample rules most others out without a proof."""
+    # Each variable has a block of lanes. There it is 0 in one simulation and 1 in the other, and all else is the same.
+    rng, lanes = random.Random(0), _LANES * len(values)
+    sample = {own >> 1: rng.getrandbits(lanes) for own in gates.variables_in_order(values.values())}
+    blocks = {own >> 1: (2**_LANES - 1) << (_LANES * place) for place, own in enumerate(values)}
+    as_0 = sample | {gate: sample[gate] & ~block for gate, block in blocks.items()}
+    as_1 = sample | {gate: sample[gate] | block for gate, block in blocks.items()}
+    after_0, after_1 = (simulated(gates, tuple(values.values()), each, lanes) for each in (as_0, as_1))
+    for own in (
+        own for own, low, high in zip(values, after_0, after_1, strict=True) if not low & ~high & blocks[own >> 1]
+    ):
+        low, high = (gates.substituted([values[own]], {own: level})[0] for level in (LOW, HIGH))
+        with suppress(DDMemoryError):
+            if not Diagrams(gates, [values[own]], _TINY).of((gates.both(low, high ^ 1),))[0].satisfiable():
+                yield own
 
 
 def _parts(gates: Gates, values: Mapping[Signal, Signal]) -> Iterator[set[Signal]]:
@@ -41,10 +53,8 @@ def _parts(gates: Gates, values: Mapping[Signal, Signal]) -> Iterator[set[Signal
         parts = nx.weakly_connected_components(reads.subgraph(readers))
         yield from (part for part in parts if _FEW_BITS < len(part) < len(values))
     # And those that are made from each other alone, if they are few.
-    for ring in nx.strongly_connected_components(reads):
-        own_readers = (own for own in ring if reads.has_edge(own, own))
-        if len(ring) <= _FEW_BITS and any(_is_chosen(gates, own, values[own]) for own in own_readers):
-            yield ring
+    rings = {own: ring for ring in nx.strongly_connected_components(reads) if len(ring) <= _FEW_BITS for own in ring}
+    yield from map(rings.__getitem__, _chosen(gates, {own: values[own] for own in rings if reads.has_edge(own, own)}))
 
 
 def keeping(gates: Gates, values: Mapping[Signal, Signal]) -> dict[Signal, Signal]:

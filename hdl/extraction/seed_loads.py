@@ -71,6 +71,8 @@ def seed_loads(cycle: Cycle, net: Bits, state: Collection[Bit], fed: Collection[
     """Of each generator behind `net`, and of the stored bits right behind it. The ports in `fed` are random."""
     gates, schematic = cycle.gates, cycle.gates.schematic
     for feedback, draws, random in _generators(cycle, net, state):
+        if not feedback and len(draws) < len(net):
+            continue
         # Without a generator, any port may be where the bits come from.
         ports = {*schematic.undefined, *(fed if feedback else schematic.ports)}
         nearest = gates.in_order(random.intersection(gates.stored_behind(cycle.word(draws))))

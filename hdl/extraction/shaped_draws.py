@@ -21,7 +21,7 @@ from hdl.extraction.levels import pasted
 from hdl.extraction.reloads import Reloads
 from hdl.extraction.state_logic import StateLogic
 from hdl.logic.bit_blasting import Word
-from hdl.logic.gates import Gates, Signal
+from hdl.logic.gates import HIGH, Gates, Signal
 from hdl.netlist.nodes import Bit, Bits
 
 # A fair bit is 8 standard deviations off in a sample less than once in 10^14.
@@ -134,6 +134,8 @@ def _faults(logic: StateLogic, net: Bits, states: NDArray[Any], is_checked: bool
         if (reload := reloads.used(load)) and reload.may_replay:
             fault = f"may repeat, since {quoted(gates.name(load.bits[0]))} is loaded again while its draws are used"
             cure = None if reads_state(logic, (load.when,)) else f"stop that with {reloads.ties(load)}"
+            if load.when == HIGH:
+                fault, cure = "is loaded on every clock with a value that is not random", "check the values in --tie"
             raise question(logic.net_with(net[0]), fault, None, cure)
 
 

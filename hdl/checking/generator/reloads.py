@@ -15,8 +15,9 @@ def refuse_early_reloads(generator: GeneratorLogic) -> None:
     for load in reloads.loads(generator.nets):
         if not (deciding := reloads.deciding(load)) or not (reload := reloads.used(load)):
             continue
-        is_by_state = not generator.state.isdisjoint(gates.closure(deciding, generator.cycles))
-        if reload.may_end if reload.may_replay else is_by_state and not load.is_stage:
+        is_missed = reload.may_end and not generator.state.issuperset(deciding)
+        are_alike = not load.is_stage and not generator.state.isdisjoint(gates.closure(deciding, generator.cycles))
+        if is_missed if reload.may_replay else are_alike:
             fault = "while its draws are used" if reload.may_replay else "so all trials would be the same"
             raise SmallregError(
                 f"the generator {generator.called(load.bits)} is loaded again after the reset, until "

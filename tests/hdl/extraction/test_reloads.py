@@ -90,3 +90,8 @@ def test_a_long_warm_up_without_draws_is_as_the_reset(verilog):
 def test_a_seed_beyond_the_end_of_the_machine_needs_no_question(verilog):
     file = verilog(circuit(f"if (q == 3) dice <= 7; else {STEP}; {USE}"))
     assert after(hdl.extract(file, **OPTIONS, until="q == 3"), 2) == FRESH
+
+
+def test_a_tie_that_holds_the_seed_is_asked_about(verilog):
+    with pytest.raises(fsm.SmallregError, match="'dice' is loaded on every clock .* check the values in --tie"):
+        hdl.extract(verilog(circuit(REPLAYS["a port holds it"][0]), PORTS), **OPTIONS, tie="on=0")

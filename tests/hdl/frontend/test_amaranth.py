@@ -205,7 +205,7 @@ def test_a_word_may_feed_its_own_other_bits():
 
 
 def test_a_net_inside_may_be_tied():
-    machine = hdl.extract(Tally(), state="count", random="shifter.state[1]", tie={"shifter.state[0]": 1})
+    machine = hdl.extract(Tally(), state="count", chance={"shifter.state[1]": "1/2"}, tie={"shifter.state[0]": 1})
     assert machine.transitions(0, "hit") == {0: 0.5, 1: 0.5}
     with pytest.raises(fsm.SmallregError, match="'step' cannot be tied"):
         hdl.extract(Tally(), tie="step=0", **QUESTION)
