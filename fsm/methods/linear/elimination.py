@@ -31,11 +31,15 @@ def _factors(moves: Any, exits: Floats, progress: Progress) -> Factors:
         return Factors(*singly(np.arange(len(exits)), moves, exits, survivors))
     # SciPy is slow to import, and a small chain, which comes as a full matrix, does without it.
     from scipy import sparse
+    from scipy.sparse import csgraph
 
     from fsm.methods.linear.block_triangular import BlockTriangular
     from fsm.methods.linear.multifrontal import WorkMeter, factored, order_for
 
-    rounds, chain = thinned(Chain(np.arange(len(exits)), sparse.csr_array(moves), exits))
+    chain = Chain(np.arange(len(exits)), sparse.csr_array(moves), exits)
+    # A chain without cycles needs only substitution.
+    is_acyclic = not survivors and csgraph.connected_components(moves, connection="strong")[0] == len(exits)
+    rounds, chain = ([], chain) if is_acyclic else thinned(chain)
     if len(chain.states) <= FEW_STATES:
         last_rounds, rest = singly(chain.states, chain.moves.toarray(), chain.exits, survivors)
         return Factors(rounds + last_rounds, rest)
