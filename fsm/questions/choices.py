@@ -15,11 +15,13 @@ from fsm.base.arrays import Flags
 from fsm.base.errors import LimitError, SmallregError, quoted
 from fsm.base.known import Known, with_errors
 from fsm.base.progress import Progress, no_progress
+from fsm.methods.first_passage import Outcome
+from fsm.methods.weight_errors import misplaced_mass
 from fsm.model.driven import driven
 from fsm.model.graphs import reachable
 from fsm.model.machine import Machine
 from fsm.model.table import Table, all_moves
-from fsm.model.workload import Event
+from fsm.model.workload import Event, Group, Run
 from fsm.model.workload_text import event_named
 from fsm.questions.likeliest_path import LikeliestPath
 
@@ -83,6 +85,15 @@ def _live_tables(machine: Machine, events: list[Event], ends: Flags) -> tuple[li
     return tables if live.all() else [table.restricted(live) for table in tables], live
 
 
+def _under_weights(outcome: Outcome, machine: Machine, events: list[Event], steps: int) -> Outcome:
+    """Widened by what the rounding of weights can misplace, even if each of the `events` were taken at every step."""
+    runs = tuple(Run(event, steps) for event in events if event.input in machine.inputs)
+    mass = misplaced_mass(machine, Group(runs))
+    if not mass or outcome.reach.high == 0 or outcome.miss.high == 0:
+        return outcome
+    return Outcome(*(Known(each, each.low - mass, each.high + mass).as_chance() for each in outcome))
+
+
 def best_and_worst(
     machine: Machine,
     goal: Flags,
@@ -116,7 +127,8 @@ def best_and_worst(
         chances = *greatest()[0], *least()
     else:
         best = horizon.chance_within(process, 1, steps, lambda: greatest()[0], work, progress)
-        chances = *best, *horizon.chance_within(process, -1, steps, least, work, progress)
+        worst = horizon.chance_within(process, -1, steps, least, work, progress)
+        chances = *_under_weights(best, machine, events, steps), *_under_weights(worst, machine, events, steps)
     try:
         shortest, policy = endless.least_mean(process, Budget(work, progress))
         longest = endless.greatest_mean(process, Budget(work, progress))

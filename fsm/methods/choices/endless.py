@@ -4,32 +4,22 @@ The graph settles where the chance is 0 or 1, and where the wait is infinite. Wh
 """
 
 import math
-from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from fsm.base.arrays import Flags, Floats, Ints
 from fsm.base.known import Known
-from fsm.methods.choices.policy_iteration import optimum
+from fsm.methods.choices.policy_iteration import Optimum, optimum
 from fsm.methods.choices.process import Budget, Process
 from fsm.methods.choices.valuation import ROUNDING, Problem
+from fsm.methods.choices.value_iteration import enclosed
+from fsm.methods.first_passage import Outcome
 
 
-class Chance(NamedTuple):
-    """The chances to `reach` the goal and to `miss` it, each with digits of its own."""
-
-    reach: Known
-    miss: Known
-
-    @staticmethod
-    def from_one(chance: Known, *, is_reach: bool) -> "Chance":
-        """From the smaller of the two."""
-        other = Known(1 - chance, 1 - chance.high, 1 - chance.low)
-        if chance.high > 0:
-            other = other.as_chance(2 * ROUNDING)
-        return Chance(chance, other) if is_reach else Chance(other, chance)
+def from_smaller(chance: Known, *, is_reach: bool) -> Outcome:
+    """From the chance to reach, or that to miss. The other one is no smaller, and so has its digits too."""
+    return Outcome(chance, chance.complement()) if is_reach else Outcome(chance.complement(), chance)
 
 
 class _Reduced:
@@ -37,28 +27,24 @@ class _Reduced:
 
     def __init__(self, process: Process, open: Flags, allowed: Flags, numbers: Ints) -> None:
         is_used = np.bincount(numbers[open], minlength=process.states) > 0
-        states = int(np.count_nonzero(is_used))
-        places = np.where(open, (np.cumsum(is_used) - 1)[numbers], states)
+        self.states = int(np.count_nonzero(is_used))
+        self._places = np.where(open, (np.cumsum(is_used) - 1)[numbers], self.states)
         choices = np.flatnonzero(allowed & open[process.owners])
-        self.choices = choices[np.argsort(places[process.owners[choices]], kind="stable")]
-        self.owners = places[process.owners[self.choices]]
-        self.start = np.bincount(places, process.start, states + 1)[:-1].astype(np.float64)
+        self.choices = choices[np.argsort(self._places[process.owners[choices]], kind="stable")]
+        self.start = np.bincount(self._places, process.start, self.states + 1)[:-1].astype(np.float64)
+        self._owners, self._rows = self._places[process.owners[self.choices]], process.moves[self.choices]
 
-        self._rows = process.moves[self.choices]
-        counts, targets = np.diff(self._rows.indptr), places[self._rows.indices]
-        chances = np.where(targets == np.repeat(self.owners, counts), 0, self._rows.data)
-        self._leave = np.add.reduceat(chances, self._rows.indptr[:-1])
-        entries = chances / np.repeat(self._leave, counts), targets, self._rows.indptr.copy()
-        self._moves = sparse.csr_array(entries, shape=(len(self.choices), states + 1))
-        self._moves.sum_duplicates()
-        self._moves.eliminate_zeros()
-
-    def wait(self, sign: int) -> Problem:
-        return Problem(self._moves, self.owners, 1 / self._leave, sign, is_chance=False)
-
-    def chance(self, ends: Flags, sign: int) -> Problem:
-        rewards: Floats = self._rows @ ends.astype(np.float64) / self._leave
-        return replace(self.wait(sign), rewards=rewards, is_chance=True)
+    def problem(self, sign: int, prized: Flags | None = None) -> Problem:
+        """About the wait, or else about the chance to end in the `prized` states."""
+        rows, places = self._rows, self._places if prized is None else self._places + prized
+        counts, targets = np.diff(rows.indptr), places[rows.indices]
+        chances = np.where(targets == np.repeat(self._owners, counts), 0, rows.data)
+        leave = np.add.reduceat(chances, rows.indptr[:-1])
+        entries = chances / np.repeat(leave, counts), targets, rows.indptr.copy()
+        moves = sparse.csr_array(entries, shape=(len(leave), self.states + 2))
+        moves.sum_duplicates()
+        moves.eliminate_zeros()
+        return Problem(moves, self._owners, (prized is None) / leave, sign)
 
 
 def _decided(process: Process, ends: Flags) -> Known:
@@ -69,29 +55,35 @@ def _decided(process: Process, ends: Flags) -> Known:
     return Known.chance(math.fsum(process.start[ends]), 4 * ROUNDING)
 
 
-def _contest(process: Process, reduced: _Reduced, sought: Flags, shunned: Flags, budget: Budget) -> tuple[Chance, Ints]:
+def _best_chance(problem: Problem, policy: Ints, start: Floats, budget: Budget, enough: float = math.inf) -> Optimum:
+    value, policy = enclosed(problem, policy, start, enough)
+    return optimum(problem, policy, start, budget, enough) if value is None else Optimum(value, policy)
+
+
+def _contest(
+    process: Process, reduced: _Reduced, sought: Flags, shunned: Flags, budget: Budget
+) -> tuple[Outcome, Ints]:
     """The greatest chance of ending in `sought` rather than in `shunned`, and the choices that give it.
 
     Only the smaller of the two chances shows which policy is best to its last digits.
     """
-    problem, at_once = reduced.chance(sought, 1), _decided(process, sought)
-    drift = process.drift(process.distances(sought, process.moving))
-    half = 0.5 - at_once
-    value, policy = optimum(problem, problem.best(drift[reduced.choices]), reduced.start, budget, enough=half)
+    problem, at_once = reduced.problem(1, sought), _decided(process, sought)
+    drift, half = process.drift(process.distances(sought, process.moving)), 0.5 - at_once
+    value, policy = _best_chance(problem, problem.best(drift[reduced.choices]), reduced.start, budget, enough=half)
     if is_reach := not value > half:
         value = value.plus(at_once)
     else:
-        value, policy = optimum(reduced.chance(shunned, -1), policy, reduced.start, budget)
+        value, policy = _best_chance(reduced.problem(-1, shunned), policy, reduced.start, budget)
         value = value.plus(_decided(process, shunned))
-    return Chance.from_one(value.as_chance(2 * ROUNDING), is_reach=is_reach), reduced.choices[policy]
+    return from_smaller(value.as_chance(2 * ROUNDING), is_reach=is_reach), reduced.choices[policy]
 
 
-def greatest_chance(process: Process, budget: Budget) -> tuple[Chance, Ints]:
+def greatest_chance(process: Process, budget: Budget) -> tuple[Outcome, Ints]:
     """With its policy in the states where the goal is possible but not sure, and -1 in the others."""
     hopeless, sure = process.distances(process.goal, process.moving) < 0, process.surely_winning(budget)[1] >= 0
     open, policy = ~sure & ~hopeless, np.full(process.states, -1)
     if not process.start[open].any():
-        return Chance(_decided(process, sure), _decided(process, hopeless)), policy
+        return Outcome(_decided(process, sure), _decided(process, hopeless)), policy
     # All states of an end component have the chance of its best way out.
     numbers, inner = process.end_components(open, budget)
     reduced = _Reduced(process, open, process.moving & ~inner, numbers)
@@ -109,14 +101,14 @@ def _escapes(process: Process) -> tuple[Flags, Flags]:
     return safe, process.distances(safe, process.moving) < 0
 
 
-def least_chance(process: Process, budget: Budget) -> Chance:
+def least_chance(process: Process, budget: Budget) -> Outcome:
     safe, doomed = _escapes(process)
     open = ~safe & ~doomed
     if not process.start[open].any():
-        return Chance(_decided(process, doomed), _decided(process, safe))
+        return Outcome(_decided(process, doomed), _decided(process, safe))
     reduced = _Reduced(process, open, process.moving, np.arange(process.states))
     miss, reach = _contest(process, reduced, safe, doomed, budget)[0]
-    return Chance(reach, miss)
+    return Outcome(reach, miss)
 
 
 def least_mean(process: Process, budget: Budget) -> tuple[Known, Ints]:
@@ -126,7 +118,7 @@ def least_mean(process: Process, budget: Budget) -> tuple[Known, Ints]:
     if open.any():
         reduced = _Reduced(process, open, safe, np.arange(process.states))
         first = np.searchsorted(reduced.choices, process.heading(distances, safe)[open])
-        mean, best = optimum(reduced.wait(-1), first, reduced.start, budget)
+        mean, best = optimum(reduced.problem(-1), first, reduced.start, budget)
         policy[open] = reduced.choices[best]
     return Known.exactly(math.inf) if process.start[distances < 0].any() else mean, policy
 
@@ -138,5 +130,5 @@ def greatest_mean(process: Process, budget: Budget) -> Known:
     if process.goal.all():
         return Known.exactly(0)
     reduced = _Reduced(process, ~process.goal, process.moving, np.arange(process.states))
-    problem, drift = reduced.wait(1), process.drift(process.distances(process.goal, process.moving))
+    problem, drift = reduced.problem(1), process.drift(process.distances(process.goal, process.moving))
     return optimum(problem, problem.best(-drift[reduced.choices]), reduced.start, budget).value

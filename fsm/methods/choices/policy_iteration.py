@@ -15,23 +15,32 @@ from fsm.base import limits
 from fsm.base.arrays import Floats, Ints
 from fsm.base.kernels import LateKernel
 from fsm.base.known import UNDERFLOW, Known
-from fsm.methods.choices.process import Budget
-from fsm.methods.choices.valuation import DOUBLES, Numbers, Problem, Solver, Valuation, rounding_error
+from fsm.methods.choices.process import Budget, row_arrays
+from fsm.methods.choices.valuation import (
+    DOUBLES,
+    TIE,
+    Numbers,
+    Problem,
+    Solver,
+    Valuation,
+    clear_advantages,
+    rounding_error,
+)
+from fsm.methods.choices.value_iteration import FEW_MOVES, MOST_SWEEPS
 from fsm.methods.linear.decimal_elimination import wide_arithmetic
 from fsm.methods.linear.elimination import DoublesExhausted
 from fsm.methods.transient.accuracy import elimination_error
 from fsm.model.graphs import reachable
 
-# A smaller doubt is taken for a tie. It still counts in the error.
-_TIE = 2.0**-46
 # The most that all doubts together may be in an answer. Below it, only a few more rounds try for less.
 _MOST_DOUBT, _LAST_ROUNDS = 1e-8, 3
 # A chain that takes more moves than this to its exit is valued from an anchor.
 _LONG = 1e14
-_FEWEST_DIGITS = 30
-# In steps of work: a round, and each move in it, in doubles and for each decimal digit.
-_WORK_PER_ROUND, _WORK_PER_MOVE, _WORK_PER_DIGIT = 10**6, 10, 100
-_SWEEPS = 8
+# Up to some hundred digits, decimals all cost about the same.
+_FEWEST_DIGITS = 100
+# In steps of work: a round, each move in it, and for decimals each digit of a move as well.
+_WORK_PER_ROUND, _WORK_PER_MOVE, _WORK_PER_DIGIT = 10**6, 50, 20
+_FIRST_SWEEPS = 16
 
 
 class Optimum(NamedTuple):
@@ -40,40 +49,42 @@ class Optimum(NamedTuple):
 
 
 @LateKernel
-def _look_ahead(
-    firsts: Ints, starts: Ints, targets: Ints, chances: Any, advantages: Any, gains: Any, policy: Ints, sweeps: int
-) -> None:
-    """Gauss–Seidel value iteration on the `gains` over the present values, forwards and backwards in turn.
+def _sweep(
+    firsts: Ints, starts: Ints, targets: Ints, chances: Any, advantages: Any, gains: Any, policy: Ints, order: Ints
+) -> int:
+    """One sweep of Gauss–Seidel value iteration on the `gains` over the present values. Counts the changed choices."""
+    changed = 0
+    for state in order:
+        chosen, best, held = -1, gains[state], gains[state]
+        for choice in range(firsts[state], firsts[state + 1]):
+            gain = advantages[choice]
+            for move in range(starts[choice], starts[choice + 1]):
+                gain += chances[move] * gains[targets[move]]
+            if choice == policy[state]:
+                held = gain
+            if chosen < 0 or gain > best:
+                chosen, best = choice, gain
+        # Rounding must not break a tie.
+        if best - held > abs(held) / 2**40:
+            policy[state], held = chosen, best
+            changed += 1
+        gains[state] = held
+    return changed
 
-    Alone, an advantage shows only next to a state that has improved, which could take a round for each state.
+
+def _looked_ahead(problem: Problem, policy: Ints, advantages: Any, numbers: Numbers, pairs: int) -> Ints:
+    """The policy after up to so many `pairs` of sweeps in both directions, for as long as they change it.
+
+    An advantage shows only next to a state that has improved, so rounds alone could take one for each state.
     """
-    states = len(policy)
-    for sweep in range(sweeps):
-        for position in range(states):
-            state = position if sweep % 2 else states - 1 - position
-            for choice in range(firsts[state], firsts[state + 1]):
-                gain = advantages[choice]
-                for move in range(starts[choice], starts[choice + 1]):
-                    gain += chances[move] * gains[targets[move]]
-                # Rounding must not break a tie.
-                if gain > gains[state] and (choice == policy[state] or gain - gains[state] > gain / 2**40):
-                    gains[state], policy[state] = gain, choice
-
-
-def _improved(problem: Problem, policy: Ints, advantages: Any, numbers: Numbers) -> Ints:
-    """A policy that is better, if these are lower limits on the advantages and one is above 0."""
-    moves, better = problem.moves, policy.copy()
-    advantages[policy] = 0
-    sweeps = _look_ahead.for_turns(_SWEEPS * moves.nnz) if numbers is DOUBLES else _look_ahead.plain
-    gains, chances = numbers.of(np.zeros(problem.states + 1)), numbers.of(moves.data)
-    starts, targets = moves.indptr.astype(np.int64, copy=False), moves.indices.astype(np.int64, copy=False)
-    sweeps(problem.firsts, starts, targets, chances, advantages, gains, better, _SWEEPS)
-    if problem.is_chance or problem.sign > 0:
-        return better
-    # A shorter wait never circles for ever, but rounding might make it seem so.
-    sources, ends = moves[better].tocoo().coords
-    exits = reachable(ends, sources, np.arange(problem.states + 1) == problem.states)[:-1]
-    return np.where(exits, better, policy)
+    moves, better, order = problem.moves, policy.copy(), np.arange(problem.states)
+    sweep = _sweep.for_turns(2 * pairs * moves.nnz) if numbers is DOUBLES else _sweep.plain
+    arrays = problem.firsts, *row_arrays(moves)[:2], numbers.of(moves.data), advantages
+    gains, orders = numbers.of(np.zeros(problem.states + 2)), (order[::-1].copy(), order)
+    for _ in range(pairs):
+        if not sum(sweep(*arrays, gains, better, each) for each in orders):
+            break
+    return better
 
 
 class _Search:
@@ -102,25 +113,40 @@ class _Search:
         error = 3 * elimination_error(self.problem.states) + 2 * (doubt + rounding_error(self.problem))
         return Known(value, min(value, bound) * (1 - error), max(value, bound) * (1 + error))
 
+    def _improved(self, policy: Ints, gains: Any, numbers: Numbers) -> Ints | None:
+        """A better policy, if any choice `gains` and it has not been tried."""
+        problem, gains[policy] = self.problem, 0
+        # The more rounds it has taken, the more it pays to spare one.
+        is_quick = numbers is DOUBLES and problem.moves.nnz > FEW_MOVES
+        pairs = min(_FIRST_SWEEPS ** len(self.seen), MOST_SWEEPS // 2) if is_quick else 1
+        better = _looked_ahead(problem, policy, gains, numbers, pairs)
+        if problem.sign < 0 and not problem.is_chance:
+            # A shorter wait never circles for ever, but rounding might make it seem so.
+            sources, targets = problem.moves[better].tocoo().coords
+            exits = reachable(targets, sources, np.arange(problem.states + 2) >= problem.states)[:-2]
+            better = np.where(exits, better, policy)
+        return None if hash(better.tobytes()) in self.seen else better
+
     def _round(self, policy: Ints, solver: Solver, enough: float) -> Optimum | Ints | None:
         """The answer, or a better policy, or None if these numbers are too coarse to tell."""
         problem, numbers = self.problem, solver.numbers
         valuation = Valuation.of(problem, solver)
-        values, bound, advantages, sizes, doubts = valuation
+        values, bound, doubts, gains = valuation
         doubt = float(problem.greatest(doubts).sum())
         known = self._limits(valuation, numbers, doubt)
         if known > enough:
             return Optimum(known, policy)
-        most_doubt, underflow, tie = numbers.of(np.array([_MOST_DOUBT, UNDERFLOW / 1000, _TIE]))
+        most_doubt, underflow = numbers.of(np.array([_MOST_DOUBT, UNDERFLOW / 1000]))
         if doubts[policy].sum() > _MOST_DOUBT or np.any(abs(bound - values) > most_doubt * values + underflow):
-            return None
+            if numbers is not DOUBLES:
+                return None
+            # Decimals are slow, so first take what doubles can see.
+            return self._improved(policy, clear_advantages(problem, solver), DOUBLES)
         self.last_rounds -= doubt <= _MOST_DOUBT
-        if doubt <= _MOST_DOUBT and (doubt <= _TIE * problem.states or self.last_rounds < 0):
+        if doubt <= _MOST_DOUBT and (doubt <= problem.states / TIE or self.last_rounds < 0):
             return Optimum(known, policy)
-        better = _improved(problem, policy, advantages - tie * sizes, numbers)
-        if hash(better.tobytes()) not in self.seen:
-            return better
-        return Optimum(known, policy) if doubt <= _MOST_DOUBT else None
+        better = self._improved(policy, gains, numbers)
+        return Optimum(known, policy) if better is None and doubt <= _MOST_DOUBT else better
 
     def attempts(self, policy: Ints, enough: float) -> Iterator[Optimum | Ints | None]:
         """A round in ever wider numbers, until the budget ends."""
@@ -135,7 +161,7 @@ class _Search:
             with wide_arithmetic(self.digits):
                 found = self._round(policy, Solver(chain, Numbers.decimals(self.digits)), enough)
             yield found
-            self.digits *= 2
+            self.digits *= 3
             self.seen = {hash(policy.tobytes())}
 
 

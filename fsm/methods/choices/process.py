@@ -40,6 +40,14 @@ class Budget:
         self.progress(self.spent / self.work)
 
 
+def row_arrays(matrix: Any) -> tuple[Ints, Ints, Floats]:
+    """A sparse matrix for a kernel: where each row starts, and the columns and values of the entries.
+
+    Indices without a sign spare the kernel a test at each use.
+    """
+    return matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32), matrix.data
+
+
 @LateKernel
 def _search_backwards(starts: Ints, leading_in: Ints, owners: Ints, unused: Flags, needed: Ints, depths: Ints) -> None:
     """Breadth first from the states of depth 0. A state is found once `needed` of its choices lead to found ones."""
@@ -103,8 +111,7 @@ class Process:
 
     @cached_property
     def _leading_in(self) -> tuple[Ints, Ints]:
-        by_target = self.moves.tocsc()
-        return by_target.indptr.astype(np.int64), by_target.indices.astype(np.int64)
+        return row_arrays(self.moves.tocsc())[:2]
 
     def _searched(self, ends: Flags, allowed: Flags, needed: Ints) -> Ints:
         depths = ends.astype(np.int64) - 1

@@ -36,29 +36,37 @@ from fsm.methods.linear.decimal_elimination import WideElimination, widened
 from fsm.methods.linear.elimination import DoublesExhausted, Elimination
 
 ROUNDING = 2.0**-53
+# A doubt below one in so many is taken for a tie. It still counts in the error.
+TIE = 2**46
 # The bonus, in units of the rounding that is left after refinement.
 _BONUS = 1000
 # Values count from the anchor where a return to it is likelier than this. No tie lies on so crooked a number.
 _NEAR = 0.6180339
+_UNSEEN = UNDERFLOW / 1e12
+# A share of a value that is well above the error of elimination.
+_CLEAR = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """The greatest or least total of `rewards`, until the exit.
+    """The greatest or least total of `rewards`, until one of two exits: a plain one, and one with a prize of 1.
 
-    Each choice is a row of `moves`, whose last column is the exit. `owners` has their states, in order. Staying is
-    left out, so each row sums to 1. `is_chance` says that the total is a probability, and that every policy exits.
+    Each choice is a row of `moves`, whose last two columns are those exits. `owners` has their states, in order.
+    Staying is left out, so each row sums to 1. A chance has only the prize, and then every policy must exit.
     """
 
     moves: Any
     owners: Ints
     rewards: Floats
     sign: int
-    is_chance: bool
+
+    @cached_property
+    def is_chance(self) -> bool:
+        return not self.rewards.any()
 
     @property
     def states(self) -> int:
-        return int(self.moves.shape[1]) - 1
+        return int(self.moves.shape[1]) - 2
 
     @cached_property
     def firsts(self) -> Ints:
@@ -75,7 +83,7 @@ class Problem:
         return candidates[np.diff(self.owners[candidates], prepend=-1) > 0]
 
     def only(self, policy: Ints) -> Problem:
-        return Problem(self.moves[policy], np.arange(self.states), self.rewards[policy], self.sign, self.is_chance)
+        return Problem(self.moves[policy], np.arange(self.states), self.rewards[policy], self.sign)
 
 
 class Numbers(NamedTuple):
@@ -99,7 +107,8 @@ class Solver:
 
     def __init__(self, chain: Problem, numbers: Numbers, anchor: int | None = None) -> None:
         self.chain, self.numbers, self.anchor = chain, numbers, anchor
-        moves, exits = chain.moves[:, :-1], chain.moves[:, [-1]].toarray().ravel()
+        moves, (plain, prized) = chain.moves[:, :-2], map(numbers.of, chain.moves[:, -2:].toarray().T)
+        self._rewards, exits = numbers.of(chain.rewards) + prized, plain + prized
         if anchor is None:
             self.system = numbers.elimination(moves, exits)
             return
@@ -121,16 +130,16 @@ class Solver:
         return [level * is_near, gathered + rest], gathered + abs(rest)
 
     def totals(self) -> tuple[list[Any], Any]:
-        return self._parts(self.system.accumulated(self.numbers.of(self.chain.rewards)))
+        return self._parts(self.system.accumulated(self._rewards))
 
     def correction(self, residuals: Any) -> list[Any]:
         return self._parts(self.system.correction(residuals))[0]
 
 
 def _changes(problem: Problem, parts: list[Any]) -> list[Any]:
-    """For each part, how it changes over each move. It is 0 at the exit."""
+    """For each part, how it changes over each move. The first one holds the prize."""
     counts, targets = np.diff(problem.moves.indptr[problem.firsts]), problem.moves.indices
-    return [np.append(part, 0)[targets] - np.repeat(part, counts) for part in parts]
+    return [np.append(part, [0, int(part is parts[0])])[targets] - np.repeat(part, counts) for part in parts]
 
 
 def _means(problem: Problem, numbers: Numbers, *amounts: Any) -> list[Any]:
@@ -142,15 +151,13 @@ def _means(problem: Problem, numbers: Numbers, *amounts: Any) -> list[Any]:
 class Valuation(NamedTuple):
     """A policy's `values`, and the `bound` that was tested.
 
-    For each choice, `advantages` has an upper limit, and `sizes` the sum of its terms without their signs.
-    `doubts` is their ratio, or 0.
+    For each choice, it has the `doubts`, and the `gains` of taking it once in the policy's place.
     """
 
     values: Any
     bound: Any
-    advantages: Any
-    sizes: Any
     doubts: Floats
+    gains: Any
 
     @staticmethod
     def of(problem: Problem, solver: Solver) -> Valuation:
@@ -158,10 +165,9 @@ class Valuation(NamedTuple):
         parts, scale = solver.totals()
         values = sum(parts)
         residuals = numbers.of(chain.rewards) + _means(chain, numbers, sum(_changes(chain, parts)))[0]
-        if problem.is_chance:
-            blur = numbers.rounding * np.minimum(numbers.rounding * values, scale)
-            residuals += problem.sign * (_BONUS * blur + numbers.least)
-        parts += solver.correction(residuals)
+        blur = numbers.rounding * np.minimum(numbers.rounding * values, scale)
+        bonus = (_BONUS * blur + numbers.least) * int(problem.is_chance)
+        parts += solver.correction(residuals + problem.sign * bonus)
 
         changes, rewards = _changes(problem, parts), numbers.of(problem.rewards)
         total = sum(changes)
@@ -172,7 +178,21 @@ class Valuation(NamedTuple):
         doubts[is_ahead] = advantages[is_ahead] / np.maximum(sizes[is_ahead], advantages[is_ahead])
         if not np.isfinite(advantages if numbers is DOUBLES else 0).all():
             raise DoublesExhausted
-        return Valuation(values, sum(parts), advantages, sizes, doubts)
+        # A choice that is taken earns the bonus too. A little is held back, so that a tie changes nothing.
+        bound, gains = sum(parts), advantages + (bonus - bonus / 16)[problem.owners] - sizes / TIE
+        if problem.sign < 0:
+            # No chance is below 0, so a lower limit that is all but 0 needs no proof.
+            is_least = np.asarray(bound < _UNSEEN)[problem.owners]
+            doubts[is_least], gains[is_least] = 0, -abs(gains[is_least])
+        return Valuation(values, bound, doubts, gains)
+
+
+def clear_advantages(problem: Problem, solver: Solver) -> Floats:
+    """Lower limits on the advantages, from doubles that are not refined."""
+    parts, scale = solver.totals()
+    change = _means(problem, DOUBLES, sum(_changes(problem, parts)))[0]
+    terms = problem.rewards + problem.moves @ np.append(scale, [0, 1]) + scale[problem.owners]
+    return np.asarray(problem.sign * (problem.rewards + change) - _CLEAR * terms - UNDERFLOW)
 
 
 def rounding_error(problem: Problem) -> float:

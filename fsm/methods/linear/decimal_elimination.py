@@ -61,7 +61,7 @@ def _pivots(moves: Any, exits: Floats, progress: Progress) -> Iterator[_Pivot]:
     _check_work(work)
     rows: list[dict[int, Decimal]] = [{} for _ in exits]
     feeders: list[set[int]] = [set() for _ in exits]
-    escapes = widened(exits)
+    escapes = exits.copy() if exits.dtype == object else widened(exits)
     for source, target, chance in zip(entries.row.tolist(), entries.col.tolist(), widened(entries.data), strict=True):
         rows[source][target] = chance
         feeders[target].add(source)

@@ -115,3 +115,38 @@ def exactly_within(machine, steps, best):
     for _ in range(steps):
         values = [best(_mean(row, values) for row in choices) for choices in rows]
     return _mean(machine.exact_start(), values)
+
+
+def played_back(machine, strategy):
+    """The chain that follows a `strategy`, and stays where that says nothing."""
+
+    def step(code):
+        return machine.transitions(code, strategy[code]) if code in strategy else {code: 1}
+
+    goal = machine.codes[machine.labels.get("goal", machine.select([]))].tolist()
+    initial = {int(machine.codes[state]): chance for state, chance in machine.exact_start().items()}
+    return ruled({"inc": step}, goal, initial=initial)
+
+
+def walk(top, chances, beyond=None, **options):
+    """Each input goes up with its chance, and else down. The `top` leads `beyond`, or is the goal."""
+
+    def step(up):
+        def row(state):
+            if state < top:
+                return {state + 1: up(state), max(state - 1, 0): 1 - up(state)}
+            return beyond if beyond and state == top else {state: 1}
+
+        return row
+
+    inputs = {name: step(up if callable(up) else lambda _, up=up: up) for name, up in chances.items()}
+    return ruled(inputs, {top + 1 if beyond else top}, **options)
+
+
+def wait_of_walk(top, up):
+    """From 0. A step up from a state takes one try, and after each failure the step up to it again."""
+    total = rise = 0
+    for state in range(top):
+        rise = (1 + (1 - up(state)) * rise) / up(state)
+        total += rise
+    return total
