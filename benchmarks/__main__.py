@@ -13,6 +13,7 @@ GROUPS = (
     "hidden_faults",
     "analysis",
     "solving",
+    "choices",
     "designer",
     "hardware",
     "generators",
