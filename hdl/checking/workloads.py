@@ -10,6 +10,7 @@ from fsm.model.machine import Machine
 from fsm.model.trace import Trace
 from fsm.model.workload import Event, Run, Workload
 from hdl.checking.coincidences import refuse_coincidences
+from hdl.extraction.inputs import resting_ports
 from hdl.extraction.machines import Extraction
 from hdl.extraction.state_logic import StateLogic
 from hdl.extraction.traffic import refuse_weight
@@ -34,6 +35,8 @@ def _refuse_if_still(logic: StateLogic, machine: Machine, bound: Workload) -> No
     if bound.steps and not starts[moving].any() and not reachable(sources, targets, starts)[moving].any():
         resets = ", ".join(f"{port}={level}" for port, level in logic.wiring.resets.items()) or "none"
         option = "--traffic" if logic.wiring.traffic else "--drive"
+        if logic.wiring.traffic and (resting := resting_ports(logic)):
+            option += f", which leaves {', '.join(map(quoted, resting))} at rest"
         raise SmallregError(
             f"{quoted(logic.wiring.state)} cannot move under this workload, so there is nothing to check; "
             f"look at the levels in {option}, and at the reset, which is {resets}"

@@ -10,12 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fsm.base import limits
-from fsm.base.arrays import Ints
+from fsm.base.arrays import Flags, Ints
 from fsm.base.errors import SmallregWarning
 from fsm.base.garbage import no_cycle_collection
 from fsm.base.numbers import to_double
 from fsm.base.progress import Progress, no_progress
 from fsm.model.assembly import Assembly, NumberedRows
+from fsm.model.graphs import reachable
 from fsm.model.machine import IDLE, SATURATED, Machine
 from fsm.model.numerals import Numerals
 from hdl.base.keywords import spelt_out
@@ -58,6 +59,17 @@ def _estimates(logic: StateLogic, values: Ints) -> Numerals:
     return Numerals.of_array(values)
 
 
+def _ends(machine: Machine, phase_bits: int) -> Flags | None:
+    """A state that nothing leaves is an end, and worth a label. The top of a queue is not. Traffic may go on there."""
+    if not phase_bits:
+        has_end = np.all([table.leave == 0 for table in machine.tables.values()], axis=0).any()
+        return machine.saturated if has_end else None
+    table, own = machine.table(), machine.codes % 2 ** (machine.bits - phase_bits)
+    moves = np.bincount(table.sources, own[table.sources] != own[table.targets], machine.states) > 0
+    ends = ~reachable(table.targets, table.sources, moves)
+    return ends if ends.any() else None
+
+
 def _assembled(logic: StateLogic, space: StateSpace, codes: Ints, start: Sequence[Fraction]) -> Machine:
     """The Machine has its states in the order of their codes. `start` has the chances of the first that were found."""
     wiring, (_, estimates, *labels) = logic.wiring, space.views
@@ -88,10 +100,8 @@ def _assembled(logic: StateLogic, space: StateSpace, codes: Ints, start: Sequenc
         # Its steps are clocks, and not the events that it may count.
         assembly.default_input, assembly.is_counter = IDLE, False
     machine = assembly.build()
-    # A state that nothing leaves is an end, and worth a label. The top of a queue is not.
-    if SATURATED in logic.labels or not np.all([table.leave == 0 for table in machine.tables.values()], axis=0).any():
-        return machine
-    return replace(machine, labels={**machine.labels, SATURATED: machine.saturated})
+    ends = None if SATURATED in logic.labels else _ends(machine, logic.phase_bits)
+    return machine if ends is None else replace(machine, labels={**machine.labels, SATURATED: ends})
 
 
 def _warn(messages: Iterable[str]) -> None:

@@ -127,3 +127,11 @@ def test_a_phase_may_seed_the_generator_at_random_but_not_with_one_seed_for_all_
         hdl.check(file, **question, traffic=fixed, events=30)
     with pytest.raises(fsm.SmallregError, match=f"may repeat.*{hint}"):
         hdl.extract(file, **question, traffic=seeding("seeds", drive="load,seed=12345"))
+
+
+def test_a_register_is_saturated_while_its_traffic_goes_on(verilog):
+    file = verilog("always @(posedge clk) q <= rst ? 0 : q + (go && q != 15);")
+    turns = {"on": {"drive": "go", "next": "off=1/2"}, "off": {"next": "on=1/2"}}
+    result = hdl.check(file, state="q", traffic=turns, events=500)
+    assert result.machine.codes[result.machine.saturated].tolist() == [15, 31]
+    assert result.agrees and not result.coverage.informative
