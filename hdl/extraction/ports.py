@@ -13,7 +13,7 @@ from hdl.extraction.resets import MOST_BITS, find_resets, is_reset_at_zero
 from hdl.extraction.set_up import SetUp
 from hdl.frontend.variables import unknown_name
 from hdl.netlist.nodes import CONSTANT, Bit, Bits, Input
-from hdl.netlist.traffic_logic import Pin
+from hdl.sim.traffic_logic import Pin
 
 _INPUT_NAME = re.compile(r"[^\s,=:@()*]+")
 Given = Mapping[str, object]

@@ -20,7 +20,7 @@ from hdl.frontend.schematic import Schematic
 from hdl.frontend.variables import Net, Tap, Variable, taps_of
 from hdl.netlist.builder import NetlistBuilder
 from hdl.netlist.nodes import CONSTANT, Bit, Bits
-from hdl.netlist.traffic_logic import PhaseLevels, Pin, TrafficLogic, at_pins
+from hdl.sim.traffic_logic import PhaseLevels, Pin, TrafficLogic, at_pins
 
 # No name in Verilog has a space.
 RUNNING = "traffic runs"

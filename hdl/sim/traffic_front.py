@@ -24,8 +24,8 @@ from hdl.netlist.builder import NetlistBuilder
 from hdl.netlist.copying import Instance
 from hdl.netlist.graph import Netlist
 from hdl.netlist.nodes import Bits, Op, constant
-from hdl.netlist.traffic_logic import PhaseLevels, TrafficLogic, at_pins
 from hdl.sim.driving import Levels
+from hdl.sim.traffic_logic import PhaseLevels, TrafficLogic, at_pins
 
 
 def _is_among(builder: NetlistBuilder, code: Bits, codes: Ints, flags: Flags) -> Bits:

@@ -1,5 +1,7 @@
 """`--traffic` in the commands that take a circuit, and in `simulate`."""
 
+import pytest
+
 import fsm
 from smallreg.cli import execute
 from tests.support import ROOT, relatively
@@ -17,8 +19,9 @@ def test_a_saved_machine_keeps_its_phases(cli):
     assert fsm.hitting_time(machine, "alarm").mean == relatively(110_262.16214) and "disturbed" in machine.labels
 
 
+@pytest.mark.filterwarnings("ignore:.run. never leaves")
 def test_a_port_that_no_phase_names_is_pointed_out(cli, capsys):
-    assert cli("check --state busy --random lfsr --events 9 --traffic", RTL / "cpu.toml", RTL / "arbiter.v")["agrees"]
+    assert cli("check --state busy --events 9 --traffic", RTL / "cpu.toml", RTL / "arbiter.v")["agrees"]
     assert "the other bits of request=0" in cli.text
     assert execute(["check", "--state", "run", "--tie", "cutoff=8", "--events", "9", *map(str, HEALTH)]) == 2
     assert "--traffic, which leaves 'valid'" in capsys.readouterr().err

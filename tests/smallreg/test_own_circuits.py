@@ -77,13 +77,15 @@ def test_every_option_reaches_the_work(name, monkeypatch):
         expected |= {"against": "m", "random_bits": 3, "trials": 4, "seed": 5, "engine": "icarus", "threads": 6}
         expected |= {"wave_cycles": 8, "exact": True, "executor": None}
     else:
-        line += " -o m.json"
+        line += " -o m.json --traffic t.toml"
+        expected |= {"traffic": ("t.toml",)}
     assert execute([name, *line.split()]) == 2
     assert {key: seen[key] for key in expected} == expected
     assert name == "extract" or (seen["events"].steps, seen["events"].input) == (7, "d")
     options = {parameter.opts[-1] for parameter in command.commands[name].params}
     # The report is made from the result, and tests/smallreg/report/test_check.py reads it.
-    assert options - set(line.split()) <= {"files", "--json", "--sequence", "--trace", "--report", "--scheduler"}
+    other_workloads = {"--sequence", "--trace", "--traffic"} if name == "check" else set()
+    assert options - set(line.split()) - other_workloads <= {"files", "--json", "--report", "--scheduler"}
 
 
 @pytest.mark.parametrize(
