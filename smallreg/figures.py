@@ -11,11 +11,11 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.ticker import MaxNLocator, NullFormatter, PercentFormatter
 
 from fsm.base.numbers import Number, to_count, to_epsilon, to_events, to_positive
-from fsm.base.text import count_text, one_line, percent_text, short_amount, superscript
+from fsm.base.text import count_text, one_line, percent_text, short_amount
 from fsm.bounds.sources import source_bounds
 from fsm.methods.scans.base import WorstCase
 from fsm.model.product import AnyMachine
-from fsm.pictures.charts import legend_below, plot_distribution, prepared
+from fsm.pictures.charts import legend_below, plot_distribution, power_of_ten, power_ticks, prepared
 from fsm.pictures.series import Series, literal
 from fsm.pictures.style import GREY, INK
 from fsm.questions.along import snapshots
@@ -36,14 +36,9 @@ def _last(machine: AnyMachine, max_count: Number | None) -> int:
     return max(usual_max_count(machine) if max_count is None else to_events(max_count, "max_count", 1), 2)
 
 
-def _power_of_ten(value: float, _: float) -> str:
-    """As plain text. Typesetting matplotlib's own labels takes a third of the time of a report's charts."""
-    return "10" + superscript(round(math.log10(value)))
-
-
 def _logarithmic_counts(ax: Axes) -> None:
     ax.set_xscale("log")
-    ax.xaxis.set_major_formatter(_power_of_ten)
+    ax.xaxis.set_major_formatter(power_of_ten)
     ax.xaxis.set_minor_formatter(NullFormatter())
 
 
@@ -126,9 +121,8 @@ def probability_axis(ax: Axes) -> None:
         ax.yaxis.set_major_formatter(PercentFormatter(1))
     else:
         lowest = max(min(float(line.min()) for line in lines) / 10, min(peaks) * 1e-40, 1e-305)
-        ax.set(yscale="log", ylim=(lowest, highest * (highest / lowest) ** 0.1))
-        ax.yaxis.set_major_formatter(_power_of_ten)
-        ax.yaxis.set_minor_formatter(NullFormatter())
+        power_ticks(ax)
+        ax.set_ylim(lowest, highest * (highest / lowest) ** 0.1)
 
 
 def _worst_label(worst: WorstCase) -> str:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from fractions import Fraction
 
 from fsm.base.numbers import brief
@@ -33,6 +34,11 @@ def count_text(count: int) -> str:
 def quantity(count: int, unit: str) -> str:
     """`1 bit`, `1,024 states`."""
     return f"{count_text(count)} {unit}{'' if count == 1 else 's'}"
+
+
+def listed(texts: Sequence[str], joint: str) -> str:
+    """`a, b or c`."""
+    return f"{', '.join(texts[:-1])} {joint} {texts[-1]}" if len(texts) > 1 else texts[0]
 
 
 def events_text(count: int) -> str:

@@ -2,32 +2,29 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from fsm.base.arrays import Floats, Ints
-from fsm.base.errors import quoted
-from fsm.base.text import short_amount
-from fsm.model.fields import value_name
-from fsm.model.machine import SATURATED, Machine
-from fsm.pictures.charts import legend_below, literal, plot_shares, prepared
+from fsm.base.text import one_line, short_amount
+from fsm.pictures.charts import legend_below, percent_ticks, plot_shares, prepared, whole_ticks
+from fsm.pictures.series import legend_text
 from fsm.pictures.style import GREY, SERIES
-from fsm.questions.summary import Summary
+from fsm.questions.summary import Summary, few_digits
 from fsm.results.distribution import Distribution
 
 _MOST_CURVES = 6
 _MARKED_STOPS = 40
 # A horizon beyond this gets a logarithmic axis, so that what happens early still shows.
 _LINEAR_STEPS = 10**4
-_NAME_WIDTH = 18
-# The room in a row of the legend, and what each entry takes besides its name.
-_LETTERS_ACROSS, _LETTERS_OF_A_LINE = 56, 8
+_NAME_WIDTH = 28
+# Each curve has its own dashes, so that two which are equal both show.
+_DASHES = ((), (4, 3), (1, 2), (6, 2, 1, 2), (2, 4), (8, 4))
 
-
-def _percent(share: float, _: int) -> str:
-    return f"{100 * share:.6g}%"
+Sets = Sequence[tuple[str, Ints]]
 
 
 def _over_time(
@@ -35,76 +32,81 @@ def _over_time(
 ) -> Axes:
     ax = prepared(ax, title, "steps", y)
     steps = [float(law.workload.steps) for law in laws]
-    marker = "o" if len(steps) <= _MARKED_STOPS else ""
-    for (name, values), colour in zip(curves, SERIES, strict=False):
-        ax.plot(steps, values, color=colour, linewidth=1.6, marker=marker, markersize=3, label=literal(name))
+    style: dict[str, Any] = {"linewidth": 1.8, "marker": "o" if len(steps) <= _MARKED_STOPS else "", "markersize": 2.5}
+    for (name, values), colour, dashes in zip(curves, SERIES, _DASHES, strict=False):
+        ax.plot(steps, values, color=colour, dashes=dashes, label=legend_text(one_line(name, _NAME_WIDTH)), **style)
     if steps[-1] > _LINEAR_STEPS:
-        ax.set_xscale("symlog", linthresh=1, linscale=0.3)
-        ax.xaxis.get_major_locator().set_params(numticks=7)  # type: ignore[call-arg]
+        ax.set(xscale="log", xlim=(1, steps[-1]))
+        ax.xaxis.get_major_locator().set_params(numticks=6)  # type: ignore[call-arg]
+        ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: short_amount(value)))
+        ax.xaxis.set_minor_formatter(NullFormatter())
     else:
-        ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: short_amount(value)))
-    ax.set_xlim(0, max(steps[-1], 1))
+        whole_ticks(ax)
+        ax.set_xlim(0, max(steps[-1], 1))
     return ax
 
 
-def _plot_chances(ax: Axes, laws: Sequence[Distribution], sets: Sequence[tuple[str, Ints]], title: str) -> Axes:
-    """The chance of each named set of states."""
-    curves = [(name, np.array([law.probabilities[states].sum() for law in laws])) for name, states in sets]
+def _plot_chances(ax: Axes, laws: Sequence[Distribution], sets: Sets, title: str) -> Axes:
+    """The chance of each named set of states, as far as there is room."""
+    curves = [
+        (name, np.array([law.probabilities[states].sum() for law in laws])) for name, states in sets[:_MOST_CURVES]
+    ]
+    if len(sets) > _MOST_CURVES:
+        title += f": the first {_MOST_CURVES}"
     ax = _over_time(ax, laws, curves, title, "probability")
     highest = max(float(values.max()) for _, values in curves) or 1.0
     ax.set_ylim(-0.02 * highest, 1.05 * highest)
-    if highest > 1e-4:
-        ax.yaxis.set_major_formatter(FuncFormatter(_percent))
-    legend_below(ax, max(_LETTERS_ACROSS // (max(len(name) for name, _ in sets) + _LETTERS_OF_A_LINE), 1))
+    percent_ticks(ax)
+    legend_below(ax)
     return ax
 
 
 def _plot_wait(ax: Axes, summary: Summary, laws: Sequence[Distribution]) -> Axes:
-    sets = [(summary.ending_text(each), each.states) for each in summary.endings[: _MOST_CURVES - 1]]
-    if len(summary.endings) > 1:
+    sets = [(each.text, each.states) for each in summary.places[: _MOST_CURVES - 1]]
+    if len(summary.places) > 1:
         sets.append(("any final state", np.flatnonzero(summary.final)))
-    ax = _plot_chances(ax, laws, sets, "The chance that it has ended, and where")
+    ax = _plot_chances(ax, laws, sets, "The chance that it has ended")
     if (mean := summary.mean_wait) <= laws[-1].workload.steps:
-        ax.axvline(mean, color=GREY, linestyle="--", linewidth=1, label=f"mean wait: {mean.amount(4)}")
-        legend_below(ax, 1 if max(len(name) for name, _ in sets) > _NAME_WIDTH + 2 else 2)
+        ax.axvline(mean, color=GREY, linestyle="--", linewidth=1, label=f"mean wait: {few_digits(mean)}")
+        legend_below(ax)
     return ax
 
 
-def _plot_mean(ax: Axes, machine: Machine, laws: Sequence[Distribution]) -> Axes:
-    name = quoted(value_name(machine), _NAME_WIDTH)
-    return _over_time(ax, laws, [(name, np.array([law.mean for law in laws]))], f"The mean of {name}", "mean")
+def _plot_mean(ax: Axes, name: str, laws: Sequence[Distribution]) -> Axes:
+    ax = _over_time(ax, laws, [(name, np.array([law.mean for law in laws]))], f"The mean {one_line(name, 20)}", "mean")
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: short_amount(value, 4)))
+    return ax
 
 
 def _plot_long_run(ax: Axes, summary: Summary) -> Axes:
     ax = prepared(ax, "The long run", "", "share of the time")
     plot_shares(ax, summary.chain, summary.long_run.amounts)
-    ax.yaxis.set_major_formatter(FuncFormatter(_percent))
+    percent_ticks(ax)
     return ax
 
 
-def _likeliest_states(machine: Machine, laws: Sequence[Distribution]) -> list[tuple[str, Ints]]:
+def _likeliest_states(summary: Summary, laws: Sequence[Distribution]) -> Sets:
     peaks = np.maximum.reduce([law.probabilities for law in laws])
     states = np.sort(np.argsort(-peaks, kind="stable")[: min(_MOST_CURVES, np.count_nonzero(peaks))])
-    codes = machine.codes[states].tolist()
-    names = [quoted(machine.names[code], _NAME_WIDTH) if code in machine.names else f"state {code}" for code in codes]
-    return list(zip(names, states[:, None], strict=True))
+    return [(summary.state_text(state), state) for state in states[:, None]]
 
 
 def plots_of(summary: Summary, laws: Sequence[Distribution]) -> Mapping[str, Callable[[Axes], Axes]]:
     """The charts that say something of this chain, by name. `laws` are its distributions at rising steps."""
-    machine, plots = summary.chain, dict[str, Callable[[Axes], Axes]]()
-    labels = [(quoted(label, _NAME_WIDTH), np.flatnonzero(flags)) for label, flags in machine.labels.items()]
-    if has_labels := bool(set(machine.labels) - {SATURATED}):
-        title = "Its labels over time" if len(labels) <= _MOST_CURVES else f"Its first {_MOST_CURVES} labels over time"
-        plots["labels"] = partial(_plot_chances, laws=laws, sets=labels[:_MOST_CURVES], title=title)
-    if machine.fields:
-        plots["mean"] = partial(_plot_mean, machine=machine, laws=laws)
-    elif machine.names or not has_labels:
-        title = "Its states over time" if machine.states <= _MOST_CURVES else "Its likeliest states over time"
-        plots["states"] = partial(_plot_chances, laws=laws, sets=_likeliest_states(machine, laws), title=title)
-    if summary.structure.transient:
+    machine, naming, plots = summary.chain, summary.naming, dict[str, Callable[[Axes], Axes]]()
+    if summary.has_end:
         plots["wait"] = partial(_plot_wait, summary=summary, laws=laws)
+    for kind, named in (("labels", naming.labels), ("phases", naming.phases)):
+        # A label that is just where it ends has that chart already.
+        is_news = not all(summary.is_the_end(flags) for flags in named.values())
+        if is_news and any(law.probabilities[flags].any() for flags in named.values() for law in laws):
+            sets = [(name, np.flatnonzero(flags)) for name, flags in named.items()]
+            plots[kind] = partial(_plot_chances, laws=laws, sets=sets, title=f"Its {kind} over time")
+    if naming.estimate_name:
+        plots["mean"] = partial(_plot_mean, name=naming.estimate_name, laws=laws)
+    if not machine.fields and (machine.names or not naming.labels):
+        title = "Its states over time" if machine.states <= _MOST_CURVES else "Its likeliest states over time"
+        plots["states"] = partial(_plot_chances, laws=laws, sets=_likeliest_states(summary, laws), title=title)
     if not summary.is_absorbing:
         plots["long-run"] = partial(_plot_long_run, summary=summary)
     return plots

@@ -1,15 +1,16 @@
 """The chart of one distribution, and what all charts share."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
-from fsm.base.arrays import Floats
-from fsm.base.text import one_line, quantity, short_amount
+from fsm.base.arrays import Floats, Ints
+from fsm.base.text import one_line, percent_text, quantity, short_amount, superscript
 from fsm.model.machine import Machine
 from fsm.model.naming import Naming
 from fsm.pictures.series import Series
@@ -76,6 +77,22 @@ def whole_ticks(ax: Axes) -> None:
     ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: short_amount(value, 4)))
 
 
+def percent_ticks(ax: Axes) -> None:
+    """Tiny chances stay plain numbers, as in `percent_text`."""
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda share, _: percent_text(share, 6 if share >= 1e-5 else 2)))
+
+
+def power_of_ten(value: float, _: float) -> str:
+    """As plain text. Typesetting matplotlib's own labels takes a third of the time of a report's charts."""
+    return "10" + superscript(round(math.log10(value)))
+
+
+def power_ticks(ax: Axes) -> None:
+    ax.set_yscale("log")
+    ax.yaxis.set_major_formatter(power_of_ten)
+    ax.yaxis.set_minor_formatter(NullFormatter())
+
+
 def plot_shares(ax: Axes, machine: Machine, shares: Floats) -> None:
     """Bars for the leading field of a chain, whose states have these `shares`."""
     naming = Naming(machine)
@@ -88,7 +105,7 @@ def plot_shares(ax: Axes, machine: Machine, shares: Floats) -> None:
     _name_values(ax, machine, name)
 
 
-def plot_bars(series: Series, values: Floats, chances: Floats, seen: Floats, counts: Floats, is_dense: bool) -> None:
+def plot_bars(series: Series, values: Floats, chances: Floats, seen: Floats, counts: Ints, is_dense: bool) -> None:
     """Bars for the `chances` of the `values`, and dots for the shares of so many trials with the values `seen`."""
     ax, edges = series.ax, _bin_edges(values, chances, seen, is_dense)
     exact, colour = np.histogram(values, edges, weights=chances)[0], series.colour

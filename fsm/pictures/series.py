@@ -15,6 +15,11 @@ def literal(text: str) -> str:
     return one_line(text).replace("$", r"\$")
 
 
+def legend_text(text: str) -> str:
+    """A legend would leave out what begins with an underscore."""
+    return " " * text.startswith("_") + literal(text)
+
+
 class Series:
     """`terms` are what the title says of it, such as its ε. Where those differ, they move into the names."""
 
@@ -46,5 +51,4 @@ class Series:
             if names.count(name) > 1:
                 name += f" ({names.count(name)})"
             for artist, ending in each._entries:
-                # A legend leaves out what begins with an underscore.
-                artist.set_label("_" if ending is None else " " * name.startswith("_") + literal(name) + ending)
+                artist.set_label("_" if ending is None else legend_text(name) + ending)

@@ -20,7 +20,7 @@ from fsm.base.arrays import Flags, Floats, Ints
 from fsm.base.errors import LimitError, quoted
 from fsm.base.known import Known, with_errors
 from fsm.base.progress import Progress, no_progress
-from fsm.base.text import count_text
+from fsm.base.text import listed
 from fsm.methods.first_passage import FirstPassage
 from fsm.methods.transient import squaring
 from fsm.methods.transient.horizons import advance
@@ -73,12 +73,8 @@ def few_digits(amount: Known) -> str:
     return amount.amount(4) if " " in digits else f"{float(digits) * 10.0**power:.4g}"
 
 
-def _listed(texts: list[str], joint: str) -> str:
-    return f"{', '.join(texts[:-1])} {joint} {texts[-1]}" if len(texts) > 1 else texts[0]
-
-
-def _steps_text(steps: str) -> str:
-    return "1 step" if steps == "1" else f"{steps} steps"
+def steps_text(steps: Known) -> str:
+    return "1 step" if (digits := few_digits(steps)) == "1" else f"{digits} steps"
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,20 +178,25 @@ class Summary:
         is_distinct = len(self.endings) > 1 or self._is_one_value(states) or self._labels_text(states)
         return bool(self.structure.transient and is_distinct)
 
+    def is_the_end(self, flags: Flags) -> bool:
+        """Whether these states are just those that it ends in, as far as it can reach them."""
+        reached = np.isin(self.chain.codes, self.structure.reachable)
+        return self.has_end and np.array_equal(flags & reached, self.final)
+
     def _ends_text(self) -> str:
         if len(self.places) == 1:
             return self.places[0].text
         named = [f"{each.text} ({each.chance.percent()})" for each in self.places[:_MOST_NAMED]]
         if others := len(self.places) - len(named):
             named.append("1 other place" if others == 1 else f"one of {others:,} other places")
-        return _listed(named, "or")
+        return listed(named, "or")
 
     def _long_run_text(self) -> str:
         """What it does there, in the user's names. Empty if there are none."""
         own = [each for each in self.marked if each.text not in self.naming.phases and each.text != SATURATED]
         commonest = sorted(own, key=lambda each: -each.chance)[:_MOST_NAMED]
         shares = [f"in {quoted(each.text)} {each.chance.percent()}" for each in commonest]
-        texts = [f"is {_listed([f'{shares[0]} of the time', *shares[1:]], 'and')}"] if shares else []
+        texts = [f"is {listed([f'{shares[0]} of the time', *shares[1:]], 'and')}"] if shares else []
         if name := self.naming.estimate_name:
             texts.append(f"has a mean {name} of {few_digits(self.long_run.mean)}")
         return ", and ".join(texts)
@@ -204,7 +205,7 @@ class Summary:
     def settling_text(self) -> str:
         if self.settling is None:
             return "not worked out: it is too large, too slow or of too long a period"
-        after = f"within 1% of its long run after {_steps_text(count_text(self.settling))}"
+        after = f"within 1% of its long run after {steps_text(Known.exactly(self.settling))}"
         if self.period == 1:
             return after
         return f"it cycles with the period {self.period:,}, and only its mean over a period is {after}"
@@ -231,9 +232,7 @@ class Summary:
         elif not self.has_end and (habits := self._long_run_text()):
             sentence = f"In the long run, this chain of {states:,} states {habits}."
         elif self.structure.transient:
-            sentence = (
-                f"{start} ends in {self._ends_text()} after {_steps_text(few_digits(self.mean_wait))} on average."
-            )
+            sentence = f"{start} ends in {self._ends_text()} after {steps_text(self.mean_wait)} on average."
         else:
             sentence = f"{start} keeps returning to all of them."
         is_plain = self.period == 1 and (self.has_end or self.is_absorbing or not self.settling)

@@ -96,10 +96,15 @@ _WAITS = [
     *_apart("--path", "--sequence", "--trace"),
 ]
 _NEED_NO_EPSILON = ("--reach", "--steady-state", "--mix", "--reading", "--structure")
+_PAGES = [
+    *_TRAFFIC,
+    *_apart("--traffic", "--epsilon", "--delta", "--max-count"),
+    *_apart("--mix", "--sequence", "--trace"),
+]
 _EXACT_EXPERIMENTS = ("tweak", "space", "algorithm1")
 
 RULES: dict[str, list[Rule]] = {
-    "run": [_ONE_COIN, _ONE_THREAD, *_TRAFFIC, *_apart("--mix", "--sequence", "--trace")],
+    "run": [_ONE_COIN, _ONE_THREAD, *_PAGES],
     "compile": [
         _for_files("--factored", ".json"),
         _for_files("--input", ".csv", ".tsv", ".drn", ".tra", ".graphml"),
@@ -169,7 +174,14 @@ RULES: dict[str, list[Rule]] = {
         *_TRAFFIC,
         _needs("--random-bits", "--against"),
     ],
-    "report": [_needs("--rng-seed", "--lean"), *_TRAFFIC, *_apart("--mix", "--sequence", "--trace")],
+    "report": [
+        _needs("--rng-seed", "--lean"),
+        _needs("--quantile", "--reach"),
+        *_apart("--quantile", "--sequence", "--trace", "--choose"),
+        *_apart("--events", "--sequence", "--trace"),
+        *_PAGES,
+        *(rule for rule in _WAITS if rule.option in ("--avoid", "--from", "--path", "--choose")),
+    ],
     "verify": [_ONE_COIN],
     "synth": [_ONE_COIN],
     "experiment": [

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +11,7 @@ import click
 import fsm
 import smallreg
 from fsm.base.errors import SmallregError
-from smallreg.commands import circuit_options, options
+from smallreg.commands import circuit_options, options, subjects
 from smallreg.commands.combinations import was_typed
 from smallreg.commands.printing import about, progress, show
 
@@ -57,12 +56,6 @@ def draw(
     show(as_json, keys | {"file": output}, [*rows, ("written", output)])
 
 
-def _usual_steps(machines: Iterable[AnyMachine], input: str | None, mix: str) -> int:
-    from fsm.questions.guarantee import usual_steps
-
-    return min(usual_steps(machine, input, mix) for machine in machines)
-
-
 def _check_any_has_hardware(machines: Iterable[AnyMachine], workload: Workload | None) -> None:
     from smallreg.report.page import hardware_for
 
@@ -72,38 +65,45 @@ def _check_any_has_hardware(machines: Iterable[AnyMachine], workload: Workload |
     raise SmallregError(f"--trials and --seed are for a simulation, and there is none: {reason}")
 
 
-@click.command(short_help="One offline HTML page for one counter or several.")
-@click.argument("specs", metavar="SPEC...", nargs=-1, required=True)
-@options.chain
+@click.command(short_help="One offline HTML page for counters, a chain or a circuit.", epilog=subjects.EPILOG)
+@subjects.specs_or_circuit
 @options.together(options.epsilon, options.delta, options.max_count)
-@options.workload
+@options.together(options.workload, options.waits)
 @options.together(options.trials, options.seed, options.random_bits, circuit_options.lean)
-@options.output("The HTML file.")
+@click.option("-o", "output", type=options.PATH, help="The HTML file.  [required]")
 @options.as_json
-def report(
-    specs: tuple[str, ...],
-    random_bits: int | None,
-    lean: bool,
-    rng_seed: int | None,
-    output: Path,
-    as_json: bool,
-    **choices: Any,
-) -> None:
+def report(specs: tuple[str, ...], output: Path | None, as_json: bool, **asked: Any) -> None:
     """Write a page with each SPEC's guarantee, figures, hardware and simulation, and an explorer of its states.
 
-    In the explorer, a slider follows the workload, a trial can be played, and the pumping argument stepped through.
-    A machine that is no counter gets its labels over time, and where it ends or settles.
+    Several counters are set side by side. A chain or a circuit gets its labels over time, and where it ends or settles.
+    With --reach, the page opens with that wait, and its graph has the likeliest path or the strategy.
     """
+    from fsm.base.notices import heard_warnings
     from fsm.designer.building import built_machine
 
-    ideals = [options.machine_from(spec) for spec in specs]
-    build = partial(built_machine, random_bits=random_bits, lean=lean)
-    input, mix = choices["input"], choices["mix"]
-    steps = None if mix is None else lambda: _usual_steps(map(build, ideals), input, mix)
-    workload = options.workload_from(choices, steps)
+    is_circuit = subjects.is_circuit(specs)
+    if is_circuit and was_typed("--trials", "--seed"):
+        raise SmallregError("--trials and --seed are for a simulation; `smallreg check --report` clocks a circuit")
+    if output is None:
+        raise SmallregError("name the HTML file with -o")
+    with heard_warnings() as heard:
+        machines = subjects.machines_from(specs)
+        # A circuit's machine has its traffic in it already.
+        asked["traffic"] = () if is_circuit else asked["traffic"]
+        driving = {name: asked.pop(name) for name in ("events", "sequence", "mix", "traffic", "trace")}
+        if was_typed("--sequence", "--trace"):
+            driving = {"events": options.workload_from(driving | {"input": asked["input"]})}
+        else:
+            del driving["sequence"], driving["trace"]
     if was_typed("--trials", "--seed"):
-        _check_any_has_hardware(map(build, ideals), workload)
-    choices |= {"events": workload, "input": input, "random_bits": random_bits, "lean": lean, "rng_seed": rng_seed}
+        built = (built_machine(machine, asked["random_bits"], asked["lean"]) for machine in machines)
+        steps = fsm.workload(1, mix=driving["mix"]) if driving.get("mix") else driving["events"]
+        _check_any_has_hardware(built, None if isinstance(steps, int) else steps)
+    # One state goes as a text, for a product of any size has the label `saturated`.
+    asked |= {
+        name: states[0] if len(states := asked[name]) == 1 else states or None for name in ("reach", "avoid", "from_")
+    }
+    asked |= {"likeliest_path": asked.pop("path"), "hardware": not is_circuit, "command": options.command_line()}
     with progress("Writing the report") as bar:
-        smallreg.write_report(ideals, output, command=options.command_line(), progress=bar, **choices)
+        smallreg.write_report(machines, output, **asked, **driving, warnings=heard, progress=bar)
     show(as_json, {"file": output}, [("written", output)])

@@ -11,6 +11,7 @@ import click
 
 import hdl
 from fsm.base.errors import LimitError, SmallregError
+from fsm.base.notices import heard_warnings
 from hdl.base import limits
 from hdl.base.names import DEFAULT_NAME
 from smallreg.commands import circuit_options, options
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
     from fsm.questions.guarantee import Guarantee
 
 _VERILOG, _WAVE, _REPORT = f"{DEFAULT_NAME}.v", "wave.vcd", "report.html"
-_WORKLOAD = ("--events", "--sequence", "--mix", "--trace")
+_WORKLOAD = ("--events", "--sequence", "--mix", "--trace", "--traffic")
 _FOR_HARDWARE = (*_WORKLOAD, "--trials", "--seed", "--rng", "--rng-seed", "--shape", "--engine", "--threads")
 
 
@@ -47,7 +48,6 @@ class _Account:
     def __init__(self, ideal: AnyMachine, built: AnyMachine, account: Guarantee | ChainStory) -> None:
         from fsm.questions.guarantee import Guarantee, own_promise
 
-        self.sentence = account.sentence
         if isinstance(account, Guarantee):
             self.keys, self.rows = promise_answer(ideal, account)
             promised = account if account.promise else own_promise(built)
@@ -55,9 +55,9 @@ class _Account:
             self.keys, promised = account.summary.json_keys(), None
             self.rows = [("steps", account.step_text)] if account.step_text else []
         self.keys["caution"] = self.breach = promised.breach if promised else None
-        if promised and self.breach and promised is not account:
-            # Another question was asked, and the machine's own promise still stands.
-            self.sentence = f"{self.breach} {self.sentence}"
+        # If another question was asked, the machine's own promise still stands.
+        self.cautions = [self.breach] if self.breach and promised is not account else []
+        self.sentence = " ".join([*self.cautions, account.sentence])
 
 
 def _check_folder(folder: Path, verilog: str | None) -> None:
@@ -71,17 +71,25 @@ def _check_folder(folder: Path, verilog: str | None) -> None:
 
 
 def _without_hardware(
-    machine: AnyMachine, guarantee: Guarantee, delta: Fraction | None, reason: str, output: Path, as_json: bool
+    ideal: AnyMachine,
+    machine: AnyMachine,
+    guarantee: Guarantee,
+    reason: str,
+    heard: list[str],
+    output: Path,
+    as_json: bool,
 ) -> None:
     from fsm.base.writing import write_files
     from fsm.formats.machine_file.writer import machine_file_lines
     from hdl.deliverables.bundle import machine_file, remove_if_ours
-    from smallreg.report.page import page
+    from smallreg.report.page import Entry, page
 
     account, usual = _Account(machine, machine, guarantee), machine_file(output, DEFAULT_NAME)
     file = usual if usual.name == "machine.json" else output / "analysed.machine.json"
     with progress("Writing the report"):
-        report = page([(machine, guarantee, reason)], options.command_line(), delta)
+        report = page(
+            [Entry(machine, ideal, guarantee, reason)], options.command_line(), None, [*account.cautions, *heard]
+        )
         write_files({file: machine_file_lines(machine), output / _REPORT: report})
     remove_if_ours(*{output / _VERILOG, output / _WAVE, usual} - {file})
     keys, rows = about(machine)
@@ -123,7 +131,8 @@ def run(
     from fsm.designer.building import built_machine
     from fsm.questions.guarantee import guarantee_of, usual_steps
 
-    input, mix = simulating["input"], simulating["mix"]
+    heard = click.get_current_context().with_resource(heard_warnings())
+    input, mix, traffic = simulating["input"], simulating["mix"], simulating["traffic"]
     machine = _with_promise(options.machine_from(spec), epsilon, delta, max_count, input)
     circuit = circuit_options.taken_from(simulating)
     try:
@@ -135,34 +144,41 @@ def run(
         built = built_machine(machine, circuit.random_bits, circuit.lean)
         with progress("Analysing"):
             guarantee = guarantee_of(built, epsilon=epsilon, delta=delta, max_count=max_count, input=input)
-        return _without_hardware(built, guarantee, delta, str(error), output, as_json)
+        return _without_hardware(machine, built, guarantee, str(error), heard, output, as_json)
 
     from fsm.base.writing import Content, write_files
     from fsm.formats.machine_file.writer import machine_file_lines
     from fsm.questions.account import account_of
     from hdl.deliverables.bundle import machine_file
     from hdl.deliverables.datasheet import lean_cost
-    from smallreg.report.page import page
+    from smallreg.report.drive import Drive
+    from smallreg.report.page import Entry, page
     from smallreg.report.section import Evidence
 
     circuit_options.check_range(counter, max_count)
     built = counter.machine
-    workload = options.workload_from(simulating, lambda: usual_steps(built, input, mix))
-    given = workload if was_typed(*_WORKLOAD) else None
+    workload = options.workload_from(simulating, lambda: 1 if traffic else usual_steps(built, input, mix))
+    # Traffic alone goes on for as long as its chain suggests.
+    is_given = was_typed("--events") if traffic else was_typed(*_WORKLOAD)
+    drive = Drive.of([built], workload, input) if is_given else Drive.of([built], None, input, traffic=traffic)
+    shown, given = drive.through(built)
     with progress(FIRST_EXPORT):
         verilog = hdl.to_verilog(counter)
     _check_folder(output, verilog)
     with progress("Analysing"):
-        found = account_of(built, input, given, epsilon, delta, max_count)
+        found = account_of(shown, input, given, epsilon, delta, max_count)
         account = _Account(machine, built, found)
     with progress("Simulating") as bar:
-        evidence = Evidence.gathered(counter, workload, progress=bar, **simulating)
+        evidence = Evidence.gathered(
+            counter, drive.simulated(built, found) if traffic else workload, progress=bar, **simulating
+        )
     with progress("Writing the report"):
+        entry = Entry(shown, drive.through(machine)[0], found, evidence)
         files: dict[Path, Content] = {
             output / _VERILOG: verilog,
             machine_file(output, DEFAULT_NAME): machine_file_lines(built.flatten_if_small()),
             output / _WAVE: evidence.wave.vcd(),
-            output / _REPORT: page([(built, found, evidence)], options.command_line(), delta, given),
+            output / _REPORT: page([entry], options.command_line(), given, [*account.cautions, *heard]),
         }
         write_files(files)
     (keys, rows), (results, verdict) = about(built), outcome(evidence.simulation)

@@ -1,4 +1,4 @@
-"""The script of a page: the libraries with their licences, and then our own files."""
+"""The script of a page: the library with its licence, and then our own files."""
 
 import re
 from functools import cache
@@ -7,10 +7,10 @@ from importlib import resources
 from markupsafe import Markup
 
 # Each after those that it needs.
-_D3 = ("color", "dispatch", "ease", "interpolate", "selection", "timer", "transition", "drag", "zoom")
-_LIBRARIES = (*(f"d3-{name}" for name in _D3), "dagre")
-_LICENCES = ("d3", "d3-ease", "dagre")
-_OWN = ("dom", "numbers", "machine", "view", "layout", "graph", "inspector", "slider", "trial", "lasso", "explorer")
+_OWN = (
+    *("dom", "numbers", "machine", "view", "routes", "texts", "layout", "viewport", "graph", "inspector"),
+    *("slider", "trial", "lasso", "waits", "explorer"),
+)
 
 
 def _read(*path: str) -> str:
@@ -19,9 +19,8 @@ def _read(*path: str) -> str:
 
 @cache
 def script() -> Markup:
-    parts = [f"/* The licence of {name}:\n{_read('vendor', f'LICENSE.{name}')}*/" for name in _LICENCES]
-    for name in _LIBRARIES:
-        # A browser's developer tools would ask for the source map.
-        parts.append(re.sub(r"(?m)^//# sourceMappingURL=.*$", "", _read("vendor", f"{name}.min.js")))
+    licence = f"/* The licence of dagre:\n{_read('vendor', 'LICENSE.dagre')}*/"
+    # A browser's developer tools would ask for the source map.
+    library = re.sub(r"(?m)^//# sourceMappingURL=.*$", "", _read("vendor", "dagre.min.js"))
     own = "\n".join(_read("scripts", f"{name}.js") for name in _OWN)
-    return Markup("\n".join([*parts, f';(() => {{\n"use strict";\n{own}}})();']))
+    return Markup("\n".join([licence, library, f';(() => {{\n"use strict";\n{own}}})();']))

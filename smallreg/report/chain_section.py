@@ -8,13 +8,12 @@ from typing import Any
 from fsm.base.errors import LimitError, quoted
 from fsm.base.known import Known
 from fsm.base.text import count_text, one_line, percent_text, quantity
-from fsm.model.fields import value_name
 from fsm.model.workload import Run, Workload
 from fsm.pictures import chain_charts
 from fsm.questions.account import ChainStory
 from fsm.questions.along import laws_along
 from fsm.questions.reach import reach
-from fsm.questions.summary import Summary
+from fsm.questions.summary import Place, Summary, few_digits
 from fsm.results.distribution import Distribution
 from smallreg.report import section
 from smallreg.report.explorer.data import Explorer
@@ -46,57 +45,71 @@ def _percent(share: Known | Fraction) -> str:
     return share.percent(_DIGITS) if isinstance(share, Known) else percent_text(share, _DIGITS)
 
 
-def _stop(story: ChainStory, law: Distribution) -> Stop:
-    machine, steps = story.machine, law.workload.steps
+def _stop(summary: Summary, law: Distribution, chances: list[Place]) -> Stop:
+    steps = law.workload.steps
     values = {"steps": count_text(steps)}
-    if machine.fields:
-        values[f"mean {one_line(value_name(machine), 20)}"] = law.mean.amount(_DIGITS)
-    if story.summary.structure.transient:
-        values["has ended"] = _percent(law.occupancy.total(story.summary.final.nonzero()[0]))
-    for label, chance in list(law.labels.items())[: _MOST_NUMBERS - len(values)]:
-        values[f"in {quoted(label, 20)}"] = _percent(chance)
+    if name := summary.naming.estimate_name:
+        values[f"mean {one_line(name, 20)}"] = few_digits(law.mean)
+    for name, states, _ in chances[: _MOST_NUMBERS - len(values)]:
+        values[name] = _percent(law.occupancy.total(states))
     numbers = {f"number{index}": named for index, named in enumerate(values.items())}
     return Stop(steps, quantity(steps, "step"), numbers, [Shares.of(law)])
 
 
 def _explorer(story: ChainStory, evidence: Evidence | str, laws: list[Distribution], start: int) -> Explorer:
-    machine, input = story.machine, story.input or story.machine.inputs[0]
-    view = Explorer(machine, input, [_stop(story, law) for law in laws], start, is_chain=True)
+    machine, summary, input = story.machine, story.summary, story.input or story.machine.inputs[0]
+    chances = [each._replace(text=f"in {quoted(each.text, 20)}") for each in summary.marked]
+    if summary.has_end and not any(map(summary.is_the_end, summary.naming.labels.values())):
+        chances.insert(0, Place("has ended", summary.final.nonzero()[0], Known.exactly(1)))
+    view = Explorer(machine, input, [_stop(summary, law, chances) for law in laws], start, is_chain=True)
     if isinstance(evidence, str):
         return view
-    trial = trial_data(evidence.counter, evidence.wave, input, is_chain=True)
+    trial = trial_data(evidence.counter, evidence.wave, input, machine)
     return replace(view, trial=trial, notes=evidence.notes(machine))
 
 
-def _label_rows(summary: Summary) -> list[tuple[str, str, str, str]]:
-    """Each label's share of the long run, the chance that it is ever reached, and the mean wait if it is."""
-    rows = []
-    for label, share in list(summary.long_run.labels.items())[:_MOST_ROWS]:
-        chance = mean = "not worked out"
-        with suppress(LimitError):
-            found = reach(summary.chain, label)
-            chance = _percent(found)
-            if found.wait and found.wait.mean_if_reached is not None:
-                mean = found.wait.mean_if_reached.amount()
-            elif not found.high:
-                mean = "never"
-        rows.append((one_line(label, 60), _percent(share), chance, mean))
-    return rows
+def _wait_cells(summary: Summary, name: str) -> tuple[str, str]:
+    """The chance that it is ever reached, and the mean wait if it is."""
+    chance = mean = "not worked out"
+    with suppress(LimitError):
+        found = reach(summary.chain, name)
+        chance = _percent(found)
+        if found.wait and (steps := found.wait.mean_if_reached) is not None:
+            mean = few_digits(steps) if steps.high else "it starts there"
+        elif not found.high:
+            mean = "never"
+    return chance, mean
+
+
+def _tables(summary: Summary) -> dict[str, list[tuple[str, ...]]]:
+    """By name, each under its headings."""
+    phases, share = summary.naming.phases, "Share of the long run"
+    shares = {each.text: (one_line(each.text, 60), _percent(each.chance)) for each in summary.marked}
+    named = [(*cells, *_wait_cells(summary, name)) for name, cells in shares.items() if name not in phases]
+    ends = [(each.text, _percent(each.chance)) for each in summary.places[:_MOST_ROWS]]
+    if more := len(summary.places) - len(ends):
+        ends.append((f"and {more:,} less likely", ""))
+    kind = "State" if summary.chain.is_by_name else "Label"
+    tables: dict[str, list[tuple[str, ...]]] = {
+        "ends": [("Ends in", "Probability"), *(ends if len(ends) > 1 else ())],
+        "named": [(kind, share, "Ever reached", "Mean steps if reached"), *named],
+        "phases": [
+            ("Phase of traffic", "Share once it has ended" if summary.has_end else share),
+            *(cells for name, cells in shares.items() if name in phases),
+        ],
+    }
+    return {name: rows for name, rows in tables.items() if len(rows) > 1}
 
 
 def chain_section(story: ChainStory, evidence: Evidence | str, prefix: str) -> dict[str, Any]:
     """The values for the template. `evidence` may be the reason why there is none."""
     summary, (laws, start) = story.summary, _laws(story)
     plots = chain_charts.plots_of(summary, laws)
-    endings = [(summary.ending_text(each), _percent(each.chance)) for each in summary.endings[:_MOST_ROWS]]
     return {
-        "id": prefix,
-        "machine": story.machine,
         "sentence": story.sentence,
+        "tone": "plain",
         "story": story,
         "explorer": _explorer(story, evidence, laws, start),
         "charts": [section.chart(f"{prefix}-{name}", plot) for name, plot in plots.items()],
-        "endings": endings,
-        "labels": _label_rows(summary),
-        "evidence": evidence,
+        "tables": _tables(summary),
     }

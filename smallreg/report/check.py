@@ -1,6 +1,8 @@
 """The report of `check`: a user's circuit as it is meant, beside the same circuit as it runs."""
 
+import re
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -14,23 +16,27 @@ from fsm.base.known import Known
 from fsm.base.text import count_text, one_line, short_amount
 from fsm.base.writing import write_file
 from fsm.model.machine import Machine
-from fsm.pictures.charts import legend_below, plot_distribution, prepared
+from fsm.model.naming import Naming
+from fsm.pictures.charts import legend_below, plot_bars, plot_distribution, prepared, whole_ticks
+from fsm.pictures.series import Series, literal
 from fsm.pictures.style import INK, SKY
 from fsm.questions.along import laws_along
 from fsm.results.distribution import Distribution
 from hdl.checking.verdict import Check, Gap
+from hdl.sim.fit import Failure
+from hdl.sim.subjects import CODE, ESTIMATE, Subject, subjects_of, tallies_of
+from smallreg.report import section
 from smallreg.report.explorer.data import Explorer
 from smallreg.report.explorer.states import shown_inputs
 from smallreg.report.explorer.stops import Shares, Stop, is_plain, steps_along
 from smallreg.report.explorer.trial import CLOCKS, clocks_data
 from smallreg.report.rendering import render
-from smallreg.report.section import chart
 
 # Each stop runs the trials again. Together they may take twice the check's own cycles, or this many.
 _CHEAP_CYCLES = 10**9
 # Moves are counted in this many trials, for the states that were left most often.
 _WATCHED_TRIALS, _WATCHED_MOVES = 1024, 20_000
-_LABELS_ABOVE = 1
+_LABELS_ABOVE, _FIELD_CHARTS = 1, 2
 _WIDEST_WORD = 32
 _PLOTTED_CLOCKS = 1000
 
@@ -63,17 +69,25 @@ def _steps(result: Check) -> list[int]:
     return sorted({*earlier, _first_shown(result), last})
 
 
-def _stop(result: Check, law: Distribution) -> Stop:
+def _shown_labels(result: Check, naming: Naming) -> list[str]:
+    """Those that fail come first."""
+    failing = [failure.name for failure in result.failures if failure.subject.is_flag]
+    names = [*sorted(failing, key=lambda name: name not in naming.labels), *naming.labels, *naming.phases]
+    return [name for name in dict.fromkeys(names) if name in result.machine.labels]
+
+
+def _stop(result: Check, naming: Naming, law: Distribution) -> Stop:
     machine, steps, histogram = result.machine, law.workload.steps, result.histogram
     if steps < result.expected.workload.steps:
         histogram = result.trials.first(steps).run().histogram
     gap, known = Gap.between(histogram, law, machine, result.phases is not None), _known_codes(machine, histogram)
     numbers = {
         "steps": ("events" if is_plain(result.expected.workload) else "steps", count_text(steps)),
-        "meant": ("mean estimate, as meant", gap.mean.meant.amount()),
+        "meant": (f"mean {naming.estimate_name}, as meant", gap.mean.meant.amount()),
         "seen": ("as it runs", gap.mean.seen.amount()),
     }
-    for index, (label, pair) in enumerate(list(gap.labels.items())[:_LABELS_ABOVE]):
+    for index, label in enumerate(_shown_labels(result, naming)[:_LABELS_ABOVE]):
+        pair = gap.labels[label]
         numbers[f"meant{index}"] = f"{one_line(label, 40)}, as meant", pair.meant.percent()
         numbers[f"seen{index}"] = "as it runs", pair.seen.percent()
     seen = Shares(np.searchsorted(machine.codes, list(known)), np.array(list(known.values()), np.float64))
@@ -112,10 +126,10 @@ def _moves_seen(result: Check, names: list[str], trials: range, clocks: int) -> 
     return seen
 
 
-def _explorer(result: Check) -> Explorer:
+def _explorer(result: Check, naming: Naming) -> Explorer:
     machine, workload, input = result.machine, result.expected.workload, _main_input(result)
     clocks, watched = min(workload.steps, CLOCKS), range(min(result.trials.count, _WATCHED_TRIALS))
-    stops = [_stop(result, law) for law in laws_along(machine, workload, _steps(result))]
+    stops = [_stop(result, naming, law) for law in laws_along(machine, workload, _steps(result))]
     errors = "are counts" if result.phases else "allow for two standard errors"
     note = (
         f"As it runs, a box has its share of the {result.trials.count:,} trials, and an arrow how often it was taken "
@@ -123,12 +137,13 @@ def _explorer(result: Check) -> Explorer:
     )
     seen = {"trials": result.trials.count, "seen": _moves_seen(result, shown_inputs(machine, input), watched, clocks)}
     trial, panes = _trial(result, input, clocks), ("As meant", "As it runs")
-    return Explorer(machine, input, stops, _first_shown(result), trial, panes=panes, notes=[note], more=seen)
+    view = Explorer(machine, input, stops, _first_shown(result), trial, panes=panes, notes=[note], more=seen)
+    return replace(view, is_chain=not machine.is_counter)
 
 
-def _plot_from_reset(result: Check, ax: Axes) -> Axes:
+def _plot_from_reset(result: Check, naming: Naming, ax: Axes) -> Axes:
     machine, run = result.machine, result.from_reset
-    ax = prepared(ax, "The run from reset", "clocks", "estimate")
+    ax = prepared(ax, "The run from reset", "clocks", literal(naming.estimate_name))
     steps, _, low, high = np.array(run.milestones).T
     ax.vlines(steps, low, high, color=SKY, linewidth=7, capstyle="projecting", label="99% of runs, as meant")
     clocks = np.unique(np.geomspace(1, len(run.path) - 1, _PLOTTED_CLOCKS).round().astype(np.int64))
@@ -142,17 +157,69 @@ def _plot_from_reset(result: Check, ax: Axes) -> Axes:
     return ax
 
 
+def _plot_field(result: Check, failure: Failure, ax: Axes) -> Axes:
+    """At the count at which it fails."""
+    look = next(look for look in result.looks if look.law.workload.steps == failure.steps)
+    subjects = look.subjects or subjects_of(result.machine)
+    known = _known_codes(result.machine, look.histogram)
+    (tally,) = tallies_of(known, look.law, {failure.subject: subjects[failure.subject]}).values()
+    name, values, is_seen = one_line(failure.name, 24), tally.values.astype(np.float64), tally.counts > 0
+    ax = prepared(ax, f"{name} after {look.law.workload.text}", literal(name), "probability")
+    plot_bars(Series(ax, name), values, tally.chances, values[is_seen], tally.counts[is_seen], is_dense=False)
+    whole_ticks(ax)
+    legend_below(ax)
+    return ax
+
+
+def _tested(result: Check, naming: Naming) -> list[tuple[Subject, Failure | None]]:
+    """Each field, label and output, with how it fails. Those that do come first."""
+    tested: dict[Subject, Failure | None] = {failure.subject: failure for failure in result.failures}
+    for subject in result.looks[0].subjects or subjects_of(result.machine):
+        if subject not in (CODE, ESTIMATE) and (not subject.is_flag or subject.name in naming.labels):
+            tested.setdefault(subject, None)
+    return list(tested.items())
+
+
+def _tone(result: Check) -> str:
+    """The colour of the whole verdict."""
+    if result.agrees is False or result.difference is not None:
+        return "bad"
+    return "good" if result.agrees and result.cycles and not (result.cautions or result.warnings) else "open"
+
+
+def _named(naming: Naming, text: str) -> str:
+    """A finding of the check, with its codes in the user's fields."""
+
+    def name(match: re.Match[str]) -> str:
+        return " to ".join(naming.of_code(int(code)) for code in match.groups() if code)
+
+    return re.sub(r"\bcode (\d+)(?: to (\d+))?", name, text) if naming.machine.fields else text
+
+
 def check_page(result: Check, command: str | None) -> str:
-    known = _known_codes(result.machine, result.histogram)
+    known, naming = _known_codes(result.machine, result.histogram), Naming(result.machine)
     has_way = result.from_reset.milestones and result.expected.workload.steps
+    fields = [failure for failure in result.failures if failure.kind == "field"][:_FIELD_CHARTS]
+    at_the_end = naming.estimate_name, result.expected.workload.steps
+    is_shown = any((failure.name, failure.steps) == at_the_end for failure in fields)
+    plot_end = partial(plot_distribution, result.expected, histogram=known)
     return render(
         "check.html",
         result=result,
-        view=_explorer(result),
+        naming=naming,
+        named=partial(_named, naming),
+        tone=_tone(result),
+        tested=_tested(result, naming),
+        labels=_shown_labels(result, naming),
+        view=_explorer(result, naming),
         distance=Known.within(result.gap.distance, result.gap.noise).as_chance().percent(),
-        chart=chart("fit", lambda ax: plot_distribution(result.expected, histogram=known, ax=ax)),
-        reset_chart=chart("reset", partial(_plot_from_reset, result)) if has_way else "",
+        chart="" if is_shown else section.chart("fit", lambda ax: plot_end(ax=ax)),
+        field_charts=[
+            section.chart(f"field{at}", partial(_plot_field, result, each)) for at, each in enumerate(fields)
+        ],
+        reset_chart=section.chart("reset", partial(_plot_from_reset, result, naming)) if has_way else "",
         command=command,
+        warnings=result.warnings,
     )
 
 

@@ -8,7 +8,8 @@ import jinja2
 from markupsafe import Markup, escape
 
 from fsm.base.numbers import brief
-from fsm.base.text import amount_text, count_text, percent_text, quantity
+from fsm.base.text import amount_text, count_text, listed, percent_text, quantity
+from fsm.questions.summary import few_digits
 from hdl.deliverables.datasheet import difference, port_rows, randomness
 from smallreg.report.assets import script
 from smallreg.report.explorer.chances import fraction_text
@@ -28,7 +29,9 @@ _TEMPLATES.globals.update(script=script, difference=difference, port_rows=port_r
 _TEMPLATES.filters.update(
     amount=amount_text,
     chance=_chance,
+    few_digits=few_digits,
     count=count_text,
+    listed=listed,
     percent=percent_text,
     quantity=quantity,
     ticks=lambda text: Markup(re.sub(r"`([^`]*)`", r"<code>\1</code>", str(escape(text)))),

@@ -1,10 +1,13 @@
 """What the report says about a counter, and the evidence and the charts that other sections have too."""
 
+import re
+import textwrap
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
+import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -17,7 +20,7 @@ from fsm.formats.workloads import workload
 from fsm.model.driven import counting
 from fsm.model.product import AnyMachine, same_machine
 from fsm.model.workload import Workload
-from fsm.pictures.style import inline_svg
+from fsm.pictures.style import BLUE, GREY, INK, inline_svg
 from fsm.questions.along import law_of_part, laws_along
 from fsm.questions.guarantee import Guarantee
 from fsm.results.distribution import Distribution
@@ -30,8 +33,15 @@ from smallreg.report.explorer.stops import Shares, Stop, is_plain, steps_along
 from smallreg.report.explorer.trial import CLOCKS, trial_data
 
 # With more, the values on a bus no longer fit their cells.
-_TIMING_CYCLES = 12
+_TIMING_CYCLES = 8
 _DIGITS = 4
+# At this size, text of 9 points has 11 pixels on a phone.
+_CHART_INCHES = (4.0, 3.3)
+_CHART_STYLE = {"font.size": 9, "axes.formatter.useoffset": False}
+# These colours of a chart follow the theme of the page.
+_THEMED = {"#ffffff": "paper", "#000000": "ink", INK.lower(): "ink", GREY.lower(): "quiet", BLUE.lower(): "blue"}
+_COLOUR = re.compile(f"(?<=: )(?:{'|'.join(_THEMED)})")
+_TITLE_LETTERS = 44
 _AS_BUILT_NOTE = "The graph has the ideal chances; a trial has those of the machine as built."
 
 
@@ -45,12 +55,14 @@ class Evidence:
 
     @staticmethod
     def gathered(counter: Counter, events: Number | Workload | None, *, seed: int = 0, **options: Any) -> "Evidence":
-        events = events.on(counter.machine) if isinstance(events, Workload) else events
+        if isinstance(events, Workload) and not events.traffic:
+            events = events.on(counter.machine)
         simulation = simulate(counter, events=events, seed=seed, **options)
         return Evidence(counter, simulation, waveform(counter, events=events, seed=seed, max_cycles=CLOCKS))
 
     def notes(self, shown: AnyMachine) -> list[str]:
-        return [] if same_machine(self.counter.machine, shown) else [_AS_BUILT_NOTE]
+        is_as_built = shown.random_bits is not None or same_machine(self.counter.machine, self.counter.datapath.ideal)
+        return [] if is_as_built else [_AS_BUILT_NOTE]
 
     def charts(self, prefix: str) -> list[str]:
         return [
@@ -59,10 +71,34 @@ class Evidence:
         ]
 
 
+def _legend_across(figure: Figure, ax: Axes) -> None:
+    """Under the whole figure, in as many columns as fit. The figure grows by its rows."""
+    handles, labels = ax.get_legend_handles_labels()
+    for columns in (3, 2, 1):
+        legend = figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
+        if legend.get_window_extent().width < figure.bbox.width or columns == 1:
+            return figure.set_figheight(figure.get_figheight() + legend.get_window_extent().height / figure.dpi - 0.3)
+        legend.remove()
+
+
 def chart(salt: str, plot: Callable[[Axes], Axes]) -> str:
-    figure = Figure((4.9, 3.5), layout="constrained")
-    plot(figure.add_subplot())
-    return inline_svg(figure, salt)
+    with matplotlib.style.context(["default", _CHART_STYLE]):
+        figure = Figure(_CHART_INCHES, layout="constrained")
+        ax = plot(figure.add_subplot())
+        title = ax.get_title("left")
+        ax.set_title("", loc="left")
+        figure.suptitle(textwrap.fill(title, _TITLE_LETTERS), x=0.01, ha="left", fontsize=11, parse_math=False)
+        if legend := ax.get_legend():
+            legend.remove()
+            _legend_across(figure, ax)
+        svg = inline_svg(figure, salt)
+    # Only inside tags, since a user's text may look like a colour.
+    return re.sub(r"<[^>]*>", lambda tag: _COLOUR.sub(lambda colour: f"var(--{_THEMED[colour[0]]})", tag[0]), svg)
+
+
+def tone_of(guarantee: Guarantee) -> str:
+    """The colour of its verdict."""
+    return {True: "good", False: "bad", None: "open"}[guarantee.is_promise_kept] if guarantee.promise else "plain"
 
 
 def _part_notes(machine: AnyMachine) -> list[str]:
@@ -110,7 +146,10 @@ def _explorer(
 ) -> Explorer:
     trial, notes = None, _part_notes(machine)
     if isinstance(evidence, Evidence):
-        trial, notes = trial_data(evidence.counter, evidence.wave, guarantee.input), notes + evidence.notes(machine)
+        trial, notes = (
+            trial_data(evidence.counter, evidence.wave, guarantee.input, machine),
+            notes + evidence.notes(machine),
+        )
         simulated = evidence.simulation.expected.workload
         given = given or (None if is_plain(simulated) else simulated)
     stops, start = _slider(machine, guarantee, given)
@@ -122,17 +161,16 @@ def section(
     machine: AnyMachine,
     guarantee: Guarantee,
     evidence: Evidence | str,
-    delta: Number | None,
+    ideal: AnyMachine,
     prefix: str,
     given: Workload | None = None,
 ) -> dict[str, Any]:
     """The values for the template. `evidence` may be the reason why there is none. The slider follows `given`."""
     last, worst = guarantee.max_count, guarantee.worst
     counted = counting(machine, guarantee.input)
-    ideal = counted if isinstance(evidence, str) else counting(evidence.counter.datapath.ideal, guarantee.input)
+    ideal = counting(ideal, guarantee.input)
     sources = source_bounds(ideal, guarantee.epsilon)
-    if delta is None and guarantee.promise:
-        delta = guarantee.promise.delta
+    delta = guarantee.promise.delta if guarantee.promise else None
     try:
         pumping: Pumping | str = pump(counted)
     except SmallregError as error:
@@ -145,13 +183,11 @@ def section(
         ),
     }
     return {
-        "id": prefix,
-        "machine": machine,
-        "sentence": guarantee.sentence,
+        "sentence": f"The promise is kept. {guarantee.sentence}" if guarantee.is_promise_kept else guarantee.sentence,
+        "tone": tone_of(guarantee),
         "guarantee": guarantee,
         "sources": sources,
         "explorer": _explorer(machine, guarantee, evidence, pumping, given),
         "charts": [chart(f"{prefix}-{name}", plot) for name, plot in plots.items()],
-        "evidence": evidence,
         "pumping": pumping,
     }

@@ -111,7 +111,7 @@ def test_the_names_of_a_chain_stay_text_in_its_report(cli):
     cli("report m.json --trials 50 -o r.html", twice=False)
     page = Path("r.html").read_text(encoding="utf-8")
     assert "Its labels over time" in page and "<script>alert" not in page
-    assert "frac$'</text>" in page and "'_hidden'</text>" in page
+    assert "frac$</text>" in page and "_hidden</text>" in page
 
 
 def test_the_datasheet_of_a_chain_has_a_guarantee_only_on_request(cli, loan):

@@ -39,7 +39,7 @@ def test_a_report_has_each_lean_circuit(spec, workload, cli, monkeypatch):
     entries, page = [], pages.page
     monkeypatch.setattr(pages, "page", lambda given, *rest: entries.extend(given) or page(given, *rest))
     cli(f"report {spec} exact:bits=6 --lean --rng-seed 7 {PROMISE} {workload} --trials 200 -o r.html", twice=False)
-    (machine, guarantee, evidence), _ = entries
+    (machine, _, guarantee, evidence, _), _ = entries
     expected = hdl.Counter(fsm.load(spec), lean=True).machine
     assert description(machine) == description(evidence.counter.machine) == description(expected)
     assert guarantee.worst.failure == fsm.worst_case(expected, max_count=60, epsilon=0.5).failure

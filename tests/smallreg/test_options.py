@@ -69,21 +69,31 @@ CHANGES = {
     f"count {SMALL} words.txt": ["--ngram 2", "--engine native", "--seed 1", "--output c.csv", "--json"],
     f"pump {SMALL}": ["--threshold 99", "--random-bits 2", "--output w.json", "--derandomized d.json", "--json"],
     "replay certificate.json": ["--json"],
-    **{f"{name} decaying.json --trials 50": WORKLOADS for name in ("run", "report --output r.html")},
+    **{
+        f"{name} decaying.json --trials 50": [*WORKLOADS, "--traffic bursts.toml"]
+        for name in ("run", "report -o r.html")
+    },
     "simulate decaying.json --trials 50": [
         "--sequence inc=3 | --sequence inc=3,decay=1",
         "--events 9 | --traffic bursts.toml",
         "--events 9 | --rng-seed 5",
         *MIXED,
     ],
-    "draw decaying.json --output m.svg": [*WORKLOADS[:1], "--trace ones.trace", *MIXED],
+    "draw decaying.json --output m.svg": [*WORKLOADS[:1], "--trace ones.trace", *MIXED, "--traffic bursts.toml"],
+    "report decaying.json -o r.html --trials 50 --reach 2": [
+        "--avoid 1",
+        "--from 1",
+        "--quantile 0.9",
+        "--path",
+        "--choose inc,decay",
+    ],
     "emit decaying.json --output out": ["--input decay"],
     "compare decaying.json --max-count 8": [*WORKLOADS, "--traffic bursts.toml"],
     "pump decaying.json": ["--input decay"],
     "count decaying.json words.txt": ["--input decay"],
     "experiment figure1 --trials 2 --output out": ["--trials 3", "--seed 1", "--engine native", "--json"],
     f"draw {SMALL} --output m.svg": ["--events 3", "--lasso", "--max-states 4", "--random-bits 2", "--json"],
-    f"report {SMALL} --trials 50 --max-count 9 --output r.html": [
+    f"report {SMALL} -o r.html --trials 50 --max-count 9": [
         "--events 12",
         "--trials 60",
         "--seed 1",

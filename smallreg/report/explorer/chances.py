@@ -49,10 +49,9 @@ def fraction_text(chance: Fraction, ratio: Fraction | None = None) -> str:
 
 @dataclass
 class ExactChances:
-    """`of_moves[input][i]` is the place in `texts` of that table's move i. Place 0 stands for no exact text."""
+    """The `texts` of the chances that were added. Place 0 stands for no exact text."""
 
     texts: list[str] = field(default_factory=lambda: [""])
-    of_moves: dict[str, Ints] = field(default_factory=dict)
     _places: dict[tuple[int, int], int] = field(default_factory=dict)
     _characters: int = 0
     # The first chance below 1. In a Morris counter, all later ones are its powers.
@@ -74,10 +73,10 @@ class ExactChances:
                     self._ratio = chance
         return self._places[key]
 
-    def add(self, machine: Machine, input: str, states: Ints) -> None:
-        """The moves of `states`, as far as the limits allow."""
+    def add(self, machine: Machine, input: str, states: Ints) -> Ints:
+        """Add the moves of `states`, as far as the limits allow. Gives the place of each move of the table."""
         table = machine.table(input)
-        places = self.of_moves[input] = np.zeros(len(table.chances), np.int64)
+        places = np.zeros(len(table.chances), np.int64)
         counts = np.diff(table.starts)
         is_certain = (counts == 1) & (table.stay == 0)
         places[table.starts[:-1][is_certain]] = self._place(Fraction(1))
@@ -86,5 +85,6 @@ class ExactChances:
             row, moves = machine.exact_row(state, input), range(table.starts[state], table.starts[state + 1])
             chances = [row.get(int(table.targets[move]), Fraction(0)) for move in moves]
             if self._is_spent or max(chance.denominator for chance in chances).bit_length() > _MOST_BITS:
-                return
+                break
             places[moves.start : moves.stop] = [self._place(chance) for chance in chances]
+        return places

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,14 @@ from fsm.base.arrays import Flags
 from fsm.base.text import one_line
 from fsm.bounds.pumping import Pumping
 from fsm.model.machine import Machine
+from fsm.model.naming import Naming
+from fsm.questions.likeliest_path import LikeliestPath
 from smallreg.report.explorer.lasso import lasso_data
 from smallreg.report.explorer.packing import packed
 from smallreg.report.explorer.states import states_data
 from smallreg.report.explorer.stops import Stop
 from smallreg.report.explorer.tree import tree_of
+from smallreg.report.explorer.waits import path_data, strategy_data
 
 # With its figures and its script, a page of one counter then stays under 3 MB.
 _ROOM = 2_200_000
@@ -57,8 +61,17 @@ class Explorer:
     notes: Sequence[str] = ()
     # This goes to the script as it is.
     more: Mapping[str, Any] = field(default_factory=dict)
-    # Whether the machine is shown without counts and estimates.
+    # Whether the machine is shown without a count.
     is_chain: bool = False
+    # What a machine as built stands for.
+    ideal: Machine | None = None
+    path: LikeliestPath | None = None
+    # Code -> the input to choose.
+    strategy: Mapping[int, str] | None = None
+
+    @cached_property
+    def naming(self) -> Naming:
+        return Naming(self.machine)
 
     @property
     def first_stop(self) -> int:
@@ -75,13 +88,18 @@ class Explorer:
         needed = np.zeros(machine.states, bool)
         needed[on_lasso] = True
         played = [int(code) for part in trial["parts"] if part["isOnGraph"] for code in part["codes"]] if trial else []
+        played += self.path.codes if self.path else ()
         for wanted in _choices(machine, self.stops, np.isin(machine.codes, played), needed):
-            tree = tree_of(machine, wanted)
-            states = states_data(machine, tree, self.input)
-            if self.is_chain:
-                states |= {"isChain": True, "isEstimateCode": True}
-            stops = [stop.data(tree) for stop in self.stops]
-            data = packed({"machine": states, "stops": stops, "trial": trial, "lasso": lasso, **self.more})
+            tree = tree_of(self.naming, wanted)
+            shown = {
+                "machine": states_data(self.naming, tree, self.input, self.ideal),
+                "stops": [stop.data(tree) for stop in self.stops],
+                "trial": trial,
+                "lasso": lasso,
+                "path": self.path and path_data(machine, tree, self.path),
+                "strategy": self.strategy and strategy_data(machine, tree, self.strategy),
+            }
+            data = packed({**shown, **self.more})
             if len(data) <= _ROOM:
                 break
         return data, int(tree.sizes[tree.sizes > 1].sum())

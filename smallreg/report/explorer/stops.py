@@ -71,7 +71,8 @@ class Stop:
 
 def is_plain(workload: Workload) -> bool:
     """Whether it is nothing but single events of the counting input."""
-    return set(workload.plan.totals) <= {Event(workload.input or UNNAMED)} and workload.steps == workload.mean_count
+    is_one_input = set(workload.plan.totals) <= {Event(workload.input or UNNAMED)}
+    return is_one_input and workload.steps == workload.mean_count and not workload.is_of_clocks
 
 
 def steps_along(workload: Workload, states: int) -> list[int]:

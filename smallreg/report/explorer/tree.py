@@ -2,16 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import accumulate, pairwise
+from itertools import pairwise
 
 import numpy as np
 
 from fsm.base.arrays import Flags, Floats, Ints
-from fsm.model.machine import Machine
+from fsm.model.naming import Naming, changes
 
 _FEW_MEMBERS, _MEMBERS, _AT_THE_TOP = 6, 16, 32
-# A field makes groups only if each of its values has this many states, on average.
-_LEAST_PER_VALUE = 4
 # A range that stays shut holds at most this share of the states.
 _SHUT_SHARE = 1 / 64
 
@@ -61,17 +59,12 @@ class Tree:
         return np.concatenate([in_groups, in_leaves])
 
 
-def _order(machine: Machine) -> Ints:
-    """By code, unless one path leads through all states: a shift register's codes jump about."""
-    path = machine.birth
-    return path.states if path is not None and len(path.states) == machine.states else np.arange(machine.states)
-
-
-def _field_edges(machine: Machine, codes: Ints) -> list[Ints]:
-    """For each field from the top, the places at which it or a field above it changes."""
-    shifts = [machine.bits - above for above in accumulate(width for _, width in machine.fields[:-1])]
-    edges = [np.flatnonzero(np.diff(codes >> shift)) + 1 for shift in shifts]
-    return [places for places in edges if (len(places) + 1) * _LEAST_PER_VALUE <= len(codes)]
+def _field_edges(naming: Naming) -> list[Ints]:
+    """For each field but the last, the places at which it or an earlier one changes."""
+    edges = [np.empty(0, np.int64)]
+    for column in naming.columns[:-1]:
+        edges.append(np.union1d(edges[-1], changes(column.values[naming.order])))
+    return edges[1:]
 
 
 def _stride(count: int, most: int, least: int) -> int:
@@ -84,20 +77,24 @@ def _stride(count: int, most: int, least: int) -> int:
     return stride
 
 
+def _between(edges: Ints, low: int, high: int) -> list[int]:
+    return list(edges[np.searchsorted(edges, low, "right") : np.searchsorted(edges, high)].tolist())
+
+
 def _cuts(low: int, high: int, most: int, field_edges: list[Ints]) -> list[int]:
     """The places from `low` to `high` that divide a group into its members."""
     if high - low > most:
         for edges in field_edges:
-            inner = edges[np.searchsorted(edges, low, "right") : np.searchsorted(edges, high)]
-            if len(inner):
-                return [*[low, *inner.tolist()][:: _stride(len(inner) + 1, most, 2)], high]
+            if inner := _between(edges, low, high):
+                return [*[low, *inner][:: _stride(len(inner) + 1, most, 2)], high]
     return [*range(low, high, _stride(high - low, most, _MEMBERS)), high]
 
 
-def tree_of(machine: Machine, wanted: Flags) -> Tree:
-    """Groups that open down to every state that is `wanted`."""
-    order = _order(machine)
-    field_edges = _field_edges(machine, machine.codes[order])
+def tree_of(naming: Naming, wanted: Flags) -> Tree:
+    """Groups that open down to every state that is `wanted`. Labelled states have groups of their own."""
+    machine, order, field_edges = naming.machine, naming.order, _field_edges(naming)
+    # Fields that move apart make many arrows, which take the room of boxes.
+    at_the_top = _MEMBERS if field_edges and machine.birth is None else _AT_THE_TOP
     wanted_before = np.append(0, np.cumsum(wanted[order]))
     starts: list[int] = []
     groups: list[list[int]] = []
@@ -105,7 +102,8 @@ def tree_of(machine: Machine, wanted: Flags) -> Tree:
     def add_group(low: int, high: int, parent: int) -> None:
         index = len(groups)
         groups.append([len(starts), 0, parent])
-        for first, end in pairwise(_cuts(low, high, _MEMBERS if index else _AT_THE_TOP, field_edges)):
+        cuts = _cuts(low, high, _MEMBERS if index else at_the_top, field_edges)
+        for first, end in pairwise(sorted({*cuts, *_between(naming.label_edges, low, high)})):
             size = end - first
             if size == 1 or (wanted_before[first] == wanted_before[end] and size <= _SHUT_SHARE * len(order)):
                 starts.append(first)

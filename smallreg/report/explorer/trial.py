@@ -88,8 +88,11 @@ def _part_name(machine: AnyMachine, index: int) -> str:
     return "register" if machine.base is machine else f"copy {index + 1} of {len(machine.parts):,}"
 
 
-def trial_data(counter: Counter, wave: Waveform, counting: str, *, is_chain: bool = False) -> dict[str, Any]:
-    """The start of `wave`, with each random word beside the limits that the circuit holds it against."""
+def trial_data(counter: Counter, wave: Waveform, counting: str, drawn_machine: AnyMachine) -> dict[str, Any]:
+    """The start of `wave`, with each random word beside the limits that the circuit holds it against.
+
+    Under traffic, the `drawn_machine` has the phases too.
+    """
     path, machine = counter.datapath, counter.machine
     shown = list(path.layout())[:_PARTS]
     most = _most_clocks([shape for _, shape, _, _ in shown])
@@ -110,6 +113,11 @@ def trial_data(counter: Counter, wave: Waveform, counting: str, *, is_chain: boo
         own_codes = [(code >> own.start) % 2**shape.bits for code in codes]
         part = {"name": _part_name(machine, index), "bits": shape.bits, "codes": list(map(str, own_codes))}
         part["isOnGraph"] = index == 0 or machine.reading.is_pooled
+        if drawn_machine.bits != machine.bits:
+            part["isOnGraph"] = machine.base is machine
+            if machine.base is machine:
+                with_phases = signals["code"][_FIRST_EVENT - 1 : edges.stop]
+                part |= {"bits": drawn_machine.bits, "codes": list(map(str, with_phases))}
         if tosses is not None:
             part["tosses"] = tosses
         elif shape.draws and words:
@@ -122,7 +130,4 @@ def trial_data(counter: Counter, wave: Waveform, counting: str, *, is_chain: boo
                 for code, input in zip(own_codes, inputs, strict=False)
             ]
         parts.append(part)
-    data = clocks_data(machine, codes, inputs, counting, weights) | {"parts": parts}
-    if is_chain and (names := machine.base.names):
-        data["readings"] = [one_line(names.get(code, str(code)), NAME_WIDTH) for code in codes]
-    return data
+    return clocks_data(machine, codes, inputs, counting, weights) | {"parts": parts}

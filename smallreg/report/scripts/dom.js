@@ -26,6 +26,14 @@ const classes = (flags) =>
 
 const isCalm = () => matchMedia("(prefers-reduced-motion: reduce)").matches;
 
+// A browser that darkens pages by itself leaves drawings as they are, and so hides the arrows. It gets our dark theme.
+function followForcedDark() {
+  const probe = document.body.appendChild(html("div", { style: "color-scheme: light; background: canvas" }));
+  const isDarkened = getComputedStyle(probe).backgroundColor !== "rgb(255, 255, 255)";
+  document.documentElement.classList.toggle("darkened", isDarkened && !matchMedia("(forced-colors: active)").matches);
+  probe.remove();
+}
+
 // Keeps a name that is written from right to left from turning the text around it.
 const isolated = (name) => html("bdi", {}, name);
 

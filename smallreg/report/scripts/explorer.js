@@ -1,8 +1,11 @@
-// Joins the graphs, the inspector and the three modes, and keeps the reader's place among the groups.
+// Joins the graphs, the inspector and the modes, and keeps the reader's place among the groups.
 
-const MODES = { slider: SliderMode, trial: TrialMode, lasso: LassoMode };
+const MODES = { slider: SliderMode, trial: TrialMode, lasso: LassoMode, path: PathMode, strategy: StrategyMode };
 // A share of fewer tries than this would mostly be noise.
 const LEAST_TRIES = 100;
+const MOST_LABEL_LINKS = 4;
+// So many are always in sight.
+const FEW_STATES = 6;
 
 class Explorer {
   constructor(root, data) {
@@ -18,7 +21,7 @@ class Explorer {
     this.listen();
     this.drawLegend();
     this.switchTo(0);
-    new ResizeObserver(() => this.fitStage()).observe(this.graphs[0].element);
+    new ResizeObserver(() => this.fitStage()).observe(this.graphs[0].viewport.frame);
   }
 
   listen() {
@@ -32,7 +35,7 @@ class Explorer {
       });
     });
     for (const button of this.root.querySelectorAll("[data-zoom]")) {
-      button.addEventListener("click", () => this.graphs.forEach((graph) => graph.zoomBy(Number(button.dataset.zoom))));
+      button.addEventListener("click", () => this.graphs[0].viewport.zoomBy(Number(button.dataset.zoom)));
     }
     const full = this.find(".full");
     full.hidden = !document.fullscreenEnabled;
@@ -40,7 +43,14 @@ class Explorer {
       document.fullscreenElement ? document.exitFullscreen() : this.root.requestFullscreen(),
     );
     this.find(".follow").hidden = this.machine.groups.length === 1;
-    this.find(".follow input").addEventListener("change", () => this.follow());
+    this.find(".follow input").addEventListener("change", ({ target }) => {
+      if (target.checked) this.selected = null;
+      this.follow();
+    });
+    // Side by side, both panes show the same part.
+    for (const { viewport } of this.graphs) {
+      viewport.onMove = () => this.shownGraphs().forEach((other) => other.viewport.match(viewport));
+    }
   }
 
   // With several inputs, each has a switch.
@@ -56,16 +66,32 @@ class Explorer {
         {},
         inputs.length > 1 && html("input", { type: "checkbox", checked: "", onchange }),
         inputSwatch(input),
-        isolated(cut(input.name, 24)),
+        isolated(cut(input.text, 24)),
       );
     };
-    fill(this.find(".legend"), inputs.map(entry));
+    fill(this.find(".legend"), inputs.map(entry), this.labelLinks());
+  }
+
+  // However deep or far the view is, the first state of each label is one click away.
+  labelLinks() {
+    const { machine } = this;
+    const labels = machine.labels.filter(({ isGiven, all }) => isGiven && all.size).slice(0, MOST_LABEL_LINKS);
+    const link = ({ name, all: [leaf] }) =>
+      html("button", { class: "link", onclick: () => this.reveal(machine.leaf(leaf)) }, isolated(cut(name, 24)));
+    return (
+      labels.length > 0 &&
+      machine.sizes.length > FEW_STATES &&
+      html("span", { class: "labels" }, "Go to", labels.map(link))
+    );
   }
 
   fitStage() {
-    const { element, stage } = this.graphs[0];
-    const { width, height } = element.getBoundingClientRect();
-    if (width && (width !== stage.width || height !== stage.height)) this.show(this.view);
+    const { viewport, stage } = this.graphs[0];
+    const { width, height } = viewport.size();
+    if (!width || (width === stage.width && height === stage.height)) return;
+    this.show(this.view);
+    const index = this.boxAround((this.selected?.box?.node ?? this.mode.lead())?.first);
+    if (index >= 0) this.shownGraphs().forEach((graph) => graph.bringIntoView(index));
   }
 
   switchTo(index) {
@@ -78,11 +104,16 @@ class Explorer {
     });
     this.root.dataset.mode = this.tabs[index].dataset.mode;
     this.view = this.selected = null;
+    this.find(".follow input").checked = true;
     this.mode.enter();
   }
 
   show(view) {
-    if (view !== this.view) this.pointed = this.selected = null;
+    if (view !== this.view) {
+      const id = view.group === this.view?.group && this.selected?.box?.node?.id;
+      const box = view.boxes.find(({ node }) => node && node.id === id);
+      [this.pointed, this.selected] = [null, box ? { box } : null];
+    }
     this.view = view;
     for (const graph of this.shownGraphs()) graph.draw(view);
     this.drawPath();
@@ -90,7 +121,7 @@ class Explorer {
   }
 
   shownGraphs() {
-    return this.graphs.filter(({ element }, pane) => !pane || element.getBoundingClientRect().width);
+    return this.graphs.filter(({ viewport }, pane) => !pane || viewport.size().width);
   }
 
   open(group) {
@@ -99,6 +130,7 @@ class Explorer {
       group,
       this.machine.inputs.filter((input) => !this.hiddenInputs.has(input)),
     );
+    view.shareWidth = this.mode.shareWidth;
     for (const arrow of view.arrows) arrow.seenText = this.seenText(arrow);
     this.show(view);
   }
@@ -111,6 +143,7 @@ class Explorer {
     this.open(group);
     const index = this.view.boxes.findIndex((box) => node && box.node?.id === node.id);
     if (index >= 0) this.select({ box: this.view.boxes[index] });
+    if (index >= 0) this.shownGraphs().forEach((each) => each.bringIntoView(index));
     if (wasOnPath || (graph && index >= 0)) (graph ?? this.graphs[0]).rove(Math.max(index, 0), true);
   }
 
@@ -137,7 +170,7 @@ class Explorer {
   }
 
   boxAround(leaf) {
-    return this.view.boxes.findIndex(({ node }) => node && node.first <= leaf && leaf < node.end);
+    return this.view.boxes.findIndex(({ node }) => node && holds(node, leaf));
   }
 
   point(subject) {
@@ -145,8 +178,11 @@ class Explorer {
     this.inspect();
   }
 
+  // A state or an arrow that is selected stays in view, so the view no longer follows.
   select(subject) {
     this.selected = subject;
+    const isHeld = subject && subject.box?.kind !== "group" && this.view.group && this.machine.groups.length > 1;
+    if (isHeld) this.find(".follow input").checked = false;
     this.point(null);
   }
 
@@ -167,7 +203,7 @@ class Explorer {
     const subject = chosen ?? { box: this.view.boxes[this.boxAround(this.mode.lead()?.first)] };
     this.inspector.show(subject, this.view);
     const isChosen = ({ box, arrow }) => chosen && (box ? box === chosen.box : arrow === chosen.arrow);
-    const isNear = ({ arrow }) => arrow && chosen?.box && this.view.boxes[arrow.from] === chosen.box;
+    const isNear = ({ arrow }) => arrow && this.view.boxes[arrow.from] === subject.box;
     for (const graph of this.shownGraphs()) {
       graph.mark("chosen", isChosen);
       graph.mark("near", isNear);
@@ -184,26 +220,29 @@ class Explorer {
     const { machine, view } = this;
     const groups = view.group ? [...machine.path(view.group), view.group] : [machine.groups[0]];
     const crumb = (group) => {
-      const text = group.id ? boxOf(machine, group).title : `All ${counted(machine.size(group), "state")}`;
+      const text = group.id ? machine.title(group) : `All ${counted(machine.size(group), "state")}`;
       if (group === view.group) return html("b", { "aria-current": "location" }, isolated(text));
       return html("button", { class: "link", onclick: () => this.visit(group) }, isolated(text));
     };
-    const hint =
-      view.boxes.some((box) => box.kind === "group") && html("span", { class: "hint" }, "Select a group to open it.");
+    const hints = [
+      view.boxes.some((box) => box.kind === "group") && "Select a group to open it.",
+      this.graphs[0].layout.overflow > 1 && "Scroll for the rest.",
+      this.graphs[0].isTangle && "Point at a box for its arrows.",
+    ];
+    const hint = html("span", { class: "hint" }, hints.filter(Boolean).join(" "));
     fill(this.find(".path"), groups.map(crumb), view.isLasso && html("b", {}, "The likeliest run"), hint);
   }
 
   // The whole machine as a strip, to show where the open group lies.
   drawOverview() {
     const { machine, view, mode } = this;
-    const holds = (node, leaf) => node.first <= leaf && leaf < node.end;
     const lead = mode.lead()?.first;
     const cell = (node) => {
       const depth = mode.depthOf?.(node) ?? Number(holds(node, lead));
       const onclick = () => (node.inner ? this.visit(node) : this.reveal(node));
       return html("span", {
-        class: classes({ here: holds(node, view.group.first) }),
-        style: `background: ${shade(depth)}`,
+        class: classes({ here: holds(node, view.group.first), labelled: boxOf(machine, node).isLabelled }),
+        style: `--depth: ${Math.min(depth, 1)}`,
         title: machine.title(node),
         onclick,
       });
@@ -224,6 +263,7 @@ class Explorer {
   }
 }
 
+followForcedDark();
 for (const root of document.querySelectorAll(".explorer")) {
   unpacked(root.querySelector("script").textContent).then((data) => {
     new Explorer(root, data);

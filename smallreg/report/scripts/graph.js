@@ -1,26 +1,26 @@
-// One pane: draws a view, shades it, carries the tokens, and pans and zooms.
+// One pane: draws a view, shades it, and carries the tokens.
 
-const SKY = [86, 180, 233];
 const INPUT_STYLES = 6;
 const HEAD = 9;
-const ZOOM_STEP = 1.4;
 const PAN_STEP = 60;
 const DIRECTIONS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
 
-const shade = (depth) => `rgb(${SKY.map((channel) => Math.round(255 - Math.min(depth, 1) * (255 - channel)))})`;
 const inputClass = (input) => `input-${input.index && 1 + ((input.index - 1) % (INPUT_STYLES - 1))}`;
 
-// A smooth line through the corners, and a head at its end.
-function arrowShapes(points) {
+// A line whose corners are rounded by up to `radius`, and a head at its end.
+function arrowShapes(points, radius) {
   const [before, tip] = points.slice(-2);
   const angle = Math.atan2(tip.y - before.y, tip.x - before.x);
   const back = (length, turn) =>
     `${tip.x - length * Math.cos(angle + turn)},${tip.y - length * Math.sin(angle + turn)}`;
-  const bends = points.slice(1, -1).map((corner, at, all) => {
-    const next = all[at + 1];
-    return `Q${corner.x},${corner.y} ${next ? `${(corner.x + next.x) / 2},${(corner.y + next.y) / 2}` : back(HEAD - 1, 0)}`;
-  });
-  const line = `M${points[0].x},${points[0].y} ${bends.join(" ") || `L${back(HEAD - 1, 0)}`}`;
+  const towards = (corner, other) => {
+    const share = Math.min(radius / Math.hypot(other.x - corner.x, other.y - corner.y), 0.5);
+    return `${corner.x + share * (other.x - corner.x)},${corner.y + share * (other.y - corner.y)}`;
+  };
+  const bends = points
+    .slice(1, -1)
+    .map((corner, at) => `L${towards(corner, points[at])} Q${corner.x},${corner.y} ${towards(corner, points[at + 2])}`);
+  const line = `M${points[0].x},${points[0].y} ${bends.join(" ")} L${back(HEAD - 1, 0)}`;
   return { line, head: `M${tip.x},${tip.y} L${back(HEAD + 1, 0.45)} L${back(HEAD + 1, -0.45)} Z` };
 }
 
@@ -41,40 +41,23 @@ class Graph {
   constructor(element, explorer, arrowText) {
     Object.assign(this, { element, explorer, arrowText });
     this.canvas = element.appendChild(svg("g"));
-    this.selection = d3.select(element);
-    this.zoom = d3
-      .zoom()
-      .clickDistance(4)
-      .touchable(true)
-      .filter((event) => this.takes(event));
-    this.zoom.wheelDelta((event) => -Math.sign(event.deltaY) * Math.min(Math.abs(event.deltaY) * 0.02, 0.3));
-    this.zoom.on("zoom", ({ transform }) => {
-      this.canvas.setAttribute("transform", transform);
-      element.classList.toggle("zoomed", transform.k > 1.01 * this.layout.scale);
-    });
-    this.selection.call(this.zoom).on("dblclick.zoom", null);
+    this.viewport = new Viewport(element);
     element.addEventListener("keydown", (event) => this.onKey(event));
-  }
-
-  // The wheel and one finger still scroll the page, until the reader has zoomed in.
-  takes(event) {
-    if (event.type === "wheel") return event.ctrlKey || event.metaKey;
-    if (event.type === "touchstart") return event.touches.length > 1 || this.element.classList.contains("zoomed");
-    return !event.button;
   }
 
   draw(view) {
     const hadFocus = this.element.contains(document.activeElement);
     this.view = view;
-    this.stage = this.element.getBoundingClientRect();
+    this.stage = this.viewport.size();
     this.layout = layOut(view, this.stage);
+    this.isTangle = settleTexts(view, this.layout);
     this.boxes = view.boxes.map((box, index) => this.drawBox(box, this.layout.centres[index]));
     this.arrows = view.arrows.map((arrow, index) => this.drawArrow(arrow, this.layout.routes[index]));
     this.tokens = svg("g", { class: "tokens", "aria-hidden": true });
-    this.canvas.classList.toggle("tangle", view.arrows.length > MOST_TEXTS);
-    this.canvas.style.setProperty("--faint", Math.min(0.3, 2 / Math.sqrt(view.arrows.length)));
+    this.canvas.classList.toggle("tangle", this.isTangle);
+    this.canvas.style.setProperty("--faint", Math.min(0.4, 2 / Math.sqrt(view.arrows.length)));
     fill(this.canvas, this.arrows, this.boxes, this.tokens);
-    this.fit();
+    this.viewport.show(this.layout);
     this.rove(
       Math.max(
         view.boxes.findIndex((box) => box.kind !== "outside"),
@@ -93,25 +76,37 @@ class Graph {
   }
 
   drawBox(box, { x, y }) {
-    const { width } = this.layout;
+    const { width, height } = this.layout;
     const frame = (name, shift = 0, inset = 0) =>
       svg("rect", {
         class: name,
         x: shift + inset - width / 2,
-        y: inset - shift - BOX_HEIGHT / 2,
+        y: inset - shift - height / 2,
         width: width - 2 * inset,
-        height: BOX_HEIGHT - 2 * inset,
+        height: height - 2 * inset,
         rx: 9 - inset,
       });
-    const words = [box.title, box.detail, box.tag, box.kind === "group" && "a group that opens"];
+    const lines = [...box.lines, { kind: "share" }];
+    const words = [
+      ...box.lines.map(({ text }) => text),
+      box.isStart && "start",
+      box.kind === "group" && "a group that opens",
+    ];
     const attributes = {
-      class: `box ${box.kind}`,
+      class: classes({ box: true, [box.kind]: true, labelled: box.isLabelled }),
       transform: `translate(${x},${y})`,
       role: "button",
       tabindex: -1,
       "aria-label": words.filter(Boolean).join(", "),
       onfocus: (event) => event.target.matches(":focus-visible") && this.explorer.select({ box }),
     };
+    const start = () =>
+      svg(
+        "g",
+        { class: "start", transform: `translate(${16 - width / 2},${-4 - height / 2})` },
+        svg("rect", { x: -20, y: -8, width: 40, height: 16, rx: 8 }),
+        svg("text", {}, "start"),
+      );
     return svg(
       "g",
       { ...attributes, ...this.pointing({ box }) },
@@ -121,20 +116,20 @@ class Graph {
       svg(
         "g",
         { class: "words" },
-        svg("text", { class: "title", y: box.detail ? -15 : -7 }, box.title),
-        svg("text", { class: "detail", y: 3 }, box.detail),
-        svg("text", { class: "share", y: box.detail ? 20 : 13 }),
+        lines.map(({ kind, text }, at) => svg("text", { class: kind, y: LINE * (at - (lines.length - 1) / 2) }, text)),
       ),
-      box.tag &&
-        svg("text", { class: "tag", x: 4 - width / 2, y: -BOX_HEIGHT / 2 - (box.kind === "group" ? 16 : 9) }, box.tag),
+      box.isStart && start(),
     );
   }
 
-  drawArrow(arrow, { points, textAt }) {
-    const { line, head } = arrowShapes(points);
+  drawArrow(arrow, { points, textAt, isCrowded, radius = Infinity }) {
+    const { line, head } = arrowShapes(points, radius);
     return svg(
       "g",
-      { class: `arrow ${inputClass(arrow.input)}`, ...this.pointing({ arrow }) },
+      {
+        class: classes({ arrow: true, [inputClass(arrow.input)]: true, crowded: isCrowded }),
+        ...this.pointing({ arrow }),
+      },
       svg("path", { class: "reach", d: line }),
       svg("path", { class: "line", d: line }),
       svg("path", { class: "head", d: head }),
@@ -142,27 +137,8 @@ class Graph {
     );
   }
 
-  fit() {
-    const { left, top, right, bottom, scale } = this.layout;
-    this.zoom.scaleExtent([scale, Math.max(3, 2 * scale)]).translateExtent([
-      [left, top],
-      [right, bottom],
-    ]);
-    const middle = d3.zoomIdentity.translate(this.stage.width / 2, this.stage.height / 2).scale(scale);
-    this.selection.call(this.zoom.transform, middle.translate(-(left + right) / 2, -(top + bottom) / 2));
-  }
-
-  zoomBy(steps) {
-    if (steps) this.selection.call(this.zoom.scaleBy, ZOOM_STEP ** steps);
-    else this.fit();
-  }
-
   bringIntoView(index) {
-    const { x, y } = this.layout.centres[index];
-    const [across, down] = d3.zoomTransform(this.element).apply([x, y]);
-    const isSeen =
-      MARGIN < across && across < this.stage.width - MARGIN && MARGIN < down && down < this.stage.height - MARGIN;
-    if (!isSeen) this.selection.call(this.zoom.translateTo, x, y);
+    this.viewport.bringIntoView(this.layout.centres[index]);
   }
 
   // One box at a time is a stop of the Tab key.
@@ -186,10 +162,9 @@ class Graph {
     const [index, direction] = [this.boxes.indexOf(event.target), DIRECTIONS[event.key]];
     const zooms = { "+": 1, "=": 1, "-": -1, 0: 0 }[event.key];
     if (index < 0 || event.ctrlKey || event.metaKey || event.altKey) return;
-    if (direction && event.shiftKey)
-      this.selection.call(this.zoom.translateBy, ...direction.map((way) => -way * PAN_STEP));
+    if (direction && event.shiftKey) this.viewport.frame.scrollBy(...direction.map((way) => way * PAN_STEP));
     else if (direction) this.rove(this.nearest(index, direction), true);
-    else if (zooms !== undefined) this.zoomBy(zooms);
+    else if (zooms !== undefined) this.viewport.zoomBy(zooms);
     else if (event.key === "Enter" || event.key === " ") this.explorer.choose({ box: this.view.boxes[index] });
     else if (event.key === "Escape" || event.key === "Backspace") this.explorer.goUp();
     else return;
@@ -200,7 +175,7 @@ class Graph {
   shade(paint) {
     this.view.boxes.forEach((box, index) => {
       const { depth = 0, text = "" } = paint(box) ?? {};
-      this.boxes[index].style.setProperty("--shade", shade(depth));
+      this.boxes[index].style.setProperty("--depth", Math.min(depth, 1));
       this.boxes[index].classList.toggle("bare", !text);
       this.boxes[index].querySelector(".share").textContent = text;
     });
@@ -225,7 +200,7 @@ class Graph {
       if (index < 0) return;
       const { x, y } = this.layout.centres[index];
       const earlier = indices.slice(0, at).filter((other) => other === index).length;
-      token.style.transform = `translate(${x + this.layout.width / 2 - 5 - 20 * earlier}px, ${y - BOX_HEIGHT / 2}px)`;
+      token.style.transform = `translate(${x + this.layout.width / 2 - 5 - 20 * earlier}px, ${y - this.layout.height / 2}px)`;
     });
   }
 }

@@ -2,15 +2,25 @@
 
 const MOST_ROWS = 12;
 
-// An exact fraction if there is one. A decimal is never passed off as exact.
-function chanceCell({ exact, chance, leave }) {
+// An exact fraction if there is one. A decimal is never passed off as exact, nor a chance as built as the ideal one.
+function chanceCell({ input, exact, chance, leave, ideal, isAsBuilt }, { randomBits }) {
   if (!exact && !chance) return html("td", { class: "chance" }, html("small", {}, "out of a range"));
   const isNearOne = leave && chance > 0.9999;
   const decimal = isNearOne ? `1 − ${amountText(leave, 3)}` : amountText(chance, SHOWN_DIGITS);
-  if (!exact) return html("td", { class: "chance" }, `≈ ${decimal} `, html("small", {}, "rounded"));
   const [above, below] = exact.split("/").map(Number);
   const isDecimal = below <= 1e6 && 1e6 % below === 0 && above > 0 && !isNearOne;
-  const note = exact === "1" ? "exact" : isDecimal ? `exactly ${decimal}` : `exact; about ${decimal}`;
+  let note = exact === "1" ? "exact" : isDecimal ? `exactly ${decimal}` : `exact; about ${decimal}`;
+  const meant = ideal ? `, for ${ideal.exact || `about ${amountText(ideal.chance, SHOWN_DIGITS)}`}` : "";
+  // Without the ideal machine, any chance may have been rounded.
+  if (randomBits && (ideal || isAsBuilt || !input.ideal))
+    note = `${isDecimal || exact === "1" ? "" : "about "}${decimal}; as built with ${counted(randomBits, "random bit")}${meant}`;
+  if (!exact)
+    return html(
+      "td",
+      { class: "chance" },
+      `≈ ${decimal} `,
+      html("small", {}, meant ? `rounded; as built${meant}` : "rounded"),
+    );
   return html("td", { class: "chance" }, html("b", {}, exact), " ", html("small", {}, note));
 }
 
@@ -31,7 +41,7 @@ class Inspector {
   table(input, moves, showsSource, more) {
     const row = (move) => {
       const place = move.source === move.target ? "stays" : ["to ", this.link(move.target)];
-      const cell = chanceCell(move);
+      const cell = chanceCell(move, this.machine);
       const seen = this.explorer.seen(move);
       if (seen)
         cell.append(
@@ -43,7 +53,7 @@ class Inspector {
         );
       return html("tr", {}, html("th", { scope: "row" }, showsSource && [this.link(move.source), " "], place), cell);
     };
-    return [html("h4", {}, inputSwatch(input), "on ", isolated(input.name)), html("table", {}, moves.map(row)), more];
+    return [html("h4", {}, inputSwatch(input), "on ", isolated(input.text)), html("table", {}, moves.map(row)), more];
   }
 
   movesOf(leaf, input, most = MOST_ROWS) {
@@ -64,15 +74,18 @@ class Inspector {
     const isState = machine.isState(node);
     const rows = [
       ["states", !isState && whole(machine.size(node))],
-      ["code", isState && machine.names[node.first] && String(machine.codes[node.first])],
-      ["fields", machine.fieldText(node)],
       [
-        "estimate",
-        !machine.isChain &&
-          !(machine.isEstimateCode && machine.names.length) &&
-          (low === high ? low : `${low} to ${high.replace("≈ ", "")}`),
+        "code",
+        isState && (machine.names[node.first] || machine.fields.length > 1) && String(machine.codes[node.first]),
       ],
-      ["labels", machine.labelsOf(node).join(", ")],
+      ["estimate", machine.hasEstimates && (low === high ? low : `${low} to ${high.replace("≈ ", "")}`)],
+      [
+        "labels",
+        machine
+          .labelsOf(node)
+          .map(({ text }) => text)
+          .join(", "),
+      ],
       ...this.explorer.mode.facts(node),
     ];
     return html(
@@ -82,27 +95,21 @@ class Inspector {
     );
   }
 
-  ofBox({ node, kind, detail }) {
+  ofBox({ node, kind, name, skipped }) {
     const { machine } = this;
-    if (!node) {
-      const text =
-        kind === "gap"
-          ? `The run passes through ${detail} states here.`
-          : "The arrows lead to or from states outside this group.";
-      return [html("h3", {}, kind === "gap" ? "Left out" : "Elsewhere"), html("p", {}, text)];
-    }
+    if (kind === "gap")
+      return [html("h3", {}, "Left out"), html("p", {}, `The run passes through ${whole(skipped)} more states here.`)];
+    if (!node) return [html("h3", {}, isolated(name)), html("p", {}, "Some of these states lead into the open group.")];
+    // A bare number needs a word.
+    const isBare = /^-?\d/.test(name) && !machine.names[node.first];
     if (!machine.isState(node)) {
       const action = node.inner
         ? html("button", { onclick: () => this.explorer.choose({ box: { node, kind: "group" } }) }, "Open this group")
         : html("p", { class: "quiet" }, "This page has no room for these states.");
-      return [
-        html("h3", {}, `${machine.isByCode ? "Codes" : "The path's"} ${machine.title(node)}`),
-        this.facts(node),
-        action,
-      ];
+      return [html("h3", {}, isBare && "Codes ", isolated(name)), this.facts(node), action];
     }
     return [
-      html("h3", {}, "State ", isolated(machine.title(node))),
+      html("h3", {}, !machine.fields.length && "State ", isolated(name)),
       bitCells(machine.codes[node.first], machine.bits, machine.fields),
       this.facts(node),
       machine.inputs.map((input) => this.movesOf(node.first, input)),
@@ -112,7 +119,7 @@ class Inspector {
   ofArrow({ input, from, to, moves, count }, { boxes }) {
     const more = count > moves.length && html("p", { class: "quiet" }, `and ${whole(count - moves.length)} more`);
     return [
-      html("h3", {}, "From ", isolated(boxes[from].title), " to ", isolated(boxes[to].title)),
+      html("h3", {}, "From ", isolated(boxes[from].name), " to ", isolated(boxes[to].name)),
       this.table(input, moves, true, more),
     ];
   }

@@ -1,27 +1,27 @@
-// Where boxes and arrows go. A line of states winds through rows, and a cycle is a ring. dagre places the
-// rest, unless a ring with chords would be easier to read.
+// Where the boxes go. They wind through the rows of a grid, or dagre places them, whichever reads best on the stage.
+// The cycle of the pumping argument is a ring.
 
-const BOX_HEIGHT = 64;
-const TITLE_SIZE = 17;
-const TEXT_SIZE = 13;
-const ROW_GAP = 42;
-const LANE = 15;
-const MARGIN = 26;
-const LOOP = 30;
-const LARGEST_SCALE = 1.5;
-// More arrows than this are a tangle, in which texts would cover each other.
-const MOST_TEXTS = 48;
-const MOST_FOR_DAGRE = 64;
+const LINE = 17;
+const MARGIN = 20;
+// At the least scale, text still has 11 pixels. What does not fit then is scrolled to.
+const [LEAST_SCALE, LARGEST_SCALE] = [0.86, 1.4];
+const SCROLL_BAR = 16;
+const MOST_FOR_DAGRE = 40;
+const MOST_IN_A_STACK = 4;
+// The sizes and weights of explorer.css.
+const FONTS = { title: [16, 650], field: [TEXT_SIZE, 650], detail: [TEXT_SIZE, 400], label: [TEXT_SIZE, 650] };
 
-// Both panes have one layout, so it leaves room for the text of either.
-const labelWidth = ({ text, seenText = "" }) => Math.max(textWidth(text, TEXT_SIZE), textWidth(seenText, TEXT_SIZE));
-
-function sizesOf({ boxes, arrows }) {
-  const widths = boxes.flatMap((box) => [textWidth(box.title, TITLE_SIZE, 650), textWidth(box.detail, TEXT_SIZE)]);
-  const texts = arrows.map(labelWidth);
+function sizesOf({ boxes, arrows, shareWidth = 0 }) {
+  const widths = boxes.flatMap(({ lines }) => lines.map(({ kind, text }) => textWidth(text, ...FONTS[kind])));
   // An arrow stops short of the sheets behind a group.
   const clearance = boxes.some((box) => box.kind === "group") ? 8 : 2;
-  return { width: Math.max(62, ...widths) + 18, gap: Math.max(30, ...texts) + 10 + clearance, clearance };
+  return {
+    width: Math.max(66, shareWidth, ...widths) + 18,
+    // One line more is for the share.
+    height: LINE * (Math.max(...boxes.map(({ lines }) => lines.length)) + 1) + 14,
+    gap: Math.max(26, ...arrows.map(labelWidth)) + 10 + clearance,
+    clearance,
+  };
 }
 
 // The boxes in the order of a line, if every arrow joins neighbours on it.
@@ -42,18 +42,42 @@ function lineOrder({ boxes, arrows }) {
   return order.length === boxes.length ? order : null;
 }
 
-function winding(order, columns, { width, gap }) {
-  const centres = [];
-  order.forEach((box, at) => {
-    const [row, column] = [Math.floor(at / columns), at % columns];
-    centres[box] = { x: (row % 2 ? columns - 1 - column : column) * (width + gap), y: row * (BOX_HEIGHT + ROW_GAP) };
-  });
-  return centres;
+// Each stack of boxes is a column, and the stacks go to and fro in bands of so many `columns`.
+function winding(stacks, columns) {
+  const cells = [];
+  for (let [first, top] = [0, 0]; first < stacks.length; first += columns) {
+    const band = stacks.slice(first, first + columns);
+    band.forEach((stack, at) => {
+      const column = (first / columns) % 2 ? columns - 1 - at : at;
+      stack.forEach((box, row) => (cells[box] = { row: top + row, column }));
+    });
+    top += Math.max(...band.map((stack) => stack.length));
+  }
+  return cells;
+}
+
+// The boxes that have one value of the leading field.
+function stacksOf({ boxes }) {
+  const stacks = [];
+  boxes.forEach(({ lines }, index) =>
+    lines[0].text === boxes[index - 1]?.lines[0].text ? stacks.at(-1).push(index) : stacks.push([index]),
+  );
+  return stacks;
+}
+
+function gridsFor(view, order, mostColumns) {
+  const widths = (stacks) => stacks.slice(0, mostColumns).map((_, at) => winding(stacks, at + 1));
+  const grids = widths((order ?? [...view.boxes.keys()]).map((box) => [box]));
+  const stacks = stacksOf(view);
+  if (order || stacks.length === view.boxes.length || stacks.some((stack) => stack.length > MOST_IN_A_STACK))
+    return grids;
+  const asRows = winding(stacks, stacks.length).map(({ row, column }) => ({ row: column, column: row }));
+  return [...grids, ...widths(stacks), asRows];
 }
 
 // Boxes from `first` on go round an ellipse from its top, and earlier ones lead to it from the left or from above.
-function ring(count, first, { width, gap }, aspect) {
-  const [across, down] = [width + gap, BOX_HEIGHT + ROW_GAP];
+function ring(count, first, { width, height, gap }, aspect) {
+  const [across, down] = [width + gap, height + ROW_GAP];
   const stretch = Math.min(Math.max((aspect * down) / across, 0.35), 1.4);
   // Measured in boxes, so that equal steps along the ellipse leave equal room.
   const apart = (one, other) => Math.max(Math.abs(one.x - other.x), Math.abs(one.y - other.y));
@@ -76,56 +100,14 @@ function ring(count, first, { width, gap }, aspect) {
   return all.map(({ x, y }) => ({ x: x * across, y: y * down }));
 }
 
-function loopRoute({ x, y }, width) {
-  const [top, side] = [y + BOX_HEIGHT / 2, width / 4];
-  const points = [
-    { x: x - side, y: top },
-    { x: x - side, y: top + LOOP },
-    { x: x + side, y: top + LOOP },
-    { x: x + side, y: top },
-  ];
-  return { points, textAt: { x, y: top + LOOP + 11 } };
-}
-
-// Straight arrows. Those between the same two boxes lie in lanes, with their texts on the outer side.
-function straightRoutes(arrows, centres, { width, clearance }) {
-  const pairOf = ({ from, to }) => `${Math.min(from, to)} ${Math.max(from, to)}`;
-  return arrows.map((arrow) => {
-    if (arrow.from === arrow.to) return loopRoute(centres[arrow.from], width);
-    const fellows = arrows.filter((other) => pairOf(other) === pairOf(arrow));
-    const [start, end] = [centres[arrow.from], centres[arrow.to]];
-    const length = Math.hypot(end.x - start.x, end.y - start.y);
-    const along = { x: (end.x - start.x) / length, y: (end.y - start.y) / length };
-    const flip = along.x > 0 || (along.x === 0 && along.y < 0) ? 1 : -1;
-    const normal = { x: -along.y * flip, y: along.x * flip };
-    const lane = fellows.indexOf(arrow) - (fellows.length - 1) / 2;
-    const aside = lane * Math.min(fellows.length > 2 ? 1.3 * LANE : LANE, (BOX_HEIGHT - 8) / fellows.length);
-    const at = (distance, shift) => ({
-      x: start.x + along.x * distance + normal.x * shift,
-      y: start.y + along.y * distance + normal.y * shift,
-    });
-    // How far a line in this lane runs inside a box, going this way from its middle.
-    const inside = (way) => {
-      const exit = (half, axis) =>
-        along[axis] ? (half - way * Math.sign(along[axis]) * normal[axis] * aside) / Math.abs(along[axis]) : Infinity;
-      return Math.min(exit(width / 2 + clearance, "x"), exit(BOX_HEIGHT / 2 + clearance, "y"));
-    };
-    const [from, to] = [inside(1), length - inside(-1)];
-    const room = Math.abs(normal.x) * (labelWidth(arrow) / 2 + 7) + Math.abs(normal.y) * 12;
-    const isOuter = Math.abs(lane) === (fellows.length - 1) / 2;
-    const textAside = aside + (isOuter ? (lane > 0 ? room : -room) : 0);
-    return { points: [at(from, aside), at(to, aside)], textAt: at(Math.min((from + to) / 2, from + 70), textAside) };
-  });
-}
-
-function byDagre({ boxes, arrows }, { width }, rankdir) {
+function byDagre({ boxes, arrows }, { width, height }, rankdir) {
   const graph = new dagre.graphlib.Graph({ multigraph: true }).setGraph({
     rankdir,
     nodesep: 30,
     ranksep: 30,
     edgesep: 14,
   });
-  boxes.forEach((_, index) => graph.setNode(String(index), { width, height: BOX_HEIGHT }));
+  boxes.forEach((_, index) => graph.setNode(String(index), { width, height }));
   const edges = arrows.map((arrow, index) => {
     const edge = { width: labelWidth(arrow) + 1, height: 14, labelpos: "c" };
     graph.setEdge(String(arrow.from), String(arrow.to), edge, String(index));
@@ -138,33 +120,49 @@ function byDagre({ boxes, arrows }, { width }, rankdir) {
   };
 }
 
-// The layout with its bounds, and the scale at which it fills the stage.
-function measured({ centres, routes }, { width }, stage) {
+function passesBehindBox({ centres, routes }, { width, height }) {
+  const boxes = centres.map((centre) => ({ ...centre, width: width - 2, height: height - 2 }));
+  return routes.some(({ points }) => placesAlong(points, 8).some((place) => boxes.some((box) => meet(place, box))));
+}
+
+// The layout with its bounds and its scale. Its `overflow` is above 1 if it must be scrolled, and most so if sideways.
+function measured(view, { centres, routes, clutter = 0 }, { width, height }, stage) {
   const corners = centres.flatMap(({ x, y }) =>
-    [-1, 1].map((way) => ({ x: x + (way * width) / 2, y: y + (way * BOX_HEIGHT) / 2 })),
+    [-1, 1].map((way) => ({ x: x + (way * width) / 2, y: y + (way * height) / 2 })),
   );
-  const points = [...corners, ...routes.flatMap((route) => [...route.points, route.textAt])];
+  const texts = routes.flatMap(({ textAt: { x, y } }, at) =>
+    [-1, 1].map((way) => ({ x: x + way * Math.max(labelWidth(view.arrows[at]) / 2 - MARGIN / 2, 0), y })),
+  );
+  const points = [...corners, ...texts, ...routes.flatMap((route) => route.points)];
   const [xs, ys] = ["x", "y"].map((axis) => points.map((point) => point[axis]));
   const [left, top] = [Math.min(...xs) - MARGIN, Math.min(...ys) - MARGIN];
   const [right, bottom] = [Math.max(...xs) + MARGIN, Math.max(...ys) + MARGIN];
-  const scale = Math.min(stage.width / (right - left), stage.height / (bottom - top), LARGEST_SCALE);
-  return { centres, routes, width, left, top, right, bottom, scale };
+  const down = stage.height / (bottom - top);
+  const across = (stage.width - (down < LEAST_SCALE ? SCROLL_BAR : 0)) / (right - left);
+  const scale = Math.max(Math.min(across, down, LARGEST_SCALE), LEAST_SCALE);
+  const overflow = (across < LEAST_SCALE ? 3 * (LEAST_SCALE / across) ** 2 : 1) * Math.max(LEAST_SCALE / down, 1);
+  const cost = ((overflow > 1 ? 1.2 : 1) * overflow * (1 + 1.5 * clutter)) / scale ** 0.5;
+  return { centres, routes, width, height, left, top, right, bottom, scale, overflow, cost };
 }
 
 function layOut(view, stage) {
   const [sizes, count] = [sizesOf(view), view.boxes.length];
-  const straight = (centres) =>
-    measured({ centres, routes: straightRoutes(view.arrows, centres, sizes) }, sizes, stage);
-  const largest = (layouts) => layouts.reduce((best, each) => (each.scale >= best.scale ? each : best));
-  const order = view.ringFrom === undefined && lineOrder(view);
-  if (order) {
-    const layouts = order.map((_, at) => straight(winding(order, at + 1, sizes)));
-    // Full rows look calmer, and are worth a little size.
-    const [best, even] = [layouts, layouts.filter((_, at) => count % (at + 1) === 0)].map(largest);
-    return even.scale >= 0.92 * best.scale ? even : best;
+  if (view.ringFrom !== undefined) {
+    const centres = ring(count, view.ringFrom, sizes, stage.width / stage.height);
+    return measured(view, { centres, routes: straightRoutes(view.arrows, centres, sizes) }, sizes, stage);
   }
-  const round = straight(ring(count, view.ringFrom ?? 0, sizes, stage.width / stage.height));
-  if (view.isLasso || view.arrows.length > MOST_FOR_DAGRE) return round;
-  const layered = largest(["TB", "LR"].map((way) => measured(byDagre(view, sizes, way), sizes, stage)));
-  return layered.scale >= 0.65 * Math.min(round.scale, 1) ? layered : round;
+  const order = lineOrder(view);
+  const mostColumns = Math.ceil(stage.width / LEAST_SCALE / (sizes.width + sizes.gap));
+  const placings = gridsFor(view, order, mostColumns).map((cells) => {
+    const placing = onGrid(view, cells, sizes);
+    // Full rows look calmer, and are worth a little size.
+    if (count % (Math.max(...cells.map(({ column }) => column)) + 1)) placing.clutter += 0.03;
+    return placing;
+  });
+  if (!order && view.arrows.length <= MOST_FOR_DAGRE) {
+    const layered = ["TB", "LR"].map((way) => byDagre(view, sizes, way));
+    placings.push(...layered.filter((placing) => !passesBehindBox(placing, sizes)));
+  }
+  const layouts = placings.map((placing) => measured(view, placing, sizes, stage));
+  return layouts.reduce((best, each) => (each.cost <= best.cost ? each : best));
 }

@@ -2,6 +2,22 @@
 // share one row of ids, the groups first.
 
 const SHOWN_DIGITS = 6;
+const FIELD_LETTERS = 20;
+
+// The lowest and the highest value in some nodes. `highs` has the highest of each range.
+function spanOver(nodes, valueOf, highs) {
+  let [low, high] = [Infinity, -Infinity];
+  for (const { first, end } of nodes) {
+    for (let leaf = first; leaf < end; leaf++) {
+      const [value, top = value] = [valueOf(leaf), highs.get(leaf)];
+      if (value < low) low = value;
+      if (top > high) high = top;
+    }
+  }
+  return [low, high];
+}
+
+const holds = (node, leaf) => node.first <= leaf && leaf < node.end;
 
 class Machine {
   constructor(data) {
@@ -17,26 +33,28 @@ class Machine {
     this.statesBefore = sums([0, ...data.sizes]);
     this.codes = sums(data.codes, BigInt);
     this.estimate = decimals(data.estimates);
-    this.ranges = this.readRanges(data);
-    this.labels = data.labels.map(([name, leaves]) => ({ name, leaves: new Set(sums(leaves)) }));
+    const ranges = data.sizes.flatMap((size, leaf) => (size > 1 ? [leaf] : []));
+    const ofRanges = (value) => new Map(ranges.map((leaf, at) => [leaf, value(at)]));
+    this.highestEstimates = ofRanges(decimals(data.highestEstimates));
+    this.columns = data.columns.map((column) => {
+      const highs = sums(column.highs, BigInt);
+      return { ...column, lows: sums(column.lows, BigInt), highs: ofRanges((at) => highs[at]) };
+    });
+    for (const column of this.columns) column.whole = this.valueSpan(column, [this.groups[0]]);
+    this.labels = data.labels.map((label) => ({ ...label, all: new Set(sums(label.all)), some: sums(label.some) }));
     this.starts = sums(data.starts);
     this.inputs = data.inputs.map((input, index) => ({
       index,
       name: input.name,
+      // A machine that nothing drives only has its clock.
+      text: input.name === "idle" && data.inputs.length === 1 ? "each clock" : input.name,
       firstMove: sums([0, ...input.counts]),
       strides: input.strides,
       chance: decimals(input.chances),
       stay: decimals(input.stays),
       exact: sums(input.exact),
+      ideal: input.ideal && { chance: decimals(input.ideal.chances), exact: sums(input.ideal.exact) },
     }));
-  }
-
-  readRanges({ sizes, lastCodes, highestEstimates }) {
-    const [codes, highest, ranges] = [sums(lastCodes, BigInt), decimals(highestEstimates), new Map()];
-    sizes.forEach(
-      (size, leaf) => size > 1 && ranges.set(leaf, { lastCode: codes[ranges.size], highest: highest(ranges.size) }),
-    );
-    return ranges;
   }
 
   leaf(leaf) {
@@ -91,6 +109,10 @@ class Machine {
       target: source + input.strides[at],
       chance: input.chance(at),
       exact: this.exact[input.exact[at]],
+      ideal: input.ideal?.chance(at) && {
+        chance: input.ideal.chance(at),
+        exact: this.idealExact[input.ideal.exact[at]],
+      },
     };
   }
 
@@ -98,6 +120,7 @@ class Machine {
   stay(input, source) {
     const moves = this.moves(input, source);
     const stay = { input, source, target: source, chance: input.stay(source), exact: "" };
+    stay.isAsBuilt = moves.some((move) => move.ideal);
     stay.leave = moves.reduce((total, move) => total + move.chance, 0);
     if (moves.every((move) => /^\d{1,4}(\/\d{1,4})?$/.test(move.exact))) {
       let [above, below] = [1n, 1n];
@@ -118,21 +141,22 @@ class Machine {
     return this.isState(node) && this.inputs.every(({ firstMove }) => firstMove[node.first] === firstMove[node.end]);
   }
 
+  // The labels that its states have. One that only a part of them has is "some" of it.
   labelsOf({ first, end }) {
-    const covers = (leaves) => {
-      for (let leaf = first; leaf < end; leaf++) if (!leaves.has(leaf)) return false;
-      return true;
-    };
-    return this.labels.filter((label) => covers(label.leaves)).map((label) => label.name);
+    return this.labels.flatMap(({ name, isGiven, all, some }) => {
+      let count = 0;
+      for (let leaf = first; leaf < end; leaf++) count += all.has(leaf);
+      if (count === end - first) return [{ text: name, isGiven }];
+      return isGiven && (count || some.some((leaf) => first <= leaf && leaf < end)) ? [{ text: `some ${name}` }] : [];
+    });
   }
 
-  estimateSpan({ first, end }) {
-    let [low, high] = [Infinity, -Infinity];
-    for (let leaf = first; leaf < end; leaf++) {
-      const estimate = this.estimate(leaf);
-      [low, high] = [Math.min(low, estimate), Math.max(high, this.ranges.get(leaf)?.highest ?? estimate)];
-    }
-    return [low, high];
+  estimateSpan(node) {
+    return spanOver([node], this.estimate, this.highestEstimates);
+  }
+
+  valueSpan({ lows, highs }, nodes) {
+    return spanOver(nodes, (leaf) => lows[leaf], highs);
   }
 
   estimateText(value) {
@@ -140,33 +164,24 @@ class Machine {
     return isWhole ? whole(value) : `≈ ${amountText(value, SHOWN_DIGITS)}`;
   }
 
-  codeSpan({ first, end }) {
-    return [this.codes[first], this.ranges.get(end - 1)?.lastCode ?? this.codes[end - 1]];
-  }
-
-  // Each field's name and value. Only the lowest can be signed.
-  fieldValues(code) {
-    let below = this.bits;
-    return this.fields.map(([name, width]) => {
-      below -= width;
-      return [name, (this.isSigned && !below ? BigInt.asIntN : BigInt.asUintN)(width, code >> BigInt(below))];
+  // As fsm/model/naming.py has it: a name; or else the first field, and each other that narrows these nodes down.
+  parts(nodes) {
+    const [{ first }, { end }] = [nodes[0], nodes.at(-1)];
+    const isState = nodes.length === 1 && this.isState(nodes[0]);
+    if (isState && this.names[first]) return [this.names[first]];
+    if (!isState && this.isByPath) return [`steps ${this.statesBefore[first]}–${this.statesBefore[end] - 1}`];
+    if (!isState && !this.fields.length && this.names[first] && this.names[end - 1] && end - first > 1)
+      return [`${this.names[first]} …`, this.names[end - 1]];
+    return this.columns.flatMap((column, at) => {
+      const [low, high] = this.valueSpan(column, nodes);
+      if (column.phases[low]) return low === high ? [column.phases[low]] : [];
+      if (at && low === column.whole[0] && high === column.whole[1]) return [];
+      return [`${cut(column.name, FIELD_LETTERS)} ${spanText(low, high)}`.trimStart()];
     });
   }
 
   title(node) {
-    if (this.isState(node)) return this.names[node.first] || String(this.codes[node.first]);
-    if (!this.isByCode) return `steps ${this.statesBefore[node.first]}–${this.statesBefore[node.end] - 1}`;
-    return this.codeSpan(node).join("–");
-  }
-
-  // A register with fields is better known by them: "X = 3, Y = 0–15".
-  fieldText(node) {
-    if (!this.isByCode && !this.isState(node)) return "";
-    const [lows, highs] = this.codeSpan(node).map((code) => this.fieldValues(code));
-    const varying = lows.findIndex(([, low], at) => low !== highs[at][1]);
-    // A range of codes that passes from positive values to negative ones is no range of values.
-    const shown = varying < 0 ? lows : lows.slice(0, varying + (lows[varying][1] < highs[varying][1]));
-    return shown.map(([name, low], at) => `${name} = ${spanText(low, highs[at][1])}`).join(", ");
+    return this.parts([node]).join(", ").replace("…, ", "… ");
   }
 }
 

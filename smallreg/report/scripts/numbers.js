@@ -28,7 +28,7 @@ function decimals({ digits, keys }) {
 const whole = (count) => count.toLocaleString("en-US");
 const counted = (count, noun) => `${whole(count)} ${noun}${Number(count) === 1 ? "" : "s"}`;
 const rounded = (value, digits) => Number(value.toPrecision(digits));
-const spanText = (low, high) => (low === high ? low : `${low}–${high}`);
+const spanText = (low, high) => (low === high ? `${low}` : `${low}${`${low}`[0] === "-" ? " to " : "–"}${high}`);
 
 function powerText(value, digits) {
   const [mantissa, exponent] = value.toExponential(digits - 1).split("e");

@@ -1,7 +1,7 @@
 // The first mode: where the probability is, at each stop of a workload.
 //
 // A mode has `enter` and `leave`, `paint` for the graphs, `facts` about a node for the inspector, and `lead`, the
-// node that the view follows.
+// node that the view follows. If its text in a box is wider than a percentage, it has a `shareWidth`.
 
 class SliderMode {
   constructor(panel, explorer, { stops, trials }) {

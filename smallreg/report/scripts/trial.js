@@ -121,7 +121,7 @@ class TrialMode {
   partRow(part) {
     const [before, code] = [part.codes[Math.max(this.clock - 1, 0)], part.codes[this.clock]];
     const leaf = part.isOnGraph ? this.machine.leafOf(code) : undefined;
-    const name = leaf === undefined ? code : boxOf(this.machine, this.machine.leaf(leaf)).title;
+    const name = leaf === undefined ? code : this.machine.title(this.machine.leaf(leaf));
     const verb = !this.clock ? "starts in" : code === before ? "stays in" : "moves to";
     return html(
       "div",

@@ -2,28 +2,47 @@
 
 const MOST_NEIGHBOURS = 4;
 const MOVES_OF_AN_ARROW = 6;
-const TITLE_LETTERS = 18;
+const LINE_LETTERS = 22;
+const MOST_FIELDS = 4;
+
+// A box has `lines` of text. Each has a `kind`, and the first is its title.
+function linesOf(parts) {
+  const shown = parts.length > MOST_FIELDS ? [...parts.slice(0, MOST_FIELDS - 1), "…"] : parts;
+  // The value at the end of a field's text is never cut.
+  return shown.map((part, at) => ({
+    kind: at ? "field" : "title",
+    text: /\d$/.test(part) && part.length < 64 ? part : cut(part, LINE_LETTERS),
+  }));
+}
 
 function boxOf(machine, node, kind) {
   const isState = machine.isState(node);
-  const [low, high] = machine.estimateSpan(node);
-  const isNamed = isState && Boolean(machine.names[node.first]);
-  let [title, detail] = [machine.title(node), `reads ${spanText(shortText(low), shortText(high))}`];
-  if (machine.isEstimateCode)
-    detail = isNamed ? `code ${machine.codes[node.first]}` : isState ? "" : counted(machine.size(node), "state");
-  // Where codes have gaps, a range of them says little, but the fields do.
-  const [firstCode, lastCode] = machine.codeSpan(machine.groups[0]);
-  const hasGaps = lastCode - firstCode >= machine.size(machine.groups[0]);
-  const fields = hasGaps && !isNamed ? machine.fieldText(node).replaceAll(" = ", " ") : "";
-  if (fields && fields.length <= TITLE_LETTERS) title = fields;
-  const isStart =
-    machine.starts.length <= MOST_NEIGHBOURS && machine.starts.some((leaf) => node.first <= leaf && leaf < node.end);
-  const labels = machine.labelsOf(node).filter((label) => label !== title);
-  // Labels go inside the box where it has room, clear of the arrows.
-  detail ||= cut(labels.splice(0).join(", "), TITLE_LETTERS);
-  const tags = isStart ? ["start", ...labels] : labels;
-  kind ??= node.inner ? "group" : isState ? "state" : "range";
-  return { node, kind, title: cut(title, TITLE_LETTERS), detail, tag: cut(tags.join(", "), 14) };
+  const lines = linesOf(machine.parts([node]));
+  if (machine.hasEstimates && machine.hasOwnEstimates)
+    lines.push({ kind: "detail", text: `reads ${spanText(...machine.estimateSpan(node).map(shortText))}` });
+  else if (!isState) lines.push({ kind: "detail", text: counted(machine.size(node), "state") });
+  const labels = machine.labelsOf(node).filter((label) => label.text !== machine.title(node));
+  if (labels.length) lines.push({ kind: "label", text: cut(labels.map(({ text }) => text).join(", "), LINE_LETTERS) });
+  return {
+    node,
+    lines,
+    kind: kind ?? (node.inner ? "group" : isState ? "state" : "range"),
+    name: machine.title(node),
+    isStart: machine.starts.length <= MOST_NEIGHBOURS && machine.starts.some((leaf) => holds(node, leaf)),
+    isLabelled: labels.some((label) => label.isGiven),
+  };
+}
+
+// Nodes that stand for some leaves outside a group: those leaves if they are few, and else the groups that they lie in.
+function neighbours(machine, group, leaves) {
+  const around = new Map();
+  for (const leaf of leaves) {
+    const node = machine.leaf(leaf);
+    const outermost = machine.path(node).find((each) => !holds(each, group.first));
+    const key = leaves.size > MOST_NEIGHBOURS && outermost ? outermost.id : node.id;
+    around.set(key, [...(around.get(key) ?? []).slice(0, 1), node]);
+  }
+  return [...around].map(([id, nodes]) => (nodes.length > 1 ? machine.node(id) : nodes[0]));
 }
 
 function forEachMove(inputs, visit) {
@@ -35,19 +54,29 @@ function forEachMove(inputs, visit) {
   }
 }
 
-// The members of a group. States outside it that an arrow joins to them are shown too, if they are few.
+// The members of a group, and each place outside it that an arrow goes to. Many places that only lead here are one box.
 function groupView(machine, group, inputs) {
-  const boxes = machine.members(group).map((node) => boxOf(machine, node));
-  const isInside = (leaf) => group.first <= leaf && leaf < group.end;
-  const outside = new Set();
+  const isInside = (leaf) => holds(group, leaf);
+  const [sources, targets] = [new Set(), new Set()];
   forEachMove(inputs, (_, source, target) => {
-    if (isInside(source) !== isInside(target)) outside.add(isInside(source) ? target : source);
+    if (isInside(source) && !isInside(target)) targets.add(target);
+    if (!isInside(source) && isInside(target)) sources.add(source);
   });
-  if (outside.size > MOST_NEIGHBOURS) {
-    boxes.push({ kind: "outside", title: "elsewhere", detail: "", tag: "" });
-  } else {
-    boxes.push(...[...outside].map((leaf) => boxOf(machine, machine.leaf(leaf), "outside")));
-    boxes.sort((one, other) => one.node.first - other.node.first);
+  const ends = neighbours(machine, group, targets);
+  const others = new Set([...sources].filter((leaf) => !ends.some((node) => holds(node, leaf))));
+  const isFew = others.size <= MOST_NEIGHBOURS;
+  const outside = [...ends, ...(isFew ? [...others].map((leaf) => machine.leaf(leaf)) : [])];
+  const boxes = [
+    ...machine.members(group).map((node) => boxOf(machine, node)),
+    ...outside.map((node) => boxOf(machine, node, "outside")),
+  ].sort((one, other) => one.node.first - other.node.first);
+  if (!isFew) {
+    const parts = machine.parts([...others].sort((one, other) => one - other).map((leaf) => machine.leaf(leaf)));
+    boxes.push({
+      kind: "outside",
+      name: parts.join(", "),
+      lines: [...linesOf(parts), { kind: "detail", text: "lead here" }],
+    });
   }
 
   const boxAt = new Int32Array(machine.sizes.length).fill(boxes.length - 1);
@@ -66,14 +95,19 @@ function groupView(machine, group, inputs) {
     const { node } = boxes[arrow.from];
     arrow.text = arrow.count === 1 && node && machine.isState(node) ? briefChance(arrow.moves[0]) : "";
   }
-  return { group, boxes, arrows: [...arrows.values()] };
+  return { group, boxes, boxAt, arrows: [...arrows.values()] };
 }
 
 // The likeliest run of explorer/lasso.py, whose last arrow goes back to the start of the cycle.
 function lassoView(machine, lasso) {
   const boxes = lasso.boxes.map(({ place, code, skipped }) => {
     const box = skipped
-      ? { kind: "gap", title: "…", detail: `${whole(skipped)} more`, tag: "" }
+      ? {
+          kind: "gap",
+          name: "…",
+          skipped,
+          lines: [...linesOf(["…"]), { kind: "detail", text: `${whole(skipped)} more` }],
+        }
       : boxOf(machine, machine.leaf(machine.leafOf(code)));
     return { ...box, place, part: place < lasso.tail ? "tail" : "cycle" };
   });

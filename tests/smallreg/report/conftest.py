@@ -27,8 +27,8 @@ def browse(chromium):
     """Opens a file. The test fails if the page writes to the console, raises, or asks for anything else."""
     pages, trouble = [], []
 
-    def opened(file, width=1280, **options):
-        page = chromium.new_page(viewport={"width": width, "height": 800}, reduced_motion="reduce", **options)
+    def opened(file, width=1280, height=800, **options):
+        page = chromium.new_page(viewport={"width": width, "height": height}, reduced_motion="reduce", **options)
         address = file.resolve().as_uri()
         page.on("request", lambda request: request.url == address or trouble.append(request.url))
         for event in ("console", "pageerror", "dialog"):

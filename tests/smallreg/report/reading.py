@@ -24,6 +24,16 @@ def titles(page, selector=".box"):
     return page.locator(".pane").first.locator(f"{selector} .title").all_text_contents()
 
 
+def names(page, selector=".box"):
+    """All the words of each box."""
+    return [each.get_attribute("aria-label") for each in page.locator(".pane").first.locator(selector).all()]
+
+
+def rows(page, table):
+    cells = "rows => rows.map(row => [...row.cells].map(cell => cell.textContent))"
+    return page.eval_on_selector_all(f"{table} tr:has(td)", cells)
+
+
 def box(page, title):
     return page.locator(".box").filter(has=page.locator(f'.title:text-is("{title}")')).first
 

@@ -8,7 +8,7 @@ import fsm
 import hdl
 import smallreg
 from smallreg.cli import execute
-from tests.smallreg.report.reading import box, chances, facts, number, numbers, press, slide, switch_to
+from tests.smallreg.report.reading import box, chances, facts, number, numbers, press, rows, slide, switch_to
 from tests.support import HOSTILE, ROOT
 
 HEAT = ROOT / "examples" / "rtl" / "heat.v"
@@ -18,7 +18,7 @@ MIX = "touch=4,cool=1"
 
 @pytest.fixture(autouse=True)
 def no_chart(monkeypatch):
-    monkeypatch.setattr("smallreg.report.check.chart", lambda salt, plot: "")
+    monkeypatch.setattr("smallreg.report.section.chart", lambda salt, plot: "")
 
 
 def share_seen(page):
@@ -32,7 +32,7 @@ def test_a_circuit_as_meant_stands_beside_the_circuit_as_it_runs(leap, status, c
     result = cli(line, status=status, twice=False)
     page = browse(Path(result["report"]))
     assert ("does not run" in page.inner_text(".answer")) == ("overlap" in page.inner_text(".verdict")) == (leap == 1)
-    box(page, 2).click()
+    box(page, "level 2").click()
     assert facts(page)["as it runs"] == f"{result['histogram']['2']:,} of 4,096 trials"
     assert chances(page)[0].startswith("1/4 exactly 0.25") and "as it runs 1:" in chances(page)[-1]
     share, tries = share_seen(page)
@@ -66,7 +66,8 @@ def test_a_difference_is_shown_on_a_phone_and_names_stay_text(browse, tmp_path):
     smallreg.write_check_report(result, tmp_path / "r.html")
     page = browse(tmp_path / "r.html", 360, has_touch=True, is_mobile=True)
     assert f"chances are not those of {HOSTILE}." in page.text_content(".answer")
-    assert page.locator(".against td").all_text_contents() == ["0", "0", "2/3", "1", "1", "1/3"]
+    assert page.locator(".against td").all_text_contents() == ["level 0", "0", "2/3", "level 1", "1", "1/3"]
+    assert result.agrees and page.locator("header .verdict.bad .answer").count() == 1 > page.locator(".good").count()
     assert page.locator("img").count() == 0 and page.evaluate("document.documentElement.scrollWidth") <= 360
 
 
@@ -108,3 +109,17 @@ def test_the_page_names_what_failed_and_opens_at_the_count_where_it_did(browse, 
     assert "Fails: after 7,812 events, the label '<img>' holds in" in page.inner_text(".verdict.bad")
     assert "<img> fails" in page.inner_text(".gap") and page.locator("img").count() == 0
     assert numbers(page)["steps"] == f"{result.failures[0].steps:,}" != "500,000"
+    assert "the label '<img>'" in page.inner_text(".answer") and ["the label '<img>'", "fails"] in rows(page, ".tested")
+
+
+def test_the_warnings_of_a_check_are_on_its_page_which_is_then_not_green(browse, tmp_path):
+    (file := tmp_path / "spare.v").write_text(
+        HEAT.read_text().replace(
+            "endmodule", "reg [3:0] spare;\nalways @(posedge clk) spare <= lfsr[63:60];\nendmodule"
+        )
+    )
+    with pytest.warns(fsm.SmallregWarning) as given:
+        result = hdl.check(file, state="level", random=["lfsr", "spare"], drive=["touch"], events=30)
+    smallreg.write_check_report(result, tmp_path / "r.html")
+    page = browse(tmp_path / "r.html")
+    assert str(given[0].message) in page.inner_text("header .warnings") and page.locator(".good").count() == 0

@@ -8,6 +8,7 @@ import pytest
 from scipy import sparse
 
 import fsm
+from fsm.model.naming import Naming
 from smallreg.report import rendering
 from smallreg.report.assets import script
 from smallreg.report.explorer import data
@@ -34,8 +35,7 @@ def test_decimals_are_rounded_as_python_rounds_them(digits):
 @pytest.mark.parametrize("spec", FAMILIES)
 def test_every_text_that_is_called_exact_is(spec):
     machine, exact = fsm.load(spec).base, ExactChances()
-    exact.add(machine, "inc", np.arange(min(machine.states, 300)))
-    table, places = machine.table(), exact.of_moves["inc"]
+    table, places = machine.table(), exact.add(machine, "inc", np.arange(min(machine.states, 300)))
     # Its one chance is the double of a logarithm.
     assert places.any() != spec.startswith("threshold")
     for move in np.flatnonzero(places)[:300]:
@@ -52,7 +52,7 @@ def test_a_near_power_and_the_digits_of_a_double_are_not_called_exact():
 @pytest.mark.parametrize("spec", ["morris:a=0.01,bits=11", "nelson-yu", "floating:mantissa=6,bits=10", "exact:bits=1"])
 def test_groups_nest_and_have_few_members(spec):
     machine = fsm.load(spec)
-    tree = tree_of(machine, np.ones(machine.states, bool))
+    tree = tree_of(Naming(machine), np.ones(machine.states, bool))
     first, end, parent = tree.groups.T
     assert np.all(first[parent[1:]] <= first[1:]) and np.all(end[1:] <= end[parent[1:]])
     members = end - first - np.bincount(parent[1:], (end - first - 1)[1:], len(first))
@@ -63,7 +63,7 @@ def test_groups_nest_and_have_few_members(spec):
 
 def test_a_chance_that_is_not_listed_is_below_the_stated_bound():
     law = fsm.distribution(fsm.floating(mantissa=12, bits=15), fsm.workload(40_000))
-    tree = tree_of(law.machine, np.ones(law.machine.states, bool))
+    tree = tree_of(Naming(law.machine), np.ones(law.machine.states, bool))
     listed, totals = Shares.of(law).data(tree), tree.totals(law.support, law.probabilities[law.support])
     boxes = np.cumsum(listed["boxes"])
     assert read(listed["values"]) == pytest.approx(totals[boxes], rel=5e-3, abs=0)
@@ -87,5 +87,5 @@ def test_a_machine_that_does_not_fit_keeps_its_likeliest_states(monkeypatch):
 
 
 def test_the_script_carries_its_licences_and_cannot_end_its_element():
-    assert all(name in script() for name in ("Mike Bostock", "Robert Penner", "Chris Pettitt", "Permission to use"))
+    assert all(name in script() for name in ("Chris Pettitt", "Permission is hereby granted"))
     assert not any(text in script().lower() for text in ("</script", "<!--", "sourcemappingurl"))

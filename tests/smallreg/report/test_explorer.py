@@ -36,7 +36,9 @@ def morris(tmp_path_factory):
 def test_a_group_opens_down_to_a_state_with_its_exact_chance(morris, browse):
     page = browse(morris)
     assert page.inner_text(".answer").endswith("130,000 events within 24%, with probability at least 90.6%.")
-    assert "the hardware agrees" in page.inner_text(".verdict") and "--max-count=130000" in page.inner_text("footer")
+    assert "the hardware agrees" in page.inner_text("section .verdict") and "--max-count=130000" in page.inner_text(
+        "footer"
+    )
     assert titles(page) == [f"{low}–{low + 15}" for low in range(0, 256, 16)]
     open_down_to(page, 110)
     assert titles(page, ".outside") == ["95", "112"]
@@ -61,7 +63,7 @@ def test_the_slider_shows_the_numbers_of_analyze_and_moves_the_probability(morri
         exact["deviation"] = exact["variance"] ** 0.5
         assert shown == pytest.approx({key: exact[key] for key in shown}, rel=6e-4, abs=0)
         fills = page.eval_on_selector_all(".face", "faces => faces.map(face => getComputedStyle(face).fill)")
-        darkest.append(fills.index("rgb(86, 180, 233)"))
+        darkest.append(min(range(16), key=lambda at: float(fills[at].split()[1])))
         shares = np.bincount([int(code) // 16 for code in exact["distribution"]], list(exact["distribution"].values()))
         assert darkest[-1] == shares.argmax()
     assert len(set(darkest)) >= 3
@@ -223,4 +225,4 @@ def test_a_signed_field_has_its_sign(browse, tmp_path, no_charts):
     )
     signed = replace(walk, fields=(("place", 4),), signed=frozenset({"place"}))
     smallreg.write_report(signed, tmp_path / "r.html", trials=8)
-    assert titles(browse(tmp_path / "r.html")) == [f"place {place}" for place in (0, 1, 2, -2, -1)]
+    assert titles(browse(tmp_path / "r.html")) == [f"place {place}" for place in (-2, -1, 0, 1, 2)]
