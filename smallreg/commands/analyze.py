@@ -1,6 +1,9 @@
 """`analyze`: each option asks one question, in `counter_answers.py`, `chain_answers.py` or `wait_answers.py`."""
 
-from typing import Any
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -10,8 +13,24 @@ from smallreg.commands import options, subjects
 from smallreg.commands.combinations import was_typed
 from smallreg.commands.printing import about, progress, show
 
+if TYPE_CHECKING:
+    from fsm.model.product import AnyMachine
+
 _WORKLOADS = ("--events", "--sequence", "--trace")
 _OTHER_QUESTIONS = ("--mix", "--max-count", "--delta", "--reach", "--steady-state", "--reading", "--structure")
+
+
+def _subject(
+    specs: tuple[str, ...], random_bits: int | None, lean: bool, traffic: tuple[Path, ...]
+) -> tuple[AnyMachine, list[tuple[str, str]]]:
+    from fsm.designer.building import built_machine
+    from fsm.model.traffic_product import under_traffic
+
+    if subjects.is_circuit(specs):
+        return subjects.circuit_from(specs)
+    if len(specs) > 1:
+        raise SmallregError(f"analyze takes one SPEC, not {len(specs)}; `compare` takes several")
+    return under_traffic(built_machine(subjects.machines_from(specs)[0], random_bits, lean), traffic), []
 
 
 @click.command(short_help="Exact answers: distribution, worst case, reach, steady state.", epilog=subjects.EPILOG)
@@ -40,17 +59,11 @@ def analyze(
 
     With none, state a counter's guarantee, or describe any other machine as a chain.
     """
-    from fsm.designer.building import built_machine
     from fsm.model.fields import field_values
-    from fsm.model.traffic_product import under_traffic
     from smallreg.commands import chain_answers, counter_answers, wait_answers
     from smallreg.commands.answers import Answer
 
-    is_circuit = subjects.is_circuit(specs)
-    if len(specs) > 1 and not is_circuit:
-        raise SmallregError(f"analyze takes one SPEC, not {len(specs)}; `compare` takes several")
-    machine = built_machine(subjects.machines_from(specs)[0], random_bits, lean)
-    machine = machine if is_circuit else under_traffic(machine, asked["traffic"])
+    machine, traffic_rows = _subject(specs, random_bits, lean, asked["traffic"])
     input, mix, epsilon, by = (asked[name] for name in ("input", "mix", "epsilon", "by"))
     # Without a count, a mix is that of the questions without an end.
     workload = options.workload_from(asked | {"traffic": (), "mix": None if asked["events"] is None else mix})
@@ -59,6 +72,7 @@ def analyze(
             field_values(machine.flatten(), by)
     with progress("Analysing") as bar:
         answer = Answer(machine, input, mix, epsilon, by, work, bar, *about(machine))
+        answer.rows += traffic_rows
         answer.add_start(is_given=was_typed("--start"))
         # With --from, or a choice alone, --events only limits the wait.
         is_driven = asked["choose"] is None or was_typed("--input", "--mix")

@@ -140,7 +140,7 @@ def check(
     with heard_warnings() as heard:
         workload = options.workload_from(given)
     if workload is None:
-        raise SmallregError("give either --events, --sequence or --trace")
+        raise SmallregError("give --events, which with --traffic counts its clocks; or else --sequence or --trace")
     with cluster(scheduler) as executor, progress("Checking") as bar:
         wave_cycles = vcd_cycles if vcd else None
         result = hdl.check(files, events=workload, wave_cycles=wave_cycles, executor=executor, progress=bar, **given)

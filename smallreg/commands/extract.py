@@ -50,7 +50,7 @@ def _reset_text(resets: Mapping[str, int]) -> str:
     return _levels_text(resets) or "none, so initial values"
 
 
-def _traffic_rows(logic: StateLogic) -> list[tuple[str, str]]:
+def traffic_rows(logic: StateLogic) -> list[tuple[str, str]]:
     """A port that was forgotten would change the answer, so those that no phase names are listed."""
     from hdl.extraction.inputs import resting_ports
 
@@ -80,7 +80,7 @@ def described(extraction: Extraction) -> tuple[dict[str, Any], list[tuple[str, s
     reset = _reset_text(resets)
     if delay := logic.start_up.release_cycles:
         reset += f"; the machine starts {quantity(delay, 'clock')} after its release, behind a synchronizer"
-    rows += _traffic_rows(logic) if logic.wiring.traffic else [("inputs", ", ".join(shown) or "none")]
+    rows += traffic_rows(logic) if logic.wiring.traffic else [("inputs", ", ".join(shown) or "none")]
     rows += [("clock", clock), ("reset", reset)]
     if fields:
         rows.append(code_row(machine.fields))

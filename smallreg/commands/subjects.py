@@ -17,6 +17,7 @@ from smallreg.commands.combinations import CommandLine
 from smallreg.commands.printing import progress
 
 if TYPE_CHECKING:
+    from fsm.model.machine import Machine
     from fsm.model.product import AnyMachine
 
 _SUFFIXES = (".v", ".sv", ".vh", ".svh", ".vhd", ".vhdl")
@@ -52,7 +53,8 @@ def is_circuit(specs: tuple[str, ...]) -> bool:
     return line.has(*flags) or any(Path(spec).suffix.lower() in _SUFFIXES for spec in specs)
 
 
-def _extracted(files: tuple[str, ...]) -> AnyMachine:
+def circuit_from(files: tuple[str, ...]) -> tuple[Machine, list[tuple[str, str]]]:
+    """Its machine, and the rows that say what any traffic drives."""
     from fsm.formats.python_file import is_python
     from hdl.extraction.machines import extracted
     from hdl.extraction.wiring import wired
@@ -70,14 +72,15 @@ def _extracted(files: tuple[str, ...]) -> AnyMachine:
     if not extract.has_question(set_up):
         extract.show_survey(paths, given["as_json"], set_up)
     with progress("Extracting") as bar:
-        machine = extracted(wired(paths, **set_up), progress=bar).machine
-    return machine if given["start"] is None else machine.starting_at(given["start"])
+        logic, machine, _ = extracted(wired(paths, **set_up), progress=bar)
+    started = machine if given["start"] is None else machine.starting_at(given["start"])
+    return started, extract.traffic_rows(logic) if logic.wiring.traffic else []
 
 
 def machines_from(specs: tuple[str, ...]) -> list[AnyMachine]:
     """One for each SPEC, or the one of a circuit. That is already behind any --traffic, and those of SPECs are not."""
     if is_circuit(specs):
-        return [_extracted(specs)]
+        return [circuit_from(specs)[0]]
     if not specs:
         raise SmallregError("name a SPEC, such as morris1978, or the files of a circuit")
     return [options.machine_from(spec) for spec in specs]

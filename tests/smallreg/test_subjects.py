@@ -38,3 +38,9 @@ def test_a_circuit_without_a_question_gets_a_suggestion(capsys):
 @pytest.mark.parametrize(("line", "message"), [("analyze", "name a SPEC"), ("analyze morris cedar", "takes one SPEC")])
 def test_analyze_is_about_one_machine(line, message, capsys):
     assert execute(line.split()) == 2 and message in capsys.readouterr().err
+
+
+def test_a_port_that_the_traffic_forgets_is_named(cli):
+    rtl = HEALTH.parent
+    cli("analyze --state busy --steady-state --traffic", rtl / "cpu.toml", rtl / "arbiter.v")
+    assert "always at rest" in cli.text and "the other bits of request=0" in cli.text
