@@ -21,6 +21,7 @@ from fsm.base.text import amount_text, quantity
 from fsm.model.machine import SATURATED, Machine, Selection
 from fsm.model.table import all_moves
 from hdl.circuits.datapath import Datapath
+from hdl.circuits.level_search import is_below
 from hdl.circuits.readout import Readout
 from hdl.circuits.shapes.lookup import lookup
 
@@ -117,7 +118,8 @@ class ListedAlarm:
             return self.path.saturated(m, code, name)
         if len(self._edges) > _FEW_EDGES:
             return lookup(m, f"{name}states", code, self.machine.codes, self.flags)
-        return Cat(code >= int(self.machine.codes[edge]) if edge else Const(1) for edge in self._edges).xor()
+        # In gates, since a carry chain for each compare slows a bank on the iCE40.
+        return Cat(~is_below(code, int(self.machine.codes[edge])) if edge else Const(1) for edge in self._edges).xor()
 
 
 class ReadoutAlarm:

@@ -43,15 +43,15 @@ class LevelSearch:
         return found
 
 
-def _is_below(word: Value, threshold: int) -> Value:
+def is_below(word: Value, threshold: int) -> Value:
     """`word < threshold`, in gates. Only the bits from the threshold's lowest 1 to its highest need a chain."""
     if threshold == 2 ** len(word):
         return Const(1)
     low, high = (threshold & -threshold).bit_length() - 1, threshold.bit_length()
-    is_below = Const(0)
+    below = Const(0)
     for place in range(low, high):
-        is_below = ~word[place] | is_below if (threshold >> place) & 1 else ~word[place] & is_below
-    return is_below & ~word[high:].any()
+        below = ~word[place] | below if (threshold >> place) & 1 else ~word[place] & below
+    return below & ~word[high:].any()
 
 
 class StairSearch:
@@ -64,7 +64,7 @@ class StairSearch:
         self.ends, self.bits = {threshold: code + 1 for code, threshold in enumerate(thresholds)}, bits
 
     def level(self, m: Module, word: Value) -> Value:
-        passed = delayed(m, "stairs_passed", Cat(_is_below(word, threshold) for threshold in self.ends))
+        passed = delayed(m, "stairs_passed", Cat(is_below(word, threshold) for threshold in self.ends))
         # Thresholds fall, so `passed` is a thermometer code. Its last 1 selects the end of that stair.
         is_last = [*(passed[at] & ~passed[at + 1] for at in range(len(passed) - 1)), passed[-1]]
         bits = (

@@ -23,11 +23,11 @@ MEAN = hdl.Counter(fsm.morris_mean(copies=6, bits=3), alarm="estimate>=20", **SM
 @pytest.mark.parametrize(
     ("design", "old", "new", "failed"),
     [
-        (COUNTER, r">= 3'h5", ">= 3'h6", "`alarm` is high"),
+        (COUNTER, r"~ state\[0\]", "1'b1", "`alarm` is high"),
         (MEAN, r">= 13'h1400", ">= 13'h1500", "`alarm` is high"),
         # Late, doubled, and for the wrong counter.
-        (BANK, r"storing_code >= 3'h5", "storing_code >= 3'h6", "raises one alarm"),
-        (BANK, r"replaced_code >= 3'h5", "replaced_code >= 3'h6", "raises one alarm"),
+        (BANK, r"~ storing_code\[0\]", "1'b1", "raises one alarm"),
+        (BANK, r"~ replaced_code\[0\]", "1'b1", "raises one alarm"),
         (BANK, r"(= \w+ \? )store_address", r"\1update_address", "raises one alarm"),
         # The old code comes from the RAM, which is stale under back-to-back events.
         (BANK, r"replaced_code <= old_code", "replaced_code <= stored_code", "raises one alarm"),
