@@ -50,7 +50,7 @@ DESIGNS: dict[str, tuple[int, Callable[[], CounterCircuit]]] = {
     "bank, weights": (20, lambda: hdl.Bank(fsm.floating(mantissa=2, bits=4), counters=3, weight_bits=4, lean=True)),
     "bus, sweep": (30, lambda: hdl.AxiBank(_branching(2), counters=3, sweep="back", rng="external", random_bits=3)),
     "alarm": (15, _counter("morris:bits=3", alarm=[2, "code>=5"], rng="external", random_bits=6)),
-    "bank, alarm": (30, lambda: hdl.Bank(_branching(2), counters=3, sweep="back", alarm=5, lean=True)),
+    "bank, alarm": (30, lambda: hdl.Bank(_branching(2), counters=3, sweep="back", alarm=5, rng="external")),
     "bus, alarm": (40, lambda: hdl.AxiBank(fsm.exact(bits=2), counters=3, alarm="code>=2", rng="external")),
 }
 
