@@ -1,6 +1,6 @@
 """Decision processes beside Storm's fastest method that gets six digits right.
 
-Both are warm and hold the model already. Our time includes our proof and our strategy. Each of Storm's methods runs in
+Both are warm and hold the model already. Our time includes our proof. Each of Storm's methods runs in
 a process of its own, and is stopped once it has taken as long as the best so far, or the limit. Where none succeeds,
 the limit stands for Storm's time, which is in its favour.
 """
@@ -8,10 +8,12 @@ the limit stands for Storm's time, which is in its favour.
 import math
 import multiprocessing
 import os
+import signal
 import statistics
 import tempfile
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -25,7 +27,7 @@ from fsm.base.progress import no_progress
 from fsm.methods.choices import endless, horizon
 from fsm.methods.choices.process import Budget, Process
 
-_STORM_SECONDS = 7
+_STORM_SECONDS = 10
 # Storm's fractions get the models that it can load as such in a few seconds.
 _MOST_EXACT_STATES = 100_000
 _CIRCUIT = Path(__file__).parents[1] / "examples" / "rtl" / "hammered.v"
@@ -84,29 +86,24 @@ def _environment(method, linear_solver, precision):
     return environment
 
 
-def _check(model, formula, environment, pipe) -> None:
+def _check(limit, model, formula, environment, pipe) -> None:
     # Storm prints a warning for each iteration that does not converge.
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
-    start = time.perf_counter()
-    try:
+    # The signal ends this process. It counts processor time, so a busy machine takes none from Storm.
+    signal.setitimer(signal.ITIMER_PROF, limit)
+    start = time.process_time()
+    with suppress(Exception):  # a method that does not apply
         result = stormpy.model_checking(model, formula, only_initial_states=True, environment=environment)
-        elapsed = time.perf_counter() - start
-        pipe.send((elapsed, float(result.get_value(model.initial_states[0]))))
-    except Exception:  # a method that does not apply
-        pipe.send(None)
+        pipe.send((time.process_time() - start, float(result.get_value(model.initial_states[0]))))
 
 
 def _stopped_at(limit: float, *question) -> tuple[float, float] | None:
     """The seconds and the answer, unless it fails or takes too long."""
     ours, theirs = multiprocessing.Pipe()
-    child = multiprocessing.get_context("fork").Process(target=_check, args=(*question, theirs))
+    child = multiprocessing.get_context("fork").Process(target=_check, args=(limit, *question, theirs))
     child.start()
-    try:
-        # Starting the process is not Storm's time.
-        return ours.recv() if ours.poll(limit + 0.2) else None
-    finally:
-        child.kill()
-        child.join()
+    child.join()
+    return ours.recv() if ours.poll() else None
 
 
 def _storm(machine, text: str, right: float) -> tuple[float, str]:
