@@ -21,35 +21,56 @@ from fsm.model.numerals import Numerals, may_be_rounded
 from fsm.model.rows import START, Rescaled, complete_row, row_name
 
 State = TypeVar("State", bound=Hashable)
+_KNOWN_ROWS = 2**12
 
 
 class FoundRows:
-    """The rows of one `input` so far, by code. Those that miss 1 by a little are noted in `rescaled`."""
+    """The rows of one `input` so far, by code. Those that miss 1 by a little are noted in `rescaled`.
+
+    Most rules give the same few rows of chances again and again, so each is checked and kept only once.
+    """
 
     def __init__(self, input: str, rescaled: Rescaled) -> None:
         self.input, self._rescaled = input, rescaled
-        self._sources, self._targets, self._doubles = array("q"), array("q"), array("d")
-        self._exact: list[Fraction] = []
+        self.sources, self._targets, self._numbers = array("q"), array("q"), array("q")
+        self._doubles, self._exact = array("d"), list[Fraction]()
+        self._known: dict[Hashable, tuple[list[int], range, float]] = {}
 
-    def __len__(self) -> int:
-        return len(self._exact)
-
-    def add(self, code: int, chances: Mapping[int, Fraction], *, rounded: bool, whole: bool) -> None:
-        """Unless a row is `whole` or lists the state itself, the remainder stays."""
-        what = row_name(code, self.input)
-        row = complete_row(what, chances, rounded=rounded, rest=None if whole or code in chances else code)
-        self._rescaled.note(row.off, what)
-        self._sources.extend([code] * len(row.exact))
-        self._targets.extend(row.exact)
-        self._doubles.extend([row.doubles[target] for target in row.exact])
+    def _checked(self, what: str, chances: list[Fraction], own: int, rounded: bool) -> tuple[list[int], range, float]:
+        """Which of the row's targets are taken, the numbers of their chances, and how far it missed 1."""
+        missing = 1 - sum(chances) if rounded or own < len(chances) else 1
+        # As in `min(x + 1, top)`, a rule may name the state itself for only a part of what stays.
+        if own < len(chances) and missing > 0:
+            chances[own] += missing
+        # Three floats of a third miss 1 by rounding, which is no chance of staying.
+        is_whole = own < len(chances) or (len(chances) > 1 and abs(missing) < 1e-15)
+        row = complete_row(what, dict(enumerate(chances)), rounded=rounded, rest=None if is_whole else own)
+        self._doubles.extend(row.doubles.values())
         self._exact.extend(row.exact.values())
+        return list(row.exact), range(len(self._exact) - len(row.exact), len(self._exact)), row.off
+
+    def add(self, code: int, chances: Mapping[int, Fraction], *, rounded: bool) -> None:
+        """What the `chances` leave over stays."""
+        targets = [*chances, code]
+        own = targets.index(code)
+        if (key := (own, rounded, *map(Fraction.as_integer_ratio, chances.values()))) not in self._known:
+            if len(self._known) == _KNOWN_ROWS:
+                self._known.clear()
+            self._known[key] = self._checked(row_name(code, self.input), list(chances.values()), own, rounded)
+        places, numbers, off = self._known[key]
+        if off:
+            self._rescaled.note(off, row_name(code, self.input))
+        self.sources.extend([code] * len(places))
+        self._targets.extend([targets[place] for place in places])
+        self._numbers.extend(numbers)
 
     def hand_over(self, assembly: Assembly) -> None:
         """Every state must have its row by now."""
-        sources, targets = (np.searchsorted(assembly.codes, side) for side in (self._sources, self._targets))
+        sources, targets = (np.searchsorted(assembly.codes, side) for side in (self.sources, self._targets))
         order, no_rest = np.lexsort((targets, sources)), np.zeros(len(assembly.codes))
-        exact = NumberedRows(sources[order], targets[order], order, self._exact)
-        assembly.set_checked_rows(self.input, sources, targets, np.asarray(self._doubles), no_rest, exact)
+        rows = NumberedRows(sources[order], targets[order], np.asarray(self._numbers)[order], self._exact)
+        doubles = np.asarray(self._doubles)[rows.numbers]
+        assembly.set_checked_rows(self.input, rows.sources, rows.targets, doubles, no_rest, rows)
 
 
 def compile_rule(
@@ -83,17 +104,18 @@ def compile_rule(
     codes: dict[State, int] = {}
     found: list[State] = []
     # Code -> its estimate, and label -> its codes.
-    estimates, labelled = dict[int, Fraction](), defaultdict[str, list[int]](list)
+    estimates, labelled = dict[int, Fraction | int](), defaultdict[str, list[int]](list)
 
     def code_of(state: State) -> int:
         if state not in codes:
             given = encode(state) if encode else int(state) if isinstance(state, Integral) else len(codes)
-            code = to_count(given, f"the code of state {quoted(state)}")
+            code = given if type(given) is int and given >= 0 else to_count(given, f"the code of state {quoted(state)}")
             if code in estimates:
                 raise SmallregError(f"state {quoted(state)} has the same code, {code}, as another state")
-            value = to_fraction(estimate(state), f"the estimate of state {code}")
+            value = estimate(state)
+            value = value if type(value) is int else to_fraction(value, f"the estimate of state {code}")
             check_state(code, value, width, estimates)
-            for label in label_list(labels(state) if labels else None):
+            for label in label_list(labels(state)) if labels else ():
                 labelled[label].append(code)
             codes[state], estimates[code] = code, value
             found.append(state)
@@ -117,16 +139,8 @@ def compile_rule(
     for state in found:
         for input, rule in rules.items():
             chances = rule(state)
-            row = row_of(state, chances)
-            missing = 1 - sum(row.values(), Fraction(0))
-            # As in `min(x + 1, top)`, a rule may name the state itself for only a part of what stays.
-            if codes[state] in row and missing > 0:
-                row[codes[state]] += missing
-            # Three floats of a third miss 1 by rounding, which is no chance of staying.
-            rounded = any(map(may_be_rounded, chances.values()))
-            is_whole = rounded and len(row) > 1 and abs(missing) < 1e-15
-            rows[input].add(codes[state], row, rounded=rounded, whole=is_whole)
-        limits.check_size(0, sum(map(len, rows.values())))
+            rows[input].add(codes[state], row_of(state, chances), rounded=any(map(may_be_rounded, chances.values())))
+        limits.check_size(0, sum([len(own.sources) for own in rows.values()]))
 
     ordered = sorted(estimates)
     assembly = Assembly(name, np.array(ordered), Numerals.of_exact([estimates[code] for code in ordered]), width)

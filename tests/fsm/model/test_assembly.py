@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 
 import fsm
 from fsm.base.numbers import is_decimal, parse_number
-from fsm.model.assembly import Assembly
-from fsm.model.compiler import FoundRows
+from fsm.model.assembly import Assembly, NumberedRows
 from fsm.model.numerals import Numerals
 from fsm.model.row_arrays import Entries
+from fsm.model.rows import complete_row, row_name
 from tests.support import description
 
 STATES = 4
@@ -34,11 +34,16 @@ def rows(draw):
 
 def one_at_a_time(given_rows, whole):
     assembly = Assembly("m", np.arange(STATES))
-    found = FoundRows("inc", assembly.rescaled)
+    entries = []
     for state, row in enumerate([*given_rows, *[{}] * (STATES - len(given_rows))]):
         exact = {target: parse_number(text) for target, text in row.items()}
-        found.add(state, exact, rounded=any(map(is_decimal, row.values())), whole=whole and bool(row))
-    found.hand_over(assembly)
+        rest = None if (whole and row) or state in row else state
+        checked = complete_row(row_name(state), exact, rounded=any(map(is_decimal, row.values())), rest=rest)
+        assembly.rescaled.note(checked.off, row_name(state))
+        entries += [(state, target, checked.doubles[target], chance) for target, chance in checked.exact.items()]
+    sources, targets, doubles, chances = map(np.array, zip(*entries, strict=True))
+    fractions = NumberedRows(sources, targets, np.arange(len(entries)), chances)
+    assembly.set_checked_rows("inc", sources, targets, doubles, np.zeros(STATES), fractions)
     return assembly.build()
 
 
