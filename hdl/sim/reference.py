@@ -4,7 +4,7 @@ It does the job of `circuits.shapes` and `circuits.weights` a second time, on pu
 in plain integers, so that each can be tested against the other.
 """
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from functools import lru_cache
 
 import numpy as np
@@ -19,6 +19,8 @@ from hdl.sim.harness import weight_levels
 
 # For each move of a state, in the order in which they are tried: the limit of each draw, and the next code.
 _Moves = list[tuple[tuple[int, ...], int]]
+# A shape, its lowest bit in the register, the number of its codes, and its lowest bit in the random word.
+_Part = tuple[Shape, int, int, int]
 
 
 @lru_cache(maxsize=32)
@@ -40,9 +42,14 @@ def moves_of(shape: Shape, input: str) -> dict[int, _Moves]:
 
 
 def _after_draws(shape: Shape, code: int, input: str, word: int) -> int:
-    draws = [(word >> (index * shape.draw_bits)) % 2**shape.draw_bits for index in range(max(shape.draws, 1))]
-    for limits, target in moves_of(shape, input).get(code, []):
-        if all(draw <= limit for draw, limit in zip(draws, limits, strict=True)):
+    """Bits of `word` beyond the shape's own draws take no part."""
+    for limits, target in moves_of(shape, input).get(code, ()):
+        rest = word
+        for limit in limits:
+            rest, draw = divmod(rest, 1 << shape.draw_bits)
+            if draw > limit:
+                break
+        else:
             return target
     return code
 
@@ -64,8 +71,16 @@ def _after_weight(shape: Shape, code: int, weight: int, word: int) -> int:
         code, left = code + paid, left - (paid << power)
     if code == len(powers):
         return code
-    top_down = f"{word:0{shape.draw_bits}b}"[: powers[code]]
+    top_down = f"{word % 2**shape.draw_bits:0{shape.draw_bits}b}"[: powers[code]]
     return code + (int(f"0{top_down[::-1]}", 2) < left)
+
+
+@lru_cache(maxsize=32)
+def _facts(design: CounterCircuit) -> tuple[tuple[str, ...], Callable[[int], object], int | None, list[_Part]]:
+    """What each call would work out again: the inputs, a check of a code, the largest word, and the parts."""
+    path, machine = design.datapath, design.machine
+    parts = [(shape, own.start, 2**shape.bits, drawn.start) for _, shape, own, drawn in path.layout()]
+    return machine.inputs, lru_cache(2**16)(machine.estimate), None if path.waits else 2**design.random_width - 1, parts
 
 
 def next_code(
@@ -84,25 +99,24 @@ def next_code(
     """
     if not isinstance(design, CounterCircuit):
         raise SmallregError(f"the reference model needs a circuit, such as hdl.Counter gives, not {quoted(design)}")
-    path, inputs = design.datapath, design.machine.inputs
+    inputs, check_code, largest_word, parts = _facts(design)
     high = [input] if isinstance(input, str) else list(input or ())
     for name in high:
         if name not in inputs:
             raise unknown("input", name, inputs)
-    design.machine.estimate(code)
-    word = to_count(word, "the random word", 0, None if path.waits else 2**design.random_width - 1)
-    weight_levels(design, "weight", Event(inputs[0], weight := to_count(weight, "weight")))
-    code = following = int(code)
+    check_code(code := to_count(code, "a code"))
+    word = to_count(word, "the random word", 0, largest_word)
+    if (weight := to_count(weight, "weight")) != 1:
+        weight_levels(design, "weight", Event(inputs[0], weight))
     if not high:
         return code
-    if path.waits:
-        return _after_coins(path.shapes[0], code, word)
-    first = min(high, key=inputs.index)
-    for _, shape, own, drawn in path.layout():
-        part = (code >> own.start) % 2**shape.bits
-        own_word = (word >> drawn.start) % 2 ** (drawn.stop - drawn.start)
-        if path.weight_bits and first == inputs[0]:
-            following += (_after_weight(shape, part, weight, own_word) - part) << own.start
+    if largest_word is None:
+        return _after_coins(parts[0][0], code, word)
+    first, following = high[0] if len(high) == 1 else min(high, key=inputs.index), code
+    for shape, low, size, drawn in parts:
+        part = (code >> low) % size
+        if design.datapath.weight_bits and first == inputs[0]:
+            following += (_after_weight(shape, part, weight, word >> drawn) - part) << low
         else:
-            following += (_after_draws(shape, part, first, own_word) - part) << own.start
+            following += (_after_draws(shape, part, first, word >> drawn) - part) << low
     return following
