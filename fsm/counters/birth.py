@@ -17,6 +17,8 @@ from fsm.model.table import Table
 class BirthRule(ExactValues):
     """A rule whose exact chance of advancing is known for every state below the top."""
 
+    has_whole_estimates = False
+
     @abstractmethod
     def advance(self, state: int) -> Fraction: ...
 

@@ -9,8 +9,10 @@ from functools import lru_cache
 
 import numpy as np
 
+from fsm.base.arrays import Ints
 from fsm.base.errors import SmallregError, SmallregWarning
 from fsm.formats.common.adjustments import Adjustments
+from fsm.formats.common.exporting import RowWriter, batches
 from fsm.formats.common.starts import with_evident_start
 from fsm.formats.model_checkers.chain_export import decimals_summing_to_one
 from fsm.formats.tables.layouts import read_spreadsheet
@@ -21,26 +23,22 @@ from fsm.model.workload import Event
 SEPARATORS = {".csv": ",", ".tsv": "\t"}
 # A spreadsheet runs a cell that begins with one of these, unless an apostrophe stands before it.
 _FORMULA = tuple("=+-@\t\r")
-_STATES_AT_ONCE = 2**13
 
 
-def _order(machine: Machine, by_name: bool) -> list[int]:
+def _order(machine: Machine, by_name: bool) -> Ints:
     """A table with names starts in its first row."""
     first = int(machine.initial.argmax()) if by_name else 0
-    return [first, *range(first), *range(first + 1, machine.states)]
+    return np.append(first, np.delete(np.arange(machine.states), first))
 
 
 def _lines(machine: Machine, input: str, separator: str, names: Mapping[int, str]) -> Iterator[str]:
     """Chances are decimals, since a spreadsheet takes 1/3 for a date."""
-    table, order = machine.table(input), _order(machine, bool(names))
-    keys = [names.get(code, code) for code in machine.codes.tolist()]
+    writer = RowWriter(machine, input, decimals_summing_to_one)
+    keys = np.array([names[code] for code in machine.codes.tolist()], object) if names else machine.codes
     yield separator.join(["from", "to", "probability\n"])
-    for low in range(0, len(order), _STATES_AT_ONCE):
+    for states in batches(machine, _order(machine, bool(names))):
         text = io.StringIO()
-        writer = csv.writer(text, delimiter=separator, lineterminator="\n")
-        for state in order[low : low + _STATES_AT_ONCE]:
-            row = decimals_summing_to_one(table.row(state))
-            writer.writerows((keys[state], keys[target], chance) for target, chance in row.items())
+        csv.writer(text, delimiter=separator, lineterminator="\n").writerows(writer.rows(states).edges(keys))
         yield text.getvalue()
 
 
@@ -85,6 +83,6 @@ def left_out_of_edge_list(machine: Machine, input: str, suffix: str) -> list[str
         "the estimates": not machine.is_by_name and np.any(machine.estimates[order] != codes),
         "the labels": bool(machine.labels),
         "the fields": bool(machine.fields),
-        "the start (give --start when loading it)": not _keeps_start(machine, input, order[0]),
+        "the start (give --start when loading it)": not _keeps_start(machine, input, int(order[0])),
     }
     return [what for what, lost in is_lost.items() if lost]

@@ -37,12 +37,15 @@ class ExactRows(Protocol):
     def fractions(self, state: int, targets: Iterable[int]) -> dict[int, Fraction]:
         """The exact chances of a state's row, whose `targets` are as `Table.row` lists them."""
 
+    def spelling(self, states: int) -> tuple[Ints, Ints]:
+        """Where each row starts among the entries, and a number for each. Rows that agree in these are equal."""
+
 
 @dataclass(frozen=True, eq=False)
 class NumberedRows:
     """Entries in the order of their sources, then targets. Entry i has `chances[numbers[i]]`, which is not 0.
 
-    A state without an entry stays. Rows in this form are saved without a look at each.
+    A state without an entry stays.
     """
 
     sources: Ints
@@ -58,6 +61,9 @@ class NumberedRows:
         own = slice(*self._starts[state : state + 2]) if state + 1 < len(self._starts) else slice(0)
         numbers = dict(zip(self.targets[own].tolist(), self.numbers[own].tolist(), strict=True))
         return {target: self.chances[numbers[target]] if numbers else Fraction(1) for target in targets}
+
+    def spelling(self, states: int) -> tuple[Ints, Ints]:
+        return np.searchsorted(self.sources, np.arange(states + 1)), self.numbers
 
 
 @dataclass(frozen=True)

@@ -62,6 +62,8 @@ def ranked(values: Ints) -> tuple[Ints, Ints]:
 
 def ratio(value: Any) -> tuple[int, int]:
     """A numerator and a denominator, perhaps not in lowest terms. Common spellings skip the making of a Fraction."""
+    if type(value) is int:
+        return value, 1
     if type(value) is str and len(value) <= _SHORT and value.isascii():
         whole, _, decimals = value.partition(".")
         if (digits := whole + decimals).isdigit():

@@ -134,6 +134,12 @@ class RowArrays:
         exact = self.row(state).exact
         return {target: exact[target] for target in targets}
 
+    def spelling(self, states: int) -> tuple[Ints, Ints]:
+        """The numerals with the ranks of their targets, as a row may list those in any order."""
+        sources = np.repeat(np.arange(states), np.diff(self.starts))
+        places = np.lexsort((self.targets, sources)) - self.starts[sources]
+        return self.starts, 2 * (self.chances.index * states + places) + (self.targets == sources)
+
     def checked(self) -> RowVerdicts:
         lengths = np.diff(self.starts)
         states, are_rounded = len(lengths), self.chances.rounded

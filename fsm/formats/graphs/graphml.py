@@ -1,4 +1,4 @@
-"""GraphML, through networkx. It has no lists, so a node's `labels` are a JSON list in a string."""
+"""GraphML, read through networkx. It has no lists, so a node's `labels` are a JSON list in a string."""
 
 import json
 import warnings
@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 from xml.etree import ElementTree
+from xml.sax.saxutils import escape
 
 import networkx
 import numpy as np
@@ -14,24 +15,45 @@ import numpy as np
 from fsm.base.errors import SmallregError, located, quoted
 from fsm.base.text import xml_safe
 from fsm.formats.common.adjustments import AS_IT_IS, Adjustments
-from fsm.formats.common.exporting import unused_labels
+from fsm.formats.common.exporting import RowWriter, batches, shortest_decimals, tags, unused_labels
 from fsm.formats.common.starts import with_evident_start
 from fsm.formats.graphs.networkx_graphs import from_graph
 from fsm.model.machine import Machine
 
+_KEYS = {
+    "graph": {"name": "string", "bits": "long", "unused_labels": "string"},
+    "node": {"estimate": "double", "initial": "double", "labels": "string", "name": "string"},
+    "edge": {"probability": "double"},
+}
+
+
+def _data(key: str, text: str | None) -> str:
+    return "" if text is None else f'<data key="{key}">{escape(xml_safe(text))}</data>'
+
 
 def graphml_lines(machine: Machine, input: str) -> Iterator[str]:
-    graph = machine.graph(input)
-    graph.graph["name"] = xml_safe(machine.name)
-    if unused := unused_labels(machine):
-        graph.graph["unused_labels"] = json.dumps(unused)
-    for _, data in graph.nodes(data=True):
-        data["labels"] = json.dumps(data["labels"])
-        if "name" in data:
-            data["name"] = xml_safe(data["name"])
-    yield '<?xml version="1.0" encoding="utf-8"?>\n'
-    for line in networkx.generate_graphml(graph):
-        yield line + "\n"
+    """The file of `machine.graph(input)`. networkx would hold that graph, its XML tree and its text all at once."""
+    yield '<?xml version="1.0" encoding="utf-8"?>\n<graphml xmlns="http://graphml.graphdrawing.org/xmlns">\n'
+    for owner, keys in _KEYS.items():
+        for key, kind in keys.items():
+            yield f'<key id="{owner}_{key}" for="{owner}" attr.name="{key}" attr.type="{kind}"/>\n'
+    yield f'<graph edgedefault="directed">{_data("graph_name", machine.name)}{_data("graph_bits", str(machine.bits))}'
+    yield _data("graph_unused_labels", json.dumps(unused) if (unused := unused_labels(machine)) else None) + "\n"
+    labels = [(f", {escape(json.dumps(label))}", flags) for label, flags in machine.labels.items()]
+    for states in batches(machine):
+        numbers = (column[states].tolist() for column in (machine.codes, machine.estimates, machine.initial))
+        yield "".join(
+            f'<node id="{code}"><data key="node_estimate">{estimate}</data><data key="node_initial">{initial}</data>'
+            f'<data key="node_labels">[{own[2:]}]</data>{_data("node_name", machine.names.get(code))}</node>\n'
+            for code, estimate, initial, own in zip(*numbers, tags(labels, states), strict=True)
+        )
+    writer = RowWriter(machine, input, shortest_decimals)
+    for states in batches(machine):
+        yield "".join(
+            f'<edge source="{source}" target="{target}"><data key="edge_probability">{chance}</data></edge>\n'
+            for source, target, chance in writer.rows(states).edges(machine.codes)
+        )
+    yield "</graph>\n</graphml>\n"
 
 
 def _each_once(names: Iterable[str | None], what: str) -> set[str | None]:

@@ -1,27 +1,21 @@
 """Writes the machine file, one state per line."""
 
 import json
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from fractions import Fraction
-from functools import cache
-from itertools import pairwise
 
 import numpy as np
 
 from fsm.base import limits
+from fsm.base.arrays import Flags, Ints
 from fsm.base.numbers import shortest_text, size_in_bits
-from fsm.formats.common.exporting import has_short_fractions
-from fsm.model.assembly import AsGiven, NumberedRows
+from fsm.formats.common.exporting import RowWriter, batches, has_short_fractions, shortest_decimals, tags
+from fsm.formats.common.likeness import whole_estimates
 from fsm.model.machine import INC, Machine
 from fsm.model.product import AnyMachine
 
 FORMAT = "smallreg-machine"
 VERSION = 3
-_STATES_AT_ONCE = 2**13
-# Whole numbers below this are written as they are.
-_PLAIN = 10**15
-# Gives a text for each of some states.
-_Column = Callable[[range], list[str]]
 
 
 def _fraction(value: Fraction, double: float) -> str | None:
@@ -35,99 +29,50 @@ def _fraction(value: Fraction, double: float) -> str | None:
     return f'"{text}"' if "/" in text or "^" in text or (text.isdigit() and len(text) > 15) else text
 
 
-def _row(machine: Machine, doubles: Mapping[int, float], exact: Mapping[int, Fraction], own: int) -> str:
-    texts = {state: _fraction(chance, doubles.get(state, 0)) for state, chance in exact.items()}
-    if texts and None not in texts.values():
-        texts.pop(own, None)
-    else:
-        texts = {state: repr(chance) for state, chance in doubles.items()}
-    return "{" + ", ".join(f'"{machine.codes[state]}": {text}' for state, text in texts.items()) + "}"
+def _fractions(own: int, exact: dict[int, Fraction], decimals: list[str]) -> list[str] | None:
+    """A row's chances, if all can be written exactly. That of its `own` state is then empty, as the remainder."""
+    pairs = zip(exact.items(), decimals, strict=True)
+    texts = ["" if state == own else _fraction(chance, float(text)) for (state, chance), text in pairs]
+    return None if None in texts else list(map(str, texts))
 
 
-def _as_given(machine: Machine) -> AsGiven | None:
-    exact = machine.with_own_start.exact
-    return exact if isinstance(exact, AsGiven) and has_short_fractions(machine) else None
-
-
-def _estimates(machine: Machine, states: range) -> list[str]:
-    exactly = has_short_fractions(machine)
-
-    def text(state: int) -> str:
-        double = float(machine.estimates[state])
-        return (exactly and _fraction(machine.exact_estimate(state), double)) or repr(double)
-
-    if (given := _as_given(machine)) is None:
-        return list(map(text, states))
-    own = slice(states.start, states.stop)
-    if given.estimates is None:
-        values, index = machine.codes[own].tolist(), np.arange(len(states))
-    else:
-        values, index = given.estimates[own].different()
-    users = states.start + np.unique(index, return_index=True)[1]
-    texts = [
-        str(value) if type(value) is int and abs(value) < _PLAIN else text(state)
-        for value, state in zip(values, users.tolist(), strict=True)
-    ]
-    return [texts[which] for which in index.tolist()]
-
-
-def _numbered_rows(machine: Machine, input: str) -> _Column | None:
-    """The rows of an input from arrays, if it has those and all its chances can be written as fractions."""
-    given, table = _as_given(machine), machine.table(input)
-    rows = given.rows.get(input) if given else None
-    if not isinstance(rows, NumberedRows):
-        return None
-    text_of = cache(lambda top, bottom: _fraction(Fraction(top, bottom), top / bottom))
-    texts = [text_of(chance.numerator, chance.denominator) for chance in rows.chances]
-    doubles = np.array(list(map(float, rows.chances)))[rows.numbers]
-    stays = rows.sources == rows.targets
-    stays_agree = np.array_equal(doubles[stays], table.stay[rows.sources[stays]])
-    if None in texts or not stays_agree or not np.array_equal(doubles[~stays], table.chances):
-        return None
-    numbers = rows.numbers[~stays]
-
-    def column(states: range) -> list[str]:
-        starts = table.starts[states.start : states.stop + 1]
-        own = slice(starts[0], starts[-1])
-        pairs = zip(machine.codes[table.targets[own]].tolist(), numbers[own].tolist(), strict=True)
-        moves = [f'"{code}": {texts[number]}' for code, number in pairs]
-        spans = pairwise((starts - starts[0]).tolist())
-        return [f"{{{', '.join(moves[first:end])}}}" if first < end else "" for first, end in spans]
-
-    return column
-
-
-def _rows(machine: Machine, input: str) -> _Column:
-    """The rows of an input. That of a state which stays is empty."""
-    table, exactly = machine.table(input), has_short_fractions(machine)
-
-    def text(state: int) -> str:
-        return _row(machine, table.row(state), machine.exact_row(state, input) if exactly else {}, state)
-
-    return _numbered_rows(machine, input) or (lambda states: [text(at) if table.leave[at] else "" for at in states])
+def _estimates(machine: Machine, states: Ints, are_whole: Flags) -> list[object]:
+    texts = machine.estimates[states].astype(object)
+    if has_short_fractions(machine):
+        texts[are_whole] = machine.estimates[states[are_whole]].astype(np.int64)
+        for at in np.flatnonzero(~are_whole).tolist():
+            texts[at] = _fraction(machine.exact_estimate(int(states[at])), texts[at]) or texts[at]
+    return list(texts)
 
 
 def _quoted(value: object) -> str:
     return json.dumps(value, ensure_ascii=False)
 
 
-def _states(machine: Machine, states: range, rows: Mapping[str, _Column]) -> list[str]:
-    own = slice(states.start, states.stop)
-    codes, names = machine.codes[own].tolist(), machine.names
-    named = [f', "name": {_quoted(names[code])}' if code in names else "" for code in codes]
-    # Each input and each label comes with a comma before it, which the first then loses.
-    inputs, labels = [""] * len(states), [""] * len(states)
-    for input, column in rows.items():
-        key = _quoted(input)
-        inputs = [f"{text}, {key}: {row}" if row else text for text, row in zip(inputs, column(states), strict=True)]
-    for label, flags in machine.labels.items():
-        key = _quoted(label)
-        for at in np.flatnonzero(flags[own]).tolist():
-            labels[at] += f", {key}"
-    inputs = [text and f', "on": {{{text[2:]}}}' for text in inputs]
-    labels = [text and f', "labels": [{text[2:]}]' for text in labels]
-    parts = zip(codes, named, _estimates(machine, states), inputs, labels, strict=True)
-    return [f'  {{"code": {code}{name}, "estimate": {estimate}{on}{tags}}}' for code, name, estimate, on, tags in parts]
+def _state_lines(machine: Machine) -> Iterator[str]:
+    """Each move, input and label comes with a comma before it, which the first then loses."""
+    writers = {input: RowWriter(machine, input, shortest_decimals, _fractions) for input in machine.active_inputs}
+    are_whole, names = whole_estimates(machine), machine.names
+    for states in batches(machine):
+        codes, inputs = machine.codes[states].tolist(), [""] * len(states)
+        for input, writer in writers.items():
+            key, rows = _quoted(input), writer.rows(states)
+            pairs = zip(machine.codes[rows.targets].tolist(), rows.chances, strict=True)
+            moves = rows.by_row([chance and f', "{code}": {chance}' for code, chance in pairs])
+            parts = zip(inputs, moves, machine.table(input).leave[states].tolist(), strict=True)
+            inputs = [f"{text}, {key}: {{{row[2:]}}}" if leaves else text for text, row, leaves in parts]
+        labels = tags(((f", {_quoted(label)}", flags) for label, flags in machine.labels.items()), states)
+        columns = (
+            [f', "name": {_quoted(names[code])}' if code in names else "" for code in codes],
+            _estimates(machine, states, are_whole[states]),
+            [text and f', "on": {{{text[2:]}}}' for text in inputs],
+            [text and f', "labels": [{text[2:]}]' for text in labels],
+        )
+        yield ",\n".join(
+            f'  {{"code": {code}{name}, "estimate": {estimate}{on}{labelled}}}'
+            for code, name, estimate, on, labelled in zip(codes, *columns, strict=True)
+        )
+        yield ",\n" if states[-1] + 1 < machine.states else "]}\n"
 
 
 def _opening(machine: AnyMachine, **more: object) -> str:
@@ -159,12 +104,10 @@ def _explicit_lines(machine: Machine) -> Iterator[str]:
         cut_off=machine.cut_off or None,
     )
     first = machine.exact_start()
-    doubles = {state: float(machine.initial[state]) for state in first}
-    yield f' "initial": {_row(machine, doubles, first, -1)},\n "states": [\n'
-    rows = {input: _rows(machine, input) for input in machine.active_inputs}
-    for start in range(0, machine.states, _STATES_AT_ONCE):
-        states = range(start, min(start + _STATES_AT_ONCE, machine.states))
-        yield ",\n".join(_states(machine, states, rows)) + (",\n" if states.stop < machine.states else "]}\n")
+    decimals = [repr(float(machine.initial[state])) for state in first]
+    pairs = zip(machine.codes[list(first)].tolist(), _fractions(-1, first, decimals) or decimals, strict=True)
+    yield ' "initial": {' + ", ".join(f'"{code}": {text}' for code, text in pairs) + '},\n "states": [\n'
+    yield from _state_lines(machine)
 
 
 def document_with_machine(keys: Mapping[str, object], machine: AnyMachine) -> str:

@@ -2,20 +2,28 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from decimal import Context, Decimal, localcontext
+from itertools import count
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from fsm.base.arrays import Flags, Floats, Ints
 from fsm.base.errors import SmallregError, quoted
 from fsm.formats.model_checkers.chain_text import INIT
 from fsm.model.machine import Machine
 
 # Enough digits to add any doubles from 0 to 1 without rounding.
-_EXACT = Context(prec=1200)
+_EXACT = Context(prec=1200, capitals=0)
 _SHORT = Context(prec=22)
 # This far towards the next double, a number still reads back as its own.
 _NEARLY_HALF = Decimal("0.4999")
+
+
+def _each(function: Callable[..., object], *columns: NDArray[Any]) -> NDArray[Any]:
+    return np.asarray(np.frompyfunc(function, len(columns), 1)(*columns))
 
 
 def _moved(chance: float, written: Decimal, gap: Decimal) -> Decimal:
@@ -26,31 +34,35 @@ def _moved(chance: float, written: Decimal, gap: Decimal) -> Decimal:
     return _SHORT.plus(Decimal(chance) + (neighbour - Decimal(chance)) * _NEARLY_HALF)
 
 
-def decimals_summing_to_one(row: Mapping[int, float]) -> dict[int, str]:
-    """State -> decimal, in the order of the states. Exact tools add them up to 1, and others read the same doubles.
+def decimals_summing_to_one(starts: Ints, chances: Floats) -> list[str]:
+    """The decimals of the rows that begin at `starts`. Exact tools add each up to 1, and others read the same doubles.
 
-    The shortest decimals of a row miss 1 by a tiny gap. Each may move by just under half a unit in its last place and
-    still read back as its double, so the gap is spread over them, the largest first. Only if that is not enough does
-    the largest entry change, by a rounding error.
+    The largest entry of a row is what the shortest decimals of the others leave. If that does not read back as its
+    double, the others take up the gap, from large to small: each may move by just under half a unit in its last place.
+    Only if that is not enough does the largest entry change, by a rounding error.
 
-    >>> decimals_summing_to_one({0: 1 / 3, 1: 2 / 3})
-    {0: '0.3333333333333333425796', 1: '0.6666666666666666574204'}
+    >>> decimals_summing_to_one(np.array([0, 2, 4]), np.array([1 / 3, 2 / 3, 0.7, 0.3]))
+    ['0.3333333333333333425796', '0.6666666666666666574204', '0.7', '0.3']
     """
-    texts = {state: repr(chance) for state, chance in sorted(row.items())}
+    firsts, lengths = starts[:-1], np.diff(starts)
+    order = np.lexsort((-chances, np.repeat(firsts, lengths)))
+    largest, others = order[firsts], np.delete(order, firsts)
+    texts, values = np.empty(len(chances), object), np.full(len(chances), Decimal(0))
+    texts[others] = _each(repr, chances[others])
+    values[others] = _each(Decimal, texts[others])
     with localcontext(_EXACT):
-        values = {state: Decimal(text) for state, text in texts.items()}
-        gap = 1 - sum(values.values(), Decimal(0))
-        if not gap:
-            return texts
-        largest, *others = sorted(row, key=row.__getitem__, reverse=True)
-        for state in others:
-            if float(values[largest] + gap) == row[largest]:
+        rests, rows = Decimal("1.0") - np.add.reduceat(values, firsts), np.arange(len(firsts))
+        for rank in count(1):
+            texts[largest[rows]] = _each(str, rests[rows])
+            rows = rows[(texts[largest[rows]].astype(float) != chances[largest[rows]]) & (lengths[rows] > rank)]
+            if not len(rows):
                 break
-            moved = _moved(row[state], values[state], gap)
-            gap -= moved - values[state]
-            texts[state] = f"{moved:g}"
-        texts[largest] = f"{values[largest] + gap:g}"
-    return texts
+            at = order[firsts[rows] + rank]
+            gaps = rests[rows] - _each(Decimal, _each(repr, chances[largest[rows]]))
+            moved = _each(_moved, chances[at], values[at], gaps)
+            rests[rows] -= moved - values[at]
+            texts[at] = _each("{:g}".format, moved)
+    return list(texts)
 
 
 def has_even_start(machine: Machine) -> bool:
@@ -65,15 +77,6 @@ def label_names(machine: Machine, allowed: str, suffix: str) -> dict[str, str]:
     return {label: label for label in machine.labels}
 
 
-def exported_labels(machine: Machine, names: Mapping[str, str]) -> dict[str, list[int]]:
+def exported_labels(machine: Machine, names: Mapping[str, str]) -> dict[str, Flags]:
     """Name -> states, `init` first."""
-    flags = {INIT: machine.initial > 0} | {names[label]: members for label, members in machine.labels.items()}
-    return {name: np.flatnonzero(members).tolist() for name, members in flags.items()}
-
-
-def by_state(labels: dict[str, list[int]]) -> dict[int, list[str]]:
-    states: dict[int, list[str]] = {}
-    for label, members in labels.items():
-        for state in members:
-            states.setdefault(state, []).append(label)
-    return dict(sorted(states.items()))
+    return {INIT: machine.initial > 0} | {names[label]: members for label, members in machine.labels.items()}

@@ -7,10 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
+from fsm.base.arrays import Flags
 from fsm.base.errors import SmallregError, SmallregWarning, quoted, unknown
 from fsm.base.files import first_bytes
 from fsm.base.writing import Content, is_ours
-from fsm.formats.common.exporting import unused_labels
+from fsm.formats.common.exporting import RowWriter, batches, tags, unused_labels
 from fsm.formats.model_checkers import chain_export
 from fsm.model.machine import Machine
 
@@ -53,21 +54,20 @@ def _transition_lines(machine: Machine, input: str, dialect: str) -> Iterator[st
     table = machine.table(input)
     transitions = len(table.chances) + np.count_nonzero(table.stay)
     yield "dtmc\n" if dialect == "storm" else f"{machine.states} {transitions}\n"
-    for source in range(machine.states):
-        for target, chance in chain_export.decimals_summing_to_one(table.row(source)).items():
-            yield f"{source} {target} {chance}\n"
+    writer = RowWriter(machine, input, chain_export.decimals_summing_to_one)
+    for states in batches(machine):
+        yield "".join([f"{source} {target} {chance}\n" for source, target, chance in writer.rows(states).edges()])
 
 
-def _label_text(labels: dict[str, list[int]], dialect: str) -> str:
-    states = chain_export.by_state(labels)
+def _label_text(labels: dict[str, Flags], dialect: str) -> str:
     if dialect == "storm":
-        lines = ["#DECLARATION", " ".join(labels), "#END"]
-        lines += [f"{state} {' '.join(own)}" for state, own in states.items()]
+        opening, colon, words = f"#DECLARATION\n{' '.join(labels)}\n#END\n", "", [f" {label}" for label in labels]
     else:
-        index = {label: str(number) for number, label in enumerate(labels)}
-        lines = [" ".join(f'{number}="{label}"' for label, number in index.items())]
-        lines += [f"{state}: {' '.join(index[label] for label in own)}" for state, own in states.items()]
-    return "\n".join(lines) + "\n"
+        opening = " ".join(f'{number}="{label}"' for number, label in enumerate(labels)) + "\n"
+        colon, words = ":", [f" {number}" for number in range(len(labels))]
+    states = np.flatnonzero(np.any(list(labels.values()), axis=0))
+    pairs = zip(states.tolist(), tags(zip(words, labels.values(), strict=True), states), strict=True)
+    return opening + "".join(f"{state}{colon}{own}\n" for state, own in pairs)
 
 
 def has_estimates(path: Path) -> bool:

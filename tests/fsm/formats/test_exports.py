@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from dataclasses import replace
 from fractions import Fraction as F
+from itertools import pairwise
 
 import numpy as np
 import pygraphviz
@@ -17,13 +18,14 @@ from fsm.formats.model_checkers.chain_export import decimals_summing_to_one
 from tests.support import BRANCHING, need_module, tabulated
 
 
-@given(st.lists(st.tuples(st.integers(1, 1000), st.integers(0, 900)), min_size=1, max_size=6))
-def test_decimals_sum_to_one_and_keep_their_doubles(sizes):
-    weights = [F(mantissa, 2**shift) for mantissa, shift in sizes]
-    row = {state: float(weight / sum(weights)) for state, weight in enumerate(weights)}
-    texts = decimals_summing_to_one(row)
-    assert sum(map(F, texts.values())) == 1
-    assert {state: float(text) for state, text in texts.items()} == pytest.approx(row, rel=3e-16, abs=0)
+@given(st.lists(st.lists(st.tuples(st.integers(1, 1000), st.integers(0, 900)), min_size=1, max_size=6), min_size=1))
+def test_decimals_sum_to_one_and_keep_their_doubles(rows):
+    weights = [[F(mantissa, 2**shift) for mantissa, shift in sizes] for sizes in rows]
+    doubles = [float(weight / sum(row)) for row in weights for weight in row]
+    starts = np.cumsum([0, *map(len, rows)])
+    texts = decimals_summing_to_one(starts, np.array(doubles))
+    assert {sum(map(F, texts[first:end])) for first, end in pairwise(starts)} == {1}
+    assert list(map(float, texts)) == pytest.approx(doubles, rel=3e-16, abs=0)
 
 
 @pytest.mark.parametrize("spec", ["morris1978", "morris", "cedar", "redis-lfu", "morris:a=0.01,bits=11", BRANCHING])

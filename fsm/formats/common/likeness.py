@@ -1,0 +1,50 @@
+"""What is known of a machine's fractions without making them. Equal doubles may hide different fractions."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from fsm.base.arrays import Flags, Ints
+from fsm.counters.birth import BirthRule
+from fsm.model.assembly import AsGiven
+from fsm.model.machine import Borrowed, ExactValues, Machine
+from fsm.model.numerals import distinct
+from fsm.model.quantization import Dyadic
+
+# Below this, a whole number is its double, in binary and in decimal.
+WHOLE_BELOW = 10**15
+
+
+def alike_rows(starts: Ints, *columns: Ints | Flags) -> Ints:
+    """A number for each row, which it shares with those whose entries are the same in all `columns`."""
+    entries = np.column_stack(columns)
+    packed, borders = entries.tobytes(), (starts * entries.itemsize * len(columns)).tolist()
+    return distinct([packed[first:end] for first, end in pairwise(borders)])[1]
+
+
+def exact_kinds(machine: Machine, input: str) -> Ints:
+    """A number for each state. Rows with equal numbers, equal doubles and the same place of staying are equal."""
+    match exact := machine.exact:
+        case Borrowed() if input not in exact.other_rows:
+            return exact_kinds(exact.source, input)
+        case AsGiven() if input in exact.rows:
+            return alike_rows(*exact.rows[input].spelling(machine.states))
+        case _ if type(exact) in (ExactValues, Dyadic) or machine.table(input).is_deterministic:
+            return np.zeros(machine.states, np.int64)
+    return np.arange(machine.states)
+
+
+def whole_estimates(machine: Machine) -> Flags:
+    """The states whose estimate is known to be exactly the whole number that its double is."""
+    looks_whole = (np.abs(machine.estimates) < WHOLE_BELOW) & (machine.estimates == np.rint(machine.estimates))
+    match exact := machine.exact:
+        case Borrowed():
+            return whole_estimates(exact.source)
+        case Dyadic():
+            return looks_whole & whole_estimates(exact.ideal)[np.searchsorted(exact.ideal.codes, machine.codes)]
+        case AsGiven() if exact.estimates is not None:
+            numerators, denominators, index = exact.estimates.ratios()
+            return looks_whole & (numerators % denominators == 0)[index]
+        case BirthRule():
+            return looks_whole & exact.has_whole_estimates
+    return looks_whole & (type(exact) in (ExactValues, AsGiven))
