@@ -73,7 +73,10 @@ def _plot_wait(ax: Axes, summary: Summary, laws: Sequence[Distribution]) -> Axes
 
 
 def _plot_mean(ax: Axes, name: str, laws: Sequence[Distribution]) -> Axes:
-    ax = _over_time(ax, laws, [(name, np.array([law.mean for law in laws]))], f"The mean {one_line(name, 20)}", "mean")
+    name = "the estimate" if name == "estimate" else name
+    ax = _over_time(
+        ax, laws, [(name, np.array([law.mean for law in laws]))], f"The mean of {one_line(name, 20)}", "mean"
+    )
     ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: short_amount(value, 4)))
     return ax
 

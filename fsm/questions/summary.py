@@ -198,7 +198,10 @@ class Summary:
         shares = [f"in {quoted(each.text)} {each.chance.percent()}" for each in commonest]
         texts = [f"is {listed([f'{shares[0]} of the time', *shares[1:]], 'and')}"] if shares else []
         if name := self.naming.estimate_name:
-            texts.append(f"has a mean {name} of {few_digits(self.long_run.mean)}")
+            mean = few_digits(self.long_run.mean)
+            texts.append(
+                f"has a mean estimate of {mean}" if name == "estimate" else f"has {quoted(name)} at {mean} on average"
+            )
         return ", and ".join(texts)
 
     @property

@@ -86,6 +86,9 @@ def _tables(summary: Summary) -> dict[str, list[tuple[str, ...]]]:
     phases, share = summary.naming.phases, "Share of the long run"
     shares = {each.text: (one_line(each.text, 60), _percent(each.chance)) for each in summary.marked}
     named = [(*cells, *_wait_cells(summary, name)) for name, cells in shares.items() if name not in phases]
+    every = {*summary.naming.labels, *(summary.chain.names.values() if summary.chain.is_by_name else ())}
+    if left_out := len(every) - len(named):
+        named.append((f"and {left_out:,} more", "", "", ""))
     ends = [(each.text, _percent(each.chance)) for each in summary.places[:_MOST_ROWS]]
     if more := len(summary.places) - len(ends):
         ends.append((f"and {more:,} less likely", ""))

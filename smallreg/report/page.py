@@ -107,11 +107,14 @@ def _circuits(
     return circuits
 
 
-def _compared(built: list[AnyMachine], given: Workload | None, terms: Mapping[str, Any]) -> Comparison | None:
+def _compared(built: list[AnyMachine], drive: Drive, terms: Mapping[str, Any]) -> Comparison | None:
     """Several counters are set side by side, and so is whatever was asked for a guarantee."""
-    is_asked = any(terms[name] is not None for name in ("epsilon", "delta", "max_count"))
-    do_count = all((each.is_counter or is_asked) and (terms["input"] or each.default_input) for each in built)
-    return comparison(built, given, **terms) if len(built) > 1 and do_count else None
+    is_asked = any(each is not None for each in terms.values())
+    do_count = all((each.is_counter or is_asked) and (drive.input or each.default_input) for each in built)
+    # Traffic without a length has no point at which to compare.
+    if len(built) == 1 or not do_count or (drive.traffic and drive.given is None):
+        return None
+    return comparison(built, drive.given, input=drive.input, **terms)
 
 
 def _command(machines: list[AnyMachine], options: Mapping[str, Any]) -> str:
@@ -202,7 +205,7 @@ def write_report(
         if drive.traffic and any(each is not None for each in terms.values()):
             raise SmallregError("a guarantee needs one true count, and under traffic that is random")
         circuits = _circuits(ideals, built, drive.given, building) if hardware else [""] * len(built)
-        compared = _compared(built, drive.given, terms | {"input": drive.input})
+        compared = _compared(built, drive, terms)
         # A counter is not judged twice on the same terms, nor on two sets of terms against one δ.
         is_judged = compared and (delta is not None or (epsilon is not None and max_count is not None))
         guarantees = [each.guarantee for each in compared.counters] if compared and is_judged else [None] * len(built)

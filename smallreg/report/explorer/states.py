@@ -114,6 +114,7 @@ def states_data(naming: Naming, tree: Tree, counting: str, ideal: Machine | None
         "columns": _columns(naming, tree),
         # The values jump about along the line of states, so a range of them would say nothing.
         "isByPath": bool((steps > 0).any() and (steps < 0).any()),
+        "isCounter": machine.is_counter,
         "hasEstimates": naming.estimate_name == "estimate",
         "hasOwnEstimates": has_own_estimates(machine),
         "randomBits": machine.random_bits,

@@ -122,7 +122,7 @@ class Graph {
     );
   }
 
-  drawArrow(arrow, { points, textAt, isCrowded, radius = Infinity }) {
+  drawArrow(arrow, { points, textAt, isCrowded, hasNoPlace, radius = Infinity }) {
     const { line, head } = arrowShapes(points, radius);
     return svg(
       "g",
@@ -133,7 +133,7 @@ class Graph {
       svg("path", { class: "reach", d: line }),
       svg("path", { class: "line", d: line }),
       svg("path", { class: "head", d: head }),
-      svg("text", { x: textAt.x, y: textAt.y }, this.arrowText(arrow)),
+      svg("text", { x: textAt.x, y: textAt.y }, !hasNoPlace && this.arrowText(arrow)),
     );
   }
 

@@ -3,6 +3,8 @@
 
 const SHOWN_DIGITS = 6;
 const FIELD_LETTERS = 20;
+// The only input of a chain has one of these names if its user gave it none.
+const UNNAMED_STEPS = new Map(Object.entries({ idle: "each clock", inc: "each step" }));
 
 // The lowest and the highest value in some nodes. `highs` has the highest of each range.
 function spanOver(nodes, valueOf, highs) {
@@ -46,8 +48,7 @@ class Machine {
     this.inputs = data.inputs.map((input, index) => ({
       index,
       name: input.name,
-      // A machine that nothing drives only has its clock.
-      text: input.name === "idle" && data.inputs.length === 1 ? "each clock" : input.name,
+      text: (data.inputs.length === 1 && !data.isCounter && UNNAMED_STEPS.get(input.name)) || input.name,
       firstMove: sums([0, ...input.counts]),
       strides: input.strides,
       chance: decimals(input.chances),

@@ -132,7 +132,7 @@ function onGrid({ arrows }, cells, sizes) {
   Object.values(sides).forEach((side) => side.settle(0));
 
   const hasTexts = arrows.length <= MOST_TEXTS && detours.some(({ arrow }) => labelWidth(arrow));
-  const pitch = hasTexts ? 19 : arrows.length > MOST_TEXTS ? 6 : 10;
+  const pitch = hasTexts ? 19 : arrows.length > MOST_TEXTS ? 4 : 10;
   const depths = gutters.map(({ ends }, at) =>
     ends.length ? ROW_GAP + clearance + (ends.length - 1) * pitch + 12 * hasTexts : at % rows ? ROW_GAP : 0,
   );

@@ -23,23 +23,28 @@ function placesAlong(points, spacing) {
   });
 }
 
-// A text that a box, a text or another arrow would cross moves onto its own line. If it finds no place there, it is
-// crowded, and shows only when its arrow or its box is pointed at. Gives whether the whole view is a tangle.
+// The place of its route if that `isClear`, or else the first on its own line that is.
+function placeFor(arrow, { textAt, points }, spacing, isClear) {
+  const sized = ({ x, y }) => ({ x, y, width: labelWidth(arrow) + 2, height: TEXT_HEIGHT });
+  return isClear(sized(textAt)) ? sized(textAt) : placesAlong(points, spacing).slice(2, -3).map(sized).find(isClear);
+}
+
+// A text goes where no box, text or other arrow crosses it. One that finds no such place is crowded, and shows only
+// with the arrows of its own box, so it need only keep clear of their texts. Gives whether the whole view is a tangle.
 function settleTexts({ arrows }, { centres, routes, width, height }) {
-  if (arrows.length > MOST_TEXTS) {
-    for (const route of routes) route.isCrowded = true;
-    return true;
-  }
-  const taken = centres.map((centre) => ({ ...centre, width, height }));
-  const lines = routes.map(({ points }) => placesAlong(points, 5));
-  routes.forEach((route, at) => {
-    const size = { width: labelWidth(arrows[at]) + 2, height: TEXT_HEIGHT };
-    const others = lines.filter((_, other) => other !== at).flat();
-    const isClear = (place) => ![taken, others].some((things) => things.some((thing) => meet(place, thing)));
-    const places = [route.textAt, ...lines[at].slice(2, -3)].map(({ x, y }) => ({ x, y, ...size }));
-    const place = size.width > 2 && places.find(isClear);
-    if (place) taken.push((route.textAt = place));
-    route.isCrowded = place === undefined;
+  const boxes = centres.map((centre) => ({ ...centre, width, height }));
+  const lines = arrows.length <= MOST_TEXTS && routes.map(({ points }) => placesAlong(points, 5));
+  const [shown, ofBox] = [[], centres.map(() => [])];
+  const avoids = (lists) => (place) => !lists.some((things) => things.some((thing) => meet(place, thing)));
+  arrows.forEach((arrow, at) => {
+    if (!labelWidth(arrow)) return;
+    const [route, fellows] = [routes[at], ofBox[arrow.from]];
+    const clear = lines && placeFor(arrow, route, 5, avoids([boxes, shown, fellows, ...lines.toSpliced(at, 1)]));
+    const place = clear || placeFor(arrow, route, TEXT_HEIGHT, avoids([fellows, boxes]));
+    route.textAt = place ?? route.textAt;
+    Object.assign(route, { isCrowded: !clear, hasNoPlace: !place });
+    if (place) fellows.push(place);
+    if (clear) shown.push(clear);
   });
-  return routes.filter((route) => route.isCrowded).length > MOST_CROWDED * routes.length;
+  return !lines || routes.filter((route) => route.isCrowded).length > MOST_CROWDED * routes.length;
 }

@@ -53,7 +53,7 @@
       if (places.some(([x, y]) => faces.some((face) => overlap(face, { left: x, right: x, top: y, bottom: y }))))
         flaws.push("an arrow passes behind a box");
     }
-    const texts = [...graph.querySelectorAll(".arrow:not(.crowded) text")]
+    const texts = [...graph.querySelectorAll(".arrow text")]
       .map((text) => text.getBoundingClientRect())
       .filter((place) => place.width);
     if (texts.some((one, at) => [...faces, ...texts.slice(0, at)].some((other) => overlap(one, other))))
