@@ -3,6 +3,7 @@
 import importlib
 import sys
 
+from benchmarks.measuring import HEADER
 from fsm.base.errors import SmallregError
 
 GROUPS = (
@@ -21,7 +22,7 @@ GROUPS = (
     "software",
     "commands",
     "loading",
-    "scaling",
+    "doors",
     "refusals",
 )
 
@@ -29,7 +30,7 @@ GROUPS = (
 def main() -> None:
     if wrong := set(sys.argv[1:]) - set(GROUPS):
         sys.exit(f"unknown group {wrong.pop()}; choose from {', '.join(GROUPS)}")
-    print("| What | smallreg | Beside | Result | Aim | Met |\n|---|---|---|---|---|---|")
+    print(HEADER)
     for group in sys.argv[1:] or GROUPS:
         try:
             for row in importlib.import_module(f"benchmarks.{group}").rows():

@@ -2,7 +2,6 @@
 
 import json
 import math
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -16,7 +15,6 @@ from benchmarks.chain_models import binomial_tail
 from benchmarks.measuring import Row, process, python_process, warm_process
 
 _ROOT = Path(__file__).resolve().parent.parent
-_RELEASE = "4a835ca"
 _HEAT = (_ROOT / "examples" / "rtl" / "heat.v", "--state", "level", "--random", "lfsr", "--drive", "touch")
 _MONITOR = (_ROOT / "benchmarks" / "circuits" / "monitor.v", "--state", "errors", "--label", "flagged=flagged")
 _HEALTH = (
@@ -35,31 +33,27 @@ def _beside(what: str, ours: Measured, name: str, peer: Measured, at_most: float
     return Row(what, own / theirs, "×", at_most=at_most, ours=f"{own:.2f} s", peer=f"{name}, {theirs:.2f} s")
 
 
-def _export_release(folder: Path) -> bool:
-    """False without Git, or without that commit."""
-    if shutil.which("git") is None:
-        return False
-    archive = folder / "release.zip"
-    if subprocess.run(["git", "archive", "-o", archive, _RELEASE], cwd=_ROOT, capture_output=True).returncode:
-        return False
-    shutil.unpack_archive(archive, folder)
-    return True
-
-
 def _small_questions() -> Iterator[Row]:
     importing = partial(python_process, "-c", "import numpy")
     for line in ("morris1978 --events 1000", "redis-lfu --events 1000 --mix inc=9,decay=1 --reach 20"):
         yield _beside(f"`analyze {line}`", partial(process, "analyze", *line.split()), "importing NumPy", importing, 5)
-    with tempfile.TemporaryDirectory() as name:
-        if not _export_release(Path(name)):
-            return
-        for what, line in (
-            ("`check` of `heat.v` at 40 events", ("check", *_HEAT, "--events", 40)),
-            ("`simulate morris1978 --events 1000`", ("simulate", "morris1978", "--events", 1000)),
-            ("`run morris1978`", ("run", "morris1978")),
-        ):
-            released = partial(process, *line, tree=Path(name))
-            yield _beside(what, partial(process, *line), f"release {_RELEASE}", released, 0.6, turns=3)
+
+
+def _starting_up() -> Iterator[Row]:
+    """A small job of each kind, beside the import of the libraries that do its work."""
+    simulating = "numpy, scipy.special, amaranth.hdl, llvmlite.binding"
+    drawing = "matplotlib.figure, matplotlib.backends.backend_svg"
+    for what, line, libraries in (
+        ("compile morris1978", ("compile", "morris1978", "-o", "machine.json"), "numpy"),
+        ("emit morris1978", ("emit", "morris1978", "-o", "rtl"), "numpy, amaranth.back.verilog, jinja2, numba"),
+        ("simulate morris1978 --events 1000", ("simulate", "morris1978", "--events", 1000), simulating),
+        ("extract heat.v", ("extract", *_HEAT, "-o", "heat.json"), "numpy, pyslang, networkx"),
+        ("check heat.v --events 40", ("check", *_HEAT, "--events", 40), f"{simulating}, pyslang, networkx"),
+        ("draw morris1978", ("draw", "morris1978", "-o", "states.svg"), drawing),
+        ("run morris1978", ("run", "morris1978"), f"{simulating}, {drawing}, numba"),
+    ):
+        importing = partial(python_process, "-c", f"import {libraries}")
+        yield _beside(f"`{what}`", partial(process, *line), "importing its libraries", importing, 5, turns=3)
 
 
 def _error_monitor() -> Iterator[Row]:
@@ -92,6 +86,7 @@ def _fifty_cutoffs() -> Iterator[Row]:
 def rows() -> Iterator[Row]:
     yield Row("`--help`", warm_process("--help")[0], " s", at_most=0.3)
     yield from _small_questions()
+    yield from _starting_up()
     yield from _error_monitor()
     yield from _fifty_cutoffs()
     yield Row("`run morris1978`, 4·10⁸ cycles", warm_process("run", "morris1978")[0], " s", at_most=10)

@@ -1,13 +1,15 @@
-"""Software banks against NumPy's exact counting."""
+"""Software counters against the class of any lecture's notes, and banks against NumPy's exact counting."""
 
+import random
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 import fsm
-from benchmarks.measuring import Row, process, seconds
+from benchmarks.measuring import Row, duration, process, seconds
 
 _EVENTS = 2 * 10**7
 
@@ -19,7 +21,66 @@ def write_text(path: Path, size: int) -> None:
     path.write_bytes(path.read_bytes() * (size // 10**6))
 
 
+class _PlainMorris:
+    """Morris's counter for a = 1/30, as it is taught."""
+
+    def __init__(self) -> None:
+        self.code = 0
+
+    def update(self) -> None:
+        if random.random() < (31 / 30) ** -self.code:
+            self.code += 1
+
+    def query(self) -> float:
+        return 30 * ((31 / 30) ** self.code - 1)
+
+
+def _updates(counter, events: int) -> None:
+    for _ in range(events):
+        counter.update()
+
+
+def _queries(counter, queries: int) -> None:
+    for _ in range(queries):
+        counter.query()
+
+
+def _both(counter, events: int) -> None:
+    for _ in range(events):
+        counter.update()
+        counter.query()
+
+
+def _calls(what: str, ours: Callable[[], object], name: str, peer: Callable[[], object], calls: int, aim=None) -> Row:
+    """How many times as fast as the peer. The two take turns, so that both meet the same machine."""
+    own, theirs = map(min, zip(*((seconds(ours, 1), seconds(peer, 1)) for _ in range(5)), strict=True))
+    return Row(what, theirs / own, "×", aim, ours=duration(own / calls), peer=f"{name}, {duration(theirs / calls)}")
+
+
+def _single_calls() -> Iterator[Row]:
+    morris = fsm.morris1978()
+    # A saturated counter has nothing left to do, and 8 bits of it would be so after some 130,000 events.
+    wider = fsm.morris(a="1/30", bits=9)
+    for what, loop, calls, aim in (
+        ("`SoftwareCounter.update()`, over 10⁶ events", _updates, 10**6, 1),
+        ("`query()`", _queries, 10**6, 1),
+        ("the two in turns, over 10⁵ events", _both, 10**5, 1),
+    ):
+        kinds = (partial(fsm.SoftwareCounter, wider), _PlainMorris)
+        ours, plain = (lambda kind=kind, loop=loop, calls=calls: loop(kind(), calls) for kind in kinds)
+        yield _calls(what, ours, "a plain class", plain, calls, aim)
+    indices = np.random.default_rng(0).integers(1000, size=10**5).tolist()
+    bank, exact = fsm.SoftwareBank(morris, 1000, seed=0), np.zeros(1000, np.uint32)
+    for what, ours, name, peer in (
+        ("`add`", bank.add, "`numpy.add.at`", lambda index: np.add.at(exact, index, 1)),
+        ("`query`", bank.query, "`numpy.take`", lambda index: np.take(exact, [index])),
+    ):
+        loops = [lambda call=call: list(map(call, indices)) for call in (ours, peer)]
+        yield _calls(f"a bank's {what} of one counter", loops[0], name, loops[1], len(indices))
+
+
 def rows() -> Iterator[Row]:
+    yield from _single_calls()
     for counters, name in ((26**3, "26³"), (10**7, "10⁷")):
         indices = np.random.default_rng(0).integers(counters, size=_EVENTS)
         bank, exact = fsm.SoftwareBank(fsm.morris1978(), counters, seed=0), np.zeros(counters, np.uint32)
