@@ -76,8 +76,19 @@ def is_decimal(text: str) -> bool:
     return "/" not in text and ("." in text or "e" in text or "E" in text)
 
 
+@lru_cache(maxsize=4096)
+def _meant_by(double: float) -> Fraction:
+    binary, text = double.as_integer_ratio(), repr(double)
+    decimal_digits = len(text.partition("e")[0].replace(".", "").strip("-0"))
+    # A decimal digit is worth about three bits.
+    is_binary = len(f"{abs(binary[0]):b}".rstrip("0")) < 3 * decimal_digits
+    return Fraction(*(binary if is_binary else Decimal(text).as_integer_ratio()))
+
+
 def to_fraction(value: object, name: str = "the value") -> Fraction:
     """The number that was meant: a float is read as 1/10 or as 2^-70, whichever has fewer digits."""
+    if type(value) is float and math.isfinite(value):
+        return _meant_by(value)
     if isinstance(value, Fraction):
         return value
     if isinstance(value, str):
@@ -86,10 +97,7 @@ def to_fraction(value: object, name: str = "the value") -> Fraction:
     if isinstance(value, numbers.Integral) and not isinstance(value, bool):
         return Fraction(int(value))
     if isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool) and math.isfinite(value):
-        binary, decimal = Fraction(float(value)), Decimal(repr(float(value))).normalize()
-        # A decimal digit is worth about three bits.
-        binary_digits = len(f"{abs(binary.numerator):b}".rstrip("0"))
-        return binary if binary_digits < 3 * len(decimal.as_tuple().digits) else Fraction(decimal)
+        return _meant_by(float(value))
     raise SmallregError(f"{name} must be a finite number, not {quoted(value)}")
 
 
@@ -169,7 +177,7 @@ def shortest_text(value: Fraction) -> str:
     text, is_binary = fraction_text(value), value.denominator.bit_count() == 1
     if is_binary and value.numerator == 1 and value.denominator > 64:
         return f"2^-{value.denominator.bit_length() - 1}"
-    if size_in_bits(value) < 1000 and parse_number(decimal := repr(float(value))) == value:
+    if size_in_bits(value) < 1000 and Decimal(decimal := repr(float(value))) == value:
         return min(text, decimal, key=len) if is_binary else decimal
     return text
 

@@ -25,7 +25,7 @@ class Dyadic(ExactValues):
         return Fraction(double)
 
     def estimate(self, machine: Machine, state: int) -> Fraction:
-        before, double = int(np.searchsorted(self.ideal.codes, machine.codes[state])), machine.estimates[state]
+        before, double = int(self.ideal.codes.searchsorted(machine.codes[state])), machine.estimates[state]
         if self.ideal.estimates[before] == double and float(ideal := self.ideal.exact_estimate(before)) == double:
             return ideal
         return super().estimate(machine, state)
