@@ -12,8 +12,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,46 +32,13 @@ from fsm.model.table import Table
 Locate = Callable[[int], AbstractContextManager[object]]
 
 
-class ExactRows(Protocol):
-    def fractions(self, state: int, targets: Iterable[int]) -> dict[int, Fraction]:
-        """The exact chances of a state's row, whose `targets` are as `Table.row` lists them."""
-
-    def spelling(self, states: int) -> tuple[Ints, Ints]:
-        """Where each row starts among the entries, and a number for each. Rows that agree in these are equal."""
-
-
-@dataclass(frozen=True, eq=False)
-class NumberedRows:
-    """Entries in the order of their sources, then targets. Entry i has `chances[numbers[i]]`, which is not 0.
-
-    A state without an entry stays.
-    """
-
-    sources: Ints
-    targets: Ints
-    numbers: Ints
-    chances: Sequence[Fraction]
-
-    @cached_property
-    def _starts(self) -> Ints:
-        return np.append(0, np.cumsum(np.bincount(self.sources)))
-
-    def fractions(self, state: int, targets: Iterable[int]) -> dict[int, Fraction]:
-        own = slice(*self._starts[state : state + 2]) if state + 1 < len(self._starts) else slice(0)
-        numbers = dict(zip(self.targets[own].tolist(), self.numbers[own].tolist(), strict=True))
-        return {target: self.chances[numbers[target]] if numbers else Fraction(1) for target in targets}
-
-    def spelling(self, states: int) -> tuple[Ints, Ints]:
-        return np.searchsorted(self.sources, np.arange(states + 1)), self.numbers
-
-
 @dataclass(frozen=True)
 class AsGiven(ExactValues):
     """The numbers of an assembled machine. Without `estimates`, they are the codes."""
 
     start_chances: dict[int, Fraction]
     estimates: Numerals | None
-    rows: dict[str, ExactRows]
+    rows: dict[str, RowArrays]
 
     def start(self, machine: Machine) -> dict[int, Fraction]:
         return dict(self.start_chances)
@@ -81,7 +47,8 @@ class AsGiven(ExactValues):
         return Fraction(int(machine.codes[state])) if self.estimates is None else self.estimates.exact(state)
 
     def row(self, machine: Machine, state: int, input: str) -> dict[int, Fraction]:
-        return self.rows[input].fractions(state, machine.table(input).row(state))
+        exact = self.rows[input].fractions(state)
+        return {target: exact[target] for target in machine.table(input).row(state)}
 
 
 def label_list(given: object) -> list[str]:
@@ -134,7 +101,7 @@ class Assembly:
         self.default_input: str | None = None
         self.is_counter: bool | None = None
         self._tables: dict[str, Table] = {}
-        self._rows: dict[str, ExactRows] = {}
+        self._rows: dict[str, RowArrays] = {}
         # By code.
         self.start = CheckedRow({int(codes[0]): Fraction(1)}, {int(codes[0]): 1.0})
         self._transitions = 0
@@ -192,15 +159,19 @@ class Assembly:
         has_row = np.diff(starts) > 0
         self._transitions += int(np.count_nonzero(doubles) + np.count_nonzero(rest[has_row]))
         limits.check_size(0, self._transitions)
-        self.set_checked_rows(input, sources, targets, doubles, rest, rows)
+        self._keep(input, sources, doubles, rest, rows)
 
-    def set_checked_rows(
-        self, input: str, sources: Ints, targets: Ints, doubles: Floats, rest: Floats, exact: ExactRows
-    ) -> None:
-        """Set rows that are known to be valid. `rest` is each state's chance of staying that no entry lists."""
-        listed = Table.from_entries(len(self.codes), sources, targets, doubles)
+    def set_checked_rows(self, input: str, sources: Ints, targets: Ints, chances: Numerals) -> None:
+        """Set rows of fractions that are known to sum to 1, in any order. A state without a row stays."""
+        order, lengths = np.lexsort((targets, sources)), np.bincount(sources, minlength=len(self.codes))
+        rows = RowArrays(np.append(0, np.cumsum(lengths)), targets[order], chances[order], lengths == 0, is_exact=True)
+        self._keep(input, sources[order], rows.chances.doubles, rows.is_open.astype(np.float64), rows)
+
+    def _keep(self, input: str, sources: Ints, doubles: Floats, rest: Floats, rows: RowArrays) -> None:
+        """`rest` is each state's chance of staying that no entry lists."""
+        listed = Table.from_entries(len(self.codes), sources, rows.targets, doubles)
         self._tables[input] = Table(listed.stay + rest, listed.sources, listed.targets, listed.chances)
-        self._rows[input] = exact
+        self._rows[input] = rows
 
     def set_start(self, chances: Mapping[int, Fraction], *, rounded: bool = False) -> None:
         """Start with these chances, by code. Unless this is called, the start is the lowest code."""

@@ -15,7 +15,7 @@ import numpy as np
 from fsm.base import limits
 from fsm.base.errors import SmallregError, quoted
 from fsm.base.numbers import Number, to_count, to_fraction
-from fsm.model.assembly import Assembly, NumberedRows, check_state, label_list
+from fsm.model.assembly import Assembly, check_state, label_list
 from fsm.model.machine import INC, Machine
 from fsm.model.numerals import Numerals, may_be_rounded
 from fsm.model.rows import START, Rescaled, complete_row, row_name
@@ -67,10 +67,8 @@ class FoundRows:
     def hand_over(self, assembly: Assembly) -> None:
         """Every state must have its row by now."""
         sources, targets = (np.searchsorted(assembly.codes, side) for side in (self.sources, self._targets))
-        order, no_rest = np.lexsort((targets, sources)), np.zeros(len(assembly.codes))
-        rows = NumberedRows(sources[order], targets[order], np.asarray(self._numbers)[order], self._exact)
-        doubles = np.asarray(self._doubles)[rows.numbers]
-        assembly.set_checked_rows(self.input, rows.sources, rows.targets, doubles, no_rest, rows)
+        chances = Numerals(self._exact, np.asarray(self._doubles), np.asarray(self._numbers))
+        assembly.set_checked_rows(self.input, sources, targets, chances)
 
 
 def compile_rule(

@@ -8,7 +8,6 @@ Fractions are made only when one row is asked for.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import pairwise
@@ -118,7 +117,9 @@ class RowArrays:
     targets: Ints
     chances: Numerals
     is_open: Flags
-    normalize: bool
+    normalize: bool = False
+    # Whether the chances are fractions that sum to 1 as they stand.
+    is_exact: bool = False
 
     def row(self, state: int, what: str = "") -> CheckedRow:
         """One row in fractions, by state. If it is invalid, the error calls it `what`."""
@@ -130,15 +131,11 @@ class RowArrays:
         rest = state if self.is_open[state] else None
         return complete_row(what, chances, rounded=rounded, rest=rest, normalize=self.normalize)
 
-    def fractions(self, state: int, targets: Iterable[int]) -> dict[int, Fraction]:
-        exact = self.row(state).exact
-        return {target: exact[target] for target in targets}
-
-    def spelling(self, states: int) -> tuple[Ints, Ints]:
-        """The numerals with the ranks of their targets, as a row may list those in any order."""
-        sources = np.repeat(np.arange(states), np.diff(self.starts))
-        places = np.lexsort((self.targets, sources)) - self.starts[sources]
-        return self.starts, 2 * (self.chances.index * states + places) + (self.targets == sources)
+    def fractions(self, state: int) -> dict[int, Fraction]:
+        span = range(self.starts[state], self.starts[state + 1])
+        if self.is_exact and span:
+            return {int(self.targets[at]): self.chances.as_given(at) for at in span}
+        return self.row(state).exact
 
     def checked(self) -> RowVerdicts:
         lengths = np.diff(self.starts)

@@ -15,7 +15,7 @@ from fsm.base.errors import SmallregWarning
 from fsm.base.garbage import no_cycle_collection
 from fsm.base.numbers import to_double
 from fsm.base.progress import Progress, no_progress
-from fsm.model.assembly import Assembly, NumberedRows
+from fsm.model.assembly import Assembly
 from fsm.model.graphs import reachable
 from fsm.model.machine import IDLE, SATURATED, Machine
 from fsm.model.numerals import Numerals
@@ -79,18 +79,13 @@ def _assembled(logic: StateLogic, space: StateSpace, codes: Ints, start: Sequenc
     assembly = Assembly(name, codes[order], _estimates(logic, estimates[order]), logic.width)
     assembly.set_start(dict(zip(codes[: len(start)].tolist(), start, strict=True)))
 
-    nowhere = MoveArrays(*[np.empty(0, np.int64)] * 3)
-    rows = dict.fromkeys(wiring.inputs or [IDLE], nowhere)
-    for name, (sources, targets, chances) in zip(logic.changes, space.moves, strict=True):
+    rows = dict.fromkeys(wiring.inputs or [IDLE], MoveArrays(*[np.empty(0, np.int64)] * 3))
+    for name, (sources, targets, numbers) in zip(logic.changes, space.moves, strict=True):
         if (sources != targets).any():
-            sources, targets = renumbered[sources], renumbered[targets]
-            own = np.lexsort((targets, sources))
-            rows[name] = MoveArrays(sources[own], targets[own], chances[own])
+            rows[name] = MoveArrays(renumbered[sources], renumbered[targets], numbers)
     doubles = np.array([to_double(chance, "the probability") for chance in space.chances])
-    for name, moves in rows.items():
-        stays = np.full(len(codes), float(moves is nowhere))
-        exact = NumberedRows(moves.sources, moves.targets, moves.chances, space.chances)
-        assembly.set_checked_rows(name, moves.sources, moves.targets, doubles[moves.chances], stays, exact)
+    for name, (sources, targets, numbers) in rows.items():
+        assembly.set_checked_rows(name, sources, targets, Numerals(space.chances, doubles, numbers))
 
     for label, flags in zip(logic.labels, labels, strict=True):
         assembly.add_label(label, np.flatnonzero(flags[order]))

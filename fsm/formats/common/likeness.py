@@ -10,9 +10,10 @@ from fsm.model.assembly import AsGiven
 from fsm.model.machine import Borrowed, ExactValues, Machine
 from fsm.model.numerals import distinct
 from fsm.model.quantization import Dyadic
+from fsm.model.row_arrays import RowArrays
 
 # Below this, a whole number is its double, in binary and in decimal.
-WHOLE_BELOW = 10**15
+_WHOLE_BELOW = 10**15
 
 
 def alike_rows(starts: Ints, *columns: Ints | Flags) -> Ints:
@@ -22,13 +23,22 @@ def alike_rows(starts: Ints, *columns: Ints | Flags) -> Ints:
     return distinct([packed[first:end] for first, end in pairwise(borders)])[1]
 
 
+def _spelt_alike(rows: RowArrays) -> Ints:
+    """A row may list its targets in any order, so each numeral goes with its place among them."""
+    sources = np.repeat(np.arange(len(rows.is_open)), np.diff(rows.starts))
+    given, index = rows.chances.different()
+    numerals = distinct(zip(map(type, given), given, strict=True))[1][index]
+    places = np.lexsort((rows.targets, sources)) - rows.starts[sources]
+    return alike_rows(rows.starts, numerals, places, rows.targets == sources)
+
+
 def exact_kinds(machine: Machine, input: str) -> Ints:
     """A number for each state. Rows with equal numbers, equal doubles and the same place of staying are equal."""
     match exact := machine.exact:
         case Borrowed() if input not in exact.other_rows:
             return exact_kinds(exact.source, input)
         case AsGiven() if input in exact.rows:
-            return alike_rows(*exact.rows[input].spelling(machine.states))
+            return _spelt_alike(exact.rows[input])
         case _ if type(exact) in (ExactValues, Dyadic) or machine.table(input).is_deterministic:
             return np.zeros(machine.states, np.int64)
     return np.arange(machine.states)
@@ -36,7 +46,7 @@ def exact_kinds(machine: Machine, input: str) -> Ints:
 
 def whole_estimates(machine: Machine) -> Flags:
     """The states whose estimate is known to be exactly the whole number that its double is."""
-    looks_whole = (np.abs(machine.estimates) < WHOLE_BELOW) & (machine.estimates == np.rint(machine.estimates))
+    looks_whole = (np.abs(machine.estimates) < _WHOLE_BELOW) & (machine.estimates == np.rint(machine.estimates))
     match exact := machine.exact:
         case Borrowed():
             return whole_estimates(exact.source)

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import fsm
 from fsm.base.numbers import is_decimal, parse_number
-from fsm.model.assembly import Assembly, NumberedRows
+from fsm.model.assembly import Assembly
 from fsm.model.numerals import Numerals
 from fsm.model.row_arrays import Entries
 from fsm.model.rows import complete_row, row_name
@@ -42,8 +42,7 @@ def one_at_a_time(given_rows, whole):
         assembly.rescaled.note(checked.off, row_name(state))
         entries += [(state, target, checked.doubles[target], chance) for target, chance in checked.exact.items()]
     sources, targets, doubles, chances = map(np.array, zip(*entries, strict=True))
-    fractions = NumberedRows(sources, targets, np.arange(len(entries)), chances)
-    assembly.set_checked_rows("inc", sources, targets, doubles, np.zeros(STATES), fractions)
+    assembly.set_checked_rows("inc", sources, targets, Numerals(chances, doubles, np.arange(len(entries))))
     return assembly.build()
 
 
