@@ -38,7 +38,7 @@ class FoundRows:
 
     def _checked(self, what: str, chances: list[Fraction], own: int, rounded: bool) -> tuple[list[int], range, float]:
         """Which of the row's targets are taken, the numbers of their chances, and how far it missed 1."""
-        missing = 1 - sum(chances) if rounded or own < len(chances) else 1
+        missing = 1 - sum(chances, Fraction(0)) if rounded or own < len(chances) else Fraction(1)
         # As in `min(x + 1, top)`, a rule may name the state itself for only a part of what stays.
         if own < len(chances) and missing > 0:
             chances[own] += missing

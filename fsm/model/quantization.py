@@ -31,9 +31,14 @@ class Dyadic(ExactValues):
         return super().estimate(machine, state)
 
 
+def largest_first(rows: Ints, values: Floats) -> Ints:
+    """The order by row, and in each row from large to small. As one complex key, it is far quicker than `lexsort`."""
+    return np.argsort(rows - 1j * values, kind="stable")
+
+
 def _round_rows(rows: Ints, chances: Floats, bits: int) -> Floats:
     """Round to multiples of 2^-bits so that each row sums to 1 and no entry moves by a whole step."""
-    order = np.lexsort((-chances, rows))
+    order = largest_first(rows, chances)
     starts = np.flatnonzero(np.diff(rows, prepend=-1))
     # The largest entry takes the remainder: as a double it is the least precise.
     largest = order[starts]
@@ -45,7 +50,7 @@ def _round_rows(rows: Ints, chances: Floats, bits: int) -> Floats:
     if excess.any():
         gain = np.sign(excess) * (words - scaled)
         rank = np.empty(len(rows), np.int64)
-        rank[np.lexsort((-gain, rows))] = np.arange(len(rows)) - np.searchsorted(rows, rows)
+        rank[largest_first(rows, gain)] = np.arange(len(rows)) - np.searchsorted(rows, rows)
         words -= np.sign(excess) * (rank < np.abs(excess))
     taken = np.add.reduceat(words.astype(np.uint64), starts)
     left = np.uint64(2**bits - 1) - taken + np.uint64(1)

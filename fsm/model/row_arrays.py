@@ -97,7 +97,7 @@ def _ratios(chances: Numerals, longest_row: int) -> tuple[NDArray[Any], NDArray[
     return numerators.astype(kind)[index], denominators.astype(kind)[index]
 
 
-def _distances_from_one(sources: Ints, doubles: Floats, states: int) -> Floats:
+def distances_from_one(sources: Ints, doubles: Floats, states: int) -> Floats:
     """How far the sum of each row is from 1, without the rounding errors of a plain sum.
 
     Each double is split into a multiple of `_COARSE` and a tiny remainder, and the two are summed apart.
@@ -149,7 +149,7 @@ class RowArrays:
             rows, entries = slice(first, end), slice(self.starts[first], self.starts[end])
             sources = np.repeat(np.arange(end - first), lengths[rows])
             rounded = np.bincount(sources, are_rounded[entries], end - first) > 0
-            distances = _distances_from_one(sources, verdicts.doubles[entries], end - first)
+            distances = distances_from_one(sources, verdicts.doubles[entries], end - first)
             is_settled = rounded & ~self.is_open[rows] & (distances < ROUNDING - _READING_ERROR)
             if len(unsettled := np.flatnonzero(~is_settled & ~is_empty[rows])):
                 self._check_exactly(first + unsettled, lengths[rows][unsettled], rounded[unsettled], verdicts)

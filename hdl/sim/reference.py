@@ -10,6 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from fsm.base.errors import SmallregError, quoted, unknown
+from fsm.base.garbage import no_cycle_collection
 from fsm.base.numbers import to_count
 from fsm.model.workload import Event
 from hdl.circuits.design import CounterCircuit
@@ -24,6 +25,7 @@ _Part = tuple[Shape, int, int, int]
 
 
 @lru_cache(maxsize=32)
+@no_cycle_collection()
 def moves_of(shape: Shape, input: str) -> dict[int, _Moves]:
     """Code -> its moves, for a shape that takes an event in one clock."""
     codes, table = shape.machine.codes, shape.machine.table(input)

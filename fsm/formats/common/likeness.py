@@ -46,7 +46,7 @@ def exact_kinds(machine: Machine, input: str) -> Ints:
 
 def whole_estimates(machine: Machine) -> Flags:
     """The states whose estimate is known to be exactly the whole number that its double is."""
-    looks_whole = (np.abs(machine.estimates) < _WHOLE_BELOW) & (machine.estimates == np.rint(machine.estimates))
+    looks_whole: Flags = (np.abs(machine.estimates) < _WHOLE_BELOW) & (machine.estimates % 1 == 0)
     match exact := machine.exact:
         case Borrowed():
             return whole_estimates(exact.source)
@@ -54,7 +54,7 @@ def whole_estimates(machine: Machine) -> Flags:
             return looks_whole & whole_estimates(exact.ideal)[np.searchsorted(exact.ideal.codes, machine.codes)]
         case AsGiven() if exact.estimates is not None:
             numerators, denominators, index = exact.estimates.ratios()
-            return looks_whole & (numerators % denominators == 0)[index]
+            return looks_whole & np.asarray((numerators % denominators == 0)[index], np.bool)
         case BirthRule():
             return looks_whole & exact.has_whole_estimates
     return looks_whole & (type(exact) in (ExactValues, AsGiven))

@@ -4,7 +4,6 @@ import math
 import re
 from collections.abc import Callable, Mapping
 from decimal import Context, Decimal, localcontext
-from itertools import count
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,8 @@ from fsm.base.arrays import Flags, Floats, Ints
 from fsm.base.errors import SmallregError, quoted
 from fsm.formats.model_checkers.chain_text import INIT
 from fsm.model.machine import Machine
+from fsm.model.quantization import largest_first
+from fsm.model.row_arrays import distances_from_one
 
 # Enough digits to add any doubles from 0 to 1 without rounding.
 _EXACT = Context(prec=1200, capitals=0)
@@ -45,15 +46,19 @@ def decimals_summing_to_one(starts: Ints, chances: Floats) -> list[str]:
     ['0.3333333333333333425796', '0.6666666666666666574204', '0.7', '0.3']
     """
     firsts, lengths = starts[:-1], np.diff(starts)
-    order = np.lexsort((-chances, np.repeat(firsts, lengths)))
+    sources = np.repeat(np.arange(len(firsts)), lengths)
+    order = largest_first(sources, chances)
     largest, others = order[firsts], np.delete(order, firsts)
     texts, values = np.empty(len(chances), object), np.full(len(chances), Decimal(0))
     texts[others] = _each(repr, chances[others])
     values[others] = _each(Decimal, texts[others])
+    # Only these rows are so near to 1 that all their doubles can be kept.
+    room = np.bincount(sources, np.spacing(chances)) / 2
+    rows = np.flatnonzero(distances_from_one(sources, chances, len(firsts)) <= room)
     with localcontext(_EXACT):
-        rests, rows = Decimal("1.0") - np.add.reduceat(values, firsts), np.arange(len(firsts))
-        for rank in count(1):
-            texts[largest[rows]] = _each(str, rests[rows])
+        rests = Decimal("1.0") - np.add.reduceat(values, firsts)
+        texts[largest] = _each(str, rests)
+        for rank in range(1, int(lengths.max())):
             rows = rows[(texts[largest[rows]].astype(float) != chances[largest[rows]]) & (lengths[rows] > rank)]
             if not len(rows):
                 break
@@ -61,7 +66,7 @@ def decimals_summing_to_one(starts: Ints, chances: Floats) -> list[str]:
             gaps = rests[rows] - _each(Decimal, _each(repr, chances[largest[rows]]))
             moved = _each(_moved, chances[at], values[at], gaps)
             rests[rows] -= moved - values[at]
-            texts[at] = _each("{:g}".format, moved)
+            texts[at], texts[largest[rows]] = _each("{:g}".format, moved), _each(str, rests[rows])
     return list(texts)
 
 

@@ -28,6 +28,13 @@ def test_decimals_sum_to_one_and_keep_their_doubles(rows):
     assert list(map(float, texts)) == pytest.approx(doubles, rel=3e-16, abs=0)
 
 
+def test_a_row_whose_doubles_cannot_all_be_kept_changes_only_its_largest():
+    chances = np.array([0.3, 0.7 + 3e-16, 1 / 3, 2 / 3, 1.0])
+    texts = decimals_summing_to_one(np.array([0, 2, 4, 5]), chances)
+    assert list(map(float, texts)) == [0.3, 0.7, 1 / 3, 2 / 3, 1]
+    assert (texts[:2], F(texts[2]) + F(texts[3])) == (["0.3", "0.7"], 1)
+
+
 @pytest.mark.parametrize("spec", ["morris1978", "morris", "cedar", "redis-lfu", "morris:a=0.01,bits=11", BRANCHING])
 def test_every_row_sums_to_one_in_storms_exact_mode(spec, tmp_path):
     stormpy, machine = need_module("stormpy"), fsm.load(spec)
