@@ -22,6 +22,7 @@ GROUPS = (
     "software",
     "commands",
     "loading",
+    "writing",
     "doors",
     "refusals",
 )
