@@ -29,15 +29,18 @@ def clone(tmp_path, monkeypatch):
 
 
 def run_commands(text):
-    """A command must succeed, unless its comment says `exits with 1`."""
+    """A command must succeed, unless its comment gives another status, as in `# exits with 1`."""
     for line in text.splitlines():
-        program, *arguments = shlex.split(line, comments=True)
-        status = 1 if line.endswith("# exits with 1") else 0
-        assert (program, execute(arguments)) == ("smallreg", status), line
+        if words := shlex.split(line, comments=True):
+            stated = re.search(r"# exits with (\d)$", line)
+            assert (words[0], execute(words[1:])) == ("smallreg", int(stated[1]) if stated else 0), line
 
 
 def follow(page, capsys):
-    """Run a page from top to bottom. A `text` block quotes whole lines of what the block before it printed."""
+    """Run a page from top to bottom. A `text` block quotes whole lines of what the block before it printed.
+
+    A `csv` or `toml` block quotes a file of the examples.
+    """
     names, printed = {}, ""
     for language, text in blocks(page):
         if language == "sh":
@@ -47,9 +50,13 @@ def follow(page, capsys):
         elif language == "json":
             Path("block.json").write_text(text)
             assert fsm.load("block.json").states
+        elif language in ("csv", "toml"):
+            assert any(text in file.read_text(encoding="utf-8") for file in ROOT.glob(f"examples/**/*.{language}")), (
+                text
+            )
         elif language == "text":
             assert f"\n{text}" in f"\n{printed}"
-        printed = capsys.readouterr().out
+        printed = "".join(capsys.readouterr())
 
 
 @pytest.mark.slow
@@ -70,8 +77,9 @@ def test_the_blocks_of_a_page_run_and_make_its_pictures(page, clone, capsys):
         "```python\nprint(1)\n```\n```python\nprint(2)\n```\n```text\n1\n```",
         "```sh\nsmallreg analyze morris --events 3  # exits with 1\n```",
         "```sh\nsmallreg analyze morris --event 3\n```",
+        "```csv\nfrom,to,hours\nsun,sun,18\n```",
     ],
-    ids=["wrong output", "part of a line", "earlier output", "wrong status", "wrong option"],
+    ids=["wrong output", "part of a line", "earlier output", "wrong status", "wrong option", "no such example"],
 )
 def test_a_false_page_is_noticed(markdown, tmp_path, capsys):
     page = tmp_path / "false.md"
