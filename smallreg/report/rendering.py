@@ -14,6 +14,11 @@ from hdl.deliverables.datasheet import difference, port_rows, randomness
 from smallreg.report.assets import script
 from smallreg.report.explorer.chances import fraction_text
 
+# A line could break inside 4.9e-07, and end in a wrong number. Tags, and elements that take no span, are passed over.
+_NUMBER_IN_TEXT = re.compile(
+    r"<(svg|script|style|title)\b.*?</\1>|<[^>]*>|(?P<number>\b\d[\d.]{0,20}e[+-]\d{1,9}\b)", re.DOTALL
+)
+
 
 def _chance(chance: Fraction | int) -> str:
     return fraction_text(Fraction(chance)) or f"about {brief(chance)}"
@@ -38,5 +43,9 @@ _TEMPLATES.filters.update(
 )
 
 
+def _unbroken(match: re.Match[str]) -> str:
+    return f'<span class="unbroken">{match[0]}</span>' if match["number"] else match[0]
+
+
 def render(template: str, **values: Any) -> str:
-    return _TEMPLATES.get_template(template).render(values)
+    return _NUMBER_IN_TEXT.sub(_unbroken, _TEMPLATES.get_template(template).render(values))

@@ -37,6 +37,10 @@ function followForcedDark() {
 // Keeps a name that is written from right to left from turning the text around it.
 const isolated = (name) => html("bdi", {}, name);
 
+// A line must not break inside a number such as 4.9e-07.
+const unbroken = (text) =>
+  text.split(/(\d[\d.]*e[+-]\d+)/).map((piece, at) => (at % 2 ? html("span", { class: "unbroken" }, piece) : piece));
+
 const cut = (text, most) => ([...text].length > most ? `${[...text].slice(0, most - 1).join("")}…` : text);
 
 const ruler = document.createElement("canvas").getContext("2d");

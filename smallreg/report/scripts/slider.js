@@ -12,7 +12,8 @@ class SliderMode {
 
   enter() {
     const { text, numbers, shares } = this.stops[this.slider.value];
-    for (const field of this.panel.querySelectorAll("[data-number]")) field.textContent = numbers[field.dataset.number];
+    for (const field of this.panel.querySelectorAll("[data-number]"))
+      fill(field, unbroken(numbers[field.dataset.number]));
     this.slider.setAttribute("aria-valuetext", text);
     // The second pane, if there is one, has numbers of trials.
     this.shares = shares.map((each, pane) => new Shares(each, pane ? this.trials : undefined));

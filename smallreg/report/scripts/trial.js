@@ -152,7 +152,8 @@ class TrialMode {
       count: whole(BigInt(counts[clock])),
       reading: readings[clock],
     };
-    for (const field of this.panel.querySelectorAll("[data-trial]")) field.textContent = numbers[field.dataset.trial];
+    for (const field of this.panel.querySelectorAll("[data-trial]"))
+      fill(field, unbroken(numbers[field.dataset.trial]));
     fill(
       this.panel.querySelector(".parts"),
       parts.map((part) => this.partRow(part)),

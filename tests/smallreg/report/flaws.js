@@ -15,6 +15,11 @@
     const matrix = element.getScreenCTM?.() ?? { a: 1, b: 0 };
     const size = parseFloat(getComputedStyle(element).fontSize) * Math.hypot(matrix.a, matrix.b);
     if (size < 11) flaws.push(`small: ${text}`);
+    for (const { 0: number, index } of walker.currentNode.data.matchAll(/\d[\d.]*e[+-]\d+/g)) {
+      range.setStart(walker.currentNode, index);
+      range.setEnd(walker.currentNode, index + number.length);
+      if (range.getClientRects().length > 1) flaws.push(`broken over two lines: ${number}`);
+    }
     const face = element.closest(".words")?.parentElement.querySelector(".face");
     const picture = element.closest("svg");
     const inPicture = [face, picture].every((each) => !each || isWithin(place, each.getBoundingClientRect()));

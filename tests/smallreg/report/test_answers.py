@@ -1,5 +1,7 @@
 """Each page opens with the answer to what was asked, in the user's names."""
 
+import html
+import re
 import warnings
 from pathlib import Path
 
@@ -222,7 +224,7 @@ def test_the_sentence_of_a_wait_fits_its_question(question, answer, cli, no_char
         "from,to,probability\ngood,good,0.5\ngood,paid,0.25\ngood,lost,0.25\npaid,paid,1\nlost,lost,1\n"
     )
     cli(f"report loan.csv {question} --trials 9 -o r.html", twice=False)
-    assert answer in Path("r.html").read_text(encoding="utf-8").replace("&#39;", "'")
+    assert answer in html.unescape(re.sub("</?span[^>]*>", "", Path("r.html").read_text(encoding="utf-8")))
 
 
 def test_a_strategy_is_on_the_graph(browse, tmp_path, no_charts):

@@ -104,6 +104,16 @@ def test_that_search_finds_each_kind_of_flaw(written, browse):
         added.evaluate("style => style.remove()")
 
 
+def test_a_number_is_never_broken_at_its_exponent(written, browse):
+    page = browse(written("fields"))
+    page.add_style_tag(content="td, dd, .answer { display: block; width: 4ch }")
+    for mode in ("path", "slider"):
+        press_all(page, f"[role=tab][data-mode={mode}]")
+        assert not [flaw for flaw in page.evaluate(FLAWS) if flaw.startswith("broken")]
+    page.add_style_tag(content=".unbroken { white-space: normal }")
+    assert "broken over two lines: 2.199e+12" in page.evaluate(FLAWS)
+
+
 def lightness(page, selector):
     """That of the background, which most pixels have, and that of the brightest pixel."""
     pixels = matplotlib.image.imread(io.BytesIO(page.locator(selector).first.screenshot()))[..., :3].mean(axis=-1)
