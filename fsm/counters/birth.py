@@ -17,7 +17,8 @@ from fsm.model.table import Table
 class BirthRule(ExactValues):
     """A rule whose exact chance of advancing is known for every state below the top."""
 
-    has_whole_estimates = False
+    # Whether its chances of advancing are powers of two, and its estimates whole numbers.
+    is_binary = False
 
     @abstractmethod
     def advance(self, state: int) -> Fraction: ...

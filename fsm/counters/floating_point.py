@@ -16,7 +16,7 @@ class _Floating(BirthRule):
 
     mantissa: int
     exact_until: int
-    has_whole_estimates = True
+    is_binary = True
 
     def advance(self, state: int) -> Fraction:
         return Fraction(1, 2 ** (max(state - self.exact_until, 0) >> self.mantissa))

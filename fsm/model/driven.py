@@ -6,7 +6,7 @@ mix, with no case of its own.
 """
 
 from collections.abc import Callable, Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import lru_cache, partial
 
@@ -26,9 +26,12 @@ from fsm.model.workload_text import Pairs, to_mix, to_sequence
 Events = Number | Pairs | Workload
 
 
-def _with_step(source: Machine, step: Step, table: Table, row_of: Callable[[int], dict[int, Fraction]]) -> Machine:
+def _with_step(
+    source: Machine, step: Step, table: Table, row_of: Callable[[int], dict[int, Fraction]] | None
+) -> Machine:
+    """Without `row_of`, the step is one of the source's own inputs."""
     name = str(step)
-    tables, exact = {name: table, **source.tables}, Borrowed(source, other_rows={name: row_of})
+    tables, exact = {name: table, **source.tables}, Borrowed(source, other_rows={name: row_of} if row_of else {})
     return replace(source, tables=tables, default_input=name, spec=None, promise=None, exact=exact)
 
 
@@ -41,12 +44,18 @@ def weight_path(machine: Machine, input: str) -> WeightPath:
     return WeightPath.of(chain, np.flatnonzero(machine.reachable_from(machine.initial > 0)))
 
 
-def _mixed_row(parts: list[tuple[Machine, Fraction]], state: int) -> dict[int, Fraction]:
-    row: dict[int, Fraction] = {}
-    for part, share in parts:
-        for target, chance in part.exact_row(state).items():
-            row[target] = row.get(target, 0) + share * chance
-    return row
+@dataclass(frozen=True)
+class MixedRows:
+    """Gives a state's exact row, when each of the `parts` takes its share of the steps."""
+
+    parts: list[tuple[Machine, Fraction]]
+
+    def __call__(self, state: int) -> dict[int, Fraction]:
+        row: dict[int, Fraction] = {}
+        for part, share in self.parts:
+            for target, chance in part.exact_row(state).items():
+                row[target] = row.get(target, 0) + share * chance
+        return row
 
 
 def _check_nothing_underflows(mixed: Table, parts: list[Table], least_share: float) -> None:
@@ -67,7 +76,7 @@ def _mixed(machine: Machine, mix: Mix) -> Machine:
         columns.append((sources, targets, chances * to_double(share, "a share of the mix")))
     table = Table.from_entries(machine.states, *map(np.concatenate, zip(*columns, strict=True)))
     _check_nothing_underflows(table, [part.table() for part, _ in parts], float(min(share for _, share in parts)))
-    return _with_step(machine, mix, table, partial(_mixed_row, parts))
+    return _with_step(machine, mix, table, MixedRows(parts))
 
 
 @lru_cache(maxsize=8)
@@ -80,7 +89,7 @@ def driven(machine: Machine, step: Step) -> Machine:
         return _with_step(machine, step, path.table(step.weight), partial(path.exact_row, weight=step.weight))
     if step.input == machine.default_input:
         return machine
-    return _with_step(machine, step, machine.table(step.input), partial(machine.exact_row, input=step.input))
+    return _with_step(machine, step, machine.table(step.input), None)
 
 
 def counting(machine: AnyMachine, input: str | None = None) -> AnyMachine:

@@ -59,7 +59,7 @@ class _Layer:
 
 
 @dataclass(frozen=True)
-class _Exact(ExactValues):
+class UnderTraffic(ExactValues):
     """`kept` has the number that each state had before the unreachable ones were dropped."""
 
     source: Machine
@@ -142,7 +142,7 @@ def _product(machine: Machine, traffic: Traffic) -> Machine:
         signed=machine.signed if machine.fields else frozenset(_STATE for _ in machine.signed),
         random_bits=machine.random_bits,
         cut_off=machine.cut_off,
-        exact=_Exact(machine, layers, kept),
+        exact=UnderTraffic(machine, layers, kept),
     )
 
 

@@ -16,6 +16,11 @@ from tests.support import HOSTILE, description
 
 # Two fractions with one double, and a fraction whose double is whole.
 THIRD, NEARLY_A_THIRD, NEARLY_FIVE = F(1, 3), F(1, 3) + F(1, 10**30), 5 + F(1, 10**30)
+BURSTS = {
+    "quiet": {"mix": "tick", "next": "busy=1/4"},
+    "busy": {"mix": "inc=2,tick=1,idle=1", "when": "code<30", "next": "quiet=1/2"},
+}
+SPARSE = {"off": {"next": "on=1/2"}, "on": {"mix": "inc=1,idle=3", "next": "off=1/2"}}
 
 
 def ruled():
@@ -53,6 +58,12 @@ MACHINES = {
     "a counter as built": lambda folder: fsm.quantize(fsm.floating(mantissa=2, bits=8), 64),
     "a product": lambda folder: fsm.morris_mean(copies=2, bits=3).flatten(),
 }
+# Their doubles are products of doubles, so only some of their rows are written in fractions.
+DRIVEN = {
+    "a rule under traffic": lambda folder: fsm.under_traffic(ruled(), BURSTS),
+    "a file under traffic": lambda folder: fsm.under_traffic(loaded(folder), SPARSE),
+    "a counter under traffic": lambda folder: fsm.under_traffic(fsm.floating(mantissa=1, bits=7), SPARSE),
+}
 
 
 @pytest.mark.parametrize("make", MACHINES.values(), ids=MACHINES)
@@ -65,7 +76,7 @@ def test_each_state_gets_its_own_fractions_back(make, entries_at_once, tmp_path,
 
 
 @pytest.mark.parametrize("suffix", ["json", "drn", "tra", "csv", "dot", "graphml"])
-@pytest.mark.parametrize("make", MACHINES.values(), ids=MACHINES)
+@pytest.mark.parametrize("make", (MACHINES | DRIVEN).values(), ids=MACHINES | DRIVEN)
 def test_states_written_together_are_as_states_written_alone(make, suffix, tmp_path, monkeypatch):
     machine, file = make(tmp_path), tmp_path / f"m.{suffix}"
     machine = machine.starting_at(0) if suffix == "tra" else machine
@@ -76,12 +87,28 @@ def test_states_written_together_are_as_states_written_alone(make, suffix, tmp_p
     assert file.read_text() == together
 
 
+@pytest.mark.parametrize("make", (MACHINES | DRIVEN).values(), ids=MACHINES | DRIVEN)
+def test_what_is_taken_as_alike_or_as_whole_is_so(make, tmp_path):
+    machine = make(tmp_path)
+    for input in machine.inputs:
+        seen = {}
+        for state, kind in enumerate(exact_kinds(machine, input).tolist()):
+            doubles = tuple((target == state, p) for target, p in sorted(machine.table(input).row(state).items()))
+            fractions = [chance for _, chance in sorted(machine.exact_row(state, input).items())]
+            assert seen.setdefault((kind, doubles), fractions) == fractions
+    for state in np.flatnonzero(whole_estimates(machine)).tolist():
+        assert machine.exact_estimate(state) == int(machine.estimates[state])
+
+
 def test_a_large_regular_machine_needs_few_fractions(tmp_path):
     walk = fsm.compile_rule(initial=0, step=lambda x: {min(x + 1, 999): THIRD}, estimate=lambda x: 2 * x)
     fsm.save(walk, tmp_path / "walk.json")
     for machine in (walk, fsm.load(tmp_path / "walk.json"), fsm.quantize(fsm.floating(mantissa=8, bits=11), 32)):
         assert len(set(exact_kinds(machine, "inc").tolist())) <= 2
         assert whole_estimates(machine).all()
+        driven = fsm.under_traffic(machine, SPARSE)
+        assert len(set(exact_kinds(driven, "idle").tolist())) <= 12
+        assert whole_estimates(driven).all()
 
 
 def test_graphml_is_the_graph_of_the_machine(tmp_path):
