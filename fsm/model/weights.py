@@ -14,6 +14,7 @@ from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fsm.base import limits
 from fsm.base.arrays import Flags, Floats, Ints
@@ -25,9 +26,10 @@ from fsm.model.table import Table
 WAIT_ERROR = 1e-15
 # A wait up to this factor above a weight is still close enough for their difference to lose digits.
 _NEARLY_PAID = 1.01
-# A landing this near to a state, relative to the misses paid, is worked out in fractions, if all such landings
-# together pass at most so many states.
+# A landing this near to a state, relative to the misses paid, is worked out exactly: if all waits have a common
+# denominator of at most so many bits, or else if all such landings together pass at most so many states.
 _CLOSE_CALL = 1e-6
+_MOST_COMMON_BITS = 512
 _MOST_EXACT_STEPS = 1000
 # A read-out that was worked out in single precision is this far off before it is cut, relative to itself.
 _READ_OUT_ERROR = 1e-5
@@ -70,6 +72,10 @@ class WeightPath:
         misses = np.where(is_whole & (waits > 1), waits - 1, table.stay[states[:-1]] * waits)
         return WeightPath(machine, states, waits, misses)
 
+    def _exact_wait(self, position: int) -> Fraction:
+        state, following = self.states[position : position + 2].tolist()
+        return 1 / self.machine.exact_row(state)[following]
+
     @cached_property
     def _least_rounded_wait(self) -> float:
         """The shortest wait that is no whole number. One that looks whole is asked for its fraction."""
@@ -77,8 +83,7 @@ class WeightPath:
             wait = float(self.waits[position])
             if wait > _NEARLY_PAID * limits.WEIGHT or self.misses[position] % 1:
                 return wait
-            state, following = self.states[position : position + 2].tolist()
-            if self.machine.exact_row(state)[following] * int(wait) != 1:
+            if self._exact_wait(position) != int(wait):
                 return wait
         return math.inf
 
@@ -117,13 +122,20 @@ class WeightPath:
 
     def _close_calls(self, weight: int, lower: Ints, left: Floats, lacking: Floats) -> Ints:
         """The positions from which doubles cannot tell how near to a state `weight` lands."""
-        passed = lower - np.arange(len(lower))
-        misses_paid = weight - passed
+        misses_paid = weight - (lower - np.arange(len(lower)))
         nearest = np.where(lower == len(self.waits), weight - self._to_top, np.minimum(left, lacking))
-        is_close = np.abs(nearest) <= _CLOSE_CALL * misses_paid
-        if self.is_exact(weight) or (passed[is_close] + 1).sum() > _MOST_EXACT_STEPS:
-            return np.empty(0, np.int64)
-        return np.flatnonzero(is_close)
+        return np.flatnonzero((np.abs(nearest) <= _CLOSE_CALL * misses_paid) & (not self.is_exact(weight)))
+
+    @cached_property
+    def _exact_sums(self) -> tuple[int, NDArray[np.object_]] | None:
+        """A common denominator, and over it the sum of the waits before each position. None if it is too long."""
+        _, firsts, kinds = np.unique(self.misses, return_index=True, return_inverse=True)
+        common, waits = 1, []
+        for position in firsts.tolist():
+            waits.append(self._exact_wait(position))
+            if (common := math.lcm(common, waits[-1].denominator)).bit_length() > _MOST_COMMON_BITS:
+                return None
+        return common, np.append(0, np.cumsum(np.array([int(wait * common) for wait in waits], object)[kinds]))
 
     @cached_property
     def _to_top(self) -> Floats:
@@ -133,11 +145,20 @@ class WeightPath:
 
     def table(self, weight: int) -> Table:
         lower, left, lacking = self._landing(weight)
-        upper = np.minimum(lower + 1, len(self.waits))
+        close, top = self._close_calls(weight, lower, left, lacking), len(self.waits)
+        if len(close) and self._exact_sums:
+            common, sums = self._exact_sums
+            ends = sums[close] + weight * common
+            lower[close] = paid = np.searchsorted(sums, ends, "right") - 1
+            left[close] = np.where(paid < top, (ends - sums[paid]) / common, 0)
+            lacking[close] = np.where(paid < top, (sums[np.minimum(paid + 1, top)] - ends) / common, 1)
+        if len(close) and (self._exact_sums or (lower[close] - close + 1).sum() > _MOST_EXACT_STEPS):
+            close = close[:0]
+        upper = np.minimum(lower + 1, top)
         # The two add up to the wait, and each keeps its own digits where it is tiny.
         chances = np.array([lacking, left]) / (lacking + left)
         targets = self.states[np.array([lower, upper])]
-        for position in self._close_calls(weight, lower, left, lacking).tolist():
+        for position in close.tolist():
             chances[:, position] = 0
             for side, (target, chance) in enumerate(self.exact_row(int(self.states[position]), weight).items()):
                 targets[side, position], chances[side, position] = target, float(chance)
