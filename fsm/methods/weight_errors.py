@@ -8,6 +8,7 @@ import numpy as np
 from fsm.base.arrays import Floats
 from fsm.model.driven import weight_path
 from fsm.model.machine import Machine
+from fsm.model.product import copies_in
 from fsm.model.weights import WAIT_ERROR
 from fsm.model.workload import Event, Plan
 
@@ -30,6 +31,8 @@ def _heaviest(events: list[tuple[Event, float]]) -> dict[str, int]:
 
 def misplaced_mass(machine: Machine, plan: Plan) -> float:
     """The most that rounding moves, in all."""
+    if product := copies_in(machine):
+        return min(len(product.parts) * misplaced_mass(product.base, plan), 1.0)
     if not (rounded := _rounded_events(machine, plan)):
         return 0.0
     # An event's error is its weight over the wait that it ends in. Where waits never fall, that is at most

@@ -16,7 +16,7 @@ from fsm.base import limits
 from fsm.base.errors import SmallregError, located, quoted
 from fsm.base.numbers import Number, to_double, to_events
 from fsm.model.machine import Borrowed, Machine
-from fsm.model.product import AnyMachine
+from fsm.model.product import AnyMachine, copies_in
 from fsm.model.table import Table
 from fsm.model.weights import WeightPath
 from fsm.model.workload import UNNAMED, Event, Mix, Run, Step, Workload
@@ -84,6 +84,9 @@ def driven(machine: Machine, step: Step) -> Machine:
     """`machine`, with `step` as its default input."""
     if isinstance(step, Mix):
         return _mixed(machine, step)
+    if step.weight != 1 and (product := copies_in(machine)):
+        flat = product.with_factors([driven(product.base, step)]).flatten()
+        return _with_step(machine, step, flat.table(), flat.exact_row)
     if step.weight != 1:
         path = weight_path(machine, step.input)
         return _with_step(machine, step, path.table(step.weight), partial(path.exact_row, weight=step.weight))

@@ -255,6 +255,12 @@ class _Multiplied(ExactValues):
 AnyMachine = Machine | Product
 
 
+def copies_in(machine: Machine) -> Product | None:
+    """The product of copies that `machine` was flattened from, if it was."""
+    exact = machine.with_own_start.exact
+    return exact.product if isinstance(exact, _Multiplied) and len(exact.product.factors) == 1 else None
+
+
 def same_machine(one: AnyMachine, other: AnyMachine) -> bool:
     """Whether the two have the same codes, estimates and probabilities, as doubles."""
     if one.shape != other.shape or one.inputs != other.inputs:
