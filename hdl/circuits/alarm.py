@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from fsm.base.arrays import Flags
 from fsm.base.errors import LimitError, SmallregError, quoted
+from fsm.base.known import Known
 from fsm.base.numbers import to_fraction
 from fsm.base.text import amount_text, quantity
 from fsm.model.machine import SATURATED, Machine, Selection
@@ -39,6 +40,11 @@ def _refusal(choices: Choices, why: str) -> SmallregError:
 def _span(kind: str, values: NDArray[Any], text: Callable[[Any], str]) -> str:
     low, high = text(values.min()), text(values.max())
     return f"the {kind} {low}" if low == high else f"the {kind}s {low} to {high}"
+
+
+def _at_most(top: float) -> str:
+    """Rounded down, for a top just below a threshold must not read as that threshold."""
+    return Known.exactly(top).amount_at_least()
 
 
 def _has(machine: Machine, choices: Choices) -> bool:
@@ -68,7 +74,7 @@ class ListedAlarm:
         return machine.select(self.choices)
 
     def _extent(self) -> str:
-        codes, top = self.machine.codes, amount_text(float(self.machine.estimates.max()))
+        codes, top = self.machine.codes, _at_most(float(self.machine.estimates.max()))
         return f"as built, the codes go from {codes[0]} to {codes[-1]}, and the estimates up to {top}"
 
     def _check(self, is_bank: bool) -> None:
@@ -132,19 +138,19 @@ class ReadoutAlarm:
                 "threshold such as 'estimate>=1000'"
             )
         self.choices, self.readout = choices, Readout(path, _FRACTION_BITS)
-        scaled = to_fraction(match["number"].strip(), "an estimate") * 2**_FRACTION_BITS
+        scaled = (bound := to_fraction(match["number"].strip(), "an estimate")) * 2**_FRACTION_BITS
+        self._bound = f"{'at least' if match['or_equal'] else 'above'} {amount_text(float(bound))}"
         self.level = math.ceil(scaled) if match["or_equal"] else math.floor(scaled) + 1
         ends = [[part.estimates.min(), part.estimates.max()] for part in path.machine.parts]
         lowest, highest = path.machine.combine(np.transpose(ends)).tolist()
         if self.level > highest * 2**_FRACTION_BITS:
-            raise _refusal(choices, f"can never fire: as built, the estimates go up to {amount_text(highest)}")
+            raise _refusal(choices, f"can never fire: as built, the estimates go up to {_at_most(highest)}")
         if self.level <= lowest * 2**_FRACTION_BITS:
             raise _refusal(choices, "holds in every state, so it would tell nothing")
 
     @property
     def description(self) -> str:
-        threshold = amount_text(self.level / 2**_FRACTION_BITS)
-        return f"the states whose read-out, with {_FRACTION_BITS} bits after the point, is at least {threshold}"
+        return f"the states whose read-out, with {_FRACTION_BITS} bits after the point, is {self._bound}"
 
     def holds(self, m: Module, name: str, code: Value) -> Value:
         return self.readout.value(m, code, name) >= self.level
