@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fsm.base.arrays import Flags
+from fsm.base.arrays import Flags, Floats
 from fsm.base.known import UNDERFLOW, Known
 from fsm.methods.transient import accuracy
 from fsm.model.driven import driven
@@ -57,20 +57,28 @@ class LikeliestPath:
         return keys | {"probability_error": self.probability.error, "log10_probability": self.log10_probability}
 
 
+def _below_1(chances: Floats, has_others: Flags | bool) -> Floats:
+    """Beside a tiny chance, the rest rounds to 1, which is kept for what is sure."""
+    return np.where(has_others, np.minimum(chances, math.nextafter(1, 0)), chances)
+
+
 def likeliest_path(
     machine: Machine, goal: Flags, avoided: Flags, shares: Sequence[tuple[Event, Fraction]], start_error: float = 0.0
 ) -> LikeliestPath | None:
     """Each step may take any of these events, with its share. None if there is no way."""
     before, after = machine.states, machine.states + 1
     starts, ends = np.flatnonzero(machine.initial), np.flatnonzero(goal)
+    first = _below_1(machine.initial[starts], len(starts) > 1)
     # One state more leads to every start, and another is where every state of the goal leads.
     edges = [
-        (np.full(len(starts), before), starts, machine.initial[starts], np.full(len(starts), -1)),
+        (np.full(len(starts), before), starts, first, np.full(len(starts), -1)),
         (ends, np.full(len(ends), after), np.ones(len(ends)), np.full(len(ends), -1)),
     ]
     for number, (event, share) in enumerate(shares):
         table = driven(machine, event).table().absorbing_at(goal | avoided)
-        edges.append((table.sources, table.targets, table.chances * float(share), np.full(len(table.sources), number)))
+        branches = np.diff(table.starts) + (table.stay > 0) + (share < 1)
+        own = _below_1(table.chances * float(share), branches[table.sources] > 1)
+        edges.append((table.sources, table.targets, own, np.full(len(table.sources), number)))
     sources, targets, chances, events = map(np.concatenate, zip(*edges, strict=True))
     way = shortest_path(after + 1, sources, targets, _PER_STEP - np.log(chances), before, after)
     if way is None:

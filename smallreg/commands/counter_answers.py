@@ -6,6 +6,7 @@ from fractions import Fraction
 import fsm
 from fsm.base.errors import quoted
 from fsm.base.known import UNDERFLOW, Known, count_limit_text
+from fsm.base.levels import level_text
 from fsm.base.text import amount_text, count_text, events_text, percent_text
 from fsm.bounds.sources import jensen_bound, source_bounds
 from fsm.model.driven import counting
@@ -49,7 +50,7 @@ def _figures(answer: Answer, law: Distribution, quantiles: Sequence[Fraction], j
         if epsilon is not None:
             answer.add("failure at most", law.failure(epsilon).percent_at_most(CHANCE_DIGITS))
     for level in dict.fromkeys(quantiles):
-        answer.add(f"quantile {float(level):.15g}", law.quantile(level).amount())
+        answer.add(f"quantile {level_text(level).removesuffix('.0')}", law.quantile(level).amount())
 
 
 def _lengths(answer: Answer, law: Distribution) -> None:

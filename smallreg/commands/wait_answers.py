@@ -10,6 +10,7 @@ import numpy as np
 import fsm
 from fsm.base.errors import quoted
 from fsm.base.known import Known
+from fsm.base.levels import level_text
 from fsm.base.text import chance_text as move_text
 from fsm.base.text import count_text, one_line, quantity
 from fsm.model.fields import CODE
@@ -76,7 +77,7 @@ def _path(answer: Answer, path: LikeliestPath | None) -> None:
     shown = steps if len(steps) <= _MOST_STEPS else steps[: _MOST_STEPS // 2] + steps[-_MOST_STEPS // 2 :]
     states = np.searchsorted(machine.codes, [path.codes[step] for step in shown])
     columns: list[list[object]] = [["step", *map(count_text, shown)]]
-    if len(machine.inputs) > 1:
+    if len(machine.inputs) > 1 or set(path.inputs) - set(machine.inputs):
         columns.append(["input", "", *(path.inputs[step - 1] for step in shown[1:])])
     if answer.names:
         columns.append(["state", *(answer.called(path.codes[step]) for step in shown)])
@@ -123,7 +124,7 @@ def reach(
     if found.wait is not None:
         _moments(answer, found, found.wait)
     for level, steps in found.wait_quantiles.items():
-        answer.add(f"wait, quantile {float(level):.15g}", _quantile_text(steps))
+        answer.add(f"wait, quantile {level_text(level).removesuffix('.0')}", _quantile_text(steps))
     if path:
         _path(answer, found.path)
 

@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 
 from fsm.base.errors import SmallregError, quoted
 from fsm.base.known import Known
+from fsm.base.levels import level_text
 from fsm.base.text import one_line
+from smallreg.commands.curves.values import number_in
 
 _MOST_LISTED = 60
 
@@ -29,12 +31,20 @@ def _children(tree: Any, errors: Any) -> Iterator[tuple[str, Any, Any]]:
             yield name, each, errors.get(name) if isinstance(errors, dict) else tree.get(f"{name}_error")
 
 
+def _as_level(key: str) -> str | None:
+    """A quantile is found as it was typed, such as 1e-7 or 50%."""
+    number = number_in(key)
+    return level_text(number) if number is not None and 0 <= number <= 1 else None
+
+
 def _found(tree: Any, errors: Any, key: str, path: str) -> Iterator[tuple[str, Figure]]:
     if not key and not isinstance(tree, dict | list):
         stated = errors if isinstance(errors, float) else tree.error if isinstance(tree, Known) else 0.0
         yield path[1:], Figure(tree, stated)
     is_indexed = key.partition(".")[0].isdigit()
-    for name, child, its_errors in _children(tree, errors):
+    level = _as_level(key) if key and isinstance(tree, dict) and key not in tree else None
+    for own_name, child, its_errors in _children(tree, errors):
+        name = key if own_name == level else own_name
         # A name may hold dots itself, as the level of a quantile does.
         if key == name or key.startswith(f"{name}."):
             yield from _found(child, its_errors, key[len(name) + 1 :], f"{path}.{name}")

@@ -31,7 +31,7 @@ def _text(figure: Figure | None) -> str:
     value, error = figure
     if isinstance(value, bool):
         return str(value).lower()
-    if isinstance(value, float):
+    if isinstance(value, float) or error:
         known = value if isinstance(value, Known) else Known.within(value, error)
         is_past_doubles = math.isinf(value) and math.isfinite(known.low)
         return "-" if math.isnan(value) else "above 1e308" if is_past_doubles else known.amount()
