@@ -45,10 +45,10 @@ def workload(
     >>> hour.steps, fsm.distribution(fsm.redis_lfu(), hour).events
     (6060, 6000)
     """
-    if traffic:
+    if files := traffic_from(traffic):
         if events is None or any(given is not None for given in (sequence, mix, trace, input)):
             raise SmallregError("traffic names its own inputs, and needs only a number of events: its clocks")
-        return replace(steps_of(events), traffic=traffic_from(traffic))
+        return replace(steps_of(events), traffic=files)
     if mix is not None and events is None:
         raise SmallregError("a mix needs a number of events: its steps in all")
     if sum(given is not None for given in (events, sequence, trace)) != 1:

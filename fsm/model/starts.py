@@ -53,8 +53,13 @@ def _listed(machine: Selectable, text: str) -> list[tuple[Any, Fraction]] | None
     return pairs
 
 
-def start_chances(machine: Selectable, start: Selection | Mapping[Any, Any]) -> dict[int, Fraction]:
-    """State -> its chance. Where an entry selects several states, they share its chance evenly."""
+def start_chances(
+    machine: Selectable, start: Selection | Mapping[Any, Any], preferred: Iterable[str] = ()
+) -> dict[int, Fraction]:
+    """State -> its chance. Where an entry selects several states, they share its chance evenly.
+
+    If some of those have one of the `preferred` labels, the others are left out.
+    """
     pairs: list[tuple[Any, Fraction]]
     if isinstance(start, Mapping):
         pairs = [(state, to_fraction(chance, f"the chance of {quoted(state)}")) for state, chance in start.items()]
@@ -63,8 +68,10 @@ def start_chances(machine: Selectable, start: Selection | Mapping[Any, Any]) -> 
     total = sum((chance for _, chance in pairs), Fraction(0))
     chances, seen = dict[int, Fraction](), set[str]()
     for selection, chance in pairs:
-        states = np.flatnonzero(machine.select(selection)).tolist()
-        if not states:
+        chosen = machine.select(selection)
+        for label in preferred:
+            chosen = narrower if (narrower := chosen & machine.labels[label]).any() else chosen
+        if not (states := np.flatnonzero(chosen).tolist()):
             lack = "has the label" if str(selection) in machine.labels else "meets"
             raise SmallregError(f"there is no state to start in: none {lack} {quoted(selection)}")
         if chance < 0:

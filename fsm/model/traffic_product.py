@@ -15,16 +15,22 @@ from fsm.model.driven import Events, driven, workload_on
 from fsm.model.fields import CODE
 from fsm.model.graphs import reachable
 from fsm.model.machine import IDLE, SATURATED, ExactValues, Machine
+from fsm.model.own_states import STATE, own_states
 from fsm.model.product import AnyMachine
 from fsm.model.table import Table
 from fsm.model.traffic import AnyTraffic, Phase, Traffic, traffic_from
 from fsm.model.workload import Event, Workload
 from fsm.model.workload_text import Pairs
 
-# The field that a machine without any keeps its code in.
-_STATE = "state"
 # Up to so many named states are labels too, so that a name still selects its state in every phase.
 _MOST_NAMES = 256
+
+
+def watched(own: Machine, so_far: Machine, when: str) -> Flags:
+    """The states in which `when` holds, of the machine `own` behind the files `so_far`. Every file reads it alike."""
+    if not so_far.fields:
+        so_far = replace(own, fields=((STATE, own.bits),), signed=frozenset(STATE for _ in own.signed))
+    return so_far.select(own_states(own, so_far, when))
 
 
 @dataclass(frozen=True)
@@ -37,14 +43,14 @@ class _Layer:
     successors: dict[int, Fraction]
 
     @staticmethod
-    def of(machine: Machine, traffic: Traffic, phase: Phase) -> "_Layer":
+    def of(own: Machine, machine: Machine, traffic: Traffic, phase: Phase) -> "_Layer":
         if phase.drive or phase.chance:
             with traffic.at(phase, "drive" if phase.drive else "chance"):
                 raise SmallregError("that is for the ports of a circuit; name a machine's inputs in mix")
         with traffic.at(phase, "mix"):
             chain = driven(machine, phase.mix or Event(IDLE))
         with traffic.at(phase, "when"):
-            may_leave = np.ones(machine.states, bool) if phase.when is None else machine.select(phase.when)
+            may_leave = np.ones(machine.states, bool) if phase.when is None else watched(own, machine, phase.when)
         numbers = traffic.numbers
         return _Layer(chain, may_leave, {numbers[name]: chance for name, chance in phase.successors.items()})
 
@@ -103,8 +109,9 @@ def _labels(machine: Machine) -> dict[str, Flags]:
     return {name: machine.codes == code for code, name in names.items()} | labels
 
 
-def _product(machine: Machine, traffic: Traffic) -> Machine:
-    fields, labels = machine.fields or ((_STATE, machine.bits),), _labels(machine)
+def _product(own: Machine, machine: Machine, traffic: Traffic) -> Machine:
+    """`machine` is `own` behind the files before this one."""
+    fields, labels = machine.fields or ((STATE, machine.bits),), _labels(machine)
     if traffic.name in (CODE, *dict(fields)):
         raise SmallregError(f"{traffic.source}: the machine has a field {quoted(traffic.name)} too; rename the file")
     if shared := labels.keys() & traffic.numbers.keys():
@@ -112,7 +119,7 @@ def _product(machine: Machine, traffic: Traffic) -> Machine:
     if machine.bits + traffic.bits > limits.CODE_BITS:
         raise LimitError(f"with its phase, a code is past the limit of {limits.CODE_BITS} bits; use a narrower machine")
 
-    layers = [_Layer.of(machine, traffic, phase) for phase in traffic.phases]
+    layers = [_Layer.of(own, machine, traffic, phase) for phase in traffic.phases]
     table = _table(layers)
     initial = np.pad(machine.initial, (0, len(table.stay) - machine.states))
     is_kept = reachable(table.sources, table.targets, initial > 0)
@@ -139,7 +146,7 @@ def _product(machine: Machine, traffic: Traffic) -> Machine:
         | {phase: phases == number for phase, number in traffic.numbers.items()},
         names=names,
         fields=((traffic.name, traffic.bits), *fields),
-        signed=machine.signed if machine.fields else frozenset(_STATE for _ in machine.signed),
+        signed=machine.signed if machine.fields else frozenset(STATE for _ in machine.signed),
         random_bits=machine.random_bits,
         cut_off=machine.cut_off,
         exact=UnderTraffic(machine, layers, kept),
@@ -172,11 +179,12 @@ def under_traffic(machine: AnyMachine, traffic: AnyTraffic) -> AnyMachine:
             f"{driver.source} and {others[0].source} both have a mix, but a machine takes one input on a clock; "
             "give their phases in one file"
         )
-    product = _product(machine.flatten(), driver)
+    product = _product(own := machine.flatten(), own, driver)
     if machine.base.active_inputs and not len(machine.base.table(IDLE).sources) and not _inputs(driver):
-        raise SmallregError(f"{driver.source}: no phase has a mix, so nothing drives {quoted(machine.name)}")
+        advice = f'add mix = "{own.active_inputs[0]}"'
+        raise SmallregError(f"{driver.source}: no phase has a mix, so nothing drives {quoted(own.name)}; {advice}")
     for other in others:
-        product = _product(product, other)
+        product = _product(own, product, other)
     return product
 
 

@@ -131,5 +131,8 @@ def to_mix(mix: Pairs) -> tuple[Step, list[str]]:
     if not total or min(parts.values()) < 0:
         shown = ", ".join(map(brief, list(parts.values())[:10])) or "none"
         raise SmallregError(f"the shares of a mix must be at least 0, and not all 0, not {shown}")
+    if len(parts) == 1 and total < 1:
+        both = f"{event}={brief(total)},idle={brief(1 - total)}"
+        raise SmallregError(f"shares count against each other, so one alone takes every step; write {both}")
     shares = tuple((event, part / total) for event, part in parts.items() if part)
     return Mix(shares) if len(shares) > 1 else shares[0][0], [event.input for event in parts]

@@ -12,6 +12,7 @@ from fsm.methods.linear import absorption
 from fsm.methods.linear.absorption import Prospects
 from fsm.model.driven import chain_of
 from fsm.model.machine import Selection
+from fsm.model.own_states import own_states
 from fsm.model.product import AnyMachine
 from fsm.model.table import Table
 from fsm.model.traffic import AnyTraffic
@@ -38,7 +39,8 @@ def hitting_times(
     >>> [wait.mean for wait in hitting_times(exact(bits=2), 2).values()]
     [2.0, 1.0, 0.0, inf]
     """
-    chain = chain_of(behind(machine, traffic, input, mix), input, mix)
+    chain = chain_of(product := behind(machine, traffic, input, mix), input, mix)
+    target, avoid = own_states(machine, product, (target, avoid))
     goal = chain.select(target)
     table = chain.table().absorbing_at(goal | chain.select(() if avoid is None else avoid))
     sure, unsure = Prospects.of(table, goal)
@@ -67,8 +69,8 @@ def return_time(
     >>> return_time(from_matrix([[0.5, 0.5], [1, 0]]), 0)
     HittingTime(probability=1.0, mean=1.5, variance=0.25)
     """
-    chain = chain_of(behind(machine, traffic, input, mix), input, mix)
-    chosen, table = np.flatnonzero(chain.select(state)), chain.table()
+    chain = chain_of(product := behind(machine, traffic, input, mix), input, mix)
+    chosen, table = np.flatnonzero(chain.select(own_states(machine, product, state))), chain.table()
     if len(chosen) != 1:
         raise SmallregError(f"a return time is that of one state, and {quoted(state)} stands for {len(chosen):,}")
     # The chain starts in one more state, a copy of the chosen one.

@@ -18,6 +18,7 @@ from fsm.base import limits
 from fsm.base.arrays import Flags
 from fsm.base.errors import LimitError, SmallregError, located, unknown
 from fsm.base.known import Known, with_errors
+from fsm.base.levels import level_text
 from fsm.base.numbers import Number, to_events, to_work
 from fsm.base.progress import Progress, no_progress
 from fsm.methods.entries import on_entry
@@ -27,6 +28,7 @@ from fsm.methods.wait_law import WaitLaw, to_level
 from fsm.model.driven import Events, driven, one_step
 from fsm.model.fields import is_condition
 from fsm.model.machine import SATURATED, Machine, Selection
+from fsm.model.own_states import own_states
 from fsm.model.product import AnyMachine
 from fsm.model.traffic import AnyTraffic
 from fsm.model.traffic_product import behind, put_through
@@ -145,7 +147,7 @@ class Reach(Known):
 
     steps: int | None
     law: WaitLaw | None
-    wait_quantiles: dict[Fraction, Known]
+    wait_quantiles: dict[Any, Known]
     path: LikeliestPath | None
     _has_path: bool
     _miss: Callable[[], Known]
@@ -161,7 +163,7 @@ class Reach(Known):
 
     def json_keys(self) -> dict[str, Any]:
         keys = with_errors(reach=self, miss=self.miss) | (self.wait.json_keys() if self.wait else {})
-        if quantiles := {float(level): steps for level, steps in self.wait_quantiles.items()}:
+        if quantiles := {level_text(level): steps for level, steps in self.wait_quantiles.items()}:
             whole = {level: int(steps) if steps < 2**53 else steps for level, steps in quantiles.items()}
             keys |= with_errors(wait_quantiles=quantiles) | {"wait_quantiles": whole}
         return keys | {"path": self.path and self.path.json_keys()} if self._has_path else keys
@@ -217,7 +219,7 @@ def reach(  # type: ignore[misc]  # the overloads only tell the result by `choos
     `target` is a label, a code, a state's name or a condition such as "len>=21", or several. It must come before
     any of the states `avoid`; a state that is in both counts as reached. With `from_`, the wait starts whenever those
     states are entered from outside. `events`, `input`, `mix`, `traffic`, `work` and `progress` are as in
-    `distribution`.
+    `distribution`. Under traffic, a code is the machine's own, in any phase.
 
     For each `quantile`, the result's `wait_quantiles` has the least number of steps within which the target is reached
     with that chance. With `path`, its `path` has the `codes`, `inputs` and `probability` of the likeliest way there, or
@@ -231,20 +233,22 @@ def reach(  # type: ignore[misc]  # the overloads only tell the result by `choos
     >>> found, found.miss, found.wait_quantiles[0.75], found.path.codes
     (0.5, 0.5, 3.0, (0, 1, 2))
     """
-    levels = list(map(to_level, _several(quantile)))
+    # The float 0.99 is no key for the fraction that it stands for.
+    levels = {each if isinstance(each, float) else to_level(each): to_level(each) for each in _several(quantile)}
     if choose is not None:
         others = {"from_": from_, "quantile": levels or None, "input": input, "mix": mix, "traffic": traffic or None}
         if idle := [name for name, given in others.items() if given is not None]:
             raise SmallregError(f"give either choose or {idle[0]}: under a choice, no input has a chance")
         goal = _Goal.of(machine, target, avoid, needs_states=True)
         return _choices(goal, choose, events, path, to_work(work), progress)
-    machine, workload = put_through(machine, 1 if events is None else events, input, mix, traffic)
+    product, workload = put_through(machine, 1 if events is None else events, input, mix, traffic)
+    target, avoid, from_ = own_states(machine, product, (target, avoid, from_))
     step = _only_step(workload)
     if step is None and (levels or path):
         raise SmallregError(
             f"{'--path' if path else '--quantile'} needs every step to be alike, not a sequence or trace"
         )
-    goal = _Goal.of(machine, target, avoid, from_ is not None or path).after_entering(from_, step, progress)
+    goal = _Goal.of(product, target, avoid, from_ is not None or path).after_entering(from_, step, progress)
     law = step and WaitLaw(goal.passage(step, progress), driven(goal.machine, step), to_work(work))
     if law and events is None:
         chance, miss = law.passage.probability, lambda: law.passage.outcome.miss
@@ -255,7 +259,8 @@ def reach(  # type: ignore[misc]  # the overloads only tell the result by `choos
     found.steps, found.law, found._miss = None if events is None else workload.steps, law, miss
     is_mixed = isinstance(step, Mix) and workload.steps
     found._count_per_step = workload.mean_count / workload.steps if is_mixed else Fraction(0)
-    found.wait_quantiles = {level: law.quantile(level) for level in levels} if law else {}
+    with located("a quantile of the wait"):
+        found.wait_quantiles = {given: law.quantile(level) for given, level in levels.items()} if law else {}
     found._has_path, found.path = path, None
     if path and step:
         found.path = likeliest_path(goal.machine, goal.states, goal.avoided, step.shares, goal.start_error)
@@ -269,14 +274,13 @@ def _passage(
     from_: Selection | None,
     input: str | None,
     mix: Pairs | None,
+    traffic: AnyTraffic,
     progress: Progress,
 ) -> FirstPassage:
-    step = one_step(machine, input, mix)
-    return (
-        _Goal.of(machine, target, avoid, from_ is not None)
-        .after_entering(from_, step, progress)
-        .passage(step, progress)
-    )
+    product = behind(machine, traffic, input, mix)
+    target, avoid, from_ = own_states(machine, product, (target, avoid, from_))
+    goal, step = _Goal.of(product, target, avoid, from_ is not None), one_step(product, input, mix)
+    return goal.after_entering(from_, step, progress).passage(step, progress)
 
 
 def hitting_time(
@@ -299,7 +303,7 @@ def hitting_time(
     >>> hitting_time(exact(bits=2), "saturated")
     HittingTime(probability=1.0, mean=3.0, variance=0.0)
     """
-    return HittingTime.of(_passage(behind(machine, traffic, input, mix), target, avoid, from_, input, mix, progress))
+    return HittingTime.of(_passage(machine, target, avoid, from_, input, mix, traffic, progress))
 
 
 def mean_steps_if_reached(
@@ -321,4 +325,4 @@ def mean_steps_if_reached(
     >>> mean_steps_if_reached(from_matrix([[0.5, 0.25, 0.25], [0, 1, 0], [0, 0, 1]]), 1)
     2.0
     """
-    return _passage(behind(machine, traffic, input, mix), target, avoid, from_, input, mix, progress).mean_if_reached
+    return _passage(machine, target, avoid, from_, input, mix, traffic, progress).mean_if_reached

@@ -24,6 +24,7 @@ from fsm.methods.transient import accuracy
 from fsm.methods.weight_errors import misplaced_mass
 from fsm.model.driven import Events, chain_of, driven
 from fsm.model.machine import BirthChain, Machine, Selection, resting_table
+from fsm.model.own_states import own_states
 from fsm.model.product import AnyMachine
 from fsm.model.table import Table
 from fsm.model.traffic import AnyTraffic
@@ -137,7 +138,9 @@ def visits(
     if (events is None) == (until is None) or (until is None and avoid is not None):
         raise SmallregError("give either events, or the states `until` and any to `avoid`")
     if until is not None:
-        return _until(chain_of(behind(machine, traffic, input, mix), input, mix), until, avoid, progress)
+        product = behind(machine, traffic, input, mix)
+        ends, avoid = own_states(machine, product, (until, avoid))
+        return _until(chain_of(product, input, mix), ends, avoid, progress)
     assert events is not None
     machine, workload = put_through(machine, events, input, mix, traffic)
     return _during(machine.flatten(), workload.plan, to_work(work), progress)

@@ -15,6 +15,7 @@ from fsm.base.arrays import Flags, Floats, Ints
 from fsm.base.display import Displayed
 from fsm.base.errors import SmallregError, quoted
 from fsm.base.known import UNDERFLOW, Known, with_errors
+from fsm.base.levels import level_text
 from fsm.base.numbers import Number, brief, to_count, to_epsilon, to_fraction
 from fsm.methods.lengths import lengths_of, longest
 from fsm.methods.moments import Moments, Stray, known_fraction, known_root, moments_of
@@ -335,6 +336,8 @@ class Distribution(Displayed):
 
     def lengths(self, is_delimited: bool) -> dict[int, Known | Fraction]:
         """Length -> probability, the shortest first."""
+        if self.workload.is_of_clocks:
+            raise SmallregError("the bits in use would count those of the traffic's phase; use a mix or a sequence")
         return self.occupancy.totals_by(lambda states: lengths_of(self._explicit(), states, is_delimited))
 
     def longer_than(self, is_delimited: bool) -> dict[int, Known | Fraction]:
@@ -369,7 +372,7 @@ class Distribution(Displayed):
         if self.dropped or self.resolution:
             keys |= {"dropped": self.dropped, "resolution": self.resolution}
             keys |= {} if epsilon is None else {"failure_bound": self.failure_bound(epsilon)}
-        if found := {float(level): self.quantile(level) for level in quantiles}:
+        if found := {level_text(level): self.quantile(level) for level in quantiles}:
             keys |= with_errors(quantiles=found)
         if memory:
             keys |= with_errors(bits_in_use=self.bits_in_use(), delimited_bits=self.delimited_bits())

@@ -17,7 +17,7 @@ from fsm.base.arrays import Flags, Ints
 from fsm.model.machine import IDLE, Machine
 from fsm.model.product import AnyMachine
 from fsm.model.traffic import Phase, Traffic
-from fsm.model.traffic_product import under_traffic
+from fsm.model.traffic_product import under_traffic, watched
 from fsm.model.workload import Event
 from hdl.netlist import splitmix
 from hdl.netlist.builder import NetlistBuilder
@@ -46,9 +46,11 @@ def _phase_levels(traffic: Traffic, phase: Phase, levels: Levels, widths: Mappin
         return PhaseLevels([(share, at_pins(levels(event), widths)) for event, share in shares])
 
 
-def _conditions(builder: NetlistBuilder, traffic: Traffic, machine: Machine, code: Bits) -> dict[str, Bits]:
+def _conditions(
+    builder: NetlistBuilder, traffic: Traffic, own: Machine, so_far: Machine, code: Bits
+) -> dict[str, Bits]:
     texts = dict.fromkeys(phase.when for phase in traffic.phases if phase.when is not None)
-    return {text: _is_among(builder, code, machine.codes, machine.select(text)) for text in texts}
+    return {text: _is_among(builder, code, so_far.codes, watched(own, so_far, text)) for text in texts}
 
 
 def traffic_front(machine: AnyMachine, files: Sequence[Traffic], levels: Levels, ports: Mapping[str, int]) -> Netlist:
@@ -63,7 +65,8 @@ def traffic_front(machine: AnyMachine, files: Sequence[Traffic], levels: Levels,
         inner.netlist.outputs[f"port{index}"] = inner.select(step, driver, constant(0, width))
     for index, logic in enumerate(logics):
         # A condition selects states of the machine behind the files before its own.
-        conditions = _conditions(inner, logic.traffic, under_traffic(machine, files[:index]).flatten(), code)
+        so_far = under_traffic(machine, files[:index]).flatten()
+        conditions = _conditions(inner, logic.traffic, machine.flatten(), so_far, code)
         first = constant(0, len(logic.phase))
         inner.drive(logic.phase, inner.select(inner.input("load", 1), first, logic.following(conditions, step)))
         code += logic.phase

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -21,16 +20,21 @@ _OTHER_QUESTIONS = ("--mix", "--max-count", "--delta", "--reach", "--steady-stat
 
 
 def _subject(
-    specs: tuple[str, ...], random_bits: int | None, lean: bool, traffic: tuple[Path, ...]
+    specs: tuple[str, ...], random_bits: int | None, lean: bool, asked: dict[str, Any]
 ) -> tuple[AnyMachine, list[tuple[str, str]]]:
+    """The machine, with any traffic in it. The STATEs that were `asked` about become those of that machine."""
     from fsm.designer.building import built_machine
+    from fsm.model.own_states import own_states
     from fsm.model.traffic_product import under_traffic
 
     if subjects.is_circuit(specs):
         return subjects.circuit_from(specs)
     if len(specs) > 1:
         raise SmallregError(f"analyze takes one SPEC, not {len(specs)}; `compare` takes several")
-    return under_traffic(built_machine(subjects.machines_from(specs)[0], random_bits, lean), traffic), []
+    machine = built_machine(subjects.machines_from(specs)[0], random_bits, lean)
+    product = under_traffic(machine, asked["traffic"])
+    asked |= {name: own_states(machine, product, asked[name]) for name in ("reach", "avoid", "from_")}
+    return product, []
 
 
 @click.command(short_help="Exact answers: distribution, worst case, reach, steady state.", epilog=subjects.EPILOG)
@@ -63,7 +67,7 @@ def analyze(
     from smallreg.commands import chain_answers, counter_answers, wait_answers
     from smallreg.commands.answers import Answer
 
-    machine, traffic_rows = _subject(specs, random_bits, lean, asked["traffic"])
+    machine, traffic_rows = _subject(specs, random_bits, lean, asked)
     input, mix, epsilon, by = (asked[name] for name in ("input", "mix", "epsilon", "by"))
     # Without a count, a mix is that of the questions without an end.
     workload = options.workload_from(asked | {"traffic": (), "mix": None if asked["events"] is None else mix})

@@ -119,7 +119,7 @@ RULES: dict[str, list[Rule]] = {
         _needs("--max-count", "--epsilon"),
         _needs("--min-count", "--max-count"),
         *_TRAFFIC,
-        *_apart("--traffic", "--max-count", "--delta", "--reading", "--epsilon"),
+        *_apart("--traffic", "--max-count", "--delta", "--reading", "--epsilon", "--memory"),
         *_WAITS,
         *_apart("--from", "--distribution", "--memory", "--visits", "--epsilon"),
         Rule(

@@ -56,6 +56,7 @@ def is_circuit(specs: tuple[str, ...]) -> bool:
 def circuit_from(files: tuple[str, ...]) -> tuple[Machine, list[tuple[str, str]]]:
     """Its machine, and the rows that say what any traffic drives."""
     from fsm.formats.python_file import is_python
+    from fsm.model.starts import start_chances
     from hdl.extraction.machines import extracted
     from hdl.extraction.wiring import wired
 
@@ -73,8 +74,11 @@ def circuit_from(files: tuple[str, ...]) -> tuple[Machine, list[tuple[str, str]]
         extract.show_survey(paths, given["as_json"], set_up)
     with progress("Extracting") as bar:
         logic, machine, _ = extracted(wired(paths, **set_up), progress=bar)
-    started = machine if given["start"] is None else machine.starting_at(given["start"])
-    return started, extract.traffic_rows(logic) if logic.wiring.traffic else []
+    if given["start"] is not None:
+        # Traffic begins in its first phase, unless the start is in another.
+        chances = start_chances(machine, given["start"], [each.phases[0].name for each in logic.wiring.traffic.files])
+        machine = machine.starting_at({int(machine.codes[state]): chance for state, chance in chances.items()})
+    return machine, extract.traffic_rows(logic) if logic.wiring.traffic else []
 
 
 def machines_from(specs: tuple[str, ...]) -> list[AnyMachine]:

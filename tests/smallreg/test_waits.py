@@ -59,3 +59,35 @@ def test_a_choice_is_given_beside_a_fixed_input(cli):
 )
 def test_a_wait_that_has_no_answer_is_refused(options, message, capsys):
     assert execute(["analyze", "redis-lfu", *options.split()]) == 2 and message in capsys.readouterr().err
+
+
+def test_a_level_near_1_is_not_taken_for_1(cli):
+    level = "0." + "9" * 21
+    found = cli(f"analyze morris --reach 2 --events 100 --quantile {level} --quantile 1")
+    assert found["wait_quantiles"] == {level: 1 + 70, "1.0": None} and len(found["quantiles"]) == 2
+    assert f"wait, quantile {level}  71 steps" in cli.text
+
+
+def test_a_level_is_a_key_as_it_was_typed(capsys):
+    sweep = "analyze morris --reach 2 --quantile {q} --vary q=75%,1e-7,1 --show wait_quantiles.{q} --jobs 1"
+    assert execute(sweep.split()) == 0
+    assert capsys.readouterr().out.split()[2:] == ["75%", "3", "1e-7", "2", "1", "infinite"]
+
+
+def test_a_long_quantile_is_listed_with_its_known_digits(capsys):
+    assert execute(["analyze", "morris", "--reach", "50", "--quantile", "0.5", "--show", "wait_quantiles"]) == 0
+    assert capsys.readouterr().out.split()[-1].endswith("e+14")
+
+
+def test_a_path_names_its_weights(cli):
+    cli("analyze exact:bits=3 --reach 5 --mix inc@2=1,inc@3=1 --path")
+    assert "inc@2" in cli.text and "inc@3" in cli.text
+
+
+def test_codes_and_starts_leave_the_phase_to_the_traffic(cli, tmp_path):
+    (file := tmp_path / "late.toml").write_text('[early]\nnext = "on"\n[on]\nmix = "inc"\n')
+    assert cli("analyze exact:bits=3 --reach 5 --traffic", file)["mean_steps"] == 1 + 5
+    file.write_text('[ones]\ndrive = "sample=1"\nnext = "zeros=1/2"\n[zeros]\ndrive = "sample=0"\n')
+    line = f"analyze {SET_UP} --tie cutoff=5 --events 0 --traffic {file} --start"
+    assert cli(f"{line} run==3", HEALTH)["labels"]["ones"] == pytest.approx(1)
+    assert cli(f"{line} zeros", HEALTH)["labels"]["zeros"] == pytest.approx(1)

@@ -101,7 +101,7 @@ def test_every_question_takes_traffic():
     assert fsm.hitting_times(machine, "saturated", traffic=once)[0].mean == pytest.approx(7)
     assert fsm.structure(machine, traffic=once).absorbing == (7,)
     assert fsm.steady_state(machine, traffic=once) == {7: 1}
-    assert fsm.return_times(machine, traffic=once)[7] == fsm.return_time(machine, 7, traffic=once).mean == 1
+    assert fsm.return_times(machine, traffic=once)[7] == fsm.return_time(machine, 3, traffic=once).mean == 1
 
 
 def test_the_true_count_under_traffic_is_random():
@@ -186,3 +186,47 @@ def test_traffic_stands_in_place_of_a_mix_or_an_input():
 def test_any_text_can_name_a_phase():
     product = under_traffic(fsm.exact(bits=1), {"a": {"next": {HOSTILE: 1}}, HOSTILE: {"mix": "inc"}})
     assert np.count_nonzero(product.select(HOSTILE)) == 2
+
+
+BURSTS = {"quiet": {"next": "busy=1/4"}, "busy": {"mix": "inc", "next": "quiet=1/2"}}
+
+
+@pytest.mark.parametrize("target", [3, "3", [3], "code>=3", "state==3"])
+def test_a_code_is_the_machines_own_in_any_phase(target):
+    # Seven events on average. The first takes 5 clocks, and each other one 3.
+    machine, mean = fsm.morris(bits=3), pytest.approx(5 + 6 * 3)
+    assert fsm.hitting_time(machine, target, traffic=BURSTS).mean == mean
+    assert fsm.reach(machine, target, events=fsm.workload(9, traffic=BURSTS)).wait.mean == mean
+    assert fsm.hitting_times(machine, target, traffic=BURSTS)[0].mean == mean
+    assert sum(fsm.visits(machine, until=target, traffic=BURSTS).by_code().values()) == mean
+
+
+def test_a_code_with_fields_is_taken_apart_but_not_compared():
+    machine = fsm.floating(mantissa=2, bits=4)
+    assert fsm.hitting_time(machine, 9, traffic=BURSTS).mean == pytest.approx(5 + (machine.estimate(9) - 1) * 3)
+    with pytest.raises(fsm.SmallregError, match="holds the phase too"):
+        fsm.reach(machine, "code>=9", traffic=BURSTS)
+
+
+@pytest.mark.parametrize("when", ["3", "code>=3", "state==3"])
+def test_every_file_reads_a_condition_alike(when):
+    watcher = {"looking": {"when": when, "next": "seen"}, "seen": {}}
+    assert fsm.hitting_time(fsm.morris(bits=3), "seen", traffic=[watcher, BURSTS]).mean == pytest.approx(23 + 1)
+    driver = {"looking": watcher["looking"] | {"mix": "inc"}, "seen": {}}
+    assert fsm.hitting_time(fsm.morris(bits=3), "seen", traffic=driver).mean == pytest.approx(7 + 1)
+
+
+def test_copies_take_weights_under_traffic_and_in_a_wait():
+    # A weight of 2 takes each copy to the estimate 1 or 3, with equal chances.
+    least = fsm.combine(fsm.morris(bits=3), copies=2, by="min")
+    assert fsm.distribution(least, 1, traffic={"only": {"mix": "inc@2"}}).mean == pytest.approx(3 / 4 + 3 / 4)
+    assert fsm.reach(least, "estimate>=3", events=[("inc@2", 1)]) == pytest.approx(1 / 4)
+
+
+def test_what_traffic_would_misread_is_refused():
+    with pytest.raises(fsm.SmallregError, match=r"write inc=0\.01,idle=0\.99"):
+        under_traffic(fsm.morris(), {"rare": {"mix": "inc=0.01"}})
+    with pytest.raises(fsm.SmallregError, match="there is no phase"):
+        fsm.workload(4, traffic={})
+    with pytest.raises(fsm.SmallregError, match="those of the traffic's phase"):
+        fsm.distribution(fsm.morris(bits=3), 10, traffic=BURSTS).more_bits_than(3)

@@ -3,6 +3,7 @@
 import itertools
 import math
 import random
+from dataclasses import replace
 from fractions import Fraction
 
 import mpmath
@@ -11,6 +12,7 @@ import pytest
 from scipy import stats
 
 import fsm
+from fsm.model.machine import unbiased_estimates
 from tests.support import confidence, path, tabulated
 
 HALF = Fraction(1, 2)
@@ -208,3 +210,27 @@ def test_a_long_path_keeps_its_chance_as_a_logarithm():
     assert found.codes == tuple(range(5001)) and found.probability.high == 1e-290
     assert found.log10_probability == pytest.approx(-5000 * math.log10(2)) and found.probability_text == "7.08e-1506"
     assert fsm.reach(run_of_heads(5000), 5000, events=1, avoid=7, path=True).path is None
+
+
+def test_a_quantile_is_found_under_the_float_that_asked_for_it():
+    found = fsm.reach(fsm.morris(), 2, quantile=[0.99, Fraction(9, 10)]).wait_quantiles
+    assert (found[0.99], found[Fraction(9, 10)]) == (1 + 7, 1 + 4)
+
+
+def test_a_path_is_sure_only_if_there_is_no_other():
+    tiny = Fraction(1, 10**30)
+    chance = fsm.reach(tabulated({0: {1: 1 - tiny, 2: tiny}}), 1, path=True).path.probability
+    assert chance.low < 1 - tiny < chance.high
+    assert fsm.reach(fsm.exact(bits=2), 3, path=True).path.probability.low == 1
+
+
+def test_weights_land_exactly_however_many_states_they_pass():
+    sure = fsm.reach(fsm.load("fixed:p=0.11,bits=10"), 990, mix="inc@100")
+    assert (sure.low, sure.wait.mean) == (1, 90)
+    rare = fsm.reach(fsm.load("fixed:p=0.3000000000001,bits=10"), 4, mix="inc@10")
+    assert rare.low <= 1e-12 <= rare.high < 1.000001e-12
+    # Waits of 8/7 and 8/5 in turn, so that 96 pays for exactly 70 states.
+    rows = {code: {code + 1: Fraction(7 - code % 2 * 2, 8), code: Fraction(1 + code % 2 * 2, 8)} for code in range(700)}
+    uneven = tabulated(rows)
+    uneven = replace(uneven, estimates=unbiased_estimates(uneven.birth.advance))
+    assert fsm.hitting_time(uneven, 630, mix="inc@96").mean == 9
