@@ -6,6 +6,7 @@ from collections.abc import Container, Sequence
 from decimal import Decimal
 from fractions import Fraction
 
+from fsm.base import limits
 from fsm.base.known import Known
 from fsm.base.numbers import fraction_text
 from fsm.base.text import count_text, one_line
@@ -24,6 +25,11 @@ def _heading(name: str, taken: Container[str]) -> str:
     return f"vary.{name}" if name in taken else name
 
 
+def _is_open(value: float) -> bool:
+    """Whether it may be infinite or not, as the quantile of a wait may at the very chance of ever arriving."""
+    return isinstance(value, Known) and math.isinf(value) and value.low <= float(limits.EVENTS)
+
+
 def _text(figure: Figure | None) -> str:
     """With no more digits than are known."""
     if figure is None or figure.value is None:
@@ -33,6 +39,8 @@ def _text(figure: Figure | None) -> str:
         return str(value).lower()
     if isinstance(value, float) or error:
         known = value if isinstance(value, Known) else Known.within(value, error)
+        if _is_open(value):
+            return f"at least {known.amount_at_least()}"
         is_past_doubles = math.isinf(value) and math.isfinite(known.low)
         return "-" if math.isnan(value) else "above 1e308" if is_past_doubles else known.amount()
     if isinstance(value, int):
@@ -61,7 +69,7 @@ def _cell(value: object) -> object:
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, float):
-        return None if math.isnan(value) else float(value)
+        return None if math.isnan(value) or _is_open(value) else float(value)
     if isinstance(value, Fraction):
         value = fraction_text(value)
     return Decimal(value) if isinstance(value, str) and _NEGATIVE.fullmatch(value) else value
