@@ -6,6 +6,7 @@ any phase. So they are rewritten as conditions on its fields, which the product 
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,19 @@ def _in_any_phase(machine: Machine, product: Machine, state: int | str) -> str:
         own = f"the estimate, or a field such as {quoted(next(iter(fields)))}"
         raise SmallregError(f"{quoted(state)}: under traffic, the code holds the phase too; compare {own}")
     return _COMPARED_CODE.sub(lambda found: found[1] + next(iter(fields), STATE), state)
+
+
+def without_phases(product: Machine, files: int) -> Machine:
+    """The codes and fields of a circuit that was extracted under so many traffic `files`, but nothing else of it."""
+    bits = sum(width for _, width in product.fields[files:])
+    codes = np.unique(product.codes % (1 << bits))
+    nothing: dict[str, Any] = {
+        "estimates": np.zeros(len(codes)),
+        "initial": np.zeros(len(codes)),
+        "tables": {},
+        "labels": {},
+    }
+    return replace(product, bits=bits, codes=codes, fields=product.fields[files:], **nothing)
 
 
 def own_states(machine: AnyMachine, product: AnyMachine, selection: Any) -> Any:

@@ -24,17 +24,20 @@ def _subject(
 ) -> tuple[AnyMachine, list[tuple[str, str]]]:
     """The machine, with any traffic in it. The STATEs that were `asked` about become those of that machine."""
     from fsm.designer.building import built_machine
-    from fsm.model.own_states import own_states
+    from fsm.model.own_states import own_states, without_phases
     from fsm.model.traffic_product import under_traffic
 
+    product: AnyMachine
     if subjects.is_circuit(specs):
-        return subjects.circuit_from(specs)
-    if len(specs) > 1:
+        product, rows = subjects.circuit_from(specs)
+        own = without_phases(product.flatten(), len(asked["traffic"])) if asked["traffic"] else product
+    elif len(specs) > 1:
         raise SmallregError(f"analyze takes one SPEC, not {len(specs)}; `compare` takes several")
-    machine = built_machine(subjects.machines_from(specs)[0], random_bits, lean)
-    product = under_traffic(machine, asked["traffic"])
-    asked |= {name: own_states(machine, product, asked[name]) for name in ("reach", "avoid", "from_")}
-    return product, []
+    else:
+        own = built_machine(subjects.machines_from(specs)[0], random_bits, lean)
+        product, rows = under_traffic(own, asked["traffic"]), []
+    asked |= {name: own_states(own, product, asked[name]) for name in ("reach", "avoid", "from_")}
+    return product, rows
 
 
 @click.command(short_help="Exact answers: distribution, worst case, reach, steady state.", epilog=subjects.EPILOG)

@@ -91,3 +91,15 @@ def test_codes_and_starts_leave_the_phase_to_the_traffic(cli, tmp_path):
     line = f"analyze {SET_UP} --tie cutoff=5 --events 0 --traffic {file} --start"
     assert cli(f"{line} run==3", HEALTH)["labels"]["ones"] == pytest.approx(1)
     assert cli(f"{line} zeros", HEALTH)["labels"]["zeros"] == pytest.approx(1)
+
+
+def test_a_circuits_code_under_traffic_is_its_own(cli, tmp_path):
+    (file := tmp_path / "late.toml").write_text('[early]\nnext = "ones"\n[ones]\ndrive = "sample=1"\n')
+    # One 0 and three 1s leave a run of 3, below `last` at 1.
+    assert cli(f"analyze {SET_UP} --tie cutoff=5 --traffic {file} --reach {2**17 + 3}", HEALTH)["mean_steps"] == 4
+
+
+def test_a_quantile_that_may_be_finite_is_not_listed_as_infinite(capsys, tmp_path):
+    line = f"analyze fixed:p=1e-100,bits=2 --reach 3 --quantile 0.5 --show wait_quantiles --table {tmp_path}/t.csv"
+    assert execute(line.split()) == 0 and "at least 1e+100" in capsys.readouterr().out
+    assert "inf" not in (tmp_path / "t.csv").read_text()
