@@ -24,20 +24,17 @@ def _subject(
 ) -> tuple[AnyMachine, list[tuple[str, str]]]:
     """The machine, with any traffic in it. The STATEs that were `asked` about become those of that machine."""
     from fsm.designer.building import built_machine
-    from fsm.model.own_states import own_states, without_phases
     from fsm.model.traffic_product import under_traffic
 
-    product: AnyMachine
     if subjects.is_circuit(specs):
-        product, rows = subjects.circuit_from(specs)
-        own = without_phases(product.flatten(), len(asked["traffic"])) if asked["traffic"] else product
-    elif len(specs) > 1:
+        extracted, rows = subjects.circuit_from(specs)
+        asked |= subjects.asked_states(extracted, asked)
+        return extracted, rows
+    if len(specs) > 1:
         raise SmallregError(f"analyze takes one SPEC, not {len(specs)}; `compare` takes several")
-    else:
-        own = built_machine(subjects.machines_from(specs)[0], random_bits, lean)
-        product, rows = under_traffic(own, asked["traffic"]), []
-    asked |= {name: own_states(own, product, asked[name]) for name in ("reach", "avoid", "from_")}
-    return product, rows
+    own = built_machine(subjects.machines_from(specs)[0], random_bits, lean)
+    asked |= subjects.asked_states(product := under_traffic(own, asked["traffic"]), asked, own)
+    return product, []
 
 
 @click.command(short_help="Exact answers: distribution, worst case, reach, steady state.", epilog=subjects.EPILOG)

@@ -88,8 +88,9 @@ def report(specs: tuple[str, ...], output: Path | None, as_json: bool, **asked: 
         raise SmallregError("name the HTML file with -o")
     with heard_warnings() as heard:
         machines = subjects.machines_from(specs)
-        # A circuit's machine has its traffic in it already.
-        asked["traffic"] = () if is_circuit else asked["traffic"]
+        if is_circuit:
+            # Its machine has its traffic in it already.
+            asked |= subjects.asked_states(machines[0], asked) | {"traffic": ()}
         driving = {name: asked.pop(name) for name in ("events", "sequence", "mix", "traffic", "trace")}
         if was_typed("--sequence", "--trace"):
             driving = {"events": options.workload_from(driving | {"input": asked["input"]})}

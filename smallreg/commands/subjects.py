@@ -81,6 +81,15 @@ def circuit_from(files: tuple[str, ...]) -> tuple[Machine, list[tuple[str, str]]
     return machine, extract.traffic_rows(logic) if logic.wiring.traffic else []
 
 
+def asked_states(product: AnyMachine, asked: dict[str, Any], own: AnyMachine | None = None) -> dict[str, Any]:
+    """The STATEs of a wait in the machine `own`, or else in a circuit, as those of its `product` with any traffic."""
+    from fsm.model.own_states import own_states, without_phases
+
+    if own is None:
+        own = without_phases(product.flatten(), len(asked["traffic"])) if asked["traffic"] else product
+    return {name: own_states(own, product, asked[name]) for name in ("reach", "avoid", "from_")}
+
+
 def machines_from(specs: tuple[str, ...]) -> list[AnyMachine]:
     """One for each SPEC, or the one of a circuit. That is already behind any --traffic, and those of SPECs are not."""
     if is_circuit(specs):

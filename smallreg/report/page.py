@@ -14,6 +14,7 @@ from fsm.base.progress import Progress, no_progress
 from fsm.base.writing import write_file
 from fsm.designer.building import built_machine
 from fsm.model.machine import Selection
+from fsm.model.own_states import own_states
 from fsm.model.product import AnyMachine
 from fsm.model.traffic import AnyTraffic
 from fsm.model.workload import Workload
@@ -216,7 +217,8 @@ def write_report(
             answer = None
             if reach is not None:
                 limit, step = None if events is None else given, {"input": drive.input, "mix": mix}
-                answer = wait_answer(machine, WaitQuestion(reach, **wait), limit, step, f"counter{len(entries)}")
+                target, wait["avoid"], wait["from_"] = own_states(own, machine, (reach, avoid, from_))
+                answer = wait_answer(machine, WaitQuestion(target, **wait), limit, step, f"counter{len(entries)}")
             evidence: Evidence | str
             if isinstance(counter, Counter):
                 simulated = drive.simulated(counter.machine, account)

@@ -9,6 +9,7 @@ from typing import Any
 
 from fsm.base.errors import LimitError, quoted
 from fsm.base.known import Known
+from fsm.base.levels import level_text
 from fsm.base.numbers import Number
 from fsm.base.text import chance_text, count_text, listed, percent_text, quantity
 from fsm.model.machine import Selection
@@ -108,6 +109,11 @@ def _quantiles(found: Reach) -> dict[Fraction, Known]:
     return dict(sorted(quantiles.items()))
 
 
+def _level(level: Fraction) -> str:
+    """With too many nines, a percentage would round to 100."""
+    return level_text(level) if 1 - 1e-10 < level < 1 else percent_text(level, 12)
+
+
 def _reach_rows(found: Reach, quantiles: Mapping[Fraction, Known]) -> Rows:
     when = _when(found.steps)
     rows: Rows = [(f"Chance of reaching it{when}", found.percent(_DIGITS))]
@@ -118,7 +124,7 @@ def _reach_rows(found: Reach, quantiles: Mapping[Fraction, Known]) -> Rows:
         if wait.mean is not None and math.isinf(wait.mean) and wait.mean_if_reached is not None:
             rows.append(("Mean steps if reached", few_digits(wait.mean_if_reached)))
     name = "Steps to a chance of {}"
-    return rows + [(name.format(percent_text(level, 12)), few_digits(steps)) for level, steps in quantiles.items()]
+    return rows + [(name.format(_level(level)), few_digits(steps)) for level, steps in quantiles.items()]
 
 
 def _path_rows(question: WaitQuestion, path: LikeliestPath | None) -> Rows:

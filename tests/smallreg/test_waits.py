@@ -103,3 +103,13 @@ def test_a_quantile_that_may_be_finite_is_not_listed_as_infinite(capsys, tmp_pat
     line = f"analyze fixed:p=1e-100,bits=2 --reach 3 --quantile 0.5 --show wait_quantiles --table {tmp_path}/t.csv"
     assert execute(line.split()) == 0 and "at least 1e+100" in capsys.readouterr().out
     assert "inf" not in (tmp_path / "t.csv").read_text()
+
+
+def test_a_page_reads_codes_and_levels_as_analyze_does(tmp_path):
+    file, page, level = tmp_path / "late.toml", tmp_path / "page.html", "0." + "9" * 21
+    file.write_text('[early]\nnext = "on"\n[on]\nmix = "inc"\n')
+    assert execute(f"report exact:bits=3 --reach 5 --quantile {level} --traffic {file} -o {page}".split()) == 0
+    assert "after 6 steps" in page.read_text() and f"chance of {level}" in page.read_text()
+    file.write_text('[early]\nnext = "ones"\n[ones]\ndrive = "sample=1"\n')
+    line = f"report {SET_UP} --tie cutoff=5 --traffic {file} --reach {2**17 + 3} -o {page}"
+    assert execute([*line.split(), str(HEALTH)]) == 0 and "after 4 steps" in page.read_text()
