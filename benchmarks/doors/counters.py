@@ -87,6 +87,13 @@ _QUESTIONS = [
     Door(
         "fsm.worst_case", EVENTS, 7000, lambda n: fsm.worst_case(fsm.morris1978(), max_count=n, epsilon=0.3), SCANNING
     ),
+    Door(
+        "fsm.useful_range too strict",
+        COUNTER,
+        2**6,
+        lambda m: fsm.useful_range(m, epsilon=0.02, delta=0.05),
+        stepping(10_000),
+    ),
     Door("fsm.useful_range", COUNTER, 2**8, lambda m: fsm.useful_range(m, epsilon=0.4, delta=0.05), stepping(10_000)),
     Door(
         "fsm.confidence_interval", COUNTER, 2**11, lambda m: fsm.confidence_interval(m, m.states // 2), stepping(1000)

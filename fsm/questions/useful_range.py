@@ -62,11 +62,11 @@ def useful_range(
         last = min(last, math.ceil(top * Fraction(1 + 1e-12) / (1 - gap)))
     last = max(last, 1)
     scan, start = scan_of(counting(machine, input), gap, last, work, progress), first_uncertain(machine)
-    runs = scan.good_runs(start, last, float(risk) * (1 + 1e-12)) if start <= last else []
+    # Where the top stops reading too high, the failure falls for no merit of the counter's.
+    latest = max(math.ceil(top / (1 + gap)) - 1, 1) if sticks_at_top else last
+    runs = scan.good_runs(start, last, float(risk) * (1 + 1e-12), latest) if start <= last else []
     if start > 1:
         runs = joined([(1, min(start - 1, last)), *runs])
-    if sticks_at_top:
-        # Where the top stops reading too high, the failure falls for no merit of the counter's.
-        runs = [(first, end) for first, end in runs if first == 1 or first * (1 + gap) < top]
+    runs = [(first, end) for first, end in runs if first <= latest]
     longest = max(runs, key=lambda run: run[1] - run[0], default=None)
     return UsefulRange(runs[0][1] if runs and runs[0][0] == 1 else 0, longest)

@@ -1,5 +1,6 @@
 """What every search over the counts 1..M gives back."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
@@ -61,8 +62,11 @@ class Scan(Protocol):
 
     def worst(self, first: int, last: int) -> WorstCase: ...
 
-    def good_runs(self, first: int, last: int, delta: float) -> list[tuple[int, int]]:
-        """Rising ranges of counts that fail at most `delta`: at least the one from `first`, and the longest."""
+    def good_runs(self, first: int, last: int, delta: float, latest: float = math.inf) -> list[tuple[int, int]]:
+        """Rising ranges of counts that fail at most `delta`.
+
+        Among them are the one from `first`, and the longest of those that begin by the count `latest`.
+        """
 
 
 def joined(runs: list[tuple[int, int]]) -> list[tuple[int, int]]:

@@ -5,9 +5,10 @@ falls and the chance H of reading too high rises. Both are tails of sums of geom
 log-concave too. Either fact bounds a whole stretch of counts from a few points.
 
 Such a stretch, in which the same states are right, is a *segment*. Segments are ruled out in groups, then one by one
-from their ends, and those that are left are bisected.
+from their ends, and those that are left are split again and again.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import partial
@@ -30,6 +31,9 @@ _TIE = 1 + 1e-11
 _ROUGH_FROM = 1e13
 _GROUP = 32
 _BATCH = 2**16
+# A peak is mostly at an end of its segment, so a split cuts off this part at the higher end. A smaller one would
+# magnify the rounding in a secant.
+_PARTS = 16
 
 
 class _Points(NamedTuple):
@@ -39,6 +43,10 @@ class _Points(NamedTuple):
     events: NDArray[Any]
     low: Floats
     high: Floats
+
+    @property
+    def failure(self) -> Floats:
+        return np.minimum(self.low + self.high, 1)
 
     def where(self, keep: Flags) -> "_Points":
         return _Points(self.segment[keep], self.events[keep], self.low[keep], self.high[keep])
@@ -131,14 +139,14 @@ class BirthScan:
                 if not is_open.any():
                     break
                 left, right = left.where(is_open), right.where(is_open)
-                middle = self._at(left.segment, (left.events + right.events) // 2)
+                part, is_falling = (right.events - left.events) // _PARTS + 1, left.failure > right.failure
+                middle = self._at(left.segment, np.where(is_falling, left.events + part, right.events - part))
                 see(middle)
                 bound = np.concatenate([_bound(right, middle, left), _bound(left, middle, right)])
                 left, right = left.joined(middle), middle.joined(right)
 
     def failures(self, counts: Sequence[int]) -> list[float]:
-        points = self._at(np.arange(len(counts)), np.array(counts, self.enters.dtype))
-        return list(np.minimum(points.low + points.high, 1).tolist())
+        return list(self._at(np.arange(len(counts)), np.array(counts, self.enters.dtype)).failure.tolist())
 
     def worst(self, first: int, last: int) -> WorstCase:
         starts, ends = self._segments(first, last)
@@ -147,9 +155,8 @@ class BirthScan:
 
         def see(points: _Points) -> None:
             nonlocal highest, events
-            failures = np.minimum(points.low + points.high, 1)
-            if len(failures) and (failure := float(failures.max())) >= highest:
-                soonest = int(points.events[failures == failure].min())
+            if (failure := float(points.failure.max(initial=-1))) >= highest:
+                soonest = int(points.events[points.failure == failure].min())
                 if failure > highest or soonest < events:
                     highest, events = failure, soonest
                     bar[:] = max(failure, 5e-324)
@@ -166,12 +173,12 @@ class BirthScan:
             good, bad = (middle, bad) if self.worst(*span).failure <= delta else (good, middle)
         return good
 
-    def good_runs(self, first: int, last: int, delta: float) -> list[tuple[int, int]]:
+    def good_runs(self, first: int, last: int, delta: float, latest: float = math.inf) -> list[tuple[int, int]]:
         starts, ends = self._segments(first, last)
         bar = np.full(len(starts), delta)
 
         def see(points: _Points) -> None:
-            bar[points.segment[points.low + points.high > delta]] = np.inf
+            bar[points.segment[points.failure > delta]] = np.inf
 
         self._search(starts, ends, see, bar)
         bad = np.flatnonzero(np.isinf(bar))
@@ -180,8 +187,10 @@ class BirthScan:
         # Each gap between failing segments is good, and so are unknown parts of the segments on either side.
         lows = [first, *(int(end) + 1 for end in ends[bad])]
         highs = [*(int(start) - 1 for start in starts[bad]), last]
-        floors = [first - 1, *(int(start) for start in starts[bad])]
-        ceilings = [*(int(end) for end in ends[bad]), last + 1]
+        # No such part is sought at an edge that fails itself.
+        start_fails, end_fails = (self._at(bad, edges[bad]).failure > delta for edges in (starts, ends))
+        floors = [first - 1, *np.where(end_fails, ends[bad], starts[bad]).tolist()]
+        ceilings = [*np.where(start_fails, starts[bad], ends[bad]).tolist(), last + 1]
 
         def run(gap: int) -> tuple[int, int]:
             return self._extend(lows[gap], floors[gap], delta), self._extend(highs[gap], ceilings[gap], delta)
@@ -192,5 +201,6 @@ class BirthScan:
                 break
             low, high = run(gap)
             runs.add((low, high))
-            longest = max(longest, high - low + 1)
+            if low <= latest:
+                longest = max(longest, high - low + 1)
         return sorted((low, high) for low, high in runs if low <= high)

@@ -138,7 +138,7 @@ class MonotoneScan:
             return WorstCase(found.value, events, found.value, 2 * rounding, found.error)
         return WorstCase(found.value, events, bound, 0.0, found.error, checked if bound > ceiling else None)
 
-    def good_runs(self, first: int, last: int, delta: float) -> list[tuple[int, int]]:
+    def good_runs(self, first: int, last: int, delta: float, latest: float = math.inf) -> list[tuple[int, int]]:
         """Counts that the budget could not clear are left out, so a run may be shorter than the true one."""
         runs: list[tuple[int, int]] = []
         least_step = Fraction(math.expm1(math.log(last / first) / self.budget) / 2)

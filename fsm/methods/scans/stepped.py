@@ -1,5 +1,6 @@
 """The failure at every count of any machine, by stepping through them all."""
 
+import math
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
@@ -54,7 +55,7 @@ class SteppedScan:
         rounding = stepping_error(0 if self.machine.table().is_deterministic else last)
         return WorstCase.settled(failure, events, rounding)
 
-    def good_runs(self, first: int, last: int, delta: float) -> list[tuple[int, int]]:
+    def good_runs(self, first: int, last: int, delta: float, latest: float = math.inf) -> list[tuple[int, int]]:
         edges: list[int] = []
         for start, failures in self._failures(first, last):
             edges += (start + np.flatnonzero(np.diff(failures <= delta, prepend=len(edges) % 2 == 1))).tolist()

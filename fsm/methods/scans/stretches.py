@@ -6,6 +6,7 @@ limits answer the question: whether it can hold the worst count, or whether all 
 
 import bisect
 import heapq
+import math
 from collections.abc import Sequence
 from fractions import Fraction
 
@@ -96,7 +97,7 @@ class StretchScan:
                 verdicts.append(False if is_finest else None)
         return verdicts
 
-    def good_runs(self, first: int, last: int, delta: float) -> list[tuple[int, int]]:
+    def good_runs(self, first: int, last: int, delta: float, latest: float = math.inf) -> list[tuple[int, int]]:
         good: list[tuple[int, int]] = []
         bad = [(first - 1, first - 1), (last + 1, last + 1)]
         undecided = [self._whole(first, last)]
@@ -112,7 +113,7 @@ class StretchScan:
                     else:
                         (good if verdict else bad).append((stretch.first, stretch.last))
             good, bad = joined(good), joined(bad)
-            longest = max((high - low for low, high in good), default=0)
+            longest = max((high - low for low, high in good if low <= latest), default=0)
             undecided = []
             for half in halves:
                 # Only the gap between failing counts that holds the first run, or may hold the longest, matters.

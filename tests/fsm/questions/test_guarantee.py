@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 import fsm
 from fsm.base.progress import no_progress
+from fsm.methods.scans.birth import BirthScan
 from fsm.methods.scans.stepped import SteppedScan
 from fsm.questions.guarantee import guarantee_of
 from fsm.questions.worst_case import failure_curve
@@ -117,5 +118,23 @@ def test_no_useful_range_rests_on_being_stuck_at_the_top():
     # From 390,696 on, the top of 507,904 reads right, and most runs soon sit there.
     assert fsm.distribution(machine, 700_000).failure(0.3) < 0.05 < fsm.distribution(machine, 390_000).failure(0.3)
     for last in (None, 10**6):
-        assert fsm.useful_range(machine, epsilon=0.3, delta=0.05, max_count=last).longest == (1, 466)
+        found = fsm.useful_range(machine, epsilon=0.3, delta=0.05, max_count=last)
+        assert (found.max_count, found.longest) == (466, (378_093, 389_256))
     assert fsm.useful_range(fsm.morris1978(), epsilon=0.24, delta=0.1).longest == (1, 128_331)
+
+
+def test_a_range_at_the_top_that_is_left_out_does_not_hide_the_longest():
+    machine, epsilon = fsm.floating(mantissa=1, bits=4), F(3, 5)
+    top = int(machine.estimates.max())
+    runs = runs_in([fsm.distribution(machine, events).failure(epsilon) for events in range(1, top + 1)], 0.2)
+    *counted, at_top = runs
+    longest = max(counted, key=lambda run: run[1] - run[0])
+    assert at_top[0] * (1 + epsilon) >= top and at_top[1] - at_top[0] > longest[1] - longest[0]
+    assert fsm.useful_range(machine, epsilon=epsilon, delta=0.2).longest == longest == (159, 235)
+
+
+def test_counts_that_all_fail_are_not_searched_one_segment_at_a_time(monkeypatch):
+    searches, worst = [], BirthScan.worst
+    monkeypatch.setattr(BirthScan, "worst", lambda *given: searches.append(given) or worst(*given))
+    assert fsm.useful_range(fsm.floating(mantissa=4, bits=9), epsilon=0.1, delta=0.2).longest == (1, 17)
+    assert len(searches) < 100
