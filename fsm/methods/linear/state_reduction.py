@@ -32,7 +32,9 @@ FEW_STATES = 64
 STICKY = 1e14
 # A round that removes a smaller share of the states does not pay for its pass over the moves.
 _LEAST_SHARE = 0.02
-# What that pass costs for each move, in multiply-adds of a matrix product.
+# The moves of a narrow band grow a little in the first rounds, and then shrink. Those of a grid grow by more.
+_MOST_GROWTH = 1.1
+# What a round's pass costs for each move, in multiply-adds of a matrix product.
 _WORK_PER_MOVE = 2000
 
 
@@ -139,11 +141,11 @@ def _without(chain: Chain, chosen: Flags, leave: Floats) -> tuple[Round, Chain]:
 def thinned(chain: Chain, most_moves: int | None = None) -> tuple[list[Round], Chain]:
     """Remove many unconnected states in each round, which takes paths, bands and trees apart.
 
-    It ends before the moves grow in number. With `most_moves` they may grow that far, for as long as a
+    It ends before the moves grow much past their fewest. With `most_moves` they may grow that far, for as long as a
     round is cheaper than removing its states from a full matrix.
     """
     rounds: list[Round] = []
-    random = np.random.default_rng(0)
+    random, fewest_moves = np.random.default_rng(0), chain.moves.nnz
     while (size := len(chain.states)) > FEW_STATES:
         leave, moves = chain.moves.sum(axis=1) + chain.exits, chain.moves.nnz
         chosen, added = _unconnected(chain, leave, random)
@@ -151,10 +153,10 @@ def thinned(chain: Chain, most_moves: int | None = None) -> tuple[list[Round], C
         if chosen.sum() <= fewest or added > limits.TRANSITIONS:
             break
         removed, smaller = _without(chain, chosen, leave)
-        if smaller.moves.nnz > (most_moves or moves):
+        if smaller.moves.nnz > (most_moves or _MOST_GROWTH * fewest_moves):
             break
         rounds.append(removed)
-        chain = smaller
+        chain, fewest_moves = smaller, min(fewest_moves, smaller.moves.nnz)
     return rounds, chain
 
 

@@ -11,6 +11,7 @@ from fsm.base import limits
 from fsm.methods.linear import block_triangular, elimination, multifrontal, nested_dissection
 from fsm.methods.linear.decimal_elimination import WideElimination, wide_arithmetic, widened
 from fsm.methods.linear.elimination import Elimination
+from fsm.methods.linear.state_reduction import FEW_STATES, Chain, thinned
 from tests.support import relatively
 
 
@@ -128,3 +129,12 @@ def test_a_solve_that_cannot_finish_is_refused_before_it_starts(monkeypatch):
     with pytest.raises(fsm.LimitError, match="too closely linked"):
         Elimination(*clustered([2000], 0), seen.append)
     assert not seen
+
+
+def test_a_narrow_band_is_taken_apart_in_rounds_although_its_moves_grow_at_first():
+    sources = np.repeat(np.arange(3000), 4)
+    band = chain(3000, sources, (sources + np.tile([1, 3, -1, -2], 3000)).clip(0, 2999), np.full(12_000, 0.25))
+    moves, exits = band.table().moves(), np.eye(1, 3000, 2999)[0] / 2
+    assert len(thinned(Chain(np.arange(3000), moves, exits))[1].states) <= FEW_STATES
+    matrix = np.diag(moves.sum(axis=1) + exits) - moves.toarray()
+    assert matrix @ Elimination(moves, exits).times == pytest.approx(np.ones(3000), rel=1e-9)
