@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from decimal import ROUND_UP, Context
 from fractions import Fraction
+from functools import lru_cache
 
 from scipy import optimize
 
@@ -177,6 +178,8 @@ def _of_any_family(goal: Goal, bits: int) -> Iterator[AnyMachine]:
     yield from itertools.islice(_cedar(goal, bits), 1)
 
 
+# A near miss is searched again, with more effort for the tuner.
+@lru_cache(maxsize=1)
 def best_of_catalogue(goal: Goal, bits: int) -> Candidate | None:
     """The counter of at most `bits` that fails least, among those tried from the goal's family."""
     members, fewest = (_of_any_family, 1) if goal.family is None else (_MEMBERS[goal.family], _FEWEST_OF_A_FAMILY)
