@@ -23,6 +23,8 @@ _DIED = "its process ended without an answer; if memory ran out, use fewer --job
 def _serve(connection: Connection, collection: tuple[int, int, int]) -> None:
     sys.set_int_max_str_digits(0)
     gc.set_threshold(*collection)
+    # The points fill the cores already. Threads of NumPy's BLAS would only wait for each other, and spin meanwhile.
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
     # Ctrl-C is for the first process, which then stops this one. Unwinding removes any drafts.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
