@@ -66,7 +66,11 @@ def _round_table(table: Table, bits: int) -> Table:
 def as_built(ideal: Machine, tables: dict[str, Table], start: Floats, random_bits: int, exact: ExactValues) -> Machine:
     """`ideal` with rounded probabilities: lost states are cut off, and an unbiased counter stays so."""
     rounded = replace(ideal, tables=tables, initial=start)
-    keep = rounded.reachable_from((start > 0) | ~ideal.reachable_from(ideal.initial > 0))
+    keep = np.ones(ideal.states, bool)
+    # Only a move or a start that rounds to 0 can cut a state off.
+    has_lost_moves = any(len(tables[input].targets) < len(table.targets) for input, table in ideal.tables.items())
+    if has_lost_moves or ideal.initial[start == 0].any():
+        keep = rounded.reachable_from((start > 0) | ~ideal.reachable_from(ideal.initial > 0))
     estimates, labels = ideal.estimates.copy(), dict(ideal.labels)
     if ideal.default_input and (stuck := (rounded.table().leave == 0) & (ideal.table().leave > 0)).any():
         labels[SATURATED] = ideal.saturated | stuck

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from fsm.base.errors import SmallregError, quoted
 from hdl.extraction.cycle import Cycle
-from hdl.extraction.generators import generator_behind
+from hdl.extraction.generators import generator_behind, stored_near
 from hdl.extraction.levels import PortLevels, pasted
 from hdl.extraction.resets import MOST_BITS
 from hdl.extraction.start_up import StartUp
@@ -44,8 +44,13 @@ def _enabling(wiring: Wiring, start_up: StartUp, generator: Sequence[Bit], input
 def refuse_idle_generators(wiring: Wiring, start_up: StartUp) -> None:
     gates = wiring.gates
     inputs = [wiring.grounded(levels) for levels in (wiring.rest, *wiring.inputs.values())]
+    free, resting = Cycle(gates, {}), Cycle(gates, inputs[0])
     for name in wiring.random:
-        generator = generator_behind(Cycle(gates, {}), tuple(filter(wiring.fresh.__contains__, wiring.net(name).bits)))
+        nearest, registers = stored_near(free, net := tuple(filter(wiring.fresh.__contains__, wiring.net(name).bits)))
+        # If all of them run freely, it does not matter which is the generator.
+        if all(resting.steps(bits) == HIGH for bits in (nearest, *registers)):
+            continue
+        generator = generator_behind(free, net)
         if generator and not _can_step(wiring, start_up, generator, inputs):
             raise SmallregError(
                 f"no input ever enables {quoted(gates.name(generator[0]))}, the generator of {quoted(name)}; "

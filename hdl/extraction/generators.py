@@ -95,10 +95,15 @@ def looks_like_generator(cycle: Cycle, bits: Sequence[Bit]) -> bool:
     return len(wandering) >= _VALUES and 1 / 3 < sum(rises) / len(rises) < 2 / 3
 
 
-def generator_behind(cycle: Cycle, net: Bits) -> list[Bit]:
-    """The stored bits near `net` that look like a generator, or else those right behind it."""
+def stored_near(cycle: Cycle, net: Bits) -> tuple[list[Bit], list[list[Bit]]]:
+    """The stored bits right behind `net`, and the registers near it."""
     gates = cycle.gates
     nearest = gates.stored_behind(cycle.word(net))
     behind = gates.in_order(gates.closure(nearest, [cycle], _NEAREST_BITS))
-    registers = (list(bits) for _, bits in groupby(behind, gates.name))
+    return nearest, [list(bits) for _, bits in groupby(behind, gates.name)]
+
+
+def generator_behind(cycle: Cycle, net: Bits) -> list[Bit]:
+    """The stored bits near `net` that look like a generator, or else those right behind it."""
+    nearest, registers = stored_near(cycle, net)
     return [bit for bits in registers if looks_like_generator(cycle, bits) for bit in bits] or nearest

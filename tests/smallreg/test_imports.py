@@ -39,7 +39,7 @@ def test_a_small_question_needs_only_numpy_and_networkx(line):
 
 
 def test_a_small_simulation_needs_only_the_circuit_its_compiler_and_the_tails():
-    assert libraries("simulate morris1978 --events 1000") <= {"amaranth", "llvmlite", "networkx", "scipy"}
+    assert libraries("simulate morris1978 --events 1000") <= {"amaranth", "llvmlite", "scipy"}
 
 
 def test_a_small_check_needs_no_numba():

@@ -30,7 +30,6 @@ class BirthLaw:
         self.odds = stay[:-1] / advance[:-1]
         with np.errstate(over="ignore"):
             self.mean_misses = np.concatenate([[0.0], np.cumsum(self.odds)])
-        self._powers: dict[int, Floats] = {}
 
     @cached_property
     def _sums(self) -> Floats:
@@ -90,10 +89,12 @@ class BirthLaw:
             result[-1] = self.tails(self.top, float(events))[1][0]
         return result
 
+    @cached_property
+    def _powers(self) -> dict[int, Floats]:
+        return {0: (np.diag(self.stay) + np.diag(self.advance[:-1], 1)) * squaring.SCALE}
+
     def _power(self, bit: int) -> Floats:
         """The scaled matrix of 2^bit events. It is kept, since a figure asks for hundreds of counts."""
-        if not bit:
-            return (np.diag(self.stay) + np.diag(self.advance[:-1], 1)) * squaring.SCALE
         if bit not in self._powers:
             half = self._power(bit - 1)
             self._powers[bit] = squaring.product(half, half)

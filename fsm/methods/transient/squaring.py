@@ -73,7 +73,8 @@ def powers(matrix: Any) -> Iterator[Floats]:
     while True:
         yield power
         squared = product(power, power)
-        if np.allclose(squared, power, rtol=1e-15, atol=0):
+        # The first row mostly spares a pass over them all.
+        if all(np.allclose(squared[:rows], power[:rows], rtol=1e-15, atol=0) for rows in (1, len(power))):
             return
         power = squared
 

@@ -151,7 +151,7 @@ class Program:
         self._gates = cache(lambda stimulus: gate_estimate(driven(netlist, stimulus, has_draws=False).netlist))
         # For each variant, the instructions that it has been asked for so far, and those that slices would have saved.
         self._work, self._savings = Counter[KernelVariant](), Counter[KernelVariant]()
-        self._cycles = Counter[Stimulus]()
+        self._cycles, self._long = Counter[Stimulus](), set[Stimulus]()
         # Batches on several threads share one program.
         self.lock = threading.Lock()
 
@@ -193,9 +193,12 @@ class Program:
 
         Asking counts as work towards a better one.
         """
-        is_brief = cycles <= START_CYCLES
+        is_brief = cycles <= START_CYCLES and not self._cycles[stimulus]
         self._cycles[stimulus] += 0 if is_brief else trials * cycles
-        is_short = is_brief or max(self._cycles[stimulus], trials * cycles * batches) <= _SHORT_RUN
+        # Running a short job again to earlier counts, as a verdict does, must not cost a second kernel.
+        if trials * cycles * batches > _SHORT_RUN or self._cycles[stimulus] > 2 * _SHORT_RUN:
+            self._long.add(stimulus)
+        is_short = is_brief or stimulus not in self._long
         # A single vector of 32-bit lanes is the quickest to compile.
         most_lanes = self.unit.bits // 32 if is_short and not self.has_ram else _MOST_LANES
         plan = self._in_words(stimulus, min(trials // threads, most_lanes), is_brief)
