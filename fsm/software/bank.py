@@ -89,11 +89,12 @@ class SoftwareBank:
         >>> fsm.SoftwareBank.from_codes(fsm.morris(), [0, 4]).query().tolist()
         [0.0, 15.0]
         """
-        distinct, where = np.unique(np.asarray(codes).ravel(), return_inverse=True)
+        distinct = np.unique(given := np.asarray(codes).ravel())
+        where = np.searchsorted(distinct, given)
         bank = SoftwareBank(machine, len(where), seed=seed)
         split = [machine.split(code) for code in distinct.tolist()]
         for index, (part, own) in enumerate(zip(bank._parts, bank._cells, strict=True)):
-            own[:] = np.array([part.state_of(each[index]) for each in split])[where]
+            own[:] = np.array([part.state_of(each[index]) for each in split], own.dtype)[where]
         if isinstance(codes, DrawnCodes) and codes.seed is not None:
             # The hardware's words are another generator's, so one number of our cycle stands for them all.
             one_number = streams.starting_at(codes.seed) + np.array([0, 1], np.uint64)
