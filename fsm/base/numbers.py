@@ -111,7 +111,8 @@ def to_count(value: object, name: str, low: int = 0, high: int | None = None) ->
     if number.denominator != 1:
         raise SmallregError(f"{name} must be a whole number, not {brief(number)}")
     if number < low or (high is not None and number > high):
-        allowed = f"at least {low:,}" if high is None else f"from {low:,} to {high:,}"
+        most = high is not None and (f"{high:,}" if high <= 2**64 else brief(high))
+        allowed = f"from {low:,} to {most}" if most else f"at least {low:,}"
         raise SmallregError(f"{name} must be {allowed}, not {brief(number)}")
     return number.numerator
 

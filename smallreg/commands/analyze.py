@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from fsm.base import limits
-from fsm.base.errors import SmallregError, located
+from fsm.base.errors import LimitError, SmallregError, located
 from smallreg.commands import options, subjects
 from smallreg.commands.combinations import was_typed
 from smallreg.commands.printing import about, progress, show
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from fsm.model.product import AnyMachine
 
 _WORKLOADS = ("--events", "--sequence", "--trace")
+_ABOUT_ALL_STATES = ("--distribution", "--memory", "--by", "--epsilon")
 _OTHER_QUESTIONS = ("--mix", "--max-count", "--delta", "--reach", "--steady-state", "--reading", "--structure")
 
 
@@ -82,7 +83,13 @@ def analyze(
         is_driven = asked["choose"] is None or was_typed("--input", "--mix")
         if workload is not None and is_driven and not asked["from_"]:
             shown = {"listed": asked["distribution"], "exact": asked["exact"], "memory": asked["memory"]}
-            counter_answers.distribution(answer, workload, asked["quantile"], **shown)
+            try:
+                counter_answers.distribution(answer, workload, asked["quantile"], **shown)
+            except LimitError as error:
+                # The chance to reach needs only its target, and may be within the budget where all states are not.
+                if not asked["reach"] or was_typed(*_ABOUT_ALL_STATES):
+                    raise
+                answer.add("its state by then", f"not worked out: {error}")
         if asked["max_count"] is not None:
             counter_answers.worst_case(answer, epsilon, asked["max_count"], asked["min_count"])
         if asked["delta"] is not None:

@@ -112,7 +112,7 @@ def _histogram(result: Check) -> list[tuple[str, ...]]:
     return [("code", *heading), *((str(code), *cells) for code, cells in by_code.items())]
 
 
-@click.command(short_help="Clock your own Verilog, and compare it with its exact machine.")
+@click.command(short_help="Clock your own circuit, and compare it with its exact machine.")
 @options.together(extract.circuit(SetUp, without=["traffic"]), options.workload)
 @click.option("--against", metavar="SPEC", help="Also prove that the chances are those of this counter.")
 @options.together(options.random_bits, options.trials)

@@ -102,14 +102,23 @@ def complain(message: object) -> None:
 def with_values(
     machine: Machine, heading: Sequence[str], by_code: Mapping[int, Sequence[str]]
 ) -> tuple[Sequence[str], Mapping[int, Sequence[str]]]:
-    """A table by code, with the value of `--state` in front where a sign or other fields make that differ."""
-    from fsm.model.fields import state_values, value_name
+    """A table by code, with the fields in front where a sign or other fields make `--state` differ from the code."""
+    from fsm.model.fields import state_values
+    from fsm.model.naming import Naming
 
-    if not machine.fields or (machine.codes == (values := state_values(machine))).all():
+    if not machine.fields or (machine.codes == state_values(machine)).all():
         return heading, by_code
-    # A circuit that is wrong may end in a code that its machine lacks.
-    known = dict(zip(machine.codes.tolist(), values.tolist(), strict=True))
-    return [value_name(machine), *heading], {code: [str(known.get(code, "")), *row] for code, row in by_code.items()}
+    columns, codes = Naming(machine).columns, machine.codes
+
+    def cells(code: int) -> list[str]:
+        # A circuit that is wrong may end in a code that its machine lacks.
+        state = min(int(codes.searchsorted(code)), len(codes) - 1)
+        values = ((int(values[state]), phases) for _, values, phases in columns)
+        return [phases.get(value, str(value)) if codes[state] == code else "" for value, phases in values]
+
+    return [*(column.name for column in columns), *heading], {
+        code: [*cells(code), *row] for code, row in by_code.items()
+    }
 
 
 def about(machine: AnyMachine) -> tuple[dict[str, Any], list[tuple[str, str]]]:

@@ -2,8 +2,9 @@
 
 import pytest
 
+import fsm
 from smallreg.cli import execute
-from tests.support import ROOT
+from tests.support import ROOT, tabulated
 
 HEALTH = ROOT / "examples" / "rtl" / "health.v"
 SET_UP = "--state run --tie valid=1 --label alarm=alarm --until alarm"
@@ -113,3 +114,19 @@ def test_a_page_reads_codes_and_levels_as_analyze_does(tmp_path):
     file.write_text('[early]\nnext = "ones"\n[ones]\ndrive = "sample=1"\n')
     line = f"report {SET_UP} --tie cutoff=5 --traffic {file} --reach {2**17 + 3} -o {page}"
     assert execute([*line.split(), str(HEALTH)]) == 0 and "after 4 steps" in page.read_text()
+
+
+def test_a_chance_to_reach_is_given_where_the_distribution_is_past_the_budget(cli, tmp_path, capsys):
+    # After a fork, one side wanders slowly on a long ring.
+    ring = {state: {3 + (state - 2) % 5000: "1/2"} for state in range(3, 5003)}
+    fsm.save(tabulated({0: {1: "1/4", 3: "1/4"}} | ring), tmp_path / "fork.json")
+    line = "analyze fork.json --reach 1 --events 1e12 --work 1e6"
+    assert cli(line)["reach"] == pytest.approx(0.5) and "not worked out" in cli.text
+    assert execute([*line.split(), "--distribution"]) == 2 and "--work" in capsys.readouterr().err
+
+
+def test_a_table_of_states_has_their_phases(cli):
+    cli("analyze redis-lfu --steady-state --traffic", ROOT / "examples" / "popular.toml")
+    heading, *rows = cli.text.split("\n\n")[-1].splitlines()
+    assert heading.split()[:3] == ["code", "state", "popular"]
+    assert [["9", "9", "hot"], ["256", "0", "cold"]] == [row.split()[:3] for row in rows if row[:4] in ("9   ", "256 ")]
