@@ -103,17 +103,18 @@ class Factors:
         return steps
 
 
-def _unconnected(chain: Chain, leave: Floats, random: np.random.Generator) -> tuple[Flags, float]:
+def _unconnected(chain: Chain, leave: Floats, jumps: Floats, random: np.random.Generator) -> tuple[Flags, float]:
     """An independent set of states whose removal adds few moves, and the most that it adds.
 
     A state's cost is its Markowitz count: its moves in times its moves out. Of two neighbours, the dearer one stays.
+    `jumps` has the mean number of moves of the original chain behind a step from each state.
     """
     moves, size = chain.moves, len(leave)
     sources, targets = moves.tocoo().coords
     added = np.diff(moves.indptr) * np.bincount(targets, minlength=size)
     # The noise breaks ties, which would otherwise leave one state to choose on a whole path.
     cost = added + random.random(size)
-    is_sticky = leave * STICKY <= np.bincount(targets, moves.data, size)
+    is_sticky = leave * STICKY <= np.maximum(np.bincount(targets, moves.data, size), jumps)
     cost[is_sticky] = np.inf
     affordable = max(4 * added.min() + 4, np.quantile(added, 0.25))
     chosen = cost < affordable + 1
@@ -146,9 +147,11 @@ def thinned(chain: Chain, most_moves: int | None = None) -> tuple[list[Round], C
     """
     rounds: list[Round] = []
     random, fewest_moves = np.random.default_rng(0), chain.moves.nnz
+    # Only a chain without exits must end on a state in which it spends its time.
+    jumps = chain.moves.sum(axis=1) * (not chain.exits.any())
     while (size := len(chain.states)) > FEW_STATES:
         leave, moves = chain.moves.sum(axis=1) + chain.exits, chain.moves.nnz
-        chosen, added = _unconnected(chain, leave, random)
+        chosen, added = _unconnected(chain, leave, jumps, random)
         fewest = _LEAST_SHARE * size if most_moves is None else _WORK_PER_MOVE * moves / size**2
         if chosen.sum() <= fewest or added > limits.TRANSITIONS:
             break
@@ -156,6 +159,7 @@ def thinned(chain: Chain, most_moves: int | None = None) -> tuple[list[Round], C
         if smaller.moves.nnz > (most_moves or _MOST_GROWTH * fewest_moves):
             break
         rounds.append(removed)
+        jumps = jumps[~chosen] + removed.into @ (removed.visits @ jumps[chosen])
         chain, fewest_moves = smaller, min(fewest_moves, smaller.moves.nnz)
     return rounds, chain
 

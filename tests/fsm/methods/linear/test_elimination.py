@@ -138,3 +138,12 @@ def test_a_narrow_band_is_taken_apart_in_rounds_although_its_moves_grow_at_first
     assert len(thinned(Chain(np.arange(3000), moves, exits))[1].states) <= FEW_STATES
     matrix = np.diag(moves.sum(axis=1) + exits) - moves.toarray()
     assert matrix @ Elimination(moves, exits).times == pytest.approx(np.ones(3000), rel=1e-9)
+
+
+@pytest.mark.parametrize("states", [4000, 14_000])
+@pytest.mark.parametrize("steps", [[1, 1, 1, -1, -1], [1, 3, 3, -1, -2]], ids=["path", "band"])
+def test_the_steady_state_of_a_drifting_queue_needs_no_wider_numbers(states, steps):
+    sources = np.repeat(np.arange(states), 5)
+    table = chain(states, sources, (sources + np.tile(steps, states)).clip(0, states - 1), [0.2] * len(sources)).table()
+    shares = Elimination(table.moves(), np.zeros(states)).stationary()
+    assert table.step(shares)[-1000:] == pytest.approx(shares[-1000:], rel=1e-10, abs=1e-290)
