@@ -68,7 +68,7 @@ def test_drawings_and_notebooks_show_names_as_text(tmp_path):
     machine = named({10: "dry", 20: "<b>$x^{$"})
     texts = [text.get_text() for text in fsm.draw(machine, tmp_path / "c.png").axes[0].texts]
     assert {"dry", "<b>$x^{$", "30"} <= set(texts)
-    assert "20 (&lt;b&gt;" in machine._repr_html_()
+    assert "<td>&lt;b&gt;" in machine._repr_html_() and "<b>" not in machine._repr_html_()
     fsm.save(machine, tmp_path / "c.dot")
     graph = pygraphviz.AGraph(str(tmp_path / "c.dot"))
     assert graph.get_node(10).attr["label"].startswith("dry")
