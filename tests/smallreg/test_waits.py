@@ -129,4 +129,4 @@ def test_a_table_of_states_has_their_phases(cli):
     cli("analyze redis-lfu --steady-state --traffic", ROOT / "examples" / "popular.toml")
     heading, *rows = cli.text.split("\n\n")[-1].splitlines()
     assert heading.split()[:3] == ["code", "state", "popular"]
-    assert [["9", "9", "hot"], ["256", "0", "cold"]] == [row.split()[:3] for row in rows if row[:4] in ("9   ", "256 ")]
+    assert [row.split()[:3] for row in rows if row[:4] in ("9   ", "256 ")] == [["9", "9", "hot"], ["256", "0", "cold"]]
