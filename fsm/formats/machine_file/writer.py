@@ -9,7 +9,16 @@ import numpy as np
 from fsm.base import limits
 from fsm.base.arrays import Flags, Ints
 from fsm.base.numbers import shortest_text, size_in_bits
-from fsm.formats.common.exporting import RowWriter, batches, has_short_fractions, shortest_decimals, tags
+from fsm.formats.common.exporting import (
+    RowWriter,
+    WrittenRows,
+    batches,
+    decimals,
+    has_short_fractions,
+    lines,
+    shortest_decimals,
+    tags,
+)
 from fsm.formats.common.likeness import whole_estimates
 from fsm.model.machine import INC, Machine
 from fsm.model.product import AnyMachine
@@ -18,9 +27,9 @@ FORMAT = "smallreg-machine"
 VERSION = 3
 
 
-def _fraction(value: Fraction, double: float) -> str | None:
-    """`value` as JSON, unless it is too long to type or would not read back as `double`."""
-    if size_in_bits(value) > 4 * limits.NUMBER_CHARACTERS or float(value) != double:
+def _fraction(value: Fraction) -> str | None:
+    """`value` as JSON, unless it is too long to type."""
+    if size_in_bits(value) > 4 * limits.NUMBER_CHARACTERS:
         return None
     text = shortest_text(value)
     if len(text) > limits.NUMBER_CHARACTERS:
@@ -29,50 +38,63 @@ def _fraction(value: Fraction, double: float) -> str | None:
     return f'"{text}"' if "/" in text or "^" in text or (text.isdigit() and len(text) > 15) else text
 
 
-def _fractions(own: int, exact: dict[int, Fraction], decimals: list[str]) -> list[str] | None:
-    """A row's chances, if all can be written exactly. That of its `own` state is then empty, as the remainder."""
-    pairs = zip(exact.items(), decimals, strict=True)
-    texts = ["" if state == own else _fraction(chance, float(text)) for (state, chance), text in pairs]
-    return None if None in texts else list(map(str, texts))
+def _ratio(numerator: int, denominator: int) -> str | None:
+    return _fraction(Fraction(numerator, denominator))
 
 
-def _estimates(machine: Machine, states: Ints, are_whole: Flags) -> list[object]:
-    texts = machine.estimates[states].astype(object)
+def _exactly(value: Fraction, double: float) -> str | None:
+    return _fraction(value) if float(value) == double else None
+
+
+def _estimates(machine: Machine, states: Ints, are_whole: Flags) -> list[str]:
+    doubles = machine.estimates[states]
+    texts = np.array(decimals(doubles), object)
     if has_short_fractions(machine):
-        texts[are_whole] = machine.estimates[states[are_whole]].astype(np.int64)
+        texts[are_whole] = decimals(doubles[are_whole].astype(np.int64))
         for at in np.flatnonzero(~are_whole).tolist():
-            texts[at] = _fraction(machine.exact_estimate(int(states[at])), texts[at]) or texts[at]
-    return list(texts)
+            texts[at] = _exactly(machine.exact_estimate(int(states[at])), doubles[at]) or texts[at]
+    return list(texts.tolist())
 
 
 def _quoted(value: object) -> str:
     return json.dumps(value, ensure_ascii=False)
 
 
+def _listed(opening: str, items: list[str], closing: str) -> list[str]:
+    """Each of `items` begins with a comma, or is empty and stays so."""
+    return [text and f"{opening}{text[2:]}{closing}" for text in items]
+
+
+def _moves(machine: Machine, input: str, rows: WrittenRows) -> list[str]:
+    """For each row, its input and its moves after a comma. A state that is never left has none."""
+    is_written = np.array(rows.chances, object).astype(bool) & (machine.table(input).leave[rows.sources] > 0)
+    written = rows.where(is_written)
+    moves = written.by_row(', "', decimals(machine.codes[written.targets]), '": ', written.chances)
+    return _listed(f", {_quoted(input)}: {{", moves, "}")
+
+
 def _state_lines(machine: Machine) -> Iterator[str]:
-    """Each move, input and label comes with a comma before it, which the first then loses."""
-    writers = {input: RowWriter(machine, input, shortest_decimals, _fractions) for input in machine.active_inputs}
+    writers = {
+        input: RowWriter(machine, input, shortest_decimals, _ratio, leaves_out_staying=True)
+        for input in machine.active_inputs
+    }
     are_whole, names = whole_estimates(machine), machine.names
+    labels = [(f", {_quoted(label)}", flags) for label, flags in machine.labels.items()]
     for states in batches(machine):
-        codes, inputs = machine.codes[states].tolist(), [""] * len(states)
+        codes, on = machine.codes[states], np.full(len(states), "", object)
         for input, writer in writers.items():
-            key, rows = _quoted(input), writer.rows(states)
-            pairs = zip(machine.codes[rows.targets].tolist(), rows.chances, strict=True)
-            moves = rows.by_row([chance and f', "{code}": {chance}' for code, chance in pairs])
-            parts = zip(inputs, moves, machine.table(input).leave[states].tolist(), strict=True)
-            inputs = [f"{text}, {key}: {{{row[2:]}}}" if leaves else text for text, row, leaves in parts]
-        labels = tags(((f", {_quoted(label)}", flags) for label, flags in machine.labels.items()), states)
-        columns = (
-            [f', "name": {_quoted(names[code])}' if code in names else "" for code in codes],
+            on += np.array(_moves(machine, input, writer.rows(states)), object)
+        yield lines(
+            np.where(states > 0, ',\n  {"code": ', '  {"code": ').tolist(),
+            decimals(codes),
+            [f', "name": {_quoted(names[code])}' if code in names else "" for code in codes.tolist()] if names else "",
+            ', "estimate": ',
             _estimates(machine, states, are_whole[states]),
-            [text and f', "on": {{{text[2:]}}}' for text in inputs],
-            [text and f', "labels": [{text[2:]}]' for text in labels],
+            _listed(', "on": {', on.tolist(), "}"),
+            _listed(', "labels": [', tags(labels, states), "]"),
+            "}",
         )
-        yield ",\n".join(
-            f'  {{"code": {code}{name}, "estimate": {estimate}{on}{labelled}}}'
-            for code, name, estimate, on, labelled in zip(codes, *columns, strict=True)
-        )
-        yield ",\n" if states[-1] + 1 < machine.states else "]}\n"
+    yield "]}\n"
 
 
 def _opening(machine: AnyMachine, **more: object) -> str:
@@ -104,8 +126,9 @@ def _explicit_lines(machine: Machine) -> Iterator[str]:
         cut_off=machine.cut_off or None,
     )
     first = machine.exact_start()
-    decimals = [repr(float(machine.initial[state])) for state in first]
-    pairs = zip(machine.codes[list(first)].tolist(), _fractions(-1, first, decimals) or decimals, strict=True)
+    doubles = machine.initial[list(first)]
+    exact = list(map(_exactly, first.values(), doubles))
+    pairs = zip(machine.codes[list(first)].tolist(), exact if all(exact) else decimals(doubles), strict=True)
     yield ' "initial": {' + ", ".join(f'"{code}": {text}' for code, text in pairs) + '},\n "states": [\n'
     yield from _state_lines(machine)
 

@@ -2,15 +2,14 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from decimal import Context, Decimal, localcontext
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fsm.base.arrays import Flags, Floats, Ints
 from fsm.base.errors import SmallregError, quoted
+from fsm.formats.common.exporting import decimals, each
 from fsm.formats.model_checkers.chain_text import INIT
 from fsm.model.machine import Machine
 from fsm.model.quantization import largest_first
@@ -21,10 +20,6 @@ _EXACT = Context(prec=1200, capitals=0)
 _SHORT = Context(prec=22)
 # This far towards the next double, a number still reads back as its own.
 _NEARLY_HALF = Decimal("0.4999")
-
-
-def _each(function: Callable[..., object], *columns: NDArray[Any]) -> NDArray[Any]:
-    return np.asarray(np.frompyfunc(function, len(columns), 1)(*columns))
 
 
 def _moved(chance: float, written: Decimal, gap: Decimal) -> Decimal:
@@ -50,24 +45,24 @@ def decimals_summing_to_one(starts: Ints, chances: Floats) -> list[str]:
     order = largest_first(sources, chances)
     largest, others = order[firsts], np.delete(order, firsts)
     texts, values = np.empty(len(chances), object), np.full(len(chances), Decimal(0))
-    texts[others] = _each(repr, chances[others])
-    values[others] = _each(Decimal, texts[others])
+    texts[others] = decimals(chances[others])
+    values[others] = each(Decimal, texts[others])
     # Only these rows are so near to 1 that all their doubles can be kept.
     room = np.bincount(sources, np.spacing(chances)) / 2
     rows = np.flatnonzero(distances_from_one(sources, chances, len(firsts)) <= room)
     with localcontext(_EXACT):
         rests = Decimal("1.0") - np.add.reduceat(values, firsts)
-        texts[largest] = _each(str, rests)
+        texts[largest] = each(str, rests)
         for rank in range(1, int(lengths.max())):
             rows = rows[(texts[largest[rows]].astype(float) != chances[largest[rows]]) & (lengths[rows] > rank)]
             if not len(rows):
                 break
             at = order[firsts[rows] + rank]
-            gaps = rests[rows] - _each(Decimal, _each(repr, chances[largest[rows]]))
-            moved = _each(_moved, chances[at], values[at], gaps)
+            gaps = rests[rows] - each(Decimal, np.array(decimals(chances[largest[rows]]), object))
+            moved = each(_moved, chances[at], values[at], gaps)
             rests[rows] -= moved - values[at]
-            texts[at], texts[largest[rows]] = _each("{:g}".format, moved), _each(str, rests[rows])
-    return list(texts)
+            texts[at], texts[largest[rows]] = each("{:g}".format, moved), each(str, rests[rows])
+    return list(texts.tolist())
 
 
 def has_even_start(machine: Machine) -> bool:

@@ -3,17 +3,14 @@
 import json
 import re
 import warnings
-from collections.abc import Iterator
-from fractions import Fraction
-from typing import Any
+from collections.abc import Callable, Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fsm.base.arrays import Ints
 from fsm.base.errors import SmallregWarning, quoted
-from fsm.base.numbers import parse_number
 from fsm.base.text import one_line
-from fsm.formats.common.exporting import RowWriter, batches, tags, unused_labels
+from fsm.formats.common.exporting import RowWriter, batches, decimals, lines, tags, unused_labels
 from fsm.formats.model_checkers import chain_export
 from fsm.formats.model_checkers.chain_export import decimals_summing_to_one
 from fsm.model.machine import Machine
@@ -23,23 +20,26 @@ UNUSED_LABELS = "// labels without states: "
 NAMES = "// names of the states: "
 # Tools that work in doubles hold the two parts of such a fraction exactly.
 _LARGEST_DENOMINATOR = 2**53
+# A double keeps every decimal of so many places.
+_SHORT_DECIMALS = 10**15
 
 
-def _fractions(state: int, exact: dict[int, Fraction], decimals: list[str]) -> list[str] | None:
-    """Short fractions, unless the decimals are exact."""
-    if any(chance.denominator > _LARGEST_DENOMINATOR for chance in exact.values()):
+def _fraction(numerator: int, denominator: int) -> str | None:
+    """A short fraction, unless a short decimal is exact."""
+    if denominator > _LARGEST_DENOMINATOR:
         return None
-    return None if list(map(parse_number, decimals)) == list(exact.values()) else list(map(str, exact.values()))
+    return f"{numerator}/{denominator}" if _SHORT_DECIMALS % denominator else repr(numerator / denominator)
 
 
-def _rewards(machine: Machine) -> dict[str, NDArray[Any]]:
-    rewards: dict[str, NDArray[Any]] = {"estimate": machine.estimates}
+def _rewards(machine: Machine) -> dict[str, Callable[[Ints], list[str]]]:
+    """Name -> its values in some states."""
+    rewards = {"estimate": lambda states: decimals(machine.estimates[states])}
     if not np.array_equal(machine.codes, np.arange(machine.states)):
-        rewards["code"] = machine.codes
+        rewards["code"] = lambda states: decimals(machine.codes[states])
     if not chain_export.has_even_start(machine):
-        starts = np.flatnonzero(machine.initial)
-        rewards["initial"] = np.full(machine.states, "0", object)
-        rewards["initial"][starts] = decimals_summing_to_one(np.array([0, len(starts)]), machine.initial[starts])
+        starts, chances = np.flatnonzero(machine.initial), np.full(machine.states, "0", object)
+        chances[starts] = decimals_summing_to_one(np.array([0, len(starts)]), machine.initial[starts])
+        rewards["initial"] = lambda states: chances[states].tolist()
     return rewards
 
 
@@ -56,10 +56,9 @@ def drn_lines(machine: Machine, input: str) -> Iterator[str]:
     yield f"@type: DTMC\n@parameters\n\n@reward_models\n{' '.join(rewards)}\n"
     yield f"@nr_states\n{machine.states}\n@nr_choices\n{machine.states}\n@model\n"
     words = [(f" {label}" if re.fullmatch(r"\w+", label) else f' "{label}"', own) for label, own in labels.items()]
-    writer = RowWriter(machine, input, decimals_summing_to_one, _fractions)
+    writer = RowWriter(machine, input, decimals_summing_to_one, _fraction)
     for states in batches(machine):
         rows = writer.rows(states)
-        moves = rows.by_row([f"\t\t{target} : {chance}\n" for _, target, chance in rows.edges()])
-        values = map(", ".join, zip(*(map(str, column[states].tolist()) for column in rewards.values()), strict=True))
-        parts = zip(states.tolist(), values, tags(words, states), moves, strict=True)
-        yield "".join([f"state {state} [{value}]{own}\n\taction 0\n{row}" for state, value, own, row in parts])
+        moves = rows.by_row("\t\t", decimals(rows.targets), " : ", rows.chances, "\n")
+        values = list(map(", ".join, zip(*(reward(states) for reward in rewards.values()), strict=True)))
+        yield lines("state ", decimals(states), " [", values, "]", tags(words, states), "\n\taction 0\n", moves)

@@ -11,7 +11,7 @@ from fsm.base.arrays import Flags
 from fsm.base.errors import SmallregError, SmallregWarning, quoted, unknown
 from fsm.base.files import first_bytes
 from fsm.base.writing import Content, is_ours
-from fsm.formats.common.exporting import RowWriter, batches, tags, unused_labels
+from fsm.formats.common.exporting import RowWriter, batches, decimals, lines, tags, unused_labels
 from fsm.formats.model_checkers import chain_export
 from fsm.model.machine import Machine
 
@@ -56,7 +56,8 @@ def _transition_lines(machine: Machine, input: str, dialect: str) -> Iterator[st
     yield "dtmc\n" if dialect == "storm" else f"{machine.states} {transitions}\n"
     writer = RowWriter(machine, input, chain_export.decimals_summing_to_one)
     for states in batches(machine):
-        yield "".join([f"{source} {target} {chance}\n" for source, target, chance in writer.rows(states).edges()])
+        rows = writer.rows(states)
+        yield lines(decimals(rows.sources), " ", decimals(rows.targets), " ", rows.chances, "\n")
 
 
 def _label_text(labels: dict[str, Flags], dialect: str) -> str:
@@ -77,7 +78,8 @@ def has_estimates(path: Path) -> bool:
 
 def _estimate_lines(machine: Machine) -> Iterator[str]:
     yield f"{_ESTIMATES}\n# State rewards\n{machine.states} {np.count_nonzero(machine.estimates)}\n"
-    yield from (f"{state} {estimate!r}\n" for state, estimate in enumerate(machine.estimates.tolist()) if estimate)
+    for states in batches(machine, np.flatnonzero(machine.estimates)):
+        yield lines(decimals(states), " ", decimals(machine.estimates[states]), "\n")
 
 
 def tra_files(machine: Machine, path: Path, input: str, dialect: str) -> dict[Path, Content]:

@@ -12,6 +12,7 @@ import pytest
 import fsm
 from fsm.formats.common import exporting
 from fsm.formats.common.likeness import exact_kinds, whole_estimates
+from fsm.formats.common.ratios import exact_ratios
 from tests.support import HOSTILE, description
 
 # Two fractions with one double, and a fraction whose double is whole.
@@ -56,6 +57,7 @@ MACHINES = {
     "another start": lambda folder: ruled().starting_at(4),
     "as built": lambda folder: fsm.quantize(ruled(), 3),
     "a counter as built": lambda folder: fsm.quantize(fsm.floating(mantissa=2, bits=8), 64),
+    "new estimates as built": lambda folder: fsm.quantize(fsm.morris(a=F(1, 3), bits=4), 20),
     "a product": lambda folder: fsm.morris_mean(copies=2, bits=3).flatten(),
 }
 # Their doubles are products of doubles, so only some of their rows are written in fractions.
@@ -131,3 +133,12 @@ def test_dot_has_every_chance_of_every_input(tmp_path):
     drawn = {(edge.attr["input"], *map(int, edge), float(edge.attr["probability"])) for edge in edges}
     columns = {input: np.transpose(machine.table(input).entries()) for input in machine.inputs}
     assert drawn == {(input, 2 * one, 2 * other, p) for input, rows in columns.items() for one, other, p in rows}
+
+
+@pytest.mark.parametrize("make", [*MACHINES.values(), lambda _: fsm.morris_mean(a=F(1, 3), copies=3, bits=2).flatten()])
+def test_ratios_in_arrays_are_the_fractions_of_each_row(make, tmp_path):
+    machine = make(tmp_path)
+    sources, targets, chances = machine.table("inc").entries()
+    fractions = [machine.exact_row(one, "inc")[other] for one, other in zip(sources, targets, strict=True)]
+    ratios = exact_ratios(machine, "inc", sources, targets, chances)
+    assert ratios.T.tolist() == [[each.numerator, each.denominator] for each in fractions]
