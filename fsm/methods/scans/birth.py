@@ -4,8 +4,8 @@ Between two counts at which a state enters or leaves the window (1 ± ε)N, the 
 falls and the chance H of reading too high rises. Both are tails of sums of geometric waits, so both are
 log-concave too. Either fact bounds a whole stretch of counts from a few points.
 
-Such a stretch, in which the same states are right, is a *segment*. Segments are ruled out in groups, then one by one
-from their ends, and those that are left are split again and again.
+Such a stretch, in which the same states are right, is a *segment*. Segments are ruled out in ever smaller groups, then
+one by one from their ends, and those that are left are split again and again.
 """
 
 import math
@@ -24,12 +24,13 @@ from fsm.methods.scans.base import WorstCase
 from fsm.methods.tolerance import CLOSE, right_counts
 from fsm.methods.transient.accuracy import error_from_start
 from fsm.model.machine import BirthChain, Machine
+from fsm.model.numerals import ranked
 
 # Failures this close are equal, as far as the integrals can tell.
 _TIE = 1 + 1e-11
 # Past here the edges of windows are *rough*, from doubles alone: being a few counts off changes no probability.
 _ROUGH_FROM = 1e13
-_GROUP = 32
+_GROUPS = (256, 16, 2)
 _BATCH = 2**16
 # A peak is mostly at an end of its segment, so a split cuts off this part at the higher end. A smaller one would
 # magnify the rounding in a secant.
@@ -117,17 +118,21 @@ class BirthScan:
     def _at(self, segment: Ints, counts: NDArray[Any]) -> _Points:
         return _Points(segment, counts, self._low(counts, counts), self._high(counts, counts))
 
+    def _group_bounds(self, starts: NDArray[Any], ends: NDArray[Any], segments: Ints, size: int) -> Floats:
+        """For each of `segments`, the most that any count can fail in its group of `size` segments."""
+        groups, group_of = ranked(segments // size)
+        first, last = starts[groups * size], ends[np.minimum((groups + 1) * size, len(ends)) - 1]
+        return np.asarray(np.minimum(self._low(last, first) + self._high(first, last), 1)[group_of])
+
     def _search(self, starts: NDArray[Any], ends: NDArray[Any], see: Callable[[_Points], None], bar: Floats) -> None:
         """Show `see` every count whose failure could pass the `bar` of its segment, which `see` may raise."""
-        heads = np.arange(0, len(starts), _GROUP)
-        tails = np.minimum(heads + _GROUP, len(starts)) - 1
-        see(self._at(heads, starts[heads]))
-        bounds = self._low(ends[tails], starts[heads]) + self._high(starts[heads], ends[tails])
-        bounds = np.minimum(np.repeat(bounds, _GROUP)[: len(starts)], 1)
+        samples = np.arange(0, len(starts), _GROUPS[0])
+        see(self._at(samples, starts[samples]))
         # A small first batch, because the worst count is often tiny and then rules out all the rest.
         for batch in np.split(np.arange(len(starts)), range(1024, len(starts), _BATCH)):
             self.progress(batch[0] / len(starts))
-            batch = batch[bounds[batch] >= bar[batch]]
+            for size in _GROUPS:
+                batch = batch[self._group_bounds(starts, ends, batch, size) >= bar[batch]]
             both = self._at(np.tile(batch, 2), np.concatenate([starts[batch], ends[batch]]))
             see(both)
             is_start = np.arange(2 * len(batch)) < len(batch)
