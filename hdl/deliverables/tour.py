@@ -26,7 +26,7 @@ def _edges(shape: Shape, state: int) -> dict[TourStep, int]:
     """Each step worth trying in the state with this code -> the code that it leads to."""
     edges, size = {}, shape.draw_bits
     for input in shape.machine.inputs:
-        moves = [] if shape.waits else moves_of(shape, input).get(state, [])
+        moves = [] if shape.waits else moves_of(shape, input, state)
         if not moves:
             edges[TourStep(input)] = state
         for rank, (limits, target) in enumerate(moves):

@@ -4,18 +4,18 @@ It does the job of `circuits.shapes` and `circuits.weights` a second time, on pu
 in plain integers, so that each can be tested against the other.
 """
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from functools import lru_cache
 
 import numpy as np
 
+from fsm.base.arrays import Ints
 from fsm.base.errors import SmallregError, quoted, unknown
-from fsm.base.garbage import no_cycle_collection
 from fsm.base.numbers import to_count
 from fsm.model.workload import Event
 from hdl.circuits.design import CounterCircuit
 from hdl.circuits.shapes.base import Shape, exponents
-from hdl.circuits.shapes.branches import branches
+from hdl.circuits.shapes.branches import Words, branches
 from hdl.sim.harness import weight_levels
 
 # For each move of a state, in the order in which they are tried: the limit of each draw, and the next code.
@@ -25,27 +25,27 @@ _Part = tuple[Shape, int, int, int]
 
 
 @lru_cache(maxsize=32)
-@no_cycle_collection()
-def moves_of(shape: Shape, input: str) -> dict[int, _Moves]:
-    """Code -> its moves, for a shape that takes an event in one clock."""
-    codes, table = shape.machine.codes, shape.machine.table(input)
+def _columns(shape: Shape, input: str) -> list[tuple[Ints, Sequence[Words], Ints]]:
+    """For each state's first move, for its second, and so on: the states that have one, its limits, and its target."""
     if shape.draws > 1:
-        columns = [(table.sources, shape.draw_limits(), table.targets)]
-    else:
-        columns = [
-            (each.states, [each.limits], each.targets) for each in branches(shape.machine, input, shape.draw_bits)
-        ]
-    moves: dict[int, _Moves] = {}
-    for sources, limits, targets in columns:
-        by_state = zip(*(column.tolist() for column in limits), strict=True)
-        for code, own, target in zip(codes[sources].tolist(), by_state, codes[targets].tolist(), strict=True):
-            moves.setdefault(code, []).append((own, target))
+        table = shape.machine.table(input)
+        return [(table.sources, shape.draw_limits(), table.targets)]
+    return [(each.states, [each.limits], each.targets) for each in branches(shape.machine, input, shape.draw_bits)]
+
+
+@lru_cache(maxsize=2**16)
+def moves_of(shape: Shape, input: str, code: int) -> _Moves:
+    """The moves of the state with this code, for a shape that takes an event in one clock."""
+    state, moves = shape.machine.state_of(code), []
+    for sources, limits, targets in _columns(shape, input):
+        if (at := sources.searchsorted(state)) < len(sources) and sources[at] == state:
+            moves.append((tuple(int(column[at]) for column in limits), int(shape.machine.codes[targets[at]])))
     return moves
 
 
 def _after_draws(shape: Shape, code: int, input: str, word: int) -> int:
     """Bits of `word` beyond the shape's own draws take no part."""
-    for limits, target in moves_of(shape, input).get(code, ()):
+    for limits, target in moves_of(shape, input, code):
         rest = word
         for limit in limits:
             rest, draw = divmod(rest, 1 << shape.draw_bits)

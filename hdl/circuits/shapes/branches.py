@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from fsm.base.arrays import Floats, Ints
 from fsm.model.machine import Machine
+from fsm.model.quantization import largest_first
 
 Words = NDArray[np.uint64]
 
@@ -26,7 +27,7 @@ class Branch(NamedTuple):
 def word_counts(rows: Ints, chances: Floats, bits: int) -> Words:
     """How many of the 2^bits words each entry of a quantized matrix gets, modulo 2^64."""
     starts = np.flatnonzero(np.diff(rows, prepend=-1))
-    largest = np.lexsort((-chances, rows))[starts]
+    largest = largest_first(rows, chances)[starts]
     # A double may not hold a row's largest chance exactly, so that entry gets the words that the others leave.
     scaled = np.ldexp(chances, bits)
     scaled[largest] = 0

@@ -72,7 +72,7 @@ def _tosses(shape: Shape, signals: dict[str, list[int]], inputs: list[str | None
 
 def _limits(shape: Shape, code: int, input: str | None) -> list[list[str]]:
     """For each move, in the order in which they are tried, the limit of each draw."""
-    moves = moves_of(shape, input).get(code, []) if input else []
+    moves = moves_of(shape, input, code) if input else []
     return [list(map(str, limits)) for limits, _ in moves]
 
 

@@ -62,7 +62,7 @@ def words_at_thresholds(shape, code, input):
         tosses = [*exponents(shape.machine).tolist(), 0][shape.machine.state_of(code)]
         yield from {0, 1 << tosses, 1 << max(tosses - 1, 0)}
         return
-    for limits, _ in moves_of(shape, input).get(code, []) if shape.draws else []:
+    for limits, _ in moves_of(shape, input, code) if shape.draws else []:
         at_limits = sum(limit << (index * shape.draw_bits) for index, limit in enumerate(limits))
         for index, limit in enumerate(limits):
             sides = [side for side in (-1, 0, 1) if 0 <= limit + side < 2**shape.draw_bits]
