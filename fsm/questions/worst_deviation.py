@@ -25,6 +25,8 @@ _COARSE_COUNTS = 32
 _PEAKS = 8
 # A climb ends at this share of the count. Near a peak, the deviation is then flat to more digits than are shown.
 _FINEST_STRIDE = 1 / 512
+# It also ends where both sides are this close to the top, as they are all along a Morris counter.
+_FLAT = 1 - 1e-5
 
 
 class Spread(NamedTuple):
@@ -101,8 +103,10 @@ def worst_deviation(machine: Machine, max_count: float | None = None, *, too_muc
     def climb(events: int) -> int:
         stride = max(events // 4, 1)
         while stride >= max(events * _FINEST_STRIDE, 1):
-            best = max((events, max(events - stride, 1), min(events + stride, last)), key=relative)
-            events, stride = best, stride // 2
+            near = (events, max(events - stride, 1), min(events + stride, last))
+            events, stride = max(near, key=relative), stride // 2
+            if min(map(relative, near)) >= _FLAT * relative(events):
+                break
         return events
 
     chain = machine.birth

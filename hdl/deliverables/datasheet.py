@@ -27,8 +27,8 @@ from hdl.netlist.ports import ports_of
 _RATIO_ERROR = 1e-15
 # Chances with a longer mantissa than this may differ by less than doubles show.
 _SHORT_MANTISSA = 2**48
-# A deviation from an exact distribution is good to this.
-_DEVIATION_ERROR = 1e-9
+# The search for the worst deviation is good to this.
+_DEVIATION_ERROR = 1e-5
 # A chain without a default input is described under each of so many.
 _MOST_INPUTS = 4
 
