@@ -121,7 +121,7 @@ def _explicit_lines(machine: Machine) -> Iterator[str]:
         inputs=machine.inputs if machine.inputs != (INC,) else None,
         default_input=machine.default_input if machine.inputs != (INC,) else None,
         is_counter=machine.is_counter,
-        labels=None if all(flags.any() for flags in machine.labels.values()) else list(machine.labels),
+        labels=list(machine.labels) or None,
         random_bits=machine.random_bits,
         cut_off=machine.cut_off or None,
     )

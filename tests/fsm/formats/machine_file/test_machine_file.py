@@ -1,5 +1,6 @@
 import gzip
 import json
+from dataclasses import replace
 from fractions import Fraction as F
 
 import pytest
@@ -174,3 +175,11 @@ def test_another_code_page_changes_only_letters(encoding, name, tmp_path):
     machine = loaded(tmp_path, ("\n" + text).encode(encoding))
     assert (machine.name == name) == (encoding == "cp1252")
     assert machine.transitions(0) == loaded(tmp_path, text).transitions(0)
+
+
+def test_labels_keep_their_order(tmp_path):
+    machine = fsm.morris(bits=2)
+    labels = {"top": machine.codes == 3, "never": machine.codes > 3, "low": machine.codes < 2}
+    for names in (["top", "never", "low"], ["top", "low"]):
+        saved = round_trip(replace(machine, labels={name: labels[name] for name in names}), tmp_path)
+        assert list(saved.labels) == names
