@@ -159,7 +159,9 @@ class _Trials:
     def _streams(self, phase: Phase) -> Limbs:
         drives = ((phase.inputs.get(port), width) for port, width in self.program.netlist.inputs.items())
         columns = [to_limbs(drive.values, width) for drive, width in drives if isinstance(drive, PerCycle)]
-        return np.ascontiguousarray(np.hstack([np.zeros((phase.cycles, 0), np.uint32), *columns]))
+        # A bank has one stream, its addresses, and copying that would take a tenth of the time.
+        rows = columns[0] if len(columns) == 1 else np.hstack([np.zeros((phase.cycles, 0), np.uint32), *columns])
+        return np.ascontiguousarray(rows)
 
     def _clock(self, plan: KernelVariant, arrays: list[NDArray[Any]], cycles: int, pool: ThreadPoolExecutor) -> None:
         job, stride, pointers = self.job, arrays[0].shape[1], [array.ctypes.data for array in arrays]
