@@ -10,7 +10,7 @@ from fsm.base.files import check_file_size, first_bytes, read_text, text_blocks
 from fsm.formats.common.adjustments import Adjustments
 from fsm.formats.machine_file.reader import read_machine_file
 from fsm.formats.model_checkers.drn_reader import read_drn
-from fsm.formats.model_checkers.tra_reader import has_sections, read_pexp, read_tra
+from fsm.formats.model_checkers.tra_reader import has_sections, labels_beside, read_pexp, read_tra
 from fsm.formats.tables.json_tables import is_json_table, read_json_table
 from fsm.formats.tables.layouts import read_spreadsheet
 from fsm.formats.tables.matrix_files import MATRIX_MARKET, read_matrix_market, read_numpy
@@ -25,8 +25,8 @@ _FIRST_CHARACTER = {"{": ".json", "@": ".drn", "/": ".drn", "<": ".graphml"}
 _ONCE_FOR_EACH_STATE = {".json": '"estimate"', ".graphml": "<node "}
 # After any comments: the type of a model, PRISM's sizes, or a transition.
 _STARTS_AS_TRA = re.compile(r"\s*(?:#.*\n\s*)*(?:[A-Za-z]+[ \t]*\n\d+ \d+ |\d+ \d+\s)")
-# Three rows of three numbers, perhaps below the numbers of the states.
-_MAY_BE_MATRIX = re.compile(r"(?:\s*#.*\n)*(?:\s*\d\S*[ \t]+\d\S*[ \t]+\d\S*[ \t]*\n){3,4}\s*")
+# After any comments, three numbers: no header of Storm's or PRISM's stands above them.
+_STARTS_BARE = re.compile(r"\s*(?:#.*\n\s*)*\d\S*[ \t]+\d[^\s:]*[ \t]+\d\S*[ \t]*\n")
 # So many characters show what kind of text it is.
 _HEAD = 4096
 
@@ -58,10 +58,9 @@ def _read_json(text: str, path: Path, name: str, adjust: Adjustments) -> AnyMach
 
 def _read_rows(text: str, path: Path, name: str, adjust: Adjustments) -> Machine:
     """Lines of numbers are a `.tra` if they can be, and else a table. An error is that of the likelier."""
-    if adjust.columns is not None:
-        return read_spreadsheet(text, path, name, adjust)
-    if adjust.normalize and len(text) < _HEAD and _MAY_BE_MATRIX.fullmatch(text + "\n"):
-        # Any counts are valid transitions. The reader of tables asks which is meant.
+    # Any counts are valid transitions. The reader of tables asks if they could be a matrix, or records.
+    are_bare_counts = adjust.normalize and _STARTS_BARE.match(text[:_HEAD]) and not labels_beside(path, name)
+    if adjust.columns is not None or are_bare_counts:
         return read_spreadsheet(text, path, name, adjust)
     try:
         return read_tra(text, path, name, adjust)

@@ -62,7 +62,7 @@ def _read_labels(lines: Lines, states: int) -> dict[str, list[int]]:
     return labels
 
 
-def _labels_beside(path: Path, stem: str) -> Path | None:
+def labels_beside(path: Path, stem: str) -> Path | None:
     """`dice.lab` for `dice.tra`, and for `dice.exact.tra`, which is the same chain in fractions."""
     for name in (stem, stem.removesuffix(".exact")):
         for suffix in (".lab", ".LAB", ".Lab", ".lab.gz", ".LAB.GZ", ".lab.xz", ".LAB.XZ"):
@@ -149,7 +149,7 @@ def _assembly(
 def read_tra(text: str, path: Path, name: str, adjust: Adjustments = AS_IT_IS) -> Machine:
     lines = Lines(text, path)
     found = read_transitions(lines, adjust.normalize)
-    beside = _labels_beside(path, name)
+    beside = labels_beside(path, name)
     labels = _labels(found, lines, Lines(read_text(beside), beside) if beside else None)
     assembly = _assembly(name, found, lines, labels, adjust)
     if has_estimates(rewards := path.with_name(f"{name}.srew")):

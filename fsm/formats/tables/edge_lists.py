@@ -20,6 +20,9 @@ from fsm.formats.tables.cell_numbers import has_fractions, is_missing, is_number
 from fsm.formats.tables.grid import Grid
 from fsm.formats.tables.listing import Listing, are_shares, of_edges
 
+# So many states of a chain, or this share of them, may well be only left or only entered.
+_ENDS_OF_A_CHAIN, _ONE_SIDED_SHARE = 2, 0.1
+
 
 @dataclass(frozen=True)
 class EdgeList:
@@ -227,20 +230,30 @@ def with_columns(grid: Grid, columns: Columns) -> EdgeList:
     return EdgeList(grid, [], int(is_by_title or _is_header(grid, source, target, weight)), source, target, weight)
 
 
-def refuse_observations(listing: Listing, adjust: Adjustments) -> None:
-    """Without a header, only the cells tell edges from subjects by times, as in id,year,rating, or from a series."""
+def _sign_of_records(listing: Listing, adjust: Adjustments) -> str:
+    """What suggests that the rows are records, such as id,year,rating, or a series. Nothing if they look like moves."""
     sources, targets, weights = listing.entries.sources, listing.entries.targets, listing.entries.chances.doubles
-    are_apart = not np.isin(targets, sources).any()
-    if listing.are_pairs:
-        is_series = listing.codes is not None and np.all(np.diff(listing.codes[sources]) == 1) and np.all(weights == 1)
-        are_observed = are_apart or is_series
-    else:
-        do_recur = are_apart and all(1 < len(np.unique(ends)) < len(ends) for ends in (sources, targets))
-        are_observed = do_recur and bool(np.all(weights % 1 == 0))
-    if are_observed:
-        sign = "its first two columns have no value in common" if are_apart else "its first column only counts the rows"
+    if are_shares(targets if adjust.transpose else sources, weights, may_be_counts=True) and not listing.are_pairs:
+        return ""
+    is_source, is_target = (np.bincount(ends, minlength=listing.states) > 0 for ends in (sources, targets))
+    shared = np.count_nonzero(is_source & is_target)
+    if not shared and listing.states > _ENDS_OF_A_CHAIN:
+        return "its first two columns have no value in common"
+    # Only numbers agree by chance. And chances need no other evidence, since their sums will be checked.
+    are_counts = listing.are_pairs or adjust.normalize
+    if listing.codes is None or not are_counts:
+        return ""
+    if listing.states - shared > max(_ENDS_OF_A_CHAIN, _ONE_SIDED_SHARE * listing.states):
+        return f"its first two columns share only {shared:,} of their {listing.states:,} values"
+    is_numbering = np.all(np.diff(listing.codes[sources]) == 1) and (not listing.are_pairs or np.all(weights == 1))
+    return "its first column only counts the rows" if is_numbering else ""
+
+
+def refuse_records(listing: Listing, adjust: Adjustments) -> None:
+    """Without a header, only the cells can show that the rows are moves."""
+    if sign := _sign_of_records(listing, adjust):
         option = adjust.option("columns", "1,2" if listing.are_pairs else "1,2,3")
         raise SmallregError(
-            f"this seems to be a table of observations, not of transitions: {sign}. Count how often each state "
-            f"follows each other; if these are such moves, give {option}"
+            f"is this a table of observations, and not of transitions? It has no header, and {sign}. If its rows are "
+            f"moves, give {option}; if not, first count how often each state follows each other"
         )

@@ -16,7 +16,7 @@ from fsm.base.errors import LimitError, SmallregError, quoted
 from fsm.formats.common.adjustments import AS_IT_IS, Adjustments
 from fsm.formats.tables import headers, titles
 from fsm.formats.tables.cell_numbers import could_be_chances, has_fractions, is_number
-from fsm.formats.tables.edge_lists import EdgeList, as_edge_list, refuse_observations, with_columns
+from fsm.formats.tables.edge_lists import EdgeList, as_edge_list, refuse_records, with_columns
 from fsm.formats.tables.grid import Grid, read_grid
 from fsm.formats.tables.listing import Listing, is_chain, machine_of
 from fsm.formats.tables.matrix_tidying import matrix_listing
@@ -171,7 +171,7 @@ def listing_of(grid: Grid, adjust: Adjustments) -> Listing:
     listing = layout.listing(adjust)
     if isinstance(layout, EdgeList) and not layout.header and adjust.columns is None:
         with grid.at(grid.lines[0]):
-            refuse_observations(listing, adjust)
+            refuse_records(listing, adjust)
     return listing
 
 

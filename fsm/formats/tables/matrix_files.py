@@ -18,7 +18,7 @@ from fsm.base.files import check_byte_count, read_bytes
 from fsm.formats.common.adjustments import AS_IT_IS, Adjustments
 from fsm.formats.common.lines import Lines
 from fsm.formats.tables import headers, layouts
-from fsm.formats.tables.edge_lists import refuse_observations
+from fsm.formats.tables.edge_lists import refuse_records
 from fsm.formats.tables.grid import Grid
 from fsm.formats.tables.listing import Listing, machine_of, of_matrix, of_numbered_edges
 from fsm.formats.tables.matrix_tidying import without_placeholders
@@ -116,7 +116,7 @@ def _of_array(array: Any, adjust: Adjustments) -> Listing:
         ends = array[:, :2].ravel("F")
         if np.all((ends >= 0) & (ends < 2**53) & (ends == np.floor(ends))):
             listing = of_numbered_edges(ends.astype(np.int64), Numerals.of_array(array[:, 2]), np.arange(len(array)))
-            refuse_observations(listing, adjust)
+            refuse_records(listing, adjust)
             return listing
     return listing_of_array(array, adjust)
 

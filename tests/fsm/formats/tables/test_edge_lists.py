@@ -170,12 +170,53 @@ def test_observations_are_not_taken_for_counts(header, read):
         read(panel(header), normalize=True)
 
 
-def test_observations_need_no_header_to_be_refused(tmp_path):
-    (tmp_path / "c.csv").write_text(panel("", 2001))
-    np.save(tmp_path / "c.npy", np.loadtxt(tmp_path / "c.csv", delimiter=","))
-    for name in ("c.csv", "c.npy"):
-        with pytest.raises(fsm.SmallregError, match="a table of observations"):
-            fsm.load(tmp_path / name, normalize=True)
+RECORDS = {
+    "a panel": [(unit, 2001 + time, 1 + unit * time % 3) for unit in range(1, 5) for time in range(4)],
+    "one row for each id": [(unit, 1994 + unit % 3, 4) for unit in range(1, 7)],
+    "half stars": [(unit // 2, 1994 + unit % 2, 3.5) for unit in range(6)],
+    "ids that pass the years": [(unit, 1994 + unit % 3, 4) for unit in range(1990, 2000)],
+    "users and items": [(user, item, 1 + item % 5) for user in range(6) for item in range(user, 12, 2)],
+    "a series": [(time, (2 * time + 1) % 5, 3 + time) for time in range(5)],
+}
+
+
+@pytest.mark.filterwarnings("ignore:.*stays where it is")
+@pytest.mark.parametrize("records", RECORDS.values(), ids=RECORDS)
+def test_observations_need_no_header_to_be_asked_about(records, load):
+    files = {
+        "c.csv": saved(np.savetxt, records, "%g", ","),
+        "c.dat": saved(np.savetxt, records, "%g", "\t"),
+        "c.json": str(list(map(list, records))),
+        "c.npy": saved(np.save, records),
+    }
+    first = records[0][0]
+    own = {target: F(weight) for source, target, weight in records if source == first}
+    for name, content in files.items():
+        with pytest.raises(fsm.SmallregError, match="a table of observations.*--columns 1,2,3"):
+            load(content, name, normalize=True, start=first)
+    machine = load(files["c.csv"], "c.csv", normalize=True, start=first, columns="1,2,3")
+    assert machine.transitions(first) == {target: weight / sum(own.values()) for target, weight in own.items()}
+
+
+def test_flags_that_sum_to_one_do_not_make_records_a_chain(load):
+    with pytest.raises(fsm.SmallregError, match="a table of observations"):
+        load("1,2001,0\n1,2002,1\n2,2001,1\n3,2002,1\n4,2002,1\n", "c.csv", start=1)
+
+
+@pytest.mark.filterwarnings("ignore:.*stays where it is")
+@pytest.mark.parametrize("name", ["c.csv", "c.txt"])
+@pytest.mark.parametrize(
+    "moves",
+    [
+        "1,0,1 1,2,3 2,1,1 2,3,3 3,2,1 3,4,3",
+        "1,2,0.75 1,7,0.125 1,8,0.125 2,9,1 2,1,0",
+        "1,2,3 1,left,1 2,paid,5 2,lost,5 2,sold,1",
+    ],
+)
+def test_moves_need_no_header_though_some_states_have_no_row(moves, name, load):
+    text = moves.replace(" ", "\n").replace(",", "," if name == "c.csv" else " ")
+    chain = rows(load(text, name, normalize=True, start="1"))
+    assert (chain[1][2] if 1 in chain else chain["1"]["2"]) == F(3, 4)
 
 
 def test_the_states_of_a_matrix_may_be_called_like_times(read):
