@@ -92,14 +92,19 @@ class EdgeList:
             names = [str(self.grid.margin + column + 1) for column in columns if column is not None]
         return adjust.option("columns", ",".join(names))
 
-    def _is_tally(self, column: int) -> bool:
-        """Whether each move has one row, and its size or its days count it. Days do so only if staying has some too."""
-        grid, (sources, targets) = self.grid, np.split(self.ends, 2)
-        if titles.is_amount(self.header[column]):
-            may_count = not any(grid.numbers(grid.cells[self.top :, column], self.top, are_counts=True).values % 1)
-        else:
-            may_count = titles.is_duration(self.header[column]) and (sources == targets).any()
-        return bool(may_count and np.diff(np.sort(sources * len(grid.texts) + targets)).all())
+    @cached_property
+    def _is_log(self) -> bool:
+        """Whether some move has several rows."""
+        sources, targets = np.split(self.ends, 2)
+        return not np.diff(np.sort(sources * len(self.grid.texts) + targets)).all()
+
+    def _counts_steps(self, column: int) -> bool:
+        """Whether days, or the like, tally the moves. Durations would repeat, have fractions, or be 0 for staying."""
+        if not titles.is_duration(self.header[column]) or self._is_log:
+            return False
+        sources, targets = np.split(self.ends, 2)
+        days = self.grid.numbers(self.grid.cells[self.top :, column], self.top, are_counts=True).doubles
+        return bool(days[sources == targets].any() and np.all(days % 1 == 0))
 
     def _weight(self, adjust: Adjustments) -> int | None:
         """The only column that is called a weight, or else the only one that sums to 1. Times and ids are none."""
@@ -110,7 +115,7 @@ class EdgeList:
         amounts = (column for column in others if not titles.is_time_or_id(header[column]))
         # A third column is where weights usually stand, so there even a time or an id is asked about.
         choices = called or list(filter(self.grid.has_numbers, amounts if len(others) > 1 else others))
-        if is_called_so or not choices or (len(choices) == 1 and self._is_tally(choices[0])):
+        if is_called_so or not choices or (len(choices) == 1 and self._counts_steps(choices[0])):
             return choices[0] if choices else None
         start = self.target if adjust.transpose else self.source
         if len(fitting := [column for column in choices if self._sums_to_one(start, column, adjust)]) == 1:

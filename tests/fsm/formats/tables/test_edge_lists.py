@@ -329,17 +329,17 @@ def test_a_numbered_square_of_counts_under_the_titles_of_an_edge_list_is_asked_a
 def test_units_of_time_are_counts_only_in_a_tally_that_has_staying(title, read):
     moves = f"from,to,{title}\nup,down,1\ndown,up,2\n"
     assert rows(read(moves + "up,up,3\n", normalize=True))["up"] == {"up": F(3, 4), "down": F(1, 4)}
-    for durations in (moves, moves + "up,up,3\nup,down,5\n"):
+    for durations in (moves, moves + "up,up,3\nup,down,5\n", moves + "up,up,0\n", moves + "up,up,0.5\n"):
         with pytest.raises(fsm.SmallregError, match=f"does '{title}' say how often"):
             read(durations, normalize=True)
 
 
 @pytest.mark.parametrize("title", ["value", "Size", "total"])
-def test_an_amount_is_a_weight_only_in_a_tally_or_by_its_sums(title, read):
+def test_an_amount_is_a_weight_only_by_its_sums_or_if_it_is_named(title, read):
     moves = f"from,to,{title}\nup,down,{{}}\nup,up,{{}}\ndown,up,1\n"
-    for weights in (moves.format(1, 3), moves.format(0.25, 0.75)):
-        assert rows(read(weights, normalize=True))["up"] == {"up": F(3, 4), "down": F(1, 4)}
-    for amounts in (moves.format(1500, 64) + "up,down,512\n", moves.format(19.99, 4.5)):
+    for weights, columns in ((moves.format(1, 3), f"from,to,{title}"), (moves.format(0.25, 0.75), None)):
+        assert rows(read(weights, normalize=True, columns=columns))["up"] == {"up": F(3, 4), "down": F(1, 4)}
+    for amounts in (moves.format(1500, 64), moves.format(1500, 64) + "up,down,512\n", moves.format(19.99, 4.5)):
         with pytest.raises(fsm.SmallregError, match=f"does '{title}' say how often"):
             read(amounts, normalize=True)
 
