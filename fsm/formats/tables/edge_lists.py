@@ -19,6 +19,7 @@ from fsm.formats.tables import dialect, headers, titles
 from fsm.formats.tables.cell_numbers import has_fractions, is_missing, is_number
 from fsm.formats.tables.grid import Grid
 from fsm.formats.tables.listing import Listing, are_shares, of_edges
+from fsm.model.numerals import ranked
 
 # So many states of a chain, or this share of them, may well be only left or only entered.
 _ENDS_OF_A_CHAIN, _ONE_SIDED_SHARE = 2, 0.1
@@ -107,17 +108,24 @@ class EdgeList:
         return bool(days[sources == targets].any() and np.all(days % 1 == 0))
 
     def _weight(self, adjust: Adjustments) -> int | None:
-        """The only column that is called a weight, or else the only one that sums to 1. Times and ids are none."""
+        """The column that its title, or else its sums, show to be the weight. None if no column could be."""
         header, others = self.header, self.others
-        called = [column for column in others if titles.is_probability(header[column])]
-        called = called or [column for column in others if titles.is_weight(header[column])]
-        is_called_so = len(called) == 1 and not titles.is_amount(header[called[0]])
-        amounts = (column for column in others if not titles.is_time_or_id(header[column]))
-        # A third column is where weights usually stand, so there even a time or an id is asked about.
-        choices = called or list(filter(self.grid.has_numbers, amounts if len(others) > 1 else others))
-        if is_called_so or not choices or (len(choices) == 1 and self._counts_steps(choices[0])):
-            return choices[0] if choices else None
         start = self.target if adjust.transpose else self.source
+        chances = [column for column in others if titles.is_probability(header[column])]
+        if adjust.normalize and len(others) > 1:
+            # Nothing else would notice that a column such as p_value holds no chances.
+            chances = [column for column in chances if self._sums_to_one(start, column, adjust)]
+        called = chances or [column for column in others if titles.is_weight(header[column])]
+        if len(called) == 1 and not titles.is_amount(header[called[0]]):
+            return called[0]
+        choices = called or list(filter(self.grid.has_numbers, others))
+        # A log has times and ids. But a third column is where weights usually stand, so there they are asked about.
+        if len(others) > 1 and self._is_log:
+            choices = [column for column in choices if not titles.is_time_or_id(header[column])]
+        if not choices:
+            return None
+        if len(choices) == 1 and self._counts_steps(choices[0]):
+            return choices[0]
         if len(fitting := [column for column in choices if self._sums_to_one(start, column, adjust)]) == 1:
             return fitting[0]
         ends, which = (self.source, self.target), " or ".join(quoted(header[column]) for column in choices[:5])
@@ -125,6 +133,23 @@ class EdgeList:
             f"does {which} say how often each move is made? If so, give {self._option(adjust, *ends, choices[0])}; "
             f"to count each row once, {self._option(adjust, *ends)}"
         )
+
+    def _refuse_several_chains(self, adjust: Adjustments) -> None:
+        """A column that is skipped, such as a year or an action, may divide the rows into chains that are whole."""
+        start = self.target if adjust.transpose else self.source
+        if self.weight is None or len(self.others) == 1 or self._sums_to_one(start, self.weight, adjust):
+            return
+        cells, are_counts = self.grid.cells[self.top :], not titles.is_probability(self.header[self.weight])
+        weights = self.grid.numbers(cells[:, self.weight], self.top, are_counts=False).doubles
+        for column in self.others:
+            _, parts = ranked(cells[:, start] * len(self.grid.texts) + cells[:, column])
+            divides = column != self.weight and parts.max() >= len(np.unique(cells[:, start]))
+            if divides and are_shares(parts, weights, may_be_counts=are_counts):
+                both = f"{self._option(adjust, self.source, self.target, self.weight)} and {adjust.option('normalize')}"
+                raise SmallregError(
+                    f"this table has a whole chain for each {quoted(self.header[column])}; which is meant? "
+                    f"Keep only its rows, or to mix them evenly give {both}"
+                )
 
     def settled(self, adjust: Adjustments) -> "EdgeList":
         """With the weight that the header or the sums show, if they also show the direction."""
@@ -143,7 +168,9 @@ class EdgeList:
             forwards, backwards = (self._sums_to_one(end, self.weight, adjust) for end in (source, target))
             is_clear = adjust.transpose or (forwards and not backwards)
         if is_clear:
-            return replace(self, weight=self._weight(adjust))
+            edges = replace(self, weight=self._weight(adjust))
+            edges._refuse_several_chains(adjust)
+            return edges
         one_way, other_way = (self._option(adjust, *ends, self.weight) for ends in ((source, target), (target, source)))
         instead = f", in place of {adjust.option('transpose')}" if adjust.transpose else ""
         raise SmallregError(

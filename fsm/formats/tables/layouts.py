@@ -25,8 +25,9 @@ from fsm.model.machine import Machine
 
 # A matrix has at most so many rows for each of its columns. That spares a long edge list some questions.
 _MOST_ROWS_A_COLUMN = 4
-# The title of a column that only numbers the rows.
+# The title of a column that only numbers the rows, and those of others that hardly name a state.
 _INDEX = re.compile(r"|#|id|index|row", re.IGNORECASE)
+_NO_STATE = re.compile(rf"{_INDEX.pattern}|n|count|size|year|date|time", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,10 @@ class Matrix:
                     f"by the corner {quoted(grid.head[0])}, the columns are the sources; "
                     f"give {adjust.option('transpose')}, or correct it"
                 )
+            # Among counts, no sum would show that a column of other numbers does not belong.
+            for state in listing.keys[len(rows) :] if rows and adjust.normalize else ():
+                if _NO_STATE.fullmatch(state):
+                    raise SmallregError(f"is {quoted(state)} a state? Then give it a row; if not, remove its column")
         notes = [f"skipping the column {headers.listed(self.skipped)}"] if self.skipped else []
         return replace(listing, notes=(*notes, *listing.notes))
 
@@ -66,6 +71,12 @@ def _could_name_states(cells: list[str]) -> bool:
     return all(cells) and len(set(cells)) == len(cells) and not has_fractions(cells)
 
 
+def _is_index(grid: Grid, column: int) -> bool:
+    """Whether a column only numbers the rows. Its title alone does not show that, for a page may be called index."""
+    numberings = (headers.numbers(grid.height - 1, first) for first in (0, 1))
+    return bool(_INDEX.fullmatch(grid.head[column])) and (column == 0 or grid.column(column) in numberings)
+
+
 def _by_names(grid: Grid, edges: EdgeList | None) -> Matrix | None:
     """The matrix, if one column has the names that stand above the others. Remarks and row numbers are left out."""
     head, first_row = grid.head, grid.row(1)
@@ -77,9 +88,7 @@ def _by_names(grid: Grid, edges: EdgeList | None) -> Matrix | None:
             continue
         others = [other for other in range(len(head)) if other != column]
         paired = {others[at] for at in headers.partners(names, [head[other] for other in others]).values()}
-        remarks = [
-            other for other in others if other not in paired and (other in texts or _INDEX.fullmatch(head[other]))
-        ]
+        remarks = [other for other in others if other not in paired and (other in texts or _is_index(grid, other))]
         kept = [other for other in others if other not in remarks]
         is_whole = len(paired) == len(names) and all(other in paired or headers.is_total(head[other]) for other in kept)
         # Numbers may agree by chance, and a state of an edge list may be called as one of its columns is.

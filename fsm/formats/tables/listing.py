@@ -168,6 +168,18 @@ def _set_rows(assembly: Assembly, entries: Entries, adjust: Adjustments, at: Loc
                 )
 
 
+def _refuse_copied_rows(given: Entries, repeats: list[list[int]], adjust: Adjustments, at: Locate) -> None:
+    """Repeated counts add up. But chances that sum to 1 only without their `repeats` were listed twice by mistake."""
+    again, doubles = [entry for _, *later in repeats for entry in later], given.chances.doubles
+    is_whole_without = are_shares(np.delete(given.sources, again), np.delete(doubles, again), may_be_counts=True)
+    if is_whole_without and not are_shares(given.sources, doubles, may_be_counts=True):
+        with at(int(given.places[again[0]])):
+            raise SmallregError(
+                "this move is listed before, and the chances are whole without repeats; remove them, "
+                f"or to add them up name the columns with {adjust.option('columns', 'FROM,TO,WEIGHT')}"
+            )
+
+
 def _refuse_slips(listing: Listing, transpose: bool) -> None:
     """A state stands on a side of the table if it is written there, even with nothing but zeros."""
     sides = listing.sides or (listing.entries.sources, listing.entries.targets)
@@ -198,6 +210,8 @@ def assembled(listing: Listing, source: object, name: str, adjust: Adjustments, 
         with at(int(given.places[wrong])), located(f"state {assembly.called(given.sources[wrong])}"):
             to_fraction(given.chances.as_given(wrong), "a probability")
     entries = given.merged(repeats := given.repeats()).without_zeros()
+    if repeats and adjust.normalize and adjust.columns is None:
+        _refuse_copied_rows(given.transposed() if adjust.transpose else given, repeats, adjust, at)
     if adjust.transpose:
         entries = entries.transposed()
     has_row, is_entered = (

@@ -368,3 +368,36 @@ def test_a_name_that_is_several_letters_off_is_asked_about(name, other, is_slip,
 
 def test_an_apostrophe_that_guards_a_name_is_taken_off(read):
     assert list(read("from,to,p\n'=a,'tis,1\n'tis,'=a,1\n").names.values()) == ["=a", "'tis"]
+
+
+@pytest.mark.filterwarnings("ignore:.*skipping")
+def test_counts_are_not_skipped_for_another_column(read):
+    def widened(header, cell):
+        return header + "\n" + "".join(f"{source},{target},{count},{cell}\n" for source, target, count in MOVES)
+
+    for header, cell in (("from,to,riders_per_day,line", "red"), ("from,to,n,p_value", 0.03)):
+        with pytest.raises(fsm.SmallregError, match="say how often") as asked:
+            read(widened(header, cell), normalize=True)
+        answer = re.search(r"columns[ =]'?([\w,]+\w)", str(asked.value))[1]
+        assert share_up(read(widened(header, cell), normalize=True, columns=answer)) == pytest.approx(FORWARDS)
+    assert share_up(read(widened("from,to,n,year", 2024), normalize=True)) == pytest.approx(FORWARDS)
+    rounded = "from,to,n,p\nup,up,2,0.667\nup,down,1,0.334\ndown,up,4,1\n"
+    assert rows(read(rounded, normalize=True))["up"]["up"] == F(667, 1001)
+
+
+@pytest.mark.filterwarnings("ignore:.*added up")
+@pytest.mark.parametrize("normalize", [False, True])
+def test_a_chain_for_each_action_is_not_mixed_unless_that_is_asked(normalize, read):
+    text = "from,action,to,p\nup,wait,up,0.5\nup,wait,down,0.5\nup,fix,up,1\ndown,fix,up,1\n"
+    with pytest.raises(fsm.SmallregError, match="a whole chain for each 'action'.*from,to,p"):
+        read(text, normalize=normalize)
+    assert rows(read(text, normalize=True, columns="from,to,p"))["up"] == {"up": F(3, 4), "down": F(1, 4)}
+
+
+@pytest.mark.filterwarnings("ignore:.*added up")
+def test_a_copied_row_of_chances_is_not_added_up(read):
+    text = "from,to,p\nup,up,{0}\nup,down,0.5\ndown,up,1\nup,up,{0}\n"
+    with pytest.raises(fsm.SmallregError, match="this move is listed before"):
+        read(text.format(0.5), normalize=True)
+    assert rows(read(text.format(0.25), normalize=True))["up"]["up"] == F(1, 2)
+    assert rows(read(text.format(0.5), normalize=True, columns="from,to,p"))["up"]["up"] == F(2, 3)

@@ -122,3 +122,12 @@ def test_row_numbers_before_numbered_states_are_skipped(load):
     with pytest.warns(fsm.SmallregWarning, match="skipping the column ''$"):
         machine = load(",state,1,2\n0,1,3,1\n1,2,1,1\n", "c.csv", normalize=True)
     assert (machine.codes.tolist(), machine.transitions(1)) == ([1, 2], {1: F(3, 4), 2: F(1, 4)})
+
+
+@pytest.mark.parametrize("title", ["index", "id", "year"])
+def test_a_column_of_counts_that_may_be_no_state_is_neither_skipped_nor_taken(title, load):
+    text = f"from,home,shop,{title}\nhome,1,2,5\nshop,3,1,9\n"
+    with pytest.raises(fsm.SmallregError, match=f"is '{title}' a state"):
+        load(text, "c.csv", normalize=True)
+    machine = load(f"{text}{title},0,0,1\n", "c.csv", normalize=True)
+    assert machine.transitions(0) == {0: F(1, 8), 1: F(1, 4), 2: F(5, 8)}
