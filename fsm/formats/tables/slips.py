@@ -7,11 +7,9 @@ A slip makes a state of its own, which then stands on one side of the table only
 import re
 import unicodedata
 from collections.abc import Sequence
-from difflib import SequenceMatcher
 from itertools import product
 
 from fsm.base.errors import SmallregError, quoted
-from fsm.formats.tables.titles import spaced
 
 # The name of a row by which a chain is entered.
 _ENTRY = re.compile(r"\W*(?:start|begin|entry|entrance|init|initial|new|bos|s(?=>))\W*", re.IGNORECASE)
@@ -19,8 +17,10 @@ _ENTRY = re.compile(r"\W*(?:start|begin|entry|entrance|init|initial|new|bos|s(?=
 _MOST_SLIPS = 20
 # Shorter names are all one letter apart.
 _SHORTEST = 3
-# So alike are `cloudy` and `cldy`, but not `contacted` and `converted`. Only so many names are compared in this way.
-_LEAST_ALIKE, _MOST_COMPARED = 0.78, 2000
+# Many short words differ only in their vowels, as `rain` and `run` do.
+_FEWEST_CONSONANTS = 4
+# Among more names than this, only those are compared that share a half, as one slip leaves it.
+_MOST_COMPARED = 2000
 
 
 def _folded(name: str) -> str:
@@ -35,31 +35,27 @@ def _differ_in_numbers(one: str, other: str) -> bool:
     return re.sub(r"\d+", "", one) == re.sub(r"\d+", "", other)
 
 
-def _shortenings(name: str) -> set[str]:
-    """Two names share one of these if a letter was added, dropped, changed, or swapped with its neighbour."""
-    return {name, *(name[:at] + name[at + 1 :] for at in range(len(name)))}
+def _are_alike(name: str, other_name: str) -> bool:
+    """Whether their letters differ only in vowels, or by one that was changed, added, dropped or swapped."""
+    one, other = (re.sub(r"[\s_]", "", each.casefold()) for each in (name, other_name))
+    consonants, others = (re.sub(r"(?<=.)[aeiou]", "", each) for each in (one, other))
+    if consonants == others and len(consonants) >= _FEWEST_CONSONANTS:
+        return True
+    while one and one[0] == other[:1]:
+        one, other = one[1:], other[1:]
+    is_swapped = other == one[1::-1] + one[2:]
+    return is_swapped or one[1:] == other[1:] or one[1:] == other or one == other[1:]
 
 
 def _lookalike(name: str, names: Sequence[str]) -> str | None:
-    """The only other name that is a letter away, or else resembles it. Several show a scheme, as in HHT, HH and HT."""
+    """The only other name that is like it. Several show a scheme, as in HHT, HH and HT."""
     if len(name) < _SHORTEST:
         return None
-    # One slip leaves one half as it is, which spares most comparisons.
-    head, tail, own = name[: len(name) // 2], name[len(name) // 2 + 1 :], _shortenings(name)
-    near = (other for other in names if other.startswith(head) or other.endswith(tail))
-    alike = [
-        other for other in near if abs(len(other) - len(name)) <= 1 and other != name and own & _shortenings(other)
-    ]
-    if not alike and len(names) <= _MOST_COMPARED:
-        alike = [other for other in names if _resembles(name, other)]
+    if len(names) > _MOST_COMPARED:
+        head, tail = name[: len(name) // 2], name[len(name) // 2 + 1 :]
+        names = [other for other in names if other.startswith(head) or other.endswith(tail)]
+    alike = [other for other in names if other != name and _are_alike(name, other)]
     return alike[0] if len(alike) == 1 else None
-
-
-def _resembles(name: str, other: str) -> bool:
-    """Whether the words that they do not share begin alike, unlike `paid` and `unpaid`, and differ little."""
-    words = [re.findall(r"[^\W_]+", spaced(each)) for each in (name, other)]
-    one, another = ("".join(word for word in own if word not in theirs) for own, theirs in (words, words[::-1]))
-    return name != other and one[:1] == another[:1] and SequenceMatcher(None, one, another).ratio() >= _LEAST_ALIKE
 
 
 def refuse_twins(names: Sequence[str], dead_ends: Sequence[str], may_have_twins: bool) -> None:
