@@ -71,7 +71,9 @@ def _as_text(content: bytes, path: PathLike) -> CharsetMatch:
     encodings = [*_ENCODINGS, any_specified_encoding(content) or "utf_8"]
     match = from_bytes(content, steps=1, chunk_size=0, cp_isolation=encodings).best()
     if match is None or "\0" in str(match):
-        raise SmallregError(f"cannot read {path}: it is not a text file, or is UTF-16 without a byte order mark")
+        raise SmallregError(
+            f"cannot read {path}: it is not a text file, or is UTF-16 without a byte order mark; save it as UTF-8"
+        )
     return match
 
 

@@ -29,5 +29,6 @@ def test_utf_16_needs_its_mark(encoding, tmp_path):
     (tmp_path / "t").write_text("\ufeffa,ä,1", encoding=encoding)
     assert files.read_text(tmp_path / "t") == "a,ä,1"
     (tmp_path / "t").write_text("a,ä,1", encoding=encoding)
-    with pytest.raises(SmallregError, match="UTF-16 without a byte order mark"):
-        files.read_text(tmp_path / "t")
+    for read in (files.read_text, lambda path: list(files.text_blocks(path))):
+        with pytest.raises(SmallregError, match="UTF-16 without a byte order mark; save it as UTF-8"):
+            read(tmp_path / "t")
