@@ -22,10 +22,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fsm.base import limits
 from fsm.base.arrays import Flags, Ints
@@ -48,6 +47,7 @@ _LABEL = re.compile(r'"[^"]*"|\S+')
 _REWARD_LINE = re.compile(r"@reward_models[^\n]*\n([^\n]*)", re.IGNORECASE)
 _MODEL = re.compile(r"^[ \t]*@model", re.IGNORECASE | re.MULTILINE)
 _OUR_REWARDS = ("estimate", "code", "initial")
+_NEWLINE = ord("\n")
 
 
 class _RewardModels(NamedTuple):
@@ -109,35 +109,51 @@ def _read_header(lines: Iterator[str]) -> dict[str, str]:
     raise SmallregError("the file has no @model section")
 
 
-def _checked(body: NDArray[Any], chosen: Flags, form: str, lines: Lines) -> str:
-    """The `chosen` lines of the `body`, which follows the current line. Each must have this `form`."""
-    text = "\n".join([*body[chosen].tolist(), ""])
-    if (end := re.match(rf"(?:{form}\n)*+", text).end()) < len(text):  # type: ignore[union-attr]  # it always matches
-        wrong = np.flatnonzero(chosen)[text.count("\n", 0, end)]
-        with lines.at(lines.number + 1 + wrong):
-            raise SmallregError(f"expected 'state', 'action' or 'TARGET : PROBABILITY', not {quoted(body[wrong])}")
-    return text
+class _Body:
+    """The lines below the current one. A large file has millions, so they stay bytes, and get no string each."""
+
+    def __init__(self, lines: Lines) -> None:
+        text = (lines.text + "\n").split("\n", lines.number)[-1]
+        # An indent may be of spaces that take several bytes.
+        content = (text if text.isascii() else re.sub(r"(?m)^[^\S\n]+", "", text)).encode()
+        self._lines, self._bytes = lines, np.frombuffer(content, np.uint8)
+        self._lengths = np.diff(np.flatnonzero(self._bytes == _NEWLINE), prepend=-1)
+        self.line_numbers = lines.number + 1 + np.arange(len(self._lengths))
+        unspaced = np.frombuffer(b"\n" + content.translate(None, b" \t\f\v"), np.uint8)
+        self._initials = unspaced[np.flatnonzero(unspaced == _NEWLINE)[:-1] + 1]
+
+    def starts_with(self, letters: bytes) -> Flags:
+        return np.isin(self._initials, list(letters))
+
+    def checked(self, chosen: Flags, form: str) -> str:
+        """The `chosen` lines as one text. After its indent, each must have this `form`."""
+        text = self._bytes[np.repeat(chosen, self._lengths)].tobytes().decode()
+        valid = re.match(rf"(?:[ \t\f\v]*+{form}\n)*+", text)
+        if valid and valid.end() < len(text):
+            wrong = text[valid.end() :].partition("\n")[0].strip()
+            with self._lines.at(self.line_numbers[chosen][valid[0].count("\n")]):
+                raise SmallregError(f"expected 'state', 'action' or 'TARGET : PROBABILITY', not {quoted(wrong)}")
+        return text
 
 
 def _read_model(lines: Lines) -> tuple[Ints, list[str], Ints, Entries]:
     """From the lines below the current one: the number, the tail and the line of each state, and the transitions.
 
-    A large file has millions of lines, so each kind is picked out by its first letter, and then cut as one text.
+    Each kind of line is picked out by its first letter, and then cut as one text.
     """
-    body = np.fromiter(map(str.strip, lines.text.split("\n")[lines.number :]), object)
-    line_numbers, initials = lines.number + 1 + np.arange(len(body)), body.astype("U1").view(np.int32)
-    is_opening, is_action, is_comment = (np.isin(initials, list(letters)) for letters in (b"sS", b"aA", b"/"))
-    is_move = ~(is_opening | is_action | is_comment) & (initials != 0)
+    body = _Body(lines)
+    is_opening, is_action, is_comment, is_blank = map(body.starts_with, (b"sS", b"aA", b"/", b"\n"))
+    is_move, line_numbers = ~(is_opening | is_action | is_comment | is_blank), body.line_numbers
     # For each line, the opening that it stands under, or -1 before the first.
     owner = np.cumsum(is_opening) - 1
     # Nothing may stand before the first state.
-    _checked(body, (is_action | is_move) & (owner < 0), "(?!)", lines)
-    _checked(body, is_action | is_comment, "(?i:action|//).*+", lines)
+    body.checked((is_action | is_move) & (owner < 0), "(?!)")
+    body.checked(is_action | is_comment, "(?i:action|//).*+")
     for again in np.flatnonzero(is_action)[1:][np.diff(owner[is_action]) == 0][:1]:
         with lines.at(line_numbers[again]):
             check_model("mdp")
-    openings = _OPENING.split(_checked(body, is_opening, r"(?i:state)[^\S\n].++", lines))
-    moves = _checked(body, is_move, r"[^:\n]*+:[^:\n]*+", lines).replace("\n", ":").split(":")[:-1]
+    openings = _OPENING.split(body.checked(is_opening, r"(?i:state)[^\S\n]++.++"))
+    moves = body.checked(is_move, r"[^:\n]*+:[^:\n]*+").replace("\n", ":").split(":")[:-1]
     states = chain_text.state_numbers(openings[1::3], line_numbers[is_opening], lines)
     targets = chain_text.state_numbers(moves[0::2], line_numbers[is_move], lines)
     entries = chain_text.checked_entries(states[owner[is_move]], targets, moves[1::2], line_numbers[is_move], lines)

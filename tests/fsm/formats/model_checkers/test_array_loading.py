@@ -36,7 +36,9 @@ def test_a_large_file_keeps_its_fractions_and_its_lines(suffix, lines, tmp_path)
 def test_drn_in_any_order_and_spacing(tmp_path):
     header = "@type: DTMC\n@reward_models\nestimate code\n@nr_states\n12\n@model\n"
     idle = "".join(f"state {state} [0, {100 + state}]\n" for state in range(1, 11))
-    body = f'STATE 11 [1/3, 5] "a\u00a0b"\n0:.25\n//[x=1]\n11\u00a0:  "3/4"\n{idle}state 0 [2, 9] init\n11: 1'
+    body = (
+        f'STATE 11 [1/3, 5] "a\u00a0b"\n0:.25\n \t\n\u00a0//[x=1]\n11\u00a0:  "3/4"\n{idle}state 0 [2, 9] init\n11: 1'
+    )
     (tmp_path / "c.drn").write_text(header + body, encoding="utf-8")
     machine = fsm.load(tmp_path / "c.drn")
     assert (machine.transitions(5), machine.transitions(9)) == ({5: F(3, 4), 9: F(1, 4)}, {5: 1})
