@@ -95,6 +95,8 @@ def read_matrix_market(text: str, source: object, name: str, adjust: Adjustments
     else:
         values = matrix.data if is_sparse else matrix[sources, targets]
         entries = Entries(sources, targets, Numerals.of_array(values), np.full(len(sources), sizes_line))
+        if not is_general and entries.repeats():
+            raise SmallregError(f"{source}: a symmetric matrix lists each pair once; else call it general")
     return machine_of(Listing(entries, height), source, name, adjust, lines.at)
 
 

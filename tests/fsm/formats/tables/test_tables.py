@@ -221,6 +221,7 @@ OUT_OF_RANGE = {"format": "csr", "shape": [2, 2], "data": [1, 1], "indices": [0,
         (MARKET.replace("1 2 1", "1 2 -1"), "c.mtx", "line 3: state 0 has the negative"),
         (MARKET.replace("1 2 1", "0 2 1"), "c.mtx", "Line 3: Row index out of bounds"),
         (MARKET.replace("2 2 2", "2 2 3"), "c.mtx", "line 2: the header declares 3 entries"),
+        (MARKET.replace("general", "symmetric"), "c.mtx", "lists each pair once"),
         (MARKET.replace("real", "complex"), "c.mtx", "complex"),
         (saved(np.save, np.ones((2, 4))), "c.npy", "must be square"),
         (saved(np.save, ARRAY * np.nan), "c.npy", "must be a finite number"),
@@ -230,7 +231,7 @@ OUT_OF_RANGE = {"format": "csr", "shape": [2, 2], "data": [1, 1], "indices": [0,
         (saved(np.savez, **OUT_OF_RANGE), "c.npz", "not a valid .npz file"),
         (lzma.compress(MATRIX.encode())[:-20], "c.csv.xz", "damaged or cut short"),
     ],
-    ids=range(28),
+    ids=range(29),
 )
 def test_a_wrong_table_gets_its_cause_and_normalize_hides_none(content, name, cause, load):
     with pytest.raises(fsm.SmallregError, match=f"{name}.*{cause}"):
