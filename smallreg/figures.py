@@ -8,14 +8,14 @@ import math
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
-from matplotlib.ticker import MaxNLocator, NullFormatter, PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from fsm.base.numbers import Number, to_count, to_epsilon, to_events, to_positive
 from fsm.base.text import count_text, one_line, percent_text, short_amount
 from fsm.bounds.sources import source_bounds
 from fsm.methods.scans.base import WorstCase
 from fsm.model.product import AnyMachine
-from fsm.pictures.charts import legend_below, plot_distribution, power_of_ten, power_ticks, prepared
+from fsm.pictures.charts import legend_below, logarithmic_counts, plot_distribution, power_ticks, prepared
 from fsm.pictures.series import Series, literal
 from fsm.pictures.style import GREY, INK
 from fsm.questions.along import snapshots
@@ -34,12 +34,6 @@ _LETTERS_PER_INCH, _LETTERS_OF_NAMES = 10, 6
 
 def _last(machine: AnyMachine, max_count: Number | None) -> int:
     return max(usual_max_count(machine) if max_count is None else to_events(max_count, "max_count", 1), 2)
-
-
-def _logarithmic_counts(ax: Axes) -> None:
-    ax.set_xscale("log")
-    ax.xaxis.set_major_formatter(power_of_ten)
-    ax.xaxis.set_minor_formatter(NullFormatter())
 
 
 def plot_flow(
@@ -74,7 +68,7 @@ def plot_flow(
         legend_below(ax)
     else:
         ax.figure.colorbar(mesh, ax=ax, label="relative to the likeliest")
-    _logarithmic_counts(ax)
+    logarithmic_counts(ax)
     ax.yaxis.set_major_locator(MaxNLocator(6, integer=True))
     return ax
 
@@ -102,7 +96,7 @@ def plot_estimate(
     series.add(narrow, "50%")
     series.add(mean, "mean", ": mean")
     series.finish()
-    _logarithmic_counts(ax)
+    logarithmic_counts(ax)
     ax.ticklabel_format(axis="y", useOffset=False)
     if np.ptp([*lowest, *highest]) < 1e-6:
         ax.update_datalim([(1, highest[0] - 0.1), (1, highest[0] + 0.1)])
@@ -111,7 +105,7 @@ def plot_estimate(
     return ax
 
 
-def probability_axis(ax: Axes) -> None:
+def _probability_axis(ax: Axes) -> None:
     """Fit all lines in: as percentages, or as powers of ten where they are tiny or lie far apart."""
     lines = [np.asarray(line.get_ydata(), np.float64) for line in ax.lines]
     lines = [line[line > 0] for line in lines if (line > 0).any()]
@@ -180,8 +174,8 @@ def plot_failure(
             (line,) = ax.plot([float(bound.first), float(last)], [bound.failure] * 2, dashes, color=series.colour, lw=2)
             series.add(line, f"{bound.name}'s bound", f": {bound.name}'s bound")
     series.finish("Chance of an error above ε")
-    _logarithmic_counts(ax)
-    probability_axis(ax)
+    logarithmic_counts(ax)
+    _probability_axis(ax)
     legend_below(ax, 1 if series.earlier else 2, columnspacing=1.0)
     return ax
 

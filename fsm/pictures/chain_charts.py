@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from fsm.base.arrays import Floats, Ints
-from fsm.base.text import one_line, short_amount
-from fsm.pictures.charts import legend_below, percent_ticks, plot_shares, prepared, whole_ticks
+from fsm.base.text import one_line
+from fsm.pictures import charts
+from fsm.pictures.charts import legend_below, percent_ticks, prepared
 from fsm.pictures.series import legend_text
 from fsm.pictures.style import GREY, SERIES
 from fsm.questions.summary import Summary, few_digits
@@ -36,12 +36,11 @@ def _over_time(
     for (name, values), colour, dashes in zip(curves, SERIES, _DASHES, strict=False):
         ax.plot(steps, values, color=colour, dashes=dashes, label=legend_text(one_line(name, _NAME_WIDTH)), **style)
     if steps[-1] > _LINEAR_STEPS:
-        ax.set(xscale="log", xlim=(1, steps[-1]))
+        charts.logarithmic_counts(ax, charts.short_tick)
+        ax.set_xlim(1, steps[-1])
         ax.xaxis.get_major_locator().set_params(numticks=6)  # type: ignore[call-arg]
-        ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: short_amount(value)))
-        ax.xaxis.set_minor_formatter(NullFormatter())
     else:
-        whole_ticks(ax)
+        charts.whole_ticks(ax)
         ax.set_xlim(0, max(steps[-1], 1))
     return ax
 
@@ -77,13 +76,13 @@ def _plot_mean(ax: Axes, name: str, laws: Sequence[Distribution]) -> Axes:
     ax = _over_time(
         ax, laws, [(name, np.array([law.mean for law in laws]))], f"The mean of {one_line(name, 20)}", "mean"
     )
-    ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: short_amount(value, 4)))
+    ax.yaxis.set_major_formatter(charts.short_tick)
     return ax
 
 
 def _plot_long_run(ax: Axes, summary: Summary) -> Axes:
     ax = prepared(ax, "The long run", "", "share of the time")
-    plot_shares(ax, summary.chain, summary.long_run.amounts)
+    charts.plot_shares(ax, summary.chain, summary.long_run.amounts)
     percent_ticks(ax)
     return ax
 

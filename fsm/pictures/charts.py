@@ -1,7 +1,7 @@
 """The chart of one distribution, and what all charts share."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -72,9 +72,13 @@ def _name_values(ax: Axes, machine: Machine, name: str) -> None:
         whole_ticks(ax)
 
 
+def short_tick(value: float, _: float) -> str:
+    return short_amount(value, 4)
+
+
 def whole_ticks(ax: Axes) -> None:
     ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: short_amount(value, 4)))
+    ax.xaxis.set_major_formatter(short_tick)
 
 
 def percent_ticks(ax: Axes) -> None:
@@ -85,6 +89,12 @@ def percent_ticks(ax: Axes) -> None:
 def power_of_ten(value: float, _: float) -> str:
     """As plain text. Typesetting matplotlib's own labels takes a third of the time of a report's charts."""
     return "10" + superscript(round(math.log10(value)))
+
+
+def logarithmic_counts(ax: Axes, tick: Callable[[float, float], str] = power_of_ten) -> None:
+    ax.set_xscale("log")
+    ax.xaxis.set_major_formatter(tick)
+    ax.xaxis.set_minor_formatter(NullFormatter())
 
 
 def power_ticks(ax: Axes) -> None:

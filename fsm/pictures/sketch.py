@@ -142,11 +142,14 @@ def _of_machine(machine: Machine, most: int) -> Sketch:
     return _folded(machine, _ranks(line, most if fits else min(most, _RANGES)))
 
 
-def _part_note(product: AnyMachine) -> str:
-    _, copies, groups, cutoff = product.reading
+def part_notes(machine: AnyMachine) -> list[str]:
+    """What a picture of its base leaves out of a product."""
+    _, copies, groups, cutoff = machine.reading
+    if machine.base is machine:
+        return []
     if cutoff is not None:
-        return f"Not shown: the exact register beside it, which answers up to {cutoff:,} events."
-    return f"This is one of {copies * groups:,} independent copies; the counter reads {product.reading.text}."
+        return [f"Not shown: the exact register beside it, which answers up to {cutoff:,} events."]
+    return [f"This is one of {copies * groups:,} independent copies; the counter reads {machine.reading.text}."]
 
 
 def sketch_of(machine: AnyMachine, most: int, input: str | None = None) -> Sketch:
@@ -155,12 +158,10 @@ def sketch_of(machine: AnyMachine, most: int, input: str | None = None) -> Sketc
     shown = machine.flatten_if_small() if is_grid else machine
     machine.base.table(input := input or machine.base.inputs[0])
     sketch = replace(_of_machine(shown.base, most), input=input)
+    notes = part_notes(shown)
     if (hidden := sketch.machine.states - sketch.boxes) > 0:
-        sketch.notes.insert(
-            0,
+        notes.append(
             f"{sketch.machine.states:,} states are grouped into {sketch.boxes} boxes, which hides {hidden:,} "
-            "and the arrows among them; an arrow has the probability of crossing over.",
+            "and the arrows among them; an arrow has the probability of crossing over."
         )
-    if shown.base is not shown:
-        sketch.notes.insert(0, _part_note(shown))
-    return sketch
+    return replace(sketch, notes=notes + sketch.notes)

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from fsm.base.errors import SmallregError, quoted
 from fsm.base.files import PathLike
 from fsm.base.known import Known
-from fsm.base.text import count_text, one_line, short_amount
+from fsm.base.text import count_text, one_line
 from fsm.base.writing import write_file
 from fsm.model.machine import Machine
 from fsm.model.naming import Naming
-from fsm.pictures.charts import legend_below, plot_bars, plot_distribution, prepared, whole_ticks
+from fsm.pictures import charts
+from fsm.pictures.charts import legend_below, plot_bars, plot_distribution, prepared
 from fsm.pictures.series import Series, literal
 from fsm.pictures.style import INK, SKY
 from fsm.questions.along import laws_along
@@ -150,9 +150,7 @@ def _plot_from_reset(result: Check, naming: Naming, ax: Axes) -> Axes:
     estimates = machine.estimates[np.searchsorted(machine.codes, run.path[clocks].astype(np.int64))]
     ax.step(clocks, estimates, where="post", color=INK, linewidth=1.2, label="as it runs")
     ax.plot(steps, [each.estimate for each in run.milestones], "o", color=INK, markersize=3.5)
-    ax.set_xscale("log")
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: short_amount(value, 4)))
-    ax.xaxis.set_minor_formatter(NullFormatter())
+    charts.logarithmic_counts(ax, charts.short_tick)
     legend_below(ax)
     return ax
 
@@ -166,7 +164,7 @@ def _plot_field(result: Check, failure: Failure, ax: Axes) -> Axes:
     name, values, is_seen = one_line(failure.name, 24), tally.values.astype(np.float64), tally.counts > 0
     ax = prepared(ax, f"{name} after {look.law.workload.text}", literal(name), "probability")
     plot_bars(Series(ax, name), values, tally.chances, values[is_seen], tally.counts[is_seen], is_dense=False)
-    whole_ticks(ax)
+    charts.whole_ticks(ax)
     legend_below(ax)
     return ax
 

@@ -20,6 +20,7 @@ from fsm.formats.workloads import workload
 from fsm.model.driven import counting
 from fsm.model.product import AnyMachine, same_machine
 from fsm.model.workload import Workload
+from fsm.pictures.sketch import part_notes
 from fsm.pictures.style import BLUE, GREY, INK, inline_svg
 from fsm.questions.along import law_of_part, laws_along
 from fsm.questions.guarantee import Guarantee
@@ -101,17 +102,6 @@ def tone_of(guarantee: Guarantee) -> str:
     return {True: "good", False: "bad", None: "open"}[guarantee.is_promise_kept] if guarantee.promise else "plain"
 
 
-def _part_notes(machine: AnyMachine) -> list[str]:
-    _, copies, groups, cutoff = machine.reading
-    if machine.base is machine:
-        return []
-    if cutoff is not None:
-        return [f"The graph leaves out the exact register, which answers up to {cutoff:,} events."]
-    return [
-        f"The graph is that of one of {copies * groups:,} independent copies; the counter reads {machine.reading.text}."
-    ]
-
-
 def _stop(law: Distribution, whole: Workload, epsilon: Fraction) -> Stop:
     steps, numbers = law.workload.steps, {}
     if not is_plain(whole):
@@ -144,12 +134,10 @@ def _slider(machine: AnyMachine, guarantee: Guarantee, given: Workload | None) -
 def _explorer(
     machine: AnyMachine, guarantee: Guarantee, evidence: Evidence | str, pumping: Pumping | str, given: Workload | None
 ) -> Explorer:
-    trial, notes = None, _part_notes(machine)
+    trial, notes = None, part_notes(machine)
     if isinstance(evidence, Evidence):
-        trial, notes = (
-            trial_data(evidence.counter, evidence.wave, guarantee.input, machine),
-            notes + evidence.notes(machine),
-        )
+        trial = trial_data(evidence.counter, evidence.wave, guarantee.input, machine)
+        notes += evidence.notes(machine)
         simulated = evidence.simulation.expected.workload
         given = given or (None if is_plain(simulated) else simulated)
     stops, start = _slider(machine, guarantee, given)
