@@ -43,3 +43,10 @@ def test_drn_in_any_order_and_spacing(tmp_path):
     machine = fsm.load(tmp_path / "c.drn")
     assert (machine.transitions(5), machine.transitions(9)) == ({5: F(3, 4), 9: F(1, 4)}, {5: 1})
     assert (machine.estimate_exactly(5), machine.labels_of(0), machine.initial[1]) == (F(1, 3), ("a\u00a0b",), 1)
+
+
+@pytest.mark.parametrize("wrong", ["stale 1", "state \t", "act 0", "/ 0", "0 1", "0 : 1 : 1", "é"])
+def test_a_wrong_line_of_drn_is_named(wrong, load):
+    text = f"@type: DTMC\n@nr_states\n1\n@model\nstate 0\n\n\taction 0\n\t\t0 : 1\n  {wrong} \n// end"
+    with pytest.raises(fsm.SmallregError, match=f"line 9: expected 'state', .* not '{wrong.strip()}'"):
+        load(text, "c.drn")
