@@ -81,11 +81,11 @@ class EdgeList:
 
     def _sums_to_one(self, end: int, weight: int | None, adjust: Adjustments) -> bool:
         """Whether the column `weight` holds shares of a whole for each state in the column `end`."""
-        if weight is None:
-            return False
-        cells = self.grid.cells[self.top :]
-        doubles: Floats = self.grid.numbers(cells[:, weight], self.top, are_counts=False).doubles
-        return are_shares(cells[:, end], doubles, may_be_counts=adjust.normalize)
+        states = self.grid.cells[self.top :, end]
+        return weight is not None and are_shares(states, self._doubles(weight), may_be_counts=adjust.normalize)
+
+    def _doubles(self, column: int) -> Floats:
+        return self.grid.numbers(self.grid.cells[self.top :, column], self.top, are_counts=False).doubles
 
     def _option(self, adjust: Adjustments, *columns: int | None) -> str:
         names = [self.header[column] for column in columns if column is not None]
@@ -140,7 +140,7 @@ class EdgeList:
         if self.weight is None or len(self.others) == 1 or self._sums_to_one(start, self.weight, adjust):
             return
         cells, are_counts = self.grid.cells[self.top :], not titles.is_probability(self.header[self.weight])
-        weights = self.grid.numbers(cells[:, self.weight], self.top, are_counts=False).doubles
+        weights = self._doubles(self.weight)
         for column in self.others:
             _, parts = ranked(cells[:, start] * len(self.grid.texts) + cells[:, column])
             divides = column != self.weight and parts.max() >= len(np.unique(cells[:, start]))

@@ -77,28 +77,32 @@ def _is_index(grid: Grid, column: int) -> bool:
     return bool(_INDEX.fullmatch(grid.head[column])) and (column == 0 or grid.column(column) in numberings)
 
 
-def _by_names(grid: Grid, edges: EdgeList | None) -> Matrix | None:
-    """The matrix, if one column has the names that stand above the others. Remarks and row numbers are left out."""
-    head, first_row = grid.head, grid.row(1)
-    texts = [column for column, cell in enumerate(first_row) if not is_number(cell) and not grid.has_numbers(column)]
-    for column in dict.fromkeys([0, *([] if head[0] else [1]), *texts]):
-        names = grid.column(column)
-        is_chance = is_number(head[column]) or (head[column] and could_be_chances(head))
-        if is_chance or not all(names) or not _could_name_states(names):
-            continue
-        others = [other for other in range(len(head)) if other != column]
-        paired = {others[at] for at in headers.partners(names, [head[other] for other in others]).values()}
-        remarks = [other for other in others if other not in paired and (other in texts or _is_index(grid, other))]
-        kept = [other for other in others if other not in remarks]
-        is_whole = len(paired) == len(names) and all(other in paired or headers.is_total(head[other]) for other in kept)
-        # Numbers may agree by chance, and a state of an edge list may be called as one of its columns is.
-        may_be_chance = any(is_number(head[other]) for other in paired) or (edges and edges.is_certain)
-        agree = is_whole or (2 * len(paired) > min(len(names), len(kept)) > 0 and not may_be_chance)
-        has_chances = grid.cells[1:, kept].any() and (is_whole or could_be_chances(first_row[at] for at in paired))
-        if agree and has_chances:
-            skipped = tuple(head[other] for other in remarks)
-            return Matrix(replace(grid, cells=grid.cells[:, [column, *kept]]), True, True, skipped)
-    return None
+def _with_names_in(grid: Grid, column: int, texts: list[int], is_surely_edges: bool) -> Matrix | None:
+    """The matrix, if this `column` has the names that stand above the others. `texts` are those without numbers."""
+    head, names = grid.head, grid.column(column)
+    is_under_a_number = is_number(head[column]) or (head[column] and could_be_chances(head))
+    if is_under_a_number or not all(names) or not _could_name_states(names):
+        return None
+    others = [other for other in range(len(head)) if other != column]
+    paired = {others[at] for at in headers.partners(names, [head[other] for other in others]).values()}
+    remarks = [other for other in others if other not in paired and (other in texts or _is_index(grid, other))]
+    kept = [other for other in others if other not in remarks]
+    do_all_agree = len(paired) == len(names) and all(other in paired or headers.is_total(head[other]) for other in kept)
+    # Numbers may agree by chance, and a state of an edge list may be called as one of its columns is.
+    may_be_by_chance = is_surely_edges or any(is_number(head[other]) for other in paired)
+    do_most_agree = 2 * len(paired) > min(len(names), len(kept)) > 0 and not may_be_by_chance
+    is_matrix = do_all_agree or (do_most_agree and could_be_chances(grid.texts[grid.cells[1, list(paired)]]))
+    if not is_matrix or not grid.cells[1:, kept].any():
+        return None
+    skipped = tuple(head[other] for other in remarks)
+    return Matrix(replace(grid, cells=grid.cells[:, [column, *kept]]), has_header=True, has_names=True, skipped=skipped)
+
+
+def _by_names(grid: Grid, is_surely_edges: bool) -> Matrix | None:
+    """The names of the rows stand first, or after row numbers that have no title, or in any column of texts."""
+    texts = [column for column, cell in enumerate(grid.row(1)) if not is_number(cell) and not grid.has_numbers(column)]
+    columns = dict.fromkeys([0, *texts] if grid.head[0] else [0, 1, *texts])
+    return next(filter(None, (_with_names_in(grid, column, texts, is_surely_edges) for column in columns)), None)
 
 
 def _by_shape(grid: Grid, may_have_both: bool) -> list[Layout]:
@@ -124,11 +128,12 @@ def _layouts(grid: Grid) -> list[Layout]:
     """The likeliest first."""
     edges, width = as_edge_list(grid), len(grid.head)
     is_short = grid.height <= _MOST_ROWS_A_COLUMN * width
-    if is_short and grid.height > 1 and width > 1 and (named := _by_names(grid, edges)):
+    is_surely_edges = edges is not None and edges.is_certain
+    if is_short and grid.height > 1 and width > 1 and (named := _by_names(grid, is_surely_edges)):
         return [named]
     if edges is None:
         return _by_shape(grid, may_have_both=True) if is_short else []
-    if edges.is_certain or not is_short:
+    if is_surely_edges or not is_short:
         return [edges]
     # Against a square of numbers, an edge list stands only with three columns, or with the titles of all three.
     has_titles = edges.is_told and any(titles.is_weight(edges.header[column]) for column in edges.others)
