@@ -105,7 +105,7 @@ class EdgeList:
             return False
         sources, targets = np.split(self.ends, 2)
         days = self.grid.numbers(self.grid.cells[self.top :, column], self.top, are_counts=True).doubles
-        return bool(days[sources == targets].any() and np.all(days % 1 == 0))
+        return bool(days[sources == targets].any() and not np.any(days % 1 > 0))
 
     def _weight(self, adjust: Adjustments) -> int | None:
         """The column that its title, or else its sums, show to be the weight. None if no column could be."""
@@ -142,8 +142,8 @@ class EdgeList:
         cells, are_counts = self.grid.cells[self.top :], not titles.is_probability(self.header[self.weight])
         weights = self._doubles(self.weight)
         for column in self.others:
-            _, parts = ranked(cells[:, start] * len(self.grid.texts) + cells[:, column])
-            divides = column != self.weight and parts.max() >= len(np.unique(cells[:, start]))
+            different, parts = ranked(cells[:, start] * len(self.grid.texts) + cells[:, column])
+            divides = column != self.weight and len(different) > len(np.unique(cells[:, start]))
             if divides and are_shares(parts, weights, may_be_counts=are_counts):
                 both = f"{self._option(adjust, self.source, self.target, self.weight)} and {adjust.option('normalize')}"
                 raise SmallregError(

@@ -203,6 +203,8 @@ OUT_OF_RANGE = {"format": "csr", "shape": [2, 2], "data": [1, 1], "indices": [0,
     [
         ("", "c.csv", "empty"),
         ("from,to,p\n", "c.csv", "no transitions"),
+        ("from,to,count,year\n", "c.csv", "no transitions"),
+        ("from,to,days\na,a,NaN\na,b,1\nb,a,2", "c.csv", "line 2: .*'NaN' is not a number"),
         (MATRIX.replace("0.5,0.5", "0.5,half"), "c.csv", "line 3: state 'rain': .*'half' is not a number"),
         (MATRIX.replace("0.5,0.5", "0.5,#DIV/0!"), "c.csv", "line 3: .*is not a number"),
         (MATRIX.replace("0.5,0.5", "1.5,-0.5"), "c.csv", r"line 3: state 'rain' has the negative .*\(sum 1\)$"),
@@ -231,7 +233,7 @@ OUT_OF_RANGE = {"format": "csr", "shape": [2, 2], "data": [1, 1], "indices": [0,
         (saved(np.savez, **OUT_OF_RANGE), "c.npz", "not a valid .npz file"),
         (lzma.compress(MATRIX.encode())[:-20], "c.csv.xz", "damaged or cut short"),
     ],
-    ids=range(29),
+    ids=range(31),
 )
 def test_a_wrong_table_gets_its_cause_and_normalize_hides_none(content, name, cause, load):
     with pytest.raises(fsm.SmallregError, match=f"{name}.*{cause}"):
