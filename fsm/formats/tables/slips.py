@@ -65,7 +65,9 @@ def refuse_twins(names: Sequence[str], dead_ends: Sequence[str], may_have_twins:
         return
     first: dict[str, str] = {}
     for name in names:
-        if (twin := first.setdefault(_folded(name), name)) == name or len(set(_folded(name))) <= 1:
+        twin = first.setdefault(_folded(name), name)
+        is_one_letter = len(set(_folded(name))) <= 1 and not _folded(name).isdigit()
+        if twin == name or is_one_letter:
             continue
         if twin in rowless or name in rowless:
             raise _question(twin, name, "give each a row, if only to itself")

@@ -159,6 +159,11 @@ def test_counts_do_not_show_that_two_spellings_are_two_states(read):
     assert read("from,to,n\nAa,aa,2\naa,Aa,2\n", normalize=True).states == 2
 
 
+def test_a_wide_digit_is_not_another_state(load):
+    with pytest.raises(fsm.SmallregError, match="are '\uff11' and '1' one state"):
+        load("from,to,n\n\uff11,0,1\n1,2,3\n0,1,1\n2,1,1\n", "c.csv", normalize=True)
+
+
 def panel(header, first_time=1):
     lines = (f"{unit},{first_time + time},{1 + (unit * time) % 3}\n" for unit in (1, 2, 3, 4) for time in range(4))
     return header + "\n" + "".join(lines)
