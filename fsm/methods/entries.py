@@ -55,6 +55,5 @@ def on_entry(machine: Machine, chain: Machine, inside: Flags, progress: Progress
     # An entry that underflows can still happen, and so decide whether a goal is sure.
     entries = np.flatnonzero(is_entry)
     weights = map(Fraction, np.maximum(flows[entries] / total, 2 * limits.SMALLEST).tolist())
-    return _in_proportion(machine, dict(zip(entries.tolist(), weights, strict=True))), 2 * accuracy.elimination_error(
-        chain.states
-    )
+    rounding = 2 * accuracy.elimination_error(chain.states, chain.doubt)
+    return _in_proportion(machine, dict(zip(entries.tolist(), weights, strict=True))), rounding

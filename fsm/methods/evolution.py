@@ -56,6 +56,7 @@ class Evolution:
         return table if self.stops is None else table.absorbing_at(self.stops)
 
     def follow(self, plan: Plan) -> None:
+        self.rounding += self.machine.doubt.after(plan.steps)
         for part in in_turn(plan):
             if isinstance(part, Run) and self.vector is self.machine.initial and self._solve_as_birth_chain(part):
                 continue
@@ -116,7 +117,7 @@ def exactly_after(machine: Machine, plan: Plan, work: int) -> dict[int, Fraction
     law = machine.exact_start()
     for part in in_turn(plan):
         # A rounded weight may only seem to land on one state.
-        is_rounded = misplaced_mass(machine, part) > 0
+        is_rounded = misplaced_mass(machine, part) > 0 or machine.doubt.worst > 0
         if isinstance(part, Group) and not is_rounded and all(table_of(step).is_deterministic for step in part.totals):
             first = driven(machine, next(iter(part.totals)))
             law = evolve_exactly(first.with_table(as_table(Composer(table_of, work).matrix(part))), law, 1)
@@ -150,7 +151,7 @@ def _chance_within_run(chain: Machine, goal: Flags, steps: int, work: int, progr
 def chance_within(machine: Machine, goal: Flags, avoided: Flags, plan: Plan, work: int, progress: Progress) -> Known:
     """The chance of being in `goal` at some time during `plan`, and not in the states `avoided` before."""
     plan, work = simplified(plan), to_work(work)
-    if isinstance(plan, Run) and not misplaced_mass(machine, plan):
+    if isinstance(plan, Run) and not misplaced_mass(machine, plan) and not machine.doubt.worst:
         chain = driven(machine, plan.step)
         stopped = chain.with_table(chain.table().absorbing_at(avoided)) if avoided.any() else chain
         return _chance_within_run(stopped, goal, plan.steps, work, progress)

@@ -22,7 +22,7 @@ from fsm.methods.linear.absorption import Prospects
 from fsm.methods.pooling.first_saturation import any_of, moments_of_race
 from fsm.methods.transient import accuracy
 from fsm.model.graphs import reachable
-from fsm.model.machine import BirthChain
+from fsm.model.machine import Machine
 from fsm.model.table import Table
 
 # Even the widest arithmetic cannot tell a variance below this share of the squared mean from 0.
@@ -65,17 +65,25 @@ class Outcome(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class FirstPassage:
-    """The steps of `table` from `start` until the `goal`, which that table never leaves.
+    """The steps of a `chain` from its start until the `goal`, unless it comes to the states `avoided` before.
 
     `start_error` is the relative error of the start. With `copies`, the first of that many independent runs counts.
     """
 
-    table: Table
-    start: Floats
+    chain: Machine
     goal: Flags
+    avoided: Flags
     progress: Progress
     start_error: float = 0.0
     copies: int = 1
+
+    @cached_property
+    def table(self) -> Table:
+        return self.chain.table().absorbing_at(self.goal | self.avoided)
+
+    @property
+    def start(self) -> Floats:
+        return self.chain.initial
 
     @cached_property
     def _prospects(self) -> Prospects:
@@ -87,7 +95,7 @@ class FirstPassage:
 
     @property
     def _rounding(self) -> float:
-        return accuracy.elimination_error(len(self.start)) + self.start_error
+        return accuracy.elimination_error(self.chain.states, self.chain.doubt) + self.start_error
 
     @property
     def waiting(self) -> Flags:
@@ -126,10 +134,23 @@ class FirstPassage:
     @cached_property
     def moments(self) -> tuple[Known, Known]:
         """The mean and the variance. Both are infinite unless the goal is sure."""
+        if self.copies > 1 and (race := self._race()):
+            return race
         if not self.is_sure:
             return Known.exactly(math.inf), Known.exactly(math.inf)
         mean, variance = absorption.moments_from(self.table, self.start, self._live & ~self.goal, self.progress)
         return _finite(mean, self._rounding), self._with_errors(variance, mean)
+
+    def _race(self) -> tuple[Known, Known] | None:
+        """The moments of several copies that take one path. None if all arrive together, or never."""
+        if (path := self.chain.birth) is None or self.chain.doubt.worst:
+            raise LimitError(
+                "the wait of a product is worked out for a birth chain and plain events only, without weights"
+            )
+        positions = np.flatnonzero(self.goal[path.states])
+        if len(positions) and path.stay[: positions[0]].any():
+            return moments_of_race(path, positions[0], self.copies)
+        return None
 
     def _with_errors(self, variance: float, mean: float) -> Known:
         if math.isinf(variance):
@@ -162,22 +183,3 @@ class FirstPassage:
         mean = absorption.mean_if_arriving(self.table, self.start, self.waiting, self.goal, self.progress)
         # It is a ratio of two solutions, and one of those starts from the other.
         return _finite(mean, 3 * self._rounding)
-
-
-@dataclass(frozen=True, eq=False)
-class FirstOfCopies(FirstPassage):
-    """The moments of several copies, which are known if they take one `path`."""
-
-    path: BirthChain | None = None
-
-    @cached_property
-    def moments(self) -> tuple[Known, Known]:
-        if self.path is None:
-            raise LimitError(
-                "the wait of a product is worked out for a birth chain and plain events only, without weights"
-            )
-        positions = np.flatnonzero(self.goal[self.path.states])
-        if len(positions) and self.path.stay[: positions[0]].any():
-            return moments_of_race(self.path, positions[0], self.copies)
-        # All copies arrive together, or none does.
-        return super().moments

@@ -53,10 +53,9 @@ def _margin(outcome: Outcome, level: Fraction) -> Known:
 
 @dataclass(frozen=True, eq=False)
 class WaitLaw:
-    """That of a `passage`, whose table is that of `chain` but for the states in which it stops."""
+    """That of a `passage`."""
 
     passage: FirstPassage
-    chain: Machine
     work: int
     _outcomes: dict[int, Outcome] = field(default_factory=dict)
     _vectors: dict[int, Evolved] = field(default_factory=dict)
@@ -64,7 +63,7 @@ class WaitLaw:
     @cached_property
     def _stopped(self) -> Machine:
         """Where it cannot arrive any more, it stops too, since moving on would only keep it from settling."""
-        stops, chain = ~self.passage.waiting, self.chain
+        stops, chain = ~self.passage.waiting, self.passage.chain
         rows = {
             chain.input_or_default(): lambda state: {state: Fraction(1)} if stops[state] else chain.exact_row(state)
         }
@@ -85,7 +84,7 @@ class WaitLaw:
         return advance(*question, self.work, self.passage.progress)
 
     def _vector(self, steps: int) -> Evolved:
-        start = self.chain.initial
+        start = self.passage.start
         if len(start) <= limits.DENSE_STATES:
             return Evolved(squaring.times_power(start, copy(self._powers), steps), accuracy.SQUARING)
         done = max((each for each in self._vectors if each < steps), default=0)
@@ -104,6 +103,7 @@ class WaitLaw:
         else:
             vector, rounding = self._vector(steps)
             miss, reach = float(vector[~goal].sum()), float(vector[goal].sum())
+        rounding += self.passage.chain.doubt.after(steps)
         alone = Outcome(Known.chance(reach, rounding), Known.chance(miss, rounding))
         return alone.of_any(self.passage.copies).widened(self.passage.start_error)
 
@@ -124,7 +124,7 @@ class WaitLaw:
         """False if it is not, or if fractions cannot tell."""
         if self.passage.copies == 1 and not self.passage.start_error:
             with suppress(LimitError):
-                law = evolve_exactly(self._stopped, self.chain.exact_start(), steps)
+                law = evolve_exactly(self._stopped, self._stopped.exact_start(), steps)
                 return sum(chance for state, chance in law.items() if self.passage.goal[state]) >= level
         return False
 

@@ -1,6 +1,7 @@
 """What rounding does to a distribution where weights pay for waits that are no whole numbers.
 
-The error of an event is absolute: a little mass lands in one state that belongs in its neighbour.
+The error of an event is absolute: a little mass lands in one state that belongs in its neighbour. Where the weight is
+part of a machine's own table, as under traffic, or the steps have no end, `model/doubt.py` serves instead.
 """
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from fsm.base.arrays import Floats
 from fsm.model.driven import weight_path
 from fsm.model.machine import Machine
-from fsm.model.product import copies_in
+from fsm.model.product import flattened_from
 from fsm.model.weights import WAIT_ERROR
 from fsm.model.workload import Event, Plan
 
@@ -31,8 +32,8 @@ def _heaviest(events: list[tuple[Event, float]]) -> dict[str, int]:
 
 def misplaced_mass(machine: Machine, plan: Plan) -> float:
     """The most that rounding moves, in all."""
-    if product := copies_in(machine):
-        return min(len(product.parts) * misplaced_mass(product.base, plan), 1.0)
+    if product := flattened_from(machine):
+        return min(sum(copies * misplaced_mass(factor, plan) for factor, copies in product.factors), 1.0)
     if not (rounded := _rounded_events(machine, plan)):
         return 0.0
     # An event's error is its weight over the wait that it ends in. Where waits never fall, that is at most
@@ -50,6 +51,8 @@ def misplaced_mass(machine: Machine, plan: Plan) -> float:
 
 def misplaced_distance(machine: Machine, plan: Plan, probabilities: Floats) -> float:
     """How far that mass is from where it belongs: the longest wait in which a rounded event can end."""
+    if product := flattened_from(machine):
+        return max(misplaced_distance(factor, plan, np.ones(factor.states)) for factor, _ in product.factors)
     longest = 0.0
     for input, weight in _heaviest(_rounded_events(machine, plan)).items():
         path = weight_path(machine, input)

@@ -15,8 +15,9 @@ import numpy as np
 from fsm.base import limits
 from fsm.base.errors import SmallregError, located, quoted
 from fsm.base.numbers import Number, to_double, to_events
+from fsm.model.doubt import Doubt
 from fsm.model.machine import Borrowed, Machine
-from fsm.model.product import AnyMachine, copies_in
+from fsm.model.product import AnyMachine, flattened_from
 from fsm.model.table import Table
 from fsm.model.weights import WeightPath
 from fsm.model.workload import UNNAMED, Event, Mix, Run, Step, Workload
@@ -24,15 +25,14 @@ from fsm.model.workload_text import Pairs, to_mix, to_sequence
 
 # A count, pairs of an input and its count, or a workload.
 Events = Number | Pairs | Workload
+# Gives the exact row of a state.
+RowOf = Callable[[int], dict[int, Fraction]]
 
 
-def _with_step(
-    source: Machine, step: Step, table: Table, row_of: Callable[[int], dict[int, Fraction]] | None
-) -> Machine:
-    """Without `row_of`, the step is one of the source's own inputs."""
+def _with_step(source: Machine, step: Step, table: Table, row_of: RowOf, doubt: Doubt) -> Machine:
     name = str(step)
-    tables, exact = {name: table, **source.tables}, Borrowed(source, other_rows={name: row_of} if row_of else {})
-    return replace(source, tables=tables, default_input=name, spec=None, promise=None, exact=exact)
+    tables, exact = {name: table, **source.tables}, Borrowed(source, other_rows={name: row_of})
+    return replace(source, tables=tables, default_input=name, spec=None, promise=None, exact=exact, doubt=doubt)
 
 
 @lru_cache(maxsize=8)
@@ -76,7 +76,7 @@ def _mixed(machine: Machine, mix: Mix) -> Machine:
         columns.append((sources, targets, chances * to_double(share, "a share of the mix")))
     table = Table.from_entries(machine.states, *map(np.concatenate, zip(*columns, strict=True)))
     _check_nothing_underflows(table, [part.table() for part, _ in parts], float(min(share for _, share in parts)))
-    return _with_step(machine, mix, table, MixedRows(parts))
+    return _with_step(machine, mix, table, MixedRows(parts), Doubt.of_all(part.doubt for part, _ in parts))
 
 
 @lru_cache(maxsize=8)
@@ -84,15 +84,20 @@ def driven(machine: Machine, step: Step) -> Machine:
     """`machine`, with `step` as its default input."""
     if isinstance(step, Mix):
         return _mixed(machine, step)
-    if step.weight != 1 and (product := copies_in(machine)):
-        flat = product.with_factors([driven(product.base, step)]).flatten()
-        return _with_step(machine, step, flat.table(), flat.exact_row)
+    if step.weight != 1 and (product := flattened_from(machine)):
+        parts = [driven(part, step) for part in product.parts]
+        table = product.joint_table([part.table() for part in parts])
+        # A row of a part goes into many rows of the whole.
+        doubts = (part.doubt._replace(total=part.doubt.total * machine.states) for part in parts)
+        return _with_step(machine, step, table, partial(product.joint_row, parts), Doubt.of_all(doubts))
     if step.weight != 1:
         path = weight_path(machine, step.input)
-        return _with_step(machine, step, path.table(step.weight), partial(path.exact_row, weight=step.weight))
+        table, doubt = path.table(step.weight, may_return=len(machine.active_inputs) > 1)
+        return _with_step(machine, step, table, partial(path.exact_row, weight=step.weight), doubt)
     if step.input == machine.default_input:
         return machine
-    return _with_step(machine, step, machine.table(step.input), None)
+    row_of = partial(machine.exact_row, input=step.input)
+    return _with_step(machine, step, machine.table(step.input), row_of, machine.doubt)
 
 
 def counting(machine: AnyMachine, input: str | None = None) -> AnyMachine:

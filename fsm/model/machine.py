@@ -14,6 +14,7 @@ from fsm.base.arrays import Flags, Floats, Ints
 from fsm.base.display import Displayed
 from fsm.base.errors import SmallregError, quoted, unknown
 from fsm.base.numbers import brief, to_count, to_double, to_fraction
+from fsm.model.doubt import NO_DOUBT, Doubt
 from fsm.model.fields import is_condition, satisfying
 from fsm.model.graphs import depths, reachable
 from fsm.model.parts import OnePart
@@ -126,6 +127,8 @@ class Machine(OnePart, Displayed):
     random_bits: int | None = None
     cut_off: int = 0
     exact: ExactValues = field(default_factory=ExactValues)
+    # That of the default input's table, where that was made from a weight.
+    doubt: Doubt = NO_DOUBT
     # On the first states of an endless algorithm: gives as many as a failure at some count and ε depends on.
     lengthened: Callable[[int, Fraction], Machine | None] | None = None
 

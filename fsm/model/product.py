@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
@@ -190,11 +190,16 @@ class Product(Displayed, ABC):
             raise LimitError(f"a code is past the limit of {limits.CODE_BITS} bits; leave it factored")
         return self._flat_states()
 
-    def _flat_table(self, codes: Ints, input: str) -> Table:
-        """Multiply the rows out one part at a time."""
+    @cached_property
+    def _flat_codes(self) -> Ints:
+        return self.join([part.codes[own] for part, own in zip(self.parts, self.part_states.T, strict=True)])
+
+    def joint_table(self, tables: Sequence[Table]) -> Table:
+        """That of the flattened machine, if each part takes one of these `tables`."""
+        codes = self._flat_codes
         sources, reached, chances = np.arange(len(codes)), np.zeros(len(codes), np.int64), np.ones(len(codes))
-        for part, own, low in zip(self.parts, self.part_states.T, self.offsets, strict=True):
-            source, target, chance = part.table(input).entries()
+        for part, table, own, low in zip(self.parts, tables, self.part_states.T, self.offsets, strict=True):
+            source, target, chance = table.entries()
             first = np.searchsorted(source, np.arange(part.states + 1))
             count = np.diff(first)[own[sources]]
             entry = np.repeat(first[own[sources]] - np.cumsum(count) + count, count) + np.arange(count.sum())
@@ -205,19 +210,32 @@ class Product(Displayed, ABC):
             raise limits.outside_doubles("a flattened probability", "leave it factored, or use fewer bits")
         return Table.from_entries(len(codes), sources, np.searchsorted(codes, reached), chances)
 
+    def joint(self, laws: Sequence[Mapping[int, Fraction]]) -> dict[int, Fraction]:
+        """State of the flattened machine -> chance, if the parts are independent and have these `laws`."""
+        chances = {0: Fraction(1)}
+        for part, law, low in zip(self.parts, laws, self.offsets, strict=True):
+            own = {int(part.codes[state]) << low: chance for state, chance in law.items()}
+            chances = {code | more: so_far * chance for code, so_far in chances.items() for more, chance in own.items()}
+        states = np.searchsorted(self._flat_codes, list(chances)).tolist()
+        return dict(sorted(zip(states, chances.values(), strict=True)))
+
+    def joint_row(self, parts: Sequence[Machine], state: int, input: str | None = None) -> dict[int, Fraction]:
+        """The exact row of a `state` of the flattened machine, if these `parts` take the `input`."""
+        return self.joint(
+            [part.exact_row(int(own), input) for part, own in zip(parts, self.part_states[state], strict=True)]
+        )
+
     @cached_property
     def _flat(self) -> Machine:
-        states = self.part_states
-        columns = list(zip(self.parts, states.T, strict=True))
-        codes = self.join([part.codes[own] for part, own in columns])
+        columns = list(zip(self.parts, self.part_states.T, strict=True))
         widths = [(self._field(index), part.bits) for index, part in enumerate(self.parts)]
         return Machine(
             name=self.name,
             bits=self.bits,
-            codes=codes,
+            codes=self._flat_codes,
             estimates=self.combine(np.stack([part.estimates[own] for part, own in columns], axis=-1)),
             initial=np.prod([part.initial[own] for part, own in columns], axis=0),
-            tables={input: self._flat_table(codes, input) for input in self.inputs},
+            tables={input: self.joint_table([part.table(input) for part in self.parts]) for input in self.inputs},
             default_input=self.default_input,
             is_counter=self.is_counter,
             labels={SATURATED: np.any([part.saturated[own] for part, own in columns], axis=0)},
@@ -232,33 +250,22 @@ class _Multiplied(ExactValues):
     product: Product
 
     def start(self, machine: Machine) -> dict[int, Fraction]:
-        starts = [part.exact_start() for part in self.product.parts]
-        return self._joint(starts, np.flatnonzero(machine.initial).tolist())
+        return self.product.joint([part.exact_start() for part in self.product.parts])
 
     def estimate(self, machine: Machine, state: int) -> Fraction:
         return self.product.estimate_exactly(int(machine.codes[state]))
 
     def row(self, machine: Machine, state: int, input: str) -> dict[int, Fraction]:
-        states = self.product.part_states
-        rows = [part.exact_row(int(own), input) for part, own in zip(self.product.parts, states[state], strict=True)]
-        return self._joint(rows, machine.table(input).row(state))
-
-    def _joint(self, chances: list[dict[int, Fraction]], wanted: Iterable[int]) -> dict[int, Fraction]:
-        """The chances of the `wanted` states, from the `chances` of each part's."""
-        states = self.product.part_states
-        return {
-            state: math.prod((part[own] for part, own in zip(chances, states[state], strict=True)), start=Fraction(1))
-            for state in wanted
-        }
+        return self.product.joint_row(self.product.parts, state, input)
 
 
 AnyMachine = Machine | Product
 
 
-def copies_in(machine: Machine) -> Product | None:
-    """The product of copies that `machine` was flattened from, if it was."""
+def flattened_from(machine: Machine) -> Product | None:
+    """The product that `machine` was flattened from, if it was."""
     exact = machine.with_own_start.exact
-    return exact.product if isinstance(exact, _Multiplied) and len(exact.product.factors) == 1 else None
+    return exact.product if isinstance(exact, _Multiplied) else None
 
 
 def same_machine(one: AnyMachine, other: AnyMachine) -> bool:

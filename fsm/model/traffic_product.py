@@ -11,6 +11,7 @@ import numpy as np
 from fsm.base import limits
 from fsm.base.arrays import Flags, Floats, Ints
 from fsm.base.errors import LimitError, SmallregError, quoted
+from fsm.model.doubt import Doubt
 from fsm.model.driven import Events, driven, workload_on
 from fsm.model.fields import CODE
 from fsm.model.graphs import reachable
@@ -150,6 +151,7 @@ def _product(own: Machine, machine: Machine, traffic: Traffic) -> Machine:
         random_bits=machine.random_bits,
         cut_off=machine.cut_off,
         exact=UnderTraffic(machine, layers, kept),
+        doubt=Doubt.of_all(layer.chain.doubt for layer in layers),
     )
 
 

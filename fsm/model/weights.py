@@ -6,12 +6,16 @@ Only the chances take part. So where the read-out is cut to an integer, E is the
 
 A wait of 1 + 1e-17 is 1 as a double. So each wait is split into the one event that advances, and its *misses*: the mean
 number (1 - p)/p of events that do not. Only the misses are ever rounded.
+
+What is left of a weight is a difference, and may have lost digits. So a short chain works in integers, and any other
+does so where it is a close call. The other rows of its table are in *doubt*.
 """
 
 import math
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +23,7 @@ from numpy.typing import NDArray
 from fsm.base import limits
 from fsm.base.arrays import Flags, Floats, Ints
 from fsm.base.errors import SmallregError, quoted
+from fsm.model.doubt import NO_DOUBT, Doubt
 from fsm.model.machine import BirthChain, Machine, unbiased_estimates
 from fsm.model.table import Table
 
@@ -31,6 +36,10 @@ _NEARLY_PAID = 1.01
 _CLOSE_CALL = 1e-6
 _MOST_COMMON_BITS = 512
 _MOST_EXACT_STEPS = 1000
+# Up to so many states, every landing is worked out exactly, over a denominator of up to so many bits.
+_SHORT, _SHORT_COMMON_BITS = 256, 2**11
+# A run stays at most so often in a state whose wait is nearly paid, before its chance is below every double.
+_MOST_STAYS = 160
 # A read-out that was worked out in single precision is this far off before it is cut, relative to itself.
 _READ_OUT_ERROR = 1e-5
 
@@ -41,6 +50,17 @@ def _is_cut_to_integers(machine: Machine, chain: BirthChain) -> bool:
         read, meant = machine.estimates[chain.states], unbiased_estimates(chain.advance)
     is_near = (np.floor(meant * (1 - _READ_OUT_ERROR)) <= read) & (read <= np.ceil(meant * (1 + _READ_OUT_ERROR)))
     return bool(np.all(is_near & (read == np.rint(read))))
+
+
+class _Landing(NamedTuple):
+    """The `lower` position, which is the furthest that a weight pays for; what is `left`; and what one more lacks.
+
+    At the top, that is infinite.
+    """
+
+    lower: Ints
+    left: Floats
+    lacking: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,16 +107,20 @@ class WeightPath:
                 return wait
         return math.inf
 
-    def is_exact(self, weight: int) -> bool:
-        """Whether every wait that `weight` can pay for is a whole number, so that nothing is rounded."""
+    def _is_whole(self, weight: int) -> bool:
+        """Whether every wait that `weight` can pay for is a whole number, so that doubles round nothing."""
         return _NEARLY_PAID * weight < self._least_rounded_wait
+
+    def is_exact(self, weight: int) -> bool:
+        """Whether no chance of its table has lost any digits."""
+        return self._is_whole(weight) or (len(self.states) <= _SHORT and self._exact_sums is not None)
 
     def payable(self, weight: int) -> Flags:
         """The positions whose wait `weight` can pay for, or nearly."""
         return self.waits <= _NEARLY_PAID * weight
 
-    def _landing(self, weight: int) -> tuple[Ints, Floats, Floats]:
-        """From each position: the furthest that `weight` pays for, what is left there, and what one more lacks."""
+    def _landing(self, weight: int) -> tuple[_Landing, Floats]:
+        """From each position, in doubles; and the relative error of the chances that follow from it."""
         # Nothing gets past a wait above the weight, so capping those keeps the sums small.
         cap = 2.0 * weight
         misses = np.minimum(self.misses, cap)
@@ -106,69 +130,81 @@ class WeightPath:
         lost = np.append(0, np.cumsum((sums[:-1] - (sums[1:] - added)) + (misses - added)))
         start, top = np.arange(len(sums)), len(misses)
 
+        def misses_to(end: Ints) -> Floats:
+            return np.asarray((sums[end] - sums[start]) + (lost[end] - lost[start]))
+
         def left_at(end: Ints) -> Floats:
-            misses_paid = (sums[end] - sums[start]) + (lost[end] - lost[start])
-            return np.asarray((weight - (end - start)) - misses_paid)
+            return np.asarray((weight - (end - start)) - misses_to(end))
 
         low, high = start, np.full(len(sums), top)
         while np.any(low < high):
             middle = (low + high + 1) // 2
             is_paid = left_at(middle) >= 0
             low, high = np.where(is_paid, middle, low), np.where(is_paid, high, middle - 1)
-        left, is_top = left_at(low), low == top
-        above_cap = np.append(self.misses - misses, 0)[low]
-        lacking = above_cap - left_at(np.minimum(low + 1, top))
-        return low, np.where(is_top, 0, left), np.where(is_top, 1, lacking)
-
-    def _close_calls(self, weight: int, lower: Ints, left: Floats, lacking: Floats) -> Ints:
-        """The positions from which doubles cannot tell how near to a state `weight` lands."""
-        misses_paid = weight - (lower - np.arange(len(lower)))
-        nearest = np.where(lower == len(self.waits), weight - self._to_top, np.minimum(left, lacking))
-        return np.flatnonzero((np.abs(nearest) <= _CLOSE_CALL * misses_paid) & (not self.is_exact(weight)))
+        upper, above_cap = np.minimum(low + 1, top), np.append(self.misses - misses, np.inf)[low]
+        left, lacking = left_at(low), above_cap - left_at(upper)
+        with np.errstate(all="ignore"):
+            # Where no misses are paid, nothing is rounded, and 0/0 counts as 0.
+            doubts = WAIT_ERROR * (np.fmax(misses_to(low) / left, 0) + np.fmax(misses_to(upper) / lacking, 0))
+            doubts[low == start] *= _MOST_STAYS
+        return _Landing(low, left, lacking), np.where(np.append(self.payable(weight), False), doubts, 0)
 
     @cached_property
     def _exact_sums(self) -> tuple[int, NDArray[np.object_]] | None:
         """A common denominator, and over it the sum of the waits before each position. None if it is too long."""
         _, firsts, kinds = np.unique(self.misses, return_index=True, return_inverse=True)
         common, waits = 1, []
+        most_bits = _SHORT_COMMON_BITS if len(self.states) <= _SHORT else _MOST_COMMON_BITS
         for position in firsts.tolist():
             waits.append(self._exact_wait(position))
-            if (common := math.lcm(common, waits[-1].denominator)).bit_length() > _MOST_COMMON_BITS:
+            if (common := math.lcm(common, waits[-1].denominator)).bit_length() > most_bits:
                 return None
         return common, np.append(0, np.cumsum(np.array([int(wait * common) for wait in waits], object)[kinds]))
 
-    @cached_property
-    def _to_top(self) -> Floats:
-        """The sum of the waits from each position on."""
-        with np.errstate(over="ignore"):
-            return np.append(np.cumsum(self.waits[::-1])[::-1], 0)
+    def _exact_landing(self, weight: int, positions: Ints) -> _Landing:
+        """From some `positions`, if there are `_exact_sums`."""
+        assert self._exact_sums is not None
+        (common, sums), top = self._exact_sums, len(self.waits)
+        ends = sums[positions] + weight * common
+        lower = np.searchsorted(sums, ends, "right") - 1
+        left, lacking = (ends - sums[lower]) / common, (sums[np.minimum(lower + 1, top)] - ends) / common
+        return _Landing(lower, left.astype(np.float64), np.where(lower < top, lacking.astype(np.float64), np.inf))
 
-    def table(self, weight: int) -> Table:
-        lower, left, lacking = self._landing(weight)
-        close, top = self._close_calls(weight, lower, left, lacking), len(self.waits)
+    def _best_landing(self, weight: int) -> tuple[_Landing, Floats]:
+        """As `_landing`, but exact where that is needed and can be afforded."""
+        positions = np.arange(len(self.states))
+        if self._is_whole(weight):
+            return self._landing(weight)[0], np.zeros(len(positions))
+        if self.is_exact(weight):
+            return self._exact_landing(weight, positions), np.zeros(len(positions))
+        (lower, left, lacking), doubts = self._landing(weight)
+        close = np.flatnonzero(np.minimum(left, lacking) <= _CLOSE_CALL * (weight - (lower - positions)))
         if len(close) and self._exact_sums:
-            common, sums = self._exact_sums
-            ends = sums[close] + weight * common
-            lower[close] = paid = np.searchsorted(sums, ends, "right") - 1
-            left[close] = np.where(paid < top, (ends - sums[paid]) / common, 0)
-            lacking[close] = np.where(paid < top, (sums[np.minimum(paid + 1, top)] - ends) / common, 1)
-        if len(close) and (self._exact_sums or (lower[close] - close + 1).sum() > _MOST_EXACT_STEPS):
-            close = close[:0]
-        upper = np.minimum(lower + 1, top)
+            lower[close], left[close], lacking[close] = self._exact_landing(weight, close)
+            doubts[close] = 0
+        elif (lower[close] - close + 1).sum() <= _MOST_EXACT_STEPS:
+            for position in close.tolist():
+                (state, stays), *beyond = self.exact_row(int(self.states[position]), weight).items()
+                lower[position] = np.argmax(self.states == state)
+                left[position], lacking[position], doubts[position] = beyond[0][1] if beyond else 0, stays, 0
+        return _Landing(lower, left, lacking), doubts
+
+    def table(self, weight: int, *, may_return: bool) -> tuple[Table, Doubt]:
+        """With the doubt of its rows, to which another input `may_return`."""
+        (lower, left, lacking), doubts = self._best_landing(weight)
+        top = len(self.waits)
+        left[lower == top], lacking[lower == top] = 0, 1
         # The two add up to the wait, and each keeps its own digits where it is tiny.
         chances = np.array([lacking, left]) / (lacking + left)
-        targets = self.states[np.array([lower, upper])]
-        for position in close.tolist():
-            chances[:, position] = 0
-            for side, (target, chance) in enumerate(self.exact_row(int(self.states[position]), weight).items()):
-                targets[side, position], chances[side, position] = target, float(chance)
-        others = np.setdiff1d(np.arange(self.machine.states), self.states)
-        return Table.from_entries(
+        targets = self.states[np.array([lower, np.minimum(lower + 1, top)])]
+        others = np.setdiff1d(np.arange(self.machine.states), self.states, assume_unique=True)
+        table = Table.from_entries(
             self.machine.states,
             np.concatenate([self.states, self.states, others]),
             np.append(targets, others),
             np.append(chances, np.ones(len(others))),
         )
+        return table, Doubt(float(doubts.max()), float(doubts.sum()), may_return) if doubts.any() else NO_DOUBT
 
     def exact_row(self, state: int, weight: int) -> dict[int, Fraction]:
         left = Fraction(weight)

@@ -15,13 +15,12 @@ from fsm.base.arrays import Flags
 from fsm.base.errors import LimitError, SmallregError, quoted
 from fsm.base.known import Known, with_errors
 from fsm.base.progress import Progress, no_progress
-from fsm.methods.first_passage import Outcome
-from fsm.methods.weight_errors import misplaced_mass
+from fsm.model.doubt import Doubt
 from fsm.model.driven import driven
 from fsm.model.graphs import reachable
 from fsm.model.machine import Machine
 from fsm.model.table import Table, all_moves
-from fsm.model.workload import Event, Group, Run
+from fsm.model.workload import Event
 from fsm.model.workload_text import event_named
 from fsm.questions.likeliest_path import LikeliestPath
 
@@ -74,24 +73,21 @@ def _events(machine: Machine, inputs: Sequence[str]) -> list[Event]:
     return events
 
 
-def _live_tables(machine: Machine, events: list[Event], ends: Flags) -> tuple[list[Table], Flags]:
-    """The tables up to the `ends`, on the states that some choices lead to; and those states."""
-    tables, transitions = [], 0
+def _live_tables(machine: Machine, events: list[Event], ends: Flags) -> tuple[list[Table], Flags, Doubt]:
+    """The tables up to the `ends`, on the states that some choices lead to; those states; and the tables' doubt."""
+    tables, doubts, transitions = [], [], 0
     for event in events:
-        tables.append(driven(machine, event).table().absorbing_at(ends))
+        chain = driven(machine, event)
+        tables.append(chain.table().absorbing_at(ends))
+        doubts.append(chain.doubt)
         transitions += len(tables[-1].sources)
         limits.check_size(machine.states, transitions, "choose among fewer inputs")
     live = reachable(*all_moves(tables), machine.initial > 0)
-    return tables if live.all() else [table.restricted(live) for table in tables], live
+    return tables if live.all() else [table.restricted(live) for table in tables], live, Doubt.of_all(doubts)
 
 
-def _under_weights(outcome: Outcome, machine: Machine, events: list[Event], steps: int) -> Outcome:
-    """Widened by what the rounding of weights can misplace, even if each of the `events` were taken at every step."""
-    runs = tuple(Run(event, steps) for event in events if event.input in machine.inputs)
-    mass = misplaced_mass(machine, Group(runs))
-    if not mass or outcome.reach.high == 0 or outcome.miss.high == 0:
-        return outcome
-    return Outcome(*(Known(each, each.low - mass, each.high + mass).as_chance() for each in outcome))
+def _widened(mean: Known, rounding: float) -> Known:
+    return Known(mean.value, mean.low * (1 - rounding), mean.high * (1 + rounding))
 
 
 def best_and_worst(
@@ -119,19 +115,20 @@ def best_and_worst(
 
     events = _events(machine, inputs)
     names = tuple(map(str, events))
-    tables, live = _live_tables(machine, events, goal | avoided)
+    tables, live, doubt = _live_tables(machine, events, goal | avoided)
     process = Process.of(tables, machine.initial[live], goal[live])
     greatest = cache(lambda: endless.greatest_chance(process, Budget(work, progress)))
     least = cache(lambda: endless.least_chance(process, Budget(work, progress)))
     if steps is None:
-        chances = *greatest()[0], *least()
+        chances = *greatest()[0].widened(doubt.without_end), *least().widened(doubt.without_end)
     else:
         best = horizon.chance_within(process, 1, steps, lambda: greatest()[0], work, progress)
         worst = horizon.chance_within(process, -1, steps, least, work, progress)
-        chances = *_under_weights(best, machine, events, steps), *_under_weights(worst, machine, events, steps)
+        chances = *best.widened(doubt.after(steps)), *worst.widened(doubt.after(steps))
     try:
         shortest, policy = endless.least_mean(process, Budget(work, progress))
         longest = endless.greatest_mean(process, Budget(work, progress))
+        shortest, longest = (_widened(each, doubt.without_end) for each in (shortest, longest))
         policy = np.maximum(policy, greatest()[1])
     except LimitError as error:
         if steps is None:

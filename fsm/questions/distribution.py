@@ -6,7 +6,6 @@ multiplies its parts out. A large one keeps only the law of its estimate, from `
 
 import math
 from dataclasses import replace
-from fractions import Fraction
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -74,13 +73,7 @@ def _joint(product: Product, factors: tuple[Distribution, ...]) -> Distribution:
     columns = list(zip(parts, states.T, strict=True))
     vector = np.prod([part.probabilities[own] for part, own in columns], axis=0)
     possible = np.all([part.possible_states[own] for part, own in columns], axis=0)
-    fractions = None
-    if factors[0].fractions is not None:
-        exact = [part.fractions or {} for part in parts]
-        fractions = {
-            state: math.prod((part[own] for part, own in zip(exact, states[state], strict=True)), start=Fraction(1))
-            for state in np.flatnonzero(possible).tolist()
-        }
+    fractions = None if factors[0].fractions is None else product.joint([part.fractions or {} for part in parts])
     return replace(
         factors[0],
         machine=product,

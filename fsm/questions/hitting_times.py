@@ -1,6 +1,7 @@
 """`hitting_times`, `return_time` and `return_times`: waits that begin elsewhere than at the start."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -79,7 +80,8 @@ def return_time(
     sources, targets = np.append(sources, [chain.states] * len(row)), np.append(targets, list(row))
     widened = Table.from_entries(len(states), sources, targets, np.append(chances, list(row.values())))
     start, goal = (states == chain.states).astype(np.float64), states == chosen[0]
-    return HittingTime.of(FirstPassage(widened.absorbing_at(goal), start, goal, progress))
+    longer = replace(chain.with_table(widened), codes=states, initial=start)
+    return HittingTime.of(FirstPassage(longer, goal, goal, progress))
 
 
 def return_times(

@@ -11,6 +11,7 @@ import numpy as np
 from fsm.base.arrays import Flags, Floats
 from fsm.base.known import UNDERFLOW, Known
 from fsm.methods.transient import accuracy
+from fsm.model.doubt import Doubt
 from fsm.model.driven import driven
 from fsm.model.graphs import shortest_path
 from fsm.model.machine import Machine
@@ -30,14 +31,15 @@ class LikeliestPath:
     codes: tuple[int, ...]
     inputs: tuple[str, ...]
     chances: tuple[float, ...]
-    start_error: float = 0.0
+    # The relative error of their product, beyond its rounding.
+    error: float = 0.0
 
     @property
     def probability(self) -> Known:
         """The chance of just this way."""
         if min(self.chances) == 1:
             return Known.exactly(1)
-        return Known.chance(math.prod(self.chances), accuracy.stepping_error(len(self.chances)) + self.start_error)
+        return Known.chance(math.prod(self.chances), accuracy.stepping_error(len(self.chances)) + self.error)
 
     @property
     def log10_probability(self) -> float:
@@ -74,8 +76,11 @@ def likeliest_path(
         (np.full(len(starts), before), starts, first, np.full(len(starts), -1)),
         (ends, np.full(len(ends), after), np.ones(len(ends)), np.full(len(ends), -1)),
     ]
+    doubts = []
     for number, (event, share) in enumerate(shares):
-        table = driven(machine, event).table().absorbing_at(goal | avoided)
+        chain = driven(machine, event)
+        table = chain.table().absorbing_at(goal | avoided)
+        doubts.append(chain.doubt)
         branches = np.diff(table.starts) + (table.stay > 0) + (share < 1)
         own = _below_1(table.chances * float(share), branches[table.sources] > 1)
         edges.append((table.sources, table.targets, own, np.full(len(table.sources), number)))
@@ -85,4 +90,5 @@ def likeliest_path(
         return None
     way = way[:-1]
     inputs = tuple(str(shares[number][0]) for number in events[way[1:]].tolist())
-    return LikeliestPath(tuple(machine.codes[targets[way]].tolist()), inputs, tuple(chances[way].tolist()), start_error)
+    error = start_error + Doubt.of_all(doubts).after(len(inputs))
+    return LikeliestPath(tuple(machine.codes[targets[way]].tolist()), inputs, tuple(chances[way].tolist()), error)

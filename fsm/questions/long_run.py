@@ -50,7 +50,7 @@ def long_run(
     (0.5, {0: 0.5, 1: 0.5})
     """
     chain = chain_of(behind(machine, traffic, input, mix), input, mix)
-    ends, rounding = Ends(chain, progress), accuracy.elimination_error(chain.states)
+    ends, rounding = Ends(chain, progress), accuracy.elimination_error(chain.states, chain.doubt)
     return LongRun(chain, ends.shares(), ends.recurrent, rounding, classes=ends.classes, class_chances=ends.chances)
 
 

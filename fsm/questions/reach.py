@@ -23,7 +23,7 @@ from fsm.base.numbers import Number, to_events, to_work
 from fsm.base.progress import Progress, no_progress
 from fsm.methods.entries import on_entry
 from fsm.methods.evolution import chance_within, miss_within
-from fsm.methods.first_passage import FirstOfCopies, FirstPassage, Outcome
+from fsm.methods.first_passage import FirstPassage, Outcome
 from fsm.methods.wait_law import WaitLaw, to_level
 from fsm.model.driven import Events, driven, one_step
 from fsm.model.fields import is_condition
@@ -89,11 +89,9 @@ class _Goal:
         return replace(self, machine=machine, start_error=error)
 
     def passage(self, step: Step, progress: Progress) -> FirstPassage:
-        chain = driven(self.machine, step)
-        parts = chain.table().absorbing_at(self.states | self.avoided), chain.initial, self.states, progress
-        if self.copies == 1:
-            return FirstPassage(*parts, self.start_error)
-        return FirstOfCopies(*parts, copies=self.copies, path=chain.birth)
+        return FirstPassage(
+            driven(self.machine, step), self.states, self.avoided, progress, self.start_error, self.copies
+        )
 
     def within(self, workload: Workload, work: int, progress: Progress) -> tuple[Known, Callable[[], Known]]:
         """The chance of reaching, and a way to that of missing, which may cost as much again."""
@@ -249,7 +247,7 @@ def reach(  # type: ignore[misc]  # the overloads only tell the result by `choos
             f"{'--path' if path else '--quantile'} needs every step to be alike, not a sequence or trace"
         )
     goal = _Goal.of(product, target, avoid, from_ is not None or path).after_entering(from_, step, progress)
-    law = step and WaitLaw(goal.passage(step, progress), driven(goal.machine, step), to_work(work))
+    law = step and WaitLaw(goal.passage(step, progress), to_work(work))
     if law and events is None:
         chance, miss = law.passage.probability, lambda: law.passage.outcome.miss
     else:

@@ -316,8 +316,7 @@ def summary_of(machine: AnyMachine, input: str | None = None, progress: Progress
         for states, chance in zip(shares.classes, shares.class_chances.tolist(), strict=True)
     ]
     ends.sort(key=lambda ending: (-ending.chance.value, int(ending.states[0])))
-    to_an_end = FirstPassage(chain.table().absorbing_at(shares.possible), chain.initial, shares.possible, progress)
-    mean_wait, wait_variance = to_an_end.moments
+    mean_wait, wait_variance = FirstPassage(chain, shares.possible, chain.select(()), progress).moments
     table, period, settling = chain.table(), math.lcm(*set(found.periods)), None
     if period <= _LONGEST_PERIOD:
         live = reachable(table.sources, table.targets, chain.initial > 0)

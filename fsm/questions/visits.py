@@ -84,7 +84,7 @@ def _on_path(chain: Machine, path: BirthChain, steps: int) -> Visits:
     amounts, possible = np.zeros(chain.states), np.zeros(chain.states, bool)
     amounts[path.states] = beyond / advance
     possible[path.states[: min(steps + 1, len(advance))]] = True
-    rounding = 2 * accuracy.error_from_start(chain, steps)
+    rounding = 2 * accuracy.error_from_start(chain, steps) + chain.doubt.after(steps)
     return Visits(chain, amounts, possible, rounding, most=steps + 1.0, floor=UNDERFLOW / float(advance.min()))
 
 
@@ -110,7 +110,7 @@ def _until(chain: Machine, ends: Selection, avoid: Selection | None, progress: P
     stops = chain.select(ends) | chain.select(() if avoid is None else avoid)
     found = Ends(chain.with_table(chain.table().absorbing_at(stops)), progress)
     amounts, possible = np.where(found.recurrent & ~stops, math.inf, found.visits()), found.live & ~stops
-    return Visits(chain, amounts, possible, accuracy.elimination_error(chain.states), most=math.inf)
+    return Visits(chain, amounts, possible, accuracy.elimination_error(chain.states, chain.doubt), most=math.inf)
 
 
 def visits(

@@ -11,6 +11,7 @@ from fsm.base.arrays import Flags, Floats
 from fsm.base.known import UNDERFLOW
 from fsm.methods.tolerance import right_counts
 from fsm.methods.transient.stepping import destinations
+from fsm.model.doubt import NO_DOUBT, Doubt
 from fsm.model.graphs import depths
 from fsm.model.machine import Machine
 from fsm.model.table import Table, all_moves
@@ -45,9 +46,9 @@ def error_from_start(machine: Machine, events: int, work: int = limits.WORK) -> 
     return evolution_error(machine.table(), events, work)
 
 
-def elimination_error(states: int) -> float:
+def elimination_error(states: int, doubt: Doubt = NO_DOUBT) -> float:
     """The relative error of chances, times and shares in the long run."""
-    return ELIMINATION + stepping_error(states)
+    return ELIMINATION + stepping_error(states) + doubt.without_end
 
 
 def fewest_steps(table: Table, start: Flags) -> Floats:

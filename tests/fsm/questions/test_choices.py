@@ -12,8 +12,8 @@ from benchmarks import choice_models as large
 from fsm.base import limits
 from fsm.methods.choices import policy_iteration, value_iteration
 from fsm.methods.linear.elimination import Elimination
-from fsm.methods.weight_errors import misplaced_mass
-from fsm.model.workload import Event, Run
+from fsm.model.driven import driven
+from fsm.model.workload import Event
 from tests.fsm.questions.choice_models import (
     ask,
     exactly,
@@ -242,10 +242,10 @@ def test_weights_and_idle():
 
 
 def test_the_error_of_rounded_weights():
-    machine = fsm.morris(a=0.3, bits=4)
-    found, alone = ask(machine, 4, ["inc@40"], "saturated"), fsm.reach(machine, "saturated", events=[("inc@40", 4)])
+    machine = fsm.morris(a=0.01, bits=9)
+    found, alone = ask(machine, 4, ["inc@4000"], "saturated"), fsm.reach(machine, "saturated", events=[("inc@4000", 4)])
     assert found.reach_max == relatively(alone) and found.reach_min == relatively(alone)
-    assert found.reach_max.error > misplaced_mass(machine, Run(Event("inc", 40), 4)) > 0
+    assert found.reach_max.error > driven(machine, Event("inc", 4000)).doubt.worst * alone > 0
 
 
 def test_a_start_in_the_goal():
