@@ -56,6 +56,11 @@ class Moments(NamedTuple):
         )
 
 
+def _mean(values: Floats, mass: Floats) -> float:
+    """No matrix product, which from 10,000 values on wakes threads that take far longer than the sum."""
+    return float((values * mass).sum())
+
+
 def _root_mean_square(values: Floats, mass: Floats) -> float:
     """Scaled, so that no square overflows."""
     terms = np.sqrt(mass) * np.abs(values)
@@ -69,11 +74,11 @@ def moments_of(values: Floats, mass: Floats, rounding: float) -> Moments:
     # From the likeliest value, or a tiny deviation would drown in the rounding of the mean.
     # Halves cannot overflow.
     offsets = values / 2 - likeliest / 2
-    spread = offsets - float(mass @ offsets)
+    spread = offsets - _mean(offsets, mass)
     deviation = 2 * _root_mean_square(spread, mass)
     sizes = np.where(offsets == 0, 0, np.maximum(np.abs(values), abs(likeliest)))
-    mean = float(mass @ values) if offsets[mass > 0].any() else likeliest
-    mean_error = 2 * rounding * float(mass @ np.abs(spread)) + CLOSE * float(mass @ np.abs(values))
+    mean = _mean(values, mass) if offsets[mass > 0].any() else likeliest
+    mean_error = 2 * rounding * _mean(np.abs(spread), mass) + CLOSE * _mean(np.abs(values), mass)
     if abs(mean) < UNDERFLOW and values[mass > 0].any():
         mean_error += UNDERFLOW
     deviation_error = rounding * deviation + 2 * CLOSE * _root_mean_square(sizes, mass)
