@@ -24,7 +24,7 @@ from fsm.methods.transient import accuracy
 from fsm.methods.transient.horizons import advance
 from fsm.methods.transient.rational import MAX_BITS, evolve_exactly
 from fsm.methods.transient.sequences import Composer, as_table, is_worth_writing_out, lost_as_table, through_list
-from fsm.methods.transient.squaring import powers, times_power
+from fsm.methods.transient.squaring import Powers
 from fsm.methods.transient.stepping import Evolved
 from fsm.methods.weight_errors import misplaced_mass
 from fsm.model.driven import driven
@@ -93,7 +93,7 @@ class Evolution:
         lost = lost_as_table(once, group.repeats)
         if lost > _NEGLIGIBLE and len(self.vector) <= limits.DENSE_STATES:
             # Only the scaled matrix holds the entries that are too small for a double.
-            vector, rounding = times_power(self.vector, powers(once), group.repeats, self.progress), accuracy.SQUARING
+            vector, rounding = Powers(once).after(self.vector, group.repeats, self.progress), accuracy.SQUARING
         else:
             vector, rounding = advance(as_table(once), self.vector, group.repeats, self.work, self.progress)
             self.lost += lost if lost > _NEGLIGIBLE else 0.0

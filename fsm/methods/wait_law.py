@@ -5,13 +5,11 @@ small chain keeps the powers of its matrix, and a large one goes on from the lat
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
-from copy import copy
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
-from itertools import tee
 
 from fsm.base import limits
 from fsm.base.arrays import Floats
@@ -32,6 +30,9 @@ _NEVER = Known.exactly(math.inf)
 # A chance this close to a level is most likely that very level, as round numbers often are in hardware.
 _TIE = 1e-14
 _LEAP_WORK, _LEAP_ERROR = 2 * 10**7, 1e-9
+# Further binary digits of a horizon change a chance by far less than its rounding. So the powers for these will do,
+# with a few to spare, and more are kept only while they hold so many numbers.
+_HORIZON_BITS, _FEWEST_POWERS, _KEPT_NUMBERS = 52, 56, 2**24
 
 
 def to_level(quantile: Number) -> Fraction:
@@ -71,9 +72,9 @@ class WaitLaw:
         return replace(stopped, exact=Borrowed(chain, other_rows=rows))
 
     @cached_property
-    def _powers(self) -> Iterator[Floats]:
-        """A copy of this yields those that are known again, without the work."""
-        return tee(squaring.powers(squaring.scaled_matrix(self._stopped.table())), 1)[0]
+    def _powers(self) -> squaring.Powers:
+        kept = max(_FEWEST_POWERS, _KEPT_NUMBERS // self._stopped.states**2)
+        return squaring.Powers(squaring.scaled_matrix(self._stopped.table()), kept)
 
     def _advanced(self, vector: Floats, steps: int) -> Evolved:
         """A vector that has settled leaps at once. A small budget keeps it from being stepped for a second instead."""
@@ -86,7 +87,8 @@ class WaitLaw:
     def _vector(self, steps: int) -> Evolved:
         start = self.passage.start
         if len(start) <= limits.DENSE_STATES:
-            return Evolved(squaring.times_power(start, copy(self._powers), steps), accuracy.SQUARING)
+            unseen = max(steps.bit_length() - _HORIZON_BITS, 0)
+            return Evolved(self._powers.after(start, steps >> unseen << unseen), accuracy.SQUARING)
         done = max((each for each in self._vectors if each < steps), default=0)
         earlier = self._vectors.get(done, Evolved(start, 0.0))
         later = self._advanced(earlier.vector, steps - done)

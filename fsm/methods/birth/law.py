@@ -5,7 +5,6 @@ same accuracy, because loading the compiled contour would take far longer than t
 """
 
 from functools import cached_property, lru_cache, partial
-from itertools import count
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -90,15 +89,9 @@ class BirthLaw:
         return result
 
     @cached_property
-    def _powers(self) -> dict[int, Floats]:
-        return {0: (np.diag(self.stay) + np.diag(self.advance[:-1], 1)) * squaring.SCALE}
-
-    def _power(self, bit: int) -> Floats:
-        """The scaled matrix of 2^bit events. It is kept, since a figure asks for hundreds of counts."""
-        if bit not in self._powers:
-            half = self._power(bit - 1)
-            self._powers[bit] = squaring.product(half, half)
-        return self._powers[bit]
+    def _powers(self) -> squaring.Powers:
+        """They are kept, since a figure asks for hundreds of counts."""
+        return squaring.Powers((np.diag(self.stay) + np.diag(self.advance[:-1], 1)) * squaring.SCALE, _MOST_SQUARINGS)
 
     def _is_short(self, events: int) -> bool:
         return self.top < limits.SMALL_STATES and events.bit_length() <= _MOST_SQUARINGS
@@ -107,7 +100,7 @@ class BirthLaw:
         """The `probabilities`, without compiled code if the chain is short."""
         if not self._is_short(events):
             return self.probabilities(events)
-        return squaring.times_power(np.append(1.0, np.zeros(self.top)), map(self._power, count()), events)
+        return self._powers.after(np.append(1.0, np.zeros(self.top)), events)
 
     def sides(self, position: int, events: int) -> tuple[float, float]:
         """P(X_n < k) and P(X_n ≥ k), likewise."""

@@ -9,7 +9,10 @@ reach down to 1e-458, and what is lost below that stays under 1e-340 at the long
 '1e-220'
 """
 
+import threading
+from collections import deque
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -79,18 +82,43 @@ def powers(matrix: Any) -> Iterator[Floats]:
         power = squared
 
 
-def times_power(start: Floats, squares: Iterator[Floats], exponent: int, progress: Progress = no_progress) -> Floats:
-    """`start` times a power of a matrix, from its `powers`: one product for each 1 among the exponent's digits."""
-    vector, bits = start, exponent.bit_length()
-    for bit, power in zip(range(bits), squares, strict=False):
-        progress(bit / bits)
-        if (exponent >> bit) & 1:
-            vector = unscaled(vector @ power)
-    if bits and bit + 1 < bits:
-        # The powers have converged, so the last one stands for all the digits that are left.
-        vector = unscaled(vector @ power)
-    return np.asarray(vector / vector.sum())
+class Powers:
+    """The `powers` of a scaled matrix, of which the latest so many are `kept` for the next question."""
+
+    def __init__(self, matrix: Any, kept: int = 1) -> None:
+        self._matrix, self._kept = matrix, deque[Floats](maxlen=kept)
+        self._coming, self._count = powers(matrix), 0
+        # A chain's powers serve every thread that asks about it.
+        self._lock = threading.Lock()
+
+    def _of_bit(self, bit: int) -> Floats | None:
+        """The matrix to the power 2^bit. None if the powers have converged before that."""
+        with self._lock:
+            if bit < self._count - len(self._kept):
+                self._kept.clear()
+                self._coming, self._count = powers(self._matrix), 0
+            for power in islice(self._coming, max(bit + 1 - self._count, 0)):
+                self._kept.append(power)
+                self._count += 1
+            return self._kept[bit - self._count] if bit < self._count else None
+
+    def after(self, start: Floats, exponent: int, progress: Progress = no_progress) -> Floats:
+        """`start` times a power of the matrix: one product for each 1 among the exponent's digits."""
+        vector, bits = start, exponent.bit_length()
+        for bit in range(bits):
+            progress(bit / bits)
+            is_set = (exponent >> bit) & 1
+            # A power that is neither needed nor new may have been dropped.
+            if not is_set and bit < self._count:
+                continue
+            if (power := self._of_bit(bit)) is None:
+                # The last power stands for all the digits that are left.
+                vector = unscaled(vector @ self._kept[-1])
+                break
+            if is_set:
+                vector = unscaled(vector @ power)
+        return np.asarray(vector / vector.sum())
 
 
 def by_squaring(table: Table, start: Floats, events: int, progress: Progress = no_progress) -> Floats:
-    return times_power(start, powers(_dense_matrix(table)), events, progress)
+    return Powers(_dense_matrix(table)).after(start, events, progress)

@@ -3,6 +3,7 @@
 import itertools
 import math
 import random
+import tracemalloc
 from dataclasses import replace
 from fractions import Fraction
 
@@ -234,3 +235,18 @@ def test_weights_land_exactly_however_many_states_they_pass():
     uneven = tabulated(rows)
     uneven = replace(uneven, estimates=unbiased_estimates(uneven.birth.advance))
     assert fsm.hitting_time(uneven, 630, mix="inc@96").mean == 9
+
+
+def test_a_quantile_of_a_huge_wait_keeps_few_matrices(monkeypatch):
+    monkeypatch.setattr("fsm.methods.wait_law._KEPT_NUMBERS", 0)
+    top, chance = 90, Fraction(1, 10)
+    run = fsm.compile_rule(initial=0, step=lambda x: {} if x == top else {0: 1 - chance, x + 1: chance}, estimate=int)
+    tracemalloc.start()
+    found = fsm.reach(run, top, quantile=[0.5, 1e-30])
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    # So rare a run comes after an exponential wait.
+    mean = float((chance**-top - 1) / (1 - chance))
+    for level, steps in found.wait_quantiles.items():
+        assert steps.low <= -math.log1p(-level) * mean <= steps.high < steps.low * (1 + 1e-9)
+    assert peak < 100 * 8 * run.states**2
