@@ -44,6 +44,10 @@ def _are_levels(values: NDArray[Any]) -> bool:
     return values.ndim == 1 and values.dtype.kind in "biu" and 0 <= values.min(initial=0) <= values.max(initial=0) <= 1
 
 
+def _ever_falls(values: NDArray[Any]) -> bool:
+    return bool(np.any(values[1:] < values[:-1]))
+
+
 def _levels(values: ArrayLike, what: str) -> NDArray[np.uint8]:
     if not _are_levels(levels := np.asarray(values)):
         raise SmallregError(f"{what} must be a sequence of 0 and 1; `fsm.read_trace` reads one from a file")
@@ -79,7 +83,7 @@ def _refuse_several_at_once(levels: Columns) -> None:
 
 
 def _check_times(title: str, times: NDArray[Any], *, order_matters: bool, gaps_matter: bool) -> None:
-    """Each row is taken as the next clock, so refuse times that say otherwise. One that is no number says nothing."""
+    """Each row is taken as the next clock, so refuse times that say otherwise, or that cannot be read."""
     steps = np.diff(times.astype(np.float64) if times.dtype.kind in "biufmM" else np.full(len(times), np.nan))
     is_cycle = bool(_CYCLE.fullmatch(title))
     is_next = np.isclose(steps, 1 if is_cycle else steps[:1], rtol=_ROUNDING, atol=0) & (steps > 0)
@@ -87,6 +91,11 @@ def _check_times(title: str, times: NDArray[Any], *, order_matters: bool, gaps_m
         raise SmallregError(
             f"by its {quoted(title)}, row {at + 2:,} of the trace is not the clock after row {at + 1:,}; give each "
             "clock a row, in their order, or remove that column if each row is the next clock"
+        )
+    if order_matters and np.isnan(steps).any():
+        raise SmallregError(
+            f"the trace's {quoted(title)} holds something other than numbers or dates such as 2024-03-01T10:00:05, so "
+            "it cannot show that the oldest row comes first; remove that column if it does"
         )
 
 
@@ -140,7 +149,7 @@ class Trace(Workload):
             # A list of events has no empty rows. With them, a level may be meant to hold until the next row's cycle.
             may_hold = bool(_CYCLE.fullmatch(title)) and not order.all()
             gaps_matter = IDLE in machine.active_inputs or may_hold
-            order_matters = len(levels) > 1
+            order_matters = len(levels) > 1 or (weights is not None and len(np.unique(weights[order > 0])) > 1)
             _check_times(title, self.columns[title], order_matters=order_matters, gaps_matter=gaps_matter)
         if weights is not None:
             _weigh(machine.input_or_default(self.input), events, order, weights)
@@ -152,8 +161,13 @@ class Trace(Workload):
     def _asides(self, inputs: tuple[str, ...]) -> list[str]:
         """The columns of times or remarks, unless there are no others."""
         known = set(map(_folded, inputs))
-        titles = filter(is_aside, self.columns)
-        asides = [title for title in titles if not (_folded(title) in known and _are_levels(self.columns[title]))]
+
+        def is_input(title: str) -> bool:
+            """Also one that the machine lacks: times do not go up and down between 0 and 1."""
+            values = self.columns[title]
+            return _are_levels(values) and (_folded(title) in known or (len(values) > 2 and _ever_falls(values)))
+
+        asides = [title for title in self.columns if is_aside(title) and not is_input(title)]
         return asides if len(asides) < len(self.columns) else []
 
 

@@ -111,12 +111,28 @@ def test_gaps_between_rows_are_refused_where_an_idle_clock_does_something(title,
 
 @pytest.mark.parametrize(
     "trace",
-    [{"time": [9, 5], "inc": [0, 1], "decay": [1, 0]}, {"cycle": [0, 10], "inc": [1, 0]}],
-    ids=["newest first", "only the changes"],
+    [
+        {"time": [9, 5], "inc": [0, 1], "decay": [1, 0]},
+        {"cycle": [0, 10], "inc": [1, 0]},
+        {"t": [9, 5], "weight": [90, 3]},
+    ],
+    ids=["newest first", "only the changes", "weights"],
 )
 def test_rows_that_are_not_the_clocks_in_order_are_refused(trace):
     with pytest.raises(fsm.SmallregError, match="row 2 of the trace is not the clock after row 1"):
         fsm.workload(trace=trace).on(fsm.redis_lfu())
+
+
+def test_levels_under_a_title_like_that_of_times_are_not_skipped():
+    with pytest.raises(fsm.SmallregError, match="unknown input in the trace's header, 'sample'"):
+        fsm.workload(trace={"sample": [1, 0, 1], "weight": [5, 5, 5]}).on(fsm.morris())
+    with pytest.warns(fsm.SmallregWarning, match="skipping 'seconds'"):
+        fsm.workload(trace={"seconds": [0, 0, 1], "weight": [5, 6, 7]}).on(fsm.morris())
+
+
+def test_times_that_cannot_be_read_are_refused_where_the_order_matters():
+    with pytest.raises(fsm.SmallregError, match="cannot show that the oldest row comes first"):
+        fsm.workload(trace={"time": ["3 May", "2 May"], "inc": [0, 1], "decay": [1, 0]}).on(fsm.redis_lfu())
 
 
 def test_two_inputs_at_once_are_refused_where_the_machine_may_be_a_circuit_of_the_user():
