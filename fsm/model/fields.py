@@ -1,20 +1,25 @@
-"""The fields of a register: their values, conditions on them, and whether a machine counts at all.
+"""A register: the values of its fields, the ways to select its states, and whether it counts at all.
 
 A state's *value* is its lowest field, or its code if it has no fields. For an extracted machine that is `--state`.
 """
 
 import operator
 import re
-from collections.abc import Callable
-from typing import Protocol
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import cast
 
 import numpy as np
 
 from fsm.base.arrays import Flags, Floats, Ints
 from fsm.base.errors import SmallregError, quoted, unknown
-from fsm.base.numbers import parse_option, to_double
+from fsm.base.numbers import brief, parse_option, to_count, to_double
 from fsm.model.table import Table
 
+# A code, a state's name, a label or a condition on a field, or several of them.
+Selection = int | str | Iterable[int | str]
+SATURATED = "saturated"
 # The whole register, unless a field has this name.
 CODE = "code"
 # Likewise in a condition, what a state reports.
@@ -37,26 +42,82 @@ _ROUNDING = 1e-12
 _ULPS = 1e-15
 
 
-class Fielded(Protocol):
-    """What the fields of a Machine are read from."""
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Register:
+    """The states of a Machine, without its moves: their codes, their fields, and what they are called."""
+
+    name: str
+    bits: int
+    codes: Ints
+    estimates: Floats
+    labels: Mapping[str, Flags] = field(default_factory=dict)
+    names: Mapping[int, str] = field(default_factory=dict)
+    # Named parts of the register with their widths, the most significant first.
+    fields: tuple[tuple[str, int], ...] = ()
+    # The fields that hold two's complement numbers. `code` stands for the whole register.
+    signed: frozenset[str] = frozenset()
 
     @property
-    def bits(self) -> int: ...
-    @property
-    def fields(self) -> tuple[tuple[str, int], ...]: ...
-    @property
-    def signed(self) -> frozenset[str]: ...
-    @property
-    def codes(self) -> Ints: ...
-    @property
-    def estimates(self) -> Floats: ...
+    def states(self) -> int:
+        """The number of states."""
+        return len(self.codes)
+
+    @cached_property
+    def saturated(self) -> Flags:
+        return self.labels.get(SATURATED, np.zeros(self.states, bool))
+
+    def state_of(self, code: int) -> int:
+        code = to_count(code, "a code")
+        state = int(np.searchsorted(self.codes, code)) if code <= int(self.codes[-1]) else 0
+        if int(self.codes[state]) != code:
+            raise SmallregError(f"{quoted(self.name)} has no state with code {brief(code)}")
+        return state
+
+    def labels_of(self, state: int) -> tuple[str, ...]:
+        return tuple(label for label, flags in self.labels.items() if flags[state])
+
+    def select(self, selection: Selection) -> Flags:
+        """The states that a code, a state's name, a label or a condition stands for, or any of several.
+
+        An integer is a code. A text is a label, or else a name, or else a code in digits, or else a condition.
+
+        >>> import fsm
+        >>> fsm.morris(bits=2).select(["code<1", "1", "saturated"]).tolist()
+        [True, True, False, True]
+        """
+        is_one = isinstance(selection, str) or not isinstance(selection, Iterable)
+        chosen = np.zeros(self.states, bool)
+        for each in cast("Iterable[int | str]", [selection] if is_one else selection):
+            if isinstance(each, str) and each in self.labels:
+                chosen |= self.labels[each]
+            elif isinstance(each, str) and each not in self._codes_by_name and is_condition(each):
+                chosen |= satisfying(self, each)
+            elif each == SATURATED and each not in self._codes_by_name and self.saturated.any():
+                chosen |= self.saturated
+            else:
+                chosen[self.state_of(self._code_for(each))] = True
+        return chosen
+
+    def _code_for(self, state: int | str) -> int:
+        if not isinstance(state, str):
+            return state
+        if state in self._codes_by_name:
+            return self._codes_by_name[state]
+        if state.isascii() and state.isdigit():
+            return to_count(state, "a code")
+        kind = "state or label" if self.names else "label"
+        raise unknown(kind, state, [*self.labels, *self._codes_by_name])
+
+    @cached_property
+    def _codes_by_name(self) -> dict[str, int]:
+        return {name: code for code, name in self.names.items()}
 
 
 def _unspaced(name: str) -> str:
     return "".join(name.split())
 
 
-def _layout(machine: Fielded) -> dict[str, tuple[int, int]]:
+def _layout(machine: Register) -> dict[str, tuple[int, int]]:
     """Name -> lowest bit and width, from the lowest field up."""
     layout, low = {}, 0
     for name, width in reversed(machine.fields):
@@ -64,35 +125,35 @@ def _layout(machine: Fielded) -> dict[str, tuple[int, int]]:
     return layout | {CODE: layout.get(CODE, (0, machine.bits))}
 
 
-def value_name(machine: Fielded) -> str:
+def value_name(machine: Register) -> str:
     return machine.fields[-1][0] if machine.fields else CODE
 
 
-def _values(machine: Fielded, field: str, is_signed: bool) -> Ints:
+def _values(machine: Register, field: str, is_signed: bool) -> Ints:
     low, width = _layout(machine)[field]
     unsigned = (machine.codes >> low) & ((1 << width) - 1)
     sign = 1 << (width - 1)
     return (unsigned ^ sign) - sign if is_signed else unsigned
 
 
-def state_values(machine: Fielded) -> Ints:
+def state_values(machine: Register) -> Ints:
     return field_values(machine, value_name(machine))
 
 
-def signs_from_estimates(machine: Fielded) -> frozenset[str]:
+def signs_from_estimates(machine: Register) -> frozenset[str]:
     """Where nothing declares the signs: the value is signed if the estimates are just those signed values."""
     signed = _values(machine, value_name(machine), is_signed=True)
     is_signed = signed.min() < 0 and np.array_equal(machine.estimates, signed.astype(np.float64))
     return frozenset([value_name(machine)] if is_signed else [])
 
 
-def field_named(machine: Fielded, name: str) -> str | None:
+def field_named(machine: Register, name: str) -> str | None:
     """The field as the machine spells it. Spaces do not matter."""
     layout = _layout(machine)
     return name if name in layout else next((each for each in layout if _unspaced(each) == _unspaced(name)), None)
 
 
-def field_values(machine: Fielded, name: str) -> Ints:
+def field_values(machine: Register, name: str) -> Ints:
     """What a field holds in each state."""
     if (field := field_named(machine, name)) is None:
         raise unknown("field", name.strip(), _layout(machine))
@@ -115,13 +176,13 @@ def is_condition(text: str) -> bool:
     return _CONDITION.fullmatch(text) is not None
 
 
-def _compared_estimates(machine: Fielded, compare: Callable[[Floats, float], Flags], number: str) -> Flags:
+def _compared_estimates(machine: Register, compare: Callable[[Floats, float], Flags], number: str) -> Flags:
     """An estimate that is the `number` but for rounding, as a sum of thirds may be, counts as that."""
     bound = to_double(parse_option(number), "the estimate")
     return compare(np.where(np.isclose(machine.estimates, bound, rtol=_ULPS, atol=0), bound, machine.estimates), bound)
 
 
-def satisfying(machine: Fielded, condition: str) -> Flags:
+def satisfying(machine: Register, condition: str) -> Flags:
     """The states in which a `condition` holds: `len>=21` or `estimate>1e6`, or several joined by `&&`."""
     whole = _CONDITION.fullmatch(condition)
     is_one = whole is not None and field_named(machine, whole["field"]) is not None
@@ -137,7 +198,7 @@ def satisfying(machine: Fielded, condition: str) -> Flags:
     return chosen
 
 
-def has_own_estimates(machine: Fielded) -> bool:
+def has_own_estimates(machine: Register) -> bool:
     """Whether the estimates say more than the states' values do."""
     return not np.array_equal(machine.estimates, state_values(machine).astype(np.float64))
 

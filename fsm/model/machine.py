@@ -2,24 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fsm.base.arrays import Flags, Floats, Ints
 from fsm.base.display import Displayed
 from fsm.base.errors import SmallregError, quoted, unknown
-from fsm.base.numbers import brief, to_count, to_double, to_fraction
+from fsm.base.numbers import to_double, to_fraction
 from fsm.model.doubt import NO_DOUBT, Doubt
-from fsm.model.fields import is_condition, satisfying
+from fsm.model.fields import SATURATED as SATURATED
+from fsm.model.fields import Register
+from fsm.model.fields import Selection as Selection
 from fsm.model.graphs import depths, reachable
 from fsm.model.parts import OnePart
 from fsm.model.promise import Promise
-from fsm.model.starts import Selection as Selection
 from fsm.model.starts import start_chances
 from fsm.model.table import Table, all_moves
 
@@ -30,7 +31,6 @@ if TYPE_CHECKING:
 INC = "inc"
 # The input of a clock on which no other is high. It does nothing, unless a machine has a table for it.
 IDLE = "idle"
-SATURATED = "saturated"
 
 
 class ExactValues:
@@ -87,7 +87,7 @@ class BirthChain:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Machine(OnePart, Displayed):
+class Machine(Register, OnePart, Displayed):
     """An immutable probabilistic automaton in a register of `bits` bits.
 
     States are numbered in the order of their `codes`. The arrays `estimates` and `initial`, and the flags
@@ -105,20 +105,10 @@ class Machine(OnePart, Displayed):
     ([0, 1, 2, 3], [0.0, 1.0, 3.0, 7.0], ('inc',))
     """
 
-    name: str
-    bits: int
-    codes: Ints
-    estimates: Floats
     initial: Floats
     tables: Mapping[str, Table]
     default_input: str | None = INC
     is_counter: bool = True
-    labels: Mapping[str, Flags] = field(default_factory=dict)
-    names: Mapping[int, str] = field(default_factory=dict)
-    # Named parts of the register with their widths, the most significant first.
-    fields: tuple[tuple[str, int], ...] = ()
-    # The fields that hold two's complement numbers. `code` stands for the whole register.
-    signed: frozenset[str] = frozenset()
     # What the counter was sized to keep, if it was.
     promise: Promise | None = None
     # The spec that compiles to this very machine, if there is one.
@@ -138,11 +128,6 @@ class Machine(OnePart, Displayed):
 
     def __repr__(self) -> str:
         return f"<Machine {quoted(self.name, 80)}: {self.bits} bits, {self.states:,} states>"
-
-    @property
-    def states(self) -> int:
-        """The number of states."""
-        return len(self.codes)
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -226,52 +211,6 @@ class Machine(OnePart, Displayed):
         if input == IDLE:
             return resting_table(self.states)
         raise unknown("input", input, self.tables)
-
-    def state_of(self, code: int) -> int:
-        code = to_count(code, "a code")
-        state = int(np.searchsorted(self.codes, code)) if code <= int(self.codes[-1]) else 0
-        if int(self.codes[state]) != code:
-            raise SmallregError(f"{quoted(self.name)} has no state with code {brief(code)}")
-        return state
-
-    def labels_of(self, state: int) -> tuple[str, ...]:
-        return tuple(label for label, flags in self.labels.items() if flags[state])
-
-    def select(self, selection: Selection) -> Flags:
-        """The states that a code, a state's name, a label or a condition stands for, or any of several.
-
-        An integer is a code. A text is a label, or else a name, or else a code in digits, or else a condition.
-
-        >>> import fsm
-        >>> fsm.morris(bits=2).select(["code<1", "1", "saturated"]).tolist()
-        [True, True, False, True]
-        """
-        is_one = isinstance(selection, str) or not isinstance(selection, Iterable)
-        chosen = np.zeros(self.states, bool)
-        for each in cast("Iterable[int | str]", [selection] if is_one else selection):
-            if isinstance(each, str) and each in self.labels:
-                chosen |= self.labels[each]
-            elif isinstance(each, str) and each not in self._codes_by_name and is_condition(each):
-                chosen |= satisfying(self, each)
-            elif each == SATURATED and each not in self._codes_by_name and self.saturated.any():
-                chosen |= self.saturated
-            else:
-                chosen[self.state_of(self._code_for(each))] = True
-        return chosen
-
-    def _code_for(self, state: int | str) -> int:
-        if not isinstance(state, str):
-            return state
-        if state in self._codes_by_name:
-            return self._codes_by_name[state]
-        if state.isascii() and state.isdigit():
-            return to_count(state, "a code")
-        kind = "state or label" if self.names else "label"
-        raise unknown(kind, state, [*self.labels, *self._codes_by_name])
-
-    @cached_property
-    def _codes_by_name(self) -> dict[str, int]:
-        return {name: code for code, name in self.names.items()}
 
     def starting_at(self, start: Selection | Mapping[Any, Any]) -> Machine:
         """The same machine with another `start`: states that are equally likely, or states with their chances."""

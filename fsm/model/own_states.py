@@ -6,28 +6,27 @@ any phase. So they are rewritten as conditions on its fields, which the product 
 
 import re
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from fsm.base.errors import SmallregError, quoted
-from fsm.model.fields import CODE, field_values, is_condition, state_values
+from fsm.model.fields import CODE, Register, field_values, is_condition, state_values
 from fsm.model.machine import Machine
-from fsm.model.product import AnyMachine
+from fsm.model.product import AnyMachine, Product
 
 # The field that a machine without any keeps its code in.
 STATE = "state"
 _COMPARED_CODE = re.compile(rf"(^|&&)\s*{CODE}(?=\s*[<>=!])")
 
 
-def _one_state(machine: Machine, code_or_name: int | str) -> str:
+def _one_state(machine: Register, code_or_name: int | str) -> str:
     (state,) = np.flatnonzero(machine.select(code_or_name))
     values = {name: field_values(machine, name) for name, _ in machine.fields} or {STATE: state_values(machine)}
     return " && ".join(f"{name}=={own[state]}" for name, own in values.items())
 
 
-def _in_any_phase(machine: Machine, product: Machine, state: int | str) -> str:
+def _in_any_phase(machine: Register, product: Machine, state: int | str) -> str:
     if isinstance(state, str) and state in product.labels:
         return state
     if not isinstance(state, str) or state.isdigit() or state in machine.names.values():
@@ -41,20 +40,18 @@ def _in_any_phase(machine: Machine, product: Machine, state: int | str) -> str:
     return _COMPARED_CODE.sub(lambda found: found[1] + next(iter(fields), STATE), state)
 
 
-def without_phases(product: Machine, files: int) -> Machine:
-    """The codes and fields of a circuit that was extracted under so many traffic `files`, but nothing else of it."""
-    bits = sum(width for _, width in product.fields[files:])
-    codes = np.unique(product.codes % (1 << bits))
-    nothing: dict[str, Any] = {
-        "estimates": np.zeros(len(codes)),
-        "initial": np.zeros(len(codes)),
-        "tables": {},
-        "labels": {},
-    }
-    return replace(product, bits=bits, codes=codes, fields=product.fields[files:], **nothing)
+def without_phases(product: Machine, files: int) -> Register:
+    """That of a circuit which was extracted under so many traffic `files`."""
+    fields = product.fields[files:]
+    bits = sum(width for _, width in fields)
+    codes, firsts = np.unique(product.codes % (1 << bits), return_index=True)
+    estimates = product.estimates[firsts]
+    return Register(
+        name=product.name, bits=bits, codes=codes, estimates=estimates, fields=fields, signed=product.signed
+    )
 
 
-def own_states(machine: AnyMachine, product: AnyMachine, selection: Any) -> Any:
+def own_states(machine: Register | Product, product: AnyMachine, selection: Any) -> Any:
     """A `selection` of the states of `machine`, or None, as one in its `product` with any traffic.
 
     >>> import fsm
@@ -65,5 +62,7 @@ def own_states(machine: AnyMachine, product: AnyMachine, selection: Any) -> Any:
     if product is machine or selection is None:
         return selection
     if isinstance(selection, str) or not isinstance(selection, Iterable):
-        return _in_any_phase(machine.flatten(), product.flatten(), selection)
+        return _in_any_phase(
+            machine if isinstance(machine, Register) else machine.flatten(), product.flatten(), selection
+        )
     return [own_states(machine, product, each) for each in selection]

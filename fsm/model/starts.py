@@ -3,17 +3,13 @@
 import re
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
-from fsm.base.arrays import Flags
 from fsm.base.errors import SmallregError, located, quoted
 from fsm.base.numbers import brief, parse_option, to_fraction
-from fsm.model.fields import Fielded, field_named
-
-# A code, a state's name, a label or a condition on a field, or several of them.
-Selection = int | str | Iterable[int | str]
+from fsm.model.fields import Register, Selection, field_named
 
 # The sign before a chance is no part of a comparison. A state may hold commas, but a chance cannot.
 _ITEM = re.compile(r"(?P<state>.*?[^<>=!])=(?P<chance>[^,=<>&]+)(?:,|\Z)", re.DOTALL)
@@ -21,21 +17,11 @@ _ITEM = re.compile(r"(?P<state>.*?[^<>=!])=(?P<chance>[^,=<>&]+)(?:,|\Z)", re.DO
 _ROUNDING = 1e-12
 
 
-class Selectable(Fielded, Protocol):
-    """How the states of a Machine are picked."""
-
-    @property
-    def labels(self) -> Mapping[str, Flags]: ...
-    @property
-    def names(self) -> Mapping[int, str]: ...
-    def select(self, selection: Selection) -> Flags: ...
-
-
-def _is_named(machine: Selectable, text: str) -> bool:
+def _is_named(machine: Register, text: str) -> bool:
     return text in machine.labels or text in machine.names.values()
 
 
-def _listed(machine: Selectable, text: str) -> list[tuple[Any, Fraction]] | None:
+def _listed(machine: Register, text: str) -> list[tuple[Any, Fraction]] | None:
     """Each state with its chance, or None if `text` only selects states."""
     items = list(_ITEM.finditer(text))
     if _is_named(machine, text) or not items or "".join(item[0] for item in items) != text:
@@ -54,7 +40,7 @@ def _listed(machine: Selectable, text: str) -> list[tuple[Any, Fraction]] | None
 
 
 def start_chances(
-    machine: Selectable, start: Selection | Mapping[Any, Any], preferred: Iterable[str] = ()
+    machine: Register, start: Selection | Mapping[Any, Any], preferred: Iterable[str] = ()
 ) -> dict[int, Fraction]:
     """State -> its chance. Where an entry selects several states, they share its chance evenly.
 

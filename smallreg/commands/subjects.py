@@ -85,9 +85,9 @@ def asked_states(product: AnyMachine, asked: dict[str, Any], own: AnyMachine | N
     """The STATEs of a wait in the machine `own`, or else in a circuit, as those of its `product` with any traffic."""
     from fsm.model.own_states import own_states, without_phases
 
-    if own is None:
-        own = without_phases(product.flatten(), len(asked["traffic"])) if asked["traffic"] else product
-    return {name: own_states(own, product, asked[name]) for name in ("reach", "avoid", "from_")}
+    files = len(asked["traffic"])
+    register = own or (without_phases(product.flatten(), files) if files else product)
+    return {name: own_states(register, product, asked[name]) for name in ("reach", "avoid", "from_")}
 
 
 def machines_from(specs: tuple[str, ...]) -> list[AnyMachine]:
