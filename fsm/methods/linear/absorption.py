@@ -6,9 +6,9 @@ and again in decimals if the range of a double falls short.
 """
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -16,11 +16,14 @@ from fsm.base import limits
 from fsm.base.arrays import Flags, Floats, Ints
 from fsm.base.known import UNDERFLOW
 from fsm.base.progress import Progress
-from fsm.methods.linear.decimal_elimination import WideElimination, wide_arithmetic, widened
+from fsm.methods.linear.decimal_elimination import WideElimination, wide_arithmetic
 from fsm.methods.linear.elimination import DoublesExhausted, Elimination
 from fsm.methods.linear.state_reduction import FEW_STATES
 from fsm.model.graphs import reachable
 from fsm.model.table import Table
+
+System = Elimination | WideElimination
+Result = TypeVar("Result")
 
 # No chain within the limit of states has a longer mean wait and a variance that a double holds.
 _LONGEST_WITH_VARIANCE = 1e160
@@ -60,69 +63,56 @@ def _confined(table: Table, inside: Flags) -> tuple[Any, Floats]:
     return _moves(table)[states][:, states], _flow(table, ~inside)[inside]
 
 
-@contextmanager
-def _if_doubles_suffice() -> Iterator[None]:
-    """Leave the block if they do not. The code after it does the same in wider numbers."""
+def _solved(chain: tuple[Any, Floats], progress: Progress, solve: Callable[[System], Result]) -> Result:
+    """What `solve` makes of a chain's moves and exits: in doubles, or in decimals if it finds those exhausted."""
     with suppress(DoublesExhausted), np.errstate(all="ignore"):
-        yield
+        return solve(Elimination(*chain, progress))
+    with wide_arithmetic():
+        return solve(WideElimination(*chain, progress))
 
 
-def _spread_of_steps(table: Table, waiting: Flags, system: Elimination, times: Floats) -> Floats:
+def _spread_of_steps(table: Table, waiting: Flags, system: System) -> Floats:
     """The variance from each waiting state, as a sum of squares, which cannot cancel.
 
     The steps taken plus the mean time still to go form a martingale, so the variances of its increments add up.
     """
+    times = np.zeros(len(waiting))
+    times[waiting] = system.times
     surprise = table.chances * (1 + times[table.targets] - times[table.sources]) ** 2
     per_step = table.stay + np.bincount(table.sources, surprise, len(times))
     return system.accumulated(per_step[waiting])
 
 
-def _variance(table: Table, start: Floats, waiting: Flags, system: Elimination, times: Floats) -> float:
-    mean = float(start @ times)
-    if mean > _LONGEST_WITH_VARIANCE:
-        return math.inf
-    second = float(start[waiting] @ system.accumulated(2 * times[waiting] - 1))
-    if second > mean * mean * (1 + _NEARLY_FIXED):
-        return second - mean * mean
-    return float(start[waiting] @ _spread_of_steps(table, waiting, system, times) + start @ (times - mean) ** 2)
-
-
-def _wide_moments(table: Table, waiting: Flags, progress: Progress) -> tuple[Any, Any]:
-    """The mean wait and its mean square from each waiting state, in decimals."""
-    wide = WideElimination(*_confined(table, waiting), progress)
-    waits = wide.accumulated(widened(np.ones(np.count_nonzero(waiting))))
-    return waits, wide.accumulated(2 * waits - 1)
-
-
 def moments_from(table: Table, start: Floats, waiting: Flags, progress: Progress) -> tuple[float, float]:
     """The mean and variance of the time spent in the states `waiting`, which are surely left."""
-    if not waiting.any():
-        return 0.0, 0.0
-    with _if_doubles_suffice():
-        system, times = Elimination(*_confined(table, waiting), progress), np.zeros(len(start))
-        times[waiting] = system.times
-        return float(start @ times), _variance(table, start, waiting, system, times)
-    with wide_arithmetic():
-        mean, second = (widened(start[waiting]) @ each for each in _wide_moments(table, waiting, progress))
-        return float(mean), max(float(second - mean * mean), 0.0)
+
+    def solve(system: System) -> tuple[float, float]:
+        first, times = system.numbers(start[waiting]), system.times
+        mean = first @ times
+        if system.is_in_doubles and mean > _LONGEST_WITH_VARIANCE:
+            return float(mean), math.inf
+        variance = first @ system.accumulated(2 * times - 1) - mean * mean
+        if system.is_in_doubles and not variance > _NEARLY_FIXED * mean * mean:
+            between_starts = first @ (times - mean) ** 2 + start[~waiting].sum() * mean * mean
+            variance = first @ _spread_of_steps(table, waiting, system) + between_starts
+        return float(mean), max(float(variance), 0.0)
+
+    return _solved(_confined(table, waiting), progress, solve) if waiting.any() else (0.0, 0.0)
 
 
 def moments_from_each(table: Table, waiting: Flags, progress: Progress) -> tuple[Floats, Floats]:
     """As `moments_from`, from each of the states `waiting`."""
-    if not waiting.any():
-        return np.zeros(0), np.zeros(0)
-    with _if_doubles_suffice():
-        system, times = Elimination(*_confined(table, waiting), progress), np.zeros(len(waiting))
-        means = times[waiting] = system.times
-        if means.min() > _LONGEST_WITH_VARIANCE:
+
+    def solve(system: System) -> tuple[Floats, Floats]:
+        means = system.times
+        if system.is_in_doubles and means.min() > _LONGEST_WITH_VARIANCE:
             return means, np.full(len(means), math.inf)
-        variances = system.accumulated(2 * means - 1) - means**2
-        if np.any(cancels := variances <= _NEARLY_FIXED * means**2):
-            variances[cancels] = _spread_of_steps(table, waiting, system, times)[cancels]
-        return means, variances
-    with wide_arithmetic():
-        waits, squares = _wide_moments(table, waiting, progress)
-        return waits.astype(np.float64), np.maximum((squares - waits * waits).astype(np.float64), 0)
+        variances = system.accumulated(2 * means - 1) - means * means
+        if system.is_in_doubles and np.any(cancels := variances <= _NEARLY_FIXED * means**2):
+            variances[cancels] = _spread_of_steps(table, waiting, system)[cancels]
+        return means.astype(np.float64), np.maximum(variances.astype(np.float64), 0)
+
+    return _solved(_confined(table, waiting), progress, solve) if waiting.any() else (np.zeros(0), np.zeros(0))
 
 
 def chances_from_each(table: Table, waiting: Flags, goal: Flags, progress: Progress) -> Floats:
@@ -130,11 +120,8 @@ def chances_from_each(table: Table, waiting: Flags, goal: Flags, progress: Progr
     arriving = _flow(table, goal)[waiting]
     if not waiting.any():
         return arriving
-    with _if_doubles_suffice():
-        return np.minimum(Elimination(*_confined(table, waiting), progress).accumulated(arriving), 1)
-    with wide_arithmetic():
-        chances = WideElimination(*_confined(table, waiting), progress).accumulated(widened(arriving))
-        return np.minimum(np.asarray(chances, np.float64), 1)
+    chances = _solved(_confined(table, waiting), progress, lambda system: system.accumulated(system.numbers(arriving)))
+    return np.minimum(np.asarray(chances, np.float64), 1)
 
 
 def mean_if_arriving(table: Table, start: Floats, waiting: Flags, goal: Flags, progress: Progress) -> float:
@@ -142,34 +129,26 @@ def mean_if_arriving(table: Table, start: Floats, waiting: Flags, goal: Flags, p
 
     With h the chance of that, a step counts as much as h where it is taken, and the total is divided by h at the start.
     """
-    if not start[waiting].any():
-        return 0.0
-    arriving, at_once = _flow(table, goal)[waiting], start[goal].sum(keepdims=True)
-    with _if_doubles_suffice():
-        system = Elimination(*_confined(table, waiting), progress)
-        chances = system.accumulated(arriving)
-        steps = float(start[waiting] @ system.accumulated(chances))
+
+    def solve(system: System) -> float:
+        first, at_once = system.numbers(start[waiting]), system.numbers(start[goal]).sum()
+        chances = system.accumulated(system.numbers(_flow(table, goal)[waiting]))
+        steps = first @ system.accumulated(chances)
         # The chances that underflow are paid at every step, and must still count for nothing.
-        if steps * _UNSEEN > UNDERFLOW * float(system.times.max()):
-            return steps / float(at_once[0] + start[waiting] @ chances)
-    with wide_arithmetic():
-        wide, first = WideElimination(*_confined(table, waiting), progress), widened(start[waiting])
-        wide_chances = wide.accumulated(widened(arriving))
-        return float(first @ wide.accumulated(wide_chances) / (widened(at_once)[0] + first @ wide_chances))
+        if system.is_in_doubles and not steps * _UNSEEN > UNDERFLOW * system.times.max():
+            raise DoublesExhausted
+        return float(steps / (at_once + first @ chances))
+
+    return _solved(_confined(table, waiting), progress, solve) if start[waiting].any() else 0.0
 
 
 def steps_in_each(table: Table, start: Floats, waiting: Flags, progress: Progress) -> Floats:
     """The mean number of steps spent in each of the states `waiting`, which are surely left."""
-    if not waiting.any():
-        return np.zeros(0)
-    with _if_doubles_suffice():
-        system = Elimination(*_confined(table, waiting), progress)
-        steps = system.steps_spent(start[waiting])
-        system.check_steps(steps)
-        return steps
-    with wide_arithmetic():
-        wide = WideElimination(*_confined(table, waiting), progress)
-        return np.asarray(wide.steps_spent(widened(start[waiting])), np.float64)
+
+    def solve(system: System) -> Floats:
+        return system.checked_steps(system.steps_spent(system.numbers(start[waiting])))
+
+    return _solved(_confined(table, waiting), progress, solve) if waiting.any() else np.zeros(0)
 
 
 def class_chances(table: Table, start: Floats, transient: Flags, classes: list[Ints], progress: Progress) -> Floats:
@@ -182,24 +161,12 @@ def class_chances(table: Table, start: Floats, transient: Flags, classes: list[I
     arrives = transient[table.sources] & (owner[table.targets] >= 0)
     sources = (np.cumsum(transient) - 1)[table.sources[arrives]]
     ends, chances = owner[table.targets[arrives]], table.chances[arrives]
-    with _if_doubles_suffice():
-        system = Elimination(*_confined(table, transient), progress)
-        flows = system.steps_spent(start[transient])[sources] * chances
-        total = at_once + np.bincount(ends, flows, len(classes))
-        system.check_chances(total)
-        return total
-    with wide_arithmetic():
-        steps = WideElimination(*_confined(table, transient), progress).steps_spent(widened(start[transient]))
-        flows = (steps[sources] * widened(chances)).astype(np.float64)
-        return at_once + np.bincount(ends, flows, len(classes))
 
+    def solve(system: System) -> Floats:
+        flows = system.steps_spent(system.numbers(start[transient]))[sources] * system.numbers(chances)
+        return system.checked_chances(at_once + np.bincount(ends, flows.astype(np.float64), len(classes)))
 
-def _stationary(moves: Any, progress: Progress) -> Floats:
-    no_exits = np.zeros(moves.shape[0])
-    with _if_doubles_suffice():
-        return Elimination(moves, no_exits, progress).stationary()
-    with wide_arithmetic():
-        return np.asarray(WideElimination(moves, no_exits, progress).stationary(), np.float64)
+    return _solved(_confined(table, transient), progress, solve)
 
 
 def _shares_by_visits(table: Table, classes: list[Ints], progress: Progress) -> Floats:
@@ -211,9 +178,7 @@ def _shares_by_visits(table: Table, classes: list[Ints], progress: Progress) -> 
     system = Elimination(*_confined(table, others), progress)
     entering = np.bincount(table.targets, table.chances * steps[table.sources], len(steps))
     steps[others] = system.steps_spent(entering[others].astype(np.float64))
-    shares: Floats = steps[members] / np.repeat(np.add.reduceat(steps[members], firsts), sizes)
-    system.check_chances(shares)
-    return shares
+    return system.checked_chances(steps[members] / np.repeat(np.add.reduceat(steps[members], firsts), sizes))
 
 
 def shares_within(table: Table, classes: list[Ints], progress: Progress) -> Floats:
@@ -223,9 +188,10 @@ def shares_within(table: Table, classes: list[Ints], progress: Progress) -> Floa
     alone = [members for members in classes if len(members) > 1]
     small = [members for members in alone if len(members) <= FEW_STATES]
     if len(small) > 1:
-        with _if_doubles_suffice():
+        with suppress(DoublesExhausted), np.errstate(all="ignore"):
             shares[np.concatenate(small)] = _shares_by_visits(table, small, progress)
             alone = [members for members in alone if len(members) > FEW_STATES]
     for members in alone:
-        shares[members] = _stationary(moves[members][:, members], progress)
+        chain = moves[members][:, members], np.zeros(len(members))
+        shares[members] = _solved(chain, progress, lambda system: system.stationary())
     return shares

@@ -9,6 +9,7 @@ import heapq
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from decimal import MAX_EMAX, MIN_EMIN, Context, Decimal, localcontext
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -105,8 +106,21 @@ def _weighted(weights: dict[int, Decimal], values: Any) -> Decimal:
 class WideElimination:
     """As `Elimination`, on arrays of decimals. Use it inside `wide_arithmetic()`."""
 
+    is_in_doubles = False
+    numbers = staticmethod(widened)
+
     def __init__(self, moves: Any, exits: Floats, progress: Progress = no_progress) -> None:
         self._pivots = list(_pivots(moves, exits, progress))
+
+    @cached_property
+    def times(self) -> Any:
+        return self.accumulated(widened(np.ones(len(self._pivots))))
+
+    def checked_chances(self, results: Any) -> Floats:
+        """Nothing has underflowed, so they only become doubles."""
+        return np.asarray(results, np.float64)
+
+    checked_steps = checked_chances
 
     def accumulated(self, reward: Any) -> Any:
         total = reward.copy()

@@ -56,6 +56,8 @@ class Elimination:
     Either every state can reach an exit, or there are no exits and every state can reach every other.
     """
 
+    is_in_doubles = True
+
     def __init__(self, moves: Any, exits: Floats, progress: Progress = no_progress) -> None:
         self._factors = _factors(moves, exits, progress)
         # Without exits, the state that is left over serves as one.
@@ -63,19 +65,29 @@ class Elimination:
         if not np.isfinite(self.times).all():
             raise DoublesExhausted
 
-    def _check(self, values: Floats, error: Floats | float) -> None:
+    @staticmethod
+    def numbers(values: Floats) -> Any:
+        """Doubles as the numbers that it takes."""
+        return values
+
+    def _checked(self, values: Floats, error: Floats | float) -> Floats:
         if not np.isfinite(values).all() or np.any(error > np.maximum(_RELATIVE_ERROR * values, _NEGLIGIBLE)):
             raise DoublesExhausted
+        return values
 
-    def check_chances(self, chances: Floats) -> None:
+    def checked_chances(self, chances: Floats) -> Floats:
         """Raise unless underflow has left these results their relative accuracy."""
-        self._check(chances, _MISPLACED * float(self.times.max()))
+        return self._checked(chances, _MISPLACED * float(self.times.max()))
+
+    def checked_steps(self, steps: Floats) -> Floats:
+        """The same for the result of `steps_spent`."""
+        longest = float(self.times.max())
+        return self._checked(steps, _MISPLACED * longest * longest)
 
     def accumulated(self, reward: Floats) -> Floats:
         """From each state, the mean total of a `reward` that is paid at every step before the exit."""
         total = self._factors.accumulated(reward)
-        self._check(total, _MISPLACED * np.maximum(total.max(), 1) * self.times)
-        return total
+        return self._checked(total, _MISPLACED * np.maximum(total.max(), 1) * self.times)
 
     def correction(self, residual: Floats) -> Floats:
         """As `accumulated`, for amounts of either sign. They may cancel, so the caller must test the result."""
@@ -85,11 +97,6 @@ class Elimination:
         """The mean number of steps spent in each state before the exit, from the distribution `start`."""
         return self._factors.steps_spent(start)
 
-    def check_steps(self, steps: Floats) -> None:
-        """Raise unless underflow has left the result of `steps_spent` its relative accuracy."""
-        longest = float(self.times.max())
-        self._check(steps, _MISPLACED * longest * longest)
-
     def stationary(self) -> Floats:
         """The stationary distribution of a chain without exits, by back substitution from the state left over."""
         share = np.zeros(len(self.times))
@@ -98,6 +105,4 @@ class Elimination:
             share[gone] = share[kept] @ into @ visits
             if (largest := share[gone].max()) > _LARGEST_SHARE:
                 share /= largest
-        share /= share.sum()
-        self.check_chances(share)
-        return share
+        return self.checked_chances(share / share.sum())
