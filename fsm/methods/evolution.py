@@ -28,7 +28,7 @@ from fsm.methods.transient.squaring import Powers
 from fsm.methods.transient.stepping import Evolved
 from fsm.methods.weight_errors import misplaced_mass
 from fsm.model.driven import driven
-from fsm.model.graphs import reachable
+from fsm.model.graphs import depths
 from fsm.model.machine import Machine
 from fsm.model.table import Table
 from fsm.model.workload import Group, Listed, Plan, Run, Step, in_turn, simplified
@@ -43,10 +43,13 @@ class Evolution:
     """`vector` has the relative error `rounding`, and `possible` covers the states that can occur.
 
     Beyond that error, a mass of up to `lost` may be misplaced. The states `stops`, if given, are never left.
+    With a `goal` among those, only the mass in that is promised, and only after one run.
     """
 
-    def __init__(self, machine: Machine, work: int, progress: Progress, stops: Flags | None = None) -> None:
-        self.machine, self.work, self.progress, self.stops = machine, work, progress, stops
+    def __init__(
+        self, machine: Machine, work: int, progress: Progress, stops: Flags | None = None, goal: Flags | None = None
+    ) -> None:
+        self.machine, self.work, self.progress, self.stops, self.goal = machine, work, progress, stops, goal
         self.vector, self.rounding = machine.initial, accuracy.stepping_error(0)
         self.possible, self.is_possible_exact = self.vector > 0, True
         self.lost = 0.0
@@ -80,7 +83,7 @@ class Evolution:
 
     def _after(self, part: Plan) -> Evolved:
         if isinstance(part, Run):
-            return advance(self.table_of(part.step), self.vector, part.steps, self.work, self.progress)
+            return advance(self.table_of(part.step), self.vector, part.steps, self.work, self.progress, goal=self.goal)
         if isinstance(part, Group) and not is_worth_writing_out(part, self.table_of, self.machine.states):
             return self._after_group(part)
         listed = part.listed() if isinstance(part, Group) else part
@@ -134,38 +137,26 @@ def exactly_after(machine: Machine, plan: Plan, work: int) -> dict[int, Fraction
     return law
 
 
-def _chance_within_run(chain: Machine, goal: Flags, steps: int, work: int, progress: Progress) -> Known:
-    table = chain.table()
-    soonest = accuracy.fewest_steps(table, chain.initial > 0)
-    if not np.any(soonest[goal] <= float(steps)):
-        return Known.exactly(0.0)
-    if chain.birth is not None:
-        _, passed = law_of(chain.birth).sides(int(goal[chain.birth.states].argmax()), steps)
-        return Known.chance(passed, accuracy.error_from_start(chain, steps))
-    # What the chain does where it cannot arrive any more would only keep it from settling.
-    stops = goal | ~reachable(table.targets, table.sources, goal)
-    vector, rounding = advance(table.absorbing_at(stops), chain.initial, steps, work, progress, goal=goal)
-    return Known.chance(float(vector[goal].sum()), rounding)
+def chance_within(
+    machine: Machine, goal: Flags, avoided: Flags, plan: Plan, work: int, progress: Progress, *, to_miss: bool = False
+) -> Known:
+    """The chance of being in `goal` at some time during `plan`, and not in the states `avoided` before.
 
-
-def chance_within(machine: Machine, goal: Flags, avoided: Flags, plan: Plan, work: int, progress: Progress) -> Known:
-    """The chance of being in `goal` at some time during `plan`, and not in the states `avoided` before."""
-    plan, work = simplified(plan), to_work(work)
-    if isinstance(plan, Run) and not misplaced_mass(machine, plan) and not machine.doubt.worst:
-        chain = driven(machine, plan.step)
-        stopped = chain.with_table(chain.table().absorbing_at(avoided)) if avoided.any() else chain
-        return _chance_within_run(stopped, goal, plan.steps, work, progress)
-    return _chance_of_ending_in(goal, Evolution(machine, work, progress, stops=goal | avoided), plan)
-
-
-def miss_within(machine: Machine, goal: Flags, avoided: Flags, plan: Plan, work: int, progress: Progress) -> Known:
-    """The complement of `chance_within`, with digits of its own."""
-    return _chance_of_ending_in(~goal, Evolution(machine, to_work(work), progress, stops=goal | avoided), plan)
-
-
-def _chance_of_ending_in(states: Flags, evolution: Evolution, plan: Plan) -> Known:
+    The chance `to_miss` is its complement, with digits of its own.
+    """
+    plan, stops = simplified(plan), goal | avoided
+    if isinstance(plan, Run):
+        table = driven(machine, plan.step).table().absorbing_at(stops)
+        distances = depths(table.targets, table.sources, goal)
+        if distances[machine.initial > 0].min() > float(plan.steps):
+            return Known.exactly(to_miss)
+        # What the chain does where it cannot arrive any more would only keep it from settling.
+        stops |= np.isinf(distances)
+    is_only_the_goal = isinstance(plan, Run) and not to_miss
+    evolution = Evolution(machine, to_work(work), progress, stops, goal if is_only_the_goal else None)
     evolution.follow(plan)
-    if not evolution.possible[states].any():
+    ends = ~goal if to_miss else goal
+    if not evolution.possible[ends].any():
         return Known.exactly(0.0)
-    misplaced = evolution.lost + misplaced_mass(evolution.machine, plan)
-    return Known.within(float(evolution.vector[states].sum()), misplaced).as_chance(evolution.rounding)
+    misplaced = evolution.lost + misplaced_mass(machine, plan)
+    return Known.within(float(evolution.vector[ends].sum()), misplaced).as_chance(evolution.rounding)

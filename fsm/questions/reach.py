@@ -22,7 +22,7 @@ from fsm.base.levels import level_text
 from fsm.base.numbers import Number, to_events, to_work
 from fsm.base.progress import Progress, no_progress
 from fsm.methods.entries import on_entry
-from fsm.methods.evolution import chance_within, miss_within
+from fsm.methods.evolution import chance_within
 from fsm.methods.first_passage import FirstPassage, Outcome
 from fsm.methods.wait_law import WaitLaw, to_level
 from fsm.model.driven import Events, driven, one_step
@@ -101,7 +101,7 @@ class _Goal:
         def outcome(miss: Callable[[], Known]) -> Outcome:
             return Outcome.of(alone, miss).of_any(self.copies).widened(self.start_error)
 
-        return outcome(alone.complement).reach, lambda: outcome(partial(miss_within, *question)).miss
+        return outcome(alone.complement).reach, lambda: outcome(partial(chance_within, *question, to_miss=True)).miss
 
 
 @dataclass(frozen=True)
