@@ -14,7 +14,7 @@ from fsm.base.arrays import Flags
 from fsm.base.errors import LimitError, SmallregError
 from fsm.base.known import UNDERFLOW
 from fsm.base.progress import Progress
-from fsm.methods.long_run import Ends
+from fsm.methods.classes import Ends
 from fsm.methods.transient import accuracy
 from fsm.model.machine import Borrowed, Machine
 

@@ -8,7 +8,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import cast
+from typing import Any
 
 import numpy as np
 
@@ -40,6 +40,11 @@ _BASES = {"b": 2, "o": 8, "d": 10, "h": 16}
 # A mean step this close to 1 is 1, but for rounding.
 _ROUNDING = 1e-12
 _ULPS = 1e-15
+
+
+def several(given: object) -> list[Any]:
+    """What may be given alone, or in a list."""
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -85,9 +90,8 @@ class Register:
         >>> fsm.morris(bits=2).select(["code<1", "1", "saturated"]).tolist()
         [True, True, False, True]
         """
-        is_one = isinstance(selection, str) or not isinstance(selection, Iterable)
         chosen = np.zeros(self.states, bool)
-        for each in cast("Iterable[int | str]", [selection] if is_one else selection):
+        for each in several(selection):
             if isinstance(each, str) and each in self.labels:
                 chosen |= self.labels[each]
             elif isinstance(each, str) and each not in self._codes_by_name and is_condition(each):

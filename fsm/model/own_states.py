@@ -62,7 +62,6 @@ def own_states(machine: Register | Product, product: AnyMachine, selection: Any)
     if product is machine or selection is None:
         return selection
     if isinstance(selection, str) or not isinstance(selection, Iterable):
-        return _in_any_phase(
-            machine if isinstance(machine, Register) else machine.flatten(), product.flatten(), selection
-        )
+        register = machine if isinstance(machine, Register) else machine.flatten()
+        return _in_any_phase(register, product.flatten(), selection)
     return [own_states(machine, product, each) for each in selection]

@@ -192,7 +192,8 @@ class Product(Displayed, ABC):
 
     @cached_property
     def _flat_codes(self) -> Ints:
-        return self.join([part.codes[own] for part, own in zip(self.parts, self.part_states.T, strict=True)])
+        columns: list[Ints] = [part.codes[own] for part, own in zip(self.parts, self.part_states.T, strict=True)]
+        return self.join(columns)
 
     def joint_table(self, tables: Sequence[Table]) -> Table:
         """That of the flattened machine, if each part takes one of these `tables`."""

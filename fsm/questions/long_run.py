@@ -6,7 +6,7 @@ from typing import Any
 from fsm.base.arrays import Floats, Ints
 from fsm.base.known import with_errors
 from fsm.base.progress import Progress, no_progress
-from fsm.methods.long_run import Ends
+from fsm.methods.classes import Ends
 from fsm.methods.transient import accuracy
 from fsm.model.driven import chain_of
 from fsm.model.product import AnyMachine

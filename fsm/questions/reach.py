@@ -26,7 +26,7 @@ from fsm.methods.evolution import chance_within
 from fsm.methods.first_passage import FirstPassage, Outcome
 from fsm.methods.wait_law import WaitLaw, to_level
 from fsm.model.driven import Events, driven, one_step
-from fsm.model.fields import is_condition
+from fsm.model.fields import is_condition, several
 from fsm.model.machine import SATURATED, Machine, Selection
 from fsm.model.own_states import own_states
 from fsm.model.product import AnyMachine
@@ -179,17 +179,13 @@ def _choices(
 ) -> Choices:
     if isinstance(events, Workload) or (isinstance(events, Iterable) and not isinstance(events, str)):
         raise SmallregError("a choice names its own inputs, and needs only a number of events: its steps")
-    names = [name for each in _several(choose) for name in ([each] if each in goal.machine.inputs else each.split(","))]
+    names = [name for each in several(choose) for name in ([each] if each in goal.machine.inputs else each.split(","))]
     question = goal.machine, goal.states, goal.avoided
     found = best_and_worst(*question, names, None if events is None else to_events(events), work, progress)
     if not path:
         return found
     shares = [(event_named(name), Fraction(1)) for name in found.inputs]
     return replace(found, path=likeliest_path(*question, shares), has_path=True)
-
-
-def _several(given: Any) -> list[Any]:
-    return [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
 
 
 @overload
@@ -232,7 +228,7 @@ def reach(  # type: ignore[misc]  # the overloads only tell the result by `choos
     (0.5, 0.5, 3.0, (0, 1, 2))
     """
     # The float 0.99 is no key for the fraction that it stands for.
-    levels = {each if isinstance(each, float) else to_level(each): to_level(each) for each in _several(quantile)}
+    levels = {each if isinstance(each, float) else to_level(each): to_level(each) for each in several(quantile)}
     if choose is not None:
         others = {"from_": from_, "quantile": levels or None, "input": input, "mix": mix, "traffic": traffic or None}
         if idle := [name for name, given in others.items() if given is not None]:

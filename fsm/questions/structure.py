@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fsm.base.progress import no_progress
-from fsm.methods.classes import class_periods
-from fsm.methods.long_run import Ends
+from fsm.methods.classes import Ends, class_periods
 from fsm.model.driven import chain_of
 from fsm.model.graphs import strong_components
 from fsm.model.machine import Machine

@@ -18,8 +18,8 @@ from fsm.base.known import UNDERFLOW, with_errors
 from fsm.base.numbers import to_work
 from fsm.base.progress import Progress, no_progress
 from fsm.methods.birth.law import law_of
+from fsm.methods.classes import Ends
 from fsm.methods.evolution import Evolution
-from fsm.methods.long_run import Ends
 from fsm.methods.transient import accuracy
 from fsm.methods.weight_errors import misplaced_mass
 from fsm.model.driven import Events, chain_of, driven

@@ -29,16 +29,16 @@ def _size(answer: Answer, law: Distribution) -> None:
 
 def _figures(answer: Answer, law: Distribution, quantiles: Sequence[Fraction], jensen: float | None) -> None:
     """`jensen` is that bound on the mean code, where it holds."""
-    epsilon, is_exact = answer.epsilon, law.fractions is not None
+    epsilon = answer.epsilon
     _size(answer, law)
     if answer.mean_name:
         answer.add(answer.mean_name, law.mean.amount(AMOUNT_DIGITS))
         answer.add("variance", f"{law.variance.amount(AMOUNT_DIGITS)} (deviation {law.deviation.amount()})")
     if not answer.is_chain:
-        answer.add("saturated", chance_text(law.exact_saturated() if is_exact else law.saturated))
+        answer.add("saturated", chance_text(law.exact_saturated()))
     if epsilon is not None:
-        failure = law.exact_failure(epsilon) if is_exact else law.failure(epsilon)
-        answer.add("failure", f"{chance_text(failure)} are off by more than {percent_text(epsilon, CHANCE_DIGITS)}")
+        failure = chance_text(law.exact_failure(epsilon))
+        answer.add("failure", f"{failure} are off by more than {percent_text(epsilon, CHANCE_DIGITS)}")
     if law.machine is law.states_of:
         bound = Known.exactly(jensen).amount_at_most(CHANCE_DIGITS) if jensen is not None else None
         remark = f"; Jensen proves at most log₂(n + 1) = {bound}" if bound else ""
