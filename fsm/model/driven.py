@@ -29,9 +29,10 @@ Events = Number | Pairs | Workload
 RowOf = Callable[[int], dict[int, Fraction]]
 
 
-def _with_step(source: Machine, step: Step, table: Table, row_of: RowOf, doubt: Doubt) -> Machine:
+def _with_step(source: Machine, step: Step, table: Table, row_of: RowOf | None, doubt: Doubt) -> Machine:
+    """Without `row_of`, the step is one of the source's own inputs."""
     name = str(step)
-    tables, exact = {name: table, **source.tables}, Borrowed(source, other_rows={name: row_of})
+    tables, exact = {name: table, **source.tables}, Borrowed(source, other_rows={name: row_of} if row_of else {})
     return replace(source, tables=tables, default_input=name, spec=None, promise=None, exact=exact, doubt=doubt)
 
 
@@ -96,8 +97,7 @@ def driven(machine: Machine, step: Step) -> Machine:
         return _with_step(machine, step, table, partial(path.exact_row, weight=step.weight), doubt)
     if step.input == machine.default_input:
         return machine
-    row_of = partial(machine.exact_row, input=step.input)
-    return _with_step(machine, step, machine.table(step.input), row_of, machine.doubt)
+    return _with_step(machine, step, machine.table(step.input), None, machine.doubt)
 
 
 def counting(machine: AnyMachine, input: str | None = None) -> AnyMachine:
