@@ -157,7 +157,10 @@ class FirstPassage:
             return _finite(variance, self._rounding)
         # The variance is a difference of moments, unless the deviation is below a hundredth of the mean.
         cancelled = mean * min(mean, 100 * math.sqrt(variance))
-        known = Known.within(variance, 3 * self._rounding * (variance + cancelled)).at_least(0)
+        # A doubt that never recurs changes the chance of each path by a share, and so the variance by no more.
+        doubt = self.chain.doubt
+        rounding = self._rounding if doubt.recurs else accuracy.elimination_error(self.chain.states) + self.start_error
+        known = Known.within(variance, 3 * (self._rounding * variance + rounding * cancelled)).at_least(0)
         unseen = _UNSEEN_VARIANCE * mean * mean
         if variance < unseen and known.low == 0 and not self._is_fixed():
             return Known(variance, 0.0, max(known.high, unseen))

@@ -16,7 +16,7 @@ def _relative_error(exponent: float) -> float:
     if not exponent <= _MOST:
         raise LimitError(
             "the rounding of a weight's chances leaves no digit of this answer; use fewer steps or bits, "
-            "or a counter whose waits are whole numbers, such as floating"
+            "ask for the long run, or use a counter whose waits are whole numbers, such as floating"
         )
     return math.expm1(exponent)
 

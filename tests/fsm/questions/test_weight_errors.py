@@ -56,17 +56,35 @@ def test_the_least_accurate_chance_of_a_long_chain(traffic):
 
 def test_a_wait_on_a_long_chain():
     with mpmath.workdps(40):
-        waits = dict.fromkeys(range(300, 302), 0)
+        waits, squares = dict.fromkeys(range(300, 302), 0), dict.fromkeys(range(300, 302), 0)
         for code in reversed(range(300)):
             row = landing(mpmath.mpf(1) / 100, code, 2, 511)
             stay = row.pop(code, 0)
             waits[code] = (1 + sum(chance * waits[target] for target, chance in row.items())) / (1 - stay)
+            later = sum(chance * squares[target] for target, chance in row.items())
+            squares[code] = (2 * waits[code] - 1 + later) / (1 - stay)
+        variance = squares[0] - waits[0] ** 2
     found = fsm.reach(fsm.morris(a=GROWTH, bits=9), "code>=300", traffic=ALWAYS)
-    assert holds(found.wait.mean, waits[0])
+    assert holds(found.wait.mean, waits[0]) and holds(found.wait.variance, variance)
 
 
 def test_traffic_that_never_returns_keeps_its_digits_for_ever():
     assert fsm.distribution(fsm.morris(a=GROWTH, bits=9), 10**30, traffic=ALWAYS).labels["saturated"].low > 1 - 1e-8
+
+
+def test_an_answer_that_the_rounding_may_decide_is_refused():
+    machine = fsm.compile_rule(
+        initial=0,
+        step=lambda x: {min(x + 1, 299): (1 + GROWTH) ** -x},
+        inputs={"clear": lambda x: {0: 1}},
+        estimate=lambda x: ((1 + GROWTH) ** x - 1) / GROWTH,
+    )
+    traffic = {"busy": {"mix": "inc@20=99,clear=1"}}
+    assert fsm.distribution(machine, 10**4, traffic=traffic).mean == pytest.approx(
+        fsm.long_run(machine, traffic=traffic).mean
+    )
+    with pytest.raises(fsm.LimitError, match="rounding of a weight"):
+        fsm.distribution(machine, 10**30, traffic=traffic)
 
 
 def test_an_exact_register_takes_a_weight_under_traffic():
