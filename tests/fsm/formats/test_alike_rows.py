@@ -58,6 +58,7 @@ MACHINES = {
     "as built": lambda folder: fsm.quantize(ruled(), 3),
     "a counter as built": lambda folder: fsm.quantize(fsm.floating(mantissa=2, bits=8), 64),
     "new estimates as built": lambda folder: fsm.quantize(fsm.morris(a=F(1, 3), bits=4), 20),
+    "unlike parts": lambda folder: fsm.morris_tweaked(a=1, bits=3, cutoff=2).flatten(),
     "a product": lambda folder: fsm.morris_mean(copies=2, bits=3).flatten(),
 }
 # Their doubles are products of doubles, so only some of their rows are written in fractions.
