@@ -95,6 +95,8 @@ class _Search:
         self.anchor: int | None = None
         self.digits, self.last_rounds = _FEWEST_DIGITS, _LAST_ROUNDS
         self.seen: set[int] = set()
+        # Whether doubles have led to a worse policy, as where a loop of 1e30 moves collects the bonus on each.
+        self.was_misled = False
 
     def _in_doubles(self, chain: Problem) -> Solver:
         self.budget.spend(_WORK_PER_ROUND + _WORK_PER_MOVE * self.problem.moves.nnz)
@@ -125,7 +127,10 @@ class _Search:
             sources, targets = problem.moves[better].tocoo().coords
             exits = reachable(targets, sources, np.arange(problem.states + 2) >= problem.states)[:-2]
             better = np.where(exits, better, policy)
-        return None if hash(better.tobytes()) in self.seen else better
+        if hash(better.tobytes()) not in self.seen:
+            return better
+        self.was_misled |= numbers is not DOUBLES and not np.array_equal(better, policy)
+        return None
 
     def _round(self, policy: Ints, solver: Solver, enough: float) -> Optimum | Ints | None:
         """The answer, or a better policy, or None if these numbers are too coarse to tell."""
@@ -152,8 +157,9 @@ class _Search:
         """A round in ever wider numbers, until the budget ends."""
         self.seen.add(hash(policy.tobytes()))
         chain, found = self.problem.only(policy), None
-        with suppress(DoublesExhausted), np.errstate(all="ignore"):
-            found = self._round(policy, self._in_doubles(chain), enough)
+        if not self.was_misled:
+            with suppress(DoublesExhausted), np.errstate(all="ignore"):
+                found = self._round(policy, self._in_doubles(chain), enough)
         yield found
         self.anchor = None
         while True:

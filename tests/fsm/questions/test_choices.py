@@ -260,3 +260,12 @@ def test_a_start_in_the_goal():
 def test_bad_inputs(inputs, message):
     with pytest.raises(fsm.SmallregError, match=message):
         ask(hammered(2), inputs=inputs)
+
+
+@pytest.mark.parametrize("digits", [20, 30, 100, 250])
+def test_a_loop_that_hardly_leaks_is_no_way_to_the_goal(digits):
+    leak, seldom = Fraction(1, 10**digits), Fraction(1, 10**6)
+    a = {0: {2: 1}, 2: {0: 1 - leak, 1: leak}, 3: {1: seldom, 2: 1 - seldom}, 4: {0: seldom, 2: 1 - seldom}}
+    b = {0: {3: 1}, 2: {1: Fraction(8, 10), 0: Fraction(1, 10), 5: Fraction(1, 10)}, 3: {4: 1}, 4: {1: 1}}
+    found = ask(ruled({"a": lambda state: a.get(state, {}), "b": lambda state: b.get(state, {})}, goal=[5]))
+    assert holds(found.reach_max, Fraction(1, 9)) and found.reach_min == 0
