@@ -104,8 +104,8 @@ def comparison(
 ) -> Comparison:
     """`machines` after `events`, as in `distribution`, and at their worst over the counts of `input`.
 
-    Unless given, ε is the largest that one of them promises, the range is one that all of them cover, and `events`
-    is a round count inside it.
+    Unless given, ε is the largest that one of them promises, the range is one that all of them cover, or else goes on
+    to `events`; and that is a round count inside it.
     """
     counters = [counting(machine, input) for machine in machines]
     promised = [counter.promise.epsilon for counter in counters if counter.promise]
@@ -113,10 +113,12 @@ def comparison(
     last = min(map(usual_max_count, counters)) if max_count is None else to_events(max_count, "max_count", 1)
     if events is None:
         events = min(last, *map(usual_events, counters))
+    laws = [distribution(machine, events, input=input, mix=mix, traffic=traffic) for machine in machines]
+    if max_count is None and not laws[0].workload.is_random:
+        last = max(last, laws[0].events)
     compared: list[Compared] = []
-    for machine, counter in zip(machines, counters, strict=True):
+    for counter, law in zip(counters, laws, strict=True):
         progress(len(compared) / len(counters))
-        law = distribution(machine, events, input=input, mix=mix, traffic=traffic)
         guarantee = guarantee_of(counter, epsilon=gap, delta=delta, max_count=last, min_count=min_count)
         compared.append(Compared(counter, law, None if law.workload.is_random else law.failure(gap), guarantee))
     promise = None if delta is None else compared[0].guarantee.promise

@@ -18,6 +18,7 @@ def compare(specs: tuple[str, ...], random_bits: int | None, as_json: bool, **te
     """Compare counters after one workload, and at their worst over a range of counts.
 
     By default, ε is the largest that a SPEC promises, or else 25%, and the range is one that all of them cover.
+    It goes on to the workload's count, if that is higher.
     """
     from fsm.bounds.sources import source_bounds
     from fsm.questions.comparison import comparison

@@ -70,3 +70,11 @@ def test_traffic_of_one_phase_is_its_mix():
     driven = comparison(machines, traffic={"always": {"mix": "inc=9,decay=1"}}, **terms)
     mixed = comparison(machines, mix="inc=9,decay=1", **terms)
     assert "clocks of traffic" in driven.sentence and driven.rows == mixed.rows
+
+
+def test_a_promise_is_not_kept_beside_a_count_that_breaks_it():
+    terms = {"epsilon": 0.25, "delta": 0.2, "min_count": 10**5}
+    (full,) = comparison([fsm.redis_lfu()], 10**6, **terms).counters
+    assert (full.failure, full.guarantee.max_count, full.guarantee.is_promise_kept) == (1, 10**6, False)
+    assert comparison([fsm.redis_lfu()], 10**5, **terms).counters[0].guarantee.is_promise_kept
+    assert comparison([fsm.redis_lfu()], 10**6, max_count=3e5, **terms).counters[0].guarantee.is_promise_kept
