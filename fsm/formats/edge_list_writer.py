@@ -15,6 +15,7 @@ from fsm.formats.common.adjustments import Adjustments
 from fsm.formats.common.exporting import RowWriter, batches
 from fsm.formats.common.starts import with_evident_start
 from fsm.formats.model_checkers.chain_export import decimals_summing_to_one
+from fsm.formats.tables.cell_numbers import signed_values
 from fsm.formats.tables.layouts import read_spreadsheet
 from fsm.model.driven import driven
 from fsm.model.machine import Machine
@@ -43,7 +44,7 @@ def _lines(machine: Machine, input: str, separator: str, names: Mapping[int, str
 
 
 def _as_text(name: str) -> str:
-    return f"'{name}" if name.startswith(_FORMULA) else name
+    return f"'{name}" if name.startswith(_FORMULA) and not name.removeprefix("-").isdecimal() else name
 
 
 @lru_cache(maxsize=1)
@@ -76,11 +77,13 @@ def left_out_of_edge_list(machine: Machine, input: str, suffix: str) -> list[str
     names, keeps_names = _names(machine, input, SEPARATORS[suffix])
     order = _order(machine, bool(names))
     codes = np.arange(machine.states) if names else machine.codes
+    values = signed_values([names[code] for code in machine.codes.tolist()]) if names and machine.signed else None
+    are_names_enough = machine.is_by_name or (values is not None and np.array_equal(values, machine.estimates))
     is_lost = {
         "the names of the states": not keeps_names and not names,
         "the spelling of names that look like formulas (they get an apostrophe)": not keeps_names and bool(names),
-        "the codes (states go by their names)": not machine.is_by_name and np.any(machine.codes[order] != codes),
-        "the estimates": not machine.is_by_name and np.any(machine.estimates[order] != codes),
+        "the codes (states go by their names)": not are_names_enough and np.any(machine.codes[order] != codes),
+        "the estimates": not are_names_enough and np.any(machine.estimates[order] != codes),
         "the labels": bool(machine.labels),
         "the fields": bool(machine.fields),
         "the start (give --start when loading it)": not _keeps_start(machine, input, int(order[0])),

@@ -20,6 +20,7 @@ from fsm.model.table import Table
 # A code, a state's name, a label or a condition on a field, or several of them.
 Selection = int | str | Iterable[int | str]
 SATURATED = "saturated"
+_NUMERAL = re.compile(r"[-+−]?\d*\.?\d+")
 # The whole register, unless a field has this name.
 CODE = "code"
 # Likewise in a condition, what a state reports.
@@ -107,7 +108,9 @@ class Register:
             return state
         if state in self._codes_by_name:
             return self._codes_by_name[state]
-        if state.isascii() and state.isdigit():
+        # Where the states are called -1, 0.5 and 2, a 3 would be taken for another such name.
+        are_numbers = len(self.names) == self.states and all(map(_NUMERAL.fullmatch, self._codes_by_name))
+        if state.isascii() and state.isdigit() and not are_numbers:
             return to_count(state, "a code")
         kind = "state or label" if self.names else "label"
         raise unknown(kind, state, [*self.labels, *self._codes_by_name])

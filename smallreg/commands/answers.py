@@ -83,7 +83,9 @@ class Answer:
     @property
     def _mean_of_value(self) -> str | None:
         fields = self.machine.base.fields
-        return f"mean of {quoted(fields[-1][0])}" if fields and self.is_chain else None
+        if fields and self.is_chain:
+            return f"mean of {quoted(fields[-1][0])}"
+        return "mean" if self.is_chain and self.names and self.machine.base.signed else None
 
     def add(self, name: str, text: str) -> None:
         self.rows.append((name, text))

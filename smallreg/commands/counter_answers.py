@@ -50,7 +50,10 @@ def _figures(answer: Answer, law: Distribution, quantiles: Sequence[Fraction], j
         if epsilon is not None:
             answer.add("failure at most", law.failure(epsilon).percent_at_most(CHANCE_DIGITS))
     for level in dict.fromkeys(quantiles):
-        answer.add(f"quantile {level_text(level).removesuffix('.0')}", law.quantile(level).amount())
+        value = law.quantile(level)
+        is_state = answer.machine.base.is_by_name and not answer.mean_name and value.low == value.high
+        text = f"{answer.called(int(value))}, in the order of the states" if is_state else value.amount()
+        answer.add(f"quantile {level_text(level).removesuffix('.0')}", text)
 
 
 def _lengths(answer: Answer, law: Distribution) -> None:

@@ -181,3 +181,30 @@ def test_a_signed_state_shows_its_sign_in_every_table(cli):
         starts = [row.split()[:2] for row in cli.text.splitlines()]
         assert ["code", "place"] in starts and ["14", "-2"] in starts
     assert "place -2" in {text.get_text() for text in fsm.draw(fsm.load("walk.json")).axes[0].texts}
+
+
+SIGNED_WALK = "from,to,probability\n0,-1,.5\n0,1,.5\n-1,-2,.5\n-1,0,.5\n1,0,.5\n1,2,.5\n-2,-1,1\n2,1,1\n"
+
+
+@pytest.mark.parametrize("suffix", ["csv", "json", "drn", "graphml"])
+def test_negative_states_are_numbers(cli, suffix):
+    Path("given.csv").write_text(SIGNED_WALK)
+    fsm.save(walk := fsm.load("given.csv"), file := f"walk.{suffix}")
+    answer = cli(f"analyze {file} --events 4 --quantile 0.1 --quantile 0.9")
+    assert (list(answer["quantiles"].values()), answer["mean"], answer["variance"]) == ([-2, 2], 0, relatively(2))
+    for target in ("2", "estimate>=2", "-2", 2):
+        assert fsm.hitting_time(fsm.load(file), target).mean == relatively(12)
+    for absent in ("3", "6"):
+        with pytest.raises(fsm.SmallregError, match="unknown"):
+            walk.select(absent)
+
+
+def test_a_table_keeps_negative_states_as_numbers(cli):
+    Path("given.csv").write_text(SIGNED_WALK)
+    cli("compile given.csv -o walk.csv")
+    assert "without" not in cli.text and "\n-2,-1," in Path("walk.csv").read_text()
+
+
+def test_the_quantile_of_named_states_is_a_name(cli, loan):
+    cli(f"analyze {loan} --events 1 --quantile 0.6")
+    assert "late, in the order of the states" in cli.text

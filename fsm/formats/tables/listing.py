@@ -2,7 +2,7 @@
 
 Every reader of tables ends in a *listing*: the transitions by the positions of their states, whether they came from a
 matrix or from an edge list. A state's *key* is what the table calls it. If all keys are whole numbers, they become the
-codes; otherwise they become names.
+codes; otherwise they become names. Those of a walk with negative states are its values too.
 """
 
 import re
@@ -22,7 +22,7 @@ from fsm.base.numbers import to_fraction
 from fsm.formats.common.adjustments import Adjustments
 from fsm.formats.common.starts import with_evident_start
 from fsm.formats.tables import slips
-from fsm.formats.tables.cell_numbers import whole_values
+from fsm.formats.tables.cell_numbers import signed_values, whole_values
 from fsm.formats.tables.headers import listed
 from fsm.model.assembly import Assembly, Locate
 from fsm.model.machine import Machine
@@ -197,12 +197,23 @@ def _unguarded(keys: Sequence[str]) -> Sequence[str]:
     return names if names is keys or len(set(names)) == len(keys) else keys
 
 
+def _states(listing: Listing, name: str) -> tuple[Assembly, Ints]:
+    """Without any rows; and the code of each state of the listing."""
+    if listing.codes is not None:
+        return Assembly(name, np.sort(listing.codes, kind="stable")), listing.codes
+    names, codes, estimates = _unguarded(listing.keys), np.arange(listing.states), None
+    if (values := signed_values(names)) is not None:
+        # In two's complement, a state that is not negative is its own code.
+        codes = values % (2 << int(np.maximum(values, ~values).max()).bit_length())
+        estimates = Numerals.of_array(values[np.argsort(codes)])
+    assembly = Assembly(name, np.sort(codes, kind="stable"), estimates)
+    assembly.names = dict(sorted(zip(codes.tolist(), names, strict=True))) if names else {}
+    return assembly, codes
+
+
 def assembled(listing: Listing, source: object, name: str, adjust: Adjustments, at: Locate) -> tuple[Assembly, Ints]:
     """The states and the rows, starting in the first state; and where each state of the listing is among the codes."""
-    codes = np.arange(listing.states) if listing.codes is None else listing.codes
-    assembly = Assembly(name, np.sort(codes, kind="stable"))
-    if listing.codes is None:
-        assembly.names = dict(enumerate(_unguarded(listing.keys)))
+    assembly, codes = _states(listing, name)
     state_of, given = np.searchsorted(assembly.codes, codes), listing.entries
     if not np.array_equal(codes, assembly.codes):
         given = replace(given, sources=state_of[given.sources], targets=state_of[given.targets])
