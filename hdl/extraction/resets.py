@@ -77,22 +77,25 @@ def _may_be_marked(gates: CircuitGates, port: str) -> bool:
     return bool(_RESET_NAME.search(port)) or port in asynchronous
 
 
-def _may_be_inverted(gates: CircuitGates, forcing: _Level, other: _Level, is_lesser: bool) -> bool:
-    """Whether neither the logic nor the port's name rules out that the `other` level is the active one.
+def _may_be_inverted(gates: CircuitGates, forcing: _Level, other: _Level, state: set[Bit]) -> bool:
+    """Whether the `other` level may be the active one, although it forces less.
 
-    `x <= reset ? 0 : in` is also a reset at 0 that loads a strap into a register which is 0 from then on.
+    `x <= reset ? 0 : in` is also a reset at 0 that loads a strap into a register which is 0 from then on. That is
+    ruled out only if nothing could then ever move the `state`, and the port's name does not speak for it.
     """
     is_named, _ = other.hints
     loads_instead = forcing.direct <= other.direct and not other.direct <= other.forced
     if not is_named or not (forcing.wiped <= other.wiped or loads_instead):
         return False
-    if is_named_low(other.port, gates.schematic.ports):
-        return other.level == 0
-    # A plain name is weak evidence: too weak for a reset that `is_lesser`, or only flushes what the other level loads.
-    return other.level == 1 or is_lesser or bool(other.direct & forcing.wiped - forcing.direct)
+    named_level = 0 if is_named_low(other.port, gates.schematic.ports) else 1
+    # A register may also run out, as a shift of zeros does after a load.
+    only_runs_out = bool(other.direct & forcing.wiped - forcing.direct)
+    resting = Cycle(gates, forcing.held)
+    can_move = any(resting.following(bit) != gates.stored(bit) for bit in state - forcing.forced)
+    return can_move or only_runs_out or other.level == named_level
 
 
-def _active(gates: CircuitGates, port: str, bits: Collection[Bit], state: set[Bit], has_rivals: bool) -> list[_Level]:
+def _active(gates: CircuitGates, port: str, bits: Collection[Bit], state: set[Bit]) -> list[_Level]:
     """The levels of a port that could be a reset: none, one, or both if the evidence points both ways."""
     low, high = (_Level.tried(gates, port, level, bits) for level in (0, 1))
     evidence: list[list[Callable[[_Level], set[Bit]]]] = [
@@ -108,7 +111,7 @@ def _active(gates: CircuitGates, port: str, bits: Collection[Bit], state: set[Bi
         is_copied = low.direct & low.forced and any((*low.hints, *high.hints))
         favoured = [low, high] if low.wiped != high.wiped or is_copied else []
     for own, other in ((low, high), (high, low)):
-        if favoured == [own] and _may_be_inverted(gates, own, other, has_rivals and state.isdisjoint(own.wiped)):
+        if favoured == [own] and _may_be_inverted(gates, own, other, state):
             favoured = [low, high]
     return [level for level in favoured if level.is_asynchronous] or favoured
 
@@ -216,7 +219,7 @@ def find_resets(
     untold = [port for port in candidates if port in read and port not in given]
     marked = [port for port in untold if _may_be_marked(gates, port)]
     for port in untold if unset else marked:
-        active = _active(gates, port, bits, state, has_rivals=len(marked) + len(given) > 1)
+        active = _active(gates, port, bits, state)
         possible += [] if rest.get(port) in [level.level for level in active] else active
     found = [level for level in possible if any(level.hints)]
     if not given and unset.difference(*(level.wiped for level in found)):
@@ -239,7 +242,7 @@ def find_resets(
 
 def is_reset_at_zero(gates: CircuitGates, port: str, bits: Collection[Bit]) -> bool:
     """Whether `port` is an active-low reset of some of these `bits`, by its effect and its name or its wiring."""
-    active = _active(gates, port, bits, set(bits), has_rivals=False) if _may_be_marked(gates, port) else []
+    active = _active(gates, port, bits, set(bits)) if _may_be_marked(gates, port) else []
     return [level.level for level in active] == [0]
 
 

@@ -281,15 +281,27 @@ def test_a_second_reset_that_may_load_a_strap_is_asked_for(port, active, verilog
 @pytest.mark.parametrize(
     ("step", "resets"),
     [
-        ("by <= !rst2_n ? 2 : go; q <= rst ? 0 : q + by;", {"rst": 1, "rst2_n": 0}),
         ("by <= rst2 ? 2 : by + go; q <= rst ? 0 : q + by;", {"rst": 1, "rst2": 1}),
         ("q <= rst ? 0 : go;", {"rst": 1}),
+        ("q <= rst2_n ? {q, go} : 0;", {"rst2_n": 0}),
     ],
-    ids=["by its name", "by its logic", "of the state"],
+    ids=["by its logic", "of the state", "of a shift register"],
 )
 def test_a_reset_of_a_register_that_samples_a_port_can_be_plain(step, resets, verilog):
     file = verilog(f"reg [1:0] by; always @(posedge clk) begin {step} end", "input rst2, rst2_n")
     assert wired(file, state="q").resets == resets
+
+
+@pytest.mark.parametrize(("port", "clearing"), [("rst", 1), ("rst_n", 0)])
+def test_a_name_does_not_choose_between_two_levels_that_both_leave_a_chain(port, clearing, verilog):
+    body = f"""reg by; initial q = 0; always @(posedge clk) begin
+    by <= {port} == {clearing} ? 0 : strap; if (go) q <= q + 1 + by; end"""
+    file, options = verilog(body, "input strap, rst_n"), {"state": "q", "drive": "go", "rest": "strap=1"}
+    with pytest.raises(fsm.SmallregError, match=f"the reset could be '{port}=0' or '{port}=1'"):
+        hdl.extract(file, **options)
+    for active, total in ((clearing, 1 + 2 + 2), (1 - clearing, 2 + 1 + 1)):
+        machine = hdl.extract(file, **options, reset={port: active})
+        assert fsm.distribution(machine, fsm.workload(3, input="go")).mean == total
 
 
 def test_a_lone_reset_that_loads_a_strap_is_not_taken_by_its_name(verilog):
