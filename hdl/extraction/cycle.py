@@ -201,6 +201,10 @@ class Cycle:
                 waiting += self._resolve(waiting[-1])
         return tuple(self._signals[bit] for bit in bits)
 
+    def stored_behind(self, bits: Iterable[Bit]) -> list[Bit]:
+        """The stored bits that these are made from within the cycle."""
+        return self.gates.stored_behind(self.word(tuple(bits)))
+
     def following(self, bit: Bit) -> Signal:
         """What a stored bit holds after the clock edge."""
         gates, (node, position) = self.gates, bit

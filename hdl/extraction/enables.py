@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from fsm.base.errors import SmallregError, quoted
 from hdl.extraction.cycle import Cycle
-from hdl.extraction.generators import generator_behind, stored_near
+from hdl.extraction.generators import generator_behind, registers_near
 from hdl.extraction.levels import PortLevels, pasted
 from hdl.extraction.resets import MOST_BITS
 from hdl.extraction.start_up import StartUp
@@ -46,9 +46,10 @@ def refuse_idle_generators(wiring: Wiring, start_up: StartUp) -> None:
     inputs = [wiring.grounded(levels) for levels in (wiring.rest, *wiring.inputs.values())]
     free, resting = Cycle(gates, {}), Cycle(gates, inputs[0])
     for name in wiring.random:
-        nearest, registers = stored_near(free, net := tuple(filter(wiring.fresh.__contains__, wiring.net(name).bits)))
+        net = tuple(bit for bit in wiring.net(name).bits if bit in wiring.fresh)
+        nearest = free.stored_behind(net)
         # If all of them run freely, it does not matter which is the generator.
-        if all(resting.steps(bits) == HIGH for bits in (nearest, *registers)):
+        if all(resting.steps(bits) == HIGH for bits in (nearest, *registers_near(free, nearest))):
             continue
         generator = generator_behind(free, net)
         if generator and not _can_step(wiring, start_up, generator, inputs):

@@ -95,15 +95,18 @@ def looks_like_generator(cycle: Cycle, bits: Sequence[Bit]) -> bool:
     return len(wandering) >= _VALUES and 1 / 3 < sum(rises) / len(rises) < 2 / 3
 
 
-def stored_near(cycle: Cycle, net: Bits) -> tuple[list[Bit], list[list[Bit]]]:
-    """The stored bits right behind `net`, and the registers near it."""
+def registers_near(cycle: Cycle, bits: Sequence[Bit]) -> list[list[Bit]]:
+    """These stored bits and the nearest that they come to depend on, register by register."""
     gates = cycle.gates
-    nearest = gates.stored_behind(cycle.word(net))
-    behind = gates.in_order(gates.closure(nearest, [cycle], _NEAREST_BITS))
-    return nearest, [list(bits) for _, bits in groupby(behind, gates.name)]
+    return [list(own) for _, own in groupby(gates.in_order(gates.closure(bits, [cycle], _NEAREST_BITS)), gates.name)]
+
+
+def generator_among(cycle: Cycle, bits: Sequence[Bit]) -> list[Bit]:
+    """The bits of the registers at or near these stored `bits` that look like a generator."""
+    return [bit for own in registers_near(cycle, bits) if looks_like_generator(cycle, own) for bit in own]
 
 
 def generator_behind(cycle: Cycle, net: Bits) -> list[Bit]:
     """The stored bits near `net` that look like a generator, or else those right behind it."""
-    nearest, registers = stored_near(cycle, net)
-    return [bit for bits in registers if looks_like_generator(cycle, bits) for bit in bits] or nearest
+    nearest = cycle.stored_behind(net)
+    return generator_among(cycle, nearest) or nearest

@@ -19,6 +19,7 @@ from hdl.extraction.cycle import Cycle, Drawn, Fetched, Open, Stored
 from hdl.extraction.enables import refuse_idle_generators
 from hdl.extraction.generators import looks_like_generator
 from hdl.extraction.levels import PortLevels, pasted
+from hdl.extraction.model_counting import ModelCounter
 from hdl.extraction.resets import MOST_BITS
 from hdl.extraction.start_up import StartUp
 from hdl.extraction.wiring import Wiring
@@ -84,8 +85,15 @@ class StateLogic:
     @cached_property
     def used_draws(self) -> set[Bit]:
         """The random bits that the machine depends on."""
-        signals = [*self.start, *(signal for word in self.open_changes.values() for signal in word)]
-        return {source.bit for source in self.wiring.gates.sources(signals) if isinstance(source, Drawn)}
+        return self.draws_in(sum(self.open_changes.values(), self.start))
+
+    def draws_in(self, word: Word) -> set[Bit]:
+        return {source.bit for source in self.wiring.gates.sources(word) if isinstance(source, Drawn)}
+
+    def counter(self, words: Iterable[Word], code: Word | None = None, most_nodes: int = 0) -> ModelCounter:
+        """For the chances of these `words`, which are functions of the contents, or else of the variables in `code`."""
+        variables = self.contents if code is None else code
+        return ModelCounter(self.wiring.gates, variables, list(words), self.wiring.chances, most_nodes)
 
     def net_with(self, bit: Bit) -> str:
         """The first random net that has this bit."""

@@ -174,9 +174,45 @@ def test_the_source_gives_the_right_machine_also_where_the_mask_is_a_register(ve
         hdl.extract(file, state="q", random="odds")
     dice = f"reg [31:0] dice; always @(posedge clk) if (rst) dice <= 7; else {STEP};"
     file = counting(verilog, f"wire [7:0] odds = dice[31:24] & mask; {mask} {dice}")
-    with pytest.raises(fsm.SmallregError, match="'odds' is made from registers that move with .* --random dice,"):
+    with pytest.raises(fsm.SmallregError, match="'odds' is shaped by 'mask', .* --random dice,"):
         hdl.extract(file, state="q", random="odds")
     assert after(hdl.extract(file, state="q", random="dice"), 3) == {1: 1 / 4, 2: 5 / 8, 3: 1 / 8}
+
+
+MASKED = {
+    "by a warm-up": ("turn == 2 && dice[31]", "if (turn != 2) turn <= turn + 1", {0: 1 / 2, 1: 1 / 2}),
+    "in part": ("dice[31] && (turn[1] || dice[30])", "turn[1:0] <= turn + 1", {0: 9 / 32, 1: 15 / 32, 2: 7 / 32}),
+    "by a count in its place": ("turn[1] ? dice[31] : turn[0]", "turn[1:0] <= turn + 1", {1: 1 / 2, 2: 1 / 2}),
+    "late": ("turn != 700 && dice[31]", "turn[9:0] <= turn + 1", {0: 1 / 8}),
+    "late, by a count": ("turn[9] ? turn[0] : dice[31]", "turn[9:0] <= turn + 1", {0: 1 / 8}),
+    "before a stage": ("shown", "turn[0] <= ~turn; shown <= dice[31] && (turn[0] || dice[30])", {0: 3 / 8}),
+    "by a port at rest": ("dice[31] && (tick || dice[30])", "turn <= 0", {0: 27 / 64}),
+}
+
+
+@pytest.mark.parametrize(("draw", "step", "shares"), MASKED.values(), ids=MASKED)
+def test_a_net_that_is_masked_from_outside_the_state_asks_for_its_source(draw, step, shares, verilog):
+    file = verilog(
+        circuit(f"{STEP}; {step}; if (go) q <= q + coin", f"reg shown = 0; wire coin = {draw};"), "input tick"
+    )
+    with pytest.raises(fsm.SmallregError, match="'coin' is shaped by ('turn'|the ports).*--random dice,"):
+        hdl.extract(file, state="q", random="coin")
+    assert after(hdl.extract(file, state="q", random="dice", reset_cycles=1), 3).items() >= shares.items()
+
+
+@pytest.mark.parametrize(
+    ("draw", "step"),
+    [
+        ("go && dice[31]", "turn <= 0"),
+        ("dice[31] ^ turn[12]", "turn <= turn + 1"),
+        ("dice[28 + turn[1:0]]", "turn <= turn + 1"),
+        ("turn[1:0] != 3 && dice[31]", "turn[1:0] <= turn[1:0] == 2 ? 0 : turn + 1"),
+    ],
+    ids=["by the port that uses it", "an XOR", "a choice", "by a value that is never reached"],
+)
+def test_a_mask_that_leaves_the_net_fair_needs_no_question(draw, step, verilog):
+    file = verilog(circuit(f"{STEP}; {step}; if (go) q <= q + coin", f"wire coin = {draw};"))
+    assert after(hdl.extract(file, state="q", random="coin"), 2) == {0: 1 / 4, 1: 1 / 2, 2: 1 / 4}
 
 
 @pytest.mark.parametrize("odds", ["word ^ q", "word + q", "q[0] ? word[7:0] : word[15:8]", "word >> q[3:0]"])
