@@ -9,7 +9,7 @@ from hdl.extraction.wiring import Wiring
 from hdl.netlist.builder import NetlistBuilder
 from hdl.netlist.copying import Copy, Instance, bits_of
 from hdl.netlist.graph import Netlist, Write
-from hdl.netlist.nodes import Bit, Bits, Input, Op, Register
+from hdl.netlist.nodes import CONSTANT, Bit, Bits, Input, Op, Register
 from hdl.sim.stimulus import Samples
 
 # Only here, an observed circuit also gives its whole generator, and its random bits in words that NumPy can hold.
@@ -70,7 +70,8 @@ def embedded(logic: StateLogic, generator: Bits, is_observed: bool) -> Netlist:
     load = builder.input("load", 1)
     circuit = EmbeddedCircuit(builder, logic.wiring, load)
     now = circuit.bits(generator)
-    circuit.overwrite(load, dict(zip(generator, builder.merged(*mask_and_seed(builder, now), now), strict=True)))
+    seeded = dict(zip(generator, builder.merged(*mask_and_seed(builder, now), now), strict=True))
+    circuit.overwrite(load, seeded | dict.fromkeys(logic.wiring.gates.recorders, (CONSTANT, 0)))
     add_outputs(builder, logic, Probes(circuit.bits, circuit.settled), load, is_observed)
     if is_observed and logic.wiring.drawn:
         outputs = builder.netlist.outputs

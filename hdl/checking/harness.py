@@ -100,7 +100,7 @@ class CircuitHarness:
         self.logic, self._designs = logic, dict[tuple[bool, bool], NetlistDesign]()
         refuse_untold_rests(gates, wiring.resets, wiring.told, wiring.fed, tuple(wiring.drawn))
         inputs = [wiring.inputs.get(event.input, wiring.rest) for event in events]
-        state = set(logic.bits) - gates.held.keys() - gates.recorders.keys()
+        state = set(logic.bits) - gates.held.keys()
         self.generator = generator = GeneratorLogic(wiring, start_up, tuple(wiring.drawn), inputs, state)
         refuse_undefined_feedback(generator)
         if wide := wiring.schematic.ports.keys() - wiring.rest.keys() - set(wiring.fed):

@@ -109,20 +109,11 @@ def _frozen_once(builder: NetlistBuilder, condition: Bits, value: Bits, load: Bi
 
 def add_outputs(builder: NetlistBuilder, logic: StateLogic, probes: Probes, load: Bits, is_observed: bool) -> None:
     wiring, outputs = logic.wiring, builder.netlist.outputs
-    recorders = {
-        bit: _delayed(builder, builder.operation(Op.ANY, 1, probes.live(output)), load)[0]
-        for bit, output in wiring.gates.recorders.items()
-    }
-
-    def read(bits: Bits) -> Bits:
-        own = iter(probes.settled(tuple(bit for bit in bits if bit not in recorders)))
-        return tuple(recorders[bit] if bit in recorders else next(own) for bit in bits)
-
     shown = {CODE: logic.coded.bits} | ({CONTENTS: tuple(logic.bits)} if is_observed else {})
     for name, bits in shown.items():
-        outputs[name] = read(bits)
+        outputs[name] = probes.settled(bits)
         if wiring.until:
-            has_ended = builder.operation(Op.ANY, 1, read(wiring.until.bits))
+            has_ended = builder.operation(Op.ANY, 1, probes.settled(wiring.until.bits))
             outputs[name] = _frozen_once(builder, has_ended, outputs[name], load)
     if is_observed:
         live = traffic_outputs(wiring) | {RANDOM: tuple(wiring.drawn)}

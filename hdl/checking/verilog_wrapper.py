@@ -105,18 +105,19 @@ def _loading(schematic: Schematic, generator: Sequence[Bit]) -> list[str]:
     ]
 
 
-def _with_traffic(
-    builder: NetlistBuilder, wiring: Wiring, reader: _VariableReader, drivers: Mapping[str, Bits]
-) -> dict[str, Bits]:
-    """Adds the logic of any traffic, which the source lacks. Gives the `drivers` of the source's ports behind it."""
+def _with_added_logic(builder: NetlistBuilder, wiring: Wiring, reader: _VariableReader, load: Bits) -> dict[str, Bits]:
+    """Adds what the source lacks: any traffic, and the recorders of outputs. Gives the drivers of its ports."""
     netlist, traffic, own = wiring.schematic.netlist, wiring.traffic, reader.own
+    drivers = port_drivers(builder, wiring, load)
+    registers = [*traffic.phases.values(), *((bit,) for bit in wiring.gates.recorders)]
     for port, bits in traffic.inputs.items():
         own.update(zip(bits, drivers[port], strict=True))
-    for phase in traffic.phases.values():
-        own.update(zip(phase, builder.register(len(phase), 0), strict=True))
+    for bits in registers:
+        own.update(zip(bits, builder.register(len(bits), 0), strict=True))
     own |= copied(builder, netlist, wiring.gates.driven, own)
-    for phase in traffic.phases.values():
-        builder.drive(reader.read(phase, False), reader.read(netlist.following[phase[0][0]], False))
+    for bits in registers:
+        following = reader.read(netlist.following[bits[0][0]], False)
+        builder.drive(reader.read(bits, False), builder.select(load, constant(0, len(bits)), following))
     undriven = {port: bits for port, bits in drivers.items() if port not in traffic.inputs}
     return undriven | {port: reader.read(bits, False) for port, bits in traffic.ports.items()}
 
@@ -126,7 +127,7 @@ def wrapper(logic: StateLogic, generator: Bits, is_observed: bool) -> str:
     schematic, builder = logic.wiring.schematic, NetlistBuilder()
     netlist, reader, load = builder.netlist, _VariableReader(builder, schematic), builder.input("load", 1)
     probes = Probes(partial(reader.read, is_settled=False), partial(reader.read, is_settled=True))
-    drivers = _with_traffic(builder, logic.wiring, reader, port_drivers(builder, logic.wiring, load))
+    drivers = _with_added_logic(builder, logic.wiring, reader, load)
     mask_and_seed(builder, generator)
     add_outputs(builder, logic, probes, load, is_observed)
 

@@ -15,6 +15,7 @@ from hdl.frontend.schematic import Schematic
 from hdl.frontend.variables import Tap
 from hdl.logic.bit_blasting import Arithmetic, Word, word_of
 from hdl.logic.gates import HIGH, LOW, Signal
+from hdl.netlist.builder import NetlistBuilder
 from hdl.netlist.nodes import CONSTANT, Bit, Bits, Input, Op, Operation, Read, constant
 
 _LONGEST_RING = 128
@@ -72,9 +73,9 @@ class CircuitGates(Arithmetic):
         # A node with its operands -> its value, since most logic is the same under every input.
         self.results: dict[tuple[int, tuple[Word, ...]], Word] = {}
         self._registers = self.netlist.registers
-        # The name of each stored bit. Beside the circuit's own, there are the two kinds below.
+        # The name of each stored bit, and of each random bit that is held.
         self.taps = dict(schematic.stored)
-        # A bit that records whether an output was not 0 on the last clock -> that output.
+        # A flip-flop that we add, to record whether an output was not 0 on the last clock -> that output.
         self.recorders: dict[Bit, Bits] = {}
         # A random bit that is held until its generator steps -> the stored bits that it comes from.
         self.held: dict[Bit, list[Bit]] = {}
@@ -88,9 +89,11 @@ class CircuitGates(Arithmetic):
         }
 
     def add_recorder(self, output: Bits, tap: Tap) -> Bit:
-        # It is in no netlist, so it takes a number that no node has.
-        bit = (CONSTANT - 1 - len(self.recorders), 0)
-        self.recorders[bit], self.taps[bit] = output, tap
+        builder = NetlistBuilder(self.netlist)
+        (bit,) = register = builder.register(1, 0)
+        builder.drive(register, builder.operation(Op.ANY, 1, output))
+        self.add_register(register, [tap])
+        self.recorders[bit] = output
         return bit
 
     def add_register(self, bits: Bits, taps: Iterable[Tap]) -> None:
@@ -208,8 +211,6 @@ class Cycle:
     def following(self, bit: Bit) -> Signal:
         """What a stored bit holds after the clock edge."""
         gates, (node, position) = self.gates, bit
-        if bit in gates.recorders:
-            return gates.any(self.word(gates.recorders[bit]))
         if bit in gates.held and bit in self.drawn:
             return gates.choose(self.steps(gates.held[bit]), gates.variable(Drawn(bit, self.time)), self._storage(bit))
         if bit not in gates.row_of:
@@ -295,7 +296,7 @@ class Cycle:
         gates, (number, position) = self.gates, bit
         if bit in self.drawn:
             self._signals[bit] = self._storage(bit) if bit in gates.held else gates.variable(Drawn(bit, self.time))
-        elif bit in gates.schematic.stored or bit in gates.recorders:
+        elif bit in gates.schematic.stored:
             self._signals[bit] = self._storage(bit)
         elif isinstance(node := gates.netlist.nodes[number], Input):
             if self.levels.get(node.port) == BY_TRAFFIC:

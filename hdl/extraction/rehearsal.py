@@ -50,8 +50,7 @@ class Rehearsal:
 
         word = (*map(cycle.following, bits), enable)
         sources = {gates.variables[source] >> 1: source for source in gates.sources(word)}
-        is_high = {bit: bit not in gates.recorders and gates.at_power_on(bit) == HIGH for bit in bits}
-        stored = {gates.stored(bit) >> 1: _ALL * is_high[bit] for bit in bits}
+        stored = {gates.stored(bit) >> 1: _ALL if gates.at_power_on(bit) == HIGH else 0 for bit in bits}
         # For each clock, the contents in each lane; and the lanes in which the generator stepped.
         self._contents, self._stepped = list[list[int]](), 0
         for clock in range(-_RESET_CLOCKS, _CLOCKS):

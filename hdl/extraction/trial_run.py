@@ -16,7 +16,7 @@ from hdl.extraction.state_logic import StateLogic
 from hdl.netlist import splitmix
 from hdl.netlist.builder import NetlistBuilder
 from hdl.netlist.copying import Instance
-from hdl.netlist.nodes import Bit, Bits, Op, constant
+from hdl.netlist.nodes import Bits, Op, constant
 from hdl.sim.engines import clock
 from hdl.sim.netlist_design import NetlistDesign
 from hdl.sim.stimulus import Drive, Job, PerCycle, PerTrial, Phase
@@ -62,16 +62,9 @@ def _design(logic: StateLogic) -> NetlistDesign:
             ports[port] = builder.select(is_chosen, constant(levels[port], width), ports[port])
     cut = [bit for bit in wiring.drawn if bit not in gates.held]
     drawn = dict(zip(cut, _noise(builder, len(cut), builder.input("seed", splitmix.WORD)), strict=True))
-    watched = {"contents": tuple(logic.bits), "is_final": wiring.until.bits if wiring.until else constant(0, 1)}
-    kept = [tuple(bit for bit in bits if bit not in gates.recorders) for bits in watched.values()]
-    circuit = Instance(
-        builder, wiring.schematic.netlist, ports, [*kept, *gates.recorders.values()], drawn, gates.driven
-    )
-    recorders: dict[Bit, Bit] = {}
-    for bit, output in gates.recorders.items():
-        (recorders[bit],) = register = builder.register(1, 0)
-        builder.drive(register, builder.operation(Op.ANY, 1, circuit.bits(output)))
-    contents, ending = (tuple(recorders.get(bit) or circuit.bits((bit,))[0] for bit in own) for own in watched.values())
+    watched = [tuple(logic.bits), wiring.until.bits if wiring.until else constant(0, 1)]
+    circuit = Instance(builder, wiring.schematic.netlist, ports, watched, drawn, gates.driven)
+    contents, ending = map(circuit.bits, watched)
     builder.netlist.outputs |= {"contents": _hashed(builder, contents), "final": builder.operation(Op.ANY, 1, ending)}
     return NetlistDesign(builder.finished())
 

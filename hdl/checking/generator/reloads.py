@@ -11,7 +11,7 @@ from hdl.extraction.reloads import Reloads
 
 def refuse_early_reloads(generator: GeneratorLogic) -> None:
     wiring, gates = generator.wiring, generator.wiring.gates
-    reloads = Reloads(wiring, generator.start_up, [*generator.state, *gates.recorders], generator.inputs)
+    reloads = Reloads(wiring, generator.start_up, generator.state, generator.inputs)
     for load in reloads.loads(generator.nets):
         if not (deciding := reloads.deciding(load)) or not (reload := reloads.used(load)):
             continue

@@ -37,11 +37,9 @@ class _Search:
         cycles = [generator.cycle(levels, {}) for levels in opened]
         nets = [signal for cycle in cycles for signal in cycle.word(generator.nets)]
         reads = {bit: gates.stored_behind(cycle.update(bit).value for cycle in cycles) for bit in generator.bits}
-        self.watched = gates.in_order(
-            feedback_of(reads, gates.stored_behind(nets)) | generator.state | set(gates.recorders)
-        )
+        self.watched = gates.in_order(feedback_of(reads, gates.stored_behind(nets)) | generator.state)
         self._gates, self._bits = gates, gates.in_order(gates.closure(self.watched, cycles))
-        first = generator.after_reset({}, set(self._bits) - set(gates.recorders)) | dict.fromkeys(gates.recorders, LOW)
+        first = generator.after_reset({}, self._bits) | dict.fromkeys(gates.recorders, LOW)
         self._start = {gates.stored(bit): generator.start.get(bit, first[bit]) for bit in self._bits}
         # For each bit, its value after reset and then on each input.
         self._values = {bit: (first[bit], *(cycle.following(bit) for cycle in cycles)) for bit in self._bits}
@@ -103,6 +101,7 @@ def refuse_undefined_feedback(generator: GeneratorLogic) -> None:
     if feedback := [bit for bit in reached if bit in generator.bits]:
         name = f"the generator {generator.called(feedback)}"
     else:
-        name = f"{'an output' if generator.state.isdisjoint(reached) else 'the state'} through the random bits"
+        is_output = generator.wiring.gates.recorders.keys() >= set(reached)
+        name = f"{'an output' if is_output else 'the state'} through the random bits"
     fault = f"reaches {name}" if is_reached else f"may reach {name}: it is past the limits to show that it never does"
     raise SmallregError(f"{undefined[port]} {fault}; give it a value, in the source or with --tie")
