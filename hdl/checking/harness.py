@@ -109,7 +109,7 @@ class CircuitHarness:
         first = gates.sources(value for bit, value in zip(logic.bits, logic.start, strict=True) if bit in state)
         self.start = StartSequence(
             (Phase(start_up.reset_cycles, _apart_from_rest(wiring, wiring.resets)), Phase(start_up.release_cycles)),
-            len(generator.bits),
+            len(generator.layout),
             self.design().netlist.inputs.get("key", 0),
             generator.mask_of(generator.undefined),
             bool(wiring.schematic.zeroed),
@@ -122,10 +122,10 @@ class CircuitHarness:
         # No simulator cuts a net under all its names, so with one that is tied they run the netlist.
         source = schematic.source if engine in ("icarus", "verilator") and not schematic.is_cut else None
         if (key := (source is not None, is_observed)) not in self._designs:
-            self._designs[key] = NetlistDesign(embedded(self.logic, self.generator.bits, is_observed))
+            self._designs[key] = NetlistDesign(embedded(self.logic, self.generator.layout, is_observed))
             if source:
                 from hdl.checking.verilog_wrapper import wrapper
 
-                text = wrapper(self.logic, self.generator.bits, is_observed)
+                text = wrapper(self.logic, self.generator.layout, is_observed)
                 self._designs[key] = NetlistDesign(self._designs[key].netlist, source, partial(str, text))
         return self._designs[key]

@@ -64,12 +64,12 @@ def scout_design(harness: CircuitHarness) -> NetlistDesign:
         builder.drive(counter, builder.select(clear, constant(0, len(counter)), later))
 
     # At each pause, the state goes back to its `first` value, and the generator goes on.
-    state, now = tuple(sorted(generator.state)), circuit.bits(generator.bits)
+    state, now = tuple(sorted(generator.state)), circuit.bits(generator.layout)
     first = builder.register(len(state), 0)
     restored = builder.select(load, circuit.bits(state), first)
     builder.drive(first, restored)
     seeded = builder.merged(*mask_and_seed(builder, now), now)
-    circuit.overwrite(pauses, dict(zip((*state, *generator.bits), (*restored, *seeded), strict=True)))
+    circuit.overwrite(pauses, dict(zip((*state, *generator.layout), (*restored, *seeded), strict=True)))
     for limb in range(limb_count(len(now))):
         memory = _ram(builder, index, now[32 * limb : 32 * (limb + 1)], records)
         builder.netlist.outputs[f"limb{limb}"] = builder.read(memory, row)
@@ -108,10 +108,10 @@ class Scout:
         gaps = steps + splitmix64(seed, rows) % np.uint64(max(steps, _WIDEST_SPREAD // (number + 1)) + 1)
         loading: dict[str, Drive] = {
             "mask": generator.mask_of(generator.seeded),
-            "seed": generator.value_of(generator.bits),
+            "seed": generator.value_of(generator.layout),
         }
         if earlier is not None:
-            loading = {"mask": generator.mask_of(generator.bits), "seed": PerTrial(earlier[-1:])}
+            loading = {"mask": generator.mask_of(generator.layout), "seed": PerTrial(earlier[-1:])}
 
         def phases() -> Iterator[Phase]:
             yield Phase(len(rows), {"load": 1, "fill": 1, "row": PerCycle(rows), "gap": PerCycle(gaps)})

@@ -8,10 +8,10 @@
 """
 
 import random
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
-from itertools import count, groupby
+from itertools import count
 
 import numpy as np
 
@@ -20,7 +20,6 @@ from fsm.base.progress import Progress, no_progress
 from fsm.base.text import count_text
 from hdl.base import limits
 from hdl.base.seeds import output_of
-from hdl.checking.generator.affine_maps import scattered
 from hdl.checking.generator.affine_orbits import AffineOrbit, JumpTable
 from hdl.checking.generator.orbits import SHORT_SEARCH, Orbit, orbit_of
 from hdl.checking.generator.periods import period_of
@@ -44,70 +43,58 @@ def untouched(trials: range) -> Callable[[], Load]:
 
 @dataclass(frozen=True)
 class _DataLoader:
-    """Gives loads for the data, which is at these `positions` among the generator's `bits`.
+    """Gives loads for the data, which is the lowest `width` of the generator's `bits`.
 
     The bits in the mask `settings` are those that only software gives a value, such as a key. In every trial they
     take that of `seeded`.
     """
 
-    positions: Sequence[int]
+    width: int
     bits: int
     settings: int
     seeded: int
 
     @property
     def _mask(self) -> int:
-        return sum(1 << position for position in self.positions)
+        return 2**self.width - 1
 
     def _limbs(self, value: int) -> Limbs:
         return to_limbs(np.array([value], object), self.bits)
 
     def loading(self, states: Limbs) -> Load:
+        if missing := limb_count(self.bits) - states.shape[1]:
+            states = np.pad(states, [(0, 0), (0, missing)])
         if settings := self.settings & ~self._mask:
-            states = (states & self._limbs(self._mask)) | self._limbs(self.seeded & settings)
+            states = states | self._limbs(self.seeded & settings)
         return {"mask": self._mask | settings, "seed": PerTrial(states)}
 
     def only_settings(self, _: range) -> Load:
         return {"mask": self.settings, "seed": self.seeded} if self.settings else {}
 
-    def _spread(self, values: Limbs) -> Limbs:
-        """`scattered` for each row, a run of neighbouring bits at a time."""
-        if len(self.positions) == self.bits:
-            return values
-        words = np.zeros((limb_count(self.bits), len(values)), np.uint32)
-        pairs = enumerate(self.positions)
-        for _, run in groupby(pairs, lambda each: (each[1] - each[0], each[0] // 32, each[1] // 32)):
-            (source, target), *others = run
-            piece = (values[:, source // 32] >> (source % 32)) & np.uint32(2 ** (len(others) + 1) - 1)
-            words[target // 32] |= piece << (target % 32)
-        return words.T
-
     def at_random(self, seed: int, left_out: int | None, trials: range) -> Load:
         """Any value but the one that is `left_out`. A trial that gets that one draws again."""
         draws = (own_seeds(seed, purpose, trials, self.bits) for purpose in count(FIRST_DRAW))
-        may_stick = left_out is not None and len(self.positions) < _SURE_BITS
+        may_stick = left_out is not None and self.width < _SURE_BITS
         if not may_stick and not self.settings:
             # The native engine then computes the values as it runs.
             return {"mask": self._mask, "seed": next(draws)}
         mask = self._limbs(self._mask)
         states = next(draws).values & mask
-        if left_out is not None:
-            stuck = self._limbs(scattered(left_out, self.positions))
-            while (is_stuck := (states == stuck).all(axis=1)).any():
-                states[is_stuck] = next(draws).values[is_stuck] & mask
+        while left_out is not None and (is_stuck := (states == self._limbs(left_out)).all(axis=1)).any():
+            states[is_stuck] = next(draws).values[is_stuck] & mask
         return self.loading(states)
 
     def counted(self, left_out: int | None, trials: range) -> Load:
         """Each value once. Counting from 1 leaves out 0, and an XOR turns that into the value that is `left_out`."""
         values = np.arange(trials.start, trials.stop, dtype=np.uint32)[:, None]
-        return self.loading(self._spread(values if left_out is None else (values + 1) ^ np.uint32(left_out)))
+        return self.loading(values if left_out is None else (values + 1) ^ np.uint32(left_out))
 
     def jumped(self, table: JumpTable, trials: range) -> Load:
         return self.loading(table.states(trials))
 
     def replayed(self, runner: OrbitRunner, first: int, trials: range) -> Load:
         """The states that follow from `first`."""
-        return self.loading(self._spread(to_limbs(runner.trace(first, len(trials)), len(self.positions))))
+        return self.loading(to_limbs(runner.trace(first, len(trials)), self.width))
 
 
 def _on_demand(load: Callable[..., Load], *arguments: object) -> StartingStates:
@@ -142,9 +129,7 @@ class GeneratorStates:
     def _loader(self, data: Bits) -> _DataLoader:
         generator = self._generator
         settings = generator.mask_of(bit for bit in generator.seeded if bit in generator.settings)
-        return _DataLoader(
-            generator.positions_of(data), len(generator.bits), settings, generator.value_of(generator.bits)
-        )
+        return _DataLoader(len(data), len(generator.layout), settings, generator.value_of(generator.layout))
 
     def sampled(self, driver: Driver, seed: int, trials: int) -> StartingStates:
         """For so many `trials`. The state of trial i depends on `seed` and i alone."""
@@ -158,11 +143,10 @@ class GeneratorStates:
             if isinstance(orbit, AffineOrbit):
                 rng, size = random.Random(output_of(seed, JUMP_PURPOSE)), orbit.modulus.bit_length() + 16
                 first, *jumps = (rng.getrandbits(size) for _ in range(1 + limits.TRIALS.bit_length()))
-                table = JumpTable(orbit, first, jumps, loader.positions, loader.bits)
-                return _on_demand(loader.jumped, table)
+                return _on_demand(loader.jumped, JumpTable(orbit, first, jumps))
         if not driver.workload.steps:
             return untouched
-        scout, loader = Scout(self._harness, self._scout_design, driver, seed, trials), self._loader(generator.bits)
+        scout, loader = Scout(self._harness, self._scout_design, driver, seed, trials), self._loader(generator.layout)
 
         def scouted(own: range) -> Callable[[], Load]:
             # The scout is one run, so it cannot go where the trials go.
@@ -191,7 +175,7 @@ class GeneratorStates:
             return orbit.period, _on_demand(loader.counted, _left_out(orbit, stepping.data))
         if isinstance(orbit, AffineOrbit):
             jumps = [2**bit for bit in range(limits.PHASES.bit_length())]
-            return orbit.period, _on_demand(loader.jumped, JumpTable(orbit, 0, jumps, loader.positions, loader.bits))
+            return orbit.period, _on_demand(loader.jumped, JumpTable(orbit, 0, jumps))
         return orbit.period, _checkpoints(orbit, loader)
 
 

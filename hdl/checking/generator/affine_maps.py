@@ -37,20 +37,10 @@ class AffineMap(NamedTuple):
 
     def part(self, positions: Sequence[int]) -> "AffineMap | None":
         """The map of these bits alone, unless they read others."""
-        columns = [*positions, len(self.rows)]
-        rows = tuple(gathered(self.rows[position], columns) for position in positions)
+        columns = list(enumerate([*positions, len(self.rows)]))
+        rows = tuple(sum((self.rows[row] >> old & 1) << new for new, old in columns) for row in positions)
         is_closed = all(own.bit_count() == self.rows[at].bit_count() for at, own in zip(positions, rows, strict=True))
         return AffineMap(rows) if is_closed else None
-
-
-def gathered(value: int, positions: Sequence[int]) -> int:
-    """These bits of `value`, side by side."""
-    return sum(((value >> position) & 1) << index for index, position in enumerate(positions))
-
-
-def scattered(value: int, positions: Sequence[int]) -> int:
-    """The inverse of `gathered`."""
-    return sum(((value >> index) & 1) << position for index, position in enumerate(positions))
 
 
 def dependencies(vectors: Iterable[int]) -> Iterator[int]:

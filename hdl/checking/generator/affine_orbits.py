@@ -17,7 +17,7 @@ from operator import xor
 import numpy as np
 
 from hdl.checking.generator import polynomials
-from hdl.checking.generator.affine_maps import AffineMap, dependencies, scattered
+from hdl.checking.generator.affine_maps import AffineMap, dependencies
 from hdl.logic.gates import ones
 from hdl.sim.stimulus import Limbs, limb_count
 
@@ -72,14 +72,11 @@ def _linear_image(images: Sequence[int], bits: int, vectors: Limbs) -> Limbs:
 class JumpTable:
     """Many states of an orbit at once: state i is `first` steps on, and `jumps[j]` more for each bit j of i.
 
-    Each doubling of the table is one multiplication by a power of x. The bits of a state go to the `positions` in a
-    word of `bits`.
+    Each doubling of the table is one multiplication by a power of x.
     """
 
-    def __init__(
-        self, orbit: AffineOrbit, first: int, jumps: Sequence[int], positions: Sequence[int], bits: int
-    ) -> None:
-        self._orbit, self._jumps, self._positions, self._bits = orbit, jumps, positions, bits
+    def __init__(self, orbit: AffineOrbit, first: int, jumps: Sequence[int]) -> None:
+        self._orbit, self._jumps = orbit, jumps
         self._degree, self._powers = orbit.modulus.bit_length() - 1, dict[int, int]()
         self._block = _as_limbs([polynomials.power_of_x(orbit.steps_to_cycle + first, orbit.modulus)], self._degree)
 
@@ -105,7 +102,7 @@ class JumpTable:
         orbit, size, parts = self._orbit, 2**_BLOCK_BITS, []
         for low in range(indices.start - indices.start % size, indices.stop, size):
             factor = reduce(lambda one, bit: polynomials.product(one, self._jump(bit), orbit.modulus), ones(low), 1)
-            images = [scattered(orbit.state_of(each), self._positions) for each in self._times_each_power(factor)]
+            images = list(map(orbit.state_of, self._times_each_power(factor)))
             block = self._first_polynomials(min(indices.stop - low, size))[max(indices.start - low, 0) :]
-            parts.append(_linear_image(images, self._bits, block))
+            parts.append(_linear_image(images, len(orbit.step.rows), block))
         return np.concatenate(parts)

@@ -264,11 +264,17 @@ class GeneratorLogic:
         return self._stepping_of(self.data, loads)
 
     @cached_property
+    def layout(self) -> Bits:
+        """The `bits` as a trial loads them: the data lowest, then the control. So any stepping has the low bits."""
+        return tuple(dict.fromkeys((*self.data, *self.moving, *self.bits)))
+
+    @cached_property
     def whole_stepping(self) -> Stepping | None:
         """With all moving bits as data."""
-        resting = tuple(map(self._gates.stored, self.moving))
-        words = (tuple(map(cycle.following, self.moving)) for cycle in self.cycles)
-        return self._stepping_of(self.moving, ((LOW if word == resting else HIGH, word) for word in words))
+        moving = self.layout[: len(self.moving)]
+        resting = tuple(map(self._gates.stored, moving))
+        words = (tuple(map(cycle.following, moving)) for cycle in self.cycles)
+        return self._stepping_of(moving, ((LOW if word == resting else HIGH, word) for word in words))
 
     @cached_property
     def stepping(self) -> Stepping | None:
@@ -279,9 +285,7 @@ class GeneratorLogic:
         """These bits at the start."""
         return sum(self.start[bit] << position for position, bit in enumerate(bits))
 
-    def positions_of(self, bits: Iterable[Bit]) -> list[int]:
-        positions = {bit: position for position, bit in enumerate(self.bits)}
-        return [positions[bit] for bit in bits]
-
     def mask_of(self, bits: Iterable[Bit]) -> int:
-        return sum(1 << position for position in self.positions_of(bits))
+        """In the `layout`."""
+        chosen = set(bits)
+        return sum(1 << position for position, bit in enumerate(self.layout) if bit in chosen)

@@ -66,7 +66,7 @@ def period_of(generator: GeneratorLogic, orbit: Orbit | None) -> Period:
         names, bits = generator.names(generator.moving), len(generator.moving)
         return Period(names, bits, _is_linear(generator), None, None, None, "steps")
     feedback, unit = Feedback(generator, stepping, orbit), "clocks" if set(stepping.enables) == {HIGH} else "steps"
-    names, bits = generator.names(stepping.data), len(stepping.data) + feedback.outside_data
+    names, bits = tuple(sorted(generator.names(stepping.data))), len(stepping.data) + feedback.outside_data
     found = Period(names, bits, isinstance(orbit, AffineOrbit), None, None, None, unit)
     if orbit is not None and orbit.period is not None:
         is_maximal = feedback.is_filled_by(orbit.period)

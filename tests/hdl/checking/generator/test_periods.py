@@ -36,9 +36,9 @@ def test_the_orbit_of_any_affine_map_is_that_of_brute_force():
 
 def test_a_jump_table_has_each_state_at_its_place():
     orbit = AffineOrbit(AffineMap((*(2 << bit for bit in range(39)), 0b111001)), 1)
-    table = JumpTable(orbit, 5, [3 * 2**bit for bit in range(20)], range(2, 42), 70)
+    table = JumpTable(orbit, 5, [3 * 2**bit for bit in range(20)])
     indices = range(2**16 - 2, 2**16 + 3)
-    assert from_limbs(table.states(indices)).tolist() == [orbit.state_after(5 + 3 * index) << 2 for index in indices]
+    assert from_limbs(table.states(indices)).tolist() == [orbit.state_after(5 + 3 * index) for index in indices]
     assert orbit.state_after(3) == orbit.step(orbit.step(orbit.step(1)))
 
 
