@@ -23,24 +23,22 @@ class TooFar(Exception):
 class BackwardSearch:
     """Of the variables that the `conditions` come to depend on. Past its nodes, it raises oxidd's DDMemoryError.
 
-    `steps` gives a variable's next values, one for each input. One that has none may have any value on any clock.
+    `step` gives a variable's next value. One that has none may have any value on any clock.
     """
 
-    def __init__(self, gates: Gates, conditions: Word, steps: Callable[[Signal], Word | None]) -> None:
-        following: dict[Signal, Word] = {}
-        newest = conditions
+    def __init__(self, gates: Gates, conditions: Word, step: Callable[[Signal], Signal | None]) -> None:
+        following: dict[Signal, Signal] = {}
+        newest = list(conditions)
         while newest:
-            more = {
-                own: word for own in gates.variables_in_order(newest) if own not in following and (word := steps(own))
-            }
+            unseen = (own for own in gates.variables_in_order(newest) if own not in following)
+            more = {own: value for own in unseen if (value := step(own)) is not None}
             following |= more
-            newest = sum(more.values(), ())
-        self.diagrams = diagrams = Diagrams(gates, [*conditions, *sum(following.values(), ())], _MOST_NODES)
+            newest = list(more.values())
+        self.diagrams = diagrams = Diagrams(gates, [*conditions, *following.values()], _MOST_NODES)
         self._followed = {signal: diagrams.variables[signal] for signal in following}
         self._free = diagrams.all(own for signal, own in diagrams.variables.items() if signal not in following)
         numbers = [own.node_var() or 0 for own in self._followed.values()]
-        by_input = map(diagrams.of, zip(*following.values(), strict=True))
-        self._clocks = [BCDDFunction.make_substitution(zip(numbers, word, strict=True)) for word in by_input]
+        self._clock = BCDDFunction.make_substitution(zip(numbers, diagrams.of(tuple(following.values())), strict=True))
 
     def starts(self, first: Callable[[Signal], Signal]) -> States:
         """A variable whose `first` value is no constant may start with either."""
@@ -51,7 +49,7 @@ class BackwardSearch:
         """The states with a clock on which `condition` holds, and that leads to one of those in `then`."""
         (holds,) = self.diagrams.of((condition,))
         if then is not None:
-            holds &= ~self.diagrams.all(~then.substitute(clock) for clock in self._clocks) if self._clocks else then
+            holds &= then.substitute(self._clock)
         return holds.exists(self._free)
 
     def _layers(self, goal: States, during: Signal) -> Iterator[States]:

@@ -4,7 +4,7 @@ This is symbolic simulation. What is known, such as the level of a port, is a co
 of one of the four kinds below. Constants fold, so the gates that are left are the cone of influence.
 """
 
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from types import UnionType
 from typing import NamedTuple
@@ -143,6 +143,13 @@ class CircuitGates(Arithmetic):
             return None
         (condition,), yes, no = node.operands
         return condition, yes[position], no[position]
+
+    def on_any_input(self, by_input: Sequence[Signal]) -> Signal:
+        """That one of these signals, one for each input, which some free variables choose."""
+        found = by_input[0] if by_input else LOW
+        for number, signal in enumerate(by_input[1:]):
+            found = self.choose(self.variable(("is the input", number)), signal, found)
+        return found
 
     def variables_of(self, kind: type | UnionType) -> int:
         """The variables of this `kind` so far, as a mask like that of `support`."""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from oxidd.util import DDMemoryError
 
 from hdl.extraction.backward_search import BackwardSearch
-from hdl.extraction.cycle import Cycle, Open
+from hdl.extraction.cycle import Cycle, Open, Stored
 from hdl.extraction.diagrams import FEW_NODES, Diagrams
 from hdl.extraction.levels import BY_TRAFFIC, PortLevels, pasted
 from hdl.extraction.seed_loads import SeedLoad, seed_loads
@@ -78,12 +78,7 @@ class Reloads:
         return self._gates.both(load.when, self._gates.any(self._cut.word(phases)) ^ 1)
 
     def _on_any(self, inputs: Sequence[PortLevels], signal: Signal) -> Signal:
-        """`signal`, on that one of the `inputs` which some free variables choose."""
-        found = self._under(inputs[0], (signal,))[0] if inputs else LOW
-        for number, levels in enumerate(inputs[1:]):
-            is_chosen = self._gates.variable(("is the input", number))
-            found = self._gates.choose(is_chosen, self._under(levels, (signal,))[0], found)
-        return found
+        return self._gates.on_any_input([self._under(levels, (signal,))[0] for levels in inputs])
 
     def _starts_anew(self, levels: PortLevels, load: SeedLoad, is_used: Signal) -> bool:
         """Whether this input acts as the reset does, or gives a seed from a port that may have a new one each time."""
@@ -105,12 +100,14 @@ class Reloads:
         loads, uses, lasts = conditions
         free = load.random | gates.held.keys()
 
-        def steps(variable: Signal) -> Word:
-            followed = (bit for bit in gates.stored_behind([variable]) if bit not in free)
-            return tuple(self._on_any(inputs, self._following(bit)) for bit in followed)
+        def step(variable: Signal) -> Signal | None:
+            source = gates.meaning(variable)
+            if not isinstance(source, Stored) or source.bit in free:
+                return None
+            return self._on_any(inputs, self._following(source.bit))
 
         try:
-            search = BackwardSearch(gates, conditions, steps)
+            search = BackwardSearch(gates, conditions, step)
             start = search.starts(lambda variable: self._start_up.first(*gates.stored_behind([variable])))
             before_use = search.leading_to(search.where(uses), lasts)
             may_load = search.leading_to(search.where(loads))

@@ -13,13 +13,14 @@ from fsm.base.errors import SmallregError
 from hdl.checking.generator.logic import GeneratorLogic, feedback_of
 from hdl.extraction.backward_search import BackwardSearch
 from hdl.extraction.cycle import Open
-from hdl.logic.bit_blasting import Word
 from hdl.logic.gates import HIGH, LOW, Gates, Signal
 from hdl.logic.unknowns import UNKNOWN, Ternary, three_valued
 from hdl.netlist.nodes import Bit
 
+_Values = Mapping[Signal, Signal]
 
-def _can_hold(gates: Gates, goal: Signal, steps: Mapping[Signal, Word], start: Mapping[Signal, Signal]) -> bool | None:
+
+def _can_hold(gates: Gates, goal: Signal, steps: _Values, start: _Values) -> bool | None:
     """Whether a run from `start` meets the `goal`, or None past the limits. `steps` has some next values."""
     try:
         search = BackwardSearch(gates, (goal,), steps.get)
@@ -41,8 +42,10 @@ class _Search:
         self._gates, self._bits = gates, gates.in_order(gates.closure(self.watched, cycles))
         first = generator.after_reset({}, self._bits) | dict.fromkeys(gates.recorders, LOW)
         self._start = {gates.stored(bit): generator.start.get(bit, first[bit]) for bit in self._bits}
-        # For each bit, its value after reset and then on each input.
-        self._values = {bit: (first[bit], *(cycle.following(bit) for cycle in cycles)) for bit in self._bits}
+        # For each bit, its value after reset and its next value.
+        self._values = {
+            bit: (first[bit], gates.on_any_input([cycle.following(bit) for cycle in cycles])) for bit in self._bits
+        }
         # An x in the state's own logic was followed when the machine was extracted.
         own = (signal for bit in generator.bits for signal in self._values.get(bit, ()))
         behind = (source.port for source in gates.sources([*nets, *own]) if isinstance(source, Open))
@@ -67,19 +70,18 @@ class _Search:
         carriers = (bit for bit in self.tainted(ports) if bit not in self.watched)
         flags = {gates.stored(bit): gates.variable(("is unknown", bit)) for bit in carriers}
         stored = {variable: Ternary(variable, flag) for variable, flag in flags.items()}
-        at_start, *steps = zip(*self._values.values(), strict=True)
+        at_start, step = zip(*self._values.values(), strict=True)
         first = dict(zip(self._start, three_valued(gates, at_start, xs), strict=True))
-        words = [three_valued(gates, word, xs | stored) for word in steps]
-        later = dict(zip(self._start, zip(*words, strict=True), strict=True))
+        later = dict(zip(self._start, three_valued(gates, step, xs | stored), strict=True))
         watched = list(map(gates.stored, self.watched))
         if any(first[variable].is_unknown != LOW for variable in watched):
             return True
-        goal = gates.any(tuple(own.is_unknown for variable in watched for own in later[variable]))
+        goal = gates.any(tuple(later[variable].is_unknown for variable in watched))
         if goal in (LOW, HIGH):
             return goal == HIGH
         start = self._start | {flag: first[variable].is_unknown for variable, flag in flags.items()}
-        values = {variable: tuple(own.value for own in later[variable]) for variable in later}
-        unknowns = {flag: tuple(own.is_unknown for own in later[variable]) for variable, flag in flags.items()}
+        values = {variable: own.value for variable, own in later.items()}
+        unknowns = {flag: later[variable].is_unknown for variable, flag in flags.items()}
         # One register often rules the x out alone, as that of a `case` with an unused default does.
         for _, bits in groupby(self._bits, gates.name):
             alone = unknowns | {variable: values[variable] for variable in map(gates.stored, bits)}
