@@ -18,8 +18,7 @@ from hdl.checking.trials import USUAL_TRIALS, CircuitTrials
 from hdl.checking.used_draws import relations, usable_bits
 from hdl.checking.variants import first_unlike
 from hdl.extraction.cycle import Cycle, Drawn
-from hdl.extraction.enumeration import packed
-from hdl.extraction.evaluation import FAIR
+from hdl.extraction.evaluation import FAIR, packed
 from hdl.extraction.state_logic import StateLogic, slices
 from hdl.frontend.variables import Tap
 from hdl.logic.bit_blasting import Word

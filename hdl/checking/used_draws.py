@@ -16,7 +16,7 @@ from hdl.checking.generator.affine_maps import dependencies
 from hdl.checking.surroundings import CONTENTS
 from hdl.checking.trials import CircuitTrials
 from hdl.extraction.cycle import Drawn
-from hdl.extraction.enumeration import packed
+from hdl.extraction.evaluation import packed
 from hdl.extraction.model_counting import ModelCounter
 from hdl.extraction.state_logic import StateLogic
 from hdl.frontend.variables import Tap

@@ -4,23 +4,16 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from itertools import islice
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fsm.base.arrays import Ints
-from hdl.extraction.evaluation import Counts, Undefined, check_values, simulated
+from hdl.extraction.evaluation import Counts, Undefined, check_values, numbers_in, packed, simulated
 from hdl.logic.bit_blasting import Word, word_of
 from hdl.logic.gates import Gates, Signal
 from hdl.logic.unknowns import guarded
 
 _CHUNK_BITS = 16
-
-
-def packed(flags: NDArray[Any]) -> int:
-    """The integer with these bits, the lowest first."""
-    return int.from_bytes(np.packbits(flags.astype(np.uint8), bitorder="little").tobytes(), "little")
 
 
 def word_weights(chances: Sequence[Fraction]) -> list[int]:
@@ -40,19 +33,6 @@ def _classes(chances: Sequence[Fraction]) -> dict[int, Ints]:
     return {weight: np.array(words) for weight, words in classes.items()}
 
 
-def _tallied(word: list[int], count: int, classes: dict[int, Ints], factor: int) -> Counts:
-    values = np.zeros(count, np.uint64 if len(word) <= 64 else object)
-    for position, ones in enumerate(word):
-        if ones:
-            octets = np.frombuffer(ones.to_bytes(-(-count // 8), "little"), np.uint8)
-            values |= np.unpackbits(octets, count=count, bitorder="little").astype(values.dtype) << position
-    counts: Counter[int] = Counter()
-    for weight, members in classes.items():
-        distinct, times = (column.tolist() for column in np.unique(values[members], return_counts=True))
-        counts.update({value: factor * weight * own for value, own in zip(distinct, times, strict=True)})
-    return counts
-
-
 class Enumeration:
     """The weights of `words`, which read the `code_bits`. `drawn` has the chance of a 1 for each random variable."""
 
@@ -64,18 +44,21 @@ class Enumeration:
         self._size, self._classes = 1 << len(inner), _classes([drawn[signal] for signal in inner])
         self._fixed, self._factors = [*code_bits, *outer], word_weights([drawn[signal] for signal in outer])
         self._code_width, draws = len(code_bits), np.arange(self._size)
-        self._inner = {signal >> 1: packed((draws >> position) & 1) for position, signal in enumerate(inner)}
+        self._inner = {signal: packed((draws >> position) & 1) for position, signal in enumerate(inner)}
 
     def counts(self, code: int) -> list[Counts]:
         counts: list[Counter[int]] = [Counter() for _ in self._words]
         bits, ones = sum(self._words, self._is_undefined), 2**self._size - 1
         for chunk, factor in enumerate(self._factors):
             levels = word_of(chunk << self._code_width | code, len(self._fixed))
-            fixed = {signal >> 1: level * ones for signal, level in zip(self._fixed, levels, strict=True)}
+            fixed = {signal: level * ones for signal, level in zip(self._fixed, levels, strict=True)}
             lanes = iter(simulated(self._gates, bits, fixed | self._inner, self._size))
             if next(lanes):
                 raise Undefined
             for word, own in zip(self._words, counts, strict=True):
-                own.update(_tallied(list(islice(lanes, len(word))), self._size, self._classes, factor))
+                values = numbers_in(list(islice(lanes, len(word))), self._size)
+                for weight, members in self._classes.items():
+                    distinct, times = (column.tolist() for column in np.unique(values[members], return_counts=True))
+                    own.update({value: factor * weight * count for value, count in zip(distinct, times, strict=True)})
                 check_values(len(own))
         return list(map(dict, counts))

@@ -1,8 +1,11 @@
 """Evaluates gates in any Boolean algebra: on decision diagrams, or on many random words at once."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from fsm.base.errors import LimitError
 from hdl.logic.bit_blasting import Word
@@ -28,9 +31,25 @@ def check_values(count: int) -> None:
         raise TooManyValues(f"one state leads to more than the limit of {MOST_VALUES:,} others")
 
 
-def simulated(gates: Gates, word: Word, values: dict[int, int], lanes: int) -> list[int]:
-    """`word` in so many `lanes` at once. A value has one bit for each; `values` has those of the variables' gates."""
-    return evaluated(gates, word, {0: 0} | values, 2**lanes - 1, lambda choice, yes, no: no ^ (choice & (yes ^ no)))
+def simulated(gates: Gates, word: Word, values: Mapping[Signal, int], lanes: int) -> list[int]:
+    """`word` in so many `lanes` at once, from the `values` of its variables. A value has one bit for each lane."""
+    known = {0: 0} | {variable >> 1: value for variable, value in values.items()}
+    return evaluated(gates, word, known, 2**lanes - 1, lambda choice, yes, no: no ^ (choice & (yes ^ no)))
+
+
+def packed(flags: NDArray[Any]) -> int:
+    """The value whose lanes have these bits."""
+    return int.from_bytes(np.packbits(flags.astype(np.uint8), bitorder="little").tobytes(), "little")
+
+
+def numbers_in(word: Sequence[int], lanes: int) -> NDArray[Any]:
+    """The number in each lane, from the value of each bit."""
+    numbers = np.zeros(lanes, np.uint64 if len(word) <= 64 else object)
+    for position, value in enumerate(word):
+        if value:
+            octets = np.frombuffer(value.to_bytes(-(-lanes // 8), "little"), np.uint8)
+            numbers |= np.unpackbits(octets, count=lanes, bitorder="little").astype(numbers.dtype) << position
+    return numbers
 
 
 def evaluated(gates: Gates, word: Word, values: dict[int, Any], true: Any, choose: Callable[..., Any]) -> list[Any]:

@@ -30,14 +30,12 @@ def _chosen(gates: Gates, values: Mapping[Signal, Signal]) -> Iterator[Signal]:
     """Those of these variables that their `values` never invert. A sample rules most others out without a proof."""
     # Each variable has a block of lanes. There it is 0 in one simulation and 1 in the other, and all else is the same.
     rng, lanes = random.Random(0), _LANES * len(values)
-    sample = {own >> 1: rng.getrandbits(lanes) for own in gates.variables_in_order(values.values())}
-    blocks = {own >> 1: (2**_LANES - 1) << (_LANES * place) for place, own in enumerate(values)}
-    as_0 = sample | {gate: sample[gate] & ~block for gate, block in blocks.items()}
-    as_1 = sample | {gate: sample[gate] | block for gate, block in blocks.items()}
+    sample = {own: rng.getrandbits(lanes) for own in gates.variables_in_order(values.values())}
+    blocks = {own: (2**_LANES - 1) << (_LANES * place) for place, own in enumerate(values)}
+    as_0 = sample | {own: sample[own] & ~block for own, block in blocks.items()}
+    as_1 = sample | {own: sample[own] | block for own, block in blocks.items()}
     after_0, after_1 = (simulated(gates, tuple(values.values()), each, lanes) for each in (as_0, as_1))
-    for own in (
-        own for own, low, high in zip(values, after_0, after_1, strict=True) if not low & ~high & blocks[own >> 1]
-    ):
+    for own in (own for own, low, high in zip(values, after_0, after_1, strict=True) if not low & ~high & blocks[own]):
         low, high = (gates.substituted([values[own]], {own: level})[0] for level in (LOW, HIGH))
         with suppress(DDMemoryError):
             if not Diagrams(gates, [values[own]], _TINY).of((gates.both(low, high ^ 1),))[0].satisfiable():

@@ -13,9 +13,8 @@ from collections.abc import Sequence
 from itertools import groupby, pairwise
 
 from hdl.extraction.cycle import Cycle
-from hdl.extraction.evaluation import simulated
-from hdl.logic.bit_blasting import Word
-from hdl.logic.gates import Gates
+from hdl.extraction.evaluation import numbers_in, simulated
+from hdl.extraction.loops import loops_of
 from hdl.netlist.nodes import Bit, Bits
 
 _NARROWEST = 4
@@ -26,26 +25,9 @@ _LONGEST_ORBIT = 40
 _NEAREST_BITS = 256
 
 
-def numbers_in(word: Sequence[int], lanes: int) -> list[int]:
-    """The value in each lane, from the lanes of each bit."""
-    rows = [f"{bit:0{lanes}b}"[::-1] for bit in reversed(word)]
-    return [int("".join(digits), 2) for digits in zip(*rows, strict=True)]
-
-
 def _wanders(orbit: Sequence[int]) -> bool:
     """Whether these values of a register, from one clock to the next, neither repeat nor count."""
     return len(set(orbit)) == len(orbit) and len({new - old for old, new in pairwise(orbit)}) > 4
-
-
-def _has_feedback(gates: Gates, own: Word, loaded: Word) -> bool:
-    """Whether some of these bits go on depending on themselves, as those of a delay line do not."""
-    left = dict(zip(own, loaded, strict=True))
-    while True:
-        support = gates.support(left)
-        fed = {bit: value for bit, value in left.items() if gates.support([value]) & support}
-        if len(fed) == len(left):
-            return bool(left)
-        left = fed
 
 
 def _scrambles(before: Sequence[int], after: Sequence[int], width: int) -> bool:
@@ -70,15 +52,16 @@ def looks_like_generator(cycle: Cycle, bits: Sequence[Bit]) -> bool:
         return False
     loaded = tuple(cycle.update(bit).value for bit in bits)
     own = tuple(map(gates.stored, bits))
-    if not _has_feedback(gates, own, loaded):
+    # The bits of a delay line do not go on depending on themselves.
+    if not loops_of({bit: gates.stored_behind([value]) for bit, value in zip(bits, loaded, strict=True)}):
         return False
 
     # Take one step. The lanes of a block have the same value of the register, and differ in all else.
-    values = {signal >> 1: rng.getrandbits(lanes) for signal in gates.variables_in_order(loaded)}
+    values = {signal: rng.getrandbits(lanes) for signal in gates.variables_in_order(loaded)}
     block = 2**_SURROUNDINGS - 1
     for signal in own:
-        values[signal >> 1] = sum(block << (_SURROUNDINGS * index) for index in range(_VALUES) if rng.getrandbits(1))
-    before, after = (numbers_in(simulated(gates, word, values, lanes), lanes) for word in (own, loaded))
+        values[signal] = sum(block << (_SURROUNDINGS * index) for index in range(_VALUES) if rng.getrandbits(1))
+    before, after = (numbers_in(simulated(gates, word, values, lanes), lanes).tolist() for word in (own, loaded))
     if not _scrambles(before, after, len(bits)):
         return False
 
@@ -86,8 +69,8 @@ def looks_like_generator(cycle: Cycle, bits: Sequence[Bit]) -> bool:
     orbits = [before]
     for _ in range(min(2 ** (len(bits) - 1), len(bits) + 8, _LONGEST_ORBIT)):
         following = simulated(gates, loaded, values, lanes)
-        values |= {signal >> 1: value for signal, value in zip(own, following, strict=True)}
-        orbits.append(numbers_in(following, lanes))
+        values |= dict(zip(own, following, strict=True))
+        orbits.append(numbers_in(following, lanes).tolist())
         if len(orbits) > 2 and sum(map(operator.ne, orbits[-1], orbits[-3])) < _VALUES:
             return False
     wandering = list(filter(_wanders, zip(*orbits, strict=True)))

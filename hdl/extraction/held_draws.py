@@ -20,7 +20,7 @@ from fsm.base.progress import Progress, no_progress
 from hdl.extraction.cycle import Drawn, Fetched, Open
 from hdl.extraction.diagrams import FEW_NODES
 from hdl.extraction.levels import pasted
-from hdl.extraction.loops import loops_of
+from hdl.extraction.loops import on_loops
 from hdl.extraction.model_counting import ModelCounter
 from hdl.extraction.shaped_draws import made_from, question, reads_state
 from hdl.extraction.size_limits import SizeWatch, watched
@@ -113,7 +113,7 @@ class _Generators:
             gates = self._gates
             bits = tuple(bit for bit, tap in gates.schematic.stored.items() if tap.variable.name == name)
             reads = {bit: gates.stored_behind([value]) for bit, value in zip(bits, self._taken(bits), strict=True)}
-            self._loops[name] = set[Bit]().union(*loops_of(reads))
+            self._loops[name] = on_loops(reads)
         return self._loops[name]
 
     def _of_value(self, value: Word, readers: tuple[Bits, ...]) -> _Renewal:

@@ -23,3 +23,7 @@ def loops_of(reads: Mapping[Bit, Collection[Bit]]) -> list[set[Bit]]:
     """Bits whose next values all come from each other. One alone is a loop only if it reads itself."""
     parts = nx.strongly_connected_components(_graph(reads))
     return [part for part in parts if len(part) > 1 or min(part) in reads[min(part)]]
+
+
+def on_loops(reads: Mapping[Bit, Collection[Bit]]) -> set[Bit]:
+    return set().union(*loops_of(reads))

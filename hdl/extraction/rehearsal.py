@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from itertools import chain, combinations, islice
 
 from hdl.extraction.cycle import Cycle, Drawn, Open
-from hdl.extraction.evaluation import simulated
-from hdl.extraction.generators import numbers_in
+from hdl.extraction.evaluation import numbers_in, simulated
 from hdl.extraction.levels import PortLevels
 from hdl.logic.gates import HIGH, Signal
 from hdl.netlist.nodes import Bit
@@ -49,16 +48,16 @@ class Rehearsal:
             return rng.getrandbits(_LANES) if is_random else 0
 
         word = (*map(cycle.following, bits), enable)
-        sources = {gates.variables[source] >> 1: source for source in gates.sources(word)}
-        stored = {gates.stored(bit) >> 1: _ALL if gates.at_power_on(bit) == HIGH else 0 for bit in bits}
+        sources = {gates.variables[source]: source for source in gates.sources(word)}
+        stored = {gates.stored(bit): _ALL if gates.at_power_on(bit) == HIGH else 0 for bit in bits}
         # For each clock, the contents in each lane; and the lanes in which the generator stepped.
         self._contents, self._stepped = list[list[int]](), 0
         for clock in range(-_RESET_CLOCKS, _CLOCKS):
-            values = {gate: value_of(source, clock < 0) for gate, source in sources.items()}
+            values = {variable: value_of(source, clock < 0) for variable, source in sources.items()}
             *following, stepping = simulated(gates, word, values | stored, _LANES)
             stored = dict(zip(stored, following, strict=True))
             if clock >= 0:
-                self._contents.append(numbers_in(following, _LANES))
+                self._contents.append(numbers_in(following, _LANES).tolist())
                 self._stepped |= stepping
 
     def states(self, clocks: int = _CLOCKS) -> int:

@@ -49,8 +49,8 @@ class _Fairness:
                 return self._proved(known)
             except DDMemoryError:
                 self.is_exact = False
-        values = {signal >> 1: self._rng.getrandbits(_LANES) for signal in self._diagrams.variables}
-        values |= {signal >> 1: value * (2**_LANES - 1) for signal, value in known.items()}
+        values = {signal: self._rng.getrandbits(_LANES) for signal in self._diagrams.variables}
+        values |= {signal: value * (2**_LANES - 1) for signal, value in known.items()}
         sampled = simulated(self._gates, self._word, values, _LANES)
         return all(abs(lanes.bit_count() - _LANES // 2) <= _MOST_OFF for lanes in sampled)
 

@@ -9,7 +9,7 @@ from hdl.checking.generator.affine_orbits import AffineOrbit
 from hdl.checking.generator.logic import GeneratorLogic, Stepping
 from hdl.checking.generator.orbits import Orbit, congruence_of
 from hdl.checking.generator.shift_registers import as_shifts
-from hdl.extraction.loops import loops_of
+from hdl.extraction.loops import loops_of, on_loops
 from hdl.frontend.variables import Tap, taps_of
 from hdl.logic.gates import ones
 from hdl.netlist.nodes import Bit, Bits
@@ -41,7 +41,7 @@ class Feedback:
         else:
             reads = [gates.stored_behind([value]) for value in stepping.values]
         self._reads = dict(zip(data, reads, strict=True))
-        self.bits = gates.in_order(bit for loop in loops_of(self._reads) for bit in loop)
+        self.bits = gates.in_order(on_loops(self._reads))
         taps = set[Tap]()
         for bit in self.bits or data:
             taps.update(() if gates.taps[bit] in taps else _register_of(generator, bit))

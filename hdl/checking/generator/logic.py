@@ -45,11 +45,6 @@ def joined_names(names: Sequence[str]) -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
-def feedback_of(reads: Mapping[Bit, Collection[Bit]], shown: Iterable[Bit]) -> set[Bit]:
-    """The bits on loops that the `shown` ones are made from."""
-    return reached(shown, reads) & {bit for loop in loops_of(reads) for bit in loop}
-
-
 class GeneratorLogic:
     """The generator behind `nets`, in a circuit with the bits `state`. The workload has the `inputs` at these levels.
 

@@ -9,6 +9,7 @@ from hdl.checking.generator.logic import GeneratorLogic, Stepping
 from hdl.checking.generator.run_orbits import OrbitRunner, RunOrbit, StepBuilder, from_gates, run_orbit
 from hdl.extraction.evaluation import simulated
 from hdl.extraction.levels import PortLevels
+from hdl.logic.bit_blasting import word_of
 from hdl.logic.gates import HIGH
 from hdl.netlist.builder import NetlistBuilder
 from hdl.netlist.copying import Copy, bits_of
@@ -50,7 +51,7 @@ def _affine_orbit(generator: GeneratorLogic, stepping: Stepping) -> AffineOrbit 
         return None
     is_guarded = start in step.guarded
     if is_guarded:
-        values = {signal >> 1: (start >> position) & 1 for position, signal in enumerate(variables)}
+        values = dict(zip(variables, word_of(start, len(variables)), strict=True))
         start = sum(bit << position for position, bit in enumerate(simulated(gates, stepping.values, values, 1)))
     orbit = AffineOrbit(step, start, earlier_steps=int(is_guarded))
     return None if orbit.state_after(orbit.steps_to_cycle) in step.guarded else orbit

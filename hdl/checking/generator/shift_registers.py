@@ -13,7 +13,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from hdl.checking.generator import polynomials
-from hdl.extraction.generators import numbers_in
+from hdl.extraction.evaluation import numbers_in
 
 _LONGEST_LEAP = 2**12
 
@@ -48,7 +48,7 @@ def _left_shifts(rows: Sequence[int]) -> tuple[int, int] | None:
 def as_shifts(rows: Sequence[int]) -> Shifts | None:
     """Bit i of the next state is the parity of `rows[i]` and the state. Of several readings, the shortest leap wins."""
     mirrored = [_reversed(row, len(rows)) for row in reversed(rows)]
-    forms = (rows, mirrored, numbers_in(rows, len(rows)), numbers_in(mirrored, len(rows)))
+    forms = (rows, mirrored, *(numbers_in(each, len(rows)).tolist() for each in (rows, mirrored)))
     if not (found := list(filter(None, map(_left_shifts, forms)))):
         return None
     leap, taps = min(found)

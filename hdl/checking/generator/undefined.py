@@ -10,9 +10,10 @@ from itertools import groupby
 from oxidd.util import DDMemoryError
 
 from fsm.base.errors import SmallregError
-from hdl.checking.generator.logic import GeneratorLogic, feedback_of
+from hdl.checking.generator.logic import GeneratorLogic
 from hdl.extraction.backward_search import BackwardSearch
 from hdl.extraction.cycle import Open
+from hdl.extraction.loops import on_loops, reached
 from hdl.logic.gates import HIGH, LOW, Gates, Signal
 from hdl.logic.unknowns import UNKNOWN, Ternary, three_valued
 from hdl.netlist.nodes import Bit
@@ -38,7 +39,7 @@ class _Search:
         cycles = [generator.cycle(levels, {}) for levels in opened]
         nets = [signal for cycle in cycles for signal in cycle.word(generator.nets)]
         reads = {bit: gates.stored_behind(cycle.update(bit).value for cycle in cycles) for bit in generator.bits}
-        self.watched = gates.in_order(feedback_of(reads, gates.stored_behind(nets)) | generator.state)
+        self.watched = gates.in_order(reached(gates.stored_behind(nets), reads) & on_loops(reads) | generator.state)
         self._gates, self._bits = gates, gates.in_order(gates.closure(self.watched, cycles))
         first = generator.after_reset({}, self._bits) | dict.fromkeys(gates.recorders, LOW)
         self._start = {gates.stored(bit): generator.start.get(bit, first[bit]) for bit in self._bits}
@@ -99,11 +100,11 @@ def refuse_undefined_feedback(generator: GeneratorLogic) -> None:
         return
     *others, last = search.ports
     port = next((port for port in others if search.is_reached([port]) is not False), last)
-    reached = [bit for bit in search.tainted([port]) if bit in search.watched]
-    if feedback := [bit for bit in reached if bit in generator.bits]:
+    shown = [bit for bit in search.tainted([port]) if bit in search.watched]
+    if feedback := [bit for bit in shown if bit in generator.bits]:
         name = f"the generator {generator.called(feedback)}"
     else:
-        is_output = generator.wiring.gates.recorders.keys() >= set(reached)
+        is_output = generator.wiring.gates.recorders.keys() >= set(shown)
         name = f"{'an output' if is_output else 'the state'} through the random bits"
     fault = f"reaches {name}" if is_reached else f"may reach {name}: it is past the limits to show that it never does"
     raise SmallregError(f"{undefined[port]} {fault}; give it a value, in the source or with --tie")
