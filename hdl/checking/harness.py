@@ -13,7 +13,6 @@ from hdl.checking.generator.logic import GeneratorLogic, joined_names
 from hdl.checking.generator.reloads import refuse_early_reloads
 from hdl.checking.generator.undefined import refuse_undefined_feedback
 from hdl.checking.surroundings import port_names
-from hdl.extraction.cycle import Drawn
 from hdl.extraction.levels import BY_TRAFFIC, PortLevels, pasted
 from hdl.extraction.machines import Extraction
 from hdl.extraction.ports import refuse_untold_rests
@@ -106,14 +105,14 @@ class CircuitHarness:
         if wide := wiring.schematic.ports.keys() - wiring.rest.keys() - set(wiring.fed):
             _refuse_if_read(wide, GeneratorLogic(wiring, start_up, generator.nets, inputs, state, open_ports=wide))
         refuse_early_reloads(generator)
-        first = gates.sources(value for bit, value in zip(logic.bits, logic.start, strict=True) if bit in state)
+        first = tuple(value for bit, value in zip(logic.bits, logic.start, strict=True) if bit in state)
         self.start = StartSequence(
             (Phase(start_up.reset_cycles, _apart_from_rest(wiring, wiring.resets)), Phase(start_up.release_cycles)),
             len(generator.layout),
             self.design().netlist.inputs.get("key", 0),
             generator.mask_of(generator.undefined),
             bool(wiring.schematic.zeroed),
-            any(isinstance(source, Drawn) for source in first) and generator.ignores_reset,
+            bool(logic.draws_in(first)) and generator.ignores_reset,
         )
 
     def design(self, engine: str = "native", is_observed: bool = False) -> NetlistDesign:

@@ -17,7 +17,7 @@ from hdl.checking.embedding import random_bit, random_word
 from hdl.checking.trials import USUAL_TRIALS, CircuitTrials
 from hdl.checking.used_draws import relations, usable_bits
 from hdl.checking.variants import first_unlike
-from hdl.extraction.cycle import Cycle, Drawn
+from hdl.extraction.cycle import Cycle
 from hdl.extraction.evaluation import FAIR, packed
 from hdl.extraction.state_logic import StateLogic, slices
 from hdl.frontend.variables import Tap
@@ -113,14 +113,11 @@ def _unfair(trials: CircuitTrials, bits: Sequence[Bit]) -> list[_Unfair]:
 def _with_sums(logic: StateLogic, changes: Word, unfair: Sequence[_Unfair]) -> Word:
     """`changes`, with each bit that is a sum of others replaced by that sum."""
     gates = logic.wiring.gates
-    sums = {
-        gates.variable(Drawn(each.bit, 0)): reduce(
-            gates.differ, (gates.variable(Drawn(bit, 0)) for bit in each.sum_of), each.constant
-        )
-        for each in unfair
-        if each.chance is None
+    sums = (each for each in unfair if each.chance is None)
+    values = {
+        gates.drawn(each.bit): reduce(gates.differ, map(gates.drawn, each.sum_of), each.constant) for each in sums
     }
-    return gates.substituted(changes, sums)
+    return gates.substituted(changes, values)
 
 
 def _named(taps: Sequence[Tap]) -> str:

@@ -15,9 +15,7 @@ from hdl.checking.embedding import random_bit, random_word
 from hdl.checking.generator.affine_maps import dependencies
 from hdl.checking.surroundings import CONTENTS
 from hdl.checking.trials import CircuitTrials
-from hdl.extraction.cycle import Drawn
 from hdl.extraction.evaluation import packed
-from hdl.extraction.model_counting import ModelCounter
 from hdl.extraction.state_logic import StateLogic
 from hdl.frontend.variables import Tap
 from hdl.logic.gates import ones
@@ -60,8 +58,8 @@ def usable_bits(logic: StateLogic) -> dict[str, list[Bit]]:
     """For each input, the bits of the circuit's own generator that it may use."""
     wiring, nodes = logic.wiring, logic.wiring.schematic.netlist.nodes
     inner = [bit for bit in wiring.drawn if not isinstance(nodes[bit[0]], Input)]
-    read = {input: set(wiring.gates.sources(word)) for input, word in logic.changes.items()}
-    return {input: [bit for bit in inner if Drawn(bit, 0) in read[input]] for input in read}
+    read = {input: logic.draws_in(word) for input, word in logic.changes.items()}
+    return {input: [bit for bit in inner if bit in own] for input, own in read.items()}
 
 
 def relations(columns: Sequence[int], rows: int) -> Iterator[tuple[int, list[int], int]]:
@@ -75,8 +73,7 @@ def relations(columns: Sequence[int], rows: int) -> Iterator[tuple[int, list[int
 
 def _uses(logic: StateLogic, contents: list[int], by_frequency: list[int]) -> list[Flags]:
     """For each input, [contents][usable bit]. Only the commonest contents are looked at."""
-    usable, wiring = usable_bits(logic).values(), logic.wiring
-    counter = ModelCounter(wiring.gates, logic.contents, list(logic.changes.values()), wiring.chances)
+    usable, counter = usable_bits(logic).values(), logic.counter(logic.changes.values())
     tables = [np.zeros((len(contents), len(bits)), bool) for bits in usable]
     for row in by_frequency[:_MOST_STATES]:
         for table, bits, told in zip(tables, usable, counter.told(contents[row], 0), strict=False):

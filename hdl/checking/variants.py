@@ -13,14 +13,6 @@ from hdl.logic.bit_blasting import Word
 from hdl.netlist.nodes import Bit
 
 
-def _rows(counter: ModelCounter, contents: int) -> list[dict[int, Fraction]]:
-    """For each of its words, the bits of the contents that flip -> the chance of that."""
-    return [
-        {flips: Fraction(weight, counter.total) for flips, weight in counts.items()}
-        for counts in counter.counts(contents)
-    ]
-
-
 def first_unlike(
     extraction: Extraction, changes: Word, inputs: Sequence[str], chances: Mapping[Bit, Fraction]
 ) -> int | None:
@@ -29,11 +21,11 @@ def first_unlike(
     meant = [logic.changes[input] for input in inputs]
     if chances == wiring.chances and changes in meant:
         return None
-    as_meant = ModelCounter(wiring.gates, logic.contents, meant, wiring.chances)
+    as_meant = logic.counter(meant)
     variant = ModelCounter(wiring.gates, logic.contents, [changes], chances)
     for contents in map(int, extraction.contents):
         try:
-            if _rows(variant, contents)[0] not in _rows(as_meant, contents):
+            if variant.chances(contents)[0] not in as_meant.chances(contents):
                 return contents
         except Undefined:
             # It reads a register or a port that no input reads.

@@ -117,6 +117,9 @@ class CircuitGates(Arithmetic):
     def stored(self, bit: Bit) -> Signal:
         return self.variable(Stored(bit))
 
+    def drawn(self, bit: Bit, time: int = 0) -> Signal:
+        return self.variable(Drawn(bit, time))
+
     def knowing(self, known: Mapping[Bit, Signal]) -> Storage:
         """The stored bits that are not `known` are variables."""
         return lambda bit: known[bit] if bit in known else self.stored(bit)
@@ -219,7 +222,7 @@ class Cycle:
         """What a stored bit holds after the clock edge."""
         gates, (node, position) = self.gates, bit
         if bit in gates.held and bit in self.drawn:
-            return gates.choose(self.steps(gates.held[bit]), gates.variable(Drawn(bit, self.time)), self._storage(bit))
+            return gates.choose(self.steps(gates.held[bit]), gates.drawn(bit, self.time), self._storage(bit))
         if bit not in gates.row_of:
             return self.word((gates.netlist.following[node][position],))[0]
         (memory, row), value = gates.row_of[bit], self._storage(bit)
@@ -302,7 +305,7 @@ class Cycle:
         """Give `bit` its signal, or else say which bits need theirs first."""
         gates, (number, position) = self.gates, bit
         if bit in self.drawn:
-            self._signals[bit] = self._storage(bit) if bit in gates.held else gates.variable(Drawn(bit, self.time))
+            self._signals[bit] = self._storage(bit) if bit in gates.held else gates.drawn(bit, self.time)
         elif bit in gates.schematic.stored:
             self._signals[bit] = self._storage(bit)
         elif isinstance(node := gates.netlist.nodes[number], Input):

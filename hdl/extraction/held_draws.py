@@ -17,11 +17,10 @@ from typing import NamedTuple
 from fsm.base import limits
 from fsm.base.errors import SmallregError, quoted
 from fsm.base.progress import Progress, no_progress
-from hdl.extraction.cycle import Drawn, Fetched, Open
+from hdl.extraction.cycle import Fetched, Open
 from hdl.extraction.diagrams import FEW_NODES
 from hdl.extraction.levels import pasted
 from hdl.extraction.loops import on_loops
-from hdl.extraction.model_counting import ModelCounter
 from hdl.extraction.shaped_draws import made_from, question, reads_state
 from hdl.extraction.size_limits import SizeWatch, watched
 from hdl.extraction.state_logic import StateLogic
@@ -193,7 +192,7 @@ class _Search:
         The first decide the order of a diagram's variables, and need a good one most.
         """
         gates = self._logic.wiring.gates
-        drawn = gates.support(gates.variable(Drawn(bit, 0)) for bit in self._bits)
+        drawn = gates.support(map(gates.drawn, self._bits))
         for input in range(len(self._logic.cycles)):
             flips = {signal: own.flips[input] for signal, own in self._variables.items()}
             own = [flips.pop(signal) for signal in followed]
@@ -203,10 +202,9 @@ class _Search:
     def first_reuse(self, followed: Word, watch: SizeWatch | None = None) -> Reuse | None:
         """Only the full search has a `watch`. What is too involved to tell counts as a use: holding is never wrong."""
         logic, groups, width = self._logic, self._groups, len(followed)
-        gates, chances = logic.wiring.gates, logic.wiring.chances
         start = tuple(self._variables[signal].start for signal in followed)
-        states, transitions = list(ModelCounter(gates, (), [start], chances).counts(0)[0]), 0
-        counter = ModelCounter(gates, followed, list(self._words(followed)), chances, 0 if watch else FEW_NODES)
+        states, transitions = list(logic.first_values(start)), 0
+        counter = logic.counter(self._words(followed), followed, 0 if watch else FEW_NODES)
         spending = [frozenset[Bit]()] * len(states)
         seen = set(zip(states, spending, strict=True))
         for expanded, (contents, spent) in enumerate(zip(states, spending, strict=True)):
@@ -240,7 +238,7 @@ def _variables(logic: StateLogic, generators: _Generators, steps: Word) -> dict[
     flips = zip(*logic.changes.values(), strict=True)
     variables = dict(zip(logic.contents, map(_Variable, logic.start, flips), strict=True))
     for bit in generators.control_of(steps):
-        (first,), own = logic.zeroed((logic.start_up.as_run(bit),)), gates.stored(bit)
+        first, own = logic.start_up.as_run(bit), gates.stored(bit)
         variables[own] = _Variable(first, tuple(gates.differ(cycle.following(bit), own) for cycle in cycles))
     for flag, values in generators.flags.items():
         variables[flag] = _Variable(HIGH, tuple(gates.differ(value, flag) for value in values))
@@ -257,7 +255,7 @@ def first_reuse(logic: StateLogic, progress: Progress = no_progress) -> Reuse | 
     read = [gates.support((*flips, *own)) for flips, own in zip(logic.changes.values(), steps, strict=True)]
     groups: dict[_Renewal, set[Bit]] = {}
     for bit, renewal in renewals.items():
-        own = gates.support([gates.variable(Drawn(bit, 0))])
+        own = gates.support([gates.drawn(bit)])
         # Most generators step on every input that can read them.
         if any(when != HIGH and own & support for when, support in zip(renewal.when, read, strict=True)):
             groups.setdefault(renewal, set()).add(bit)

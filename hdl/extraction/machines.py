@@ -29,7 +29,7 @@ from hdl.extraction.set_up import SetUp
 from hdl.extraction.shaped_draws import refuse_if_shaped
 from hdl.extraction.size_limits import SizeWatch, watched
 from hdl.extraction.state_logic import StateLogic
-from hdl.extraction.state_space import DiagramSearch, MoveArrays, StateSpace, initial_contents
+from hdl.extraction.state_space import DiagramSearch, MoveArrays, StateSpace
 from hdl.extraction.wiring import Wiring, wired
 
 # Up to here the diagrams take less time than it does to load compiled code.
@@ -125,7 +125,7 @@ def extracted(wiring: Wiring, *, keeps_fresh: bool = False, progress: Progress =
     logic = logic.without(needless_inputs(logic, with_generators=keeps_fresh))
     _warn(cautions.of_unused_nets(logic))
     with watched(logic, progress) as watch:
-        start = initial_contents(logic)
+        start = logic.first_values(logic.start)
         space = _searched(logic, list(start), watch)
     refuse_if_shaped(logic, space.contents, is_checked=keeps_fresh)
     _warn(cautions.of_unnamed_generators(logic))

@@ -31,8 +31,8 @@ from hdl.netlist.nodes import Bit
 
 MOST_NODES = 2**22
 MOST_ENUMERATED_BITS = 24
-# How many low bits of a code may be variables, the widest first.
-_BLOCK_BITS = (8, 4)
+# So many low bits of a code may be variables.
+_BLOCK_BITS = 8
 _MOST_KEPT, _MOST_WEIGHTS = 2**14, 2**19
 _Found = TypeVar("_Found")
 
@@ -63,18 +63,18 @@ class ModelCounter:
         self.total = prod(chance.denominator for chance in self._drawn.values())
         self._manager = manager = BCDDManager(most_nodes or MOST_NODES, APPLY_CACHE, 1)
         self._true, self._false = manager.true(), manager.false()
-        self._top = [manager.var(number) for number in manager.add_vars(_BLOCK_BITS[0])]
+        self._top = [manager.var(number) for number in manager.add_vars(_BLOCK_BITS)]
         self._free = {signal >> 1: manager.var(manager.add_vars(1)[0]) for signal in free}
         self._chance_at = {self._free[signal >> 1].node_var(): chance for signal, chance in self._drawn.items()}
         self._is_fair = set(self._drawn.values()) <= {FAIR}
         self._variables = len(self._top) + len(free)
         undefined = [own for gate, own in self._free.items() if 2 * gate not in self._drawn]
         self._undefined = reduce(BCDDFunction.__and__, reversed(undefined), self._true)
-        self._block_bits = list(_BLOCK_BITS)
+        self._block_bits = _BLOCK_BITS
         self._is_enumerating = self._is_building_block = False
-        # Both by (the number of low bits that are variables, the code without them).
+        # By (the number of low bits that are variables, the code without them).
         self._kept: dict[tuple[int, int], list[_Partial]] = {}
-        self._visits: Counter[tuple[int, int]] = Counter()
+        self._visits = Counter[int]()
         # The diagram of each gate that no code can change.
         self._lasting: dict[int, BCDDFunction] = {}
         self._weights: dict[BCDDFunction, int] = {}
@@ -82,6 +82,9 @@ class ModelCounter:
 
     def counts(self, code: int) -> list[Counts]:
         return self._from_diagrams(code, self._weighed) or self._enumerated(code)
+
+    def chances(self, code: int = 0) -> list[dict[int, Fraction]]:
+        return [{value: Fraction(weight, self.total) for value, weight in row.items()} for row in self.counts(code)]
 
     def told(self, code: int, width: int) -> list[dict[int, frozenset[Bit]]]:
         """Each value of the top `width` bits of each word, with the random bits that the whole word then tells about.
@@ -113,7 +116,7 @@ class ModelCounter:
             if was_empty:
                 self._is_enumerating = True
             elif self._is_building_block:
-                self._block_bits.pop(0)
+                self._block_bits //= 2
         return []
 
     def _enumerated(self, code: int) -> list[Counts]:
@@ -147,13 +150,10 @@ class ModelCounter:
         A block's diagram costs more than one code's. So it is built only once several of its codes were asked for,
         or if the block next to it was worth building.
         """
-        for low_bits in self._block_bits:
-            block = code >> low_bits
-            self._visits[low_bits, block] += 1
-            has_neighbour = any((low_bits, block + step) in self._kept for step in (-1, 1))
-            if has_neighbour or self._visits[low_bits, block] > low_bits // 2:
-                return low_bits
-        return 0
+        low_bits, block = self._block_bits, code >> self._block_bits
+        self._visits[block] += 1
+        has_neighbour = any((low_bits, block + step) in self._kept for step in (-1, 1))
+        return low_bits if has_neighbour or self._visits[block] > low_bits // 2 else 0
 
     def _built(self, code: int, low_bits: int) -> list[_Partial]:
         values = {0: self._false} | self._free | self._lasting

@@ -108,7 +108,7 @@ def _values_of(logic: StateLogic, masks: list[Bit]) -> Iterator[dict[Signal, int
     gates, cycles = logic.wiring.gates, logic.cycles.values()
     bits = gates.closure(masks, cycles, _MOST_MASK_BITS)
     variables, steps = tuple(map(gates.stored, bits)), [tuple(map(cycle.following, bits)) for cycle in cycles]
-    found = list(logic.counter([logic.zeroed(tuple(map(logic.start_up.as_run, bits)))], ()).counts(0)[0])
+    found = list(logic.first_values(tuple(map(logic.start_up.as_run, bits))))
     counter = logic.counter(steps, variables, FEW_NODES)
     can_follow = len(bits) <= _MOST_MASK_BITS and not gates.ports_behind(sum(steps, ()))
     for number, value in enumerate(found):

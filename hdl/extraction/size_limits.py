@@ -9,7 +9,6 @@ from fsm.base.arrays import Ints
 from fsm.base.errors import LimitError, quoted
 from fsm.base.progress import Progress
 from fsm.model.machine import IDLE
-from hdl.extraction.cycle import Drawn
 from hdl.extraction.evaluation import TooManyValues
 from hdl.extraction.levels import pasted
 from hdl.extraction.state_logic import StateLogic
@@ -89,11 +88,7 @@ class SizeWatch:
         """The error for a `limit` that was passed because a state has too many successors."""
         logic, wiring = self._logic, self._logic.wiring
         words = {f"on {quoted(name)}": word for name, word in logic.changes.items()} | {"at the start": logic.start}
-        read = {
-            when: {source.bit for source in wiring.gates.sources(word) if isinstance(source, Drawn)}
-            for when, word in words.items()
-        }
-        when, bits = max(read.items(), key=lambda each: len(each[1]))
+        when, bits = max(((when, logic.draws_in(word)) for when, word in words.items()), key=lambda each: len(each[1]))
         own = bits - wiring.traffic.drawn.keys()
         if wiring.traffic and len(own) <= len(bits) / 2:
             return LimitError(f"{limit}, as the traffic makes {len(bits - own)} random choices; give it fewer")

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 
 from fsm.base.errors import SmallregError, quoted
-from hdl.extraction.cycle import Cycle, Drawn, Storage
+from hdl.extraction.cycle import Cycle, Storage
 from hdl.extraction.levels import PortLevels, pasted
 from hdl.extraction.resets import MOST_BITS, release, settled, synchronizer, wiped
 from hdl.extraction.wiring import Wiring
@@ -65,7 +65,7 @@ class StartUp:
 
     def _at_power_up(self, bit: Bit) -> Signal:
         gates = self._wiring.gates
-        return gates.variable(Drawn(bit, -1)) if bit in gates.held else gates.at_power_on(bit)
+        return gates.drawn(bit, -1) if bit in gates.held else gates.at_power_on(bit)
 
     def _after_reset(self, levels: PortLevels) -> Storage:
         wiring = self._wiring

@@ -9,6 +9,7 @@ with the hidden bits above it.
 from collections.abc import Collection, Hashable, Iterable
 from copy import copy
 from dataclasses import replace
+from fractions import Fraction
 from functools import cached_property
 from itertools import groupby
 from typing import TypeVar
@@ -94,6 +95,10 @@ class StateLogic:
         """For the chances of these `words`, which are functions of the contents, or else of the variables in `code`."""
         variables = self.contents if code is None else code
         return ModelCounter(self.wiring.gates, variables, list(words), self.wiring.chances, most_nodes)
+
+    def first_values(self, start: Word) -> dict[int, Fraction]:
+        """The chance of each value of a word at the `start`, with 0 for what is undefined."""
+        return self.counter([self.zeroed(start)], ()).chances()[0]
 
     def net_with(self, bit: Bit) -> str:
         """The first random net that has this bit."""

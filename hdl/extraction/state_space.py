@@ -41,13 +41,6 @@ class StateSpace:
     chances: list[Fraction]
 
 
-def initial_contents(logic: StateLogic) -> dict[int, Fraction]:
-    """Contents -> their chance after reset."""
-    counter = ModelCounter(logic.wiring.gates, (), [logic.start], logic.wiring.chances)
-    (counts,) = counter.counts(0)
-    return {contents: Fraction(count, counter.total) for contents, count in counts.items()}
-
-
 class DiagramSearch:
     """Takes one state at a time, and has a ModelCounter find its successors. Any number of random bits will do.
 
@@ -63,7 +56,7 @@ class DiagramSearch:
             for word, copied in zip(views, self._copied, strict=True)
         )
         self._words = [*logic.open_changes.values(), *computed]
-        self._counter = ModelCounter(logic.wiring.gates, logic.contents, self._words, logic.wiring.chances)
+        self._counter = logic.counter(self._words)
         self._found, self._numbers = list(start), {contents: number for number, contents in enumerate(start)}
         self._views: list[list[int]] = [[] for _ in views]
         self._moves = [(array("q"), array("q"), array("q")) for _ in logic.changes]
@@ -95,9 +88,7 @@ class DiagramSearch:
 
     @cached_property
     def _zeroed_counter(self) -> ModelCounter:
-        logic = self._logic
-        words = [logic.zeroed(word, logic.contents) for word in self._words]
-        return ModelCounter(logic.wiring.gates, logic.contents, words, logic.wiring.chances)
+        return self._logic.counter(self._logic.zeroed(word, self._logic.contents) for word in self._words)
 
     def _counts(self, contents: int) -> list[Counts]:
         try:

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hdl.extraction.model_counting import ModelCounter
 from hdl.extraction.state_logic import StateLogic
 from hdl.netlist import splitmix
 from hdl.netlist.builder import NetlistBuilder
@@ -124,7 +123,7 @@ class TrialRun:
         logic, counts = self._logic, list[int]()
         if len(logic.bits) > splitmix.WORD:
             return
-        counter = ModelCounter(logic.wiring.gates, logic.contents, list(logic.changes.values()), logic.wiring.chances)
+        counter = logic.counter(logic.changes.values())
         for size in range(1, _MOST_SAMPLED):
             counts.append(sum(map(len, counter.counts(int(self.visited[self._rng.randrange(len(self.visited))])))))
             lucky = math.ceil(math.sqrt(size * math.log(_MOST_SAMPLED / _RISK) / 2))
