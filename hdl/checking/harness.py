@@ -5,15 +5,14 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Literal
 
-from fsm.base.errors import SmallregError
 from fsm.model.workload import Event
 from hdl.base.seeds import output_of
 from hdl.checking.embedding import embedded
-from hdl.checking.generator.logic import GeneratorLogic, joined_names
+from hdl.checking.generator.logic import GeneratorLogic
 from hdl.checking.generator.reloads import refuse_early_reloads
 from hdl.checking.generator.undefined import refuse_undefined_feedback
 from hdl.checking.surroundings import port_names
-from hdl.extraction.levels import BY_TRAFFIC, PortLevels, pasted
+from hdl.extraction.levels import BY_TRAFFIC, PortLevels
 from hdl.extraction.machines import Extraction
 from hdl.extraction.ports import refuse_untold_rests
 from hdl.extraction.traffic import refuse_weight
@@ -77,19 +76,6 @@ class StartSequence:
         yield Phase(1, loading(_TRIAL_KEY, {} if self.loads_first else load), sample)
 
 
-def _refuse_if_read(wide: set[str], generator: GeneratorLogic) -> None:
-    """The trials hold a `wide` port that has no value at 0, which would be a guess at the generator's taps or rate."""
-    cycles = generator.cycles
-    signals = [
-        signal for own in cycles for signal in (*own.word(generator.nets), *map(own.following, generator.moving))
-    ]
-    if ports := [port for port in generator.wiring.gates.ports_behind(signals) if port in wide]:
-        raise SmallregError(
-            f"the generator depends on {joined_names(ports)}; give each wide port its value, as in "
-            f"{pasted('--tie', *(f'{port}=1' for port in ports))}"
-        )
-
-
 class CircuitHarness:
     """The circuit of an `extraction`, for a workload with these `events`."""
 
@@ -102,8 +88,10 @@ class CircuitHarness:
         state = set(logic.bits) - gates.held.keys()
         self.generator = generator = GeneratorLogic(wiring, start_up, tuple(wiring.drawn), inputs, state)
         refuse_undefined_feedback(generator)
-        if wide := wiring.schematic.ports.keys() - wiring.rest.keys() - set(wiring.fed):
-            _refuse_if_read(wide, GeneratorLogic(wiring, start_up, generator.nets, inputs, state, open_ports=wide))
+        if wiring.open_ports:
+            # The trials hold those at 0, which would be a guess at the generator's taps or rate.
+            opened = GeneratorLogic(wiring, start_up, generator.nets, inputs, state, open_ports=wiring.open_ports)
+            opened.refuse_open_ports("the generator")
         refuse_early_reloads(generator)
         first = tuple(value for bit, value in zip(logic.bits, logic.start, strict=True) if bit in state)
         self.start = StartSequence(

@@ -82,7 +82,7 @@ def _ungated(logic: StateLogic, bits: Sequence[Bit], fair: Sequence[Bit]) -> Ite
     varying = {port for levels in wiring.inputs.values() for port in levels if levels[port] != wiring.rest[port]}
     steady = {port: level for port, level in wiring.grounded(wiring.rest).items() if port not in varying}
     cycle, state = Cycle(gates, steady), set(logic.bits) - gates.held.keys()
-    behind_fair = (gates.stored_behind(cycle.word((bit,))) for bit in fair)
+    behind_fair = (cycle.stored_behind([bit]) for bit in fair)
     harmless = {LOW, HIGH, *(cycle.update(stored[0]).enable for stored in behind_fair if len(stored) == 1)}
 
     def is_gated(bit: Bit) -> bool:

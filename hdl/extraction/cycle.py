@@ -18,6 +18,8 @@ from hdl.logic.gates import HIGH, LOW, Signal
 from hdl.netlist.builder import NetlistBuilder
 from hdl.netlist.nodes import CONSTANT, Bit, Bits, Input, Op, Operation, Read, constant
 
+# Behind a random net there may be a whole chip. The registers nearest to the state tell enough.
+MOST_BITS = 2**12
 _LONGEST_RING = 128
 
 
@@ -103,7 +105,7 @@ class CircuitGates(Arithmetic):
         self._registers = self.netlist.registers
 
     def hold(self, bit: Bit, tap: Tap) -> None:
-        self.held[bit] = self.stored_behind(Cycle(self, {}).word((bit,)))
+        self.held[bit] = Cycle(self, {}).stored_behind([bit])
         self.taps[bit] = tap
 
     def name(self, bit: Bit) -> str:
@@ -218,6 +220,14 @@ class Cycle:
         """The stored bits that these are made from within the cycle."""
         return self.gates.stored_behind(self.word(tuple(bits)))
 
+    def cone(self, word: Word) -> list[Bit]:
+        """The stored bits that `word` comes to depend on through any number of such cycles, the nearest first."""
+        return self.gates.closure(self.gates.stored_behind(word), [self], MOST_BITS)
+
+    def ports_in_cone(self, word: Word) -> list[str]:
+        """Likewise, the ports without a level."""
+        return self.gates.ports_behind([*word, *map(self.following, self.cone(word))])
+
     def following(self, bit: Bit) -> Signal:
         """What a stored bit holds after the clock edge."""
         gates, (node, position) = self.gates, bit
@@ -244,7 +254,7 @@ class Cycle:
             gates, fellows = self.gates, self._fellows(bit)
             # The register must read itself, and not the random bits that stand for it.
             uncut = Cycle(gates, self.levels).unforced()
-            behind = {drawn: gates.stored_behind(uncut.word((drawn,))) for drawn in self.drawn}
+            behind = {drawn: uncut.stored_behind([drawn]) for drawn in self.drawn}
             others = {drawn for drawn, stored in behind.items() if not (stored and fellows.issuperset(stored))}
 
             def storage(own: Bit) -> Signal:

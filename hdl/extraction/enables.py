@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 
 from fsm.base.errors import SmallregError, quoted
-from hdl.extraction.cycle import Cycle
+from hdl.extraction.cycle import MOST_BITS, Cycle
 from hdl.extraction.generators import generator_behind, registers_near
 from hdl.extraction.levels import PortLevels, pasted
-from hdl.extraction.resets import MOST_BITS
 from hdl.extraction.start_up import StartUp
 from hdl.extraction.wiring import Wiring
 from hdl.logic.gates import HIGH, LOW
@@ -28,13 +27,13 @@ def _can_step(wiring: Wiring, start_up: StartUp, generator: Sequence[Bit], input
 def _enabling(wiring: Wiring, start_up: StartUp, generator: Sequence[Bit], inputs: Sequence[PortLevels]) -> str:
     """The tie of one port, or else of one register, that lets the generator step."""
     gates, cycle = wiring.gates, Cycle(wiring.gates, {})
-    control = gates.closure(gates.stored_behind([enable := cycle.steps(generator)]), [cycle], MOST_BITS)
-    ports = [port for port in gates.ports_behind([enable, *map(cycle.following, control)]) if port in inputs[0]]
-    for port in [port for port in ports if port not in wiring.resets][:_MOST_TRIED]:
+    enable = (cycle.steps(generator),)
+    ports = [port for port in cycle.ports_in_cone(enable) if port in inputs[0] and port not in wiring.resets]
+    for port in ports[:_MOST_TRIED]:
         other = inputs[0][port] ^ 1
         if _can_step(wiring, start_up, generator, [levels | {port: other} for levels in inputs]):
             return pasted("--tie", f"{port}={other}")
-    for bit in control[:_MOST_TRIED]:
+    for bit in cycle.cone(enable)[:_MOST_TRIED]:
         other = int(start_up.first(bit) != HIGH)
         if start_up.knowing({bit: other}, inputs[0]).steps(generator) == HIGH:
             return pasted("--tie", f"{gates.taps[bit]}={other}")

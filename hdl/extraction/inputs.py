@@ -1,14 +1,18 @@
-"""Without `--drive`, each port is an input. That is mended here, for ports that do nothing, or nothing alone."""
+"""Without `--drive`, each port is an input. That is mended here, for ports that do nothing, or nothing alone.
 
-from collections.abc import Iterator
+Where we chose the inputs, and others would do better, that is a question. What is left is a warning, since the machine
+is then exact for the circuit as it was set up.
+"""
+
+from collections.abc import Callable
 from itertools import chain, combinations, islice
 
+from fsm.base.errors import SmallregError, quoted
 from fsm.model.machine import IDLE, INC
-from hdl.extraction.cycle import Cycle, Drawn
+from hdl.extraction.cycle import MOST_BITS
 from hdl.extraction.levels import PortLevels, pasted
-from hdl.extraction.resets import MOST_BITS
 from hdl.extraction.state_logic import StateLogic
-from hdl.logic.bit_blasting import Word
+from hdl.logic.bit_blasting import Word, word_of
 
 _MOST_TOGETHER, _MOST_TRIED = 4, 500
 
@@ -16,7 +20,7 @@ _MOST_TOGETHER, _MOST_TRIED = 4, 500
 def _ports_read(logic: StateLogic, with_generators: bool) -> set[str]:
     """Those that the state depends on at any levels of the others. Past a limit, that is all."""
     wiring, gates = logic.wiring, logic.wiring.gates
-    cycle = logic.uncut if with_generators else Cycle(gates, logic.uncut.levels, wiring.drawn, logic.start_up.later)
+    cycle = logic.start_up.any_clock(wiring.released, () if with_generators else wiring.drawn)
     drawn = cycle.word(tuple(wiring.drawn))
     own = (bit for bit in logic.bits if bit not in gates.held)
     bits = gates.closure([*own, *gates.stored_behind(drawn)], [cycle], MOST_BITS)
@@ -37,27 +41,29 @@ def needless_inputs(logic: StateLogic, with_generators: bool) -> set[str]:
     return alike - _ports_read(logic, with_generators) if alike and logic.wiring.has_default_inputs else set()
 
 
-def _joint_inputs(logic: StateLogic) -> Iterator[tuple[str, Word]]:
-    """Each few ports together, the fewest first: as an option, and which bits then flip."""
+def _ask_for_several(logic: StateLogic, fault: str, is_better: Callable[[Word], bool]) -> None:
+    """Where we chose the inputs, try each few ports together, the fewest first. `is_better` judges their flips."""
     wiring, read = logic.wiring, _ports_read(logic, with_generators=False)
     ports = [port for port in wiring.inputs if port in read] if wiring.has_default_inputs else []
     groups = chain.from_iterable(combinations(ports, count) for count in range(2, _MOST_TOGETHER + 1))
     for group in islice(groups, _MOST_TRIED):
         levels: PortLevels = {port: wiring.inputs[port][port] for port in group}
-        text = ",".join(f"{port}={level}" for port, level in levels.items())
-        yield pasted("--drive", f"{INC}:{text}"), logic.changes_under(wiring.rest | levels)
+        if is_better(logic.changes_under(wiring.rest | levels)):
+            drive = f"{INC}:" + ",".join(f"{port}={level}" for port, level in levels.items())
+            raise SmallregError(f"{fault} under any one port; drive several together, as in {pasted('--drive', drive)}")
 
 
-def drive_that_draws(logic: StateLogic, net: str) -> str | None:
-    """A `--drive` of several ports under which the state reads this random `net`, if there is one."""
-    gates = logic.wiring.gates
-    drawn = gates.support(gates.variable(Drawn(bit, 0)) for bit in logic.wiring.net(net).bits)
-    return next((option for option, word in _joint_inputs(logic) if gates.support(word) & drawn), None)
+def unused_net(logic: StateLogic, name: str) -> str:
+    """The warning for a random net that the machine does not read."""
+    fault, bits = f"the state does not depend on the random net {quoted(name)}", logic.wiring.net(name).bits
+    _ask_for_several(logic, fault, lambda flips: not logic.draws_in(flips).isdisjoint(bits))
+    return f"{fault} under these inputs"
 
 
-def drive_that_moves(logic: StateLogic, contents: int) -> str | None:
-    """A `--drive` of several ports that does in these `contents` what no port does alone, if there is one."""
-    gates = logic.wiring.gates
-    known = {signal: (contents >> place) & 1 for place, signal in enumerate(logic.contents)}
-    alone = {gates.substituted(word, known) for word in logic.changes.values()}
-    return next((option for option, word in _joint_inputs(logic) if gates.substituted(word, known) not in alone), None)
+def still_state(logic: StateLogic, contents: int) -> str:
+    """The warning for a machine that starts with these `contents`, and in which nothing that was asked for changes."""
+    gates, fault = logic.wiring.gates, f"{quoted(logic.wiring.state)} never leaves its first value"
+    known = dict(zip(logic.contents, word_of(contents, len(logic.contents)), strict=True))
+    alone = {gates.substituted(flips, known) for flips in logic.changes.values()}
+    _ask_for_several(logic, fault, lambda flips: gates.substituted(flips, known) not in alone)
+    return f"{fault}; check the levels in {'--traffic' if logic.wiring.traffic else '--drive'}, --tie and --reset"

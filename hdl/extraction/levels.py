@@ -36,6 +36,10 @@ def pasted(option: str, *values: str) -> str:
     return " ".join(f"{option} {shlex.quote(value)}" for value in values)
 
 
+def released(resets: PortLevels) -> PortLevels:
+    return {port: 1 - active for port, active in resets.items()}
+
+
 def is_named_low(port: str, ports: Mapping[str, int]) -> bool:
     """Whether `port` is named like an active-low one. That `req_b` is not, if there is a `req_a` among the `ports`."""
     twins = {port.replace(own, other) for own, other in _TWINS.items()} - {port}

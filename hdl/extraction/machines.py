@@ -1,7 +1,7 @@
 """`extract`: the exact machine of a register, from the states that it can reach."""
 
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any, NamedTuple, Unpack
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from fsm.base import limits
 from fsm.base.arrays import Flags, Ints
-from fsm.base.errors import SmallregWarning
+from fsm.base.errors import SmallregWarning, quoted
 from fsm.base.garbage import no_cycle_collection
 from fsm.base.numbers import to_double
 from fsm.base.progress import Progress, no_progress
@@ -20,10 +20,10 @@ from fsm.model.graphs import reachable
 from fsm.model.machine import IDLE, SATURATED, Machine
 from fsm.model.numerals import Numerals
 from hdl.base.keywords import spelt_out
-from hdl.extraction import cautions
 from hdl.extraction.codes import coded
 from hdl.extraction.held_draws import hold_reused
-from hdl.extraction.inputs import needless_inputs
+from hdl.extraction.inputs import needless_inputs, still_state, unused_net
+from hdl.extraction.levels import pasted
 from hdl.extraction.reading import Circuit
 from hdl.extraction.set_up import SetUp
 from hdl.extraction.shaped_draws import refuse_if_shaped
@@ -99,9 +99,8 @@ def _assembled(logic: StateLogic, space: StateSpace, codes: Ints, start: Sequenc
     return machine if ends is None else replace(machine, labels={**machine.labels, SATURATED: ends})
 
 
-def _warn(messages: Iterable[str]) -> None:
-    for message in messages:
-        warnings.warn(message, SmallregWarning, stacklevel=6)
+def _warn(message: str) -> None:
+    warnings.warn(message, SmallregWarning, stacklevel=6)
 
 
 class Extraction(NamedTuple):
@@ -120,17 +119,22 @@ def extracted(wiring: Wiring, *, keeps_fresh: bool = False, progress: Progress =
     """With `keeps_fresh`, the random nets are fresh even if the circuit holds them. That is what `check` tests."""
     logic = StateLogic(wiring)
     while not keeps_fresh and (notice := hold_reused(logic, progress)):
-        _warn([notice])
+        _warn(notice)
         logic = StateLogic(wiring)
     logic = logic.without(needless_inputs(logic, with_generators=keeps_fresh))
-    _warn(cautions.of_unused_nets(logic))
+    # A port may feed an inner net that is random too.
+    for name in [name for name in wiring.random if name not in wiring.fed] or wiring.random:
+        if logic.used_draws.isdisjoint(wiring.net(name).bits):
+            _warn(unused_net(logic, name))
     with watched(logic, progress) as watch:
         start = logic.first_values(logic.start)
         space = _searched(logic, list(start), watch)
     refuse_if_shaped(logic, space.contents, is_checked=keeps_fresh)
-    _warn(cautions.of_unnamed_generators(logic))
+    # Without random bits, a generator among the hidden registers was most likely meant to give them.
+    for name in filter(logic.hides_generator, () if logic.used_draws else logic.registers):
+        _warn(f"{quoted(name)} is taken as part of the state; if it is a generator, give {pasted('--random', name)}")
     if all((values == values[0]).all() for values in space.views[: len(space.views) - len(wiring.traffic.labels)]):
-        _warn(cautions.of_still_state(logic, int(space.contents[0])))
+        _warn(still_state(logic, int(space.contents[0])))
     # A simulator must start the bits that were never seen as the machine does.
     wiring.schematic.zeroed |= wiring.schematic.unset.intersection(wiring.gates.stored_behind(logic.open_start))
     logic, codes = coded(logic, space.contents, space.views[0], watch)

@@ -8,8 +8,8 @@ from fsm.base.settings import OTHER_LEVEL
 from fsm.model.machine import IDLE
 from fsm.model.traffic import Traffic
 from hdl.extraction.cycle import CircuitGates, Cycle
-from hdl.extraction.levels import PortLevels, is_named_low, level, listed, parsed_drives, pasted, table
-from hdl.extraction.resets import MOST_BITS, find_resets, is_reset_at_zero
+from hdl.extraction.levels import PortLevels, is_named_low, level, listed, parsed_drives, pasted, released, table
+from hdl.extraction.resets import find_resets, is_reset_at_zero
 from hdl.extraction.set_up import SetUp
 from hdl.frontend.variables import unknown_name
 from hdl.netlist.nodes import CONSTANT, Bit, Bits, Input
@@ -49,13 +49,12 @@ class Ports:
 
         driven = {self._port(spelt) for levels in drives.values() for spelt in levels} | set(self._named_in(traffic))
         single = [port for port, width in schematic.ports.items() if width == 1 and port not in fed]
-        own, others = (gates.stored_behind(Cycle(gates, {}).word(bits)) for bits in (state, seen))
+        own, others = (Cycle(gates, {}).stored_behind(bits) for bits in (state, seen))
         candidates = [port for port in single if port not in driven]
         self.resets = find_resets(gates, candidates, set(own), others, given, told)
 
         self.told = set(told)
-        self.rest = dict.fromkeys([*single, *sorted(driven)], 0) | told
-        self.rest |= {port: 1 - active for port, active in self.resets.items()}
+        self.rest = dict.fromkeys([*single, *sorted(driven)], 0) | told | released(self.resets)
         free = [port for port in single if port not in self.resets]
         self.inputs = {name: self._input(name, levels) for name, levels in drives.items()}
         # Without --drive, each free port is an input of its own.
@@ -115,9 +114,8 @@ class Ports:
 def active_low(gates: CircuitGates, resets: PortLevels, nets: Bits, cut: Collection[Bit] = ()) -> PortLevels:
     """The ports behind `nets` that are named, wired or declared as active at 0, each with all ones."""
     ports, inits = gates.schematic.ports, gates.schematic.port_inits
-    cycle = Cycle(gates, {port: 1 - active for port, active in resets.items()}, cut)
-    bits = gates.closure(gates.stored_behind(cycle.word(nets)), [cycle], MOST_BITS)
-    read = set(gates.ports_behind([*cycle.word(nets), *map(cycle.following, bits)]))
+    cycle = Cycle(gates, released(resets), cut)
+    bits, read = cycle.cone(cycle.word(nets)), cycle.ports_in_cone(cycle.word(nets))
     return {
         port: 2**width - 1
         for port, width in ports.items()

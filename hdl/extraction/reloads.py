@@ -43,9 +43,8 @@ class Reloads:
         self._wiring, self._start_up, self._gates, self._inputs = wiring, start_up, wiring.gates, inputs
         self._state, self._is_final = [bit for bit in state if bit not in wiring.gates.held], is_final
         # Any clock: with the random nets on their drivers, and cut from them.
-        resting = {port: wiring.rest[port] for port in wiring.resets}
-        released = {port: level for port, level in resting.items() if all(own[port] == level for own in inputs)}
-        self._uncut, self._cut = (Cycle(self._gates, released, cut, start_up.later) for cut in ((), wiring.drawn))
+        released = {port: level for port, level in wiring.released.items() if all(own[port] == level for own in inputs)}
+        self._uncut, self._cut = start_up.any_clock(released), start_up.any_clock(released, wiring.drawn)
 
     def loads(self, net: Bits) -> list[SeedLoad]:
         """Those behind `net` that the levels of the inputs do not rule out."""

@@ -10,15 +10,13 @@ from itertools import combinations, product
 from typing import NamedTuple
 
 from fsm.base.errors import SmallregError, quoted
-from hdl.extraction.cycle import CircuitGates, Cycle, Fetched, Storage, Stored
+from hdl.extraction.cycle import MOST_BITS, CircuitGates, Cycle, Fetched, Storage, Stored
 from hdl.extraction.levels import PortLevels, is_named_low, pasted
 from hdl.logic.gates import HIGH, LOW, Signal
 from hdl.netlist.nodes import Bit
 
 # A reset may pass through this many registers on its way.
 _LONGEST_RESET = 16
-# Behind a random net there may be a whole chip. The registers nearest to the state tell enough.
-MOST_BITS = 2**12
 # `first`, `burst`, `worst` and `preset` are no resets, but the `presetn` of APB is.
 _RESET_NAME = re.compile(r"(?<!fi)(?<!bu)(?<!wo)rst|(?<!p)reset|preset_?n", re.IGNORECASE)
 _SYNCHRONIZER_NAME = re.compile(rf"{_RESET_NAME.pattern}|sync", re.IGNORECASE)
@@ -272,7 +270,7 @@ def synchronizer(
     if not final or not (schematic.ties or schematic.is_cut):
         return final
     marked = [bit for bit in final if _SYNCHRONIZER_NAME.search(gates.name(bit))]
-    marked += gates.stored_behind(anytime.word(tuple(schematic.forcing)))
+    marked += anytime.stored_behind(schematic.forcing)
     stages = {bit: final[bit] for bit in gates.closure(marked, [anytime], MOST_BITS) if bit in final}
     others = final.keys() - stages
     if others.isdisjoint(gates.stored_behind(map(anytime.following, others))):

@@ -9,7 +9,6 @@ from typing import NamedTuple
 from hdl.extraction.cycle import Cycle, Fetched, Open
 from hdl.extraction.generators import generator_behind
 from hdl.extraction.loops import loops_of, reached
-from hdl.extraction.resets import MOST_BITS
 from hdl.logic.gates import LOW, Signal
 from hdl.logic.unknowns import UNKNOWN, three_valued
 from hdl.netlist.nodes import Bit, Bits
@@ -36,20 +35,20 @@ def _passed_on(cycle: Cycle, stage: Bit, among: set[Bit]) -> set[Bit]:
         if (side := waiting.pop()) not in sides:
             sides.add(side)
             waiting += (gates.choice_at(side) or ())[1:]
-    chosen = gates.stored_behind(cycle.word(tuple(side for side in sides if not gates.choice_at(side))))
+    chosen = cycle.stored_behind(side for side in sides if not gates.choice_at(side))
     return among.intersection(chosen) - {stage} or among.intersection(gates.stored_behind([cycle.update(stage).value]))
 
 
 def _generators(cycle: Cycle, net: Bits, state: Collection[Bit]) -> Iterator[tuple[Bits, Bits, set[Bit]]]:
     """The nearest registers with feedback, the bits of `net` that they give, and all stored bits on the way."""
     gates = cycle.gates
-    behind = set(gates.closure(gates.stored_behind(cycle.word(net)), [cycle], MOST_BITS)).difference(state)
+    behind = set(cycle.cone(cycle.word(net))).difference(state)
     loops = loops_of({bit: gates.stored_behind([cycle.update(bit).value]) for bit in behind})
     register = {bit: gates.schematic.member(gates.taps[bit]).variable for loop in loops for bit in loop}
     stages = {bit: () if bit in register else _passed_on(cycle, bit, behind) for bit in behind}
     found: dict[Bits, dict[Bit, set[Bit]]] = {}
     for draw in net:
-        on_the_way = reached(gates.stored_behind(cycle.word((draw,))), stages)
+        on_the_way = reached(cycle.stored_behind([draw]), stages)
         nearest = {register[bit] for bit in on_the_way if bit in register}
         feedback = (bit for loop in loops if not nearest.isdisjoint(map(register.get, loop)) for bit in loop)
         found.setdefault(gates.in_order(feedback), {})[draw] = on_the_way
@@ -75,7 +74,7 @@ def seed_loads(cycle: Cycle, net: Bits, state: Collection[Bit], fed: Collection[
             continue
         # Without a generator, any port may be where the bits come from.
         ports = {*schematic.undefined, *(fed if feedback else schematic.ports)}
-        nearest = gates.in_order(random.intersection(gates.stored_behind(cycle.word(draws))))
+        nearest = gates.in_order(random.intersection(cycle.stored_behind(draws)))
         for bits in filter(None, dict.fromkeys((feedback, nearest))):
             if _is_loaded(cycle, bits, random, ports) != LOW:
                 # A seed from another generator is new each time.

@@ -14,13 +14,12 @@ from oxidd.bcdd import BCDDFunction
 from oxidd.util import DDMemoryError
 
 from fsm.base.errors import SmallregError, quoted
-from hdl.extraction.cycle import Cycle
+from hdl.extraction.cycle import MOST_BITS
 from hdl.extraction.diagrams import FEW_NODES, Diagrams
 from hdl.extraction.evaluation import simulated
 from hdl.extraction.generators import generator_among
 from hdl.extraction.levels import pasted
 from hdl.extraction.reloads import Reloads
-from hdl.extraction.resets import MOST_BITS
 from hdl.extraction.state_logic import StateLogic
 from hdl.logic.bit_blasting import Word, word_of
 from hdl.logic.gates import HIGH, Gates, Signal
@@ -143,7 +142,7 @@ def _unfair_inputs(logic: StateLogic, net: Bits) -> Iterator[str]:
     for input, cycle in logic.cycles.items():
         used = tuple(sorted(logic.draws_in(logic.changes[input]).intersection(net)))
         # Under traffic, a port has no one level.
-        own = (logic.uncut if wiring.traffic else Cycle(gates, cycle.levels, (), logic.start_up.later)).word(used)
+        own = (logic.uncut if wiring.traffic else logic.start_up.any_clock(cycle.levels)).word(used)
         if used and (masks or own != logic.uncut.word(used)) and _is_unfair(logic, own, masks):
             yield f"{_shaped_by(logic, masks)} on {quoted(input)}"
 

@@ -6,7 +6,7 @@ from functools import cached_property
 from fsm.base.errors import SmallregError, quoted
 from hdl.extraction.cycle import Cycle, Storage
 from hdl.extraction.levels import PortLevels, pasted
-from hdl.extraction.resets import MOST_BITS, release, settled, synchronizer, wiped
+from hdl.extraction.resets import release, settled, synchronizer, wiped
 from hdl.extraction.wiring import Wiring
 from hdl.logic.gates import HIGH, LOW, Signal
 from hdl.netlist.nodes import Bit
@@ -38,8 +38,7 @@ class StartUp:
         needed = max(*(len(history) - 1 for history in histories), 1)
         self.reset_cycles = needed if wiring.reset_cycles is None else wiring.reset_cycles
         self._in_reset = self._after_reset(self._resting)
-        released = {port: self._resting[port] for port in wiring.resets}
-        state = gates.stored_behind(Cycle(gates, {}).word(self._state_bits()))
+        released, state = wiring.released, Cycle(gates, {}).stored_behind(self._state_bits())
         self._released = settled(gates, released, self._involved())
         stages = synchronizer(gates, wiring.resets, self._released, state, self._in_reset)
         self.release_cycles, has_settled = release(gates, released, stages, state, self._in_reset)
@@ -61,7 +60,7 @@ class StartUp:
         """The stored bits behind all named nets, with these bits `cut` from their drivers."""
         gates, cycle = self._wiring.gates, Cycle(self._wiring.gates, {}, cut)
         named = tuple(bit for net in gates.schematic.nets.values() for bit in net.bits)
-        return gates.closure(gates.stored_behind(cycle.word(named)), [cycle], MOST_BITS)
+        return cycle.cone(cycle.word(named))
 
     def _at_power_up(self, bit: Bit) -> Signal:
         gates = self._wiring.gates
@@ -87,6 +86,10 @@ class StartUp:
     def later(self, bit: Bit) -> Signal:
         """A stored bit at any time after the start: a variable, unless it is part of the synchronizer."""
         return self._settled[bit] if bit in self._settled else self._wiring.gates.stored(bit)
+
+    def any_clock(self, levels: PortLevels, cut: Collection[Bit] = ()) -> Cycle:
+        """One at these `levels`, at any time after the start."""
+        return Cycle(self._wiring.gates, levels, cut, self.later)
 
     def steady(
         self, values: Mapping[Bit, Signal], inputs: Sequence[PortLevels], cut: Collection[Bit] = ()
@@ -114,11 +117,10 @@ class StartUp:
     def _inside_and_outside(self, levels: PortLevels) -> tuple[Cycle, Cycle]:
         """A clock in reset and one after it, from the same stored bits but for the synchronizer's."""
         wiring = self._wiring
-        released = {port: wiring.rest[port] for port in wiring.resets}
         asserted = {bit: self._in_reset(bit) for bit in self._released}
         return (
             self.knowing(asserted, levels | wiring.resets, wiring.drawn).unforced(),
-            self.knowing(self._released, levels | released, wiring.drawn).unforced(),
+            self.knowing(self._released, levels | wiring.released, wiring.drawn).unforced(),
         )
 
     def _overrides(self, port: str, bit: Bit) -> bool:

@@ -16,12 +16,11 @@ from typing import TypeVar
 
 from fsm.base.errors import LimitError, SmallregError, quoted
 from fsm.model.machine import IDLE
-from hdl.extraction.cycle import Cycle, Drawn, Fetched, Open, Stored
+from hdl.extraction.cycle import MOST_BITS, Cycle, Drawn, Fetched, Open, Stored
 from hdl.extraction.enables import refuse_idle_generators
 from hdl.extraction.generators import looks_like_generator
 from hdl.extraction.levels import PortLevels, pasted
 from hdl.extraction.model_counting import ModelCounter
-from hdl.extraction.resets import MOST_BITS
 from hdl.extraction.start_up import StartUp
 from hdl.extraction.wiring import Wiring
 from hdl.frontend.variables import NAMED_RAM_BITS, Net, Tap, Variable
@@ -46,7 +45,7 @@ class StateLogic:
         self.wiring, gates = wiring, wiring.gates
         self.state, self.start_up = wiring.net(wiring.state), StartUp(wiring)
         # Any clock after the reset, with the random nets on their drivers.
-        self.uncut = Cycle(gates, {port: wiring.rest[port] for port in wiring.resets}, (), self.start_up.later)
+        self.uncut = self.start_up.any_clock(wiring.released)
         self.value = self._view(self.state, quoted(wiring.state))
         self.estimate = self._view(wiring.net(wiring.estimate), quoted(wiring.estimate))
         self.labels = {name: gates.any(self._view(net, self._called(net, name))) for name, net in wiring.labels.items()}
@@ -58,7 +57,7 @@ class StateLogic:
             raise SmallregError(f"the state {quoted(wiring.state)} is a constant, with no register behind it")
 
         levels = wiring.inputs if wiring.traffic else wiring.inputs | {IDLE: wiring.rest}
-        self.cycles = {name: Cycle(gates, own, wiring.drawn, self.start_up.later) for name, own in levels.items()}
+        self.cycles = {name: self.start_up.any_clock(own, wiring.drawn) for name, own in levels.items()}
         refuse_idle_generators(wiring, self.start_up)
         self._check_held()
         viewed = gates.stored_behind([*self.value, *self.estimate, *self.labels.values(), self.is_final])
@@ -120,7 +119,7 @@ class StateLogic:
 
     def changes_under(self, levels: PortLevels) -> Word:
         """Which bits flip at these levels of the ports. If they are no input's, it may read other stored bits too."""
-        cycle = Cycle(self.wiring.gates, levels, self.wiring.drawn, self.start_up.later)
+        cycle = self.start_up.any_clock(levels, self.wiring.drawn)
         return cycle.gates.substituted(self._changes_in(cycle), self._zeros)
 
     def _called(self, net: Net, otherwise: str) -> str:
@@ -130,7 +129,7 @@ class StateLogic:
     def _view(self, net: Net, called: str) -> Word:
         """The value of `net` as a function of the contents."""
         wiring = self.wiring
-        word = Cycle(wiring.gates, self.uncut.levels, wiring.drawn, self.start_up.later).unforced().word(net.bits)
+        word = self.start_up.any_clock(self.uncut.levels, wiring.drawn).unforced().word(net.bits)
         for source in wiring.gates.sources(word):
             if isinstance(source, Drawn):
                 cause, cure = f"the random bit {quoted(wiring.drawn[source.bit])}", "or make it an --output"
@@ -145,7 +144,7 @@ class StateLogic:
 
     def _check_held(self) -> None:
         gates = self.wiring.gates
-        resting = Cycle(gates, self.wiring.rest, self.wiring.drawn, self.start_up.later)
+        resting = self.start_up.any_clock(self.wiring.rest, self.wiring.drawn)
         for bit, generator in gates.held.items():
             if all(cycle.steps(generator) == HIGH for cycle in (*self.cycles.values(), resting)):
                 raise SmallregError(

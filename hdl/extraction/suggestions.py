@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from hdl.extraction.cycle import CircuitGates, Cycle, Drawn, Fetched, Open
-from hdl.extraction.levels import PortLevels
+from hdl.extraction.levels import PortLevels, released
 from hdl.extraction.ports import active_low
 from hdl.extraction.rehearsal import Rehearsal, Strobes
 from hdl.extraction.resets import wiped
@@ -99,9 +99,8 @@ class Question:
     def completed(self, resets: PortLevels) -> Options | None:
         """All its options, or None if it is likely too large."""
         gates, widths = self._gates, self._gates.schematic.ports
-        released = {port: 1 - active for port, active in resets.items()}
         generator = [bit for name in self._used for bit in self.generators[name]]
-        enable = Cycle(gates, released, self.cycle.drawn).steps(generator) if generator else HIGH
+        enable = Cycle(gates, released(resets), self.cycle.drawn).steps(generator) if generator else HIGH
         # What enables the generator takes part too.
         bits = gates.closure([*self.needed, *gates.stored_behind([enable])], [self.cycle], _MOST_BITS)
         signals = [enable, *map(self.cycle.following, bits)]
@@ -110,12 +109,14 @@ class Question:
         nets = tuple(own for bit in [*bits, *generator] for own in gates.recorders.get(bit, [bit]))
         lows = {port: ones for port, ones in active_low(gates, resets, nets).items() if port not in self.random}
         ties = self._ties([port for port in ports if port not in lows], [*bits, *generator], resets)
-        rest = dict.fromkeys(ports, 0) | ties | lows | released
+        rest = dict.fromkeys(ports, 0) | ties | lows | released(resets)
 
         is_small, together = len(self.needed) <= _FEW_BITS, Strobes()
         if len(gates.fan_in(signals)) <= _MOST_REHEARSED_GATES:
             strobes = [port for port, width in widths.items() if width == 1 and port in ports]
-            strobes = [port for port in strobes if not self._reloads(generator, released | {port: 1 - rest[port]})]
+            strobes = [
+                port for port in strobes if not self._reloads(generator, released(resets) | {port: 1 - rest[port]})
+            ]
             run = Rehearsal(self.cycle, bits, enable, rest, resets, strobes)
             is_narrow = len(self._sources) <= _FEW_SOURCES or run.states() <= _SCATTERED
             is_small, together = (is_small and is_narrow) or run.is_bounded, run.fewest_that_move(len(self.shown))

@@ -11,7 +11,7 @@ from fsm.model.machine import IDLE
 from fsm.model.traffic import traffic_from
 from hdl.extraction.cycle import CircuitGates
 from hdl.extraction.evaluation import FAIR
-from hdl.extraction.levels import PortLevels, listed, table
+from hdl.extraction.levels import PortLevels, listed, released, table
 from hdl.extraction.ports import Ports, refuse_untold_rests
 from hdl.extraction.reading import Circuit, read_schematic
 from hdl.extraction.set_up import SetUp
@@ -57,6 +57,16 @@ class Wiring:
     @property
     def schematic(self) -> Schematic:
         return self.gates.schematic
+
+    @property
+    def released(self) -> PortLevels:
+        """The levels of the resets at rest."""
+        return released(self.resets)
+
+    @property
+    def open_ports(self) -> set[str]:
+        """The wide ports that have no level, and are not random."""
+        return self.schematic.ports.keys() - self.rest.keys() - set(self.fed)
 
     def net(self, name: str) -> Net:
         return self.recorded_state if self.recorded_state and name == self.state else self.schematic.nets[name]

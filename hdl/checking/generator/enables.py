@@ -12,7 +12,6 @@ import networkx as nx
 
 from hdl.checking.generator.logic import GeneratorLogic
 from hdl.extraction.cycle import Cycle
-from hdl.extraction.resets import MOST_BITS
 from hdl.netlist.nodes import CONSTANT, Bit
 
 
@@ -44,7 +43,7 @@ def _ways(cycle: Cycle, bit: Bit) -> Iterator[_Way]:
     for source, side in nx.edge_boundary(tree, holding & set(tree)):
         edges = pairwise([*nx.shortest_path(tree, top, source), side])
         conditions = {own: level for edge in edges for own, level in tree.edges[edge]["conditions"].items()}
-        yield _Way(bit, conditions, gates.stored_behind(cycle.word((side,))))
+        yield _Way(bit, conditions, cycle.stored_behind([side]))
 
 
 def _steps_behind(cycle: Cycle, bits: list[Bit]) -> tuple[list[_Way], list[_Way]]:
@@ -70,20 +69,18 @@ class Enable:
 
     def __init__(self, generator: GeneratorLogic) -> None:
         gates, wiring, (real,) = generator.wiring.gates, generator.wiring, generator.cycles
-        opened = Cycle(gates, {port: wiring.rest[port] for port in wiring.resets})
-        shown = gates.stored_behind(Cycle(gates, generator.inputs[0]).word(generator.nets))
+        opened, shown = Cycle(gates, wiring.released), Cycle(gates, generator.inputs[0]).stored_behind(generator.nets)
         steps, stages = _steps_behind(opened, shown)
         stepping, moving = set(generator.names(way.bit for way in steps)), generator.names(generator.moving)
         self.idle = [way.bit for way in steps if gates.name(way.bit) not in moving]
 
         def is_part_of_step(condition: Bit) -> bool:
-            return not stepping.isdisjoint(generator.names(gates.stored_behind(opened.word((condition,)))))
+            return not stepping.isdisjoint(generator.names(opened.stored_behind([condition])))
 
         wanted = sorted({pair for way in (*steps, *stages) for pair in way.conditions.items()})
         outer = [(condition, level) for condition, level in wanted if not is_part_of_step(condition)]
         self.levels = dict(outer) if len(dict(outer)) == len(outer) else {}
         self.withheld = {each: level for each, level in self.levels.items() if real.word((each,)) == (1 - level,)}
         unmet = opened.word(tuple(each for each, level in wanted if real.word((each,)) != (level,)))
-        control = gates.closure(gates.stored_behind(unmet), [opened], MOST_BITS)
-        self.ports = gates.ports_behind([*unmet, *map(opened.following, control)])
-        self.deciding = [*self.ports, *sorted(stepping.intersection(generator.names(control)))]
+        self.ports = opened.ports_in_cone(unmet)
+        self.deciding = [*self.ports, *sorted(stepping.intersection(generator.names(opened.cone(unmet))))]

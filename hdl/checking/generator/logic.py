@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 from fsm.base.errors import LimitError, SmallregError, quoted
 from hdl.extraction.cycle import Cycle, Fetched, Open
-from hdl.extraction.levels import PortLevels
+from hdl.extraction.levels import PortLevels, pasted
 from hdl.extraction.loops import loops_of, reached
 from hdl.extraction.start_up import StartUp
 from hdl.extraction.undefined import UndefinedValues
@@ -220,6 +220,15 @@ class GeneratorLogic:
                 break
         if bits:
             self._fold_settings()
+
+    def refuse_open_ports(self, subject: str) -> None:
+        """If the nets or the moving bits read a wide port that has no value."""
+        words = ((*cycle.word(self.nets), *map(cycle.following, self.moving)) for cycle in self.cycles)
+        if ports := [port for port in self._gates.ports_behind(sum(words, ())) if port in self.wiring.open_ports]:
+            raise SmallregError(
+                f"{subject} depends on {joined_names(ports)}; give each wide port its value, as in "
+                f"{pasted('--tie', *(f'{port}=1' for port in ports))}"
+            )
 
     @property
     def ignores_reset(self) -> bool:

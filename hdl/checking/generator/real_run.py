@@ -69,8 +69,7 @@ def _needing_levels(name: str, ports: list[str]) -> SmallregError:
 
 def _refuse_if_unsettled(generator: GeneratorLogic, enable: Enable, told: set[str]) -> None:
     """Where ports that are not `told` choose the step, we do not."""
-    gates, (cycle,) = generator.wiring.gates, generator.cycles
-    name = generator.called(generator.moving or generator.bits)
+    gates, name = generator.wiring.gates, generator.called(generator.moving or generator.bits)
     if unseeded := [bit for bit in generator.seeded if bit in generator.undefined]:
         raise SmallregError(
             f"{generator.called(unseeded)} is undefined after reset; give it a value or --power-up zero"
@@ -81,11 +80,8 @@ def _refuse_if_unsettled(generator: GeneratorLogic, enable: Enable, told: set[st
         if ports := [port for port in read if port not in told]:
             raise _needing_levels(name, ports)
     # A wide port has no level of rest. It may decide when the data steps, but not how.
-    if not generator.stepping and (ports := gates.ports_behind(map(cycle.following, generator.moving))):
-        raise SmallregError(
-            f"the step of {name} depends on {joined_names(ports)}; "
-            f"give each wide port its value, as in {pasted('--tie', *(f'{port}=1' for port in ports))}"
-        )
+    if not generator.stepping:
+        generator.refuse_open_ports(f"the step of {name}")
 
 
 def _without_delays(generator: GeneratorLogic) -> Bits | None:
@@ -140,8 +136,7 @@ def period(
         raise SmallregError(
             f"a period is that of one input, and --drive gives {len(inputs)}; give all its levels in one"
         )
-    wide = own.schematic.ports.keys() - own.rest.keys()
-    logic = partial(GeneratorLogic, own, StartUp(own), inputs=inputs, has_software=False, open_ports=wide)
+    logic = partial(GeneratorLogic, own, StartUp(own), inputs=inputs, has_software=False, open_ports=own.open_ports)
     if not (generator := logic(own.net(state).bits)).bits:
         raise SmallregError(f"{quoted(state)} has no register behind it, so it has no period")
     refuse_undefined_feedback(generator)
@@ -157,7 +152,7 @@ def period(
     found = _found(generator, logic(generator.nets, forced=enable.levels) if is_gated else generator, enable, progress)
     if found.unit == "steps" and (missing := [port for port in enable.ports if port not in told]):
         # The steps were counted with other registers at rest. What enables these must not set those going too.
-        woken = logic(generator.nets, open_ports={*wide, *missing})
+        woken = logic(generator.nets, open_ports={*own.open_ports, *missing})
         if set(woken.names(woken.feedback)) - set(found.registers):
             raise _needing_levels(found.name, missing)
     return found
