@@ -15,6 +15,7 @@ from hdl.frontend.schematic import Schematic
 from hdl.frontend.variables import Tap
 from hdl.logic.bit_blasting import Arithmetic, Word, word_of
 from hdl.logic.gates import HIGH, LOW, Signal
+from hdl.logic.unknowns import UNKNOWN, three_valued
 from hdl.netlist.builder import NetlistBuilder
 from hdl.netlist.nodes import CONSTANT, Bit, Bits, Input, Op, Operation, Read, constant
 
@@ -155,6 +156,10 @@ class CircuitGates(Arithmetic):
         for number, signal in enumerate(by_input[1:]):
             found = self.choose(self.variable(("is the input", number)), signal, found)
         return found
+
+    def reading(self, word: Word, variables: Iterable[Signal]) -> Signal:
+        """Whether `word` may depend on these `variables`, as a function of the others."""
+        return self.any(tuple(own.is_unknown for own in three_valued(self, word, dict.fromkeys(variables, UNKNOWN))))
 
     def variables_of(self, kind: type | UnionType) -> int:
         """The variables of this `kind` so far, as a mask like that of `support`."""

@@ -1,25 +1,95 @@
-"""Whether a seed that is loaded after the start comes to be used.
+"""Finds the clocks on which a generator takes a seed, as in `if (!running) g <= SEED`, and whether it is then used.
 
+A register is *loaded* on a clock if what it takes owes nothing to any generator, by three-valued simulation.
 Before the first use of a draw, it is as the reset's seed. But a use, then a load, and then another use is a *replay*.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
 from oxidd.util import DDMemoryError
 
 from hdl.extraction.backward_search import BackwardSearch
-from hdl.extraction.cycle import Cycle, Open, Stored
+from hdl.extraction.cycle import Cycle, Fetched, Open, Stored
 from hdl.extraction.diagrams import FEW_NODES, Diagrams
+from hdl.extraction.generators import generator_behind
 from hdl.extraction.levels import BY_TRAFFIC, PortLevels, pasted
-from hdl.extraction.seed_loads import SeedLoad, seed_loads
+from hdl.extraction.loops import loops_of, reached
 from hdl.extraction.start_up import StartUp
 from hdl.extraction.wiring import Wiring
 from hdl.logic.bit_blasting import Word
 from hdl.logic.gates import HIGH, LOW, Signal
 from hdl.logic.unknowns import UNKNOWN, three_valued
 from hdl.netlist.nodes import Bit, Bits
+
+
+class SeedLoad(NamedTuple):
+    """`when` these stored `bits` are loaded. They are the generator of the `draws`, or else a `stage` behind those.
+
+    The generator and all its stages are `random`.
+    """
+
+    bits: Bits
+    when: Signal
+    draws: Bits
+    is_stage: bool
+    random: set[Bit]
+
+
+def _passed_on(cycle: Cycle, stage: Bit, among: set[Bit]) -> set[Bit]:
+    """Those of some stored bits between which the multiplexers of a `stage` choose, or else all that it reads."""
+    gates, sides = cycle.gates, set[Bit]()
+    waiting = [] if stage in gates.row_of else [gates.netlist.following[stage[0]][stage[1]]]
+    while waiting:
+        if (side := waiting.pop()) not in sides:
+            sides.add(side)
+            waiting += (gates.choice_at(side) or ())[1:]
+    chosen = cycle.stored_behind(side for side in sides if not gates.choice_at(side))
+    return among.intersection(chosen) - {stage} or among.intersection(gates.stored_behind([cycle.update(stage).value]))
+
+
+def _generators(cycle: Cycle, net: Bits, state: Collection[Bit]) -> Iterator[tuple[Bits, Bits, set[Bit]]]:
+    """The nearest registers with feedback, the bits of `net` that they give, and all stored bits on the way."""
+    gates = cycle.gates
+    behind = set(cycle.cone(cycle.word(net))).difference(state)
+    loops = loops_of({bit: gates.stored_behind([cycle.update(bit).value]) for bit in behind})
+    register = {bit: gates.schematic.member(gates.taps[bit]).variable for loop in loops for bit in loop}
+    stages = {bit: () if bit in register else _passed_on(cycle, bit, behind) for bit in behind}
+    found: dict[Bits, dict[Bit, set[Bit]]] = {}
+    for draw in net:
+        on_the_way = reached(cycle.stored_behind([draw]), stages)
+        nearest = {register[bit] for bit in on_the_way if bit in register}
+        feedback = (bit for loop in loops if not nearest.isdisjoint(map(register.get, loop)) for bit in loop)
+        found.setdefault(gates.in_order(feedback), {})[draw] = on_the_way
+    return ((bits, tuple(draws), set(bits).union(*draws.values())) for bits, draws in found.items())
+
+
+def _is_loaded(cycle: Cycle, bits: Bits, random: Collection[Bit], ports: Collection[str]) -> Signal:
+    """Whether some of these `bits` take a value, and none takes one that depends on the `random` bits or `ports`."""
+    gates = cycle.gates
+    enables, values = zip(*map(cycle.update, bits), strict=True)
+    sources = gates.sources(values)
+    outside = [own for own in sources if isinstance(own, Fetched) or (isinstance(own, Open) and own.port in ports)]
+    given = dict.fromkeys([*map(gates.stored, random), *map(gates.variable, outside)], UNKNOWN)
+    steps, *taken = three_valued(gates, [gates.any(enables), *map(gates.both, enables, values)], given)
+    return gates.both(steps.value, gates.any(tuple(own.is_unknown for own in (steps, *taken))) ^ 1)
+
+
+def _seed_loads(cycle: Cycle, net: Bits, state: Collection[Bit], fed: Collection[str]) -> Iterator[SeedLoad]:
+    """Of each generator behind `net`, and of the stored bits right behind it. The ports in `fed` are random."""
+    gates, schematic = cycle.gates, cycle.gates.schematic
+    for feedback, draws, random in _generators(cycle, net, state):
+        if not feedback and len(draws) < len(net):
+            continue
+        # Without a generator, any port may be where the bits come from.
+        ports = {*schematic.undefined, *(fed if feedback else schematic.ports)}
+        nearest = gates.in_order(random.intersection(cycle.stored_behind(draws)))
+        for bits in filter(None, dict.fromkeys((feedback, nearest))):
+            if _is_loaded(cycle, bits, random, ports) != LOW:
+                # A seed from another generator is new each time.
+                others = set(generator_behind(cycle, draws)).difference(state)
+                yield SeedLoad(bits, _is_loaded(cycle, bits, random | others, ports), draws, bits != feedback, random)
 
 
 class Reload(NamedTuple):
@@ -48,7 +118,7 @@ class Reloads:
 
     def loads(self, net: Bits) -> list[SeedLoad]:
         """Those behind `net` that the levels of the inputs do not rule out."""
-        found = seed_loads(self._uncut, net, self._state, self._wiring.fed)
+        found = _seed_loads(self._uncut, net, self._state, self._wiring.fed)
         return [load for load in found if self._on_any(self._inputs, load.when) != LOW]
 
     def _following(self, bit: Bit) -> Signal:
@@ -90,8 +160,7 @@ class Reloads:
     def used(self, load: SeedLoad) -> Reload | None:
         """None if no run from the start uses what is loaded. What is past the limits may happen."""
         gates, following = self._gates, tuple(map(self._following, self._state))
-        drawn = three_valued(gates, following, dict.fromkeys(self._cut.word(load.draws), UNKNOWN))
-        is_used = gates.any(tuple(own.is_unknown for own in drawn))
+        is_used = gates.reading(following, self._cut.word(load.draws))
         inputs = [levels for levels in self._inputs if not self._starts_anew(levels, load, is_used)]
         # A seed tells on all later draws, but a stage is as good as ever after its next step.
         still_tells = self._uncut.steps(load.bits) ^ 1 if load.is_stage else HIGH

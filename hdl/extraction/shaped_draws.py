@@ -5,7 +5,8 @@ diagram, and it sees a bias however slight, and bits that are fair alone but not
 """
 
 import random
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -16,30 +17,33 @@ from oxidd.util import DDMemoryError
 from fsm.base.errors import SmallregError, quoted
 from hdl.extraction.cycle import MOST_BITS
 from hdl.extraction.diagrams import FEW_NODES, Diagrams
-from hdl.extraction.evaluation import simulated
+from hdl.extraction.evaluation import TooManyValues, simulated
 from hdl.extraction.generators import generator_among
 from hdl.extraction.levels import pasted
-from hdl.extraction.reloads import Reloads
+from hdl.extraction.reloads import Reloads, SeedLoad
 from hdl.extraction.state_logic import StateLogic
 from hdl.logic.bit_blasting import Word, word_of
 from hdl.logic.gates import HIGH, Gates, Signal
 from hdl.netlist.nodes import Bit, Bits
 
 # A fair bit is 8 standard deviations off in a sample less than once in 10^14.
-_LANES, _MOST_OFF = 2**14, 8 * 64
+_LANES, _MOST_DEVIATIONS = 2**14, 8
 # So many values of a net's masks are tried one by one, if they come to depend on no more than so many bits.
 _MOST_VALUES, _MOST_MASK_BITS = 2**7, 2**8
+# A mask is looked for so many plain copies behind a net.
+_MOST_STAGES = 12
 
 
 class _Fairness:
-    """Tells whether a `word` is fair, at every value of the variables that are `shared` by its two draws.
+    """Tells whether a `word` is fair `when` it is used, at every value of the variables that its two draws `share`.
 
     It `is_exact` unless a diagram was too large, as that of a product is.
     """
 
-    def __init__(self, gates: Gates, word: Word, shared: Collection[Signal] = ()) -> None:
-        self._gates, self._word, self._shared, self.is_exact = gates, word, shared, True
-        self._diagrams, self._rng = Diagrams(gates, word, FEW_NODES), random.Random(0)
+    def __init__(self, gates: Gates, word: Word, share: Collection[Signal] = (), when: Signal = HIGH) -> None:
+        self._gates, self._word, self._when, self.is_exact = gates, word, when, True
+        self._diagrams, self._rng = Diagrams(gates, (*word, when), FEW_NODES), random.Random(0)
+        self._twins = {signal: twin for signal, twin in self._diagrams.twins.items() if signal not in share}
 
     def holds(self, known: Mapping[Signal, int]) -> bool:
         """The variables that are not `known` are fair."""
@@ -50,17 +54,17 @@ class _Fairness:
                 self.is_exact = False
         values = {signal: self._rng.getrandbits(_LANES) for signal in self._diagrams.variables}
         values |= {signal: value * (2**_LANES - 1) for signal, value in known.items()}
-        sampled = simulated(self._gates, self._word, values, _LANES)
-        return all(abs(lanes.bit_count() - _LANES // 2) <= _MOST_OFF for lanes in sampled)
+        *sampled, used = simulated(self._gates, (*self._word, self._when), values, _LANES)
+        draws = used.bit_count()
+        return all(abs(2 * (ones & used).bit_count() - draws) <= _MOST_DEVIATIONS * draws**0.5 for ones in sampled)
 
     def _proved(self, known: Mapping[Signal, int]) -> bool:
         diagrams, word = self._diagrams, self._word
         fixed = {signal: diagrams.true if value else diagrams.false for signal, value in known.items()}
-        twins = {signal: twin for signal, twin in diagrams.twins.items() if signal not in self._shared}
-        one, other = diagrams.of(word, fixed), diagrams.of(word, twins | fixed)
-        are_equal = diagrams.all(map(BCDDFunction.equiv, one, other))
+        *one, is_used = diagrams.of((*word, self._when), fixed)
+        are_equal = diagrams.all(map(BCDDFunction.equiv, one, diagrams.of(word, self._twins | fixed)))
         variables = 2 * len(diagrams.variables)
-        return are_equal.sat_count(variables) << len(word) == 1 << variables
+        return (is_used & are_equal).sat_count(variables) << len(word) == is_used.sat_count(variables)
 
 
 def reads_state(logic: StateLogic, word: Word) -> list[int]:
@@ -83,6 +87,20 @@ def _unfair_states(logic: StateLogic, word: Word, states: NDArray[Any], needs_pr
             yield "depends on the state, in a way that is too involved to show that its bits are fair"
 
 
+def _is_computed(gates: Gates, word: Word) -> bool:
+    return any(gates.choices[signal >> 1] for signal in word)
+
+
+def _is_mixed(logic: StateLogic, word: Word) -> bool:
+    """Whether `word` is computed from several registers or ports outside the state, one of which may be random."""
+    gates = logic.wiring.gates
+    registers = {gates.name(bit) for bit in gates.stored_behind(word) if bit not in logic.bits}
+    ports = set(gates.ports_behind(word))
+    return (
+        _is_computed(gates, word) and len(registers | ports) > 1 and bool(registers or ports - logic.wiring.rest.keys())
+    )
+
+
 def _masks(logic: StateLogic, word: Word) -> list[Bit]:
     """The stored bits behind `word` that are neither state nor made from its generator, as a warm-up count is not.
 
@@ -90,8 +108,6 @@ def _masks(logic: StateLogic, word: Word) -> list[Bit]:
     """
     gates, cycles = logic.wiring.gates, logic.cycles.values()
     outside = [bit for bit in gates.stored_behind(word) if bit not in logic.bits]
-    if len({*map(gates.name, outside), *gates.ports_behind(word)}) < 2:
-        return []
     if generator := set(generator_among(logic.uncut, outside)):
         # A copy of it may read bits that are cut from it, as part of the net.
         variables = set(map(gates.stored, generator))
@@ -103,48 +119,46 @@ def _masks(logic: StateLogic, word: Word) -> list[Bit]:
 
 
 def _values_of(logic: StateLogic, masks: list[Bit]) -> Iterator[dict[Signal, int]]:
-    """The values that `masks` reach together with all that they depend on. Past the limits, the last is empty."""
+    """The values that `masks` reach, together with all that they depend on. Past the limits, the last is empty."""
     gates, cycles = logic.wiring.gates, logic.cycles.values()
     bits = gates.closure(masks, cycles, _MOST_MASK_BITS)
     variables, steps = tuple(map(gates.stored, bits)), [tuple(map(cycle.following, bits)) for cycle in cycles]
-    found = list(logic.first_values(tuple(map(logic.start_up.as_run, bits))))
     counter = logic.counter(steps, variables, FEW_NODES)
     can_follow = len(bits) <= _MOST_MASK_BITS and not gates.ports_behind(sum(steps, ()))
-    for number, value in enumerate(found):
-        yield dict(zip(variables, word_of(value, len(bits)), strict=True))
-        rows = counter.told(value, len(bits)) if can_follow and number < _MOST_VALUES else []
-        if not rows:
-            yield {}
+    with suppress(TooManyValues):
+        found = list(logic.first_values(tuple(map(logic.start_up.as_run, bits))))
+        for value in found:
+            yield dict(zip(variables, word_of(value, len(bits)), strict=True))
+            if not can_follow or len(found) > _MOST_VALUES or not (rows := counter.told(value, len(bits))):
+                break
+            found += sorted(set().union(*rows).difference(found))
+        else:
             return
-        found += sorted(set().union(*rows).difference(found))
+    yield {}
 
 
-def _is_unfair(logic: StateLogic, word: Word, masks: list[Bit]) -> bool:
-    """At some value that its `masks` may have."""
-    gates = logic.wiring.gates
-    fairness, read = _Fairness(gates, word, set(map(gates.stored, masks))), set(gates.variables_in_order(word))
-    values = ({signal: value[signal] for signal in read & value.keys()} for value in _values_of(logic, masks))
-    return not all(map(fairness.holds, values))
-
-
-def _shaped_by(logic: StateLogic, masks: list[Bit]) -> str:
-    names = ", ".join(map(quoted, dict.fromkeys(map(logic.wiring.gates.name, masks))))
-    return f"is shaped by {names or 'the ports'}, so that its bits are not fair"
+def _unfair_mix(logic: StateLogic, word: Word, masks: list[Bit], when: Signal = HIGH) -> Iterator[str]:
+    """The fault, if `word` is not fair at some value that its `masks` may have, whatever traffic does."""
+    gates, traffic = logic.wiring.gates, logic.wiring.traffic
+    read = set(gates.variables_in_order(word))
+    followed = masks + [bit for bit in traffic.bits if gates.stored(bit) in read]
+    fairness = _Fairness(gates, word, {*map(gates.stored, followed), *map(gates.drawn, traffic.drawn)}, when)
+    if fairness.holds({}) and fairness.is_exact:
+        return
+    values = ({signal: value[signal] for signal in read & value.keys()} for value in _values_of(logic, followed))
+    if not all(map(fairness.holds, values)):
+        names = ", ".join(map(quoted, dict.fromkeys(map(gates.name, masks))))
+        yield f"is shaped by {names}, so that its bits are not fair" if masks else "has bits that are not fair"
 
 
 def _unfair_inputs(logic: StateLogic, net: Bits) -> Iterator[str]:
-    """Those that use bits of the `net` which their ports or its masks have shaped, in words."""
-    wiring, gates, word = logic.wiring, logic.wiring.gates, logic.uncut.word(net)
-    # What is made of ports of one bit alone has no other source to name.
-    if not gates.stored_behind(word) and wiring.rest.keys() >= set(gates.ports_behind(word)):
-        return
-    masks = _masks(logic, word)
+    """The fault on each input that uses bits of the `net` which are not fair there."""
+    wiring, gates, masks = logic.wiring, logic.wiring.gates, _masks(logic, logic.uncut.word(net))
     for input, cycle in logic.cycles.items():
-        used = tuple(sorted(logic.draws_in(logic.changes[input]).intersection(net)))
-        # Under traffic, a port has no one level.
-        own = (logic.uncut if wiring.traffic else logic.start_up.any_clock(cycle.levels)).word(used)
-        if used and (masks or own != logic.uncut.word(used)) and _is_unfair(logic, own, masks):
-            yield f"{_shaped_by(logic, masks)} on {quoted(input)}"
+        if used := tuple(sorted(logic.draws_in(logic.changes[input]).intersection(net))):
+            word = logic.start_up.any_clock(cycle.levels, wiring.traffic.drawn).word(used)
+            is_used = gates.reading(logic.changes[input], map(gates.drawn, used))
+            yield from (f"{fault} on {quoted(input)}" for fault in _unfair_mix(logic, word, masks, is_used))
 
 
 def made_from(logic: StateLogic, word: Word, net: Bits) -> str | None:
@@ -167,49 +181,61 @@ def question(name: str, fault: str, source: str | None, cure: str | None = None)
     )
 
 
-def _faults(logic: StateLogic, net: Bits, states: NDArray[Any], is_checked: bool) -> Iterator[tuple[str, Word]]:
-    """Each with the word that has it."""
-    wiring, gates, uncut = logic.wiring, logic.wiring.gates, logic.uncut
-    word = uncut.word(net)
-    if not gates.held.keys().isdisjoint(net) and reads_state(logic, word):
-        yield "depends on the state, so it changes even while its generator rests", word
-    yield from ((fault, word) for fault in _unfair_states(logic, word, states, needs_proof=True))
-    if is_checked:
-        return
-    yield from ((fault, word) for fault in _unfair_inputs(logic, net))
+def _refuse_any(logic: StateLogic, net: Bits, word: Word, faults: Iterable[str]) -> None:
+    for fault in faults:
+        raise question(logic.net_with(net[0]), fault, made_from(logic, word, net))
 
-    outside = gates.in_order(set(gates.stored_behind(word)) - (set(logic.bits) - gates.held.keys()))
-    values = tuple(uncut.update(bit).value for bit in outside)
-    inputs = list(wiring.inputs.values()) if wiring.traffic else [wiring.rest, *wiring.inputs.values()]
-    reloads = Reloads(wiring, logic.start_up, logic.bits, inputs, logic.is_final)
-    loads = reloads.loads(net)
-    # What the net is after the next step. A whole seed is judged below, by when it is used.
-    own = tuple(map(gates.stored, outside))
-    taken = gates.select(gates.any(tuple(load.when for load in loads)), own, values)
-    loaded = gates.substituted(word, dict(zip(own, taken, strict=True)))
-    if reads_state(logic, values):
-        yield from ((fault, loaded) for fault in _unfair_states(logic, loaded, states, needs_proof=False))
+
+def _refuse_replays(logic: StateLogic, net: Bits, reloads: Reloads, loads: list[SeedLoad]) -> None:
     for load in loads:
         if (reload := reloads.used(load)) and reload.may_replay:
-            fault = f"may repeat, since {quoted(gates.name(load.bits[0]))} is loaded again while its draws are used"
+            name = quoted(logic.wiring.gates.name(load.bits[0]))
+            fault = f"may repeat, since {name} is loaded again while its draws are used"
             cure = None if reads_state(logic, (load.when,)) else f"stop that with {reloads.ties(load)}"
             if load.when == HIGH:
                 fault, cure = "is loaded on every clock with a value that is not random", "check the values in --tie"
             raise question(logic.net_with(net[0]), fault, None, cure)
-    is_one_register = len(set(map(gates.name, outside))) == 1
-    masks = [bit for bit in _masks(logic, loaded) if bit not in outside] if is_one_register else []
-    if masks and _is_unfair(logic, loaded, masks):
-        yield _shaped_by(logic, masks), loaded
+
+
+def _stepped(logic: StateLogic, word: Word, unless: Signal) -> tuple[Word, Bits]:
+    """What `word` is once the registers behind it have stepped, and their bits. Plain copies are followed back."""
+    gates, state = logic.wiring.gates, set(logic.bits) - logic.wiring.gates.held.keys()
+    for _ in range(_MOST_STAGES):
+        stage = gates.in_order(set(gates.stored_behind(word)) - state)
+        own, values = tuple(map(gates.stored, stage)), tuple(logic.uncut.update(bit).value for bit in stage)
+        word = gates.substituted(word, dict(zip(own, gates.select(unless, own, values), strict=True)))
+        if _is_computed(gates, word):
+            break
+    return word, stage
+
+
+def _refuse_registers_behind(logic: StateLogic, net: Bits, states: NDArray[Any]) -> None:
+    """If what they take is shaped, or is a seed that repeats draws."""
+    wiring, gates = logic.wiring, logic.wiring.gates
+    inputs = list(wiring.inputs.values()) if wiring.traffic else [wiring.rest, *wiring.inputs.values()]
+    reloads = Reloads(wiring, logic.start_up, logic.bits, inputs, logic.is_final)
+    loads = reloads.loads(net)
+    # A whole seed is not fair either, but it is judged by when it is used.
+    word, stage = _stepped(logic, logic.uncut.word(net), unless=gates.any(tuple(load.when for load in loads)))
+    if reads_state(logic, tuple(logic.uncut.update(bit).value for bit in stage)):
+        _refuse_any(logic, net, word, _unfair_states(logic, word, states, needs_proof=False))
+    _refuse_replays(logic, net, reloads, loads)
+    if len(set(map(gates.name, stage))) == 1 and _is_mixed(logic, word):
+        masks = [bit for bit in _masks(logic, word) if bit not in stage]
+        _refuse_any(logic, net, word, _unfair_mix(logic, word, masks) if masks else ())
 
 
 def refuse_if_shaped(logic: StateLogic, states: NDArray[Any], is_checked: bool) -> None:
-    """Looks at each net, and at what the registers right behind it are loaded with, in all the `states`.
-
-    If the circuit `is_checked`, its registers are really run, and only the net itself needs a look.
-    """
-    wiring = logic.wiring
-    fair = logic.used_draws & (wiring.fresh | wiring.gates.held.keys() - wiring.chances.keys())
+    """Looks at each net in all the `states`. If the circuit `is_checked`, the other registers are really run."""
+    wiring, held = logic.wiring, logic.wiring.gates.held.keys()
+    fair = logic.used_draws & (wiring.fresh | held - wiring.chances.keys())
     for name in wiring.random:
         net = tuple(bit for bit in dict.fromkeys(wiring.net(name).bits) if bit in fair)
-        for fault, word in _faults(logic, net, states, is_checked):
-            raise question(name, fault, made_from(logic, word, net))
+        word = logic.uncut.word(net)
+        if not held.isdisjoint(net) and reads_state(logic, word):
+            _refuse_any(logic, net, word, ["depends on the state, so it changes even while its generator rests"])
+        _refuse_any(logic, net, word, _unfair_states(logic, word, states, needs_proof=True))
+        if not is_checked:
+            if _is_mixed(logic, word):
+                _refuse_any(logic, net, word, _unfair_inputs(logic, net))
+            _refuse_registers_behind(logic, net, states)

@@ -186,6 +186,7 @@ MASKED = {
     "late": ("turn != 700 && dice[31]", "turn[9:0] <= turn + 1", {0: 1 / 8}),
     "late, by a count": ("turn[9] ? turn[0] : dice[31]", "turn[9:0] <= turn + 1", {0: 1 / 8}),
     "before a stage": ("shown", "turn[0] <= ~turn; shown <= dice[31] && (turn[0] || dice[30])", {0: 3 / 8}),
+    "two stages back": ("late", "turn[0] <= ~turn; shown <= dice[31] && turn[0]; late <= shown", {0: 1}),
     "by a port at rest": ("dice[31] && (tick || dice[30])", "turn <= 0", {0: 27 / 64}),
 }
 
@@ -193,9 +194,11 @@ MASKED = {
 @pytest.mark.parametrize(("draw", "step", "shares"), MASKED.values(), ids=MASKED)
 def test_a_net_that_is_masked_from_outside_the_state_asks_for_its_source(draw, step, shares, verilog):
     file = verilog(
-        circuit(f"{STEP}; {step}; if (go) q <= q + coin", f"reg shown = 0; wire coin = {draw};"), "input tick"
+        circuit(f"{STEP}; {step}; if (go) q <= q + coin", f"reg shown = 0, late = 0; wire coin = {draw};"), "input tick"
     )
-    with pytest.raises(fsm.SmallregError, match="'coin' is shaped by ('turn'|the ports).*--random dice,"):
+    with pytest.raises(
+        fsm.SmallregError, match="'coin' (is shaped by 'turn'|has bits that are not fair).*--random dice,"
+    ):
         hdl.extract(file, state="q", random="coin")
     assert after(hdl.extract(file, state="q", random="dice", reset_cycles=1), 3).items() >= shares.items()
 
@@ -213,6 +216,16 @@ def test_a_net_that_is_masked_from_outside_the_state_asks_for_its_source(draw, s
 def test_a_mask_that_leaves_the_net_fair_needs_no_question(draw, step, verilog):
     file = verilog(circuit(f"{STEP}; {step}; if (go) q <= q + coin", f"wire coin = {draw};"))
     assert after(hdl.extract(file, state="q", random="coin"), 2) == {0: 1 / 4, 1: 1 / 2, 2: 1 / 4}
+
+
+def test_a_port_that_traffic_drives_may_mask_a_net_only_while_that_is_not_used(verilog):
+    def machine(use):
+        file = verilog(circuit(f"{STEP}; if ({use}) q <= q + coin", "wire coin = go && dice[31];"))
+        return hdl.extract(file, state="q", random="coin", traffic={"any": {"chance": "go=1/2"}})
+
+    assert fsm.distribution(machine("go"), 4).mean == 1
+    with pytest.raises(fsm.SmallregError, match="'coin' has bits that are not fair.*--random dice,"):
+        machine("1")
 
 
 @pytest.mark.parametrize("odds", ["word ^ q", "word + q", "q[0] ? word[7:0] : word[15:8]", "word >> q[3:0]"])
