@@ -56,7 +56,7 @@ class _DataLoader:
 
     @property
     def _mask(self) -> int:
-        return 2**self.width - 1
+        return (1 << self.width) - 1
 
     def _limbs(self, value: int) -> Limbs:
         return to_limbs(np.array([value], object), self.bits)

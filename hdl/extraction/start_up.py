@@ -87,7 +87,7 @@ class StartUp:
         """A stored bit at any time after the start: a variable, unless it is part of the synchronizer."""
         return self._settled[bit] if bit in self._settled else self._wiring.gates.stored(bit)
 
-    def any_clock(self, levels: PortLevels, cut: Collection[Bit] = ()) -> Cycle:
+    def any_clock(self, levels: Mapping[str, int], cut: Collection[Bit] = ()) -> Cycle:
         """One at these `levels`, at any time after the start."""
         return Cycle(self._wiring.gates, levels, cut, self.later)
 
