@@ -14,7 +14,8 @@ from itertools import groupby, pairwise
 
 from hdl.extraction.cycle import Cycle
 from hdl.extraction.evaluation import numbers_in, simulated
-from hdl.extraction.loops import loops_of
+from hdl.logic.bit_blasting import Word
+from hdl.logic.gates import Gates
 from hdl.netlist.nodes import Bit, Bits
 
 _NARROWEST = 4
@@ -28,6 +29,20 @@ _NEAREST_BITS = 256
 def _wanders(orbit: Sequence[int]) -> bool:
     """Whether these values of a register, from one clock to the next, neither repeat nor count."""
     return len(set(orbit)) == len(orbit) and len({new - old for old, new in pairwise(orbit)}) > 4
+
+
+def _has_feedback(gates: Gates, own: Word, loaded: Word) -> bool:
+    """Whether some of these bits go on depending on themselves, as those of a delay line do not.
+
+    A survey asks this of every register, and a graph of a wide one's bits would be slow to build.
+    """
+    left = dict(zip(own, loaded, strict=True))
+    while True:
+        support = gates.support(left)
+        fed = {bit: value for bit, value in left.items() if gates.support([value]) & support}
+        if len(fed) == len(left):
+            return bool(left)
+        left = fed
 
 
 def _scrambles(before: Sequence[int], after: Sequence[int], width: int) -> bool:
@@ -52,8 +67,7 @@ def looks_like_generator(cycle: Cycle, bits: Sequence[Bit]) -> bool:
         return False
     loaded = tuple(cycle.update(bit).value for bit in bits)
     own = tuple(map(gates.stored, bits))
-    # The bits of a delay line do not go on depending on themselves.
-    if not loops_of({bit: gates.stored_behind([value]) for bit, value in zip(bits, loaded, strict=True)}):
+    if not _has_feedback(gates, own, loaded):
         return False
 
     # Take one step. The lanes of a block have the same value of the register, and differ in all else.
