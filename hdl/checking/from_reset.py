@@ -5,9 +5,7 @@ A single path can be tested in two ways, and each gets half of the significance.
 Where it is: after 1, 2, 4, ... clocks and at the end, the exact law gives the chance of an estimate so far out.
 The least of these chances is multiplied by their number (Bonferroni).
 
-How it moves: on each clock the machine gives the chance p that the state rises. If the odds of that were e^t times
-as high, the path would be likelier by a product of factors e^(t·rose) / (1 - p + p·e^t). This product is a martingale,
-so by Ville's inequality it ever reaches M with a chance of at most 1/M. Several tilts t are tried, also on falls.
+How it moves: how often the state rises and falls, by the test in `moves`.
 """
 
 import math
@@ -19,10 +17,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fsm.base.arrays import Floats, Ints
+from fsm.base.arrays import Ints
 from fsm.model.machine import Machine
 from fsm.questions.along import laws_along
 from fsm.results.distribution import Distribution
+from hdl.checking.moves import TILTS, chances_along, evidence, rising
 from hdl.checking.trials import CircuitTrials
 from hdl.sim.fit import SIGNIFICANCE
 
@@ -30,7 +29,6 @@ from hdl.sim.fit import SIGNIFICANCE
 _MOST_CLOCKS, _MOST_MOVES = 2**20, 2**13
 # The laws along the way may cost about so many states times clocks.
 _MOST_WORK = 2**27
-_TILTS = [sign * 2.0**power for sign in (1, -1) for power in range(-2, 4)]
 # The share of runs that lies beyond each end of a band.
 _BEYOND_BAND = 0.005
 
@@ -91,22 +89,12 @@ def _place(law: Distribution, state: int) -> tuple[_Finding, Milestone]:
     return _Finding(2 * chance, f"{where}, and to be so {side} has the chance {chance:.3g}"), milestone
 
 
-def _chances_to_rise(machine: Machine, heights: Ints, states: Ints, inputs: Ints) -> Floats:
-    chances = np.zeros(len(inputs))
-    for place in set(inputs.tolist()) - {-1}:
-        table = machine.table(machine.inputs[place])
-        rising = table.chances * (heights[table.targets] > heights[table.sources])
-        chances[inputs == place] = np.bincount(table.sources, rising, machine.states)[states[:-1][inputs == place]]
-    return chances
-
-
 def _tilted(machine: Machine, heights: Ints, verb: str, states: Ints, inputs: Ints) -> Iterator[_Finding]:
-    chances, rose = _chances_to_rise(machine, heights, states, inputs), np.diff(heights[states]) > 0
+    chances, rose = chances_along(machine, rising(heights), states, inputs), np.diff(heights[states]) > 0
     if len(wrong := np.flatnonzero(rose & (chances == 0))):
         source, target = machine.codes[states[wrong[0] : wrong[0] + 2]]
         yield _Finding(0.0, f"on clock {wrong[0] + 1:,} it goes from code {source} to {target}, which cannot be")
-    for tilt in _TILTS if len(chances) else ():
-        logarithms = np.cumsum(tilt * rose - np.log1p(chances * math.expm1(tilt)))
+    for logarithms in np.cumsum(evidence(rose, chances), axis=1) if len(chances) else ():
         clocks = int(logarithms.argmax()) + 1
         counts = f"{rose[:clocks].sum():,} times, where {chances[:clocks].sum():,.4g} were to be expected"
         yield _Finding(math.exp(-logarithms[clocks - 1]), f"in its first {clocks:,} clocks {verb} {counts}")
@@ -119,7 +107,7 @@ def _moves(machine: Machine, value_bits: int, states: Ints, inputs: Ints) -> _Fi
         heights |= {"the code rises": machine.codes, "the code falls": -machine.codes}
     findings = (each for verb, own in heights.items() for each in _tilted(machine, own, verb, states, inputs))
     p_value, text = min(findings, default=_Finding(1.0, ""))
-    return _Finding(p_value * len(heights) * len(_TILTS), text)
+    return _Finding(p_value * len(heights) * len(TILTS), text)
 
 
 def run_from_reset(trials: CircuitTrials, expected: Distribution, engine: str) -> ResetRun:

@@ -166,5 +166,7 @@ class CircuitTrials:
         places = {name: place for place, name in enumerate(names, 1)}
         numbering = replace(self.driver, levels=lambda event: {"place": places.get(event.input, 0)})
         phases = list(numbering.phases(self.seed, trials, "every", cycles))
-        rows = [[np.empty(0), *(values_of(phase, "place", row) for phase in phases)] for row in range(len(trials))]
-        return np.array([np.concatenate(row) - 1 for row in rows], np.int64)
+        # Without a mix, all trials have the same.
+        different = len(trials) if any(phase.draw for phase in phases) else 1
+        rows = [[np.empty(0), *(values_of(phase, "place", row) for phase in phases)] for row in range(different)]
+        return np.tile(np.array([np.concatenate(row) - 1 for row in rows], np.int64), (len(trials) // different, 1))

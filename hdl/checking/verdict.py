@@ -97,8 +97,8 @@ class Check(Simulation):
     from_reset: ResetRun
     generator: Period | None
     phases: int | None
-    # What the random bits themselves showed.
-    _unfair: list[Failure] = field(repr=False)
+    # What the random bits themselves showed, or else the sequences of the trials.
+    _known: list[Failure] = field(repr=False)
     causes: list[Cause] = field(default_factory=list)
     reference: Machine | None = None
     difference: Difference | None = None
@@ -108,7 +108,7 @@ class Check(Simulation):
 
     @cached_property
     def fit(self) -> Fit:
-        return judged(self.looks, self._unfair)
+        return judged(self.looks, self._known)
 
     @property
     def cautions(self) -> list[str]:
@@ -132,7 +132,7 @@ class Check(Simulation):
     def has_gap(self) -> bool:
         """Whether the trials fail at the end, and the `gap` stands clear of its noise."""
         steps = self.expected.workload.steps
-        is_at_end = any(failure.steps == steps and failure.kind != "bit" for failure in self.failures)
+        is_at_end = any(failure.steps == steps and failure.is_of_histogram for failure in self.failures)
         return is_at_end and self.gap.distance > 2 * self.gap.noise
 
     @property

@@ -43,6 +43,10 @@ class Failure:
     def subject(self) -> Subject:
         return Subject(self.kind, self.name)
 
+    @property
+    def is_of_histogram(self) -> bool:
+        return self.kind not in ("bit", "sequence")
+
 
 @dataclass(frozen=True)
 class Fit:

@@ -23,7 +23,7 @@ _MOST_NAMED = 4
 
 
 class Subject(NamedTuple):
-    """`kind` is `field`, `label`, `output` or `bit`; or else `code` or `estimate`, which is then the `name` too."""
+    """`kind` is `field`, `label`, `output`, `bit` or `sequence`; or `code` or `estimate`, which is the `name` too."""
 
     kind: str
     name: str
@@ -35,7 +35,8 @@ class Subject(NamedTuple):
     def __str__(self) -> str:
         if self in (CODE, ESTIMATE):
             return f"the {self.kind}"
-        return f"the {'random net' if self.kind == 'bit' else self.kind} {quoted(self.name, 80)}"
+        kind = {"bit": "random net", "sequence": "sequence of"}.get(self.kind, self.kind)
+        return f"the {kind} {quoted(self.name, 80)}"
 
     def fault(self, tally: Tally) -> str:
         """What stands out most in its `tally`, as words to follow its name."""

@@ -58,7 +58,7 @@ def _known_codes(machine: Machine, histogram: Mapping[int, int]) -> dict[int, in
 
 def _first_shown(result: Check) -> int:
     """The slider starts where the trials fail, which may be before the end."""
-    failing = (failure.steps for failure in result.failures if failure.kind != "bit")
+    failing = (failure.steps for failure in result.failures if failure.is_of_histogram)
     return next(failing, result.expected.workload.steps)
 
 

@@ -194,3 +194,29 @@ def test_a_draw_that_is_held_by_design_fails_as_fresh_and_the_first_cause_names_
     body = register("s[1:0]", "1", "go && q == r", "r", 2) + counter("q", "q == r ? 0 : q + 1", 2)
     cause = Circuit(body, {"state": "q", "events": 50}).checked(tmp_path).causes[0]
     assert cause.kind == "held" and cause.text.endswith("give --held r in place of --random")
+
+
+LIMITER = """
+module limiter(input clk, input rst, input req, output admit, output reg pulse);
+  reg [31:0] g;
+  wire [2:0] r = {};
+  assign admit = req && r == 0;
+  always @(posedge clk) begin
+    g <= rst ? 32'h9e3779b9 : g * 1664525 + 1013904223;
+    pulse <= !rst && admit;
+  end
+endmodule
+"""
+
+
+@pytest.mark.parametrize(("name", "asked"), [("admit", {"outputs": {"admit": "admit"}}), ("pulse", {"state": "pulse"})])
+def test_a_pulse_on_every_eighth_clock_is_not_random(name, asked, tmp_path):
+    """The low bits of a congruential generator have a short period, and its high bits have not."""
+
+    def checked(bits):
+        (file := tmp_path / "limiter.v").write_text(LIMITER.format(bits))
+        return hdl.check(file, random="r", drive="req", events=100, **asked)
+
+    periodic = checked("g[2:0]")
+    assert periodic.agrees is False and [failure.subject for failure in periodic.failures] == [("sequence", name)]
+    assert checked("g[31:29]")
