@@ -1,4 +1,7 @@
-"""Finds the processes that read a signal which their sensitivity list lacks. One with a clock need only list that."""
+"""Finds the processes that read a signal which their sensitivity list lacks.
+
+One with a clock need not list what it reads only at the edge, nor the value that an asynchronous control loads.
+"""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -21,6 +24,8 @@ _SUBPROGRAM = re.compile(
 )
 _STATEMENT = r"(?:;|\w\s*:|=>|\b(?:begin|then|else|loop))\s*(?!(?:if|elsif|while|assert|case|return)\b)"
 _TARGET = re.compile(rf"{_STATEMENT}(?:(\w+)((?:\.\w+|\s*\([^;]*?\))*)|(\([\w\s,]+\)))\s*<=")
+_BRANCH = re.compile(r"\bend\s+if\b|\b(if|elsif)\b([^;]*?)\bthen\b")
+_CONDITIONAL = re.compile(r"\bwhen\b([^;]*?)\belse\b")
 _PART = r"\.\w+|\s*\(\s*(\d+)\s*(?:(?:down)?to\s*(\d+)\s*)?\)"
 # Neither a field, nor the name of one before `=>`, nor what only gives an attribute such as its length.
 _READ = re.compile(rf"(?<![\w.'\"])([a-z]\w*)\b(?!\s*(?:['\"]|=>))({_PART})?")
@@ -63,6 +68,29 @@ def _inlined(body: str, design: str) -> str:
     return body
 
 
+def _read_between_edges(body: str) -> Iterator[str]:
+    """The texts in a clocked process that act without the clock, such as the test of an asynchronous reset."""
+    # For each open `if`, the conditions that it has had so far.
+    chains: list[list[str]] = []
+    parts = ["", "", *_BRANCH.split(body)]
+    for keyword, condition, statements in zip(parts[::3], parts[1::3], parts[2::3], strict=True):
+        if keyword == "if":
+            chains.append([condition])
+        elif keyword == "elsif" and chains:
+            yield from chains[-1] if _EDGE.search(condition) else ()
+            chains[-1].append(condition)
+        elif chains:
+            chains.pop()
+        conditions = " ".join(condition for chain in chains for condition in chain)
+        if _EDGE.search(conditions):
+            continue
+        for statement in (f";{each}" for each in statements.split(";")):
+            if edge := _EDGE.search(statement):
+                yield from _CONDITIONAL.findall(statement, 0, edge.start())
+            elif _TARGET.search(statement):
+                yield conditions or _TARGET.sub(r" \2 ", statement)
+
+
 def _signals(code: str, design: str) -> set[str]:
     """Those that `code` declares, the ports of its architectures, and the signals of any package."""
     entities = "|".join(re.findall(r"\barchitecture\s+\w+\s+of\s+(\w+)", code))
@@ -82,6 +110,9 @@ def incomplete_lists(code: str, design: str) -> Iterator[tuple[int, str, set[str
         body = _renamed(_inlined(_ALIAS.sub(";", process[2]), design), aliases)
         # A signal has its old value until the process ends, so it must be listed even by the process that drives it.
         edges, driven = _EDGE.findall(body), {name for own in _TARGET.findall(body) for name in _parts(own[0] + own[2])}
-        read = " ".join(map("".join, edges)) if edges else _TARGET.sub(r" \2 ", body)
+        read = _TARGET.sub(r" \2 ", body)
+        if edges:
+            # A process without a list of its own runs only after its `wait`, which has the edge.
+            read = " ".join([*map("".join, edges), *(_read_between_edges(body) if process[1] else ())])
         if missing := signals.intersection(_missing(read, listed, code)) - names_in(_LOCAL, body):
             yield process.start(), min(missing), driven

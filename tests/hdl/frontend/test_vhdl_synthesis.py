@@ -167,6 +167,37 @@ def test_an_integer_does_not_wrap_around_in_a_function(function, call, vhdl):
     assert successors(vhdl(sound, declarations), state="n") == {0: 1, 1: 2, 2: 3, 3: 4, 4: 0}
 
 
+def test_an_asynchronous_reset_that_the_list_lacks_is_asked_about(vhdl):
+    body = """process ({}) begin if full = '1' then q <= "000"; elsif rising_edge(clk) then q <= q + 1; end if;
+    end process; full <= q(2) when rising_edge(clk);"""
+    with pytest.raises(fsm.SmallregError, match="e.vhd:3: the sensitivity list lacks 'full'"):
+        hdl.extract(file := vhdl(body.format("clk"), "signal full : std_logic := '0';"), state="q")
+    synthesized = successors(file, "idle", **AS_SYNTHESIZED)
+    assert successors(vhdl(body.format("clk, full"), "signal full : std_logic := '0';"), "idle") == synthesized
+
+
+@pytest.mark.parametrize(
+    ("statements", "gaps"),
+    [
+        ("if rising_edge(clk) then c <= b; end if; if a = '1' then c <= '0'; end if;", ["a"]),
+        ("if a = '1' then v := '0'; elsif clk'event and clk = '1' then v := b; end if; c <= v;", ["a"]),
+        ("c <= '0' when a = '1' else b when rising_edge(clk);", ["a"]),
+        ("if rising_edge(clk) then v := b; end if; c <= v and a;", ["a"]),
+        (
+            "if rising_edge(clk) then if a = '1' then c <= '0'; elsif b = '1' then c <= a; else c <= b; end if; end if;",
+            [],
+        ),
+        ("if r = '1' then c <= b; elsif a = '1' then if rising_edge(clk) then c <= b; end if; end if;", []),
+        ("if a = '1' then v := b; else v := c; end if; if rising_edge(clk) and b = '1' then c <= v; end if;", []),
+    ],
+    ids=range(7),
+)
+def test_a_clocked_process_must_list_what_acts_between_its_edges(statements, gaps):
+    process = f"process (clk, r) variable v : bit; begin {statements} end process;"
+    code = f"architecture x of e is signal clk, r, a, b, c : bit; begin {process} end;"
+    assert [gap[1] for gap in incomplete_lists(code, code)] == gaps
+
+
 GAPS = {
     "a field": ("process ({}) begin n <= r.a + r.b; end process;", "r.a", "r.b, r.a"),
     "an element": (
