@@ -98,7 +98,7 @@ class Inlined:
             self._expect(port, net, self.region, port)
         for gate in self.module.gates:
             if not self.flat.source.as_synthesized:
-                self._ranges.expect_fitting(gate, self.flat.source.place)
+                self._ranges.expect_fitting(gate)
             if gate.kind in _SIGNALS:
                 self._expect(gate, gate.inputs[0], self._owner(gate), gate.path[-1])
             if not gate.kind.startswith("$") or (gate.kind in _SIGNALS and not self._is_variable(gate)):

@@ -15,8 +15,9 @@ from hdl.base.tools import ToolFailure, command_for, run, showing_progress, work
 from hdl.frontend.vhdl import data_files, generates, weak_levels
 from hdl.frontend.vhdl.slices import with_plain_casts
 from hdl.frontend.vhdl.source import SYNOPSYS, VhdlSource
+from hdl.frontend.vhdl.text import HELPERS_FILE
 
-_HELPERS = Path(__file__).with_name("helpers.vhd")
+_HELPERS = Path(__file__).with_name(HELPERS_FILE)
 _STANDARDS = ("--std=08", "--std=93c")
 _LENIENT = ("-frelaxed", "-fsynopsys", "-fexplicit", "--mb-comments", "-fno-caret-diagnostics")
 # The passes that are turned off drop signals which reach no port, and split arrays into memories without names.

@@ -12,6 +12,8 @@ package smallreg_helpers is
   function holds(condition : boolean) return boolean;
   function holds(condition : bit) return boolean;
   function holds(condition : std_ulogic) return boolean;
+  -- An integer that must lie in a range. The reader of the netlist knows this function's multiplexer by its file.
+  function bounded(value, low, high : integer) return integer;
 end package;
 
 package body smallreg_helpers is
@@ -51,5 +53,14 @@ package body smallreg_helpers is
   function holds(condition : std_ulogic) return boolean is
   begin
     return condition = '1' or condition = 'H';
+  end function;
+
+  function bounded(value, low, high : integer) return integer is
+    variable result : integer := value;
+  begin
+    if value < low or value > high then
+      result := integer'low;
+    end if;
+    return result;
   end function;
 end package body;

@@ -13,6 +13,7 @@ from hdl.frontend.variables import NAMED_RAM_BITS
 from hdl.frontend.vhdl.gates import FLIP_FLOPS, RESIZINGS, CellWriter, Wires
 from hdl.frontend.vhdl.netlist_dump import DumpedNet, Gate, number_of
 from hdl.frontend.vhdl.source import VhdlSource
+from hdl.frontend.vhdl.text import HELPERS_FILE
 from hdl.frontend.vhdl.types import Array, Record, Scalar, VhdlType
 
 _INTEGER_BITS, _NATURAL_BITS = 32, 31
@@ -60,6 +61,7 @@ class RangeChecks:
         read: Callable[[DumpedNet | None], Wires],
     ) -> None:
         self._writer, self._word_at, self._drivers, self._read = writer, source.word_at, drivers, read
+        self._place = source.place
         self._expected: dict[Hashable, list[_Integer]] = defaultdict(list)
         self._conversions: dict[Gate, _Integer] = {}
 
@@ -91,8 +93,8 @@ class RangeChecks:
                 elif self._converts(gate):
                     yield gate
 
-    def expect_fitting(self, reader: Gate, place: Callable[[str], str]) -> None:
-        """Nothing tells the ranges within a subprogram. But an integer that is read as one must fit its bits."""
+    def expect_fitting(self, reader: Gate) -> None:
+        """An integer whose range is not known, such as a field of a function's variable, must still fit its bits."""
         is_signed, net = reader.kind == "$sextend", reader.inputs[-1] if reader.inputs else None
         is_natural = net and net.width == _NATURAL_BITS and reader.kind in _UNSIGNED_READERS
         if not net or not (is_natural or (reader.kind.endswith("extend") and net.width < _NATURAL_BITS)):
@@ -100,11 +102,15 @@ class RangeChecks:
         values = range(-(2 ** (net.width - 1)), 2 ** (net.width - 1)) if is_signed else range(2**net.width)
         fault = "a negative value for a natural" if is_natural else "an integer outside its range"
         for gate in (gate for gate in self._conversions_behind(net) if gate.kind.endswith("trunc")):
-            what = f"{fault} ({place(gate.span)}; with --define SYNTHESIS it wraps around)"
+            what = f"{fault} ({self._place(gate.span)}; with --define SYNTHESIS it wraps around)"
             self._conversions.setdefault(gate, _Integer(0, Scalar(net.width, values=values), what))
 
     def converted(self, gate: Gate, wires: Wires) -> Wires:
         """What the readers of a gate without state get of its `wires`."""
+        check = self._drivers.get(gate.inputs[0]) if gate.kind in RESIZINGS else None
+        if check and check.kind == "$mux2" and check.span.startswith(HELPERS_FILE):
+            what = f"an integer outside its range ({self._place(gate.span)}; with --define SYNTHESIS it wraps around)"
+            return self._writer.undefined_if(self._read(check.inputs[0]), wires, what)
         if not (integer := self._conversions.get(gate)):
             return wires
         is_outside = self._writer.is_outside(self._read(gate.inputs[0]), gate.kind[1] == "s", integer.type.values)

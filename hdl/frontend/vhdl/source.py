@@ -20,6 +20,7 @@ from hdl.frontend.vhdl.generates import without_branches
 from hdl.frontend.vhdl.matching import without_matching
 from hdl.frontend.vhdl.operators import with_sound_operators
 from hdl.frontend.vhdl.sensitivity import incomplete_lists
+from hdl.frontend.vhdl.subprograms import with_bounds
 from hdl.frontend.vhdl.text import LITERAL, code_of, items
 
 # Some builds of GHDL lack these packages of the library `ieee`. Their files may be given like any other.
@@ -96,7 +97,9 @@ class VhdlSource(Copies):
         design = "\n".join(self.files.values())
         for copy, path in self.originals.items():
             code = without_branches(data_files.confined(self.files[copy], design, path))
-            self.files[copy] = code if as_synthesized else weak_levels.reporting(code, design, copy)
+            if not as_synthesized:
+                code = weak_levels.reporting(with_bounds(code, design), design, copy)
+            self.files[copy] = code
         self.files = with_sound_operators(self.files)
 
     def _primary_units(self) -> dict[str, tuple[str, str]]:

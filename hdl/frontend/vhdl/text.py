@@ -8,7 +8,7 @@ from hdl.frontend.source.copies import line_ends, separated
 STRING = r'"[^"\n]*"'
 LITERAL = rf"{STRING}|'.'"
 # The copies call the functions of this package, which is ours.
-HELPERS = "work.smallreg_helpers"
+HELPERS, HELPERS_FILE = "work.smallreg_helpers", "helpers.vhd"
 _COMMENT = re.compile(rf"({LITERAL})|--[^\n]*|/\*[\s\S]*?\*/")
 _PRAGMA = r"--[ \t]*(?:pragma|synopsys|synthesis|rtl_synthesis)[ \t]+(?:translate|synthesis)[_ ]"
 _SIMULATED = re.compile(rf"{_PRAGMA}off\b[\s\S]*?{_PRAGMA}on\b[^\n]*", re.IGNORECASE)

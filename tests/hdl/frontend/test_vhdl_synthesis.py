@@ -167,6 +167,38 @@ def test_an_integer_does_not_wrap_around_in_a_function(function, call, vhdl):
     assert successors(vhdl(sound, declarations), state="n") == {0: 1, 1: 2, 2: 3, 3: 4, 4: 0}
 
 
+@pytest.mark.parametrize(
+    "function",
+    [
+        "f(x : natural range 0 to top) return integer is begin if x = 1 then return 1; end if; return x; end",
+        "f(x : integer) return integer is variable u, v : integer range -1 to 5; begin v := x; return v; end f",
+        "f(x : integer) return integer is constant v : small := x; begin return v; end function",
+        "f(x : integer) return small is begin for i in 0 to 1 loop if x = 9 then return 0; end if; end loop; "
+        "return x; end",
+    ],
+    ids=["an argument", "a variable", "a first value", "a result"],
+)
+def test_an_integer_of_a_function_that_fits_its_bits_must_fit_its_range_too(function, vhdl):
+    """GHDL's simulator stops at the call with 6."""
+    declarations = "constant top : natural := 5; subtype small is natural range 0 to top; "
+    declarations += f"signal n : natural range 0 to 7 := 0; function {function};"
+    file = vhdl(CLOCKED.format("n <= (f(n) + 1) mod 8;"), declarations)
+    with pytest.raises(fsm.SmallregError, match=r"an integer outside its range \(e.vhd:2.* n is 6"):
+        hdl.extract(file, state="n")
+    sound = CLOCKED.format("if n < 6 then n <= f(n) + 1; else n <= 0; end if;")
+    assert successors(vhdl(sound, declarations), state="n") == {n: (n + 1) % 7 for n in range(7)}
+
+
+def test_a_checked_integer_still_serves_as_a_bound_an_index_and_a_choice(vhdl):
+    functions = """function f(k : natural range 0 to 3; last : positive) return unsigned is
+    constant word : unsigned(7 downto 0) := "00111001"; variable at : natural range 0 to 4 := k + 1;
+    variable part : unsigned(last downto 0); begin part := word(k + last downto k);
+    for i in 1 to last loop case k is when 0 to 2 => null; when 3 => part(0) := word(at - 2); end case; end loop;
+    return part; end;"""
+    file = vhdl(CLOCKED.format("q <= f(last => 2, k => to_integer(q(1 downto 0))) + 1;"), functions)
+    assert successors(file) == {0: 2, 2: 7, 7: 7}
+
+
 def test_an_asynchronous_reset_that_the_list_lacks_is_asked_about(vhdl):
     body = """process ({}) begin if full = '1' then q <= "000"; elsif rising_edge(clk) then q <= q + 1; end if;
     end process; full <= q(2) when rising_edge(clk);"""
@@ -184,7 +216,7 @@ def test_an_asynchronous_reset_that_the_list_lacks_is_asked_about(vhdl):
         ("c <= '0' when a = '1' else b when rising_edge(clk);", ["a"]),
         ("if rising_edge(clk) then v := b; end if; c <= v and a;", ["a"]),
         (
-            "if rising_edge(clk) then if a = '1' then c <= '0'; elsif b = '1' then c <= a; else c <= b; end if; end if;",
+            "if rising_edge(clk) then if a = '1' then c <= '0'; elsif b = '1' then c <= a; end if; end if;",
             [],
         ),
         ("if r = '1' then c <= b; elsif a = '1' then if rising_edge(clk) then c <= b; end if; end if;", []),
