@@ -91,7 +91,7 @@ def _analysed(source: VhdlSource, folder: Path) -> list[str]:
     failures = []
     for standard in _STANDARDS:
         options = [standard, *_LENIENT]
-        for stage, (command, *operands) in enumerate([("-i", _HELPERS.name, *source.files), ("-m", source.top)]):
+        for stage, (command, *operands) in enumerate([("-i", _HELPERS.name, *source.files), ("-m", source.root)]):
             try:
                 _ghdl(folder, command, *options, *operands)
             except ToolFailure as failure:
@@ -119,9 +119,9 @@ def _dumps(source: VhdlSource) -> Dumps:
         options, supplied = _analysed(source, folder), set[str]()
         while True:
             try:
-                netlist = _ghdl(folder, "--synth", *options, *_SYNTHESIZE, source.top)
+                netlist = _ghdl(folder, "--synth", *options, *_SYNTHESIZE, source.root)
                 if not data_files.supply(netlist, source.folders, folder, supplied):
-                    return Dumps(netlist, _types(folder, *options, source.top))
+                    return Dumps(netlist, _types(folder, *options, source.root))
             except ToolFailure as failure:
                 if not data_files.supply(failure.output, source.folders, folder, supplied):
                     raise

@@ -28,6 +28,7 @@ SYNOPSYS = ("std_logic_arith", "std_logic_signed", "std_logic_unsigned", "std_lo
 _NAME = r"[a-z][a-z0-9_]*"
 _UNIT = re.compile(rf"\b(entity|package|context|configuration)\s+({_NAME})\s+(?:of\s+\w+\s+)?is\b", re.IGNORECASE)
 _ARCHITECTURE = re.compile(rf"\barchitecture\s+({_NAME})\s+of\s+({_NAME})", re.IGNORECASE)
+_CONFIGURATION = re.compile(rf"\bconfiguration\s+({_NAME})\s+of\s+(?:\w+\.)?({_NAME})", re.IGNORECASE)
 _INSTANCE = re.compile(
     r":\s*(?:entity\s+(?:\w+\.)?|component\s+)?(\w+)\s*(?:\(\w+\)\s*)?(?:generic|port)\s+map\b", re.I
 )
@@ -69,7 +70,10 @@ def _literal(name: str, value: object, declared: str) -> str:
 
 
 class VhdlSource(Copies):
-    """`top` is in lower case. The files that the design opens are looked for in `folders`."""
+    """`root` is the unit to elaborate: the entity `top`, or a configuration of it. Both are in lower case.
+
+    The files that the design opens are looked for in `folders`.
+    """
 
     def __init__(
         self,
@@ -92,7 +96,7 @@ class VhdlSource(Copies):
             self.files[self._name_of_copy(path, ".vhd")] = without_matching(code_of(read_text(path)))
         self._declared = self._primary_units()
         self._merge_libraries()
-        self.top = self._top(top)
+        self.top, self.root = self._top(top and top.lower())
         self._set_generics({name.lower(): value for name, value in (generics or {}).items()})
         design = "\n".join(self.files.values())
         for copy, path in self.originals.items():
@@ -131,10 +135,16 @@ class VhdlSource(Copies):
             merged = _SELECTED.sub(selected, _LIBRARY.sub(clause, text))
             self.files[copy] = _COMPONENTS.sub(lambda use: use[0] if use[1].lower() in self._declared else "", merged)
 
-    def _top(self, given: str | None) -> str:
+    def _top(self, given: str | None) -> tuple[str, str]:
+        """The entity and the root. A configuration chooses architectures and entities, so it goes before its entity."""
+        design = "\n".join(self.files.values()).lower()
+        configured = dict(_CONFIGURATION.findall(design))
+        if given in configured:
+            return configured[given], given
         entities = [name for name, (kind, _) in self._declared.items() if kind == "entity"]
-        used = {name.lower() for text in self.files.values() for name in _INSTANCE.findall(text)}
-        return self._chosen_top("VHDL", "entity", entities, given and given.lower(), set(entities) - used)
+        top = self._chosen_top("VHDL", "entity", entities, given, set(entities) - set(_INSTANCE.findall(design)))
+        roots = [name for name, entity in configured.items() if entity == top and not given]
+        return top, self._chosen_top("VHDL", "configuration", roots or [top], None)
 
     def _set_generics(self, values: Mapping[str, object]) -> None:
         heading, names = re.compile(rf"\bentity\s+{self.top}\s+is\s+generic\s*\(", re.IGNORECASE), []
@@ -171,7 +181,10 @@ class VhdlSource(Copies):
                 for found in _ARCHITECTURE.finditer(code)
                 if found[2].lower() == entity
             }
-            if len(bodies) < 2 or re.search(rf"\bentity\s+[\w.]*\b{re.escape(entity)}\s*\(", design, re.IGNORECASE):
+            # An instance or a configuration may name the architecture.
+            naming = rf"\bentity\s+[\w.]*\b{re.escape(entity)}\s*\(\s*{body}\b"
+            naming += rf"|\bfor\s+{body}\s+(?:for|end|use)\b" if self.root != self.top else ""
+            if len(bodies) < 2 or re.search(naming, design, re.IGNORECASE):
                 continue
             several = f"the entity {quoted(entity)} has several architectures"
             if len({copy for copy, _ in bodies.values()}) > 1:

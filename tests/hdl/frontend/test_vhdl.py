@@ -201,6 +201,17 @@ def test_what_is_not_read_is_said(vhdl, monkeypatch):
         hdl.survey(file)
 
 
+def test_a_configuration_chooses_the_architecture(vhdl):
+    text = Path(vhdl(CLOCKED.format("q <= q + 4;"), "")).read_text()
+    text += f"architecture b of e is begin {CLOCKED.format('q <= q + 2;')} end;"
+    text += "configuration fast of e is for a end for; end;"
+    assert successors(vhdl(text)) == {0: 4, 4: 0}
+    file = vhdl(text + "configuration slow of e is for b end for; end;")
+    with pytest.raises(fsm.SmallregError, match="could be fast or slow; choose one with --top"):
+        successors(file)
+    assert successors(file, top="Slow")[0] == 2
+
+
 def test_a_list_sets_generics(vhdl):
     Path("all.f").write_text(f"+define+FAST -GLast=3 {vhdl(CLIMBER)}")
     assert hdl.extract("all.f", state="rung").states == 4
