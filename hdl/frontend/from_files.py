@@ -1,9 +1,11 @@
 """Reads a user's files and file lists with the front end for their language."""
 
+import re
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 
 from fsm.base.errors import SmallregError, SmallregWarning, quoted
 from fsm.base.files import PathLike
@@ -26,6 +28,17 @@ def _naming_the_missing(project: Project) -> Iterator[None]:
         raise SmallregError(f"{missing}; and then: {error}") from None
     if missing:
         warnings.warn(f"{missing}; the design is read without", SmallregWarning, stacklevel=2)
+
+
+def _ask_about_top(project: Project, source: VerilogSource | VhdlSource) -> None:
+    """For a top that nobody named. A missing file whose name the others never use may hold the true one."""
+    design = "\n".join(source.files.values())
+    unused = (each for each in project.missing if not re.search(rf"\b{re.escape(Path(each.name).stem)}\b", design))
+    if any(unused) and re.search(r"\b(parameter|generic)\b", design, re.IGNORECASE):
+        raise SmallregError(
+            f"the top could be in a missing file, and set the parameters of {quoted(source.top)}; "
+            f"if it is not, give --top {source.top}"
+        )
 
 
 def from_files(
@@ -53,13 +66,17 @@ def from_files(
             vhdl = VhdlSource(
                 project.files, top=top, include=folders, generics=values, as_synthesized=request.as_synthesized
             )
+            if not top:
+                _ask_about_top(project, vhdl)
             return from_vhdl(vhdl, request)
         source = VerilogSource(
             project.files, top=top, include=include, define=macros, parameters=values, project=project
         )
         for open_ones in filter(None, map(source.open_macros, project.missing)):
             raise SmallregError(
-                f"the design tests the macro {quoted(open_ones[0])}, which no file defines; "
+                f"the design tests the macro {quoted(open_ones[0])}, which a missing file could define; "
                 "give it with --define, or take the missing file out of the list"
             )
+        if not top:
+            _ask_about_top(project, source)
         return from_verilog(source, request)

@@ -29,6 +29,8 @@ _INTEGER = re.compile(r"(?P<sign>-?)(?P<digits>0x[\da-f][\da-f_]{0,999}|\d[\d_]{
 _PLAIN_STRING = re.compile(r'"[\w ./+-]*"', re.ASCII)
 _MODULE = re.compile(r"\b(?:macro)?module\s+(?:automatic\s+|static\s+)?([A-Za-z_][\w$]*)")
 _TESTED, _DEFINED = re.compile(r"`(?:ifn?def|elsif)\s+(\w+)"), re.compile(r"`define\s+(\w+)")
+# A value that holds only unless an earlier file has given one. The guard of an include has no value.
+_DEFAULT = re.compile(r"`ifndef\s+(\w+)\s+`define\s+\1\b(?=[ \t]*[^\s`])")
 _MACROS_OF_TOOLS = {"SYNTHESIS", "YOSYS", "FORMAL", "SIMULATION", "VERILATOR", "__ICARUS__"}
 _PACKAGE = re.compile(r"\bpackage\s+(?:automatic\s+|static\s+)?([A-Za-z_][\w$]*)\s*;")
 _INSTANCE = re.compile(r"(?<![\w$])(?=([A-Za-z_][\w$]*)(?:\s*#|\s+(?:[A-Za-z_][\w$]*|\\\S+)\s*(?:\[[^\]]*\]\s*)?\())")
@@ -131,7 +133,8 @@ class VerilogSource(Copies):
         """Those that later files test and that only the `missing` file could define, unless it is that of a module."""
         code, before = self._code(), self._listed[: missing.position + 1]
         tested = {name for copy, text in code.items() if copy not in before for name in _TESTED.findall(text)}
-        tested -= {name for text in code.values() for name in _DEFINED.findall(text)} | _MACROS_OF_TOOLS
+        tested -= {name for text in code.values() for name in _DEFINED.findall(_DEFAULT.sub("", text))}
+        tested -= _MACROS_OF_TOOLS
         return [] if Path(missing.name).stem in self._missing_modules() else sorted(tested)
 
     def _add_libraries(self, project: Project) -> None:

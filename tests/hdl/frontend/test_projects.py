@@ -121,7 +121,17 @@ def test_verilator_does_read_those_lists_so(text, folders):
 def test_a_missing_file_does_harm_only_if_the_design_could_need_it(folders):
     Path("all.f").write_text("bench.v rtl/plain.v")
     with pytest.warns(fsm.SmallregWarning, match="all.f:1: cannot find 'bench.v'; the design is read without"):
-        assert hdl.extract("all.f", state="n").states == 16
+        assert hdl.extract("all.f", state="n", top="plain").states == 16
+    with pytest.raises(fsm.SmallregError, match="cannot find 'bench.v'.* parameters of 'plain'.* give --top plain"):
+        hdl.extract("all.f", state="n")
+    Path("all.f").write_text("bench.v guarded.v")
+    guarded = COUNTER.format("guarded", "", "2").replace("#(parameter BY = 1)", "")
+    Path("guarded.v").write_text(f"`ifndef ONCE\n`define ONCE\n{guarded}\n`endif")
+    with pytest.warns(fsm.SmallregWarning, match="cannot find 'bench.v'"):
+        assert hdl.extract("all.f", state="n").states == 8
+    Path("guarded.v").write_text("`ifndef BY\n  `define BY 1\n`endif\n" + guarded.replace("+ 2", "+ `BY"))
+    with pytest.raises(fsm.SmallregError, match="cannot find 'bench.v'.* the macro 'BY'.*--define"):
+        hdl.extract("all.f", state="n")
     Path("all.f").write_text("settings.v rtl/choice.v")
     with pytest.raises(fsm.SmallregError, match="cannot find 'settings.v'.* the macro 'FAST'.*--define"):
         hdl.extract("all.f", state="n")
