@@ -2,7 +2,8 @@
 
 This is bounded model checking from an arbitrary state. The circuit is unrolled for the few clocks of a claim's
 *window*, with every register free in the first. If the claim then holds in the last, it holds on every clock that
-has a whole window behind it. A second query, from reset, covers the clocks before that.
+has a whole window behind it. To cover the clocks before that, it must also hold in the earlier clocks of any window
+that begins in reset.
 
 A claim "given A, B holds" is vacuous if A can never be true. So each case of a claim also gets a cover query, which
 must find a window in which the case arises.
@@ -46,22 +47,24 @@ def _cone(wires: Iterable[str], steps: int) -> str:
 
 @dataclass(frozen=True)
 class _ProofQuery:
-    """Are the wires of these claims high in clocks `first` to `last`?"""
+    """Are the wires of these claims high throughout a window of so many `steps`?"""
 
     claims: dict[str, Claim]
-    first: int
-    last: int
-    starts_in_reset: bool = False
+    steps: int
+
+    @property
+    def first(self) -> int:
+        """The first clock that is judged. A claim that looks back cannot be in the clock of the first reset."""
+        return min(self.steps, 2)
 
     def wires(self) -> list[str]:
         return list(dict.fromkeys([*self.claims, *(wire for claim in self.claims.values() for wire in claim.shown)]))
 
     def command(self) -> str:
-        options = [f"-verify -seq {self.last} -prove-skip {self.first - 1} -show {','.join(self.wires())}"]
+        options = [f"-verify -seq {self.steps} -prove-skip {self.first - 1} -show {','.join(self.wires())}"]
         options += [f"-prove {wire} 1" for wire in self.claims]
-        if self.starts_in_reset:
-            options.append("-set-at 1 rst 1")
-        return f"sat {' '.join(options)} {_cone([*self.wires(), 'rst'], self.last)}"
+        options += ["-set-at 1 began_in_reset rst", *(f"-set-at {clock} is_early 1" for clock in range(1, self.steps))]
+        return f"sat {' '.join(options)} {_cone([*self.wires(), 'rst'], self.steps)}"
 
     def refutation(self, answer: str) -> Refutation | None:
         if _PROVED in answer:
@@ -72,7 +75,7 @@ class _ProofQuery:
             clocks.setdefault(int(clock), {})[wire] = int(bits, 2)
         return next(
             Refutation(claim, values={shown.removeprefix("p_"): clocks[clock][shown] for shown in claim.shown})
-            for clock in range(self.first, self.last + 1)
+            for clock in range(self.first, self.steps + 1)
             for wire, claim in self.claims.items()
             if not clocks[clock][wire]
         )
@@ -95,15 +98,10 @@ class _CoverQuery:
 
 def _questions(claims: dict[str, Claim]) -> list[_ProofQuery]:
     """One for each batch and length of window, in the order of the claims."""
-    questions, batches = [], defaultdict[tuple[int, str], dict[str, Claim]](dict)
+    batches = defaultdict[tuple[int, str], dict[str, Claim]](dict)
     for wire, claim in claims.items():
         batches[claim.steps, claim.batch][wire] = claim
-    for (steps, _), own in batches.items():
-        questions.append(_ProofQuery(own, steps, steps))
-        if steps > 2:
-            # The first clocks after power-on have no whole window behind them.
-            questions.append(_ProofQuery(own, 2, steps - 1, starts_in_reset=True))
-    return questions
+    return [_ProofQuery(own, steps) for (steps, _), own in batches.items()]
 
 
 def _script(questions: list[_ProofQuery], witnesses: list[_CoverQuery]) -> str:
@@ -117,7 +115,7 @@ def _script(questions: list[_ProofQuery], witnesses: list[_CoverQuery]) -> str:
         "read_verilog -icells -noautowire check.v",
         "hierarchy -check -top check",
         "proc -noopt",
-        "setattr -set keep 1 " + " ".join(f"check/w:{wire}" for wire in kept),
+        "setattr -set keep 1 " + " ".join(f"check/w:{wire}" for wire in (*kept, "began_in_reset")),
         "flatten",
         "opt_clean -purge",
         # Cells that the design and the specification have in common are merged, which spares the solver proving
@@ -128,8 +126,11 @@ def _script(questions: list[_ProofQuery], witnesses: list[_CoverQuery]) -> str:
         f"simplemap {_cone(main_batch, 1)} %ci* t:$mux %i",
         *_SIMPLIFY,
         *(f"log {_MARK}\n{question.command()}" for question in questions),
-        # Cover queries are small, and their cones are selected faster before that split.
+        # Cover queries are small, and their cones are selected faster before that split, and without the claims.
         "design -load words",
+        "delete -output " + " ".join(f"check/w:{wire}" for question in questions for wire in question.claims),
+        "setattr -unset keep",
+        "opt_clean -purge",
         *(f"log {_MARK}\n{witness.command()}" for witness in witnesses),
     ]
     return "\n".join(commands) + "\n"
@@ -152,7 +153,11 @@ def _answers(files: dict[str, str]) -> list[str]:
 def refutation(monitor: Monitor, circuit: ProofModule) -> Refutation | None:
     """A claim that is false or vacuous, if there is one. `circuit` has been opened up for `monitor`."""
     claims = {f"claim{index}": claim for index, claim in enumerate(monitor.claims)}
-    outputs = {wire: f"!({claim.given}) || ({claim.holds})" for wire, claim in claims.items()}
+    monitor.free("is_early", 1)
+    monitor.constant("began_in_reset", 1)
+    # Before the last clock of a window, a claim is excused unless the window began in reset.
+    is_excused = "is_early && !began_in_reset"
+    outputs = {wire: f"{is_excused} || !({claim.given}) || ({claim.holds})" for wire, claim in claims.items()}
     questions, witnesses = _questions(claims), []
     covered: set[tuple[str, int]] = set()
     for wire, claim in claims.items():
