@@ -12,13 +12,13 @@ from pathlib import Path
 from fsm.base.errors import SmallregError
 from fsm.base.files import reading
 from hdl.frontend.source.copies import first_file, line_ends, line_of
-from hdl.frontend.vhdl.text import HELPERS, LITERAL, items, names_in
+from hdl.frontend.vhdl.text import HELPERS, LITERAL, WITHIN, items, names_in
 
 _FILES = re.compile(r"\bfile\s+([\w\s,]+):", re.IGNORECASE)
 _TAKER = re.compile(
     rf"{LITERAL}"
-    r"|(?P<foreign>\battribute\s+foreign\s+of\b(?:\"[^\"\n]*\"|[^;])*;)"
-    r"|\bfile\s+[\w\s,]+:(?:\([^;()]*\)|[^;()])*?\bis\b(?:\s*(?:in|out)\b)?(?P<name>(?:\"[^\"\n]*\"|[^;])*)"
+    rf"|(?P<foreign>\battribute\s+foreign\s+of\b{WITHIN}*;)"
+    rf"|\bfile\s+[\w\s,]+:(?:\([^;()]*\)|[^;()])*?\bis\b(?:\s*(?:in|out)\b)?(?P<name>{WITHIN}*)"
     r"|(?P<call>\bfile_open\b\s*\(?)",
     re.IGNORECASE,
 )

@@ -3,11 +3,11 @@
 import re
 
 from hdl.frontend.source.copies import line_ends
-from hdl.frontend.vhdl.text import HELPERS, LITERAL
+from hdl.frontend.vhdl.text import HELPERS, LITERAL, WITHIN
 
 # What stands before the label of such a statement. It is taken out again of all that GHDL prints.
 PREFIX = re.compile(r"smallreg_branch\d+_")
-_CONDITION = rf"(?:{LITERAL}|(?!\b(?:then|generate)\b)[^;])*?"
+_CONDITION = rf"(?:(?!\b(?:then|generate)\b){WITHIN})*?"
 _MARK = re.compile(
     rf"{LITERAL}"
     r"|(?P<end>\bend\s+generate\b\s*\w*)"

@@ -36,7 +36,7 @@ _LIBRARY = re.compile(r"\blibrary\s+([\w\s,]+);", re.IGNORECASE)
 # A vendor's package of components, which its templates name whether or not one is used.
 _COMPONENTS = re.compile(r"\buse +work\.(\w*components)\.all *;", re.IGNORECASE)
 _SELECTED = re.compile(r'"[^"\n]*"|(?<![\w.])((?:use|entity|context)\s+)?(\w+)\.(\w+)', re.IGNORECASE)
-_VALUE = re.compile(rf"(?:{LITERAL}|(?!--|/\*)[\w .,+*/#&|()<=>'-])+", re.ASCII)
+_VALUE = re.compile(rf"(?>{LITERAL}|(?!--|/\*)[\w .,+*/#&|()<=>'-])+", re.ASCII)
 
 
 def is_vhdl(path: PathLike) -> bool:

@@ -5,7 +5,7 @@ GHDL lists no types for what a subprogram declares, and a 6 fits the three bits 
 
 import re
 
-from hdl.frontend.vhdl.text import HELPERS, LITERAL, STRING, items
+from hdl.frontend.vhdl.text import HELPERS, LITERAL, STRING, WITHIN, items
 
 _MARK = re.compile(
     rf"{LITERAL}"
@@ -17,7 +17,7 @@ _MARK = re.compile(
 _TYPE = re.compile(r"\b(?:sub)?type\s+(\w+)\s+is\s+(?:[\w.]+\.)?(\w+)", re.IGNORECASE)
 _FORMAL = re.compile(r"\s*(?:constant\s)?(\w+(?:\s*,\s*\w+)*)\s*:\s*(?:in\s)?(.*?)(?::=.*)?", re.IGNORECASE | re.DOTALL)
 _VARIABLE = re.compile(r"\b(?:variable|constant)\s([\w\s,]+):([^;]*?)(?::=([^;]*))?;", re.IGNORECASE)
-_RETURN = re.compile(rf"{LITERAL}|\breturn\b(?P<value>(?:{LITERAL}|[^;])*);", re.IGNORECASE)
+_RETURN = re.compile(rf"{LITERAL}|\breturn\b(?P<value>{WITHIN}*);", re.IGNORECASE)
 # Any value that fits the bits of these is in their range.
 _FULL = ("integer", "natural")
 
@@ -54,7 +54,7 @@ def _with_variables(body: str, integers: set[str]) -> str:
         if first:
             declaration = f"{body[found.start() : found.start(3)]}{_bounded(first, own)};"
         for name in names:
-            assignment = rf"(?i)(?:(?<=[;:>])|\b(?:begin|then|else|loop)\b)\s*{name}\s*:=(?:{LITERAL}|[^;])*;"
+            assignment = rf"(?i)(?:(?<=[;:>])|\b(?:begin|then|else|loop)\b)\s*{name}\s*:={WITHIN}*;"
             rest = re.sub(assignment, rf"\g<0> {name} :={_bounded(name, own)};", rest)
         body = body[: found.start()] + _named(names[0], subtype) + declaration + rest
     return body

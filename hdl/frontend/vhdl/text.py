@@ -7,6 +7,8 @@ from hdl.frontend.source.copies import line_ends, separated
 
 STRING = r'"[^"\n]*"'
 LITERAL = rf"{STRING}|'.'"
+# A literal, or any other character within a statement. If it could be split again, a search might take for ever.
+WITHIN = rf"(?>{LITERAL}|[^;])"
 # The copies call the functions of this package, which is ours.
 HELPERS, HELPERS_FILE = "work.smallreg_helpers", "helpers.vhd"
 _COMMENT = re.compile(rf"({LITERAL})|--[^\n]*|/\*[\s\S]*?\*/")

@@ -25,6 +25,13 @@ def test_a_warning_of_ghdl_that_is_not_known_to_be_harmless_is_a_refusal(vhdl, m
         hdl.extract(file, state="q")
 
 
+def test_many_literals_in_one_statement_are_read_at_once(vhdl):
+    bits = " & ".join(["'0'"] * 40)
+    body = f"g : if true generate w <= (others => '1') when go = '1' else {bits}; end generate;"
+    file = vhdl(body + "q <= q + w(2 downto 0) when rising_edge(clk);", "signal w : unsigned(39 downto 0);")
+    assert hdl.extract(file, state="q").transitions(0, "go") == {7: 1}
+
+
 def test_a_breakdown_names_the_construct(vhdl):
     body = """g : case 1 generate when 0 => q <= q;
     when others => signal r : unsigned(2 downto 0) := "000";
