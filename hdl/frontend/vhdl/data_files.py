@@ -12,7 +12,7 @@ from pathlib import Path
 from fsm.base.errors import SmallregError
 from fsm.base.files import reading
 from hdl.frontend.source.copies import first_file, line_ends, line_of
-from hdl.frontend.vhdl.text import HELPERS, LITERAL, WITHIN, items, names_in
+from hdl.frontend.vhdl.text import HELPERS, LITERAL, WITHIN, Files, items, names_in, whole
 
 _FILES = re.compile(r"\bfile\s+([\w\s,]+):", re.IGNORECASE)
 _TAKER = re.compile(
@@ -38,15 +38,16 @@ def _name_in_call(code: str, start: int, files: set[str]) -> slice | None:
     return None
 
 
-def confined(code: str, design: str, file: Path) -> str:
-    """The `code` of one `file` of the `design`. Foreign subprograms, which could do anything, are left out."""
+def confined(files: Files, copy: str, file: Path) -> str:
+    """The code of the `copy` of one `file`. Foreign subprograms, which could do anything, are left out."""
+    code = files[copy]
     for found in reversed(list(_TAKER.finditer(code))):
         if found["foreign"]:
             code = code[: found.start()] + line_ends(found[0]) + code[found.end() :]
         elif found["name"] or found["call"]:
             name = slice(*found.span("name")) if found["name"] else None
             if found[0].endswith("("):
-                name = _name_in_call(code, found.end(), names_in(_FILES, design))
+                name = _name_in_call(code, found.end(), names_in(_FILES, whole(files)))
             if name is None:
                 raise SmallregError(
                     f"{file}:{line_of(code, found.start())}: it is not plain which file this opens, and it could write "

@@ -145,8 +145,7 @@ def dumps(source: VhdlSource) -> Dumps:
                 dumped = _dumps(source)
                 break
             except ToolFailure as failure:
-                design = "\n".join(source.files.values())
-                plain = {copy: with_plain_casts(code, design) for copy, code in source.files.items()}
+                plain = with_plain_casts(source.files)
                 if _BREAKDOWN not in failure.output or plain == source.files:
                     raise _explained(source, failure) from None
                 source.files = plain

@@ -7,7 +7,9 @@ hides that of a package, so each architecture gets these, in terms of the sound 
 """
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
+
+from hdl.frontend.vhdl.text import Files, whole
 
 _BODY = re.compile(r"\b(?:architecture\s+\w+\s+of|package\s+body)\s+(\w+)\s+is\b", re.IGNORECASE)
 _CLAUSES = r"((?:\b(?:library|use|context)\s[\w\s.,]+;\s*)+)"
@@ -116,9 +118,9 @@ def _signatures(code: str) -> set[tuple[str, ...]]:
     return {tuple(_BASES.get(part, part) for part in parts) for parts in plain}
 
 
-def with_sound_operators(files: Mapping[str, str]) -> dict[str, str]:
+def with_sound_operators(files: Files) -> Files:
     """The same `files`, with the stand-ins on the first line of each body."""
-    design = "\n".join(files.values()).lower()
+    design = whole(files)
     # Where the design has such an operator of its own, that is the one that it means.
     contexts, searches, own = _contexts(design), list(_searches(design)), _signatures(design)
 

@@ -4,14 +4,15 @@ One with a clock need not list what it reads only at the edge, nor the value tha
 """
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
-from hdl.frontend.vhdl.text import items, names_in
+from hdl.frontend.vhdl.text import Files, items, names_in, whole
 
 _PROCESS = re.compile(r"\bprocess\b\s*(?:\((.*?)\)\s*(?![\s,)(.]))?(.*?)\bend\s+(?:postponed\s+)?process\b", re.DOTALL)
 _WAIT = re.compile(r"\bwait\s+on\b([^;]*?)(?:\buntil\b[^;]*)?;")
 _EDGE = re.compile(r"\b(?:rising|falling)_edge\s*\(\s*(\w+)|(\w+)[\w.()]*\s*'\s*(?:event|stable)\b|\w_edge\s*\(")
 _DECLARATION = re.compile(r"\bsignal\s+([\w\s,]+):|[(;]([\w\s,]+):\s*(?:in|out|inout|buffer)\b")
+_ENTITY = re.compile(r"\bentity\s+(\w+)\s+is\b(.*?)\bend\b", re.DOTALL)
 _PACKAGE = re.compile(r"\bpackage\s+(\w+)\s+is\b.*?\bend(?:\s+package)?(?:\s+\1)?\s*;", re.DOTALL)
 _SHARED = re.compile(r"(?:;|\bis)\s*signal\s+([\w\s,]+):(?!\s*(?:in|out|inout)\b)")
 _LOCAL = re.compile(r"\b(?:variable|constant)\s+([\w\s,]+):|\bfor\s+(\w+)\s+in\b")
@@ -44,20 +45,25 @@ def _missing(read: str, listed: str, code: str) -> Iterator[str]:
     """The names in `read` that are not `listed`, or surely not in all the parts that are read."""
     own = _parts(listed)
     for name, parts in _parts(read).items():
-        declared = re.search(rf"\b{name}\b[\w\s,]*:[\w\s.]+(\(\s*\d+\s+\w+\s+\d+\s*\))", code) if "" in parts else None
-        parts |= _parts(name + declared[1])[name] if declared else set()
-        if name not in own or not ("" in own[name] or parts - {""} <= own[name]):
+        if name not in own:
             yield name
+        elif "" not in own[name]:
+            # To read a whole vector is to read all the elements that it declares.
+            declared = re.search(rf"\b{name}\b[\w\s,]*:[\w\s.]+(\(\s*\d+\s+\w+\s+\d+\s*\))", code)
+            if declared and "" in parts:
+                parts |= _parts(name + declared[1])[name]
+            if parts - {""} - own[name]:
+                yield name
 
 
 def _renamed(text: str, names: Mapping[str, str]) -> str:
     return re.sub(r"(?<![\w.])\w+", lambda name: names.get(name[0], name[0]), text)
 
 
-def _inlined(body: str, design: str) -> str:
+def _inlined(body: str, subprograms: Sequence[tuple[str, str, str]]) -> str:
     """`body` with the statements of a subprogram in place of each call. One is declared before those that call it."""
     body = _SUBPROGRAM.sub("", body)
-    for name, heading, statements in reversed(_SUBPROGRAM.findall(design)):
+    for name, heading, statements in reversed(subprograms):
         formals = re.findall(r"(\w+)(?=\s*(?:,[\w\s,]*)?:(?!=))", heading)
         for call in reversed(list(re.finditer(rf"(?<![\w.]){name}\b\s*(\()?", body))):
             spans = list(items(body, call.end(), ",")) if call[1] else []
@@ -91,28 +97,30 @@ def _read_between_edges(body: str) -> Iterator[str]:
                 yield conditions or _TARGET.sub(r" \2 ", statement)
 
 
-def _signals(code: str, design: str) -> set[str]:
-    """Those that `code` declares, the ports of its architectures, and the signals of any package."""
-    entities = "|".join(re.findall(r"\barchitecture\s+\w+\s+of\s+(\w+)", code))
-    ports = "".join(re.findall(rf"\bentity\s+(?:{entities})\s+is\b.*?\bend\b", design, re.DOTALL))
-    shared = names_in(_SHARED, "".join(own[0] for own in _PACKAGE.finditer(design)))
-    return names_in(_DECLARATION, code + ports) | shared
+def _gap(process: re.Match[str], body: str, listed: str, signals: set[str]) -> tuple[str, set[str]] | None:
+    """A signal that `process` reads and has not `listed`, with those that it drives."""
+    # A signal has its old value until the process ends, so it must be listed even by the process that drives it.
+    read = _TARGET.sub(r" \2 ", body)
+    if edges := _EDGE.findall(body):
+        # A process without a list of its own runs only after its `wait`, which has the edge.
+        read = " ".join([*map("".join, edges), *(_read_between_edges(body) if process[1] else ())])
+    missing = signals.intersection(_missing(read, listed, process.string)) - names_in(_LOCAL, body)
+    driven = {name for target, _, aggregate in _TARGET.findall(body) for name in _parts(target + aggregate)}
+    return (min(missing), driven) if missing else None
 
 
-def incomplete_lists(code: str, design: str) -> Iterator[tuple[int, str, set[str]]]:
-    """The position of each in `code`, with a signal that it lacks and those that it drives. Neither has comments."""
-    code, design = code.lower(), design.lower()
-    signals, aliases = _signals(code, design), {name: own.strip() for name, own in _ALIAS.findall(code)}
-    for process in _PROCESS.finditer(code):
-        listed = _renamed(process[1] or ",".join(_WAIT.findall(process[2])), aliases)
-        if listed.strip() in ("", "all"):
-            continue
-        body = _renamed(_inlined(_ALIAS.sub(";", process[2]), design), aliases)
-        # A signal has its old value until the process ends, so it must be listed even by the process that drives it.
-        edges, driven = _EDGE.findall(body), {name for own in _TARGET.findall(body) for name in _parts(own[0] + own[2])}
-        read = _TARGET.sub(r" \2 ", body)
-        if edges:
-            # A process without a list of its own runs only after its `wait`, which has the edge.
-            read = " ".join([*map("".join, edges), *(_read_between_edges(body) if process[1] else ())])
-        if missing := signals.intersection(_missing(read, listed, code)) - names_in(_LOCAL, body):
-            yield process.start(), min(missing), driven
+def incomplete_lists(files: Files) -> Iterator[tuple[str, int, str, set[str]]]:
+    """The copy and the position of each, a signal that it lacks, and those that it drives."""
+    design = whole(files)
+    subprograms, ports = _SUBPROGRAM.findall(design), dict(_ENTITY.findall(design))
+    in_packages = names_in(_SHARED, "".join(package[0] for package in _PACKAGE.finditer(design)))
+    for copy, code in zip(files, map(str.lower, files.values()), strict=True):
+        entities = re.findall(r"\barchitecture\s+\w+\s+of\s+(\w+)", code)
+        signals = in_packages | names_in(_DECLARATION, code + "".join(ports.get(name, "") for name in entities))
+        aliases = {name: own.strip() for name, own in _ALIAS.findall(code)}
+        for process in _PROCESS.finditer(code):
+            listed = _renamed(process[1] or ",".join(_WAIT.findall(process[2])), aliases)
+            if listed.strip() not in ("", "all"):
+                body = _renamed(_inlined(_ALIAS.sub(";", process[2]), subprograms), aliases)
+                if gap := _gap(process, body, listed, signals):
+                    yield copy, process.start(), *gap

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from hdl.frontend.vhdl.gates import RESIZINGS
 from hdl.frontend.vhdl.netlist_dump import DumpedModule, DumpedNet, Gate, number_of
-from hdl.frontend.vhdl.text import items, names_in
+from hdl.frontend.vhdl.text import Files, items, names_in, whole
 
 _Drivers = Mapping[DumpedNet | None, Gate]
 _NATURAL_BITS = 31
@@ -105,14 +105,19 @@ def true_offsets(module: DumpedModule, drivers: _Drivers) -> dict[Gate, Linear |
     return offsets
 
 
-def with_plain_casts(code: str, design: str) -> str:
+def with_plain_casts(files: Files) -> Files:
     """GHDL after 2.0 breaks down on a cast of such a slice, as in `unsigned(word(k + 3 downto k))`.
 
     Inverted twice, the slice is a plain vector. That has other indices, so it is only done after a breakdown.
     """
-    varying = names_in(_VARYING, _FIXED.sub(" ", design))
-    for cast in reversed(list(_CAST.finditer(code))):
-        operand = next(items(code, cast.end(), ","), slice(0))
-        if (found := _SLICE.fullmatch(code[operand])) and varying & set(re.findall(r"\w+\b(?!')", found[1].lower())):
-            code = f"{code[: operand.start]}not (not {code[operand]}){code[operand.stop :]}"
-    return code
+    varying = names_in(_VARYING, _FIXED.sub(" ", whole(files)))
+
+    def rewritten(code: str) -> str:
+        for cast in reversed(list(_CAST.finditer(code))):
+            operand = next(items(code, cast.end(), ","), slice(0))
+            found = _SLICE.fullmatch(code[operand].lower())
+            if found and varying & set(re.findall(r"\w+\b(?!')", found[1])):
+                code = f"{code[: operand.start]}not (not {code[operand]}){code[operand.stop :]}"
+        return code
+
+    return {copy: rewritten(code) for copy, code in files.items()}

@@ -21,7 +21,7 @@ from hdl.frontend.vhdl.matching import without_matching
 from hdl.frontend.vhdl.operators import with_sound_operators
 from hdl.frontend.vhdl.sensitivity import incomplete_lists
 from hdl.frontend.vhdl.subprograms import with_bounds
-from hdl.frontend.vhdl.text import LITERAL, code_of, items
+from hdl.frontend.vhdl.text import LITERAL, code_of, items, whole
 
 # Some builds of GHDL lack these packages of the library `ieee`. Their files may be given like any other.
 SYNOPSYS = ("std_logic_arith", "std_logic_signed", "std_logic_unsigned", "std_logic_misc")
@@ -98,12 +98,10 @@ class VhdlSource(Copies):
         self._merge_libraries()
         self.top, self.root = self._top(top and top.lower())
         self._set_generics({name.lower(): value for name, value in (generics or {}).items()})
-        design = "\n".join(self.files.values())
         for copy, path in self.originals.items():
-            code = without_branches(data_files.confined(self.files[copy], design, path))
-            if not as_synthesized:
-                code = weak_levels.reporting(with_bounds(code, design), design, copy)
-            self.files[copy] = code
+            self.files[copy] = without_branches(data_files.confined(self.files, copy, path))
+        if not as_synthesized:
+            self.files = weak_levels.reporting(with_bounds(self.files))
         self.files = with_sound_operators(self.files)
 
     def _primary_units(self) -> dict[str, tuple[str, str]]:
@@ -137,9 +135,9 @@ class VhdlSource(Copies):
 
     def _top(self, given: str | None) -> tuple[str, str]:
         """The entity and the root. A configuration chooses architectures and entities, so it goes before its entity."""
-        design = "\n".join(self.files.values()).lower()
+        design = whole(self.files)
         configured = dict(_CONFIGURATION.findall(design))
-        if given in configured:
+        if given and given in configured:
             return configured[given], given
         entities = [name for name, (kind, _) in self._declared.items() if kind == "entity"]
         top = self._chosen_top("VHDL", "entity", entities, given, set(entities) - set(_INSTANCE.findall(design)))
@@ -173,7 +171,7 @@ class VhdlSource(Copies):
 
     def check_choices(self, taken: Mapping[str, str]) -> None:
         """`taken` has the architecture of each entity in the design. Of several, the standard takes the last."""
-        design = "\n".join(self.files.values())
+        design = whole(self.files)
         for entity, body in taken.items():
             bodies = {
                 found[1].lower(): (copy, self.place_at(copy, found.start()))
@@ -184,7 +182,7 @@ class VhdlSource(Copies):
             # An instance or a configuration may name the architecture.
             naming = rf"\bentity\s+[\w.]*\b{re.escape(entity)}\s*\(\s*{body}\b"
             naming += rf"|\bfor\s+{body}\s+(?:for|end|use)\b" if self.root != self.top else ""
-            if len(bodies) < 2 or re.search(naming, design, re.IGNORECASE):
+            if len(bodies) < 2 or re.search(naming, design):
                 continue
             several = f"the entity {quoted(entity)} has several architectures"
             if len({copy for copy, _ in bodies.values()}) > 1:
@@ -197,12 +195,10 @@ class VhdlSource(Copies):
 
         `output` is that of GHDL's synthesizer.
         """
-        design = "\n".join(self.files.values())
-        for copy, code in self.files.items():
-            for position, missing, driven in incomplete_lists(code, design):
-                cause = f"the sensitivity list lacks {quoted(missing)}, so a simulator and synthesis differ"
-                question = f"{self.place_at(copy, position)}: {cause}; add the signal, {AS_SYNTHESIZED}"
-                yield str(self.originals[copy]), driven, question
+        for copy, position, missing, driven in incomplete_lists(self.files):
+            cause = f"the sensitivity list lacks {quoted(missing)}, so a simulator and synthesis differ"
+            question = f"{self.place_at(copy, position)}: {cause}; add the signal, {AS_SYNTHESIZED}"
+            yield str(self.originals[copy]), driven, question
         for span, driven in weak_levels.reported(output, self.files):
             question = f"{self.place(span)}: {weak_levels.QUESTION}"
             if not driven:

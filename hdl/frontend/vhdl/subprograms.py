@@ -5,7 +5,7 @@ GHDL lists no types for what a subprogram declares, and a 6 fits the three bits 
 
 import re
 
-from hdl.frontend.vhdl.text import HELPERS, LITERAL, STRING, WITHIN, items
+from hdl.frontend.vhdl.text import HELPERS, LITERAL, STRING, WITHIN, Files, items, whole
 
 _MARK = re.compile(
     rf"{LITERAL}"
@@ -24,7 +24,7 @@ _FULL = ("integer", "natural")
 
 def _integer_types(design: str) -> set[str]:
     """The names that stand for integers wherever they are declared."""
-    declared, names = _TYPE.findall(design.lower()), {*_FULL, "positive"}
+    declared, names = _TYPE.findall(design), {*_FULL, "positive"}
     while more := {name for name, _ in declared} - names - {name for name, base in declared if base not in names}:
         names |= more
     return names
@@ -85,10 +85,8 @@ def _checked(heading: re.Match[str], body: str, integers: set[str]) -> str:
     return _with_arguments(body, heading["formals"] or "", integers)
 
 
-def with_bounds(code: str, design: str) -> str:
-    """The `code` of one file of the `design`."""
-    integers, headings, done = _integer_types(design), list[re.Match[str]](), 0
-    parts = []
+def _rewritten(code: str, integers: set[str]) -> str:
+    parts, headings, done = list[str](), list[re.Match[str]](), 0
     for mark in _MARK.finditer(code):
         if mark["end"] and headings:
             heading = headings.pop()
@@ -99,3 +97,8 @@ def with_bounds(code: str, design: str) -> str:
         elif mark[0].lower().startswith(("function", "procedure")):
             headings.append(mark)
     return "".join(parts) + code[done:]
+
+
+def with_bounds(files: Files) -> Files:
+    integers = _integer_types(whole(files))
+    return {copy: _rewritten(code, integers) for copy, code in files.items()}

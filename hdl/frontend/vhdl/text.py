@@ -5,6 +5,8 @@ from collections.abc import Iterator
 
 from hdl.frontend.source.copies import line_ends, separated
 
+# The code of each copy, by its name.
+Files = dict[str, str]
 STRING = r'"[^"\n]*"'
 LITERAL = rf"{STRING}|'.'"
 # A literal, or any other character within a statement. If it could be split again, a search might take for ever.
@@ -30,6 +32,11 @@ def code_of(text: str) -> str:
     text = _PRINTING.sub(lambda found: line_ends(found[0]), text)
     # GHDL counts a tab as several columns.
     return re.sub(r"[^\S\n]", " ", text) + "\n"
+
+
+def whole(files: Files) -> str:
+    """The design as one text, in lower case."""
+    return "\n".join(files.values()).lower()
 
 
 def items(code: str, start: int, separator: str) -> Iterator[slice]:

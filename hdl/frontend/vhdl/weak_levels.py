@@ -5,11 +5,12 @@ Only GHDL knows whether such a literal is a level or a letter, and whether it is
 """
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
+from functools import partial
 
 from hdl.frontend.source.copies import line_of
 from hdl.frontend.variables import AS_SYNTHESIZED
-from hdl.frontend.vhdl.text import HELPERS, LITERAL, names_in
+from hdl.frontend.vhdl.text import HELPERS, LITERAL, Files, names_in
 
 QUESTION = f"a simulator tells 'H' and 'L' from '1' and '0', and synthesis does not; write '1' or '0', {AS_SYNTHESIZED}"
 _OPERAND = r"[\w.]+(?:\s*\([^()]*\))?"
@@ -34,20 +35,21 @@ _ASSIGNED = re.compile(
 )
 
 
-def reporting(code: str, design: str, copy: str) -> str:
-    """The `code` of one `copy` of the `design`."""
+def _wrapped(copy: str, mark: re.Match[str]) -> str:
+    if not (level := mark["alone"] or mark["among"]):
+        return mark[0]
+    call = f"""{HELPERS}.weak('{level}', "{copy}:{line_of(mark.string, mark.start())}:{mark.start()}")"""
+    return f" {call}" if mark["alone"] else f'("{mark["before"]}" & {call} & "{mark["after"]}")'
 
-    def wrapped(mark: re.Match[str]) -> str:
-        if not (level := mark["alone"] or mark["among"]):
-            return mark[0]
-        call = f"""{HELPERS}.weak('{level}', "{copy}:{line_of(code, mark.start())}:{mark.start()}")"""
-        return f" {call}" if mark["alone"] else f'("{mark["before"]}" & {call} & "{mark["after"]}")'
 
+def reporting(files: Files) -> Files:
     # The function cannot give a type of the design's own.
-    return code if _OWN_LITERAL.search(design) else _MARK.sub(wrapped, code)
+    if any(map(_OWN_LITERAL.search, files.values())):
+        return files
+    return {copy: _MARK.sub(partial(_wrapped, copy), code) for copy, code in files.items()}
 
 
-def reported(output: str, files: Mapping[str, str]) -> Iterator[tuple[str, set[str]]]:
+def reported(output: str, files: Files) -> Iterator[tuple[str, set[str]]]:
     """The place of each that GHDL's `output` reports, and the signals that its statement sets, if it is so plain."""
     for place in dict.fromkeys(_REPORTED.findall(output)):
         for before in files[place.partition(":")[0]].split(f'"{place}"')[:-1]:

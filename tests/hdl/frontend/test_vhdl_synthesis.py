@@ -227,7 +227,7 @@ def test_an_asynchronous_reset_that_the_list_lacks_is_asked_about(vhdl):
 def test_a_clocked_process_must_list_what_acts_between_its_edges(statements, gaps):
     process = f"process (clk, r) variable v : bit; begin {statements} end process;"
     code = f"architecture x of e is signal clk, r, a, b, c : bit; begin {process} end;"
-    assert [gap[1] for gap in incomplete_lists(code, code)] == gaps
+    assert [gap[2] for gap in incomplete_lists({"x": code})] == gaps
 
 
 GAPS = {
@@ -274,5 +274,5 @@ def test_a_sensitivity_list_is_held_against_the_ports_in_another_file(vhdl):
 def test_the_gaps_that_not_every_ghdl_can_build_are_found_too(process):
     for more, gaps in (("", [("b", {"c"})]), (", b", [])):
         code = f"architecture x of e is signal a, c : bit; {process.format(more)} end;"
-        design = "package p is signal b : bit; end package; " + code
-        assert [gap[1:] for gap in incomplete_lists(code, design)] == gaps
+        files = {"p": "package p is signal b : bit; end package;", "x": code}
+        assert [gap[2:] for gap in incomplete_lists(files)] == gaps
