@@ -39,11 +39,21 @@ def declared(text: str) -> Elaborated:
     return Elaborated(syntax.SyntaxTree.fromText(modules, pyslang.SourceManager()))
 
 
-def _as_plain_vectors(variables: Mapping[str, Variable], text: str) -> tuple[Elaborated, str]:
-    """A scope with the variables that `text` names, and `text` as it is written for that scope.
+def with_whole_names(text: str, names: Iterable[str], *, has_fields: bool) -> str:
+    r"""`text` with each of the `names` as one escaped identifier, dots and all.
 
-    Each name is one identifier, and the longest wins, since `bus` and `bus.data` may both be signals.
+    The longest wins, since `bus` and `bus.data` may both be signals. If they have fields, those are escaped too.
+
+    >>> with_whole_names("u.r.reg > 1.5", ["u", "u.r"], has_fields=True)
+    '\\u.r .\\reg  > 1.5'
     """
+    known = "|".join(re.escape(name) for name in sorted(names, key=len, reverse=True) if name in text) or "(?!)"
+    name = rf"(?<![\w$.'\\])(?:{known})(?![\w$])"
+    return re.sub(rf"{name}|(?<=\.)[a-z]\w*" if has_fields else rf"{name}(?!\.)", r"\\\g<0> ", text)
+
+
+def _as_plain_vectors(variables: Mapping[str, Variable], text: str) -> tuple[Elaborated, str]:
+    """A scope with the variables that `text` names, and `text` as it is written for that scope."""
     rows: dict[str, list[int]] = {}
     for row in filter(None, map(_ROW.fullmatch, variables)):
         rows.setdefault(row[1], []).append(int(row[2]))
@@ -53,9 +63,7 @@ def _as_plain_vectors(variables: Mapping[str, Variable], text: str) -> tuple[Ela
         shape = "" if name in variables else f"[{min(rows[name])}:{max(rows[name])}]"
         last = word.first + word.step * (word.width - 1)
         declarations[name] = f"logic {'signed' * word.is_signed} [{last}:{word.first}] \\{name} {shape};"
-    names = "|".join(map(re.escape, sorted(declarations, key=len, reverse=True))) or "(?!)"
-    spelt = re.sub(rf"(?<![\w$.'\\])(?:{names})(?![\w$.])", r"\\\g<0> ", text)
-    return declared("\n".join(declarations.values())), spelt
+    return declared("\n".join(declarations.values())), with_whole_names(text, declarations, has_fields=False)
 
 
 def _bound(design: Elaborated, tree: Any) -> Any:
@@ -97,7 +105,9 @@ class NameResolver:
         error = max(own, key=lambda each: each.isError(), default=None)
         if error is None or error.code in _UNKNOWN:
             name = text if error is None or _PLAIN_PATH.fullmatch(text) else str(error.args[0])
-            raise _UnknownName(str(unknown_name("net", name, self.variables)))
+            # Of a whole path that is unknown, slang names only the first part.
+            path = re.search(rf"(?<![\w.]){re.escape(name)}(?:(?:\[-?\d+\])?\.\w+)+", text)
+            raise _UnknownName(str(unknown_name("net", path[0] if path else name, self.variables)))
         raise SmallregError(f"{quoted(text, 80)}: {again.worded(error)}")
 
     def _resolved(self, text: str) -> Variable | _Expression:

@@ -1,13 +1,12 @@
 """Declares the names of a VHDL design in SystemVerilog, so that expressions on them mean what the source means."""
 
 import re
-from collections.abc import Iterator
 
 from fsm.base.errors import SmallregError, quoted
+from hdl.frontend.names import with_whole_names
 from hdl.frontend.vhdl.regions import Hierarchy, Region
 from hdl.frontend.vhdl.types import Array, Record, Scalar, VhdlType
 
-_WORD = re.compile(r"(?<![\w$'\\])([a-z]\w*)(\[-?\d+\](?=\.))?")
 _VHDL_INDEX = re.compile(r"(?<=[\w\]])\(\s*(-?\d+)(?:\s+(?:downto|to)\s+(-?\d+))?\s*\)")
 _CALL = re.compile(r"(\$\w+)\[(-?\d+)\]")
 
@@ -19,18 +18,30 @@ def local_name(region: Region, owner: Region, name: str) -> str:
 
 
 class VhdlNames:
-    """Collects the objects that have wires. `text` then declares them, and the constants."""
+    """Collects the constants, and the objects that have wires. `text` declares each under its whole path."""
 
     def __init__(self, hierarchy: Hierarchy) -> None:
         self._types: dict[VhdlType, str] = {}
         self._typedefs: list[str] = []
-        self._declarations: dict[str, str] = {}
-        self._words = {"true", "false"}
+        self._top = top = hierarchy.top
+        # The values that a name has anywhere in the design.
         self._shared: dict[str, set[int]] = {"false": {0}, "true": {1}}
-        self._hierarchy = hierarchy
+        constants = {}
+        for region in (hierarchy.packages, *top.all()):
+            for name, values in region.constants.items():
+                self._shared.setdefault(name, set()).update(values)
+                constants[region.path + name] = values
+        # A constant is known at the top too, if its name has one value everywhere. One of the top entity hides the
+        # others, as it does in the source. Literals overload each other.
+        constants |= self._shared | {name: top.constants[name] for name in top.hiding}
+        self._declarations = {
+            name: f"localparam \\{name} = {min(values)};"
+            for name, values in constants.items()
+            if len(values) == 1 and "'" not in name and name not in top.objects
+        }
 
     def declare(self, name: str, declared: VhdlType) -> None:
-        self._declarations[name] = f"{self._type(declared)} {{}};"
+        self._declarations[name] = f"{self._type(declared)} \\{name} ;"
 
     def _type(self, declared: VhdlType) -> str:
         if declared not in self._types:
@@ -41,7 +52,6 @@ class VhdlNames:
 
     def _definition(self, declared: VhdlType) -> str:
         if isinstance(declared, Record):
-            self._words.update(name for name, _ in declared.fields)
             fields = (f"{self._type(own)} \\{name} ;" for name, own in reversed(declared.fields) if own.width)
             return f"struct packed {{ {' '.join(fields)} }}"
         sign = "signed" if declared.is_signed else ""
@@ -53,33 +63,7 @@ class VhdlNames:
         return f"{element} [{declared.indices[0]}:{declared.indices[-1]}]"
 
     def text(self) -> str:
-        """A constant is known in its own region. It is known at the top too, if its name has one value everywhere."""
-        constants = {}
-        for region in (self._hierarchy.packages, *self._hierarchy.top.all()):
-            for name, values in region.constants.items():
-                self._shared.setdefault(name, set()).update(values)
-                constants[region.path + name] = values
-        constants |= self._shared
-        # A constant of the top entity hides the others, as it does in the source. Literals overload each other.
-        top = self._hierarchy.top
-        constants |= {name: top.constants[name] for name in top.hiding}
-        lines = {
-            name: f"localparam {{}} = {min(values)};"
-            for name, values in constants.items()
-            if len(values) == 1 and "'" not in name and name not in top.objects
-        }
-        return "\n".join([*self._typedefs, *self._nested(lines | self._declarations)])
-
-    def _nested(self, lines: dict[str, str]) -> Iterator[str]:
-        inner: dict[str, dict[str, str]] = {}
-        for name, line in lines.items():
-            label, dot, rest = name.partition(".")
-            self._words.add(label)
-            if dot:
-                inner.setdefault(label, {})[rest] = line
-        yield from (line.format(f"\\{name} ") for name, line in lines.items() if "." not in name and name not in inner)
-        for label, below in inner.items():
-            yield from (f"if (1) begin : \\{label} ", *self._nested(below), "end")
+        return "\n".join([*self._typedefs, *self._declarations.values()])
 
     def spelt(self, text: str) -> str:
         """A user's expression for these declarations. It may have VHDL's `x(3)`, `=`, `/=` and `'1'`."""
@@ -87,16 +71,9 @@ class VhdlNames:
         lower = re.sub(r"'([01])'", r"1'b\1", lower)
         while (bracketed := _VHDL_INDEX.sub(lambda at: f"[{':'.join(filter(None, at.groups()))}]", lower)) != lower:
             lower = bracketed
-
-        def escaped(word: re.Match[str]) -> str:
-            if word[0] in self._words:
-                return f"\\{word[0]} "
-            return f"\\{word[1]} {word[2] or ''}" if word[1] in self._words else word[0]
-
         lower = _CALL.sub(r"\1(\2)", lower)
-        top = self._hierarchy.top
         for name in re.findall(r"(?<![\w$'.])[a-z]\w*\b(?![.\[])", lower):
-            if len(values := self._shared.get(name, ())) > 1 and name not in (*top.objects, *top.hiding):
+            if len(values := self._shared.get(name, ())) > 1 and name not in (*self._top.objects, *self._top.hiding):
                 choices = " or ".join(map(str, sorted(values)))
                 raise SmallregError(f"{quoted(name)} is {choices} in different types or places; write the number")
-        return _WORD.sub(escaped, lower)
+        return with_whole_names(lower, self._declarations, has_fields=True)
