@@ -21,7 +21,7 @@ from hdl.frontend.yosys.priorities import put_in_order
 from hdl.frontend.yosys.races import races
 from hdl.frontend.yosys.synthesized import Synthesized
 from hdl.netlist.builder import NetlistBuilder
-from hdl.netlist.nodes import CONSTANT, Bit, Bits, Op
+from hdl.netlist.nodes import CONSTANT, Bit, Bits, Op, constant
 
 _FLIP_FLOPS = {"$dff", "$dffe", "$adff", "$aldff", "$dffsr"}
 _LATCHES = {"$dlatch", "$adlatch", "$dlatchsr", "$sr"}
@@ -209,8 +209,7 @@ class CellReader:
             if "z" in cell.reads() and self.module.may_float(wire for wire in cell.reads() if isinstance(wire, int)):
                 return undefined(len(cell.outputs["Y"]), "a test for z on a net that can float")
             # A test for x, which no real wire is.
-            answers = [str(int(cell.kind == "$nex")), *"0" * len(cell.outputs["Y"])]
-            return self.bits(answers[:-1], "")
+            return constant(cell.kind == "$nex", len(cell.outputs["Y"]))
         return Operator(self.builder, cell, {pin: self._pin(cell, pin) for pin in cell.inputs}, undefined).result()
 
     def _declare_register(self, cell: Cell) -> Bits:

@@ -58,8 +58,7 @@ class Monitor:
             (self.free if port.is_input else self.wire)(f"p_{name}", port.width)
             self._wiring[name] = f"p_{name}"
         self.past("reset", 1, "rst")
-        self.wire("enters_power_on_state", 1)
-        self._connect("enters_power_on_state")
+        self._connect(self.wire("enters_power_on_state", 1))
         if design.takes_seed:
             self.constant(PARAMETER, 64)
             self._connect(PARAMETER)
@@ -118,8 +117,7 @@ class Monitor:
     def probe(self, name: str, width: int, signal: str) -> str:
         """The wire `name` shows an inner signal. Nothing is assumed of it: claims must pin it down."""
         self._probes[name] = signal, width
-        self._connect(name)
-        return self.wire(name, width)
+        return self._connect(self.wire(name, width))
 
     def cut(self, name: str, width: int, signal: str, *, is_constant: bool = False) -> str:
         """Feed the readers of an inner signal from the wire `name`, whose bits are free unless they were constant.
@@ -129,14 +127,12 @@ class Monitor:
         self._cuts[name] = signal, width
         (self.constant if is_constant else self.free)(f"{name}_chosen", width)
         self._connect(f"{name}_chosen")
-        self._connect(name)
-        return self.wire(name, width)
+        return self._connect(self.wire(name, width))
 
     def replace_ram(self, widths: dict[str, int]) -> None:
         """Take the RAM out. Its pins, as Yosys names them, become wires in lower case."""
         for pin, width in widths.items():
-            self._ram_pins[pin] = self.wire(pin.lower(), width)
-            self._connect(pin.lower())
+            self._ram_pins[pin] = self._connect(self.wire(pin.lower(), width))
 
     def follow_unknowns(self, *, is_first: str, ram_is_unknown: str) -> None:
         """The wires `x_at_outputs`, `x_to_registers` and `x_to_ram` are the flags of `Unknowns`, given its inputs."""
@@ -144,8 +140,9 @@ class Monitor:
         for name in (*values, "x_at_outputs", "x_to_registers", "x_to_ram"):
             self._connect(self.wire(name, 1, values.get(name, "")))
 
-    def _connect(self, name: str) -> None:
+    def _connect(self, name: str) -> str:
         self._wiring[_port(name)] = name
+        return name
 
     def open_up(self, circuit: ProofModule) -> None:
         """Give `circuit` the further ports that were asked for. Raises Flaw if it lacks a signal."""

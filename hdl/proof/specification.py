@@ -7,6 +7,7 @@ way: each function of the code is a decision diagram. The two share only the con
 import numpy as np
 
 from fsm.model.machine import Machine
+from fsm.model.product import AnyMachine
 from hdl.circuits.datapath import Datapath
 from hdl.circuits.shapes.base import Shape, exponents
 from hdl.circuits.shapes.branches import Branch, branches, starts
@@ -70,6 +71,15 @@ def _parallel(part: _Part, shape: Shape, weight_bits: int) -> str:
     return following
 
 
+def _module(name: str, machine: AnyMachine, word_bits: int, weight_bits: int, lines: list[str]) -> str:
+    """The whole and each of its parts have the same ports."""
+    code, strobes = machine.bits, len(machine.inputs)
+    inputs = {"code": code, "word": word_bits, "weight": weight_bits, "strobes": strobes}
+    ports = [f"input [{max(width, 1) - 1}:0] {port}" for port, width in inputs.items()]
+    ports += [f"output [{code - 1}:0] following", "output [15:0] needed", "output valid", "output saturated"]
+    return "\n  ".join([f"module {name}({', '.join(ports)});", *lines]) + "\nendmodule\n"
+
+
 def _part_module(name: str, shape: Shape, weight_bits: int) -> str:
     machine, part = shape.machine, _Part(shape.machine)
     part.flag("is_state", np.arange(machine.states))
@@ -81,32 +91,14 @@ def _part_module(name: str, shape: Shape, weight_bits: int) -> str:
         following, needed = part.target("by", table.sources, table.targets), "heads_needed"
     else:
         following, needed = _parallel(part, shape, weight_bits), "0"
-    return "\n  ".join(
-        [
-            f"module {name}(input [{machine.bits - 1}:0] code,",
-            f"input [{max(shape.draws, 1) * shape.draw_bits - 1}:0] word,",
-            f"input [{max(weight_bits, 1) - 1}:0] weight,",
-            f"input [{len(machine.inputs) - 1}:0] strobes, output [{machine.bits - 1}:0] following,",
-            "output [15:0] needed, output valid, output saturated);",
-            *part.lines,
-            f"assign following = {following}, needed = {needed}, valid = is_state, saturated = is_saturated;",
-            "endmodule\n",
-        ]
-    )
+    outputs = f"assign following = {following}, needed = {needed}, valid = is_state, saturated = is_saturated;"
+    return _module(name, machine, max(shape.draws, 1) * shape.draw_bits, weight_bits, [*part.lines, outputs])
 
 
 def specification(datapath: Datapath) -> str:
     """The module `machine`: from `code`, `word`, `strobes` and `weight` to `following`, `valid` and `saturated`."""
     names = {shape: f"machine_part{index}" for index, shape in enumerate(dict.fromkeys(datapath.shapes))}
-    count = len(datapath.shapes)
-    lines = [
-        f"module machine(input [{datapath.bits - 1}:0] code, input [{max(datapath.word_bits, 1) - 1}:0] word,",
-        f"input [{max(datapath.weight_bits, 1) - 1}:0] weight,",
-        f"input [{len(datapath.machine.inputs) - 1}:0] strobes, output [{datapath.bits - 1}:0] following,",
-        "output [15:0] needed, output valid, output saturated);",
-        f"wire [{count - 1}:0] valids, fulls;",
-        "assign valid = &valids, saturated = |fulls;",
-    ]
+    lines = [f"wire [{len(datapath.shapes) - 1}:0] valids, fulls;", "assign valid = &valids, saturated = |fulls;"]
     for index, (_, shape, own, drawn) in enumerate(datapath.layout()):
         bits = f"[{own.stop - 1}:{own.start}]"
         word = f"word[{drawn.stop - 1}:{drawn.start}]" if shape.draws else f"{shape.draw_bits}'d0"
@@ -116,7 +108,7 @@ def specification(datapath: Datapath) -> str:
             f" .needed({'' if index else 'needed'}), .valid(valids[{index}]), .saturated(fulls[{index}]));"
         )
     parts = [_part_module(name, shape, datapath.weight_bits) for shape, name in names.items()]
-    return "".join(parts) + "\n  ".join(lines) + "\nendmodule\n"
+    return "".join(parts) + _module("machine", datapath.machine, datapath.word_bits, datapath.weight_bits, lines)
 
 
 def initial_code(datapath: Datapath, draw: str) -> str:

@@ -123,9 +123,13 @@ class CellWriter:
     def is_outside(self, wires: Wires, is_signed: bool, values: range) -> Wires:
         value = wires if is_signed else [*wires, "0"]
         least, greatest = -(2 ** (len(value) - 1)) * is_signed, 2 ** (len(value) - 1) - 1
-        ends = [("$lt", values[0])] * (least < values[0]) + [("$gt", values[-1])] * (greatest > values[-1])
-        tests = (self._cell(kind, 1, value, _number(end, _WORD_BITS + 1), is_signed=True) for kind, end in ends)
-        return self.any(sum(tests, ["0"]))
+        tests: Wires = ["0"]
+        # An end that the bits cannot pass needs no test.
+        if least < values[0]:
+            tests += self._cell("$lt", 1, value, _number(values[0], _WORD_BITS + 1), is_signed=True)
+        if greatest > values[-1]:
+            tests += self._cell("$gt", 1, value, _number(values[-1], _WORD_BITS + 1), is_signed=True)
+        return self.any(tests)
 
     def undefined_if(self, condition: Wires, wires: Wires, what: str) -> Wires:
         """An engine, which holds undefined values at 0, still sees the `wires`."""

@@ -88,19 +88,18 @@ def _ghdl(folder: Path, *arguments: str) -> str:
 
 def _analysed(source: VhdlSource, folder: Path) -> list[str]:
     """The options under which the files make a design."""
-    failures = []
+    failures = {}
     for standard in _STANDARDS:
-        options = [standard, *_LENIENT]
-        for stage, (command, *operands) in enumerate([("-i", _HELPERS.name, *source.files), ("-m", source.root)]):
-            try:
-                _ghdl(folder, command, *options, *operands)
-            except ToolFailure as failure:
-                failures.append((-stage, len(_ERROR.findall(failure.output)), failure))
-                break
-        else:
+        options, is_parsed = [standard, *_LENIENT], False
+        try:
+            _ghdl(folder, "-i", *options, _HELPERS.name, *source.files)
+            is_parsed = True
+            _ghdl(folder, "-m", *options, source.root)
             return options
+        except ToolFailure as failure:
+            failures[failure] = is_parsed, -len(_ERROR.findall(failure.output))
     # The standard that got furthest is the one that the files are written in.
-    raise min(failures, key=lambda each: each[:2])[2]
+    raise max(failures, key=failures.__getitem__)
 
 
 def _types(folder: Path, *arguments: str) -> str:
