@@ -5,7 +5,7 @@ GHDL lists no types for what a subprogram declares, and a 6 fits the three bits 
 
 import re
 
-from hdl.frontend.vhdl.text import HELPERS, LITERAL, STRING, WITHIN, Files, items, whole
+from hdl.frontend.vhdl.text import HELPERS, LITERAL, STRING, WITHIN, Files, items, names_in, whole
 
 _MARK = re.compile(
     rf"{LITERAL}"
@@ -17,6 +17,7 @@ _MARK = re.compile(
 _TYPE = re.compile(r"\b(?:sub)?type\s+(\w+)\s+is\s+(?:[\w.]+\.)?(\w+)", re.IGNORECASE)
 _FORMAL = re.compile(r"\s*(?:constant\s)?(\w+(?:\s*,\s*\w+)*)\s*:\s*(?:in\s)?(.*?)(?::=.*)?", re.IGNORECASE | re.DOTALL)
 _VARIABLE = re.compile(r"\b(?:variable|constant)\s([\w\s,]+):([^;]*?)(?::=([^;]*))?;", re.IGNORECASE)
+_DECLARED, _READ = re.compile(r"([\w\s,]+):"), re.compile(r"(\w+)\b(?!')")
 _RETURN = re.compile(rf"{LITERAL}|\breturn\b(?P<value>{WITHIN}*);", re.IGNORECASE)
 # Any value that fits the bits of these is in their range.
 _FULL = ("integer", "natural")
@@ -44,11 +45,13 @@ def _named(name: str, subtype: str) -> str:
     return f" subtype smallreg_range_{name} is {' '.join(subtype.split())}; "
 
 
-def _with_variables(body: str, integers: set[str]) -> str:
+def _with_variables(body: str, arguments: set[str], integers: set[str]) -> str:
     """Each is checked in its declaration, and after each assignment."""
     for found in reversed(list(_VARIABLE.finditer(body))):
         names, subtype, first = re.findall(r"\w+", found[1]), found[2], found[3]
-        if not _is_bounded(subtype, integers):
+        # A constant that reads no argument may serve where a call cannot, as in the choice of a `case`.
+        is_fixed = found[0].lower().startswith("constant") and arguments.isdisjoint(names_in(_READ, first or ""))
+        if is_fixed or not _is_bounded(subtype, integers):
             continue
         own, declaration, rest = f"smallreg_range_{names[0]}", found[0], body[found.end() :]
         if first:
@@ -79,10 +82,11 @@ def _with_arguments(body: str, formals: str, integers: set[str]) -> str:
 
 
 def _checked(heading: re.Match[str], body: str, integers: set[str]) -> str:
-    body, result = _with_variables(body, integers), heading["result"] or ""
+    formals, result = heading["formals"] or "", heading["result"] or ""
+    body = _with_variables(body, names_in(_DECLARED, formals), integers)
     if _is_bounded(result, integers):
         body = _RETURN.sub(lambda own: f"return{_bounded(own['value'], result)};" if own["value"] else own[0], body)
-    return _with_arguments(body, heading["formals"] or "", integers)
+    return _with_arguments(body, formals, integers)
 
 
 def _rewritten(code: str, integers: set[str]) -> str:

@@ -192,8 +192,8 @@ def test_an_integer_of_a_function_that_fits_its_bits_must_fit_its_range_too(func
 def test_a_checked_integer_still_serves_as_a_bound_an_index_and_a_choice(vhdl):
     functions = """function f(k : natural range 0 to 3; last : positive) return unsigned is
     constant word : unsigned(7 downto 0) := "00111001"; variable at : natural range 0 to 4 := k + 1;
-    variable part : unsigned(last downto 0); begin part := word(k + last downto k);
-    for i in 1 to last loop case k is when 0 to 2 => null; when 3 => part(0) := word(at - 2); end case; end loop;
+    constant top : positive := 3; variable part : unsigned(last downto 0); begin part := word(k + last downto k);
+    for i in 1 to last loop case k is when 0 to 2 => null; when top => part(0) := word(at - 2); end case; end loop;
     return part; end;"""
     file = vhdl(CLOCKED.format("q <= f(last => 2, k => to_integer(q(1 downto 0))) + 1;"), functions)
     assert successors(file) == {0: 2, 2: 7, 7: 7}
