@@ -138,17 +138,21 @@ class WaitLaw:
         if in_the_end.high < 0:
             return _NEVER
 
-        def first(holds: Callable[[Known], bool]) -> int | None:
-            is_stepped = self._stopped.birth is None
-            return first_count(lambda steps: holds(_margin(self.after(steps), level)), is_stepped=is_stepped)
+        def first(height_of: Callable[[Known], float]) -> int | None:
+            def height(steps: int) -> float:
+                return height_of(_margin(self.after(steps), level))
 
-        if (low := first(lambda margin: margin.high >= 0)) is None:
+            is_stepped = self._stopped.birth is None
+            is_dear = is_stepped and self._stopped.states > limits.DENSE_STATES
+            return first_count(lambda at: height(at) >= 0, is_stepped=is_stepped, height=height if is_dear else None)
+
+        if (low := first(lambda margin: margin.high)) is None:
             return Known(math.inf, limits.EVENTS, math.inf)
         # At the very chance of ever arriving, a wait may only come ever closer.
-        high = first(lambda margin: margin.low >= 0) if in_the_end.low > 0 else None
+        high = first(lambda margin: margin.low) if in_the_end.low > 0 else None
         if low == high or self._is_reached_exactly(level, low):
             return Known.exactly(low)
         if high is None:
             return Known(math.inf, low, math.inf)
-        likeliest = first(lambda margin: margin.value >= -_TIE) or low
+        likeliest = first(lambda margin: margin.value + _TIE) or low
         return Known(min(max(likeliest, low), high), low, high)
