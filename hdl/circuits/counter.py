@@ -4,6 +4,7 @@ from amaranth import Fragment, Module, Mux, Signal, Value
 from amaranth.lib.wiring import In, Out
 
 from fsm.base.errors import SmallregError
+from fsm.model.machine import IDLE
 from fsm.model.product import AnyMachine
 from hdl.base.names import DEFAULT_NAME, comment, identifier
 from hdl.base.seeds import START_DRAW
@@ -92,6 +93,8 @@ class Counter(CounterCircuit):
         self._declare(ports)
 
     def _strobe_meaning(self, input: str) -> str:
+        if input == IDLE == self.machine.inputs[-1] and len(self.machine.inputs) > 1:
+            return "Tie it high: the machine then takes its step for `idle` on each clock without a strobe above."
         if input != self.machine.inputs[0]:
             return f"Apply the input {comment(input)}, unless a strobe above is high."
         if input != self.machine.default_input:
