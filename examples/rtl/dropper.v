@@ -11,13 +11,13 @@ module dropper #(
     output wire drop,
     output reg [1:0] streak
 );
-  // x^31 + x^3 + 1, four shifts to a step
+  // x^31 + x^26 + x^14 + x^7 + 1, four shifts to a step
   reg [30:0] lfsr;
   reg odd;
   always @(posedge clk) begin
     odd <= !rst && !odd;
     if (rst) lfsr <= seed;
-    else if (!SLOW || odd) lfsr <= {lfsr[3:0] ^ lfsr[6:3], lfsr[30:4]};
+    else if (!SLOW || odd) lfsr <= {lfsr[3:0] ^ lfsr[10:7] ^ lfsr[17:14] ^ lfsr[29:26], lfsr[30:4]};
   end
 
   assign drop = !packet_n && lfsr[3:0] < rate;

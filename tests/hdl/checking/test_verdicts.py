@@ -1,6 +1,7 @@
 """A verdict covers every label, output, field and random bit, at counts that tell something."""
 
 import json
+import re
 
 import pytest
 from amaranth import Module, Mux
@@ -220,3 +221,14 @@ def test_a_pulse_on_every_eighth_clock_is_not_random(name, asked, tmp_path):
     periodic = checked("g[2:0]")
     assert periodic.agrees is False and [failure.subject for failure in periodic.failures] == [("sequence", name)]
     assert checked("g[31:29]")
+
+
+def test_two_taps_make_a_rare_draw_come_back(tmp_path):
+    """In PRBS31, four zeros force one bit of the draw 28 bits later to be 0, so 1/16 becomes 1/8."""
+    (file := tmp_path / "prbs.v").write_text(
+        "module prbs(input clk, input rst, input req, output hit); reg [30:0] g; assign hit = req && g[3:0] == 0;"
+        "always @(posedge clk) g <= rst ? 31'h2545f491 : {g[3:0] ^ g[6:3], g[30:4]}; endmodule"
+    )
+    (failure,) = hdl.check(file, random="g", drive="req", outputs={"hit": "hit"}, events=100).failures
+    seen, _, meant = map(float, re.findall(r"[\d.]+", failure.text.replace(",", ""))[1:])
+    assert failure.text.startswith("7 clocks after") and seen / meant == pytest.approx(2, rel=0.2)
