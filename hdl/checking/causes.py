@@ -163,7 +163,7 @@ def _stuck(trials: CircuitTrials) -> Iterator[Cause]:
         yield Cause("stuck", f"the generator {found.name} is stuck after {found.counted(found.tail)}, for ever")
 
 
-def _length(trials: CircuitTrials) -> Iterator[Cause]:
+def too_short(trials: CircuitTrials) -> Iterator[Cause]:
     found = trials.states.period
     if not found or found.period is None or found.period == 1:
         return
@@ -200,7 +200,7 @@ def _start(trials: CircuitTrials) -> Iterator[Cause]:
 
 def likely_causes(trials: CircuitTrials) -> list[Cause]:
     """The likeliest first, and each kind once."""
-    seen, length, found = used_draws(trials), list(_length(trials)), trials.states.period
+    seen, length, found = used_draws(trials), list(too_short(trials)), trials.states.period
     plain, subtle = _faults([bit for bit in seen.bits if bit.uses], seen.trials)
     is_tiny = found is not None and found.period is not None and found.period < _TINY_PERIOD
     ranked = [*_stuck(trials), *(length if is_tiny else ()), *held_draw(trials)]

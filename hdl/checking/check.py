@@ -30,7 +30,7 @@ from hdl.checking.from_reset import run_from_reset
 from hdl.checking.generator.orbits import SHORT_SEARCH
 from hdl.checking.harness import CircuitHarness, EventLevels
 from hdl.checking.scope import coverage_of, looks_at_rare_labels, named_subjects
-from hdl.checking.sequences import first_pattern
+from hdl.checking.sequences import strongest_pattern
 from hdl.checking.starting_states import GeneratorStates
 from hdl.checking.trials import USUAL_TRIALS, CircuitTrials
 from hdl.checking.unfair_bits import unfair_bits
@@ -198,6 +198,6 @@ def check(
         waveform=wave,
         warnings=[*read, *heard],
     )
-    if result.fit.agrees and (pattern := first_pattern(runs, named_subjects(extraction))):
+    if result.fit.agrees and (pattern := strongest_pattern(runs, named_subjects(extraction))):
         result = replace(result, _known=pattern)
     return replace(result, causes=_causes(result, causes, engine)) if result.agrees is False else result

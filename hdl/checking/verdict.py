@@ -10,7 +10,7 @@ import numpy as np
 from fsm.base.known import Known
 from fsm.model.machine import Machine
 from fsm.results.distribution import Distribution
-from hdl.checking.causes import Cause
+from hdl.checking.causes import Cause, too_short
 from hdl.checking.equivalence import Difference
 from hdl.checking.from_reset import ResetRun
 from hdl.checking.generator.periods import Period
@@ -110,15 +110,20 @@ class Check(Simulation):
     def fit(self) -> Fit:
         return judged(self.looks, self._known)
 
+    @cached_property
+    def _of_generator(self) -> list[str]:
+        generator, causes = self.trials.harness.generator, too_short(self.trials) if self.agrees else ()
+        cautions = [f"{cause}; the machine's draws never do" for cause in causes if cause.kind == "period"]
+        if generator.seeded:
+            is_undefined = not set(generator.seeded).isdisjoint(generator.undefined)
+            fault = "is undefined after reset" if is_undefined else "sticks in the state that reset gives it"
+            name = generator.called(generator.seeded)
+            cautions.append(f"the generator {name} {fault}, unless it is seeded; the trials take it as seeded")
+        return cautions
+
     @property
     def cautions(self) -> list[str]:
-        generator = self.trials.harness.generator
-        if not generator.seeded:
-            return super().cautions
-        is_undefined = not set(generator.seeded).isdisjoint(generator.undefined)
-        fault = "is undefined after reset" if is_undefined else "sticks in the state that reset gives it"
-        name = generator.called(generator.seeded)
-        return [*super().cautions, f"the generator {name} {fault}, unless it is seeded; the trials take it as seeded"]
+        return [*super().cautions, *self._of_generator]
 
     @property
     def agrees(self) -> bool | None:

@@ -232,3 +232,42 @@ def test_two_taps_make_a_rare_draw_come_back(tmp_path):
     (failure,) = hdl.check(file, random="g", drive="req", outputs={"hit": "hit"}, events=100).failures
     seen, _, meant = map(float, re.findall(r"[\d.]+", failure.text.replace(",", ""))[1:])
     assert failure.text.startswith("7 clocks after") and seen / meant == pytest.approx(2, rel=0.2)
+
+
+TWO_OUTPUTS = """
+module two(input clk, input rst, input req, output one, output other);
+  reg [31:0] g;
+  always @(posedge clk) g <= rst ? 32'h9e3779b9 : {step};
+  wire [3:0] r = g[3:0];
+  assign one = req && {one}, other = req && r[1];
+endmodule
+"""
+
+
+@pytest.mark.parametrize(
+    ("step", "one", "outputs", "finding"),
+    [
+        ("g + 1", "r == 0", ["one"], "16 clocks after 'one' holds, it does so again"),
+        (
+            "{g[30:0], g[31] ^ g[21] ^ g[1] ^ g[0]}",
+            "r[0]",
+            ["one", "other"],
+            "1 clock after 'one' holds, 'other' holds",
+        ),
+    ],
+)
+def test_a_pattern_is_seen_after_a_pause_and_between_outputs(step, one, outputs, finding, tmp_path):
+    (file := tmp_path / "two.v").write_text(TWO_OUTPUTS.format(step=step, one=one))
+    events = fsm.workload(sequence="idle=70,req=200")
+    (failure,) = hdl.check(file, random="r", outputs={name: name for name in outputs}, events=events).failures
+    assert failure.text.startswith(finding)
+
+
+def test_a_generator_that_repeats_within_the_workload_gets_a_caution(tmp_path):
+    (file := tmp_path / "coin.v").write_text(
+        "module coin(input clk, input rst, input req, output hit); reg [9:0] g; assign hit = req && g[0];"
+        "always @(posedge clk) g <= rst ? 10'h2d5 : {g[8:0], g[9] ^ g[6]}; endmodule"
+    )
+    short, long = (hdl.check(file, random="g", drive="req", outputs={"hit": "hit"}, events=n) for n in (500, 2000))
+    assert short and long and not any("repeats" in text for text in short.cautions)
+    assert any("repeats after 1,023 clocks" in text for text in long.cautions)
