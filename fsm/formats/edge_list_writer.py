@@ -15,9 +15,9 @@ from fsm.formats.common.adjustments import Adjustments
 from fsm.formats.common.exporting import RowWriter, batches
 from fsm.formats.common.starts import with_evident_start
 from fsm.formats.model_checkers.chain_export import decimals_summing_to_one
-from fsm.formats.tables.cell_numbers import signed_values
 from fsm.formats.tables.layouts import read_spreadsheet
 from fsm.model.driven import driven
+from fsm.model.fields import values_named
 from fsm.model.machine import Machine
 from fsm.model.workload import Event
 
@@ -44,7 +44,7 @@ def _lines(machine: Machine, input: str, separator: str, names: Mapping[int, str
 
 
 def _as_text(name: str) -> str:
-    return f"'{name}" if name.startswith(_FORMULA) and not name.removeprefix("-").isdecimal() else name
+    return f"'{name}" if name.startswith(_FORMULA) and values_named([name]) is None else name
 
 
 @lru_cache(maxsize=1)
@@ -57,6 +57,9 @@ def _names(machine: Machine, input: str, separator: str) -> tuple[Mapping[int, s
     with suppress(SmallregError, SmallregWarning), warnings.catch_warnings(action="error", category=SmallregWarning):
         text = "".join(_lines(machine, input, separator, cells))
         read = list(read_spreadsheet(text, machine.name, machine.name, Adjustments(has_start=True)).names.values())
+        if machine.is_named_by_estimates:
+            # Numbers keep their meaning in any order.
+            read, meant = sorted(read), sorted(meant)
         if list(map(_as_text, read)) == list(map(_as_text, meant)):
             return cells, read == meant
     return {}, False
@@ -77,8 +80,7 @@ def left_out_of_edge_list(machine: Machine, input: str, suffix: str) -> list[str
     names, keeps_names = _names(machine, input, SEPARATORS[suffix])
     order = _order(machine, bool(names))
     codes = np.arange(machine.states) if names else machine.codes
-    values = signed_values([names[code] for code in machine.codes.tolist()]) if names and machine.signed else None
-    are_names_enough = machine.is_by_name or (values is not None and np.array_equal(values, machine.estimates))
+    are_names_enough = machine.is_by_name or (keeps_names and machine.is_named_by_estimates)
     is_lost = {
         "the names of the states": not keeps_names and not names,
         "the spelling of names that look like formulas (they get an apostrophe)": not keeps_names and bool(names),

@@ -224,5 +224,5 @@ def _evident_input(tables: Mapping[str, Table]) -> str | None:
 def _counts(machine: Machine) -> bool:
     """Whether it has estimates of its own, or a value that the default input raises by 1 on average."""
     if has_own_estimates(machine):
-        return True
+        return not machine.is_named_by_estimates
     return not machine.names and machine.default_input is not None and values_count(machine.estimates, machine.table())

@@ -5,7 +5,7 @@ A state's *value* is its lowest field, or its code if it has no fields. For an e
 
 import operator
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -20,7 +20,7 @@ from fsm.model.table import Table
 # A code, a state's name, a label or a condition on a field, or several of them.
 Selection = int | str | Iterable[int | str]
 SATURATED = "saturated"
-_NUMERAL = re.compile(r"[-+−]?\d*\.?\d+")
+_NUMERAL = re.compile(r"[-+−]?(?:0|[1-9][0-9]{0,14})(?:\.[0-9]{1,20})?")
 # The whole register, unless a field has this name.
 CODE = "code"
 # Likewise in a condition, what a state reports.
@@ -41,6 +41,13 @@ _BASES = {"b": 2, "o": 8, "d": 10, "h": 16}
 # A mean step this close to 1 is 1, but for rounding.
 _ROUNDING = 1e-12
 _ULPS = 1e-15
+
+
+def values_named(names: Sequence[str]) -> Floats | None:
+    """The numbers that these `names` spell, if all do. With a zero in front, as in 01, digits are only a name."""
+    if not names or not all(map(_NUMERAL.fullmatch, names)):
+        return None
+    return np.array([float(name.replace("−", "-")) for name in names])
 
 
 def several(given: object) -> list[Any]:
@@ -108,12 +115,25 @@ class Register:
             return state
         if state in self._codes_by_name:
             return self._codes_by_name[state]
-        # Where the states are called -1, 0.5 and 2, a 3 would be taken for another such name.
-        are_numbers = len(self.names) == self.states and all(map(_NUMERAL.fullmatch, self._codes_by_name))
-        if state.isascii() and state.isdigit() and not are_numbers:
+        if self.named_values is None and state.isascii() and state.isdigit():
             return to_count(state, "a code")
+        # Where the states are called -1, 0.5 and 2.0, a 2 is that state and a 3 is none.
+        if self.named_values is not None and (value := values_named([state])) is not None:
+            for code in self.codes[self.named_values == value].tolist():
+                return int(code)
         kind = "state or label" if self.names else "label"
         raise unknown(kind, state, [*self.labels, *self._codes_by_name])
+
+    @cached_property
+    def named_values(self) -> Floats | None:
+        """The numbers that the states are called by, if all are."""
+        if len(self.names) < self.states:
+            return None
+        return values_named([self.names[code] for code in self.codes.tolist()])
+
+    @property
+    def is_named_by_estimates(self) -> bool:
+        return self.named_values is not None and np.array_equal(self.named_values, self.estimates)
 
     @cached_property
     def _codes_by_name(self) -> dict[str, int]:

@@ -141,7 +141,7 @@ class Machine(Register, OnePart, Displayed):
     @property
     def is_by_name(self) -> bool:
         """Whether its codes only put named states in an order, so that a mean of them says nothing."""
-        return bool(self.names) and not (self.fields or self.signed or self.is_counter)
+        return bool(self.names) and not (self.fields or self.is_counter or self.is_named_by_estimates)
 
     def input_or_default(self, input: str | None = None) -> str:
         if input := input or self.default_input:

@@ -82,10 +82,10 @@ class Answer:
 
     @property
     def _mean_of_value(self) -> str | None:
-        fields = self.machine.base.fields
-        if fields and self.is_chain:
-            return f"mean of {quoted(fields[-1][0])}"
-        return "mean" if self.is_chain and self.names and self.machine.base.signed else None
+        base = self.machine.base
+        if base.fields and self.is_chain:
+            return f"mean of {quoted(base.fields[-1][0])}"
+        return "mean" if self.is_chain and base.signed and base.is_named_by_estimates else None
 
     def add(self, name: str, text: str) -> None:
         self.rows.append((name, text))

@@ -208,3 +208,28 @@ def test_a_table_keeps_negative_states_as_numbers(cli):
 def test_the_quantile_of_named_states_is_a_name(cli, loan):
     cli(f"analyze {loan} --events 1 --quantile 0.6")
     assert "late, in the order of the states" in cli.text
+
+
+@pytest.mark.parametrize("corner", ["", "state"])
+@pytest.mark.parametrize(
+    "names", [("0.5", "1.0", "1.5"), ("-1", "0", "+1"), ("−1.0", "0.0", "1.0"), ("-0.5", "0", "2")]
+)
+def test_any_numbers_may_name_the_states_of_a_matrix(cli, corner, names):
+    rows = [f"{name},{row}" for name, row in zip(names, ["5,5,0", "2,3,5", "0,1,9"], strict=True)]
+    Path("counts.csv").write_text("\n".join([",".join([corner, *names]), *rows]), encoding="utf-8")
+    values, shares = [F(name.replace("−", "-")) for name in names], [F(1, 16), F(5, 32), F(25, 32)]
+    cli("compile counts.csv --normalize -o saved.csv")
+    cli("compile counts.csv --normalize -o saved.drn")
+    for chain in (fsm.load("counts.csv", normalize=True), fsm.load("saved.csv"), fsm.load("saved.drn")):
+        mean = sum(value * share for value, share in zip(values, shares, strict=True))
+        assert not chain.is_counter and fsm.distribution(chain, 1000).mean == relatively(float(mean))
+        for target in (f"{float(values[2]):g}", f"estimate>={float(values[2])}"):
+            assert fsm.hitting_time(chain, target).mean == relatively(4.8)
+
+
+def test_a_symmetric_matrix_with_an_empty_corner_has_no_names(cli):
+    Path("bare.csv").write_text(",0.3,0.7\n0.3,0.5,0.2\n0.7,0.2,0.1\n")
+    Path("zeros.csv").write_text("from,to,p\n-1.0,-0.0,1\n0.0,-1.0,1\n")
+    assert fsm.load("bare.csv").states == 3
+    with pytest.raises(fsm.SmallregError, match="one state"):
+        fsm.load("zeros.csv")

@@ -75,14 +75,6 @@ def whole_values(cells: Sequence[str]) -> Ints | None:
     return np.array(values, np.int64)
 
 
-def signed_values(cells: Sequence[str]) -> Ints | None:
-    """Like `whole_values`, if some have a minus sign, and no two are equal."""
-    is_negative = np.array([cell.startswith(("-", "−")) for cell in cells])
-    sizes = whole_values([cell.lstrip("+-−") for cell in cells]) if is_negative.any() else None
-    values = None if sizes is None else np.where(is_negative, -sizes, sizes)
-    return values if values is not None and values.min() < 0 and len(np.unique(values)) == len(values) else None
-
-
 def has_fractions(cells: Iterable[str]) -> bool:
     others = (cell.removeprefix("-") for cell in cells if not cell.removeprefix("-").isdigit())
     return any(is_number(cell) and whole_values([cell]) is None for cell in others)

@@ -105,6 +105,14 @@ def _by_names(grid: Grid, is_surely_edges: bool) -> Matrix | None:
     return next(filter(None, (_with_names_in(grid, column, texts, is_surely_edges) for column in columns)), None)
 
 
+def _by_numbers(grid: Grid) -> Matrix | None:
+    """Any numbers name the states if both sides have the same, unless they are the chances of a symmetric matrix."""
+    if is_number(grid.head[0]) or not headers.are_the_same(grid.column(0), grid.head[1:]):
+        return None
+    is_symmetric = not grid.head[0] and _fits(Matrix(grid, has_header=False, has_names=False), AS_IT_IS)
+    return None if is_symmetric else Matrix(grid, has_header=True, has_names=True)
+
+
 def _by_shape(grid: Grid, may_have_both: bool) -> list[Layout]:
     """The ways in which the grid is a square of numbers: without names, with them on one side, or on both."""
     head, first_column, extra_rows = grid.head, grid.column(0, top=0), grid.height - len(grid.head)
@@ -129,7 +137,7 @@ def _layouts(grid: Grid) -> list[Layout]:
     edges, width = as_edge_list(grid), len(grid.head)
     is_short = grid.height <= _MOST_ROWS_A_COLUMN * width
     is_surely_edges = edges is not None and edges.is_certain
-    if is_short and grid.height > 1 and width > 1 and (named := _by_names(grid, is_surely_edges)):
+    if is_short and grid.height > 1 and width > 1 and (named := _by_names(grid, is_surely_edges) or _by_numbers(grid)):
         return [named]
     if edges is None:
         return _by_shape(grid, may_have_both=True) if is_short else []

@@ -2,7 +2,7 @@
 
 Every reader of tables ends in a *listing*: the transitions by the positions of their states, whether they came from a
 matrix or from an edge list. A state's *key* is what the table calls it. If all keys are whole numbers, they become the
-codes; otherwise they become names. Those of a walk with negative states are its values too.
+codes; otherwise they become names. Names that are all numbers, such as -1 or 0.5, are the estimates too.
 """
 
 import re
@@ -22,9 +22,10 @@ from fsm.base.numbers import to_fraction
 from fsm.formats.common.adjustments import Adjustments
 from fsm.formats.common.starts import with_evident_start
 from fsm.formats.tables import slips
-from fsm.formats.tables.cell_numbers import signed_values, whole_values
+from fsm.formats.tables.cell_numbers import whole_values
 from fsm.formats.tables.headers import listed
 from fsm.model.assembly import Assembly, Locate
+from fsm.model.fields import values_named
 from fsm.model.machine import Machine
 from fsm.model.numerals import Numerals, ranked
 from fsm.model.row_arrays import Entries, Places
@@ -202,10 +203,15 @@ def _states(listing: Listing, name: str) -> tuple[Assembly, Ints]:
     if listing.codes is not None:
         return Assembly(name, np.sort(listing.codes, kind="stable")), listing.codes
     names, codes, estimates = _unguarded(listing.keys), np.arange(listing.states), None
-    if (values := signed_values(names)) is not None:
-        # In two's complement, a state that is not negative is its own code.
-        codes = values % (2 << int(np.maximum(values, ~values).max()).bit_length())
-        estimates = Numerals.of_array(values[np.argsort(codes)])
+    values = values_named(names)
+    if values is not None and len(zeros := np.flatnonzero(values == 0)) > 1:
+        raise SmallregError(f"are {listed([names[at] for at in zeros])} one state? Then spell them alike")
+    if values is not None and len(np.unique(values)) == len(values):
+        if not np.any(values % 1) and values.min() < 0:
+            # In two's complement, a state that is not negative is its own code.
+            whole = values.astype(np.int64)
+            codes = whole % (2 << int(np.maximum(whole, ~whole).max()).bit_length())
+        estimates = Numerals.of([names[at].replace("−", "-") for at in np.argsort(codes).tolist()])
     assembly = Assembly(name, np.sort(codes, kind="stable"), estimates)
     assembly.names = dict(sorted(zip(codes.tolist(), names, strict=True))) if names else {}
     return assembly, codes
@@ -213,7 +219,8 @@ def _states(listing: Listing, name: str) -> tuple[Assembly, Ints]:
 
 def assembled(listing: Listing, source: object, name: str, adjust: Adjustments, at: Locate) -> tuple[Assembly, Ints]:
     """The states and the rows, starting in the first state; and where each state of the listing is among the codes."""
-    assembly, codes = _states(listing, name)
+    with located(source):
+        assembly, codes = _states(listing, name)
     state_of, given = np.searchsorted(assembly.codes, codes), listing.entries
     if not np.array_equal(codes, assembly.codes):
         given = replace(given, sources=state_of[given.sources], targets=state_of[given.targets])
