@@ -205,7 +205,7 @@ def _states(listing: Listing, name: str) -> tuple[Assembly, Ints]:
     names, codes, estimates = _unguarded(listing.keys), np.arange(listing.states), None
     values = values_named(names)
     if values is not None and len(zeros := np.flatnonzero(values == 0)) > 1:
-        raise SmallregError(f"are {listed([names[at] for at in zeros])} one state? Then spell them alike")
+        raise SmallregError(f"are {listed([names[at] for at in zeros.tolist()])} one state? Then spell them alike")
     if values is not None and len(np.unique(values)) == len(values):
         if not np.any(values % 1) and values.min() < 0:
             # In two's complement, a state that is not negative is its own code.
