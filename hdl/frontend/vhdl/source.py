@@ -17,6 +17,7 @@ from hdl.frontend.source.copies import Copies, line_ends
 from hdl.frontend.variables import AS_SYNTHESIZED
 from hdl.frontend.vhdl import data_files, weak_levels
 from hdl.frontend.vhdl.generates import without_branches
+from hdl.frontend.vhdl.integer_types import with_wide_types
 from hdl.frontend.vhdl.matching import without_matching
 from hdl.frontend.vhdl.operators import with_sound_operators
 from hdl.frontend.vhdl.sensitivity import incomplete_lists
@@ -102,7 +103,7 @@ class VhdlSource(Copies):
             self.files[copy] = without_branches(data_files.confined(self.files, copy, path))
         if not as_synthesized:
             self.files = weak_levels.reporting(with_bounds(self.files))
-        self.files = with_sound_operators(self.files)
+        self.files = with_sound_operators(with_wide_types(self.files, self.place_at))
 
     def _primary_units(self) -> dict[str, tuple[str, str]]:
         """The kind and the place of each."""
