@@ -6,6 +6,7 @@ dump of the netlist. That has no types, which come from its simulator's run-time
 
 import re
 from functools import cache
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ from fsm.base.text import one_line
 from hdl.base.tools import ToolFailure, command_for, run, showing_progress, workshop
 from hdl.frontend.vhdl import data_files, generates, weak_levels
 from hdl.frontend.vhdl.slices import with_plain_casts
-from hdl.frontend.vhdl.source import SYNOPSYS, VhdlSource
+from hdl.frontend.vhdl.source import CONFIGURED_INSTANCE, SYNOPSYS, VhdlSource
 from hdl.frontend.vhdl.text import HELPERS_FILE
 
 _HELPERS = Path(__file__).with_name(HELPERS_FILE)
@@ -36,7 +37,11 @@ _HARMLESS = re.compile(
     r"|(metavalue|null|null argument|non logical value) detected|vector truncated|length mismatch|logical loop"
     r"|in an arithmetic operand|found in compare string"
 )
-_CASE_GENERATE = re.compile(r"\bcase\b[^;]*?\bgenerate\b", re.IGNORECASE)
+# What some versions break down on, and the way around it.
+_FRAGILE = {
+    r"\bcase\b[^;]*?\bgenerate\b": "a `case generate`; write it with `if`",
+    CONFIGURED_INSTANCE: "an instance of a configuration; write `entity work.NAME(ARCHITECTURE)`",
+}
 
 
 class Dumps(NamedTuple):
@@ -57,9 +62,9 @@ def version() -> str:
 
 def _broken_down(source: VhdlSource, files: str) -> SmallregError:
     """GHDL does not say where."""
-    for copy, code in source.files.items():
-        if found := _CASE_GENERATE.search(code):
-            cause = f"GHDL {version()} breaks down, likely on a `case generate`; write it with `if`"
+    for (pattern, advice), (copy, code) in product(_FRAGILE.items(), source.files.items()):
+        if found := re.search(pattern, code, re.IGNORECASE):
+            cause = f"GHDL {version()} breaks down, likely on {advice}"
             return SmallregError(f"{source.place_at(copy, found.start())}: {cause}")
     return SmallregError(
         f"{files}: GHDL {version()} breaks down on this; choose an entity below it with --top, or use another version"

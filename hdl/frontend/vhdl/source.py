@@ -30,6 +30,7 @@ _NAME = r"[a-z][a-z0-9_]*"
 _UNIT = re.compile(rf"\b(entity|package|context|configuration)\s+({_NAME})\s+(?:of\s+\w+\s+)?is\b", re.IGNORECASE)
 _ARCHITECTURE = re.compile(rf"\barchitecture\s+({_NAME})\s+of\s+({_NAME})", re.IGNORECASE)
 _CONFIGURATION = re.compile(rf"\bconfiguration\s+({_NAME})\s+of\s+(?:\w+\.)?({_NAME})", re.IGNORECASE)
+CONFIGURED_INSTANCE = r"(:|\buse\b)\s*configuration\b"
 _INSTANCE = re.compile(
     r":\s*(?:entity\s+(?:\w+\.)?|component\s+)?(\w+)\s*(?:\(\w+\)\s*)?(?:generic|port)\s+map\b", re.I
 )
@@ -173,6 +174,7 @@ class VhdlSource(Copies):
     def check_choices(self, taken: Mapping[str, str]) -> None:
         """`taken` has the architecture of each entity in the design. Of several, the standard takes the last."""
         design = whole(self.files)
+        is_configured = self.root != self.top or re.search(CONFIGURED_INSTANCE, design)
         for entity, body in taken.items():
             bodies = {
                 found[1].lower(): (copy, self.place_at(copy, found.start()))
@@ -182,7 +184,7 @@ class VhdlSource(Copies):
             }
             # An instance or a configuration may name the architecture.
             naming = rf"\bentity\s+[\w.]*\b{re.escape(entity)}\s*\(\s*{body}\b"
-            naming += rf"|\bfor\s+{body}\s+(?:for|end|use)\b" if self.root != self.top else ""
+            naming += rf"|\bfor\s+{body}\s+(?:for|end|use)\b" if is_configured else ""
             if len(bodies) < 2 or re.search(naming, design):
                 continue
             several = f"the entity {quoted(entity)} has several architectures"

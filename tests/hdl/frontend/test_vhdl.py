@@ -1,5 +1,6 @@
 """Questions on VHDL: its names, types, generics and libraries, and its refusals."""
 
+import re
 import subprocess
 from fractions import Fraction
 from pathlib import Path
@@ -210,6 +211,33 @@ def test_a_configuration_chooses_the_architecture(vhdl):
     with pytest.raises(fsm.SmallregError, match="could be fast or slow; choose one with --top"):
         successors(file)
     assert successors(file, top="Slow")[0] == 2
+
+
+@pytest.mark.parametrize(
+    ("declarations", "instance"),
+    [
+        ("", "configuration work.fast"),
+        (
+            "component c port (clk, go : in std_logic; q : buffer unsigned(2 downto 0)); end component;"
+            "for u : c use configuration work.fast;",
+            "c",
+        ),
+    ],
+)
+def test_an_instance_of_a_configuration_is_built_or_its_line_is_named(declarations, instance, vhdl):
+    inner = Path(vhdl(CLOCKED.format("q <= q + 4;"), "")).read_text().replace(" e is", " inner is")
+    inner += f"architecture b of inner is begin {CLOCKED.format('q <= q + 2;')} end;"
+    files = [
+        vhdl(f"u : {instance} port map (clk, go, q);", declarations),
+        vhdl("configuration fast of inner is for a end for; end;", name="fast.vhd"),
+        vhdl(inner, name="inner.vhd"),
+    ]
+    try:
+        assert successors(files, top="e") == {0: 4, 4: 0}
+    except fsm.SmallregError as refusal:
+        assert re.match(r"e.vhd:[23]: .* an instance of a configuration; write `entity", str(refusal))
+        Path("e.vhd").write_text(Path("e.vhd").read_text().replace("configuration work.fast", "entity work.inner(a)"))
+        assert successors(files, top="e") == {0: 4, 4: 0}
 
 
 def test_a_list_sets_generics(vhdl):
