@@ -11,8 +11,11 @@ from fsm.base.errors import SmallregError, quoted
 from fsm.model.machine import IDLE, INC
 from hdl.extraction.cycle import MOST_BITS
 from hdl.extraction.levels import PortLevels, pasted
+from hdl.extraction.resets import is_named_reset, wiped
 from hdl.extraction.state_logic import StateLogic
 from hdl.logic.bit_blasting import Word, word_of
+from hdl.logic.gates import HIGH, LOW, Signal
+from hdl.netlist.nodes import Bit
 
 _MOST_TOGETHER, _MOST_TRIED = 4, 500
 
@@ -39,6 +42,37 @@ def needless_inputs(logic: StateLogic, with_generators: bool) -> set[str]:
     """The inputs of ports that cannot act on the state, nor, `with_generators`, on its random bits."""
     alike = {name for name, word in logic.changes.items() if word == logic.changes[IDLE]} - {IDLE}
     return alike - _ports_read(logic, with_generators) if alike and logic.wiring.has_default_inputs else set()
+
+
+def _forced(logic: StateLogic, input: str) -> dict[Bit, Signal]:
+    """The stored bits that become constants if this `input` comes on every clock."""
+    wiring = logic.wiring
+    values = wiped(wiring.gates, logic.cycles[input].levels, logic.bits, wiring.drawn)[-1]
+    return {bit: value for bit, value in values.items() if value in (LOW, HIGH)}
+
+
+def default_input(logic: StateLogic, moving: list[str]) -> str | None:
+    """`idle`, if the one port among the `moving` inputs only clears the state. Else the machine's own rule holds.
+
+    A port that is named like a reset, and is not seen to act as one, is a question if the state also moves at rest.
+    """
+    wiring, ports = logic.wiring, [name for name in moving if name != IDLE]
+    if not wiring.has_default_inputs or len(ports) != 1:
+        return None
+    (port,) = ports
+    is_named, moves_at_rest = is_named_reset(port), IDLE in moving
+    if not (is_named or moves_at_rest):
+        return None
+    state = set(logic.uncut.stored_behind(wiring.net(wiring.state).bits)).intersection(logic.bits)
+    forced, start = _forced(logic, port), dict(zip(logic.bits, logic.start, strict=True))
+    if state and all(bit in forced and (is_named or forced[bit] == start[bit]) for bit in state):
+        return IDLE
+    if is_named and moves_at_rest:
+        raise SmallregError(
+            f"{quoted(port)} is named like a reset, but would be driven on every clock; leave it at rest with "
+            f"{pasted('--tie', f'{port}={wiring.rest[port]}')}, or give {pasted('--drive', port)} if that is meant"
+        )
+    return None
 
 
 def _ask_for_several(logic: StateLogic, fault: str, is_better: Callable[[Word], bool]) -> None:

@@ -22,7 +22,7 @@ from fsm.model.numerals import Numerals
 from hdl.base.keywords import spelt_out
 from hdl.extraction.codes import coded
 from hdl.extraction.held_draws import hold_reused
-from hdl.extraction.inputs import needless_inputs, still_state, unused_net
+from hdl.extraction.inputs import default_input, needless_inputs, still_state, unused_net
 from hdl.extraction.levels import pasted
 from hdl.extraction.reading import Circuit
 from hdl.extraction.set_up import SetUp
@@ -79,10 +79,15 @@ def _assembled(logic: StateLogic, space: StateSpace, codes: Ints, start: Sequenc
     assembly = Assembly(name, codes[order], _estimates(logic, estimates[order]), logic.width)
     assembly.set_start(dict(zip(codes[: len(start)].tolist(), start, strict=True)))
 
-    rows = dict.fromkeys(wiring.inputs or [IDLE], MoveArrays(*[np.empty(0, np.int64)] * 3))
+    no_moves = MoveArrays(*[np.empty(0, np.int64)] * 3)
+    rows = dict.fromkeys(wiring.inputs or [IDLE], no_moves)
     for name, (sources, targets, numbers) in zip(logic.changes, space.moves, strict=True):
         if (sources != targets).any():
             rows[name] = MoveArrays(renumbered[sources], renumbered[targets], numbers)
+    default = default_input(logic, [name for name, row in rows.items() if len(row.sources)])
+    if default == IDLE:
+        rows.setdefault(IDLE, no_moves)
+    assembly.default_input = default
     doubles = np.array([to_double(chance, "the probability") for chance in space.chances])
     for name, (sources, targets, numbers) in rows.items():
         assembly.set_checked_rows(name, sources, targets, Numerals(space.chances, doubles, numbers))

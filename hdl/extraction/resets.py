@@ -66,13 +66,13 @@ class _Level(NamedTuple):
     @property
     def hints(self) -> tuple[bool, bool]:
         """What tells a reset from a `clear` that does the same. Neither says anything about the level."""
-        return bool(_RESET_NAME.search(self.port)), self.is_asynchronous
+        return is_named_reset(self.port), self.is_asynchronous
 
 
 def _may_be_marked(gates: CircuitGates, port: str) -> bool:
     """Whether a level of it may have `hints`. That is quick to tell."""
     asynchronous = gates.ports_behind(Cycle(gates, {}).word(tuple(gates.schematic.forcing)))
-    return bool(_RESET_NAME.search(port)) or port in asynchronous
+    return is_named_reset(port) or port in asynchronous
 
 
 def _may_be_inverted(gates: CircuitGates, forcing: _Level, other: _Level, state: set[Bit]) -> bool:
@@ -233,7 +233,7 @@ def find_resets(
         if _disagree(gates, one, other):
             raise _undecided([one, other])
     resets = {level.port: level.level for level in applied}
-    inactive = [port for port in candidates if _RESET_NAME.search(port) and all(port != own.port for own in possible)]
+    inactive = [port for port in candidates if is_named_reset(port) and all(port != own.port for own in possible)]
     untouched = set(bits).difference(*(level.wiped for level in applied))
     return _behind_enables(gates, dict.fromkeys([*inactive, *given]), untouched, resets, rest) | resets
 
@@ -242,6 +242,10 @@ def is_reset_at_zero(gates: CircuitGates, port: str, bits: Collection[Bit]) -> b
     """Whether `port` is an active-low reset of some of these `bits`, by its effect and its name or its wiring."""
     active = _active(gates, port, bits, set(bits)) if _may_be_marked(gates, port) else []
     return [level.level for level in active] == [0]
+
+
+def is_named_reset(port: str) -> bool:
+    return bool(_RESET_NAME.search(port))
 
 
 def _constants(cycle: Cycle, bits: Collection[Bit]) -> dict[Bit, Signal]:

@@ -313,3 +313,25 @@ def test_a_lone_reset_that_loads_a_strap_is_not_taken_by_its_name(verilog):
         hdl.extract(file, state="q")
     machine = hdl.extract(file, state="q", reset="rst=0", tie="strap=1")
     assert fsm.distribution(machine, fsm.workload(1, input="idle")).mean == 13 >> 1
+
+
+def beside_a_reset(verilog, port, step):
+    body = f"""reg turn; always @(posedge clk or posedge rst) if (rst) {{q, turn}} <= 0;
+    else begin turn <= !turn; {step} end"""
+    return hdl.extract(verilog(body, f"input coin, {port}"), state="q", random="coin")
+
+
+@pytest.mark.parametrize(
+    ("port", "clears"),
+    [("soft_rst", "(soft_rst) q <= 0"), ("clear", "(clear) q <= 0")],
+    ids=["a second reset", "a clear"],
+)
+def test_a_port_that_only_clears_is_not_the_default_input(port, clears, verilog):
+    machine = beside_a_reset(verilog, port, f"if {clears}; else q <= q + coin;")
+    assert port in machine.inputs and fsm.distribution(machine, 4).mean == 2
+
+
+def test_a_port_that_is_only_named_like_a_reset_is_the_default_input_if_nothing_else_moves(verilog):
+    assert fsm.distribution(beside_a_reset(verilog, "rstrobe", "if (rstrobe) q <= q + coin;"), 4).mean == 2
+    with pytest.raises(fsm.SmallregError, match="'soft_rst' is named like a reset.*--tie soft_rst=0"):
+        beside_a_reset(verilog, "soft_rst", "if (turn) q <= soft_rst ? 0 : q + coin;")
