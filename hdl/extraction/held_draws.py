@@ -21,7 +21,7 @@ from hdl.extraction.cycle import Fetched, Open
 from hdl.extraction.diagrams import FEW_NODES
 from hdl.extraction.levels import pasted
 from hdl.extraction.loops import on_loops
-from hdl.extraction.shaped_draws import made_from, question, reads_state
+from hdl.extraction.shaped_draws import counters_in, made_from, question, reads_state
 from hdl.extraction.size_limits import SizeWatch, watched
 from hdl.extraction.state_logic import StateLogic
 from hdl.frontend.variables import OtherClock
@@ -116,12 +116,17 @@ class _Generators:
         return self._loops[name]
 
     def _of_value(self, value: Word, readers: tuple[Bits, ...]) -> _Renewal:
-        """A value is new when any register behind it is, and on a loop whenever the last of its `readers` steps."""
+        """A value is new when a random register behind it is, and on a loop when the last of its `readers` steps."""
         registers, names = self._registers_behind(value), [self._gates.name(bits[0]) for bits in readers]
         again = registers.keys() & names
         if not registers or (again and (again != {names[-1]} or self._on_loops(names[-1]).intersection(readers[-1]))):
             return self._always
         parts = [self._of_register(name, bits, readers) for name, bits in registers.items()]
+        # A count brings nothing new. It is slow to tell one, and matters only beside a register that may rest.
+        if len({part.when for part in parts}) > 1:
+            counters = counters_in(self._logic, value)
+            self.names.difference_update(counters)
+            parts = [part for name, part in zip(registers, parts, strict=True) if name not in counters] or parts
         when = tuple(map(self._gates.any, zip(*(part.when for part in parts), strict=True)))
         return _Renewal(when, next((part.original for part in parts if part.original), None))
 
@@ -283,6 +288,7 @@ def hold_reused(logic: StateLogic, progress: Progress) -> str | None:
     word = logic.uncut.word(bits)
     # What else it reads may change while the generator rests, so it would not be simply held.
     others = [f"the port {quoted(port)}" for port in wiring.gates.ports_behind(word) if port not in wiring.rest]
+    others += map(quoted, counters_in(logic, word))
     for other in ["the state"] if reads_state(logic, word) else others:
         raise question(name, f"depends on {other}, and on a register that {case}", made_from(logic, word, bits))
     for bit in bits:

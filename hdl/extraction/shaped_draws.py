@@ -7,6 +7,7 @@ diagram, and it sees a bias however slight, and bits that are fair alone but not
 import random
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
+from itertools import groupby, product
 from typing import Any
 
 import numpy as np
@@ -15,23 +16,24 @@ from oxidd.bcdd import BCDDFunction
 from oxidd.util import DDMemoryError
 
 from fsm.base.errors import SmallregError, quoted
-from hdl.extraction.cycle import MOST_BITS
+from hdl.extraction.cycle import MOST_BITS, Open, Stored
 from hdl.extraction.diagrams import FEW_NODES, Diagrams
 from hdl.extraction.evaluation import TooManyValues, simulated
 from hdl.extraction.generators import generator_among
 from hdl.extraction.levels import pasted
+from hdl.extraction.pipelines import MOST_STAGES, unrolled
 from hdl.extraction.reloads import Reloads, SeedLoad
 from hdl.extraction.state_logic import StateLogic
 from hdl.logic.bit_blasting import Word, word_of
-from hdl.logic.gates import HIGH, Gates, Signal
+from hdl.logic.gates import HIGH, LOW, Gates, Signal
 from hdl.netlist.nodes import Bit, Bits
 
 # A fair bit is 8 standard deviations off in a sample less than once in 10^14.
 _LANES, _MOST_DEVIATIONS = 2**14, 8
 # So many values of a net's masks are tried one by one, if they come to depend on no more than so many bits.
 _MOST_VALUES, _MOST_MASK_BITS = 2**7, 2**8
-# A mask is looked for so many plain copies behind a net.
-_MOST_STAGES = 12
+# More bits than these may be a generator that does not look like one.
+_WIDEST_COUNTER = 32
 
 
 class _Fairness:
@@ -161,6 +163,29 @@ def _unfair_inputs(logic: StateLogic, net: Bits) -> Iterator[str]:
             yield from (f"{fault} on {quoted(input)}" for fault in _unfair_mix(logic, word, masks, is_used))
 
 
+def counters_in(logic: StateLogic, word: Word) -> list[str]:
+    """The registers that change `word` but bring no randomness, as a count that is XORed with a generator does.
+
+    One that chooses among the generator's bits is left out, since it does bring new ones.
+    """
+    gates, rest = logic.wiring.gates, logic.wiring.rest
+    if not _is_mixed(logic, word):
+        return []
+
+    def is_counter(bits: list[Bit]) -> bool:
+        behind = gates.closure(bits, [logic.uncut], _WIDEST_COUNTER)
+        if len(behind) > _WIDEST_COUNTER:
+            return False
+        sources = gates.sources(map(logic.uncut.following, behind))
+        if not all(isinstance(own, Stored) or (isinstance(own, Open) and own.port in rest) for own in sources):
+            return False
+        low, high = (gates.substituted(word, dict.fromkeys(map(gates.stored, bits), level)) for level in (LOW, HIGH))
+        return all(gates.support([one]) == gates.support([other]) for one, other in zip(low, high, strict=True))
+
+    masks = gates.in_order(_masks(logic, word))
+    return [name for name, bits in groupby(masks, gates.name) if is_counter(list(bits))]
+
+
 def made_from(logic: StateLogic, word: Word, net: Bits) -> str | None:
     """The port or the register outside the state that gives `word` the most bits, other than the `net` itself."""
     wiring, gates = logic.wiring, logic.wiring.gates
@@ -200,7 +225,7 @@ def _refuse_replays(logic: StateLogic, net: Bits, reloads: Reloads, loads: list[
 def _stepped(logic: StateLogic, word: Word, unless: Signal) -> tuple[Word, Bits]:
     """What `word` is once the registers behind it have stepped, and their bits. Plain copies are followed back."""
     gates, state = logic.wiring.gates, set(logic.bits) - logic.wiring.gates.held.keys()
-    for _ in range(_MOST_STAGES):
+    for _ in range(MOST_STAGES):
         stage = gates.in_order(set(gates.stored_behind(word)) - state)
         own, values = tuple(map(gates.stored, stage)), tuple(logic.uncut.update(bit).value for bit in stage)
         word = gates.substituted(word, dict(zip(own, gates.select(unless, own, values), strict=True)))
@@ -225,6 +250,31 @@ def _refuse_registers_behind(logic: StateLogic, net: Bits, states: NDArray[Any])
         _refuse_any(logic, net, word, _unfair_mix(logic, word, masks) if masks else ())
 
 
+def _is_never_fair(logic: StateLogic, word: Word, origins: Mapping[Signal, Signal]) -> bool:
+    """Whether `word` is unfair by the way it combines generators' bits, whatever the state, masks and ports are."""
+    gates, behind = logic.wiring.gates, tuple(origins.values())
+    if not _is_computed(gates, word) and len(origins) == len(word):
+        return False
+    others = set(logic.bits).difference(gates.held).union(_masks(logic, behind))
+    generated = {gates.stored(bit) for bit in gates.stored_behind(behind) if bit not in others}
+    controls = [own for own, origin in origins.items() if origin not in generated]
+    if not generated or 2 ** len(controls) > _MOST_VALUES:
+        return False
+    # What is taken for a control may be a source of noise, so they are first left open.
+    values = (dict(zip(controls, levels, strict=True)) for levels in product((0, 1), repeat=len(controls)))
+    return not any(map(_Fairness(gates, word).holds, [{}, *filter(None, values)]))
+
+
+def _refuse_unfair_logic(logic: StateLogic, net: Bits) -> None:
+    """Of the bits that each input uses, in the net's own logic and in that of all its stages together."""
+    state = set(logic.bits).difference(logic.wiring.gates.held)
+    uses = {tuple(sorted(logic.draws_in(flips).intersection(net))) for flips in logic.changes.values()}
+    for used in filter(None, sorted(uses)):
+        word, origins = unrolled(logic.uncut, logic.uncut.word(used), state)
+        if _is_never_fair(logic, word, origins):
+            _refuse_any(logic, net, tuple(origins.values()), ["has bits that are not fair"])
+
+
 def refuse_if_shaped(logic: StateLogic, states: NDArray[Any], is_checked: bool) -> None:
     """Looks at each net in all the `states`. If the circuit `is_checked`, the other registers are really run."""
     wiring, held = logic.wiring, logic.wiring.gates.held.keys()
@@ -239,3 +289,4 @@ def refuse_if_shaped(logic: StateLogic, states: NDArray[Any], is_checked: bool) 
             if _is_mixed(logic, word):
                 _refuse_any(logic, net, word, _unfair_inputs(logic, net))
             _refuse_registers_behind(logic, net, states)
+            _refuse_unfair_logic(logic, net)
