@@ -20,7 +20,7 @@ from hdl.sim.subjects import Subjects
 
 _MOST_CLOCKS, _LAGS = 1024, 32
 # The clocks of all trials together: so many for each trial of the check, within these limits.
-_PER_TRIAL, _USUAL_TOTAL, _MOST_TOTAL = 8, 2**15, 2**18
+_PER_TRIAL, _USUAL_TOTAL, _MOST_TOTAL = 8, 2**15, 2**17
 # They take at most this share of a generator's cycle, so that few draws count twice.
 # But they get so many clocks in any case, since a cycle that repeats within those is a pattern itself.
 _SHARE_OF_CYCLE, _LEAST_TOTAL = 8, 512
