@@ -48,7 +48,7 @@ def _run_batch(
         yield from driver.phases(seed, trials, "last")
 
     samples = clock(design, Job(phases(), [CODE], len(trials), threads, clocked, batches), engine)
-    return samples[CODE][:, -1], driver.driven(seed, trials)
+    return samples[CODE][:, -1:], driver.driven(seed, trials)
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 A batch is small enough that its state stays in the processor's cache, so memory grows only with the final codes.
 """
 
+import operator
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
@@ -30,7 +31,8 @@ _DENSE_CODES = 2**16
 class Batch(NamedTuple):
     """So many `trials`, with so many `cycles` in all. It must survive pickling.
 
-    `run(threads, clocked)` gives their final codes and the events of each input. Both arguments are those of a Job.
+    `run(threads, clocked)` gives their codes, with a column for any stop on the way and a last for the end, and the
+    events of each input. Both arguments are those of a Job.
     """
 
     trials: int
@@ -47,6 +49,8 @@ class TrialResults(NamedTuple):
     codes: NDArray[Any]
     counted: Counter[int]
     driven: Counter[str]
+    # The histogram at each stop on the way.
+    earlier: list[Counter[int]]
 
     @property
     def histogram(self) -> dict[int, int]:
@@ -84,22 +88,26 @@ def spans_of(trials: int, size: int, is_shared: bool) -> list[range]:
 
 
 def _outcome(threads: int, clocked: Callable[[int], None], keeps_codes: bool, batch: Batch) -> TrialResults:
-    codes, driven = batch.run(threads, clocked)
+    columns, driven = batch.run(threads, clocked)
+    *at_stops, codes = columns.T
+    earlier = [Counter(histogram_of(own)) for own in at_stops]
     histogram = _dense_histogram(codes) if keeps_codes else histogram_of(codes)
-    return TrialResults(codes if keeps_codes else codes[:0].copy(), Counter(histogram), Counter(driven))
+    return TrialResults(codes if keeps_codes else codes[:0].copy(), Counter(histogram), Counter(driven), earlier)
 
 
 def _joined(outcomes: Iterable[TrialResults], kept: int) -> TrialResults:
     """They have `kept` codes in all."""
     codes, histogram, driven, filled = None, Counter[int](), Counter[str](), 0
+    earlier: list[Counter[int]] = []
     for outcome in outcomes:
         codes = np.empty(kept, outcome.codes.dtype) if codes is None else codes
         codes[filled : filled + len(outcome.codes)] = outcome.codes
         filled += len(outcome.codes)
         histogram.update(outcome.counted)
         driven.update(outcome.driven)
+        earlier = list(map(operator.add, earlier, outcome.earlier)) or outcome.earlier
     assert codes is not None
-    return TrialResults(codes, histogram, driven)
+    return TrialResults(codes, histogram, driven, earlier)
 
 
 def _run_here(

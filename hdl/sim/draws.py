@@ -63,15 +63,17 @@ class Draw:
 
     keys: NDArray[np.uint64]
     limits: tuple[int, ...]
+    # The cycles that went before, in a phase that was cut.
+    first: int = 0
 
     def choices(self, trial: int, cycles: int) -> Ints:
-        words = _word(self.keys[trial : trial + 1], *_halves(0, cycles))
+        words = _word(self.keys[trial : trial + 1], *_halves(self.first, self.first + cycles))
         return np.asarray(np.searchsorted(self.limits, words))
 
     def counts(self, cycles: int) -> Ints:
         """How often each choice is made in all trials."""
         limits, up_to = np.array(self.limits, np.uint32), np.zeros(len(self.limits), np.int64)
         count = _count_up_to if cycles * len(self.keys) > _FEW_WORDS else _count_few_up_to
-        for start in range(0, cycles, _CYCLES_PER_CALL):
-            up_to += count(self.keys, *_halves(start, min(start + _CYCLES_PER_CALL, cycles)), limits)
+        for start in range(self.first, end := self.first + cycles, _CYCLES_PER_CALL):
+            up_to += count(self.keys, *_halves(start, min(start + _CYCLES_PER_CALL, end)), limits)
         return np.diff(up_to, prepend=0, append=cycles * len(self.keys))

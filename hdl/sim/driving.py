@@ -1,7 +1,7 @@
 """A workload as the levels of a circuit's ports, phase by phase. It works for any circuit and any engine."""
 
 import itertools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -74,6 +74,12 @@ def _column(values: tuple[int, ...]) -> NDArray[Any]:
     return np.array(values, np.min_scalar_type(max(values)))
 
 
+def _part(phase: Phase, start: int, end: int) -> Phase:
+    """Those of its cycles, with the same inputs and draws."""
+    streams = {port: PerCycle(own.values[start:end]) for port, own in phase.inputs.items() if isinstance(own, PerCycle)}
+    return Phase(end - start, {**phase.inputs, **streams}, draw=phase.draw and replace(phase.draw, first=start))
+
+
 @dataclass(frozen=True)
 class Driver:
     """Drives a `workload` that is already `on` its machine.
@@ -111,14 +117,19 @@ class Driver:
         drives: dict[str, Drive] = {port: ByChoice(values) for port, values in by_port.items()}
         return Phase(run.steps, drives, draw=_draw(run.step, seed, trials))
 
-    def phases(self, seed: int, trials: range, sample: Sampling, cycles: int | None = None) -> Iterator[Phase]:
-        """The first so many `cycles`, or all. With `last`, only the very last cycle is sampled."""
+    def phases(
+        self, seed: int, trials: range, sample: Sampling, cycles: int | None = None, stops: Sequence[int] = ()
+    ) -> Iterator[Phase]:
+        """The first so many `cycles`, or all. With `last`, only the rising `stops` and the very last are sampled."""
         plan = self.workload.plan if cycles is None else self.workload.first(cycles).plan
         done = 0
         for piece in (piece for piece in _pieces(plan) if piece.steps):
             phase = self._listed(piece, done) if isinstance(piece, Listed) else self._run(piece, seed, trials)
+            cuts = [stop - done for stop in stops if 0 < stop - done < piece.steps]
+            for start, end in itertools.pairwise([0, *cuts, piece.steps]):
+                is_sampled = sample == "every" or done + end in (*stops, plan.steps)
+                yield replace(_part(phase, start, end), sample=sample if is_sampled else "none")
             done += piece.steps
-            yield replace(phase, sample=sample if sample == "every" or done == plan.steps else "none")
 
     def driven(self, seed: int, trials: range) -> dict[str, int]:
         """The clocks on which each input counted, in all these trials. Those of a mix are counted, not expected."""

@@ -39,6 +39,8 @@ class TrialEvents:
     counts: Ints | None = None
     # The logic of any traffic. The workload then only counts its clocks.
     front: Netlist | None = None
+    # The rising counts of steps at which the codes are sampled on the way, if the harness `can_stop`.
+    stops: tuple[int, ...] = ()
 
     @staticmethod
     def checked(
@@ -91,6 +93,7 @@ class Harness:
     # The outputs that `final_codes` needs, with the code first, and those of a waveform.
     result_ports: tuple[str, ...] = ("state",)
     wave_ports: tuple[str, ...] = ("state", "saturated")
+    can_stop = True
 
     def __init__(self, counter: Counter) -> None:
         self.counter = seedable(counter, Counter)
@@ -122,7 +125,7 @@ class Harness:
         """The stimulus up to so many `cycles`. The last sample is the result."""
         yield seeding(self.design, seed, trials, sample if sample == "every" or not cycles else "none")
         if events.counts is None:
-            yield from Driver(events.workload, self.levels).phases(seed, trials, sample, cycles)
+            yield from Driver(events.workload, self.levels).phases(seed, trials, sample, cycles, events.stops)
         else:
             levels = self.levels(Event(self.counter.machine.inputs[0]))
             yield Phase(cycles, {**levels, self.counter.first_strobe: HighFor(events.counts)}, sample)
@@ -134,7 +137,8 @@ class Harness:
         return {self.counter.machine.inputs[0]: sum(events.counts.tolist())}
 
     def final_codes(self, samples: Samples) -> NDArray[Any]:
-        return samples[self.result_ports[0]][:, -1]
+        """For each trial, those at any stops, and then that at the end."""
+        return samples[self.result_ports[0]]
 
     def as_seen(self, signals: dict[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
         """The frame's signals as they were at the counter's own ports."""
@@ -146,6 +150,7 @@ class _PatientHarness(Harness):
 
     result_ports: tuple[str, ...] = ("state", "done")
     wave_ports: tuple[str, ...] = ("state", "saturated", "ready", "offered0")
+    can_stop = False
 
     @cached_property
     def frame(self) -> Frame:
@@ -171,7 +176,7 @@ class _PatientHarness(Harness):
     def final_codes(self, samples: Samples) -> NDArray[Any]:
         if not samples["done"][:, -1].all():
             raise SmallregError("the serial counter did not finish its events in time, so its coin is far from fair")
-        return super().final_codes(samples)
+        return super().final_codes(samples)[:, -1:]
 
     def as_seen(self, signals: dict[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
         offered = {port: f"offered{index}" for index, port in enumerate(driven_ports(self.counter))}

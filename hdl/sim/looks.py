@@ -1,7 +1,7 @@
 """Chooses the counts of events at which the trials are judged.
 
 The end of a workload may tell nothing: all trials have saturated there, or a register that wraps has forgotten its
-way. So the trials are also run up to 1/8 of the workload, 1/64, and so on. All such looks that cost little are taken,
+way. So the trials are also judged at 1/8 of the workload, 1/64, and so on. All such looks that cost little are taken,
 and a costly one only while none has told anything.
 """
 
@@ -104,10 +104,10 @@ def has_verdict(looks: Sequence[Look]) -> bool:
     return trials_needed(looks) == 1 or any(look.trials >= look.prospect.trials_to_tell for look in looks)
 
 
-def earlier_looks(end: Look, rerun: Rerun) -> list[Look]:
-    """The latest first."""
-    steps, states = end.law.workload.steps, end.law.machine.states or math.inf
-    looks, few, has_told = list[Look](), min(end.trials, _CHEAP_TRIALS), end.prospect.tells(end.trials)
+def earlier_laws(last: Distribution, trials: int, phase_bits: int) -> Iterator[tuple[Distribution, int]]:
+    """Those to look at before the `last`, the latest first, each with so many of the `trials`."""
+    steps, states, end = last.workload.steps, last.machine.states or math.inf, _Prospect(last, phase_bits)
+    few, has_told = min(trials, _CHEAP_TRIALS), end.tells(trials)
 
     def is_cheap(count: int) -> bool:
         return count * few <= _CHEAP_CYCLES and count * states <= _CHEAP_WORK
@@ -118,15 +118,19 @@ def earlier_looks(end: Look, rerun: Rerun) -> list[Look]:
             if is_cheap(count) or not has_told:
                 yield count
         # A sequence may do all its work late and then undo it, and a cycle may divide all those counts.
-        if not isinstance(end.law.workload.plan, Run) or end.prospect.is_certain:
+        if not isinstance(last.workload.plan, Run) or end.is_certain:
             yield from (steps - 2**power for power in range(steps.bit_length() - 1) if not has_told)
 
-    for law in laws_along(end.law.machine, end.law.workload, counts()):
-        is_first = not has_told and _Prospect(law, end.phase_bits).tells(end.trials)
+    for law in laws_along(last.machine, last.workload, counts()):
+        is_first = not has_told and _Prospect(law, phase_bits).tells(trials)
         if is_first or (is_cheap(law.workload.steps) and law.workload.steps <= steps // _RATIO):
-            looks.append(replace(end, histogram=rerun(law.workload.steps, end.trials if is_first else few), law=law))
+            yield law, trials if is_first else few
         has_told |= is_first
-    return looks
+
+
+def earlier_looks(end: Look, rerun: Rerun) -> list[Look]:
+    laws = earlier_laws(end.law, end.trials, end.phase_bits)
+    return [replace(end, histogram=rerun(law.workload.steps, trials), law=law) for law, trials in laws]
 
 
 def _chance(look: Look, subject: Subject) -> float:

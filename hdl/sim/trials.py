@@ -25,7 +25,7 @@ from hdl.sim.batches import Batch, TrialResults, batch_size, run_batches, spans_
 from hdl.sim.coverage import Coverage
 from hdl.sim.engines import builds_kept, clock, thread_count
 from hdl.sim.harness import TrialEvents, harness_for, stimulus_for
-from hdl.sim.looks import Look, closer_looks, earlier_looks
+from hdl.sim.looks import Look, closer_looks, earlier_laws
 from hdl.sim.results import Simulation as Simulation
 from hdl.sim.stimulus import Job
 from hdl.sim.subjects import Subjects, subjects_of
@@ -146,10 +146,18 @@ def simulate(
         return Simulation(outcome, cycles, Coverage.of(outcome.driven, typical, count, inputs), [])
 
     expected = typical if machine.base is machine else distribution(machine, stimulus.workload)
+    phase_bits = machine.bits - counter.machine.bits
+    earlier = list(earlier_laws(expected, count, phase_bits))
+    # A look at all the trials is taken on their way, which spares running them again.
+    stops = sorted(law.workload.steps for law, own in earlier if own == count)
+    stops = stops if harness_for(counter, stimulus.front).can_stop else []
     with builds_kept():
-        outcome, cycles = runs.run(stimulus, count, engine, progress)
-        end = Look(outcome.histogram, expected, _subjects(expected, counter), machine.bits - counter.machine.bits)
-        looks = [end, *earlier_looks(end, partial(runs.rerun, stimulus, engine))]
+        outcome, cycles = runs.run(replace(stimulus, stops=tuple(stops)), count, engine, progress)
+        seen = dict(zip(stops, outcome.earlier, strict=True))
+        looks = [end := Look(outcome.histogram, expected, _subjects(expected, counter), phase_bits)]
+        for law, own in earlier:
+            steps = law.workload.steps
+            looks.append(replace(end, histogram=seen.get(steps) or runs.rerun(stimulus, engine, steps, own), law=law))
     if trials is None:
         looks += closer_looks(looks, partial(runs.rerun, stimulus, "native"))
     return Simulation(outcome, cycles, Coverage.of(outcome.driven, typical, count, inputs), looks)

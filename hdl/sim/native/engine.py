@@ -163,7 +163,8 @@ class _Trials:
         rows = columns[0] if len(columns) == 1 else np.hstack([np.zeros((phase.cycles, 0), np.uint32), *columns])
         return np.ascontiguousarray(rows)
 
-    def _clock(self, plan: KernelVariant, arrays: list[NDArray[Any]], cycles: int, pool: ThreadPoolExecutor) -> None:
+    def _clock(self, plan: KernelVariant, arrays: list[NDArray[Any]], phase: Phase, pool: ThreadPoolExecutor) -> None:
+        cycles, before = phase.cycles, phase.draw.first if phase.draw else 0
         job, stride, pointers = self.job, arrays[0].shape[1], [array.ctypes.data for array in arrays]
         blocks, per_block = stride // plan.layout.lanes, plan.layout.lanes * plan.group
         per_call = max(_WORK_PER_CALL // plan.cost, START_CYCLES)
@@ -176,7 +177,7 @@ class _Trials:
             for done in range(0, cycles, per_call):
                 if self.stopped.is_set():
                     return
-                span = range(done, min(done + per_call, cycles))
+                span = range(before + done, before + min(done + per_call, cycles))
                 plan.run(pointers, own, span, stride)
                 job.clocked(len(span) * len(range(job.trials)[first * per_block : own.stop * per_block]))
 
@@ -201,7 +202,7 @@ class _Trials:
         held = self._held(phase, stimulus, stride, plan.group)
         samples = _aligned((count, sum(self.watched) if is_sliced else limbs, stride // plan.group))
         arrays: list[NDArray[Any]] = [state, self.pointers, held, self._shared(phase), self._streams(phase), samples]
-        self._clock(plan, arrays, phase.cycles, pool)
+        self._clock(plan, arrays, phase, pool)
         self.state, self.is_in_planes = state, is_sliced
         return (from_planes(samples, self.watched, unit) if is_sliced else samples)[..., :trials]
 

@@ -156,3 +156,17 @@ def test_a_long_sequence_goes_through_in_pieces(monkeypatch):
 def test_what_cannot_be_driven_is_refused(workload, cause):
     with pytest.raises(fsm.SmallregError, match=cause):
         hdl.simulate(fsm.redis_lfu(), events=workload)
+
+
+@pytest.mark.parametrize("engine", ["native", "amaranth"])
+@pytest.mark.parametrize(
+    "how", [{"events": 130}, {"events": 130, "mix": "inc=3,decay=1"}, {"sequence": "inc=16,decay=2,inc=112"}]
+)
+def test_a_look_on_the_way_is_that_of_a_shorter_run(how, engine):
+    counter, events = hdl.Counter(fsm.redis_lfu(factor=1)), fsm.workload(**how)
+    whole = hdl.simulate(counter, events=events, trials=16, engine=engine)
+    assert [look.law.workload.steps for look in whole.looks] == [130, 16, 2]
+    for look in whole.looks[1:]:
+        assert look.histogram == hdl.simulate(counter, events=look.law.workload, trials=16).histogram
+    # A waveform is clocked without any stop.
+    assert whole.codes[3] == hdl.waveform(counter, events=events, trial=3).signals["state"][-1]
