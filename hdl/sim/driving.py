@@ -77,7 +77,8 @@ def _column(values: tuple[int, ...]) -> NDArray[Any]:
 def _part(phase: Phase, start: int, end: int) -> Phase:
     """Those of its cycles, with the same inputs and draws."""
     streams = {port: PerCycle(own.values[start:end]) for port, own in phase.inputs.items() if isinstance(own, PerCycle)}
-    return Phase(end - start, {**phase.inputs, **streams}, draw=phase.draw and replace(phase.draw, first=start))
+    draw = phase.draw and replace(phase.draw, first=start)
+    return Phase(end - start, {**phase.inputs, **streams}, draw=draw, whole=phase.cycles)
 
 
 @dataclass(frozen=True)

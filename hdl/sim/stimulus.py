@@ -101,6 +101,8 @@ class Phase:
     inputs: Mapping[str, Drive] = field(default_factory=dict)
     sample: Literal["none", "last", "every"] = "none"
     draw: Draw | None = None
+    # If it was cut from a longer phase, the cycles of that. An engine plans for the whole.
+    whole: int | None = None
 
 
 @dataclass(frozen=True)

@@ -172,13 +172,16 @@ class _Trials:
         # Small pieces, so that a thread that falls behind leaves its work to the others.
         together = max(min(per_call // cycles, blocks // (8 * job.threads) if is_worth_threads else blocks), 1)
 
+        # A short first part is busier than the rest, and says little of what guards will save.
+        is_typical = 2 * cycles >= min(per_call, phase.whole or 0)
+
         def clock_blocks(first: int) -> None:
             own = range(first, min(first + together, blocks))
             for done in range(0, cycles, per_call):
                 if self.stopped.is_set():
                     return
                 span = range(before + done, before + min(done + per_call, cycles))
-                plan.run(pointers, own, span, stride)
+                plan.run(pointers, own, span, stride, is_typical)
                 job.clocked(len(span) * len(range(job.trials)[first * per_block : own.stop * per_block]))
 
         list((pool.map if is_worth_threads else map)(clock_blocks, range(0, blocks, together)))
@@ -192,7 +195,7 @@ class _Trials:
         count = {"none": 0, "last": 1, "every": phase.cycles}[phase.sample]
         limbs = sum(map(limb_count, self.watched))
         with program.lock:
-            plan = program.plan(stimulus, trials, self.job.threads, phase.cycles, self.job.batches)
+            plan = program.plan(stimulus, trials, self.job.threads, phase.whole or phase.cycles, self.job.batches)
         per_block, is_sliced = plan.layout.lanes * plan.group, plan.group > 1
         stride = -(-trials // per_block) * per_block
         if trials % _MANY_TRIALS == 0 and not program.has_ram:

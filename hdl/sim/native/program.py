@@ -82,7 +82,7 @@ class KernelVariant:
     def text(self, cones: Sequence[Cone] = ()) -> str:
         return kernel_text(self.circuit, self.layout, {cone: cone.whole // cone.single for cone in cones})
 
-    def run(self, pointers: Sequence[int], blocks: range, cycles: range, stride: int) -> None:
+    def run(self, pointers: Sequence[int], blocks: range, cycles: range, stride: int, is_typical: bool) -> None:
         cones = self.skipping.guarded() if self.skipping else ()
         with self._lock:
             if cones not in self._kernels:
@@ -92,7 +92,7 @@ class KernelVariant:
         spent = np.zeros(len(cones), np.int64)
         span = blocks.start, blocks.stop, len(cycles), cycles.start, stride
         self._kernels[cones].run(*pointers, spent.ctypes.data, *span)
-        if self.skipping and cones:
+        if self.skipping and cones and is_typical:
             self.skipping.record(cones, spent.tolist(), len(blocks) * len(cycles))
 
 
