@@ -15,7 +15,8 @@ from fsm.model.machine import Machine
 
 # A larger counter from the catalogue is written in doubles: its spec brings the fractions back.
 _FRACTIONS_UP_TO_STATES = 1024
-_ENTRIES_AT_ONCE = 2**15
+# The texts of so many stay in the processor's cache.
+_ENTRIES_AT_ONCE = 2**13
 
 # A text for each line, or one for all.
 Column = list[str] | str
